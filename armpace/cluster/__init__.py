@@ -1,0 +1,1 @@
+"""Search on Ray actors."""

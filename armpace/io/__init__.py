@@ -1,0 +1,1 @@
+"""Files, links to arms, and the simulated arm."""

@@ -1,0 +1,1 @@
+"""Links that carry motion to an arm."""

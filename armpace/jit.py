@@ -1,0 +1,46 @@
+"""How hot loops are compiled: one set of numba options, and a cache that notices every edit."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (armpace[\w.]*) import", re.MULTILINE)
+
+# Division by zero gives infinity, as in NumPy: searches meet it, and the checker refuses what comes of it.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    if hasattr(compiled, "_cache"):  # it is absent under NUMBA_DISABLE_JIT
+        # Numba watches only the function's own file, so an update to a callee would leave stale code running.
+        compiled._cache._cache_file._source_stamp = source_stamp(function.__module__)
+    return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only other kernels call. Without a Python entry point it compiles faster."""
+    return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
+
+
+def leaf(function: Function) -> Function:
+    """Like `inner`, for a function that neither makes nor returns an array, and so counts no references."""
+    return cast(Function, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
+
+
+@functools.cache
+def source_stamp(module: str) -> str:
+    """A digest of a module's source and of all the package's modules that it imports, at any depth."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_text(encoding="utf-8") if path.is_file() else ""
+    stamps = [source_stamp(name) for name in _IMPORT.findall(source)]
+    return hashlib.sha256("".join([source, *stamps]).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""The arm: its joints and their limits."""

@@ -1,0 +1,144 @@
+"""The limits of an arm's joints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats, as_floats
+from armpace.errors import InputError, LimitError
+
+# Rows of `Limits.table`. The middle three equal the order of the derivative that they bound.
+LOWER, VELOCITY, ACCELERATION, JERK, UPPER = range(5)
+QUANTITIES = ("position", "velocity", "acceleration", "jerk")
+
+
+class Limits:
+    """What each joint may do, in radians (metres for a sliding joint) and seconds.
+
+    Each argument has one value a joint, or a single value for all of them.
+
+    Args:
+        velocity: Greatest speed in either direction.
+        acceleration: Greatest acceleration in either direction.
+        jerk: Greatest jerk. Where it is None or infinite, acceleration may jump.
+        position_min: Least position, or None for no bound.
+        position_max: Greatest position, or None for no bound.
+        names: The joints' names, for files and messages. The default is j1, j2, ...
+
+    Raises:
+        InputError: The lengths differ, a rate limit is not above zero, or a range is empty.
+    """
+
+    __slots__ = ("_names", "_table")
+
+    def __init__(
+        self,
+        velocity: ArrayLike,
+        acceleration: ArrayLike,
+        jerk: ArrayLike | None = None,
+        position_min: ArrayLike | None = None,
+        position_max: ArrayLike | None = None,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self._table = _stack(
+            position_min=-np.inf if position_min is None else position_min,
+            velocity=velocity,
+            acceleration=acceleration,
+            jerk=np.inf if jerk is None else jerk,
+            position_max=np.inf if position_max is None else position_max,
+        )
+        self._table.flags.writeable = False
+        self._names = (
+            tuple(f"j{joint + 1}" for joint in range(self.joints)) if names is None else tuple(names)
+        )
+        if len(self._names) != self.joints or len(set(self._names)) != self.joints:
+            raise InputError(f"names must be {self.joints} different names, one a joint; got {names!r}")
+        for joint in range(self.joints):
+            self._validate(joint)
+
+    @property
+    def joints(self) -> int:
+        """Number of joints."""
+        return int(self._table.shape[1])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Name of each joint."""
+        return self._names
+
+    @property
+    def velocity(self) -> Floats:
+        """Greatest speed of each joint, rad/s."""
+        return self._table[VELOCITY, :]
+
+    @property
+    def acceleration(self) -> Floats:
+        """Greatest acceleration of each joint, rad/s²."""
+        return self._table[ACCELERATION, :]
+
+    @property
+    def jerk(self) -> Floats:
+        """Greatest jerk of each joint, rad/s³; infinite where there is no limit."""
+        return self._table[JERK, :]
+
+    @property
+    def position_min(self) -> Floats:
+        """Least position of each joint, rad; minus infinity where there is no bound."""
+        return self._table[LOWER, :]
+
+    @property
+    def position_max(self) -> Floats:
+        """Greatest position of each joint, rad; infinite where there is no bound."""
+        return self._table[UPPER, :]
+
+    @property
+    def table(self) -> Floats:
+        """All limits, shape (5, joints): least position, velocity, acceleration, jerk, greatest position."""
+        return self._table
+
+    def label(self, joint: int) -> str:
+        """How messages name the joint with this index: "joint 3", or "joint 3 (elbow)"."""
+        name = self._names[joint]
+        return f"joint {joint + 1}" if name == f"j{joint + 1}" else f"joint {joint + 1} ({name})"
+
+    def require_in_range(self, position: Floats, what: str) -> None:
+        """Raise `LimitError` if a joint's position, shape (joints,), lies outside its range."""
+        outside = (position < self.position_min) | (position > self.position_max)
+        if outside.any():
+            joint = int(np.argmax(outside))
+            value, low, high = position[joint], self.position_min[joint], self.position_max[joint]
+            message = f"{what}: {self.label(joint)} is at {value:.10g}, outside its range"
+            bound = low if value < low else high
+            raise LimitError(f"{message} {low:.10g} to {high:.10g}", joint, "position", value, bound)
+
+    def __repr__(self) -> str:
+        fields = ("velocity", "acceleration", "jerk", "position_min", "position_max")
+        return f"Limits({', '.join(f'{field}={getattr(self, field).tolist()}' for field in fields)})"
+
+    def _validate(self, joint: int) -> None:
+        for order in (VELOCITY, ACCELERATION, JERK):
+            value = self._table[order, joint]
+            if not (value > 0 and (order == JERK or value < np.inf)):
+                needed = "above zero" if order == JERK else "finite and above zero"
+                raise InputError(
+                    f"the {QUANTITIES[order]} limit of {self.label(joint)} is {value:g}; it must be {needed}"
+                )
+        low, high = self.position_min[joint], self.position_max[joint]
+        if not (low <= high and low < np.inf and high > -np.inf):
+            raise InputError(f"{self.label(joint)} has no range: position_min {low:g}, position_max {high:g}")
+
+
+def _stack(**given: ArrayLike) -> Floats:
+    """One row for each argument, single values repeated for every joint."""
+    rows = {name: as_floats(values, name) for name, values in given.items()}
+    for name, row in rows.items():
+        if row.ndim > 1 or row.size == 0:
+            raise InputError(f"{name} needs one value a joint; got shape {row.shape}")
+    lengths = {name: len(row) for name, row in rows.items() if row.ndim}
+    if len(set(lengths.values())) > 1:
+        counts = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"the limits disagree on the number of joints: {counts}")
+    joints = max(lengths.values(), default=1)
+    return np.array([np.broadcast_to(row, joints) for row in rows.values()])

@@ -1,0 +1,1 @@
+"""Pure mathematics: no Ray, files or ports."""

@@ -1,0 +1,1 @@
+"""The look-ahead planner: a closed-form floor, then search phases that only improve it."""

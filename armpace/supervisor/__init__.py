@@ -1,0 +1,1 @@
+"""The control unit: plans against a deadline and keeps the arm fed."""

@@ -1,0 +1,196 @@
+"""A motion of all joints, as pieces of constant jerk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats, Ints, as_floats
+from armpace.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
+MAX_SAMPLES = 20_000_000  # over five hours at 1 kHz; more is a mistyped rate that would fill the memory
+
+
+class Samples(NamedTuple):
+    """A motion at some times. Each field after `time` has its shape plus a last axis of joints."""
+
+    time: Floats
+    position: Floats
+    velocity: Floats
+    acceleration: Floats
+    jerk: Floats
+
+
+class Trajectory:
+    """A motion from time 0: cubic pieces, quadratic where jerk is zero, with breakpoints common to all joints.
+
+    Planners make these; it is read-only. A motion of no duration has one piece of no length.
+
+    Args:
+        durations: Length of each piece in seconds, shape (pieces,).
+        states: Position, velocity, acceleration and jerk where each piece begins, shape (pieces, 4, joints).
+        waypoint_indices: The breakpoint at which each waypoint is passed. The first, 0, is the start.
+        waypoints: The positions that were asked for, shape (waypoints, joints). The default is the
+            positions passed, which differ only where a waypoint has a tolerance.
+    """
+
+    def __init__(
+        self,
+        durations: ArrayLike,
+        states: ArrayLike,
+        waypoint_indices: ArrayLike,
+        waypoints: ArrayLike | None = None,
+    ) -> None:
+        lengths, starts = as_floats(durations, "durations"), as_floats(states, "states")
+        indices = as_floats(waypoint_indices, "waypoint_indices")
+        _require_pieces(lengths, starts)
+        _require_indices(indices, len(lengths))
+        self._hold(lengths, starts, indices.astype(np.int64), np.empty(0))
+        points = self.sample(self.waypoint_times).position
+        if waypoints is not None:
+            shape, points = points.shape, as_floats(waypoints, "waypoints")
+            if points.shape != shape or not np.isfinite(points).all():
+                raise InputError(f"waypoints must be finite, with shape {shape}; got shape {points.shape}")
+        self._waypoints = points
+
+    @classmethod
+    def _trusted(cls, durations: Floats, states: Floats, indices: Ints, waypoints: Floats) -> Trajectory:
+        """For planners: wrap arrays that are known to be sound, with no copy and no validation."""
+        trajectory = cls.__new__(cls)
+        trajectory._hold(durations, states, indices, waypoints)
+        return trajectory
+
+    def _hold(self, durations: Floats, states: Floats, indices: Ints, waypoints: Floats) -> None:
+        self._durations = durations
+        self._states = states
+        self._indices = indices
+        self._waypoints = waypoints
+
+    @classmethod
+    def join(cls, parts: Sequence[Trajectory]) -> Trajectory:
+        """The parts one after another. Each must begin where the one before it ends, as segments do."""
+        if not parts:
+            raise InputError("there are no trajectories to join")
+        if len({part.joints for part in parts}) > 1:
+            raise InputError("trajectories with different numbers of joints cannot be joined")
+        durations = np.concatenate([part._durations for part in parts])
+        states = np.concatenate([part._states for part in parts])
+        indices, offset = [parts[0]._indices[:1]], 0
+        for part in parts:
+            indices.append(part._indices[1:] + offset)
+            offset += len(part._durations)
+        waypoints = np.concatenate([parts[0]._waypoints[:1], *(part._waypoints[1:] for part in parts)])
+        kept = durations > 0
+        kept[0] |= not kept.any()
+        renumbered = np.concatenate(([0], np.cumsum(kept)))[np.concatenate(indices)]
+        return cls._trusted(durations[kept], states[kept], renumbered, waypoints)
+
+    @property
+    def joints(self) -> int:
+        """Number of joints."""
+        return int(self._states.shape[2])
+
+    @property
+    def durations(self) -> Floats:
+        """Length of each piece in seconds, shape (pieces,)."""
+        return _read_only(self._durations)
+
+    @property
+    def states(self) -> Floats:
+        """Position, velocity, acceleration and jerk where each piece begins, shape (pieces, 4, joints)."""
+        return _read_only(self._states)
+
+    @property
+    def waypoint_indices(self) -> Ints:
+        """The breakpoint at which each waypoint is passed, the start included."""
+        return self._indices.copy()
+
+    @property
+    def waypoints(self) -> Floats:
+        """The positions that were asked for, the start included, shape (waypoints, joints)."""
+        return _read_only(self._waypoints)
+
+    @cached_property
+    def breakpoints(self) -> Floats:
+        """The times at which pieces meet, from 0 to `duration`, shape (pieces + 1,)."""
+        # Each piece is rounded up to a whole number of the last time's rounding steps. The sums are then
+        # exact, and a short piece late in a long motion is never squeezed, which would raise its jerk.
+        step = math.ulp(2.0 * float(self._durations.sum()))
+        return _read_only(np.concatenate(([0.0], np.cumsum(np.ceil(self._durations / step) * step))))
+
+    @property
+    def duration(self) -> float:
+        """Length of the motion in seconds."""
+        return float(self.breakpoints[-1])
+
+    @property
+    def waypoint_times(self) -> Floats:
+        """The time at which each waypoint is reached, the start and repeats included."""
+        return self.breakpoints[self._indices]
+
+    def sample(self, times: ArrayLike) -> Samples:
+        """The motion at any times, in seconds. Times outside it give the state at the nearer end."""
+        time = as_floats(times, "times")
+        if np.isnan(time).any():
+            raise InputError("times must not be NaN")
+        piece = np.searchsorted(self.breakpoints[1:-1], time, side="right")
+        t = np.clip(time - self.breakpoints[piece], 0.0, self._durations[piece])[..., None]
+        q, v, a, j = (self._states[:, order].take(piece, axis=0) for order in range(4))
+        return Samples(time, q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j, j)
+
+    def sample_at_rate(self, rate: float) -> Samples:
+        """The motion every 1/rate seconds from 0. The last sample is the end, so its step may be shorter."""
+        if not 0 < rate < math.inf:
+            raise InputError(f"the rate must be a finite number of samples a second, above zero; got {rate}")
+        steps = self.duration * rate
+        if steps > MAX_SAMPLES:
+            raise InputError(
+                f"{self.duration:g} s at {rate:g} Hz is {steps:.3g} samples; the most is {MAX_SAMPLES:,}"
+            )
+        count = math.ceil(steps * (1 - 1e-12))  # no extra sample a rounding error before the end
+        return self.sample(np.append(np.arange(count) / rate, self.duration))
+
+    def to_ppoly(self) -> PPoly:
+        """Position as a SciPy piecewise polynomial from time 0, with values of shape (joints,)."""
+        from scipy.interpolate import PPoly
+
+        q, v, a, j = self._states.transpose(1, 0, 2)
+        widths = np.diff(self.breakpoints)
+        eased = np.divide(self._durations, widths, out=np.ones_like(widths), where=widths > 0)
+        return PPoly(np.array([j * eased[:, None] / 6, a / 2, v, q]), self.breakpoints.copy())
+
+    def __repr__(self) -> str:
+        return f"<Trajectory: {self.duration:.6g} s, {self.joints} joints, {len(self._indices)} waypoints>"
+
+
+def _read_only(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _require_pieces(durations: Floats, states: Floats) -> None:
+    if durations.ndim != 1 or states.ndim != 3 or states.shape[:2] != (len(durations), 4) or not states.size:
+        raise InputError(
+            "durations and states must have shapes (pieces,) and (pieces, 4, joints); "
+            f"got {durations.shape} and {states.shape}"
+        )
+    sound = np.isfinite(states).all(axis=(1, 2)) & np.isfinite(durations) & (durations >= 0)
+    if not sound.all():
+        raise InputError(
+            f"piece {np.argmin(sound) + 1} has a negative duration or a value that is not finite"
+        )
+
+
+def _require_indices(indices: Floats, pieces: int) -> None:
+    whole = indices.ndim == 1 and indices.size > 0 and (indices == np.round(indices)).all()
+    if not (whole and indices[0] == 0 and indices[-1] <= pieces and (np.diff(indices) >= 0).all()):
+        raise InputError(f"waypoint_indices must be whole numbers that rise from 0 to at most {pieces}")
