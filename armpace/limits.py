@@ -24,13 +24,15 @@ class Limits:
         jerk: Greatest jerk. Where it is None or infinite, acceleration may jump.
         position_min: Least position, or None for no bound.
         position_max: Greatest position, or None for no bound.
+        torque: Greatest torque in either direction, N·m (N for a sliding joint), or None for no limit.
+            It takes effect only on a robot whose masses are known.
         names: The joints' names, for files and messages. The default is j1, j2, ...
 
     Raises:
-        InputError: The lengths differ, a rate limit is not above zero, or a range is empty.
+        InputError: The lengths differ, a rate or torque limit is not above zero, or a range is empty.
     """
 
-    __slots__ = ("_names", "_table")
+    __slots__ = ("_names", "_table", "_torque")
 
     def __init__(
         self,
@@ -40,16 +42,20 @@ class Limits:
         position_min: ArrayLike | None = None,
         position_max: ArrayLike | None = None,
         *,
+        torque: ArrayLike | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
-        self._table = _stack(
+        rows = _stack(
             position_min=-np.inf if position_min is None else position_min,
             velocity=velocity,
             acceleration=acceleration,
             jerk=np.inf if jerk is None else jerk,
             position_max=np.inf if position_max is None else position_max,
+            torque=np.inf if torque is None else torque,
         )
-        self._table.flags.writeable = False
+        rows.flags.writeable = False
+        self._table: Floats = rows[:-1]
+        self._torque: Floats = rows[-1]
         self._names = (
             tuple(f"j{joint + 1}" for joint in range(self.joints)) if names is None else tuple(names)
         )
@@ -94,8 +100,13 @@ class Limits:
         return self._table[UPPER, :]
 
     @property
+    def torque(self) -> Floats:
+        """Greatest torque of each joint, N·m; infinite where there is no limit."""
+        return self._torque
+
+    @property
     def table(self) -> Floats:
-        """All limits, shape (5, joints): least position, velocity, acceleration, jerk, greatest position."""
+        """Shape (5, joints): least position, velocity, acceleration, jerk and greatest position."""
         return self._table
 
     def label(self, joint: int) -> str:
@@ -114,7 +125,7 @@ class Limits:
             raise LimitError(f"{message} {low:.10g} to {high:.10g}", joint, "position", value, bound)
 
     def __repr__(self) -> str:
-        fields = ("velocity", "acceleration", "jerk", "position_min", "position_max")
+        fields = ("velocity", "acceleration", "jerk", "position_min", "position_max", "torque")
         return f"Limits({', '.join(f'{field}={getattr(self, field).tolist()}' for field in fields)})"
 
     def _validate(self, joint: int) -> None:
@@ -125,6 +136,8 @@ class Limits:
                 raise InputError(
                     f"the {QUANTITIES[order]} limit of {self.label(joint)} is {value:g}; it must be {needed}"
                 )
+        if not (torque := self._torque[joint]) > 0:
+            raise InputError(f"the torque limit of {self.label(joint)} is {torque:g}; it must be above zero")
         low, high = self.position_min[joint], self.position_max[joint]
         if not (low <= high and low < np.inf and high > -np.inf):
             raise InputError(f"{self.label(joint)} has no range: position_min {low:g}, position_max {high:g}")
