@@ -1,1 +1,1 @@
-"""The arm: its joints and their limits."""
+"""The arm: its geometry and masses, forward and inverse kinematics, and dynamics."""

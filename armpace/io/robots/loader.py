@@ -1,32 +1,132 @@
-"""From a name or a file to a robot."""
+"""From a name or a file, with any overrides, to a robot."""
 
-import tomllib
+import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
+from armpace.io.robots.description import Description, blaming, per_joint, require_known
+from armpace.io.robots.toml import read_toml
+from armpace.io.robots.urdf import read_urdf
+from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Chain
+from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
+from armpace.kinematics.transforms import as_shape
 from armpace.limits import Limits
 
 BUILT_IN = Path(__file__).parent / "builtin"
 
 
 def load_robot(
-    name_or_path: str | Path,
+    name_or_path: str | os.PathLike[str],
     *,
     velocity: ArrayLike | None = None,
     acceleration: ArrayLike | None = None,
     jerk: ArrayLike | None = None,
     torque: ArrayLike | None = None,
+    position_min: ArrayLike | None = None,
+    position_max: ArrayLike | None = None,
+    joint_limits: str | os.PathLike[str] | None = None,
+    tip: str | None = None,
+    locked: Mapping[str, float] | None = None,
+    tool: Pose | None = None,
+    payload: float | Body | None = None,
+    gravity: ArrayLike | None = None,
 ) -> Robot:
-    """A built-in robot. Limits that are given replace its own."""
-    files = {path.stem: path for path in BUILT_IN.glob("*.toml")}
-    if name_or_path not in files:
-        raise InputError(f"no robot is called {name_or_path}; the built-in ones are {', '.join(files)}")
-    document = tomllib.loads(files[str(name_or_path)].read_text(encoding="utf-8"))
-    limits = {key: row if key == "torque" else np.radians(row) for key, row in document["limits"].items()}
-    given = {"velocity": velocity, "acceleration": acceleration, "jerk": jerk, "torque": torque}
-    limits |= {key: row for key, row in given.items() if row is not None}
-    return Robot(document["name"], Limits(**limits))
+    """Read a robot. Limits given here replace those of `joint_limits`, which replace the description's.
+
+    Args:
+        name_or_path: "puma560", "ur5", "panda", "so101", or the path of a .toml or .urdf file.
+        velocity, acceleration, jerk, torque, position_min, position_max: One value a joint, or one for all,
+            in radians and SI units. Infinity removes a jerk, torque or position limit.
+        joint_limits: Path of a MoveIt joint_limits.yaml.
+        tip: The URDF link at which the arm ends. Joints that do not move it are locked.
+        locked: Positions at which to lock URDF joints, by name.
+        tool: Moves the tool frame, by a pose in the description's tool frame.
+        payload: What the tool carries: a body in the tool frame, or a mass in kg at its origin.
+        gravity: In the base frame, m/s², for an arm on a wall or ceiling.
+
+    Raises:
+        InputError: A file or argument is malformed, or a velocity or acceleration limit is missing.
+    """
+    description = _read(name_or_path, tip, {} if locked is None else locked)
+    if joint_limits is not None:
+        from armpace.io.robots.moveit import apply_joint_limits  # YAML is slow to import
+
+        apply_joint_limits(Path(joint_limits), description)
+    with blaming(name_or_path):
+        _override(
+            description,
+            velocity=velocity,
+            acceleration=acceleration,
+            jerk=jerk,
+            torque=torque,
+            position_min=position_min,
+            position_max=position_max,
+        )
+        chain = _mounted(description.chain, tool, gravity)
+        robot = Robot(description.name, _limits(description), chain, sources=tuple(description.sources))
+        return robot.with_payload(description.payload if payload is None else payload)
+
+
+def built_in_names() -> list[str]:
+    """The names that `load_robot` knows without a file."""
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def _read(name_or_path: str | os.PathLike[str], tip: str | None, locked: Mapping[str, float]) -> Description:
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise InputError(f"a robot is given by its name or the path of its file; got {name_or_path!r}")
+    if not isinstance(locked, Mapping):
+        raise InputError(f"locked must map joint names to positions; got {locked!r}")
+    path = Path(name_or_path)
+    match path.suffix.lower():
+        case ".toml":
+            return read_toml(path, tip, locked)
+        case ".urdf":
+            return read_urdf(path, tip, locked)
+        case ".xacro":
+            raise InputError(f"{path}: expand it first, with `xacro {path} > arm.urdf`")
+        case "":
+            require_known(str(path), built_in_names(), "built-in robot")
+            if tip is not None or locked:
+                raise InputError(
+                    f"{path} is built in; only a URDF has a tip link to choose or joints to lock"
+                )
+            return read_toml(BUILT_IN / f"{path}.toml", None, {})
+    raise InputError(f"{path}: a robot file ends in .toml or .urdf")
+
+
+def _override(description: Description, **limits: ArrayLike | None) -> None:
+    given = {key: values for key, values in limits.items() if values is not None}
+    description.limits |= {key: per_joint(values, description.joints, key) for key, values in given.items()}
+    if given:
+        description.sources.append(f"Given by the user, in place of any above: {', '.join(given)}")
+
+
+def _mounted(chain: Chain | None, tool: Pose | None, gravity: ArrayLike | None) -> Chain | None:
+    if tool is None and gravity is None:
+        return chain
+    if chain is None:
+        raise InputError("it has only limits, so there is no geometry for a tool frame or gravity to act on")
+    if tool is not None:
+        if not isinstance(tool, Pose):
+            raise InputError(f"tool must be an armpace.Pose; got {tool!r}")
+        chain = replace(chain, tool=chain.tool @ tool.matrix)
+    return chain if gravity is None else replace(chain, gravity=as_shape(gravity, (3,), "gravity"))
+
+
+def _limits(description: Description) -> Limits:
+    for key, row in description.limits.items():
+        if missing := [name for name, value in zip(description.joints, row, strict=True) if np.isnan(value)]:
+            raise InputError(
+                f"no {key} limit is given for {', '.join(missing)}. Give it with --{key} ({key}= in Python), "
+                "with MoveIt's file (--joint-limits, joint_limits=), or under [limits] in a TOML robot file"
+            )
+    torque = np.minimum(description.limits["torque"], description.saturation)
+    return Limits(**description.limits | {"torque": torque}, names=description.joints)

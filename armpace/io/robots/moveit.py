@@ -1,0 +1,116 @@
+"""MoveIt's joint_limits.yaml."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from armpace.errors import InputError
+from armpace.io.robots.description import Description, blaming, read_text, require_known
+
+# For each key: the flag that switches it off, and the limit that it sets.
+_VALUES = {
+    "min_position": ("has_position_limits", "position_min"),
+    "max_position": ("has_position_limits", "position_max"),
+    "max_velocity": ("has_velocity_limits", "velocity"),
+    "max_acceleration": ("has_acceleration_limits", "acceleration"),
+    "max_jerk": ("has_jerk_limits", "jerk"),
+    "max_effort": ("has_effort_limits", "torque"),
+}
+# Limits here are the same both ways, so each of these can only lower its partner.
+_REVERSE_VALUES = {
+    "min_velocity": ("has_velocity_limits", "velocity"),
+    "min_acceleration": ("has_acceleration_limits", "acceleration"),
+    "max_deceleration": ("has_deceleration_limits", "acceleration"),
+}
+_FLAGS = sorted({flag for flag, _ in (_VALUES | _REVERSE_VALUES).values()})
+_UNUSED = (
+    "angle_wraparound",
+    "has_soft_limits",
+    "k_position",
+    "k_velocity",
+    "soft_lower_limit",
+    "soft_upper_limit",
+)
+_WRAPPERS = ("/**", "ros__parameters", "robot_description_planning")  # as in a ROS 2 parameter file
+_SCALING = ("default_velocity_scaling_factor", "default_acceleration_scaling_factor")
+
+
+class _Loader(yaml.SafeLoader):
+    """Knows the two tags that xacro adds to YAML, and refuses a key that is given twice."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for key in keys:
+            if keys.count(key) > 1:
+                raise InputError(f"{key} is given twice")
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_constructor("!degrees", lambda _, node: math.radians(_number(node.value, "!degrees")))
+_Loader.add_constructor("!radians", lambda _, node: _number(node.value, "!radians"))
+
+
+def apply_joint_limits(path: Path, description: Description) -> None:
+    """Overwrite a description's limits with those that the file gives. None is ever removed."""
+    with blaming(path):
+        document = _read(path)
+        entries = _mapping(document.get("joint_limits"), "joint_limits")
+        # A stranger is a gripper's joint if all the arm's own are there, and else likely a misspelling.
+        if not all(name in entries for name in description.joints):
+            for name in entries:
+                require_known(name, description.joints + description.locked, "joint")
+        for joint, name in enumerate(description.joints):
+            with blaming(name):
+                _apply_entry(_mapping(entries.get(name, {}), "its limits"), joint, description)
+    scaled = any(document.get(key, 1) != 1 for key in _SCALING)
+    description.sources.append(
+        f"Limits: {path}" + (", without its default scaling factors" if scaled else "")
+    )
+
+
+def _read(path: Path) -> dict[Any, Any]:
+    try:
+        document = _mapping(yaml.load(read_text(path), _Loader), "the file")
+    except yaml.YAMLError as error:
+        raise InputError(f"not valid YAML: {error}") from None
+    for wrapper in _WRAPPERS:
+        document = _mapping(document.get(wrapper, document), wrapper)
+    if "joint_limits" not in document:  # other keys may stand beside it, to hold anchors
+        for key in document:
+            require_known(key, ("joint_limits", *_SCALING), "key")
+    return document
+
+
+def _apply_entry(entry: dict[Any, Any], joint: int, description: Description) -> None:
+    for key in entry:
+        require_known(key, (*_VALUES, *_REVERSE_VALUES, *_FLAGS, *_UNUSED), "key")
+        if key in _FLAGS and not isinstance(entry[key], bool):
+            raise InputError(f"{key} must be true or false; got {entry[key]!r}")
+    for key, (flag, limit) in _VALUES.items():
+        row = description.limits[limit]
+        if key in entry and entry.get(flag, True):
+            row[joint] = _number(entry[key], key)
+        elif entry.get(flag) and not math.isfinite(row[joint]):
+            raise InputError(f"{flag} is true, but {key} is missing")
+    for key, (flag, limit) in _REVERSE_VALUES.items():
+        row = description.limits[limit]
+        if key in entry and entry.get(flag, True):
+            row[joint] = min(row[joint], abs(_number(entry[key], key)))
+
+
+def _mapping(value: object, what: str) -> dict[Any, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{what} must hold keys and values; got {value!r}")
+    return value
+
+
+def _number(value: object, what: str) -> float:
+    try:
+        number = float(str(value))  # YAML 1.1 takes 1e3 for text
+    except ValueError:
+        number = math.nan
+    if math.isnan(number):
+        raise InputError(f"{what} must be a number; got {value!r}")
+    return number

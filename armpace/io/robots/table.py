@@ -1,0 +1,105 @@
+"""One table of a TOML robot file, with values checked as they are read."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.io.robots.description import per_joint, require_known
+from armpace.kinematics.transforms import as_shape
+
+# The keys of each table; the file's top level has the empty name.
+KEYS = {
+    "": ("version", "name", "sources", "angles", "joints", "gravity", "joint_limits"),
+    "limits": ("position_min", "position_max", "velocity", "acceleration", "jerk", "torque"),
+    "urdf": ("file", "tip", "locked"),
+    "dh": ("convention", "type", "a", "alpha", "d", "theta"),
+    "origins": ("type", "position", "rpy", "axis"),
+    "links": ("mass", "centre", "inertia"),
+    "drives": ("rotor_inertia", "viscous_friction", "coulomb_friction"),
+    "motors": ("constant", "gear_ratio", "resistance", "voltage_min", "voltage_max", "saturation_torque"),
+    "tool": ("position", "rpy", "mass", "centre", "inertia"),
+    "payload": ("mass", "centre", "inertia"),
+}
+
+
+class Table:
+    """The values under one heading. A key is required unless its reader is given a default."""
+
+    def __init__(self, name: str, values: object) -> None:
+        if not isinstance(values, dict):
+            raise InputError(f"{name} must be a table, written [{name}]")
+        self._name = name
+        self._values: dict[str, Any] = values
+        for key, value in values.items():
+            self._check_key(key, value)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    def label(self, key: str) -> str:
+        """How messages name a key."""
+        return f"{self._name}.{key}" if self._name else key
+
+    def get(self, key: str, default: object = None) -> Any:
+        """A value of any type."""
+        if key not in self._values and default is None:
+            raise InputError(f"{self.label(key)} is missing")
+        return self._values.get(key, default)
+
+    def table(self, name: str) -> "Table":
+        """A table within this one, empty if the file has none."""
+        return Table(name, self.get(name, {}))
+
+    def text(self, key: str, default: str | None = None, choices: Collection[str] = ()) -> str:
+        value = self.get(key, default)
+        if not isinstance(value, str):
+            raise InputError(f"{self.label(key)} must be text in quotes; got {value!r}")
+        if choices:
+            require_known(value, choices, self.label(key))
+        return value
+
+    def texts(self, key: str) -> list[str]:
+        values = self.get(key, [])
+        if not (isinstance(values, list) and all(isinstance(value, str) for value in values)):
+            raise InputError(f"{self.label(key)} must be a list of texts in quotes; got {values!r}")
+        return values
+
+    def vector(self, key: str, default: Sequence[float] = (0, 0, 0)) -> Floats:
+        return as_shape(self.get(key, default), (3,), self.label(key))
+
+    def numbers(self, key: str, joints: Sequence[str], default: float | None = None) -> Floats:
+        """A finite number for each joint; the file may give one for all."""
+        values = per_joint(self.get(key, default), joints, self.label(key))
+        if key in self:
+            self.require(key, np.isfinite(values), "finite")
+        return values
+
+    def rows(self, key: str, joints: Sequence[str], default: object = None) -> list[Any]:
+        """A list with an item for each joint. The default is one item."""
+        values = self.get(key, None if default is None else [default] * len(joints))
+        if not (isinstance(values, list) and len(values) == len(joints)):
+            raise InputError(f"{self.label(key)} must list one item for each of {len(joints)} joints")
+        return values
+
+    def require(self, key: str, sound: Any, needed: str) -> None:
+        """Refuse a key's values unless they are sound for every joint."""
+        if not np.all(sound):
+            raise InputError(f"{self.label(key)} of joint {np.argmin(sound) + 1} must be {needed}")
+
+    def _check_key(self, key: str, value: object) -> None:
+        known = KEYS[self._name] if self._name else (*KEYS[""], *filter(None, KEYS))
+        homes = [
+            f"under [{name}]" if name else "before the first table" for name in KEYS if key in KEYS[name]
+        ]
+        if key not in known and homes:
+            raise InputError(f"{self.label(key)} is out of place; it belongs {' or '.join(homes)}")
+        require_known(key, known, f"[{self._name}] key" if self._name else "key")
+        if _holds_boolean(value):  # NumPy would take it for 0 or 1
+            raise InputError(f"{self.label(key)} cannot be true or false")
+
+
+def _holds_boolean(value: object) -> bool:
+    return any(map(_holds_boolean, value)) if isinstance(value, list) else isinstance(value, bool)

@@ -1,0 +1,150 @@
+"""armpace's own robot files. docs/robots.md lists their keys."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from armpace.errors import InputError
+from armpace.io.robots.description import Description, blaming, per_joint, read_text
+from armpace.io.robots.geometry import read_dh, read_origins
+from armpace.io.robots.table import KEYS, Table
+from armpace.io.robots.urdf import read_urdf
+from armpace.kinematics.body import Body
+from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
+from armpace.kinematics.transforms import frame, rpy_rotation
+
+VERSION = 1
+RADIANS = {"rad": 1.0, "deg": math.pi / 180}
+
+
+def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
+    """The description in a file. The tip and locked joints override those of its [urdf] table."""
+    with blaming(path):
+        top = _open(path)
+        radians = RADIANS[top.text("angles", "rad", choices=RADIANS)]
+        description = _read_skeleton(top, path, radians, tip, locked)
+        description.name = top.text("name", description.name)
+        description.sources += top.texts("sources")
+        if description.chain is not None:
+            chain = _with_drives(description.chain, top.table("drives"), description)
+            chain = _with_motors(chain, top.table("motors"), description) if "motors" in top else chain
+            chain = _with_tool(chain, top.table("tool"), radians)
+            description.chain = replace(chain, gravity=top.vector("gravity", EARTH_GRAVITY))
+        if "payload" in top:
+            with blaming("[payload]"):
+                description.payload = _read_body(top.table("payload"))
+        if "joint_limits" in top:
+            from armpace.io.robots.moveit import apply_joint_limits  # YAML is slow to import
+
+            apply_joint_limits(path.parent / top.text("joint_limits"), description)
+        _apply_limits(top.table("limits"), description, radians)
+    return description
+
+
+def _open(path: Path) -> Table:
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    # First, since a later version's keys would look like misspellings.
+    if document.get("version", VERSION) != VERSION:
+        raise InputError(f"its version is {document['version']!r}, and this armpace reads version {VERSION}")
+    top = Table("", document)
+    if "version" not in top:
+        raise InputError(f"begin the file with `version = {VERSION}`")
+    return top
+
+
+def _read_skeleton(
+    top: Table, path: Path, radians: float, tip: str | None, locked: Mapping[str, float]
+) -> Description:
+    """The joints, with their geometry and masses if the file has any."""
+    given = [name for name in ("urdf", "dh", "origins") if name in top]
+    if len(given) > 1:
+        raise InputError(f"[{given[0]}] and [{given[1]}] both give the geometry; keep one")
+    if "urdf" in top:
+        for key in ("joints", "links"):
+            if key in top:
+                raise InputError(f"the URDF file gives the {key}, so leave {key} out")
+        urdf = top.table("urdf")
+        if not isinstance(own := urdf.get("locked", {}), dict):
+            raise InputError("urdf.locked must be a table of joint names and positions")
+        tip = urdf.text("tip") if tip is None and "tip" in urdf else tip
+        return read_urdf(path.parent / urdf.text("file"), tip, {**own, **locked})
+    if tip is not None or locked:
+        raise InputError("only a URDF has a tip link to choose or joints to lock")
+    names = _joint_names(top)
+    if given:
+        read = read_dh if "dh" in top else read_origins
+        return Description(path.stem, names, read(top.table(given[0]), top.table("links"), names, radians))
+    for key in ("links", "drives", "motors", "tool", "gravity"):
+        if key in top:
+            raise InputError(f"{key} needs the arm's geometry: add [dh], [origins] or [urdf]")
+    return Description(path.stem, names)
+
+
+def _joint_names(top: Table) -> tuple[str, ...]:
+    """As listed, or else j1, j2, ... for as many as the first list of values has."""
+    if "joints" in top and (names := top.texts("joints")):
+        return tuple(names)
+    for name in ("dh", "origins", "limits"):
+        table = top.table(name)
+        for key in KEYS[name]:
+            if key in table and isinstance(values := table.get(key), list) and values:
+                return tuple(f"j{joint + 1}" for joint in range(len(values)))
+    raise InputError('nothing tells how many joints there are; name them, as in joints = ["j1", "j2"]')
+
+
+def _with_drives(chain: Chain, drives: Table, description: Description) -> Chain:
+    joints = chain.joints
+    for key in KEYS["drives"]:
+        if key in drives:
+            values = drives.numbers(key, description.joints)
+            drives.require(key, values >= 0, "zero or more")
+            joints = tuple(
+                replace(joint, **{key: value}) for joint, value in zip(joints, values, strict=True)
+            )
+    return replace(chain, joints=joints)
+
+
+def _with_motors(chain: Chain, motors: Table, description: Description) -> Chain:
+    """The file gives figures at the motor's shaft; the chain holds them as the joint feels them."""
+    names = description.joints
+    values = {
+        key: motors.numbers(key, names) for key in ("constant", "gear_ratio", "resistance", "voltage_max")
+    }
+    values["saturation_torque"] = motors.numbers("saturation_torque", names, np.inf)
+    for key, row in values.items():
+        motors.require(key, row > 0, "above zero")
+    voltage_min = motors.numbers("voltage_min", names) if "voltage_min" in motors else -values["voltage_max"]
+    motors.require("voltage_min", voltage_min < 0, "below zero")
+    description.saturation = values["saturation_torque"] * values["gear_ratio"]
+    constant = values["constant"] * values["gear_ratio"]
+    fitted = map(Motor, constant, values["resistance"], voltage_min, values["voltage_max"])
+    joints = (replace(joint, motor=motor) for joint, motor in zip(chain.joints, fitted, strict=True))
+    return replace(chain, joints=tuple(joints))
+
+
+def _with_tool(chain: Chain, tool: Table, radians: float) -> Chain:
+    """The tool frame is placed on the flange, and the tool's mass is described in the tool frame."""
+    placement = chain.tool @ frame(tool.vector("position"), rpy_rotation(*radians * tool.vector("rpy")))
+    if not any(key in tool for key in KEYS["payload"]):
+        return replace(chain, tool=placement)
+    with blaming("[tool]"):
+        return replace(chain, tool=placement, attached=((_read_body(tool), placement),))
+
+
+def _read_body(table: Table) -> Body:
+    return Body(table.get("mass"), table.vector("centre"), table.get("inertia", (0, 0, 0)))
+
+
+def _apply_limits(limits: Table, description: Description, radians: float) -> None:
+    sliding = [joint.sliding for joint in description.chain.joints] if description.chain else False
+    for key in KEYS["limits"]:
+        if key in limits:
+            unit = 1.0 if key == "torque" else np.where(sliding, 1.0, radians)
+            description.limits[key] = unit * per_joint(limits.get(key), description.joints, limits.label(key))

@@ -1,0 +1,207 @@
+"""URDF files, read by Pinocchio. Only joints and inertias are read, so no mesh is needed."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple, TypeAlias
+from xml.etree import ElementTree
+
+import numpy as np
+
+from armpace.errors import ArmpaceError, InputError
+from armpace.io.robots.description import Description, blaming, read_text, require_known
+from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Chain, Joint
+
+Model: TypeAlias = Any  # pinocchio.Model. Its joint 0 is the fixed world.
+
+TOOL_NAMES = ("tcp", "tool0", "ee_link", "flange")  # endings of the usual tool links' names, best first
+LONGEST_FINGER = 2  # joints. A longer branch may be an arm of its own, so the user must choose.
+NO_LIMIT = 1e100  # Pinocchio gives the largest float, or infinity, for a limit that the file leaves out
+
+
+class Mimic(NamedTuple):
+    """How a joint follows another."""
+
+    leader: str
+    multiplier: float
+    offset: float
+
+
+def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
+    """The chain from the root to the tip link. Other joints are locked, and their links' masses kept."""
+    pinocchio = _import_pinocchio()
+    with blaming(path):
+        text = read_text(path)
+        try:
+            mimics = _mimics(_parse(text))
+            whole = pinocchio.buildModelFromXML(text)
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"not a valid URDF file: {error}") from None
+        links = {frame.name: frame for frame in whole.frames if frame.type == pinocchio.FrameType.BODY}
+        tip = _default_tip(whole, links, mimics) if tip is None else tip
+        require_known(tip, links, "tip link")
+        for name in locked:
+            require_known(name, list(whole.names)[1:], "joint to lock")
+        path_to_tip = list(whole.supports[links[tip].parentJoint])[1:]
+        moving = [whole.names[joint] for joint in path_to_tip if whole.names[joint] not in locked]
+        if not moving:
+            raise InputError(f"no joint moves the link {tip!r}")
+        _refuse_couplings(moving, mimics)
+        held = [joint for joint in range(1, whole.njoints) if whole.names[joint] not in moving]
+        values = {whole.names[joint]: _locked_value(whole, joint, locked, mimics) for joint in held}
+        shift = np.zeros(whole.nv)
+        for joint, value in zip(held, values.values(), strict=True):
+            shift[whole.joints[joint].idx_v] = value
+        arm = pinocchio.buildReducedModel(
+            whole, held, pinocchio.integrate(whole, pinocchio.neutral(whole), shift)
+        )
+        description = _describe(pinocchio, arm, tip)
+    description.locked = tuple(values)
+    description.sources.append(f"Model: {path}, up to the link {tip}")
+    if values:
+        description.sources.append(f"Locked: {', '.join(f'{name} at {q:g}' for name, q in values.items())}")
+    return description
+
+
+def _import_pinocchio() -> ModuleType:
+    try:
+        import pinocchio
+    except ImportError as error:
+        raise ArmpaceError(f"reading URDF needs Pinocchio: pip install 'armpace[urdf]' ({error})") from None
+    module: ModuleType = pinocchio
+    return module
+
+
+def _parse(text: str) -> ElementTree.Element:
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(str(error)) from None
+    if any("xacro}" in element.tag for element in root.iter()):
+        raise InputError("it holds xacro macros; expand them first, with `xacro FILE > arm.urdf`")
+    for link in root.iterfind("link[inertial]"):
+        # The URDF parser only warns of these, and goes on with a lighter arm.
+        with blaming(f"link {link.get('name')}"):
+            _check_inertial(link)
+    return root
+
+
+def _check_inertial(link: ElementTree.Element) -> None:
+    required = [
+        ("mass", "value"),
+        *(("inertia", f"i{axes}") for axes in ("xx", "yy", "zz", "xy", "xz", "yz")),
+    ]
+    for tag, key in required:
+        element = link.find(f"inertial/{tag}")
+        _require_numbers("" if element is None else element.get(key, ""), 1, f"{tag} {key}")
+    for origin in link.iterfind("inertial/origin"):
+        for key in ("xyz", "rpy"):
+            _require_numbers(origin.get(key, "0 0 0"), 3, f"the inertial origin's {key}")
+
+
+def _require_numbers(text: str, count: int, what: str) -> None:
+    try:
+        sound = sum(math.isfinite(float(word)) for word in text.split()) == count == len(text.split())
+    except ValueError:
+        sound = False
+    if not sound:
+        raise InputError(f"{what} must be {'a number' if count == 1 else f'{count} numbers'}; got {text!r}")
+
+
+def _mimics(root: ElementTree.Element) -> dict[str, Mimic]:
+    return {
+        joint.get("name", ""): Mimic(
+            mimic.get("joint", ""), float(mimic.get("multiplier", 1)), float(mimic.get("offset", 0))
+        )
+        for joint in root.iterfind("joint")
+        for mimic in joint.iterfind("mimic")
+    }
+
+
+def _default_tip(model: Model, links: Mapping[str, Any], mimics: Mapping[str, Mimic]) -> str:
+    """A link on the last joint before the tree forks into fingers: its tool link, or else its own."""
+    last = 0
+    while len(model.children[last]) == 1 and model.names[model.children[last][0]] not in mimics:
+        last = model.children[last][0]
+    longest = max(map(len, model.supports)) - len(model.supports[last])
+    if longest > LONGEST_FINGER or (last == 0 and longest > 0):
+        ends = [name for name, link in links.items() if len(model.children[link.parentJoint]) == 0]
+        raise InputError(f"it has several limbs, so name the tip link (--tip), such as {', '.join(ends)}")
+    names = [name for name, link in links.items() if link.parentJoint == last]
+    return next((name for ending in TOOL_NAMES for name in names if name.endswith(ending)), names[0])
+
+
+def _refuse_couplings(moving: list[str], mimics: Mapping[str, Mimic]) -> None:
+    for follower, mimic in mimics.items():
+        if follower in moving or mimic.leader in moving:
+            raise InputError(
+                f"{follower} mimics {mimic.leader}, and coupled joints cannot be planned for; "
+                "choose a tip before them, or lock them"
+            )
+
+
+def _locked_value(
+    model: Model, joint: int, locked: Mapping[str, float], mimics: Mapping[str, Mimic]
+) -> float:
+    """As asked, or as the leader makes it, or else as close to zero as the joint's range allows."""
+    name = model.names[joint]
+    low, high = _range(model, joint)
+    if name in locked:
+        value = locked[name]
+        if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+            raise InputError(f"{name} cannot be locked at {value!r}; its range is {low:g} to {high:g}")
+        return float(value)
+    if name in mimics and model.existJointName(mimics[name].leader):
+        leader, multiplier, offset = mimics[name]
+        others = {follower: mimic for follower, mimic in mimics.items() if follower != name}  # ends any loop
+        return multiplier * _locked_value(model, model.getJointId(leader), locked, others) + offset
+    return min(max(0.0, low), high)
+
+
+def _range(model: Model, joint: int) -> tuple[float, float]:
+    if model.joints[joint].nq > 1:  # a continuous joint, which Pinocchio holds as a cosine and a sine
+        return -math.inf, math.inf
+    index = model.joints[joint].idx_q
+    return float(model.lowerPositionLimit[index]), float(model.upperPositionLimit[index])
+
+
+def _describe(pinocchio: ModuleType, arm: Model, tip: str) -> Description:
+    """From a model that is one chain."""
+    joints = []
+    for joint in range(1, arm.njoints):
+        with blaming(f"joint {arm.names[joint]}"):
+            joints.append(_joint(pinocchio, arm, joint))
+    tool = arm.frames[arm.getFrameId(tip, pinocchio.FrameType.BODY)].placement.homogeneous
+    chain = Chain(tuple(joints), np.array(tool))
+    description = Description(arm.name, tuple(arm.names)[1:], chain)
+    ranges = np.array([_range(arm, joint) for joint in range(1, arm.njoints)])
+    description.limits.update(position_min=ranges[:, 0], position_max=ranges[:, 1])
+    # URDF demands a velocity and an effort, so exporters write 0 for one that they do not know.
+    for key, values in (("velocity", arm.velocityLimit), ("torque", arm.effortLimit)):
+        if key == "velocity" or chain.has_masses:
+            np.copyto(description.limits[key], values, where=(values > 0) & (values < NO_LIMIT))
+    return description
+
+
+def _joint(pinocchio: ModuleType, arm: Model, joint: int) -> Joint:
+    if arm.joints[joint].nv != 1:
+        raise InputError("it is floating or planar; joints must be revolute, continuous or prismatic")
+    jacobian = pinocchio.computeJointJacobian(arm, arm.createData(), pinocchio.neutral(arm), joint)
+    linear, angular = np.reshape(jacobian, (2, 3, arm.nv))[:, :, joint - 1]
+    if not abs(np.linalg.norm(linear + angular) - 1) < 1e-9:
+        raise InputError("its axis has no direction")
+    viscous, coulomb = float(arm.damping[joint - 1]), float(arm.friction[joint - 1])
+    if not (viscous >= 0 and coulomb >= 0):
+        raise InputError(f"damping and friction must not be negative; got {viscous:g} and {coulomb:g}")
+    inertia = arm.inertias[joint]
+    return Joint(
+        origin=np.array(arm.jointPlacements[joint].homogeneous),
+        axis=linear + angular,
+        sliding=bool(np.linalg.norm(linear) > 0.5),
+        body=Body(inertia.mass, inertia.lever, inertia.inertia),
+        viscous_friction=viscous,
+        coulomb_friction=coulomb,
+    )

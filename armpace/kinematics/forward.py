@@ -1,0 +1,72 @@
+"""Forward kinematics and the Jacobian of a packed model. Shapes are the caller's to check."""
+
+import math
+
+from armpace.arrays import Floats
+from armpace.jit import kernel, leaf
+from armpace.kinematics.model import OFFSET, ROTATION, SLIDING
+from armpace.kinematics.vectors import (
+    IDENTITY,
+    ZERO,
+    Rotation,
+    Vector,
+    add,
+    compose,
+    cross,
+    load,
+    load_rotation,
+    rotate,
+    scale,
+    store,
+    subtract,
+)
+
+LINEAR, ANGULAR = 0, 3  # where the tool's velocity and its angular velocity begin in a twist
+
+
+@leaf
+def link_frame(model: Floats, joint: int, q: float) -> tuple[Rotation, Vector]:
+    """Axes and origin of a link in the frame of the link before it, with its joint at position q."""
+    x, y, z = load_rotation(model, joint, ROTATION)
+    origin = load(model, joint, OFFSET)
+    if model[joint, SLIDING]:
+        return (x, y, z), add(origin, scale(q, z))
+    cos, sin = math.cos(q), math.sin(q)
+    return (add(scale(cos, x), scale(sin, y)), subtract(scale(cos, y), scale(sin, x)), z), origin
+
+
+@leaf
+def place_tool(model: Floats, q: Floats, twists: Floats) -> tuple[Rotation, Vector]:
+    """Axes and origin of the tool in the base frame.
+
+    Also fills `twists`, shape (joints, 6), with the tool's twist for unit speed of each joint, in the base
+    frame's axes. That is the transposed Jacobian.
+    """
+    joints = len(model) - 1
+    rotation, position = IDENTITY, ZERO
+    for joint in range(joints):
+        axes, origin = link_frame(model, joint, q[joint])
+        rotation, position = compose(rotation, axes), add(position, rotate(rotation, origin))
+        store(twists, joint, LINEAR, position)  # kept here until the tool's position is known
+        store(twists, joint, ANGULAR, rotation[2])
+    position = add(position, rotate(rotation, load(model, joints, OFFSET)))
+    for joint in range(joints):
+        axis = load(twists, joint, ANGULAR)
+        if model[joint, SLIDING]:
+            store(twists, joint, LINEAR, axis)
+            store(twists, joint, ANGULAR, ZERO)
+        else:
+            store(twists, joint, LINEAR, cross(axis, subtract(position, load(twists, joint, LINEAR))))
+    return compose(rotation, load_rotation(model, joints, ROTATION)), position
+
+
+@kernel
+def forward_kinematics(model: Floats, q: Floats, matrix: Floats, twists: Floats) -> None:
+    """Fill `matrix`, 4x4, with the tool's frame, and `twists` as `place_tool` does."""
+    rotation, position = place_tool(model, q, twists)
+    for row in range(3):
+        for column in range(3):
+            matrix[row, column] = rotation[column][row]
+        matrix[row, 3] = position[row]
+        matrix[3, row] = 0.0
+    matrix[3, 3] = 1.0
