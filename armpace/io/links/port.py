@@ -1,0 +1,107 @@
+"""A stream of bytes to an arm, and the real one over pyserial."""
+
+import contextlib
+import errno
+import socket
+import time
+from collections.abc import Iterator
+from typing import Protocol
+
+import serial
+
+from armpace.errors import InputError, LinkError
+
+DEFAULT_BAUD = 115_200
+BITS_PER_BYTE = 10  # 8N1: a start bit, eight of data and a stop bit
+READ_INTERVAL = 0.0005  # s between looks; pyserial reconfigures a port whenever its timeout is changed
+WRITE_TIMEOUT = 2.0  # s; writes are far smaller than the system's buffer, so only a dead port blocks
+READ_BYTES = 4096  # the most taken at once, so that endless noise cannot hold the reader
+
+_ADVICE = {
+    errno.ENOENT: "there is no such port; check its name and the cable",
+    errno.EACCES: "permission is denied; on Linux, join the group that owns it, often dialout",
+    errno.EBUSY: "another program is using it",
+    errno.EAGAIN: "another program is using it",
+}
+
+
+class Port(Protocol):
+    """Bytes both ways, which may be lost or damaged. Raises `LinkError` when it is broken or closed."""
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+
+    @property
+    def byte_time(self) -> float:
+        """Seconds that a byte takes on the line."""
+
+    def write(self, data: bytes) -> None:
+        """Queue bytes to be sent."""
+
+    def read(self, timeout: float) -> bytes:
+        """What has arrived. If nothing has, it may wait up to `timeout` seconds, and may return nothing."""
+
+    def close(self) -> None:
+        """Let go of the port."""
+
+
+def byte_time(baud: int) -> float:
+    """Seconds that a byte takes at a baud rate."""
+    if not 0 < baud < 2**31:
+        raise InputError(f"the baud rate must be above zero, such as 115200 or 1000000; got {baud}")
+    return BITS_PER_BYTE / baud
+
+
+class SerialPort:
+    """A device such as /dev/ttyUSB0 or COM3, or a pyserial URL such as socket://127.0.0.1:7000."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        self.name = name
+        self.byte_time = byte_time(baud)
+        write_timeout = None if name.lower().startswith("rfc2217://") else WRITE_TIMEOUT  # it supports none
+        try:
+            self._serial = serial.serial_for_url(
+                name, baud, timeout=0, write_timeout=write_timeout, exclusive=True
+            )
+        except (OSError, ValueError) as error:
+            advice = _ADVICE.get(getattr(error, "errno", None) or 0, str(error))
+            raise LinkError(f"cannot open {name}: {advice}") from error
+        self._shorten_latency()
+
+    def write(self, data: bytes) -> None:
+        with self._reporting_loss():
+            self._serial.write(data)
+
+    def read(self, timeout: float) -> bytes:
+        data = self._drain()
+        if not data and timeout > 0:
+            time.sleep(min(timeout, READ_INTERVAL))
+            return self._drain()
+        return data
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):  # a port that was unplugged is as closed as it can be
+            self._serial.close()
+
+    def _drain(self) -> bytes:
+        data = b""
+        with self._reporting_loss():
+            # Some URLs give one byte a call when they may not wait.
+            while len(data) < READ_BYTES and (more := self._serial.read(READ_BYTES)):
+                data += more
+        return data
+
+    def _shorten_latency(self) -> None:
+        """USB adapters and TCP both hold small writes back, unless they are asked not to."""
+        with contextlib.suppress(AttributeError, NotImplementedError, OSError, ValueError):
+            self._serial.set_low_latency_mode(True)
+        if isinstance(connection := getattr(self._serial, "_socket", None), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    @contextlib.contextmanager
+    def _reporting_loss(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:  # pyserial's own errors are among these
+            raise LinkError(f"the connection to {self.name} is lost: {error}") from error

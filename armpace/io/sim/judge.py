@@ -1,0 +1,58 @@
+"""Whether a simulated arm kept its limits, to the resolution of the protocol."""
+
+import numpy as np
+
+from armpace.checker import SOUND, Violation, find_violation, first_fault
+from armpace.errors import InputError
+from armpace.io.links.segment.pieces import RESOLUTION, advance, allowed_steps, rate_limits, resting
+from armpace.io.sim.record import Record
+from armpace.limits import QUANTITIES, Limits
+from armpace.trajectory import Trajectory
+
+
+def judge_record(record: Record, limits: Limits) -> Violation | None:
+    """The earliest limit passed or jump made, if any. Its time counts from `record.start_time`.
+
+    The arm must leave its start from rest and end at rest. Jerk is allowed no tolerance.
+    """
+    if record.trajectory.joints != limits.joints:
+        raise InputError(f"the record has {record.trajectory.joints} joints and the limits {limits.joints}")
+    found = [_first_excess(record.trajectory, _widened(limits)), _first_jump(record, limits)]
+    return min(filter(None, found), key=lambda violation: violation.time, default=None)
+
+
+def _widened(limits: Limits) -> Limits:
+    position, velocity, _ = allowed_steps(rate_limits(limits))
+    return Limits(
+        limits.velocity + velocity,
+        limits.acceleration + RESOLUTION[2],  # rounding time moves a peak of acceleration, and adds nothing
+        limits.jerk,
+        limits.position_min - position,
+        limits.position_max + position,
+    )
+
+
+def _first_excess(motion: Trajectory, limits: Limits) -> Violation | None:
+    # The checker is shown one piece at a time, since it allows no step between two.
+    durations, states = motion.durations.copy(), motion.states.copy()
+    for piece in range(len(durations)):
+        alone = durations[piece : piece + 1], states[piece : piece + 1]
+        if first_fault(*alone, limits.table)[0] == SOUND:
+            continue
+        if violation := find_violation(Trajectory(*alone, [0]), limits):
+            return violation._replace(time=float(motion.breakpoints[piece]))
+    return None
+
+
+def _first_jump(record: Record, limits: Limits) -> Violation | None:
+    motion = record.trajectory
+    ends = advance(motion.states.swapaxes(0, 1), motion.durations[:, None]).swapaxes(0, 1)
+    before = np.concatenate([[resting(record.start_position)], ends])
+    after = np.concatenate([motion.states[:, :3], [resting(ends[-1, 0])]])
+    steps, allowed = after - before, allowed_steps(rate_limits(limits))
+    too_far = np.argwhere(np.abs(steps) > allowed)
+    if not len(too_far):
+        return None
+    join, order, joint = too_far[0].tolist()
+    time, step = float(motion.breakpoints[join]), float(steps[join, order, joint])
+    return Violation(joint, QUANTITIES[order], True, time, step, float(allowed[order, joint]))

@@ -1,0 +1,65 @@
+"""A simulated arm behind a pseudo-terminal, in real time."""
+
+import contextlib
+import os
+import select
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from armpace.errors import LinkError
+from armpace.io.clock import SystemClock
+from armpace.io.sim.cable import Cable
+from armpace.io.sim.device import Device
+from armpace.io.sim.record import Record
+
+LONGEST_WAIT = 1.0  # s; any finite wait will do, since every event ends it early
+READ_BYTES = 4096  # a terminal's whole buffer
+
+
+def serve(position: ArrayLike, baud: int, announce: Callable[[str], None], stop: int) -> Record:
+    """Be an arm for any number of hosts in turn, and give the record.
+
+    Args:
+        position: Where the arm stands, rad, shape (joints,).
+        baud: Speed of the modelled line; a pseudo-terminal has none of its own.
+        announce: Called with the port's name once it is ready.
+        stop: A file descriptor. The arm finishes when this is readable or closed.
+    """
+    cable = Cable(Device(position), baud)
+    ours, theirs = _open_terminal()
+    try:
+        announce(os.ttyname(theirs))
+        _relay(cable, ours, stop)
+    finally:
+        os.close(ours)
+        os.close(theirs)  # held until now, so that the terminal outlives each host
+    return cable.device.finish()
+
+
+def _open_terminal() -> tuple[int, int]:
+    try:
+        import tty
+
+        ours, theirs = os.openpty()
+    except (ImportError, OSError) as error:
+        raise LinkError(f"the simulator needs a pseudo-terminal, and cannot open one: {error}") from error
+    tty.setraw(theirs)
+    os.set_blocking(ours, False)
+    return ours, theirs
+
+
+def _relay(cable: Cable, terminal: int, stop: int) -> None:
+    clock = SystemClock()
+    switched_on = clock.now()
+    ready: list[int] = []
+    while stop not in ready:
+        wait = cable.next_arrival - (clock.now() - switched_on)
+        ready = select.select([terminal, stop], [], [], min(max(wait, 0.0), LONGEST_WAIT))[0]
+        now = clock.now() - switched_on
+        if terminal in ready:
+            with contextlib.suppress(BlockingIOError):  # a host that opens the port flushes it
+                cable.write(os.read(terminal, READ_BYTES), now)
+        if answer := cable.read(now):
+            with contextlib.suppress(BlockingIOError):  # as on a real line, what nobody reads is lost
+                os.write(terminal, answer)

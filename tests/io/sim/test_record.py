@@ -1,0 +1,93 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from armpace.errors import InputError
+from armpace.io.clock import VirtualClock
+from armpace.io.sim.judge import judge_record
+from armpace.io.sim.record import load_record
+from armpace.io.sim.virtual import VirtualArm
+from armpace.limits import Limits
+from armpace.trajectory import Trajectory
+from tests.io.links.motions import s_curve, window
+
+LIMITS = Limits([2.0, 2.0], 20.0, 10_000.0)
+MOVE = s_curve([0.0, 0.0], [0.5, -1.0])  # joint 2 touches every limit, and ends at -0.404
+
+
+@pytest.fixture
+def record():
+    arm = VirtualArm([0.0, 0.0], VirtualClock())
+    link = arm.connect(LIMITS)
+    assert not link.replace(0.0, MOVE, 0)
+    assert link.replace(1.0, MOVE, 0)
+    return arm.finish()
+
+
+def test_a_record_loads_back_exactly(record, tmp_path):
+    record.save(tmp_path / "arm.json")
+    loaded = load_record(tmp_path / "arm.json")
+    assert np.array_equal(loaded.trajectory.states, record.trajectory.states)
+    assert np.array_equal(loaded.trajectory.durations, record.trajectory.durations)
+    assert (loaded.start_time, loaded.waypoint_times.tolist()) == (1.0, [1.304])
+    assert (loaded.refusals, loaded.deadline_misses) == (record.refusals, 1)
+
+
+def test_an_arm_that_never_moved_has_a_record_too(tmp_path):
+    VirtualArm([0.5, 0.25], VirtualClock()).finish().save(tmp_path / "arm.json")
+    loaded = load_record(tmp_path / "arm.json")
+    assert (loaded.motion_time, loaded.waypoints_reached, judge_record(loaded, LIMITS)) == (0, 0, None)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"format": "other"}, '"format" is not'),
+        ({"version": 2}, "has version 2"),
+        ({"durations": [1.0]}, "must have shapes"),
+        ({"waypoint_times": []}, "one time for each"),
+        ({"refusals": [3]}, "not a simulator's record"),
+    ],
+)
+def test_a_damaged_record_is_refused(record, tmp_path, change, complaint):
+    (tmp_path / "arm.json").write_text(json.dumps(json.loads(record.to_json()) | change))
+    with pytest.raises(InputError, match=complaint):
+        load_record(tmp_path / "arm.json")
+
+
+def test_a_missing_record_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"cannot read .*none\.json"):
+        load_record(tmp_path / "none.json")
+
+
+@pytest.mark.parametrize(
+    ("limits", "quantity"),
+    [
+        (Limits([2, 2], 20, 10_000, position_min=-0.404 + 3e-6), "position"),
+        (Limits([2, 2 - 5e-5], 20, 10_000), "velocity"),
+        (Limits([2, 2], 20 - 2e-3, 10_000), "acceleration"),
+        (Limits([2, 2], 20, 10_000 - 1e-3), "jerk"),
+    ],
+)
+def test_the_judge_finds_a_limit_that_is_barely_passed(record, limits, quantity):
+    assert judge_record(record, LIMITS) is None
+    assert judge_record(record, limits)[:3] == (1, quantity, False)
+
+
+@pytest.mark.parametrize(
+    ("order", "error", "quantity"), [(0, 3e-6, "position"), (1, 5e-5, "velocity"), (2, 3e-3, "acceleration")]
+)
+def test_the_judge_finds_a_small_jump(record, order, error, quantity):
+    states = record.trajectory.states.copy()
+    states[3, order, 0] += error
+    jumped = dataclasses.replace(record, trajectory=Trajectory(record.trajectory.durations, states, [0]))
+    assert judge_record(jumped, LIMITS)[:4] == (0, quantity, True, pytest.approx(0.102))
+
+
+def test_the_judge_wants_rest_at_the_start_position_and_rest_at_the_end(record):
+    elsewhere = dataclasses.replace(record, start_position=np.array([0.0, 1e-5]))
+    assert judge_record(elsewhere, LIMITS)[:4] == (1, "position", True, 0.0)
+    unfinished = dataclasses.replace(record, trajectory=window(MOVE, 0.0, 4)[0])
+    assert judge_record(unfinished, LIMITS)[:4] == (0, "velocity", True, pytest.approx(0.202))
