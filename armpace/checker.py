@@ -48,13 +48,16 @@ def find_violation(trajectory: Trajectory, limits: Limits) -> Violation | None:
 
 @kernel
 def first_fault(durations: Floats, states: Floats, limits: Floats) -> tuple[int, int, int, float]:
-    """The earliest fault (or SOUND), with its piece, its joint and the offending value."""
+    """The earliest fault (or SOUND), with its piece, its joint and the offending value.
+
+    If there is one more state than durations, the last piece must end in it.
+    """
     first = (SOUND, len(durations), 0, 0.0)
     for joint in range(states.shape[2]):
         slack = position_slack(states, joint)
         for piece in range(first[1]):
             fault, value = _limit_fault(durations[piece], states[piece], limits, joint, slack)
-            if fault == SOUND and piece + 1 < len(durations):
+            if fault == SOUND and piece + 1 < len(states):
                 fault, value = jump_fault(
                     durations[piece], states[piece], states[piece + 1], limits, joint, slack
                 )
@@ -86,6 +89,9 @@ def _limit_fault(
         if not peaks[order - 1] <= limits[order, joint] * (1 + RATE_TOLERANCE):
             return order, peaks[order - 1]
     low, high = position_range(q, v, a, j, duration)
+    slack = max(slack, POSITION_TOLERANCE * max(-low, high))  # the largest may not be at a piece's start
+    if not slack < np.inf:
+        return POSITION, np.nan
     if not low >= limits[LOWER, joint] - slack:
         return POSITION, low
     if not high <= limits[UPPER, joint] + slack:

@@ -12,7 +12,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^from (armpace[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from|import) (armpace\b[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 # Division by zero gives infinity, as in NumPy: searches meet it, and the checker refuses what comes of it.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -37,10 +37,33 @@ def leaf(function: Function) -> Function:
     return cast(Function, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
+@leaf
+def copy_into(target: Any, source: Any) -> None:
+    """Copy one C-ordered array to the start of another. Slice assignment takes seconds to compile."""
+    into, out_of = target.flat, source.flat
+    for i in range(source.size):
+        into[i] = out_of[i]
+
+
 @functools.cache
 def source_stamp(module: str) -> str:
     """A digest of a module's source and of all the package's modules that it imports, at any depth."""
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    stamps = [source_stamp(name) for name in _IMPORT.findall(source)]
-    return hashlib.sha256("".join([source, *stamps]).encode()).hexdigest()
+    sources: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name], imports = _source(name)
+            waiting += imports
+    return hashlib.sha256("".join(sources.values()).encode()).hexdigest()
+
+
+@functools.cache
+def _source(module: str) -> tuple[str, list[str]]:
+    """A module's text, empty if there is no such module, and the names it imports that may be modules."""
+    stem = _ROOT.joinpath(*module.split("."))
+    paths = (stem.with_suffix(".py"), stem / "__init__.py")
+    text = "".join(path.read_text(encoding="utf-8") for path in paths if path.is_file())
+    imports = []
+    for parent, names in _IMPORT.findall(text):
+        imports += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    return text, imports

@@ -1,5 +1,6 @@
 """The limits of an arm's joints."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -59,7 +60,8 @@ class Limits:
         self._names = (
             tuple(f"j{joint + 1}" for joint in range(self.joints)) if names is None else tuple(names)
         )
-        if len(self._names) != self.joints or len(set(self._names)) != self.joints:
+        texts = not isinstance(names, str) and all(isinstance(name, str) for name in self._names)
+        if not (texts and len(self._names) == len(set(self._names)) == self.joints):
             raise InputError(f"names must be {self.joints} different names, one a joint; got {names!r}")
         for joint in range(self.joints):
             self._validate(joint)
@@ -123,6 +125,11 @@ class Limits:
             message = f"{what}: {self.label(joint)} is at {value:.10g}, outside its range"
             bound = low if value < low else high
             raise LimitError(f"{message} {low:.10g} to {high:.10g}", joint, "position", value, bound)
+
+    def __reduce__(self) -> tuple[object, tuple[Floats, ...]]:
+        # A copied array is writable, and numba would compile every kernel again for that type.
+        build = functools.partial(Limits, torque=self._torque, names=self._names)
+        return build, (self.velocity, self.acceleration, self.jerk, self.position_min, self.position_max)
 
     def __repr__(self) -> str:
         fields = ("velocity", "acceleration", "jerk", "position_min", "position_max", "torque")

@@ -30,7 +30,7 @@ class Samples(NamedTuple):
 
 
 class Trajectory:
-    """A motion from time 0: cubic pieces, quadratic where jerk is zero, with breakpoints common to all joints.
+    """A motion from time 0: cubic pieces, quadratic where jerk is zero, whose breakpoints all joints share.
 
     Planners make these; it is read-only. A motion of no duration has one piece of no length.
 
@@ -136,6 +136,13 @@ class Trajectory:
         """The time at which each waypoint is reached, the start and repeats included."""
         return self.breakpoints[self._indices]
 
+    @cached_property
+    def deviation(self) -> float:
+        """How far the motion strays from the straight lines between waypoints: Euclidean distance, rad."""
+        from armpace.deviation import greatest_deviation
+
+        return greatest_deviation(self._waypoints, self._indices, self._durations, self._states, 0.0)
+
     def sample(self, times: ArrayLike) -> Samples:
         """The motion at any times, in seconds. Times outside it give the state at the nearer end."""
         time = as_floats(times, "times")
@@ -188,6 +195,8 @@ def _require_pieces(durations: Floats, states: Floats) -> None:
         raise InputError(
             f"piece {np.argmin(sound) + 1} has a negative duration or a value that is not finite"
         )
+    if not math.isfinite(2 * sum(durations.tolist())):  # as `breakpoints` needs
+        raise InputError("the motion is too long for its duration to be a finite number")
 
 
 def _require_indices(indices: Floats, pieces: int) -> None:
