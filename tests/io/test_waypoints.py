@@ -1,0 +1,167 @@
+import io
+import math
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from armpace import InputError, LimitError, Limits, load_robot
+from armpace.io.waypoints import load_waypoints, stream_waypoints
+
+ARM = Limits(1, 1, position_min=[-4, -2], position_max=[4, 2], names=["Base", "elbow"])
+
+
+def positions(text, limits=ARM):
+    return np.array([waypoint.position for waypoint in load_waypoints(io.StringIO(text), limits)])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.5,-1\n",
+        "j1,j2\n.5,-1.",
+        "J2, J1\n-1, +5e-1\n",
+        "ELBOW,base\r\n-1,0.5\r\n",
+        '"elbow", "j1"\n"-1", "0.5"\n',
+        "\ufeff0.5,-1\n",
+        "\ufeff# picked by camera, tray 2; j1 first\n\n  \nj1,j2\n  # 9,9\n#####\n0.5,-1\n\n",
+        "# j2,j1\nj1,j2\n0.5,-1\n",
+        "j1_rad,elbow (m)\n0.5,-1\n",
+        "base_MM,j2( mm )\n500,-1000\n",
+        f"j1_deg,Elbow (DEG)\n{math.degrees(0.5)},{math.degrees(-1)}\n",
+    ],
+)
+def test_every_spelling_gives_the_same_waypoint(text, tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_bytes(text.encode())
+    (from_file,) = load_waypoints(path, ARM)
+    np.testing.assert_allclose([from_file.position, *positions(text)], [[0.5, -1]] * 2, rtol=1e-15)
+
+
+def test_requests_are_read_and_an_empty_cell_is_the_default():
+    text = "Speed,j1,j2,tolerance_deg,stop,dwell (s)\n0.5,0,0,90,YES,2\n,1,1,,,\n1,1,1,0,0,0\n"
+    found = [(w.speed, w.tolerance, w.stop, w.dwell) for w in load_waypoints(io.StringIO(text), ARM)]
+    assert found == [(0.5, math.pi / 2, True, 2), (1, 0, False, 0), (1, 0, False, 0)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("j1,j2\n\n0,\n", r"line 3: joint 2 \(elbow\) is empty"),
+        ("0,0\nnan,0\n", r"line 2: joint 1 \(Base\) is 'nan', which is not a finite number"),
+        ("0,1e999\n", "'1e999', which is not a finite"),
+        ("0,0_1\n", "'0_1', which is not"),
+        ('0,"1,5"\n', "'1,5', which is not"),
+        ("0,1 deg\n", "'1 deg', which is not"),
+        ('0,"1\n', "not a line of CSV"),
+        ("0,0,0\n", "expected 2 values between commas, found 3"),
+        ("j1,j2,dwell\n0,0\n", "expected 3 values between commas, found 2"),
+        ("0;1,5\n", "semicolons"),
+        ("0\t1\n", "tabs"),
+        ("0 1\n", "unknown column '0 1'"),
+        ("0,0\n#DIV/0!,1\n", "line 2: .* is '#DIV/0!'"),
+        ("0,0\n#N/A,1\n", "line 2: .* is '#N/A'"),
+        ("0,0\n####,1\n", "line 2: .* is '####'"),
+        ("j1,j2\n0,0\nj2,j1\n", "line 3: .* is 'j2'"),
+        ("# j1_deg,j2_deg\n1,1\n", "line 2: .*a comment above looks like one"),
+        ("# j2 (deg) j1 (deg)\n1,1\n", "a comment above looks like one"),
+        ("time,j1,j2\n", "line 1: unknown column 'time'; the joints are Base, elbow"),
+        ("j0,j1\n", "unknown column 'j0'"),
+        ("j1\n", r"no column for joint 2 \(elbow\)"),
+        ("j1,base_deg,j2\n", "'j1' and 'base_deg' both give joint 1"),
+        ("j1_cm,j2\n", "unknown unit 'cm'; use rad, deg, m, mm"),
+        ("j1,j2,speed (%)\n", "it takes none"),
+        ("j1_deg,j2_deg,tolerance\n", "tolerance needs a unit too"),
+        ("j1,j2,speed\n0,0,50\n", "line 2: speed is a share"),
+        ("j1,j2,dwell\n0,0,-1\n", "line 2: dwell must be"),
+        ("j1,j2,stop\n0,0,2\n", "stop is '2'"),
+        ("j1,j2\n", "holds no waypoints"),
+        pytest.param("0," * 60_000, "longer than", id="endless line"),
+    ],
+)
+def test_a_mistake_is_named(text, message):
+    with pytest.raises(InputError, match=message):
+        positions(text)
+
+
+def test_a_position_out_of_range_is_reported_in_the_files_unit(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("j1,j2_mm\n0,0\n0,-2500\n")
+    with pytest.raises(LimitError) as caught:
+        load_waypoints(path, ARM)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert str(error) == f"{path}, line 3: joint 2 (elbow) is at -2500 mm, outside its range -2000 to 2000 mm"
+    assert (error.joint, error.quantity, error.value, error.bound) == (1, "position", -2.5, -2)
+
+
+def test_degrees_taken_for_radians_get_a_hint():
+    with pytest.raises(LimitError, match="head its column Base_deg"):
+        positions("90,0\n")
+
+
+def test_a_bound_given_in_another_unit_is_in_range():
+    for degrees in range(1, 200):
+        limits = Limits(1, 1, position_max=degrees * math.pi / 180)
+        assert positions(f"j1_deg\n{degrees}\n", limits) <= limits.position_max
+        with pytest.raises(LimitError):
+            positions(f"j1_deg\n{degrees}.000000001\n", limits)
+
+
+@pytest.mark.parametrize(
+    ("names", "text"),
+    [
+        (["j2", "j1"], "j1,j2\n2,1"),
+        (["a", "A"], "A,a\n2,1"),
+        (["x", "x_mm"], "x_mm,x\n2,1"),
+        (["speed", "stop"], "stop,speed\n2,1"),
+    ],
+)
+def test_a_joints_own_name_comes_first(names, text):
+    assert positions(text, Limits([1, 1], 1, names=names)).tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("names", "text", "message"),
+    [
+        (["j0", "j1"], "j1,j2\n0,0", "unknown column 'j2'"),
+        (["ab", "AB"], "Ab,j2\n0,0", "differ only in case"),
+        (["1", "2"], "1,2\n0,0", "a header or a waypoint"),
+    ],
+)
+def test_names_that_could_mean_two_things_are_refused(names, text, message):
+    with pytest.raises(InputError, match=message):
+        positions(text, Limits([1, 1], 1, names=names))
+
+
+@pytest.mark.parametrize("content", ["0,1\n".encode("utf-16"), "0,1\n".encode("utf-16-le"), b"j1 \xb0,j2\n"])
+def test_other_encodings_are_refused(tmp_path, content):
+    path = tmp_path / "table.csv"
+    path.write_bytes(content)
+    for source in (path, io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")):
+        with pytest.raises(InputError, match="not UTF-8 text"):
+            load_waypoints(source, ARM)
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"cannot read .*absent\.csv: No such file"):
+        load_waypoints(tmp_path / "absent.csv", ARM)
+
+
+def test_each_waypoint_comes_as_soon_as_its_line_does():
+    reading, writing = os.pipe()
+    os.set_blocking(reading, False)  # so that reading ahead ends the table, rather than hangs the test
+    with os.fdopen(reading) as source, os.fdopen(writing, "w", buffering=1) as sensor:
+        waypoints = stream_waypoints(source, ARM)
+        for value in (0, 1, 2):
+            print(f"{value},0", file=sensor)
+            assert next(waypoints).position[0] == value
+
+
+def test_the_example_fits_the_puma():
+    waypoints = load_waypoints(
+        Path(__file__).parents[2] / "examples/puma560.csv", load_robot("puma560").limits
+    )
+    assert len(waypoints) == 8
+    np.testing.assert_allclose(np.degrees(waypoints[2].position), [75, 30, 200, 60, -40, 80])

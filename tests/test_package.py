@@ -1,0 +1,21 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import armpace
+
+
+def test_type_checkers_see_the_names_that_users_get():
+    nodes = ast.walk(ast.parse(Path(armpace.__file__).read_text()))
+    declared = {node.asname for node in nodes if isinstance(node, ast.alias) and node.asname}
+    assert declared == set(armpace.__all__)
+
+
+@pytest.mark.parametrize("name", armpace.__all__)
+def test_every_public_name_loads(name):
+    assert getattr(armpace, name).__name__ == name
+
+
+def test_an_unknown_name_is_an_attribute_error():
+    assert not hasattr(armpace, "limit")
