@@ -1,0 +1,80 @@
+"""The `armpace` command. Commands import what is heavy only when they run, so that help comes at once."""
+
+import os
+import signal
+import sys
+from typing import Annotated, Any, NoReturn
+
+import typer
+from typer.core import TyperGroup
+
+from armpace.cli.robot import robot
+from armpace.cli.sim import sim
+from armpace.errors import ArmpaceError
+
+_SIGNALLED = 128  # plus the signal's number, as a shell reports it
+
+
+class _Commands(TyperGroup):
+    """Turns each failure that is not a bug into one line and an exit status."""
+
+    def invoke(self, ctx: Any) -> None:
+        try:
+            try:
+                super().invoke(ctx)
+            finally:
+                sys.stdout.flush()  # a failure at exit could no longer be reported
+        except KeyboardInterrupt:
+            _fail("interrupted", _SIGNALLED + signal.SIGINT)
+        except BrokenPipeError:
+            _fail("the output was closed before all was written", _SIGNALLED + signal.SIGPIPE)
+        except ArmpaceError as error:
+            _fail(str(error))
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    try:
+        sys.stdout.flush()
+    except OSError:  # Python would try once more at exit, and complain
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    print(f"armpace: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"armpace {version('armpace')}")
+        raise typer.Exit
+
+
+app = typer.Typer(
+    cls=_Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # importing rich would double the time that help takes
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Move a robot arm through waypoints that arrive while it moves, in close to the least time."""
+
+
+app.command()(robot)
+app.command()(sim)
+
+
+def main() -> None:
+    """Run the command that the process's arguments name, and exit."""
+    app(prog_name="armpace")
