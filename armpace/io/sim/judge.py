@@ -46,7 +46,7 @@ def _first_excess(motion: Trajectory, limits: Limits) -> Violation | None:
 
 def _first_jump(record: Record, limits: Limits) -> Violation | None:
     motion = record.trajectory
-    ends = advance(motion.states.swapaxes(0, 1), motion.durations[:, None]).swapaxes(0, 1)
+    ends = np.array(list(map(advance, motion.states, motion.durations.tolist())))
     before = np.concatenate([[resting(record.start_position)], ends])
     after = np.concatenate([motion.states[:, :3], [resting(ends[-1, 0])]])
     steps, allowed = after - before, allowed_steps(rate_limits(limits))

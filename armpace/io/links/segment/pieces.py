@@ -54,10 +54,11 @@ def to_seconds(ticks: int) -> float:
     return ticks / TICKS_PER_SECOND
 
 
-def advance(state: Floats, t: float | Floats) -> Floats:
-    """Position, velocity and acceleration t seconds on from a state whose first axis has those and jerk."""
-    q, v, a, j = state
-    return np.array([q + t * (v + t * (a / 2 + t / 6 * j)), v + t * (a + t / 2 * j), a + t * j])
+def advance(state: Floats, t: float) -> Floats:
+    """Position, velocity and acceleration t seconds on from those and jerk, shape (4, joints)."""
+    square, cube = t * t / 2, t * t * t / 6
+    taylor: Floats = np.array([[1.0, t, square, cube], [0.0, 1.0, t, square], [0.0, 0.0, 1.0, t]])
+    return taylor @ state
 
 
 def resting(position: Floats) -> Floats:

@@ -38,12 +38,16 @@ class VarintReader:
         return self._at == len(self._data)
 
     def unsigned(self) -> int:
-        value = 0
-        for shift, byte in zip(range(0, _BITS, 7), self._data[self._at : self._at + 10], strict=False):
+        value = shift = 0
+        while shift < _BITS and self._at < len(self._data):
+            byte = self._data[self._at]
             self._at += 1
             value |= (byte & 0x7F) << shift
-            if byte < _MORE and not value >> _BITS:
+            if value >> _BITS:
+                break
+            if byte < _MORE:
                 return value
+            shift += 7
         raise ValueError("a number is cut short or too long")
 
     def signed(self, count: int) -> list[int]:
