@@ -1,0 +1,114 @@
+"""A Ray of our own on this machine, in other processes and with an environment and a home of its own."""
+
+import json
+import os
+import secrets
+import select
+import shutil
+import site
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import IO, cast
+
+from armpace.errors import ClusterError
+
+_START_TIMEOUT = 120.0  # s; a start takes a few, so this is for a machine that is badly overloaded
+_LONGEST_TEMP_PATH = 60  # bytes; Ray's sockets lie 42 deeper, and Linux allows their paths 107
+_FOREIGN_SETTINGS = ("RAY_", "OTEL_", "TPU_")  # these could point Ray at other machines
+
+
+class PrivateRay:
+    """A Ray that is starting or running. Only who holds `token` can use it."""
+
+    def __init__(self, answers: IO[bytes], log: IO[bytes], token: str) -> None:
+        self._answers = answers
+        self._log = log
+        self.token = token
+
+    @cached_property
+    def address(self) -> str:
+        """Where to join it. Waits until it is up."""
+        with select.epoll() as poller:
+            poller.register(self._answers, select.EPOLLIN)
+            if not poller.poll(_START_TIMEOUT):
+                raise ClusterError(f"Ray did not start within {_START_TIMEOUT:g} s")
+        answer = json.loads(self._answers.readline() or "{}")
+        if "address" not in answer:
+            raise ClusterError(f"cannot start Ray: {answer.get('error') or self._last_words()}")
+        return str(answer["address"])
+
+    def _last_words(self) -> str:
+        self._log.seek(0)
+        lines = self._log.read().decode(errors="replace").strip().splitlines()
+        return lines[-1] if lines else "it ended without a message"
+
+
+@contextmanager
+def private_ray() -> Iterator[PrivateRay]:
+    """Begin to start a Ray, without waiting. It is gone once the block or this process ends, in any way."""
+    if sys.platform != "linux":
+        raise ClusterError(
+            "a private Ray can be kept off the network only on Linux; give a cluster's address"
+        )
+    token = secrets.token_hex(32)
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(_private_folder())
+            log = stack.enter_context(tempfile.TemporaryFile(dir=folder))
+            keeper = stack.enter_context(_launch(folder, log, token))
+        except OSError as error:
+            raise ClusterError(f"cannot start Ray: {error}") from error
+        stack.callback(keeper.terminate)
+        yield PrivateRay(cast(IO[bytes], keeper.stdout), log, token)
+
+
+def plain_environment() -> dict[str, str]:
+    """This process's environment, less the settings that are meant for some other Ray."""
+    return {name: value for name, value in os.environ.items() if not name.startswith(_FOREIGN_SETTINGS)}
+
+
+@contextmanager
+def _private_folder() -> Iterator[Path]:
+    usual = tempfile.gettempdir()
+    short = usual if len(os.fsencode(usual)) <= _LONGEST_TEMP_PATH else "/tmp"
+    folder = Path(tempfile.mkdtemp(prefix="armpace-", dir=short))
+    try:
+        # A second guard: a dashboard that finds this file in its home does not look for a cloud.
+        (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)  # the keeper has done so, unless it was killed
+
+
+def _launch(folder: Path, log: IO[bytes], token: str) -> subprocess.Popen[bytes]:
+    python = [sys.executable, "-P", "-m"]
+    head = [*python, "armpace.cluster.head", str(folder)]
+    return subprocess.Popen(
+        [*python, "armpace.cluster.keeper", str(os.getpid()), str(folder), *head],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        env=_environment(folder, token),
+        start_new_session=True,  # Ctrl-C is for the owner, which may still need Ray to stop the arm
+    )
+
+
+def _environment(folder: Path, token: str) -> dict[str, str]:
+    return plain_environment() | {
+        "HOME": str(folder),
+        "TMPDIR": str(folder),
+        # Workers must still find what lies under the real home: numba's cache and the user's packages.
+        "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # noqa: PTH111
+        "PYTHONUSERBASE": site.getuserbase(),
+        "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": token,
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, what keeps Ray on loopback on Linux
+        "RAY_ENABLE_AUTO_CONNECT": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+    }

@@ -1,0 +1,48 @@
+"""The one way to Ray: start a private one, or join a cluster."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from armpace.cluster.private import plain_environment, private_ray
+from armpace.errors import ClusterError
+
+_HOST_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[0-9a-fA-F:.]+)\]|(?P<host>[\w.-]+)):(?P<port>[0-9]{1,5})")
+
+
+@contextmanager
+def connect(address: str) -> Iterator[str]:
+    """Connect this process to Ray for the length of the block, and give the cluster's address.
+
+    Args:
+        address: "local" starts a private Ray that listens on loopback only, contacts no other machine and
+            ends with the block. "HOST:PORT" joins a cluster, of which this machine must be a node.
+
+    Raises:
+        ClusterError: Ray cannot be started safely or cannot be joined, or this process already uses one.
+    """
+    with ExitStack() as stack:
+        if address == "local":
+            private = stack.enter_context(private_ray())
+        else:
+            private = None
+            _split(address)
+        try:
+            from armpace.cluster.driver import attached  # slow, so it is done while a private Ray starts
+        except ImportError as error:
+            raise ClusterError(f"Ray is missing, or is not a release that armpace knows: {error}") from error
+
+        environment = dict(os.environ)
+        if private is not None:
+            address = private.address
+            environment = plain_environment() | {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": private.token}
+        stack.enter_context(attached(*_split(address), environment))
+        yield address
+
+
+def _split(address: str) -> tuple[str, int]:
+    match = _HOST_AND_PORT.fullmatch(address)
+    if not (match and 0 < int(match["port"]) < 2**16):
+        raise ClusterError(f"a cluster is 'local' or HOST:PORT, such as 127.0.0.1:6379; got {address!r}")
+    return match["ipv6"] or match["host"], int(match["port"])
