@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from armpace.kinematics.pose import Pose as Pose
     from armpace.kinematics.robot import Robot as Robot
     from armpace.limits import Limits as Limits
+    from armpace.planner.lookahead.plan import plan as plan
+    from armpace.planner.lookahead.planner import Planner as Planner
     from armpace.trajectory import Trajectory as Trajectory
     from armpace.waypoint import Waypoint as Waypoint
 
@@ -30,12 +32,14 @@ _HOMES = {
     "Limits": "limits",
     "LinkError": "errors",
     "Pose": "kinematics.pose",
+    "Planner": "planner.lookahead.planner",
     "Robot": "kinematics.robot",
     "Trajectory": "trajectory",
     "UnreachableError": "kinematics.errors",
     "Waypoint": "waypoint",
     "load_robot": "io.robots",
     "load_trajectory": "io.trajectories",
+    "plan": "planner.lookahead.plan",
     "save_trajectory": "io.trajectories",
 }
 

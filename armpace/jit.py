@@ -18,13 +18,18 @@ _IMPORT = re.compile(r"^(?:from|import) (armpace\b[\w.]*)(?: import (\([^)]*|.*)
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS, **options)
     if hasattr(compiled, "_cache"):  # it is absent under NUMBA_DISABLE_JIT
         # Numba watches only the function's own file, so an update to a callee would leave stale code running.
         compiled._cache._cache_file._source_stamp = source_stamp(function.__module__)
     return cast(Function, compiled)
+
+
+def leaf_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that neither makes nor returns an array, and so counts no references."""
+    return kernel(function, _nrt=False)
 
 
 def inner(function: Function) -> Function:
@@ -43,6 +48,15 @@ def copy_into(target: Any, source: Any) -> None:
     into, out_of = target.flat, source.flat
     for i in range(source.size):
         into[i] = out_of[i]
+
+
+@leaf
+def total(values: Any) -> float:
+    """The sum of a vector."""
+    result = 0.0
+    for value in values:
+        result += value
+    return result
 
 
 @functools.cache

@@ -1,0 +1,148 @@
+"""What the joints decide together: the durations' step (the paper's time compensation), and when to stop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.jit import copy_into, kernel, leaf, leaf_kernel, total
+from armpace.planner.lookahead.newton.layout import Layout
+from armpace.planner.lookahead.newton.problem import Problem
+
+FIRST_BARRIER = 0.1  # as a share of a piece's mean duration
+LAST_BARRIER = 1.5e-4  # the same; it gives up about 0.03 % of the time, and leaves the next search some room
+BARRIER_CUT = 0.2  # the least share of the barrier that one full step leaves
+TO_BOUNDARY = 0.99  # share of its room that a row may use up in one step
+LONGEST_MOVE = 0.4  # in the logarithm of a duration; the equations are linear only so far
+STIFFENING = 4.0  # growth of the proximal term at the last barrier; saturated joints wander without it
+SETTLED = 1e-3  # change of the total duration, as a share of it, that is not worth another iteration
+HOPELESS = 50  # iterations; a search that can succeed needs 8 to 25
+FEASIBLE = 1 + 1e-10  # greatest squared row value
+
+
+class Orders(NamedTuple):
+    """The shared unknowns."""
+
+    shared: Floats  # in the order of the layout
+    move: Floats  # their step
+    times: Floats  # (segments,) s
+    best_times: Floats
+
+
+class Progress(NamedTuple):
+    """Where the search stands."""
+
+    iteration: int
+    barrier: float  # s
+    proximity: float  # weight that holds the durations back
+    length: float  # share of the last step that is taken
+    settled: bool  # the barrier is at its last, and the last step changed little
+    best: float  # s, total duration of the best feasible curve
+    improved: bool  # the present curve is that one
+    done: bool
+
+
+@kernel
+def begin(problem: Problem) -> tuple[Orders, Progress]:
+    """The state before the first iteration."""
+    layout, segments = problem.layout, len(problem.times)
+    size = layout.first_shared[-1]
+    orders = Orders(np.zeros(size), np.zeros(size), np.zeros(segments), np.zeros(segments))
+    copy_into(orders.times, problem.times)
+    for s in range(segments):
+        timing = layout.first_shared[s]
+        orders.shared[timing] = math.log(problem.times[s])
+        for k in range(layout.first_shared[s + 1] - timing - 1):
+            orders.shared[timing + 1 + k] = _along_line(problem, s, k)
+    barrier = FIRST_BARRIER * total(orders.times) / len(layout.shares)
+    return orders, Progress(0, barrier, 1.0, 0.0, False, np.inf, False, False)
+
+
+@leaf
+def _along_line(problem: Problem, s: int, k: int) -> float:
+    """A first guess at how far along its segment's line control point k lies."""
+    first = problem.layout.first
+    count = first[s + 1] - first[s]
+    along = length = 0.0
+    for joint in range(problem.points.shape[1]):
+        distance = problem.points[s + 1, joint] - problem.points[s, joint]
+        position = problem.controls[first[s] + 3 * s + k, joint]
+        along += distance * (problem.junctions[s, 0, joint] if k < 3 else position if k < count else distance)
+        length += distance * distance
+    return along / length if length > 0 else 0.0
+
+
+@leaf_kernel
+def propose(layout: Layout, orders: Orders, progress: Progress, schur: Floats, worst: float) -> Progress:
+    """Judge the present curve, and unless it ends the search, turn the joints' reports into `orders.move`."""
+    duration, feasible = total(orders.times), worst <= FEASIBLE
+    improved = feasible and duration < progress.best
+    if improved:
+        copy_into(orders.best_times, orders.times)
+    done = (
+        (feasible and progress.settled) or progress.iteration + 1 >= HOPELESS or not worst + duration < np.inf
+    )
+    if not done:
+        for s in range(len(orders.times)):
+            timing = layout.first_shared[s]
+            schur[timing, timing] += progress.proximity * orders.times[s]
+            schur[-1, timing] += orders.times[s]
+        _solve_dense(schur, orders.move)
+    best = duration if improved else progress.best
+    return Progress(
+        progress.iteration, progress.barrier, progress.proximity, 0.0, False, best, improved, done
+    )
+
+
+@leaf_kernel
+def agree(layout: Layout, orders: Orders, progress: Progress, crowding: float) -> Progress:
+    """Choose how much of the step to take, move the shared unknowns, and lower the barrier."""
+    length, change = min(1.0, TO_BOUNDARY / crowding), 0.0
+    for s in range(len(orders.times)):
+        length = min(length, LONGEST_MOVE / abs(orders.move[layout.first_shared[s]]))
+        change += orders.times[s] * orders.move[layout.first_shared[s]]
+    for k in range(len(orders.shared)):
+        orders.shared[k] += length * orders.move[k]
+    for s in range(len(orders.times)):
+        orders.times[s] = math.exp(orders.shared[layout.first_shared[s]])
+    duration = total(orders.times)
+    last = LAST_BARRIER * duration / len(layout.shares)
+    at_last = progress.barrier <= 1.5 * last
+    barrier = max(last, progress.barrier * max(BARRIER_CUT, 1 - length))
+    proximity = progress.proximity * (STIFFENING if at_last and length > 0.5 else 1.0)
+    settled = at_last and abs(change) < SETTLED * duration
+    return Progress(progress.iteration + 1, barrier, proximity, length, settled, progress.best, False, False)
+
+
+@leaf
+def _solve_dense(schur: Floats, move: Floats) -> None:
+    """Solve for the descent step by elimination on the lower triangle. The last row is the gradient."""
+    size = len(move)
+    for i in range(size):
+        move[i] = 1e-14 * schur[i, i]  # pivots below this are rounding error, and their unknowns stay put
+    for i in range(size + 1):
+        row = schur[i]
+        for k in range(min(i, size)):
+            row[k] -= _dot(row, schur[k], k)
+        for k in range(min(i, size)):
+            multiplier = row[k] * schur[k, k]
+            if i < size:
+                row[i] -= multiplier * row[k]
+            row[k] = multiplier
+        if i < size:
+            row[i] = 1 / row[i] if row[i] > abs(move[i]) else 0.0
+    for i in range(size):
+        move[i] = -schur[size, i]
+    for i in range(size - 1, 0, -1):
+        for k in range(i):
+            move[k] -= schur[i, k] * move[i]
+
+
+@leaf
+def _dot(left: Floats, right: Floats, count: int) -> float:
+    even = odd = 0.0  # two sums, so that each addition need not wait for the last
+    for k in range(0, count - 1, 2):
+        even += left[k] * right[k]
+        odd += left[k + 1] * right[k + 1]
+    return even + odd + (left[count - 1] * right[count - 1] if count % 2 else 0.0)

@@ -1,0 +1,104 @@
+"""Where the search cuts each segment into pieces, as shares of the segment's duration.
+
+A segment that has been searched keeps its cuts and only gains more. The incumbent then stays among the curves
+that the search can express, which matters when the arm is already committed to it.
+"""
+
+import numpy as np
+
+from armpace.arrays import Floats, Ints
+from armpace.jit import inner, leaf
+from armpace.planner.lookahead.floor.scurve import Shape, duration_of, line_shape
+from armpace.planner.lookahead.window import SEARCHED, SPEED, Window
+
+FEWEST = 3  # pieces that can join any two states
+EQUAL = 4  # pieces of a new segment, which lose up to 7 % of its time until they are refined
+MOST = 32  # pieces at which refinement ends
+PER_RISE = 8  # refined pieces in the time that it takes to reach full speed
+SHORTEST = 1e-3  # share of a segment; shorter pieces gain next to nothing and cost precision
+CRUISING = 0.3  # share of a segment spent reaching full speed, below which its pieces are graded
+STIFF = 0.4  # share of a piece spent reaching full acceleration, below which that gets its own piece
+
+
+@inner
+def choose_mesh(window: Window, moves: Ints, limits: Floats, fine: int) -> tuple[Ints, Floats, Floats]:
+    """For the segments numbered in `moves`: the first piece of each, all pieces' shares, and each duration.
+
+    The first `fine` of them are refined.
+    """
+    first, times = np.zeros(len(moves) + 1, np.int64), np.zeros(len(moves))
+    shares = np.zeros(len(moves) * MOST + len(window.durations))
+    for s, move in enumerate(moves):
+        own, pieces = shares[first[s] :], window.durations[window.first[move] : window.first[move + 1]]
+        for duration in pieces:
+            times[s] += duration
+        shape = line_shape(window.points[move], window.points[move + 1], limits, window.notes[move, SPEED])
+        if duration_of(shape) == 0:  # a loop back to a moving start
+            shape = Shape(SHORTEST * times[s], times[s] / 2, 0.0)
+        searched = window.notes[move, SEARCHED]
+        count = _keep(own, pieces, times[s]) if searched else _cut_anew(own, shape, s == 0)
+        if s < fine:
+            count = _refine(own, count, _rise(shape) * duration_of(shape) / times[s])
+        first[s + 1] = first[s] + count
+    return first, shares[: first[-1]], times
+
+
+@leaf
+def _rise(shape: Shape) -> float:
+    """The share of a move from rest to rest that is spent speeding up."""
+    return max((2 * shape.ramp + shape.hold) / duration_of(shape), 4 * SHORTEST)
+
+
+@leaf
+def _keep(shares: Floats, pieces: Floats, total: float) -> int:
+    count = len(pieces)
+    for k in range(count):
+        shares[k] = pieces[k] / total
+    while count < FEWEST:
+        count = _split(shares, count, int(count == 2 and shares[1] > shares[0]), 0.5)
+    return count
+
+
+@leaf
+def _cut_anew(shares: Floats, shape: Shape, leading: bool) -> int:
+    if _rise(shape) < CRUISING:
+        count, near = (
+            6,
+            0.6 * _rise(shape),
+        )  # two pieces at each end span the change of speed, with some to spare
+        shares[0] = shares[1] = shares[4] = shares[5] = near
+        shares[2] = shares[3] = 0.5 - 2 * near
+    else:
+        count = EQUAL
+        for k in range(count):
+            shares[k] = 1 / count
+    # Without a short piece where it leaves or reaches rest, a stiff arm would ramp up over a whole long one.
+    ramp = max(shape.ramp / duration_of(shape), SHORTEST)
+    if ramp < STIFF * shares[0]:
+        count = _split(shares, count, count - 1, 1 - ramp / shares[count - 1])
+        if leading:
+            count = _split(shares, count, 0, ramp / shares[0])
+    return count
+
+
+@leaf
+def _refine(shares: Floats, count: int, rise: float) -> int:
+    """Halve pieces until they are short enough; those far from both ends, in the cruise, may stay longer."""
+    piece, start = 0, 0.0
+    while piece < count:
+        inland = min(start, 1 - start - shares[piece])
+        if shares[piece] * PER_RISE > max(rise, 2 * inland) and count < MOST:
+            count = _split(shares, count, piece, 0.5)
+        else:
+            start += shares[piece]
+            piece += 1
+    return count
+
+
+@leaf
+def _split(shares: Floats, count: int, piece: int, part: float) -> int:
+    for k in range(count, piece, -1):
+        shares[k] = shares[k - 1]
+    shares[piece + 1] = shares[piece] * (1 - part)
+    shares[piece] *= part
+    return count + 1

@@ -1,0 +1,154 @@
+"""The per-joint step: the two rounds of an iteration, as one group of joints sees them.
+
+In `report` each joint eliminates its own unknowns, and says what the shared ones would cost it. In `respond`
+it learns how they will move, works out its own move, and says how far it can go.
+"""
+
+from armpace.arrays import Floats
+from armpace.jit import copy_into, leaf, leaf_kernel
+from armpace.planner.lanes import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, spread
+from armpace.planner.lookahead.newton.assemble import apply_stencil, assemble, clear, place_ends, powers_of
+from armpace.planner.lookahead.newton.banded import factor, solve
+from armpace.planner.lookahead.newton.coordinator import Orders, Progress
+from armpace.planner.lookahead.newton.group import Group
+from armpace.planner.lookahead.newton.layout import TUBE, Layout, junction_after, leaving, order_of
+from armpace.planner.lookahead.newton.spline import unfold
+
+DUAL_FLOOR = 0.01  # share of itself below which a dual may not fall in one step
+
+
+@leaf_kernel
+def report(layout: Layout, group: Group, orders: Orders, progress: Progress, schur: Floats) -> float:
+    """Take the step agreed last, add these joints' share to `schur`, and return the worst squared row value."""
+    _advance(layout, group, progress.length)
+    place_ends(layout, group, orders.times)
+    worst = assemble(layout, group, orders.times, orders.shared, progress.barrier, progress.iteration == 0)
+    factor(lanes(group.system.band), lanes(group.system.free), lanes(group.system.step))
+    _condense(layout, group, schur)
+    return worst
+
+
+@leaf_kernel
+def respond(layout: Layout, group: Group, orders: Orders, progress: Progress) -> float:
+    """Find the step that goes with `orders.move`; return the greatest share of any row's room that it takes."""
+    remember(group, progress)
+    step = lanes(group.system.step)
+    for i in range(len(step)):
+        step[i] = 0 - lanes(group.system.gradient)[i]
+    for s in range(len(orders.times)):
+        for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
+            _scatter(layout, s, lanes(group.system.coupling)[column], -orders.move[column], step)
+    solve(lanes(group.system.band), step, 0)
+    _find_junction_steps(layout, group, orders.times)
+    crowding = 0.0
+    for s in range(len(orders.times)):
+        tail = layout.first[s + 1]
+        own = step[tail], step[tail + 1], step[tail + 2]  # the next segment's, which needs them back
+        step[tail], step[tail + 1], step[tail + 2] = unfold(junction_after(layout, orders.times, s), *own)
+        crowding = max_lanes(crowding, _find_row_steps(layout, group, s, orders, progress.barrier))
+        step[tail], step[tail + 1], step[tail + 2] = own
+    return crowding
+
+
+@leaf_kernel
+def remember(group: Group, progress: Progress) -> None:
+    """Keep the present curve if it is the best so far."""
+    if progress.improved:
+        copy_into(group.best.junctions, group.curve.junctions)
+        copy_into(group.best.controls, group.curve.controls)
+
+
+@leaf
+def _advance(layout: Layout, group: Group, length: float) -> None:
+    slack, controls, state = (
+        lanes(group.rows.slack),
+        lanes(group.curve.controls),
+        lanes(group.curve.junctions),
+    )
+    for row in range(len(slack)):
+        slack[row] += length * lanes(group.rows.step)[row]
+    for s in range(len(state)):
+        for order in range(3):
+            state[s, order] += length * lanes(group.junction_step)[s, order]
+    for s in range(len(state) - 1):
+        for k in range(layout.first[s] + 3, layout.first[s + 1]):
+            controls[k + 3 * s] += length * lanes(group.system.step)[k]
+
+
+@leaf
+def _condense(layout: Layout, group: Group, schur: Floats) -> None:
+    """Add the Schur complement's lower triangle to `schur`, and the reduced gradient to its last row."""
+    system, first_shared = group.system, layout.first_shared
+    band, coupling, direct, work = (
+        lanes(system.band),
+        lanes(system.coupling),
+        lanes(system.direct),
+        lanes(system.step),
+    )
+    segments = len(first_shared) - 1
+    for i in range(len(work)):
+        work[i] = lanes(system.gradient)[i]
+    solve(band, work, 0)
+    for s in range(segments):
+        for p in range(first_shared[s], first_shared[s + 1]):
+            schur[-1, p] = add_lanes(schur[-1, p], direct[p, 2] - _gather(layout, s, coupling[p], work))
+    for s in range(segments):
+        for q in range(first_shared[s], first_shared[s + 1]):
+            clear(work[layout.first[s] :])
+            _scatter(layout, s, coupling[q], 1.0, work)
+            solve(band, work, layout.first[s])
+            for later in range(s, segments):
+                for p in range(max(q, first_shared[later]), first_shared[later + 1]):
+                    entry = 0 - _gather(layout, later, coupling[p], work)
+                    if p == q or (later == s and q == first_shared[s]):
+                        entry += direct[p, int(p != q)]
+                    schur[p, q] = add_lanes(schur[p, q], entry)
+
+
+@leaf
+def _gather(layout: Layout, s: int, column: LaneArray, vector: LaneArray) -> Lanes:
+    total = spread(0.0)
+    for k in range(layout.first[s + 1] - layout.first[s] + 3):
+        total += column[k] * vector[layout.first[s] + k]
+    return total
+
+
+@leaf
+def _scatter(layout: Layout, s: int, column: LaneArray, amount: float, vector: LaneArray) -> None:
+    for k in range(layout.first[s + 1] - layout.first[s] + 3):
+        vector[layout.first[s] + k] += column[k] * amount
+
+
+@leaf
+def _find_junction_steps(layout: Layout, group: Group, times: Floats) -> None:
+    step, change, free = lanes(group.system.step), lanes(group.junction_step), lanes(group.system.free)
+    for s in range(len(change)):
+        k, end = layout.first[s], leaving(layout, times, s)
+        velocity = (step[k + 1] - step[k]) / end.second_by_velocity
+        acceleration = (step[k + 2] - step[k] - velocity * end.third_by_velocity) / end.third_by_acceleration
+        change[s, 0], change[s, 1], change[s, 2] = step[k], velocity, acceleration * free[k + 2]
+
+
+@leaf
+def _find_row_steps(layout: Layout, group: Group, s: int, orders: Orders, barrier: float) -> Lanes:
+    """Find the slacks' steps. The duals take theirs in full at once, which spares a pass and an iteration."""
+    rows, step, distance = group.rows, lanes(group.system.step), lanes(group.distances)[s]
+    lower, upper = lanes(rows.lower_dual), lanes(rows.upper_dual)
+    powers, timing = powers_of(orders.times[s]), layout.first_shared[s]
+    crowding = spread(0.0)
+    for row in range(layout.first_row[s], layout.first_row[s + 1]):
+        change = apply_stencil(
+            layout.stencils, row, step, min(layout.first[s] + layout.indices[row], layout.first[s + 1] - 1)
+        )
+        if layout.kinds[row] == TUBE:
+            change -= distance * orders.move[timing + 1 + layout.indices[row]]
+        change *= lanes(rows.scale)[row] * powers[order_of(layout.kinds[row])]
+        change += lanes(rows.residual)[row] + lanes(rows.slope)[row] * orders.move[timing]
+        lanes(rows.step)[row] = change
+        x = lanes(rows.slack)[row]
+        inverse_room = 1 / ((1 - x) * (1 + x))
+        per_lower, per_upper = (1 - x) * inverse_room, (1 + x) * inverse_room
+        lower[row] = larger((barrier - lower[row] * change) * per_lower, DUAL_FLOOR * lower[row])
+        upper[row] = larger((barrier + upper[row] * change) * per_upper, DUAL_FLOOR * upper[row])
+        crowding = larger(crowding, larger(change * per_upper, 0 - change * per_lower))
+    return crowding

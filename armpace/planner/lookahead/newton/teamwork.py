@@ -1,0 +1,59 @@
+"""The driver for a team: the fused loop's own steps, with each joint's group kept by a worker."""
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.planner.lookahead.newton.coordinator import Orders, Progress, agree, begin, propose
+from armpace.planner.lookahead.newton.group import open_group
+from armpace.planner.lookahead.newton.harvest import blank_candidate, write_states
+from armpace.planner.lookahead.newton.problem import Problem, pose_problem
+from armpace.planner.lookahead.newton.step import remember, report, respond
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Outcome, Team
+from armpace.planner.lookahead.window import Window
+
+
+def search_with_team(team: Team, window: Window, rules: Rules, fine: int, iterations: int) -> Outcome:
+    """Search in two rounds an iteration. The result is that of `search_fused`."""
+    problem = pose_problem(window, rules.limits.table, rules.deviation, fine)
+    layout = problem.layout
+    orders, progress = begin(problem)
+    team.hire(JointWorker, rules.limits.joints, problem)
+    while True:
+        shares, worst = zip(*team.ask("report", orders, progress), strict=True)
+        progress = propose(layout, orders, progress, sum(shares), max(worst))
+        if progress.done or progress.iteration + 1 >= iterations:
+            break
+        progress = agree(layout, orders, progress, max(team.ask("respond", orders, progress)))
+
+    if progress.best == np.inf:
+        return Outcome(None, progress.iteration + 1)
+    notes, first, durations, states = blank_candidate(window, layout, orders.best_times)
+    for joint, own in enumerate(team.ask("harvest", window, progress, durations)):
+        states[:, :, joint] = own
+    return Outcome(Window(window.points, notes, first, durations, states), progress.iteration + 1)
+
+
+class JointWorker:
+    """One joint's curve, slacks and duals, from the first round of a search to the last."""
+
+    def __init__(self, joint: int, problem: Problem) -> None:
+        self._joint = joint
+        self._problem = problem
+        self._group = open_group(problem, joint, joint + 1)
+
+    def report(self, orders: Orders, progress: Progress) -> tuple[Floats, float]:
+        """This joint's share of the equations for the shared unknowns, and its worst squared row value."""
+        schur = np.zeros((len(orders.move) + 1, len(orders.move)))
+        return schur, report(self._problem.layout, self._group, orders, progress, schur)
+
+    def respond(self, orders: Orders, progress: Progress) -> float:
+        """The greatest share of any row's room that this joint's step takes."""
+        return respond(self._problem.layout, self._group, orders, progress)
+
+    def harvest(self, window: Window, progress: Progress, durations: Floats) -> Floats:
+        """This joint's states on the best curve, shape (pieces + 1, 4)."""
+        states = np.zeros((len(durations) + 1, *window.states.shape[1:]))
+        remember(self._group, progress)
+        write_states(window, self._problem, self._group.best, self._joint, self._joint + 1, durations, states)
+        return states[:, :, self._joint].copy()

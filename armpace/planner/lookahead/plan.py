@@ -1,0 +1,108 @@
+"""Planning a whole list of waypoints."""
+
+import sys
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats, as_joint_values
+from armpace.errors import InputError
+from armpace.kinematics.robot import Robot
+from armpace.limits import Limits
+from armpace.planner.lookahead.horizon import lookahead_needed
+from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoint
+from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.route import Route
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.settle import settle
+from armpace.planner.lookahead.window import Window
+from armpace.trajectory import Trajectory
+from armpace.waypoint import Waypoint
+
+# With every waypoint known, a long list is still planned in overlapping stretches, so that time is linear.
+STRETCH = 24  # fewest segments that become final at once
+LEAST_OVERLAP = 8  # segments; a waypoint further ahead than this changes the time by under 0.01 %
+MOST_OVERLAP = 128
+
+
+def plan(
+    waypoints: Iterable[WaypointLike] | Floats,
+    robot_or_limits: Robot | Limits,
+    lookahead: int | None = None,
+    start_velocity: ArrayLike | None = None,
+    start_acceleration: ArrayLike | None = None,
+    end_velocity: ArrayLike | None = None,
+    end_acceleration: ArrayLike | None = None,
+    *,
+    max_deviation: float | None = None,
+    search: str = "newton",
+) -> Trajectory:
+    """A motion through the waypoints in close to the least time, within the limits at every instant.
+
+    Args:
+        waypoints: Rows of joint positions in rad, or `Waypoint`s. The first is the start.
+        robot_or_limits: The arm.
+        lookahead: Fix the segment that leaves waypoint i knowing only those up to i + lookahead, as
+            `Planner` does. None knows them all.
+        start_velocity: One value a joint, rad/s. This and the next three are zero if not given.
+        start_acceleration: rad/s². A joint with no jerk limit may leave it at once.
+        end_velocity: rad/s.
+        end_acceleration: rad/s².
+        max_deviation: How far the motion may stray from the straight lines between waypoints (Euclidean
+            distance in joint space, rad). With 0 it follows them, and stops at each corner.
+        search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
+
+    Raises:
+        InputError: An argument is malformed.
+        LimitError: A waypoint is out of range, or the start or end state cannot be met within the limits.
+    """
+    rules, method = Rules.of(robot_or_limits, max_deviation), method_named(search)
+    depth = sys.maxsize if lookahead is None else take_lookahead(lookahead)
+    points, requests = _take_all(waypoints, rules.limits)
+    start = _state(points[0], start_velocity, start_acceleration, "start")
+    end = _state(points[-1], end_velocity, end_acceleration, "end")
+    route = Route(points, requests, start, end, rules, depth)
+
+    window, segments, overlap = Window.at(start), route.opening(), LEAST_OVERLAP
+    for row in range(1, len(points)):
+        final, window = settle(route.extend(window, row), rules, method, depth, run=route.run)
+        segments += final
+        if lookahead is None and _is_full(window, overlap) and route.rests_on(row):
+            overlap = max(lookahead_needed(window.points[::-1], rules.limits, MOST_OVERLAP), LEAST_OVERLAP)
+            if _is_full(window, overlap):
+                window = route.run(window, rules, method.each_waypoint + method.polish)
+                segments.append(window.part(0, window.segments - overlap).trajectory())
+                window = window.part(window.segments - overlap)
+    segments += settle(window, rules, method, depth, ending=True, run=route.run)[0]
+    return Trajectory.join(segments) if segments else window.trajectory()
+
+
+def _is_full(window: Window, overlap: int) -> bool:
+    return window.segments >= overlap + max(overlap, STRETCH)
+
+
+def _take_all(waypoints: Iterable[WaypointLike] | Floats, limits: Limits) -> tuple[Floats, list[Waypoint]]:
+    if (
+        not isinstance(waypoints, Iterable)
+        or isinstance(waypoints, str | bytes)
+        or getattr(waypoints, "ndim", 1) == 0
+    ):
+        raise InputError(f"waypoints must be rows of joint positions; got {waypoints!r}")
+    taken = [
+        take_waypoint(given, limits, f"row {row} of the waypoints") for row, given in enumerate(waypoints, 1)
+    ]
+    if not taken:
+        raise InputError("there are no waypoints; the first is the start")
+    return np.array([point for point, _ in taken]), [requests for _, requests in taken]
+
+
+def _state(
+    position: Floats, velocity: ArrayLike | None, acceleration: ArrayLike | None, which: str
+) -> Floats:
+    state = np.zeros((3, len(position)))
+    state[0] = position
+    for order, name, given in ((1, "velocity", velocity), (2, "acceleration", acceleration)):
+        if given is not None:
+            state[order] = as_joint_values(given, len(position), f"{which}_{name}")
+    return state

@@ -1,0 +1,46 @@
+"""Deciding which of a window's segments are final, and searching before they go."""
+
+from collections.abc import Callable, Sequence
+
+from armpace.planner.lookahead.improve import improve
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Method, Phase
+from armpace.planner.lookahead.window import STOP, Window
+from armpace.trajectory import Trajectory
+
+Runner = Callable[[Window, Rules, Sequence[Phase]], Window]
+
+
+def run_in_full(window: Window, rules: Rules, phases: Sequence[Phase]) -> Window:
+    """Run every phase with all the candidates that it wants."""
+    for phase in phases:
+        window, _ = improve(window, rules, phase, phase.most)
+    return window
+
+
+def settle(
+    window: Window,
+    rules: Rules,
+    method: Method,
+    lookahead: int,
+    *,
+    ending: bool = False,
+    run: Runner = run_in_full,
+) -> tuple[list[Trajectory], Window]:
+    """The segments that are final now that the window's last waypoint is known, and the window that is left.
+
+    Nothing after a stop can change what comes before it, so all of that is final. `ending` makes the last
+    waypoint such a stop.
+    """
+    final: list[Trajectory] = []
+    count = window.segments
+    if count > 1 and window.notes[-2, STOP]:  # a corner, known to be one only since the last waypoint came
+        final, _ = settle(window.part(0, count - 1), rules, method, lookahead, run=run)
+        window, count = window.part(count - 1), 1
+    if count and (ending or window.notes[-1, STOP]):
+        window = run(window, rules, method.each_waypoint + method.polish)
+    elif count >= lookahead:
+        window, count = run(window, rules, method.each_waypoint), 1
+    else:
+        return final, window
+    return final + [window.segment(s) for s in range(count)], window.part(count)

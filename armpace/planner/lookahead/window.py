@@ -1,0 +1,122 @@
+"""The window: a valid motion through the waypoints that lie ahead, any part of which may still change."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats, Ints
+from armpace.trajectory import Trajectory
+
+# Columns of `Window.notes`. The first four are the requests of the waypoint that ends the segment.
+TOLERANCE, SPEED, STOP, DWELL, SEARCHED = range(5)
+NOTES = 5
+
+SNAP = 0.15  # share of a piece or a segment that is too short to be worth planning again
+
+
+class Window(NamedTuple):
+    """Segments from a known state to rest. Its arrays are never changed: each edit makes a new window.
+
+    Segment s leads from points[s] to points[s + 1] over pieces first[s] to first[s + 1] - 1. A repeated
+    waypoint has no pieces, and nor has a dwell until `trajectory` adds one.
+    """
+
+    points: Floats  # (segments + 1, joints) rad; the first may already lie behind the arm
+    notes: Floats  # (segments, NOTES)
+    first: Ints  # (segments + 1,)
+    durations: Floats  # (pieces,) s
+    states: Floats  # (pieces + 1, 4, joints) as in a Trajectory, then the final state
+
+    @staticmethod
+    def at(state: Floats) -> Window:
+        """No segments yet, at a position, velocity and acceleration of shape (3, joints)."""
+        states = np.zeros((1, 4, state.shape[1]))
+        states[0, :3] = state
+        return Window(state[:1].copy(), np.zeros((0, NOTES)), np.zeros(1, np.int64), np.zeros(0), states)
+
+    @staticmethod
+    def join(parts: Sequence[Window]) -> Window:
+        """Windows one after another. Each must begin in the state in which the one before it ends."""
+        offsets = np.cumsum([0, *(len(part.durations) for part in parts)])
+        return Window(
+            np.concatenate([parts[0].points[:1], *(part.points[1:] for part in parts)]),
+            np.concatenate([part.notes for part in parts]),
+            np.concatenate(
+                [offsets[:1], *(part.first[1:] + at for part, at in zip(parts, offsets, strict=False))]
+            ),
+            np.concatenate([part.durations for part in parts]),
+            np.concatenate([*(part.states[:-1] for part in parts), parts[-1].states[-1:]]),
+        )
+
+    @property
+    def segments(self) -> int:
+        """Number of waypoints ahead."""
+        return len(self.notes)
+
+    @property
+    def duration(self) -> float:
+        """Seconds of motion, dwells left out."""
+        return float(self.durations.sum())
+
+    @property
+    def last_stop(self) -> int:
+        """Index of the last point before the end at which the arm must stop, or 0."""
+        stops = self.notes[:-1, STOP].nonzero()[0]
+        return int(stops[-1]) + 1 if len(stops) else 0
+
+    def part(self, begin: int, end: int | None = None) -> Window:
+        """The segments from point `begin` to point `end`, or to the last."""
+        points, notes, first, durations, states = self
+        end = len(notes) if end is None else end
+        low, high = first[begin], first[end]
+        pieces = first[begin : end + 1] - low
+        return Window(
+            points[begin : end + 1], notes[begin:end], pieces, durations[low:high], states[low : high + 1]
+        )
+
+    def segment(self, s: int) -> Trajectory:
+        """One segment, and the dwell at its end."""
+        low, high, dwell = self.first[s], self.first[s + 1], self.notes[s, DWELL]
+        durations, states = self.durations[low:high], self.states[low:high]
+        if dwell > 0 or low == high:
+            durations, states = np.append(durations, dwell), self.states[low : high + 1].copy()
+            if self.notes[s, STOP]:
+                states[-1, 1:] = 0.0  # the next segment's first acceleration and jerk have to wait
+        return Trajectory._trusted(durations, states, np.array((0, high - low)), self.points[s : s + 2])
+
+    def trajectory(self) -> Trajectory:
+        """The whole motion, dwells included."""
+        if not self.segments:
+            return Trajectory._trusted(np.zeros(1), self.states, self.first, self.points)
+        return Trajectory.join([self.segment(s) for s in range(self.segments)])
+
+    def cut(self, time: float) -> tuple[float, Window]:
+        """A good place to plan again, at `time` seconds or soon after: its time, and what lies beyond it.
+
+        A window that is over by then leaves one with no segments, which can start at any later time.
+        """
+        start = 0.0
+        for s in range(self.segments):
+            length = float(self.durations[self.first[s] : self.first[s + 1]].sum())
+            if time <= start and length > 0:
+                return start, self.part(s)
+            if time < start + length * (1 - SNAP):
+                elapsed, rest = self.part(s)._cut_first_segment(time - start)
+                return start + elapsed, rest
+            start += length + self.notes[s, DWELL]
+        return max(time, float(start)), self.part(self.segments)
+
+    def _cut_first_segment(self, time: float) -> tuple[float, Window]:
+        ends = np.cumsum(self.durations[: self.first[1]])
+        piece = int(np.searchsorted(ends, time, side="right"))
+        left = max(ends[piece] - time, 0.0)
+        if left < SNAP * self.durations[piece] and piece + 1 < len(ends):
+            time, piece, left = float(ends[piece]), piece + 1, self.durations[piece + 1]
+        durations, states = self.durations[piece:].copy(), self.states[piece:].copy()
+        t, (q, v, a, j) = durations[0] - left, self.states[piece]
+        durations[0] = left
+        states[0, :3] = q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j
+        return time, Window(self.points, self.notes, np.maximum(self.first - piece, 0), durations, states)
