@@ -30,9 +30,9 @@ class Body:
     def __init__(self, mass: float, centre: ArrayLike = (0, 0, 0), inertia: ArrayLike = (0, 0, 0)) -> None:
         if isinstance(mass, bool) or not (isinstance(mass, Real) and 0 <= float(mass) < math.inf):
             raise InputError(f"a mass must be a finite number of kilograms, zero or more; got {mass!r}")
-        self._mass = float(mass)
-        self._centre = as_shape(centre, (3,), "the centre of mass")
-        self._inertia = _as_tensor(inertia)
+        self._mass: float = float(mass)
+        self._centre: Floats = as_shape(centre, (3,), "the centre of mass")
+        self._inertia: Floats = _as_tensor(inertia)
 
     @property
     def mass(self) -> float:

@@ -17,6 +17,15 @@ ROUNDING = 1e-6  # rad. A solution this far past a limit is moved onto it, and c
 
 
 @kernel
+def fill_box(ranges: Floats, centre: Floats, radius: float, box: Floats) -> None:
+    """Move the centre into the ranges, and fill `box` with their parts within a radius of it."""
+    for joint in range(len(centre)):
+        low, high = ranges[0, joint], ranges[1, joint]
+        centre[joint] = max(low, min(high, centre[joint]))
+        box[0, joint], box[1, joint] = max(low, centre[joint] - radius), min(high, centre[joint] + radius)
+
+
+@kernel
 def unwrap(model: Floats, ranges: Floats, near: Floats, q: Floats) -> bool:
     """Add whole turns to q, in place, to bring it closest to `near` within ranges of shape (2, joints).
 

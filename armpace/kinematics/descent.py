@@ -10,7 +10,9 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.jit import kernel, leaf
-from armpace.kinematics.forward import ANGULAR, LINEAR, place_tool
+from armpace.kinematics.forward import place_tool
+from armpace.kinematics.normal import eliminate, fill_products, overlap, substitute
+from armpace.kinematics.singularities import clear_share
 from armpace.kinematics.vectors import (
     Rotation,
     Vector,
@@ -18,31 +20,37 @@ from armpace.kinematics.vectors import (
     cross,
     dot,
     length,
-    load,
     scale,
     subtract,
 )
 
 MAX_STEPS = 200  # most descents take under ten; one that follows a singular valley takes many more
-MAX_STRIDE = 0.3  # rad a step: short enough for the Jacobian to hold, and to cross one singularity at most
+MAX_STRIDE = 0.3  # rad a step: short enough for the Jacobian to hold
 EXACT = 1e-11  # m, an error that only rounding is left of
-STALLED = 1e-6  # a step that removes a smaller share of the squared error has found a minimum
+STALLED = 1e-6  # a step that removes a smaller share of the error has found a minimum
 FIRST_DAMPING, MAX_DAMPING = 0.1, 1e9  # times the squared error
 RIDGE = 1e-13  # damping that is always there, so that a redundant arm's equations have one solution
-SINGULAR = 1e-12  # det(JᵀJ) below this is lost in rounding, and tells no side of a singularity
+BERTH = 0.002  # rad. Roughly how far from singularities a step must keep, until the tool is almost there.
 
 Error = tuple[Vector, Vector]  # the move and the turn, as a rotation vector, that take the tool to the target
 
 
 @kernel
 def descend(
-    model: Floats, target: Floats, lever: float, bounds: Floats, keep_branch: bool, q: Floats
+    model: Floats,
+    target: Floats,
+    tolerance: float,
+    lever: float,
+    bounds: Floats,
+    keep_branch: bool,
+    q: Floats,
 ) -> tuple[float, float]:
     """Improve q in place. Returns the distance, m, and the angle, rad, that are left.
 
     Args:
         model: The packed arm.
         target: The tool's goal, 4x4.
+        tolerance: m. Within it, a step must gain this much for each radian that it moves a joint.
         lever: The metres of position error that weigh as much as a radian. At 0, orientation is free.
         bounds: Least and greatest position of each joint, shape (2, joints). q must start within them.
         keep_branch: Refuse steps across a singularity.
@@ -52,50 +60,25 @@ def descend(
     twists, trial_twists = np.empty((joints, 6)), np.empty((joints, 6))
     system, trial, step = np.empty((joints, joints + 1)), np.empty(joints), np.empty(joints)
     error = _error(model, q, target, twists)
-    cost, damping = _cost(error, lever), FIRST_DAMPING
-    guarded = False
+    miss, damping = _miss(error, lever), FIRST_DAMPING
     for _ in range(MAX_STEPS):
-        if not (cost > EXACT**2 and damping < MAX_DAMPING):
+        if not (miss > EXACT and damping < MAX_DAMPING):
             break
-        # A start on a singularity may leave it to either side.
-        guarded = guarded or (keep_branch and _alignment(twists, twists, lever, system) > SINGULAR)
-        _find_step(twists, error, lever, damping * cost + RIDGE, q, bounds, system, step)
-        _take_step(q, step, bounds, trial)
+        _find_step(twists, error, lever, damping * miss**2 + RIDGE, q, bounds, system, step)
+        stride = _take_step(q, step, bounds, trial)
         trial_error = _error(model, trial, target, trial_twists)
-        trial_cost = _cost(trial_error, lever)
-        if not trial_cost < cost or (guarded and _alignment(twists, trial_twists, lever, system) <= 0):
+        gain = miss - _miss(trial_error, lever)
+        worthwhile = gain > (tolerance * stride if miss < tolerance else 0.0)
+        if not worthwhile or (keep_branch and clear_share(model, q, trial, lever > 0, min(BERTH, miss)) < 1):
             damping *= 8
             continue
-        stalled = trial_cost > cost * (1 - STALLED)
-        error, cost, damping = trial_error, trial_cost, damping / 3
+        error, miss, damping = trial_error, _miss(trial_error, lever), damping / 3
         twists, trial_twists = trial_twists, twists
         for joint in range(joints):
             q[joint] = trial[joint]
-        if stalled:
+        if gain < STALLED * miss:
             break
     return length(error[0]), length(error[1]) if lever else 0.0
-
-
-@kernel
-def walk(model: Floats, goal: Floats, lever: float, q: Floats) -> None:
-    """Move q in place straight towards a joint position, stopping short of the first singularity."""
-    joints = len(q)
-    twists, trial_twists = np.empty((joints, 6)), np.empty((joints, 6))
-    system, trial = np.empty((joints, joints + 1)), np.empty(joints)
-    farthest = 0.0
-    for joint in range(joints):
-        farthest = max(farthest, abs(goal[joint] - q[joint]))
-    place_tool(model, q, twists)
-    for left in range(int(2 * farthest / MAX_STRIDE) + 1, 0, -1):
-        for joint in range(joints):
-            trial[joint] = q[joint] + (goal[joint] - q[joint]) / left
-        place_tool(model, trial, trial_twists)
-        regular = _alignment(twists, twists, lever, system) > SINGULAR
-        if regular and _alignment(twists, trial_twists, lever, system) <= SINGULAR:
-            return
-        twists, trial_twists = trial_twists, twists
-        for joint in range(joints):
-            q[joint] = trial[joint]
 
 
 @leaf
@@ -125,36 +108,8 @@ def _turn_between(start: Rotation, goal: Rotation) -> Vector:
 
 
 @leaf
-def _cost(error: Error, lever: float) -> float:
-    return dot(error[0], error[0]) + lever**2 * dot(error[1], error[1])
-
-
-@leaf
-def _overlap(twists: Floats, joint: int, linear: Vector, angular: Vector, lever: float) -> float:
-    """The product of a joint's twist and another, with angles weighed by the lever."""
-    return dot(load(twists, joint, LINEAR), linear) + lever**2 * dot(load(twists, joint, ANGULAR), angular)
-
-
-@leaf
-def _fill_products(twists: Floats, others: Floats, lever: float, system: Floats) -> None:
-    """Put JᵀK in the system's square part, for the Jacobians that two sets of twists make up."""
-    for column in range(len(system)):
-        linear, angular = load(others, column, LINEAR), load(others, column, ANGULAR)
-        for row in range(len(system)):
-            system[row, column] = _overlap(twists, row, linear, angular, lever)
-        system[column, len(system)] = 0.0
-
-
-@leaf
-def _alignment(twists: Floats, others: Floats, lever: float, system: Floats) -> float:
-    """det(JᵀK), which is negative if a singularity lies between two nearby positions.
-
-    It is 0 for an arm with joints to spare: that can go round its singularities, so it has no branches.
-    """
-    if len(system) > (6 if lever else 3):
-        return 0.0
-    _fill_products(twists, others, 1.0 if lever else 0.0, system)
-    return _eliminate(system)
+def _miss(error: Error, lever: float) -> float:
+    return math.sqrt(dot(error[0], error[0]) + lever**2 * dot(error[1], error[1]))
 
 
 @leaf
@@ -171,22 +126,19 @@ def _find_step(
     """Solve (JᵀJ + damping) step = Jᵀ error, holding still the joints that would press on a bound."""
     joints = len(q)
     for joint in range(joints):
-        step[joint] = _overlap(twists, joint, error[0], error[1], lever)  # steepest descent is the first try
+        step[joint] = overlap(twists, joint, error[0], error[1], lever)  # steepest descent is the first try
     held, solved = 0, False  # one bit a joint
     while True:
         pressing = _pressing(q, step, bounds)
         if solved and pressing & ~held == 0:
             return
         held, solved = held | pressing, True
-        _fill_products(twists, twists, lever, system)
+        fill_products(twists, twists, lever, system)
         for joint in range(joints):
-            system[joint, joint] += damping
-            system[joint, joints] = _overlap(twists, joint, error[0], error[1], lever)
-            if held >> joint & 1:
-                for column in range(joints + 1):
-                    system[joint, column] = 1.0 if column == joint else 0.0
-        _eliminate(system)
-        _substitute(system, step)
+            system[joint, joint] += np.inf if held >> joint & 1 else damping
+            system[joint, joints] = overlap(twists, joint, error[0], error[1], lever)
+        eliminate(system)
+        substitute(system, step)
 
 
 @leaf
@@ -200,42 +152,12 @@ def _pressing(q: Floats, step: Floats, bounds: Floats) -> int:
 
 
 @leaf
-def _take_step(q: Floats, step: Floats, bounds: Floats, trial: Floats) -> None:
-    longest = MAX_STRIDE
+def _take_step(q: Floats, step: Floats, bounds: Floats, trial: Floats) -> float:
+    """Fill `trial` with q plus the step, shortened and kept within bounds. Returns its longest joint move."""
+    longest = 0.0
     for joint in range(len(q)):
         longest = max(longest, abs(step[joint]))
+    share = min(1.0, MAX_STRIDE / longest)
     for joint in range(len(q)):
-        moved = q[joint] + step[joint] * (MAX_STRIDE / longest)
-        trial[joint] = max(bounds[0, joint], min(bounds[1, joint], moved))
-
-
-@leaf
-def _eliminate(system: Floats) -> float:
-    """Make a square matrix with a last column beside it upper triangular. Returns its determinant."""
-    size, determinant = len(system), 1.0
-    for stage in range(size):
-        pivot = stage
-        for row in range(stage + 1, size):
-            if abs(system[row, stage]) > abs(system[pivot, stage]):
-                pivot = row
-        if system[pivot, stage] == 0:
-            return 0.0
-        determinant *= system[pivot, stage] if pivot == stage else -system[pivot, stage]
-        for column in range(stage, size + 1):
-            system[stage, column], system[pivot, column] = system[pivot, column], system[stage, column]
-        for row in range(stage + 1, size):
-            factor = system[row, stage] / system[stage, stage]
-            for column in range(stage + 1, size + 1):
-                system[row, column] -= factor * system[stage, column]
-    return determinant
-
-
-@leaf
-def _substitute(system: Floats, solution: Floats) -> None:
-    """Solve an upper triangular system whose last column is its right-hand side."""
-    size = len(system)
-    for row in range(size - 1, -1, -1):
-        rest = system[row, size]
-        for column in range(row + 1, size):
-            rest -= system[row, column] * solution[column]
-        solution[row] = rest / system[row, row]
+        trial[joint] = max(bounds[0, joint], min(bounds[1, joint], q[joint] + share * step[joint]))
+    return share * longest

@@ -6,23 +6,27 @@ in closed form and the others by descent. Forward kinematics checks every answer
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.kinematics.branches import NEAR, choose_branch, unwrap
-from armpace.kinematics.descent import descend, walk
+from armpace.kinematics.branches import NEAR, choose_branch, fill_box, unwrap
+from armpace.kinematics.descent import BERTH, descend
 from armpace.kinematics.errors import UnreachableError
 from armpace.kinematics.model import SLIDING
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.puma import BRANCHES, puma_geometry, solve_branches
+from armpace.kinematics.puma import BRANCHES, solve_branches
+from armpace.kinematics.puma_geometry import puma_geometry
+from armpace.kinematics.singularities import clear_share
 from armpace.limits import Limits
 
 NEAR_RESTARTS = 8  # further starts round the present position, for a descent caught beside a singularity
 NEAR_MISS = 0.1  # m. A descent that ends further off than this was not caught: the target is far away.
-FAR_RESTARTS = 64  # further starts all over the branch; with them a refusal takes some milliseconds
+FAR_RESTARTS = 64  # further starts all over the branch; with them a refusal takes tens of milliseconds
+MOVES = 6  # random moves between those starts, enough to get out of a narrow corner of the branch
 DISTINCT = 1e-5  # rad. Solutions closer than this are one, reached from both sides of a singularity.
 
 
@@ -32,14 +36,6 @@ class Goal(NamedTuple):
     matrix: Floats
     tolerance: float  # m
     lever: float  # m for each rad, so that both tolerances weigh the same; 0 if orientation is free
-
-    @classmethod
-    def of(cls, pose: Pose, tolerance: float, angle_tolerance: float) -> "Goal":
-        if not isinstance(pose, Pose):
-            raise InputError(f"the pose must be an armpace.Pose; got {type(pose).__name__}")
-        if not (0 < tolerance < math.inf and 0 < angle_tolerance < math.inf):
-            raise InputError(f"tolerances must be finite and above zero; got {tolerance}, {angle_tolerance}")
-        return cls(pose.matrix, tolerance, tolerance / angle_tolerance if pose.oriented else 0.0)
 
 
 class Attempt(NamedTuple):
@@ -61,25 +57,31 @@ class Solver:
         # A joint with a whole turn of travel reaches every angle: let it run free, and unwrap it afterwards.
         endless = (model[:-1, SLIDING] == 0) & (limits.position_max - limits.position_min >= math.tau)
         self._open_ranges = np.where(endless, [[-np.inf], [np.inf]], self._ranges)
-        self._dice = np.random.default_rng(0).random((FAR_RESTARTS, limits.joints))  # the same every time
+        self._dice = np.random.default_rng(0).random((FAR_RESTARTS, MOVES, limits.joints))  # always the same
+        # Only some poses need these kernels. Loading them now keeps that pause out of a live run.
+        anywhere = np.zeros(limits.joints)
+        unwrap(model, _box(self._ranges, anywhere, NEAR), anywhere, anywhere)
 
-    def solve(self, goal: Goal, near: Floats, any_branch: bool) -> Floats:
-        """The joint position for a goal, coming from `near`. See `Robot.solve`."""
-        near = np.minimum(np.maximum(near, self._ranges[0]), self._ranges[1])
-        best = self._first_success(goal, near, any_branch)
-        if best.miss <= goal.tolerance:
+    def solve(
+        self, pose: Pose, near: Floats, tolerance: float, angle_tolerance: float, any_branch: bool
+    ) -> Floats:
+        """See `Robot.solve`. It may change `near`."""
+        goal = _goal(pose, tolerance, angle_tolerance)
+        best = self._search(goal, near, any_branch)
+        if best.miss <= tolerance:
             return best.q
-        off = f"{best.distance:.4g} m" + (f" and {best.angle:.4g} rad" if goal.lever else "")
-        if not any_branch and self._first_success(goal, near, True).miss <= goal.tolerance:
-            cause = "can be reached only by flipping the shoulder, elbow or wrist; without that"
+        if not any_branch and self._search(goal, near, True).miss <= tolerance:
+            cause = "was reached only by flipping the shoulder, elbow or wrist; without that"
         else:
             cause = "is out of reach: within the joint limits"
-        place = ", ".join(f"{coordinate:.6g}" for coordinate in goal.matrix[:3, 3])
+        place = ", ".join(f"{coordinate:.6g}" for coordinate in pose.position)
+        off = f"{best.distance:.4g} m" + (f" and {best.angle:.4g} rad" if pose.oriented else "")
         message = f"the pose at ({place}) {cause}, the closest found is {off} away"
         raise UnreachableError(message, best.distance, best.angle, best.q)
 
-    def solve_all(self, goal: Goal, near: Floats) -> Floats:
+    def solve_all(self, pose: Pose, near: Floats, tolerance: float) -> Floats:
         """The solution on every branch that has one within the limits, the closest to `near` first."""
+        goal = _goal(pose, tolerance, tolerance)
         if self._geometry is None or not goal.lever:
             raise InputError(
                 "all branches can be listed only for a PUMA-type arm and a pose with orientation"
@@ -95,25 +97,26 @@ class Solver:
         found.sort(key=lambda q: float(np.linalg.norm(q - near)))
         return np.array(found).reshape(-1, len(near))
 
-    def _first_success(self, goal: Goal, near: Floats, any_branch: bool) -> Attempt:
+    def _search(self, goal: Goal, near: Floats, any_branch: bool) -> Attempt:
         """The first attempt that reaches the goal, or else the closest."""
-        failures = []
-        for attempt in self._attempts(goal, near, any_branch):
+        exact, longest = self._closed_form(goal, near, any_branch)
+        if longest <= NEAR and (best := self._descend(goal, exact, self._ranges)).miss <= goal.tolerance:
+            return best
+        # Even if there is an exact answer far off: beside a singularity, one within tolerance may be near.
+        box = _box(self._ranges, near, NEAR)
+        best = self._descend(goal, near.copy(), box)
+        if best.miss <= goal.tolerance:
+            return best
+        attempts = self._far_attempts(goal, near, any_branch)
+        if longest < math.inf:
+            attempts = chain([self._descend(goal, exact.copy(), self._ranges)], attempts)
+        elif max(best.distance, min(goal.lever, 1.0) * best.angle) < NEAR_MISS:
+            attempts = chain(self._near_attempts(goal, box), attempts)
+        for attempt in attempts:
             if attempt.miss <= goal.tolerance:
                 return attempt
-            failures.append(attempt)
-        return min(failures, key=lambda attempt: attempt.miss)
-
-    def _attempts(self, goal: Goal, near: Floats, any_branch: bool) -> Iterator[Attempt]:
-        """Tries at the goal, in order of preference."""
-        exact, longest = self._closed_form(goal, near, any_branch)
-        if longest <= NEAR:
-            yield self._descend(goal, exact, self._ranges)
-        # Beside a singularity the exact answer may lie far off, and yet one within tolerance close by.
-        yield from self._near_attempts(goal, near)
-        if NEAR < longest < math.inf:
-            yield self._descend(goal, exact, self._ranges)
-        yield from self._far_attempts(goal, near, any_branch)
+            best = attempt if attempt.miss < best.miss else best
+        return best
 
     def _closed_form(self, goal: Goal, near: Floats, any_branch: bool) -> tuple[Floats, float]:
         """The best closed-form solution and its longest joint move, which is infinite if there is none."""
@@ -122,35 +125,47 @@ class Solver:
         solutions = np.empty((BRANCHES, len(near)))
         solve_branches(self._geometry, goal.matrix, near, solutions)
         row, longest = choose_branch(self._model, self._geometry, self._ranges, near, any_branch, solutions)
-        return solutions[row].copy(), longest
+        return solutions[row], longest
 
-    def _near_attempts(self, goal: Goal, near: Floats) -> Iterator[Attempt]:
+    def _near_attempts(self, goal: Goal, box: Floats) -> Iterator[Attempt]:
         """Descents that keep every joint near, and may pass through singularities."""
-        box = _within(self._ranges, near, NEAR)
-        yield (first := self._descend(goal, near.copy(), box))
-        if max(first.distance, min(goal.lever, 1.0) * first.angle) < NEAR_MISS:
-            for shares in self._dice[:NEAR_RESTARTS]:
-                yield self._descend(goal, box[0] + shares * (box[1] - box[0]), box)
+        for shares in self._dice[:NEAR_RESTARTS, 0]:
+            yield self._descend(goal, box[0] + shares * (box[1] - box[0]), box)
 
     def _far_attempts(self, goal: Goal, near: Floats, any_branch: bool) -> Iterator[Attempt]:
         """Descents from the present position, then from starts ever further off that the arm can get to."""
         start = near.copy()
-        for restart, shares in enumerate(self._dice):
+        # After the closed form, descents have little to find but the distance for the error.
+        restarts = NEAR_RESTARTS if self._geometry is not None and goal.lever else FAR_RESTARTS
+        for restart in range(restarts):
             attempt = self._descend(goal, start.copy(), self._open_ranges, keep_branch=not any_branch)
             unwrap(self._model, self._ranges, near, attempt.q)
             yield attempt
-            box = _within(self._open_ranges, near, min(math.tau, NEAR * (2 + restart / 2)))
-            elsewhere = box[0] + shares * (box[1] - box[0])
-            if any_branch:
-                start = elsewhere
-            else:
-                walk(self._model, elsewhere, goal.lever, start)
+            low, high = _box(self._open_ranges, near, min(math.tau, NEAR * (2 + restart / 2)))
+            for elsewhere in low + self._dice[restart] * (high - low):
+                clear = (
+                    1.0 if any_branch else clear_share(self._model, start, elsewhere, goal.lever > 0, BERTH)
+                )
+                # Stopping well short of a singularity leaves room for the next move.
+                start += (clear if clear == 1 else clear / 2) * (elsewhere - start)
 
     def _descend(self, goal: Goal, q: Floats, bounds: Floats, keep_branch: bool = False) -> Attempt:
-        distance, angle = descend(self._model, goal.matrix, goal.lever, bounds, keep_branch, q)
+        distance, angle = descend(
+            self._model, goal.matrix, goal.tolerance, goal.lever, bounds, keep_branch, q
+        )
         return Attempt(q, distance, angle, max(distance, goal.lever * angle))
 
 
-def _within(ranges: Floats, centre: Floats, radius: float) -> Floats:
-    """The part of each range, shape (2, joints), that is no further than a radius from the centre."""
-    return np.array([np.maximum(ranges[0], centre - radius), np.minimum(ranges[1], centre + radius)])
+def _goal(pose: Pose, tolerance: float, angle_tolerance: float) -> Goal:
+    if not isinstance(pose, Pose):
+        raise InputError(f"the pose must be an armpace.Pose; got {type(pose).__name__}")
+    if not (0 < tolerance < math.inf and 0 < angle_tolerance < math.inf):
+        raise InputError(f"tolerances must be finite and above zero; got {tolerance} and {angle_tolerance}")
+    return Goal(pose.matrix, float(tolerance), tolerance / angle_tolerance if pose.oriented else 0.0)
+
+
+def _box(ranges: Floats, centre: Floats, radius: float) -> Floats:
+    """The part of each range, shape (2, joints), within a radius of the centre, which is moved into them."""
+    box = np.empty(ranges.shape)
+    fill_box(ranges, centre, radius, box)
+    return box

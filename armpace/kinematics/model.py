@@ -3,6 +3,8 @@
 Link frames are turned so that every joint turns about, or slides along, its own z axis.
 """
 
+from itertools import accumulate
+
 import numpy as np
 
 from armpace.arrays import Floats
@@ -57,13 +59,17 @@ def pack(chain: Chain, torque_limits: Floats) -> Floats:
 def with_payload(model: Floats, payload: Body) -> Floats:
     """A read-only copy of a model that carries this payload, given in the tool frame, in place of its own."""
     loaded = model.copy()
-    loaded[-2, BODY] = model[-1, BODY] + inertial_parameters(payload, row_frame(model[-1]))
+    loaded[-2, BODY] = model[-1, BODY] + inertial_parameters(payload, _row_frame(model[-1]))
     loaded.flags.writeable = False
     return loaded
 
 
-def row_frame(row: Floats) -> Floats:
-    """The frame that a row holds, 4x4."""
+def zero_frames(model: Floats) -> Floats:
+    """Each link's frame and then the tool's, from the base with all joints at zero; shape (rows, 4, 4)."""
+    return np.array(list(accumulate(map(_row_frame, model), np.matmul)))
+
+
+def _row_frame(row: Floats) -> Floats:
     return frame(row[OFFSET:MASS], row[ROTATION:OFFSET].reshape(3, 3).T)
 
 

@@ -1,10 +1,7 @@
-"""Closed-form inverse kinematics of PUMA-type arms, which most six-axis industrial arms are.
+"""Closed-form inverse kinematics of PUMA-type arms.
 
-Such an arm has six turning joints, with axes 2 and 3 parallel and the last three meeting in a point, the
-wrist. Any offsets and twists are allowed. The pose fixes where the wrist is, which gives joints 1 to 3, and
-what is left of the orientation gives the rest. Joints 1, 3 and 5 have two solutions each, one on either side
-of a singularity: hence eight branches.
-
+The pose fixes where the wrist is, which gives joints 1 to 3, and what is left of the orientation gives the
+rest. Joints 1, 3 and 5 have two solutions each, one on either side of a singularity: hence eight branches.
 All is worked out by turning vectors about the axes as they lie with every joint at zero.
 """
 
@@ -14,46 +11,23 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.jit import kernel, leaf
-from armpace.kinematics.model import SLIDING, row_frame
+from armpace.kinematics.puma_geometry import (
+    BASE,
+    ELBOW,
+    SHOULDER,
+    TOOL_AXIS_5,
+    TOOL_AXIS_6,
+    TOOL_WRIST,
+    WRIST,
+)
 from armpace.kinematics.vectors import Vector, add, cross, dot, length, load, scale, store, subtract
 
 BRANCHES = 8
 
-# In metres or radians. It lets in files that write 1.5708 for a right angle; descent then mends the answers.
-MISALIGNMENT = 2e-5
 # How far a cosine may pass 1 and still count as 1: what misalignment can do to it.
 OVERSHOOT = 1e-3
 # A vector this close to an axis is on it, so any angle serves. The arc cosine of 1 is good to 2e-8.
 ON_AXIS = 1e-7
-
-# Rows of the geometry table, after the six axes. These are points in the base frame:
-_BASE, _SHOULDER, _ELBOW, _WRIST = range(6, 10)
-# And these are in the tool frame:
-_TOOL_WRIST, _TOOL_AXIS_5, _TOOL_AXIS_6 = range(10, 13)
-
-
-def puma_geometry(model: Floats) -> Floats | None:
-    """The table that the kernels here take, or None if the arm is not of this type."""
-    if len(model) != 7 or model[:, SLIDING].any():
-        return None
-    frames = [row_frame(model[0])]
-    for row in model[1:]:
-        frames.append(frames[-1] @ row_frame(row))
-    axes, points = np.array(frames)[:6, :3, 2], np.array(frames)[:6, :3, 3]
-    across = np.eye(3) - axes[:, :, None] * axes[:, None, :]  # removes the part along each axis
-
-    def apart(joint: int, vector: Floats) -> bool:
-        return bool(np.linalg.norm(across[joint] @ vector) > MISALIGNMENT)
-
-    if apart(1, axes[2]) or not all(apart(joint, axes[joint + 1]) for joint in (0, 3, 4)):
-        return None
-    wrist = np.linalg.solve(across[3:].sum(axis=0), np.einsum("nij,nj->i", across[3:], points[3:]))
-    if any(apart(joint, wrist - points[joint]) for joint in (3, 4, 5)):
-        return None
-    if not (apart(1, points[2] - points[1]) and apart(2, wrist - points[2])):  # no upper arm, or no forearm
-        return None
-    tool_axes, tool_origin = frames[6][:3, :3], frames[6][:3, 3]
-    return np.vstack((axes, points[:3], wrist, np.array([wrist - tool_origin, axes[4], axes[5]]) @ tool_axes))
 
 
 @kernel
@@ -62,11 +36,11 @@ def solve_branches(geometry: Floats, target: Floats, near: Floats, solutions: Fl
 
     Angles are right up to whole turns. Where a singularity leaves one free, it is taken from `near`.
     """
-    axis_1, axis_2, base = load(geometry, 0, 0), load(geometry, 1, 0), load(geometry, _BASE, 0)
-    wrist = add(_aim(target, load(geometry, _TOOL_WRIST, 0)), (target[0, 3], target[1, 3], target[2, 3]))
+    axis_1, axis_2, base = load(geometry, 0, 0), load(geometry, 1, 0), load(geometry, BASE, 0)
+    wrist = add(_aim(target, load(geometry, TOOL_WRIST, 0)), (target[0, 3], target[1, 3], target[2, 3]))
     reach = subtract(wrist, base)
     # Joints 2 and 3 cannot move the wrist along their axes, so joint 1 alone must set that distance.
-    sideways = dot(axis_2, subtract(load(geometry, _WRIST, 0), base))
+    sideways = dot(axis_2, subtract(load(geometry, WRIST, 0), base))
     middle, spread = _angles_for_dot(axis_1, axis_2, reach, sideways, near[0])
     for branch in range(0, BRANCHES, 2):
         q1 = middle + spread if branch & 4 else middle - spread
@@ -74,20 +48,20 @@ def solve_branches(geometry: Floats, target: Floats, near: Floats, solutions: Fl
         q2, q3 = _bend_arm(geometry, unturned, 1.0 if branch & 2 else -1.0, near)
         store(solutions, branch, 0, (q1, q2, q3))
         store(solutions, branch + 1, 0, (q1, q2, q3))
-        axis_5 = _undo_arm(geometry, (q1, q2, q3), _aim(target, load(geometry, _TOOL_AXIS_5, 0)))
-        axis_6 = _undo_arm(geometry, (q1, q2, q3), _aim(target, load(geometry, _TOOL_AXIS_6, 0)))
+        axis_5 = _undo_arm(geometry, (q1, q2, q3), _aim(target, load(geometry, TOOL_AXIS_5, 0)))
+        axis_6 = _undo_arm(geometry, (q1, q2, q3), _aim(target, load(geometry, TOOL_AXIS_6, 0)))
         store(solutions, branch, 3, _bend_wrist(geometry, axis_5, axis_6, -1.0, near))
         store(solutions, branch + 1, 3, _bend_wrist(geometry, axis_5, axis_6, 1.0, near))
 
 
 @leaf
 def sides(geometry: Floats, q: Floats) -> Vector:
-    """For shoulder, elbow and wrist, a number from -1 to 1 whose sign tells the branch and 0 a singularity."""
+    """For shoulder, elbow and wrist, a number whose sign tells the branch; it is 0 at a singularity."""
     axis_2, axis_3, axis_5 = load(geometry, 1, 0), load(geometry, 2, 0), load(geometry, 4, 0)
     upper_arm, forearm = _limbs(geometry)
     forearm = _turn(axis_3, q[2], forearm)
-    wrist = add(load(geometry, _SHOULDER, 0), _turn(axis_2, q[1], add(upper_arm, forearm)))
-    reach = subtract(wrist, load(geometry, _BASE, 0))
+    wrist = add(load(geometry, SHOULDER, 0), _turn(axis_2, q[1], add(upper_arm, forearm)))
+    reach = subtract(wrist, load(geometry, BASE, 0))
     return (
         dot(cross(load(geometry, 0, 0), axis_2), reach) / (length(upper_arm) + length(forearm)),
         dot(cross(axis_3, forearm), upper_arm) / (length(upper_arm) * length(forearm)),
@@ -100,7 +74,7 @@ def _bend_arm(geometry: Floats, wrist: Vector, side: float, near: Floats) -> tup
     """Joints 2 and 3 that put the wrist at a point, with joint 1 at zero."""
     axis_2, axis_3 = load(geometry, 1, 0), load(geometry, 2, 0)
     upper_arm, forearm = _limbs(geometry)
-    span = subtract(wrist, load(geometry, _SHOULDER, 0))
+    span = subtract(wrist, load(geometry, SHOULDER, 0))
     overlap = (dot(span, span) - dot(upper_arm, upper_arm) - dot(forearm, forearm)) / 2  # law of cosines
     middle, spread = _angles_for_dot(axis_3, forearm, upper_arm, overlap, near[2])
     q3 = middle + side * spread
@@ -120,8 +94,8 @@ def _bend_wrist(geometry: Floats, goal_5: Vector, goal_6: Vector, side: float, n
 @leaf
 def _limbs(geometry: Floats) -> tuple[Vector, Vector]:
     """From the shoulder to the elbow, and from the elbow to the wrist."""
-    elbow = load(geometry, _ELBOW, 0)
-    return subtract(elbow, load(geometry, _SHOULDER, 0)), subtract(load(geometry, _WRIST, 0), elbow)
+    elbow = load(geometry, ELBOW, 0)
+    return subtract(elbow, load(geometry, SHOULDER, 0)), subtract(load(geometry, WRIST, 0), elbow)
 
 
 @leaf

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,24 +102,20 @@ class Robot:
             pose: Where the tool should be.
             near: The joint position that the arm comes from. The answer is on its branch, or else within
                 0.5 rad of it at every joint. Each angle is the one closest to it that the limits allow.
-            tolerance: How far from the position the tool may end, m, if it cannot get there exactly.
+            tolerance: How far from the position the tool may end, m. It ends closer if that costs little motion.
             angle_tolerance: The same for the orientation, rad.
             any_branch: Let the shoulder, elbow or wrist flip.
 
         Raises:
             UnreachableError: There is no such position. The error says how close the tool can get.
         """
-        from armpace.kinematics.inverse import Goal
-
-        start = as_joint_values(near, self.limits.joints, "near")
-        return self._solver.solve(Goal.of(pose, tolerance, angle_tolerance), start, bool(any_branch))
+        start = self._joint_position(near, "near")
+        return self._solver.solve(pose, start, tolerance, angle_tolerance, bool(any_branch))
 
     def solve_all(self, pose: Pose, near: ArrayLike) -> Floats:
         """Every branch's solution within a PUMA-type arm's limits, closest first; shape (0 to 8, 6)."""
-        from armpace.kinematics.inverse import Goal
-
-        start = as_joint_values(near, self.limits.joints, "near")
-        return self._solver.solve_all(Goal.of(pose, TOLERANCE, TOLERANCE), start)
+        start = self._joint_position(near, "near")
+        return self._solver.solve_all(pose, start, TOLERANCE)
 
     def torque(self, position: ArrayLike, velocity: ArrayLike = 0.0, acceleration: ArrayLike = 0.0) -> Floats:
         """The torque that a motion takes, with rotor inertia and friction. Coulomb friction is 0 at rest."""
@@ -165,7 +162,7 @@ class Robot:
     def _forward(self, position: ArrayLike) -> tuple[Floats, Floats]:
         from armpace.kinematics.forward import forward_kinematics
 
-        q = as_joint_values(position, self.limits.joints, "position")
+        q = self._joint_position(position, "position")
         matrix, twists = np.empty((4, 4)), np.empty((len(q), 6))
         forward_kinematics(self.model, q, matrix, twists)
         return matrix, twists
@@ -174,10 +171,18 @@ class Robot:
         if not self.has_dynamics:
             raise InputError(f"the description of {self.name} gives no masses, so armpace cannot {purpose}")
 
+    def _joint_position(self, values: ArrayLike, what: str) -> Floats:
+        q = as_floats(values, what)
+        # A sum of Python floats is five times quicker than the full check, which is left to find the fault.
+        sound = q.shape == (self.limits.joints,) and math.isfinite(sum(q.tolist()))
+        return q if sound else as_joint_values(q, self.limits.joints, what)
+
     def _samples(self, **given: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
         """The arguments' common shape, and each of them spread over it as (samples, joints)."""
         joints = self.limits.joints
-        arrays = [as_floats(values, name) for name, values in given.items()]
+        arrays = [
+            values if _fit_for_kernels(values) else as_floats(values, name) for name, values in given.items()
+        ]
         for name, array in zip(given, arrays, strict=True):
             if array.ndim and array.shape[-1] != joints:
                 raise InputError(
@@ -192,3 +197,8 @@ class Robot:
             raise InputError(f"the shapes do not match: {shapes}") from None
         spread = (array if array.shape == shape else np.full(shape, array) for array in arrays)
         return shape, [array.reshape(-1, joints) for array in spread]
+
+
+def _fit_for_kernels(values: object) -> TypeGuard[Floats]:
+    """Whether an array can go to a kernel as it is. Copying a batch would add a fifth to the time."""
+    return type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray

@@ -53,7 +53,7 @@ def per_joint(values: object, joints: Collection[str], what: str) -> Floats:
     if array.shape not in ((), (len(joints),)):
         count = f"{array.size} values" if array.ndim == 1 else f"shape {array.shape}"
         raise InputError(
-            f"{what} needs one value, or one for each of {len(joints)} joints ({', '.join(joints)}); got {count}"
+            f"{what} needs one value, or {len(joints)}: one for each of {', '.join(joints)}; got {count}"
         )
     if np.isnan(array).any():
         raise InputError(f"{what} holds NaN")

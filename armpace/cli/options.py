@@ -1,0 +1,134 @@
+"""The options that name a robot and amend it, shared by every command that needs one.
+
+A command declares a parameter called `robot` and is handed the loaded `Robot`:
+
+    @robot_option
+    def plan(waypoints: Path, robot: "Robot") -> None: ...
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from armpace.errors import InputError
+
+if TYPE_CHECKING:
+    from armpace.kinematics.robot import Robot
+
+Command = Callable[..., None]
+
+_ROBOT_HELP = "puma560, ur5, panda, so101, or a .toml or .urdf file."
+
+
+def robot_option(command: Command) -> Command:
+    """Give a command `--robot R` and the options that amend it."""
+    return _with_robot(command, Annotated[str, typer.Option("--robot", metavar="R", help=_ROBOT_HELP)])
+
+
+def robot_argument(command: Command) -> Command:
+    """The same, with the robot named by an argument."""
+    return _with_robot(command, Annotated[str, typer.Argument(metavar="ROBOT", help=_ROBOT_HELP)])
+
+
+def _limit(meaning: str) -> Any:
+    return typer.Option(metavar="X[,X...]", help=f"{meaning}: one for all joints, or one for each.")
+
+
+def _load(
+    robot: str,
+    *,
+    velocity: Annotated[str | None, _limit("Velocity limit, rad/s")] = None,
+    acceleration: Annotated[str | None, _limit("Acceleration limit, rad/s²")] = None,
+    jerk: Annotated[str | None, _limit("Jerk limit, rad/s³, or inf")] = None,
+    torque: Annotated[str | None, _limit("Torque limit, N·m, or inf")] = None,
+    position_min: Annotated[str | None, _limit("Least position, rad")] = None,
+    position_max: Annotated[str | None, _limit("Greatest position, rad")] = None,
+    joint_limits: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take limits from MoveIt's joint_limits.yaml.")
+    ] = None,
+    tip: Annotated[str | None, typer.Option(metavar="LINK", help="The URDF link that ends the arm.")] = None,
+    lock: Annotated[
+        list[str] | None, typer.Option(metavar="JOINT=Q", help="Hold a URDF joint still. May be repeated.")
+    ] = None,
+    tool: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z[,R,P,Y]", help="Move the tool frame: m, and roll-pitch-yaw.")
+    ] = None,
+    payload: Annotated[
+        str | None, typer.Option(metavar="KG[,X,Y,Z]", help="Mass carried, and its centre in the tool frame.")
+    ] = None,
+    gravity: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z", help="Gravity in the base frame, m/s², if not 0,0,-9.81.")
+    ] = None,
+) -> "Robot":
+    from armpace.io.robots import load_robot
+    from armpace.kinematics.body import Body
+    from armpace.kinematics.pose import Pose
+
+    offset, load = _numbers("--tool", tool, 3, 6), _numbers("--payload", payload, 1, 4)
+    return load_robot(
+        robot,
+        velocity=_per_joint("--velocity", velocity),
+        acceleration=_per_joint("--acceleration", acceleration),
+        jerk=_per_joint("--jerk", jerk),
+        torque=_per_joint("--torque", torque),
+        position_min=_per_joint("--position-min", position_min),
+        position_max=_per_joint("--position-max", position_max),
+        joint_limits=joint_limits,
+        tip=tip,
+        locked=dict(map(_locked_joint, lock or [])),
+        tool=Pose(offset[:3], rpy=offset[3:] or None) if offset else None,
+        payload=Body(load[0], load[1:] or (0, 0, 0)) if load else None,
+        gravity=_numbers("--gravity", gravity, 3),
+    )
+
+
+def _with_robot(command: Command, annotation: object) -> Command:
+    """Typer reads a command's signature, so the wrapper's is the command's own followed by `_load`'s."""
+    amendments = list(inspect.signature(_load).parameters.values())[1:]
+    own = [
+        parameter.replace(annotation=annotation) if parameter.name == "robot" else parameter
+        for parameter in inspect.signature(
+            command, eval_str=True, locals={"Robot": object}
+        ).parameters.values()
+    ]
+
+    @functools.wraps(command)
+    def wrapper(robot: str, **given: Any) -> None:
+        loaded = _load(robot, **{parameter.name: given.pop(parameter.name) for parameter in amendments})
+        command(robot=loaded, **given)
+
+    wrapper.__dict__["__signature__"] = inspect.Signature(own + amendments)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + amendments}
+    return wrapper
+
+
+def _numbers(option: str, text: str | None, *counts: int) -> list[float] | None:
+    """The numbers between commas, which must be as many as one of the counts if any is given."""
+    if text is None:
+        return None
+    try:
+        numbers = [float(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} needs numbers with commas between; got {text!r}") from None
+    if counts and len(numbers) not in counts:
+        raise InputError(f"{option} needs {' or '.join(map(str, counts))} numbers; got {len(numbers)}")
+    return numbers
+
+
+def _per_joint(option: str, text: str | None) -> float | list[float] | None:
+    numbers = _numbers(option, text)
+    return numbers[0] if numbers and len(numbers) == 1 else numbers
+
+
+def _locked_joint(text: str) -> tuple[str, float]:
+    name, _, position = text.rpartition("=")
+    try:
+        if name:
+            return name, float(position)
+    except ValueError:
+        pass
+    raise InputError(f"--lock needs a joint and its position, such as gripper=0.02; got {text!r}")

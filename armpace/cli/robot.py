@@ -1,0 +1,103 @@
+"""`armpace robot`: what was understood of a robot's description."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from armpace.cli.options import robot_argument
+
+if TYPE_CHECKING:
+    from armpace.kinematics.chain import Chain
+    from armpace.kinematics.robot import Robot
+
+
+@robot_argument
+def robot(robot: "Robot") -> None:
+    """Show a robot's joints, limits and masses, as the other commands will use them."""
+    sections = [[f"{robot.name}: {robot.limits.joints} joints"], _limits(robot)]
+    if robot.chain is None:
+        sections.append(["Limits alone: no poses or torques."])
+    else:
+        if robot.has_dynamics:
+            sections += [_links(robot, robot.chain), _motors(robot)]
+        sections.append(_tool(robot, robot.chain))
+    if robot.sources:
+        sections.append(["Sources:", *(f"  {source}" for source in robot.sources)])
+    print("\n\n".join(filter(None, map("\n".join, sections))))
+
+
+def _limits(robot: "Robot") -> Iterator[str]:
+    limits = robot.limits
+    sliding = [joint.sliding for joint in robot.chain.joints] if robot.chain else [False] * limits.joints
+    yield from _table(
+        ("joint", limits.names),
+        ("min rad", limits.position_min),
+        ("max rad", limits.position_max),
+        ("velocity rad/s", limits.velocity),
+        ("acceleration rad/s²", limits.acceleration),
+        ("jerk rad/s³", limits.jerk),
+        ("torque N·m", limits.torque),
+    )
+    if names := [name for name, slides in zip(limits.names, sliding, strict=True) if slides]:
+        yield f"Prismatic, in m and N: {', '.join(names)}"
+
+
+def _links(robot: "Robot", chain: "Chain") -> Iterator[str]:
+    return _table(
+        ("joint", robot.limits.names),
+        ("link kg", [joint.body.mass for joint in chain.joints]),
+        ("rotor kg·m²", [joint.rotor_inertia for joint in chain.joints]),
+        ("viscous N·m·s/rad", [joint.viscous_friction for joint in chain.joints]),
+        ("Coulomb N·m", [joint.coulomb_friction for joint in chain.joints]),
+    )
+
+
+def _motors(robot: "Robot") -> Iterable[str]:
+    from armpace.kinematics.model import BACK_EMF, STALL_MAX, STALL_MIN
+
+    joints = robot.model[:-1]
+    if not joints[:, BACK_EMF].any():
+        return []
+    return _table(
+        ("motor", robot.limits.names),
+        ("least stall N·m", joints[:, STALL_MIN]),
+        ("greatest stall N·m", joints[:, STALL_MAX]),
+        ("back-EMF N·m·s/rad", joints[:, BACK_EMF]),
+    )
+
+
+def _tool(robot: "Robot", chain: "Chain") -> Iterator[str]:
+    from armpace.kinematics.model import zero_frames
+    from armpace.kinematics.puma_geometry import puma_geometry
+    from armpace.kinematics.transforms import rotation_rpy
+
+    tool = zero_frames(robot.model)[-1]
+    position, rpy = _vector(tool[:3, 3]), _vector(rotation_rpy(tool[:3, :3]))
+    yield f"Tool with all joints at 0: {position} m, rpy {rpy} rad"
+    method = "damped least squares" if puma_geometry(robot.model) is None else "closed form"
+    yield f"Inverse kinematics: {method}"
+    if not robot.has_dynamics:
+        yield "No masses: no torques."
+        return
+    for body, _ in chain.attached:
+        yield f"Tool mass: {body.mass:g} kg"
+    yield f"Payload: {robot.payload.mass:g} kg at {_vector(robot.payload.centre)} m in the tool frame"
+    yield f"Gravity: {_vector(chain.gravity)} m/s²"
+
+
+def _table(*columns: tuple[str, Iterable[str | float]]) -> Iterator[str]:
+    """Lines with the first column to the left and the others to the right."""
+    cells: Sequence[list[str]] = [[heading, *map(_cell, values)] for heading, values in columns]
+    widths = [max(map(len, column)) for column in cells]
+    for first, *others in zip(*cells, strict=True):
+        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:.5g}" if math.isfinite(value) else "none"
+
+
+def _vector(values: Iterable[float]) -> str:
+    return f"({', '.join(f'{round(value, 5) + 0.0:g}' for value in values)})"

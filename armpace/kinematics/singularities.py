@@ -1,0 +1,58 @@
+"""How far any chain can move in a straight line of joint space before it meets a singularity.
+
+Singularities part an arm's branches, so a motion that meets none keeps to its branch. None lies between two
+nearby positions whose Jacobians J and K make JᵀK positive definite, since every joint motion then moves the
+tool roughly the same way at both. The determinant's sign would not do: it misses two that lie close together.
+"""
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.jit import kernel, leaf
+from armpace.kinematics.forward import place_tool
+from armpace.kinematics.normal import eliminate, fill_products
+
+LONGEST_HOP = 0.3  # rad: short enough for the Jacobian to change almost linearly
+SINGULAR = 1e-13  # a smaller pivot of JᵀJ is lost in rounding, and tells no side of a singularity
+ESCAPE = 0.01  # rad that a start on a singularity may move unchecked, to leave it on either side
+
+
+@kernel
+def clear_share(model: Floats, start: Floats, end: Floats, oriented: bool, berth: float) -> float:
+    """The share of the line from start to end that is free of singularities; exactly 1 if all of it is.
+
+    The line is checked in hops, which shrink near a singularity. It ends where they get shorter than the
+    berth, rad. `oriented` says whether the tool's orientation counts, or only its position.
+    """
+    joints, lever = len(start), 1.0 if oriented else 0.0
+    if joints > (6 if oriented else 3):
+        return 1.0  # an arm with joints to spare can go round its singularities, so it has no branches
+    twists, ahead = np.empty((joints, 6)), np.empty((joints, 6))
+    system, q = np.empty((joints, joints + 1)), np.empty(joints)
+    span = 0.0
+    for joint in range(joints):
+        span = max(span, abs(end[joint] - start[joint]))
+    place_tool(model, start, twists)
+    share, hop = 0.0, min(span, LONGEST_HOP)
+    stuck = _agreement(twists, twists, lever, system) < SINGULAR
+    while share < 1 and span > 0:
+        further = min(1.0, share + (ESCAPE if stuck else hop) / span)
+        for joint in range(joints):
+            q[joint] = start[joint] + further * (end[joint] - start[joint])
+        place_tool(model, q, ahead)
+        singular = _agreement(ahead, ahead, lever, system) < SINGULAR
+        if stuck or (not singular and _agreement(twists, ahead, lever, system) > 0):
+            twists, ahead = ahead, twists
+            share, hop, stuck = further, min(LONGEST_HOP, 1.5 * hop), singular
+        elif hop < berth:
+            return share
+        else:
+            hop /= 2
+    return 1.0
+
+
+@leaf
+def _agreement(twists: Floats, others: Floats, lever: float, system: Floats) -> float:
+    """The least pivot of JᵀK."""
+    fill_products(twists, others, lever, system)
+    return eliminate(system)
