@@ -1,0 +1,191 @@
+import os
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+from armpace import Limits, Waypoint
+from armpace.cluster.crew import Crew, Round, pack
+from armpace.cluster.team import open_team
+from armpace.errors import ClusterError, InputError
+from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.lookahead.improve import improve
+from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.window import Window
+from tests.cluster.watcher import PATIENCE, eventually, living
+
+ACTORS = 3
+
+
+class Probe:
+    """A worker that tells where it lives and what it remembers."""
+
+    def __init__(self, joint, total=0):
+        self.joint, self.total = joint, total
+
+    def add(self, amount):
+        self.total += amount * self.joint
+        return self.total
+
+    def pid(self):
+        return os.getpid()
+
+    def fail(self):
+        raise ZeroDivisionError("no luck")
+
+    def writable(self, *arrays):
+        return [array.flags.writeable for array in arrays]
+
+    def kernels(self):
+        """How many versions of the package's kernels this process has loaded, and has compiled."""
+        modules = [module for name, module in sys.modules.items() if name.startswith("armpace")]
+        found = {
+            value
+            for module in modules
+            for value in vars(module).values()
+            if type(value).__name__ == "CPUDispatcher"
+        }
+        return sum(len(k.signatures) for k in found), sum(len(k.stats.cache_misses) for k in found)
+
+
+@pytest.fixture(scope="module")
+def opened(ray_address):
+    with open_team(ray_address, ACTORS) as team:
+        yield team
+
+
+@pytest.fixture
+def team(opened):
+    assert eventually(lambda: opened.ready)
+    return opened
+
+
+def probe(team, method, *arguments):
+    team.hire(Probe, ACTORS)
+    return team.ask(method, *arguments)
+
+
+def problem(joints=ACTORS, bound=None, deviation=None, jerk=20.0, **requests):
+    """The floor through five seeded points, and its rules."""
+    points = np.random.default_rng(joints).uniform(-1, 1, (5, joints))
+    if deviation == 0:
+        points = np.outer([0, 0.2, 0.5, 0.6, 1], points[0])
+    if bound:
+        points = points.clip(-bound, bound)
+    rules = Rules.of(Limits(np.linspace(1, 2, joints), 4.0, jerk, bound and -bound, bound), deviation)
+    window = Window.at(points[0] * [[1], [0], [0]])
+    for point in points[1:]:
+        window = extend(window, point, Waypoint(point, **requests), rules)
+    return window, rules
+
+
+def searched(window, rules, team, search="newton"):
+    method, counts = method_named(search), []
+    for phase in method.each_waypoint + method.polish:
+        window, used = improve(window, rules, phase, phase.most, team)
+        counts.append(used)
+    return window, counts
+
+
+def assert_same_result(team, floor, rules, search="newton"):
+    rounds = team.rounds
+    (here, tried_here), (there, tried_there) = (searched(floor, rules, t, search) for t in (None, team))
+    assert team.rounds > rounds
+    assert there.duration < floor.duration
+    assert tried_here == tried_there
+    for ours, theirs in zip(here, there, strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def test_actors_start_warm_and_compile_nothing(team):
+    before = probe(team, "kernels")
+    searched(*problem(bound=0.7, deviation=0.2, tolerance=0.05), team)
+    assert probe(team, "kernels") == before
+    assert all(loaded > 0 and compiled == 0 for loaded, compiled in before)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"jerk": None},
+        {"bound": 0.7},
+        {"tolerance": 0.1},
+        {"speed": 0.4},
+        {"deviation": 0.1},
+        {"deviation": 0},
+        {"joints": 2},
+        {"joints": 11},
+    ],
+    ids=str,
+)
+def test_actors_find_the_same_motion_to_the_last_bit(team, options):
+    assert_same_result(team, *problem(**options))
+
+
+def test_each_joint_has_its_own_process_and_keeps_its_state_there(team):
+    team.hire(Probe, 7, 100)
+    pids = team.ask("pid")
+    assert len(set(pids[:ACTORS]) - {os.getpid()}) == ACTORS
+    team.ask("add", 1)
+    assert team.ask("add", 10) == [100 + 11 * joint for joint in range(7)]
+    team.hire(Probe, 2)
+    assert team.ask("add", 1) == [0, 1]
+
+
+def test_arrays_arrive_as_writable_as_they_were(team):
+    assert probe(team, "writable", np.zeros(3), np.zeros(0), Limits(1, 1).table)[0] == [True, True, False]
+
+
+def test_a_failing_worker_ends_only_its_search(team):
+    with pytest.raises(ClusterError, match="no luck"):
+        probe(team, "fail")
+    with pytest.raises(ClusterError, match="no search under way"):
+        team.ask("add", 1)
+    assert probe(team, "add", 1) == [0, 1, 2]
+
+
+def test_a_spent_time_limit_stops_a_search_before_it_reaches_the_actors(team):
+    rounds = team.rounds
+    with pytest.raises(ClusterError, match="out of time"), team.time_limit(0), team.time_limit(PATIENCE):
+        searched(*problem(), team)
+    assert (team.rounds, team.ready) == (rounds, True)
+
+
+def test_a_hung_actor_is_given_up_on_and_its_late_answer_is_dropped(team):
+    victim = probe(team, "pid")[1]
+    os.kill(victim, signal.SIGSTOP)
+    try:
+        for _ in range(2):
+            with pytest.raises(ClusterError, match="did not answer within"), team.time_limit(0.5):
+                probe(team, "add", 1000)
+            assert not team.ready
+    finally:
+        os.kill(victim, signal.SIGCONT)
+    assert probe(team, "add", 1) == [0, 1, 2]
+
+
+def test_a_killed_actor_ends_the_search_without_waiting_for_the_limit_and_comes_back(team):
+    victim = probe(team, "pid")[1]
+    os.kill(victim, signal.SIGKILL)
+    assert eventually(lambda: victim not in living())
+    with pytest.raises(ClusterError, match=r"died|restarted"), team.time_limit(PATIENCE):
+        team.ask("add", 1)
+    assert eventually(lambda: team.ready)
+    assert victim not in probe(team, "pid")
+    assert_same_result(team, *problem())
+
+
+def test_a_restarted_crew_refuses_the_rest_of_a_search():
+    with pytest.raises(ClusterError, match="restarted"):
+        Crew().serve(pack(Round(1, None, "add", (1,))))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"), [((0,), "at least one joint"), ((6, "best"), "no search called")]
+)
+def test_bad_arguments_are_refused_before_ray_starts(arguments, cause):
+    with pytest.raises(InputError, match=cause), open_team("local", *arguments):
+        pass
