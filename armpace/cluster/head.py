@@ -45,7 +45,7 @@ def start_node(folder: Path) -> str:
 
     parameters = RayParams(
         node_ip_address=LOOPBACK,
-        temp_dir=str(folder),
+        temp_dir=str(folder / "n"),  # Ray opens this to every user, so it lies inside the closed folder
         session_name="ray",  # short, since the paths of sockets hold it
         num_cpus=len(os.sched_getaffinity(0)),
         num_gpus=0,

@@ -18,7 +18,7 @@ from typing import IO, cast
 from armpace.errors import ClusterError
 
 _START_TIMEOUT = 120.0  # s; a start takes a few, so this is for a machine that is badly overloaded
-_LONGEST_TEMP_PATH = 60  # bytes; Ray's sockets lie 42 deeper, and Linux allows their paths 107
+_LONGEST_TEMP_PATH = 60  # bytes; Ray's sockets lie 44 deeper, and Linux allows their paths 107
 _FOREIGN_SETTINGS = ("RAY_", "OTEL_", "TPU_")  # these could point Ray at other machines
 
 

@@ -152,7 +152,7 @@ def test_ray_is_gone_however_its_owner_ends(home, ending):
         assert owner.stdout.readline() == "up\n"
         started = descendants(owner.pid)
         assert {"gcs_server", "raylet"} <= set(started.values())
-        assert list(home.iterdir())
+        assert [folder.stat().st_mode & 0o777 for folder in home.iterdir()] == [0o700]
         if ending != "exception":
             owner.send_signal(ending)
             owner.wait()
