@@ -1,7 +1,7 @@
 """Damped least squares: move any chain's joints downhill, within bounds, until the tool is at a target.
 
-This is Levenberg-Marquardt with damping in proportion to the squared error, which keeps
-steps short near a singularity and still converges fast at one.
+This is Levenberg-Marquardt with damping in proportion to the squared error, which keeps steps short near a
+singularity and still converges fast at one.
 """
 
 import math

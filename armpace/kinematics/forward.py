@@ -27,12 +27,23 @@ LINEAR, ANGULAR = 0, 3  # where the tool's velocity and its angular velocity beg
 @leaf
 def link_frame(model: Floats, joint: int, q: float) -> tuple[Rotation, Vector]:
     """Axes and origin of a link in the frame of the link before it, with its joint at position q."""
-    x, y, z = load_rotation(model, joint, ROTATION)
-    origin = load(model, joint, OFFSET)
-    if model[joint, SLIDING]:
-        return (x, y, z), add(origin, scale(q, z))
-    cos, sin = math.cos(q), math.sin(q)
-    return (add(scale(cos, x), scale(sin, y)), subtract(scale(cos, y), scale(sin, x)), z), origin
+    return move_frame(
+        load_rotation(model, joint, ROTATION), load(model, joint, OFFSET), screw(model, joint, q)
+    )
+
+
+@leaf
+def screw(model: Floats, joint: int, q: float) -> Vector:
+    """The cosine and sine of a joint's turn, and its slide, so that both kinds of joint take one formula."""
+    return (1.0, 0.0, q) if model[joint, SLIDING] else (math.cos(q), math.sin(q), 0.0)
+
+
+@leaf
+def move_frame(axes: Rotation, origin: Vector, motion: Vector) -> tuple[Rotation, Vector]:
+    """A frame after a `screw` about its own z axis."""
+    (x, y, z), (cos, sin, slide) = axes, motion
+    turned = add(scale(cos, x), scale(sin, y)), subtract(scale(cos, y), scale(sin, x)), z
+    return turned, add(origin, scale(slide, z))
 
 
 @leaf

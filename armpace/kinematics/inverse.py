@@ -134,18 +134,16 @@ class Solver:
 
     def _far_attempts(self, goal: Goal, near: Floats, any_branch: bool) -> Iterator[Attempt]:
         """Descents from the present position, then from starts ever further off that the arm can get to."""
-        start = near.copy()
+        start, oriented = near.copy(), goal.lever > 0
         # After the closed form, descents have little to find but the distance for the error.
-        restarts = NEAR_RESTARTS if self._geometry is not None and goal.lever else FAR_RESTARTS
+        restarts = NEAR_RESTARTS if self._geometry is not None and oriented else FAR_RESTARTS
         for restart in range(restarts):
             attempt = self._descend(goal, start.copy(), self._open_ranges, keep_branch=not any_branch)
             unwrap(self._model, self._ranges, near, attempt.q)
             yield attempt
             low, high = _box(self._open_ranges, near, min(math.tau, NEAR * (2 + restart / 2)))
             for elsewhere in low + self._dice[restart] * (high - low):
-                clear = (
-                    1.0 if any_branch else clear_share(self._model, start, elsewhere, goal.lever > 0, BERTH)
-                )
+                clear = 1.0 if any_branch else clear_share(self._model, start, elsewhere, oriented, BERTH)
                 # Stopping well short of a singularity leaves room for the next move.
                 start += (clear if clear == 1 else clear / 2) * (elsewhere - start)
 

@@ -1,7 +1,7 @@
 """The normal equations of a Jacobian, built and solved in place: LAPACK's overhead would exceed the work.
 
 A Jacobian comes as one twist a joint, shape (joints, 6). A system has shape (joints, joints + 1): the upper
-triangle of a symmetric matrix, and beside it the right-hand side. The lever, m, weighs angles against lengths.
+triangle of a symmetric matrix, and beside it the right-hand side. The lever is metres for each radian.
 """
 
 from armpace.arrays import Floats

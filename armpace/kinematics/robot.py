@@ -102,7 +102,7 @@ class Robot:
             pose: Where the tool should be.
             near: The joint position that the arm comes from. The answer is on its branch, or else within
                 0.5 rad of it at every joint. Each angle is the one closest to it that the limits allow.
-            tolerance: How far from the position the tool may end, m. It ends closer if that costs little motion.
+            tolerance: How far from the position the tool may end, m. It ends closer where that is cheap.
             angle_tolerance: The same for the orientation, rad.
             any_branch: Let the shoulder, elbow or wrist flip.
 

@@ -13,6 +13,7 @@ from armpace.kinematics.forward import place_tool
 from armpace.kinematics.normal import eliminate, fill_products
 
 LONGEST_HOP = 0.3  # rad: short enough for the Jacobian to change almost linearly
+SHORTEST_HOP = 1e-7  # rad, for getting away from beside a singularity
 SINGULAR = 1e-13  # a smaller pivot of JᵀJ is lost in rounding, and tells no side of a singularity
 ESCAPE = 0.01  # rad that a start on a singularity may move unchecked, to leave it on either side
 
@@ -22,7 +23,7 @@ def clear_share(model: Floats, start: Floats, end: Floats, oriented: bool, berth
     """The share of the line from start to end that is free of singularities; exactly 1 if all of it is.
 
     The line is checked in hops, which shrink near a singularity. It ends where they get shorter than the
-    berth, rad. `oriented` says whether the tool's orientation counts, or only its position.
+    berth, rad, on the way in. `oriented` says whether the tool's orientation counts, or only its position.
     """
     joints, lever = len(start), 1.0 if oriented else 0.0
     if joints > (6 if oriented else 3):
@@ -34,20 +35,20 @@ def clear_share(model: Floats, start: Floats, end: Floats, oriented: bool, berth
         span = max(span, abs(end[joint] - start[joint]))
     place_tool(model, start, twists)
     share, hop = 0.0, min(span, LONGEST_HOP)
-    stuck = _agreement(twists, twists, lever, system) < SINGULAR
+    room = _agreement(twists, twists, lever, system)
     while share < 1 and span > 0:
-        further = min(1.0, share + (ESCAPE if stuck else hop) / span)
+        further = min(1.0, share + (ESCAPE if room < SINGULAR else hop) / span)
         for joint in range(joints):
             q[joint] = start[joint] + further * (end[joint] - start[joint])
         place_tool(model, q, ahead)
-        singular = _agreement(ahead, ahead, lever, system) < SINGULAR
-        if stuck or (not singular and _agreement(twists, ahead, lever, system) > 0):
+        room_ahead = _agreement(ahead, ahead, lever, system)
+        if room < SINGULAR or (room_ahead >= SINGULAR and _agreement(twists, ahead, lever, system) > 0):
             twists, ahead = ahead, twists
-            share, hop, stuck = further, min(LONGEST_HOP, 1.5 * hop), singular
-        elif hop < berth:
-            return share
-        else:
+            share, hop, room = further, min(LONGEST_HOP, 1.5 * hop), room_ahead
+        elif hop > (SHORTEST_HOP if room_ahead > room else berth):
             hop /= 2
+        else:
+            return share
     return 1.0
 
 

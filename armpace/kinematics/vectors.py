@@ -77,3 +77,10 @@ def compose(outer: Rotation, inner: Rotation) -> Rotation:
 def load_rotation(table: Floats, row: int, column: int) -> Rotation:
     """The rotation whose axes follow one another from a place in a table."""
     return load(table, row, column), load(table, row, column + 3), load(table, row, column + 6)
+
+
+@leaf
+def load_tensor(table: Floats, row: int, column: int) -> Rotation:
+    """The symmetric matrix stored as xx, yy, zz, xy, xz, yz, in the form that `rotate` multiplies by."""
+    (xx, yy, zz), (xy, xz, yz) = load(table, row, column), load(table, row, column + 3)
+    return (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
