@@ -1,0 +1,104 @@
+import re
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from armpace import InputError
+from tests.kinematics.arms import PACS, from_toml, urdf_path
+
+LIMITS = "version = 1\n[limits]\nvelocity = [1, 2]\nacceleration = 3\n"
+DH = LIMITS + '[dh]\nconvention = "standard"\na = [0.5, 0.3]\nd = 0\nalpha = 0\n'
+LINKS = DH + "[links]\nmass = [2, 1]\ncentre = [[-0.25, 0, 0], [0, 0, 0]]\n"
+
+
+def test_limits_alone_make_a_robot(tmp_path):
+    robot = from_toml(tmp_path, LIMITS)
+    assert (robot.name, robot.limits.names, robot.chain) == ("arm", ("j1", "j2"), None)
+    assert robot.limits.table.T.tolist() == [[-np.inf, speed, 3, np.inf, np.inf] for speed in (1, 2)]
+
+
+def test_standard_dh_links_are_described_at_their_far_ends(tmp_path):
+    robot = from_toml(tmp_path, "gravity = [0, -10, 0]\n" + LINKS)
+    reach = 0.3 * np.cos(0.4 + 0.7)
+    assert_allclose(robot.torque([0.4, 0.7]), [10 * (2 * 0.25 + 0.5) * np.cos(0.4) + 10 * reach, 10 * reach])
+
+
+def test_tool_and_payload_masses_are_in_the_tool_frame(tmp_path):
+    extras = "[tool]\nposition = [0.1, 0, 0]\nrpy = [0, 0, 90]\nmass = 2\ncentre = [0, -0.05, 0]\n"
+    extras += "[payload]\nmass = 3\ncentre = [0, -0.2, 0]\n"
+    robot = from_toml(tmp_path, 'angles = "deg"\ngravity = [0, -10, 0]\n' + LINKS + extras)
+    assert robot.torque([0, 0])[1] == pytest.approx(10 * (0.3 + 2 * 0.45 + 3 * 0.6))
+    assert robot.with_payload(0).torque([0, 0])[1] == pytest.approx(10 * (0.3 + 2 * 0.45))
+
+
+@pytest.mark.parametrize("convention", ["standard", "modified"])
+def test_degrees_leave_sliding_joints_in_metres(tmp_path, convention):
+    text = DH.replace("standard", convention) + 'type = ["revolute", "prismatic"]\ntheta = [90, 0]\n'
+    robot = from_toml(tmp_path, 'angles = "deg"\n' + text)
+    assert_allclose(robot.limits.velocity, [np.pi / 180, 2])
+    expected = [0, 0.8, 0.2] if convention == "standard" else [0.5, 0.3, 0.2]
+    assert_allclose(robot.pose([0, 0.2]).position, expected, atol=1e-15)
+
+
+def test_no_torque_limit_exceeds_a_motors_saturation(tmp_path):
+    assert_allclose(from_toml(tmp_path, PACS, torque=200).limits.torque, [200, 170.068, 15.7233], rtol=1e-5)
+
+
+def test_a_urdf_and_moveit_limits_are_found_beside_the_file_and_amended(tmp_path):
+    shutil.copy(urdf_path("skewed.urdf"), tmp_path)
+    (tmp_path / "moveit.yaml").write_text("joint_limits: {luff: {max_velocity: 1, max_acceleration: 9}}")
+    text = """
+        version = 1
+        joint_limits = "moveit.yaml"
+        urdf = { file = "skewed.urdf", tip = "slide", locked = { slew = 1 } }
+        limits = { acceleration = [4, 5] }
+        drives = { rotor_inertia = 0.5 }
+    """
+    robot = from_toml(tmp_path, text)
+    assert robot.limits.names == ("luff", "reach")
+    assert (robot.limits.velocity.tolist(), robot.limits.acceleration.tolist()) == ([1, 2], [4, 5])
+    assert (robot.chain.joints[0].rotor_inertia, robot.chain.joints[0].viscous_friction) == (0.5, 0.7)
+    assert from_toml(tmp_path, text, tip="hand", locked={"luff": 0}).limits.names == ("reach", "twist")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("version = ", "not valid TOML"),
+        ("[limits]", "begin the file with `version = 1`"),
+        ("version = 2\nnovelty = 1", "version is 2"),
+        ("version = 1\nlimits = 3", "limits must be a table"),
+        ("version = 1\n[limits]\nvelocity = 1", "how many joints"),
+        ("version = 1\n[limit]", "did you mean 'limits'?"),
+        ("version = 1\nvelocity = [1]", "it belongs under [limits]"),
+        (LIMITS + "jrek = 1", "unknown [limits] key 'jrek'; did you mean 'jerk'?"),
+        (LIMITS + 'angles = "deg"', "belongs before the first table"),
+        (LIMITS + "jerk = [1, 2, 3]", "limits.jerk needs one value, or 2"),
+        (LIMITS + "jerk = [1, true]", "cannot be true or false"),
+        (LIMITS + "jerk = nan", "limits.jerk holds NaN"),
+        (LIMITS + 'jerk = "high"', "limits.jerk must hold only numbers"),
+        (LIMITS + "jerk = [1, -1]", "jerk limit of joint 2 is -1"),
+        (LIMITS + "torque = 5", "gives no masses"),
+        (LIMITS + "[tool]", "tool needs the arm's geometry"),
+        ('angles = "degrees"\n' + LIMITS, "did you mean 'deg'?"),
+        ('joints = ["a", "a"]\n' + LIMITS, "2 different names"),
+        ("joints = 2\n" + LIMITS, "list of texts"),
+        (DH.replace('convention = "standard"', ""), "dh.convention is missing"),
+        (DH.replace("d = 0", "d = [0, inf]"), "dh.d of joint 2 must be finite"),
+        (DH + 'type = ["revolute", "prismatc"]', "did you mean 'prismatic'?"),
+        (DH + "[origins]", "both give the geometry"),
+        (DH + "[links]\nmass = [1, 1]", "links.centre is missing"),
+        (LINKS.replace("[2, 1]", "[2, -1]"), "link 2: a mass must be"),
+        (LINKS + "inertia = [[1, 1, 1]]", "one item for each of 2 joints"),
+        (LINKS + "[drives]\ncoulomb_friction = [1, -1]", "coulomb_friction of joint 2 must be zero or more"),
+        (LINKS + "[payload]\ncentre = [0, 0, 1]", "payload.mass is missing"),
+        (PACS.replace("resistance = 1", "resistance = 0"), "motors.resistance of joint 1 must be above zero"),
+        (PACS + "voltage_min = 3", "must be below zero"),
+        (PACS.replace("[0, 1, 0]", "[0, 0, 0]"), "origins.axis of joint 3 must be a direction"),
+    ],
+)
+def test_a_faulty_file_is_refused_by_name_and_cause(tmp_path, text, message):
+    with pytest.raises(InputError, match=r"(?s)arm\.toml: .*" + re.escape(message)):
+        from_toml(tmp_path, text)

@@ -1,0 +1,83 @@
+import re
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from armpace import ArmpaceError, InputError, load_robot
+from tests.kinematics.arms import arm, urdf_path
+
+SKEWED = urdf_path("skewed.urdf").read_text()
+
+
+def load(folder, text=SKEWED, **options):
+    (folder / "arm.urdf").write_text(text)
+    return load_robot(folder / "arm.urdf", **{"acceleration": 1} | options)
+
+
+def test_limits_are_read_and_a_continuous_joint_has_no_range():
+    limits = arm("skewed.urdf").limits
+    assert limits.names == ("slew", "luff", "reach", "twist")
+    assert limits.position_min.tolist() == [-np.inf, -2, -0.2, -3]
+    assert limits.position_max.tolist() == [np.inf, 2, 0.5, 3]
+    assert (limits.velocity.tolist(), limits.torque.tolist()) == ([3, 2, 2, 2], [100, 80, 80, 80])
+    assert np.isinf(limits.jerk).all()
+
+
+@pytest.mark.parametrize("name", ["ur5_robot.urdf", "panda.urdf"])
+def test_the_default_tip_is_the_tool_link_before_the_fingers(name):
+    robot = load_robot(urdf_path(name), acceleration=1)
+    assert np.array_equal(robot.model, arm(name).model)
+
+
+def test_a_missing_acceleration_limit_is_never_invented():
+    with pytest.raises(InputError, match=r"no acceleration limit is given for slew, .*--acceleration"):
+        load_robot(urdf_path("skewed.urdf"))
+
+
+def test_a_zero_or_absent_limit_counts_as_not_given(tmp_path):
+    for text in (
+        SKEWED.replace('velocity="3" effort="100"', 'velocity="0" effort="0"'),
+        re.sub("<limit v.*", "", SKEWED),
+    ):
+        with pytest.raises(InputError, match=r"no velocity limit is given for slew\."):
+            load(tmp_path, text)
+        assert load(tmp_path, text, velocity=1).limits.torque[0] == np.inf
+
+
+def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
+    robot = load(tmp_path, re.sub(r"(?s)<inertial>.*?</inertial>", "", SKEWED), tip="nozzle")
+    assert not robot.torque_limited
+    assert_allclose(robot.pose(np.ones(4)).matrix, arm("skewed.urdf").pose(np.ones(4)).matrix)
+
+
+def test_a_missing_pinocchio_is_explained(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pinocchio", None)
+    with pytest.raises(ArmpaceError, match=re.escape("pip install 'armpace[urdf]'")):
+        load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (("</robot>", ""), {}, "not a valid URDF file"),
+        (('<child link="boom"/>', '<child link="bom"/>'), {}, "not a valid URDF file"),
+        (("</robot>", '<xacro:a xmlns:xacro="http://ros.org/wiki/xacro"/></robot>'), {}, "xacro macros"),
+        (('<mass value="3"/>', '<mass value="3,5"/>'), {}, "link boom: mass value must be a number"),
+        (('<mass value="3"/>', '<mass value="-3"/>'), {}, "a mass must be"),
+        (('"0.2 -0.03 0.01"', '"0.2 -0.03"'), {}, "link boom: the inertial origin's xyz must be 3 numbers"),
+        (('"continuous"', '"floating"'), {}, "joint slew: it is floating or planar"),
+        (('"0.6 0 0.8"', '"0 0 0"'), {}, "joint luff: its axis has no direction"),
+        (('damping="0.7"', 'damping="-1"'), {}, "must not be negative"),
+        (('<parent link="turret"/>', '<parent link="floor"/>'), {}, "several limbs, so name the tip"),
+        (("", ""), {"tip": "nozle"}, "did you mean 'nozzle'?"),
+        (("", ""), {"tip": "floor"}, "no joint moves the link 'floor'"),
+        (("", ""), {"tip": "thumb"}, "pinch mimics grip"),
+        (("", ""), {"locked": {"grp": 0}}, "did you mean 'grip'?"),
+        (("", ""), {"locked": {"grip": 1}}, "grip cannot be locked at 1; its range is 0 to 0.1"),
+    ],
+)
+def test_a_faulty_file_or_choice_is_refused_by_name_and_cause(tmp_path, change, options, message):
+    with pytest.raises(InputError, match=r"arm\.urdf: .*" + re.escape(message)):
+        load(tmp_path, SKEWED.replace(*change), **options)
