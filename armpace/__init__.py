@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from armpace.limits import Limits as Limits
     from armpace.planner.lookahead.plan import plan as plan
     from armpace.planner.lookahead.planner import Planner as Planner
+    from armpace.supervisor.events import Replan as Replan
+    from armpace.supervisor.events import Summary as Summary
+    from armpace.supervisor.run import run as run
     from armpace.trajectory import Trajectory as Trajectory
     from armpace.waypoint import Waypoint as Waypoint
 
@@ -33,13 +36,16 @@ _HOMES = {
     "LinkError": "errors",
     "Pose": "kinematics.pose",
     "Planner": "planner.lookahead.planner",
+    "Replan": "supervisor.events",
     "Robot": "kinematics.robot",
+    "Summary": "supervisor.events",
     "Trajectory": "trajectory",
     "UnreachableError": "kinematics.errors",
     "Waypoint": "waypoint",
     "load_robot": "io.robots",
     "load_trajectory": "io.trajectories",
     "plan": "planner.lookahead.plan",
+    "run": "supervisor.run",
     "save_trajectory": "io.trajectories",
 }
 

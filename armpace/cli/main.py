@@ -8,7 +8,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+from armpace.cli.plan import plan
 from armpace.cli.robot import robot
+from armpace.cli.run import run
 from armpace.cli.sim import sim
 from armpace.errors import ArmpaceError
 
@@ -71,6 +73,8 @@ def _options(
     """Move a robot arm through waypoints that arrive while it moves, in close to the least time."""
 
 
+app.command()(run)
+app.command()(plan)
 app.command()(robot)
 app.command()(sim)
 

@@ -1,17 +1,24 @@
 """Planning one waypoint at a time."""
 
+from functools import partial
+from time import perf_counter
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoint
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.settle import settle
+from armpace.planner.lookahead.settle import Runner, run_in_full, run_nothing, settle
 from armpace.planner.lookahead.window import Window
 from armpace.trajectory import Trajectory
+
+_NUMBERS = (float, int, np.floating, np.integer)  # quicker to test for than `numbers.Real`
 
 
 class Planner:
@@ -44,19 +51,38 @@ class Planner:
         state = np.zeros((3, self._rules.limits.joints))
         state[0], _ = take_waypoint(start, self._rules.limits, "start")
         self._window = Window.at(state)
+        self._budget = Budget(perf_counter)
 
-    def push(self, waypoint: WaypointLike) -> list[Trajectory]:
+    def push(self, waypoint: WaypointLike, budget: float | None = None) -> list[Trajectory]:
         """Add a waypoint, and return the segments that have become final: all of them, at a stop.
+
+        Args:
+            waypoint: One value a joint, rad, or a `Waypoint`.
+            budget: Seconds that the call should take at most. Search is trimmed to fit, going by what it
+                cost in earlier calls that had a budget, so this is an aim and not a guarantee. With 0 there
+                is no search. The limits hold whatever the budget.
 
         Raises:
             InputError: The waypoint is malformed or out of range. The planner is as it was before.
         """
+        run = self._runner(budget)
         point, requests = take_waypoint(waypoint, self._rules.limits, "waypoint")
         window = extend(self._window, point, requests, self._rules)
-        segments, self._window = settle(window, self._rules, self._method, self._lookahead)
+        segments, self._window = settle(window, self._rules, self._method, self._lookahead, run=run)
         return segments
 
-    def finish(self) -> list[Trajectory]:
+    def finish(self, budget: float | None = None) -> list[Trajectory]:
         """Return the segments that lead to rest on the last waypoint. Later waypoints start from there."""
-        segments, self._window = settle(self._window, self._rules, self._method, self._lookahead, ending=True)
+        segments, self._window = settle(
+            self._window, self._rules, self._method, self._lookahead, ending=True, run=self._runner(budget)
+        )
         return segments
+
+    def _runner(self, budget: float | None) -> Runner:
+        if budget is None:
+            return run_in_full
+        if isinstance(budget, bool) or not (isinstance(budget, _NUMBERS) and budget >= 0):
+            raise InputError(f"budget must be a number of seconds, zero or more, or None; got {budget!r}")
+        return (
+            partial(self._budget.run_all, deadline=perf_counter() + float(budget)) if budget else run_nothing
+        )

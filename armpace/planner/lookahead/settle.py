@@ -18,6 +18,11 @@ def run_in_full(window: Window, rules: Rules, phases: Sequence[Phase]) -> Window
     return window
 
 
+def run_nothing(window: Window, rules: Rules, phases: Sequence[Phase]) -> Window:
+    """Drop every phase, which leaves the floor."""
+    return window
+
+
 def settle(
     window: Window,
     rules: Rules,

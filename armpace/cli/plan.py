@@ -1,0 +1,47 @@
+"""`armpace plan`: the motion through a table of waypoints, with no arm."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from armpace.cli.options import robot_option
+from armpace.cli.planning import MaxDeviation, Search, Table, require_distinct, table_named
+
+if TYPE_CHECKING:
+    from armpace.kinematics.robot import Robot
+
+
+@robot_option
+def plan(
+    waypoints: Table,
+    robot: "Robot",
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write samples (.csv) or exact pieces (.json)."),
+    ] = None,
+    rate: Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for CSV.")] = 1000.0,
+    lookahead: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Fix each segment knowing only N waypoints ahead, not all."),
+    ] = None,
+    max_deviation: MaxDeviation = None,
+    search: Search = "newton",
+) -> None:
+    """Plan the motion through a table of waypoints, and say how long it takes."""
+    from armpace.io.trajectories import save_trajectory
+    from armpace.io.waypoints import load_waypoints
+    from armpace.planner.lookahead.plan import plan
+
+    require_distinct(waypoints, output)
+    rows = load_waypoints(table_named(waypoints), robot.limits)
+    trajectory = plan(rows, robot, lookahead, max_deviation=max_deviation, search=search)
+    if output is not None:
+        save_trajectory(trajectory, output, names=robot.limits.names, rate=rate)
+    print(
+        f"Waypoints: {len(rows) - 1} after the start. Duration: {trajectory.duration:.3f} s. "
+        f"Deviation from the straight lines: {trajectory.deviation:.4g} rad.",
+        # A device or a pipe may well be this process's own output, which then holds only the samples.
+        file=sys.stdout if output is None or output.suffix else sys.stderr,
+    )

@@ -1,0 +1,49 @@
+"""The arguments that `armpace run` and `armpace plan` share."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, TextIO
+
+import typer
+
+from armpace.errors import InputError
+
+Table = Annotated[
+    str, typer.Argument(metavar="WAYPOINTS", help="A CSV table whose first row is the start, or - for stdin.")
+]
+MaxDeviation = Annotated[
+    float | None,
+    typer.Option(
+        metavar="RAD",
+        min=0,
+        help="Stray no further from the straight lines between waypoints; 0 follows them.",
+    ),
+]
+Search = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="newton; classic, Zalzala and Morris's own; or none, to stop at every waypoint."
+    ),
+]
+
+
+def table_named(name: str) -> Path | TextIO:
+    """The path, or standard input for "-"."""
+    if name != "-":
+        return Path(name)
+    if sys.stdin is None:
+        raise InputError("standard input is closed")
+    # Not sys.stdin itself: Python aborts at exit if another thread is still waiting to read from that.
+    raw = io.FileIO(sys.stdin.fileno(), closefd=False)
+    raw.name = "<stdin>"
+    return io.TextIOWrapper(io.BufferedReader(raw), encoding="utf-8", errors="surrogateescape")
+
+
+def require_distinct(table: str, *outputs: Path | None) -> None:
+    """Refuse to write one file over another that the same command reads or writes."""
+    seen = set() if table == "-" else {Path(table).resolve()}
+    for output in filter(None, outputs):
+        if (target := output.resolve()) in seen and (target.is_file() or not target.exists()):
+            raise InputError(f"{output} is named twice, and writing it would destroy what else it is for")
+        seen.add(target)

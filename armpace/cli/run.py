@@ -1,0 +1,94 @@
+"""`armpace run`: move an arm through waypoints as they come."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from armpace.cli.options import robot_option
+from armpace.cli.planning import MaxDeviation, Search, Table, require_distinct, table_named
+from armpace.errors import InputError
+
+if TYPE_CHECKING:
+    from armpace.kinematics.robot import Robot
+
+
+@robot_option
+def run(
+    waypoints: Table,
+    robot: "Robot",
+    port: Annotated[
+        str, typer.Option(metavar="sim|DEVICE|URL", help="The arm's serial port, or sim for a simulated arm.")
+    ],
+    baud: Annotated[int, typer.Option(help="Speed of the serial line.")] = 115_200,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="local|ADDRESS", help="Search on Ray actors when there is time to.")
+    ] = None,
+    lookahead: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Waypoints ahead of the arm. Default: from braking distance."),
+    ] = None,
+    max_deviation: MaxDeviation = None,
+    search: Search = "newton",
+    approach: Annotated[
+        bool, typer.Option("--approach", help="If the arm is not at the first row, move it there slowly.")
+    ] = False,
+    summary: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the summary as JSON.")] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --port sim: write what the arm executed.")
+    ] = None,
+) -> None:
+    """Move an arm through waypoints as they come."""
+    from armpace.cli.display import show_progress, show_summary
+    from armpace.supervisor.arm import SIMULATOR
+    from armpace.supervisor.events import Event, Summary
+    from armpace.supervisor.run import run
+
+    if record is not None and port != SIMULATOR:
+        raise InputError("--record needs --port sim; a simulator started by itself takes its own --record")
+    require_distinct(waypoints, summary, record)
+    for path in filter(None, (summary, record)):
+        _require_writable(path)
+
+    def report(event: Event) -> None:
+        show_progress(event)
+        if isinstance(event, Summary):  # it comes however the run ends
+            _write(summary, event.to_json())
+            if record is not None and event.record is not None:
+                event.record.save(record)
+            show_summary(event, robot.limits)
+
+    run(
+        table_named(waypoints),
+        robot,
+        port,
+        lookahead=lookahead,
+        max_deviation=max_deviation,
+        search=search,
+        cluster=cluster,
+        baud=baud,
+        approach=approach,
+        progress=report,
+    )
+
+
+class _Rehearsed(Exception):
+    """Leaves an atomic write before it takes effect."""
+
+
+def _require_writable(path: Path) -> None:
+    """Find a wrong path before the arm moves."""
+    from armpace.io.atomic import write_atomically
+
+    if not path.is_fifo():  # closing it would end its reader's input
+        with suppress(_Rehearsed), write_atomically(path):
+            raise _Rehearsed
+
+
+def _write(path: Path | None, text: str) -> None:
+    from armpace.io.atomic import write_atomically
+
+    if path is not None:
+        with write_atomically(path) as file:
+            file.write(text + "\n")

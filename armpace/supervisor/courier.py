@@ -1,0 +1,58 @@
+"""Getting plans to the arm: how long that takes, and how much the arm has room for."""
+
+import numpy as np
+
+from armpace.errors import LinkError
+from armpace.io.links.link import Link
+from armpace.planner.lookahead.budget import RunningQuantile
+from armpace.supervisor.course import Course
+
+LEAST_MARGIN = 0.02  # s beyond wire time: a USB adapter's 16 ms of latency, or a scheduler's time slice
+MOST_REFUSALS = 8  # in a row; the margin doubles with each, and is by then over five seconds
+
+
+class Courier:
+    """Sends courses over a link, and measures how far beyond its wire time the link runs."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self._overrun = RunningQuantile(0.0)
+        self._refusals = 0
+        self._queue = np.zeros((0, 2))  # when each piece that the arm holds begins and ends
+
+    @property
+    def margin(self) -> float:
+        """Seconds to allow beyond wire time."""
+        return (LEAST_MARGIN + self._overrun.value) * 2.0**self._refusals
+
+    def lead(self, pieces: int) -> float:
+        """Seconds before its start at which a motion should be sent."""
+        return self.link.wire_time(pieces) + self.margin
+
+    def in_time(self, start: float, pieces: int) -> bool:
+        """Whether a motion is still worth sending. Planning that ran over may use half of the margin."""
+        return self.link.now() + self.lead(pieces) - self.margin / 2 <= start
+
+    def room(self, start: float) -> int:
+        """The most pieces that a motion which begins at `start` may have."""
+        self._queue = self._queue[self._queue[:, 1] > self.link.status().time]
+        return self.link.capacity - int(np.count_nonzero(self._queue[:, 0] <= start))
+
+    def send(self, course: Course) -> float | None:
+        """Seconds to spare once the arm has accepted the whole course, or None if it came too late."""
+        motion = course.window.trajectory()
+        due = self.link.now() + self.link.wire_time(len(motion.durations))
+        accepted = self.link.replace(course.start, motion, course.behind)
+        answered = self.link.now()
+        self._overrun.observe(max(answered - due, 0.0))
+        self._refusals = 0 if accepted else self._refusals + 1
+        if self._refusals >= MOST_REFUSALS:
+            raise LinkError(
+                f"the arm refused {MOST_REFUSALS} motions in a row as too late, and will come to rest at the "
+                "end of the last that it took; check its clock and the line"
+            )
+        if not accepted:
+            return None
+        kept, edges = self._queue[self._queue[:, 0] < course.start], course.start + motion.breakpoints
+        self._queue = np.vstack((np.minimum(kept, course.start), np.column_stack((edges[:-1], edges[1:]))))
+        return course.start - answered

@@ -1,0 +1,59 @@
+"""The plan on the arm's clock: what the arm holds, then the floor for waypoints not yet sent to it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.planner.lookahead.window import DWELL, Window
+
+
+class Course(NamedTuple):
+    """A window with a place in time. Waypoints are numbered from the start of the run, which is 0."""
+
+    start: float  # s on the arm's clock, at which the window begins
+    window: Window
+    behind: int  # waypoints that the arm has reached by then
+    sent: int  # leading segments of the window that the arm holds; they end at rest
+
+    @staticmethod
+    def at_rest(position: Floats, until: float) -> Course:
+        """An arm that stands at a position, and may not leave it before a time."""
+        return Course(until, Window.at(position * np.array([[1.0], [0.0], [0.0]])), 0, 0)
+
+    @property
+    def newest(self) -> int:
+        """Number of the last waypoint."""
+        return self.behind + self.window.segments
+
+    @property
+    def unsent(self) -> int:
+        """Segments that the arm does not hold yet."""
+        return self.window.segments - self.sent
+
+    @property
+    def end(self) -> float:
+        """When the arm runs out of motion, if it is sent no more."""
+        return self.departure(self.sent)
+
+    def departure(self, point: int) -> float:
+        """When the arm leaves one of the window's points."""
+        before = self.window.part(0, point)
+        return self.start + before.duration + float(before.notes[:, DWELL].sum())
+
+    def since(self, time: float) -> Course:
+        """What is left at a good place to plan again, at this time or soon after."""
+        elapsed, held = self.window.part(0, self.sent).cut(time - self.start)
+        window = Window.join((held, self.window.part(self.sent)))
+        return Course(self.start + elapsed, window, self.behind + self.sent - held.segments, held.segments)
+
+    def upto(self, point: int) -> Course:
+        """The course as far as one of the window's points, at which it must be at rest."""
+        return self._replace(window=self.window.part(0, point))
+
+
+def pieces_in(window: Window) -> int:
+    """How many pieces it takes to send a window."""
+    return max(len(window.durations) + int(np.count_nonzero(window.notes[:, DWELL])), 1)

@@ -1,0 +1,99 @@
+"""What a run tells its caller: notices, each replan, and a summary at the end."""
+
+import dataclasses
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from armpace.io.sim.record import Record
+from armpace.planner.lookahead.budget import PhaseRun
+
+FORMAT = "armpace-summary"
+VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Replan:
+    """One round of planning.
+
+    Attributes:
+        waypoint: Number of the last waypoint planned for. The start is 0.
+        reached: Waypoints that the arm had reached when the round was over.
+        phases: What became of each phase of search.
+        outcome: "accepted" by the arm, "late" whether it was sent or not, or "unchanged" if search found
+            nothing better and there was nothing new to send.
+        slack: Seconds from the arm's acceptance to the start of the new motion; None if there was none.
+    """
+
+    waypoint: int
+    reached: int
+    phases: tuple[PhaseRun, ...]
+    outcome: Literal["accepted", "late", "unchanged"]
+    slack: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """How a run went. The first four figures are the arm's own.
+
+    Attributes:
+        motion_time: Seconds from the start of its first motion to the end of its last, waits included.
+        waypoints_reached: The start is not counted.
+        deadline_misses: Plans that it refused because they came too late. It kept its old plan each time.
+        underruns: Times that it ran out of motion while moving.
+        outcome: "finished", "interrupted" or "failed".
+        error: Why it failed.
+        replans: Plans that the arm accepted.
+        least_slack: The fewest seconds that any of them had to spare.
+        slowest_pace: The lowest share of the velocity limits imposed so that planning could keep up.
+        phases_run: Phases of search that ran, in full or trimmed.
+        phases_on_actors: Those of them that ran on Ray actors.
+        phases_trimmed: Those of them that were cut short.
+        phases_dropped: Phases for which there was no time at all.
+        cluster_failures: Phases in which an actor was dead or late.
+        record: What the arm executed, if it was a simulator that the run started.
+    """
+
+    motion_time: float = 0.0
+    waypoints_reached: int = 0
+    deadline_misses: int = 0
+    underruns: int = 0
+    outcome: Literal["finished", "interrupted", "failed"] = "finished"
+    error: str | None = None
+    replans: int = 0
+    least_slack: float | None = None
+    slowest_pace: float = 1.0
+    phases_run: int = 0
+    phases_on_actors: int = 0
+    phases_trimmed: int = 0
+    phases_dropped: int = 0
+    cluster_failures: int = 0
+    record: Record | None = field(default=None, repr=False)
+
+    def to_json(self) -> str:
+        """Everything but the record."""
+        names = (entry.name for entry in dataclasses.fields(self) if entry.name != "record")
+        figures = {name: getattr(self, name) for name in names}
+        return json.dumps({"format": FORMAT, "version": VERSION, **figures}, indent=2)
+
+
+Event: TypeAlias = str | Replan | Summary
+Listener: TypeAlias = Callable[[Event], object]
+
+
+def tally(summary: Summary, replan: Replan) -> Summary:
+    """The summary with one more round of planning counted."""
+    outcomes = [phase.outcome for phase in replan.phases]
+    ran = [phase for phase in replan.phases if phase.outcome in ("complete", "trimmed")]
+    slacks = [slack for slack in (summary.least_slack, replan.slack) if slack is not None]
+    return dataclasses.replace(
+        summary,
+        replans=summary.replans + (replan.outcome == "accepted"),
+        least_slack=min(slacks, default=None),
+        phases_run=summary.phases_run + len(ran),
+        phases_on_actors=summary.phases_on_actors + sum(phase.on_actors for phase in ran),
+        phases_trimmed=summary.phases_trimmed + outcomes.count("trimmed"),
+        phases_dropped=summary.phases_dropped + outcomes.count("dropped"),
+        cluster_failures=summary.cluster_failures + outcomes.count("failed"),
+    )

@@ -1,0 +1,198 @@
+"""One round of planning: choose where to splice, search until it is time to send, and send."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.errors import LinkError
+from armpace.planner.lookahead.budget import Budget, PhaseRun, RunningQuantile
+from armpace.planner.lookahead.improve import is_optimal
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Method, Phase
+from armpace.planner.lookahead.window import STOP, Window
+from armpace.supervisor.courier import Courier
+from armpace.supervisor.course import Course, pieces_in
+from armpace.supervisor.events import Replan
+
+# Shares of the motion that the arm still holds, or of the new motion if it is at rest.
+SPARE = 0.15  # may pass before the splice at next to no cost in time, and so may go on actors or polish
+WORTH_WAITING = 0.35  # may pass rather than have no search: about what search saves over stopping each time
+LONGEST_SEARCH = 1.0  # s; new waypoints and requests to stop wait meanwhile
+SHORTEST_SEARCH = 0.003  # s; less would shorten no motion noticeably, and trim a search at every hiccup
+SEARCHES = 2  # tries that may be late or unfinished before the floor has to do, until there is news
+JUST_BEFORE = 1e-9  # s before a stop, so that rounding cannot put a splice just after it
+
+
+class _Job(NamedTuple):
+    """A stretch of the window with no stop inside it, and the phases that it is due."""
+
+    begin: int
+    end: int
+    phases: tuple[Phase, ...]
+
+
+class Replanner:
+    """Turns a course with unsent waypoints into one that the arm holds. Nothing refused is adopted."""
+
+    def __init__(self, courier: Courier, budget: Budget, rules: Rules, method: Method) -> None:
+        self._courier = courier
+        self._link = courier.link
+        self._budget = budget
+        self._rules = rules
+        self._method = method
+        self._searched = 0  # number of the last waypoint up to which every phase has run
+        self._closed = False  # whether it is known that no more waypoints will come
+        self._tries = 0
+        self._surplus = RunningQuantile(0.0, memory=8)  # pieces beyond those foreseen
+
+    def reconsider(self) -> None:
+        """Give unfinished search another chance: a waypoint has been reached."""
+        self._tries = min(self._tries, SEARCHES - 1)
+
+    def close(self, course: Course) -> None:
+        """No more waypoints will come, so the last stretch is due its polish."""
+        if not self._closed:
+            self._closed, self._tries = True, 0
+            self._searched = min(self._searched, course.newest - 1)
+
+    def cycle(self, segments: int) -> float:
+        """Seconds that a round takes, in this process, for a window of so many segments."""
+        phases = self._method.each_waypoint
+        thinking = sum(self._budget.forecast(phase, segments) for phase in phases)
+        pieces = segments * max((phase.pieces for phase in phases), default=0)
+        return min(thinking, LONGEST_SEARCH) + self._courier.lead(pieces)
+
+    def replan(self, course: Course) -> tuple[Course, Replan | None]:
+        """The course after one round, and an account of it. None if there is nothing to do yet."""
+        if not course.unsent and (self._searched >= course.newest or self._tries >= SEARCHES):
+            return course, None
+        course = course.since(self._link.now())
+        planned = course.upto(course.sent + self._with_room(course))
+        if course.unsent and not planned.unsent:
+            return course, None
+        runs: list[PhaseRun] = []
+        better = self._search(planned, runs) if self._tries < SEARCHES else None
+        if better is not None:
+            return self._splice(course, better, runs)
+        if planned.unsent:
+            return self._append(course, planned, runs)
+        self._tries += 1
+        return course, self._account(course.newest, runs, None, changed=False) if runs else None
+
+    def _with_room(self, course: Course) -> int:
+        """How many unsent segments the arm has room for, even if search finds nothing shorter."""
+        room, count = self._courier.room(course.end), course.unsent
+        while count and (pieces := pieces_in(course.window.part(course.sent, course.sent + count))) > room:
+            count -= 1
+            if not count and room == self._link.capacity:
+                raise LinkError(
+                    f"the arm's queue holds {room} pieces, and the next move alone needs {pieces}"
+                )
+        return count
+
+    def _jobs(self, course: Course, polish: bool = True) -> Iterator[_Job]:
+        window, method = course.window, self._method
+        stops = np.flatnonzero(window.notes[:-1, STOP]) + 1
+        for begin, end in pairwise([0, *stops.tolist(), window.segments]):
+            if course.behind + end > self._searched and not is_optimal(window.part(begin, end), self._rules):
+                final = self._closed or window.notes[end - 1, STOP]
+                if phases := method.each_waypoint + (method.polish if final and polish else ()):
+                    yield _Job(begin, end, phases)
+
+    def _search(self, course: Course, runs: list[PhaseRun]) -> Course | None:
+        """A faster course from a splice point on, if one is found. What was tried is added to `runs`."""
+        ahead, deadline, polish = self._schedule(course)
+        window, finished = ahead.window, True
+        room, jobs = self._courier.room(ahead.start), list(self._jobs(ahead, polish))
+        for begin, end, phases in jobs:
+            for phase in phases:
+                before = window.part(begin, end)
+                after, tried = self._budget.run(before, self._rules, phase, deadline - self._link.now())
+                runs += tried
+                finished &= not tried or tried[-1].outcome == "complete"
+                whole = Window.join((window.part(0, begin), after, window.part(end)))
+                optional = phase in self._method.polish and ahead.sent > 0
+                late = optional and not self._courier.in_time(ahead.start, pieces_in(whole))
+                if after is not before and pieces_in(whole) <= room and not late:
+                    window = whole
+        improved = window is not ahead.window
+        if finished and (improved or not jobs or not ahead.unsent):
+            self._searched = course.newest
+        if improved:
+            self._surplus.observe(pieces_in(window) - self._foreseen(ahead, polish))
+        return ahead._replace(window=window) if improved else None
+
+    def _schedule(self, course: Course) -> tuple[Course, float, bool]:
+        """The course from the splice point on, the time at which search must end, and whether to polish."""
+        now, jobs = self._link.now(), list(self._jobs(course))
+        if not jobs:
+            return course.since(course.end), now, False
+        moving = course.end - now > self._courier.lead(1)
+        horizon = course.end - now if moving else course.window.duration
+        plain, fine = (self._courier.lead(self._foreseen(course, polish)) for polish in (False, True))
+        polish = fine - plain <= SPARE * horizon
+        ready = now + self._thinking_time(list(self._jobs(course, polish)), horizon)
+        # The later the splice, the less there is to send. An odd number of steps errs on the late side.
+        ahead, unchanged = course, course.departure(jobs[0].begin) - JUST_BEFORE
+        for _ in range(3):
+            lead = self._courier.lead(max(self._foreseen(ahead, polish) + int(self._surplus.value), 1))
+            ahead = course.since(max(ready + lead, unchanged))
+        return ahead, min(ahead.start - lead, now + LONGEST_SEARCH), polish
+
+    def _thinking_time(self, jobs: list[_Job], horizon: float) -> float:
+        spare, total = min(SPARE * horizon, LONGEST_SEARCH), 0.0
+        for begin, end, phases in jobs:
+            for phase in phases:
+                total += self._budget.forecast(phase, end - begin, spare - total)
+        return max(min(total, WORTH_WAITING * horizon, LONGEST_SEARCH), SHORTEST_SEARCH)
+
+    def _foreseen(self, course: Course, polish: bool) -> int:
+        """The pieces that a course is likely to have after search."""
+        counts = np.diff(course.window.first)
+        for begin, end, phases in self._jobs(course, polish):
+            counts[max(begin, course.sent) : end] = phases[0].pieces
+            if len(phases) > len(self._method.each_waypoint):
+                counts[begin:end] = np.maximum(counts[begin:end], phases[-1].pieces)
+        return int(counts.sum())
+
+    def _splice(self, course: Course, better: Course, runs: list[PhaseRun]) -> tuple[Course, Replan]:
+        pieces, slack = pieces_in(better.window), None
+        if not better.sent:  # from rest, any start will do
+            better = better._replace(start=max(course.end, self._link.now() + self._courier.lead(pieces)))
+        if self._courier.in_time(better.start, pieces):
+            slack = self._courier.send(better)
+        if slack is None:
+            self._searched = min(self._searched, better.behind)
+            self._tries += 1
+        else:
+            self._tries = 0 if self._searched >= better.newest or better.unsent else self._tries + 1
+            window = Window.join((better.window, course.window.part(better.newest - course.behind)))
+            course = Course(better.start, window, better.behind, better.window.segments)
+        return course, self._account(better.newest, runs, slack)
+
+    def _append(self, course: Course, planned: Course, runs: list[PhaseRun]) -> tuple[Course, Replan]:
+        """Send the floor, which begins where the arm's motion ends: as much as will be there by then."""
+        now, end, last = self._link.now(), course.end, planned.window.segments
+        while True:
+            arrival = now + self._courier.lead(pieces_in(course.window.part(course.sent, last)))
+            if arrival <= end or last == course.sent + 1:
+                break
+            last -= 1
+        rest = course.since(max(arrival, end))
+        tail = rest.upto(last - course.sent)
+        slack = self._courier.send(tail)
+        if slack is not None:
+            self._tries = 0
+            # If the two join, what the arm held before stays in view, for search to smooth the join away.
+            course = course._replace(sent=last) if arrival <= end else rest._replace(sent=tail.unsent)
+        return course, self._account(tail.newest, runs, slack)
+
+    def _account(
+        self, newest: int, runs: list[PhaseRun], slack: float | None, changed: bool = True
+    ) -> Replan:
+        reached = self._link.status().waypoints_reached
+        if not changed:
+            return Replan(newest, reached, tuple(runs), "unchanged", None)
+        return Replan(newest, reached, tuple(runs), "late" if slack is None else "accepted", slack)

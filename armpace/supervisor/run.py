@@ -1,0 +1,162 @@
+"""`armpace.run`: everything from a source of waypoints to an arm at rest on the last of them."""
+
+import dataclasses
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+
+import numpy as np
+
+from armpace.cluster.team import open_team
+from armpace.errors import InputError, LinkError
+from armpace.io.clock import SystemClock
+from armpace.io.links.port import DEFAULT_BAUD, byte_time
+from armpace.io.sim.process import Simulator
+from armpace.kinematics.robot import Robot
+from armpace.limits import Limits
+from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.intake import take_lookahead
+from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.rules import Rules
+from armpace.supervisor.arm import open_arm, standing_position, way_to_start
+from armpace.supervisor.attended import AttendedTeam
+from armpace.supervisor.events import Listener, Summary
+from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.sources import Source, Waypoints, open_source
+from armpace.supervisor.warmup import compile_kernels, measure_phases
+
+
+def run(
+    waypoints: Waypoints,
+    robot_or_limits: Robot | Limits,
+    port: str,
+    *,
+    lookahead: int | None = None,
+    max_deviation: float | None = None,
+    search: str = "newton",
+    cluster: str | None = None,
+    baud: int = DEFAULT_BAUD,
+    approach: bool = False,
+    progress: Listener | None = None,
+) -> Summary:
+    """Move an arm through waypoints as they come, and return once it rests on the last.
+
+    Args:
+        waypoints: A table's path, an open text stream, or any iterable of rows in rad or of `Waypoint`s. The
+            first is the start. An iterator is advanced in another thread, and may block at any time.
+        robot_or_limits: The arm.
+        port: A serial device, a pyserial URL, or "sim" for a simulated arm that stands at the start.
+        lookahead: The most waypoints taken ahead of the arm. None chooses from its braking distance.
+        max_deviation: As for `plan`.
+        search: As for `plan`.
+        cluster: "local" or "HOST:PORT", to search on Ray actors whenever there is time for that.
+        baud: Speed of the serial line.
+        approach: If the arm is not at the start, move it there first, slowly.
+        progress: Called with each notice (a string) and each `Replan`, and last with the `Summary`, even if
+            an error follows. It should return quickly, since planning waits for it.
+
+    Raises:
+        InputError: An argument or a waypoint is bad, or the arm is not at the start. If it had begun to
+            move, it rests on the last good waypoint. So it does before an iterator's own error is raised.
+        LinkError: The arm cannot be reached or has been lost.
+        ClusterError: Ray cannot be started or joined. A failure after that only moves search in-process.
+        KeyboardInterrupt: Once the arm has finished the motion that it held, or at a second Ctrl-C.
+    """
+    depth = None if lookahead is None else take_lookahead(lookahead)
+    settings = Settings(Rules.of(robot_or_limits, max_deviation), method_named(search), depth)
+    if not isinstance(port, str):
+        raise InputError(f"the port must be the name of a device, a URL or 'sim'; got {port!r}")
+    byte_time(baud)  # refuses a bad rate now, and not after the warm-up
+    session = _Session(settings, progress or (lambda event: None))
+    try:
+        with ExitStack() as stack:
+            source = stack.enter_context(closing(open_source(waypoints, settings.rules.limits)))
+            session.prepare(stack, cluster, search)
+            session.move(stack, source, port, baud, approach)
+    except BaseException as error:
+        session.conclude(error)
+        raise
+    return session.conclude(None)
+
+
+class _Session:
+    """The steps of a run, and what they leave behind for its summary."""
+
+    def __init__(self, settings: Settings, listener: Listener) -> None:
+        self._settings, self._listener, self._clock = settings, listener, SystemClock()
+        self._budget = Budget(self._clock.now)
+        self._team: AttendedTeam | None = None
+        self._simulator: Simulator | None = None
+        self._supervisor: Supervisor | None = None
+
+    def prepare(self, stack: ExitStack, cluster: str | None, search: str) -> None:
+        """Do all that is slow, before the arm is touched."""
+        rules, method = self._settings.rules, self._settings.method
+        self._listener("Warming up. The first time, compiling takes a minute or two.")
+        compile_kernels(rules, method)
+        if cluster is not None:
+            self._listener("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
+            team = stack.enter_context(open_team(cluster, rules.limits.joints, search))
+            self._listener(f"Ray actors ready: {team.size}.")
+            self._team = AttendedTeam(team)
+            self._budget = Budget(self._clock.now, self._team)
+        measure_phases(self._budget, rules, method)
+
+    def move(self, stack: ExitStack, source: Source, port: str, baud: int, approach: bool) -> None:
+        """Connect once the start is known, and follow the source."""
+        limits = self._settings.rules.limits
+        self._listener("Ready.")
+        if (start := source.take(None)) is None:
+            raise InputError("there are no waypoints; the first is the start")
+        link, self._simulator = stack.enter_context(open_arm(port, baud, limits, np.asarray(start.position)))
+        if self._team is not None:
+            self._team.link = link
+        position = standing_position(link, limits)
+        way = way_to_start(position, start, limits, approach)
+        self._supervisor = Supervisor(
+            link, position, self._settings, self._budget, self._clock, self._listener
+        )
+        if way is None:
+            self._supervisor.wait(start.dwell)
+        else:
+            self._listener("The arm is not at the first waypoint. Moving it there.")
+            self._supervisor.approach(way)
+        with _halting_on_interrupt(self._supervisor):
+            self._supervisor.follow(source)
+
+    def conclude(self, error: BaseException | None) -> Summary:
+        """Tell the listener how the run ended, if it got as far as the arm."""
+        if self._supervisor is None:
+            return Summary()
+        summary = self._supervisor.summary
+        if isinstance(error, KeyboardInterrupt):
+            summary = dataclasses.replace(summary, outcome="interrupted")
+        elif error is not None:
+            summary = dataclasses.replace(summary, outcome="failed", error=str(error) or repr(error))
+        if self._simulator is not None:
+            with suppress(LinkError):  # one that died has left none, and the link has said so
+                summary = dataclasses.replace(summary, record=self._simulator.record)
+        self._listener(summary)
+        return summary
+
+
+@contextmanager
+def _halting_on_interrupt(supervisor: Supervisor) -> Iterator[None]:
+    """Put off a first Ctrl-C until the arm rests, so that it never lands in the middle of a transfer."""
+    usual = signal.default_int_handler
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) != usual:
+        yield  # the signal is not ours to handle
+        return
+
+    def halt(*_: object) -> None:
+        signal.signal(signal.SIGINT, usual)
+        supervisor.halt()
+
+    signal.signal(signal.SIGINT, halt)
+    try:
+        yield
+    finally:
+        interrupted = signal.signal(signal.SIGINT, usual) is usual
+    if interrupted:
+        raise KeyboardInterrupt

@@ -1,0 +1,51 @@
+"""Before the first move: compile every kernel that planning needs, and measure what each phase costs."""
+
+import math
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.lookahead.horizon import FEWEST
+from armpace.planner.lookahead.intake import NO_REQUESTS
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Method
+from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.lookahead.window import Window
+
+PATIENCE = 5.0  # s for each phase; one that takes longer will never fit a deadline
+
+
+def compile_kernels(rules: Rules, method: Method) -> None:
+    """Plan a small motion. With no cache of compiled code, this takes a minute or so."""
+    run_in_full(_trial(rules), rules, method.each_waypoint + method.polish)
+
+
+def measure_phases(budget: Budget, rules: Rules, method: Method) -> None:
+    """Give the budget a first cost for each phase, in this process and on its team."""
+    window = _trial(rules)
+    for phase in method.each_waypoint + method.polish:
+        window = budget.calibrate(window, rules, phase, PATIENCE)
+
+
+def _trial(rules: Rules) -> Window:
+    """The floor through a few waypoints, spaced so that the arm could just reach full speed."""
+    limits = rules.limits
+    reach = np.minimum(
+        limits.velocity**2 / limits.acceleration, (limits.position_max - limits.position_min) / 4
+    )
+    centre = np.clip(0.0, limits.position_min + 2 * reach, limits.position_max - 2 * reach)
+    points = centre + reach * _pattern(limits.joints, straight=rules.deviation == 0)
+    window = Window.at(points[0] * np.array([[1.0], [0.0], [0.0]]))
+    for point in points[1:]:
+        window = extend(window, point, NO_REQUESTS, rules)
+    return window
+
+
+def _pattern(joints: int, straight: bool) -> Floats:
+    """Points within ±1: on a line, which leaves no corner to stop at, or with turns in every joint."""
+    steps = np.linspace(-1, 1, FEWEST + 1)[:, None]
+    if straight:
+        return steps * np.ones(joints)
+    return np.sin(steps * math.pi * np.linspace(0.5, 1.5, joints))
