@@ -100,10 +100,13 @@ class Window(NamedTuple):
         """
         start = 0.0
         for s in range(self.segments):
-            length = float(self.durations[self.first[s] : self.first[s + 1]].sum())
+            pieces = self.durations[self.first[s] : self.first[s + 1]]
+            length = float(pieces.sum())
             if time <= start and length > 0:
                 return start, self.part(s)
-            if time < start + length * (1 - SNAP):
+            # Braking to rest is worth planning again almost to its end: the arm could still carry on.
+            passing = length == 0 or self.states[self.first[s + 1], 1].any()
+            if start < time < start + length - SNAP * (length if passing else pieces[-1]):
                 elapsed, rest = self.part(s)._cut_first_segment(time - start)
                 return start + elapsed, rest
             start += length + self.notes[s, DWELL]
@@ -111,7 +114,7 @@ class Window(NamedTuple):
 
     def _cut_first_segment(self, time: float) -> tuple[float, Window]:
         ends = np.cumsum(self.durations[: self.first[1]])
-        piece = int(np.searchsorted(ends, time, side="right"))
+        piece = int(np.searchsorted(ends[:-1], time, side="right"))
         left = max(ends[piece] - time, 0.0)
         if left < SNAP * self.durations[piece] and piece + 1 < len(ends):
             time, piece, left = float(ends[piece]), piece + 1, self.durations[piece + 1]
