@@ -47,7 +47,8 @@ def _ms(seconds: float) -> str:
 def _summary(summary: Summary, limits: Limits) -> Iterator[str]:
     yield (
         f"The arm reports: waypoints reached {summary.waypoints_reached}, "
-        f"motion {summary.motion_time:.3f} s, underruns {summary.underruns}, deadline misses {summary.deadline_misses}."
+        f"motion {summary.motion_time:.3f} s, underruns {summary.underruns}, "
+        f"deadline misses {summary.deadline_misses}."
     )
     if summary.record is not None:
         yield _record(summary.record, limits)

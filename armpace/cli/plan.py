@@ -1,6 +1,7 @@
 """`armpace plan`: the motion through a table of waypoints, with no arm."""
 
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -35,6 +36,7 @@ def plan(
     from armpace.planner.lookahead.plan import plan
 
     require_distinct(waypoints, output)
+    _skip_blas_probe()
     rows = load_waypoints(table_named(waypoints), robot.limits)
     trajectory = plan(rows, robot, lookahead, max_deviation=max_deviation, search=search)
     if output is not None:
@@ -45,3 +47,14 @@ def plan(
         # A device or a pipe may well be this process's own output, which then holds only the samples.
         file=sys.stdout if output is None or output.suffix else sys.stderr,
     )
+
+
+def _skip_blas_probe() -> None:
+    """Numba loads scipy.linalg to see whether `np.correlate` may use BLAS: half a second wasted."""
+    probed = "scipy.linalg.cython_blas"
+    if probed not in sys.modules:
+        sys.modules[probed] = None  # type: ignore[assignment]  # importing it now fails at once
+        try:
+            import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[probed]

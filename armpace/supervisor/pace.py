@@ -8,8 +8,8 @@ from armpace.arrays import Floats
 from armpace.limits import Limits
 from armpace.planner.lookahead.horizon import MOST, lookahead_needed
 
-# A plan has to outlast its own round of planning and the next one, and then still have room to brake.
-ROUNDS_AHEAD = 3.0
+# A plan has to outlast its own round of planning and sending and the next one; the half is for their jitter.
+ROUNDS_AHEAD = 2.5
 SLOWEST = 1e-3  # share of the velocity limits; points closer than this calls for may as well be stops
 
 
@@ -32,7 +32,7 @@ class Pace:
         if self._lookahead is not None:
             return self._lookahead
         # The arm travels on while this plan and the next are made, so braking distance counts from there.
-        delay = (ROUNDS_AHEAD - 1) * self._cycle(max(len(points) - 1, 1))
+        delay = ROUNDS_AHEAD * self._cycle(max(len(points) - 1, 1))
         passed = int(np.searchsorted(np.cumsum(self._cruising(points)), delay))
         return min(passed + lookahead_needed(points[passed:], self._limits), MOST)
 
@@ -45,7 +45,7 @@ class Pace:
         lasts = float(self._cruising(points).mean()) * (ahead - 1)  # the arm is somewhere in the first
         if lasts == 0:
             return 1.0
-        spliced = int(np.ceil(ahead * (1 - 1 / ROUNDS_AHEAD)))  # what lies before the splice is not sent
+        spliced = ahead // 2 + 1  # what the arm passes in the first round is not sent
         return min(max(lasts / (ROUNDS_AHEAD * self._cycle(spliced)), SLOWEST), 1.0)
 
     def _cruising(self, points: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """One round of planning: choose where to splice, search until it is time to send, and send."""
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,9 +20,10 @@ from armpace.supervisor.events import Replan
 # Shares of the motion that the arm still holds, or of the new motion if it is at rest.
 SPARE = 0.15  # may pass before the splice at next to no cost in time, and so may go on actors or polish
 WORTH_WAITING = 0.35  # may pass rather than have no search: about what search saves over stopping each time
-LONGEST_SEARCH = 1.0  # s; new waypoints and requests to stop wait meanwhile
+LONGEST_SEARCH = 2.0  # s; new waypoints and requests to stop wait meanwhile
 SHORTEST_SEARCH = 0.003  # s; less would shorten no motion noticeably, and trim a search at every hiccup
 SEARCHES = 2  # tries that may be late or unfinished before the floor has to do, until there is news
+FEWEST_QUEUED = 2  # segments, however small the queue; with one, the arm could never pass a waypoint
 JUST_BEFORE = 1e-9  # s before a stop, so that rounding cannot put a splice just after it
 
 
@@ -46,6 +48,7 @@ class Replanner:
         self._closed = False  # whether it is known that no more waypoints will come
         self._tries = 0
         self._surplus = RunningQuantile(0.0, memory=8)  # pieces beyond those foreseen
+        self._density = float(max((phase.pieces for phase in method.each_waypoint), default=0))  # a segment
 
     def reconsider(self) -> None:
         """Give unfinished search another chance: a waypoint has been reached."""
@@ -59,10 +62,8 @@ class Replanner:
 
     def cycle(self, segments: int) -> float:
         """Seconds that a round takes, in this process, for a window of so many segments."""
-        phases = self._method.each_waypoint
-        thinking = sum(self._budget.forecast(phase, segments) for phase in phases)
-        pieces = segments * max((phase.pieces for phase in phases), default=0)
-        return min(thinking, LONGEST_SEARCH) + self._courier.lead(pieces)
+        thinking = sum(self._budget.forecast(phase, segments) for phase in self._method.each_waypoint)
+        return min(thinking, LONGEST_SEARCH) + self._courier.lead(math.ceil(segments * self._density))
 
     def replan(self, course: Course) -> tuple[Course, Replan | None]:
         """The course after one round, and an account of it. None if there is nothing to do yet."""
@@ -82,15 +83,17 @@ class Replanner:
         return course, self._account(course.newest, runs, None, changed=False) if runs else None
 
     def _with_room(self, course: Course) -> int:
-        """How many unsent segments the arm has room for, even if search finds nothing shorter."""
-        room, count = self._courier.room(course.end), course.unsent
-        while count and (pieces := pieces_in(course.window.part(course.sent, course.sent + count))) > room:
-            count -= 1
-            if not count and room == self._link.capacity:
-                raise LinkError(
-                    f"the arm's queue holds {room} pieces, and the next move alone needs {pieces}"
-                )
-        return count
+        """How many unsent segments the arm has room for, both as the floor and after search."""
+        room, capacity = self._courier.room(course.end), self._link.capacity
+        for last in range(course.window.segments, course.sent, -1):
+            floor = pieces_in(course.window.part(course.sent, last))
+            # A queue that is full of floor would leave search no room, and the arm would stop at every point.
+            searched = self._foreseen(course.upto(last), False) + self._surplus.value
+            if floor <= room and (searched <= capacity or last <= FEWEST_QUEUED):
+                return last - course.sent
+        if course.unsent and room == capacity:
+            raise LinkError(f"the arm's queue holds {room} pieces, and the next move alone needs {floor}")
+        return 0
 
     def _jobs(self, course: Course, polish: bool = True) -> Iterator[_Job]:
         window, method = course.window, self._method
@@ -106,22 +109,24 @@ class Replanner:
         ahead, deadline, polish = self._schedule(course)
         window, finished = ahead.window, True
         room, jobs = self._courier.room(ahead.start), list(self._jobs(ahead, polish))
+        found = 0  # pieces in the last result, whether or not it could be used
         for begin, end, phases in jobs:
             for phase in phases:
                 before = window.part(begin, end)
                 after, tried = self._budget.run(before, self._rules, phase, deadline - self._link.now())
                 runs += tried
                 finished &= not tried or tried[-1].outcome == "complete"
-                whole = Window.join((window.part(0, begin), after, window.part(end)))
-                optional = phase in self._method.polish and ahead.sent > 0
-                late = optional and not self._courier.in_time(ahead.start, pieces_in(whole))
-                if after is not before and pieces_in(whole) <= room and not late:
-                    window = whole
+                if after is not before:
+                    whole = Window.join((window.part(0, begin), after, window.part(end)))
+                    found, optional = pieces_in(whole), phase in self._method.polish and ahead.sent > 0
+                    if found <= room and (not optional or self._courier.in_time(ahead.start, found)):
+                        window = whole
+        if found:
+            self._surplus.observe(found - self._foreseen(ahead, polish))
+            self._density = found / window.segments
         improved = window is not ahead.window
         if finished and (improved or not jobs or not ahead.unsent):
             self._searched = course.newest
-        if improved:
-            self._surplus.observe(pieces_in(window) - self._foreseen(ahead, polish))
         return ahead._replace(window=window) if improved else None
 
     def _schedule(self, course: Course) -> tuple[Course, float, bool]:
@@ -139,7 +144,10 @@ class Replanner:
         for _ in range(3):
             lead = self._courier.lead(max(self._foreseen(ahead, polish) + int(self._surplus.value), 1))
             ahead = course.since(max(ready + lead, unchanged))
-        return ahead, min(ahead.start - lead, now + LONGEST_SEARCH), polish
+        deadline = ahead.start - lead
+        if not moving:  # the start will be chosen after the search, so time that is not used is not lost
+            deadline = max(deadline, now + SPARE * horizon)
+        return ahead, min(deadline, now + LONGEST_SEARCH), polish
 
     def _thinking_time(self, jobs: list[_Job], horizon: float) -> float:
         spare, total = min(SPARE * horizon, LONGEST_SEARCH), 0.0

@@ -20,8 +20,7 @@ MEMORY = 16  # measurements; a change of load is followed within this many phase
 FIRST_PATIENCE = 2  # times that a phase is passed over as too slow before it is measured afresh
 LONGEST_PATIENCE = 64  # so a phase that really is too slow overruns once in this many
 ROUND_SEGMENTS = 32  # a round over actors is mostly messages; this many segments of work cost as much again
-HEADROOM = 2.0  # times its usual cost that a phase is allowed here, for windows that are harder than usual
-TEAM_HEADROOM = 1.5  # and on a team, where overrunning only means finishing here
+HEADROOM = 2.0  # times its usual cost that a phase is allowed, for windows that are harder than usual
 
 
 class TimedTeam(Team, Protocol):
@@ -116,9 +115,9 @@ class Budget:
         here = HEADROOM * account.usual(phase, account.here, segments)
         if self._team is None or not self._team.ready:
             return here
-        there = TEAM_HEADROOM * account.usual(phase, account.on_team, segments) + here
-        if there <= spare:
-            return there
+        there = account.usual(phase, account.on_team, segments)
+        if there + here <= spare:
+            return min(HEADROOM * there + here, spare)
         return here if account.on_team.known else max(here, spare)
 
     def calibrate(self, window: Window, rules: Rules, phase: Phase, seconds: float) -> Window:

@@ -1,0 +1,61 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import armpace
+from armpace.cli.main import app
+from armpace.io.waypoints import load_waypoints
+
+EXAMPLE = Path(__file__).parents[2] / "examples/puma560.csv"
+PUMA = armpace.load_robot("puma560")
+
+
+def plan(*arguments):
+    return CliRunner().invoke(app, ["plan", str(EXAMPLE), "--robot", "puma560", *map(str, arguments)])
+
+
+@pytest.mark.parametrize(
+    ("flags", "arguments"),
+    [
+        ([], {}),
+        (["--lookahead", 2], {"lookahead": 2}),
+        (["--max-deviation", 0.1], {"max_deviation": 0.1}),
+        (["--search", "none"], {"search": "none"}),
+    ],
+)
+def test_json_holds_exactly_what_the_library_plans(tmp_path, flags, arguments):
+    result = plan("-o", tmp_path / "out.json", *flags)
+    expected = armpace.plan(load_waypoints(EXAMPLE, PUMA.limits), PUMA, **arguments)
+    assert np.array_equal(armpace.load_trajectory(tmp_path / "out.json").states, expected.states)
+    assert f"{expected.duration:.3f} s" in result.stdout
+    assert f"{expected.deviation:.4g} rad" in result.stdout
+
+
+def test_csv_is_sampled_at_the_rate(tmp_path):
+    assert plan("-o", tmp_path / "out.csv", "--rate", 10).exit_code == 0
+    assert np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:3, 0].tolist() == [0, 0.1, 0.2]
+
+
+def test_in_a_pipeline_it_writes_only_samples_and_imports_nothing_that_it_does_not_need():
+    command = [sys.executable, "-X", "importtime", "-m", "armpace", "plan", "-", "--robot", "puma560"]
+    result = subprocess.run(
+        [*command, "-o", "/dev/stdout", "--rate", "1"],
+        input=EXAMPLE.read_text(),
+        capture_output=True,
+        text=True,
+    )
+    assert np.loadtxt(result.stdout.splitlines(), delimiter=",", skiprows=1).shape == (18, 19)
+    imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "armpace.planner.lookahead.route" in imported
+    assert imported.isdisjoint({"ray", "serial", "scipy.linalg", "armpace.supervisor", "armpace.cluster"})
+
+
+def test_the_table_is_never_overwritten(tmp_path):
+    table = tmp_path / "rows.csv"
+    table.write_text(EXAMPLE.read_text())
+    result = CliRunner().invoke(app, ["plan", str(table), "--robot", "puma560", "-o", str(table)])
+    assert (result.exit_code, table.read_text()) == (1, EXAMPLE.read_text())

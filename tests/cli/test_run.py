@@ -1,0 +1,90 @@
+import json
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import armpace
+from armpace.cli.main import app
+from armpace.io.sim.judge import judge_record
+from armpace.io.sim.record import load_record
+
+ROOT = Path(__file__).parents[2]
+ARMPACE = [sys.executable, "-m", "armpace"]
+PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+PUMA = armpace.load_robot("puma560").limits
+
+
+def streaming(tmp_path, rows):
+    """A run on standard input, which is given these rows and left open."""
+    files = ["--summary", tmp_path / "summary.json", "--record", tmp_path / "record.json"]
+    process = subprocess.Popen([*ARMPACE, "run", "-", "--robot", "puma560", "--port", "sim", *files], **PIPES)
+    process.stdin.write(rows)
+    process.stdin.flush()
+    return process
+
+
+def outputs(tmp_path):
+    record = load_record(tmp_path / "record.json")
+    assert (judge_record(record, PUMA), record.underruns) == (None, 0)
+    return json.loads((tmp_path / "summary.json").read_text()), record
+
+
+@pytest.mark.ray
+def test_the_demo(tmp_path):
+    demo = shlex.split(re.search(r"/armpace (run .*)", (ROOT / "Makefile").read_text())[1])
+    files = ["--summary", tmp_path / "summary.json", "--record", tmp_path / "record.json"]
+    result = subprocess.run([*ARMPACE, *demo, *files], cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    summary, record = outputs(tmp_path)
+    assert record.waypoints_reached == summary["waypoints_reached"] == 7
+    assert record.motion_time == pytest.approx(summary["motion_time"])
+    assert record.motion_time <= 16.5, result.stderr
+    assert summary["phases_on_actors"] >= 1, result.stderr
+    assert f"{summary['phases_on_actors']} of them on Ray actors" in result.stdout
+    assert "no limit broken" in result.stdout
+
+
+def test_a_bad_line_leaves_the_arm_on_the_last_good_one_and_the_summary_written(tmp_path):
+    with streaming(tmp_path, "0,0,0,0,0,0\n0.01,0,0,0,0,0\n0.02,0,0\n") as process:
+        _, errors = process.communicate()
+    assert process.returncode == 1
+    assert errors.splitlines()[-1].startswith("armpace: standard input, line 3: expected 6 values")
+    summary, record = outputs(tmp_path)
+    assert (summary["outcome"], summary["waypoints_reached"]) == ("failed", 1)
+    assert record.waypoint_positions[-1, 0] == pytest.approx(0.01, abs=1e-6)
+
+
+def test_ctrl_c_waits_for_rest_even_while_standard_input_is_silent(tmp_path):
+    with streaming(tmp_path, "0,0,0,0,0,0\n0.1,0,0,0,0,0\n") as process:
+        next(line for line in process.stderr if "slack" in line)
+        process.send_signal(signal.SIGINT)
+        errors = process.stderr.read()
+        assert process.wait() == 130
+    assert errors.splitlines()[-2].startswith("Interrupted.")
+    summary, _ = outputs(tmp_path)
+    assert (summary["outcome"], summary["waypoints_reached"]) == ("interrupted", 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--port", "sim", "--summary", "absent/summary.json"], "there is no folder"),
+        (["--port", "sim", "--summary", "rows.csv"], "named twice"),
+        (["--port", "./absent", "--record", "record.json"], "--record needs --port sim"),
+        (["--port", "./absent", "--summary", "summary.json"], "absent"),
+    ],
+)
+def test_mistakes_are_found_before_the_arm_moves(tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    Path("rows.csv").write_text("0,0,0,0,0,0\n0.1,0,0,0,0,0\n")
+    result = CliRunner().invoke(app, ["run", "rows.csv", "--robot", "puma560", *arguments])
+    assert result.exit_code == 1
+    assert message in result.output
+    assert "slack" not in result.output
+    assert [path.name for path in tmp_path.iterdir()] == ["rows.csv"]

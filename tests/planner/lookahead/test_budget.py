@@ -1,0 +1,164 @@
+import math
+
+import numpy as np
+import pytest
+
+import armpace
+from armpace.checker import find_violation
+from armpace.io.clock import VirtualClock
+from armpace.planner.lookahead import planner as planner_module
+from armpace.planner.lookahead.budget import LONGEST_PATIENCE, Budget, RunningQuantile
+from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.lookahead.methods import METHODS
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Outcome, Phase
+from armpace.planner.lookahead.window import Window
+from tests.supervisor.rig import SlowTeam, costing
+
+LIMITS = armpace.Limits([1.0, 1.0], [2.0, 2.0], [10.0, 10.0])
+RULES = Rules(LIMITS)
+ROWS = np.column_stack((np.arange(13) * 0.5, np.sin(np.arange(13.0))))
+SEARCH = METHODS["newton"].each_waypoint[0]
+
+
+def floor(segments=2):
+    window = Window.at(np.zeros((3, 2)))
+    for row in ROWS[1 : segments + 1]:
+        window = extend(window, row.copy(), armpace.Waypoint(row), RULES)
+    return window
+
+
+def fruitless(name, wanted, clock, cost, least=1):
+    """A phase that tries every candidate that it is allowed, at `cost()` seconds each."""
+
+    def search(window, rules, candidates, team):
+        clock.sleep(candidates * cost())
+        return Outcome(None, candidates)
+
+    return Phase(name, search, most=wanted, least=least, pieces=8)
+
+
+@pytest.mark.parametrize(
+    ("wanted", "allowed", "milliseconds"),
+    [
+        *[((3, 2, 2), (3, 2, 2), 539)] * 2,
+        ((3, 2, 1), (3, 2, 1), 462),
+        ((3, 2, 2), (3, 2, 2), 539),
+        ((3, 2, 7, 7, 1), (3, 2, 4, 0, 0), 693),
+        ((3, 2, 2), (3, 2, 2), 539),
+    ],
+    ids=[f"joint {joint}" for joint in range(1, 7)],
+)
+def test_table_5_of_zalzala_and_morris(wanted, allowed, milliseconds):
+    clock = VirtualClock()
+    budget = Budget(clock.now)
+    phases = [fruitless(f"phase {n}", count, clock, lambda: 0.077) for n, count in enumerate(wanted)]
+    budget.run_all(floor(), RULES, phases, math.inf)
+
+    began = clock.now()
+    runs = [budget.run(floor(), RULES, phase, began + 0.737 - clock.now())[1][-1] for phase in phases]
+    assert tuple(run.candidates for run in runs) == allowed
+    assert clock.now() - began == pytest.approx(milliseconds / 1000)
+    assert [run.outcome for run in runs] == [
+        "complete" if given == asked else "trimmed" if given else "dropped"
+        for given, asked in zip(allowed, wanted, strict=True)
+    ]
+
+
+def test_cost_is_predicted_from_the_size_of_the_window():
+    clock = VirtualClock()
+    budget, phase = Budget(clock.now), fruitless("p", 100, clock, lambda: 0.01)
+    budget.calibrate(floor(2), RULES, phase, math.inf)
+    assert budget.run(floor(8), RULES, phase, 0.41)[1][0].candidates == 10
+
+
+def test_a_phase_that_was_slow_once_soon_runs_again():
+    clock, cost = VirtualClock(), [60.0]
+    budget, phase = Budget(clock.now), fruitless("p", 10, clock, lambda: cost[0])
+    budget.calibrate(floor(), RULES, phase, math.inf)
+    cost[0] = 0.001
+    outcomes = [budget.run(floor(), RULES, phase, 0.1)[1][0].outcome for _ in range(4)]
+    assert outcomes == ["dropped", "dropped", "complete", "complete"]
+
+
+def test_a_phase_that_is_always_slow_is_tried_ever_more_seldom():
+    clock = VirtualClock()
+    budget, phase = Budget(clock.now), fruitless("p", 10, clock, lambda: 1.0, least=2)
+    runs = [budget.run(floor(), RULES, phase, 0.1)[1][0] for _ in range(300)]
+    tried = [n for n, run in enumerate(runs) if run.candidates]
+    assert {runs[n].candidates for n in tried} == {2}
+    assert np.diff(tried)[-1] == LONGEST_PATIENCE + 1
+    assert len(tried) < 12
+
+
+def test_the_quantile_ignores_one_stall_but_not_two():
+    quantile = RunningQuantile(0.0)
+    for measurement in [1.0] * 15 + [50.0]:
+        quantile.observe(measurement)
+    assert quantile.value == 1.0
+    quantile.observe(40.0)
+    assert quantile.value == 40.0
+
+
+@pytest.fixture
+def with_team():
+    clock = VirtualClock()
+    team = SlowTeam(clock)
+    budget = Budget(clock.now, team)
+    budget.calibrate(floor(4), RULES, SEARCH, 10.0)
+    return budget, team, clock
+
+
+@pytest.mark.parametrize(("seconds", "on_actors"), [(1.0, True), (0.05, False)])
+def test_a_phase_runs_on_the_team_only_if_it_fits_there(with_team, seconds, on_actors):
+    better, runs = with_team[0].run(floor(4), RULES, SEARCH, seconds)
+    assert [(run.outcome, run.on_actors) for run in runs] == [("complete", on_actors)]
+    assert better.duration < 0.9 * floor(4).duration
+
+
+@pytest.mark.parametrize("fault", [{"dead": True}, {"round_time": 100.0}])
+def test_a_failed_team_costs_neither_the_result_nor_the_deadline(fault):
+    clock = VirtualClock()
+    team, phase = SlowTeam(clock), costing(METHODS["newton"], clock, lambda: 1e-3).each_waypoint[0]
+    budget = Budget(clock.now, team)
+    expected = budget.calibrate(floor(4), RULES, phase, 10.0)
+    vars(team).update(fault)
+    began = clock.now()
+    better, runs = budget.run(floor(4), RULES, phase, 1.0)
+    assert [(run.outcome, run.on_actors) for run in runs] == [("failed", True), ("complete", False)]
+    assert better.duration == expected.duration
+    assert clock.now() - began <= 1.0
+
+
+def pushed(budget, search="newton"):
+    planner = armpace.Planner(LIMITS, ROWS[0], search=search)
+    segments = [segment for row in ROWS[1:] for segment in planner.push(row, budget=budget)]
+    return armpace.Trajectory.join(segments + planner.finish(budget=budget))
+
+
+def test_a_budget_of_zero_gives_the_floor():
+    assert pushed(0).duration == pushed(None, "none").duration
+
+
+def test_an_ample_budget_gives_the_full_search():
+    assert pushed(1000.0).duration == pytest.approx(pushed(None).duration, rel=0.005)
+
+
+@pytest.mark.parametrize("budget", [0.006, 0.012, 0.05])
+def test_push_keeps_to_its_budget_and_to_the_limits(monkeypatch, budget):
+    clock = VirtualClock()
+    monkeypatch.setattr(planner_module, "perf_counter", clock.now)
+    monkeypatch.setitem(METHODS, "timed", costing(METHODS["newton"], clock, lambda: 0.001))
+    planner, segments, spent = armpace.Planner(LIMITS, ROWS[0], search="timed"), [], []
+    for row in ROWS[1:]:
+        began = clock.now()
+        segments += planner.push(row, budget=budget)
+        spent.append(clock.now() - began)
+    assert 0.004 <= max(spent) <= budget + 1e-12
+    assert find_violation(armpace.Trajectory.join(segments + planner.finish()), LIMITS) is None
+
+
+@pytest.mark.parametrize("budget", [-1, math.nan, "1", True])
+def test_a_bad_budget_is_refused(budget):
+    with pytest.raises(armpace.InputError, match="budget must be a number of seconds"):
+        armpace.Planner(LIMITS, ROWS[0]).push(ROWS[1], budget=budget)

@@ -1,0 +1,71 @@
+"""`armpace.run` in real time, with a simulator behind a real pseudo-terminal."""
+
+import time
+
+import pytest
+
+import armpace
+from armpace.io.sim.judge import judge_record
+from armpace.io.sim.process import start_simulator
+
+LIMITS = armpace.Limits([4.0] * 2, [20.0] * 2, [400.0] * 2, [-1.0] * 2, [1.0] * 2)
+
+
+def test_a_generator_that_blocks_and_then_fails_leaves_the_arm_at_rest_and_a_summary():
+    def sensor():
+        yield from ([0, 0], [0.2, 0.1])
+        time.sleep(0.1)
+        yield [0.4, 0.0]
+        raise RuntimeError("camera unplugged")
+
+    events = []
+    with pytest.raises(RuntimeError, match="camera unplugged"):
+        armpace.run(sensor(), LIMITS, "sim", progress=events.append)
+    summary = events[-1]
+    assert (summary.outcome, summary.error, summary.waypoints_reached) == ("failed", "camera unplugged", 2)
+    assert summary.record.waypoint_positions[-1] == pytest.approx([0.4, 0.0], abs=1e-6)
+    assert judge_record(summary.record, LIMITS) is None
+
+
+def test_an_arm_that_is_elsewhere_moves_to_the_start_only_when_asked():
+    rows = [[0.0, 0.0], [0.1, 0.1]]
+    with start_simulator([0.0, 0.3]) as simulator:
+        with pytest.raises(armpace.InputError, match=r"joint 2.* is at 0\.3000.*--approach"):
+            armpace.run(rows, LIMITS, simulator.port)
+        summary = armpace.run(rows, LIMITS, simulator.port, approach=True)
+    record = simulator.record
+    assert summary.waypoints_reached == 1
+    assert record.waypoint_positions.tolist() == [pytest.approx(row, abs=1e-6) for row in rows]
+    assert record.trajectory.waypoint_times[1] > 0.3 / (0.25 * 4.0)
+    assert judge_record(record, LIMITS) is None
+
+
+def test_the_motion_starts_where_the_arm_is_even_a_rounding_error_beyond_its_range():
+    with start_simulator([1 + 5e-7, 0.005]) as simulator:
+        summary = armpace.run([[1.0, 0.0], [0.9, 0.0]], LIMITS, simulator.port)
+    assert (summary.outcome, summary.waypoints_reached) == ("finished", 1)
+    assert judge_record(simulator.record, LIMITS) is None
+
+
+def test_an_arm_outside_its_range_is_not_moved():
+    with (
+        start_simulator([1.005, 0.0]) as simulator,
+        pytest.raises(armpace.LimitError, match="present position"),
+    ):
+        armpace.run([[1.0, 0.0], [0.9, 0.0]], LIMITS, simulator.port)
+    assert simulator.record.motion_time == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"lookahead": 0}, "lookahead"),
+        ({"search": "best"}, "no search called"),
+        ({"baud": 0}, "baud"),
+        ({"port": None}, "port"),
+        ({"waypoints": iter(())}, "no waypoints"),
+    ],
+)
+def test_bad_arguments_are_named(arguments, message):
+    with pytest.raises(armpace.InputError, match=message):
+        armpace.run(**{"waypoints": [[0, 0]], "robot_or_limits": LIMITS, "port": "sim", **arguments})
