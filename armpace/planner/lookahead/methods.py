@@ -4,11 +4,16 @@ from armpace.errors import InputError
 from armpace.planner.lookahead.newton.method import NEWTON
 from armpace.planner.lookahead.search import Method
 
-METHODS = {"newton": NEWTON, "none": Method((), ())}
+METHODS = {"newton": NEWTON, "none": Method((), ())}  # and "classic", which is imported only if it is wanted
 
 
 def method_named(search: str) -> Method:
     """The method with this name."""
-    if not isinstance(search, str) or search not in METHODS:
-        raise InputError(f"there is no search called {search!r}; choose from {', '.join(METHODS)}")
+    names = [*METHODS, "classic"]
+    if not isinstance(search, str) or search not in names:
+        raise InputError(f"there is no search called {search!r}; choose from {', '.join(names)}")
+    if search == "classic":
+        from armpace.planner.lookahead.classic.method import CLASSIC
+
+        return CLASSIC
     return METHODS[search]

@@ -1,0 +1,64 @@
+"""One phase of the search: sweeps of every joint's free points, with time compensation after each."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from armpace.arrays import Flags, Floats
+from armpace.planner.lookahead.classic.compensation import compensate
+from armpace.planner.lookahead.classic.shift import Grain
+from armpace.planner.lookahead.classic.weave import course_of, weave
+from armpace.planner.lookahead.classic.worker import JointSearch
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Outcome, Team
+from armpace.planner.lookahead.window import Window
+
+WORTHWHILE = 0.01 / 16  # share of a window's time: the paper's 0.01 s, on a motion as long as its example
+PATIENCE = 2  # sweeps over which a gain is judged, since one may only make room for the next
+
+
+def run_phase(window: Window, rules: Rules, grain: Grain, sweeps: int, team: Team | None) -> Outcome:
+    """Sweep at one step size until that gains too little, or `sweeps` times."""
+    team = _InProcess() if team is None else team
+    course, times = course_of(window, rules.limits)
+    team.hire(JointSearch, rules.limits.joints, course)
+    timing = compensate(team, times, times, grain.slack)
+    # A state on the very edge of what the limits allow may have only the incumbent's way on.
+    free = timing.shortest < np.inf
+    weights = np.zeros((rules.limits.joints, len(times)))
+    needs = _shift(team, timing.allowed, weights, free, grain._replace(step=0.0), False)
+
+    best, keep, totals = times, False, list[float]()
+    while len(totals) < sweeps and not _has_stalled(totals):
+        weights = (needs / timing.allowed) ** grain.sharpness
+        needs = _shift(team, timing.allowed, weights, free, grain, keep)
+        timing = compensate(team, needs.max(axis=0), timing.allowed, grain.slack)
+        shortest = np.where(free, timing.shortest, times)
+        keep = bool(shortest.sum() < best.sum())
+        best = shortest if keep else best
+        totals.append(float(shortest.sum()))
+
+    if best is times:
+        return Outcome(None, len(totals))
+    profiles = np.stack(team.ask("harvest", best, keep), axis=1)
+    return Outcome(weave(window, rules.limits, profiles, free), len(totals))
+
+
+def _shift(team: Team, allowed: Floats, weights: Floats, free: Flags, grain: Grain, keep: bool) -> Floats:
+    """The time that each joint needs for each segment after a sweep, shape (joints, segments)."""
+    return np.array(team.ask("shift", allowed, weights, free, grain, keep))
+
+
+def _has_stalled(totals: list[float]) -> bool:
+    return len(totals) > PATIENCE and min(totals) > (1 - WORTHWHILE) * min(totals[:-PATIENCE])
+
+
+class _InProcess:
+    """A team with no actors."""
+
+    def hire(self, worker: Callable[..., object], joints: int, *arguments: object) -> None:
+        self._workers = [worker(joint, *arguments) for joint in range(joints)]
+
+    def ask(self, method: str, *arguments: object) -> Sequence[Any]:
+        return [getattr(worker, method)(*arguments) for worker in self._workers]

@@ -1,0 +1,58 @@
+"""A leg: one joint's part of one segment, between two given states."""
+
+import math
+from typing import NamedTuple
+
+from armpace.arrays import Floats
+from armpace.jit import leaf
+from armpace.limits import ACCELERATION, JERK, LOWER, UPPER, VELOCITY
+
+
+class Joint(NamedTuple):
+    """One joint's way through a window, repeats left out."""
+
+    states: Floats  # (segments + 1, 3) position, velocity and acceleration at each waypoint
+    speeds: Floats  # (segments,) share of the velocity limit
+    limits: Floats  # its column of `Limits.table`
+
+
+class Leg(NamedTuple):
+    """The position, velocity and acceleration at both ends, and the limits in between."""
+
+    q0: float
+    v0: float
+    a0: float
+    q1: float
+    v1: float
+    a1: float
+    velocity: float  # with the segment's speed cap
+    acceleration: float
+    jerk: float
+    lower: float
+    upper: float
+
+
+@leaf
+def leg_of(joint: Joint, s: int) -> Leg:
+    """The joint's leg in segment s."""
+    states, speeds, limits = joint
+    most = limits[ACCELERATION] if limits[JERK] < math.inf else 0.0  # with no jerk limit it plays no part
+    return Leg(
+        states[s, 0],
+        states[s, 1],
+        clamp(states[s, 2], most),
+        states[s + 1, 0],
+        states[s + 1, 1],
+        clamp(states[s + 1, 2], most),
+        speeds[s] * limits[VELOCITY],
+        limits[ACCELERATION],
+        limits[JERK],
+        limits[LOWER],
+        limits[UPPER],
+    )
+
+
+@leaf
+def clamp(value: float, bound: float) -> float:
+    """The nearest value within ±bound."""
+    return min(max(value, -bound), bound)

@@ -1,0 +1,104 @@
+"""The search proper: one joint shifts the free points on either side of each waypoint.
+
+The parabola through a waypoint and its two free points gives the velocity and acceleration there. Those are
+what is stored, since the legs on both sides are fitted to them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Flags, Floats
+from armpace.jit import inner, kernel, leaf
+from armpace.limits import ACCELERATION, JERK, VELOCITY
+from armpace.planner.lookahead.classic.fit import fits, shortest_time
+from armpace.planner.lookahead.classic.leg import Joint, clamp, leg_of
+from armpace.planner.lookahead.classic.spline import CUBICS, strain
+
+# How the free points before and after a waypoint move: against each other, together, and each alone.
+PATTERNS = ((-1.0, 1.0), (1.0, 1.0), (0.0, 1.0), (1.0, 0.0))
+LONGEST_WALK = 10  # steps, which make one step of the phase before
+CLAMPS = 2  # times that a walk halves its step to stay within the limits
+
+
+class Grain(NamedTuple):
+    """How coarse a phase is."""
+
+    step: float  # of a free point, as a share of the joint's mean move on the two sides of the waypoint
+    slack: float  # share by which a segment is allowed more time than its slowest joint needs
+    sharpness: float  # the power of the norm that stands for the slowest of the joints' times
+    smoothing: float  # weight of strain against time
+
+
+class Pace(NamedTuple):
+    """What the joints have agreed for each segment."""
+
+    allowed: Floats  # s; every joint must stay able to take exactly this long
+    rivals: Floats  # the sum over the other joints of (time needed / allowed) ** sharpness
+    free: Flags  # whether the search may change it
+
+
+@kernel
+def sweep(joint: Joint, pace: Pace, grain: Grain) -> Floats:
+    """Walk the free points of each inner waypoint in turn, and return the time that each leg then needs."""
+    for point in range(1, len(pace.allowed)):
+        before, here, after = joint.states[point - 1, 0], joint.states[point, 0], joint.states[point + 1, 0]
+        step = grain.step * (abs(here - before) + abs(after - here)) / 2  # so an idle joint stays still
+        if step > 0 and pace.free[point - 1] and pace.free[point]:
+            cost = _cost(joint, point, pace, grain)
+            for left, right in PATTERNS:
+                for signed in (step, -step):
+                    old, cost = cost, _walk(joint, point, left * signed, right * signed, cost, pace, grain)
+                    if cost < old:
+                        break
+    needs = np.empty(len(pace.allowed))
+    for s, allowed in enumerate(pace.allowed):
+        needs[s] = shortest_time(leg_of(joint, s), allowed) if pace.free[s] else allowed
+    return needs
+
+
+@inner
+def _walk(
+    joint: Joint, point: int, left: float, right: float, cost: float, pace: Pace, grain: Grain
+) -> float:
+    """Repeat one shift for as long as the cost falls, and return the last cost."""
+    spacing, clamps = (pace.allowed[point - 1] + pace.allowed[point]) / (2 * CUBICS), 0
+    for _ in range(LONGEST_WALK):
+        v, a = joint.states[point, 1], joint.states[point, 2]
+        _pass_with(joint, point, v + (right - left) / (2 * spacing), a + (left + right) / (spacing * spacing))
+        tried = _cost(joint, point, pace, grain)
+        if tried < cost:
+            cost = tried
+            continue
+        joint.states[point, 1], joint.states[point, 2] = v, a
+        if tried < np.inf or clamps == CLAMPS:
+            break
+        left, right, clamps = left / 2, right / 2, clamps + 1
+    return cost
+
+
+@leaf
+def _pass_with(joint: Joint, point: int, v: float, a: float) -> None:
+    """Set a waypoint's velocity and acceleration, leaving room to shed the one within the limit of the other."""
+    fastest = joint.limits[VELOCITY] * min(joint.speeds[point - 1], joint.speeds[point])
+    jerk = joint.limits[JERK]
+    a = clamp(a, min(joint.limits[ACCELERATION], math.sqrt(2 * fastest * jerk))) if jerk < np.inf else 0.0
+    joint.states[point, 1], joint.states[point, 2] = clamp(v, fastest - a * a / (2 * jerk)), a
+
+
+@inner
+def _cost(joint: Joint, point: int, pace: Pace, grain: Grain) -> float:
+    """Seconds for the segments on both sides of a waypoint, or infinity if a leg breaks a limit.
+
+    Time counts in so far as this joint is the slowest. Strain keeps a joint that has time to spare from
+    swinging into states that would hold the others back later.
+    """
+    cost = 0.0
+    for s in (point - 1, point):
+        leg, allowed = leg_of(joint, s), pace.allowed[s]
+        if not fits(leg, allowed):
+            return np.inf
+        crowd = pace.rivals[s] + (shortest_time(leg, allowed) / allowed) ** grain.sharpness
+        cost += allowed * (crowd ** (1 / grain.sharpness) + grain.smoothing * strain(leg, allowed))
+    return cost
