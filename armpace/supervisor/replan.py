@@ -21,7 +21,7 @@ from armpace.supervisor.events import Replan
 SPARE = 0.15  # may pass before the splice at next to no cost in time, and so may go on actors or polish
 WORTH_WAITING = 0.35  # may pass rather than have no search: about what search saves over stopping each time
 LONGEST_SEARCH = 2.0  # s; new waypoints and requests to stop wait meanwhile
-SHORTEST_SEARCH = 0.003  # s; less would shorten no motion noticeably, and trim a search at every hiccup
+SHORTEST_SEARCH = 0.008  # s; with less, losing the core for one time slice would drop the search
 SEARCHES = 2  # tries that may be late or unfinished before the floor has to do, until there is news
 FEWEST_QUEUED = 2  # segments, however small the queue; with one, the arm could never pass a waypoint
 JUST_BEFORE = 1e-9  # s before a stop, so that rounding cannot put a splice just after it
@@ -138,12 +138,12 @@ class Replanner:
         horizon = course.end - now if moving else course.window.duration
         plain, fine = (self._courier.lead(self._foreseen(course, polish)) for polish in (False, True))
         polish = fine - plain <= SPARE * horizon
-        ready = now + self._thinking_time(list(self._jobs(course, polish)), horizon)
+        thinking = self._thinking_time(list(self._jobs(course, polish)), horizon)
         # The later the splice, the less there is to send. An odd number of steps errs on the late side.
         ahead, unchanged = course, course.departure(jobs[0].begin) - JUST_BEFORE
         for _ in range(3):
             lead = self._courier.lead(max(self._foreseen(ahead, polish) + int(self._surplus.value), 1))
-            ahead = course.since(max(ready + lead, unchanged))
+            ahead = course.since(max(self._link.now() + thinking + lead, unchanged))
         deadline = ahead.start - lead
         if not moving:  # the start will be chosen after the search, so time that is not used is not lost
             deadline = max(deadline, now + SPARE * horizon)
