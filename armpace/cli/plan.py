@@ -1,5 +1,7 @@
 """`armpace plan`: the motion through a table of waypoints, with no arm."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -37,6 +39,7 @@ def plan(
 
     require_distinct(waypoints, output)
     _skip_blas_probe()
+    atexit.register(gc.freeze)  # collecting numba's objects on the way out would take a third of the time
     rows = load_waypoints(table_named(waypoints), robot.limits)
     trajectory = plan(rows, robot, lookahead, max_deviation=max_deviation, search=search)
     if output is not None:

@@ -1,5 +1,6 @@
 """`armpace run`: move an arm through waypoints as they come."""
 
+import gc
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -42,7 +43,7 @@ def run(
     """Move an arm through waypoints as they come."""
     from armpace.cli.display import show_progress, show_summary
     from armpace.supervisor.arm import SIMULATOR
-    from armpace.supervisor.events import Event, Summary
+    from armpace.supervisor.events import READY, Event, Summary
     from armpace.supervisor.run import run
 
     if record is not None and port != SIMULATOR:
@@ -53,6 +54,8 @@ def run(
 
     def report(event: Event) -> None:
         show_progress(event)
+        if event == READY:
+            gc.freeze()  # a collection that went through numba's and Ray's objects would stall planning
         if isinstance(event, Summary):  # it comes however the run ends
             _write(summary, event.to_json())
             if record is not None and event.record is not None:

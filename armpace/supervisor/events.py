@@ -11,6 +11,7 @@ from armpace.planner.lookahead.budget import PhaseRun
 
 FORMAT = "armpace-summary"
 VERSION = 1
+READY = "Ready."  # the notice that ends the warm-up
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,7 +21,7 @@ from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.arm import open_arm, standing_position, way_to_start
 from armpace.supervisor.attended import AttendedTeam
-from armpace.supervisor.events import Listener, Summary
+from armpace.supervisor.events import READY, Listener, Summary
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.sources import Source, Waypoints, open_source
 from armpace.supervisor.warmup import compile_kernels, measure_phases
@@ -106,7 +106,7 @@ class _Session:
     def move(self, stack: ExitStack, source: Source, port: str, baud: int, approach: bool) -> None:
         """Connect once the start is known, and follow the source."""
         limits = self._settings.rules.limits
-        self._listener("Ready.")
+        self._listener(READY)
         if (start := source.take(None)) is None:
             raise InputError("there are no waypoints; the first is the start")
         link, self._simulator = stack.enter_context(open_arm(port, baud, limits, np.asarray(start.position)))
