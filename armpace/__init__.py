@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from armpace.errors import InputError as InputError
     from armpace.errors import LimitError as LimitError
     from armpace.errors import LinkError as LinkError
+    from armpace.io.links.setpoint.callback import Callback as Callback
+    from armpace.io.links.setpoint.driver import Setpoint as Setpoint
     from armpace.io.robots import load_robot as load_robot
     from armpace.io.trajectories import load_trajectory as load_trajectory
     from armpace.io.trajectories import save_trajectory as save_trajectory
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "ArmpaceError": "errors",
     "Body": "kinematics.body",
+    "Callback": "io.links.setpoint.callback",
     "ClusterError": "errors",
     "InputError": "errors",
     "LimitError": "errors",
@@ -38,6 +41,7 @@ _HOMES = {
     "Planner": "planner.lookahead.planner",
     "Replan": "supervisor.events",
     "Robot": "kinematics.robot",
+    "Setpoint": "io.links.setpoint.driver",
     "Summary": "supervisor.events",
     "Trajectory": "trajectory",
     "UnreachableError": "kinematics.errors",

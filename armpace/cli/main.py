@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from armpace.cli.plan import plan
+from armpace.cli.probe import probe
 from armpace.cli.robot import robot
 from armpace.cli.run import run
 from armpace.cli.sim import sim
@@ -76,6 +77,7 @@ def _options(
 app.command()(run)
 app.command()(plan)
 app.command()(robot)
+app.command()(probe)
 app.command()(sim)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
 from armpace.cli.options import robot_option
 from armpace.cli.planning import MaxDeviation, Search, Table, require_distinct, table_named
 from armpace.errors import InputError
@@ -22,7 +23,22 @@ def run(
     port: Annotated[
         str, typer.Option(metavar="sim|DEVICE|URL", help="The arm's serial port, or sim for a simulated arm.")
     ],
-    baud: Annotated[int, typer.Option(help="Speed of the serial line.")] = 115_200,
+    link: Annotated[
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="segment, feetech, dynamixel, or callback, whose --port is FILE.py:FUNCTION.",
+        ),
+    ] = "segment",
+    baud: Baud = None,
+    calibration: Calibration = None,
+    servo_ids: ServoIds = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Setpoints a second. Default: 200, if the bus allows.")
+    ] = None,
+    following_error: Annotated[
+        float | None, typer.Option(metavar="RAD", help="Stop if a joint strays so far. Default: 0.15.")
+    ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="local|ADDRESS", help="Search on Ray actors when there is time to.")
     ] = None,
@@ -48,7 +64,10 @@ def run(
 
     if record is not None and port != SIMULATOR:
         raise InputError("--record needs --port sim; a simulator started by itself takes its own --record")
+    if record is not None and link != "segment":
+        raise InputError("--record needs --link segment; only that simulator keeps a record")
     require_distinct(waypoints, summary, record)
+    require_distinct(waypoints, summary, calibration)
     for path in filter(None, (summary, record)):
         _require_writable(path)
 
@@ -70,7 +89,12 @@ def run(
         max_deviation=max_deviation,
         search=search,
         cluster=cluster,
+        link=link,
         baud=baud,
+        calibration=calibration,
+        servo_ids=servo_ids_in(servo_ids),
+        rate=rate,
+        following_error=following_error,
         approach=approach,
         progress=report,
     )

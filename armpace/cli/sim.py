@@ -6,27 +6,65 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
 from armpace.errors import InputError
+
+if TYPE_CHECKING:
+    from armpace.arrays import Floats
+    from armpace.io.links.wiring import Wiring
 
 
 def sim(
     position: Annotated[
         str, typer.Option(metavar="Q1,Q2,...", help="Where the arm stands, in radians: one value a joint.")
     ] = "0,0,0,0,0,0",
-    baud: Annotated[int, typer.Option(help="Speed of the modelled serial line.")] = 115_200,
+    baud: Baud = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write what the arm executed here, as JSON.")
     ] = None,
+    link: Annotated[
+        str, typer.Option(metavar="segment|feetech|dynamixel", help="What the arm speaks.")
+    ] = "segment",
+    calibration: Calibration = None,
+    servo_ids: ServoIds = None,
 ) -> None:
     """Be an arm behind a pseudo-terminal, whose name is printed, until Ctrl-C."""
+    from armpace.io.links.wiring import SEGMENT, SERVOS, require_kind, take_wiring
+    from armpace.io.sim.device import as_start_position
+    from armpace.limits import Limits
+
+    require_kind(link, (SEGMENT, *SERVOS))
+    start = as_start_position(_parse_position(position))
+    joints = Limits([1.0] * len(start), 1.0)  # the wiring needs only their number
+    wiring = take_wiring("sim", joints, link, baud, calibration, servo_ids_in(servo_ids))
+    if link == SEGMENT:
+        _be_segment_arm(start, wiring.baud, record)
+    elif record is None:
+        _be_servos(start, wiring)
+    else:
+        raise InputError("--record needs --link segment; only that simulator keeps a record")
+
+
+def _be_servos(start: "Floats", wiring: "Wiring") -> None:
+    from armpace.io.sim.servo_bus import servos_at
+    from armpace.io.sim.setpoints import behind_terminal
+
+    bus = servos_at(wiring, start)
+    with _stop_signals() as stop, behind_terminal(bus) as port:
+        _announce(port, f" --link {wiring.kind}")
+        os.read(stop, 1)
+    counts = ", ".join(f"{servo.id} at {round(servo.shaft)}" for servo in bus.servos.values())
+    print(f"Servos, in counts: {counts}.", file=sys.stderr)
+
+
+def _be_segment_arm(start: "Floats", baud: int, record: Path | None) -> None:
     from armpace.io.atomic import write_atomically
     from armpace.io.sim.terminal import serve
 
-    start = _parse_position(position)
     # The file is opened first, so that a wrong path is found before there is anything to lose.
     with _stop_signals() as stop, write_atomically(record) if record else nullcontext() as file:
         executed = serve(start, baud, _announce, stop)
@@ -48,9 +86,10 @@ def _parse_position(text: str) -> list[float]:
         ) from None
 
 
-def _announce(port: str) -> None:
+def _announce(port: str, options: str = "") -> None:
     print(port, flush=True)
-    print(f"A simulated arm is waiting: give `armpace run` --port {port}. Ctrl-C stops it.", file=sys.stderr)
+    advice = f"give `armpace run` --port {port}{options}"
+    print(f"A simulated arm is waiting: {advice}. Ctrl-C stops it.", file=sys.stderr)
 
 
 @contextmanager

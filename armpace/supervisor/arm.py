@@ -8,16 +8,26 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.io.links.connect import open_link
+from armpace.io.clock import Clock
+from armpace.io.links.connect import open_link, open_setpoint_link
 from armpace.io.links.link import Link
 from armpace.io.links.segment.pieces import RESOLUTION
+from armpace.io.links.servo.family import COUNT
+from armpace.io.links.wiring import SEGMENT, Wiring
 from armpace.io.sim.process import Simulator, start_simulator
+from armpace.io.sim.setpoints import simulated
 from armpace.limits import Limits
+from armpace.planner.lookahead.floor.braking import brake
+from armpace.planner.lookahead.plan import plan
+from armpace.supervisor.courier import Courier
+from armpace.supervisor.loop import TICK
+from armpace.trajectory import Trajectory
 from armpace.waypoint import Waypoint
 
 SIMULATOR = "sim"
 START_TOLERANCE = 0.01  # rad in each joint; a hobby servo holds a position no better, and it is no real move
 APPROACH_SPEED = 0.25  # share of the velocity limits; nobody has planned this move, so leave time to react
+OVERHANG = 0.2  # rad past a limit from which to return; arms are parked on end stops, beyond their limits
 
 
 class Arm(NamedTuple):
@@ -28,21 +38,40 @@ class Arm(NamedTuple):
 
 
 @contextmanager
-def open_arm(port: str, baud: int, limits: Limits, start: Floats) -> Iterator[Arm]:
+def open_arm(wiring: Wiring, limits: Limits, start: Floats) -> Iterator[Arm]:
     """Connect to the arm on a port. "sim" starts a simulated one that stands at `start`."""
+    port, baud = wiring.port, wiring.baud
     with ExitStack() as stack:
+        if wiring.kind != SEGMENT or not isinstance(port, str):
+            wiring = stack.enter_context(simulated(wiring, start)) if port == SIMULATOR else wiring
+            yield Arm(stack.enter_context(open_setpoint_link(wiring, limits, brake)), None)
+            return
         simulator = stack.enter_context(start_simulator(start, baud)) if port == SIMULATOR else None
         link = stack.enter_context(closing(open_link(simulator.port if simulator else port, limits, baud)))
         yield Arm(link, simulator)
 
 
-def standing_position(link: Link, limits: Limits) -> Floats:
-    """Where the arm says that it is. Rounding on the wire can have left it just beyond a bound."""
-    reported = link.status().position
-    position: Floats = np.clip(reported, limits.position_min, limits.position_max)
-    if (np.abs(position - reported) > RESOLUTION[0]).any():
-        limits.require_in_range(reported, "the arm's present position")
+def standing_position(link: Link, limits: Limits, approach: bool) -> Floats:
+    """Where the arm says that it is. It may be a count beyond a bound, or more for an approach."""
+    position = link.status().position
+    beyond = np.abs(np.clip(position, limits.position_min, limits.position_max) - position).max()
+    if beyond > (OVERHANG if approach else COUNT):
+        remedy = "give --approach" if beyond <= OVERHANG else "move it by hand, or check the robot"
+        limits.require_in_range(position, f"the arm's present position is out of bounds ({remedy})")
     return position
+
+
+def return_to_range(link: Link, position: Floats, limits: Limits, clock: Clock) -> Floats:
+    """Move any joint that is beyond a bound back to it, slowly, and give the position then."""
+    inside: Floats = np.clip(position, limits.position_min, limits.position_max)
+    if (np.abs(inside - position) > RESOLUTION[0]).any():  # less is rounding on the wire
+        way = plan(
+            [position, inside], Limits(APPROACH_SPEED * limits.velocity, limits.acceleration, limits.jerk)
+        )
+        Courier(link).send_from_rest(Trajectory(way.durations, way.states, [0]))
+        while not link.status().at_rest:
+            clock.sleep(TICK)
+    return inside
 
 
 def way_to_start(position: Floats, start: Waypoint, limits: Limits, approach: bool) -> Waypoint | None:

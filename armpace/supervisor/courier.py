@@ -6,6 +6,7 @@ from armpace.errors import LinkError
 from armpace.io.links.link import Link
 from armpace.planner.lookahead.budget import RunningQuantile
 from armpace.supervisor.course import Course
+from armpace.trajectory import Trajectory
 
 LEAST_MARGIN = 0.02  # s beyond wire time: a USB adapter's 16 ms of latency, or a scheduler's time slice
 MOST_REFUSALS = 8  # in a row; the margin doubles with each, and is by then over five seconds
@@ -45,14 +46,23 @@ class Courier:
         accepted = self.link.replace(course.start, motion, course.behind)
         answered = self.link.now()
         self._overrun.observe(max(answered - due, 0.0))
+        if not self._counted(accepted):
+            return None
+        kept, edges = self._queue[self._queue[:, 0] < course.start], course.start + motion.breakpoints
+        self._queue = np.vstack((np.minimum(kept, course.start), np.column_stack((edges[:-1], edges[1:]))))
+        return course.start - answered
+
+    def send_from_rest(self, motion: Trajectory) -> None:
+        """Have an arm that has reached no waypoint yet begin a motion as soon as it can."""
+        pieces = len(motion.durations)
+        while not self._counted(self.link.replace(self.link.now() + self.lead(pieces), motion, 0)):
+            pass
+
+    def _counted(self, accepted: bool) -> bool:
         self._refusals = 0 if accepted else self._refusals + 1
         if self._refusals >= MOST_REFUSALS:
             raise LinkError(
                 f"the arm refused {MOST_REFUSALS} motions in a row as too late, and will come to rest at the "
                 "end of the last that it took; check its clock and the line"
             )
-        if not accepted:
-            return None
-        kept, edges = self._queue[self._queue[:, 0] < course.start], course.start + motion.breakpoints
-        self._queue = np.vstack((np.minimum(kept, course.start), np.column_stack((edges[:-1], edges[1:]))))
-        return course.start - answered
+        return accepted

@@ -3,15 +3,17 @@
 import dataclasses
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 
 from armpace.cluster.team import open_team
 from armpace.errors import InputError, LinkError
 from armpace.io.clock import SystemClock
-from armpace.io.links.port import DEFAULT_BAUD, byte_time
+from armpace.io.links.setpoint.callback import Callback
+from armpace.io.links.wiring import Wiring, take_wiring
 from armpace.io.sim.process import Simulator
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
@@ -19,7 +21,7 @@ from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.intake import take_lookahead
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.supervisor.arm import open_arm, standing_position, way_to_start
+from armpace.supervisor.arm import open_arm, return_to_range, standing_position, way_to_start
 from armpace.supervisor.attended import AttendedTeam
 from armpace.supervisor.events import READY, Listener, Summary
 from armpace.supervisor.loop import Settings, Supervisor
@@ -30,13 +32,18 @@ from armpace.supervisor.warmup import compile_kernels, measure_phases
 def run(
     waypoints: Waypoints,
     robot_or_limits: Robot | Limits,
-    port: str,
+    port: str | Callback,
     *,
     lookahead: int | None = None,
     max_deviation: float | None = None,
     search: str = "newton",
     cluster: str | None = None,
-    baud: int = DEFAULT_BAUD,
+    link: str | None = None,
+    baud: int | None = None,
+    calibration: str | Path | None = None,
+    servo_ids: Sequence[int] | None = None,
+    rate: float | None = None,
+    following_error: float | None = None,
     approach: bool = False,
     progress: Listener | None = None,
 ) -> Summary:
@@ -46,12 +53,17 @@ def run(
         waypoints: A table's path, an open text stream, or any iterable of rows in rad or of `Waypoint`s. The
             first is the start. An iterator is advanced in another thread, and may block at any time.
         robot_or_limits: The arm.
-        port: A serial device, a pyserial URL, or "sim" for a simulated arm that stands at the start.
+        port: A serial device, a pyserial URL, "sim" for a simulated arm at the start, or a `Callback`.
         lookahead: The most waypoints taken ahead of the arm. None chooses from its braking distance.
         max_deviation: As for `plan`.
         search: As for `plan`.
         cluster: "local" or "HOST:PORT", to search on Ray actors whenever there is time for that.
-        baud: Speed of the serial line.
+        link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
+        baud: Speed of the serial line. The default is 115200, or 1000000 for servos.
+        calibration: LeRobot's calibration file for the servos.
+        servo_ids: The servo of each joint. The default is as in the calibration, or else 1, 2, ...
+        rate: Setpoints a second for servos or a callback. The default is 200, or what the bus can carry.
+        following_error: How far a joint may be from its setpoints before the arm is stopped; 0.15 rad.
         approach: If the arm is not at the start, move it there first, slowly.
         progress: Called with each notice (a string) and each `Replan`, and last with the `Summary`, even if
             an error follows. It should return quickly, since planning waits for it.
@@ -64,16 +76,16 @@ def run(
         KeyboardInterrupt: Once the arm has finished the motion that it held, or at a second Ctrl-C.
     """
     depth = None if lookahead is None else take_lookahead(lookahead)
-    settings = Settings(Rules.of(robot_or_limits, max_deviation), method_named(search), depth)
-    if not isinstance(port, str):
-        raise InputError(f"the port must be the name of a device, a URL or 'sim'; got {port!r}")
-    byte_time(baud)  # refuses a bad rate now, and not after the warm-up
+    rules = Rules.of(robot_or_limits, max_deviation)
+    wiring = take_wiring(port, rules.limits, link, baud, calibration, servo_ids, rate, following_error)
+    rules = dataclasses.replace(rules, limits=wiring.narrowed(rules.limits))
+    settings = Settings(rules, method_named(search), depth)
     session = _Session(settings, progress or (lambda event: None))
     try:
         with ExitStack() as stack:
             source = stack.enter_context(closing(open_source(waypoints, settings.rules.limits)))
             session.prepare(stack, cluster, search)
-            session.move(stack, source, port, baud, approach)
+            session.move(stack, source, wiring, approach)
     except BaseException as error:
         session.conclude(error)
         raise
@@ -103,17 +115,18 @@ class _Session:
             self._budget = Budget(self._clock.now, self._team)
         measure_phases(self._budget, rules, method)
 
-    def move(self, stack: ExitStack, source: Source, port: str, baud: int, approach: bool) -> None:
+    def move(self, stack: ExitStack, source: Source, wiring: Wiring, approach: bool) -> None:
         """Connect once the start is known, and follow the source."""
         limits = self._settings.rules.limits
         self._listener(READY)
         if (start := source.take(None)) is None:
             raise InputError("there are no waypoints; the first is the start")
-        link, self._simulator = stack.enter_context(open_arm(port, baud, limits, np.asarray(start.position)))
+        link, self._simulator = stack.enter_context(open_arm(wiring, limits, np.asarray(start.position)))
         if self._team is not None:
             self._team.link = link
-        position = standing_position(link, limits)
+        position = standing_position(link, limits, approach)
         way = way_to_start(position, start, limits, approach)
+        position = return_to_range(link, position, limits, self._clock)
         self._supervisor = Supervisor(
             link, position, self._settings, self._budget, self._clock, self._listener
         )

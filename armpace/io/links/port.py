@@ -17,11 +17,17 @@ READ_INTERVAL = 0.0005  # s between looks; pyserial reconfigures a port whenever
 WRITE_TIMEOUT = 2.0  # s; writes are far smaller than the system's buffer, so only a dead port blocks
 READ_BYTES = 4096  # the most taken at once, so that endless noise cannot hold the reader
 
+_BUSY = "another program is using it; close that program, or wait for its run to end"
+_NO_PORT = "it is not a serial port; list the ports with `armpace probe`"
 _ADVICE = {
-    errno.ENOENT: "there is no such port; check its name and the cable",
-    errno.EACCES: "permission is denied; on Linux, join the group that owns it, often dialout",
-    errno.EBUSY: "another program is using it",
-    errno.EAGAIN: "another program is using it",
+    errno.ENOENT: "there is no such port; check the cable, and list the ports with `armpace probe`",
+    errno.EACCES: "permission is denied; join the group that owns it, often dialout, and log in anew",
+    errno.EPERM: "it is forbidden; in a container or sandbox, pass the device in",
+    errno.EBUSY: _BUSY,
+    errno.EAGAIN: _BUSY,
+    errno.EISDIR: _NO_PORT,
+    errno.ENOTTY: _NO_PORT,
+    errno.ECONNREFUSED: "nothing listens there; check the port number, and that the serial server is running",
 }
 
 
@@ -64,10 +70,17 @@ class SerialPort:
             self._serial = serial.serial_for_url(
                 name, baud, timeout=0, write_timeout=write_timeout, exclusive=True
             )
-        except (OSError, ValueError) as error:
-            advice = _ADVICE.get(getattr(error, "errno", None) or 0, str(error))
-            raise LinkError(f"cannot open {name}: {advice}") from error
+        except (OSError, TypeError, ValueError) as error:
+            raise LinkError(f"cannot open {name}: {_advice(name, error)}") from error
         self._shorten_latency()
+
+    def set_baud(self, baud: int) -> None:
+        """Change speed without opening the port again, which reboots many boards."""
+        self.byte_time = byte_time(baud)
+        try:
+            self._serial.baudrate = baud
+        except (OSError, ValueError) as error:
+            raise LinkError(f"cannot set {self.name} to {baud} baud: {error}") from error
 
     def write(self, data: bytes) -> None:
         with self._reporting_loss():
@@ -105,3 +118,15 @@ class SerialPort:
             yield
         except OSError as error:  # pyserial's own errors are among these
             raise LinkError(f"the connection to {self.name} is lost: {error}") from error
+
+
+def _advice(name: str, error: BaseException) -> str:
+    """What to do about a failure to open. pyserial often keeps the number only in the error that it wraps."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if cause.args and cause.args[0] in _ADVICE:
+            return _ADVICE[cause.args[0]]
+        cause = cause.__context__
+    if "://" in name:
+        return f"{error}; check the address, which is socket://HOST:PORT or rfc2217://HOST:PORT"
+    return f"{error}; check the port's name and the baud rate"

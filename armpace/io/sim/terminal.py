@@ -3,7 +3,8 @@
 import contextlib
 import os
 import select
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Protocol
 
 from numpy.typing import ArrayLike
 
@@ -17,6 +18,17 @@ LONGEST_WAIT = 1.0  # s; any finite wait will do, since every event ends it earl
 READ_BYTES = 4096  # a terminal's whole buffer
 
 
+class Wire(Protocol):
+    """The host's end of a modelled line, as `Cable` describes it."""
+
+    @property
+    def next_arrival(self) -> float: ...
+
+    def write(self, data: bytes, now: float) -> None: ...
+
+    def read(self, now: float) -> bytes: ...
+
+
 def serve(position: ArrayLike, baud: int, announce: Callable[[str], None], stop: int) -> Record:
     """Be an arm for any number of hosts in turn, and give the record.
 
@@ -27,29 +39,32 @@ def serve(position: ArrayLike, baud: int, announce: Callable[[str], None], stop:
         stop: A file descriptor. The arm finishes when this is readable or closed.
     """
     cable = Cable(Device(position), baud)
-    ours, theirs = _open_terminal()
-    try:
-        announce(os.ttyname(theirs))
-        _relay(cable, ours, stop)
-    finally:
-        os.close(ours)
-        os.close(theirs)  # held until now, so that the terminal outlives each host
+    with open_terminal() as (terminal, name):
+        announce(name)
+        relay(cable, terminal, stop)
     return cable.device.finish()
 
 
-def _open_terminal() -> tuple[int, int]:
+@contextlib.contextmanager
+def open_terminal() -> Iterator[tuple[int, str]]:
+    """The arm's file descriptor, and the name of the port that a host opens."""
     try:
         import tty
 
         ours, theirs = os.openpty()
     except (ImportError, OSError) as error:
         raise LinkError(f"the simulator needs a pseudo-terminal, and cannot open one: {error}") from error
-    tty.setraw(theirs)
-    os.set_blocking(ours, False)
-    return ours, theirs
+    try:
+        tty.setraw(theirs)
+        os.set_blocking(ours, False)
+        yield ours, os.ttyname(theirs)
+    finally:
+        os.close(ours)
+        os.close(theirs)  # held until now, so that the terminal outlives each host
 
 
-def _relay(cable: Cable, terminal: int, stop: int) -> None:
+def relay(cable: Wire, terminal: int, stop: int) -> None:
+    """Carry bytes both ways in real time, until the file descriptor `stop` is readable or closed."""
     clock = SystemClock()
     switched_on = clock.now()
     ready: list[int] = []

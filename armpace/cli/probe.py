@@ -1,0 +1,82 @@
+"""`armpace probe`: list the serial ports, or show what answers on one."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from armpace.errors import InputError, LinkError
+
+if TYPE_CHECKING:
+    from armpace.io.links.probe import Finding
+
+
+def probe(
+    port: Annotated[
+        str | None,
+        typer.Argument(metavar="[DEVICE|URL]", help="The port to ask. Without it, list the ports."),
+    ] = None,
+    link: Annotated[
+        str | None, typer.Option(metavar="segment|feetech|dynamixel", help="Try only this kind of arm.")
+    ] = None,
+    baud: Annotated[int | None, typer.Option(help="Try only this speed.")] = None,
+) -> None:
+    """List the serial ports, or show what answers on one. Nothing is moved or changed."""
+    if port is not None:
+        print("\n".join(_describe(port, _ask(port, link, baud))))
+    elif link is None and baud is None:
+        print("\n".join(_ports()))
+    else:
+        raise InputError("--link and --baud need a port to try them on, as in: armpace probe /dev/ttyACM0")
+
+
+def _ports() -> Iterator[str]:
+    from serial.tools.list_ports import comports
+
+    ports = sorted(comports())
+    for port in ports:
+        yield "  ".join(text for text in (port.device, port.description, port.hwid) if text != "n/a")
+    if not ports:
+        yield "No serial port was found. Check the cable; some USB cables carry only power."
+
+
+def _ask(name: str, link: str | None, baud: int | None) -> "Finding":
+    from armpace.io.clock import SystemClock
+    from armpace.io.links.port import DEFAULT_BAUD, SerialPort
+    from armpace.io.links.probe import BAUDS, find_arm
+    from armpace.io.links.wiring import require_kind
+
+    kinds = list(BAUDS) if link is None else [link]
+    require_kind(kinds[0], list(BAUDS))
+    with closing(SerialPort(name, DEFAULT_BAUD if baud is None else baud)) as port:
+        print(f"Asking on {name}. If nothing answers, this takes some seconds.", file=sys.stderr)
+        finding = find_arm(port, port.set_baud, SystemClock(), kinds, baud)
+    if finding is None:
+        speed = "any usual baud rate" if baud is None else f"{baud} baud"
+        raise LinkError(
+            f"no {' or '.join(kinds)} arm answers on {name} at {speed}; check its power supply and cable, "
+            "or try another --baud"
+        )
+    return finding
+
+
+def _describe(port: str, finding: "Finding") -> Iterator[str]:
+    options = f"--port {port} --link {finding.kind} --baud {finding.baud}"
+    if identity := finding.identity:
+        yield (
+            f"An arm with {identity.joints} joints speaks version {identity.version} of the segment "
+            f"protocol. Its queue holds {identity.capacity} pieces."
+        )
+    if finding.servos:
+        yield f"{'Id':>3}  {'Model':<11}  Position  {'Range':<12}  Mode  Torque  Faults"
+    for servo in finding.servos:
+        span = f"{servo.least} to {servo.greatest}"
+        yield (
+            f"{servo.id:>3}  {servo.model:<11}  {servo.position:>8}  {span:<12}  "
+            f"{servo.mode:>4}  {'on' if servo.torque else 'off':<6}  {servo.faults or 'none'}"
+        )
+    for number, model in finding.strangers:
+        yield f"Servo {number} is model {model}, which armpace cannot drive."
+    yield f"Give `armpace run`: {options}"

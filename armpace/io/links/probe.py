@@ -1,0 +1,107 @@
+"""Finding what answers on a port. It only reads: no register is written, and no session is opened."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from armpace.errors import LinkError
+from armpace.io.clock import Clock
+from armpace.io.links.port import DEFAULT_BAUD, Port
+from armpace.io.links.segment.messages import Identify, Identity, MessageReader, pack
+from armpace.io.links.segment.session import HANDSHAKE_RETRY
+from armpace.io.links.servo.bus import Bus
+from armpace.io.links.servo.family import IDS, SERVO_BAUD
+from armpace.io.links.servo.roll_call import USUAL_IDS
+from armpace.io.links.wiring import SEGMENT, SERVOS, usual_baud
+
+# The rates that each kind is sold at or often set to.
+BAUDS = {
+    SEGMENT: (DEFAULT_BAUD, 1_000_000, 921_600, 500_000, 460_800, 250_000, 230_400, 57_600),
+    "feetech": (SERVO_BAUD, 500_000, 250_000, 128_000, 115_200, 76_800, 57_600, 38_400),
+    "dynamixel": (SERVO_BAUD, 57_600, 115_200, 2_000_000, 3_000_000, 4_000_000, 9600),
+}
+BOOT = 2.5  # s that a board may take to start after opening the port has reset it
+
+
+class ServoReport(NamedTuple):
+    """What one servo says of itself. Positions are counts."""
+
+    id: int
+    model: str
+    position: int
+    least: int
+    greatest: int
+    mode: int
+    torque: bool
+    faults: str
+
+
+class Finding(NamedTuple):
+    """What answered, and how it was asked."""
+
+    kind: str
+    baud: int
+    identity: Identity | None = None
+    servos: Sequence[ServoReport] = ()
+    strangers: Sequence[tuple[int, int]] = ()  # the id and model number of each servo of an unknown model
+
+
+def find_arm(
+    port: Port, set_baud: Callable[[int], None], clock: Clock, kinds: Sequence[str], baud: int | None = None
+) -> Finding | None:
+    """The first of these kinds that answers, at the baud rate given or at any likely one."""
+    attempts, booted = list(_attempts(kinds, baud)), clock.now() + BOOT
+    for kind, speed in attempts:
+        if finding := _try(port, set_baud, clock, kind, speed, thorough=len(attempts) <= len(kinds)):
+            return finding
+    if SEGMENT in kinds:  # a board that was still starting has missed its turn
+        clock.sleep(booted - clock.now())
+        again = (
+            _try(port, set_baud, clock, kind, speed, False) for kind, speed in attempts if kind == SEGMENT
+        )
+        return next(filter(None, again), None)
+    return None
+
+
+def _attempts(kinds: Sequence[str], baud: int | None) -> Iterator[tuple[str, int]]:
+    yield from ((kind, baud or usual_baud(kind)) for kind in kinds)
+    if baud is None:
+        yield from ((kind, speed) for kind in kinds for speed in BAUDS[kind] if speed != usual_baud(kind))
+
+
+def _try(
+    port: Port, set_baud: Callable[[int], None], clock: Clock, kind: str, baud: int, thorough: bool
+) -> Finding | None:
+    try:
+        set_baud(baud)
+    except LinkError:  # an adapter that lacks a rate has no arm behind it at that rate
+        return None
+    if kind == SEGMENT:
+        identity = _identify(port, clock)
+        return Finding(kind, baud, identity) if identity else None
+    bus = Bus(port, SERVOS[kind].family, clock)
+    if not (thorough or baud == usual_baud(kind) or bus.scan(USUAL_IDS)):
+        return None
+    models, known = sorted(bus.scan(IDS).items()), bus.family.models
+    servos = [_report(bus, servo, known[model]) for servo, model in models if model in known]
+    strangers = [(servo, model) for servo, model in models if model not in known]
+    return Finding(kind, baud, None, servos, strangers) if models else None
+
+
+def _identify(port: Port, clock: Clock) -> Identity | None:
+    reader = MessageReader()
+    for _ in range(2):  # the first may run into what an attempt at another kind has left behind
+        port.write(pack(Identify()))
+        until = clock.now() + HANDSHAKE_RETRY
+        while (left := until - clock.now()) > 0:
+            for message in reader.feed(port.read(left)):
+                if isinstance(message, Identity):
+                    return message
+    return None
+
+
+def _report(bus: Bus, servo: int, model: str) -> ServoReport:
+    family = bus.family
+    registers = family.position, family.least, family.greatest, family.mode, family.torque, family.faults
+    position, least, greatest, mode, torque, faults = (bus.read(each, [servo])[servo] for each in registers)
+    trouble = family.describe_faults(faults) if faults else ""
+    return ServoReport(servo, model, position, least, greatest, mode, bool(torque), trouble)

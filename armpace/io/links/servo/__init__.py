@@ -1,0 +1,1 @@
+"""Arms made of bus servos: Feetech STS and Dynamixel."""

@@ -1,0 +1,100 @@
+"""The host's end of a bus of servos."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from armpace.errors import LinkError
+from armpace.io.clock import Clock
+from armpace.io.links.port import Port
+from armpace.io.links.servo.family import DELAY_UNIT, Family, Packet, PacketReader, Register, Reply
+
+LONGEST_REPLY = 16  # bytes; a Dynamixel's with four of data, stuffed
+LONGEST_DELAY = 254 * DELAY_UNIT  # s that a servo can be set to wait before it answers
+USB_FRAME = 0.001  # s by which an adapter may hold back one write and not the next
+PATIENCE = 0.1  # s for an answer, beyond wire time; several times an FTDI adapter's 16 ms of latency
+TRIES = 4  # a bus loses a packet now and then; the wait after so many must not trip a watchdog
+
+
+class Bus:
+    """Half duplex: the host must keep quiet while servos answer."""
+
+    def __init__(self, port: Port, family: Family, clock: Clock) -> None:
+        self.port, self.family, self.clock = port, family, clock
+        self._reader = PacketReader(family, LONGEST_REPLY)
+
+    def send(self, *packets: Packet) -> None:
+        self.port.write(b"".join(map(self.family.pack, packets)))
+
+    def receive(self, timeout: float = 0.0) -> list[Reply]:
+        """The replies that have arrived."""
+        replies = map(self.family.as_reply, self._reader.feed(self.port.read(timeout)))
+        return [reply for reply in replies if reply is not None]
+
+    def busy_time(self, packets: Iterable[Packet], register: Register, delays: Sequence[float]) -> float:
+        """Seconds for which packets take the bus, with a register's value from servos that wait so long."""
+        size = sum(len(self.family.pack(packet)) for packet in packets)
+        size += len(delays) * self.family.reply_size(register)
+        return size * self.port.byte_time + sum(delays) + USB_FRAME
+
+    def scan(self, servos: Sequence[int]) -> dict[int, int]:
+        """The model number of each of these servos that answers. Each is asked once."""
+        register, replies = self.family.model, []
+        requests = [self.family.read(servo, register) for servo in servos]
+        for request in requests:
+            self.send(request)
+            replies += self._listen(self.busy_time([request], register, [LONGEST_DELAY]))
+        replies += self._listen(PATIENCE)
+        echoes = set(map(self.family.as_reply, requests))  # some adapters hear what they send
+        sound = (reply for reply in replies if reply not in echoes and len(reply.data) == register.size)
+        return {reply.servo: register.decode(reply.data) for reply in sound if reply.servo in servos}
+
+    def read(self, register: Register, servos: Sequence[int]) -> dict[int, int]:
+        """Each servo's value, waiting for it. Raises `LinkError` if one does not give it."""
+        values: dict[int, int] = {}
+        missing, tries = list(servos), 0
+        while missing and tries < TRIES:
+            values |= self._ask(register, missing)
+            missing, tries = [servo for servo in servos if servo not in values], tries + 1
+        if missing:
+            raise LinkError(
+                f"servo {missing[0]} on {self.port.name} does not give its {register.name}; check its cable, "
+                "and that no other servo has the same id"
+            )
+        if tries > 1:  # a reply does not say what it answers, so a late one must not meet the next question
+            self._listen(tries * PATIENCE)
+        return {servo: values[servo] for servo in servos}
+
+    def write(self, register: Register, values: Mapping[int, int]) -> None:
+        """Set each servo's value, and read it back. Raises `LinkError` if one does not take it."""
+        for _ in range(TRIES):
+            if values:
+                self.send(self.family.sync_write(register, values))
+                held = self.read(register, list(values))
+                values = {servo: value for servo, value in values.items() if held[servo] != value}
+        for servo, value in values.items():
+            raise LinkError(
+                f"servo {servo} on {self.port.name} does not take {value} as its {register.name}; "
+                "switch it off and on, and check that its firmware is recent"
+            )
+
+    def wait_for_quiet(self) -> None:
+        """Let any answers that are on their way go by."""
+        self._listen(PATIENCE)
+
+    def _ask(self, register: Register, servos: Sequence[int]) -> dict[int, int]:
+        request, values = self.family.sync_read(register, servos), dict[int, int]()
+        self.receive()
+        self.send(request)
+        until = (
+            self.clock.now() + self.busy_time([request], register, [LONGEST_DELAY] * len(servos)) + PATIENCE
+        )
+        while len(values) < len(servos) and (left := until - self.clock.now()) > 0:
+            for reply in self.receive(left):
+                if reply.servo in servos and len(reply.data) == register.size:
+                    values[reply.servo] = register.decode(reply.data)
+        return values
+
+    def _listen(self, seconds: float) -> list[Reply]:
+        until, replies = self.clock.now() + seconds, []
+        while (left := until - self.clock.now()) > 0:
+            replies += self.receive(left)
+        return replies

@@ -1,0 +1,1 @@
+"""Links on which the host samples the motion itself, and sends positions on a steady clock."""

@@ -1,0 +1,60 @@
+"""Whether the arm follows its setpoints."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats
+
+DEFAULT_FOLLOWING_ERROR = 0.15  # rad; a hobby servo under load sags by a few degrees, and this is nine
+LAG = 0.15  # s by which a joint may trail: its own response, and the age of a reading behind a USB adapter
+STRIKES = 3  # readings in a row, since an eight-bit checksum now and then passes a damaged one
+SPEED_SPAN = 0.03  # s over which speed is measured; one encoder count in that time is 0.05 rad/s
+
+
+class Straggler(NamedTuple):
+    """A joint that does not follow."""
+
+    joint: int
+    error: float  # rad from the nearest recent setpoint
+    position: float  # rad, as measured
+    velocity: float  # rad/s, as measured
+
+
+class Following:
+    """Compares each reading with the setpoints of the last `LAG` seconds, so that speed alone is no error."""
+
+    def __init__(self, start: Floats, period: float, tolerance: float) -> None:
+        self.tolerance = tolerance
+        # A reading answers the setpoint before last at best, hence the two more.
+        self._setpoints = np.tile(start, (math.ceil(LAG / period) + 2, 1))
+        self._sent = 0
+        self._strikes = [0] * len(start)
+        span = max(math.ceil(SPEED_SPAN / period) + 1, STRIKES)
+        self._readings: list[deque[tuple[float, float]]] = [deque(maxlen=span) for _ in start]
+
+    @property
+    def settling_ticks(self) -> int:
+        """Setpoints at one place after which a joint that is not there has been found out."""
+        return len(self._setpoints) + 2 * STRIKES  # some ticks bring no reading
+
+    def observe(self, time: float, setpoint: Floats, measured: Floats) -> list[Straggler]:
+        """The joints that do not follow, worst first. `measured` is NaN where there is no news."""
+        self._setpoints[self._sent % len(self._setpoints)] = setpoint
+        self._sent += 1
+        errors = np.maximum(self._setpoints.min(axis=0) - measured, measured - self._setpoints.max(axis=0))
+        found = []
+        for joint, (error, position) in enumerate(zip(errors.tolist(), measured.tolist(), strict=True)):
+            if not math.isnan(position):
+                self._readings[joint].append((time, position))
+                self._strikes[joint] = self._strikes[joint] + 1 if error > self.tolerance else 0
+                if self._strikes[joint] >= STRIKES:
+                    found.append(Straggler(joint, error, position, self._velocity(joint)))
+        return sorted(found, key=lambda straggler: -straggler.error)
+
+    def _velocity(self, joint: int) -> float:
+        """A median, so that a reading that leaps is not taken for speed."""
+        times, positions = np.array(self._readings[joint]).T
+        return float(np.median(np.diff(positions) / np.diff(times)))

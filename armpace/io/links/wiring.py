@@ -1,0 +1,127 @@
+"""Which kind of link leads to an arm, and its settings."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+
+from armpace.errors import InputError
+from armpace.io.links.port import DEFAULT_BAUD, byte_time
+from armpace.io.links.servo.calibration import (
+    Calibration,
+    calibrated_range,
+    listed,
+    load_calibration,
+    motors_for,
+    require_ids,
+)
+from armpace.io.links.servo.driver import ServoDriver
+from armpace.io.links.servo.dynamixel_driver import DynamixelDriver
+from armpace.io.links.servo.family import SERVO_BAUD
+from armpace.io.links.servo.feetech_driver import FeetechDriver
+from armpace.io.links.setpoint.callback import Callback
+from armpace.io.links.setpoint.following import DEFAULT_FOLLOWING_ERROR
+from armpace.limits import Limits
+
+SEGMENT, CALLBACK = "segment", "callback"
+SERVOS: Mapping[str, type[ServoDriver]] = {"feetech": FeetechDriver, "dynamixel": DynamixelDriver}
+KINDS = (SEGMENT, *SERVOS, CALLBACK)
+RATES = (10.0, 2000.0)  # Hz; below, faults are noticed too late, and above, Python cannot keep up
+
+
+@dataclass(frozen=True, slots=True)
+class Wiring:
+    """Settings that have been checked against each other and the robot. `take_wiring` makes these."""
+
+    port: str | Callback
+    kind: str
+    baud: int
+    ids: Sequence[int] | None = None  # the servo of each joint, if a user or a file has named them
+    motors: Sequence[Calibration] | None = None  # of each joint
+    others: Sequence[Calibration] = field(default=())  # in the file, and on no joint
+    rate: float | None = None
+    following_error: float = DEFAULT_FOLLOWING_ERROR
+
+    def narrowed(self, limits: Limits) -> Limits:
+        """The limits within the calibrated ranges, so that no plan swings beyond those."""
+        if self.motors is None:
+            return limits
+        least, greatest = calibrated_range(self.motors)
+        least, greatest = np.maximum(limits.position_min, least), np.minimum(limits.position_max, greatest)
+        rates = limits.velocity, limits.acceleration, limits.jerk
+        return Limits(*rates, least, greatest, torque=limits.torque, names=limits.names)
+
+
+def take_wiring(
+    port: str | Callback,
+    limits: Limits,
+    link: str | None = None,
+    baud: int | None = None,
+    calibration: str | Path | None = None,
+    servo_ids: Sequence[int] | None = None,
+    rate: float | None = None,
+    following_error: float | None = None,
+) -> Wiring:
+    """Check a user's settings, which `armpace.run` describes. Nothing is opened but the calibration file."""
+    kind = _kind(port, link)
+    _require_applicable(kind, (SEGMENT, *SERVOS), baud=baud)
+    _require_applicable(kind, tuple(SERVOS), calibration=calibration, servo_ids=servo_ids)
+    _require_applicable(kind, (*SERVOS, CALLBACK), rate=rate, following_error=following_error)
+    baud = usual_baud(kind) if baud is None else baud
+    byte_time(baud)
+    if not (rate is None or (isinstance(rate, Real) and RATES[0] <= float(rate) <= RATES[1])):
+        raise InputError(f"the rate must be {RATES[0]:g} to {RATES[1]:g} setpoints a second; got {rate!r}")
+    error = DEFAULT_FOLLOWING_ERROR if following_error is None else following_error
+    if not (isinstance(error, Real) and 0 < float(error) <= math.inf):
+        raise InputError(f"the following error must be above zero, in rad, or inf; got {error!r}")
+    ids = None if servo_ids is None else _ids(servo_ids, limits)
+    if calibration is None:
+        return Wiring(port, kind, baud, ids, rate=rate, following_error=error)
+    named = load_calibration(calibration)
+    motors = motors_for(named, limits, ids)
+    others = [motor for motor in named.values() if motor not in motors]
+    return Wiring(port, kind, baud, [motor.id for motor in motors], motors, others, rate, error)
+
+
+def usual_baud(kind: str) -> int:
+    return SERVO_BAUD if kind in SERVOS else DEFAULT_BAUD
+
+
+def require_kind(kind: str, kinds: Sequence[str] = KINDS) -> None:
+    if kind not in kinds:
+        raise InputError(f"--link must be one of {listed(kinds)}; got {kind!r}")
+
+
+def _kind(port: object, link: str | None) -> str:
+    if isinstance(port, Callback):
+        if link not in (None, CALLBACK):
+            raise InputError(f"a Callback is a link of its own kind, and cannot be {link!r}")
+        return CALLBACK
+    if not isinstance(port, str):
+        raise InputError(f"the port must be the name of a device, a URL, 'sim' or a Callback; got {port!r}")
+    kind = SEGMENT if link is None else link
+    require_kind(kind)
+    return kind
+
+
+def _require_applicable(kind: str, kinds: Sequence[str], **settings: object) -> None:
+    for name, value in settings.items():
+        if value is not None and kind not in kinds:
+            raise InputError(f"--{name.replace('_', '-')} needs --link {' or '.join(kinds)}; it is {kind}")
+
+
+def _ids(given: Sequence[int], limits: Limits) -> list[int]:
+    try:
+        ids = list(given)
+    except TypeError:
+        raise InputError(f"--servo-ids needs one id for each joint; got {given!r}") from None
+    require_ids(ids)
+    if len(ids) != limits.joints:
+        raise InputError(
+            f"--servo-ids has {len(ids)} ids, and the robot has {limits.joints} joints; give one for each "
+            "joint, and none for a gripper"
+        )
+    return ids

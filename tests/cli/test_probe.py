@@ -1,0 +1,75 @@
+import os
+import signal
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+from typer.testing import CliRunner
+
+from armpace.cli.main import app
+from armpace.io.links.probe import BAUDS, find_arm
+from armpace.io.links.servo.family import READ, SYNC_READ, PacketReader
+from armpace.io.links.wiring import take_wiring
+from armpace.io.sim.process import start_simulator
+from armpace.io.sim.servo_bus import servos_at
+from armpace.io.sim.setpoints import behind_terminal
+from tests.io.links.servo.rig import KINDS, LIMITS, START, Rig, saved
+
+
+def probe(*arguments):
+    return CliRunner().invoke(app, ["probe", *arguments])
+
+
+def test_ports_are_listed(monkeypatch):
+    port = SimpleNamespace(device="/dev/ttyACM0", description="USB Single Serial", hwid="n/a")
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [port])
+    assert probe().stdout == "/dev/ttyACM0  USB Single Serial\n"
+    monkeypatch.setattr("serial.tools.list_ports.comports", list)
+    assert "No serial port was found" in probe().stdout
+
+
+def test_a_segment_arm_is_described_and_not_moved():
+    with start_simulator(START) as simulator:
+        result = probe(simulator.port)
+    assert "An arm with 3 joints" in result.stdout
+    assert f"--port {simulator.port} --link segment --baud 115200" in result.stdout
+    assert simulator.record.motion_time == 0
+
+
+def test_a_dynamixel_at_its_factory_baud_rate_is_found():
+    bus = servos_at(take_wiring("sim", LIMITS, "dynamixel", baud=57_600, servo_ids=[11, 12, 200]), START)
+    with behind_terminal(bus) as port:
+        lines = probe(port, "--link", "dynamixel").stdout.splitlines()
+    assert lines[3].split() == ["200", "XL430-W250", "2700", "0", "to", "4095", "3", "off", "none"]
+    assert lines[4].endswith("--link dynamixel --baud 57600")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_trying_every_kind_only_reads_from_servos(kind):
+    rig = Rig(kind)
+    rig.echo, rig.servos[2][rig.family.faults], rig.servos[3][rig.family.model] = True, 0x20, 9
+    finding = find_arm(rig, lambda baud: None, rig.clock, list(BAUDS))
+    assert (finding.kind, finding.strangers) == (kind, [(3, 9)])
+    assert [(servo.id, servo.faults) for servo in finding.servos] == [(1, ""), (2, "an overload")]
+    heard = PacketReader(rig.family, 1024).feed(b"".join(rig.sent))
+    assert {packet.instruction for packet in heard} == {READ, SYNC_READ}
+
+
+def test_silence_is_a_failure_with_advice():
+    with behind_terminal(servos_at(take_wiring("sim", LIMITS, "feetech"), START)) as port:
+        result = probe(port, "--link", "feetech", "--baud", "2000000")
+    assert result.exit_code == 1
+    assert "no feetech arm answers" in result.stderr and "try another --baud" in result.stderr
+
+
+def test_the_servos_of_armpace_sim_are_found(tmp_path):
+    options = ["--link", "feetech", "--position", "0,0,0,0,0", "--calibration", os.fspath(saved(tmp_path))]
+    command = [sys.executable, "-m", "armpace", "sim", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            result = probe(process.stdout.readline().strip(), "--link", "feetech")
+        finally:
+            process.send_signal(signal.SIGTERM)
+        assert "1 at 2090" in process.communicate()[1]
+    assert result.stdout.count("STS3215") == 6 and "2030 to 3480" in result.stdout

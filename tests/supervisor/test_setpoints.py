@@ -1,0 +1,101 @@
+"""Whole runs over the links that take setpoints."""
+
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import armpace
+from armpace.cli.main import app
+from armpace.io.links.wiring import take_wiring
+from armpace.io.sim.servo_bus import servos_at
+from armpace.io.sim.setpoints import behind_terminal
+from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.rules import Rules
+from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.warmup import measure_phases
+from tests.io.links.servo.rig import KINDS, LIMITS, Rig, saved
+from tests.supervisor.rig import Timetable
+
+ROBOT = armpace.load_robot("so101")
+EXAMPLE = Path(__file__).parents[2] / "examples" / "callback.py"
+
+
+def command(tmp_path, rows, *options):
+    table = tmp_path / "table.csv"
+    header = [f"j{joint + 1}" for joint in range(len(rows[0]))]
+    table.write_text("\n".join(",".join(map(str, row)) for row in [header, *rows]))
+    return CliRunner().invoke(app, ["run", str(table), *options])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_servos_pass_through_waypoints_that_arrive_while_they_move(kind):
+    rig, rng = Rig(kind), np.random.default_rng(0)
+    link, rows = rig.connect(), rng.uniform(-1.0, 1.0, (6, 3))
+    settings, budget = Settings(Rules.of(LIMITS), method_named("newton"), 4), Budget(rig.clock.now)
+    measure_phases(budget, settings.rules, settings.method)
+    supervisor = Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
+    supervisor.follow(Timetable(rows, rig.clock.now() + np.cumsum(rng.uniform(0, 1.0, 6)), rig.clock))
+    assert (supervisor.summary.waypoints_reached, supervisor.summary.underruns) == (6, 0)
+    goals = (rig.goals() - 2048) * math.tau / 4096
+    nearest = np.abs(goals[:, None] - rows).max(axis=2).min(axis=0)
+    assert nearest.max() <= 2.0 * 0.0025 + math.tau / 4096  # half a period at full speed, and a count
+    assert np.abs(np.diff(goals[::10], 2, axis=0)).max() <= 5.0 * 0.05**2 + 2 * math.tau / 4096
+
+
+def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_left(tmp_path):
+    path, rows = saved(tmp_path), [[0, -1.7, 1.6, 0, 0], [0.05, -1.65, 1.55, 0, 0]]
+    parked = np.array([0, -1.8, 1.65, 0, 0])  # on its end stops, which lie beyond the model's limits
+    bus = servos_at(take_wiring("sim", ROBOT.limits, "feetech", calibration=path), parked)
+    lift = bus.servos[2].shaft
+    with behind_terminal(bus) as port:
+        with pytest.raises(armpace.LimitError, match=r"give --approach.*shoulder_lift"):
+            armpace.run(rows, ROBOT, port, link="feetech", calibration=path)
+        assert bus.servos[2].shaft == pytest.approx(lift, abs=0.5)
+        first = armpace.run(rows, ROBOT, port, link="feetech", calibration=path, approach=True)
+        second = armpace.run(rows[::-1], ROBOT, port, link="feetech", calibration=path)
+    assert first.waypoints_reached == second.waypoints_reached == 1
+    assert bus.servos[2].shaft == pytest.approx(2015 - 1.7 * 4096 / math.tau, abs=1)
+
+
+def test_a_waypoint_beyond_the_calibrated_range_is_refused_before_connecting(tmp_path):
+    rows, options = (
+        [[0] * 5, [0, 0, 1.68, 0, 0]],
+        ["--link", "feetech", "--calibration", str(saved(tmp_path))],
+    )
+    result = command(tmp_path, rows, "--robot", "so101", "--port", str(tmp_path / "none"), *options)
+    assert "line 3: joint 3 (elbow_flex) is at 1.68" in result.stderr
+
+
+@pytest.mark.parametrize("kind", [*KINDS, "callback"])
+def test_each_kind_has_a_simulator(tmp_path, kind):
+    rows = [[1.91986, 0, 0, 0, 0], [1.9, 0.02, 0, 0, 0]]  # from a bound, which lies between two counts
+    result = command(tmp_path, rows, "--robot", "so101", "--port", "sim", "--link", kind, "--rate", "100")
+    assert result.exit_code == 0, result.stderr
+    assert "waypoints reached 1" in result.stdout
+
+
+def test_the_command_line_connects_through_a_users_function(tmp_path):
+    home = runpy.run_path(str(EXAMPLE))["HOME"]
+    rows, options = [home, np.add(home, 0.01)], ["--robot", "ur5", "--link", "callback", "--port"]
+    assert "waypoints reached 1" in command(tmp_path, rows, *options, f"{EXAMPLE}:connect").stdout
+    assert "needs a function begin()" in command(tmp_path, rows, *options, f"{EXAMPLE}:begin").stderr
+    assert "is FILE.py:FUNCTION" in command(tmp_path, rows, *options, "/dev/ttyUSB0").stderr
+
+
+def test_the_example_runs(capsys):
+    runpy.run_path(str(EXAMPLE), run_name="__main__")
+    assert "Reached 2 waypoints" in capsys.readouterr().out
+
+
+def test_a_callback_that_is_elsewhere_is_held_there_and_stopped():
+    sent, stops = [], []
+    callback = armpace.Callback(sent.append, [0.5, 0, 0], lambda: stops.append(len(sent)))
+    with pytest.raises(armpace.InputError, match="not at the first waypoint"):
+        armpace.run([[0, 0, 0], [1, 1, 1]], LIMITS, callback)
+    assert {tuple(setpoint.position) for setpoint in sent} == {(0.5, 0, 0)}
+    assert stops == [len(sent)]
