@@ -121,7 +121,7 @@ class ActorTeam:
 def _collect(calls: list[Any], patience: float) -> list[Any]:
     """The results of these calls and of no others, so that a late answer can never pass for a fresh one."""
     try:
-        return ray.get(calls, timeout=patience)
+        return list(ray.get(calls, timeout=patience))
     except GetTimeoutError as error:
         raise ClusterError(f"an actor did not answer within {patience:.3g} s") from error
     except RayTaskError as error:

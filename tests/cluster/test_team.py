@@ -7,6 +7,7 @@ import pytest
 
 from armpace import Limits, Waypoint
 from armpace.cluster.crew import Crew, Round, pack
+from armpace.cluster.rehearsal import rehearse
 from armpace.cluster.team import open_team
 from armpace.errors import ClusterError, InputError
 from armpace.planner.lookahead.floor.extend import extend
@@ -31,6 +32,9 @@ class Probe:
 
     def pid(self):
         return os.getpid()
+
+    def play(self, rehearsal):
+        Crew(rehearsal=rehearsal)
 
     def fail(self):
         raise ZeroDivisionError("no luck")
@@ -123,6 +127,18 @@ def test_actors_start_warm_and_compile_nothing(team):
 )
 def test_actors_find_the_same_motion_to_the_last_bit(team, options):
     assert_same_result(team, *problem(**options))
+
+
+def test_the_classic_searchs_rehearsal_loads_all_that_it_needs(team):
+    probe(team, "play", rehearse(method_named("classic")))
+    before = probe(team, "kernels")
+    searched(*problem(bound=0.7), team, "classic")
+    assert probe(team, "kernels") == before
+
+
+@pytest.mark.parametrize("options", [{}, {"bound": 0.7, "speed": 0.4}, {"joints": 11}], ids=str)
+def test_the_classic_search_too_is_the_same_to_the_last_bit(team, options):
+    assert_same_result(team, *problem(**options), "classic")
 
 
 def test_each_joint_has_its_own_process_and_keeps_its_state_there(team):

@@ -51,7 +51,7 @@ def furthest(leg: Leg, duration: float, sign: float) -> Bridge:
 
 @leaf
 def _without_cruise(half: float, gain: float, most: float, ease: float) -> Bridge:
-    """Solve half = (push - pull) ease + the mean hold, and gain = (push² - pull²) ease + what the holds add."""
+    """Solve half = (push - pull) ease + mean hold, and gain = (push² - pull²) ease + the holds' gain."""
     hold, lead = half - 2 * most * ease, gain / (2 * most)
     if hold >= abs(lead):
         return Bridge(most, hold + lead, 0.0, -most, hold - lead)

@@ -7,7 +7,8 @@ import numpy as np
 
 from armpace.arrays import Flags, Floats
 from armpace.planner.lookahead.classic.compensation import compensate
-from armpace.planner.lookahead.classic.shift import Grain
+from armpace.planner.lookahead.classic.opening import open_up
+from armpace.planner.lookahead.classic.shift import MEASURE, Grain
 from armpace.planner.lookahead.classic.weave import course_of, weave
 from armpace.planner.lookahead.classic.worker import JointSearch
 from armpace.planner.lookahead.rules import Rules
@@ -27,20 +28,20 @@ def run_phase(window: Window, rules: Rules, grain: Grain, sweeps: int, team: Tea
     # A state on the very edge of what the limits allow may have only the incumbent's way on.
     free = timing.shortest < np.inf
     weights = np.zeros((rules.limits.joints, len(times)))
-    needs = _shift(team, timing.allowed, weights, free, grain._replace(step=0.0), False)
+    needs = _shift(team, timing.allowed, weights, free, MEASURE, False)
+    allowed, needs = open_up(team, course.states, timing.allowed, needs, free)
 
     best, keep, totals = times, False, list[float]()
     while len(totals) < sweeps and not _has_stalled(totals):
-        weights = (needs / timing.allowed) ** grain.sharpness
-        needs = _shift(team, timing.allowed, weights, free, grain, keep)
-        timing = compensate(team, needs.max(axis=0), timing.allowed, grain.slack)
-        shortest = np.where(free, timing.shortest, times)
+        needs = _shift(team, allowed, (needs / allowed) ** grain.sharpness, free, grain, keep)
+        shortest, allowed = compensate(team, needs.max(axis=0), allowed, grain.slack)
+        shortest = np.where(free, shortest, times)
         keep = bool(shortest.sum() < best.sum())
         best = shortest if keep else best
         totals.append(float(shortest.sum()))
 
-    if best is times:
-        return Outcome(None, len(totals))
+    if best is times:  # None has the caller try again further from a moving end, where there is more room
+        return Outcome(window if free[0] and free[-1] else None, len(totals))
     profiles = np.stack(team.ask("harvest", best, keep), axis=1)
     return Outcome(weave(window, rules.limits, profiles, free), len(totals))
 

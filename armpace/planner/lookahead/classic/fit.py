@@ -1,11 +1,14 @@
-"""A leg's motion in a given time: the paper's cubic spline where it keeps the limits, and bridges elsewhere."""
+"""A leg's motion in a given time: the paper's cubic spline if it keeps the limits, and bridges if not.
+
+Functions that kernels and their helpers both call are kernels too, or numba would compile them twice.
+"""
 
 import numpy as np
 
 from armpace.arrays import Floats
 from armpace.checker import POSITION_TOLERANCE
 from armpace.cubic import position_range
-from armpace.jit import inner, leaf
+from armpace.jit import inner, kernel, leaf
 from armpace.planner.lookahead.classic.bridge import BACK, FORWARD, PIECES, surplus, write_bridge
 from armpace.planner.lookahead.classic.leg import Leg
 from armpace.planner.lookahead.classic.spline import CUBICS, scaling_factor, write_spline
@@ -15,11 +18,10 @@ ROWS = 2 * PIECES + 1  # of a profile that can hold any leg
 
 FIRST_CUT = 1e-3  # share of a leg's time; between close waypoints there is little more to spare
 LONGEST_CUT = 0.06  # the same; a longer one could leap a gap of durations that do not fit
-DEEPEST = 0.5  # the same; a joint that is quicker still has no bearing on the segment's time
 BISECTIONS = 14  # leaves under 4e-6 of the time, less than the finest shift changes it
 
 
-@inner
+@kernel
 def fits(leg: Leg, duration: float) -> bool:
     """Whether the leg can be made in exactly this time. With a moving end, a longer time may fail."""
     if not (surplus(leg, duration, FORWARD) > 0 and surplus(leg, duration, BACK) > 0):
@@ -30,16 +32,17 @@ def fits(leg: Leg, duration: float) -> bool:
     return write_leg(np.empty((ROWS, 5)), leg, duration)
 
 
-@inner
-def shortest_time(leg: Leg, duration: float) -> float:
+@kernel
+def shortest_time(leg: Leg, duration: float, enough: float) -> float:
     """Time scaling: how far a duration that fits can shrink before the leg meets a limit.
 
     The leg is fitted afresh for each try, since scaling its clock would change the states at its ends.
+    The answer is not pursued below the share `enough` of the duration.
     """
     good, cut = duration, FIRST_CUT * duration
     while fits(leg, good - cut):
         good, cut = good - cut, min(4 * cut, LONGEST_CUT * duration)
-        if good < DEEPEST * duration:
+        if good < enough * duration:
             return good
     for _ in range(BISECTIONS):
         cut /= 2
@@ -48,7 +51,7 @@ def shortest_time(leg: Leg, duration: float) -> float:
     return good
 
 
-@inner
+@kernel
 def write_leg(profile: Floats, leg: Leg, duration: float) -> bool:
     """Write the profile of a leg that its bridges can reach, and return whether it stays in range."""
     write_spline(profile, leg, duration)
@@ -58,6 +61,12 @@ def write_leg(profile: Floats, leg: Leg, duration: float) -> bool:
     return _in_range(profile, _write_blend(profile, leg, duration), leg)
 
 
+@kernel
+def merge_profiles(profiles: Floats) -> tuple[Floats, Floats]:
+    """`merge`, for Python to call too."""
+    return merge(profiles)
+
+
 @inner
 def _write_blend(profile: Floats, leg: Leg, duration: float) -> int:
     """Write the blend of the two furthest bridges that ends on the waypoint, and count its pieces."""
@@ -65,7 +74,7 @@ def _write_blend(profile: Floats, leg: Leg, duration: float) -> int:
     write_bridge(bridges[0], leg, duration, FORWARD)
     write_bridge(bridges[1], leg, duration, BACK)
     share = (leg.q1 - leg.q0 - bridges[1, -1, 1]) / (bridges[0, -1, 1] - bridges[1, -1, 1])
-    durations, states = merge(bridges)
+    durations, states = merge_profiles(bridges)
     for row in range(len(durations)):
         profile[row, 0] = durations[row]
         for order in range(4):

@@ -40,10 +40,10 @@ def leg_of(joint: Joint, s: int) -> Leg:
     return Leg(
         states[s, 0],
         states[s, 1],
-        clamp(states[s, 2], most),
+        _clamp(states[s, 2], most),
         states[s + 1, 0],
         states[s + 1, 1],
-        clamp(states[s + 1, 2], most),
+        _clamp(states[s + 1, 2], most),
         speeds[s] * limits[VELOCITY],
         limits[ACCELERATION],
         limits[JERK],
@@ -53,6 +53,15 @@ def leg_of(joint: Joint, s: int) -> Leg:
 
 
 @leaf
-def clamp(value: float, bound: float) -> float:
+def pass_with(joint: Joint, point: int, v: float, a: float) -> None:
+    """Set a waypoint's velocity and acceleration, with room to shed the latter within the velocity limit."""
+    fastest = joint.limits[VELOCITY] * min(joint.speeds[point - 1], joint.speeds[point])
+    jerk = joint.limits[JERK]
+    a = _clamp(a, min(joint.limits[ACCELERATION], math.sqrt(2 * fastest * jerk))) if jerk < math.inf else 0.0
+    joint.states[point, 1], joint.states[point, 2] = _clamp(v, fastest - a * a / (2 * jerk)), a
+
+
+@leaf
+def _clamp(value: float, bound: float) -> float:
     """The nearest value within ±bound."""
     return min(max(value, -bound), bound)

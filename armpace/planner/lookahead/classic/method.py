@@ -33,7 +33,7 @@ def _search(
 
 
 _PHASES = tuple(
-    Phase(name, partial(_search, level, grain), most=40, least=1, pieces=48)
+    Phase(name, partial(_search, level, grain), most=40, least=1, pieces=16)
     for level, (name, grain) in enumerate(GRAINS.items())
 )
 CLASSIC = Method(each_waypoint=_PHASES[:-1], polish=_PHASES[-1:])

@@ -4,22 +4,22 @@ The parabola through a waypoint and its two free points gives the velocity and a
 what is stored, since the legs on both sides are fitted to them.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from armpace.arrays import Flags, Floats
-from armpace.jit import inner, kernel, leaf
-from armpace.limits import ACCELERATION, JERK, VELOCITY
+from armpace.jit import inner, kernel
 from armpace.planner.lookahead.classic.fit import fits, shortest_time
-from armpace.planner.lookahead.classic.leg import Joint, clamp, leg_of
+from armpace.planner.lookahead.classic.leg import Joint, leg_of, pass_with
 from armpace.planner.lookahead.classic.spline import CUBICS, strain
 
 # How the free points before and after a waypoint move: against each other, together, and each alone.
 PATTERNS = ((-1.0, 1.0), (1.0, 1.0), (0.0, 1.0), (1.0, 0.0))
 LONGEST_WALK = 10  # steps, which make one step of the phase before
 CLAMPS = 2  # times that a walk halves its step to stay within the limits
+DEEPEST = 0.5  # share of its allowed time to which a segment can shrink in one sweep
+NEGLIGIBLE = 1e-4  # weight among the rivals below which a joint's time has no bearing on the segment's
 
 
 class Grain(NamedTuple):
@@ -29,6 +29,9 @@ class Grain(NamedTuple):
     slack: float  # share by which a segment is allowed more time than its slowest joint needs
     sharpness: float  # the power of the norm that stands for the slowest of the joints' times
     smoothing: float  # weight of strain against time
+
+
+MEASURE = Grain(0.0, 0.0, 1.0, 0.0)  # a sweep with this moves nothing
 
 
 class Pace(NamedTuple):
@@ -54,7 +57,7 @@ def sweep(joint: Joint, pace: Pace, grain: Grain) -> Floats:
                         break
     needs = np.empty(len(pace.allowed))
     for s, allowed in enumerate(pace.allowed):
-        needs[s] = shortest_time(leg_of(joint, s), allowed) if pace.free[s] else allowed
+        needs[s] = shortest_time(leg_of(joint, s), allowed, DEEPEST) if pace.free[s] else allowed
     return needs
 
 
@@ -66,7 +69,7 @@ def _walk(
     spacing, clamps = (pace.allowed[point - 1] + pace.allowed[point]) / (2 * CUBICS), 0
     for _ in range(LONGEST_WALK):
         v, a = joint.states[point, 1], joint.states[point, 2]
-        _pass_with(joint, point, v + (right - left) / (2 * spacing), a + (left + right) / (spacing * spacing))
+        pass_with(joint, point, v + (right - left) / (2 * spacing), a + (left + right) / (spacing * spacing))
         tried = _cost(joint, point, pace, grain)
         if tried < cost:
             cost = tried
@@ -78,27 +81,20 @@ def _walk(
     return cost
 
 
-@leaf
-def _pass_with(joint: Joint, point: int, v: float, a: float) -> None:
-    """Set a waypoint's velocity and acceleration, leaving room to shed the one within the limit of the other."""
-    fastest = joint.limits[VELOCITY] * min(joint.speeds[point - 1], joint.speeds[point])
-    jerk = joint.limits[JERK]
-    a = clamp(a, min(joint.limits[ACCELERATION], math.sqrt(2 * fastest * jerk))) if jerk < np.inf else 0.0
-    joint.states[point, 1], joint.states[point, 2] = clamp(v, fastest - a * a / (2 * jerk)), a
-
-
-@inner
+@kernel
 def _cost(joint: Joint, point: int, pace: Pace, grain: Grain) -> float:
     """Seconds for the segments on both sides of a waypoint, or infinity if a leg breaks a limit.
 
     Time counts in so far as this joint is the slowest. Strain keeps a joint that has time to spare from
     swinging into states that would hold the others back later.
     """
-    cost = 0.0
+    cost, enough = 0.0, max(NEGLIGIBLE ** (1 / grain.sharpness), DEEPEST)
+    for s in (point - 1, point):
+        if not fits(leg_of(joint, s), pace.allowed[s]):
+            return np.inf
     for s in (point - 1, point):
         leg, allowed = leg_of(joint, s), pace.allowed[s]
-        if not fits(leg, allowed):
-            return np.inf
-        crowd = pace.rivals[s] + (shortest_time(leg, allowed) / allowed) ** grain.sharpness
-        cost += allowed * (crowd ** (1 / grain.sharpness) + grain.smoothing * strain(leg, allowed))
+        own = max(shortest_time(leg, allowed, enough) / allowed, enough) ** grain.sharpness
+        slowest = (pace.rivals[s] + own) ** (1 / grain.sharpness)
+        cost += allowed * (slowest + grain.smoothing * strain(leg, allowed))
     return cost

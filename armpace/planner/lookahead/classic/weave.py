@@ -3,10 +3,9 @@
 import numpy as np
 
 from armpace.arrays import Flags, Floats, Ints
-from armpace.jit import kernel
 from armpace.limits import Limits
+from armpace.planner.lookahead.classic.fit import merge_profiles
 from armpace.planner.lookahead.classic.worker import Course
-from armpace.planner.lookahead.floor.profile import merge
 from armpace.planner.lookahead.window import SPEED, Window
 
 
@@ -22,7 +21,7 @@ def weave(window: Window, limits: Limits, profiles: Floats, free: Flags) -> Wind
     """The window with its free segments replaced by profiles of shape (segments, joints, rows, 5)."""
     counts, durations, states = np.zeros_like(window.first), [], []
     for s, move in enumerate(_moves(window)):
-        own, own_states = _merge(profiles[s]) if free[s] else window.part(move, move + 1)[3:]
+        own, own_states = merge_profiles(profiles[s]) if free[s] else window.part(move, move + 1)[3:]
         counts[move + 1] = len(own)
         durations.append(own)
         states.append(own_states[:-1])
@@ -34,8 +33,3 @@ def weave(window: Window, limits: Limits, profiles: Floats, free: Flags) -> Wind
 
 def _moves(window: Window) -> Ints:
     return np.flatnonzero(np.diff(window.first))
-
-
-@kernel
-def _merge(profiles: Floats) -> tuple[Floats, Floats]:
-    return merge(profiles)

@@ -6,9 +6,10 @@ import numpy as np
 
 from armpace.arrays import Flags, Floats
 from armpace.jit import kernel
+from armpace.planner.lookahead.classic.ease import ease
 from armpace.planner.lookahead.classic.fit import ROWS, fits, write_leg
 from armpace.planner.lookahead.classic.leg import Joint, leg_of
-from armpace.planner.lookahead.classic.shift import Grain, Pace, sweep
+from armpace.planner.lookahead.classic.shift import MEASURE, Grain, Pace, sweep
 
 
 class Course(NamedTuple):
@@ -33,8 +34,23 @@ class JointSearch:
         """Which of these durations, shape (choices, segments), the joint can take."""
         return _check(self._joint, durations)
 
+    def try_passing(self, point: int, offers: Floats) -> Floats:
+        """The times that the two legs at a waypoint would need after `pass_through` with each offer."""
+        states, speeds, limits = self._joint
+        trial = Joint(states[point - 1 : point + 2].copy(), speeds[point - 1 : point + 1], limits)
+        needs = np.full(offers.shape, np.inf)
+        for row, offer in enumerate(offers):
+            ease(trial, 1, offer)
+            if _check(trial, offer[None]).all():
+                needs[row] = sweep(trial, Pace(offer, np.zeros(2), np.ones(2, bool)), MEASURE)
+        return needs
+
+    def pass_through(self, point: int, durations: Floats) -> None:
+        """Fit a waypoint's free points afresh to these durations of its two legs."""
+        ease(self._joint, point, durations)
+
     def shift(self, allowed: Floats, weights: Floats, free: Flags, grain: Grain, keep: bool) -> Floats:
-        """Sweep once, and return the time that each leg needs. `keep` says that the last sweep was the best."""
+        """Sweep once, and return the time that each leg needs. `keep` says that the last was the best."""
         self._remember(keep)
         rivals = np.maximum(weights.sum(axis=0) - weights[self._index], 0.0)
         return sweep(self._joint, Pace(allowed, rivals, free), grain)

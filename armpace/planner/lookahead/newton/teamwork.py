@@ -21,7 +21,7 @@ def search_with_team(team: Team, window: Window, rules: Rules, fine: int, iterat
     team.hire(JointWorker, rules.limits.joints, problem)
     while True:
         shares, worst = zip(*team.ask("report", orders, progress), strict=True)
-        progress = propose(layout, orders, progress, sum(shares), max(worst))
+        progress = propose(layout, orders, progress, sum(shares[1:], shares[0]), max(worst))
         if progress.done or progress.iteration + 1 >= iterations:
             break
         progress = agree(layout, orders, progress, max(team.ask("respond", orders, progress)))

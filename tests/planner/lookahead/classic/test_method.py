@@ -1,0 +1,144 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from armpace import Limits, Waypoint, load_robot, plan
+from armpace.checker import find_violation
+from armpace.planner.lookahead.classic.method import CLASSIC
+from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.lookahead.improve import improve
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.lookahead.verify import is_valid
+from armpace.planner.lookahead.window import Window
+
+ROOT = Path(__file__).parents[4]
+PUMA = load_robot("puma560").limits
+POINTS = np.radians(np.loadtxt(ROOT / "examples/puma560.csv", delimiter=",", skiprows=2))
+PHASES = CLASSIC.each_waypoint + CLASSIC.polish
+
+
+def floor(points, rules, **requests):
+    window = Window.at(points[0] * [[1], [0], [0]])
+    for point in points[1:]:
+        window = extend(window, point, Waypoint(point, **requests), rules)
+    return window
+
+
+def test_the_published_times_are_below_what_the_published_limits_allow():
+    # Joint 4 is at rest wherever it turns, and between two rests it can at best speed up and then brake.
+    path = POINTS[:, 3]
+    turns = np.flatnonzero(np.diff(np.sign(np.diff(path)))) + 1
+    legs = np.abs(np.diff(path[[0, *turns, -1]]))
+    assert np.degrees(legs) == pytest.approx([105, 90, 40, 160, 70])
+    bound = np.sum(2 * np.sqrt(legs / PUMA.acceleration[3]))
+    assert bound == pytest.approx(11.25, abs=0.005)
+    assert 8.811 < bound < plan(POINTS, PUMA, search="classic").duration
+    # From rest, joint 3 covers at most jerk t³ / 6. The paper gives the first segment 1.227 s.
+    assert np.cbrt(6 * (POINTS[1, 2] - POINTS[0, 2]) / PUMA.jerk[2]) == pytest.approx(2.45, abs=0.005)
+
+
+@pytest.mark.parametrize("lookahead", [4, None])
+def test_the_papers_case_is_within_three_percent_of_the_best_known(lookahead):
+    trajectory = plan(POINTS, PUMA, lookahead, search="classic")
+    assert trajectory.duration < 1.03 * 16.04
+    assert find_violation(trajectory, PUMA) is None
+    np.testing.assert_allclose(trajectory.to_ppoly()(trajectory.waypoint_times), POINTS, atol=1e-12)
+
+
+@pytest.mark.parametrize(("size", "slowness"), [(2.0**-20, 1), (2.0**20, 1), (1, 2.0**-10), (1, 2.0**10)])
+def test_the_search_does_not_depend_on_the_units(size, slowness):
+    def duration(size, slowness):
+        limits = Limits(*(PUMA.table[order] * size / slowness**order for order in (1, 2, 3)))
+        return plan(POINTS * size, limits, search="classic").duration / slowness
+
+    assert duration(size, slowness) == pytest.approx(duration(1, 1), rel=1e-3)
+
+
+def test_a_straight_run_nears_the_time_of_a_single_move():
+    limits = Limits(1.0, 2.0, 8.0)
+    assert plan([[0], [0.7], [2], [3]], limits, search="classic").duration == pytest.approx(3.75, rel=2e-3)
+
+
+@pytest.mark.parametrize("candidates", [1, 2, 3])
+def test_a_trimmed_phase_keeps_to_its_candidates_and_still_gains(candidates):
+    window = floor(POINTS, Rules(PUMA))
+    better, used = improve(window, Rules(PUMA), PHASES[0], candidates)
+    assert used == candidates
+    assert better.duration < 0.9 * window.duration
+
+
+def test_finer_phases_run_only_while_the_one_before_gains():
+    def candidates(points, rules):
+        window, counts = floor(np.array(points), rules), []
+        for phase in PHASES:
+            window, used = improve(window, rules, phase, phase.most)
+            counts.append(used)
+        return [count > 0 for count in counts]
+
+    assert candidates(POINTS, Rules(PUMA)) == [True] * 4
+    # With no jerk limit, stopping at a reversal is already the fastest.
+    assert candidates([[0.0], [1.0], [0.0]], Rules(Limits(1, 1))) == [True, True, False, False]
+
+
+def test_speed_caps_hold_and_an_idle_joint_stays_still():
+    points = POINTS.copy()
+    points[:, 1] = 0.3
+    trajectory = plan([Waypoint(point, speed=0.3) for point in points], PUMA, 4, search="classic")
+    stopping = plan([Waypoint(point, speed=0.3) for point in points], PUMA, search="none")
+    assert trajectory.duration < 0.9 * stopping.duration
+    assert find_violation(trajectory, Limits(0.3 * PUMA.velocity, PUMA.acceleration, PUMA.jerk)) is None
+    assert (trajectory.states[:, :, 1] == [0.3, 0, 0, 0]).all()
+
+
+@pytest.mark.parametrize("share", np.linspace(0.02, 0.6, 8))
+def test_a_window_cut_anywhere_can_be_searched_again_from_its_moving_start(share):
+    rules = Rules(PUMA)
+    window = run_in_full(floor(POINTS[:4], rules), rules, PHASES)
+    _, rest = window.cut(share * window.duration)
+    longer = extend(rest, POINTS[4], Waypoint(POINTS[4]), rules)
+    better = run_in_full(longer, rules, CLASSIC.each_waypoint)
+    assert better.duration < 0.95 * longer.duration
+    np.testing.assert_array_equal(better.states[0, :3], rest.states[0, :3])
+
+
+def test_a_segment_that_cannot_be_refitted_is_kept_and_the_rest_is_searched():
+    # Only braking at the limit, at once, keeps the joint in range.
+    limits, points = Limits(1.0, 2.0, position_max=0.25), [[0.0], [-1.0], [-2.0], [-3.0]]
+    searched, stopping = (plan(points, limits, start_velocity=[1], search=s) for s in ("classic", "none"))
+    assert searched.duration < stopping.duration - 0.49  # each stop that is spared gains 0.5 s
+    assert find_violation(searched, limits) is None
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_proposals_are_valid_before_the_checker_sees_them(seed):
+    random = np.random.default_rng(seed)
+    joints, size, time = random.integers(1, 10), 10 ** random.uniform(-6, 4), 10 ** random.uniform(-2, 2)
+    points = size * np.cumsum(random.normal(size=(5, joints)) * 10 ** random.uniform(-3, 0, (5, 1)), axis=0)
+    points = np.repeat(points, random.integers(1, 3, 5), axis=0)
+    velocity = size / time * random.uniform(0.3, 3, joints)
+    acceleration = velocity / time * 10 ** random.uniform(-1, 1.5)
+    jerk = np.where(random.random(joints) < 0.3, np.inf, acceleration / time * 10 ** random.uniform(-1, 4))
+    bounds = (points.min(axis=0), points.max(axis=0)) if seed % 2 else ()
+    rules = Rules(Limits(velocity, acceleration, jerk, *bounds))
+    window = floor(points, rules, speed=random.choice([0.2, 1.0]))
+    for phase in PHASES:
+        proposal, _ = phase.search(window, rules, phase.most, None)
+        assert is_valid(proposal, rules)
+        assert proposal.duration <= window.duration
+        window = proposal
+
+
+def test_it_is_imported_only_when_asked_for():
+    code = """
+import sys
+from armpace.planner.lookahead.methods import method_named
+for name in ("newton", "classic"):
+    method_named(name)
+    print("armpace.planner.lookahead.classic" in sys.modules)
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert result.stdout.split() == ["False", "True"]
