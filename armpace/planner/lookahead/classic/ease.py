@@ -29,5 +29,5 @@ def ease(joint: Joint, point: int, durations: Floats) -> None:
 @leaf
 def _strain(joint: Joint, point: int, durations: Floats, v: float, a: float) -> float:
     joint.states[point, 1], joint.states[point, 2] = v, a
-    before, after = durations[0], durations[1]
+    before, after = float(durations[0]), float(durations[1])
     return before * strain(leg_of(joint, point - 1), before) + after * strain(leg_of(joint, point), after)
