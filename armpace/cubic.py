@@ -1,4 +1,4 @@
-"""One joint over one piece of constant jerk: position q, velocity v, acceleration a and jerk j at its start."""
+"""One joint over a piece of constant jerk, from position q, velocity v, acceleration a and jerk j."""
 
 import math
 

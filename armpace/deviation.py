@@ -33,8 +33,8 @@ def greatest_deviation(
 def _search_piece(
     start: Floats, end: Floats, state: Floats, duration: float, found: float, noise: float
 ) -> float:
-    # A stretch of a cubic lies within its four Bézier points, and distance from a line is convex. So a stretch
-    # is done once its inner points are no further out than the best point on the curve; else it is halved.
+    # A stretch of a cubic lies within its four Bézier points, and distance from a line is convex. So a
+    # stretch is done once its inner points are no further out than the curve's furthest; else it is halved.
     time, step = 0.0, duration
     while time < duration:
         step = min(step, duration - time)

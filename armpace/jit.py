@@ -38,8 +38,13 @@ def inner(function: Function) -> Function:
 
 
 def leaf(function: Function) -> Function:
-    """Like `inner`, for a function that neither makes nor returns an array, and so counts no references."""
-    return cast(Function, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
+    """Like `inner`, for a function that neither makes nor returns an array, and so counts no references.
+
+    It is always inlined, which spares passing whole tuples of arrays.
+    """
+    return cast(
+        Function, numba.extending.register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
+    )
 
 
 @leaf

@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from armpace import Waypoint, load_robot
+from armpace import load_robot
 from armpace.cluster.team import open_team
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Window
+from armpace.planner.lookahead.window import Target, Window
 
 SEGMENTS = (4, 16, 64)
 REPEATS = 7
@@ -48,7 +48,7 @@ def _floor(rules: Rules, segments: int) -> Window:
     points = np.random.default_rng(0).uniform(-0.7, 0.7, (segments + 1, rules.limits.joints))
     window = Window.at(points[0] * [[1], [0], [0]])
     for point in points[1:]:
-        window = extend(window, point, Waypoint(point), rules)
+        window = extend(window, Target(point), rules)
     return window
 
 

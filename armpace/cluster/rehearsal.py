@@ -11,8 +11,7 @@ from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
-from armpace.planner.lookahead.window import Window
-from armpace.waypoint import Waypoint
+from armpace.planner.lookahead.window import Target, Window
 
 
 class RecordingTeam:
@@ -38,7 +37,7 @@ def rehearse(method: Method) -> list[bytes]:
     """The rounds of every phase of the method, on one joint that should pass a waypoint without stopping."""
     rules, window, team = Rules(Limits(1.0, 1.0, 1.0)), Window.at(np.zeros((3, 1))), RecordingTeam()
     for position in (1.0, 2.0):
-        window = extend(window, np.array([position]), Waypoint(position), rules)
+        window = extend(window, Target(np.array([position])), rules)
     for phase in method.each_waypoint + method.polish:
         improve(window, rules, phase, phase.most, team)
     return team.messages

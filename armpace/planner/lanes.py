@@ -37,25 +37,38 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _VECTOR)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def lanes(_: Any, array: Any) -> Any:
     """View a C-ordered float array whose last axis has WIDTH entries as an array of Lanes."""
-    if not (array.dtype == types.float64 and array.layout == "C" and array.ndim > 1):
+    return _view(array, array.ndim - 1, lambda builder, shape, strides: (shape[:-1], strides[:-1]))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def chunks_of(_: Any, vector: Any) -> Any:
+    """View a contiguous float vector as Lanes, each of WIDTH neighbouring entries."""
+
+    def regroup(builder: Any, shape: Any, strides: Any) -> Any:
+        return [builder.udiv(shape[0], shape[0].type(WIDTH))], [shape[0].type(8 * WIDTH)]
+
+    return _view(vector, 1, regroup) if vector.ndim == 1 else None
+
+
+def _view(array: Any, dimensions: int, reshape: Callable[[Any, Any, Any], Any]) -> Any:
+    """The signature and code of a view as Lanes; None, which numba reports, for the wrong kind of array."""
+    if not (array.dtype == types.float64 and array.layout == "C" and dimensions > 0):
         return None
-    view_type = types.Array(_LANES, array.ndim - 1, "C", aligned=False)
+    view_type = types.Array(_LANES, dimensions, "C", aligned=False)
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         source = make_array(array)(context, builder, arguments[0])
-        view = make_array(view_type)(context, builder)
-        populate_array(
-            view,
-            data=builder.bitcast(source.data, _VECTOR.as_pointer()),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=8 * WIDTH,
-            meminfo=source.meminfo,
-            parent=None,
+        shape, strides = reshape(
+            builder,
+            cgutils.unpack_tuple(builder, source.shape),
+            cgutils.unpack_tuple(builder, source.strides),
         )
+        view = make_array(view_type)(context, builder)
+        data = builder.bitcast(source.data, _VECTOR.as_pointer())
+        populate_array(view, data, shape, strides, itemsize=8 * WIDTH, meminfo=source.meminfo)
         if context.enable_nrt:
             context.nrt.incref(builder, view_type, view._getvalue())
         return view._getvalue()
@@ -71,7 +84,7 @@ def _as_vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)([0] * WIDTH))
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def spread(_: Any, scalar: Any) -> Any:
     """The same number in every lane."""
     return _LANES(scalar), lambda context, builder, _, values: _as_vector(context, builder, scalar, values[0])
@@ -80,7 +93,7 @@ def spread(_: Any, scalar: Any) -> Any:
 def _elementwise(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
     """Define a function of two operands, of which one may be a plain number."""
 
-    @type_callable(function)
+    @type_callable(function)  # type: ignore[untyped-decorator]
     def result_type(_: Any) -> Any:
         return lambda left, right: _LANES if _LANES in (left, right) else None
 

@@ -19,10 +19,10 @@ from armpace.io.sim.setpoints import simulated
 from armpace.limits import Limits
 from armpace.planner.lookahead.floor.braking import brake
 from armpace.planner.lookahead.plan import plan
+from armpace.planner.lookahead.window import Target
 from armpace.supervisor.courier import Courier
 from armpace.supervisor.loop import TICK
 from armpace.trajectory import Trajectory
-from armpace.waypoint import Waypoint
 
 SIMULATOR = "sim"
 START_TOLERANCE = 0.01  # rad in each joint; a hobby servo holds a position no better, and it is no real move
@@ -74,13 +74,13 @@ def return_to_range(link: Link, position: Floats, limits: Limits, clock: Clock) 
     return inside
 
 
-def way_to_start(position: Floats, start: Waypoint, limits: Limits, approach: bool) -> Waypoint | None:
+def way_to_start(position: Floats, start: Target, limits: Limits, approach: bool) -> Target | None:
     """The move that takes the arm to the first row, or None if it is there.
 
     Raises:
         InputError: It is elsewhere, and an approach was not asked for.
     """
-    first = np.asarray(start.position)
+    first = start.position
     joint = int(np.argmax(np.abs(position - first)))
     if abs(position[joint] - first[joint]) <= START_TOLERANCE:
         return None
@@ -90,4 +90,4 @@ def way_to_start(position: Floats, start: Waypoint, limits: Limits, approach: bo
             f"within {START_TOLERANCE} of {first[joint]:.4f}; if the way is clear, give --approach "
             "(approach=True) to move it there first"
         )
-    return Waypoint(first, stop=True, dwell=start.dwell, speed=min(APPROACH_SPEED, start.speed))
+    return start._replace(stop=1.0, speed=min(APPROACH_SPEED, start.speed))

@@ -21,7 +21,7 @@ class Course(NamedTuple):
     @staticmethod
     def at_rest(position: Floats, until: float) -> Course:
         """An arm that stands at a position, and may not leave it before a time."""
-        return Course(until, Window.at(position * np.array([[1.0], [0.0], [0.0]])), 0, 0)
+        return Course(until, Window.at_rest(position), 0, 0)
 
     @property
     def newest(self) -> int:

@@ -12,13 +12,13 @@ from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
+from armpace.planner.lookahead.window import Target
 from armpace.supervisor.courier import Courier
 from armpace.supervisor.course import Course
 from armpace.supervisor.events import Listener, Summary, tally
 from armpace.supervisor.pace import Pace
 from armpace.supervisor.replan import Replanner
 from armpace.supervisor.sources import Source
-from armpace.waypoint import Waypoint
 
 TICK = 0.01  # s of waiting at a time; well inside the 50 ms after which a link must be called
 GATHER = 0.002  # s to wait for one more waypoint, so that a burst is planned once and not once for each
@@ -85,7 +85,7 @@ class Supervisor:
         """Keep an arm that has not been given a waypoint yet where it is, for so long."""
         self._course = self._course._replace(start=self._link.now() + seconds)
 
-    def approach(self, start: Waypoint) -> None:
+    def approach(self, start: Target) -> None:
         """Go to the start first. It is not counted as a waypoint reached."""
         self._uncounted = 1
         self._points = np.vstack((self._points, start.position))
@@ -132,7 +132,7 @@ class Supervisor:
         self._refresh()
         if source.ended or self._full():
             return self._clock.sleep(patience)
-        arrived: list[Waypoint] = []
+        arrived: list[Target] = []
         try:
             while not self._full() and (waypoint := source.take(GATHER if arrived else patience)):
                 arrived.append(waypoint)
@@ -140,25 +140,25 @@ class Supervisor:
         except (Exception, SystemExit) as error:
             self._give_up(source, error)
         # With stops the arm halts anyway; with waypoints to spare, the source is what it waits for.
-        flowing = not any(waypoint.stop or waypoint.dwell for waypoint in arrived)
+        flowing = not any(waypoint.stop for waypoint in arrived)
         held_back = arrived and flowing and not source.ended and self._full()
         self._extend(source, arrived, self._pace.speed(self._points) if held_back else 1.0)
 
     def _full(self) -> bool:
         return len(self._points) - 1 >= self._pace.wanted(self._points)
 
-    def _extend(self, source: Source, waypoints: list[Waypoint], speed: float) -> None:
+    def _extend(self, source: Source, waypoints: list[Target], speed: float) -> None:
         if speed < self._summary.slowest_pace:
             self._summary = dataclasses.replace(self._summary, slowest_pace=speed)
         for waypoint in waypoints:
-            paced = dataclasses.replace(waypoint, speed=speed) if speed < waypoint.speed else waypoint
+            paced = waypoint._replace(speed=speed) if speed < waypoint.speed else waypoint
             try:
                 self._add(paced)
             except InputError as error:
                 return self._give_up(source, error)
 
-    def _add(self, waypoint: Waypoint) -> None:
-        window = extend(self._course.window, np.array(waypoint.position, float), waypoint, self._rules)
+    def _add(self, waypoint: Target) -> None:
+        window = extend(self._course.window, waypoint, self._rules)
         self._course = self._course._replace(window=window)
 
     def _give_up(self, source: Source, error: BaseException) -> None:

@@ -7,8 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
 from armpace.cluster.team import open_team
 from armpace.errors import InputError, LinkError
 from armpace.io.clock import SystemClock
@@ -36,6 +34,7 @@ def run(
     *,
     lookahead: int | None = None,
     max_deviation: float | None = None,
+    max_tool_speed: float | None = None,
     search: str = "newton",
     cluster: str | None = None,
     link: str | None = None,
@@ -56,6 +55,7 @@ def run(
         port: A serial device, a pyserial URL, "sim" for a simulated arm at the start, or a `Callback`.
         lookahead: The most waypoints taken ahead of the arm. None chooses from its braking distance.
         max_deviation: As for `plan`.
+        max_tool_speed: As for `plan`.
         search: As for `plan`.
         cluster: "local" or "HOST:PORT", to search on Ray actors whenever there is time for that.
         link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
@@ -76,14 +76,14 @@ def run(
         KeyboardInterrupt: Once the arm has finished the motion that it held, or at a second Ctrl-C.
     """
     depth = None if lookahead is None else take_lookahead(lookahead)
-    rules = Rules.of(robot_or_limits, max_deviation)
+    rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
     wiring = take_wiring(port, rules.limits, link, baud, calibration, servo_ids, rate, following_error)
     rules = dataclasses.replace(rules, limits=wiring.narrowed(rules.limits))
     settings = Settings(rules, method_named(search), depth)
     session = _Session(settings, progress or (lambda event: None))
     try:
         with ExitStack() as stack:
-            source = stack.enter_context(closing(open_source(waypoints, settings.rules.limits)))
+            source = stack.enter_context(closing(open_source(waypoints, rules)))
             session.prepare(stack, cluster, search)
             session.move(stack, source, wiring, approach)
     except BaseException as error:
@@ -121,7 +121,7 @@ class _Session:
         self._listener(READY)
         if (start := source.take(None)) is None:
             raise InputError("there are no waypoints; the first is the start")
-        link, self._simulator = stack.enter_context(open_arm(wiring, limits, np.asarray(start.position)))
+        link, self._simulator = stack.enter_context(open_arm(wiring, limits, start.position))
         if self._team is not None:
             self._team.link = link
         position = standing_position(link, limits, approach)

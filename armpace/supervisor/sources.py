@@ -1,10 +1,8 @@
 """Where waypoints come from. A source may block at any time, and the supervisor must not."""
 
-import dataclasses
 import io
 import os
 import queue
-import reprlib
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,11 +11,10 @@ from typing import Protocol, TextIO, TypeAlias, cast
 
 import numpy as np
 
-from armpace.errors import InputError
 from armpace.io.waypoints import load_waypoints, stream_waypoints
-from armpace.limits import Limits
-from armpace.planner.lookahead.intake import WaypointLike, take_waypoint
-from armpace.waypoint import Waypoint
+from armpace.planner.lookahead.intake import WaypointLike, take_waypoints
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.window import Target
 
 Waypoints: TypeAlias = str | os.PathLike[str] | TextIO | Iterable[WaypointLike]
 
@@ -29,45 +26,37 @@ class Source(Protocol):
     def ended(self) -> bool:
         """Whether it is known that no more will come."""
 
-    def take(self, patience: float | None) -> Waypoint | None:
+    def take(self, patience: float | None) -> Target | None:
         """The next waypoint, if it is there within so many seconds. Raises whatever reading it raised."""
 
     def close(self) -> None:
         """Stop reading."""
 
 
-def open_source(waypoints: Waypoints, limits: Limits) -> Source:
+def open_source(waypoints: Waypoints, rules: Rules) -> Source:
     """A source for anything that `run` accepts. A file or a list is checked whole, before the arm moves."""
     if isinstance(waypoints, str | os.PathLike):
         path = Path(waypoints)
         if path.is_fifo() or path.is_char_device():
-            return Stream(stream_waypoints(path, limits))
-        return Listed(load_waypoints(path, limits))
+            return Stream(take_waypoints(stream_waypoints(path, rules.limits), rules))
+        return Listed(take_waypoints(load_waypoints(path, rules.limits), rules))
     if isinstance(waypoints, io.TextIOBase):
-        return Stream(stream_waypoints(cast(TextIO, waypoints), limits))
-    if not isinstance(waypoints, Iterable) or getattr(waypoints, "ndim", 1) == 0:
-        raise InputError(f"waypoints must be a file or rows of positions; got {reprlib.repr(waypoints)}")
-    checked = _checked(waypoints, limits)
+        return Stream(take_waypoints(stream_waypoints(cast(TextIO, waypoints), rules.limits), rules))
+    checked = take_waypoints(waypoints, rules)
     return Listed(checked) if isinstance(waypoints, Sequence | np.ndarray) else Stream(checked)
-
-
-def _checked(waypoints: Iterable[WaypointLike], limits: Limits) -> Iterator[Waypoint]:
-    for row, given in enumerate(waypoints, 1):
-        point, requests = take_waypoint(given, limits, f"row {row} of the waypoints")
-        yield dataclasses.replace(requests, position=point)
 
 
 class Listed:
     """Waypoints that are all there already."""
 
-    def __init__(self, waypoints: Iterable[Waypoint]) -> None:
+    def __init__(self, waypoints: Iterable[Target]) -> None:
         self._waiting = deque(waypoints)
 
     @property
     def ended(self) -> bool:
         return not self._waiting
 
-    def take(self, patience: float | None) -> Waypoint | None:
+    def take(self, patience: float | None) -> Target | None:
         return self._waiting.popleft() if self._waiting else None
 
     def close(self) -> None:
@@ -77,15 +66,15 @@ class Listed:
 class Stream:
     """An iterator, advanced in a thread of its own and only on request, so that each waypoint is fresh."""
 
-    def __init__(self, waypoints: Iterator[Waypoint]) -> None:
+    def __init__(self, waypoints: Iterator[Target]) -> None:
         self.ended = False
         self._asked = False
         self._requests: queue.SimpleQueue[bool] = queue.SimpleQueue()
-        self._answers: queue.SimpleQueue[Waypoint | BaseException | None] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[Target | BaseException | None] = queue.SimpleQueue()
         # A daemon, since nothing can interrupt an iterator that blocks for ever.
         threading.Thread(target=self._serve, args=(waypoints,), name="armpace source", daemon=True).start()
 
-    def take(self, patience: float | None) -> Waypoint | None:
+    def take(self, patience: float | None) -> Target | None:
         if self.ended:
             return None
         if not self._asked:
@@ -95,7 +84,7 @@ class Stream:
             answer = self._answers.get(timeout=patience)
         except queue.Empty:
             return None
-        self._asked, self.ended = False, not isinstance(answer, Waypoint)
+        self._asked, self.ended = False, not isinstance(answer, Target)
         if isinstance(answer, BaseException):
             raise answer
         return answer
@@ -104,7 +93,7 @@ class Stream:
         self.ended = True
         self._requests.put(False)
 
-    def _serve(self, waypoints: Iterator[Waypoint]) -> None:
+    def _serve(self, waypoints: Iterator[Target]) -> None:
         while self._requests.get():
             try:
                 self._answers.put(next(waypoints, None))

@@ -1,6 +1,7 @@
 """Before the first move: compile every kernel that planning needs, and measure what each phase costs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,25 +9,38 @@ from armpace.arrays import Floats
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.horizon import FEWEST
-from armpace.planner.lookahead.intake import NO_REQUESTS
+from armpace.planner.lookahead.intake import take_waypoints
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.settle import run_in_full
 from armpace.planner.lookahead.window import Window
 
+CRAWL = 1e-3  # m/s; a cap on tool speed that is sure to bind
 PATIENCE = 5.0  # s for each phase; one that takes longer will never fit a deadline
 
 
 def compile_kernels(rules: Rules, method: Method) -> None:
     """Plan a small motion. With no cache of compiled code, this takes a minute or so."""
-    run_in_full(_trial(rules), rules, method.each_waypoint + method.polish)
+    rules, phases = _weightless(rules), method.each_waypoint + method.polish
+    run_in_full(_trial(rules), rules, phases)
+    if rules.robot is not None:  # any waypoint may bring a payload or a cap on tool speed
+        crawling = replace(rules, tool_speed=CRAWL)
+        run_in_full(_trial(crawling), crawling, phases)
 
 
 def measure_phases(budget: Budget, rules: Rules, method: Method) -> None:
     """Give the budget a first cost for each phase, in this process and on its team."""
+    rules = _weightless(rules)
     window = _trial(rules)
     for phase in method.each_waypoint + method.polish:
         window = budget.calibrate(window, rules, phase, PATIENCE)
+
+
+def _weightless(rules: Rules) -> Rules:
+    """The rules without gravity, so that the trial's poses can be held however weak the arm."""
+    if rules.robot is None or rules.robot.chain is None:
+        return rules
+    return replace(rules, robot=replace(rules.robot, chain=replace(rules.robot.chain, gravity=np.zeros(3))))
 
 
 def _trial(rules: Rules) -> Window:
@@ -36,10 +50,10 @@ def _trial(rules: Rules) -> Window:
         limits.velocity**2 / limits.acceleration, (limits.position_max - limits.position_min) / 4
     )
     centre = np.clip(0.0, limits.position_min + 2 * reach, limits.position_max - 2 * reach)
-    points = centre + reach * _pattern(limits.joints, straight=rules.deviation == 0)
-    window = Window.at(points[0] * np.array([[1.0], [0.0], [0.0]]))
-    for point in points[1:]:
-        window = extend(window, point, NO_REQUESTS, rules)
+    start, *rest = take_waypoints(centre + reach * _pattern(limits.joints, rules.deviation == 0), rules)
+    window = Window.at_rest(start.position)
+    for target in rest:
+        window = extend(window, target, rules)
     return window
 
 

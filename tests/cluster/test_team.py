@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from armpace import Limits, Waypoint
+from armpace import Limits
 from armpace.cluster.crew import Crew, Round, pack
 from armpace.cluster.rehearsal import rehearse
 from armpace.cluster.team import open_team
@@ -14,7 +14,7 @@ from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Window
+from armpace.planner.lookahead.window import Target, Window
 from tests.cluster.watcher import PATIENCE, eventually, living
 
 ACTORS = 3
@@ -81,7 +81,7 @@ def problem(joints=ACTORS, bound=None, deviation=None, jerk=20.0, **requests):
     rules = Rules.of(Limits(np.linspace(1, 2, joints), 4.0, jerk, bound and -bound, bound), deviation)
     window = Window.at(points[0] * [[1], [0], [0]])
     for point in points[1:]:
-        window = extend(window, point, Waypoint(point, **requests), rules)
+        window = extend(window, Target(point, deviation=rules.deviation, **requests), rules)
     return window, rules
 
 

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace import ClusterError, Waypoint
+from armpace import ClusterError
 from armpace.cluster.rehearsal import RecordingTeam
 from armpace.io.clock import VirtualClock
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.io.sim.virtual import VirtualArm
 from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.intake import take_waypoint
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
@@ -26,7 +27,8 @@ from armpace.supervisor.warmup import measure_phases
 class Timetable:
     """A source whose waypoints arrive at set times. An exception among them is raised in its turn."""
 
-    def __init__(self, rows, times, clock):
+    def __init__(self, rows, times, clock, rules, start):
+        self.rules, self.last = rules, take_waypoint(start, None, rules, "start")
         self.waiting, self.clock, self.taken = deque(zip(times, rows, strict=True)), clock, []
 
     @property
@@ -44,7 +46,8 @@ class Timetable:
         if isinstance(row, Exception):
             raise row
         self.taken.append(self.clock.now())
-        return row if isinstance(row, Waypoint) else Waypoint(np.array(row, float))
+        self.last = take_waypoint(row, self.last, self.rules, "waypoint")
+        return self.last
 
     def close(self):
         self.waiting.clear()
@@ -87,14 +90,15 @@ class Rig:
         team=None,
         **arm,
     ):
-        self.limits, self.clock, self.events = limits, VirtualClock(), []
-        rules = Rules.of(limits, max_deviation)
+        self.clock, self.events = VirtualClock(), []
+        self.rules = rules = Rules.of(limits, max_deviation)
+        self.limits, self.start = rules.limits, start
         method = costing(method_named(search), self.clock, cost)
         self.team = team and team(self.clock)
         budget = Budget(self.clock.now, self.team)
         measure_phases(budget, rules, method)
         self.arm = VirtualArm(start, self.clock, **arm)
-        self.link = self.arm.connect(limits)
+        self.link = self.arm.connect(self.limits)
         settings = Settings(rules, method, lookahead)
         self.supervisor = Supervisor(
             self.link, np.array(start, float), settings, budget, self.clock, lambda event: self.hear(event)
@@ -105,7 +109,7 @@ class Rig:
 
     def follow(self, rows, times=None, expect=()):
         times = self.clock.now() + np.array(np.zeros(len(rows)) if times is None else times)
-        source, error = Timetable(rows, times, self.clock), None
+        source, error = Timetable(rows, times, self.clock, self.rules, self.start), None
         try:
             self.supervisor.follow(source)
         except expect as raised:

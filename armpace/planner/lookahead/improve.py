@@ -1,17 +1,24 @@
 """Running one phase on a window. Whatever a search does, only a checked and faster window comes back."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
+from armpace.errors import LimitError
 from armpace.planner.lookahead.floor.ends import is_moving
 from armpace.planner.lookahead.line import lift, project
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Outcome, Phase, Team
-from armpace.planner.lookahead.verify import improves
-from armpace.planner.lookahead.window import Window
+from armpace.planner.lookahead.strain import slow_down
+from armpace.planner.lookahead.verify import Verdict, judge
+from armpace.planner.lookahead.window import STRAINED, Window
 
 KEPT_PIECES = (1, 2, 4, 8, 16)  # at a moving end, in successive attempts
+MARGINS = (0.004, 0.02, 0.08)  # share of the torque limits that a search keeps back, in successive attempts
+
+_Search = Callable[[Window, Rules, int], Outcome]
 
 
 def improve(
@@ -23,32 +30,67 @@ def improve(
     """
     if is_optimal(window, rules):
         return window, 0
-    found, used = _search(window, rules, phase, candidates, team)
-    # From a state on the very edge of what the limits allow there is only one way on, and a search needs
-    # room. So keep more and more of the floor at the moving ends, and search what lies between.
-    for head, tail in _kept_ends(window, rules) if found is None else ():
-        if found is not None or candidates - used < phase.least:
+    used, found = 0, None
+    for search in _searches(window, rules, phase, team):
+        if used and candidates - used < phase.least:
             break
-        inside, more = _search(_inside(window, head, tail), rules, phase, candidates - used, team)
-        found, used = None if inside is None else _with_ends(inside, window, head, tail), used + more
-    return found if found is not None and improves(found, window, rules) else window, used
+        found, more = _attempt(search, window, rules, candidates - used, phase.least)
+        used += more
+        verdict = Verdict.NO_BETTER if found is None else judge(found, window, rules)
+        if verdict is not Verdict.OVERSTRAINED:
+            return found if found is not None and verdict is Verdict.BETTER else window, used
+    return window if found is None else _slowed(found, window, rules), used
 
 
 def is_optimal(window: Window, rules: Rules) -> bool:
     """Whether the window is at most one move from rest to rest, which the floor makes in the least time."""
     first = window.first
-    if len(first) > 2 and 0 < first[-2] < first[-1]:  # the usual case, settled quickly
+    if len(first) > 2 and 0 < first.item(-2) < first.item(-1):  # the usual case, settled quickly
         return False
     moves = np.count_nonzero(np.diff(first))
-    moving = is_moving(window.states[0], rules.limits) or is_moving(window.states[-1], rules.limits)
-    return moves == 0 or (moves == 1 and not moving)
+    return moves == 0 or (moves == 1 and _rests(window, rules) and not window.notes[:, STRAINED].any())
 
 
-def _search(window: Window, rules: Rules, phase: Phase, candidates: int, team: Team | None) -> Outcome:
-    if rules.deviation > 0:
-        return phase.search(window, rules, candidates, team)
-    found, used = phase.search(*project(window, rules), candidates, team)
+def _rests(window: Window, rules: Rules) -> bool:
+    return not (is_moving(window.states[0], rules.limits) or is_moving(window.states[-1], rules.limits))
+
+
+def _searches(window: Window, rules: Rules, phase: Phase, team: Team | None) -> Iterator[_Search]:
+    """Ways to search, each for when the one before has gone over a limit on torque or tool speed."""
+    if phase.strained is None or rules.robot is None or not window.notes[:, STRAINED].any():
+        yield lambda window, rules, candidates: phase.search(window, rules, candidates, team)
+    if phase.strained is not None:
+        for margin in MARGINS:
+            yield partial(phase.strained, margin=margin)
+
+
+def _attempt(search: _Search, window: Window, rules: Rules, candidates: int, least: int) -> Outcome:
+    if rules.deviation == 0:
+        search = partial(_along_line, search)
+    found, used = search(window, rules, candidates)
+    # From a state on the very edge of what the limits allow there is only one way on, and a search needs
+    # room. So keep more and more of the floor at the moving ends, and search what lies between.
+    for head, tail in _kept_ends(window, rules) if found is None else ():
+        if found is not None or candidates - used < least:
+            break
+        inside, more = search(_inside(window, head, tail), rules, candidates - used)
+        found, used = None if inside is None else _with_ends(inside, window, head, tail), used + more
+    return Outcome(found, used)
+
+
+def _along_line(search: _Search, window: Window, rules: Rules, candidates: int) -> Outcome:
+    found, used = search(*project(window, rules), candidates)
     return Outcome(None if found is None else lift(found, window, rules), used)
+
+
+def _slowed(candidate: Window, window: Window, rules: Rules) -> Window:
+    """The paper's remedy for too much torque: scale time uniformly. A moving end rules that out."""
+    if _rests(window, rules):
+        with suppress(LimitError):
+            slower = slow_down(candidate, rules)
+            if judge(slower, window, rules) is Verdict.BETTER:
+                return slower
+    return window
 
 
 def _kept_ends(window: Window, rules: Rules) -> Iterator[tuple[int, int]]:

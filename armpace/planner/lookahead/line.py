@@ -3,6 +3,8 @@
 With no deviation allowed the arm stops at every corner, and what lies between two stops is such a line.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from armpace.limits import ACCELERATION, JERK, VELOCITY, Limits
@@ -21,7 +23,10 @@ def project(window: Window, rules: Rules) -> tuple[Window, Rules]:
         *((rules.limits.table[order, moving] * ratios).min() for order in (VELOCITY, ACCELERATION, JERK))
     )
     alone = window._replace(points=window.points[:, [lead]].copy(), states=window.states[:, :, [lead]].copy())
-    return alone, Rules(limits, 0.0)
+    along = window.points[-1] - window.points[0]
+    direction = along / (along[lead] or 1.0)
+    origin = window.points[0] - direction * window.points[0, lead]
+    return alone, replace(rules, limits=limits, line=(origin, direction))
 
 
 def lift(alone: Window, window: Window, rules: Rules) -> Window:

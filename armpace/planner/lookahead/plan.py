@@ -11,14 +11,13 @@ from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.planner.lookahead.horizon import lookahead_needed
-from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoint
+from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoints
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.route import Route
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.settle import settle
-from armpace.planner.lookahead.window import Window
+from armpace.planner.lookahead.window import Target, Window
 from armpace.trajectory import Trajectory
-from armpace.waypoint import Waypoint
 
 # With every waypoint known, a long list is still planned in overlapping stretches, so that time is linear.
 STRETCH = 24  # fewest segments that become final at once
@@ -36,6 +35,7 @@ def plan(
     end_acceleration: ArrayLike | None = None,
     *,
     max_deviation: float | None = None,
+    max_tool_speed: float | None = None,
     search: str = "newton",
 ) -> Trajectory:
     """A motion through the waypoints in close to the least time, within the limits at every instant.
@@ -51,21 +51,22 @@ def plan(
         end_acceleration: rad/s².
         max_deviation: How far the motion may stray from the straight lines between waypoints (Euclidean
             distance in joint space, rad). With 0 it follows them, and stops at each corner.
+        max_tool_speed: A cap on the speed of the tool frame's origin, m/s. It needs a robot with geometry.
         search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
 
     Raises:
         InputError: An argument is malformed.
-        LimitError: A waypoint is out of range, or the start or end state cannot be met within the limits.
+        LimitError: A waypoint is out of range or too heavy to hold, or an end state cannot be met.
     """
-    rules, method = Rules.of(robot_or_limits, max_deviation), method_named(search)
+    rules, method = Rules.of(robot_or_limits, max_deviation, max_tool_speed), method_named(search)
     depth = sys.maxsize if lookahead is None else take_lookahead(lookahead)
-    points, requests = _take_all(waypoints, rules.limits)
-    start = _state(points[0], start_velocity, start_acceleration, "start")
-    end = _state(points[-1], end_velocity, end_acceleration, "end")
-    route = Route(points, requests, start, end, rules, depth)
+    targets = _take_all(waypoints, rules)
+    start = _state(targets[0].position, start_velocity, start_acceleration, "start")
+    end = _state(targets[-1].position, end_velocity, end_acceleration, "end")
+    route = Route(targets, start, end, rules, depth)
 
     window, segments, overlap = Window.at(start), route.opening(), LEAST_OVERLAP
-    for row in range(1, len(points)):
+    for row in range(1, len(targets)):
         final, window = settle(route.extend(window, row), rules, method, depth, run=route.run)
         segments += final
         if lookahead is None and _is_full(window, overlap) and route.rests_on(row):
@@ -82,19 +83,11 @@ def _is_full(window: Window, overlap: int) -> bool:
     return window.segments >= overlap + max(overlap, STRETCH)
 
 
-def _take_all(waypoints: Iterable[WaypointLike] | Floats, limits: Limits) -> tuple[Floats, list[Waypoint]]:
-    if (
-        not isinstance(waypoints, Iterable)
-        or isinstance(waypoints, str | bytes)
-        or getattr(waypoints, "ndim", 1) == 0
-    ):
-        raise InputError(f"waypoints must be rows of joint positions; got {waypoints!r}")
-    taken = [
-        take_waypoint(given, limits, f"row {row} of the waypoints") for row, given in enumerate(waypoints, 1)
-    ]
-    if not taken:
+def _take_all(waypoints: Iterable[WaypointLike] | Floats, rules: Rules) -> list[Target]:
+    targets = list(take_waypoints(waypoints, rules))
+    if not targets:
         raise InputError("there are no waypoints; the first is the start")
-    return np.array([point for point, _ in taken]), [requests for _, requests in taken]
+    return targets
 
 
 def _state(

@@ -4,7 +4,6 @@ from functools import partial
 from time import perf_counter
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
@@ -33,24 +32,25 @@ class Planner:
         lookahead: The segment that leaves waypoint i becomes final when waypoint i + lookahead arrives.
         max_deviation: How far the motion may stray from the straight lines between waypoints (Euclidean
             distance in joint space, rad). With 0 it follows them, and stops at each corner.
+        max_tool_speed: A cap on the speed of the tool frame's origin, m/s. It needs a robot with geometry.
         search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
     """
 
     def __init__(
         self,
         robot_or_limits: Robot | Limits,
-        start: ArrayLike,
+        start: WaypointLike,
         lookahead: int = 4,
         *,
         max_deviation: float | None = None,
+        max_tool_speed: float | None = None,
         search: str = "newton",
     ) -> None:
-        self._rules = Rules.of(robot_or_limits, max_deviation)
+        self._rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
         self._lookahead = take_lookahead(lookahead)
         self._method = method_named(search)
-        state = np.zeros((3, self._rules.limits.joints))
-        state[0], _ = take_waypoint(start, self._rules.limits, "start")
-        self._window = Window.at(state)
+        self._last = take_waypoint(start, None, self._rules, "start")
+        self._window = Window.at_rest(self._last.position)
         self._budget = Budget(perf_counter)
 
     def push(self, waypoint: WaypointLike, budget: float | None = None) -> list[Trajectory]:
@@ -63,12 +63,13 @@ class Planner:
                 is no search. The limits hold whatever the budget.
 
         Raises:
-            InputError: The waypoint is malformed or out of range. The planner is as it was before.
+            InputError: The waypoint is malformed or out of the arm's reach. The planner is as it was before.
         """
         run = self._runner(budget)
-        point, requests = take_waypoint(waypoint, self._rules.limits, "waypoint")
-        window = extend(self._window, point, requests, self._rules)
+        target = take_waypoint(waypoint, self._last, self._rules, "waypoint")
+        window = extend(self._window, target, self._rules)
         segments, self._window = settle(window, self._rules, self._method, self._lookahead, run=run)
+        self._last = target
         return segments
 
     def finish(self, budget: float | None = None) -> list[Trajectory]:

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+
+from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
@@ -11,17 +14,50 @@ from armpace.limits import Limits
 
 @dataclass(frozen=True, slots=True)
 class Rules:
-    """The arm's limits and the user's bound on deviation."""
+    """The arm, and the user's bounds on the whole motion."""
 
     limits: Limits
     deviation: float = math.inf  # rad from the straight lines between waypoints
+    tool_speed: float = math.inf  # m/s
+    robot: Robot | None = None  # only if its geometry is known
+    line: tuple[Floats, Floats] | None = None  # origin and direction, if one joint stands in for the robot's
 
     @classmethod
-    def of(cls, robot_or_limits: Robot | Limits, max_deviation: float | None = None) -> "Rules":
+    def of(
+        cls,
+        robot_or_limits: Robot | Limits,
+        max_deviation: float | None = None,
+        max_tool_speed: float | None = None,
+    ) -> "Rules":
         """Rules from a user's arguments."""
         if not isinstance(robot_or_limits, Robot | Limits):
             raise InputError(f"expected armpace.Limits or a robot from load_robot; got {robot_or_limits!r}")
         if not (max_deviation is None or (isinstance(max_deviation, Real) and float(max_deviation) >= 0)):
             raise InputError(f"max_deviation must be zero or more, or None; got {max_deviation!r}")
-        limits = robot_or_limits.limits if isinstance(robot_or_limits, Robot) else robot_or_limits
-        return cls(limits, math.inf if max_deviation is None else float(max_deviation))
+        if not (max_tool_speed is None or (isinstance(max_tool_speed, Real) and float(max_tool_speed) > 0)):
+            raise InputError(f"max_tool_speed must be above zero, or None; got {max_tool_speed!r}")
+        if isinstance(robot_or_limits, Robot):
+            limits, robot = robot_or_limits.limits, robot_or_limits if robot_or_limits.chain else None
+        else:
+            limits, robot = robot_or_limits, None
+        if robot is None and np.isfinite(limits.torque).any():
+            raise InputError(
+                "torque limits need the arm's masses: pass a robot from load_robot, not its limits"
+            )
+        rules = cls(
+            limits,
+            math.inf if max_deviation is None else float(max_deviation),
+            math.inf if max_tool_speed is None else float(max_tool_speed),
+            robot,
+        )
+        if max_tool_speed is not None:
+            rules.require_robot("max_tool_speed")
+        return rules
+
+    def require_robot(self, what: str) -> Robot:
+        """The robot, which `what` cannot do without."""
+        if self.robot is None:
+            raise InputError(
+                f"{what} needs the arm's geometry: use a built-in robot, a URDF file or a DH table"
+            )
+        return self.robot

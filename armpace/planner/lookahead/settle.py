@@ -39,10 +39,11 @@ def settle(
     """
     final: list[Trajectory] = []
     count = window.segments
-    if count > 1 and window.notes[-2, STOP]:  # a corner, known to be one only since the last waypoint came
+    # A corner is known to be one only when the waypoint after it comes.
+    if count > 1 and window.notes.item(-2, STOP):
         final, _ = settle(window.part(0, count - 1), rules, method, lookahead, run=run)
         window, count = window.part(count - 1), 1
-    if count and (ending or window.notes[-1, STOP]):
+    if count and (ending or window.notes.item(-1, STOP)):
         window = run(window, rules, method.each_waypoint + method.polish)
     elif count >= lookahead:
         window, count = run(window, rules, method.each_waypoint), 1

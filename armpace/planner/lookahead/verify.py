@@ -1,6 +1,6 @@
 """The gate that every candidate passes before it replaces the incumbent."""
 
-import math
+from enum import Enum, auto
 
 import numpy as np
 
@@ -11,25 +11,35 @@ from armpace.deviation import PRECISION, greatest_deviation
 from armpace.jit import kernel, leaf, total
 from armpace.limits import ACCELERATION, JERK, VELOCITY
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import SPEED, TOLERANCE, Window
+from armpace.planner.lookahead.strain import keeps_strain
+from armpace.planner.lookahead.window import DEVIATION, SPEED, TOLERANCE, Window
 
 
-def improves(candidate: Window, incumbent: Window, rules: Rules) -> bool:
+class Verdict(Enum):
+    """What the gate makes of a candidate."""
+
+    BETTER = auto()
+    NO_BETTER = auto()  # or not valid
+    OVERSTRAINED = auto()  # it would be better, but for torque or tool speed
+
+
+def judge(candidate: Window, incumbent: Window, rules: Rules) -> Verdict:
     """Whether a candidate does all that the incumbent was asked to do, within the rules, in less time.
 
-    It may be slower only if the incumbent breaks a request, as the floor can on a moving start or end.
+    It may be slower only if the incumbent is not valid, as the floor may not be on a moving start or end.
     """
-    points, notes, _, durations, states = incumbent
-    # A search has no say in the requests, so they come from the incumbent.
-    fits, faster = _compare(
-        points, notes, *candidate[2:], durations, states, rules.limits.table, rules.deviation
-    )
-    return fits and (faster or not is_valid(incumbent, rules))
+    proposed = Window(incumbent.points, incumbent.notes, *candidate[2:])  # a search has no say in requests
+    fits, faster = _compare(*proposed, incumbent.durations, incumbent.states, rules.limits.table)
+    if not fits or (not faster and is_valid(incumbent, rules)):
+        return Verdict.NO_BETTER
+    return Verdict.BETTER if keeps_strain(proposed, rules) else Verdict.OVERSTRAINED
 
 
 def is_valid(window: Window, rules: Rules) -> bool:
-    """Whether a window keeps its limits, waypoints, speed caps and bound on deviation at every instant."""
-    return _compare(*window, window.durations, window.states, rules.limits.table, rules.deviation)[0]
+    """Whether a window keeps its limits, waypoints and requests at every instant."""
+    return _compare(*window, window.durations, window.states, rules.limits.table)[0] and keeps_strain(
+        window, rules
+    )
 
 
 @kernel
@@ -42,30 +52,25 @@ def _compare(
     old_durations: Floats,
     old_states: Floats,
     limits: Floats,
-    deviation: float,
 ) -> tuple[bool, bool]:
     window = Window(points, notes, first, durations, states)
     fits = (
         _well_formed(window)
         and _same_state(states[0], old_states[0], limits)
         and _same_state(states[-1], old_states[-1], limits)
-        and obeys(window, limits, deviation)
+        and obeys(window, limits)
     )
     return fits, total(durations) < total(old_durations)
 
 
 @leaf
-def obeys(window: Window, limits: Floats, deviation: float) -> bool:
-    """`is_valid` for kernels."""
-    points, _, first, durations, states = window
+def obeys(window: Window, limits: Floats) -> bool:
+    """`is_valid` for kernels, less torque and tool speed."""
     return (
-        first_fault(durations, states, limits)[0] == SOUND
+        first_fault(window.durations, window.states, limits)[0] == SOUND
         and _passes_waypoints(window)
         and _keeps_speed_caps(window, limits)
-        and (
-            deviation == np.inf
-            or greatest_deviation(points, first, durations, states, deviation) <= deviation * (1 + PRECISION)
-        )
+        and _keeps_near_lines(window)
     )
 
 
@@ -93,15 +98,11 @@ def _same_state(new: Floats, old: Floats, limits: Floats) -> bool:
 @leaf
 def _passes_waypoints(window: Window) -> bool:
     points, notes, first, _, states = window
-    slack = 0.0
     for joint in range(points.shape[1]):
-        slack = max(slack, position_slack(states, joint))
-    for s in range(len(notes)):
-        squared = 0.0
-        for joint in range(points.shape[1]):
-            squared += (states[first[s + 1], 0, joint] - points[s + 1, joint]) ** 2
-        if not math.sqrt(squared) <= notes[s, TOLERANCE] + slack:
-            return False
+        slack = position_slack(states, joint)
+        for s in range(len(notes)):
+            if not abs(states[first[s + 1], 0, joint] - points[s + 1, joint]) <= notes[s, TOLERANCE] + slack:
+                return False
     return True
 
 
@@ -116,4 +117,16 @@ def _keeps_speed_caps(window: Window, limits: Floats) -> bool:
                     cap = notes[s, SPEED] * limits[VELOCITY, joint]
                     if not peak_speed(v, a, j, durations[piece]) <= cap * (1 + RATE_TOLERANCE):
                         return False
+    return True
+
+
+@leaf
+def _keeps_near_lines(window: Window) -> bool:
+    points, notes, first, durations, states = window
+    for s in range(len(notes)):
+        bound = notes[s, DEVIATION]
+        if bound < np.inf:
+            found = greatest_deviation(points[s : s + 2], first[s : s + 2], durations, states, bound)
+            if not found <= bound * (1 + PRECISION):
+                return False
     return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,11 +11,32 @@ import numpy as np
 from armpace.arrays import Floats, Ints
 from armpace.trajectory import Trajectory
 
-# Columns of `Window.notes`. The first four are the requests of the waypoint that ends the segment.
-TOLERANCE, SPEED, STOP, DWELL, SEARCHED = range(5)
-NOTES = 5
+# Columns of `Window.notes`: first the requests of the target that ends the segment, in its own order.
+TOLERANCE, SPEED, STOP, DWELL, DEVIATION, TOOL_SPEED = range(6)
+SEARCHED = 6  # 0 while the segment is still the floor
+STRAINED = 7  # 1 if torque or tool speed has shaped it
+LOAD = 8  # and the nine after it
+NOTES = 18
 
+NO_LOAD = np.zeros(NOTES - LOAD)  # for an arm whose masses are not known
 SNAP = 0.15  # share of a piece or a segment that is too short to be worth planning again
+
+
+class Target(NamedTuple):
+    """A valid waypoint in joint space, with all that is asked of the segment that leads to it.
+
+    A load is the ten inertial parameters of the last link together with its payload.
+    """
+
+    position: Floats
+    load: Floats = NO_LOAD  # on the way there
+    next_load: Floats = NO_LOAD  # from there on
+    tolerance: float = 0.0
+    speed: float = 1.0
+    stop: float = 0.0  # 1 to come to rest
+    dwell: float = 0.0
+    deviation: float = math.inf
+    tool_speed: float = math.inf
 
 
 class Window(NamedTuple):
@@ -36,6 +58,11 @@ class Window(NamedTuple):
         states = np.zeros((1, 4, state.shape[1]))
         states[0, :3] = state
         return Window(state[:1].copy(), np.zeros((0, NOTES)), np.zeros(1, np.int64), np.zeros(0), states)
+
+    @staticmethod
+    def at_rest(position: Floats) -> Window:
+        """No segments yet, and standing at a position."""
+        return Window.at(np.array((position, np.zeros_like(position), np.zeros_like(position))))
 
     @staticmethod
     def join(parts: Sequence[Window]) -> Window:
@@ -71,7 +98,7 @@ class Window(NamedTuple):
         """The segments from point `begin` to point `end`, or to the last."""
         points, notes, first, durations, states = self
         end = len(notes) if end is None else end
-        low, high = first[begin], first[end]
+        low, high = first.item(begin), first.item(end)
         pieces = first[begin : end + 1] - low
         return Window(
             points[begin : end + 1], notes[begin:end], pieces, durations[low:high], states[low : high + 1]
@@ -79,7 +106,7 @@ class Window(NamedTuple):
 
     def segment(self, s: int) -> Trajectory:
         """One segment, and the dwell at its end."""
-        low, high, dwell = self.first[s], self.first[s + 1], self.notes[s, DWELL]
+        low, high, dwell = self.first.item(s), self.first.item(s + 1), self.notes.item(s, DWELL)
         durations, states = self.durations[low:high], self.states[low:high]
         if dwell > 0 or low == high:
             durations, states = np.append(durations, dwell), self.states[low : high + 1].copy()

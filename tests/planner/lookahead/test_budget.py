@@ -12,7 +12,7 @@ from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.methods import METHODS
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Outcome, Phase
-from armpace.planner.lookahead.window import Window
+from armpace.planner.lookahead.window import Target, Window
 from tests.supervisor.rig import SlowTeam, costing
 
 LIMITS = armpace.Limits([1.0, 1.0], [2.0, 2.0], [10.0, 10.0])
@@ -24,7 +24,7 @@ SEARCH = METHODS["newton"].each_waypoint[0]
 def floor(segments=2):
     window = Window.at(np.zeros((3, 2)))
     for row in ROWS[1 : segments + 1]:
-        window = extend(window, row.copy(), armpace.Waypoint(row), RULES)
+        window = extend(window, Target(row.copy()), RULES)
     return window
 
 

@@ -9,8 +9,7 @@ from armpace.limits import ACCELERATION, JERK, LOWER, QUANTITIES, UPPER, VELOCIT
 from armpace.planner.lookahead.floor.braking import brake
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Window
-from armpace.waypoint import Waypoint
+from armpace.planner.lookahead.window import Target, Window
 
 _BACKWARDS = np.array([[1.0], [-1.0], [1.0]])  # what reversing time does to position, velocity, acceleration
 
@@ -20,10 +19,10 @@ def is_moving(state: Floats, limits: Limits) -> bool:
     return bool(state[VELOCITY].any() or state[ACCELERATION, limits.jerk < np.inf].any())
 
 
-def extend_moving(window: Window, end: Floats, requests: Waypoint, rules: Rules) -> Window:
+def extend_moving(window: Window, end: Floats, target: Target, rules: Rules) -> Window:
     """Like `extend`, from any final state of the window to any state `end` of shape (3, joints).
 
-    The result keeps the arm's limits, but braking and run-up may break a speed cap or the bound on deviation.
+    The result keeps the arm's limits, but braking and run-up may break a request or a torque limit.
 
     Raises:
         LimitError: The arm cannot leave the one state, or reach the other, within its limits.
@@ -32,7 +31,7 @@ def extend_moving(window: Window, end: Floats, requests: Waypoint, rules: Rules)
     run_up, run_up_states = _reverse(*stop_from(end * _BACKWARDS, rules.limits, "end"), end)
     rest = np.zeros_like(end)
     rest[0] = braking_states[-1, 0]
-    move = extend(Window.at(rest), run_up_states[0, 0].copy(), requests, rules)
+    move = extend(Window.at(rest), target._replace(position=run_up_states[0, 0].copy()), rules)
     durations = np.concatenate((braking, move.durations, run_up))
     states = np.concatenate((braking_states[:-1], move.states[:-1], run_up_states))
     smooth = rules.limits.jerk < np.inf
@@ -48,8 +47,8 @@ def stop_from(state: Floats, limits: Limits, which: str) -> tuple[Floats, Floats
         if over.any():
             joint = int(np.argmax(over))
             value, bound, name = state[order, joint], limits.table[order, joint], QUANTITIES[order]
-            message = f"the {which} {name} of {limits.label(joint)} is {value:.10g}, beyond its limit of {bound:.10g}"
-            raise LimitError(message, joint, name, value, bound)
+            given = f"the {which} {name} of {limits.label(joint)} is {value:.10g}"
+            raise LimitError(f"{given}, beyond its limit of {bound:.10g}", joint, name, value, bound)
     durations, states = brake(state, limits.table)
     fault, _, joint, value = first_fault(durations, states, limits.table)
     if fault != SOUND:
@@ -77,8 +76,8 @@ def _beyond_saving(
             bound,
         )
     value, bound = abs(v + a * abs(a) / (2 * limits.table[JERK, joint])), limits.table[VELOCITY, joint]
-    message = f"{given}: even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
-    return LimitError(message, joint, "velocity", value, bound)
+    reason = f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
+    return LimitError(f"{given}: {reason}", joint, "velocity", value, bound)
 
 
 def _reverse(durations: Floats, states: Floats, end: Floats) -> tuple[Floats, Floats]:

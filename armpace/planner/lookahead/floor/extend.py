@@ -8,28 +8,31 @@ from armpace.jit import copy_into, kernel, leaf
 from armpace.limits import VELOCITY
 from armpace.planner.lookahead.floor.scurve import rest_to_rest
 from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.strain import slow_down
 from armpace.planner.lookahead.verify import obeys
-from armpace.planner.lookahead.window import DWELL, NOTES, SEARCHED, SPEED, STOP, TOLERANCE, Window
-from armpace.waypoint import Waypoint
+from armpace.planner.lookahead.window import DEVIATION, LOAD, NOTES, SPEED, STOP, TOLERANCE, Target, Window
 
 STRAIGHT_ON = 1e-10  # change of direction, as a share of a velocity limit, that is put down to rounding
 
 
-def extend(window: Window, point: Floats, requests: Waypoint, rules: Rules) -> Window:
-    """A window that ends at rest, with one more waypoint. The point must lie in the joints' ranges."""
-    *arrays, sound = _extend(*window, point, note_of(requests), rules.limits.table, rules.deviation)
+def extend(window: Window, target: Target, rules: Rules) -> Window:
+    """A window that ends at rest, with one more waypoint.
+
+    Raises:
+        LimitError: The arm cannot be held against gravity somewhere on the way.
+    """
+    sound, arrays = _extend(*window, target.position, target.load, target[3:], rules.limits.table)
     if not sound:
         raise InputError(
-            f"the move to {point.tolist()} cannot be computed within the limits: "
+            f"the move to {target.position.tolist()} cannot be computed within the limits: "
             "its size and theirs are too many orders of magnitude apart"
         )
-    return Window(*arrays)
-
-
-def note_of(requests: Waypoint) -> tuple[float, float, float, float]:
-    """A waypoint's requests, in the order of a window's notes."""
-    stop = bool(requests.stop or requests.dwell > 0)
-    return float(requests.tolerance), float(requests.speed), float(stop), float(requests.dwell)
+    longer = Window(*arrays)
+    if rules.robot is not None:
+        move = longer.part(window.segments)
+        if (slower := slow_down(move, rules)) is not move:
+            return Window.join((longer.part(0, window.segments), slower))
+    return longer
 
 
 @kernel
@@ -40,11 +43,11 @@ def _extend(
     durations: Floats,
     states: Floats,
     point: Floats,
-    note: tuple[float, float, float, float],
+    load: Floats,
+    requests: tuple[float, ...],
     limits: Floats,
-    deviation: float,
-) -> tuple[Floats, Floats, Ints, Floats, Floats, bool]:
-    move, move_states = rest_to_rest(points[-1], point, limits, note[SPEED], deviation < np.inf)
+) -> tuple[bool, tuple[Floats, Floats, Ints, Floats, Floats]]:
+    move, move_states = rest_to_rest(points[-1], point, limits, requests[SPEED], requests[DEVIATION] < np.inf)
     segments, pieces, joints = len(notes), len(durations), len(point)
     longer = Window(
         np.empty((segments + 2, joints)),
@@ -56,25 +59,25 @@ def _extend(
     copy_into(longer.points, points)
     copy_into(longer.points[-1], point)
     copy_into(longer.notes, notes)
+    copy_into(longer.notes[-1, LOAD:], load)
+    for column in range(LOAD):
+        longer.notes[-1, column] = requests[column] if column < len(requests) else 0.0
     copy_into(longer.first, first)
+    longer.first[-1] = len(longer.durations)
     copy_into(longer.durations, durations)
     copy_into(longer.durations[pieces:], move)
     copy_into(longer.states, states)
     copy_into(longer.states[pieces:], move_states)
-    longer.first[-1] = len(longer.durations)
-    for column in (TOLERANCE, SPEED, STOP, DWELL):
-        longer.notes[-1, column] = note[column]
-    longer.notes[-1, SEARCHED] = 0.0
-    _reconcile(longer, limits, deviation)
+    _reconcile(longer, limits)
 
     own = np.empty(2, np.int64)
     own[0], own[1] = 0, len(move)
-    sound = obeys(Window(longer.points[-2:], longer.notes[-1:], own, move, move_states), limits, deviation)
-    return longer.points, longer.notes, longer.first, longer.durations, longer.states, sound
+    sound = obeys(Window(longer.points[-2:], longer.notes[-1:], own, move, move_states), limits)
+    return sound, (longer.points, longer.notes, longer.first, longer.durations, longer.states)
 
 
 @leaf
-def _reconcile(window: Window, limits: Floats, deviation: float) -> None:
+def _reconcile(window: Window, limits: Floats) -> None:
     """Adjust the notes of the waypoint before the newest, now that the next one is known."""
     points, notes, first, _, _ = window
     new = len(notes) - 1
@@ -85,7 +88,7 @@ def _reconcile(window: Window, limits: Floats, deviation: float) -> None:
         return
     if first[new] == first[new + 1]:  # a repeat is passed at the same instant, so the tighter tolerance holds
         notes[old, TOLERANCE] = min(notes[old, TOLERANCE], notes[new, TOLERANCE])
-    elif deviation == 0 and not _straight_on(points[old], points[new], points[new + 1], limits):
+    elif notes[new, DEVIATION] == 0 and not _straight_on(points[old], points[new], points[new + 1], limits):
         notes[new - 1, STOP] = 1.0
 
 

@@ -8,31 +8,49 @@ from armpace.arrays import Floats
 from armpace.jit import leaf
 from armpace.limits import VELOCITY
 from armpace.planner.lanes import LaneArray, Lanes, lanes, larger, max_lanes, smaller, spread
-from armpace.planner.lookahead.newton.group import Group
-from armpace.planner.lookahead.newton.layout import TUBE, Layout, arriving, junction_after, leaving, order_of
+from armpace.planner.lookahead.newton.coordinator import Orders, Progress
+from armpace.planner.lookahead.newton.group import Group, System
+from armpace.planner.lookahead.newton.layout import (
+    KINDS,
+    TUBE,
+    Layout,
+    arriving,
+    junction_after,
+    leaving,
+    order_of,
+    rows_of,
+)
 from armpace.planner.lookahead.newton.spline import End, Junction, fold
 
 INSIDE = 0.7  # slacks start no further out than this, which leaves the first steps room
 
-# Joints with time to spare are drawn towards a steady speed along their own line. The pull has the weight of
-# the barrier, so it costs no time in the end, and it fades for a joint that has to do otherwise.
-CALM = (0.0, 1.0, 4.0, 40.0)  # departure at which it fades, by order, in units of distance / duration^order
-CALM_AT_REST = 0.01  # the same as a share of the limit, for a joint with no distance to cover
-PULL = (0.0, 4.0, 1.0, 1.0)  # strength by order, against the barrier's
+# Joints with time to spare are drawn towards a steady speed along their own line, the harder the less far
+# they have to go. The pull has the weight of the barrier, so in the end it costs no time.
+PULL = (
+    0.0,
+    1.0,
+    0.05,
+    0.0005,
+)  # strength by order, against the barrier's, for a value of distance / duration^order
+LEAST_UNIT = 0.1  # share of a limit that stands in for that value where there is next to no distance
 
 
 @leaf
-def apply_stencil(stencils: Floats, row: int, values: LaneArray, at: int) -> Lanes:
-    """A row's stencil applied to four values from index `at`."""
-    near = stencils[row, 0] * values[at] + stencils[row, 1] * values[at + 1]
-    return near + (stencils[row, 2] * values[at + 2] + stencils[row, 3] * values[at + 3])
+def apply_stencil(stencil: Floats, order: int, values: LaneArray, at: int) -> Lanes:
+    """One control point of a derivative, from those of position that start at index `at`."""
+    result = stencil[0] * values[at]
+    for m in range(1, order + 1):
+        result += stencil[m] * values[at + m]
+    return result
 
 
 @leaf
-def powers_of(duration: float) -> tuple[float, float, float, float]:
-    """What turns each derivative in a segment's own time into one in seconds."""
-    rate = 1 / duration
-    return 1.0, rate, rate * rate, rate * rate * rate
+def rate_of(duration: float, order: int) -> float:
+    """What turns a derivative in a segment's own time into one in seconds."""
+    power = 1.0
+    for _ in range(order):
+        power *= duration
+    return 1 / power
 
 
 @leaf
@@ -66,103 +84,102 @@ def _place_end(
 
 
 @leaf
-def assemble(
-    layout: Layout, group: Group, times: Floats, shared: Floats, barrier: float, starting: bool
-) -> float:
+def assemble(layout: Layout, group: Group, orders: Orders, progress: Progress) -> float:
     """Build the equations, and return the greatest squared value of any row: up to 1 means feasible."""
     system = group.system
-    band, gradient = lanes(system.band), lanes(system.gradient)
+    band, gradient, coupling = lanes(system.band), lanes(system.gradient), lanes(system.coupling)
     clear(gradient)
     for i in range(len(band)):
         clear(band[i])
-    worst = 0.0
-    for s in range(len(times)):
-        worst = max_lanes(worst, _add_segment(layout, group, s, times[s], shared, barrier, starting))
-        junction, tail = junction_after(layout, times, s), layout.first[s + 1]
+    worst = spread(0.0)
+    for s in range(len(orders.times)):
+        for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
+            clear(coupling[column])
+            clear(lanes(system.direct)[column])
+        for kind in range(KINDS):
+            if rows_of(layout, s, kind)[1]:
+                worst = larger(worst, _add_rows(layout, group, s, kind, orders, progress))
+        junction, tail = junction_after(layout, orders.times, s), layout.first[s + 1]
         _fold_band(junction, band, tail)
         _fold_vector(junction, gradient, tail)
         for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
-            _fold_vector(junction, lanes(system.coupling)[column], tail - layout.first[s])
-    return worst
+            _fold_vector(junction, coupling[column], tail - layout.first[s])
+    return float(max_lanes(0.0, worst))
 
 
 @leaf
-def _add_segment(
-    layout: Layout, group: Group, s: int, time: float, shared: Floats, barrier: float, starting: bool
-) -> Lanes:
-    """Add one segment's rows in terms of its own control points; the caller folds the last three."""
-    rows, system, stencils = group.rows, group.system, layout.stencils
-    controls, drift, distance = lanes(group.curve.controls), lanes(group.drift), lanes(group.distances)[s]
-    slack, lower, upper = lanes(rows.slack), lanes(rows.lower_dual), lanes(rows.upper_dual)
-    band, gradient, coupling, direct = (
-        lanes(system.band),
-        lanes(system.gradient),
-        lanes(system.coupling),
-        lanes(system.direct),
+def _add_rows(layout: Layout, group: Group, s: int, kind: int, orders: Orders, progress: Progress) -> Lanes:
+    """Add a segment's rows of one kind, on its own control points; the caller folds the last three."""
+    rows, system, barrier, order = group.rows, group.system, progress.barrier, order_of(kind)
+    scale, slack, lower, upper = (
+        lanes(rows.scale),
+        lanes(rows.slack),
+        lanes(rows.lower_dual),
+        lanes(rows.upper_dual),
     )
-    powers, start, timing = powers_of(time), layout.first[s], layout.first_shared[s]
-    for column in range(timing, layout.first_shared[s + 1]):
-        clear(coupling[column])
-    worst = curvature = force = spread(0.0)
-    for row in range(layout.first_row[s], layout.first_row[s + 1]):
-        kind, order = layout.kinds[row], order_of(layout.kinds[row])
-        k = min(layout.indices[row], layout.first[s + 1] - start - 1)
-        slider = timing + 1 + layout.indices[row]
-        gain = lanes(rows.scale)[row] * powers[order]
-        centre = distance * gain * shared[slider] if kind == TUBE else lanes(rows.centre)[row]
-        value = apply_stencil(stencils, row, controls, start + 3 * s + k) * gain - centre
+    coupling, direct, distance = lanes(system.coupling), lanes(system.direct), lanes(group.distances)[s]
+    first_row, count = rows_of(layout, s, kind)
+    start, timing, per_second = layout.first[s], layout.first_shared[s], rate_of(orders.times[s], order)
+    unit = distance * scale[first_row + count // 2] * per_second
+    pull, steady = (
+        barrier * PULL[order] / (unit * unit + LEAST_UNIT**2),
+        unit if order == VELOCITY else spread(0.0),
+    )
+    worst = spread(0.0)
+    for k in range(count):
+        row, at, slider = first_row + k, start + 3 * s + k, timing + 1 + k
+        stencil, gain = layout.stencils[order, at], scale[row] * per_second
+        centre = distance * gain * orders.shared[slider] if kind == TUBE else lanes(rows.centre)[row]
+        value = apply_stencil(stencil, order, lanes(group.curve.controls), at) * gain - centre
         worst = larger(worst, value * value)
-        if starting:
+        if progress.iteration == 0:
             slack[row] = larger(smaller(value, INSIDE), -INSIDE)
             lower[row], upper[row] = barrier / (1 + slack[row]), barrier / (1 - slack[row])
         x = slack[row]
-        slope = apply_stencil(stencils, row, drift, start + 3 * s + k) * gain - order * x
-        weight, push = _row_terms(x, lower[row], upper[row], barrier, order, distance * gain)
-        push += weight * (value - x)
+        slope = apply_stencil(stencil, order, lanes(group.drift), at) * gain - order * x
         lanes(rows.residual)[row], lanes(rows.slope)[row] = value - x, slope
 
-        curvature += weight * slope * slope
-        force += push * slope
-        _add_stencil(stencils, row, push * gain, gradient, start + k)
-        _add_stencil(stencils, row, weight * gain * slope, coupling[timing], k)
-        _add_outer_product(stencils, row, weight * gain * gain, band, start + k)
+        inverse_room = 1 / ((1 - x) * (1 + x))
+        weight = (lower[row] * (1 - x) + upper[row] * (1 + x)) * inverse_room + pull
+        push = 2 * barrier * x * inverse_room + pull * (x - steady) + weight * (value - x)
+        _add_own(stencil, order, weight * gain * gain, push * gain, system, start + k)
+        _add_shared(stencil, order, weight * gain, weight, push, slope, coupling[timing], direct[timing], k)
         if kind == TUBE:
             slide = 0 - distance * gain
-            _add_stencil(stencils, row, weight * gain * slide, coupling[slider], k)
-            direct[slider, 0], direct[slider, 1] = weight * slide * slide, weight * slide * slope
-            direct[slider, 2] = push * slide
-    direct[timing, 0], direct[timing, 2] = curvature, force
+            _add_shared(
+                stencil, order, weight * gain, weight, push, slide, coupling[slider], direct[slider], k
+            )
+            direct[slider, 1] = weight * slide * slope
     return worst
 
 
 @leaf
-def _row_terms(
-    x: Lanes, lower: Lanes, upper: Lanes, barrier: float, order: int, unit: Lanes
-) -> tuple[Lanes, Lanes]:
-    """Curvature and gradient of a row's cost at slack x. `unit` is the row's value for distance / duration^order."""
-    departure = x - unit if order == VELOCITY else x
-    fading = departure * departure + unit * unit * CALM[order] ** 2 + CALM_AT_REST**2
-    room = (1 - x) * (1 + x)
-    both = 1 / (room * fading)  # one division serves two
-    inverse_room, pull = both * fading, both * room * (PULL[order] * barrier)
-    return (
-        lower * (1 - x) + upper * (1 + x)
-    ) * inverse_room + pull, 2 * barrier * x * inverse_room + pull * departure
+def _add_own(stencil: Floats, order: int, stiffness: Lanes, push: Lanes, system: System, at: int) -> None:
+    band, gradient = lanes(system.band), lanes(system.gradient)
+    for m in range(order + 1):
+        gradient[at + m] += push * stencil[m]
+        part = stiffness * stencil[m]
+        for n in range(m, order + 1):
+            band[at + m, n - m] += part * stencil[n]
 
 
 @leaf
-def _add_stencil(stencils: Floats, row: int, amount: Lanes, vector: LaneArray, at: int) -> None:
-    for m in range(4):
-        vector[at + m] += amount * stencils[row, m]
-
-
-@leaf
-def _add_outer_product(stencils: Floats, row: int, amount: Lanes, band: LaneArray, at: int) -> None:
-    weights = stencils[row, 0], stencils[row, 1], stencils[row, 2], stencils[row, 3]
-    for m in range(4):
-        part = amount * weights[m]
-        for n in range(m, 4):
-            band[at + m, n - m] += part * weights[n]
+def _add_shared(
+    stencil: Floats,
+    order: int,
+    cross: Lanes,
+    weight: Lanes,
+    push: Lanes,
+    slope: Lanes,
+    coupling: LaneArray,
+    direct: LaneArray,
+    at: int,
+) -> None:
+    """Add a row's terms for a shared unknown, against which its value has this slope."""
+    direct[0] += weight * slope * slope
+    direct[2] += push * slope
+    for m in range(order + 1):
+        coupling[at + m] += cross * slope * stencil[m]
 
 
 @leaf

@@ -8,7 +8,7 @@ from armpace.jit import leaf
 from armpace.planner.lanes import LaneArray, larger, spread
 
 REACH = 5  # entries to the right of the diagonal
-PIVOT_FLOOR = 1e-15  # share of a diagonal entry below which a pivot is rounding error
+PIVOT_FLOOR = 1e-14  # share of a diagonal entry below which a pivot is rounding error
 
 
 @leaf
@@ -16,9 +16,11 @@ def factor(band: LaneArray, free: LaneArray, scratch: LaneArray) -> None:
     """Factor in place as L D Lᵀ, leaving 1/D on the diagonal. Where `free` is 0, solutions will be 0."""
     size = len(band) - REACH
     for i in range(size):
-        scratch[i] = band[i, 0] * PIVOT_FLOOR + 1e-300
+        scratch[i] = band[i, 0] * PIVOT_FLOOR + 1e-150
     for i in range(size):
-        inverse = free[i] / larger(band[i, 0], scratch[i])
+        # This is 1 / pivot, but fades to 0 for a pivot lost in rounding: that unknown then stays put.
+        pivot = larger(band[i, 0], 0.0)
+        inverse = free[i] * pivot / (pivot * pivot + scratch[i] * scratch[i])
         band[i, 0] = inverse
         for k in range(1, REACH + 1):
             multiplier = band[i, k] * inverse

@@ -10,14 +10,21 @@ from armpace.jit import copy_into, kernel, leaf, leaf_kernel, total
 from armpace.planner.lookahead.newton.layout import Layout
 from armpace.planner.lookahead.newton.problem import Problem
 
-FIRST_BARRIER = 0.1  # as a share of a piece's mean duration
-LAST_BARRIER = 1.5e-4  # the same; it gives up about 0.03 % of the time, and leaves the next search some room
-BARRIER_CUT = 0.2  # the least share of the barrier that one full step leaves
+# Barriers are given as shares of a piece's mean duration.
+FIRST_BARRIER = 0.1
+LAST_BARRIER = 4e-4  # gives up about 0.1 % of the time, which leaves the next search some room
+BARRIER_CUT = 0.15  # the least share of the barrier that one full step leaves
+BARRIER_RISE = 1.5  # the most that it grows by in one step
+HOLD = 0.3  # the least barrier, as a multiple of the longest move squared
+
 TO_BOUNDARY = 0.99  # share of its room that a row may use up in one step
 LONGEST_MOVE = 0.4  # in the logarithm of a duration; the equations are linear only so far
+SETTLED = 0.05  # a move that is not worth another iteration
 STIFFENING = 4.0  # growth of the proximal term at the last barrier; saturated joints wander without it
-SETTLED = 1e-3  # change of the total duration, as a share of it, that is not worth another iteration
-HOPELESS = 50  # iterations; a search that can succeed needs 8 to 25
+LANDING = 4  # last iterations allowed, which all but freeze the durations so as to end on a feasible curve
+LANDING_STIFFENING = 30.0
+CUSHION = 2.0  # mean durations; a segment with nothing to do keeps about 1 % of one
+HOPELESS = 100  # iterations; most searches need 8 to 15, and hundreds of close waypoints up to 80
 FEASIBLE = 1 + 1e-10  # greatest squared row value
 
 
@@ -28,12 +35,14 @@ class Orders(NamedTuple):
     move: Floats  # their step
     times: Floats  # (segments,) s
     best_times: Floats
+    cushions: Floats  # (segments,) s; keeps a segment between cut corners from shrinking to nothing
 
 
 class Progress(NamedTuple):
     """Where the search stands."""
 
     iteration: int
+    left: int  # iterations allowed, this one included
     barrier: float  # s
     proximity: float  # weight that holds the durations back
     length: float  # share of the last step that is taken
@@ -44,19 +53,23 @@ class Progress(NamedTuple):
 
 
 @kernel
-def begin(problem: Problem) -> tuple[Orders, Progress]:
+def begin(problem: Problem, iterations: int) -> tuple[Orders, Progress]:
     """The state before the first iteration."""
     layout, segments = problem.layout, len(problem.times)
     size = layout.first_shared[-1]
-    orders = Orders(np.zeros(size), np.zeros(size), np.zeros(segments), np.zeros(segments))
+    orders = Orders(
+        np.zeros(size), np.zeros(size), np.zeros(segments), np.zeros(segments), np.zeros(segments)
+    )
     copy_into(orders.times, problem.times)
     for s in range(segments):
         timing = layout.first_shared[s]
         orders.shared[timing] = math.log(problem.times[s])
+        if problem.corners[s] + problem.corners[s + 1] > 0:
+            orders.cushions[s] = CUSHION * total(problem.times) / segments
         for k in range(layout.first_shared[s + 1] - timing - 1):
             orders.shared[timing + 1 + k] = _along_line(problem, s, k)
     barrier = FIRST_BARRIER * total(orders.times) / len(layout.shares)
-    return orders, Progress(0, barrier, 1.0, 0.0, False, np.inf, False, False)
+    return orders, Progress(0, min(iterations, HOPELESS), barrier, 1.0, 0.0, False, np.inf, False, False)
 
 
 @leaf
@@ -80,39 +93,61 @@ def propose(layout: Layout, orders: Orders, progress: Progress, schur: Floats, w
     improved = feasible and duration < progress.best
     if improved:
         copy_into(orders.best_times, orders.times)
-    done = (
-        (feasible and progress.settled) or progress.iteration + 1 >= HOPELESS or not worst + duration < np.inf
-    )
+    done = (feasible and progress.settled) or progress.left <= 1 or not worst + duration < np.inf
     if not done:
         for s in range(len(orders.times)):
             timing = layout.first_shared[s]
-            schur[timing, timing] += progress.proximity * orders.times[s]
-            schur[-1, timing] += orders.times[s]
+            cushion = progress.barrier * orders.cushions[s] / orders.times[s]
+            schur[timing, timing] += progress.proximity * (orders.times[s] + cushion)
+            schur[-1, timing] += orders.times[s] - cushion
         _solve_dense(schur, orders.move)
     best = duration if improved else progress.best
     return Progress(
-        progress.iteration, progress.barrier, progress.proximity, 0.0, False, best, improved, done
+        progress.iteration,
+        progress.left,
+        progress.barrier,
+        progress.proximity,
+        0.0,
+        False,
+        best,
+        improved,
+        done,
     )
 
 
 @leaf_kernel
 def agree(layout: Layout, orders: Orders, progress: Progress, crowding: float) -> Progress:
-    """Choose how much of the step to take, move the shared unknowns, and lower the barrier."""
-    length, change = min(1.0, TO_BOUNDARY / crowding), 0.0
+    """Choose how much of the step to take, move the shared unknowns, and set the next barrier."""
+    longest = 0.0
     for s in range(len(orders.times)):
-        length = min(length, LONGEST_MOVE / abs(orders.move[layout.first_shared[s]]))
-        change += orders.times[s] * orders.move[layout.first_shared[s]]
+        longest = max(longest, abs(orders.move[layout.first_shared[s]]))
+    length = min(1.0, TO_BOUNDARY / crowding, LONGEST_MOVE / longest)
     for k in range(len(orders.shared)):
         orders.shared[k] += length * orders.move[k]
     for s in range(len(orders.times)):
         orders.times[s] = math.exp(orders.shared[layout.first_shared[s]])
-    duration = total(orders.times)
-    last = LAST_BARRIER * duration / len(layout.shares)
-    at_last = progress.barrier <= 1.5 * last
-    barrier = max(last, progress.barrier * max(BARRIER_CUT, 1 - length))
-    proximity = progress.proximity * (STIFFENING if at_last and length > 0.5 else 1.0)
-    settled = at_last and abs(change) < SETTLED * duration
-    return Progress(progress.iteration + 1, barrier, proximity, length, settled, progress.best, False, False)
+
+    piece = total(orders.times) / len(layout.shares)
+    last, barrier, proximity = LAST_BARRIER * piece, progress.barrier, progress.proximity
+    at_last = barrier <= 1.5 * last
+    if progress.left <= LANDING:
+        proximity *= LANDING_STIFFENING
+    else:
+        # While durations still have far to go, a low barrier would jam the rows against their bounds.
+        held = min(FIRST_BARRIER * piece, HOLD * longest**2 * piece, BARRIER_RISE * barrier)
+        barrier = max(last, held, barrier * max(BARRIER_CUT, 1 - length))
+        proximity *= STIFFENING if at_last and length > 0.5 else 1.0
+    return Progress(
+        progress.iteration + 1,
+        progress.left - 1,
+        barrier,
+        proximity,
+        length,
+        at_last and longest < SETTLED,
+        progress.best,
+        False,
+        False,
+    )
 
 
 @leaf

@@ -15,19 +15,27 @@ from armpace.planner.lookahead.window import Window
 
 @kernel
 def search_fused(
-    window: Window, limits: Floats, deviation: float, fine: int, iterations: int
+    points: Floats,
+    notes: Floats,
+    first: Ints,
+    durations: Floats,
+    states: Floats,
+    limits: Floats,
+    polish: bool,
+    iterations: int,
 ) -> tuple[bool, int, tuple[Floats, Ints, Floats, Floats]]:
     """Whether a feasible curve was found, the iterations used, and a window's arrays after its points."""
-    problem = pose_problem(window, limits, deviation, fine)
+    window = Window(points, notes, first, durations, states)  # numba is slow to take in a named tuple
+    problem = pose_problem(window, limits, polish)
     layout, joints = problem.layout, limits.shape[1]
-    orders, progress = begin(problem)
+    orders, progress = begin(problem, iterations)
     groups = [open_group(problem, low, min(low + WIDTH, joints)) for low in range(0, joints, WIDTH)]
     while True:
         schur, worst, crowding = np.zeros((len(orders.move) + 1, len(orders.move))), 0.0, 0.0
         for group in groups:
             worst = max(worst, report(layout, group, orders, progress, schur))
         progress = propose(layout, orders, progress, schur, worst)
-        if progress.done or progress.iteration + 1 >= iterations:
+        if progress.done:
             break
         for group in groups:
             crowding = max(crowding, respond(layout, group, orders, progress))

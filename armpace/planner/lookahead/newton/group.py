@@ -1,4 +1,4 @@
-"""A group of up to eight joints, side by side in lanes: their curves, their bounds and their working memory."""
+"""Up to eight joints, side by side in lanes: their curves, their bounds and their working memory."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.jit import inner, kernel, leaf
-from armpace.limits import ACCELERATION, JERK, VELOCITY
+from armpace.limits import JERK, VELOCITY
 from armpace.planner.lanes import WIDTH
 from armpace.planner.lookahead.newton.banded import REACH
-from armpace.planner.lookahead.newton.layout import CORNER, RANGE, TUBE, order_of
+from armpace.planner.lookahead.newton.layout import CORNER, KINDS, RANGE, TUBE, order_of, rows_of
 from armpace.planner.lookahead.newton.problem import Problem, room
 
 TOUCHING = 1e-7  # distance from a bound, as a share of the room in a segment, that leaves none to move in
@@ -69,7 +69,7 @@ def open_group(problem: Problem, begin: int, end: int) -> Group:
     unknowns, longest = len(layout.shares) + 3 + REACH, 0
     for s in range(segments):
         longest = max(longest, layout.first[s + 1] - layout.first[s] + 3)
-    r = np.zeros((8, len(layout.kinds), WIDTH))
+    r = np.zeros((8, layout.first_row[-1], WIDTH))
     group = Group(
         _vector(segments),
         _vector(controls),
@@ -117,7 +117,7 @@ def _load_curve(problem: Problem, joint: int, group: Group, lane: int) -> None:
 @leaf
 def _room(problem: Problem, joint: int, s: int) -> tuple[float, float, bool]:
     ends = problem.points[s, joint], problem.points[s + 1, joint]
-    return room(ends, problem.times[s], problem.limits[:, joint], problem.tube)
+    return room(ends, problem.times[s], problem.limits[:, joint], problem.tubes[s])
 
 
 @leaf
@@ -141,7 +141,7 @@ def _must_turn(problem: Problem, joint: int, s: int) -> bool:
 
 @leaf
 def _choose_unknowns(problem: Problem, joint: int, group: Group, lane: int) -> None:
-    """Free what the search may move. A junction's three unknowns stand for position, velocity, acceleration."""
+    """Free what the search may move. A junction's unknowns stand for position, velocity, acceleration."""
     first, free, last = problem.layout.first, group.system.free, len(problem.times)
     for s in range(last + 1):
         k = first[s]
@@ -181,24 +181,24 @@ def _is_settled(group: Group, lane: int, s: int, start: int, count: int, k: int,
 
 @leaf
 def _load_bounds(problem: Problem, joint: int, group: Group, lane: int) -> None:
-    layout, limits, scale = problem.layout, problem.limits, group.rows.scale
+    first = problem.layout.first
     for s in range(len(problem.times)):
-        start, count = layout.first[s], layout.first[s + 1] - layout.first[s]
+        for kind in range(KINDS):
+            start, count = rows_of(problem.layout, s, kind)
+            scale, centre = _scale_and_centre(problem, joint, s, kind) if count else (0.0, 0.0)
+            for k in range(count):
+                if not _is_settled(group, lane, s, first[s], first[s + 1] - first[s], k, order_of(kind)):
+                    group.rows.scale[start + k, lane], group.rows.centre[start + k, lane] = scale, centre
+
+
+@leaf
+def _scale_and_centre(problem: Problem, joint: int, s: int, kind: int) -> tuple[float, float]:
+    if kind == RANGE:
         low, high, binding = _room(problem, joint, s)
-        for row in range(layout.first_row[s], layout.first_row[s + 1]):
-            kind = layout.kinds[row]
-            if _is_settled(group, lane, s, start, count, layout.indices[row], order_of(kind)):
-                continue
-            if kind == VELOCITY:
-                scale[row, lane] = 1 / (limits[kind, joint] * problem.speeds[s])
-            elif kind in (ACCELERATION, JERK):
-                scale[row, lane] = 1 / limits[kind, joint]
-            elif kind == TUBE:
-                scale[row, lane] = 1 / problem.tube
-            elif kind == CORNER:
-                scale[row, lane] = 1 / problem.corners[s]
-            elif kind == RANGE and binding and high > low:
-                scale[row, lane] = 2 * (1 - WIDENING) / (high - low)
-                group.rows.centre[row, lane] = ((low + high) / 2 - problem.points[s, joint]) * scale[
-                    row, lane
-                ]
+        scale = 2 * (1 - WIDENING) / (high - low) if binding and high > low else 0.0
+        return scale, ((low + high) / 2 - problem.points[s, joint]) * scale
+    if kind == TUBE:
+        return 1 / problem.tubes[s], 0.0
+    if kind == CORNER:
+        return 1 / problem.corners[s], 0.0
+    return 1 / (problem.limits[kind, joint] * (problem.speeds[s] if kind == VELOCITY else 1.0)), 0.0

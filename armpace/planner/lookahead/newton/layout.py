@@ -1,7 +1,7 @@
 """The structure that all joints share: pieces, constraint rows and shared unknowns.
 
-A row bounds one control point of position or of a derivative. It is a stencil over four neighbouring control
-points of one segment, which keeps each joint's equations banded.
+A row bounds one control point of position or of a derivative. That is a stencil over up to four neighbouring
+control points of one segment, which keeps each joint's equations banded.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from armpace.arrays import Flags, Floats, Ints
 from armpace.jit import inner, leaf
-from armpace.limits import ACCELERATION, JERK
+from armpace.limits import JERK
 from armpace.planner.lookahead.newton.spline import End, Junction, end_of, junction_of, write_stencils
 
 # Kinds of row, besides VELOCITY, ACCELERATION and JERK (1 to 3).
@@ -29,48 +29,39 @@ class Layout(NamedTuple):
     """
 
     first: Ints
-    first_row: Ints
     first_shared: Ints
+    first_row: Ints  # KINDS entries a segment
     shares: Floats  # (pieces,) length of each piece as a share of its segment
-    kinds: Ints  # (rows,)
-    indices: Ints  # (rows,) which control point of its kind a row bounds
-    stencils: Floats  # (rows, 4)
+    stencils: Floats  # (4, control points, 4) by order and first control point
 
 
 @inner
 def lay_out(first: Ints, shares: Floats, wanted: Flags) -> Layout:
     """The layout with the kinds of row that `wanted`, shape (segments, KINDS), asks for."""
     segments = len(first) - 1
-    first_row, first_shared = np.zeros(segments + 1, np.int64), np.zeros(segments + 1, np.int64)
-    most = KINDS * (len(shares) + 3 * segments)
-    kinds, indices, stencils = np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros((most, 4))
-    by_order = np.zeros((4, len(shares) + 3, 4))
-    for k in range(len(shares) + 3):
-        by_order[0, k, 0] = 1.0
-    row = 0
+    first_shared, first_row = np.zeros(segments + 1, np.int64), np.zeros(segments * KINDS + 1, np.int64)
+    stencils = np.zeros((4, len(shares) + 3 * segments, 4))
     for s in range(segments):
         own = shares[first[s] : first[s + 1]]
-        for order in range(1, 4):
-            write_stencils(own, order, by_order[order - 1], by_order[order])
+        write_stencils(own, stencils, first[s] + 3 * s)
+        first_shared[s + 1] = first_shared[s] + 1 + (len(own) + 3) * wanted[s, TUBE]
         for kind in range(KINDS):
-            order = order_of(kind)
-            count = 0 if not wanted[s, kind] else 1 if kind == CORNER else len(own) + 3 - order
-            # The segment before has a row for the acceleration that they share.
-            for k in range(int(kind == ACCELERATION and s > 0), count):
-                kinds[row], indices[row] = kind, k
-                shift = max(k - (len(own) - 1), 0)  # keeps all four control points inside the segment
-                for m in range(shift, 4):
-                    stencils[row, m] = by_order[order, k, m - shift]
-                row += 1
-        first_row[s + 1] = row
-        first_shared[s + 1] = first_shared[s] + 1 + (len(own) + 3 if wanted[s, TUBE] else 0)
-    return Layout(first, first_row, first_shared, shares, kinds[:row], indices[:row], stencils[:row])
+            count = 1 if kind == CORNER else len(own) + 3 - order_of(kind)
+            first_row[s * KINDS + kind + 1] = first_row[s * KINDS + kind] + count * wanted[s, kind]
+    return Layout(first, first_shared, first_row, shares, stencils)
 
 
 @leaf
 def order_of(kind: int) -> int:
     """The derivative that a kind of row bounds."""
     return kind if kind <= JERK else 0
+
+
+@leaf
+def rows_of(layout: Layout, s: int, kind: int) -> tuple[int, int]:
+    """The first row of a kind in segment s, and how many there are."""
+    start = layout.first_row[s * KINDS + kind]
+    return start, layout.first_row[s * KINDS + kind + 1] - start
 
 
 @leaf

@@ -7,40 +7,72 @@ that the search can express, which matters when the arm is already committed to 
 import numpy as np
 
 from armpace.arrays import Floats, Ints
-from armpace.jit import inner, leaf
+from armpace.jit import inner, leaf, total
+from armpace.limits import ACCELERATION, JERK, VELOCITY
 from armpace.planner.lookahead.floor.scurve import Shape, duration_of, line_shape
-from armpace.planner.lookahead.window import SEARCHED, SPEED, Window
+from armpace.planner.lookahead.window import DEVIATION, SEARCHED, SPEED, Window
 
 FEWEST = 3  # pieces that can join any two states
 EQUAL = 4  # pieces of a new segment, which lose up to 7 % of its time until they are refined
 MOST = 32  # pieces at which refinement ends
 PER_RISE = 8  # refined pieces in the time that it takes to reach full speed
+FRONT = 2  # segments refined in every search: the one that becomes final, and the one that shapes its end
+FINE_ENOUGH = 0.14  # share of a segment at which that refinement ends; going on doubles the cost for 0.4 %
+HALVINGS = 6  # of the outermost piece, at most, at a moving end
 SHORTEST = 1e-3  # share of a segment; shorter pieces gain next to nothing and cost precision
 CRUISING = 0.3  # share of a segment spent reaching full speed, below which its pieces are graded
 STIFF = 0.4  # share of a piece spent reaching full acceleration, below which that gets its own piece
 
 
 @inner
-def choose_mesh(window: Window, moves: Ints, limits: Floats, fine: int) -> tuple[Ints, Floats, Floats]:
+def choose_mesh(window: Window, moves: Ints, limits: Floats, polish: bool) -> tuple[Ints, Floats, Floats]:
     """For the segments numbered in `moves`: the first piece of each, all pieces' shares, and each duration.
 
-    The first `fine` of them are refined.
+    `polish` refines them all.
     """
     first, times = np.zeros(len(moves) + 1, np.int64), np.zeros(len(moves))
     shares = np.zeros(len(moves) * MOST + len(window.durations))
     for s, move in enumerate(moves):
         own, pieces = shares[first[s] :], window.durations[window.first[move] : window.first[move + 1]]
-        for duration in pieces:
-            times[s] += duration
+        times[s] = total(pieces)
         shape = line_shape(window.points[move], window.points[move + 1], limits, window.notes[move, SPEED])
         if duration_of(shape) == 0:  # a loop back to a moving start
             shape = Shape(SHORTEST * times[s], times[s] / 2, 0.0)
-        searched = window.notes[move, SEARCHED]
-        count = _keep(own, pieces, times[s]) if searched else _cut_anew(own, shape, s == 0)
-        if s < fine:
-            count = _refine(own, count, _rise(shape) * duration_of(shape) / times[s])
+        if window.notes[move, SEARCHED]:
+            count = _keep(own, pieces, times[s])
+        else:
+            count = _cut_anew(own, shape, s == 0)
+            if s == 0:
+                count = _taper(own, count, False, _headroom(window.states[0], limits, 1.0) / times[s])
+            if s == len(moves) - 1:
+                count = _taper(own, count, True, _headroom(window.states[-1], limits, -1.0) / times[s])
+        if polish or s < FRONT:
+            rise = _rise(shape) * duration_of(shape) / times[s]
+            narrow = window.notes[move, DEVIATION] < np.inf  # which coarse pieces serve badly
+            count = _refine(own, count, rise, 0.0 if polish or narrow else FINE_ENOUGH)
         first[s + 1] = first[s] + count
     return first, shares[: first[-1]], times
+
+
+@leaf
+def _headroom(state: Floats, limits: Floats, forwards: float) -> float:
+    """Seconds until a joint would reach its velocity limit if it kept its acceleration."""
+    soonest = np.inf
+    for joint in range(state.shape[1]):
+        v, a = state[VELOCITY, joint], forwards * state[ACCELERATION, joint]
+        if a * v > 0 and limits[JERK, joint] < np.inf:
+            soonest = min(soonest, (limits[VELOCITY, joint] - abs(v)) / abs(a))
+    return soonest
+
+
+@leaf
+def _taper(shares: Floats, count: int, at_finish: bool, longest: float) -> int:
+    """Halve the outermost piece until the acceleration of a moving end can be shed in time."""
+    for _ in range(HALVINGS):
+        outermost = count - 1 if at_finish else 0
+        if shares[outermost] > longest:
+            count = _split(shares, count, outermost, 0.5)
+    return count
 
 
 @leaf
@@ -50,10 +82,10 @@ def _rise(shape: Shape) -> float:
 
 
 @leaf
-def _keep(shares: Floats, pieces: Floats, total: float) -> int:
+def _keep(shares: Floats, pieces: Floats, duration: float) -> int:
     count = len(pieces)
     for k in range(count):
-        shares[k] = pieces[k] / total
+        shares[k] = pieces[k] / duration
     while count < FEWEST:
         count = _split(shares, count, int(count == 2 and shares[1] > shares[0]), 0.5)
     return count
@@ -82,12 +114,12 @@ def _cut_anew(shares: Floats, shape: Shape, leading: bool) -> int:
 
 
 @leaf
-def _refine(shares: Floats, count: int, rise: float) -> int:
+def _refine(shares: Floats, count: int, rise: float, finest: float) -> int:
     """Halve pieces until they are short enough; those far from both ends, in the cruise, may stay longer."""
     piece, start = 0, 0.0
     while piece < count:
         inland = min(start, 1 - start - shares[piece])
-        if shares[piece] * PER_RISE > max(rise, 2 * inland) and count < MOST:
+        if shares[piece] * PER_RISE > max(rise, 2 * inland) and shares[piece] > finest and count < MOST:
             count = _split(shares, count, piece, 0.5)
         else:
             start += shares[piece]

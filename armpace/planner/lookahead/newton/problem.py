@@ -11,7 +11,7 @@ from armpace.jit import inner, kernel, leaf
 from armpace.limits import ACCELERATION, JERK, LOWER, UPPER, VELOCITY
 from armpace.planner.lookahead.newton.layout import CORNER, KINDS, RANGE, TUBE, Layout, lay_out
 from armpace.planner.lookahead.newton.mesh import choose_mesh
-from armpace.planner.lookahead.window import SPEED, TOLERANCE, Window
+from armpace.planner.lookahead.window import DEVIATION, SPEED, TOLERANCE, Window
 
 GROWTH = 1.5  # how many times longer a segment may become, in judging which bounds it could reach
 
@@ -27,35 +27,34 @@ class Problem(NamedTuple):
     times: Floats  # (segments,) s
     speeds: Floats  # (segments,) share of the velocity limits
     corners: Floats  # (segments + 1,) rad by which each joint may miss each point
-    tube: float  # rad by which each joint may stray from the line
+    tubes: Floats  # (segments,) rad by which each joint may stray from the line
 
 
 @kernel
-def pose_problem(window: Window, limits: Floats, deviation: float, fine: int) -> Problem:
-    """The problem for a window with at least one piece. Its first `fine` segments get a refined mesh."""
+def pose_problem(window: Window, limits: Floats, polish: bool) -> Problem:
+    """The problem for a window with at least one piece. `polish` asks for the finest mesh."""
     moves = _moves(window)
     segments, joints = len(moves), window.points.shape[1]
-    first, shares, times = choose_mesh(window, moves, limits, fine)
+    first, shares, times = choose_mesh(window, moves, limits, polish)
     points, junctions = np.zeros((segments + 1, joints)), np.zeros((segments + 1, 3, joints))
     controls = np.zeros((len(shares) + 3 * segments, joints))
-    corners, speeds = np.zeros(segments + 1), np.zeros(segments)
+    corners, speeds, tubes = np.zeros(segments + 1), np.zeros(segments), np.zeros(segments)
     wanted = np.zeros((segments, KINDS), np.bool_)
-    # Joints stay independent if each keeps to a side of the cube that fits inside a Euclidean bound.
-    side = 1 / math.sqrt(joints)
-    tube = deviation * side
     _read_junction(window, len(window.notes), points[-1], junctions[-1])
     for s, move in enumerate(moves):
         _read_junction(window, move, points[s], junctions[s])
         _fit_controls(window, move, shares[first[s] : first[s + 1]], times[s], controls[first[s] + 3 * s :])
+        # The cube inside the Euclidean bound keeps joints independent.
+        tube = tubes[s] = window.notes[move, DEVIATION] / math.sqrt(joints)
         speeds[s] = window.notes[move, SPEED]
-        corners[s] = window.notes[moves[s - 1], TOLERANCE] * side if s > 0 and tube > 0 else 0.0
+        corners[s] = window.notes[moves[s - 1], TOLERANCE] if s > 0 and tube > 0 else 0.0
         wanted[s, VELOCITY] = wanted[s, ACCELERATION] = wanted[s, JERK] = True
         wanted[s, CORNER], wanted[s, TUBE] = corners[s] > 0, tube < np.inf and joints > 1
         for joint in range(joints):
             ends = window.points[move, joint], window.points[move + 1, joint]
             wanted[s, RANGE] |= room(ends, times[s], limits[:, joint], tube)[2]
     return Problem(
-        lay_out(first, shares, wanted), limits, points, junctions, controls, times, speeds, corners, tube
+        lay_out(first, shares, wanted), limits, points, junctions, controls, times, speeds, corners, tubes
     )
 
 

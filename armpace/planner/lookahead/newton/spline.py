@@ -30,7 +30,7 @@ class Junction(NamedTuple):
 
 @leaf
 def end_of(outer: float, following: float) -> End:
-    """The end with pieces of these lengths, in seconds from the end inward; negative at a segment's finish."""
+    """The end with pieces of these lengths, in s from the end inward; negative at a segment's finish."""
     return End(outer / 3, (2 * outer + following) / 3, outer * (outer + following) / 6)
 
 
@@ -74,10 +74,13 @@ def span(shares: Floats, low: int, high: int) -> float:
 
 
 @leaf
-def write_stencils(shares: Floats, order: int, lower: Floats, stencils: Floats) -> None:
-    """Weights on control points k to k + 3 that give control point k of a derivative, from the one below."""
-    for k in range(len(shares) + 3 - order):
-        gain = (4 - order) / span(shares, k + order - 3, k + 1)
-        stencils[k, 0] = -gain * lower[k, 0]
-        for m in range(1, 4):
-            stencils[k, m] = gain * (lower[k + 1, m - 1] - lower[k, m])
+def write_stencils(shares: Floats, stencils: Floats, at: int) -> None:
+    """Weights on control points k to k + order that give each derivative's k-th, stored from `at` on."""
+    for k in range(len(shares) + 3):
+        stencils[0, at + k, 0] = 1.0
+    for order in range(1, 4):
+        for k in range(len(shares) + 3 - order):
+            gain = (4 - order) / span(shares, k + order - 3, k + 1)
+            for m in range(order):
+                stencils[order, at + k, m] -= gain * stencils[order - 1, at + k, m]
+                stencils[order, at + k, m + 1] += gain * stencils[order - 1, at + k + 1, m]

@@ -7,30 +7,44 @@ it learns how they will move, works out its own move, and says how far it can go
 from armpace.arrays import Floats
 from armpace.jit import copy_into, leaf, leaf_kernel
 from armpace.planner.lanes import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, spread
-from armpace.planner.lookahead.newton.assemble import apply_stencil, assemble, clear, place_ends, powers_of
+from armpace.planner.lookahead.newton.assemble import apply_stencil, assemble, clear, place_ends, rate_of
 from armpace.planner.lookahead.newton.banded import factor, solve
 from armpace.planner.lookahead.newton.coordinator import Orders, Progress
 from armpace.planner.lookahead.newton.group import Group
-from armpace.planner.lookahead.newton.layout import TUBE, Layout, junction_after, leaving, order_of
+from armpace.planner.lookahead.newton.layout import (
+    KINDS,
+    TUBE,
+    Layout,
+    junction_after,
+    leaving,
+    order_of,
+    rows_of,
+)
 from armpace.planner.lookahead.newton.spline import unfold
 
-DUAL_FLOOR = 0.01  # share of itself below which a dual may not fall in one step
+DUAL_FLOOR = 0.1  # share of itself below which a dual may not fall in one step
 
 
 @leaf_kernel
 def report(layout: Layout, group: Group, orders: Orders, progress: Progress, schur: Floats) -> float:
-    """Take the step agreed last, add these joints' share to `schur`, and return the worst squared row value."""
-    _advance(layout, group, progress.length)
-    place_ends(layout, group, orders.times)
-    worst = assemble(layout, group, orders.times, orders.shared, progress.barrier, progress.iteration == 0)
+    """`rebuild`, then add these joints' share of the equations for the shared unknowns to `schur`."""
+    worst = rebuild(layout, group, orders, progress)
     factor(lanes(group.system.band), lanes(group.system.free), lanes(group.system.step))
     _condense(layout, group, schur)
     return worst
 
 
 @leaf_kernel
+def rebuild(layout: Layout, group: Group, orders: Orders, progress: Progress) -> float:
+    """Take the step agreed last, build the equations there, and return the worst squared row value."""
+    _advance(layout, group, progress.length)
+    place_ends(layout, group, orders.times)
+    return assemble(layout, group, orders, progress)
+
+
+@leaf_kernel
 def respond(layout: Layout, group: Group, orders: Orders, progress: Progress) -> float:
-    """Find the step that goes with `orders.move`; return the greatest share of any row's room that it takes."""
+    """Find the step that goes with `orders.move`, and `follow_step`."""
     remember(group, progress)
     step = lanes(group.system.step)
     for i in range(len(step)):
@@ -39,15 +53,24 @@ def respond(layout: Layout, group: Group, orders: Orders, progress: Progress) ->
         for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
             _scatter(layout, s, lanes(group.system.coupling)[column], -orders.move[column], step)
     solve(lanes(group.system.band), step, 0)
+    return follow_step(layout, group, orders, progress)
+
+
+@leaf_kernel
+def follow_step(layout: Layout, group: Group, orders: Orders, progress: Progress) -> float:
+    """Carry the unknowns' step over to the rows; return the greatest share of any row's room used."""
+    step = lanes(group.system.step)
     _find_junction_steps(layout, group, orders.times)
-    crowding = 0.0
+    crowding = spread(0.0)
     for s in range(len(orders.times)):
         tail = layout.first[s + 1]
         own = step[tail], step[tail + 1], step[tail + 2]  # the next segment's, which needs them back
         step[tail], step[tail + 1], step[tail + 2] = unfold(junction_after(layout, orders.times, s), *own)
-        crowding = max_lanes(crowding, _find_row_steps(layout, group, s, orders, progress.barrier))
+        for kind in range(KINDS):
+            if rows_of(layout, s, kind)[1]:
+                crowding = larger(crowding, _find_row_steps(layout, group, s, kind, orders, progress.barrier))
         step[tail], step[tail + 1], step[tail + 2] = own
-    return crowding
+    return float(max_lanes(0.0, crowding))
 
 
 @leaf_kernel
@@ -130,19 +153,19 @@ def _find_junction_steps(layout: Layout, group: Group, times: Floats) -> None:
 
 
 @leaf
-def _find_row_steps(layout: Layout, group: Group, s: int, orders: Orders, barrier: float) -> Lanes:
+def _find_row_steps(layout: Layout, group: Group, s: int, kind: int, orders: Orders, barrier: float) -> Lanes:
     """Find the slacks' steps. The duals take theirs in full at once, which spares a pass and an iteration."""
     rows, step, distance = group.rows, lanes(group.system.step), lanes(group.distances)[s]
     lower, upper = lanes(rows.lower_dual), lanes(rows.upper_dual)
-    powers, timing = powers_of(orders.times[s]), layout.first_shared[s]
-    crowding = spread(0.0)
-    for row in range(layout.first_row[s], layout.first_row[s + 1]):
-        change = apply_stencil(
-            layout.stencils, row, step, min(layout.first[s] + layout.indices[row], layout.first[s + 1] - 1)
-        )
-        if layout.kinds[row] == TUBE:
-            change -= distance * orders.move[timing + 1 + layout.indices[row]]
-        change *= lanes(rows.scale)[row] * powers[order_of(layout.kinds[row])]
+    first_row, count = rows_of(layout, s, kind)
+    order, start, timing = order_of(kind), layout.first[s], layout.first_shared[s]
+    per_second, crowding = rate_of(orders.times[s], order), spread(0.0)
+    for k in range(count):
+        row = first_row + k
+        change = apply_stencil(layout.stencils[order, start + 3 * s + k], order, step, start + k)
+        if kind == TUBE:
+            change -= distance * orders.move[timing + 1 + k]
+        change *= lanes(rows.scale)[row] * per_second
         change += lanes(rows.residual)[row] + lanes(rows.slope)[row] * orders.move[timing]
         lanes(rows.step)[row] = change
         x = lanes(rows.slack)[row]

@@ -1,5 +1,7 @@
 """The driver for a team: the fused loop's own steps, with each joint's group kept by a worker."""
 
+from functools import reduce
+
 import numpy as np
 
 from armpace.arrays import Floats
@@ -13,16 +15,16 @@ from armpace.planner.lookahead.search import Outcome, Team
 from armpace.planner.lookahead.window import Window
 
 
-def search_with_team(team: Team, window: Window, rules: Rules, fine: int, iterations: int) -> Outcome:
+def search_with_team(team: Team, window: Window, rules: Rules, polish: bool, iterations: int) -> Outcome:
     """Search in two rounds an iteration. The result is that of `search_fused`."""
-    problem = pose_problem(window, rules.limits.table, rules.deviation, fine)
+    problem = pose_problem(window, rules.limits.table, polish)
     layout = problem.layout
-    orders, progress = begin(problem)
+    orders, progress = begin(problem, iterations)
     team.hire(JointWorker, rules.limits.joints, problem)
     while True:
         shares, worst = zip(*team.ask("report", orders, progress), strict=True)
-        progress = propose(layout, orders, progress, sum(shares[1:], shares[0]), max(worst))
-        if progress.done or progress.iteration + 1 >= iterations:
+        progress = propose(layout, orders, progress, reduce(np.add, shares), max(worst))
+        if progress.done:
             break
         progress = agree(layout, orders, progress, max(team.ask("respond", orders, progress)))
 

@@ -13,7 +13,7 @@ from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.settle import run_in_full
 from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import Window
+from armpace.planner.lookahead.window import Target, Window
 
 ROOT = Path(__file__).parents[4]
 PUMA = load_robot("puma560").limits
@@ -24,7 +24,7 @@ PHASES = CLASSIC.each_waypoint + CLASSIC.polish
 def floor(points, rules, **requests):
     window = Window.at(points[0] * [[1], [0], [0]])
     for point in points[1:]:
-        window = extend(window, point, Waypoint(point, **requests), rules)
+        window = extend(window, Target(point, deviation=rules.deviation, **requests), rules)
     return window
 
 
@@ -99,7 +99,7 @@ def test_a_window_cut_anywhere_can_be_searched_again_from_its_moving_start(share
     rules = Rules(PUMA)
     window = run_in_full(floor(POINTS[:4], rules), rules, PHASES)
     _, rest = window.cut(share * window.duration)
-    longer = extend(rest, POINTS[4], Waypoint(POINTS[4]), rules)
+    longer = extend(rest, Target(POINTS[4]), rules)
     better = run_in_full(longer, rules, CLASSIC.each_waypoint)
     assert better.duration < 0.95 * longer.duration
     np.testing.assert_array_equal(better.states[0, :3], rest.states[0, :3])

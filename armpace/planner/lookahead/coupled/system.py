@@ -1,0 +1,260 @@
+"""All joints' Newton equations as one system. Unknown i of joint j is number i · joints + j."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats, Ints
+from armpace.jit import inner, leaf
+from armpace.planner.chunked import add_outer_product, backward, chunk, column, factor, forward, inner_product
+from armpace.planner.lanes import WIDTH, chunks_of, spread
+from armpace.planner.lookahead.coupled.rows import Strain
+from armpace.planner.lookahead.newton.assemble import INSIDE, clear
+from armpace.planner.lookahead.newton.banded import REACH
+from armpace.planner.lookahead.newton.coordinator import Orders, Progress
+from armpace.planner.lookahead.newton.group import Group
+from armpace.planner.lookahead.newton.layout import Layout, junction_after
+from armpace.planner.lookahead.newton.spline import fold
+from armpace.planner.lookahead.newton.step import DUAL_FLOOR
+
+# The rows' second derivatives are not computed. These stand in for them, as shares of a limit.
+BENDING = 1.0  # for each rad² of position
+WHIRLING = 0.5  # for each (rad/s)² of velocity, as a multiple of the inertia that the row feels
+
+
+class Joined(NamedTuple):
+    """The system, stored as `armpace.planner.chunked` describes."""
+
+    matrix: Floats
+    last: Ints
+    inverse: Floats
+    sides: Floats  # the coupling to each shared unknown, then the gradient
+    step: Floats
+    row: Floats  # zero, but for the row that is being added
+    spans: Floats  # (knots, 3, REACH) each knot's state against its segment's unknowns from k on, in seconds
+
+
+@inner
+def open_joined(layout: Layout, joints: int) -> Joined:
+    """An empty system."""
+    unknowns, segments = len(layout.shares) + 3, len(layout.first) - 1
+    last, size = np.zeros(unknowns * joints, np.int64), (chunk(unknowns * joints) + 1) * WIDTH
+    s = 0
+    for i in range(unknowns):
+        s += s + 1 < segments and i == layout.first[s + 1]
+        reached = i + 3 if i + 3 < layout.first[s + 1] else layout.first[s + 1] + 2
+        for joint in range(joints):
+            last[i * joints + joint] = (reached + 1) * joints - 1
+    return Joined(
+        np.zeros((len(last), (chunk((REACH + 1) * joints) + 2) * WIDTH)),
+        last,
+        np.zeros(size),
+        np.zeros((layout.first_shared[-1] + 1, size)),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros((len(layout.shares) + segments, 3, REACH)),
+    )
+
+
+@leaf
+def reset(joined: Joined) -> None:
+    """Empty the system."""
+    for u in range(len(joined.last)):
+        clear(chunks_of(joined.matrix[u])[: chunk(joined.last[u]) - chunk(u) + 1])
+    for p in range(len(joined.sides)):
+        clear(chunks_of(joined.sides[p]))
+
+
+@leaf
+def add_joint(layout: Layout, group: Group, lane: int, joint: int, joined: Joined, schur: Floats) -> None:
+    """Add one joint's own equations."""
+    system, joints = group.system, len(joined.last) // (len(layout.shares) + 3)
+    for i in range(len(layout.shares) + 3):
+        u = i * joints + joint
+        joined.inverse[u] = system.free[i, lane]
+        joined.sides[-1, u] = system.gradient[i, lane]
+        for k in range(REACH + 1):
+            if u + k * joints > joined.last[u]:
+                break
+            joined.matrix[u, column(u, u + k * joints)] = system.band[i, k, lane]
+    for s in range(len(layout.first) - 1):
+        timing = layout.first_shared[s]
+        for p in range(timing, layout.first_shared[s + 1]):
+            schur[p, p] += system.direct[p, 0, lane]
+            schur[p, timing] += system.direct[p, 1, lane]
+            schur[-1, p] += system.direct[p, 2, lane]
+            for k in range(layout.first[s + 1] - layout.first[s] + 3):
+                u = (layout.first[s] + k) * joints + joint
+                joined.sides[p, u] = system.coupling[p, k, lane]
+
+
+@leaf
+def add_strain(
+    layout: Layout, strain: Strain, orders: Orders, progress: Progress, joined: Joined, schur: Floats
+) -> None:
+    """Add the rows that are awake."""
+    joints = strain.states.shape[2]
+    for s in range(len(orders.times)):
+        for k in range(layout.first[s + 1] - layout.first[s] + 1):
+            knot, begin = layout.first[s] + s + k, (layout.first[s] + k) * joints
+            if strain.known[knot]:
+                reach = _write_span(layout, orders.times, s, k, strain.stencils[knot], joined.spans[knot])
+                for channel in range(strain.awake.shape[1]):
+                    if strain.awake[knot, channel]:
+                        _write_row(strain, knot, channel, joined, begin, reach)
+                        terms = _row_terms(strain, knot, channel, progress.barrier)
+                        _add_row(joined, begin, begin + reach * joints, terms, layout.first_shared[s], schur)
+                _add_damping(strain, knot, joined, begin, reach, progress.proximity)
+
+
+@leaf
+def _add_row(
+    joined: Joined, begin: int, end: int, terms: tuple[float, float, float], timing: int, schur: Floats
+) -> None:
+    """Add the row that has been written out, and wipe it."""
+    (weight, push, slope), row = terms, chunks_of(joined.row)
+    add_outer_product(joined.matrix, joined.row, begin, end, weight)
+    for k in range(chunk(begin), chunk(end - 1) + 1):
+        chunks_of(joined.sides[timing])[k] += weight * slope * row[k]
+        chunks_of(joined.sides[-1])[k] += push * row[k]
+        row[k] = spread(0.0)
+    schur[timing, timing] += weight * slope * slope
+    schur[-1, timing] += push * slope
+
+
+@leaf
+def _add_damping(strain: Strain, knot: int, joined: Joined, begin: int, reach: int, proximity: float) -> None:
+    """Hold back a knot's position and velocity. Without this the path would wander, and never settle."""
+    span, joints = joined.spans[knot], strain.states.shape[2]
+    on_position = on_velocity = 0.0
+    for channel in range(strain.awake.shape[1]):
+        force = proximity * abs(strain.upper_dual[knot, channel] - strain.lower_dual[knot, channel])
+        on_position += BENDING * force
+        for joint in range(joints):
+            on_velocity += WHIRLING * force * abs(strain.derivatives[knot, channel, 2, joint])
+    for m in range(reach):
+        for n in range(m, reach):
+            entry = on_position * span[0, m] * span[0, n] + on_velocity * span[1, m] * span[1, n]
+            for u in range(begin + m * joints, begin + (m + 1) * joints):
+                joined.matrix[u, column(u, u + (n - m) * joints)] += entry
+
+
+@leaf
+def _write_span(layout: Layout, times: Floats, s: int, k: int, stencil: Floats, span: Floats) -> int:
+    """A knot's stencil in terms of the unknowns, and how many of them it reaches."""
+    tail = layout.first[s + 1] - layout.first[s] - k  # the first that follows the next segment
+    rate = 1.0
+    for order in range(3):
+        weights = span[order]
+        for m in range(REACH):
+            weights[m] = stencil[order, m] * rate if m < 3 else 0.0
+        if tail < 3:
+            junction = junction_after(layout, times, s)
+            weights[tail], weights[tail + 1], weights[tail + 2] = fold(
+                junction, weights[tail], weights[tail + 1], weights[tail + 2]
+            )
+        rate /= times[s]
+    return int(tail + 3 if tail < 3 else 3)
+
+
+@leaf
+def _write_row(strain: Strain, knot: int, channel: int, joined: Joined, begin: int, reach: int) -> None:
+    derivatives, span, gain = (
+        strain.derivatives[knot, channel],
+        joined.spans[knot],
+        strain.gain[knot, channel],
+    )
+    joints = derivatives.shape[1]
+    for m in range(reach):
+        for joint in range(joints):
+            u = begin + m * joints + joint
+            entry = derivatives[0, joint] * span[0, m] + derivatives[1, joint] * span[1, m]
+            joined.row[u] = gain * (entry + derivatives[2, joint] * span[2, m])
+
+
+@leaf
+def _row_terms(strain: Strain, knot: int, channel: int, barrier: float) -> tuple[float, float, float]:
+    """A row's curvature, gradient and slope. One that has just woken gets its slack and duals here."""
+    at = knot, channel
+    if strain.lower_dual[at] == 0:
+        x = strain.slack[at] = min(max(strain.value[at], -INSIDE), INSIDE)
+        strain.lower_dual[at], strain.upper_dual[at] = barrier / (1 + x), barrier / (1 - x)
+    x = strain.slack[at]
+    residual = strain.value[at] - x
+    # The slope is taken at the slack, as in the joints' own rows; these too fall with the duration squared.
+    strain.slope[at] = _change(strain, knot, channel, strain.drifts[knot]) + 2 * residual
+    weight = strain.lower_dual[at] / (1 + x) + strain.upper_dual[at] / (1 - x)
+    return weight, 2 * barrier * x / ((1 - x) * (1 + x)) + weight * residual, strain.slope[at]
+
+
+@leaf
+def _change(strain: Strain, knot: int, channel: int, states: Floats) -> float:
+    """What a change of a knot's state, shape (3, joints), does to a row's value."""
+    change = 0.0
+    for order in range(3):
+        for joint in range(states.shape[1]):
+            change += strain.derivatives[knot, channel, order, joint] * states[order, joint]
+    return float(change * strain.gain[knot, channel])
+
+
+@leaf
+def condense(joined: Joined, schur: Floats) -> None:
+    """Eliminate the joints' unknowns, and take what that leaves from `schur`."""
+    factor(joined.matrix, joined.last, joined.inverse)
+    for p in range(len(joined.sides)):
+        forward(joined.matrix, joined.last, joined.inverse, joined.sides[p])
+        for q in range(min(p + 1, schur.shape[1])):
+            schur[p, q] -= inner_product(joined.sides[p], joined.inverse, joined.sides[q])
+
+
+@leaf
+def find_step(joined: Joined, move: Floats) -> None:
+    """The step of the joints' unknowns that goes with a move of the shared ones."""
+    for u in range(len(joined.step)):
+        joined.step[u] = -joined.sides[-1, u]
+    for p in range(len(move)):
+        for u in range(len(joined.step)):
+            joined.step[u] -= move[p] * joined.sides[p, u]
+    backward(joined.matrix, joined.last, joined.inverse, joined.step)
+
+
+@leaf
+def find_strain_steps(
+    layout: Layout, strain: Strain, orders: Orders, barrier: float, joined: Joined
+) -> float:
+    """Find the slacks' steps and take the duals'; return the greatest share of any row's room used."""
+    joints, crowding = strain.states.shape[2], 0.0
+    for s in range(len(orders.times)):
+        move = orders.move[layout.first_shared[s]]
+        for knot in range(layout.first[s] + s, layout.first[s + 1] + s + 1):
+            if strain.known[knot]:
+                steps = joined.step[(knot - s) * joints : len(joined.last)]
+                _find_state_step(joined.spans[knot], steps, strain.state_step)
+                for channel in range(strain.awake.shape[1]):
+                    if strain.awake[knot, channel]:
+                        crowding = max(crowding, _step_row(strain, knot, channel, move, barrier))
+    return crowding
+
+
+@leaf
+def _find_state_step(span: Floats, steps: Floats, state_step: Floats) -> None:
+    joints = state_step.shape[1]
+    for order in range(3):
+        for joint in range(joints):
+            change = 0.0
+            for m in range(REACH):
+                change += span[order, m] * steps[m * joints + joint] if span[order, m] else 0.0
+            state_step[order, joint] = change
+
+
+@leaf
+def _step_row(strain: Strain, knot: int, channel: int, move: float, barrier: float) -> float:
+    at = knot, channel
+    x, lower, upper = strain.slack[at], strain.lower_dual[at], strain.upper_dual[at]
+    change = (
+        strain.value[at] - x + _change(strain, knot, channel, strain.state_step) + strain.slope[at] * move
+    )
+    strain.lower_dual[at] = max((barrier - lower * change) / (1 + x), DUAL_FLOOR * lower)
+    strain.upper_dual[at] = max((barrier + upper * change) / (1 - x), DUAL_FLOOR * upper)
+    strain.step[at] = change
+    return float(max(change / (1 - x), -change / (1 + x)))
