@@ -9,6 +9,8 @@ from armpace.cluster.private import private_ray
 from armpace.cluster.start import connect
 from tests.guard import sitecustomize as guard
 
+pytest_plugins = ["tests.firmware.fixtures"]
+
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(guard.__file__).parent), os.environ.get("PYTHONPATH")])
 )

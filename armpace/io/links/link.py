@@ -18,6 +18,7 @@ class ArmStatus:
     motion_time: float  # s from the start of its first motion to the end of its last, or to now
     deadline_misses: int  # replacements that it refused because they came too late
     underruns: int  # times that it ran out of motion while moving
+    line_faults: int = 0  # times that data was damaged, lost or overdue, as far as the host could tell
 
 
 class Link(Protocol):

@@ -25,25 +25,33 @@ class Cable:
         self.device = device
         self.byte_time = byte_time(baud)
         self._rate = 1.0 + drift
-        self._to_arm = _Line(self.byte_time)
-        self._to_host = _Line(self.byte_time)
+        self.to_arm = Line(self.byte_time)
+        self.to_host = Line(self.byte_time)
 
     @property
     def next_arrival(self) -> float:
         """When bytes next reach either end; infinite if none are on their way."""
-        return min(self._to_arm.next_arrival, self._to_host.next_arrival)
+        return min(self.to_arm.next_arrival, self.to_host.next_arrival)
 
     def write(self, data: bytes, now: float) -> None:
-        self._to_arm.put(data, now)
+        self.to_arm.put(data, now)
 
     def read(self, now: float) -> bytes:
         """Let the arm live until `now`, and take what has come back from it."""
-        for arrival, data in self._to_arm.take(now):
-            self._to_host.put(self.device.receive(data, to_ticks(arrival * self._rate)), arrival)
-        return b"".join(data for _, data in self._to_host.take(now))
+        self.deliver(now)
+        return b"".join(data for _, data in self.to_host.take(now))
+
+    def deliver(self, now: float) -> None:
+        """Give the arm what has reached it by now, and set its answers on their way."""
+        for arrival, data in self.to_arm.take(now):
+            self.to_host.put(self.device.receive(data, self.tick(arrival)), arrival)
+
+    def tick(self, time: float) -> int:
+        """What the arm's clock reads at a time."""
+        return to_ticks(time * self._rate)
 
 
-class _Line:
+class Line:
     """One direction, which carries one byte at a time."""
 
     def __init__(self, byte_time: float) -> None:
@@ -59,6 +67,10 @@ class _Line:
         for run in _RUN.findall(data):
             self._busy_until = max(self._busy_until, now) + len(run) * self._byte_time
             self._runs.append((self._busy_until, run))
+
+    def stall(self, until: float) -> None:
+        """Hold back all that is sent from now on, until a time."""
+        self._busy_until = max(self._busy_until, until)
 
     def take(self, now: float) -> list[tuple[float, bytes]]:
         arrived = []

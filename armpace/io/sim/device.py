@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats, as_floats, as_joint_values
 from armpace.errors import InputError
-from armpace.io.links.segment.codec import LAST_TICK, decode
+from armpace.io.links.segment.decoder import decode
+from armpace.io.links.segment.layout import LAST_TICK
 from armpace.io.links.segment.messages import (
     MAX_JOINTS,
     SEQUENCES,
@@ -24,15 +25,17 @@ from armpace.io.links.segment.messages import (
     Poll,
     Status,
     Verdict,
+    longest_request,
     pack,
 )
-from armpace.io.links.segment.pieces import Replacement, allowed_steps, resting, to_seconds
+from armpace.io.links.segment.pieces import Replacement, allowed_steps, steps_between, to_seconds
 from armpace.io.sim.player import Player
 from armpace.io.sim.record import Record, Refusal, make_record
 
 CAPACITY = 4096  # pieces; 64 closed-form segments of six joints, with no breakpoint in common, fit
 WINDOW = 8  # chunks, which is a receive buffer of 2 kB
 LEAD = 1_000_000  # ticks: one cycle of a 1 kHz servo loop, whose setpoint is already fixed
+MARKS_PER_PIECE = 2  # room for one at each end
 MAX_WAYPOINTS_AHEAD = 1_000_000  # the record lists each one, so a wild count must not fill the memory
 
 
@@ -62,16 +65,31 @@ class Device:
         self._start = as_start_position(position)
         joints = len(self._start)
         self._identity = Identity(VERSION, joints, WINDOW, capacity, 64 + capacity * (8 + 12 * joints), LEAD)
-        self._reader = MessageReader()
         self._player = Player(self._start)
-        self._session: _Session | None = None
         self._refusals: list[Refusal] = []
+        self._faulty = False
+        self.reset_link()
 
     def receive(self, data: bytes, now: int) -> bytes:
         """Play on to tick `now`, take in bytes that arrive then, and return the bytes to send back."""
         self._player.play_until(now)
         answers = (self._answer(message, now) for message in self._reader.feed(data))
         return b"".join(pack(answer) for answer in answers if answer is not None)
+
+    def reset_link(self) -> None:
+        """Forget the host and all that it had half sent, but keep the queue."""
+        self._reader = MessageReader(longest_request(self._identity.joints))
+        self._session: _Session | None = None
+
+    def reboot(self, now: int) -> None:
+        """Lose the queue too, at tick `now`. If the arm was moving it stops dead, which is an underrun."""
+        self._player.abandon(now)
+        self._faulty = False
+        self.reset_link()
+
+    def report_fault(self) -> None:
+        """Tell every host, until a reboot, that the hardware has failed."""
+        self._faulty = True
 
     def finish(self) -> Record:
         """Play out the queue at once, as the arm would with no host, and give all that it has executed."""
@@ -86,6 +104,8 @@ class Device:
             return self._identity
         if not isinstance(message, Open | Poll | Chunk):
             return None
+        if self._faulty:
+            return Fault(message.session, Cause.HARDWARE)
         session = self._session
         if session is None or session.number != message.session:
             if isinstance(message, Open):
@@ -165,15 +185,17 @@ class Device:
 
     def _has_room(self, replacement: Replacement) -> bool:
         pieces = self._player.pieces_before(replacement.start) + len(replacement.pieces)
+        marks = len(self._player.marked_until(replacement.start) | {mark.tick for mark in replacement.marks})
         waypoints = replacement.marks[-1].reached - self._player.recent_waypoints
-        return pieces <= self._identity.capacity and waypoints <= MAX_WAYPOINTS_AHEAD
+        capacity = self._identity.capacity
+        return pieces <= capacity and marks <= MARKS_PER_PIECE * capacity and waypoints <= MAX_WAYPOINTS_AHEAD
 
     def _steps(self, replacement: Replacement) -> Floats:
         """The step into each piece and then into rest, shape (pieces + 1, 3, joints)."""
         pieces = replacement.pieces
-        before = [self._player.state_at(replacement.start), *(piece.state_at(piece.end) for piece in pieces)]
-        after = [*(piece.state[:3] for piece in pieces), resting(before[-1][0])]
-        return np.array(after, np.float64) - np.array(before, np.float64)
+        durations = np.array([to_seconds(piece.end - piece.start) for piece in pieces])
+        states = np.array([piece.state for piece in pieces])
+        return steps_between(self._player.state_at(replacement.start), durations, states)
 
 
 def as_start_position(position: ArrayLike) -> Floats:

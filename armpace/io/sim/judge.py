@@ -4,7 +4,7 @@ import numpy as np
 
 from armpace.checker import SOUND, Violation, find_violation, first_fault
 from armpace.errors import InputError
-from armpace.io.links.segment.pieces import RESOLUTION, advance, allowed_steps, rate_limits, resting
+from armpace.io.links.segment.pieces import RESOLUTION, allowed_steps, rate_limits, resting, steps_between
 from armpace.io.sim.record import Record
 from armpace.limits import QUANTITIES, Limits
 from armpace.trajectory import Trajectory
@@ -46,10 +46,8 @@ def _first_excess(motion: Trajectory, limits: Limits) -> Violation | None:
 
 def _first_jump(record: Record, limits: Limits) -> Violation | None:
     motion = record.trajectory
-    ends = np.array(list(map(advance, motion.states, motion.durations.tolist())))
-    before = np.concatenate([[resting(record.start_position)], ends])
-    after = np.concatenate([motion.states[:, :3], [resting(ends[-1, 0])]])
-    steps, allowed = after - before, allowed_steps(rate_limits(limits))
+    steps = steps_between(resting(record.start_position), motion.durations, motion.states)
+    allowed = allowed_steps(rate_limits(limits))
     too_far = np.argwhere(np.abs(steps) > allowed)
     if not len(too_far):
         return None

@@ -13,14 +13,14 @@ class Player:
 
     Attributes:
         played: Every piece that it has finished.
-        waypoint_ticks: When it reached each waypoint.
+        recent_waypoints: Waypoints reached since `restart_counts`.
         underruns: Times that the queue ran out while it was moving.
     """
 
     def __init__(self, position: Floats) -> None:
         self.played: list[Piece] = []
-        self.waypoint_ticks: list[int] = []
         self.underruns = 0
+        self._arrivals: list[tuple[int, int]] = []  # a tick, and how many waypoints it reached then
         self._queue: deque[Piece] = deque()
         self._marks: deque[Mark] = deque()
         self._held = position  # where it is whenever no piece is playing
@@ -30,7 +30,7 @@ class Player:
         """Count from now on, for a session in which rest is anything within these steps of it."""
         self._allowed_steps = allowed_steps
         self._earlier_pieces = len(self.played)
-        self._earlier_waypoints = len(self.waypoint_ticks)
+        self.recent_waypoints = 0
         self._earlier_underruns = self.underruns
 
     @property
@@ -39,9 +39,9 @@ class Player:
         return not self._queue and not self._marks
 
     @property
-    def recent_waypoints(self) -> int:
-        """Waypoints reached since `restart_counts`."""
-        return len(self.waypoint_ticks) - self._earlier_waypoints
+    def waypoint_ticks(self) -> list[int]:
+        """When it reached each waypoint."""
+        return [tick for tick, count in self._arrivals for _ in range(count)]
 
     @property
     def recent_underruns(self) -> int:
@@ -59,6 +59,10 @@ class Player:
         """How many queued pieces a replacement from this tick on would leave."""
         return next((n for n, piece in enumerate(self._queue) if piece.start >= tick), len(self._queue))
 
+    def marked_until(self, tick: int) -> set[int]:
+        """The ticks of the marks that a replacement from this tick on would leave."""
+        return {mark.tick for mark in self._marks if mark.tick <= tick}
+
     def state_at(self, tick: int) -> Floats:
         """Position, velocity and acceleration with which it will arrive at a tick, shape (3, joints)."""
         earlier = self.pieces_before(tick)
@@ -69,22 +73,31 @@ class Player:
 
     def replace(self, replacement: Replacement) -> None:
         """Cut the queue where the replacement starts, which must lie ahead, and append it."""
-        start = replacement.start
-        while self._queue and self._queue[-1].start >= start:
-            self._queue.pop()
-        if self._queue and self._queue[-1].end > start:
-            self._queue[-1] = self._queue[-1]._replace(end=start)
-        while self._marks and self._marks[-1].tick > start:
-            self._marks.pop()
+        self._cut(replacement.start)
         self._queue.extend(piece for piece in replacement.pieces if piece.end > piece.start)
         self._marks.extend(replacement.marks)
+
+    def abandon(self, now: int) -> None:
+        """Play until now, and drop the rest."""
+        self._cut(now)
+        self.play_until(now)
 
     def play_until(self, now: int) -> None:
         while self._queue and self._queue[0].end <= now:
             self._finish(self._queue.popleft())
         while self._marks and self._marks[0].tick <= now:
             mark = self._marks.popleft()
-            self.waypoint_ticks += [mark.tick] * (mark.reached - self.recent_waypoints)
+            if mark.reached > self.recent_waypoints:
+                self._arrivals.append((mark.tick, mark.reached - self.recent_waypoints))
+                self.recent_waypoints = mark.reached
+
+    def _cut(self, tick: int) -> None:
+        while self._queue and self._queue[-1].start >= tick:
+            self._queue.pop()
+        if self._queue and self._queue[-1].end > tick:
+            self._queue[-1] = self._queue[-1]._replace(end=tick)
+        while self._marks and self._marks[-1].tick > tick:
+            self._marks.pop()
 
     def _finish(self, piece: Piece) -> None:
         self.played.append(piece)

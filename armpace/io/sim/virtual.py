@@ -37,10 +37,10 @@ class VirtualArm:
         capacity: int = CAPACITY,
         drift: float = 0.0,
     ) -> None:
-        self._cable = Cable(Device(position, capacity), baud, drift)
+        self.cable = Cable(Device(position, capacity), baud, drift)
         self._clock = clock
         self._closed = False
-        self.byte_time = self._cable.byte_time
+        self.byte_time = self.cable.byte_time
 
     def connect(self, limits: Limits) -> Link:
         """The real host link, joined to this arm."""
@@ -49,21 +49,21 @@ class VirtualArm:
 
     def finish(self) -> Record:
         """Play out the queue at once and give the record. The arm is of no use afterwards."""
-        self._cable.read(self._clock.now())
+        self.cable.read(self._clock.now())
         self.close()
-        return self._cable.device.finish()
+        return self.cable.device.finish()
 
     def write(self, data: bytes) -> None:
         self._require_open()
-        self._cable.write(data, self._clock.now())
+        self.cable.write(data, self._clock.now())
 
     def read(self, timeout: float) -> bytes:
         self._require_open()
-        data = self._cable.read(self._clock.now())
+        data = self.cable.read(self._clock.now())
         if data or timeout <= 0:
             return data
-        self._clock.sleep(max(min(timeout, self._cable.next_arrival - self._clock.now()), LEAST_WAIT))
-        return self._cable.read(self._clock.now())
+        self._clock.sleep(max(min(timeout, self.cable.next_arrival - self._clock.now()), LEAST_WAIT))
+        return self.cable.read(self._clock.now())
 
     def close(self) -> None:
         self._closed = True

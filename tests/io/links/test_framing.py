@@ -2,9 +2,9 @@ import random
 
 import pytest
 
+from armpace.io.links.segment.decoder import read_varints, signed
 from armpace.io.links.segment.framing import FrameReader, frame, stuff
 from armpace.io.links.segment.messages import MessageReader, Poll, pack
-from armpace.io.links.segment.varint import VarintReader, VarintWriter
 
 
 def test_the_crc_has_the_published_check_value():
@@ -51,15 +51,11 @@ def test_messages_of_unknown_kind_or_wrong_length_are_dropped():
 
 
 def test_varints_are_those_of_protocol_buffers():
-    writer = VarintWriter()
-    writer.unsigned(150)
-    writer.signed([0, -1, 1, -2, -(2**63)])
-    assert writer.data.hex() == "9601" + "00010203" + "ff" * 9 + "01"
-    reader = VarintReader(bytes(writer.data))
-    assert (reader.unsigned(), reader.signed(5), reader.exhausted) == (150, [0, -1, 1, -2, -(2**63)], True)
+    numbers = read_varints(bytes.fromhex("9601" + "00010203" + "ff" * 9 + "01"))
+    assert (numbers[0], signed(numbers[1:]).tolist()) == (150, [0, -1, 1, -2, -(2**63)])
 
 
 @pytest.mark.parametrize("data", [b"", b"\x80", b"\xff" * 9 + b"\x02", b"\x80" * 10 + b"\x00"])
 def test_a_varint_that_is_cut_short_or_too_long_is_refused(data):
     with pytest.raises(ValueError, match="cut short or too long"):
-        VarintReader(data).unsigned()
+        read_varints(data)

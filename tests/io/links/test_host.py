@@ -1,4 +1,4 @@
-"""The host's link against the simulated device, on simulated time."""
+"""The host's link against each implementation of the arm, on simulated time."""
 
 import random
 
@@ -24,6 +24,8 @@ from tests.io.links.motions import (
     wait_for_rest,
     window,
 )
+
+pytestmark = pytest.mark.usefixtures("new_device")  # the simulator and the C firmware
 
 HOME = np.array([0.1, -2.0, np.pi, 0.0, 1e-3, 0.7])
 MOVE = s_curve(HOME, np.ones(6), cruise=1.0)

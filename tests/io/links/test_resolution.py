@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from armpace.io.clock import VirtualClock
-from armpace.io.links.segment.codec import encode
+from armpace.io.links.segment.encoder import encode
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.virtual import VirtualArm
 from armpace.limits import Limits
@@ -20,6 +20,8 @@ from tests.io.links.motions import (
     touched_limits,
     window,
 )
+
+pytestmark = pytest.mark.usefixtures("new_device")  # the simulator and the C firmware
 
 STATED = np.array([1e-6, 2e-5, 1e-3])  # rad, rad/s and rad/s², as in docs/protocol.md
 DIRECTION = [1.0, -1.0, 0.37, -1e-3, 1e-6, 0.0]

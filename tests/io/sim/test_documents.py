@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from armpace.io.links.segment.codec import encode
-from armpace.io.sim.device import Device
+from armpace.io.links.segment.encoder import encode
 from armpace.limits import Limits
 from armpace.trajectory import Trajectory
 
@@ -27,11 +26,11 @@ def test_the_example_replacement_is_what_the_host_sends():
     assert encode(2.0, MOVE, 0, np.array([8.0])) == bytes.fromhex(re.sub("#.*", "", text))
 
 
-def test_the_example_exchange_is_what_the_arm_answers():
+def test_the_example_exchange_is_what_the_arm_answers(new_device):
     [text] = blocks("protocol.md", "exchange")
     exchanges = re.findall(r"^(\d+) > (.*)\n< (.*)", text, re.MULTILINE)
     assert len(exchanges) == 5
-    device = Device([0.5])
+    device = new_device([0.5])
     for tick, request, answer in exchanges:
         assert device.receive(bytes.fromhex(request), int(tick)) == bytes.fromhex(answer)
     np.testing.assert_allclose(device.finish().waypoint_positions, [[0.75]], rtol=1e-15)

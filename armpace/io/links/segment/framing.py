@@ -4,7 +4,7 @@ import zlib
 
 DELIMITER = b"\0"
 MAX_FRAME = 1024  # bytes between delimiters; the longest message, for 64 joints, stays under 800
-FRAME_OVERHEAD = 7  # bytes added to a payload of up to 250: two delimiters, the CRC and one of stuffing
+FRAME_OVERHEAD = 7  # bytes added to a payload of under 250: two delimiters, the CRC and one of stuffing
 
 _CRC_BYTES = 4
 _LONGEST_RUN = 254  # bytes without a zero that one COBS code can stand for
@@ -16,17 +16,25 @@ def frame(payload: bytes) -> bytes:
 
 
 class FrameReader:
-    """Finds the sound frames in a stream that arrives in any portions, and drops all else."""
+    """Finds the sound frames in a stream that arrives in any portions, and drops all else.
 
-    def __init__(self) -> None:
+    Attributes:
+        dropped: How many frames were not sound.
+    """
+
+    def __init__(self, longest: int = MAX_FRAME) -> None:
+        self.dropped = 0
+        self._longest = longest
         self._unfinished = b""
 
     def feed(self, data: bytes) -> list[bytes]:
         """The payloads of the frames that these bytes complete."""
         *finished, unfinished = (self._unfinished + data).split(DELIMITER)
-        self._unfinished = unfinished[: MAX_FRAME + 1]  # enough to know that it is too long
-        bodies = (_unstuff(stuffed) for stuffed in finished if 0 < len(stuffed) <= MAX_FRAME)
-        return [body[:-_CRC_BYTES] for body in bodies if _is_sound(body)]
+        self._unfinished = unfinished[: self._longest + 1]  # enough to know that it is too long
+        bodies = (_unstuff(stuffed) for stuffed in finished if 0 < len(stuffed) <= self._longest)
+        payloads = [body[:-_CRC_BYTES] for body in bodies if _is_sound(body)]
+        self.dropped += len(finished) - finished.count(b"") - len(payloads)
+        return payloads
 
 
 def stuff(body: bytes) -> bytes:

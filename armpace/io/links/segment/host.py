@@ -8,7 +8,7 @@ from armpace.errors import InputError, LinkError
 from armpace.io.clock import Clock
 from armpace.io.links.link import ArmStatus
 from armpace.io.links.port import Port
-from armpace.io.links.segment.codec import encode
+from armpace.io.links.segment.encoder import encode, load_encoder
 from armpace.io.links.segment.messages import CHUNK_BYTES, SEQUENCES, Ack, Chunk, Poll, Verdict, frame_size
 from armpace.io.links.segment.pieces import to_seconds
 from armpace.io.links.segment.session import Session
@@ -29,6 +29,7 @@ class SegmentLink:
     """Connects at construction. `Link` describes the methods."""
 
     def __init__(self, port: Port, limits: Limits, clock: Clock) -> None:
+        load_encoder()
         self._session = Session(port, limits, clock)
         self._limits = limits
         self._sequence = 0
@@ -83,6 +84,7 @@ class SegmentLink:
             motion_time=to_seconds(report.motion_time),
             deadline_misses=report.deadline_misses,
             underruns=report.underruns,
+            line_faults=self._session.line_faults,
         )
 
     def close(self) -> None:

@@ -4,11 +4,11 @@ from enum import IntEnum
 from struct import Struct
 from typing import Any, NamedTuple
 
-from armpace.io.links.segment.framing import FRAME_OVERHEAD, FrameReader, frame
+from armpace.io.links.segment.framing import FRAME_OVERHEAD, MAX_FRAME, FrameReader, frame
 
 VERSION = 1
 MAX_JOINTS = 64
-CHUNK_BYTES = 240  # keeps a chunk's frame to one byte of stuffing, and a resend cheap
+CHUNK_BYTES = 240  # keeps a chunk's frame to 256 bytes, and a resend cheap
 SEQUENCES = 256  # sequence numbers wrap here
 
 
@@ -137,11 +137,21 @@ def frame_size(message_type: type[Message], tail_bytes: int = 0) -> int:
     return FRAME_OVERHEAD + _LAYOUTS[message_type][1].size + tail_bytes
 
 
+def longest_request(joints: int) -> int:
+    """The most bytes between the delimiters of a frame to an arm: a full Chunk, or its Open."""
+    return max(256, 22 + 12 * joints)
+
+
 class MessageReader:
     """Finds messages in a stream. Frames of unknown kind or wrong length are dropped like damaged ones."""
 
-    def __init__(self) -> None:
-        self._frames = FrameReader()
+    def __init__(self, longest: int = MAX_FRAME) -> None:
+        self._frames = FrameReader(longest)
+
+    @property
+    def damaged(self) -> int:
+        """How many frames have been dropped as damaged."""
+        return self._frames.dropped
 
     def feed(self, data: bytes) -> list[Message]:
         """The messages that these bytes complete."""
@@ -154,7 +164,8 @@ def _unpack(payload: bytes) -> Message | None:
         return None
     layout = _LAYOUTS[message_type][1]
     has_tail = "tail" in message_type._fields
-    if len(payload) < layout.size or (len(payload) > layout.size and not has_tail):
+    longest_tail = CHUNK_BYTES if message_type is Chunk else MAX_FRAME if has_tail else 0
+    if not 0 <= len(payload) - layout.size <= longest_tail:
         return None
     fields: list[Any] = list(layout.unpack_from(payload)[1:])
     if has_tail:

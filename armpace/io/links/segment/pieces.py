@@ -68,6 +68,14 @@ def resting(position: Floats) -> Floats:
     return state
 
 
+def steps_between(before: Floats, durations: Floats, states: Floats) -> Floats:
+    """The step from a state into each of some pieces, and then into rest; shape (pieces + 1, 3, joints)."""
+    t, (q, v, a, j) = durations[:, None], states.transpose(1, 0, 2)
+    ends = np.stack((q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j), axis=1)
+    steps: Floats = np.concatenate((states[:, :3], [resting(ends[-1, 0])])) - np.concatenate(([before], ends))
+    return steps
+
+
 def rate_limits(limits: Limits) -> Floats:
     """Velocity, acceleration and jerk limits, shape (3, joints)."""
     return limits.table[VELOCITY : JERK + 1]

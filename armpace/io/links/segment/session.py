@@ -1,6 +1,8 @@
 """A session with an arm: the handshake, its reports, its clock, and noticing that it is gone."""
 
+import math
 import secrets
+import struct
 from collections.abc import Callable, Iterable
 from typing import NoReturn, TypeVar
 
@@ -34,6 +36,7 @@ POLL_PERIOD = 0.025  # s; fresh enough for a display, and under a tenth of the l
 REPORT_SHARE = 0.4  # the most of the line back that reports may fill, so that acknowledgements get through
 SYNC_POLLS = 3  # at connection; the quickest sets the clock and the round trip
 
+CHECK_CABLE = "check its cable and its power"
 _CAUSES: dict[int, str] = {
     Cause.UNKNOWN_SESSION: "has been reset, or taken over by another program",
     Cause.STILL_MOVING: "is still finishing an earlier motion; try again once it has stopped",
@@ -52,6 +55,7 @@ class Session:
         identity: How the arm describes itself.
         report: The arm's latest status.
         round_trip: Seconds from a poll to its answer on a quiet line.
+        resends: Times that a transfer has had to go back.
     """
 
     def __init__(self, port: Port, limits: Limits, clock: Clock) -> None:
@@ -62,6 +66,7 @@ class Session:
         self.number = 1 + secrets.randbelow(2**32 - 1)
         self._reader = MessageReader()
         self._sync = ClockSync()
+        self._began = clock.now()
         self._failure: str | None = None
         self._position_bytes = 8 * limits.joints
         self._report_time = frame_size(Status, self._position_bytes) * port.byte_time
@@ -73,6 +78,13 @@ class Session:
         self.round_trip = min(self._time_a_poll() for _ in range(SYNC_POLLS))
         self._polled = clock.now()
         self._silence = 0.0
+        self._noise = self._reader.damaged  # a board may say anything while it boots
+        self.resends = 0
+
+    @property
+    def line_faults(self) -> int:
+        """Resends, and damaged frames from the arm, since the handshake."""
+        return self.resends + self._reader.damaged - self._noise
 
     def arm_time(self) -> float:
         """Seconds on the arm's clock; ahead of it by about the time that a poll takes to get there."""
@@ -99,7 +111,9 @@ class Session:
         # Time in which the host did not ask is not the arm's silence.
         self._silence += min(now - self._polled, 4 * period)
         if self._silence > SILENCE_LIMIT:
-            self.fail("has stopped answering; it will come to rest at the end of the motion that it holds")
+            self.fail(
+                f"has stopped answering; {CHECK_CABLE}. It will rest at the end of the motion that it holds"
+            )
         self._polled = now
         self.send([Poll(self.number, now)])
 
@@ -111,7 +125,9 @@ class Session:
     def _read(self, timeout: float) -> list[Message]:
         if self._failure:
             raise LinkError(self._failure)
-        messages = [message for message in self._reader.feed(self.port.read(timeout)) if self._ours(message)]
+        if not (data := self.port.read(timeout)):
+            return []
+        messages = [message for message in self._reader.feed(data) if self._ours(message)]
         for message in messages:
             if isinstance(message, Fault):
                 self.fail(_CAUSES.get(message.cause, f"reports fault {message.cause}"))
@@ -120,9 +136,17 @@ class Session:
         return messages
 
     def _ours(self, message: Message) -> bool:
-        if isinstance(message, Status) and len(message.tail) != self._position_bytes:
+        if isinstance(message, Status) and not self._plausible(message):
             return False
         return isinstance(message, Identify | Identity) or message.session == self.number
+
+    def _plausible(self, report: Status) -> bool:
+        """A CRC shows that a report is what the firmware sent, and not that the firmware is right."""
+        return (
+            self._began <= report.stamp <= self.clock.now()
+            and len(report.tail) == self._position_bytes
+            and all(math.isfinite(value) for (value,) in struct.iter_unpack("<d", report.tail))
+        )
 
     def _ask(self, request: Callable[[], Message], answer_type: type[Answer]) -> Answer:
         """Repeat a request of the handshake until it is answered."""

@@ -1,7 +1,7 @@
 """Getting one replacement to the arm, and its verdict back, over a line that loses frames."""
 
 from armpace.io.links.segment.messages import CHUNK_BYTES, Ack, Chunk, Verdict, frame_size
-from armpace.io.links.segment.session import SILENCE_LIMIT, Session
+from armpace.io.links.segment.session import CHECK_CABLE, SILENCE_LIMIT, Session
 
 RESEND_MARGIN = 0.025  # s that an answer may be overdue; a USB adapter can hold bytes back for 16 ms
 
@@ -49,7 +49,7 @@ class Transfer:
                 return acks
         if self._silence > SILENCE_LIMIT:
             session.fail(
-                "did not confirm a new motion; it will come to rest at the end of either that or the last"
+                f"did not confirm a new motion; {CHECK_CABLE}. It will rest at the end of that or the last"
             )
         self._silence += patience
         self._go_back()
@@ -64,3 +64,4 @@ class Transfer:
 
     def _go_back(self) -> None:
         self._sent, self._went_back = self._held, True
+        self._session.resends += 1
