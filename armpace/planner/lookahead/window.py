@@ -12,11 +12,11 @@ from armpace.arrays import Floats, Ints
 from armpace.trajectory import Trajectory
 
 # Columns of `Window.notes`: first the requests of the target that ends the segment, in its own order.
-TOLERANCE, SPEED, STOP, DWELL, DEVIATION, TOOL_SPEED = range(6)
-SEARCHED = 6  # 0 while the segment is still the floor
-STRAINED = 7  # 1 if torque or tool speed has shaped it
-LOAD = 8  # and the nine after it
-NOTES = 18
+TOLERANCE, SPEED, STOP, DWELL, DEVIATION, TOOL_SPEED, VIA = range(7)
+SEARCHED = 7  # 0 while the segment is still the floor
+STRAINED = 8  # 1 if torque or tool speed has shaped it
+LOAD = 9  # and the nine after it
+NOTES = 19
 
 NO_LOAD = np.zeros(NOTES - LOAD)  # for an arm whose masses are not known
 SNAP = 0.15  # share of a piece or a segment that is too short to be worth planning again
@@ -37,6 +37,7 @@ class Target(NamedTuple):
     dwell: float = 0.0
     deviation: float = math.inf
     tool_speed: float = math.inf
+    via: float = 0.0  # 1 for a point inside a straight line of the tool, which does not count as a waypoint
 
 
 class Window(NamedTuple):
@@ -80,7 +81,7 @@ class Window(NamedTuple):
 
     @property
     def segments(self) -> int:
-        """Number of waypoints ahead."""
+        """Number of points ahead, vias included."""
         return len(self.notes)
 
     @property
@@ -105,13 +106,15 @@ class Window(NamedTuple):
         )
 
     def segment(self, s: int) -> Trajectory:
-        """One segment, and the dwell at its end."""
+        """One segment, and the dwell at its end. A via is not among its waypoints."""
         low, high, dwell = self.first.item(s), self.first.item(s + 1), self.notes.item(s, DWELL)
         durations, states = self.durations[low:high], self.states[low:high]
         if dwell > 0 or low == high:
             durations, states = np.append(durations, dwell), self.states[low : high + 1].copy()
             if self.notes[s, STOP]:
                 states[-1, 1:] = 0.0  # the next segment's first acceleration and jerk have to wait
+        if self.notes.item(s, VIA):
+            return Trajectory._trusted(durations, states, np.zeros(1, np.int64), self.points[s : s + 1])
         return Trajectory._trusted(durations, states, np.array((0, high - low)), self.points[s : s + 2])
 
     def trajectory(self) -> Trajectory:
