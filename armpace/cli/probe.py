@@ -56,8 +56,8 @@ def _ask(name: str, link: str | None, baud: int | None) -> "Finding":
     if finding is None:
         speed = "any usual baud rate" if baud is None else f"{baud} baud"
         raise LinkError(
-            f"no {' or '.join(kinds)} arm answers on {name} at {speed}; check its power supply and cable, "
-            "or try another --baud"
+            f"no {link or 'known kind of'} arm answers on {name} at {speed}; check its power supply and "
+            "cable, or try another --baud"
         )
     return finding
 

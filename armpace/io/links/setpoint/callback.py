@@ -70,11 +70,12 @@ class CallbackDriver:
             raise fault
 
     def exchange(self, setpoint: Setpoint) -> Reading:
+        blind = Reading(setpoint.position.copy())  # an arm that cannot be read is taken to follow
         try:
             self._callback.send(setpoint)
         except Exception as error:
             return Reading(self._unknown, _failure("send", error))
-        return self._read() if callable(self._callback.position) else Reading(self._unknown)
+        return self._read() if callable(self._callback.position) else blind
 
     def diagnose(self) -> str:
         return ""

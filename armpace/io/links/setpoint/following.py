@@ -32,13 +32,24 @@ class Following:
         self._setpoints = np.tile(start, (math.ceil(LAG / period) + 2, 1))
         self._sent = 0
         self._strikes = [0] * len(start)
+        self._agreed = [0] * len(start)  # setpoints sent when each joint was last measured to follow
+        self._steady_after = -1  # setpoints sent by which the last motion has left the record
         span = max(math.ceil(SPEED_SPAN / period) + 1, STRIKES)
         self._readings: list[deque[tuple[float, float]]] = [deque(maxlen=span) for _ in start]
 
     @property
-    def settling_ticks(self) -> int:
-        """Setpoints at one place after which a joint that is not there has been found out."""
-        return len(self._setpoints) + 2 * STRIKES  # some ticks bring no reading
+    def steady(self) -> bool:
+        """Whether the setpoints have been at rest for longer than a joint may trail."""
+        return self._sent > self._steady_after
+
+    @property
+    def arrived(self) -> bool:
+        """Whether every joint has been measured to be there since."""
+        return min(self._agreed) > self._steady_after
+
+    def expect_motion(self) -> None:
+        """Note that the motion is not over."""
+        self._steady_after = self._sent + len(self._setpoints)
 
     def observe(self, time: float, setpoint: Floats, measured: Floats) -> list[Straggler]:
         """The joints that do not follow, worst first. `measured` is NaN where there is no news."""
@@ -50,7 +61,9 @@ class Following:
             if not math.isnan(position):
                 self._readings[joint].append((time, position))
                 self._strikes[joint] = self._strikes[joint] + 1 if error > self.tolerance else 0
-                if self._strikes[joint] >= STRIKES:
+                if not self._strikes[joint]:
+                    self._agreed[joint] = self._sent
+                elif self._strikes[joint] >= STRIKES:
                     found.append(Straggler(joint, error, position, self._velocity(joint)))
         return sorted(found, key=lambda straggler: -straggler.error)
 

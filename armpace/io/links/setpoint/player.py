@@ -45,7 +45,6 @@ class Player:
         self._timeline = Timeline(driver.start)
         self._origin: float | None = None  # the host's time at which the arm's clock read zero
         self._count = -1  # of periods, at the latest setpoint
-        self._unsettled = 0  # setpoints still to send before the arm is known to have arrived
         self._finishing = self._braking = False
         self._deadline_misses = self._underruns = 0
         self._longest_step = 1 + math.ceil(STALL / driver.period)  # periods
@@ -115,7 +114,6 @@ class Player:
             origin = self._advance()
             time = self._time()
             state = self._timeline.state_at(time)
-            last = self._finishing and self._settled()
         reading = self._driver.exchange(Setpoint(time, *state.copy()))
         sent = self._clock.now()
         stragglers = self._following.observe(time, state[0], reading.position)
@@ -123,7 +121,7 @@ class Player:
             self.stop(reading.fault or self._following_error(stragglers[0]), stragglers)
         with self._lock:
             self._timeline.forget_before(time)
-            if last and self._settled():
+            if self._finishing and self._settled():
                 return None
         return max(origin + self._time(1), sent + self._driver.turnaround)
 
@@ -136,8 +134,8 @@ class Player:
             step = self._longest_step
             origin = now - self._time(step)
             self._underruns += self._timeline.moving_at(self._time())
-        busy = self._time() <= self._timeline.end
-        self._unsettled = self._following.settling_ticks if busy else max(self._unsettled - 1, 0)
+        if self._time() <= self._timeline.end:
+            self._following.expect_motion()
         self._origin, self._count = origin, self._count + step
         return origin
 
@@ -145,7 +143,9 @@ class Player:
         return (self._count + periods_on) * self._driver.period
 
     def _settled(self) -> bool:
-        return self._time() > self._timeline.end and not self._unsettled
+        """After a fault there may be no readings to wait for."""
+        there = self._following.steady if self._braking else self._following.arrived
+        return there and self._time() > self._timeline.end
 
     def _as_measured(self, planned: Floats, stragglers: Sequence[Straggler]) -> Floats:
         """A joint that has fallen behind brakes from where it is, or it would push on into what holds it."""

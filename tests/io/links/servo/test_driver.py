@@ -184,6 +184,13 @@ def test_a_lost_servo_is_named_and_the_others_brake(rig):
     link.close()
 
 
+def test_a_servo_lost_just_as_the_motion_ends_is_not_said_to_have_arrived(rig):
+    link = rig.moving(plan([START, END], LIMITS).duration)
+    del rig.bus.servos[3]
+    with pytest.raises(LinkError, match=r"servo 3 .* has stopped answering"):
+        wait_for_rest(link, rig.clock)
+
+
 def test_a_dead_bus_is_told_from_a_lost_servo(rig):
     link = rig.moving(0.3)
     rig.bus.servos.clear()
