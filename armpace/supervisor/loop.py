@@ -108,6 +108,8 @@ class Supervisor:
             self._listener("Interrupted. The arm is finishing the motion that it holds, and will rest.")
         while not self._refresh().at_rest:
             self._clock.sleep(TICK)
+        if faults := self._status.line_faults:
+            self._listener(f"Times that the line damaged, lost or delayed data: {faults}. Check the cable.")
         if self._fault is not None:
             raise self._fault
 
