@@ -1,5 +1,6 @@
 """What only the C firmware has: a counter that wraps, a servo loop, and limits of its own."""
 
+import os
 import subprocess
 
 import numpy as np
@@ -13,7 +14,7 @@ from armpace.io.links.segment.pieces import to_seconds, to_ticks
 from armpace.io.sim import virtual
 from armpace.limits import Limits
 from armpace.trajectory import Trajectory
-from tests.firmware.board import SOURCES, compile_in
+from tests.firmware.board import ENVIRONMENT, SOURCES, compile_in
 from tests.io.links.motions import braked, s_curve, spline, touched_limits, window
 from tests.io.sim.test_device import DATA, LIMITS, MOVE, SESSION, ask, opened
 
@@ -114,6 +115,12 @@ def test_the_arms_own_jerk_limit_is_checked(new_board):
     board = opened(new_board([0.0, 0.0], limits=LIMITS))
     data = encode(1.0, s_curve([0.0, 0.0], [0.5, 1.0], jerk=10_010.0), 0, np.full(2, np.inf))
     assert ask(board, Chunk(SESSION, 1, 0, 1, data))[-2:] == (Verdict.BEYOND_LIMITS, 1)
+
+
+@pytest.mark.parametrize("arguments", ["0 8 1 0", "1000 0 1 0", "1000 16385 1 0", "1000 8 1 nan"])
+def test_it_does_not_start_with_a_bad_counter_capacity_or_position(firmware_build, arguments):
+    command = [firmware_build / "board", os.devnull, *arguments.split()]
+    assert subprocess.run(command, stdin=subprocess.DEVNULL, env=ENVIRONMENT).returncode == 2
 
 
 def test_it_calls_no_allocator_and_has_small_frames_of_fixed_size(firmware_build, tmp_path):

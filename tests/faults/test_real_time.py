@@ -1,0 +1,87 @@
+"""Faults on a real pseudo-terminal, in real time, with `armpace.run` as the host."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+
+import armpace
+from armpace.errors import LinkError
+from armpace.io.links.segment.host import SegmentLink
+from armpace.io.sim.device import Device
+from armpace.io.sim.terminal import open_terminal, relay
+from tests.faults.cable import DRIFT, WORST_DAMAGE, Faults, FaultyCable
+from tests.faults.judge import assert_cause_named, assert_planned, load_offers, noting_offers
+
+BAUD = 1_000_000
+LIMITS = armpace.Limits([3.0] * 6, 60.0, 2000.0)
+WAYPOINTS = np.cumsum(np.random.default_rng(0).uniform(-0.1, 0.35, (10, 6)), axis=0)
+BAD_LINE = {"damage": WORST_DAMAGE, "noise": 300, "drift": DRIFT}
+
+
+@contextmanager
+def served(cable):
+    """The name of a terminal with the cable behind it."""
+    stop, stopper = os.pipe()
+    with open_terminal() as (terminal, name), os.fdopen(stop, "rb"):
+        thread = threading.Thread(target=relay, args=(cable, terminal, stop))
+        thread.start()
+        try:
+            yield name
+        finally:
+            os.close(stopper)
+            thread.join()
+
+
+def host(port, note):
+    with patch.object(SegmentLink, "replace", noting_offers(note)):
+        return armpace.run(WAYPOINTS, LIMITS, port, baud=BAUD, lookahead=4)
+
+
+def doomed_host(port, path):
+    with Path(path).open("wb", buffering=0) as file:
+        host(port, lambda offer: file.write(pickle.dumps(offer)))
+
+
+@pytest.mark.parametrize(
+    ("faults", "new_device"),
+    [
+        (Faults(stalls=((0.1, "to_arm"), (0.4, "to_host")), capacity=60, **BAD_LINE), "simulator"),
+        (Faults(seed=1, stalls=((0.1, "to_host"),), capacity=60, **BAD_LINE), "firmware"),
+        (Faults(seed=2, ending="cut", **BAD_LINE), "firmware"),
+        (Faults(seed=3, ending="reset", after=0.2, **BAD_LINE), "simulator"),
+        (Faults(seed=4, ending="reboot", after=0.2, **BAD_LINE), "simulator"),
+    ],
+    indirect=["new_device"],
+)
+def test_the_arm_finishes_or_rests_on_a_planned_curve_and_the_host_says_why(faults, new_device):
+    cable, offers, error = FaultyCable(new_device(WAYPOINTS[0], faults.capacity), BAUD, faults), [], None
+    with served(cable) as port:
+        try:
+            host(port, offers.append)
+        except LinkError as raised:
+            error = raised
+    record = cable.device.finish()
+    assert (error is None) == (faults.ending is None), error
+    assert_planned(record, offers, WAYPOINTS, LIMITS, rebooted=faults.ending == "reboot")
+    assert_cause_named(error, cable, record, WAYPOINTS)
+
+
+def test_a_host_killed_in_mid_replacement_leaves_the_arm_to_rest_on_a_waypoint(tmp_path):
+    code = "import sys; from tests.faults.test_real_time import doomed_host; doomed_host(*sys.argv[1:])"
+    cable = FaultyCable(Device(WAYPOINTS[0]), BAUD, Faults(ending="kill"), kill=lambda: process.kill())
+    with served(cable) as port:
+        command = [sys.executable, "-c", code, port, tmp_path / "offers"]
+        process = subprocess.Popen(command, cwd=Path(__file__).parents[2])
+        assert process.wait() == -signal.SIGKILL
+    record = cable.device.finish()
+    assert 0 < record.waypoints_reached < len(WAYPOINTS) - 1
+    assert_planned(record, load_offers(tmp_path / "offers"), WAYPOINTS, LIMITS)
