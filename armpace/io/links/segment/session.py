@@ -159,7 +159,10 @@ class Session:
                 for message in self._read(left):
                     if isinstance(message, answer_type):
                         return message
-        self.fail("does not answer; check its power, its cable, its firmware and the baud rate")
+        self.fail(
+            "does not answer; check its power, its cable, its firmware, --link and the baud rate. "
+            f"`armpace probe {self.port.name}` tries the other rates and kinds"
+        )
 
     def _time_a_poll(self) -> float:
         report = self._ask(lambda: Poll(self.number, self.clock.now()), Status)
