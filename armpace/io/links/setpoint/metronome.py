@@ -12,7 +12,7 @@ from armpace.io.clock import Clock, SystemClock, VirtualClock
 # Does what is due, and gives the time at which to call it next, or None for never.
 Tick: TypeAlias = Callable[[], float | None]
 
-SWITCH_INTERVAL = 0.0002  # s for which another thread may keep the interpreter; Python's own is 5 ms
+SWITCH_INTERVAL = 0.0005  # s for which another thread may keep the interpreter; Python's own is 5 ms
 
 
 class Metronome(Clock, Protocol):
