@@ -16,7 +16,6 @@ from armpace.planner.lookahead.verify import Verdict, judge
 from armpace.planner.lookahead.window import STRAINED, Window
 
 KEPT_PIECES = (1, 2, 4, 8, 16)  # at a moving end, in successive attempts
-MARGINS = (0.004, 0.02, 0.08)  # share of the torque limits that a search keeps back, in successive attempts
 
 _Search = Callable[[Window, Rules, int], Outcome]
 
@@ -30,16 +29,19 @@ def improve(
     """
     if is_optimal(window, rules):
         return window, 0
-    used, found = 0, None
+    used, overstrained = 0, None
     for search in _searches(window, rules, phase, team):
         if used and candidates - used < phase.least:
             break
         found, more = _attempt(search, window, rules, candidates - used, phase.least)
         used += more
+        if found is None and search in phase.strained:
+            continue
         verdict = Verdict.NO_BETTER if found is None else judge(found, window, rules)
         if verdict is not Verdict.OVERSTRAINED:
             return found if found is not None and verdict is Verdict.BETTER else window, used
-    return window if found is None else _slowed(found, window, rules), used
+        overstrained = found
+    return window if overstrained is None else _slowed(overstrained, window, rules), used
 
 
 def is_optimal(window: Window, rules: Rules) -> bool:
@@ -57,11 +59,9 @@ def _rests(window: Window, rules: Rules) -> bool:
 
 def _searches(window: Window, rules: Rules, phase: Phase, team: Team | None) -> Iterator[_Search]:
     """Ways to search, each for when the one before has gone over a limit on torque or tool speed."""
-    if phase.strained is None or rules.robot is None or not window.notes[:, STRAINED].any():
+    if not (phase.strained and rules.robot is not None and window.notes[:, STRAINED].any()):
         yield lambda window, rules, candidates: phase.search(window, rules, candidates, team)
-    if phase.strained is not None:
-        for margin in MARGINS:
-            yield partial(phase.strained, margin=margin)
+    yield from phase.strained
 
 
 def _attempt(search: _Search, window: Window, rules: Rules, candidates: int, least: int) -> Outcome:
@@ -101,6 +101,8 @@ def _kept_ends(window: Window, rules: Rules) -> Iterator[tuple[int, int]]:
         head, tail = kept * starts, kept * ends
         if head < counts[0] and tail < counts[-1] and head + tail < len(window.durations):
             yield head, tail
+    if starts and len(counts) > 1:
+        yield counts[0], 0
 
 
 def _inside(window: Window, head: int, tail: int) -> Window:
@@ -115,5 +117,8 @@ def _with_ends(inside: Window, window: Window, head: int, tail: int) -> Window:
     end = len(window.durations) - tail
     durations = np.concatenate((window.durations[:head], inside.durations, window.durations[end:]))
     states = np.concatenate((window.states[:head], inside.states[:-1], window.states[end:]))
-    first = inside.first + head * (inside.first > 0) + tail * (inside.first == len(inside.durations))
+    grown = len(durations) - len(window.durations)
+    first = np.select(
+        (window.first <= head, window.first >= end), (window.first, window.first + grown), inside.first + head
+    )
     return Window(window.points, inside.notes, first, durations, states)

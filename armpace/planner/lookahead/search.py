@@ -36,8 +36,8 @@ class Phase:
         most: Candidates that it would like.
         least: Candidates with fewer than which it is not worth starting.
         pieces: The most pieces that it usually leaves in a segment, for judging wire time.
-        strained: Like `search`, but in this process and keeping to torque and tool speed, of whose limits it
-            holds back the share `margin`. Without it, a candidate that breaks them is slowed or dropped.
+        strained: Searches in this process that keep to torque and tool speed, to try in turn where those
+            bind. Without any, a candidate that breaks them is slowed uniformly or dropped.
     """
 
     name: str
@@ -45,7 +45,7 @@ class Phase:
     most: int
     least: int
     pieces: int
-    strained: Callable[..., Outcome] | None = None
+    strained: tuple[Callable[[Window, Rules, int], Outcome], ...] = ()
 
 
 class Method(NamedTuple):

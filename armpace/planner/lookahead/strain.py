@@ -9,7 +9,7 @@ from armpace.errors import LimitError
 from armpace.jit import copy_into, kernel
 from armpace.kinematics.model import BODY, COULOMB, MASS
 from armpace.kinematics.robot import Robot
-from armpace.kinematics.strain import coulomb_share, find_excess, new_bench, peak_excess, slowdown
+from armpace.kinematics.strain import coulomb_share, find_use, joint_of, new_bench, peak_use, slowdown
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import LOAD, STRAINED, TOOL_SPEED, Target, Window
 
@@ -100,8 +100,8 @@ def _keeps(model: Floats, notes: Floats, first: Ints, durations: Floats, states:
     for s in range(len(notes)):
         copy_into(model[-2, MASS:], notes[s, LOAD:])
         own = slice(first[s], first[s + 1])
-        for peak in peak_excess(model, notes[s, TOOL_SPEED], durations[own], states[own]).flat:
-            if not peak <= 0:
+        for peak in peak_use(model, notes[s, TOOL_SPEED], durations[own], states[own]).flat:
+            if not peak <= 1:
                 return False
     return True
 
@@ -110,14 +110,14 @@ def _keeps(model: Floats, notes: Floats, first: Ints, durations: Floats, states:
 def _slowdown(
     model: Floats, notes: Floats, first: Ints, durations: Floats, states: Floats
 ) -> tuple[float, int, int, int]:
-    """The greatest `slowdown` of any segment, with that segment, its piece and the channel."""
+    """The greatest `slowdown` of any segment, with that segment, its piece and the joint."""
     worst = (0.0, 0, 0, 0)
     for s in range(len(notes)):
         copy_into(model[-2, MASS:], notes[s, LOAD:])
         own = slice(first[s], first[s + 1])
         factor, piece, channel = slowdown(model, notes[s, TOOL_SPEED], durations[own], states[own])
         if factor > worst[0]:
-            worst = (factor, s, first[s] + piece, channel)
+            worst = (factor, s, first[s] + piece, joint_of(model, channel))
     return worst
 
 
@@ -126,8 +126,9 @@ def _weakest_at_rest(model: Floats, position: Floats) -> tuple[int, float]:
     """A joint that cannot both hold a position and leave it, and the torque that this takes; or -1."""
     bench = new_bench(model, 1)
     copy_into(bench.motion, position)
-    find_excess(model, np.inf, bench, 1)
-    for joint in range(len(position)):
-        if not max(bench.excess[0, joint, 0], bench.excess[0, joint, 1]) + coulomb_share(model, joint) < 0:
+    find_use(model, np.inf, bench, 1)
+    for channel in range(bench.use.shape[1] - 1):
+        if not abs(bench.use[0, channel]) + coulomb_share(model, bench, channel) < 1:
+            joint = joint_of(model, channel)
             return joint, abs(bench.torque[0, joint]) + model[joint, COULOMB]
     return -1, 0.0

@@ -4,8 +4,9 @@ import numpy as np
 
 from armpace.arrays import Floats, Ints
 from armpace.jit import kernel, leaf
-from armpace.planner.lanes import WIDTH
+from armpace.planner.lanes import WIDTH, lanes, spread
 from armpace.planner.lookahead.coupled.rows import Arm, Strain, measure, open_strain
+from armpace.planner.lookahead.coupled.stations import stations_of
 from armpace.planner.lookahead.coupled.system import (
     Joined,
     add_joint,
@@ -16,6 +17,7 @@ from armpace.planner.lookahead.coupled.system import (
     open_joined,
     reset,
 )
+from armpace.planner.lookahead.newton.assemble import rate_of
 from armpace.planner.lookahead.newton.coordinator import Orders, Progress, agree, begin, propose
 from armpace.planner.lookahead.newton.group import Group, open_group
 from armpace.planner.lookahead.newton.harvest import blank_candidate, write_states
@@ -25,6 +27,7 @@ from armpace.planner.lookahead.newton.step import follow_step, rebuild, remember
 from armpace.planner.lookahead.window import STRAINED, Window
 
 NEAR = 0.9  # row value above which a segment is noted as strained: the next search comes straight here
+RENEWING = 12  # iteration from which every other takes derivatives anew; most searches are over by then
 PATIENCE = 40  # iterations
 
 
@@ -43,7 +46,9 @@ def search_coupled(
         reset(joined)
         for number, group in enumerate(groups):
             worst = max(worst, rebuild(layout, group, orders, progress))
-            _report(problem, group, number * WIDTH, orders, strain, joined, schur)
+            _report_states(problem, group, number * WIDTH, orders.times, strain)
+            for joint in range(number * WIDTH, min((number + 1) * WIDTH, joints)):
+                add_joint(layout, group, joint % WIDTH, joint, joined, schur)
         worst = max(worst, _update_strain(problem, arm, strain, orders, progress))
         add_strain(layout, strain, orders, progress, joined, schur)
         condense(joined, schur)
@@ -68,38 +73,39 @@ def search_coupled(
 
 
 @leaf
-def _report(
-    problem: Problem, group: Group, begin: int, orders: Orders, strain: Strain, joined: Joined, schur: Floats
-) -> None:
-    """Pass on the equations of a group whose first joint is `begin`, and its states at the knots."""
-    layout = problem.layout
-    for joint in range(begin, min(begin + WIDTH, problem.points.shape[1])):
-        add_joint(layout, group, joint - begin, joint, joined, schur)
-        controls, drift = group.curve.controls[:, joint - begin], group.drift[:, joint - begin]
-        for s in range(len(orders.times)):
-            for knot in range(layout.first[s] + s, layout.first[s + 1] + s + 1):
-                at, rate = knot + 2 * s, 1.0
-                for order in range(3):
-                    w = strain.stencils[knot, order]
-                    state = rate * (w[0] * controls[at] + w[1] * controls[at + 1] + w[2] * controls[at + 2])
-                    moved = rate * (w[0] * drift[at] + w[1] * drift[at + 1] + w[2] * drift[at + 2])
-                    strain.states[knot, order, joint], strain.drifts[knot, order, joint] = (
-                        state,
-                        moved - order * state,
-                    )
-                    rate /= orders.times[s]
-                strain.states[knot, 0, joint] += problem.points[s, joint]
+def _report_states(problem: Problem, group: Group, begin: int, times: Floats, strain: Strain) -> None:
+    """Pass on the states at the stations of a group whose first joint is `begin`."""
+    layout, controls, drift = problem.layout, lanes(group.curve.controls), lanes(group.drift)
+    spare = group.system.step  # it has been taken, and the next is not yet known
+    for s in range(len(times)):
+        first, count = stations_of(layout, s)
+        for n in range(count):
+            station, at = first + n, layout.first[s] + 3 * s + n // 2
+            for order in range(3):
+                plain, bounding = strain.stencils[0, station, order], strain.stencils[1, station, order]
+                state = moved = spread(0.0)
+                for m in range(3 + n % 2):
+                    state += plain[m] * controls[at + m]
+                    moved += bounding[m] * (drift[at + m] - order * controls[at + m])
+                rate = rate_of(times[s], order)
+                lanes(spare)[0], lanes(spare)[1] = rate * state, rate * moved
+                for joint in range(begin, min(begin + WIDTH, problem.points.shape[1])):
+                    origin = problem.points[s, joint] if order == 0 else 0.0
+                    strain.states[station, order, joint] = origin + spare[0, joint - begin]
+                    strain.drifts[station, order, joint] = spare[1, joint - begin]
 
 
 @leaf
 def _update_strain(problem: Problem, arm: Arm, strain: Strain, orders: Orders, progress: Progress) -> float:
     """Take the slacks' step, measure every segment, and return the greatest squared value."""
-    for knot in range(len(strain.slack)):
+    renew = (arm.careful or progress.iteration >= RENEWING) and progress.iteration % 2 == 0
+    for station in range(len(strain.slack)):
+        strain.known[station] &= not renew
         for channel in range(strain.slack.shape[1]):
-            strain.slack[knot, channel] += progress.length * strain.step[knot, channel]
+            strain.slack[station, channel] += progress.length * strain.step[station, channel]
     worst = 0.0
     for s in range(len(orders.times)):
-        worst = max(worst, measure(problem, arm, strain, s, orders.times[s]))
+        worst = max(worst, measure(problem, arm, strain, s))
     return worst
 
 
@@ -116,6 +122,7 @@ def _note_strained(window: Window, layout: Layout, strain: Strain, notes: Floats
     for segment in range(len(notes)):
         notes[segment, STRAINED] = 0.0
         if window.first[segment + 1] > window.first[segment]:
-            for value in strain.value[layout.first[s] + s : layout.first[s + 1] + s + 1].flat:
+            first, count = stations_of(layout, s)
+            for value in strain.value[first : first + count].flat:
                 notes[segment, STRAINED] = max(notes[segment, STRAINED], abs(value) > NEAR)
             s += 1

@@ -1,11 +1,9 @@
-"""Rows for torque and tool speed: one for each channel at each breakpoint.
+"""Rows for torque and tool speed: one for each channel at each station.
 
-Their values are exact at every iteration, and allow for the peak between breakpoints. Their derivatives come
-from finite differences, and are taken only once: fresher ones save no iterations.
-A row sleeps until it comes near its bound.
+Their values are exact at every iteration. Their derivatives come from finite differences at the breakpoints,
+and for torque alone it is mostly enough to take them once. A row sleeps until it comes near its bound.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +11,15 @@ import numpy as np
 from armpace.arrays import Flags, Floats
 from armpace.jit import copy_into, inner, leaf, total
 from armpace.kinematics.model import MASS
-from armpace.kinematics.strain import ABOVE, BELOW, Bench, coulomb_share, find_excess, new_bench
+from armpace.kinematics.strain import Bench, coulomb_share, find_use, joint_of, new_bench
 from armpace.limits import JERK, VELOCITY
-from armpace.planner.lookahead.coupled.knots import knot_stencils
+from armpace.planner.lookahead.coupled.stations import station_stencils, stations_of
 from armpace.planner.lookahead.newton.problem import Problem
 
-WAKING = 0.6  # value at which a row joins the equations
-FAR = 0.7  # share of a limit left, with which the peaks beside a knot cannot matter
+WAKING = 0.7  # value at which a row joins the equations
 NUDGE = 1e-6  # rad, rad/s or rad/s² for finite differences
 REVERSING = 0.1  # share of the velocity limit over which Coulomb friction is taken to change sides
-NARROWEST = 0.02  # share of a limit that a row keeps as its half-width, however little is left
+NARROWEST = 0.02  # share of a limit that a row keeps as its half-width, however much friction takes
 
 
 class Arm(NamedTuple):
@@ -34,45 +31,47 @@ class Arm(NamedTuple):
     origin: Floats  # (arm's joints,) with `direction`, the line that a single searched joint runs along
     direction: Floats  # empty if the searched joints are the arm's own
     margin: float  # share of each limit that is kept back for what the rows cannot see
+    careful: bool  # renew derivatives from the first iteration on, at twice the cost
 
 
 class Strain(NamedTuple):
-    """The rows. Unless noted, shapes are (knots, channels)."""
+    """The rows. Unless noted, shapes are (stations, channels)."""
 
-    stencils: Floats  # (knots, 3, 3)
-    states: Floats  # (knots, 3, joints) position, velocity and acceleration
-    drifts: Floats  # of those, against the logarithm of the segment's duration
-    derivatives: Floats  # (knots, channels, 3, joints) of the excess on the nearer side, signed as a value
-    state_step: Floats  # (3, joints) room to work in
-    known: Flags  # (knots,) whether it has derivatives
+    stencils: Floats  # from `station_stencils`
+    states: Floats  # (stations, 3, joints) position, velocity and acceleration
+    drifts: Floats  # of those, or of the Bézier points, against the logarithm of the segment's duration
+    derivatives: Floats  # (stations, channels, 3, joints) of the use
+    known: Flags  # (stations,) whether it has derivatives
     awake: Flags
     value: Floats
-    gain: Floats  # of the value, against the excess
+    gain: Floats  # of the value, against the use
     slack: Floats
     lower_dual: Floats
     upper_dual: Floats
     slope: Floats  # of the value, against the logarithm of the duration
-    step: Floats
+    step: Floats  # of the slack
     bench: Bench
 
 
 @inner
 def open_strain(problem: Problem, arm: Arm) -> Strain:
     """Rows that are all asleep."""
-    stencils = knot_stencils(problem.layout)
-    knots, channels, joints = len(stencils), len(arm.model), problem.points.shape[1]
-    r, motion = np.zeros((7, knots, channels)), np.zeros((2, knots, 3, joints))
-    longest = 0
+    stencils, joints = station_stencils(problem.layout), problem.points.shape[1]
+    samples = 3 * joints + 1
     for s in range(len(problem.times)):
-        longest = max(longest, problem.layout.first[s + 1] - problem.layout.first[s] + 1)
+        samples = max(samples, stations_of(problem.layout, s)[1])
+    bench = new_bench(arm.model, samples)
+    stations, channels = stencils.shape[1], bench.use.shape[1]
+    motion, derivatives = np.zeros((2, stations, 3, joints)), np.zeros((stations, channels, 3, joints))
+    known, awake = np.zeros((1, stations), np.bool_)[0], np.zeros((stations, channels), np.bool_)
+    r = np.zeros((7, stations, channels))
     return Strain(
         stencils,
         motion[0],
         motion[1],
-        np.zeros((knots, channels, 3, joints)),
-        np.zeros((3, joints)),
-        np.zeros(knots, np.bool_),
-        np.zeros((knots, channels), np.bool_),
+        derivatives,
+        known,
+        awake,
         r[0],
         r[1],
         r[2],
@@ -80,125 +79,117 @@ def open_strain(problem: Problem, arm: Arm) -> Strain:
         r[4],
         r[5],
         r[6],
-        new_bench(arm.model, max(2 * longest, 3 * joints + 1)),
+        bench,
     )
 
 
 @leaf
-def measure(problem: Problem, arm: Arm, strain: Strain, s: int, duration: float) -> float:
-    """Bring segment s's rows up to date with its knots' states, and return their greatest squared value."""
-    first = problem.layout.first
-    knot, count = first[s] + s, first[s + 1] - first[s]
-    copy_into(arm.model[-2, MASS:], arm.loads[s])
-    for k in range(count + 1):
-        _put_sample(arm, strain, 2 * k, knot + k, 0.0)
-        if k < count:
-            _put_sample(arm, strain, 2 * k + 1, knot + k, problem.layout.shares[first[s] + k] * duration)
-    find_excess(arm.model, arm.tool_speeds[s], strain.bench, 2 * count + 1)
+def any_awake(strain: Strain, station: int) -> bool:
+    """Whether a station has a row in the equations."""
+    awake = False
+    for channel in range(strain.awake.shape[1]):
+        awake |= strain.awake[station, channel]
+    return awake
 
-    worst = 0.0
-    for k in range(count + 1):
-        if not (_is_end(problem, s, k) and _is_smooth(problem)):  # else its state is given
-            for channel in range(len(arm.model)):
-                above = _excess(problem, arm, strain.bench, s, k, channel, ABOVE)
-                below = _excess(problem, arm, strain.bench, s, k, channel, BELOW)
-                gain = 1 / max(-(above + below) / 2, NARROWEST)
-                value = 1 + above * gain if above > below else -1 - below * gain
-                strain.value[knot + k, channel], strain.gain[knot + k, channel] = value, gain
-                strain.awake[knot + k, channel] |= abs(value) > WAKING
-                worst = max(worst, value * value)
-    _differentiate(arm, strain, s, knot, count + 1)
+
+@leaf
+def measure(problem: Problem, arm: Arm, strain: Strain, s: int) -> float:
+    """Bring segment s's rows up to date with its stations' states; return their greatest squared value."""
+    first, count = stations_of(problem.layout, s)
+    copy_into(arm.model[-2, MASS:], arm.loads[s])
+    for n in range(count):
+        _put_sample(arm, strain.states[first + n], strain.bench.motion, n)
+    find_use(arm.model, arm.tool_speeds[s], strain.bench, count)
+
+    worst, smooth = 0.0, total(problem.limits[JERK]) < np.inf
+    for n in range(count):
+        # The window's end states are given, unless acceleration may jump there.
+        if not (smooth and first + n in (0, len(strain.states) - 1)):
+            for channel in range(strain.awake.shape[1]):
+                worst = max(worst, _measure_row(problem, arm, strain, first, n, count, channel))
+    for station in range(first, first + count):
+        if not strain.known[station] and any_awake(strain, station):
+            _differentiate(arm, strain, s, station, (station - first) % 2 == 1)
     return worst
 
 
 @leaf
-def _is_end(problem: Problem, s: int, k: int) -> bool:
-    """Whether knot k of segment s is the window's first or last."""
-    return bool(problem.layout.first[s] + k in (0, len(problem.layout.shares)))
+def _put_sample(arm: Arm, state: Floats, motion: Floats, sample: int) -> None:
+    for order in range(3):
+        for joint in range(motion.shape[2]):
+            if len(arm.direction):
+                motion[order, sample, joint] = (
+                    arm.origin[joint] * (order == 0) + arm.direction[joint] * state[order, 0]
+                )
+            else:
+                motion[order, sample, joint] = state[order, joint]
 
 
 @leaf
-def _is_smooth(problem: Problem) -> bool:
-    return total(problem.limits[JERK]) < np.inf
+def _measure_row(
+    problem: Problem, arm: Arm, strain: Strain, first: int, n: int, count: int, channel: int
+) -> float:
+    """Set a row's value and wake it if need be. Returns the squared value."""
+    uses, at = strain.bench.use[:, channel], (first + n, channel)
+    use = 2 * uses[n] - (uses[n - 1] + uses[n + 1]) / 2 if n % 2 else uses[n]
+    up, down = _friction(problem, arm, strain.bench, n, count, channel)
+    strain.gain[at] = 1 / max(1 - arm.margin - (up + down) / 2, NARROWEST)
+    strain.value[at] = value = (use + (up - down) / 2) * strain.gain[at]
+    strain.awake[at] |= abs(value) > WAKING
+    return float(value * value)
 
 
 @leaf
-def _put_sample(arm: Arm, strain: Strain, sample: int, knot: int, length: float) -> None:
-    """Put a knot's state on the bench or, given its piece's length, the state in the middle of that piece."""
-    state, motion, t = strain.states[knot], strain.bench.motion, length / 2
-    for joint in range(motion.shape[2]):
-        own, scale, origin = (
-            (0, arm.direction[joint], arm.origin[joint]) if len(arm.direction) else (joint, 1.0, 0.0)
-        )
-        q, v, a = state[0, own], state[1, own], state[2, own]
-        change = (strain.states[knot + 1, 2, own] - a) / 2 if length else 0.0
-        motion[0, sample, joint] = origin + scale * (q + t * (v + t * (a / 2 + change / 6)))
-        motion[1, sample, joint] = scale * (v + t * (a + change / 2))
-        motion[2, sample, joint] = scale * (a + change)
-
-
-@leaf
-def _excess(problem: Problem, arm: Arm, bench: Bench, s: int, k: int, channel: int, side: int) -> float:
-    """The excess at knot k, with friction, the margin, and room for the peaks in the pieces beside it."""
-    count, here = problem.layout.first[s + 1] - problem.layout.first[s], bench.excess[2 * k, channel, side]
-    if here < -FAR and not coulomb_share(arm.model, channel):
-        return float(here + arm.margin)
-    friction = _friction(problem, arm, bench, k, count, channel, side)
-    clearance = 0.0
-    for other in (k - 1, k + 1):
-        if 0 <= other <= count:
-            there = bench.excess[2 * other, channel, side]
-            bulge = bench.excess[k + other, channel, side] - (here + there) / 2
-            if bulge > 0:
-                # A parabola stays under a bound if the roots of its ends' clearances add up to 2 √bulge.
-                spare = max(-(there + friction) - arm.margin / 2, 0.0)
-                needed = max(2 * math.sqrt(bulge) - math.sqrt(spare), 0.0) ** 2
-                clearance = max(clearance, needed if _is_end(problem, s, other) else min(needed, bulge))
-    return float(here + friction + clearance + arm.margin)
-
-
-@leaf
-def _friction(problem: Problem, arm: Arm, bench: Bench, k: int, count: int, channel: int, side: int) -> float:
-    """No less than what Coulomb friction adds anywhere beside knot k, but continuous in the velocities."""
-    coulomb = coulomb_share(arm.model, channel)
+def _friction(
+    problem: Problem, arm: Arm, bench: Bench, n: int, count: int, channel: int
+) -> tuple[float, float]:
+    """No less than Coulomb friction adds near station n, upward and downward; but it changes gradually."""
+    coulomb, joint = coulomb_share(arm.model, bench, channel), joint_of(arm.model, channel)
     if not coulomb:
-        return 0.0
-    fastest = -np.inf
-    for sample in range(max(2 * k - 2, 0), min(2 * k + 2, 2 * count) + 1):
-        fastest = max(fastest, bench.motion[1, sample, channel] * (1 if side == ABOVE else -1))
-    own, scale = (0, abs(arm.direction[channel])) if len(arm.direction) else (channel, 1.0)
-    band = REVERSING * problem.limits[VELOCITY, own] * scale + 1e-300
-    return coulomb * min(max(2 + 2 * fastest / band, -1.0), 1.0)
+        return 0.0, 0.0
+    highest, lowest = -np.inf, np.inf
+    for sample in range(max(n - 2 + n % 2, 0), min(n + 3 - n % 2, count)):
+        highest, lowest = (
+            max(highest, bench.motion[1, sample, joint]),
+            min(lowest, bench.motion[1, sample, joint]),
+        )
+    own, scale = (0, abs(arm.direction[joint])) if len(arm.direction) else (joint, 1.0)
+    band = REVERSING * problem.limits[VELOCITY, own] * scale / 2 + 1e-300
+    return coulomb * min(max(2 + highest / band, -1.0), 1.0), coulomb * min(max(2 - lowest / band, -1.0), 1.0)
 
 
 @leaf
-def _differentiate(arm: Arm, strain: Strain, s: int, first_knot: int, knots: int) -> None:
-    """Differentiate at each knot that has a row awake and no derivatives."""
-    joints = strain.states.shape[2]
-    for knot in range(first_knot, first_knot + knots):
-        if strain.known[knot] or not _any_awake(strain, knot):
-            continue
-        state, excess = strain.states[knot], strain.bench.excess
+def _differentiate(arm: Arm, strain: Strain, s: int, station: int, middle: bool) -> None:
+    """Find a station's derivatives. A middle takes the mean of those beside it."""
+    for breakpoint_ in range(station - middle, station + 2, 2):
+        if not strain.known[breakpoint_]:
+            _take_differences(arm, strain, s, breakpoint_)
+    if middle:
+        own, left, right = (
+            strain.derivatives[station].flat,
+            strain.derivatives[station - 1].flat,
+            strain.derivatives[station + 1].flat,
+        )
+        for i in range(strain.derivatives[station].size):
+            own[i] = (left[i] + right[i]) / 2
+        strain.known[station] = True
+
+
+@leaf
+def _take_differences(arm: Arm, strain: Strain, s: int, station: int) -> None:
+    state, bench = strain.states[station], strain.bench
+    joints = state.shape[1]
+    for order in range(3):
+        for joint in range(joints):
+            kept = state[order, joint]
+            state[order, joint] += NUDGE
+            _put_sample(arm, state, bench.motion, order * joints + joint)
+            state[order, joint] = kept
+    _put_sample(arm, state, bench.motion, 3 * joints)
+    find_use(arm.model, arm.tool_speeds[s], bench, 3 * joints + 1)
+    for channel in range(bench.use.shape[1]):
         for order in range(3):
             for joint in range(joints):
-                kept = state[order, joint]
-                state[order, joint] += NUDGE
-                _put_sample(arm, strain, order * joints + joint, knot, 0.0)
-                state[order, joint] = kept
-        _put_sample(arm, strain, 3 * joints, knot, 0.0)
-        find_excess(arm.model, arm.tool_speeds[s], strain.bench, 3 * joints + 1)
-        for channel in range(len(arm.model)):
-            side, sign = (ABOVE, 1) if strain.value[knot, channel] > 0 else (BELOW, -1)
-            for order in range(3):
-                for joint in range(joints):
-                    change = excess[order * joints + joint, channel, side] - excess[3 * joints, channel, side]
-                    strain.derivatives[knot, channel, order, joint] = sign * change / NUDGE
-        strain.known[knot] = True
-
-
-@leaf
-def _any_awake(strain: Strain, knot: int) -> bool:
-    awake = False
-    for channel in range(strain.awake.shape[1]):
-        awake |= strain.awake[knot, channel]
-    return awake
+                change = bench.use[order * joints + joint, channel] - bench.use[3 * joints, channel]
+                strain.derivatives[station, channel, order, joint] = change / NUDGE
+    strain.known[station] = True

@@ -8,7 +8,8 @@ from armpace.arrays import Floats, Ints
 from armpace.jit import inner, leaf
 from armpace.planner.chunked import add_outer_product, backward, chunk, column, factor, forward, inner_product
 from armpace.planner.lanes import WIDTH, chunks_of, spread
-from armpace.planner.lookahead.coupled.rows import Strain
+from armpace.planner.lookahead.coupled.rows import Strain, any_awake
+from armpace.planner.lookahead.coupled.stations import stations_of
 from armpace.planner.lookahead.newton.assemble import INSIDE, clear
 from armpace.planner.lookahead.newton.banded import REACH
 from armpace.planner.lookahead.newton.coordinator import Orders, Progress
@@ -17,9 +18,12 @@ from armpace.planner.lookahead.newton.layout import Layout, junction_after
 from armpace.planner.lookahead.newton.spline import fold
 from armpace.planner.lookahead.newton.step import DUAL_FLOOR
 
+SPAN = REACH + 1  # the most unknowns of one joint that a row reaches
+
 # The rows' second derivatives are not computed. These stand in for them, as shares of a limit.
 BENDING = 1.0  # for each rad² of position
 WHIRLING = 0.5  # for each (rad/s)² of velocity, as a multiple of the inertia that the row feels
+VEERING = 1.0  # the same for tool speed, as a multiple of its squared derivative
 
 
 class Joined(NamedTuple):
@@ -31,7 +35,8 @@ class Joined(NamedTuple):
     sides: Floats  # the coupling to each shared unknown, then the gradient
     step: Floats
     row: Floats  # zero, but for the row that is being added
-    spans: Floats  # (knots, 3, REACH) each knot's state against its segment's unknowns from k on, in seconds
+    spans: Floats  # (stations, 3, SPAN) each station's stencil on the unknowns, in seconds
+    state_step: Floats  # (3, joints) room to work in
 
 
 @inner
@@ -46,13 +51,14 @@ def open_joined(layout: Layout, joints: int) -> Joined:
         for joint in range(joints):
             last[i * joints + joint] = (reached + 1) * joints - 1
     return Joined(
-        np.zeros((len(last), (chunk((REACH + 1) * joints) + 2) * WIDTH)),
+        np.zeros((len(last), (chunk(SPAN * joints) + 2) * WIDTH)),
         last,
         np.zeros(size),
         np.zeros((layout.first_shared[-1] + 1, size)),
         np.zeros(size),
         np.zeros(size),
-        np.zeros((len(layout.shares) + segments, 3, REACH)),
+        np.zeros((2 * len(layout.shares) + segments, 3, SPAN)),
+        np.zeros((3, joints)),
     )
 
 
@@ -73,7 +79,7 @@ def add_joint(layout: Layout, group: Group, lane: int, joint: int, joined: Joine
         u = i * joints + joint
         joined.inverse[u] = system.free[i, lane]
         joined.sides[-1, u] = system.gradient[i, lane]
-        for k in range(REACH + 1):
+        for k in range(SPAN):
             if u + k * joints > joined.last[u]:
                 break
             joined.matrix[u, column(u, u + k * joints)] = system.band[i, k, lane]
@@ -95,16 +101,19 @@ def add_strain(
     """Add the rows that are awake."""
     joints = strain.states.shape[2]
     for s in range(len(orders.times)):
-        for k in range(layout.first[s + 1] - layout.first[s] + 1):
-            knot, begin = layout.first[s] + s + k, (layout.first[s] + k) * joints
-            if strain.known[knot]:
-                reach = _write_span(layout, orders.times, s, k, strain.stencils[knot], joined.spans[knot])
+        first, count = stations_of(layout, s)
+        for n in range(count):
+            station, begin = first + n, (layout.first[s] + n // 2) * joints
+            if any_awake(strain, station):
+                reach = _write_span(
+                    layout, orders.times, s, n, strain.stencils[1, station], joined.spans[station]
+                )
                 for channel in range(strain.awake.shape[1]):
-                    if strain.awake[knot, channel]:
-                        _write_row(strain, knot, channel, joined, begin, reach)
-                        terms = _row_terms(strain, knot, channel, progress.barrier)
+                    if strain.awake[station, channel]:
+                        _write_row(strain, station, channel, joined, begin, reach)
+                        terms = _row_terms(strain, station, channel, progress.barrier)
                         _add_row(joined, begin, begin + reach * joints, terms, layout.first_shared[s], schur)
-                _add_damping(strain, knot, joined, begin, reach, progress.proximity)
+                _add_damping(strain, station, joined, begin, reach, progress.proximity)
 
 
 @leaf
@@ -123,15 +132,19 @@ def _add_row(
 
 
 @leaf
-def _add_damping(strain: Strain, knot: int, joined: Joined, begin: int, reach: int, proximity: float) -> None:
-    """Hold back a knot's position and velocity. Without this the path would wander, and never settle."""
-    span, joints = joined.spans[knot], strain.states.shape[2]
+def _add_damping(
+    strain: Strain, station: int, joined: Joined, begin: int, reach: int, proximity: float
+) -> None:
+    """Hold back a station's position and velocity. Without this the path would wander, and never settle."""
+    span, joints = joined.spans[station], strain.states.shape[2]
     on_position = on_velocity = 0.0
     for channel in range(strain.awake.shape[1]):
-        force = proximity * abs(strain.upper_dual[knot, channel] - strain.lower_dual[knot, channel])
+        force = proximity * abs(strain.upper_dual[station, channel] - strain.lower_dual[station, channel])
         on_position += BENDING * force
         for joint in range(joints):
-            on_velocity += WHIRLING * force * abs(strain.derivatives[knot, channel, 2, joint])
+            on_velocity += WHIRLING * force * abs(strain.derivatives[station, channel, 2, joint])
+            if channel == strain.awake.shape[1] - 1:
+                on_velocity += VEERING * force * strain.derivatives[station, channel, 1, joint] ** 2
     for m in range(reach):
         for n in range(m, reach):
             entry = on_position * span[0, m] * span[0, n] + on_velocity * span[1, m] * span[1, n]
@@ -140,29 +153,29 @@ def _add_damping(strain: Strain, knot: int, joined: Joined, begin: int, reach: i
 
 
 @leaf
-def _write_span(layout: Layout, times: Floats, s: int, k: int, stencil: Floats, span: Floats) -> int:
-    """A knot's stencil in terms of the unknowns, and how many of them it reaches."""
-    tail = layout.first[s + 1] - layout.first[s] - k  # the first that follows the next segment
-    rate = 1.0
+def _write_span(layout: Layout, times: Floats, s: int, n: int, stencil: Floats, span: Floats) -> int:
+    """The stencil of a segment's station n in terms of the unknowns, and how many of them it reaches."""
+    tail = layout.first[s + 1] - layout.first[s] - n // 2  # the first that follows the next segment
+    rate, reach = 1.0, 3 + n % 2
     for order in range(3):
         weights = span[order]
-        for m in range(REACH):
-            weights[m] = stencil[order, m] * rate if m < 3 else 0.0
-        if tail < 3:
-            junction = junction_after(layout, times, s)
-            weights[tail], weights[tail + 1], weights[tail + 2] = fold(
-                junction, weights[tail], weights[tail + 1], weights[tail + 2]
+        for m in range(SPAN):
+            weights[m] = stencil[order, m] * rate if m < reach else 0.0
+        if tail < reach:
+            folded = fold(
+                junction_after(layout, times, s), weights[tail], weights[tail + 1], weights[tail + 2]
             )
+            weights[tail], weights[tail + 1], weights[tail + 2] = folded
         rate /= times[s]
-    return int(tail + 3 if tail < 3 else 3)
+    return int(tail + 3 if tail < reach else reach)
 
 
 @leaf
-def _write_row(strain: Strain, knot: int, channel: int, joined: Joined, begin: int, reach: int) -> None:
+def _write_row(strain: Strain, station: int, channel: int, joined: Joined, begin: int, reach: int) -> None:
     derivatives, span, gain = (
-        strain.derivatives[knot, channel],
-        joined.spans[knot],
-        strain.gain[knot, channel],
+        strain.derivatives[station, channel],
+        joined.spans[station],
+        strain.gain[station, channel],
     )
     joints = derivatives.shape[1]
     for m in range(reach):
@@ -173,28 +186,28 @@ def _write_row(strain: Strain, knot: int, channel: int, joined: Joined, begin: i
 
 
 @leaf
-def _row_terms(strain: Strain, knot: int, channel: int, barrier: float) -> tuple[float, float, float]:
+def _row_terms(strain: Strain, station: int, channel: int, barrier: float) -> tuple[float, float, float]:
     """A row's curvature, gradient and slope. One that has just woken gets its slack and duals here."""
-    at = knot, channel
+    at = station, channel
     if strain.lower_dual[at] == 0:
         x = strain.slack[at] = min(max(strain.value[at], -INSIDE), INSIDE)
         strain.lower_dual[at], strain.upper_dual[at] = barrier / (1 + x), barrier / (1 - x)
     x = strain.slack[at]
     residual = strain.value[at] - x
     # The slope is taken at the slack, as in the joints' own rows; these too fall with the duration squared.
-    strain.slope[at] = _change(strain, knot, channel, strain.drifts[knot]) + 2 * residual
+    strain.slope[at] = _change(strain, station, channel, strain.drifts[station]) + 2 * residual
     weight = strain.lower_dual[at] / (1 + x) + strain.upper_dual[at] / (1 - x)
     return weight, 2 * barrier * x / ((1 - x) * (1 + x)) + weight * residual, strain.slope[at]
 
 
 @leaf
-def _change(strain: Strain, knot: int, channel: int, states: Floats) -> float:
-    """What a change of a knot's state, shape (3, joints), does to a row's value."""
+def _change(strain: Strain, station: int, channel: int, states: Floats) -> float:
+    """What a change of a station's state, shape (3, joints), does to a row's value."""
     change = 0.0
     for order in range(3):
         for joint in range(states.shape[1]):
-            change += strain.derivatives[knot, channel, order, joint] * states[order, joint]
-    return float(change * strain.gain[knot, channel])
+            change += strain.derivatives[station, channel, order, joint] * states[order, joint]
+    return float(change * strain.gain[station, channel])
 
 
 @leaf
@@ -225,14 +238,15 @@ def find_strain_steps(
     """Find the slacks' steps and take the duals'; return the greatest share of any row's room used."""
     joints, crowding = strain.states.shape[2], 0.0
     for s in range(len(orders.times)):
-        move = orders.move[layout.first_shared[s]]
-        for knot in range(layout.first[s] + s, layout.first[s + 1] + s + 1):
-            if strain.known[knot]:
-                steps = joined.step[(knot - s) * joints : len(joined.last)]
-                _find_state_step(joined.spans[knot], steps, strain.state_step)
+        (first, count), move = stations_of(layout, s), orders.move[layout.first_shared[s]]
+        for station in range(first, first + count):
+            if any_awake(strain, station):
+                steps = joined.step[(layout.first[s] + (station - first) // 2) * joints :]
+                _find_state_step(joined.spans[station], steps, joined.state_step)
                 for channel in range(strain.awake.shape[1]):
-                    if strain.awake[knot, channel]:
-                        crowding = max(crowding, _step_row(strain, knot, channel, move, barrier))
+                    if strain.awake[station, channel]:
+                        change = _change(strain, station, channel, joined.state_step)
+                        crowding = max(crowding, _step_row(strain, station, channel, change, move, barrier))
     return crowding
 
 
@@ -242,18 +256,18 @@ def _find_state_step(span: Floats, steps: Floats, state_step: Floats) -> None:
     for order in range(3):
         for joint in range(joints):
             change = 0.0
-            for m in range(REACH):
+            for m in range(SPAN):
                 change += span[order, m] * steps[m * joints + joint] if span[order, m] else 0.0
             state_step[order, joint] = change
 
 
 @leaf
-def _step_row(strain: Strain, knot: int, channel: int, move: float, barrier: float) -> float:
-    at = knot, channel
+def _step_row(
+    strain: Strain, station: int, channel: int, change: float, move: float, barrier: float
+) -> float:
+    at = station, channel
     x, lower, upper = strain.slack[at], strain.lower_dual[at], strain.upper_dual[at]
-    change = (
-        strain.value[at] - x + _change(strain, knot, channel, strain.state_step) + strain.slope[at] * move
-    )
+    change += strain.value[at] - x + strain.slope[at] * move
     strain.lower_dual[at] = max((barrier - lower * change) / (1 + x), DUAL_FLOOR * lower)
     strain.upper_dual[at] = max((barrier + upper * change) / (1 - x), DUAL_FLOOR * upper)
     strain.step[at] = change

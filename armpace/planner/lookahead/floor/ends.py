@@ -41,12 +41,13 @@ def extend_moving(window: Window, end: Floats, target: Target, rules: Rules) -> 
 
 
 def stop_from(state: Floats, limits: Limits, which: str) -> tuple[Floats, Floats]:
-    """Durations and states that bring a state to rest. `which` names the state in the error if none do."""
+    """Durations and states that bring a state to rest. `which` is "start", or "end" if time is reversed."""
     for order in (VELOCITY, ACCELERATION):
         over = np.abs(state[order]) > limits.table[order] * (1 + 1e-12)
         if over.any():
             joint = int(np.argmax(over))
             value, bound, name = state[order, joint], limits.table[order, joint], QUANTITIES[order]
+            value = -value if (which, order) == ("end", VELOCITY) else value
             given = f"the {which} {name} of {limits.label(joint)} is {value:.10g}"
             raise LimitError(f"{given}, beyond its limit of {bound:.10g}", joint, name, value, bound)
     durations, states = brake(state, limits.table)

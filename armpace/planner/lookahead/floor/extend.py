@@ -73,6 +73,8 @@ def _extend(
     own = np.empty(2, np.int64)
     own[0], own[1] = 0, len(move)
     sound = obeys(Window(longer.points[-2:], longer.notes[-1:], own, move, move_states), limits)
+    for joint in range(joints):  # a move whose duration overflowed has no pieces, and so breaks no limit
+        sound = sound and move_states[0, 0, joint] == points[-1, joint]
     return sound, (longer.points, longer.notes, longer.first, longer.durations, longer.states)
 
 

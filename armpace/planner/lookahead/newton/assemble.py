@@ -26,13 +26,9 @@ INSIDE = 0.7  # slacks start no further out than this, which leaves the first st
 
 # Joints with time to spare are drawn towards a steady speed along their own line, the harder the less far
 # they have to go. The pull has the weight of the barrier, so in the end it costs no time.
-PULL = (
-    0.0,
-    1.0,
-    0.05,
-    0.0005,
-)  # strength by order, against the barrier's, for a value of distance / duration^order
-LEAST_UNIT = 0.1  # share of a limit that stands in for that value where there is next to no distance
+PULL = (0.0, 1.0, 0.02, 0.0002)  # by order, against the barrier, for a value of distance / duration^order
+IDLING = 0.2  # share of a joint's briskest pace that stands in for the distance where it has next to none
+TINY = 1e-6  # squared share of a limit below which a motion is not worth calming further
 
 
 @leaf
@@ -91,14 +87,14 @@ def assemble(layout: Layout, group: Group, orders: Orders, progress: Progress) -
     clear(gradient)
     for i in range(len(band)):
         clear(band[i])
-    worst = spread(0.0)
+    worst, pace = spread(0.0), _briskest_pace(group, orders.times)
     for s in range(len(orders.times)):
         for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
             clear(coupling[column])
             clear(lanes(system.direct)[column])
         for kind in range(KINDS):
             if rows_of(layout, s, kind)[1]:
-                worst = larger(worst, _add_rows(layout, group, s, kind, orders, progress))
+                worst = larger(worst, _add_rows(layout, group, s, kind, orders, progress, pace))
         junction, tail = junction_after(layout, orders.times, s), layout.first[s + 1]
         _fold_band(junction, band, tail)
         _fold_vector(junction, gradient, tail)
@@ -108,23 +104,20 @@ def assemble(layout: Layout, group: Group, orders: Orders, progress: Progress) -
 
 
 @leaf
-def _add_rows(layout: Layout, group: Group, s: int, kind: int, orders: Orders, progress: Progress) -> Lanes:
+def _add_rows(
+    layout: Layout, group: Group, s: int, kind: int, orders: Orders, progress: Progress, pace: Lanes
+) -> Lanes:
     """Add a segment's rows of one kind, on its own control points; the caller folds the last three."""
     rows, system, barrier, order = group.rows, group.system, progress.barrier, order_of(kind)
-    scale, slack, lower, upper = (
-        lanes(rows.scale),
-        lanes(rows.slack),
-        lanes(rows.lower_dual),
-        lanes(rows.upper_dual),
-    )
+    scale, slack = lanes(rows.scale), lanes(rows.slack)
+    lower, upper = lanes(rows.lower_dual), lanes(rows.upper_dual)
     coupling, direct, distance = lanes(system.coupling), lanes(system.direct), lanes(group.distances)[s]
     first_row, count = rows_of(layout, s, kind)
     start, timing, per_second = layout.first[s], layout.first_shared[s], rate_of(orders.times[s], order)
-    unit = distance * scale[first_row + count // 2] * per_second
-    pull, steady = (
-        barrier * PULL[order] / (unit * unit + LEAST_UNIT**2),
-        unit if order == VELOCITY else spread(0.0),
+    pull, steady = _calm(
+        distance, IDLING * pace * orders.times[s], scale[first_row + count // 2] * per_second, order
     )
+    pull *= barrier
     worst = spread(0.0)
     for k in range(count):
         row, at, slider = first_row + k, start + 3 * s + k, timing + 1 + k
@@ -151,6 +144,24 @@ def _add_rows(layout: Layout, group: Group, s: int, kind: int, orders: Orders, p
             )
             direct[slider, 1] = weight * slide * slope
     return worst
+
+
+@leaf
+def _briskest_pace(group: Group, times: Floats) -> Lanes:
+    """Each joint's greatest mean speed over a segment, or its speed at the start or the end."""
+    state = lanes(group.curve.junctions)
+    high, low = larger(state[0, 1], state[-1, 1]), smaller(state[0, 1], state[-1, 1])
+    for s in range(len(times)):
+        mean = lanes(group.distances)[s] / times[s]
+        high, low = larger(high, mean), smaller(low, mean)
+    return larger(high, 0 - low)
+
+
+@leaf
+def _calm(distance: Lanes, least: Lanes, gain: Lanes, order: int) -> tuple[Lanes, Lanes]:
+    """The strength of the pull on a segment's rows of one order, and the value that it pulls towards."""
+    squared = (distance * distance + least * least) * gain * gain + TINY
+    return PULL[order] / squared, distance * gain if order == VELOCITY else spread(0.0)
 
 
 @leaf

@@ -21,6 +21,9 @@ TO_BOUNDARY = 0.99  # share of its room that a row may use up in one step
 LONGEST_MOVE = 0.4  # in the logarithm of a duration; the equations are linear only so far
 SETTLED = 0.05  # a move that is not worth another iteration
 STIFFENING = 4.0  # growth of the proximal term at the last barrier; saturated joints wander without it
+SWING = 0.1  # size of two opposite moves in a row from which a duration is braked
+BRAKING = 8.0  # growth of its brake at each such swing
+RELEASE = 0.5  # and its decay otherwise
 LANDING = 4  # last iterations allowed, which all but freeze the durations so as to end on a feasible curve
 LANDING_STIFFENING = 30.0
 CUSHION = 2.0  # mean durations; a segment with nothing to do keeps about 1 % of one
@@ -35,6 +38,8 @@ class Orders(NamedTuple):
     move: Floats  # their step
     times: Floats  # (segments,) s
     best_times: Floats
+    last_moves: Floats  # (segments,) of the logarithm of each duration
+    brakes: Floats  # (segments,) s; extra weight that holds back a duration which swings to and fro
     cushions: Floats  # (segments,) s; keeps a segment between cut corners from shrinking to nothing
 
 
@@ -57,9 +62,8 @@ def begin(problem: Problem, iterations: int) -> tuple[Orders, Progress]:
     """The state before the first iteration."""
     layout, segments = problem.layout, len(problem.times)
     size = layout.first_shared[-1]
-    orders = Orders(
-        np.zeros(size), np.zeros(size), np.zeros(segments), np.zeros(segments), np.zeros(segments)
-    )
+    own = np.zeros((5, segments))
+    orders = Orders(np.zeros(size), np.zeros(size), own[0], own[1], own[2], own[3], own[4])
     copy_into(orders.times, problem.times)
     for s in range(segments):
         timing = layout.first_shared[s]
@@ -90,7 +94,7 @@ def _along_line(problem: Problem, s: int, k: int) -> float:
 def propose(layout: Layout, orders: Orders, progress: Progress, schur: Floats, worst: float) -> Progress:
     """Judge the present curve, and unless it ends the search, turn the joints' reports into `orders.move`."""
     duration, feasible = total(orders.times), worst <= FEASIBLE
-    improved = feasible and duration < progress.best
+    improved = feasible and duration < progress.best and progress.iteration > 0  # the guess is no find
     if improved:
         copy_into(orders.best_times, orders.times)
     done = (feasible and progress.settled) or progress.left <= 1 or not worst + duration < np.inf
@@ -98,7 +102,7 @@ def propose(layout: Layout, orders: Orders, progress: Progress, schur: Floats, w
         for s in range(len(orders.times)):
             timing = layout.first_shared[s]
             cushion = progress.barrier * orders.cushions[s] / orders.times[s]
-            schur[timing, timing] += progress.proximity * (orders.times[s] + cushion)
+            schur[timing, timing] += progress.proximity * (orders.times[s] + cushion) + orders.brakes[s]
             schur[-1, timing] += orders.times[s] - cushion
         _solve_dense(schur, orders.move)
     best = duration if improved else progress.best
@@ -120,7 +124,13 @@ def agree(layout: Layout, orders: Orders, progress: Progress, crowding: float) -
     """Choose how much of the step to take, move the shared unknowns, and set the next barrier."""
     longest = 0.0
     for s in range(len(orders.times)):
-        longest = max(longest, abs(orders.move[layout.first_shared[s]]))
+        move = orders.move[layout.first_shared[s]]
+        longest = max(longest, abs(move))
+        if move * orders.last_moves[s] < -(SWING**2):
+            orders.brakes[s] = BRAKING * (orders.brakes[s] + progress.barrier)
+        else:
+            orders.brakes[s] *= RELEASE
+        orders.last_moves[s] = move
     length = min(1.0, TO_BOUNDARY / crowding, LONGEST_MOVE / longest)
     for k in range(len(orders.shared)):
         orders.shared[k] += length * orders.move[k]

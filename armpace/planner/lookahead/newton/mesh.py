@@ -10,7 +10,7 @@ from armpace.arrays import Floats, Ints
 from armpace.jit import inner, leaf, total
 from armpace.limits import ACCELERATION, JERK, VELOCITY
 from armpace.planner.lookahead.floor.scurve import Shape, duration_of, line_shape
-from armpace.planner.lookahead.window import DEVIATION, SEARCHED, SPEED, Window
+from armpace.planner.lookahead.window import DEVIATION, SEARCHED, SPEED, STRAINED, TOOL_SPEED, Window
 
 FEWEST = 3  # pieces that can join any two states
 EQUAL = 4  # pieces of a new segment, which lose up to 7 % of its time until they are refined
@@ -35,9 +35,7 @@ def choose_mesh(window: Window, moves: Ints, limits: Floats, polish: bool) -> tu
     for s, move in enumerate(moves):
         own, pieces = shares[first[s] :], window.durations[window.first[move] : window.first[move + 1]]
         times[s] = total(pieces)
-        shape = line_shape(window.points[move], window.points[move + 1], limits, window.notes[move, SPEED])
-        if duration_of(shape) == 0:  # a loop back to a moving start
-            shape = Shape(SHORTEST * times[s], times[s] / 2, 0.0)
+        shape = _expected_shape(window, move, limits, times[s])
         if window.notes[move, SEARCHED]:
             count = _keep(own, pieces, times[s])
         else:
@@ -48,10 +46,31 @@ def choose_mesh(window: Window, moves: Ints, limits: Floats, polish: bool) -> tu
                 count = _taper(own, count, True, _headroom(window.states[-1], limits, -1.0) / times[s])
         if polish or s < FRONT:
             rise = _rise(shape) * duration_of(shape) / times[s]
+            longest = FINE_ENOUGH if window.notes[move, STRAINED] else 1.0  # strain varies in the cruise too
             narrow = window.notes[move, DEVIATION] < np.inf  # which coarse pieces serve badly
-            count = _refine(own, count, rise, 0.0 if polish or narrow else FINE_ENOUGH)
+            count = _refine(own, count, rise, 0.0 if polish or narrow else FINE_ENOUGH, longest)
         first[s + 1] = first[s] + count
     return first, shares[: first[-1]], times
+
+
+@leaf
+def _expected_shape(window: Window, s: int, limits: Floats, duration: float) -> Shape:
+    """How a segment would be driven from rest to rest, which shows where its pieces need to be short."""
+    start, end, speed = window.points[s], window.points[s + 1], window.notes[s, SPEED]
+    shape = line_shape(start, end, limits, speed)
+    if duration_of(shape) == 0:  # a loop back to a moving start
+        return Shape(SHORTEST * duration, duration / 2, 0.0)
+    if window.notes[s, STRAINED] and window.notes[s, TOOL_SPEED] < np.inf:  # it cruises at a lower speed
+        return line_shape(start, end, limits, min(speed, _cruising_time(start, end, limits) / duration))
+    return shape
+
+
+@leaf
+def _cruising_time(start: Floats, end: Floats, limits: Floats) -> float:
+    longest = 0.0
+    for joint in range(len(start)):
+        longest = max(longest, abs(end[joint] - start[joint]) / limits[VELOCITY, joint])
+    return longest
 
 
 @leaf
@@ -114,12 +133,12 @@ def _cut_anew(shares: Floats, shape: Shape, leading: bool) -> int:
 
 
 @leaf
-def _refine(shares: Floats, count: int, rise: float, finest: float) -> int:
+def _refine(shares: Floats, count: int, rise: float, finest: float, longest: float) -> int:
     """Halve pieces until they are short enough; those far from both ends, in the cruise, may stay longer."""
     piece, start = 0, 0.0
     while piece < count:
         inland = min(start, 1 - start - shares[piece])
-        if shares[piece] * PER_RISE > max(rise, 2 * inland) and shares[piece] > finest and count < MOST:
+        if shares[piece] > max(min(max(rise, 2 * inland) / PER_RISE, longest), finest) and count < MOST:
             count = _split(shares, count, piece, 0.5)
         else:
             start += shares[piece]

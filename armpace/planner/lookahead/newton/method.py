@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from armpace.planner.lookahead.coupled.method import search_strained
+from armpace.planner.lookahead.coupled.method import strained_searches
 from armpace.planner.lookahead.newton.fused import search_fused
 from armpace.planner.lookahead.newton.teamwork import search_with_team
 from armpace.planner.lookahead.rules import Rules
@@ -20,7 +20,7 @@ def _search(polish: bool, window: Window, rules: Rules, candidates: int, team: T
 
 
 def _phase(name: str, polish: bool, least: int, pieces: int) -> Phase:
-    return Phase(name, partial(_search, polish), MOST, least, pieces, partial(search_strained, polish))
+    return Phase(name, partial(_search, polish), MOST, least, pieces, strained_searches(polish))
 
 
 NEWTON = Method(
