@@ -1,6 +1,7 @@
 """What every part of a motion must obey."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from numbers import Real
 
@@ -41,9 +42,8 @@ class Rules:
         else:
             limits, robot = robot_or_limits, None
         if robot is None and np.isfinite(limits.torque).any():
-            raise InputError(
-                "torque limits need the arm's masses: pass a robot from load_robot, not its limits"
-            )
+            advice = "bare limits have no masses, so their torque is not kept to; pass the robot itself"
+            warnings.warn(advice, stacklevel=3)
         rules = cls(
             limits,
             math.inf if max_deviation is None else float(max_deviation),
