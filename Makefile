@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: $(INSTALLED)
 	$(BIN)/armpace run examples/puma560.csv --robot puma560 --port sim --cluster local --lookahead 4
@@ -17,6 +17,12 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# All take about a quarter of an hour. Choose some with ONLY, as in: make bench ONLY="motion push"
+ONLY ?= motion push torque lookahead startup kinematics paper cluster serial_link setpoints
+bench: $(INSTALLED)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'
+	set -e; for name in $(ONLY); do echo; echo "# $$name"; tests/offline $(BIN)/python -m benchmarks.$$name; done
 
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("armpace needs Python 3.11 or later: make PYTHON=python3.11")'

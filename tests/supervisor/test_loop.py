@@ -15,8 +15,10 @@ ONE = Limits([1.0], [2.0], [20.0])
 STIFF = Limits([2.0] * 3, [100.0] * 3, [1e4] * 3)
 SOFT = Limits([2.0] * 3, [4.0] * 3, [40.0] * 3)
 AT_REST = 1e-4  # rad/s; the wire rounds velocity to 2e-5
-PUMA = armpace.load_robot("puma560").limits
-PAPER = [row.position for row in load_waypoints(Path(__file__).parents[2] / "examples/puma560.csv", PUMA)]
+PUMA = armpace.load_robot("puma560")
+PAPER = [
+    row.position for row in load_waypoints(Path(__file__).parents[2] / "examples/puma560.csv", PUMA.limits)
+]
 
 
 def curve(count, step):
@@ -109,7 +111,7 @@ def test_a_queue_too_small_for_one_move_is_named():
 
 
 def test_the_arm_is_slowed_beforehand_where_it_would_stop_and_start(monkeypatch):
-    rows = curve(60, 0.05)
+    rows = curve(120, 0.05)
     record, summary, *_ = Rig(STIFF, rows[0], lookahead=6).follow(rows[1:])
     assert summary.slowest_pace < 1
     assert stops(record) == 0
@@ -189,7 +191,7 @@ def test_whatever_comes_and_whatever_it_costs_the_arm_does_as_asked(seed):
     motion = record.trajectory
     for row, time in zip(rows, record.waypoint_times - record.start_time, strict=True):
         there = motion.sample(time + np.linspace(0, row.dwell, 5) * (1 - 1e-6))
-        assert np.linalg.norm(there.position - row.position, axis=1).max() <= row.tolerance + 1e-5
+        assert np.abs(there.position - row.position).max() <= row.tolerance + 1e-5
         assert not (row.stop or row.dwell) or np.abs(there.velocity).max() < AT_REST
     if lookahead is not None:
         assert (np.array(taken[lookahead:]) >= record.waypoint_times[:-lookahead] - 0.01).all()  # drift

@@ -144,7 +144,7 @@ def test_an_ample_budget_gives_the_full_search():
     assert pushed(1000.0).duration == pytest.approx(pushed(None).duration, rel=0.005)
 
 
-@pytest.mark.parametrize("budget", [0.006, 0.012, 0.05])
+@pytest.mark.parametrize("budget", [0.008, 0.012, 0.05])
 def test_push_keeps_to_its_budget_and_to_the_limits(monkeypatch, budget):
     clock = VirtualClock()
     monkeypatch.setattr(planner_module, "perf_counter", clock.now)

@@ -16,7 +16,8 @@ from armpace.planner.lookahead.verify import is_valid
 from armpace.planner.lookahead.window import Target, Window
 
 ROOT = Path(__file__).parents[4]
-PUMA = load_robot("puma560").limits
+ROBOT = load_robot("puma560")
+PUMA = Limits(*ROBOT.limits.table[1:4], ROBOT.limits.position_min, ROBOT.limits.position_max)
 POINTS = np.radians(np.loadtxt(ROOT / "examples/puma560.csv", delimiter=",", skiprows=2))
 PHASES = CLASSIC.each_waypoint + CLASSIC.polish
 
