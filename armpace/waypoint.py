@@ -10,6 +10,16 @@ from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
 
+LINE_ANGLE = 0.01  # rad by which the tool may turn off a line unless told otherwise: 1 mm at 10 cm
+FINEST = 1e-5  # m and rad; ten times what inverse kinematics and the wire resolve
+
+
+class Placement(Protocol):
+    """Stands for `armpace.Pose`, which the values cannot import."""
+
+    @property
+    def oriented(self) -> bool: ...
+
 
 class Payload(Protocol):
     """Stands for `armpace.Body`, which the values cannot import."""
@@ -20,21 +30,24 @@ class Payload(Protocol):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Waypoint:
-    """A joint position with requests. Wherever one is accepted, so is a plain row of numbers.
+    """A joint position or a pose, with requests. Wherever one is accepted, so is either of those alone.
 
     Attributes:
-        position: One value a joint, rad.
-        tolerance: Each joint may pass this far from the position, rad. The arm still stops
-            exactly on a waypoint where it comes to rest.
+        position: One value a joint, rad; or for the tool, a `Pose` or a 4x4 matrix.
+        tolerance: How far off the arm may pass: each joint from a joint position, rad, or the tool from a
+            pose, m. The arm still stops exactly on a waypoint where it comes to rest.
         stop: Come to rest here.
         dwell: Seconds to wait here. Above zero it implies `stop`.
         speed: Share of the velocity limits, above 0 and up to 1, allowed on the way to this waypoint.
         tool_speed: A cap on the tool's speed on the way to this waypoint, m/s.
         payload: What the tool carries from this waypoint on, until another says otherwise: a mass in kg at
             the tool frame's origin, or a `Body`. It replaces the robot's own payload.
+        line: Come here in a straight line of the tool, and stay within so many metres of it.
+        angle_tolerance: How far the tool's orientation may be off, rad, at a pose and along a line. Without
+            it, a pose is solved exactly and a line is held within 0.01 rad.
     """
 
-    position: ArrayLike
+    position: ArrayLike | Placement
     _: KW_ONLY
     tolerance: float = 0.0
     stop: bool = False
@@ -42,6 +55,8 @@ class Waypoint:
     speed: float = 1.0
     tool_speed: float | None = None
     payload: float | Payload | None = None
+    line: float | None = None
+    angle_tolerance: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("tolerance", "dwell"):
@@ -61,5 +76,10 @@ class Waypoint:
             raise InputError(
                 f"payload must be a Body or a finite mass in kg, zero or more; got {self.payload!r}"
             )
+        for name, unit in (("line", "m"), ("angle_tolerance", "rad")):
+            value = getattr(self, name)
+            number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (value is None or (number and FINEST <= float(value) < math.inf)):
+                raise InputError(f"{name} must be a tolerance in {unit}, {FINEST:g} or more; got {value!r}")
         if not isinstance(self.stop, bool | np.bool_):
             raise InputError(f"stop must be True or False; got {self.stop!r}")

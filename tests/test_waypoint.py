@@ -29,3 +29,10 @@ def test_numpy_scalars_are_accepted():
 def test_a_bad_request_is_named(name, value):
     with pytest.raises(InputError, match=name):
         Waypoint([0], **{name: value})
+
+
+@pytest.mark.parametrize("name", ["line", "angle_tolerance"])
+@pytest.mark.parametrize("value", [True, 0, 1e-6, np.inf, np.nan, "1"])
+def test_a_line_needs_a_real_tolerance(name, value):
+    with pytest.raises(InputError, match=f"{name} must be a tolerance"):
+        Waypoint([0], **{name: value})

@@ -68,7 +68,7 @@ def _load(
     from armpace.kinematics.body import Body
     from armpace.kinematics.pose import Pose
 
-    offset, load = _numbers("--tool", tool, 3, 6), _numbers("--payload", payload, 1, 4)
+    offset, load = numbers_in("--tool", tool, 3, 6), numbers_in("--payload", payload, 1, 4)
     return load_robot(
         robot,
         velocity=_per_joint("--velocity", velocity),
@@ -82,7 +82,7 @@ def _load(
         locked=dict(map(_locked_joint, lock or [])),
         tool=Pose(offset[:3], rpy=offset[3:] or None) if offset else None,
         payload=Body(load[0], load[1:] or (0, 0, 0)) if load else None,
-        gravity=_numbers("--gravity", gravity, 3),
+        gravity=numbers_in("--gravity", gravity, 3),
     )
 
 
@@ -106,7 +106,7 @@ def _with_robot(command: Command, annotation: object) -> Command:
     return wrapper
 
 
-def _numbers(option: str, text: str | None, *counts: int) -> list[float] | None:
+def numbers_in(option: str, text: str | None, *counts: int) -> list[float] | None:
     """The numbers between commas, which must be as many as one of the counts if any is given."""
     if text is None:
         return None
@@ -120,7 +120,7 @@ def _numbers(option: str, text: str | None, *counts: int) -> list[float] | None:
 
 
 def _per_joint(option: str, text: str | None) -> float | list[float] | None:
-    numbers = _numbers(option, text)
+    numbers = numbers_in(option, text)
     return numbers[0] if numbers and len(numbers) == 1 else numbers
 
 

@@ -5,12 +5,20 @@ import gc
 import sys
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from armpace.cli.options import robot_option
-from armpace.cli.planning import MaxDeviation, Search, Table, require_distinct, table_named
+from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.planning import (
+    MaxDeviation,
+    MaxToolSpeed,
+    Near,
+    Search,
+    Table,
+    require_distinct,
+    table_named,
+)
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
@@ -30,7 +38,9 @@ def plan(
         typer.Option(metavar="N", min=1, help="Fix each segment knowing only N waypoints ahead, not all."),
     ] = None,
     max_deviation: MaxDeviation = None,
+    max_tool_speed: MaxToolSpeed = None,
     search: Search = "newton",
+    near: Near = None,
 ) -> None:
     """Plan the motion through a table of waypoints, and say how long it takes."""
     from armpace.io.trajectories import save_trajectory
@@ -40,10 +50,19 @@ def plan(
     require_distinct(waypoints, output)
     _skip_blas_probe()
     atexit.register(gc.freeze)  # collecting numba's objects on the way out would take a third of the time
-    rows = load_waypoints(table_named(waypoints), robot.limits)
-    trajectory = plan(rows, robot, lookahead, max_deviation=max_deviation, search=search)
+    rows = load_waypoints(table_named(waypoints), robot)
+    trajectory = plan(
+        rows,
+        robot,
+        lookahead,
+        max_deviation=max_deviation,
+        max_tool_speed=max_tool_speed,
+        search=search,
+        near=numbers_in("--near", near),
+    )
     if output is not None:
-        save_trajectory(trajectory, output, names=robot.limits.names, rate=rate)
+        payloads = [cast(float | None, row.payload) for row in rows]
+        save_trajectory(trajectory, output, names=robot.limits.names, rate=rate, payloads=payloads)
     print(
         f"Waypoints: {len(rows) - 1} after the start. Duration: {trajectory.duration:.3f} s. "
         f"Deviation from the straight lines: {trajectory.deviation:.4g} rad.",

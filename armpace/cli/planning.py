@@ -20,6 +20,13 @@ MaxDeviation = Annotated[
         help="Stray no further from the straight lines between waypoints; 0 follows them.",
     ),
 ]
+MaxToolSpeed = Annotated[
+    float | None, typer.Option(metavar="M/S", help="A cap on the speed of the tool frame's origin.")
+]
+Near = Annotated[
+    str | None,
+    typer.Option(metavar="Q,Q...", help="If the first row is a pose: rough joint positions for it, rad."),
+]
 Search = Annotated[
     str,
     typer.Option(

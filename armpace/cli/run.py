@@ -8,8 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
-from armpace.cli.options import robot_option
-from armpace.cli.planning import MaxDeviation, Search, Table, require_distinct, table_named
+from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.planning import (
+    MaxDeviation,
+    MaxToolSpeed,
+    Near,
+    Search,
+    Table,
+    require_distinct,
+    table_named,
+)
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,7 +55,9 @@ def run(
         typer.Option(metavar="N", min=1, help="Waypoints ahead of the arm. Default: from braking distance."),
     ] = None,
     max_deviation: MaxDeviation = None,
+    max_tool_speed: MaxToolSpeed = None,
     search: Search = "newton",
+    near: Near = None,
     approach: Annotated[
         bool, typer.Option("--approach", help="If the arm is not at the first row, move it there slowly.")
     ] = False,
@@ -87,7 +97,9 @@ def run(
         port,
         lookahead=lookahead,
         max_deviation=max_deviation,
+        max_tool_speed=max_tool_speed,
         search=search,
+        near=numbers_in("--near", near),
         cluster=cluster,
         link=link,
         baud=baud,

@@ -4,19 +4,29 @@ import csv
 import json
 import os
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
+from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.atomic import write_atomically
+from armpace.kinematics.body import Body
 from armpace.trajectory import Trajectory
 
 FORMAT = "armpace-trajectory"
 VERSION = 1
 _ARRAYS = ("durations", "states", "waypoint_indices", "waypoints")  # as `Trajectory` names them
+
+
+class Saved(NamedTuple):
+    """All that a JSON file holds."""
+
+    trajectory: Trajectory
+    names: tuple[str, ...]
+    payloads: list[Body | None]  # from each waypoint on; None for the robot's own
 
 
 def save_trajectory(
@@ -25,6 +35,7 @@ def save_trajectory(
     *,
     names: Sequence[str] | None = None,
     rate: float = 1000.0,
+    payloads: Sequence[float | Body | None] | None = None,
 ) -> None:
     """Write a trajectory to a file, whole or not at all.
 
@@ -34,18 +45,20 @@ def save_trajectory(
             suffix, such as /dev/stdout, gets samples.
         names: The joints' names. The default is j1, j2, ...
         rate: Samples a second, for CSV.
+        payloads: The `Waypoint.payload` of each waypoint, so that `armpace check` knows what is carried when.
     """
     if names is None:
         names = [f"j{joint + 1}" for joint in range(trajectory.joints)]
     _require_names(names, trajectory.joints)
+    carried = _carried(payloads, trajectory)
     suffix = Path(path).suffix.lower()
     if suffix not in ("", ".csv", ".json"):
         raise InputError(f"cannot write {path}: a trajectory file ends in .csv or .json")
     with write_atomically(path) as file:
         if suffix == ".json":
-            _write_pieces(trajectory, names, file)
+            _write_pieces(Saved(trajectory, tuple(names), carried), file)
         else:
-            _write_samples(trajectory, names, rate, file)
+            _write_samples(Saved(trajectory, tuple(names), carried), rate, file)
 
 
 def load_trajectory(path: str | os.PathLike[str], *, names: Sequence[str] | None = None) -> Trajectory:
@@ -58,36 +71,80 @@ def load_trajectory(path: str | os.PathLike[str], *, names: Sequence[str] | None
     Raises:
         InputError: The file is unreadable, malformed, for other joints, or from a newer armpace.
     """
-    trajectory, saved = load_named_trajectory(path)
+    trajectory, saved, _ = load_saved(path)
     if names is not None and tuple(names) != saved:
         raise InputError(f"{path} is for the joints {', '.join(saved)}, not {', '.join(names)}")
     return trajectory
 
 
-def load_named_trajectory(path: str | os.PathLike[str]) -> tuple[Trajectory, tuple[str, ...]]:
-    """The trajectory in a JSON file, and the names of its joints."""
+def load_saved(path: str | os.PathLike[str]) -> Saved:
+    """The trajectory in a JSON file, with the names of its joints and its payloads."""
     document = _read_json(Path(path))
     try:
         _require_format(document)
         trajectory = Trajectory(*(document[key] for key in _ARRAYS))
         _require_names(document["joints"], trajectory.joints)
+        payloads = _carried(_bodies(document.get("payloads")), trajectory)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return trajectory, tuple(document["joints"])
+    return Saved(trajectory, tuple(document["joints"]), payloads)
 
 
-def _write_samples(trajectory: Trajectory, names: Sequence[str], rate: float, file: TextIO) -> None:
-    samples = trajectory.sample_at_rate(rate)
-    headings = [name + suffix for suffix in ("", "_velocity", "_acceleration") for name in names]
+def _carried(payloads: Sequence[float | Body | None] | None, trajectory: Trajectory) -> list[Body | None]:
+    """What is carried from each waypoint on, given what each changes."""
+    count = len(trajectory.waypoints)
+    if payloads is None:
+        return [None] * count
+    if not isinstance(payloads, Sized) or len(payloads) != count:
+        raise InputError(
+            f"payloads needs one entry for each of {count} waypoints; got {reprlib.repr(payloads)}"
+        )
+    carried: list[Body | None] = [None]
+    for given in payloads:
+        carried.append(carried[-1] if given is None else given if isinstance(given, Body) else Body(given))
+    return carried[1:]
+
+
+def _bodies(entries: Any) -> list[Body | None] | None:
+    try:
+        return None if entries is None else [None if entry is None else Body(**entry) for entry in entries]
+    except TypeError:
+        raise InputError(
+            "each of the payloads must be null, or have a mass, a centre and an inertia"
+        ) from None
+
+
+def _entry(body: Body) -> dict[str, object]:
+    return {"mass": body.mass, "centre": body.centre.tolist(), "inertia": body.inertia.tolist()}
+
+
+def _mass_cells(saved: Saved, times: Floats) -> list[list[float | None]]:
+    """The payload's cell in each row, if any waypoint names one."""
+    if not any(saved.payloads):
+        return [[]] * len(times)
+    if any(body and (body.centre.any() or body.inertia.any()) for body in saved.payloads):
+        raise InputError("CSV holds only a payload's mass, not its centre or inertia; save as .json")
+    changes = saved.trajectory.waypoint_times[1:]
+    changes = changes[changes < saved.trajectory.duration]  # the last sample belongs to the last move
+    cells = [[body and body.mass] for body in saved.payloads]
+    return [cells[waypoint] for waypoint in np.searchsorted(changes, times, side="right")]
+
+
+def _write_samples(saved: Saved, rate: float, file: TextIO) -> None:
+    samples = saved.trajectory.sample_at_rate(rate)
+    headings = [name + suffix for suffix in ("", "_velocity", "_acceleration") for name in saved.names]
     table = np.column_stack((samples.time, samples.position, samples.velocity, samples.acceleration))
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["time", *headings])
-    writer.writerows(row.tolist() for row in table)
+    masses = _mass_cells(saved, samples.time)
+    writer.writerow(["time", *headings, *(["payload"] if masses[0] else [])])
+    writer.writerows(row.tolist() + mass for row, mass in zip(table, masses, strict=True))
 
 
-def _write_pieces(trajectory: Trajectory, names: Sequence[str], file: TextIO) -> None:
-    arrays = {key: getattr(trajectory, key).tolist() for key in _ARRAYS}
-    document = {"format": FORMAT, "version": VERSION, "joints": list(names), **arrays}
+def _write_pieces(saved: Saved, file: TextIO) -> None:
+    arrays = {key: getattr(saved.trajectory, key).tolist() for key in _ARRAYS}
+    document = {"format": FORMAT, "version": VERSION, "joints": list(saved.names), **arrays}
+    if any(saved.payloads):
+        document["payloads"] = [body and _entry(body) for body in saved.payloads]
     entries = (
         f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()
     )

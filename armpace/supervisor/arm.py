@@ -1,7 +1,8 @@
 """Reaching the arm that a port names, and finding where it stands."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +41,21 @@ class Arm(NamedTuple):
 @contextmanager
 def open_arm(wiring: Wiring, limits: Limits, start: Floats) -> Iterator[Arm]:
     """Connect to the arm on a port. "sim" starts a simulated one that stands at `start`."""
-    port, baud = wiring.port, wiring.baud
     with ExitStack() as stack:
-        if wiring.kind != SEGMENT or not isinstance(port, str):
-            wiring = stack.enter_context(simulated(wiring, start)) if port == SIMULATOR else wiring
-            yield Arm(stack.enter_context(open_setpoint_link(wiring, limits, brake)), None)
-            return
-        simulator = stack.enter_context(start_simulator(start, baud)) if port == SIMULATOR else None
-        link = stack.enter_context(closing(open_link(simulator.port if simulator else port, limits, baud)))
-        yield Arm(link, simulator)
+        simulator = None
+        if wiring.port == SIMULATOR and wiring.kind == SEGMENT:
+            simulator = stack.enter_context(start_simulator(start, wiring.baud))
+            wiring = replace(wiring, port=simulator.port)
+        elif wiring.port == SIMULATOR:
+            wiring = stack.enter_context(simulated(wiring, start))
+        yield Arm(stack.enter_context(open_real_arm(wiring, limits)), simulator)
+
+
+def open_real_arm(wiring: Wiring, limits: Limits) -> AbstractContextManager[Link]:
+    """Connect to an arm that is already on its port."""
+    if wiring.kind == SEGMENT and isinstance(wiring.port, str):
+        return closing(open_link(wiring.port, limits, wiring.baud))
+    return open_setpoint_link(wiring, limits, brake)
 
 
 def standing_position(link: Link, limits: Limits, approach: bool) -> Floats:

@@ -43,7 +43,7 @@ class Courier:
         """Seconds to spare once the arm has accepted the whole course, or None if it came too late."""
         motion = course.window.trajectory()
         due = self.link.now() + self.link.wire_time(len(motion.durations))
-        accepted = self.link.replace(course.start, motion, course.behind)
+        accepted = self.link.replace(course.start, motion, course.reached)
         answered = self.link.now()
         self._overrun.observe(max(answered - due, 0.0))
         if not self._counted(accepted):

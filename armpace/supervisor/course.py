@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.planner.lookahead.window import DWELL, Window
+from armpace.planner.lookahead.window import DWELL, VIA, Window
 
 
 class Course(NamedTuple):
-    """A window with a place in time. Waypoints are numbered from the start of the run, which is 0."""
+    """A window with a place in time. Points, vias included, are numbered from the run's start, which is 0."""
 
     start: float  # s on the arm's clock, at which the window begins
     window: Window
-    behind: int  # waypoints that the arm has reached by then
+    behind: int  # points that the arm has reached by then
     sent: int  # leading segments of the window that the arm holds; they end at rest
+    reached: int = 0  # the waypoints among the points behind
 
     @staticmethod
     def at_rest(position: Floats, until: float) -> Course:
@@ -25,8 +26,13 @@ class Course(NamedTuple):
 
     @property
     def newest(self) -> int:
-        """Number of the last waypoint."""
+        """Number of the last point."""
         return self.behind + self.window.segments
+
+    @property
+    def newest_waypoint(self) -> int:
+        """Number of the waypoint that the last point is, or leads to."""
+        return self.reached + _waypoints_in(self.window) + int(self.window.notes[-1:, VIA].sum())
 
     @property
     def unsent(self) -> int:
@@ -47,11 +53,17 @@ class Course(NamedTuple):
         """What is left at a good place to plan again, at this time or soon after."""
         elapsed, held = self.window.part(0, self.sent).cut(time - self.start)
         window = Window.join((held, self.window.part(self.sent)))
-        return Course(self.start + elapsed, window, self.behind + self.sent - held.segments, held.segments)
+        passed = self.sent - held.segments
+        reached = self.reached + _waypoints_in(self.window.part(0, passed))
+        return Course(self.start + elapsed, window, self.behind + passed, held.segments, reached)
 
     def upto(self, point: int) -> Course:
         """The course as far as one of the window's points, at which it must be at rest."""
         return self._replace(window=self.window.part(0, point))
+
+
+def _waypoints_in(window: Window) -> int:
+    return window.segments - int(np.count_nonzero(window.notes[:, VIA]))
 
 
 def pieces_in(window: Window) -> int:

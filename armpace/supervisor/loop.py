@@ -8,6 +8,7 @@ from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.clock import Clock
 from armpace.io.links.link import ArmStatus, Link
+from armpace.io.links.segment.pieces import RESOLUTION
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.rules import Rules
@@ -59,7 +60,10 @@ class Supervisor:
         self._pace = Pace(settings.rules.limits, settings.lookahead, self._replanner.cycle)
         self._course = Course.at_rest(position, link.now())
         self._status: ArmStatus = link.status()
-        self._points = position[None]  # the waypoint that the arm last reached, and all taken since
+        self._points = position[None]  # the point that the arm last passed, and all taken since
+        self._vias: list[bool] = []  # whether each of those after the first is a via
+        self._passed = 0  # points, vias included
+        self._start: Target | None = None  # the first row, until a move leaves it, if the arm is only near it
         self._summary = Summary()
         self._uncounted = 0
         self._halted = False
@@ -81,14 +85,16 @@ class Supervisor:
         """Send nothing more, and let `follow` return once the arm rests. Safe from any thread or handler."""
         self._halted = True
 
-    def wait(self, seconds: float) -> None:
-        """Keep an arm that has not been given a waypoint yet where it is, for so long."""
-        self._course = self._course._replace(start=self._link.now() + seconds)
+    def begin_at(self, start: Target) -> None:
+        """Take where the arm stands, which is close to it, for the start, and wait there if it says so."""
+        self._course = self._course._replace(start=self._link.now() + start.dwell)
+        if np.abs(start.position - self._points[0]).max() > RESOLUTION[0]:
+            self._start = start
 
     def approach(self, start: Target) -> None:
         """Go to the start first. It is not counted as a waypoint reached."""
         self._uncounted = 1
-        self._points = np.vstack((self._points, start.position))
+        self._note(start)
         self._add(start)
 
     def follow(self, source: Source) -> None:
@@ -115,11 +121,21 @@ class Supervisor:
 
     def _refresh(self) -> ArmStatus:
         status = self._link.status()
-        if passed := status.waypoints_reached - self._status.waypoints_reached:
-            self._points = self._points[passed:]
+        if passed := self._newly_passed(status):
+            self._points, self._vias = self._points[passed:], self._vias[passed:]
+            self._passed += passed
             self._replanner.reconsider()
         self._status = status
         return status
+
+    def _newly_passed(self, status: ArmStatus) -> int:
+        """The arm reports the waypoints that it passes. For vias, the plan's times have to do."""
+        reported = status.waypoints_reached - self._status.waypoints_reached
+        if not any(self._vias):
+            return reported
+        points = [0, *(point for point, via in enumerate(self._vias, 1) if not via), len(self._vias) + 1]
+        planned = self._course.since(status.time).behind - self._passed
+        return min(max(planned, points[reported]), points[reported + 1] - 1)
 
     def _replan(self) -> bool:
         self._course, replan = self._replanner.replan(self._course)
@@ -137,17 +153,27 @@ class Supervisor:
         arrived: list[Target] = []
         try:
             while not self._full() and (waypoint := source.take(GATHER if arrived else patience)):
-                arrived.append(waypoint)
-                self._points = np.vstack((self._points, waypoint.position))
+                for target in (*self._lead_in(waypoint), waypoint):
+                    arrived.append(target)
+                    self._note(target)
         except (Exception, SystemExit) as error:
             self._give_up(source, error)
         # With stops the arm halts anyway; with waypoints to spare, the source is what it waits for.
         flowing = not any(waypoint.stop for waypoint in arrived)
         held_back = arrived and flowing and not source.ended and self._full()
-        self._extend(source, arrived, self._pace.speed(self._points) if held_back else 1.0)
+        self._extend(source, arrived, self._pace.speed(self._points, sum(self._vias)) if held_back else 1.0)
+
+    def _lead_in(self, first: Target) -> list[Target]:
+        """A line begins exactly on the first row, so an arm that is only near it must go there."""
+        start, self._start = self._start, None
+        return [start._replace(stop=1.0, dwell=0.0, via=1.0)] if start is not None and first.via else []
+
+    def _note(self, target: Target) -> None:
+        self._points = np.vstack((self._points, target.position))
+        self._vias.append(bool(target.via))
 
     def _full(self) -> bool:
-        return len(self._points) - 1 >= self._pace.wanted(self._points)
+        return self._pace.is_full(self._points, sum(self._vias))
 
     def _extend(self, source: Source, waypoints: list[Target], speed: float) -> None:
         if speed < self._summary.slowest_pace:

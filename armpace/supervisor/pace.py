@@ -27,22 +27,34 @@ class Pace:
         self._lookahead = lookahead
         self._cycle = cycle
 
-    def wanted(self, points: Floats) -> int:
-        """How many waypoints should lie ahead of an arm that has last reached points[0]."""
-        if self._lookahead is not None:
-            return self._lookahead
+    def is_full(self, points: Floats, vias: int) -> bool:
+        """Whether enough lies ahead of an arm that has last passed points[0]. So many of them are vias.
+
+        A look-ahead counts only waypoints. Vias are taken as far as the arm needs to brake.
+        """
+        ahead = len(points) - 1
+        if self._lookahead is not None and (not vias or ahead - vias >= self._lookahead):
+            return ahead - vias >= self._lookahead
+        return ahead >= self._needed(points)
+
+    def _needed(self, points: Floats) -> int:
         # The arm travels on while this plan and the next are made, so braking distance counts from there.
         delay = ROUNDS_AHEAD * self._cycle(max(len(points) - 1, 1))
         passed = int(np.searchsorted(np.cumsum(self._cruising(points)), delay))
         return min(passed + lookahead_needed(points[passed:], self._limits), MOST)
 
-    def speed(self, points: Floats) -> float:
+    def speed(self, points: Floats, vias: int) -> float:
         """The share of full speed at which a full window of such segments lasts until it is replaced.
 
         Going faster would gain nothing: the arm would brake for the end of each plan, and start again.
         """
-        ahead = self._lookahead or MOST
-        lasts = float(self._cruising(points).mean()) * (ahead - 1)  # the arm is somewhere in the first
+        ahead, waypoints = self._lookahead or MOST, len(points) - 1 - vias
+        first = 1.0  # segments in the first move, where the arm is
+        if vias and waypoints >= ahead:
+            ahead, first = waypoints + vias, 1 + vias / waypoints
+        elif vias:
+            ahead = MOST
+        lasts = float(self._cruising(points).mean()) * (ahead - first)
         if lasts == 0:
             return 1.0
         spliced = ahead // 2 + 1  # what the arm passes in the first round is not sent

@@ -80,7 +80,7 @@ class Replanner:
         if planned.unsent:
             return self._append(course, planned, runs)
         self._tries += 1
-        return course, self._account(course.newest, runs, None, changed=False) if runs else None
+        return course, self._account(course, runs, None, changed=False) if runs else None
 
     def _with_room(self, course: Course) -> int:
         """How many unsent segments the arm has room for, both as the floor and after search."""
@@ -177,8 +177,8 @@ class Replanner:
         else:
             self._tries = 0 if self._searched >= better.newest or better.unsent else self._tries + 1
             window = Window.join((better.window, course.window.part(better.newest - course.behind)))
-            course = Course(better.start, window, better.behind, better.window.segments)
-        return course, self._account(better.newest, runs, slack)
+            course = better._replace(window=window, sent=better.window.segments)
+        return course, self._account(better, runs, slack)
 
     def _append(self, course: Course, planned: Course, runs: list[PhaseRun]) -> tuple[Course, Replan]:
         """Send the floor, which begins where the arm's motion ends: as much as will be there by then."""
@@ -195,12 +195,12 @@ class Replanner:
             self._tries = 0
             # If the two join, what the arm held before stays in view, for search to smooth the join away.
             course = course._replace(sent=last) if arrival <= end else rest._replace(sent=tail.unsent)
-        return course, self._account(tail.newest, runs, slack)
+        return course, self._account(tail, runs, slack)
 
     def _account(
-        self, newest: int, runs: list[PhaseRun], slack: float | None, changed: bool = True
+        self, course: Course, runs: list[PhaseRun], slack: float | None, changed: bool = True
     ) -> Replan:
-        reached = self._link.status().waypoints_reached
+        newest, reached = course.newest_waypoint, self._link.status().waypoints_reached
         if not changed:
             return Replan(newest, reached, tuple(runs), "unchanged", None)
         return Replan(newest, reached, tuple(runs), "late" if slack is None else "accepted", slack)

@@ -7,9 +7,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from armpace.cluster.team import open_team
 from armpace.errors import InputError, LinkError
 from armpace.io.clock import SystemClock
+from armpace.io.links.link import Link
 from armpace.io.links.setpoint.callback import Callback
 from armpace.io.links.wiring import Wiring, take_wiring
 from armpace.io.sim.process import Simulator
@@ -19,11 +22,19 @@ from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.intake import take_lookahead
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.supervisor.arm import open_arm, return_to_range, standing_position, way_to_start
+from armpace.planner.lookahead.window import Target
+from armpace.supervisor.arm import (
+    SIMULATOR,
+    open_arm,
+    open_real_arm,
+    return_to_range,
+    standing_position,
+    way_to_start,
+)
 from armpace.supervisor.attended import AttendedTeam
 from armpace.supervisor.events import READY, Listener, Summary
 from armpace.supervisor.loop import Settings, Supervisor
-from armpace.supervisor.sources import Source, Waypoints, open_source
+from armpace.supervisor.sources import Checked, Stream, Waypoints, open_source
 from armpace.supervisor.warmup import compile_kernels, measure_phases
 
 
@@ -36,6 +47,7 @@ def run(
     max_deviation: float | None = None,
     max_tool_speed: float | None = None,
     search: str = "newton",
+    near: ArrayLike | None = None,
     cluster: str | None = None,
     link: str | None = None,
     baud: int | None = None,
@@ -49,7 +61,7 @@ def run(
     """Move an arm through waypoints as they come, and return once it rests on the last.
 
     Args:
-        waypoints: A table's path, an open text stream, or any iterable of rows in rad or of `Waypoint`s. The
+        waypoints: A table's path, an open text stream, or any iterable of the rows that `plan` takes. The
             first is the start. An iterator is advanced in another thread, and may block at any time.
         robot_or_limits: The arm.
         port: A serial device, a pyserial URL, "sim" for a simulated arm at the start, or a `Callback`.
@@ -57,6 +69,7 @@ def run(
         max_deviation: As for `plan`.
         max_tool_speed: As for `plan`.
         search: As for `plan`.
+        near: As for `plan`. The default is where the arm stands, so only "sim" ever needs it.
         cluster: "local" or "HOST:PORT", to search on Ray actors whenever there is time for that.
         link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
         baud: Speed of the serial line. The default is 115200, or 1000000 for servos.
@@ -78,18 +91,24 @@ def run(
     depth = None if lookahead is None else take_lookahead(lookahead)
     rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
     wiring = take_wiring(port, rules.limits, link, baud, calibration, servo_ids, rate, following_error)
-    rules = dataclasses.replace(rules, limits=wiring.narrowed(rules.limits))
+    rules = _within(rules, wiring.narrowed(rules.limits))
     settings = Settings(rules, method_named(search), depth)
     session = _Session(settings, progress or (lambda event: None))
     try:
         with ExitStack() as stack:
-            source = stack.enter_context(closing(open_source(waypoints, rules)))
+            source = stack.enter_context(closing(open_source(waypoints, rules, near, port != SIMULATOR)))
             session.prepare(stack, cluster, search)
             session.move(stack, source, wiring, approach)
     except BaseException as error:
         session.conclude(error)
         raise
     return session.conclude(None)
+
+
+def _within(rules: Rules, limits: Limits) -> Rules:
+    """The rules with narrower ranges, which inverse kinematics must keep to as well."""
+    robot = rules.robot and dataclasses.replace(rules.robot, limits=limits)
+    return dataclasses.replace(rules, limits=limits, robot=robot)
 
 
 class _Session:
@@ -115,13 +134,11 @@ class _Session:
             self._budget = Budget(self._clock.now, self._team)
         measure_phases(self._budget, rules, method)
 
-    def move(self, stack: ExitStack, source: Source, wiring: Wiring, approach: bool) -> None:
+    def move(self, stack: ExitStack, source: Checked | Stream, wiring: Wiring, approach: bool) -> None:
         """Connect once the start is known, and follow the source."""
         limits = self._settings.rules.limits
         self._listener(READY)
-        if (start := source.take(None)) is None:
-            raise InputError("there are no waypoints; the first is the start")
-        link, self._simulator = stack.enter_context(open_arm(wiring, limits, start.position))
+        link, start = self._connect(stack, source, wiring, approach)
         if self._team is not None:
             self._team.link = link
         position = standing_position(link, limits, approach)
@@ -131,12 +148,25 @@ class _Session:
             link, position, self._settings, self._budget, self._clock, self._listener
         )
         if way is None:
-            self._supervisor.wait(start.dwell)
+            self._supervisor.begin_at(start)
         else:
             self._listener("The arm is not at the first waypoint. Moving it there.")
             self._supervisor.approach(way)
         with _halting_on_interrupt(self._supervisor):
             self._supervisor.follow(source)
+
+    def _connect(
+        self, stack: ExitStack, source: Checked | Stream, wiring: Wiring, approach: bool
+    ) -> tuple[Link, Target]:
+        """The arm and the start. A simulated arm is put at the start; a real one may have to settle it."""
+        limits = self._settings.rules.limits
+        if source.needs_position():
+            link = stack.enter_context(open_real_arm(wiring, limits))
+            source.place(standing_position(link, limits, approach), link.status)
+            return link, _start_of(source)
+        start = _start_of(source)
+        link, self._simulator = stack.enter_context(open_arm(wiring, limits, start.position))
+        return link, start
 
     def conclude(self, error: BaseException | None) -> Summary:
         """Tell the listener how the run ended, if it got as far as the arm."""
@@ -152,6 +182,12 @@ class _Session:
                 summary = dataclasses.replace(summary, record=self._simulator.record)
         self._listener(summary)
         return summary
+
+
+def _start_of(source: Checked | Stream) -> Target:
+    if (start := source.take(None)) is None:
+        raise InputError("there are no waypoints; the first is the start")
+    return start
 
 
 @contextmanager

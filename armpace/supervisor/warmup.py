@@ -1,11 +1,16 @@
 """Before the first move: compile every kernel that planning needs, and measure what each phase costs."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.deviation import greatest_deviation
+from armpace.kinematics.errors import UnreachableError
+from armpace.kinematics.pose import Pose
+from armpace.kinematics.robot import Robot
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.horizon import FEWEST
@@ -16,11 +21,14 @@ from armpace.planner.lookahead.settle import run_in_full
 from armpace.planner.lookahead.window import Window
 
 CRAWL = 1e-3  # m/s; a cap on tool speed that is sure to bind
+FAR = 100.0  # m; beyond any arm's reach
 PATIENCE = 5.0  # s for each phase; one that takes longer will never fit a deadline
 
 
 def compile_kernels(rules: Rules, method: Method) -> None:
     """Plan a small motion. With no cache of compiled code, this takes a minute or so."""
+    if rules.robot is not None:
+        _compile_cartesian(rules.robot)
     rules, phases = _weightless(rules), method.each_waypoint + method.polish
     run_in_full(_trial(rules), rules, phases)
     if rules.robot is not None:  # any waypoint may bring a payload or a cap on tool speed
@@ -34,6 +42,17 @@ def measure_phases(budget: Budget, rules: Rules, method: Method) -> None:
     window = _trial(rules)
     for phase in method.each_waypoint + method.polish:
         window = budget.calibrate(window, rules, phase, PATIENCE)
+
+
+def _compile_cartesian(robot: Robot) -> None:
+    """Any waypoint may be a pose or ask for a line, and may be out of reach."""
+    position = np.clip(0.5, robot.limits.position_min, robot.limits.position_max)
+    pose = robot.pose(position)
+    with suppress(UnreachableError):  # looking for it goes through every kernel
+        robot.solve(Pose(pose.position + FAR, quaternion=pose.quaternion), position)
+    robot.solve(pose, position)
+    window = Window.at_rest(position)
+    greatest_deviation(window.points, window.first, window.durations, window.states, 0.0)
 
 
 def _weightless(rules: Rules) -> Rules:

@@ -59,3 +59,14 @@ def test_the_table_is_never_overwritten(tmp_path):
     table.write_text(EXAMPLE.read_text())
     result = CliRunner().invoke(app, ["plan", str(table), "--robot", "puma560", "-o", str(table)])
     assert (result.exit_code, table.read_text()) == (1, EXAMPLE.read_text())
+
+
+def test_a_table_of_poses_needs_near_and_keeps_to_the_tool_speed(tmp_path):
+    table, output = tmp_path / "poses.csv", tmp_path / "out.json"
+    table.write_text("x_mm,y_mm,z_mm,roll_deg,pitch,yaw,line_mm\n600,0,0,180,0,3,\n600,200,0,180,0,3,1\n")
+    command = ["plan", str(table), "--robot", "puma560", "-o", str(output), "--max-tool-speed", "0.05"]
+    assert "--near" in CliRunner().invoke(app, command).stderr
+    assert CliRunner().invoke(app, [*command, "--near", "0,-1,3,0,1,0"]).exit_code == 0
+    motion = armpace.load_trajectory(output)
+    assert PUMA.pose(motion.waypoints[1]).position == pytest.approx([0.6, 0.2, 0], abs=1e-6)
+    assert 0.2 / 0.05 < motion.duration < 5.5

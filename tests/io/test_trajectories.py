@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from armpace import InputError, Trajectory, load_trajectory, save_trajectory
-from armpace.io.trajectories import load_named_trajectory
+from armpace.io.trajectories import load_saved
 
 VERSION_1 = Path(__file__).parent / "data" / "trajectory-v1.json"  # must load for ever: never edit it
 
@@ -15,7 +15,7 @@ def test_json_loads_back_bit_for_bit(tmp_path):
     states = random.normal(size=(50, 4, 3)) * 10.0 ** random.integers(-200, 200, (50, 4, 3))
     saved = Trajectory(random.random(50), states, [0, 7, 7, 50], random.normal(size=(4, 3)))
     save_trajectory(saved, tmp_path / "out.JSON", names=["épaule", 'a "b"', "c"])
-    loaded, names = load_named_trajectory(tmp_path / "out.JSON")
+    loaded, names, _ = load_saved(tmp_path / "out.JSON")
     assert names == ("épaule", 'a "b"', "c")
     for field in ("durations", "states", "waypoint_indices", "waypoints", "waypoint_times"):
         assert getattr(loaded, field).tobytes() == getattr(saved, field).tobytes()
@@ -64,6 +64,8 @@ def test_a_refused_save_writes_nothing(tmp_path, name, options, message):
         ({"version": 2, "states": None}, "version 2 and this armpace reads up to 1; upgrade"),
         ({"version": "1"}, "whole number"),
         ({"format": "other"}, "not a trajectory"),
+        ({"payloads": [1, 2, 3]}, "have a mass"),
+        ({"payloads": [None]}, "one entry for each of 3"),
         ({"waypoints": None}, "lacks waypoints"),
         ({"joints": ["a", "a"]}, "different names"),
         ({"durations": [1.0]}, "shapes"),

@@ -9,6 +9,7 @@ import pytest
 
 from armpace import InputError, LimitError, Limits, load_robot
 from armpace.io.waypoints import load_waypoints, stream_waypoints
+from tests.kinematics.arms import PACS, from_toml
 
 ARM = Limits(1, 1, position_min=[-4, -2], position_max=[4, 2], names=["Base", "elbow"])
 
@@ -165,3 +166,70 @@ def test_the_example_fits_the_puma():
     )
     assert len(waypoints) == 8
     np.testing.assert_allclose(np.degrees(waypoints[2].position), [75, 30, 200, 60, -40, 80])
+
+
+def rows(text, arm=ARM):
+    return load_waypoints(io.StringIO(text), arm)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,y,z,qx,qy,qz,qw\n0.1,0.2,0.3,0,0,0.7071,0.7071",
+        "qw,qx,qy,qz,Z,Y,X\n0.7071,0,0,0.7071,0.3,0.2,0.1",
+        "x_mm,y (mm),tool_z,roll,pitch,yaw_deg\n100,200,0.3,0,0,90",
+        "x,y,z,r11,r12,r13,r21,r22,r23,r31,r32,r33\n0.1,0.2,0.3,0,-1,0,1,0,0,0,0,1",
+    ],
+)
+def test_every_spelling_gives_the_same_pose(text):
+    expected = [[0, -1, 0, 0.1], [1, 0, 0, 0.2], [0, 0, 1, 0.3], [0, 0, 0, 1]]
+    assert rows(text)[0].position.matrix == pytest.approx(np.array(expected))
+
+
+def test_a_table_may_mix_joints_poses_and_positions():
+    header = (
+        "j1,j2,x,y,z,roll,pitch,yaw,line_mm,angle_tolerance_deg,tool_speed (mm/s),payload_kg,tolerance_mm\n"
+    )
+    joints, pose, place = rows(header + "0,1,,,,,,,,,,,\n,,1,2,3,0,0,1,2,90,250,0,5\n,,1,2,3,,,,,,,,")
+    assert (joints.position.tolist(), joints.line, joints.payload) == ([0, 1], None, None)
+    assert (pose.position.oriented, place.position.oriented) == (True, False)
+    found = pose.line, pose.angle_tolerance, pose.tool_speed, pose.payload, pose.tolerance
+    assert found == pytest.approx((0.002, math.pi / 2, 0.25, 0, 0.005))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y\n", "no column for z"),
+        ("x,y,z,qx,qy,qz\n", "no column for qw"),
+        ("roll,pitch,yaw\n", "no column for x, y, z"),
+        ("j1,x,y,z\n", "no column for joint 2"),
+        ("x,y,z,yaw,qw\n", "two orientations"),
+        ("x_deg,y,z\n", "use m, mm"),
+        ("x_mm,y_mm,z_mm,line\n", "line needs a unit too, such as line_mm"),
+        ("x_mm,y_mm,z_mm,tool_speed\n", "such as tool_speed_mm/s"),
+        ("x,y,z,roll,pitch,yaw\n0,0,0,180,0,0", "line 2: .*head its column roll_deg"),
+        ("x,y,z,roll,pitch,yaw\n0,0,0,1,,0", "line 2: pitch is empty"),
+        ("x,y,z,qx,qy,qz,qw\n0,0,0,1,1,0,0", "line 2: the quaternion"),
+        ("x,y,z,tolerance_deg\n0,0,0,1", "a pose is a distance of the tool"),
+        ("j1,j2,x,y,z\n0,0,1,1,1", "both joint positions and a pose"),
+        ("j1,j2,x,y,z\n,,,,\n0,0,,,", "is empty"),
+    ],
+)
+def test_a_mistake_in_a_pose_is_named(text, message):
+    with pytest.raises(InputError, match=message):
+        rows(text)
+
+
+def test_units_must_suit_the_joints_of_a_robot(tmp_path):
+    pacs = from_toml(tmp_path, PACS)
+    assert rows("z_mm,theta_deg,r\n500,180,1", pacs)[0].position == pytest.approx([0.5, math.pi, 1])
+    assert rows("x,y,tool_z\n1,2,3", pacs)[0].position.position.tolist() == [1, 2, 3]
+    for text, arm, message in [
+        ("z_deg,theta,r", pacs, r"'z_deg' is in deg, but joint 1 \(z\) slides; use m, mm"),
+        ("z,theta (m),r", pacs, r"joint 2 \(theta\) turns; use rad, deg"),
+        ("x,y,z", pacs, "write tool_z"),
+        ("j1,j2,j3,j4,j5,j6,tolerance_mm\n0,0,0,0,0,0,1", load_robot("ur5"), "in the joints' unit"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            rows(text, arm)

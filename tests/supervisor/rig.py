@@ -15,7 +15,7 @@ from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.io.sim.virtual import VirtualArm
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.intake import take_waypoint
+from armpace.planner.lookahead.intake import take_move, take_waypoint
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
@@ -30,12 +30,15 @@ class Timetable:
     def __init__(self, rows, times, clock, rules, start):
         self.rules, self.last = rules, take_waypoint(start, None, rules, "start")
         self.waiting, self.clock, self.taken = deque(zip(times, rows, strict=True)), clock, []
+        self.move = deque()
 
     @property
     def ended(self):
-        return not self.waiting
+        return not (self.waiting or self.move)
 
     def take(self, patience):
+        if self.move:
+            return self.move.popleft()
         if not self.waiting:
             return None
         due, row = self.waiting[0]
@@ -46,11 +49,13 @@ class Timetable:
         if isinstance(row, Exception):
             raise row
         self.taken.append(self.clock.now())
-        self.last = take_waypoint(row, self.last, self.rules, "waypoint")
-        return self.last
+        self.move += take_move(row, self.last, self.rules, "waypoint")
+        self.last = self.move[-1]
+        return self.move.popleft()
 
     def close(self):
         self.waiting.clear()
+        self.move.clear()
 
 
 def costing(method, clock, cost):

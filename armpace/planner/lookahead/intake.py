@@ -3,8 +3,10 @@
 import math
 import reprlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
 from numbers import Integral
-from typing import TypeAlias, cast
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,23 +16,32 @@ from armpace.errors import InputError
 from armpace.jit import leaf_kernel
 from armpace.kinematics.body import Body
 from armpace.kinematics.model import BODY
+from armpace.kinematics.pose import Pose
 from armpace.limits import LOWER, UPPER
+from armpace.planner.lookahead.cartesian import chords_to, passing_tolerance, pose_in, solve_pose
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.strain import require_holdable
 from armpace.planner.lookahead.window import NO_LOAD, Target
 from armpace.waypoint import Waypoint
 
-WaypointLike: TypeAlias = Waypoint | ArrayLike
+WaypointLike: TypeAlias = Waypoint | Pose | ArrayLike
+Move: TypeAlias = list[Target]  # the vias on the way to a waypoint, if there are any, and then the waypoint
 
 
-def take_waypoint(given: WaypointLike, previous: Target | None, rules: Rules, what: str) -> Target:
-    """A waypoint as the planner needs it. `previous` is None for the start, and `what` names it in errors.
+def take_waypoint(
+    given: WaypointLike, previous: Target | None, rules: Rules, what: str, near: Floats | None = None
+) -> Target:
+    """A waypoint as the planner needs it, whatever the way there. `what` names it in errors.
+
+    `previous` is None for the start. If that is a pose, it is solved from `near`.
 
     Raises:
         InputError: It is malformed, or the arm cannot be there.
     """
-    point = as_floats(given.position if isinstance(given, Waypoint) else given, what)
-    if point.ndim != 1 or not _acceptable(point, rules.limits.table):
+    place = given.position if isinstance(given, Waypoint) else given
+    if isinstance(place, Pose) or (point := as_floats(place, what)).ndim != 1:
+        return _take_pose(given, previous, rules, what, near if previous is None else previous.position)
+    if not _acceptable(point, rules.limits.table):
         rules.limits.require_in_range(as_joint_values(point, rules.limits.joints, what), what)
     load = _own_load(rules) if previous is None else previous.next_load
     target = Target(point, load, load, 0.0, 1.0, 0.0, 0.0, rules.deviation, rules.tool_speed)
@@ -43,18 +54,74 @@ def take_waypoint(given: WaypointLike, previous: Target | None, rules: Rules, wh
     return target
 
 
-def take_waypoints(waypoints: Iterable[WaypointLike] | Floats, rules: Rules) -> Iterator[Target]:
-    """Each row as `take_waypoint` gives it, and only when it is asked for. The first is the start."""
-    single = isinstance(waypoints, str | bytes) or getattr(waypoints, "ndim", 1) == 0
-    if single or not isinstance(waypoints, Iterable):
-        raise InputError(f"waypoints must be rows of joint positions; got {reprlib.repr(waypoints)}")
-    return _each_row(waypoints, rules)
+def take_move(given: WaypointLike, previous: Target, rules: Rules, what: str) -> Move:
+    """A waypoint after the start, and the way there. A line is checked whole."""
+    if not isinstance(given, Waypoint) or given.line is None:
+        return [take_waypoint(given, previous, rules, what)]
+    pose = pose_in(given, what)
+    end = pose or take_waypoint(given, previous, rules, what).position
+    chords = chords_to(end, given, previous.position, rules, what)
+    if not chords:
+        return [_take_solved(given, pose, previous.position, previous, rules, what)]
+    last = _take_solved(given, pose, chords[-1].end, previous, rules, what)
+    passing = last._replace(next_load=last.load, tolerance=0.0, stop=0.0, dwell=0.0, via=1.0)
+    vias = [passing._replace(position=chord.end, deviation=chord.radius) for chord in chords[:-1]]
+    for via in vias:
+        require_holdable(via, rules.require_robot(what), f"{what}, on the line")
+    return [*vias, last._replace(deviation=chords[-1].radius)]
 
 
-def _each_row(waypoints: Iterable[WaypointLike], rules: Rules) -> Iterator[Target]:
-    target = None
-    for row, given in enumerate(waypoints, 1):
-        yield (target := take_waypoint(given, target, rules, f"row {row} of the waypoints"))
+class Intake:
+    """The move to each of some waypoints, worked out only when it is asked for. The first is the start.
+
+    Attributes:
+        near: The joint position from which to solve a start that is a pose.
+    """
+
+    def __init__(
+        self, waypoints: Iterable[WaypointLike] | Floats, rules: Rules, near: ArrayLike | None = None
+    ) -> None:
+        single = isinstance(waypoints, str | bytes) or getattr(waypoints, "ndim", 1) == 0
+        if single or not isinstance(waypoints, Iterable):
+            raise InputError(
+                f"waypoints must be rows of joint positions or poses; got {reprlib.repr(waypoints)}"
+            )
+        self.near = take_near(near, rules)
+        self._rules, self._rows = rules, _numbered(waypoints)
+        self._last: Target | None = None
+
+    def needs_near(self) -> bool:
+        """Whether the start is a pose, with nothing to solve it from. This waits for the first row."""
+        first = list(islice(self._rows, 1))
+        self._rows = chain(first, self._rows)
+        if self.near is not None or not first or pose_in(*first[0]) is None:
+            return False
+        self._rules.require_robot(f"{first[0][1]}: a pose")
+        return True
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Move:
+        given, what = next(self._rows)
+        if self._last is None:
+            move = [take_waypoint(given, None, self._rules, what, self.near)]
+        else:
+            move = take_move(given, self._last, self._rules, what)
+        self._last = move[-1]
+        return move
+
+
+def take_waypoints(
+    waypoints: Iterable[WaypointLike] | Floats, rules: Rules, near: ArrayLike | None = None
+) -> Iterator[Target]:
+    """The targets of all of an `Intake`'s moves."""
+    return chain.from_iterable(Intake(waypoints, rules, near))
+
+
+def take_near(near: ArrayLike | None, rules: Rules) -> Floats | None:
+    """Rough joint positions for the start."""
+    return None if near is None else as_joint_values(near, rules.limits.joints, "near")
 
 
 def take_lookahead(lookahead: object) -> int:
@@ -62,6 +129,30 @@ def take_lookahead(lookahead: object) -> int:
     if isinstance(lookahead, bool) or not isinstance(lookahead, Integral) or int(lookahead) < 1:
         raise InputError(f"lookahead must be a whole number of waypoints, 1 or more; got {lookahead!r}")
     return int(lookahead)
+
+
+def _numbered(waypoints: Iterable[WaypointLike]) -> Iterator[tuple[WaypointLike, str]]:
+    for row, given in enumerate(waypoints, 1):
+        yield given, f"row {row} of the waypoints"
+
+
+def _take_pose(
+    given: WaypointLike, previous: Target | None, rules: Rules, what: str, near: Floats | None
+) -> Target:
+    requests = given if isinstance(given, Waypoint) else Waypoint(given)
+    if (pose := pose_in(given, what)) is None:
+        raise InputError(
+            f"{what} needs one value for each of {rules.limits.joints} joints, a Pose or a 4x4 matrix; "
+            f"got shape {as_floats(requests.position, what).shape}"
+        )
+    return _take_solved(requests, pose, solve_pose(pose, requests, near, rules, what), previous, rules, what)
+
+
+def _take_solved(
+    given: Waypoint, pose: Pose | None, point: Floats, previous: Target | None, rules: Rules, what: str
+) -> Target:
+    tolerance = given.tolerance if pose is None else passing_tolerance(pose, given, point, rules)
+    return take_waypoint(replace(given, position=point, tolerance=tolerance), previous, rules, what)
 
 
 def _own_load(rules: Rules) -> Floats:

@@ -3,8 +3,10 @@
 from armpace.errors import InputError
 from armpace.planner.lookahead.newton.method import NEWTON
 from armpace.planner.lookahead.search import Method
+from armpace.planner.lookahead.tubes import with_lazy_tubes
 
-METHODS = {"newton": NEWTON, "none": Method((), ())}  # and "classic", which is imported only if it is wanted
+# "classic" is imported only if it is wanted.
+METHODS = {"newton": with_lazy_tubes(NEWTON), "none": Method((), ())}
 
 
 def method_named(search: str) -> Method:

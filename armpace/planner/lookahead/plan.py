@@ -10,13 +10,13 @@ from armpace.arrays import Floats, as_joint_values
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.horizon import lookahead_needed
+from armpace.planner.lookahead.horizon import FEWEST, lookahead_needed
 from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoints
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.route import Route
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.settle import settle
-from armpace.planner.lookahead.window import Target, Window
+from armpace.planner.lookahead.settle import settle, settle_lines
+from armpace.planner.lookahead.window import VIA, Target, Window
 from armpace.trajectory import Trajectory
 
 # With every waypoint known, a long list is still planned in overlapping stretches, so that time is linear.
@@ -37,11 +37,12 @@ def plan(
     max_deviation: float | None = None,
     max_tool_speed: float | None = None,
     search: str = "newton",
+    near: ArrayLike | None = None,
 ) -> Trajectory:
     """A motion through the waypoints in close to the least time, within the limits at every instant.
 
     Args:
-        waypoints: Rows of joint positions in rad, or `Waypoint`s. The first is the start.
+        waypoints: Joint positions in rad, `Pose`s, 4x4 matrices or `Waypoint`s. The first is the start.
         robot_or_limits: The arm.
         lookahead: Fix the segment that leaves waypoint i knowing only those up to i + lookahead, as
             `Planner` does. None knows them all.
@@ -53,38 +54,54 @@ def plan(
             distance in joint space, rad). With 0 it follows them, and stops at each corner.
         max_tool_speed: A cap on the speed of the tool frame's origin, m/s. It needs a robot with geometry.
         search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
+        near: Rough joint positions for a start that is a pose. They say which way the arm holds it.
 
     Raises:
         InputError: An argument is malformed.
         LimitError: A waypoint is out of range or too heavy to hold, or an end state cannot be met.
+        UnreachableError: The tool cannot reach a pose, or follow a line.
     """
     rules, method = Rules.of(robot_or_limits, max_deviation, max_tool_speed), method_named(search)
     depth = sys.maxsize if lookahead is None else take_lookahead(lookahead)
-    targets = _take_all(waypoints, rules)
+    targets = _take_all(waypoints, rules, near)
     start = _state(targets[0].position, start_velocity, start_acceleration, "start")
     end = _state(targets[-1].position, end_velocity, end_acceleration, "end")
     route = Route(targets, start, end, rules, depth)
+    release = settle_lines if any(target.via for target in targets) else settle
 
     window, segments, overlap = Window.at(start), route.opening(), LEAST_OVERLAP
     for row in range(1, len(targets)):
-        final, window = settle(route.extend(window, row), rules, method, depth, run=route.run)
-        segments += final
+        window = route.extend(window, row)
+        if not targets[row].via:
+            final, window = release(window, rules, method, depth, run=route.run)
+            segments += final
         if lookahead is None and _is_full(window, overlap) and route.rests_on(row):
-            overlap = max(lookahead_needed(window.points[::-1], rules.limits, MOST_OVERLAP), LEAST_OVERLAP)
+            overlap = _overlap(window, rules)
             if _is_full(window, overlap):
                 window = route.run(window, rules, method.each_waypoint + method.polish)
                 segments.append(window.part(0, window.segments - overlap).trajectory())
                 window = window.part(window.segments - overlap)
-    segments += settle(window, rules, method, depth, ending=True, run=route.run)[0]
+    segments += release(window, rules, method, depth, ending=True, run=route.run)[0]
     return Trajectory.join(segments) if segments else window.trajectory()
+
+
+def _overlap(window: Window, rules: Rules) -> int:
+    """How many of a window's last segments should stay open to change."""
+    overlap = lookahead_needed(window.points[::-1], rules.limits, MOST_OVERLAP)
+    waypoints = np.flatnonzero(window.notes[::-1, VIA] == 0)
+    if FEWEST < len(waypoints) < window.segments:  # tubes are dear, and the arm is slow between lines anyway
+        overlap = min(overlap, int(waypoints[FEWEST]))
+    return max(overlap, LEAST_OVERLAP)
 
 
 def _is_full(window: Window, overlap: int) -> bool:
     return window.segments >= overlap + max(overlap, STRETCH)
 
 
-def _take_all(waypoints: Iterable[WaypointLike] | Floats, rules: Rules) -> list[Target]:
-    targets = list(take_waypoints(waypoints, rules))
+def _take_all(
+    waypoints: Iterable[WaypointLike] | Floats, rules: Rules, near: ArrayLike | None
+) -> list[Target]:
+    targets = list(take_waypoints(waypoints, rules, near))
     if not targets:
         raise InputError("there are no waypoints; the first is the start")
     return targets

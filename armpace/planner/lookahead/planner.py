@@ -4,18 +4,20 @@ from functools import partial
 from time import perf_counter
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
-from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoint
+from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_move, take_near, take_waypoint
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.settle import Runner, run_in_full, run_nothing, settle
+from armpace.planner.lookahead.settle import Runner, run_in_full, run_nothing, settle, settle_lines
 from armpace.planner.lookahead.window import Window
 from armpace.trajectory import Trajectory
+from armpace.waypoint import Waypoint
 
 _NUMBERS = (float, int, np.floating, np.integer)  # quicker to test for than `numbers.Real`
 
@@ -28,12 +30,13 @@ class Planner:
 
     Args:
         robot_or_limits: The arm.
-        start: Where it rests, one value a joint, rad.
+        start: Where it rests, one value a joint, rad; or a pose, given `near`.
         lookahead: The segment that leaves waypoint i becomes final when waypoint i + lookahead arrives.
         max_deviation: How far the motion may stray from the straight lines between waypoints (Euclidean
             distance in joint space, rad). With 0 it follows them, and stops at each corner.
         max_tool_speed: A cap on the speed of the tool frame's origin, m/s. It needs a robot with geometry.
         search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
+        near: Rough joint positions for a start that is a pose. They say which way the arm holds it.
     """
 
     def __init__(
@@ -45,19 +48,21 @@ class Planner:
         max_deviation: float | None = None,
         max_tool_speed: float | None = None,
         search: str = "newton",
+        near: ArrayLike | None = None,
     ) -> None:
         self._rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
         self._lookahead = take_lookahead(lookahead)
         self._method = method_named(search)
-        self._last = take_waypoint(start, None, self._rules, "start")
+        self._last = take_waypoint(start, None, self._rules, "start", take_near(near, self._rules))
         self._window = Window.at_rest(self._last.position)
         self._budget = Budget(perf_counter)
+        self._settle = settle  # the quicker of the two, until a line comes
 
     def push(self, waypoint: WaypointLike, budget: float | None = None) -> list[Trajectory]:
         """Add a waypoint, and return the segments that have become final: all of them, at a stop.
 
         Args:
-            waypoint: One value a joint, rad, or a `Waypoint`.
+            waypoint: One value a joint, rad, a `Pose`, a 4x4 matrix, or a `Waypoint`.
             budget: Seconds that the call should take at most. Search is trimmed to fit, going by what it
                 cost in earlier calls that had a budget, so this is an aim and not a guarantee. With 0 there
                 is no search. The limits hold whatever the budget.
@@ -66,15 +71,20 @@ class Planner:
             InputError: The waypoint is malformed or out of the arm's reach. The planner is as it was before.
         """
         run = self._runner(budget)
-        target = take_waypoint(waypoint, self._last, self._rules, "waypoint")
-        window = extend(self._window, target, self._rules)
-        segments, self._window = settle(window, self._rules, self._method, self._lookahead, run=run)
+        if isinstance(waypoint, Waypoint) and waypoint.line is not None:
+            window, self._settle = self._window, settle_lines
+            for target in take_move(waypoint, self._last, self._rules, "waypoint"):
+                window = extend(window, target, self._rules)
+        else:
+            target = take_waypoint(waypoint, self._last, self._rules, "waypoint")
+            window = extend(self._window, target, self._rules)
+        segments, self._window = self._settle(window, self._rules, self._method, self._lookahead, run=run)
         self._last = target
         return segments
 
     def finish(self, budget: float | None = None) -> list[Trajectory]:
         """Return the segments that lead to rest on the last waypoint. Later waypoints start from there."""
-        segments, self._window = settle(
+        segments, self._window = self._settle(
             self._window, self._rules, self._method, self._lookahead, ending=True, run=self._runner(budget)
         )
         return segments

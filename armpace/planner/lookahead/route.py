@@ -59,7 +59,7 @@ class Route:
         if self._moving and not is_valid(window, rules):
             raise InputError(
                 "found no motion from the given start state to the given end state that keeps to the torque "
-                "limits, speed caps and max_deviation; relax those, or start and end more slowly"
+                "limits, speed caps, lines and max_deviation; relax those, or start and end more slowly"
             )
         return window
 

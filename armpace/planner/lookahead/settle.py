@@ -1,11 +1,14 @@
 """Deciding which of a window's segments are final, and searching before they go."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
 
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
-from armpace.planner.lookahead.window import STOP, Window
+from armpace.planner.lookahead.window import STOP, VIA, Window
 from armpace.trajectory import Trajectory
 
 Runner = Callable[[Window, Rules, Sequence[Phase]], Window]
@@ -50,3 +53,25 @@ def settle(
     else:
         return final, window
     return final + [window.segment(s) for s in range(count)], window.part(count)
+
+
+def settle_lines(
+    window: Window,
+    rules: Rules,
+    method: Method,
+    lookahead: int,
+    *,
+    ending: bool = False,
+    run: Runner = run_in_full,
+) -> tuple[list[Trajectory], Window]:
+    """`settle` for a window that may hold vias. A line counts as one segment, and becomes final whole."""
+    points = [0, *(np.flatnonzero(window.notes[:, VIA] == 0) + 1).tolist()]
+    if len(points) > window.segments:
+        return settle(window, rules, method, lookahead, ending=ending, run=run)
+    if ending or window.notes.item(-1, STOP):
+        window = run(window, rules, method.each_waypoint + method.polish)
+    elif len(points) > lookahead:
+        window, points = run(window, rules, method.each_waypoint), points[:2]
+    else:
+        return [], window
+    return [window.part(*ends).trajectory() for ends in pairwise(points)], window.part(points[-1])

@@ -1,0 +1,177 @@
+"""A straight line of the tool, as chords in joint space with a tube round each.
+
+While the joints stay in a chord's tube, the tool is within tolerance of the line: the chord's own error, plus
+the tube's radius times a bound on the Jacobian, is no more than that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.kinematics.errors import UnreachableError
+from armpace.kinematics.forward import forward_kinematics
+from armpace.kinematics.leverage import bend_bound, turning_joints
+from armpace.kinematics.pose import Pose
+from armpace.kinematics.robot import TOLERANCE, Robot
+from armpace.kinematics.transforms import rotation_quaternion
+
+SHARES = np.linspace(0, 1, 9)  # of a chord, at which its error is sampled
+WIDEST = 0.02  # rad of a tube's radius; the bound on the Jacobian loosens with it
+ELBOW_ROOM = 1.0  # times the line's own sag from a chord that the tube must hold, or the arm would slow down
+AIM = 0.8  # share of the tolerance that the next chord is sized to need, so that few have to be tried again
+SHORTEST = 1e-9  # share of the line. If so short a chord still fails, the joints would have to jump.
+MOST_CHORDS = 5000  # a metre within the finest tolerance takes under a thousand
+HALF_TURN = math.pi - 1e-3  # rad; beyond it, rounding would decide which way round the tool turns
+
+
+class Chord(NamedTuple):
+    """A straight move of the joints, from the end of the one before."""
+
+    end: Floats
+    radius: float  # rad, Euclidean, by which the joints may stray from it
+
+
+class Line:
+    """The origin moves straight, and the axes turn the short way about one fixed axis, in step with it."""
+
+    def __init__(self, start: Pose, end: Pose) -> None:
+        self.oriented = end.oriented
+        self.turn = 0.0  # rad
+        self._start, self._travel = start.matrix, end.position - start.position
+        self.length = float(np.linalg.norm(self._travel))
+        self._spin = np.zeros((3, 3))  # the cross product with the axis
+        if end.oriented:
+            quaternion = rotation_quaternion(end.matrix[:3, :3] @ self._start[:3, :3].T)
+            sine = float(np.linalg.norm(quaternion[:3]))
+            self.turn = 2 * math.atan2(sine, quaternion[3])
+            self._spin = np.cross(np.eye(3), quaternion[:3] / (sine or 1.0))
+
+    def frames(self, shares: Floats) -> Floats:
+        """The tool's frame at shares of the way, shape (shares, 4, 4)."""
+        angles, spin = self.turn * shares[:, None, None], self._spin
+        frames = np.tile(self._start, (len(shares), 1, 1))
+        frames[:, :3, :3] += (np.sin(angles) * spin + (1 - np.cos(angles)) * spin @ spin) @ self._start[
+            :3, :3
+        ]
+        frames[:, :3, 3] += shares[:, None] * self._travel
+        return frames
+
+    def pose(self, share: float) -> Pose:
+        frame = self.frames(np.array([share]))[0]
+        return Pose._trusted(frame) if self.oriented else Pose(frame[:3, 3])
+
+
+def cut_line(robot: Robot, start: Floats, end: Pose | Floats, distance: float, angle: float) -> list[Chord]:
+    """The chords that keep the tool within a distance, m, and an angle, rad, of a line.
+
+    The line leads from the tool's pose at `start` to a pose, or to its pose at a joint position. The last
+    chord ends on that position, or as near the pose as `Robot.solve` gets, given half of the angle. There
+    are at least two, or none if the arm is at the end already.
+
+    Raises:
+        UnreachableError: The joints cannot follow the line without leaving their ranges or jumping.
+        InputError: It turns the tool by half a turn, or takes too many chords.
+    """
+    cutter = _Cutter(robot, start, end, np.array((distance, angle)))
+    if cutter.line.turn > HALF_TURN:
+        raise InputError("the line turns the tool by half a turn, which could go either way; cut it in two")
+    there = isinstance(end, Pose) or np.abs(end - start).max() <= TOLERANCE
+    return [] if there and max(cutter.line.length, cutter.line.turn) <= TOLERANCE else cutter.chords()
+
+
+class _Cutter:
+    """Marches along a line, with each chord about as long as the tolerances allow."""
+
+    def __init__(self, robot: Robot, start: Floats, end: Pose | Floats, tolerances: Floats) -> None:
+        self.line = Line(robot.pose(start), end if isinstance(end, Pose) else robot.pose(end))
+        self._robot, self._tolerances = robot, tolerances
+        self._goal = None if isinstance(end, Pose) else end
+        self._position, self._share = start, 0.0
+
+    def chords(self) -> list[Chord]:
+        chords: list[Chord] = []
+        size = np.array((self.line.length, self.line.turn))
+        step = 1 / max(2.0, float((size / np.sqrt(self._tolerances)).max()))
+        while self._share < 1:
+            steps = math.ceil((1 - self._share) / step)  # equal ones, so that the last is no sliver
+            step = (1 - self._share) / steps
+            share = self._share + step if steps > 1 else 1.0
+            chord, need = self._try(share)
+            if need <= 1:
+                chords.append(chord)
+                self._position, self._share = chord.end, share
+            elif step < SHORTEST:
+                raise self._jump(chord.end)
+            if len(chords) > MOST_CHORDS:
+                raise InputError(f"the line takes over {MOST_CHORDS} steps; loosen its tolerances")
+            step *= max(math.sqrt(AIM / max(need, AIM / 4)), 0.25)  # errors go as the square of the length
+        return chords
+
+    def _try(self, share: float) -> tuple[Chord, float]:
+        """The chord to a share of the way, and the share of the tolerances that it needs."""
+        start, end = self._position, self._solve(share)
+        sag = _distance_from_chord(self._solve((self._share + share) / 2), start, end)
+        wanted = self.line.frames(self._share + SHARES * (share - self._share))
+        errors, gains = _errors(self._robot.model, start, end, wanted, self.line, share - self._share)
+        room = np.divide(self._tolerances - errors, gains, out=np.full(2, np.inf), where=gains > 0)
+        least = ELBOW_ROOM * math.sqrt(len(start)) * sag  # the search keeps to a cube inside the tube
+        need = max(float(((errors + gains * least) / self._tolerances).max()), least / WIDEST)
+        return Chord(end, min(float(room.min()), WIDEST)), need
+
+    def _solve(self, share: float) -> Floats:
+        near = self._position
+        if self._goal is not None:
+            if share == 1:
+                return self._goal
+            # Spare joints drift towards the posture that they are to end in.
+            near = near + (self._goal - near) * (share - self._share) / (1 - self._share)
+        try:
+            return self._robot.solve(self.line.pose(share), near, angle_tolerance=self._tolerances[1] / 2)
+        except UnreachableError as error:
+            error.args = (f"the line cannot be followed past {self._share:.0%}: {error}", *error.args[1:])
+            raise
+
+    def _jump(self, beyond: Floats) -> UnreachableError:
+        jumps, left = np.abs(beyond - self._position), 1 - self._share
+        joint = int(np.argmax(jumps))
+        cause = "it meets a singularity or the end of a joint's range"
+        if self._goal is not None:
+            cause += ", or these joint positions are on another branch"
+        return UnreachableError(
+            f"the line cannot be followed past {self._share:.0%} of its {self.line.length:.4g} m and "
+            f"{self.line.turn:.4g} rad: {cause}, and {self._robot.limits.label(joint)} "
+            f"would have to jump by {jumps[joint]:.3g}",
+            left * self.line.length,
+            left * self.line.turn,
+            self._position,
+        )
+
+
+def _distance_from_chord(point: Floats, start: Floats, end: Floats) -> float:
+    along, offset = end - start, point - start
+    return float(np.linalg.norm(offset - along * (offset @ along) / (along @ along or 1.0)))
+
+
+def _errors(
+    model: Floats, start: Floats, end: Floats, wanted: Floats, line: Line, share: float
+) -> tuple[Floats, Floats]:
+    """Bounds on a chord's distance and angle from its share of the line, and on their gains in its tube."""
+    frames, twists = np.empty((len(SHARES), 4, 4)), np.empty((len(SHARES), len(start), 6))
+    for sample, position in enumerate(start + SHARES[:, None] * (end - start)):
+        forward_kinematics(model, position, frames[sample], twists[sample])
+    misses, gap = frames - wanted, SHARES[1]
+    travel, root = float(np.abs(end - start).sum()), math.sqrt(len(start))
+    bend = bend_bound(model, np.maximum(np.abs(start), np.abs(end)) + WIDEST)
+    # Between samples, an error exceeds theirs by at most its second derivative times gap² / 8.
+    distance = np.linalg.norm(misses[:, :3, 3], axis=1).max() + bend * (travel * gap) ** 2 / 8
+    lever = np.linalg.norm(twists[:, :, :3], 2, axis=(1, 2)).max()
+    lever += bend * root * (travel * gap / 2 + root * WIDEST / 2)
+    if not line.oriented:
+        return np.array((distance, 0.0)), np.array((lever, 0.0))
+    apart = np.linalg.norm(misses[:, :3, :3], axis=(1, 2)).max() / math.sqrt(2)  # 2 sin(angle / 2)
+    apart += (travel**2 + (line.turn * share) ** 2) * gap**2 / 8
+    angle = 2 * math.asin(min(apart / 2, 1.0))
+    return np.array((distance, angle)), np.array((lever, math.sqrt(turning_joints(model))))
