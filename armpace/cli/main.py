@@ -8,6 +8,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+from armpace.cli.check import check
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
 from armpace.cli.robot import robot
@@ -76,6 +77,7 @@ def _options(
 
 app.command()(run)
 app.command()(plan)
+app.command()(check)
 app.command()(robot)
 app.command()(probe)
 app.command()(sim)

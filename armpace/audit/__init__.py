@@ -1,0 +1,1 @@
+"""How much of each limit a finished motion uses, whoever planned it."""

@@ -1,0 +1,70 @@
+"""A report as text."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from armpace.audit.report import Report
+from armpace.io.samples import Sampled
+from armpace.kinematics.body import Body
+from armpace.kinematics.robot import Robot
+from armpace.limits import JERK, QUANTITIES, VELOCITY
+
+NO_LIMIT = "-"
+
+
+def describe(report: Report, robot: Robot, tool_speed: float) -> Iterator[str]:
+    """A table of peaks and their shares of the limits, and the verdict."""
+    rows = [
+        ["joint", *QUANTITIES, "torque"],
+        *(_row(report, robot, joint) for joint in range(robot.limits.joints)),
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+    yield ""
+    if tool_speed < np.inf:
+        yield f"Tool speed: {report.strain[-1] * tool_speed:.4g} m/s {_share(report.strain[-1])}."
+    if report.breach is None:
+        yield "No limit is broken."
+    else:
+        yield f"First violation, at {report.breach.time:.6f} s: {report.breach.what}."
+
+
+def describe_payloads(payloads: Sequence[Body | None], robot: Robot) -> Iterator[str]:
+    """What the torque was computed for."""
+    if robot.torque_limited and any(payloads):
+        masses = sorted({(payload or robot.payload).mass for payload in set(payloads)})
+        listed = ", ".join(f"{mass:g}" for mass in masses)
+        yield f"Torque is for the payload at each time, as the file gives it: {listed} kg."
+    elif robot.torque_limited:
+        yield f"Torque is for a payload of {robot.payload.mass:g} kg throughout; the file names no other."
+
+
+def describe_samples(motion: Sampled) -> Iterator[str]:
+    """What was read, and how far it can be trusted."""
+    time = motion.time.values
+    step = np.diff(time).max()
+    given = ", ".join(QUANTITIES[order] for order in motion.given)
+    yield f"{len(time)} samples of {given} over {np.ptp(time):.6g} s, at most {step:.3g} s apart."
+    yield "Peaks are the least that the samples show, rounding allowed for. Between them, they may be higher."
+    if motion.ignored:
+        yield f"Columns ignored: {', '.join(map(repr, motion.ignored))}."
+
+
+def _row(report: Report, robot: Robot, joint: int) -> list[str]:
+    limits, (low, high) = robot.limits, report.span[:, joint]
+    least, greatest = limits.position_min[joint], limits.position_max[joint]
+    position = f"{low:.4g} to {high:.4g}"
+    if 0 < (half := (greatest - least) / 2) < np.inf:
+        position += " " + _share(max(high - least - half, least + half - low) / half)
+    rates = (
+        f"{peak:.4g} {_share(peak / bound)}" if bound < np.inf else NO_LIMIT
+        for peak, bound in zip(report.rates[:, joint], limits.table[VELOCITY : JERK + 1, joint], strict=True)
+    )
+    limited = robot.torque_limited and np.isfinite(robot.torque_bounds(0.0)[1][joint])
+    return [limits.names[joint], position, *rates, _share(report.strain[joint]) if limited else NO_LIMIT]
+
+
+def _share(use: float) -> str:
+    return f"({100 * use:5.1f} %)"
