@@ -70,6 +70,8 @@ def sampled_deviation(trajectory, points, samples=400):
     """The greatest distance from each segment's line, over even samples."""
     times, worst = trajectory.waypoint_times, 0.0
     for s, (start, line) in enumerate(zip(points, np.diff(points, axis=0), strict=False)):
+        if times[s] == times[s + 1]:  # a repeat has no line of its own
+            continue
         offsets = trajectory.to_ppoly()(np.linspace(times[s], times[s + 1], samples)) - start
         along = np.clip(offsets @ line / max(line @ line, 1e-300), 0, 1)
         worst = max(worst, np.linalg.norm(offsets - np.outer(along, line), axis=1).max())

@@ -29,7 +29,7 @@ def random_state(rng, rates, sign):
     top, most, jerk = rates
     v = top * np.clip(rng.uniform(-1.2, 1.2, len(top)), -1, 1)
     direction = rng.choice([-1, 1], len(top))
-    edge = np.sqrt(2 * np.minimum(jerk, 1e300) * np.maximum(top - sign * direction * v, 0).clip(max=top))
+    edge = np.sqrt(2 * np.minimum(jerk, 1e100) * np.clip(top - sign * direction * v, 0, top))
     return v, direction * np.minimum(most, edge) * np.minimum(rng.uniform(0, 1.2, len(top)), 1)
 
 
