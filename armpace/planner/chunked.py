@@ -1,7 +1,7 @@
 """One symmetric positive definite band matrix, too wide for scalar loops, worked on in chunks of lanes.
 
 Row u holds the columns from the start of the chunk that contains its diagonal, up to `last[u]`, which must
-never fall. Rows and vectors are whole chunks long.
+never fall. Rows and vectors are whole chunks long, and each row has a spare chunk of zeros at its end.
 """
 
 from armpace.arrays import Floats, Ints
@@ -45,19 +45,33 @@ def _add_multiple(target: Floats, factor: float, source: Floats, count: int) -> 
 @leaf
 def factor(matrix: Floats, last: Ints, inverse: Floats) -> None:
     """Eliminate in place. `inverse` comes as 1, or 0 for a pinned unknown, and leaves as 1 / pivot."""
-    for u in range(len(last)):
-        inverse[u] *= PIVOT_FLOOR * matrix[u, column(u, u)] + 1e-150
-    for u in range(len(last)):
-        row, diagonal = matrix[u], column(u, u)
-        inverse[u] = 1 / row[diagonal] if row[diagonal] > inverse[u] > 0 else 0.0
+    oldest = 0  # the first row that reaches the present one
+    for w in range(len(last)):
+        while last[oldest] < w:
+            oldest += 1
+        row, diagonal = matrix[w], column(w, w)
+        floor = inverse[w] * (PIVOT_FLOOR * row[diagonal] + 1e-150)
+        if floor:
+            _subtract_earlier_rows(matrix, last, inverse, oldest, w)
+        inverse[w] = 1 / row[diagonal] if row[diagonal] > floor > 0 else 0.0
         for left in range(diagonal + 1):
             row[left] = 0.0
-        if inverse[u]:
-            for w in range(u + 1, last[u] + 1):
-                multiplier = row[column(u, w)] * inverse[u]
-                if multiplier:
-                    rest = row[column(u, w) & -WIDTH :]
-                    _add_multiple(matrix[w], -multiplier, rest, chunk(last[u]) - chunk(w) + 1)
+
+
+@leaf
+def _subtract_earlier_rows(matrix: Floats, last: Ints, inverse: Floats, oldest: int, w: int) -> None:
+    """Two chunks of row w at a time gather their sums in registers, and are stored once."""
+    target, home = chunks_of(matrix[w]), chunk(w)
+    for k in range(0, chunk(last[w]) - home + 1, 2):
+        while oldest < w and chunk(last[oldest]) < home + k:
+            oldest += 1
+        near, far = target[k], target[k + 1]
+        for u in range(oldest, w):
+            source, at = chunks_of(matrix[u]), home - chunk(u) + k
+            multiplier = matrix[u, column(u, w)] * inverse[u]
+            near -= multiplier * source[at]
+            far -= multiplier * source[at + 1]
+        target[k], target[k + 1] = near, far
 
 
 @leaf

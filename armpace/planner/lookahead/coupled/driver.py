@@ -27,7 +27,7 @@ from armpace.planner.lookahead.newton.step import follow_step, rebuild, remember
 from armpace.planner.lookahead.window import STRAINED, Window
 
 NEAR = 0.9  # row value above which a segment is noted as strained: the next search comes straight here
-RENEWING = 12  # iteration from which every other takes derivatives anew; most searches are over by then
+RENEWING = 16  # iteration from which every other takes derivatives anew; most searches are over by then
 PATIENCE = 40  # iterations
 
 

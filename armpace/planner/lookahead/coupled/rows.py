@@ -16,7 +16,7 @@ from armpace.limits import JERK, VELOCITY
 from armpace.planner.lookahead.coupled.stations import station_stencils, stations_of
 from armpace.planner.lookahead.newton.problem import Problem
 
-WAKING = 0.7  # value at which a row joins the equations
+WAKING = 0.8  # value at which a row joins the equations
 NUDGE = 1e-6  # rad, rad/s or rad/s² for finite differences
 REVERSING = 0.1  # share of the velocity limit over which Coulomb friction is taken to change sides
 NARROWEST = 0.02  # share of a limit that a row keeps as its half-width, however much friction takes

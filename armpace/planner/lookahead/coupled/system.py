@@ -51,7 +51,7 @@ def open_joined(layout: Layout, joints: int) -> Joined:
         for joint in range(joints):
             last[i * joints + joint] = (reached + 1) * joints - 1
     return Joined(
-        np.zeros((len(last), (chunk(SPAN * joints) + 2) * WIDTH)),
+        np.zeros((len(last), (chunk(SPAN * joints) + 3) * WIDTH)),
         last,
         np.zeros(size),
         np.zeros((layout.first_shared[-1] + 1, size)),
