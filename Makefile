@@ -19,7 +19,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-cache
 
 # All take about a quarter of an hour. Choose some with ONLY, as in: make bench ONLY="motion push"
-ONLY ?= motion push torque lookahead startup kinematics paper cluster serial_link setpoints
+ONLY ?= motion push torque lines lookahead startup kinematics paper cluster serial_link setpoints
 bench: $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'
 	set -e; for name in $(ONLY); do echo; echo "# $$name"; tests/offline $(BIN)/python -m benchmarks.$$name; done

@@ -1,8 +1,8 @@
-"""Searching along the tool's lines with only the tubes that are needed.
+"""Searching with only the tubes that are needed, a tube being one segment's bound on deviation.
 
 A tube gives the search a shared unknown for each piece, and its cost grows as the cube of those. But a smooth
-curve through close vias stays in most tubes by itself. So tubes are imposed round a line's ends, and then
-wherever a result has left one. The gate checks them all, as for any candidate.
+curve through close points stays in most tubes by itself. So where there are many, they are imposed round the
+ends, and then wherever a result has left one. The gate checks them all, as for any candidate.
 """
 
 from collections.abc import Callable
@@ -18,11 +18,12 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Outcome, Phase
 from armpace.planner.lookahead.window import DEVIATION, VIA, Window
 
+FEW = 8  # tubes that cost less than finding out which are needed
 CLOSE = 0.8  # share of its radius from which a tube is likely to be left next time
 
 
 def with_lazy_tubes(method: Method) -> Method:
-    """The same method, made quicker on windows with vias."""
+    """The same method, made quicker on windows with many tubes."""
     return Method(*(tuple(map(_lazy, phases)) for phases in method))
 
 
@@ -39,7 +40,7 @@ def _search(
     candidates: int,
     *team: Any,
 ) -> Outcome:
-    if not window.notes[:, VIA].any():
+    if window.segments <= FEW or rules.deviation == 0 or not (window.notes[:, DEVIATION] < np.inf).any():
         return search(window, rules, candidates, *team)
     used, imposed = 0, _round_ends(window) | (_tube_use(window) > CLOSE)
     while not used or candidates - used >= least:
@@ -55,13 +56,14 @@ def _search(
         if not (use[~imposed] > 1 + PRECISION).any():
             return Outcome(found, used)
         imposed |= _widened(use > CLOSE)
+        imposed |= imposed.mean() > 0.5  # another round would cost more than the rest of them
     return Outcome(None, used)
 
 
 def _round_ends(window: Window) -> Flags:
-    """The segments near a waypoint or the window's ends, where the arm may be slow enough to wander."""
-    ends = window.notes[:, VIA] == 0
-    ends[1:] |= ends[:-1].copy()
+    """The segments near a line's ends or the window's, where the arm may be slow enough to wander."""
+    via = window.notes[:, VIA] > 0
+    ends = via != np.roll(via, 1)  # the first segment of a line, and its last
     ends[[0, -1]] = True
     return _widened(ends)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from armpace import InputError, Limits, Waypoint, plan
+from armpace.planner.lookahead import tubes
 from tests.cases import ARMS, dense, winding
 from tests.planner.oracle import assert_valid, ruckig_time, sampled_deviation
 
@@ -22,6 +23,15 @@ def test_a_wider_bound_on_deviation_is_kept_reported_and_faster(arm, lookahead):
         assert seen - 1e-11 <= trajectory.deviation <= 1.01 * seen + 1e-11
         durations.append(trajectory.duration)
     assert (np.diff(durations) < 0).all()
+
+
+@pytest.mark.parametrize("bound", [1e-3, 2e-3, 0.02])
+def test_a_long_list_loses_nothing_by_imposing_only_the_bounds_that_bind(bound, monkeypatch):
+    points = dense(30, 6)
+    trajectory = plan(points, MEDIUM, max_deviation=bound)
+    assert sampled_deviation(trajectory, points) <= bound
+    monkeypatch.setattr(tubes, "FEW", len(points))
+    assert trajectory.duration == pytest.approx(plan(points, MEDIUM, max_deviation=bound).duration, rel=0.005)
 
 
 @pytest.mark.parametrize("arm", ARMS)

@@ -7,6 +7,7 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.jit import copy_into, kernel, leaf, leaf_kernel, total
+from armpace.planner.lanes import WIDTH, add_lanes, chunks_of, spread
 from armpace.planner.lookahead.newton.layout import Layout
 from armpace.planner.lookahead.newton.problem import Problem
 
@@ -186,8 +187,10 @@ def _solve_dense(schur: Floats, move: Floats) -> None:
 
 @leaf
 def _dot(left: Floats, right: Floats, count: int) -> float:
-    even = odd = 0.0  # two sums, so that each addition need not wait for the last
-    for k in range(0, count - 1, 2):
-        even += left[k] * right[k]
-        odd += left[k + 1] * right[k + 1]
-    return even + odd + (left[count - 1] * right[count - 1] if count % 2 else 0.0)
+    sums, whole = spread(0.0), count // WIDTH
+    for k in range(whole):
+        sums += chunks_of(left)[k] * chunks_of(right)[k]
+    result = add_lanes(0.0, sums) if whole else 0.0
+    for k in range(whole * WIDTH, count):
+        result += left[k] * right[k]
+    return float(result)

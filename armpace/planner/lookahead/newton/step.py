@@ -114,7 +114,7 @@ def _condense(layout: Layout, group: Group, schur: Floats) -> None:
     solve(band, work, 0)
     for s in range(segments):
         for p in range(first_shared[s], first_shared[s + 1]):
-            schur[-1, p] = add_lanes(schur[-1, p], direct[p, 2] - _gather(layout, s, coupling[p], work))
+            schur[-1, p] = add_lanes(schur[-1, p], direct[p, 2] - _gather(layout, s, p, coupling[p], work))
     for s in range(segments):
         for q in range(first_shared[s], first_shared[s + 1]):
             clear(work[layout.first[s] :])
@@ -122,16 +122,18 @@ def _condense(layout: Layout, group: Group, schur: Floats) -> None:
             solve(band, work, layout.first[s])
             for later in range(s, segments):
                 for p in range(max(q, first_shared[later]), first_shared[later + 1]):
-                    entry = 0 - _gather(layout, later, coupling[p], work)
+                    entry = 0 - _gather(layout, later, p, coupling[p], work)
                     if p == q or (later == s and q == first_shared[s]):
                         entry += direct[p, int(p != q)]
                     schur[p, q] = add_lanes(schur[p, q], entry)
 
 
 @leaf
-def _gather(layout: Layout, s: int, column: LaneArray, vector: LaneArray) -> Lanes:
+def _gather(layout: Layout, s: int, p: int, column: LaneArray, vector: LaneArray) -> Lanes:
+    """Shared unknown p's column times a vector. A slider has one control point, or the folded last three."""
+    count, slider = layout.first[s + 1] - layout.first[s], p - layout.first_shared[s] - 1
     total = spread(0.0)
-    for k in range(layout.first[s + 1] - layout.first[s] + 3):
+    for k in range(min(max(slider, 0), count), slider + 1 if 0 <= slider < count else count + 3):
         total += column[k] * vector[layout.first[s] + k]
     return total
 

@@ -40,6 +40,11 @@ def test_it_is_within_five_percent_of_toppras_timing_of_the_same_curve(name, loo
         assert 0.995 <= trajectory.duration / weak_arms.toppra_time(name, trajectory) <= 1.05
 
 
+def test_toppra_would_notice_a_motion_that_is_too_slow():
+    floor = plan(weak_arms.waypoints("ur5", 0, count=2), weak_arms.robot("ur5"), search="none")
+    assert floor.duration / weak_arms.toppra_time("ur5", floor) > 1.1
+
+
 @pytest.mark.parametrize("name", weak_arms.TORQUES)
 def test_it_beats_uniform_scaling(name):
     points = weak_arms.waypoints(name, 0)
