@@ -92,11 +92,8 @@ class ActorTeam:
         if not self._engaged:
             raise ClusterError("the team has no search under way")
         message = pack(Round(self.searches, self._hiring, method, arguments))
-        actors, self._engaged, self._hiring = (
-            self._engaged,
-            [],
-            None,
-        )  # a broken round leaves them out of step
+        # A broken round leaves them out of step.
+        actors, self._engaged, self._hiring = self._engaged, [], None
         patience = self._time_left()
         try:
             replies = _collect([actor.serve.remote(message) for actor in actors], patience)

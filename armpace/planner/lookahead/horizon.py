@@ -19,9 +19,8 @@ def lookahead_needed(points: Floats, limits: Limits, most: int = MOST) -> int:
     cruising = (steps / limits.velocity).max(axis=1, keepdims=True)  # s for each segment at full speed
     speeds = np.divide(steps, cruising, out=np.zeros_like(steps), where=cruising > 0)
     easing = np.minimum(limits.acceleration / limits.jerk, 2 * np.sqrt(speeds / limits.jerk))
-    stopping = (speeds / limits.acceleration + easing).max(
-        axis=1
-    )  # s from full speed; half of it in distance
+    # Seconds to stop from full speed. That covers as much ground as half as long at full speed.
+    stopping = (speeds / limits.acceleration + easing).max(axis=1)
     share = np.divide(2 * cruising[:, 0], stopping, out=np.zeros_like(stopping), where=stopping > 0)
     needed = 2 + int(np.searchsorted(np.cumsum(share), BRAKING_DISTANCES))
     return min(max(needed, FEWEST), most)

@@ -113,10 +113,8 @@ def _keep(shares: Floats, pieces: Floats, duration: float) -> int:
 @leaf
 def _cut_anew(shares: Floats, shape: Shape, leading: bool) -> int:
     if _rise(shape) < CRUISING:
-        count, near = (
-            6,
-            0.6 * _rise(shape),
-        )  # two pieces at each end span the change of speed, with some to spare
+        # Two pieces at each end span the change of speed, with some to spare.
+        count, near = 6, 0.6 * _rise(shape)
         shares[0] = shares[1] = shares[4] = shares[5] = near
         shares[2] = shares[3] = 0.5 - 2 * near
     else:
