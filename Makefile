@@ -18,7 +18,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# All take about a quarter of an hour. Choose some with ONLY, as in: make bench ONLY="motion push"
+# All take about 20 minutes. Choose some with ONLY, as in: make bench ONLY="motion push"
 ONLY ?= motion push torque lines lookahead startup kinematics paper cluster serial_link setpoints
 bench: $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'

@@ -14,6 +14,7 @@ from benchmarks.table import print_table
 from tests.cases import ARMS, dense, scattered, winding
 
 PUSHES = 600
+RUNS = 3
 BATCH = 50  # pushes, then as many Ruckig calls, so that both meet the same load
 MANY_PUSHES = 100_000
 
@@ -27,19 +28,20 @@ def push_seconds(planner: Planner, points: np.ndarray, **options) -> list[float]
     return times
 
 
-def against_ruckig(limits: Limits, points: np.ndarray, lookahead: int, **options) -> list[str]:
+def interleaved(limits: Limits, points: np.ndarray, lookahead: int, **options) -> list[list[float]]:
     planner, ruckig, ours, theirs = Planner(limits, points[0], lookahead), RuckigCall(limits), [], []
     push_seconds(planner, points[1:BATCH], **options)
     for batch in np.array_split(points[BATCH:], PUSHES // BATCH):
         ours += push_seconds(planner, batch, **options)
         theirs += ruckig.seconds(BATCH)
-    median, call = np.median(ours), np.median(theirs)
-    return [
-        f"{1e6 * median:.0f}",
-        f"{1e6 * call:.1f}",
-        f"{median / call:.1f}",
-        f"{np.percentile(ours, 99) / median:.1f}",
-    ]
+    return [ours, theirs]
+
+
+def against_ruckig(*arguments, **options) -> list[str]:
+    # Both do the same work in every run, so the least of each call's times leaves out the machine's stalls.
+    ours, theirs = np.min([interleaved(*arguments, **options) for _ in range(RUNS)], axis=0)
+    median, call, tail = np.median(ours), np.median(theirs), np.percentile(ours, 99)
+    return [f"{1e6 * median:.0f}", f"{1e6 * call:.1f}", f"{median / call:.1f}", f"{tail / median:.1f}"]
 
 
 def push_rows() -> Iterator[list[object]]:
