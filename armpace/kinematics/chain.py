@@ -1,11 +1,15 @@
 """An arm as a description gives it: a row of joints from the base to the tool."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from armpace.arrays import Floats
 from armpace.kinematics.body import Body
+
+if TYPE_CHECKING:
+    from armpace.kinematics.shapes import Shape
 
 EARTH_GRAVITY = (0.0, 0.0, -9.81)  # m/s², for a base whose z axis points up
 MASSLESS = Body(0.0)
@@ -62,12 +66,14 @@ class Chain:
         tool: The tool frame in the last link's frame, 4x4.
         attached: Bodies bolted to the last link, such as a gripper, each with its 4x4 frame on that link.
         gravity: In the base frame, m/s².
+        shapes: The room that the links take up, as far as the description gives it.
     """
 
     joints: tuple[Joint, ...]
     tool: Floats
     attached: tuple[tuple[Body, Floats], ...] = ()
     gravity: Floats = field(default_factory=lambda: np.array(EARTH_GRAVITY))
+    shapes: tuple["Shape", ...] = ()
 
     @property
     def has_masses(self) -> bool:
