@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from armpace.cluster.cluster import Cluster as Cluster
     from armpace.errors import ArmpaceError as ArmpaceError
     from armpace.errors import ClusterError as ClusterError
     from armpace.errors import InputError as InputError
@@ -32,6 +33,7 @@ _HOMES = {
     "ArmpaceError": "errors",
     "Body": "kinematics.body",
     "Callback": "io.links.setpoint.callback",
+    "Cluster": "cluster.cluster",
     "ClusterError": "errors",
     "InputError": "errors",
     "LimitError": "errors",

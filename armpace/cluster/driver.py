@@ -48,6 +48,15 @@ def attached(host: str, port: int, environment: Mapping[str, str]) -> Iterator[N
         _reload_settings()
 
 
+def is_attached(patience: float) -> bool:
+    """Whether the head answers within so many seconds, and counts this driver's node among the living."""
+    driver = worker.global_worker
+    try:
+        return all(driver.gcs_client.check_alive([driver.current_node_id], patience))
+    except RpcError:
+        return False
+
+
 def _forbid_automatic_start() -> None:
     """A call on an actor after the end would make Ray start a cluster of its own, with no guards."""
     auto_init_hook.enable_auto_connect = False

@@ -9,12 +9,12 @@ starts it even with the dashboard and the reports turned off, so the node is put
 That leans on Ray's internals, so whatever is not as expected stops the start.
 """
 
-import json
 import os
 import sys
 from pathlib import Path
 from typing import Any
 
+from armpace.cluster.greeting import greet
 from armpace.errors import ClusterError
 
 LOOPBACK = "127.0.0.1"
@@ -132,14 +132,7 @@ def _replace(owner: object, name: str, replacement: object) -> None:
 
 
 def _serve(folder: Path) -> None:
-    # Ray and its children write to standard output, so the answer goes out through a private copy of it.
-    with os.fdopen(os.dup(1), "w") as channel:
-        os.dup2(2, 1)
-        try:
-            answer = {"address": start_node(folder)}
-        except Exception as error:
-            answer = {"error": str(error) if isinstance(error, ClusterError) else repr(error)}
-        print(json.dumps(answer), file=channel)
+    greet(lambda: {"address": start_node(folder)})
     sys.stdin.read()  # the node's processes die with this one
 
 

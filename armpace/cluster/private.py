@@ -1,9 +1,7 @@
 """A Ray of our own on this machine, in other processes and with an environment and a home of its own."""
 
-import json
 import os
 import secrets
-import select
 import shutil
 import site
 import subprocess
@@ -15,9 +13,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import IO, cast
 
+from armpace.cluster.greeting import await_greeting
 from armpace.errors import ClusterError
 
-_START_TIMEOUT = 120.0  # s; a start takes a few, so this is for a machine that is badly overloaded
 _LONGEST_TEMP_PATH = 60  # bytes; Ray's sockets lie 44 deeper, and Linux allows their paths 107
 _FOREIGN_SETTINGS = ("RAY_", "OTEL_", "TPU_")  # these could point Ray at other machines
 
@@ -33,19 +31,10 @@ class PrivateRay:
     @cached_property
     def address(self) -> str:
         """Where to join it. Waits until it is up."""
-        with select.epoll() as poller:
-            poller.register(self._answers, select.EPOLLIN)
-            if not poller.poll(_START_TIMEOUT):
-                raise ClusterError(f"Ray did not start within {_START_TIMEOUT:g} s")
-        answer = json.loads(self._answers.readline() or "{}")
-        if "address" not in answer:
-            raise ClusterError(f"cannot start Ray: {answer.get('error') or self._last_words()}")
-        return str(answer["address"])
-
-    def _last_words(self) -> str:
-        self._log.seek(0)
-        lines = self._log.read().decode(errors="replace").strip().splitlines()
-        return lines[-1] if lines else "it ended without a message"
+        greeting = await_greeting(self._answers, self._log)
+        if "error" in greeting:
+            raise ClusterError(f"cannot start Ray: {greeting['error']}")
+        return str(greeting["address"])
 
 
 @contextmanager
@@ -70,6 +59,11 @@ def private_ray() -> Iterator[PrivateRay]:
 def plain_environment() -> dict[str, str]:
     """This process's environment, less the settings that are meant for some other Ray."""
     return {name: value for name, value in os.environ.items() if not name.startswith(_FOREIGN_SETTINGS)}
+
+
+def python_path() -> str:
+    """A PYTHONPATH with which another process imports what this one would."""
+    return os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
 
 
 @contextmanager
@@ -105,7 +99,7 @@ def _environment(folder: Path, token: str) -> dict[str, str]:
         # Workers must still find what lies under the real home: numba's cache and the user's packages.
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),  # noqa: PTH111
         "PYTHONUSERBASE": site.getuserbase(),
-        "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+        "PYTHONPATH": python_path(),
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": token,
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, what keeps Ray on loopback on Linux

@@ -22,12 +22,9 @@ def connect(address: str) -> Iterator[str]:
     Raises:
         ClusterError: Ray cannot be started safely or cannot be joined, or this process already uses one.
     """
+    require_address(address)
     with ExitStack() as stack:
-        if address == "local":
-            private = stack.enter_context(private_ray())
-        else:
-            private = None
-            _split(address)
+        private = stack.enter_context(private_ray()) if address == "local" else None
         try:
             from armpace.cluster.driver import attached  # slow, so it is done while a private Ray starts
         except ImportError as error:
@@ -41,8 +38,14 @@ def connect(address: str) -> Iterator[str]:
         yield address
 
 
+def require_address(address: str) -> None:
+    """Refuse what is neither "local" nor HOST:PORT."""
+    if address != "local":
+        _split(address)
+
+
 def _split(address: str) -> tuple[str, int]:
-    match = _HOST_AND_PORT.fullmatch(address)
+    match = _HOST_AND_PORT.fullmatch(address) if isinstance(address, str) else None
     if not (match and 0 < int(match["port"]) < 2**16):
         raise ClusterError(f"a cluster is 'local' or HOST:PORT, such as 127.0.0.1:6379; got {address!r}")
     return match["ipv6"] or match["host"], int(match["port"])

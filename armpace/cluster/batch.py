@@ -1,0 +1,166 @@
+"""Calling a function on many items, over a cluster or in this process. No item is lost with its worker."""
+
+import pickle
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from typing import Any, Generic, TypeVar
+
+from armpace.cluster.cluster import Cluster, borrowed, joined
+from armpace.cluster.wire import pack, unpack_list
+from armpace.cluster.worker import State, Worker, wait
+from armpace.errors import ArmpaceError, ClusterError, InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CHUNK = 0.2  # s of work in one call: its millisecond or two are then 1 %, and progress still looks smooth
+ATTEMPTS = 3  # actors that an item may fail on before it is taken to be the cause
+DROUGHT = 30.0  # s with no actor up, after which this process does the work; one starts in a few
+
+
+def map_items(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    cluster: Cluster | str | None = None,
+    *,
+    accept: Callable[[Item, Result], bool] | None = None,
+    progress: Callable[[int, int], object] | None = None,
+) -> list[Result | ArmpaceError]:
+    """For each item in order, `function(item)` or the `ArmpaceError` that it raised.
+
+    Args:
+        function: A module's own function, or a `partial` of one. It may be called twice for an item.
+        items: Like the function and its results, they must pickle.
+        cluster: A `Cluster`, an address to join for this call, or None to work in this process.
+        accept: Checks, in this process, each result that came from an actor. If it returns False or raises,
+            the item is done again. One that fails on three actors has a `ClusterError` for its result.
+        progress: Called with the number done and the total, after each item.
+    """
+    listed = list(items)
+    results: dict[int, Result | ArmpaceError] = {}
+    with closing(as_finished(function, listed, cluster, accept=accept)) as finished:
+        for index, result in finished:
+            results[index] = result
+            if progress is not None:
+                progress(len(results), len(listed))
+    return [results[index] for index in range(len(listed))]
+
+
+def as_finished(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    cluster: Cluster | str | None = None,
+    *,
+    accept: Callable[[Item, Result], bool] | None = None,
+) -> Generator[tuple[int, Result | ArmpaceError], None, None]:
+    """Like `map_items`, but gives each index and result as it comes. Closing it abandons the rest."""
+    if cluster is None or not items:
+        yield from ((index, _attempt(function, item)) for index, item in enumerate(items))
+        return
+    batch = _Batch(function, items, accept)
+    with joined(cluster) as ray, borrowed(ray, Mapper, min(max(ray.cpus, 1), len(items))) as workers:
+        yield from batch.run(ray, workers)
+
+
+class Mapper:
+    """What lives in a batch's actor."""
+
+    def serve(self, message: bytes) -> bytes:
+        """The packed results for a packed function and items."""
+        function, items = pickle.loads(message)
+        return pack([_attempt(function, item) for item in items])
+
+
+def _attempt(function: Callable[[Item], Result], item: Item) -> Result | ArmpaceError:
+    try:
+        return function(item)
+    except ArmpaceError as error:
+        return error
+
+
+class _Batch(Generic[Item, Result]):
+    """Which items are waiting, and which are with which worker."""
+
+    def __init__(
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        accept: Callable[[Item, Result], bool] | None,
+    ) -> None:
+        try:
+            pack(function)
+        except Exception as error:
+            raise InputError(f"the work cannot be sent to a cluster: {error}") from error
+        self._function, self._items, self._accept = function, items, accept
+        self._waiting = deque(range(len(items)))
+        self._out: dict[Worker, tuple[list[int], float]] = {}  # the items of each call, and when it began
+        self._failures: Counter[int] = Counter()
+        self._size = 1  # items that take about CHUNK seconds
+
+    def run(self, cluster: Cluster, workers: list[Worker]) -> Iterator[tuple[int, Result | ArmpaceError]]:
+        last_seen = time.monotonic()
+        while self._waiting or self._out:
+            answers = [answer for worker in list(self._out) if (answer := self._collect(worker))]
+            for worker in workers:  # before the answers are checked, so that no actor waits for that
+                if self._waiting and worker not in self._out and worker.poll() is State.IDLE:
+                    yield from self._hand_out(worker, len(workers))
+            for chunk, answer in answers:
+                yield from self._settle(chunk, answer)
+            if self._out or answers:
+                last_seen = time.monotonic()
+            elif self._waiting and (not cluster.connected or time.monotonic() > last_seen + DROUGHT):
+                yield from self._do_here([self._waiting.popleft()])
+                continue
+            if not answers and (self._waiting or self._out):
+                wait(workers if self._waiting else self._out, CHUNK)
+
+    def _hand_out(self, worker: Worker, workers: int) -> Iterator[tuple[int, Result | ArmpaceError]]:
+        # Chunks shrink towards the end, so that all finish together. An item under suspicion goes alone.
+        size = 1 if self._failures[self._waiting[0]] else min(self._size, len(self._waiting) // workers)
+        chunk = [self._waiting.popleft() for _ in range(max(size, 1))]
+        try:
+            message = pack((self._function, [self._items[index] for index in chunk]))
+        except Exception:  # an item that cannot travel, such as a generator
+            yield from self._do_here(chunk)
+        else:
+            worker.call(message)
+            self._out[worker] = chunk, time.monotonic()
+
+    def _do_here(self, chunk: list[int]) -> Iterator[tuple[int, Result | ArmpaceError]]:
+        return ((index, _attempt(self._function, self._items[index])) for index in chunk)
+
+    def _collect(self, worker: Worker) -> tuple[list[int], list[Any] | ClusterError] | None:
+        chunk, began = self._out[worker]
+        try:
+            if (answer := worker.answer()) is None:
+                return None
+            results: list[Any] | ClusterError = unpack_list(answer, len(chunk))
+            self._size = min(4 * self._size, int(CHUNK * len(chunk) / (time.monotonic() - began)) + 1)
+        except ClusterError as error:
+            results = error
+        del self._out[worker]
+        return chunk, results
+
+    def _settle(
+        self, chunk: list[int], results: list[Any] | ClusterError
+    ) -> Iterator[tuple[int, Result | ArmpaceError]]:
+        for place, index in enumerate(chunk):
+            if isinstance(results, list) and self._passes(self._items[index], results[place]):
+                yield index, results[place]
+                continue
+            self._failures[index] += 1
+            if self._failures[index] < ATTEMPTS:
+                self._waiting.appendleft(index)
+            else:
+                why = results if isinstance(results, ClusterError) else "its result failed the check"
+                yield index, ClusterError(f"given up after {ATTEMPTS} attempts: {why}")
+
+    def _passes(self, item: Item, result: Any) -> bool:
+        if self._accept is None or isinstance(result, ArmpaceError):
+            return True
+        try:
+            return self._accept(item, result)
+        except Exception:  # a malformed result may break the check in any way
+            return False

@@ -1,0 +1,158 @@
+"""`armpace.Cluster`: a connection to Ray that cannot block its user, and that mends itself."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from typing import IO, Any, Self, cast
+
+from armpace.cluster.greeting import await_greeting
+from armpace.cluster.private import python_path
+from armpace.cluster.start import require_address
+from armpace.cluster.worker import Worker
+from armpace.errors import ClusterError
+
+FIRST_RETRY = 1.0  # s before a lost cluster is sought again
+LAST_RETRY = 30.0  # s, after many failures: each try costs a second of processor time
+FAREWELL = 2.0  # s for the relay to leave Ray in good order; it needs a tenth of that unless Ray hangs
+
+
+class Cluster:
+    """A Ray cluster that any number of arms and batches may share, from any threads.
+
+    Ray's driver runs in a process of its own, so this one may use another Ray as it likes. If the head is
+    lost, a cluster at the same address is joined once there is one, and a private one is started anew.
+
+    Args:
+        address: "local" starts a private Ray that listens on loopback only, contacts no other machine and
+            ends with `close`. "HOST:PORT" joins a cluster, of which this machine must be a node.
+
+    Attributes:
+        cpus: How many the cluster had when it was last joined.
+
+    Raises:
+        ClusterError: Ray cannot be started safely or cannot be joined.
+    """
+
+    def __init__(self, address: str = "local") -> None:
+        require_address(address)
+        self.cpus = 0
+        self._address, self._environment = address, os.environ | {"PYTHONPATH": python_path()}
+        self._door, self._relay_door = socket.socketpair()  # outlasts each relay, so that lines can queue
+        self._door.setblocking(False)
+        self._spare: list[Worker] = []
+        self._connected, self._closed = False, threading.Event()
+        self._relay: subprocess.Popen[bytes] | None = None
+        self._launching = threading.Lock()
+        try:
+            self._join()
+        except BaseException:
+            self.close()
+            raise
+        threading.Thread(target=self._rejoin, name="armpace-cluster", daemon=True).start()
+
+    @property
+    def connected(self) -> bool:
+        """False from when the cluster is found to be lost until it has been joined again."""
+        return self._connected
+
+    def close(self) -> None:
+        """End the actors and leave the cluster. This takes two seconds at most, whatever state Ray is in."""
+        with self._launching:
+            if self._closed.is_set():
+                return
+            self._closed.set()
+        self._door.shutdown(socket.SHUT_RDWR)
+        if self._relay is not None:
+            with suppress(subprocess.TimeoutExpired):
+                self._relay.wait(FAREWELL if self._connected else 0)
+            self._relay.kill()
+            self._relay.wait()
+        self._connected = False
+        for end in (*self._spare, self._door, self._relay_door):
+            end.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __str__(self) -> str:
+        return self._address
+
+    def _dial(self) -> socket.socket:
+        """A line to a new actor. If there is no relay to take it, the line is found closed."""
+        ours, theirs = socket.socketpair()
+        with theirs, suppress(OSError):
+            socket.send_fds(self._door, [b"."], [theirs.fileno()])
+        return ours
+
+    def _join(self) -> None:
+        with tempfile.TemporaryFile() as log, self._launch(log) as answers:
+            greeting = await_greeting(answers, log)
+        if "error" in greeting:
+            raise ClusterError(greeting["error"])
+        self.cpus, self._connected = greeting["cpus"], True
+
+    def _launch(self, log: IO[bytes]) -> IO[bytes]:
+        with self._launching:
+            if self._closed.is_set():
+                raise ClusterError("the cluster has been closed")
+            self._relay = subprocess.Popen(
+                [sys.executable, "-P", "-m", "armpace.cluster.relay", self._address],
+                stdin=self._relay_door.fileno(),
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=self._environment,
+                start_new_session=True,  # Ctrl-C is for the owner
+            )
+            return cast(IO[bytes], self._relay.stdout)
+
+    def _rejoin(self) -> None:
+        pause = FIRST_RETRY
+        while self._relay is not None:
+            if not self._connected:
+                self._relay.kill()
+            self._relay.wait()
+            self._connected = False
+            if self._closed.wait(pause):
+                return
+            with suppress(ClusterError, OSError):
+                self._join()
+            pause = FIRST_RETRY if self._connected else min(2 * pause, LAST_RETRY)
+
+
+def joined(cluster: Cluster | str) -> AbstractContextManager[Cluster]:
+    """The cluster itself, which stays open, or one at this address for the length of the block."""
+    if not isinstance(cluster, Cluster):
+        return Cluster(cluster)
+    if cluster._closed.is_set():
+        raise ClusterError("the cluster has been closed")
+    return nullcontext(cluster)
+
+
+def new_worker(cluster: Cluster, resident: Any) -> Worker:
+    """An actor of the cluster that houses what `resident()` makes. It starts in the background."""
+    return Worker(cluster._dial, resident)
+
+
+@contextmanager
+def borrowed(cluster: Cluster, resident: Any, count: int) -> Iterator[list[Worker]]:
+    """Workers for batches, which are all alike. They stay warm for whoever borrows next."""
+    workers: list[Worker] = []
+    try:
+        for _ in range(count):
+            try:
+                workers.append(cluster._spare.pop())
+            except IndexError:
+                workers.append(new_worker(cluster, resident))
+        yield workers
+    finally:
+        for worker in workers:
+            worker.abandon()
+        cluster._spare += workers

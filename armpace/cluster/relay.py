@@ -1,0 +1,60 @@
+"""The program that is Ray's driver, so that the process which feeds an arm need not be.
+
+    python -m armpace.cluster.relay ADDRESS
+
+A Ray call may block for ever once the head is lost, and Ray may abort a driver. Here neither matters: the
+owner only ever polls sockets. Standard input is a socket over which the owner passes *lines*, each a socket
+of its own. A line has one actor for as long as it is open, and one call at a time.
+
+It answers with one line of JSON, {"address": ..., "cpus": ...} or {"error": ...}. It ends when its input
+closes or the cluster is lost.
+"""
+
+import faulthandler
+import os
+import select
+import socket
+import sys
+import threading
+from contextlib import ExitStack
+
+from armpace.cluster.greeting import greet
+from armpace.cluster.start import connect
+
+PULSE = 1.0  # s between looks at the head and at the owner
+LONGEST_SILENCE = 20.0  # s without the head's answer, after which the cluster counts as lost
+
+
+def _serve(address: str) -> None:
+    owner = os.getppid()
+    with ExitStack() as stack:
+
+        def join() -> dict[str, object]:
+            joined = stack.enter_context(connect(address))
+            import ray  # only now is it known to be there
+
+            return {"address": joined, "cpus": int(ray.cluster_resources().get("CPU", 0))}
+
+        if greet(join):
+            _take_lines(socket.socket(fileno=sys.stdin.fileno()), owner)
+
+
+def _take_lines(door: socket.socket, owner: int) -> None:
+    from armpace.cluster.driver import is_attached
+    from armpace.cluster.line import attend
+
+    while os.getppid() == owner:
+        # This timer needs no interpreter lock, which a call that is stuck in Ray may hold.
+        faulthandler.dump_traceback_later(LONGEST_SILENCE, exit=True)
+        if not is_attached(LONGEST_SILENCE):
+            os._exit(1)  # leaving in good order would wait for the head
+        if select.select([door], [], [], PULSE)[0]:
+            knock, lines, *_ = socket.recv_fds(door, 1, 1)
+            if not knock:
+                return
+            for line in lines:
+                threading.Thread(target=attend, args=(socket.socket(fileno=line),), daemon=True).start()
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])
