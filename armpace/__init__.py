@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from armpace.cluster.cluster import Cluster as Cluster
+    from armpace.cluster.many import plan_many as plan_many
     from armpace.errors import ArmpaceError as ArmpaceError
     from armpace.errors import ClusterError as ClusterError
     from armpace.errors import InputError as InputError
@@ -22,9 +23,20 @@ if TYPE_CHECKING:
     from armpace.limits import Limits as Limits
     from armpace.planner.lookahead.plan import plan as plan
     from armpace.planner.lookahead.planner import Planner as Planner
+    from armpace.planner.paths.estimates import rank_paths as rank_paths
+    from armpace.planner.paths.estimates import time_bound as time_bound
+    from armpace.planner.paths.geodesic import geodesic as geodesic
+    from armpace.planner.paths.route import Route as Route
+    from armpace.planner.paths.route import RouteError as RouteError
+    from armpace.planner.timing.retime import retime as retime
+    from armpace.routing import route as route
     from armpace.supervisor.events import Replan as Replan
     from armpace.supervisor.events import Summary as Summary
     from armpace.supervisor.run import run as run
+    from armpace.supervisor.tracking.scaling import TimeScaling as TimeScaling
+    from armpace.supervisor.tracking.simulate import simulate as simulate
+    from armpace.supervisor.tracking.tracker import Tracker as Tracker
+    from armpace.supervisor.tracking.transverse import TransverseTracker as TransverseTracker
     from armpace.trajectory import Trajectory as Trajectory
     from armpace.waypoint import Waypoint as Waypoint
 
@@ -39,20 +51,32 @@ _HOMES = {
     "LimitError": "errors",
     "Limits": "limits",
     "LinkError": "errors",
-    "Pose": "kinematics.pose",
     "Planner": "planner.lookahead.planner",
+    "Pose": "kinematics.pose",
     "Replan": "supervisor.events",
     "Robot": "kinematics.robot",
+    "Route": "planner.paths.route",
+    "RouteError": "planner.paths.route",
     "Setpoint": "io.links.setpoint.driver",
     "Summary": "supervisor.events",
+    "TimeScaling": "supervisor.tracking.scaling",
+    "Tracker": "supervisor.tracking.tracker",
     "Trajectory": "trajectory",
+    "TransverseTracker": "supervisor.tracking.transverse",
     "UnreachableError": "kinematics.errors",
     "Waypoint": "waypoint",
+    "geodesic": "planner.paths.geodesic",
     "load_robot": "io.robots",
     "load_trajectory": "io.trajectories",
     "plan": "planner.lookahead.plan",
+    "plan_many": "cluster.many",
+    "rank_paths": "planner.paths.estimates",
+    "retime": "planner.timing.retime",
+    "route": "routing",
     "run": "supervisor.run",
     "save_trajectory": "io.trajectories",
+    "simulate": "supervisor.tracking.simulate",
+    "time_bound": "planner.paths.estimates",
 }
 
 if not TYPE_CHECKING:  # hidden, so that type checkers still catch a misspelt name

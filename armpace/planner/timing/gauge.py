@@ -1,0 +1,114 @@
+"""How much of each limit the finished pieces use, at every instant and not only at the cells' edges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Flags, Floats
+from armpace.checker import RATE_TOLERANCE
+from armpace.cubic import peak_speed
+from armpace.errors import InputError
+from armpace.jit import kernel
+from armpace.kinematics.dynamics import inverse_dynamics
+from armpace.kinematics.model import COULOMB
+from armpace.kinematics.strain import SAFETY, peak_use
+from armpace.limits import ACCELERATION, JERK, VELOCITY
+from armpace.planner.timing.demands import Allowed, Demands
+from armpace.planner.timing.render import Pieces
+from armpace.planner.timing.table import heat_for_torque
+
+SHARES = np.linspace(0, 1, 7)  # of a piece, at which what has no closed form is sampled
+REFUSED = 1.002  # the use that stands for a no from the user's test, which does not say by how much
+
+
+class Reading(NamedTuple):
+    """Uses for each piece, shape (pieces, 3), of limits that go about as speed, its square and its cube."""
+
+    uses: Floats
+
+    @property
+    def sound(self) -> bool:
+        """Whether every limit holds."""
+        return bool((self.uses <= 1).all())
+
+    @property
+    def slowdown(self) -> float:
+        """About how many times slower the motion would have to be."""
+        return float((self.uses.max(axis=0) ** (1, 1 / 2, 1 / 3)).max())
+
+
+def gauge(pieces: Pieces, demands: Demands) -> Reading:
+    """Joint limits are read exactly, torque and tool speed as `peak_use` bounds them, and the rest alike."""
+    uses = _joint_uses(*pieces, demands.rules.limits.table)
+    for model in demands.models if demands.strained else ():
+        peaks = peak_use(model.copy(), demands.rules.tool_speed, *pieces)
+        uses[:, :2] = np.maximum(uses[:, :2], np.column_stack((peaks[:, -1], peaks[:, :-1].max(axis=1))))
+    dynamic = demands.torque_rate is not None or demands.supplies
+    if dynamic or demands.allowed is not None:
+        motion = _sampled(pieces)
+        for model in demands.models if dynamic else ():
+            uses[:, 2] = np.maximum(uses[:, 2], _dynamic_uses(model, motion, pieces.durations, demands))
+        if demands.allowed is not None:
+            refused = ~ask(demands.allowed, motion).all(axis=1)
+            uses[refused, 0] = np.maximum(uses[refused, 0], REFUSED)
+    return Reading(np.nan_to_num(uses, copy=False, nan=np.inf, posinf=np.inf))
+
+
+def ask(allowed: Allowed, motion: Floats) -> Flags:
+    """The user's answer for each of some states, of shape (3, ..., joints)."""
+    flat = motion.reshape(3, -1, motion.shape[-1])
+    flat.flags.writeable = False
+    answers = np.asarray(allowed(*flat))
+    if answers.shape != flat.shape[1:2] or answers.dtype != bool:
+        raise InputError(
+            f"allowed must answer True or False for each of the {flat.shape[1]} states that it is given; "
+            f"got {answers.dtype} of shape {answers.shape}"
+        )
+    return answers.reshape(motion.shape[1:-1])
+
+
+def _sampled(pieces: Pieces) -> Floats:
+    """Shape (3, pieces, samples, joints)."""
+    t = (pieces.durations[:, None] * SHARES)[..., None]
+    q, v, a, j = pieces.states.transpose(1, 0, 2)[:, :, None]
+    return np.array((q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j))
+
+
+def _dynamic_uses(model: Floats, motion: Floats, seconds: Floats, demands: Demands) -> Floats:
+    torque, uses = np.empty(motion.shape[1:]), np.zeros(len(seconds))
+    inverse_dynamics(model, *motion.reshape(3, -1, len(model) - 1), torque.reshape(-1, len(model) - 1))
+    torque -= model[:-1, COULOMB] * np.sign(motion[1])
+    if demands.torque_rate is not None:
+        rate = np.gradient(torque, SHARES[1], axis=1, edge_order=2) / seconds[:, None, None]
+        uses = (_peak(rate, np.abs(rate)) / demands.torque_rate).max(axis=1)
+    torque += model[:-1, COULOMB] * np.sign(motion[1] + 1e-9 * motion[1].mean(axis=1, keepdims=True))
+    for low, high, electrical in demands.supplies:
+        watts = (torque * (motion[1] + torque * heat_for_torque(model) * electrical)).sum(axis=2)
+        uses = np.maximum.reduce((uses, _peak(watts, watts) / high, _peak(watts, -watts) / -low))
+    return uses
+
+
+def _peak(values: Floats, sizes: Floats) -> Floats:
+    """A bound on sizes within each piece, allowing for the curvature that the values' samples show."""
+    peak: Floats = sizes.max(axis=1) + SAFETY * np.abs(np.diff(values, 2, axis=1)).max(axis=1) / 8
+    return peak
+
+
+@kernel
+def _joint_uses(durations: Floats, states: Floats, limits: Floats) -> Floats:
+    """Half of the checker's allowance for rounding is taken, since a moving end may be right on a limit."""
+    uses = np.zeros((len(durations), 3))
+    for piece in range(len(durations)):
+        for joint in range(states.shape[2]):
+            v, a, j, h = (
+                states[piece, 1, joint],
+                states[piece, 2, joint],
+                states[piece, 3, joint],
+                durations[piece],
+            )
+            peaks = peak_speed(v, a, j, h), max(abs(a), abs(a + h * j)), abs(j)
+            for order in (VELOCITY, ACCELERATION, JERK):
+                share = peaks[order - 1] / (limits[order, joint] * (1 + RATE_TOLERANCE / 2))
+                if not share <= uses[piece, order - 1]:
+                    uses[piece, order - 1] = share if share >= 0 else np.inf
+    return uses

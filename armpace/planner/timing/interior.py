@@ -1,0 +1,53 @@
+"""Smooth timing and convex timing, by one interior point method. They differ only in their basis.
+
+Where acceleration may jump this is Myhre's problem (2011, 3.2), which without friction is convex in x. With
+limits on jerk or torque rate it is Constantinescu and Croft's, which is not: the optimum found is a local one.
+"""
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.planner.timing.barrier import DUAL, PLANES, SLACK, advance
+from armpace.planner.timing.linearise import limit_count, linearise
+from armpace.planner.timing.problem import Problem
+from armpace.planner.timing.start import gentle_guess, unknowns_of
+
+GAP = 3e-4  # share of the cost by which the answer may miss the optimum
+RESIDUAL = 1e-4  # share of a limit by which it may pass it; the pieces are checked afterwards
+SETTLED = 0.02  # share by which the last step may change any x
+MOST = 200  # iterations; 15 to 40 are usual
+COLD, WARM = (0.3, 1.0), (0.02, 0.02)  # the least slack to begin with, and the gap as a share of the cost
+
+
+def solve(problem: Problem, earlier: Floats | None) -> Floats:
+    """A profile within RESIDUAL of the limits."""
+    table, weights = problem.table, problem.basis.weights
+    unknowns = gentle_guess(problem) if earlier is None else unknowns_of(problem, earlier) * (1 - WARM[0])
+    uses = np.empty((len(weights), 4, limit_count(table)))
+    slope, band = np.empty(len(unknowns)), np.empty((len(unknowns), 3))
+    cost = linearise(table, weights, unknowns, uses, slope, band)
+    work = _begin(uses[:, 0], cost, *(COLD if earlier is None else WARM))
+    best = unknowns.copy()
+    for iteration in range(MOST):
+        gap, residual, size = advance(unknowns, uses, slope, band, work, GAP * cost / (8 * work[0].size))
+        cost = linearise(table, weights, unknowns, uses, slope, band)
+        if not np.isfinite(cost):
+            break
+        best[:] = unknowns
+        if gap <= GAP * cost and residual <= RESIDUAL and size <= SETTLED:
+            break
+    STATS.append(iteration)
+    profile = problem.basis.profile(best)
+    if residual > 0.1 and not problem.rests:
+        raise problem.stuck_on(profile, "no timing was found for these end speeds")
+    return profile
+
+
+STATS = []
+
+
+def _begin(uses: Floats, cost: float, slack: float, gap: float) -> Floats:
+    work = np.empty((PLANES, *uses.shape))
+    work[SLACK], work[SLACK + 1] = np.maximum(1 - uses, slack), np.maximum(1 + uses, slack)
+    work[DUAL : DUAL + 2] = gap * cost / (2 * uses.size) / work[SLACK : SLACK + 2]
+    return work

@@ -1,0 +1,138 @@
+"""One leg of a path as every method sees it, and the words for why it cannot be timed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from armpace.arrays import Flags, Floats, Ints
+from armpace.planner.timing import basis, phase_plane
+from armpace.planner.timing.basis import Basis, End
+from armpace.planner.timing.cells import U0, U1, X0, X1, S, Table, appraise, durations
+from armpace.planner.timing.demands import Demands
+from armpace.planner.timing.gauge import ask
+from armpace.planner.timing.grid import Stations
+from armpace.planner.timing.table import Limit
+
+MARGIN = 1.0005  # times as fast that the user's test must also allow, for what lies between the edges
+SHORT = 1 - 1e-8  # share of an end speed below which it is not met
+
+
+class Stuck(Exception):
+    """A leg cannot be timed. `retime` knows where the leg lies, and makes a `LimitError` of this."""
+
+    def __init__(self, cell: int, limit: Limit, use: float, why: str) -> None:
+        super().__init__(why)
+        self.cell, self.limit, self.use = cell, limit, use
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Find the cheapest profile that keeps to the table, from one end to the other."""
+
+    demands: Demands
+    stations: Stations
+    table: Table
+    limits: list[Limit]
+    start: End
+    end: End
+    slopes: Floats  # the rise of u across each cell, where acceleration may jump
+    lags: Floats  # roughly the seconds in each cell
+
+    @cached_property
+    def basis(self) -> Basis:
+        """The profiles to choose from."""
+        if self.demands.smooth:
+            return basis.smooth(self.table.widths, self.start, self.end)
+        return basis.stepped(self.table.widths, self.slopes, self.start, self.end)
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        """The greatest x at each edge that the caps and rows allow, whatever else is asked.
+
+        Raises:
+            Stuck: They allow none.
+        """
+        wanted = [np.inf if end.x is None else np.sqrt(end.x) for end in (self.start, self.end)]
+        speeds, cell = phase_plane.fastest(self.table, self.slopes, self.lags, *wanted)
+        if cell >= 0:
+            holding = np.abs(self.table.rows[cell, :, S]).max(axis=0)
+            limit = self.limits[1 + int(np.argmax(holding))]
+            raise Stuck(cell, limit, holding.max(), "the arm cannot be carried against gravity at any speed")
+        for side, speed in ((0, wanted[0]), (-1, wanted[1])):
+            if speeds[side] < speed * SHORT < np.inf:
+                raise self._too_fast(side, speeds, speed)
+            speeds[side] = speeds[side] if speed == np.inf else speed
+        return speeds**2
+
+    @property
+    def rests(self) -> bool:
+        """Whether it is from rest to rest, and so can be slowed as a whole."""
+        return not (self.start.x or self.end.x)
+
+    def through(self, x: Floats) -> Floats:
+        """The profile with these values at the edges, where acceleration may jump."""
+        return basis.crossings(self.table.widths, self.slopes, x[:-1], x[1:])
+
+    def shaped_like(self, profile: Floats) -> "Problem":
+        """The problem with its cells' slopes and lags taken from a solution."""
+        widths = self.table.widths
+        return replace(self, slopes=basis.slopes_of(widths, profile), lags=durations(widths, profile))
+
+    def tightened(self, factors: Floats) -> "Problem":
+        """The problem with each cell's limits lower by a factor."""
+        return replace(self, table=self.table._replace(room=self.table.room / factors))
+
+    def costs(self, crossings: Floats, cells: Ints | None = None) -> Floats:
+        """The cost of each crossing of these cells, or of each of a profile's; infinite if it is forbidden."""
+        cells = np.arange(len(crossings)) if cells is None else cells
+        uses, _, costs = appraise(self.table, cells, crossings)
+        sound = uses <= 1
+        if self.demands.allowed is not None and sound.any():
+            sound[sound] = self._allows(cells[sound], crossings[sound])
+        return np.where(sound, costs, np.inf)
+
+    def stuck_on(self, profile: Floats, why: str) -> Stuck:
+        """The worst fault in a profile."""
+        uses = appraise(self.table, np.arange(len(profile)), profile)[0]
+        if uses.max() <= 1 and (refused := np.isinf(self.costs(profile))).any():
+            return Stuck(int(np.argmax(refused)), Limit("allowed", -1, np.nan), np.nan, why)
+        return self._blame(int(np.argmax(uses)), profile, why)
+
+    def _blame(self, cell: int, profile: Floats, why: str, beyond: float = 1.0) -> Stuck:
+        (use,), (row,), _ = appraise(self.table, np.array([cell]), profile[cell : cell + 1])
+        limit, rules = self.limits[row], self.demands.rules
+        if row == 0:
+            paces = np.abs(self.stations.tangent[cell] / rules.limits.velocity).max(axis=0)
+            joint = int(np.argmax(paces))
+            limit = Limit("velocity", joint, rules.limits.velocity[joint])
+            if paces[joint] ** 2 * self.table.caps[cell].min() < 0.99:
+                limit = Limit("tool speed", -1, rules.tool_speed)
+        return Stuck(cell, limit, use * beyond, why)
+
+    def _too_fast(self, side: int, speeds: Floats, wanted: float) -> Stuck:
+        size = float(np.linalg.norm(self.stations.tangent[side, side]))
+        which = "end" if side else "start"
+        why = f"the {which} speed is {wanted * size:.6g} and can be at most {speeds[side] * size:.6g}"
+        return self._blame(
+            side % len(self.slopes), self.through(speeds**2), why, wanted / (speeds[side] or 1.0)
+        )
+
+    def _allows(self, cells: Ints, crossings: Floats) -> Flags:
+        """Each end's rates are also tried at the other end's place, in case the answer changes on the way."""
+        assert self.demands.allowed is not None
+        position, tangent, bend = (values[cells][:, ::2] for values in self.stations[1:4])
+        x, u = crossings[:, [X0, X1], None], crossings[:, [U0, U1], None]
+        velocity, acceleration = tangent * np.sqrt(x), tangent * u + bend * x
+        faster = MARGIN / self.table.room[cells, None, None]
+        given = np.zeros((len(cells), 2, 1), bool)  # a moving end cannot be any slower
+        given[:, 0, 0], given[:, 1, 0] = cells == 0, cells == len(self.slopes) - 1
+        motion = np.array(
+            (
+                (position, position[:, ::-1]),
+                (velocity, velocity * np.where(given, 1.0, faster)),
+                (acceleration, acceleration * faster**2),
+            )
+        )
+        answers: Flags = ask(self.demands.allowed, motion).all(axis=(0, 2))
+        return answers

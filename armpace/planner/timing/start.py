@@ -1,0 +1,76 @@
+"""Profiles for the iterative methods to begin from."""
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.planner.timing.cells import U0, X0, X1, M, appraise
+from armpace.planner.timing.problem import Problem
+
+# Multiples of x to try. An arm that cannot be held everywhere needs its speed, so the faster ones follow.
+AFRESH = (*(0.25 ** np.arange(1, 14)).tolist(), 0.5, 0.9, 0.99, 0.999, 1 - 1e-9)
+AGAIN = (0.9999, 0.999, 0.99, 0.9, 0.5, *AFRESH)  # of the answer to a problem that has changed a little
+REACHES = (*(0.5 ** np.arange(1, 11)).tolist(), 0.0)  # shares of a leg in which to change from an end's speed
+
+
+def unknowns_of(problem: Problem, profile: Floats) -> Floats:
+    """The unknowns that give a profile. Those that have no effect are 1."""
+    inner = profile[:, X0] + profile[:, U0] * problem.table.widths if problem.basis.smooth else profile[:, X1]
+    return np.where(problem.basis.free, np.concatenate((profile[:1, X0], inner, profile[-1:, X1])), 1.0)
+
+
+def outline(problem: Problem) -> Floats:
+    """Unknowns for the ceiling, lowered near each rest to what the limits on rates allow on a straight path."""
+    x, widths = problem.ceiling, problem.table.widths
+    x = np.maximum(x, 1e-3 * np.minimum(np.append(x[1:], x[-2]), np.append(x[1], x[:-1])))
+    unknowns = problem.basis.unknowns(x)
+    places = places_of(widths, problem.basis.smooth)
+    for end, s, cells in (
+        (problem.start, places, slice(8)),
+        (problem.end, places[-1] - places, slice(-8, None)),
+    ):
+        if end == (0.0, 0.0):
+            stiffness = np.abs(problem.table.rates[cells, :, M]).max() + 1e-12
+            unknowns = np.minimum(unknowns, (4.5 * s**2 / stiffness) ** (2 / 3) + (s == 0))
+    return np.where(problem.basis.free, unknowns, 1.0)
+
+
+def gentle_guess(problem: Problem) -> Floats:
+    """The outline, slowed to about the limits if that does not break a moving end."""
+    unknowns = outline(problem)
+    if not problem.rests:
+        return unknowns
+    worst = appraise(problem.table, np.arange(len(unknowns) - 2), problem.basis.profile(unknowns))[0].max()
+    slowed: Floats = unknowns * 0.7 * np.clip(worst, 1.0, 1e9) ** (-2 / 3)
+    return slowed
+
+
+def feasible_start(problem: Problem, shape: Floats, scales: tuple[float, ...]) -> Floats:
+    """The first of some multiples of a shape that passes every test, once it is led into any moving ends.
+
+    Raises:
+        Stuck: None does.
+    """
+    for scale in scales:
+        for reach in (0.0,) if problem.rests else REACHES:
+            unknowns = _led_in(problem, scale * shape, reach)
+            if np.isfinite(problem.costs(problem.basis.profile(unknowns))).all():
+                return unknowns
+    slowest = problem.basis.profile(_led_in(problem, min(scales) * shape, REACHES[0]))
+    raise problem.stuck_on(slowest, "no timing was found to begin from, however slow")
+
+
+def places_of(widths: Floats, smooth: bool) -> Floats:
+    """The value of s at which each unknown is about x."""
+    edges = np.cumsum(widths)
+    return np.concatenate(([0.0], edges - smooth * widths / 2, edges[-1:]))
+
+
+def _led_in(problem: Problem, unknowns: Floats, reach: float) -> Floats:
+    """Unknowns that turn smoothly into what each moving end asks for, over a share of the leg."""
+    s = places_of(problem.table.widths, problem.basis.smooth)
+    for end, away, sign in ((problem.start, s, 1), (problem.end, s[-1] - s, -1)):
+        if end.x and reach:
+            t = np.minimum(away / (reach * s[-1]), 1.0)
+            own = np.maximum(end.x + 2 * sign * (end.u or 0.0) * away, end.x / 4)
+            unknowns = unknowns + (own - unknowns) * (1 - t) ** 2 * (1 + 2 * t)
+    return unknowns
