@@ -1,15 +1,27 @@
-"""One table of a TOML robot file, with values checked as they are read."""
+"""One table of a TOML robot or scene file, with values checked as they are read."""
 
-from collections.abc import Collection, Sequence
+import tomllib
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.io.robots.description import per_joint, require_known
+from armpace.io.robots.description import per_joint, read_text, require_known
 from armpace.kinematics.transforms import as_shape
 
+Keys = Mapping[str, Sequence[str]]
+
+# Robot and scene files both list shapes, under headings such as [[box]].
+SHAPE_KEYS = {
+    "box": ("name", "on", "position", "rpy", "size"),
+    "sphere": ("name", "on", "position", "radius"),
+    "cylinder": ("name", "on", "position", "rpy", "radius", "length"),
+    "capsule": ("name", "on", "ends", "radius"),
+    "mesh": ("name", "on", "position", "rpy", "file", "scale", "inside"),
+}
 # The keys of each table; the file's top level has the empty name.
 KEYS = {
     "": ("version", "name", "sources", "angles", "joints", "gravity", "joint_limits"),
@@ -22,16 +34,18 @@ KEYS = {
     "motors": ("constant", "gear_ratio", "resistance", "voltage_min", "voltage_max", "saturation_torque"),
     "tool": ("position", "rpy", "mass", "centre", "inertia"),
     "payload": ("mass", "centre", "inertia"),
+    **SHAPE_KEYS,
 }
 
 
 class Table:
     """The values under one heading. A key is required unless its reader is given a default."""
 
-    def __init__(self, name: str, values: object) -> None:
+    def __init__(self, name: str, values: object, keys: Keys = KEYS) -> None:
         if not isinstance(values, dict):
             raise InputError(f"{name} must be a table, written [{name}]")
         self._name = name
+        self._keys = keys
         self._values: dict[str, Any] = values
         for key, value in values.items():
             self._check_key(key, value)
@@ -51,7 +65,7 @@ class Table:
 
     def table(self, name: str) -> "Table":
         """A table within this one, empty if the file has none."""
-        return Table(name, self.get(name, {}))
+        return Table(name, self.get(name, {}), self._keys)
 
     def text(self, key: str, default: str | None = None, choices: Collection[str] = ()) -> str:
         value = self.get(key, default)
@@ -90,15 +104,37 @@ class Table:
             raise InputError(f"{self.label(key)} of joint {np.argmin(sound) + 1} must be {needed}")
 
     def _check_key(self, key: str, value: object) -> None:
-        known = KEYS[self._name] if self._name else (*KEYS[""], *filter(None, KEYS))
+        keys = self._keys
+        known = keys[self._name] if self._name else (*keys[""], *filter(None, keys))
         homes = [
-            f"under [{name}]" if name else "before the first table" for name in KEYS if key in KEYS[name]
+            f"under [{name}]" if name else "before the first table"
+            for name in keys
+            if key in keys[name] and name not in SHAPE_KEYS
         ]
         if key not in known and homes:
             raise InputError(f"{self.label(key)} is out of place; it belongs {' or '.join(homes)}")
         require_known(key, known, f"[{self._name}] key" if self._name else "key")
         if _holds_boolean(value):  # NumPy would take it for 0 or 1
             raise InputError(f"{self.label(key)} cannot be true or false")
+
+
+def parse_toml(path: Path) -> dict[str, Any]:
+    """The contents of a file, for use within `blaming`."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+
+
+def top_table(document: dict[str, Any], version: int, keys: Keys = KEYS) -> Table:
+    """The top level of a file, which must state this version."""
+    # First, since a later version's keys would look like misspellings.
+    if document.get("version", version) != version:
+        raise InputError(f"its version is {document['version']!r}, and this armpace reads version {version}")
+    top = Table("", document, keys)
+    if "version" not in top:
+        raise InputError(f"begin the file with `version = {version}`")
+    return top
 
 
 def _holds_boolean(value: object) -> bool:

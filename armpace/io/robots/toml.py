@@ -1,7 +1,6 @@
 """armpace's own robot files. docs/robots.md lists their keys."""
 
 import math
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.robots.description import Description, blaming, per_joint, read_text
+from armpace.io.robots.description import Description, blaming, per_joint
 from armpace.io.robots.geometry import read_dh, read_origins
-from armpace.io.robots.table import KEYS, Table
+from armpace.io.robots.shapes import read_shapes
+from armpace.io.robots.table import KEYS, SHAPE_KEYS, Table, parse_toml, top_table
 from armpace.io.robots.urdf import read_urdf
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
@@ -24,7 +24,7 @@ RADIANS = {"rad": 1.0, "deg": math.pi / 180}
 def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
     """The description in a file. The tip and locked joints override those of its [urdf] table."""
     with blaming(path):
-        top = _open(path)
+        top = top_table(parse_toml(path), VERSION)
         radians = RADIANS[top.text("angles", "rad", choices=RADIANS)]
         description = _read_skeleton(top, path, radians, tip, locked)
         description.name = top.text("name", description.name)
@@ -33,6 +33,7 @@ def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
             chain = _with_drives(description.chain, top.table("drives"), description)
             chain = _with_motors(chain, top.table("motors"), description) if "motors" in top else chain
             chain = _with_tool(chain, top.table("tool"), radians)
+            chain = _with_shapes(chain, top, description, path, radians)
             description.chain = replace(chain, gravity=top.vector("gravity", EARTH_GRAVITY))
         if "payload" in top:
             with blaming("[payload]"):
@@ -43,20 +44,6 @@ def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
             apply_joint_limits(path.parent / top.text("joint_limits"), description)
         _apply_limits(top.table("limits"), description, radians)
     return description
-
-
-def _open(path: Path) -> Table:
-    try:
-        document = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}") from None
-    # First, since a later version's keys would look like misspellings.
-    if document.get("version", VERSION) != VERSION:
-        raise InputError(f"its version is {document['version']!r}, and this armpace reads version {VERSION}")
-    top = Table("", document)
-    if "version" not in top:
-        raise InputError(f"begin the file with `version = {VERSION}`")
-    return top
 
 
 def _read_skeleton(
@@ -81,7 +68,7 @@ def _read_skeleton(
     if given:
         read = read_dh if "dh" in top else read_origins
         return Description(path.stem, names, read(top.table(given[0]), top.table("links"), names, radians))
-    for key in ("links", "drives", "motors", "tool", "gravity"):
+    for key in ("links", "drives", "motors", "tool", "gravity", *SHAPE_KEYS):
         if key in top:
             raise InputError(f"{key} needs the arm's geometry: add [dh], [origins] or [urdf]")
     return Description(path.stem, names)
@@ -136,6 +123,13 @@ def _with_tool(chain: Chain, tool: Table, radians: float) -> Chain:
         return replace(chain, tool=placement)
     with blaming("[tool]"):
         return replace(chain, tool=placement, attached=((_read_body(tool), placement),))
+
+
+def _with_shapes(chain: Chain, top: Table, description: Description, path: Path, radians: float) -> Chain:
+    shapes = read_shapes(top, chain, description.joints, path.parent, radians)
+    if loose := [shape.name for shape in shapes if shape.link is None]:
+        raise InputError(f"{loose[0]} needs `on`, to say what carries it; obstacles go in a scene file")
+    return replace(chain, shapes=(*chain.shapes, *shapes))
 
 
 def _read_body(table: Table) -> Body:

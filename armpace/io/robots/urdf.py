@@ -1,4 +1,4 @@
-"""URDF files, read by Pinocchio. Only joints and inertias are read, so no mesh is needed."""
+"""URDF files, read by Pinocchio. Collision meshes are only noted, so none is needed."""
 
 import math
 from collections.abc import Mapping
@@ -11,9 +11,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from armpace.errors import ArmpaceError, InputError
+from armpace.io.robots.collisions import link_forms, urdf_numbers
 from armpace.io.robots.description import Description, blaming, read_text, require_known
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint
+from armpace.kinematics.shapes import Shape
 
 Model: TypeAlias = Any  # pinocchio.Model. Its joint 0 is the fixed world.
 
@@ -36,7 +38,8 @@ def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
     with blaming(path):
         text = read_text(path)
         try:
-            mimics = _mimics(_parse(text))
+            root = _parse(text)
+            mimics = _mimics(root)
             whole = pinocchio.buildModelFromXML(text)
         except (ValueError, RuntimeError) as error:
             raise InputError(f"not a valid URDF file: {error}") from None
@@ -58,7 +61,7 @@ def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
         arm = pinocchio.buildReducedModel(
             whole, held, pinocchio.integrate(whole, pinocchio.neutral(whole), shift)
         )
-        description = _describe(pinocchio, arm, tip)
+        description = _describe(pinocchio, arm, tip, _shapes(pinocchio, arm, root, path))
     description.locked = tuple(values)
     description.sources.append(f"Model: {path}, up to the link {tip}")
     if values:
@@ -96,19 +99,10 @@ def _check_inertial(link: ElementTree.Element) -> None:
     ]
     for tag, key in required:
         element = link.find(f"inertial/{tag}")
-        _require_numbers("" if element is None else element.get(key, ""), 1, f"{tag} {key}")
+        urdf_numbers("" if element is None else element.get(key, ""), 1, f"{tag} {key}")
     for origin in link.iterfind("inertial/origin"):
         for key in ("xyz", "rpy"):
-            _require_numbers(origin.get(key, "0 0 0"), 3, f"the inertial origin's {key}")
-
-
-def _require_numbers(text: str, count: int, what: str) -> None:
-    try:
-        sound = sum(math.isfinite(float(word)) for word in text.split()) == count == len(text.split())
-    except ValueError:
-        sound = False
-    if not sound:
-        raise InputError(f"{what} must be {'a number' if count == 1 else f'{count} numbers'}; got {text!r}")
+            urdf_numbers(origin.get(key, "0 0 0"), 3, f"the inertial origin's {key}")
 
 
 def _mimics(root: ElementTree.Element) -> dict[str, Mimic]:
@@ -168,14 +162,27 @@ def _range(model: Model, joint: int) -> tuple[float, float]:
     return float(model.lowerPositionLimit[index]), float(model.upperPositionLimit[index])
 
 
-def _describe(pinocchio: ModuleType, arm: Model, tip: str) -> Description:
+def _shapes(pinocchio: ModuleType, arm: Model, root: ElementTree.Element, path: Path) -> tuple[Shape, ...]:
+    """Those of all the file's links, from a model that is one chain."""
+    data, shapes = arm.createData(), []
+    pinocchio.framesForwardKinematics(arm, data, pinocchio.neutral(arm))
+    for link in root.iterfind("link"):
+        name = link.get("name", "")
+        index = arm.getFrameId(name, pinocchio.FrameType.BODY)
+        for form, placement in link_forms(link, path.absolute().parent):
+            at_zero = data.oMf[index].homogeneous @ placement
+            shapes.append(Shape(name, form, at_zero, arm.frames[index].parentJoint))
+    return tuple(shapes)
+
+
+def _describe(pinocchio: ModuleType, arm: Model, tip: str, shapes: tuple[Shape, ...]) -> Description:
     """From a model that is one chain."""
     joints = []
     for joint in range(1, arm.njoints):
         with blaming(f"joint {arm.names[joint]}"):
             joints.append(_joint(pinocchio, arm, joint))
     tool = arm.frames[arm.getFrameId(tip, pinocchio.FrameType.BODY)].placement.homogeneous
-    chain = Chain(tuple(joints), np.array(tool))
+    chain = Chain(tuple(joints), np.array(tool), shapes=shapes)
     description = Description(arm.name, tuple(arm.names)[1:], chain)
     ranges = np.array([_range(arm, joint) for joint in range(1, arm.njoints)])
     description.limits.update(position_min=ranges[:, 0], position_max=ranges[:, 1])

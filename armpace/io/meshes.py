@@ -1,0 +1,54 @@
+"""Mesh files, read by Pinocchio's collision library."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from armpace.errors import InputError
+from armpace.kinematics.shapes import Mesh, MeshFile
+from armpace.kinematics.solids import import_coal
+
+PACKAGE = "package://"
+
+
+def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
+    """The triangles in an STL, OBJ, DAE or PLY file. `packages` are folders that hold ROS packages."""
+    path = _locate(file, packages)
+    if not file.scale.all():
+        raise InputError(f"the scale of {path} must not be zero")
+    try:
+        loaded = import_coal().MeshLoader().load(str(path))
+    except (ValueError, RuntimeError):
+        raise InputError(f"{path} is not an STL, OBJ, DAE or PLY file with triangles in it") from None
+    corners = (loaded.tri_indices(index) for index in range(loaded.num_tris))
+    triangles = np.array([(corner[0], corner[1], corner[2]) for corner in corners], dtype=np.int64)
+    if not (len(triangles) and np.isfinite(vertices := loaded.vertices() * file.scale).all()):
+        raise InputError(f"{path} holds no triangles, or a vertex that is not finite")
+    return Mesh(vertices, triangles, file.hollow)
+
+
+def _locate(file: MeshFile, packages: Sequence[Path]) -> Path:
+    folder = Path(file.folder)
+    if not file.address.startswith(PACKAGE):
+        if not (path := folder / file.address.removeprefix("file://")).is_file():
+            raise InputError(f"there is no mesh file {path}")
+        return path
+    roots = [
+        *packages,
+        *_folders_in("ROS_PACKAGE_PATH"),
+        *(prefix / "share" for prefix in _folders_in("AMENT_PREFIX_PATH")),
+        folder,
+        *folder.parents,
+    ]
+    for root in roots:
+        if (path := root / file.address.removeprefix(PACKAGE)).is_file():
+            return path
+    raise InputError(
+        f"cannot find {file.address}; list the folder that holds its package under `packages` in the scene"
+    )
+
+
+def _folders_in(variable: str) -> list[Path]:
+    return [Path(folder) for folder in os.environ.get(variable, "").split(os.pathsep) if folder]

@@ -1,0 +1,70 @@
+"""The <collision> elements of a URDF link.
+
+A fault in them does not stop the robot from loading, since only routes need them. It becomes an `Unknown`.
+"""
+
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, MeshFile, Sphere, Unknown
+from armpace.kinematics.transforms import frame, rpy_rotation
+
+
+def link_forms(link: Element, folder: Path) -> list[tuple[Form, Floats]]:
+    """Each of a link's forms, with its 4x4 frame on the link."""
+    collisions = link.findall("collision")
+    if not collisions and link.find("visual") is not None:
+        return [(Unknown("the URDF gives it a <visual> but no <collision>"), frame())]
+    try:
+        return [(_form(collision, folder), _origin(collision)) for collision in collisions]
+    except InputError as error:
+        return [(Unknown(f"in the URDF, {error}"), frame())]
+
+
+def _form(collision: Element, folder: Path) -> Form:
+    elements = collision.findall("geometry/*")
+    if len(elements) != 1:
+        raise InputError(f"a <collision> holds {len(elements)} geometries, and must hold one")
+    element = elements[0]
+    match element.tag:
+        case "box":
+            return Box(_lengths(element, "size", 3))
+        case "sphere":
+            return Sphere(*_lengths(element, "radius"))
+        case "cylinder" | "capsule":
+            rod = Cylinder if element.tag == "cylinder" else Capsule
+            return rod(*_lengths(element, "radius"), *_lengths(element, "length"))
+        case "mesh":
+            return MeshFile(element.get("filename", ""), str(folder), _numbers(element, "scale", 3, "1 1 1"))
+    raise InputError(f"<{element.tag}> is not a box, sphere, cylinder, capsule or mesh")
+
+
+def _origin(collision: Element) -> Floats:
+    if (origin := collision.find("origin")) is None:
+        return frame()
+    return frame(_numbers(origin, "xyz", 3, "0 0 0"), rpy_rotation(*_numbers(origin, "rpy", 3, "0 0 0")))
+
+
+def _lengths(element: Element, key: str, count: int = 1) -> Floats:
+    if ((values := _numbers(element, key, count)) < 0).any():
+        raise InputError(f"the {key} of a <{element.tag}> is negative")
+    return values
+
+
+def _numbers(element: Element, key: str, count: int, default: str = "") -> Floats:
+    return urdf_numbers(element.get(key, default), count, f"the {key} of a <{element.tag}>")
+
+
+def urdf_numbers(text: str, count: int, what: str) -> Floats:
+    """The finite numbers in an attribute."""
+    try:
+        values = np.array([float(word) for word in text.split()])
+    except ValueError:
+        values = np.empty(0)
+    if len(values) != count or not np.isfinite(values).all():
+        raise InputError(f"{what} must be {'a number' if count == 1 else f'{count} numbers'}; got {text!r}")
+    return values
