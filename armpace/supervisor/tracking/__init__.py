@@ -1,0 +1,1 @@
+"""Torque controllers that follow a trajectory, and a simulation to try them in."""

@@ -1,0 +1,137 @@
+"""What every controller shares: its step, its checks and what it reports."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.kinematics.robot import Robot
+from armpace.supervisor.tracking.demand import Demand
+from armpace.supervisor.tracking.scalars import as_number
+from armpace.trajectory import Trajectory
+
+PERIOD = 0.001  # s; the torque loops of most arms run at 1 kHz
+LONGEST_PERIOD = 0.1  # s; more is a rate, or milliseconds, given by mistake
+FURTHEST_START = 0.5  # rad; an arm that is further off has the wrong trajectory or units, and would lunge
+
+
+class Status(NamedTuple):
+    """Where a controller stands after a step.
+
+    Attributes:
+        progress: How far along the trajectory it is, in the trajectory's own seconds.
+        rate: How fast that grows. 1 is as planned.
+        scale: The share of the asked speed that adaptive scaling now aims for, Dahl's gamma.
+        excess: How far the demand was past a torque limit, as a share of it. Above 0, torque was saturated.
+        crossed: The bounds crossed: no change of rate could have kept all torques within their limits.
+        finished: The trajectory is over. Further steps hold its last position.
+    """
+
+    progress: float
+    rate: float
+    scale: float
+    excess: float
+    crossed: bool
+    finished: bool
+
+
+class Controller(ABC):
+    """A step function from the measured state to torque, to be called once every period."""
+
+    def __init__(self, trajectory: Trajectory, robot: Robot, period: float) -> None:
+        require_matching(trajectory, robot)
+        self._trajectory, self._robot = trajectory, robot
+        self._period = as_number(period, "the period in seconds", most=LONGEST_PERIOD)
+        self._joints, self._end = trajectory.joints, trajectory.duration
+        # Copies, so that the kernels meet the same type of array whatever made the trajectory.
+        self._breakpoints, self._states = trajectory.breakpoints.copy(), trajectory.states.copy()
+        self._reference = np.zeros((3, self._joints))
+        self._demand = Demand(robot.model)
+        self.reset()
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """What is followed."""
+        return self._trajectory
+
+    @property
+    def robot(self) -> Robot:
+        """The model of the arm."""
+        return self._robot
+
+    @property
+    def period(self) -> float:
+        """Seconds from one step to the next."""
+        return self._period
+
+    @property
+    def status(self) -> Status:
+        """Progress, saturation and crossed bounds, as the latest step left them."""
+        return self._status
+
+    def reset(self) -> None:
+        """Go back to the start of the trajectory, and forget what was learnt."""
+        self._status = Status(0.0, 0.0, 1.0, 0.0, False, False)
+        self._started = False
+
+    def step(self, position: ArrayLike, velocity: ArrayLike) -> Floats:
+        """The torque to apply for the next period, within the limits; N·m, shape (joints,).
+
+        Args:
+            position: As measured, rad.
+            velocity: As measured, rad/s.
+
+        Raises:
+            InputError: A measurement is not one finite number a joint, or the first is far from the start.
+                The controller is left as it was.
+        """
+        q = self._robot._joint_position(position, "the measured position")
+        v = self._robot._joint_position(velocity, "the measured velocity")
+        if not self._started:
+            self._require_near_start(q)
+        torque, status = self._control(q, v)
+        if math.isnan(status.excess):
+            raise InputError(f"no finite torque follows from position {q.tolist()}, velocity {v.tolist()}")
+        self._status, self._started = status, True
+        return torque
+
+    @property
+    @abstractmethod
+    def _nominal_duration(self) -> float:
+        """Seconds that the motion takes if nothing holds it up."""
+
+    @abstractmethod
+    def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
+        """The saturated torque, and the status that follows the present one."""
+
+    def _rehearse(self) -> None:
+        """Take a step and forget it, so that nothing is compiled or loaded in the caller's loop."""
+        self.step(self._states[0, 0], self._states[0, 1])
+        self.reset()
+
+    def _require_near_start(self, q: Floats) -> None:
+        start = self._states[0, 0]
+        joint = int(np.abs(q - start).argmax())
+        if abs(q[joint] - start[joint]) > FURTHEST_START:
+            raise InputError(
+                f"{self._robot.limits.label(joint)} is at {q[joint]:.6g}, but the trajectory starts at "
+                f"{start[joint]:.6g}; bring the arm within {FURTHEST_START} of the start first"
+            )
+
+
+def require_matching(trajectory: Trajectory, robot: Robot) -> None:
+    """Refuse anything but a trajectory and an arm with as many joints and with masses."""
+    if not isinstance(trajectory, Trajectory):
+        raise InputError(f"the trajectory must be a Trajectory; got {type(trajectory).__name__}")
+    if not isinstance(robot, Robot):
+        raise InputError(f"torque control needs a Robot from load_robot; got {type(robot).__name__}")
+    if not robot.has_dynamics:
+        raise InputError(f"the description of {robot.name} gives no masses, which torque control needs")
+    if trajectory.joints != robot.limits.joints:
+        raise InputError(
+            f"the trajectory has {trajectory.joints} joints, but {robot.name} has {robot.limits.joints}"
+        )

@@ -1,0 +1,131 @@
+"""The torque that a control law asks for, in Dahl's form b1 s̈ + b2, and what the limits make of it."""
+
+import math
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.jit import leaf, leaf_kernel
+from armpace.kinematics.dynamics import inverse_dynamics, mass_matrices, torque_range
+from armpace.kinematics.model import TORQUE_LIMIT
+
+# Rows of a request. Torque is linear in acceleration, so two samples of inverse dynamics give b2 and b1.
+_Q, _V, _A, _TORQUE = 0, 2, 4, 6  # each has a row for s̈ = 0, and then one for s̈ = 1
+_EXTRA = 8  # torque on top of the model's
+_WANTED = 9  # the whole, before saturation
+_ROWS = 10
+
+_NO_EFFECT = 1e-9  # |b1| as a share of the limit, below which it is only the rounding of a difference
+_SLACK = 1e-9  # a torque that is this share past its limit is on it, but for rounding
+_SWEEPS = 20  # of Gauss-Seidel on the mass matrix
+
+
+class Demand:
+    """Room to work out the torque of one period in.
+
+    Attributes:
+        request: A control law fills this through `ask`, and then calls `bounds` and `torque` in turn.
+    """
+
+    def __init__(self, model: Floats) -> None:
+        joints = len(model) - 1
+        self._model = model
+        self.request = np.zeros((_ROWS, joints))
+        self._samples = tuple(self.request[row : row + 2] for row in (_Q, _V, _A, _TORQUE))
+        self._posture, self._matrices = self.request[_Q : _Q + 1], np.zeros((1, joints, joints))
+        self._lost = np.zeros(joints)
+
+    def bounds(self, velocity: Floats) -> tuple[float, float]:
+        """The least and greatest s̈ that keep every torque within its limits. They cross if none does."""
+        inverse_dynamics(self._model, *self._samples)
+        return _bounds(self._model, velocity, self.request)
+
+    def torque(self, velocity: Floats, push: float) -> tuple[Floats, float]:
+        """The saturated torque for s̈ = `push`, and the greatest excess over a limit, as a share of it.
+
+        The excess is NaN if a torque is not finite.
+        """
+        torque = np.empty(len(velocity))
+        return torque, _saturate(self._model, velocity, self.request, push, torque)
+
+    def decouple(self, velocity: Floats, torque: Floats) -> None:
+        """Amend a saturated torque so that the joints with torque to spare accelerate as was asked.
+
+        Otherwise they brace against an acceleration that the saturated joints never deliver. Computed torque
+        asks for more as the error grows, and would fling a light wrist round.
+        """
+        mass_matrices(self._model, self._posture, self._matrices)
+        _decouple(self._model, velocity, self.request, self._matrices, self._lost, torque)
+
+
+@leaf
+def ask(request: Floats, joint: int, q: float, v: float, a: float, tangent: float, extra: float) -> None:
+    """Ask of a joint the model's torque at (q, v, a + tangent s̈), and `extra` on top of it."""
+    request[_Q, joint] = request[_Q + 1, joint] = q
+    request[_V, joint] = request[_V + 1, joint] = v
+    request[_A, joint], request[_A + 1, joint] = a, a + tangent
+    request[_EXTRA, joint] = extra
+
+
+@leaf_kernel
+def _bounds(model: Floats, velocity: Floats, request: Floats) -> tuple[float, float]:
+    least, greatest = -math.inf, math.inf
+    for joint in range(len(velocity)):
+        low, high, size = _available(model, joint, velocity[joint])
+        b1, b2 = _terms(request, joint)
+        if abs(b1) > _NO_EFFECT * size:
+            one, other = (low - b2) / b1, (high - b2) / b1
+            least, greatest = max(least, min(one, other)), min(greatest, max(one, other))
+        elif max(low - b2, b2 - high) > _SLACK * size:
+            return math.inf, -math.inf
+    return least, greatest
+
+
+@leaf_kernel
+def _saturate(model: Floats, velocity: Floats, request: Floats, push: float, torque: Floats) -> float:
+    excess = 0.0
+    for joint in range(len(velocity)):
+        low, high, size = _available(model, joint, velocity[joint])
+        b1, b2 = _terms(request, joint)
+        request[_WANTED, joint] = wanted = b1 * push + b2
+        if not math.isfinite(wanted):
+            return math.nan
+        torque[joint] = min(max(wanted, low), high)
+        if abs(wanted - torque[joint]) > _SLACK * size:
+            excess = max(excess, abs(wanted - torque[joint]) / size)
+    return excess
+
+
+@leaf_kernel
+def _decouple(
+    model: Floats, velocity: Floats, request: Floats, matrices: Floats, lost: Floats, torque: Floats
+) -> None:
+    """Find the acceleration `lost` at saturated joints, and zero at the rest, that fits within the limits."""
+    for joint in range(len(lost)):
+        lost[joint] = 0.0
+    for _ in range(_SWEEPS):
+        for joint in range(len(lost)):
+            low, high, _size = _available(model, joint, velocity[joint])
+            lost[joint], needed = 0.0, request[_WANTED, joint]
+            for other in range(len(lost)):
+                needed -= matrices[0, joint, other] * lost[other]
+            if not math.isfinite(needed):
+                return
+            torque[joint] = min(max(needed, low), high)
+            lost[joint] = (needed - torque[joint]) / matrices[0, joint, joint]
+
+
+@leaf
+def _terms(request: Floats, joint: int) -> tuple[float, float]:
+    """b1 and b2."""
+    steady = request[_TORQUE, joint]
+    return request[_TORQUE + 1, joint] - steady, steady + request[_EXTRA, joint]
+
+
+@leaf
+def _available(model: Floats, joint: int, v: float) -> tuple[float, float, float]:
+    """The least and greatest torque, and the size of the limit: half their distance at rest."""
+    low, high = torque_range(model, joint, v)
+    resting_low, resting_high = torque_range(model, joint, 0.0)
+    limit = model[joint, TORQUE_LIMIT]  # a motor that is driven far past its free speed has a range beyond it
+    return min(low, limit), max(high, -limit), (resting_high - resting_low) / 2

@@ -1,0 +1,32 @@
+"""An arm that differs from its description."""
+
+from dataclasses import replace
+
+from armpace.kinematics.body import Body
+from armpace.kinematics.robot import Robot
+from armpace.supervisor.tracking.scalars import as_number
+
+
+def mismatched(robot: Robot, mass_factor: float = 1.0, friction_factor: float = 1.0) -> Robot:
+    """The arm with all its masses and inertias, the rotors' and payload's too, and its friction multiplied."""
+    mass = as_number(mass_factor, "the mass factor")
+    friction = as_number(friction_factor, "the friction factor", zero=True)
+    if robot.chain is None:
+        return robot
+    joints = tuple(
+        replace(
+            joint,
+            body=_heavier(joint.body, mass),
+            rotor_inertia=mass * joint.rotor_inertia,
+            viscous_friction=friction * joint.viscous_friction,
+            coulomb_friction=friction * joint.coulomb_friction,
+        )
+        for joint in robot.chain.joints
+    )
+    attached = tuple((_heavier(body, mass), placement) for body, placement in robot.chain.attached)
+    chain = replace(robot.chain, joints=joints, attached=attached)
+    return replace(robot, chain=chain, payload=_heavier(robot.payload, mass))
+
+
+def _heavier(body: Body, factor: float) -> Body:
+    return Body(factor * body.mass, body.centre, factor * body.inertia)

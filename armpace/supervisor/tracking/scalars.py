@@ -1,0 +1,18 @@
+"""Checks of single numbers."""
+
+import math
+from numbers import Real
+
+from armpace.errors import InputError
+
+
+def as_number(value: object, what: str, *, zero: bool = False, most: float = math.inf) -> float:
+    """A finite number above zero, or from zero if `zero` is set, and no greater than `most`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and 0 <= number <= most and (zero or number > 0):
+            return number
+    needed = ("zero or more" if zero else "above zero") + (
+        f" and at most {most:g}" if most < math.inf else ""
+    )
+    raise InputError(f"{what} must be a finite number, {needed}; got {value!r}")

@@ -1,0 +1,152 @@
+"""A controller in closed loop with an arm that may differ from its model."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats, as_joint_values
+from armpace.errors import InputError
+from armpace.kinematics.robot import Robot
+from armpace.supervisor.tracking.controller import Controller, Status, require_matching
+from armpace.supervisor.tracking.distance import path_errors
+from armpace.supervisor.tracking.gains import require_inertia
+from armpace.supervisor.tracking.mismatch import mismatched
+from armpace.supervisor.tracking.plant import Plant
+from armpace.supervisor.tracking.scalars import as_number
+
+HOLD = 0.5  # s; long enough to show the overshoot of an arm that arrives too fast, and its return
+PATIENCE = 10.0  # times the nominal duration: twice what the slowest adaptive scaling takes
+MOST_STEPS = 2_000_000  # half an hour at 1 kHz, which takes minutes and about a gigabyte
+RUNAWAY = 1e4  # rad/s; no arm is this fast, and the integration has long lost its meaning
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What happened in closed loop. The arrays have a row for each period, the hold at the end included.
+
+    Attributes:
+        finished: Whether the controller reached the end. If not, the arm stalled or ran away.
+        duration: Seconds until it did, or until the simulation gave up.
+        path_error: The greatest distance from the path, wherever along it: Euclidean in joint space, rad.
+        tool_error: The greatest distance of the tool frame's origin from its path, m.
+        end_error: The distance from the last position when the simulation ended, rad.
+        saturation: The share of `duration` for which a torque was cut to its limit.
+        crossing: The share for which the bounds crossed.
+        peak_excess: The most by which the demand passed a limit, as a share of it.
+        least_scale: The lowest that adaptive scaling aimed, as a share of the speed asked for.
+        time: s.
+        position: The arm's, rad.
+        velocity: The arm's, rad/s.
+        torque: As the controller gave it, N·m.
+        progress: The controller's place in the trajectory after each step, s.
+        distance: From the path, rad.
+    """
+
+    finished: bool
+    duration: float
+    path_error: float
+    tool_error: float
+    end_error: float
+    saturation: float
+    crossing: float
+    peak_excess: float
+    least_scale: float
+    time: Floats = field(repr=False)
+    position: Floats = field(repr=False)
+    velocity: Floats = field(repr=False)
+    torque: Floats = field(repr=False)
+    progress: Floats = field(repr=False)
+    distance: Floats = field(repr=False)
+
+
+def simulate(
+    controller: Controller,
+    plant: Robot | None = None,
+    *,
+    mass_factor: float = 1.0,
+    friction_factor: float = 1.0,
+    start_position: ArrayLike | None = None,
+    start_velocity: ArrayLike | None = None,
+    hold: float = HOLD,
+) -> Simulation:
+    """Run a controller from the start of its trajectory to the end, on a rigid arm with perfect sensors.
+
+    Args:
+        controller: A `Tracker` or `TransverseTracker`. It is reset before and after.
+        plant: The arm as it really is, such as `robot.with_payload(2)`. The default is the controller's model.
+        mass_factor: Multiplies all the plant's masses and inertias.
+        friction_factor: Multiplies its friction.
+        start_position: rad. The default is the trajectory's.
+        start_velocity: rad/s. The default is the trajectory's.
+        hold: Seconds to go on for after the end.
+
+    Raises:
+        InputError: An argument is malformed.
+    """
+    if not isinstance(controller, Controller):
+        raise InputError(f"simulate needs a Tracker or a TransverseTracker; got {type(controller).__name__}")
+    trajectory, robot = controller.trajectory, controller.robot if plant is None else plant
+    require_matching(trajectory, robot)
+    robot = mismatched(robot, mass_factor, friction_factor)
+    q, v = (
+        planned if given is None else as_joint_values(given, trajectory.joints, name)
+        for planned, given, name in zip(
+            trajectory.states[0], (start_position, start_velocity), ("start_position", "start_velocity")
+        )
+    )
+    require_inertia(robot.mass_matrix([q]), robot)
+    controller.reset()
+    try:
+        states, statuses = _run(controller, Plant(robot, q, v), as_number(hold, "hold", zero=True))
+    finally:
+        controller.reset()
+    return _summarise(controller, states, statuses)
+
+
+def _run(controller: Controller, arm: Plant, hold: float) -> tuple[Floats, list[Status]]:
+    """Position, velocity and torque in each period, shape (periods, 3, joints), and the status after it."""
+    period, nominal = controller.period, controller._nominal_duration
+    if nominal + hold > MOST_STEPS * period:
+        raise InputError(f"{nominal + hold:g} s in periods of {period:g} s is over {MOST_STEPS:,} steps")
+    last, holding = min(math.ceil((PATIENCE * nominal + 1) / period), MOST_STEPS), False
+    states: list[Floats] = []
+    statuses: list[Status] = []
+    while len(states) < last:
+        torque = controller.step(arm.position, arm.velocity)
+        states.append(np.array((arm.position, arm.velocity, torque)))
+        statuses.append(controller.status)
+        if controller.status.finished and not holding:
+            last, holding = len(states) + round(hold / period), True
+        arm.advance(torque, period)
+        if not np.abs(arm.velocity).max() < RUNAWAY:
+            statuses[-1] = statuses[-1]._replace(finished=False)
+            break
+    return np.array(states), statuses
+
+
+def _summarise(controller: Controller, states: Floats, statuses: list[Status]) -> Simulation:
+    position, velocity, torque = states.transpose(1, 0, 2)
+    progress, _, scale, excess, crossed, over = np.array(statuses).T
+    finished = bool(over[-1])
+    moving = int(over.argmax()) + 1 if finished else len(over)
+    trajectory = controller.trajectory
+    distance, tool_distance = path_errors(trajectory, controller.robot, position)
+    return Simulation(
+        finished=finished,
+        duration=moving * controller.period,
+        path_error=float(distance.max()),
+        tool_error=float(tool_distance.max()),
+        end_error=float(np.linalg.norm(position[-1] - trajectory.sample(trajectory.duration).position)),
+        saturation=float((excess[:moving] > 0).mean()),
+        crossing=float(crossed[:moving].mean()),
+        peak_excess=float(excess.max()),
+        least_scale=float(scale.min()),
+        time=controller.period * np.arange(len(states)),
+        position=position,
+        velocity=velocity,
+        torque=torque,
+        progress=progress,
+        distance=distance,
+    )

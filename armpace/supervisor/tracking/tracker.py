@@ -1,0 +1,156 @@
+"""Feedforward with PD, and computed torque, written in the path parameter so that time can be scaled."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.jit import leaf, leaf_kernel
+from armpace.kinematics.model import COULOMB
+from armpace.kinematics.robot import Robot
+from armpace.supervisor.tracking.controller import PERIOD, Controller, Status
+from armpace.supervisor.tracking.demand import ask
+from armpace.supervisor.tracking.gains import common_frequency, joint_gains, per_joint
+from armpace.supervisor.tracking.reference import BEND, POINT, TANGENT, look_up
+from armpace.supervisor.tracking.scaling import OuterLoop, TimeScaling
+from armpace.trajectory import Trajectory
+
+CONTROLS = ("feedforward", "computed-torque")
+_KP, _KV, _FRICTION, _MOST_ACCELERATION = range(4)  # rows of a tracker's table
+_ARRIVED = 1e-9  # s short of the end, so that a speed table may end on the duration but for rounding
+_STILL = 1e-12  # (rad/s)²; a path that moves more slowly than this has no direction
+
+
+class Tracker(Controller):
+    """Follows a trajectory by torque, and slows down along its path where torque runs short.
+
+    Args:
+        trajectory: The motion. It is followed from the first `step`.
+        robot: The model of the arm, with masses. Its torque limits saturate the output.
+        period: Seconds from one `step` to the next.
+        control: "feedforward" adds PD control of each joint to the plan's torque. "computed-torque" passes
+            the PD terms through the model at the measured state; it is also called inverse dynamics control.
+        scaling: A `TimeScaling`, or the name of its algorithm. "none" keeps to the plan's timing.
+        kp: Gain on position, for each joint or for all: N·m/rad, or 1/s² for computed torque.
+        kv: Gain on velocity: N·m·s/rad, or 1/s. If only one gain is given, the other damps it critically.
+    """
+
+    def __init__(
+        self,
+        trajectory: Trajectory,
+        robot: Robot,
+        period: float = PERIOD,
+        *,
+        control: str = "feedforward",
+        scaling: TimeScaling | str = "adapt",
+        kp: ArrayLike | None = None,
+        kv: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(trajectory, robot, period)
+        if not isinstance(control, str) or control not in CONTROLS:
+            raise InputError(f"there is no control {control!r}; choose from {', '.join(CONTROLS)}")
+        scaling = scaling if isinstance(scaling, TimeScaling) else TimeScaling(scaling)
+        self._loop = OuterLoop(scaling, self._period)
+        self._unhindered = self._loop.profile.duration(max(self._end - _ARRIVED, 0.0))
+        if scaling.beta == 0 and self._loop.profile.at(0.0)[0] == 0:
+            raise InputError("with beta 0, a speed that starts from zero never gets the arm moving")
+        self._computed = control == "computed-torque"
+        self._table = np.array((*self._gains(kp, kv), robot.model[:-1, COULOMB], robot.limits.acceleration))
+        self._arrays = self._breakpoints, self._states, self._table, self._reference, self._demand.request
+        self._rehearse()
+        if self._computed:
+            self._demand.decouple(*np.zeros((2, self._joints)))  # a rehearsal within the limits misses it
+
+    @property
+    def kp(self) -> Floats:
+        """The gain on each joint's position."""
+        return self._table[_KP, :].copy()
+
+    @property
+    def kv(self) -> Floats:
+        """The gain on each joint's velocity."""
+        return self._table[_KV, :].copy()
+
+    @property
+    def _nominal_duration(self) -> float:
+        return self._unhindered
+
+    def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
+        progress, rate, scale = self._status[:3]
+        if not self._started:
+            rate = self._first_rate(v)
+        softest, hardest, coasting = _law(*self._arrays, q, v, progress, rate, self._period, self._computed)
+        least, greatest = self._demand.bounds(v)
+        wish = min(max(self._loop.wish(progress, rate, scale), softest), hardest)
+        push = self._loop.push(wish, least, greatest, coasting, rate)
+        torque, excess = self._demand.torque(v, push)
+        if self._computed and excess > 0:
+            self._demand.decouple(v, torque)
+        scale = self._loop.next_scale(progress, rate, scale)
+        progress += self._period * (rate + self._period * push / 2)
+        if progress >= self._end - _ARRIVED:
+            return torque, Status(self._end, 0.0, scale, excess, least > greatest, True)
+        rate = max(rate + self._period * push, 0.0)
+        return torque, Status(progress, rate, scale, excess, least > greatest, False)
+
+    def _first_rate(self, v: Floats) -> float:
+        """A plan that starts from rest can do so at any rate. One that starts moving takes the arm's."""
+        asked, tangent = self._loop.profile.at(0.0)[0], self._states[0, 1]
+        squared = float(tangent @ tangent)
+        return min(max(float(v @ tangent) / squared, 0.0), asked) if squared > _STILL else asked
+
+    def _gains(self, kp: ArrayLike | None, kv: ArrayLike | None) -> tuple[Floats, Floats]:
+        defaults = joint_gains(self._trajectory, self._robot, self._period)
+        inertia = np.ones(self._joints) if self._computed else defaults.inertia
+        damping = None if kv is None else per_joint(kv, self._joints, "kv")
+        if kp is not None:
+            stiffness = per_joint(kp, self._joints, "kp")
+        elif damping is not None:
+            stiffness = damping**2 / (4 * inertia)
+        else:
+            stiffness = inertia * common_frequency(defaults) ** 2 if self._computed else defaults.kp
+        return stiffness, 2 * np.sqrt(stiffness * inertia) if damping is None else damping
+
+
+@leaf_kernel
+def _law(
+    breakpoints: Floats,
+    states: Floats,
+    table: Floats,
+    reference: Floats,
+    request: Floats,
+    q: Floats,
+    v: Floats,
+    progress: float,
+    rate: float,
+    period: float,
+    computed: bool,
+) -> tuple[float, float, float]:
+    """Ask for either law's torque (Dahl 1989, §3.1), and return the `_kinematic_pushes`."""
+    look_up(breakpoints, states, progress, rate * period, reference)
+    for joint in range(len(q)):
+        point, tangent = reference[POINT, joint], reference[TANGENT, joint]
+        velocity, acceleration = tangent * rate, reference[BEND, joint] * rate * rate
+        pd = table[_KP, joint] * (point - q[joint]) + table[_KV, joint] * (velocity - v[joint])
+        if computed:
+            # Swap Coulomb friction for the reference's. From a measured velocity, it would chatter at rest.
+            swap = table[_FRICTION, joint] * (np.sign(velocity) - np.sign(v[joint]))
+            ask(request, joint, q[joint], v[joint], acceleration + pd, tangent, swap)
+        else:
+            ask(request, joint, point, velocity, acceleration, tangent, pd)
+    return _kinematic_pushes(reference, rate, table[_MOST_ACCELERATION])
+
+
+@leaf
+def _kinematic_pushes(reference: Floats, rate: float, limits: Floats) -> tuple[float, float, float]:
+    """The range of s̈ within the acceleration limits, widened to hold 0, and the s̈ of constant path speed."""
+    least, greatest, along, squared = -math.inf, math.inf, 0.0, 0.0
+    for joint in range(len(limits)):
+        tangent, steady = reference[TANGENT, joint], reference[BEND, joint] * rate * rate
+        along, squared = along + tangent * steady, squared + tangent * tangent
+        if tangent != 0:
+            one, other = (-limits[joint] - steady) / tangent, (limits[joint] - steady) / tangent
+            least, greatest = max(least, min(one, other)), min(greatest, max(one, other))
+    return min(least, 0.0), max(greatest, 0.0), -along / squared if squared > _STILL else 0.0
