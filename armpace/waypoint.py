@@ -41,7 +41,8 @@ class Waypoint:
         speed: Share of the velocity limits, above 0 and up to 1, allowed on the way to this waypoint.
         tool_speed: A cap on the tool's speed on the way to this waypoint, m/s.
         payload: What the tool carries from this waypoint on, until another says otherwise: a mass in kg at
-            the tool frame's origin, or a `Body`. It replaces the robot's own payload.
+            the tool frame's origin, or a `Body`. It replaces the robot's own payload. If that is a range,
+            this is the heaviest from here on and the least mass stays; at or below that mass it is exact.
         line: Come here in a straight line of the tool, and stay within so many metres of it.
         angle_tolerance: How far the tool's orientation may be off, rad, at a pose and along a line. Without
             it, a pose is solved exactly and a line is held within 0.01 rad.

@@ -8,7 +8,7 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot
+from armpace.kinematics.robot import Robot, after_pickup
 
 
 class Breach(NamedTuple):
@@ -46,12 +46,12 @@ def by_payload(robot: Robot, payloads: Sequence[Body | None]) -> Iterator[tuple[
     begin = 0
     for payload, run in groupby(payloads):
         end = begin + len(list(run))
-        yield robot.with_payload(payload) if payload and robot.torque_limited else robot, slice(begin, end)
+        yield after_pickup(robot, payload) if payload and robot.torque_limited else robot, slice(begin, end)
         begin = end
 
 
 def by_joint(uses: Floats, joints: int) -> Floats:
-    """Rows of the uses of strain's channels, with a motor's voltage counted as its joint's torque."""
+    """Rows of the uses of strain's channels, with each joint's greatest counted as its torque."""
     torques = uses[:, :-1].reshape(len(uses), (uses.shape[1] - 1) // joints, joints)
     return np.column_stack((torques.max(axis=1), uses[:, -1]))
 

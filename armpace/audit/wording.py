@@ -39,6 +39,8 @@ def describe_payloads(payloads: Sequence[Body | None], robot: Robot) -> Iterator
         yield f"Torque is for the payload at each time, as the file gives it: {listed} kg."
     elif robot.torque_limited:
         yield f"Torque is for a payload of {robot.payload.mass:g} kg throughout; the file names no other."
+    if robot.torque_limited and robot.lightest_payload is not None:
+        yield f"It also covers every lighter payload down to {robot.lightest_payload.mass:g} kg."
 
 
 def describe_samples(motion: Sampled) -> Iterator[str]:

@@ -17,6 +17,7 @@ import typer
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
+    from armpace.kinematics.body import Body
     from armpace.kinematics.robot import Robot
 
 Command = Callable[..., None]
@@ -60,15 +61,18 @@ def _load(
     payload: Annotated[
         str | None, typer.Option(metavar="KG[,X,Y,Z]", help="Mass carried, and its centre in the tool frame.")
     ] = None,
+    payload_min: Annotated[
+        str | None,
+        typer.Option(metavar="KG[,X,Y,Z]", help="The lightest payload, if --payload is only the heaviest."),
+    ] = None,
     gravity: Annotated[
         str | None, typer.Option(metavar="X,Y,Z", help="Gravity in the base frame, m/s², if not 0,0,-9.81.")
     ] = None,
 ) -> "Robot":
     from armpace.io.robots import load_robot
-    from armpace.kinematics.body import Body
     from armpace.kinematics.pose import Pose
 
-    offset, load = numbers_in("--tool", tool, 3, 6), numbers_in("--payload", payload, 1, 4)
+    offset = numbers_in("--tool", tool, 3, 6)
     return load_robot(
         robot,
         velocity=_per_joint("--velocity", velocity),
@@ -81,7 +85,8 @@ def _load(
         tip=tip,
         locked=dict(map(_locked_joint, lock or [])),
         tool=Pose(offset[:3], rpy=offset[3:] or None) if offset else None,
-        payload=Body(load[0], load[1:] or (0, 0, 0)) if load else None,
+        payload=_payload("--payload", payload),
+        payload_min=_payload("--payload-min", payload_min),
         gravity=numbers_in("--gravity", gravity, 3),
     )
 
@@ -122,6 +127,15 @@ def numbers_in(option: str, text: str | None, *counts: int) -> list[float] | Non
 def _per_joint(option: str, text: str | None) -> float | list[float] | None:
     numbers = numbers_in(option, text)
     return numbers[0] if numbers and len(numbers) == 1 else numbers
+
+
+def _payload(option: str, text: str | None) -> "float | Body | None":
+    from armpace.kinematics.body import Body
+
+    if (numbers := numbers_in(option, text, 1, 4)) is None:
+        return None
+    mass, *centre = numbers
+    return Body(mass, centre) if centre else mass
 
 
 def _locked_joint(text: str) -> tuple[str, float]:

@@ -82,6 +82,8 @@ def _tool(robot: "Robot", chain: "Chain") -> Iterator[str]:
     for body, _ in chain.attached:
         yield f"Tool mass: {body.mass:g} kg"
     yield f"Payload: {robot.payload.mass:g} kg at {_vector(robot.payload.centre)} m in the tool frame"
+    if (lightest := robot.lightest_payload) is not None:
+        yield f"Lightest payload: {lightest.mass:g} kg at {_vector(lightest.centre)} m in the tool frame"
     yield f"Gravity: {_vector(chain.gravity)} m/s²"
 
 

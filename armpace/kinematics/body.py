@@ -59,6 +59,12 @@ def moved(body: Body, placement: Floats) -> Body:
     return Body(body.mass, rotation @ body.centre + placement[:3, 3], rotation @ body.inertia @ rotation.T)
 
 
+def with_mass(body: Body, mass: float) -> Body:
+    """A body of the same shape and another mass."""
+    point = Body(mass, body.centre)  # this refuses what is not a mass
+    return Body(mass, body.centre, body.inertia * (point.mass / body.mass)) if body.mass else point
+
+
 def inertial_parameters(body: Body, placement: Floats) -> Floats:
     """Mass, first moment and inertia about the origin (xx, yy, zz, xy, xz, yz) of a body at a 4x4 placement.
 

@@ -18,20 +18,24 @@ OFFSET = 9  # 3: its origin
 MASS = 12  # This and the next two describe the link, payload included. The tool's row keeps them without it.
 MOMENT = 13  # 3: mass times centre of mass
 INERTIA = 16  # 6: xx, yy, zz, xy, xz, yz about the frame's origin
+# In the last joint's row:
+LIGHTEST = 22  # 10: the three fields above, with the lightest payload in place of the heaviest
 # In the joints' rows:
-SLIDING = 22  # 1 for a prismatic joint, else 0
-ROTOR = 23
-VISCOUS = 24
-COULOMB = 25
-TORQUE_LIMIT = 26
-STALL_MIN = 27  # torque at rest under the least voltage; minus infinity without a motor
-STALL_MAX = 28
-BACK_EMF = 29  # torque lost for each rad/s. Copper loss is torque squared over this.
+SLIDING = 32  # 1 for a prismatic joint, else 0
+ROTOR = 33
+VISCOUS = 34
+COULOMB = 35
+TORQUE_LIMIT = 36
+STALL_MIN = 37  # torque at rest under the least voltage; minus infinity without a motor
+STALL_MAX = 38
+BACK_EMF = 39  # torque lost for each rad/s. Copper loss is torque squared over this.
 # In the tool's row:
-GRAVITY = 30  # 3
-COLUMNS = 33
+RANGED = 40  # 1 if the payload is only known to lie in a range, else 0
+GRAVITY = 41  # 3
+COLUMNS = 44
 
-BODY = slice(MASS, SLIDING)
+BODY = slice(MASS, LIGHTEST)
+BOTH_BODIES = slice(MASS, SLIDING)  # the last link at the heavy end of the range, and at the light end
 
 
 def pack(chain: Chain, torque_limits: Floats) -> Floats:
@@ -50,16 +54,18 @@ def pack(chain: Chain, torque_limits: Floats) -> Floats:
         model[-2, BODY] += inertial_parameters(body, to_packed @ placement)
     model[:-1, TORQUE_LIMIT] = torque_limits
     _put_frame(model[-1], to_packed @ chain.tool)
-    model[-1, BODY] = model[-2, BODY]
+    model[-1, BODY] = model[-2, LIGHTEST:SLIDING] = model[-2, BODY]
     model[-1, GRAVITY:] = chain.gravity
     model.flags.writeable = False
     return model
 
 
-def with_payload(model: Floats, payload: Body) -> Floats:
-    """A read-only copy of a model that carries this payload, given in the tool frame, in place of its own."""
-    loaded = model.copy()
-    loaded[-2, BODY] = model[-1, BODY] + inertial_parameters(payload, _row_frame(model[-1]))
+def with_payload(model: Floats, payload: Body, lightest: Body | None = None) -> Floats:
+    """A read-only copy of a model with another payload or range of payloads, given in the tool frame."""
+    loaded, bare, tool = model.copy(), model[-1, BODY], _row_frame(model[-1])
+    loaded[-2, BODY] = heavy = bare + inertial_parameters(payload, tool)
+    loaded[-2, LIGHTEST:SLIDING] = heavy if lightest is None else bare + inertial_parameters(lightest, tool)
+    loaded[-1, RANGED] = lightest is not None
     loaded.flags.writeable = False
     return loaded
 

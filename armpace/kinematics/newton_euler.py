@@ -10,7 +10,17 @@ import numpy as np
 from armpace.arrays import Floats
 from armpace.jit import inner, leaf
 from armpace.kinematics.forward import move_frame, screw
-from armpace.kinematics.model import GRAVITY, INERTIA, MASS, MOMENT, OFFSET, ROTATION, ROTOR, SLIDING
+from armpace.kinematics.model import (
+    GRAVITY,
+    INERTIA,
+    LIGHTEST,
+    MASS,
+    MOMENT,
+    OFFSET,
+    ROTATION,
+    ROTOR,
+    SLIDING,
+)
 from armpace.kinematics.vectors import (
     ZERO,
     Vector,
@@ -41,9 +51,12 @@ def new_scratch(model: Floats) -> Floats:
 
 @leaf
 def frictionless_torque(
-    model: Floats, q: Floats, v: Floats, a: Floats, torque: Floats, scratch: Floats
+    model: Floats, q: Floats, v: Floats, a: Floats, torque: Floats, scratch: Floats, lightest: bool = False
 ) -> None:
-    """Fill `torque` with M(q) a + C(q, v) v + g(q), rotor inertia included. All are (samples, joints)."""
+    """Fill `torque` with M(q) a + C(q, v) v + g(q), rotor inertia included. All are (samples, joints).
+
+    The payload is the model's heaviest, unless `lightest` is set.
+    """
     links = len(model) - 1
     for first in range(0, len(q), BLOCK):
         count = min(BLOCK, len(q) - first)
@@ -53,7 +66,7 @@ def frictionless_torque(
             if link > 0:
                 for slot in range(_OMEGA * BLOCK, _FORCE * BLOCK):
                     scratch[link, slot] = scratch[link - 1, slot]
-            _move_link(model, link, count, scratch)
+            _move_link(model, link, LIGHTEST - MASS if lightest and link == links - 1 else 0, count, scratch)
         for link in range(links - 1, -1, -1):
             borne = _FORCE if model[link, SLIDING] else _MOMENT
             for lane in range(count):
@@ -78,11 +91,14 @@ def _start_sample(model: Floats, q: Floats, v: Floats, a: Floats, lane: int, scr
 
 
 @leaf
-def _move_link(model: Floats, link: int, count: int, scratch: Floats) -> None:
-    """Turn the previous link's motion into this link's, and find the force and moment that it takes."""
+def _move_link(model: Floats, link: int, shift: int, count: int, scratch: Floats) -> None:
+    """Turn the previous link's motion into this link's, and find the force and moment that it takes.
+
+    Its inertial parameters are read `shift` columns past their usual place.
+    """
     home_axes, home_origin = load_rotation(model, link, ROTATION), load(model, link, OFFSET)
-    mass, first_moment = model[link, MASS], load(model, link, MOMENT)
-    inertia = load_tensor(model, link, INERTIA)
+    mass, first_moment = model[link, MASS + shift], load(model, link, MOMENT + shift)
+    inertia = load_tensor(model, link, INERTIA + shift)
     slides, turns = model[link, SLIDING], 1 - model[link, SLIDING]
     for lane in range(count):
         axes, origin = move_frame(home_axes, home_origin, _get(scratch, link, _SCREW, lane))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats, as_floats, as_joint_values
 from armpace.errors import InputError
-from armpace.kinematics.body import Body
+from armpace.kinematics.body import Body, with_mass
 from armpace.kinematics.chain import MASSLESS, Chain
 from armpace.kinematics.model import pack, with_payload
 from armpace.kinematics.pose import Pose
@@ -36,8 +36,9 @@ class Robot:
         name: What the arm is called in messages.
         limits: What its joints may do.
         chain: Its geometry and masses, or None if only the limits are known.
-        payload: What the tool carries, in the tool frame.
+        payload: What the tool carries, in the tool frame. Of a range of payloads, it is the heaviest.
         sources: Where the figures come from.
+        lightest_payload: The other end of that range, or None if the payload is known.
     """
 
     name: str
@@ -45,11 +46,17 @@ class Robot:
     chain: Chain | None = None
     payload: Body = MASSLESS
     sources: tuple[str, ...] = ()
+    lightest_payload: Body | None = None
 
     def __post_init__(self) -> None:
         if self.chain is not None and len(self.chain.joints) != self.limits.joints:
             raise InputError(
                 f"{self.name} has {len(self.chain.joints)} joints but limits for {self.limits.joints}"
+            )
+        if self.lightest_payload is not None and self.lightest_payload.mass > self.payload.mass:
+            raise InputError(
+                f"the lightest payload, {self.lightest_payload.mass} kg, "
+                f"is above the heaviest, {self.payload.mass} kg"
             )
         # To accept these and then plan without them would be worse than to refuse.
         if self.torque_limited:
@@ -73,11 +80,20 @@ class Robot:
         """The arm and its payload as one read-only array, for the kernels in `armpace.kinematics`."""
         if self.chain is None:
             raise InputError(f"{self.name} has only limits; poses and torques need a URDF file or a DH table")
-        return with_payload(pack(self.chain, self.limits.torque), self.payload)
+        return with_payload(pack(self.chain, self.limits.torque), self.payload, self.lightest_payload)
 
-    def with_payload(self, payload: float | Body) -> Robot:
-        """The same arm with another payload: a body in the tool frame, or a mass in kg at its origin."""
-        return dataclasses.replace(self, payload=payload if isinstance(payload, Body) else Body(payload))
+    def with_payload(self, heaviest: float | Body, lightest: float | Body | None = None) -> Robot:
+        """The same arm with another payload, or with one that is only known to lie in a range.
+
+        Args:
+            heaviest: A body in the tool frame, or a mass in kg at its origin.
+            lightest: A body, or a mass in kg with the shape of the heaviest. Plans then keep to the torque
+                limits with both, and with all that lies between. Without it the payload is known.
+        """
+        payload = heaviest if isinstance(heaviest, Body) else Body(heaviest)
+        if not (lightest is None or isinstance(lightest, Body)):
+            lightest = with_mass(payload, lightest)
+        return dataclasses.replace(self, payload=payload, lightest_payload=lightest)
 
     def pose(self, position: ArrayLike) -> Pose:
         """Where the tool is at a joint position."""
@@ -151,7 +167,7 @@ class Robot:
 
     def __reduce__(self) -> tuple[type[Robot], tuple[object, ...]]:
         # Without the cached model: it would come back writable, which numba compiles for all over again.
-        return Robot, (self.name, self.limits, self.chain, self.payload, self.sources)
+        return Robot, (self.name, self.limits, self.chain, self.payload, self.sources, self.lightest_payload)
 
     @cached_property
     def _solver(self) -> Solver:
@@ -197,6 +213,17 @@ class Robot:
             raise InputError(f"the shapes do not match: {shapes}") from None
         spread = (array if array.shape == shape else np.full(shape, array) for array in arrays)
         return shape, [array.reshape(-1, joints) for array in spread]
+
+
+def after_pickup(robot: Robot, payload: float | Body) -> Robot:
+    """The arm from a waypoint that names a payload. Of a range, that is the new heavy end.
+
+    The least mass stays, since to drop it would leave a plan unsafe for loads that the user has declared.
+    """
+    loaded = robot.with_payload(payload)
+    if robot.lightest_payload is None or loaded.payload.mass <= robot.lightest_payload.mass:
+        return loaded
+    return robot.with_payload(payload, robot.lightest_payload.mass)
 
 
 def _fit_for_kernels(values: object) -> TypeGuard[Floats]:

@@ -2,6 +2,10 @@
 
 Each limit is a channel whose use runs from -1 to 1. There is one for each joint's torque, then one for each
 joint's voltage if the arm has motors, and a last one for the tool's speed.
+
+If the payload lies in a range, each joint's channels come twice: a set for the heaviest payload is followed
+by the same set for the lightest. Torque is linear in the payload's inertial parameters, so a limit that
+holds at both ends of the range holds throughout.
 """
 
 import math
@@ -13,7 +17,7 @@ from armpace.arrays import Floats, Ints
 from armpace.cubic import advance, peak_speed
 from armpace.jit import inner, kernel, leaf, leaf_kernel
 from armpace.kinematics.forward import LINEAR, place_tool
-from armpace.kinematics.model import BACK_EMF, COULOMB, STALL_MAX, STALL_MIN, TORQUE_LIMIT, VISCOUS
+from armpace.kinematics.model import BACK_EMF, COULOMB, RANGED, STALL_MAX, STALL_MIN, TORQUE_LIMIT, VISCOUS
 from armpace.kinematics.newton_euler import frictionless_torque, new_scratch
 
 LEAST_STEPS = 4  # between the samples of one piece
@@ -27,7 +31,7 @@ class Bench(NamedTuple):
 
     motion: Floats  # (3, samples, joints) position, velocity and acceleration
     use: Floats  # (samples, channels)
-    torque: Floats  # (samples, joints) without friction
+    torque: Floats  # (ends, samples, joints) without friction, with the heaviest payload and any lightest
     scratch: Floats
     twists: Floats
 
@@ -38,21 +42,31 @@ def new_bench(model: Floats, samples: int) -> Bench:
     joints, motors = len(model) - 1, False
     for joint in range(joints):
         motors |= model[joint, STALL_MAX] < np.inf
-    motion, use = np.zeros((3, samples, joints)), np.zeros((samples, joints * (1 + motors) + 1))
-    return Bench(motion, use, np.zeros((samples, joints)), new_scratch(model), np.zeros((joints, 6)))
+    ends = 2 if model[-1, RANGED] else 1
+    motion, use = np.zeros((3, samples, joints)), np.zeros((samples, joints * ends * (1 + motors) + 1))
+    return Bench(motion, use, np.zeros((ends, samples, joints)), new_scratch(model), np.zeros((joints, 6)))
 
 
 @leaf
 def joint_of(model: Floats, channel: int) -> int:
     """The joint whose torque or voltage a channel bounds."""
-    return channel - (len(model) - 1) * (channel >= len(model) - 1)
+    joints = len(model) - 1
+    # There are at most four sets of channels. A remainder would put a division in the innermost loops.
+    channel -= 2 * joints * (channel >= 2 * joints)
+    return channel - joints * (channel >= joints)
+
+
+@leaf
+def is_lightest(model: Floats, channel: int) -> bool:
+    """Whether a joint's channel is for the light end of a range of payloads."""
+    return bool(model[-1, RANGED] and channel // (len(model) - 1) % 2)
 
 
 @leaf
 def _terms(model: Floats, channel: int) -> tuple[float, float, float]:
     """A joint's channel as (torque + drag · velocity - centre) · share. The share is 0 if it has no limit."""
     joint = joint_of(model, channel)
-    if joint == channel:
+    if channel < (len(model) - 1) * (2 if model[-1, RANGED] else 1):
         return model[joint, VISCOUS], 0.0, 1 / model[joint, TORQUE_LIMIT]
     low, high = model[joint, STALL_MIN], model[joint, STALL_MAX]
     return (
@@ -74,11 +88,13 @@ def coulomb_share(model: Floats, bench: Bench, channel: int) -> float:
 def find_use(model: Floats, tool_speed: float, bench: Bench, count: int) -> None:
     """Fill in the use at the first samples. Coulomb friction, which jumps, is left to the caller."""
     q, v, a = bench.motion[0, :count], bench.motion[1, :count], bench.motion[2, :count]
-    frictionless_torque(model, q, v, a, bench.torque, bench.scratch)
+    for end in range(len(bench.torque)):
+        frictionless_torque(model, q, v, a, bench.torque[end], bench.scratch, end == 1)
     for channel in range(bench.use.shape[1] - 1):
         joint, (drag, centre, share) = joint_of(model, channel), _terms(model, channel)
+        torque = bench.torque[1 if is_lightest(model, channel) else 0]
         for i in range(count):
-            bench.use[i, channel] = (bench.torque[i, joint] + drag * v[i, joint] - centre) * share
+            bench.use[i, channel] = (torque[i, joint] + drag * v[i, joint] - centre) * share
     for i in range(count):
         bench.use[i, -1] = (
             _tool_speed(model, q[i], v[i], bench.twists) / tool_speed if tool_speed < np.inf else 0.0

@@ -21,6 +21,12 @@ def test_it_shows_limits_masses_and_sources():
     assert "Armstrong" in text
 
 
+@pytest.mark.parametrize(("lightest", "centre"), [("0.5", "(0, 0, 0.1)"), ("0.5,0.2,0,0", "(0.2, 0, 0)")])
+def test_the_lightest_payload_has_the_centre_of_the_heaviest_unless_it_has_its_own(lightest, centre):
+    text = show("puma560", "--payload", "2,0,0,0.1", "--payload-min", lightest)
+    assert f"Lightest payload: 0.5 kg at {centre} m" in text
+
+
 @pytest.mark.parametrize(
     ("description", "expected"),
     [

@@ -36,6 +36,7 @@ def load_robot(
     locked: Mapping[str, float] | None = None,
     tool: Pose | None = None,
     payload: float | Body | None = None,
+    payload_min: float | Body | None = None,
     gravity: ArrayLike | None = None,
 ) -> Robot:
     """Read a robot. Limits given here replace those of `joint_limits`, which replace the description's.
@@ -49,6 +50,7 @@ def load_robot(
         locked: Positions at which to lock URDF joints, by name.
         tool: Moves the tool frame, by a pose in the description's tool frame.
         payload: What the tool carries: a body in the tool frame, or a mass in kg at its origin.
+        payload_min: The lightest that it may be, if `payload` is only the heaviest; see `Robot.with_payload`.
         gravity: In the base frame, m/s², for an arm on a wall or ceiling.
 
     Raises:
@@ -71,7 +73,7 @@ def load_robot(
         )
         chain = _mounted(description.chain, tool, gravity)
         robot = Robot(description.name, _limits(description), chain, sources=tuple(description.sources))
-        return robot.with_payload(description.payload if payload is None else payload)
+        return robot.with_payload(description.payload if payload is None else payload, payload_min)
 
 
 def built_in_names() -> list[str]:

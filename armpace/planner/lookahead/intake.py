@@ -15,8 +15,9 @@ from armpace.arrays import Floats, as_floats, as_joint_values
 from armpace.errors import InputError
 from armpace.jit import leaf_kernel
 from armpace.kinematics.body import Body
-from armpace.kinematics.model import BODY
+from armpace.kinematics.model import BOTH_BODIES
 from armpace.kinematics.pose import Pose
+from armpace.kinematics.robot import after_pickup
 from armpace.limits import LOWER, UPPER
 from armpace.planner.lookahead.cartesian import chords_to, passing_tolerance, pose_in, solve_pose
 from armpace.planner.lookahead.rules import Rules
@@ -156,7 +157,7 @@ def _take_solved(
 
 
 def _own_load(rules: Rules) -> Floats:
-    return NO_LOAD if rules.robot is None else rules.robot.model[-2, BODY].copy()
+    return NO_LOAD if rules.robot is None else rules.robot.model[-2, BOTH_BODIES].copy()
 
 
 def _with_requests(target: Target, given: Waypoint, rules: Rules, what: str) -> Target:
@@ -165,7 +166,7 @@ def _with_requests(target: Target, given: Waypoint, rules: Rules, what: str) -> 
         rules.require_robot(f"{what}: tool_speed")
     if given.payload is not None:
         robot = rules.require_robot(f"{what}: a payload")
-        next_load = robot.with_payload(cast(float | Body, given.payload)).model[-2, BODY].copy()
+        next_load = after_pickup(robot, cast(float | Body, given.payload)).model[-2, BOTH_BODIES].copy()
     return target._replace(
         next_load=next_load,
         tolerance=float(given.tolerance),

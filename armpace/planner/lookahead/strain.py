@@ -7,9 +7,17 @@ import numpy as np
 from armpace.arrays import Floats, Ints
 from armpace.errors import LimitError
 from armpace.jit import copy_into, kernel
-from armpace.kinematics.model import BODY, COULOMB, MASS
+from armpace.kinematics.model import BOTH_BODIES, COULOMB, MASS
 from armpace.kinematics.robot import Robot
-from armpace.kinematics.strain import coulomb_share, find_use, joint_of, new_bench, peak_use, slowdown
+from armpace.kinematics.strain import (
+    coulomb_share,
+    find_use,
+    is_lightest,
+    joint_of,
+    new_bench,
+    peak_use,
+    slowdown,
+)
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import LOAD, STRAINED, TOOL_SPEED, Target, Window
 
@@ -46,16 +54,18 @@ def slow_down(window: Window, rules: Rules) -> Window:
     for attempt in range(SLOWINGS):
         if _keeps(model, *window[1:]):
             return window
-        factor, segment, piece, joint = _slowdown(model, *window[1:])
+        factor, segment, piece, channel = _slowdown(model, *window[1:])
         if factor == np.inf:
             break
         window = _stretched(window, max(factor, 1.0) * ALLOWANCE ** (1 + attempt))
     near = ", ".join(f"{value:.4g}" for value in window.states[piece, 0])
+    joint = joint_of(model, channel)
     limit = _torque_at_rest(robot, joint)
+    remedy = "raise the lightest payload" if is_lightest(model, channel) else "lighten the payload"
     raise LimitError(
         f"on the way to {window.points[segment + 1].tolist()}, soon after [{near}], "
         f"{robot.limits.label(joint)} cannot carry the arm against gravity within its torque limit of "
-        f"{limit:.6g}; add a waypoint that leads around that pose, or lighten the payload",
+        f"{limit:.6g}; add a waypoint that leads around that pose, or {remedy}",
         joint,
         "torque",
         math.nan,
@@ -69,12 +79,14 @@ def require_holdable(target: Target, robot: Robot, what: str) -> None:
         return
     for load in (target.load,) if target.next_load is target.load else (target.load, target.next_load):
         model = robot.model.copy()
-        model[-2, BODY] = load
-        joint, needed = _weakest_at_rest(model, target.position)
-        if joint >= 0:
+        model[-2, BOTH_BODIES] = load
+        channel, needed = _weakest_at_rest(model, target.position)
+        if channel >= 0:
+            joint = joint_of(model, channel)
             limit = _torque_at_rest(robot, joint)
+            case = " with the lightest payload" if is_lightest(model, channel) else ""
             raise LimitError(
-                f"{what}: {robot.limits.label(joint)} cannot hold the arm there against gravity: "
+                f"{what}: {robot.limits.label(joint)} cannot hold the arm there against gravity{case}: "
                 f"that takes a torque of {needed:.6g}, friction included, and its limit is {limit:.6g}",
                 joint,
                 "torque",
@@ -110,25 +122,25 @@ def _keeps(model: Floats, notes: Floats, first: Ints, durations: Floats, states:
 def _slowdown(
     model: Floats, notes: Floats, first: Ints, durations: Floats, states: Floats
 ) -> tuple[float, int, int, int]:
-    """The greatest `slowdown` of any segment, with that segment, its piece and the joint."""
+    """The greatest `slowdown` of any segment, with that segment, its piece and the channel."""
     worst = (0.0, 0, 0, 0)
     for s in range(len(notes)):
         copy_into(model[-2, MASS:], notes[s, LOAD:])
         own = slice(first[s], first[s + 1])
         factor, piece, channel = slowdown(model, notes[s, TOOL_SPEED], durations[own], states[own])
         if factor > worst[0]:
-            worst = (factor, s, first[s] + piece, joint_of(model, channel))
+            worst = (factor, s, first[s] + piece, channel)
     return worst
 
 
 @kernel
 def _weakest_at_rest(model: Floats, position: Floats) -> tuple[int, float]:
-    """A joint that cannot both hold a position and leave it, and the torque that this takes; or -1."""
+    """A channel whose joint cannot both hold a position and leave it, and the torque that takes; or -1."""
     bench = new_bench(model, 1)
     copy_into(bench.motion, position)
     find_use(model, np.inf, bench, 1)
     for channel in range(bench.use.shape[1] - 1):
         if not abs(bench.use[0, channel]) + coulomb_share(model, bench, channel) < 1:
-            joint = joint_of(model, channel)
-            return joint, abs(bench.torque[0, joint]) + model[joint, COULOMB]
+            joint, end = joint_of(model, channel), 1 if is_lightest(model, channel) else 0
+            return channel, abs(bench.torque[end, 0, joint]) + model[joint, COULOMB]
     return -1, 0.0

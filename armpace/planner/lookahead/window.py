@@ -15,8 +15,8 @@ from armpace.trajectory import Trajectory
 TOLERANCE, SPEED, STOP, DWELL, DEVIATION, TOOL_SPEED, VIA = range(7)
 SEARCHED = 7  # 0 while the segment is still the floor
 STRAINED = 8  # 1 if torque or tool speed has shaped it
-LOAD = 9  # and the nine after it
-NOTES = 19
+LOAD = 9  # and the nineteen after it
+NOTES = 29
 
 NO_LOAD = np.zeros(NOTES - LOAD)  # for an arm whose masses are not known
 SNAP = 0.15  # share of a piece or a segment that is too short to be worth planning again
@@ -25,7 +25,8 @@ SNAP = 0.15  # share of a piece or a segment that is too short to be worth plann
 class Target(NamedTuple):
     """A valid waypoint in joint space, with all that is asked of the segment that leads to it.
 
-    A load is the ten inertial parameters of the last link together with its payload.
+    A load is the ten inertial parameters of the last link together with its heaviest payload, and then the
+    ten with its lightest. They are the same if the payload is known.
     """
 
     position: Floats

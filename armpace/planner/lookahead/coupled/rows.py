@@ -26,7 +26,7 @@ class Arm(NamedTuple):
     """The arm that the searched joints move."""
 
     model: Floats  # its own copy, in which each segment's load is put in turn
-    loads: Floats  # (segments, 10) inertial parameters of the last link with its payload
+    loads: Floats  # (segments, 20) as in a `Target`
     tool_speeds: Floats  # (segments,) m/s
     origin: Floats  # (arm's joints,) with `direction`, the line that a single searched joint runs along
     direction: Floats  # empty if the searched joints are the arm's own
