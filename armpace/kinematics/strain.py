@@ -3,9 +3,9 @@
 Each limit is a channel whose use runs from -1 to 1. There is one for each joint's torque, then one for each
 joint's voltage if the arm has motors, and a last one for the tool's speed.
 
-If the payload lies in a range, each joint's channels come twice: a set for the heaviest payload is followed
-by the same set for the lightest. Torque is linear in the payload's inertial parameters, so a limit that
-holds at both ends of the range holds throughout.
+If the payload lies in a range, the torques come twice, for the heaviest and then the lightest, and so do the
+voltages. Torque is linear in the payload's inertial parameters, so a limit that holds at both ends of the
+range holds throughout.
 """
 
 import math
