@@ -1,12 +1,14 @@
 """Tests that start Ray carry the `ray` marker, and run only where there is no network to reach."""
 
 import os
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from armpace.cluster.private import private_ray
-from armpace.cluster.start import connect
+from armpace.cluster.cluster import Cluster
+from tests.cluster.site import Site
+from tests.cluster.watcher import eventually
 from tests.guard import sitecustomize as guard
 
 pytest_plugins = ["tests.firmware.fixtures"]
@@ -24,10 +26,12 @@ def require(condition, reason):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     for item in items:
-        if {"local_ray", "ray_address"} & set(item.fixturenames):
+        if "site" in item.fixturenames:
             item.add_marker("ray")
+            if config.pluginmanager.hasplugin("xdist"):  # with --dist loadgroup, only one worker starts it
+                item.add_marker(pytest.mark.xdist_group("site"))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -36,17 +40,31 @@ def pytest_runtest_setup(item):
         require(guard.loopback_only(), "starts Ray, which needs a loopback-only namespace: use `make test`")
 
 
-@pytest.fixture(scope="module")
-def local_ray():
-    """This process is connected to a private Ray until the module's tests are over."""
-    with connect("local") as address:
-        yield address
+@pytest.fixture(scope="session")
+def site():
+    """The one running Ray that tests share. A test that takes its head away puts one back."""
+    with closing(Site()) as shared:
+        yield shared
 
 
-@pytest.fixture(scope="module")
-def ray_address():
-    """The address of a running Ray that nobody has joined. Its token is in the environment."""
-    with private_ray() as cluster, pytest.MonkeyPatch.context() as patch:
-        patch.setenv("RAY_AUTH_MODE", "token")
-        patch.setenv("RAY_AUTH_TOKEN", cluster.token)
-        yield cluster.address
+@pytest.fixture
+def ray_address(site, monkeypatch):
+    """The shared Ray's address, with its token in the environment."""
+    site.authorise(monkeypatch)
+    return site.address
+
+
+@pytest.fixture(scope="session")
+def shared_cluster(site):
+    with pytest.MonkeyPatch.context() as patch:
+        site.authorise(patch)
+        joined = Cluster(site.address, actors=2)
+    with joined:
+        yield joined
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    """A `Cluster` on the shared Ray, with two actors for each arm or batch."""
+    assert eventually(lambda: shared_cluster.connected)
+    return shared_cluster

@@ -2,35 +2,46 @@
 
 import atexit
 import gc
-import sys
-from importlib import import_module
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.outputs import output_for, stream_beside
 from armpace.cli.planning import (
     MaxDeviation,
     MaxToolSpeed,
     Near,
     Search,
-    Table,
     require_distinct,
     table_named,
 )
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
+    from armpace.trajectory import Trajectory
+    from armpace.waypoint import Waypoint
 
 
 @robot_option
 def plan(
-    waypoints: Table,
+    waypoints: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="WAYPOINTS...", help="CSV tables whose first row is the start, or - for stdin."
+        ),
+    ],
     robot: "Robot",
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write samples (.csv) or exact pieces (.json)."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write samples (.csv) or exact pieces (.json). {name} stands for each table's name.",
+        ),
     ] = None,
     rate: Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for CSV.")] = 1000.0,
     lookahead: Annotated[
@@ -41,42 +52,45 @@ def plan(
     max_tool_speed: MaxToolSpeed = None,
     search: Search = "newton",
     near: Near = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="local|HOST:PORT", help="Spread the tables over a Ray cluster.")
+    ] = None,
 ) -> None:
-    """Plan the motion through a table of waypoints, and say how long it takes."""
-    from armpace.io.trajectories import save_trajectory
+    """Plan the motion through each table of waypoints, and say how long it takes."""
     from armpace.io.waypoints import load_waypoints
     from armpace.planner.lookahead.plan import plan
+    from armpace.planner.startup import skip_blas_probe
 
-    require_distinct(waypoints, output)
-    _skip_blas_probe()
+    skip_blas_probe()
     atexit.register(gc.freeze)  # collecting numba's objects on the way out would take a third of the time
-    rows = load_waypoints(table_named(waypoints), robot)
-    trajectory = plan(
-        rows,
-        robot,
-        lookahead,
-        max_deviation=max_deviation,
-        max_tool_speed=max_tool_speed,
-        search=search,
-        near=numbers_in("--near", near),
-    )
+    deliver = partial(_deliver, robot, rate)
+    options: dict[str, Any] = {
+        "lookahead": lookahead,
+        "max_deviation": max_deviation,
+        "max_tool_speed": max_tool_speed,
+        "search": search,
+        "near": numbers_in("--near", near),
+    }
+    if len(waypoints) > 1 or cluster is not None:
+        from armpace.cli.batch import plan_tables
+
+        return plan_tables(waypoints, robot, output, deliver, cluster=cluster, **options)
+    output = output_for(waypoints[0], output)
+    require_distinct(waypoints[0], output)
+    rows = load_waypoints(table_named(waypoints[0]), robot)
+    print(deliver(rows, plan(rows, robot, **options), output), file=stream_beside(output))
+
+
+def _deliver(
+    robot: "Robot", rate: float, rows: list["Waypoint"], trajectory: "Trajectory", output: Path | None
+) -> str:
+    """Write a motion if that is wanted, and describe it."""
+    from armpace.io.trajectories import save_trajectory
+
     if output is not None:
         payloads = [cast(float | None, row.payload) for row in rows]
         save_trajectory(trajectory, output, names=robot.limits.names, rate=rate, payloads=payloads)
-    print(
+    return (
         f"Waypoints: {len(rows) - 1} after the start. Duration: {trajectory.duration:.3f} s. "
-        f"Deviation from the straight lines: {trajectory.deviation:.4g} rad.",
-        # A device or a pipe may well be this process's own output, which then holds only the samples.
-        file=sys.stdout if output is None or output.suffix else sys.stderr,
+        f"Deviation from the straight lines: {trajectory.deviation:.4g} rad."
     )
-
-
-def _skip_blas_probe() -> None:
-    """Numba loads scipy.linalg to see whether `np.correlate` may use BLAS: half a second wasted."""
-    probed = "scipy.linalg.cython_blas"
-    if probed not in sys.modules:
-        sys.modules[probed] = None  # type: ignore[assignment]  # importing it now fails at once
-        try:
-            import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[probed]

@@ -1,70 +1,55 @@
-"""A team of Ray actors. Whatever goes wrong with them ends one search, with a `ClusterError`."""
+"""One arm's team of actors. Whatever goes wrong with them ends one search, with a `ClusterError`."""
 
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import ray
-from ray.exceptions import GetTimeoutError, RayActorError, RayError, RayTaskError
-
-from armpace.cluster.crew import Crew, Hiring, Round, in_joint_order, pack
+from armpace.cluster.crew import Errand, Hiring, Round
+from armpace.cluster.wire import pack, unpack_list
+from armpace.cluster.worker import State, Worker, wait
 from armpace.errors import ClusterError
 
-START_PATIENCE = 300.0  # s; on another machine an actor may have to compile the kernels first
 ROUND_PATIENCE = 30.0  # s for a round under no time limit; it takes milliseconds, so only a hang gets here
-
-_OPTIONS = {
-    "num_cpus": 0,  # an actor that asked for a core would never be placed once the cores are spoken for
-    "max_restarts": -1,  # one that dies comes back warm, in time for some later search
-    "enable_task_events": False,  # a record of each call, which only the dashboard reads
-}
+TICK = 0.01  # s of waiting between calls of `meanwhile`; a link must be called every 50 ms
 
 
 class ActorTeam:
-    """A `Team` whose workers live in Ray actors. It serves one search at a time, from one thread.
+    """A `TimedTeam` of Ray actors. It serves one search at a time, from one thread.
 
     Attributes:
-        searches: How many have begun.
         rounds: How many the actors have answered.
+        meanwhile: Is called before each round, and every `TICK` while one lasts.
     """
 
-    def __init__(self, size: int, rehearsal: Sequence[bytes]) -> None:
-        """Start the actors on the Ray that this process is connected to, and wait until they are warm."""
-        self.searches = self.rounds = 0
-        crew: Any = ray.remote(Crew).options(**_OPTIONS)
-        self._actors = [crew.remote(place, size, rehearsal) for place in range(size)]
-        self._engaged: list[Any] = []  # the actors of the search under way
-        self._hiring: Hiring | None = None
+    def __init__(self, actors: Sequence[Worker]) -> None:
+        """Each actor houses a `Crew`."""
+        self.rounds = 0
+        self.meanwhile: Callable[[], object] = lambda: None
+        self._actors = list(actors)
+        self._engaged: dict[Worker, range] = {}  # the actors of the search under way, and their joints
+        self._hiring: tuple[Callable[..., object], tuple[object, ...]] | None = None
         self._deadline = math.inf
-        self._absent: dict[Any, Any] = {}  # actors that may be busy or dead, and the ping that each owes
-        _collect([actor.ping.remote() for actor in self._actors], START_PATIENCE)
+        self._most = len(actors)
 
     @property
     def size(self) -> int:
-        """Number of actors."""
+        """Number of actors, those that are away included."""
         return len(self._actors)
 
     @property
-    def ready(self) -> bool:
-        """Whether every actor is idle and alive, as far as is known. It never waits.
+    def idle(self) -> int:
+        """How many could begin now. Asking never waits, and is what has lost actors replaced."""
+        return len(self._idle())
 
-        After a failure this turns true again once late actors have finished and dead ones have restarted.
-        """
-        for actor, ping in list(self._absent.items()):
-            try:
-                ray.get(ping, timeout=0)
-                del self._absent[actor]
-            except GetTimeoutError:
-                pass
-            except RayError:
-                self._absent[actor] = actor.ping.remote()
-        return bool(self._actors) and not self._absent
+    def use(self, actors: int) -> None:
+        """Later searches take at most so many actors."""
+        self._most = actors
 
     @contextmanager
     def time_limit(self, seconds: float) -> Iterator[None]:
-        """Searches in this block raise `ClusterError` rather than wait beyond `seconds` from now."""
+        """Work in this block is given up `seconds` from now."""
         outer = self._deadline
         self._deadline = min(outer, time.monotonic() + seconds)
         try:
@@ -73,57 +58,89 @@ class ActorTeam:
             self._deadline = outer
 
     def hire(self, worker: Callable[..., object], joints: int, *arguments: object) -> None:
-        """Begin a search, with `worker(joint, *arguments)` for each joint."""
-        self._engaged = []
-        if not self._actors:
-            raise ClusterError("the team has been closed")
-        if not self.ready:  # wait here, so that searches never pile up behind a late actor
-            _collect(list(self._absent.values()), self._time_left())
-            self._absent.clear()
-        self.searches += 1
-        self._engaged, self._hiring = self._actors[:joints], Hiring(worker, joints, arguments)
+        """Begin a search on the idle actors, with `worker(joint, *arguments)` for each joint."""
+        actors = self._idle()[: min(self._most, joints)]
+        self._engaged = {actor: range(place, joints, len(actors)) for place, actor in enumerate(actors)}
+        self._hiring = worker, arguments
+        if not actors:
+            raise ClusterError("no actor is idle")
 
     def ask(self, method: str, *arguments: object) -> Sequence[Any]:
         """Call a method on every worker, and return the answers in the order of the joints.
 
         Raises:
-            ClusterError: An actor is dead or late, or a worker failed. The search is then over.
+            ClusterError: An actor is dead or late, or its answer is malformed. The search is then over.
         """
-        if not self._engaged:
+        engaged, self._engaged = self._engaged, {}  # a broken round leaves them out of step
+        if not engaged:
             raise ClusterError("the team has no search under way")
-        message = pack(Round(self.searches, self._hiring, method, arguments))
-        # A broken round leaves them out of step.
-        actors, self._engaged, self._hiring = self._engaged, [], None
-        patience = self._time_left()
-        try:
-            replies = _collect([actor.serve.remote(message) for actor in actors], patience)
-        except ClusterError:
-            self._absent = {actor: actor.ping.remote() for actor in actors}
-            raise
-        self._engaged = actors
+        messages = self._messages(engaged, Round(None, method, arguments))
+        answers: dict[int, Any] = {}
+        with self._calling(messages) as replies:
+            for actor, reply in replies:
+                if isinstance(reply, ClusterError):
+                    raise reply
+                answers.update(zip(engaged[actor], unpack_list(reply, len(engaged[actor])), strict=True))
+        self._engaged = engaged
         self.rounds += 1
-        return in_joint_order(replies)
+        return [answers[joint] for joint in range(len(answers))]
+
+    def scatter(self, function: Callable[[Any], object], items: Sequence[object]) -> list[Any]:
+        """Call a function on each item, each on an idle actor. Returns the results that come in time."""
+        pairs = zip(self._idle(), items, strict=False)
+        messages = {actor: pack(Errand(function, item)) for actor, item in pairs}
+        results: list[Any] = []
+        with suppress(ClusterError), self._calling(messages) as replies:
+            for _, reply in replies:
+                with suppress(ClusterError):
+                    results += unpack_list(reply, 1) if isinstance(reply, bytes) else []
+        return results
 
     def close(self) -> None:
-        """Let go of the actors. Ray ends them, at the latest when this process disconnects."""
-        self._actors, self._engaged, self._absent = [], [], {}
+        """End the actors."""
+        for actor in self._actors:
+            actor.close()
 
-    def _time_left(self) -> float:
+    def _idle(self) -> list[Worker]:
+        return [actor for actor in self._actors if actor.poll() is State.IDLE]
+
+    def _messages(self, engaged: dict[Worker, range], request: Round) -> dict[Worker, bytes]:
+        if self._hiring is None:
+            return dict.fromkeys(engaged, pack(request))
+        (worker, arguments), self._hiring = self._hiring, None
+        return {
+            actor: pack(request._replace(hiring=Hiring(worker, joints, arguments)))
+            for actor, joints in engaged.items()
+        }
+
+    @contextmanager
+    def _calling(
+        self, messages: dict[Worker, bytes]
+    ) -> Iterator[Iterator[tuple[Worker, bytes | ClusterError]]]:
+        """The replies as they come. Those that have not come when the block ends are never seen."""
         left = self._deadline - time.monotonic()
         if not left > 0:
             raise ClusterError("the search on the actors ran out of time")
-        return left if left < math.inf else ROUND_PATIENCE
+        try:
+            for actor, message in messages.items():
+                actor.call(message)
+            yield self._replies(list(messages), left if left < math.inf else ROUND_PATIENCE)
+        finally:
+            for actor in messages:
+                actor.abandon()
 
-
-def _collect(calls: list[Any], patience: float) -> list[Any]:
-    """The results of these calls and of no others, so that a late answer can never pass for a fresh one."""
-    try:
-        return list(ray.get(calls, timeout=patience))
-    except GetTimeoutError as error:
-        raise ClusterError(f"an actor did not answer within {patience:.3g} s") from error
-    except RayTaskError as error:
-        raise ClusterError(f"an actor failed: {error.cause!r}") from error
-    except RayError as error:
-        what = "an actor has died" if isinstance(error, RayActorError) else "Ray failed"
-        last_words = str(error).strip().rpartition("\n")[2]
-        raise ClusterError(f"{what}: {last_words}") from error
+    def _replies(self, owing: list[Worker], patience: float) -> Iterator[tuple[Worker, bytes | ClusterError]]:
+        deadline = time.monotonic() + patience
+        self.meanwhile()
+        attended = time.monotonic()
+        while owing:
+            if (now := time.monotonic()) >= deadline:
+                raise ClusterError(f"an actor did not answer within {patience:.3g} s")
+            if now >= attended + TICK:
+                self.meanwhile()
+                attended = now
+            wait(owing, min(deadline - now, TICK))
+            for actor in list(owing):
+                if (reply := actor.answer()) is not None:
+                    owing.remove(actor)
+                    yield actor, reply

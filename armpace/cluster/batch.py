@@ -35,8 +35,11 @@ def map_items(
         items: Like the function and its results, they must pickle.
         cluster: A `Cluster`, an address to join for this call, or None to work in this process.
         accept: Checks, in this process, each result that came from an actor. If it returns False or raises,
-            the item is done again. One that fails on three actors has a `ClusterError` for its result.
+            the item is done again in this process.
         progress: Called with the number done and the total, after each item.
+
+    The items of a lost actor go to another, and one that fails three times has a `ClusterError` for its
+    result. While the cluster is lost, the work goes on in this process.
     """
     listed = list(items)
     results: dict[int, Result | ArmpaceError] = {}
@@ -60,7 +63,7 @@ def as_finished(
         yield from ((index, _attempt(function, item)) for index, item in enumerate(items))
         return
     batch = _Batch(function, items, accept)
-    with joined(cluster) as ray, borrowed(ray, Mapper, min(max(ray.cpus, 1), len(items))) as workers:
+    with joined(cluster) as ray, borrowed(ray, Mapper, min(ray.actors or ray.cpus, len(items))) as workers:
         yield from batch.run(ray, workers)
 
 
@@ -102,12 +105,12 @@ class _Batch(Generic[Item, Result]):
     def run(self, cluster: Cluster, workers: list[Worker]) -> Iterator[tuple[int, Result | ArmpaceError]]:
         last_seen = time.monotonic()
         while self._waiting or self._out:
-            answers = [answer for worker in list(self._out) if (answer := self._collect(worker))]
+            answers = [found for worker in list(self._out) if (found := self._collect(worker))]
             for worker in workers:  # before the answers are checked, so that no actor waits for that
                 if self._waiting and worker not in self._out and worker.poll() is State.IDLE:
                     yield from self._hand_out(worker, len(workers))
-            for chunk, answer in answers:
-                yield from self._settle(chunk, answer)
+            for chunk, results in answers:
+                yield from self._settle(chunk, results)
             if self._out or answers:
                 last_seen = time.monotonic()
             elif self._waiting and (not cluster.connected or time.monotonic() > last_seen + DROUGHT):
@@ -132,30 +135,31 @@ class _Batch(Generic[Item, Result]):
         return ((index, _attempt(self._function, self._items[index])) for index in chunk)
 
     def _collect(self, worker: Worker) -> tuple[list[int], list[Any] | ClusterError] | None:
-        chunk, began = self._out[worker]
+        if (answer := worker.answer()) is None:
+            return None
+        chunk, began = self._out.pop(worker)
+        if isinstance(answer, ClusterError):
+            return chunk, answer
+        self._size = min(4 * self._size, int(CHUNK * len(chunk) / (time.monotonic() - began)) + 1)
         try:
-            if (answer := worker.answer()) is None:
-                return None
-            results: list[Any] | ClusterError = unpack_list(answer, len(chunk))
-            self._size = min(4 * self._size, int(CHUNK * len(chunk) / (time.monotonic() - began)) + 1)
+            return chunk, unpack_list(answer, len(chunk))
         except ClusterError as error:
-            results = error
-        del self._out[worker]
-        return chunk, results
+            return chunk, error
 
     def _settle(
         self, chunk: list[int], results: list[Any] | ClusterError
     ) -> Iterator[tuple[int, Result | ArmpaceError]]:
-        for place, index in enumerate(chunk):
-            if isinstance(results, list) and self._passes(self._items[index], results[place]):
-                yield index, results[place]
-                continue
-            self._failures[index] += 1
+        if isinstance(results, list):
+            for index, result in zip(chunk, results, strict=True):
+                passes = self._passes(self._items[index], result)
+                yield from [(index, result)] if passes else self._do_here([index])
+            return
+        self._failures.update(chunk)
+        for index in chunk:
             if self._failures[index] < ATTEMPTS:
                 self._waiting.appendleft(index)
             else:
-                why = results if isinstance(results, ClusterError) else "its result failed the check"
-                yield index, ClusterError(f"given up after {ATTEMPTS} attempts: {why}")
+                yield index, ClusterError(f"given up after {ATTEMPTS} attempts: {results}")
 
     def _passes(self, item: Item, result: Any) -> bool:
         if self._accept is None or isinstance(result, ArmpaceError):

@@ -6,15 +6,16 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import IO, Any, Self, cast
+from typing import IO, Self, cast
 
 from armpace.cluster.greeting import await_greeting
+from armpace.cluster.host import Resident
 from armpace.cluster.private import python_path
 from armpace.cluster.start import require_address
 from armpace.cluster.worker import Worker
-from armpace.errors import ClusterError
+from armpace.errors import ClusterError, InputError
 
 FIRST_RETRY = 1.0  # s before a lost cluster is sought again
 LAST_RETRY = 30.0  # s, after many failures: each try costs a second of processor time
@@ -30,6 +31,7 @@ class Cluster:
     Args:
         address: "local" starts a private Ray that listens on loopback only, contacts no other machine and
             ends with `close`. "HOST:PORT" joins a cluster, of which this machine must be a node.
+        actors: How many each arm and each batch has. The default is one a CPU, and at most 8 for an arm.
 
     Attributes:
         cpus: How many the cluster had when it was last joined.
@@ -38,9 +40,11 @@ class Cluster:
         ClusterError: Ray cannot be started safely or cannot be joined.
     """
 
-    def __init__(self, address: str = "local") -> None:
+    def __init__(self, address: str = "local", *, actors: int | None = None) -> None:
         require_address(address)
-        self.cpus = 0
+        if actors is not None and (isinstance(actors, bool) or not isinstance(actors, int) or actors < 1):
+            raise InputError(f"actors must be a whole number, 1 or more, or None; got {actors!r}")
+        self.actors, self.cpus = actors, 1
         self._address, self._environment = address, os.environ | {"PYTHONPATH": python_path()}
         self._door, self._relay_door = socket.socketpair()  # outlasts each relay, so that lines can queue
         self._door.setblocking(False)
@@ -73,8 +77,10 @@ class Cluster:
             self._relay.kill()
             self._relay.wait()
         self._connected = False
-        for end in (*self._spare, self._door, self._relay_door):
-            end.close()
+        for worker in self._spare:
+            worker.close()
+        self._door.close()
+        self._relay_door.close()
 
     def __enter__(self) -> Self:
         return self
@@ -97,7 +103,7 @@ class Cluster:
             greeting = await_greeting(answers, log)
         if "error" in greeting:
             raise ClusterError(greeting["error"])
-        self.cpus, self._connected = greeting["cpus"], True
+        self.cpus, self._connected = max(greeting["cpus"], 1), True
 
     def _launch(self, log: IO[bytes]) -> IO[bytes]:
         with self._launching:
@@ -136,13 +142,13 @@ def joined(cluster: Cluster | str) -> AbstractContextManager[Cluster]:
     return nullcontext(cluster)
 
 
-def new_worker(cluster: Cluster, resident: Any) -> Worker:
+def new_worker(cluster: Cluster, resident: Callable[[], Resident]) -> Worker:
     """An actor of the cluster that houses what `resident()` makes. It starts in the background."""
     return Worker(cluster._dial, resident)
 
 
 @contextmanager
-def borrowed(cluster: Cluster, resident: Any, count: int) -> Iterator[list[Worker]]:
+def borrowed(cluster: Cluster, resident: Callable[[], Resident], count: int) -> Iterator[list[Worker]]:
     """Workers for batches, which are all alike. They stay warm for whoever borrows next."""
     workers: list[Worker] = []
     try:

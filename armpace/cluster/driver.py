@@ -51,9 +51,13 @@ def attached(host: str, port: int, environment: Mapping[str, str]) -> Iterator[N
 def is_attached(patience: float) -> bool:
     """Whether the head answers within so many seconds, and counts this driver's node among the living."""
     driver = worker.global_worker
+    host, _, port = driver.gcs_client.address.rpartition(":")
     try:
+        socket.create_connection(
+            (host.strip("[]"), port), patience
+        ).close()  # Ray would try for all that time
         return all(driver.gcs_client.check_alive([driver.current_node_id], patience))
-    except RpcError:
+    except (RpcError, OSError):
         return False
 
 

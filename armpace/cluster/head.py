@@ -1,8 +1,9 @@
-"""The program that starts a private Ray's one node, with everything that could reach out left off.
+"""The program that starts a node of a private Ray, with everything that could reach out left off.
 
-    python -m armpace.cluster.head FOLDER
+    python -m armpace.cluster.head FOLDER PORT head|node
 
-It answers with one line of JSON, {"address": ...} or {"error": ...}, and stays until its input closes.
+The head is at that port of loopback; for a new one, 0 is any. The program answers with one line of JSON,
+{"address": ...} or {"error": ...}, and stays until its input closes.
 
 Ray's dashboard process asks cloud metadata services who it is running on and sends usage reports. `ray.init`
 starts it even with the dashboard and the reports turned off, so the node is put together here without it.
@@ -30,11 +31,15 @@ _CONFIG = {
     # The raylet's first try at its own object store comes too early, and by default it then waits a second.
     "raylet_client_connect_timeout_milliseconds": 20,
     "raylet_client_num_connect_attempts": 1500,
+    "worker_niceness": 0,  # by default an actor gets 3 % of a busy core, and so misses every deadline
+    # A node that refuses five checks is lost. One that is only slow still has ten seconds for each.
+    "health_check_initial_delay_ms": 1000,
+    "health_check_period_ms": 250,
 }
 
 
-def start_node(folder: Path) -> str:
-    """Start Ray's control store and scheduler, and return the address to join."""
+def start_node(folder: Path, port: int, head: bool) -> str:
+    """Start Ray's scheduler, and on a head its control store. Returns the address to join."""
     _require_reviewed_release()
     _require_loopback()
     _leave_out_dashboard()
@@ -43,6 +48,11 @@ def start_node(folder: Path) -> str:
     from ray._private.node import Node
     from ray._private.parameter import RayParams
 
+    role = (
+        {"gcs_server_port": port, "_system_config": dict(_CONFIG)}
+        if head
+        else {"gcs_address": f"{LOOPBACK}:{port}"}
+    )
     parameters = RayParams(
         node_ip_address=LOOPBACK,
         temp_dir=str(folder / "n"),  # Ray opens this to every user, so it lies inside the closed folder
@@ -54,9 +64,9 @@ def start_node(folder: Path) -> str:
         include_dashboard=False,
         include_log_monitor=False,
         no_monitor=True,
-        _system_config=dict(_CONFIG),
+        **role,
     )
-    node = Node(parameters, head=True, shutdown_at_exit=False, ray_init_cluster=True)
+    node = Node(parameters, head=head, shutdown_at_exit=False, ray_init_cluster=head)
     return str(node.gcs_address)
 
 
@@ -131,10 +141,10 @@ def _replace(owner: object, name: str, replacement: object) -> None:
     setattr(owner, name, replacement)
 
 
-def _serve(folder: Path) -> None:
-    greet(lambda: {"address": start_node(folder)})
+def _serve(folder: str, port: str, role: str) -> None:
+    greet(lambda: {"address": start_node(Path(folder), int(port), role == "head")})
     sys.stdin.read()  # the node's processes die with this one
 
 
 if __name__ == "__main__":
-    _serve(Path(sys.argv[1]))
+    _serve(*sys.argv[1:])

@@ -21,12 +21,13 @@ _FOREIGN_SETTINGS = ("RAY_", "OTEL_", "TPU_")  # these could point Ray at other 
 
 
 class PrivateRay:
-    """A Ray that is starting or running. Only who holds `token` can use it."""
+    """A node that is starting or running, below the process `pid`. Only who holds `token` can use it."""
 
-    def __init__(self, answers: IO[bytes], log: IO[bytes], token: str) -> None:
+    def __init__(self, answers: IO[bytes], log: IO[bytes], token: str, pid: int) -> None:
         self._answers = answers
         self._log = log
         self.token = token
+        self.pid = pid
 
     @cached_property
     def address(self) -> str:
@@ -38,22 +39,28 @@ class PrivateRay:
 
 
 @contextmanager
-def private_ray() -> Iterator[PrivateRay]:
-    """Begin to start a Ray, without waiting. It is gone once the block or this process ends, in any way."""
+def private_ray(token: str | None = None, port: int = 0, head: bool = True) -> Iterator[PrivateRay]:
+    """Begin to start a Ray, without waiting. It is gone once the block or this process ends, in any way.
+
+    Args:
+        token: The default is a new random one.
+        port: The head's, on loopback. The default is any that is free.
+        head: False adds a node to the head at that port, whose token must be given.
+    """
     if sys.platform != "linux":
         raise ClusterError(
             "a private Ray can be kept off the network only on Linux; give a cluster's address"
         )
-    token = secrets.token_hex(32)
+    token = token or secrets.token_hex(32)
     with ExitStack() as stack:
         try:
             folder = stack.enter_context(_private_folder())
             log = stack.enter_context(tempfile.TemporaryFile(dir=folder))
-            keeper = stack.enter_context(_launch(folder, log, token))
+            keeper = stack.enter_context(_launch(folder, log, token, [str(port), "head" if head else "node"]))
         except OSError as error:
             raise ClusterError(f"cannot start Ray: {error}") from error
         stack.callback(keeper.terminate)
-        yield PrivateRay(cast(IO[bytes], keeper.stdout), log, token)
+        yield PrivateRay(cast(IO[bytes], keeper.stdout), log, token, keeper.pid)
 
 
 def plain_environment() -> dict[str, str]:
@@ -79,9 +86,9 @@ def _private_folder() -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)  # the keeper has done so, unless it was killed
 
 
-def _launch(folder: Path, log: IO[bytes], token: str) -> subprocess.Popen[bytes]:
+def _launch(folder: Path, log: IO[bytes], token: str, role: list[str]) -> subprocess.Popen[bytes]:
     python = [sys.executable, "-P", "-m"]
-    head = [*python, "armpace.cluster.head", str(folder)]
+    head = [*python, "armpace.cluster.head", str(folder), *role]
     return subprocess.Popen(
         [*python, "armpace.cluster.keeper", str(os.getpid()), str(folder), *head],
         stdin=subprocess.PIPE,

@@ -22,7 +22,7 @@ from armpace.cluster.greeting import greet
 from armpace.cluster.start import connect
 
 PULSE = 1.0  # s between looks at the head and at the owner
-LONGEST_SILENCE = 20.0  # s without the head's answer, after which the cluster counts as lost
+LONGEST_SILENCE = 15.0  # s without the head's answer, after which the cluster counts as lost
 
 
 def _serve(address: str) -> None:

@@ -1,39 +1,52 @@
-"""The way in to per-joint search on Ray."""
+"""The way in to search on Ray."""
 
-from __future__ import annotations
-
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING
+from functools import partial
 
+from armpace.cluster.actors import ActorTeam
+from armpace.cluster.cluster import Cluster, joined, new_worker
+from armpace.cluster.crew import Crew
 from armpace.cluster.rehearsal import rehearse
-from armpace.cluster.start import connect
-from armpace.errors import InputError
+from armpace.cluster.worker import State, Worker, wait
+from armpace.errors import ClusterError, InputError
 from armpace.planner.lookahead.methods import method_named
 
-if TYPE_CHECKING:
-    from armpace.cluster.actors import ActorTeam
-
-MOST_ACTORS = 8  # each is a process, and adds a call to every round; further joints share them
+MOST_ACTORS = 8  # for one arm, unless more are asked for; each is a process of about 200 MB
+START_PATIENCE = 300.0  # s; on another machine an actor may have to compile the kernels first
 
 
 @contextmanager
-def open_team(address: str, joints: int, search: str = "newton") -> Iterator[ActorTeam]:
-    """Connect to Ray, and give a team of warm actors, one a joint, for the length of the block.
+def open_team(cluster: Cluster | str, joints: int, search: str = "newton") -> Iterator[ActorTeam]:
+    """A team of warm actors for the length of the block. They are its own, so no other arm can hold them up.
 
     Args:
-        address: "local" or "HOST:PORT", as for `connect`.
+        cluster: A `Cluster`, or an address to join for as long.
         joints: How many the arm has.
         search: The method whose kernels the actors load beforehand.
 
     Raises:
-        ClusterError: Ray cannot be started or joined, or the actors do not start.
+        ClusterError: Ray cannot be started or joined, or none of the actors starts.
     """
     if joints < 1:
         raise InputError(f"a team needs at least one joint; got {joints}")
-    rehearsal = rehearse(method_named(search))  # compiles here, once, so that the actors only load
-    with connect(address):
-        from armpace.cluster.actors import ActorTeam  # imports Ray, which `connect` has found to be there
-
-        with closing(ActorTeam(min(joints, MOST_ACTORS), rehearsal)) as team:
+    crew = partial(Crew, rehearse(method_named(search)))  # compiles here, once, so that the actors only load
+    with joined(cluster) as ray:
+        actors = [new_worker(ray, crew) for _ in range(ray.actors or min(ray.cpus, MOST_ACTORS))]
+        with closing(ActorTeam(actors)) as team:
+            _await_start(ray, actors)
             yield team
+
+
+def _await_start(cluster: Cluster, actors: list[Worker]) -> None:
+    """Wait until each is warm or has failed once. Those that failed join when they can."""
+    deadline = time.monotonic() + START_PATIENCE
+    while cluster.connected and (left := deadline - time.monotonic()) > 0:
+        starting = [actor for actor in actors if actor.poll() is State.STARTING and actor.trouble is None]
+        if not starting:
+            break
+        wait(starting, left)
+    if all(actor.poll() is not State.IDLE for actor in actors):
+        silence = f"none was up within {START_PATIENCE:g} s" if cluster.connected else "the cluster is lost"
+        raise ClusterError(f"cannot start actors on {cluster}: {actors[0].trouble or silence}")

@@ -67,17 +67,11 @@ class Worker:
             self.abandon()
             self._answer = ClusterError(self.trouble or "an actor is still busy")
 
-    def answer(self) -> bytes | None:
-        """The answer to the last call, once; None while there is none.
-
-        Raises:
-            ClusterError: The call raised, or the actor was lost.
-        """
+    def answer(self) -> bytes | ClusterError | None:
+        """The answer to the last call or why there will be none, once. None while it is awaited."""
         if self.poll() is State.ANSWERED:
             self._state = State.IDLE
         answer, self._answer = self._answer, None
-        if isinstance(answer, ClusterError):
-            raise answer
         return answer
 
     def abandon(self) -> None:

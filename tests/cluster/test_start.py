@@ -1,3 +1,4 @@
+import operator
 import os
 import shutil
 import signal
@@ -10,50 +11,39 @@ from pathlib import Path
 
 import pytest
 
+from armpace import Cluster, InputError
+from armpace.cluster.batch import map_items
 from armpace.cluster.private import private_ray
 from armpace.cluster.start import connect
 from armpace.errors import ClusterError
-from tests.cluster.watcher import PATIENCE, descendants, eventually, living, watch
+from tests.cluster.watcher import DECOYS, PATIENCE, descendants, eventually, living, watch
 from tests.conftest import require
 
+ROOT = Path(__file__).parents[2]
+PIPES = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
 PROGRAM = """
-import os, signal, socket, sys
-from armpace.cluster.start import connect
+import operator, os, signal, socket, sys
+from functools import partial
+import armpace
+from armpace.cluster.batch import map_items
 {before}
-with connect({address!r}):
-    import ray
-
-    @ray.remote(num_cpus=0)
-    class Actor:
-        def call(self, function):
-            return function()
-
-    actor = Actor.remote()
-
+with armpace.Cluster({address!r}) as cluster:
     def on_actor(function):
-        return ray.get(actor.call.remote(function), timeout=120)
+        return map_items(operator.call, [function], cluster)[0]
 
-    assert on_actor(os.getpid) != os.getpid()
+    assert on_actor(os.getpid) - os.getpid()
 {inside}
-{after}
 """
 
 
-def program(inside="", before="", after="", address="local"):
+def program(inside="", before="", address="local"):
     """The command for a user's program that has a real actor."""
     code = PROGRAM.format(
         address=address,
         before=textwrap.dedent(before),
         inside=textwrap.indent(textwrap.dedent(inside), "    "),
-        after=textwrap.dedent(after),
     )
     return [sys.executable, "-c", code]
-
-
-def run(command):
-    result = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
-    assert result.returncode == 0, result.stderr
-    return result
 
 
 @pytest.fixture
@@ -62,6 +52,7 @@ def home(monkeypatch):
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # pytest's paths are too long for sockets
         monkeypatch.setenv("HOME", folder)
         monkeypatch.setenv("TMPDIR", folder)
+        monkeypatch.setattr(tempfile, "tempdir", None)
         yield Path(folder)
 
 
@@ -77,86 +68,56 @@ def test_a_private_ray_uses_only_loopback_says_nothing_and_leaves_nothing(home, 
     monkeypatch.setenv("RAY_ADDRESS", "127.0.0.2:6379")
     monkeypatch.setenv("RAY_REDIS_ADDRESS", "127.0.0.2:6379")
     monkeypatch.setenv("http_proxy", "http://127.0.0.2:3128")
-    result, contacts = watch(program("import time; time.sleep(3)"), trace)  # time for late starters
+    inside = """
+        import time
+        from tests.cluster.watcher import decoys
+        assert on_actor(decoys) is None  # which shows that the watcher sees even what an actor does
+        time.sleep(1)  # for late starters; the node has been up for some seconds already
+    """
+    result, contacts = watch(program(inside), trace, cwd=ROOT)
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
-    assert {"bind", "connect"} <= {contact.call for contact in contacts}
-    assert [contact for contact in contacts if contact.foreign] == []
+    assert {"bind", "connect"} <= {contact.call for contact in contacts if not contact.foreign}
+    assert {(contact.call, contact.host) for contact in contacts if contact.foreign} == DECOYS
+    assert [contact.port for contact in contacts if contact.foreign and contact.host == "127.0.0.1"] == [53]
     assert list(home.iterdir()) == []
 
 
 @pytest.mark.ray
-def test_the_watcher_reports_decoys_inside_an_actor(trace):
-    decoys = """
-        def decoys():
-            with socket.create_server(("127.0.0.2", 0)) as server:
-                socket.create_connection(server.getsockname()).close()
-            with socket.socket(type=socket.SOCK_DGRAM) as sender:
-                sender.sendto(b"look-up", ("127.0.0.1", 53))
-                sender.sendmsg([b"report"], [], 0, ("127.0.0.3", 9))
-        on_actor(decoys)
-    """
-    result, contacts = watch(program(decoys), trace)
-    assert result.returncode == 0, result.stderr
-    assert {(contact.call, contact.host) for contact in contacts if contact.foreign} == {
-        ("bind", "127.0.0.2"),
-        ("connect", "127.0.0.2"),
-        ("sendto", "127.0.0.1"),
-        ("sendmsg", "127.0.0.3"),
-    }
-
-
-@pytest.mark.ray
-def test_environment_and_signals_stay_the_users_even_if_ray_was_imported_first(monkeypatch):
+def test_a_driver_keeps_its_environment_signals_and_cache_and_an_exception_ends_its_ray(home, monkeypatch):
     monkeypatch.setenv("RAY_AUTH_MODE", "disabled")
     monkeypatch.delenv("RAY_ENABLE_AUTO_CONNECT")
-    before = """
-        import ray, time
-        environment, caught = dict(os.environ), []
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda number, _: caught.append(number))
-
-        def check():
-            assert dict(os.environ) == environment
-            for number in (signal.SIGINT, signal.SIGTERM):
-                os.killpg(0, number)  # as a terminal does
-                while not caught:
-                    time.sleep(0.01)
-                assert caught.pop() == number
-
-        os.setsid()
-    """
-    after = "check(); assert not ray._private.auto_init_hook.enable_auto_connect"
-    result = run(program("check(); on_actor(os.getpid)", before, after))
-    assert (result.stdout, result.stderr) == ("", "")
-
-
-@pytest.mark.ray
-def test_workers_find_the_users_numba_cache_from_a_long_temporary_folder(home, monkeypatch):
     monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
     (home / ("long" * 30)).mkdir()
     monkeypatch.setenv("TMPDIR", str(home / ("long" * 30)))
-    inside = """
-        def cache():
-            from numba.misc.appdirs import AppDirs
-            return AppDirs("numba").user_cache_dir
-        assert on_actor(cache) == cache()
-    """
-    run(program(inside))
+    command = [sys.executable, "-m", "tests.cluster.driver"]
+    with subprocess.Popen(command, cwd=ROOT, text=True, start_new_session=True, **PIPES) as owner:
+        assert owner.stdout.readline() == "up\n", owner.stderr.read()
+        started = descendants(owner.pid)
+        assert {"gcs_server", "raylet"} <= set(started.values())
+        assert owner.communicate(timeout=PATIENCE) == ("", "the driver's own error\n")
+    assert owner.returncode == 1
+    assert not started.keys() & living().keys()
+    assert [path.name for path in home.rglob("*")] == ["long" * 30]
 
 
 @pytest.mark.ray
-@pytest.mark.parametrize("ending", ["exception", signal.SIGTERM, signal.SIGKILL], ids=str)
-def test_ray_is_gone_however_its_owner_ends(home, ending):
-    command = program("print('up', flush=True); sys.stdin.read(); raise RuntimeError")
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as owner:
-        assert owner.stdout.readline() == "up\n"
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL], ids=str)
+def test_ray_outlasts_ctrl_c_and_is_gone_however_its_owner_ends(home, ending):
+    inside = """
+        pid = on_actor(os.getpid)
+        signal.signal(signal.SIGINT, lambda *_: None)
+        os.killpg(0, signal.SIGINT)  # as a terminal does
+        assert on_actor(os.getpid) == pid and "ray" not in sys.modules
+        print("up", flush=True)
+        sys.stdin.read()
+    """
+    with subprocess.Popen(program(inside), text=True, start_new_session=True, **PIPES) as owner:
+        assert owner.stdout.readline() == "up\n", owner.stderr.read()
         started = descendants(owner.pid)
         assert {"gcs_server", "raylet"} <= set(started.values())
         assert [folder.stat().st_mode & 0o777 for folder in home.iterdir()] == [0o700]
-        if ending != "exception":
-            owner.send_signal(ending)
-            owner.wait()
-    assert owner.returncode == (1 if ending == "exception" else -ending)
+        owner.send_signal(ending)
+        assert owner.wait() == -ending
     assert eventually(lambda: not started.keys() & living().keys() and not list(home.iterdir()))
 
 
@@ -169,41 +130,35 @@ def test_ray_is_gone_if_its_owner_is_killed_while_it_starts(home):
     assert eventually(lambda: not started.keys() & living().keys() and not list(home.iterdir()))
 
 
-@pytest.mark.ray
-@pytest.mark.parametrize("part", ["gcs_server", "raylet"])
-def test_the_owner_outlives_a_lost_ray_quietly_and_can_leave(home, part):
-    inside = """
-        import time
-        print("up", flush=True)
-        sys.stdin.read()
-        time.sleep(2)  # for Ray to notice
+def test_a_private_ray_beside_another_is_started_anew_when_lost_and_left_quietly(cluster, home, capfd):
+    def own(part):
+        return [pid for pid, name in descendants(os.getpid()).items() if name == part and pid not in others]
+
+    others = descendants(os.getpid()).keys()
+    with Cluster("local") as private:
+        os.kill(*own("raylet"), signal.SIGKILL)
+        assert eventually(lambda: not private.connected)
+        assert map_items(operator.call, [os.getpid], private) == [os.getpid()]
+        assert eventually(lambda: private.connected)
+        os.kill(*own("gcs_server"), signal.SIGKILL)
+    assert eventually(lambda: descendants(os.getpid()).keys() <= others and not list(home.iterdir()))
+    assert capfd.readouterr() == ("", "")
+    assert map_items(operator.call, [os.getpid], cluster)[0] in descendants(os.getpid())
+
+
+def test_adding_a_node_and_joining_use_only_the_given_address(ray_address, trace):
+    port = int(ray_address.partition(":")[2])
+    before = f"""
+        import atexit
+        from armpace.cluster.private import private_ray
+        node = private_ray(os.environ["RAY_AUTH_TOKEN"], {port}, head=False)
+        assert node.__enter__().address == {ray_address!r}
+        atexit.register(node.__exit__, None, None, None)
     """
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(program(inside), text=True, **pipes) as owner:
-        assert owner.stdout.readline() == "up\n"
-        (victim,) = (pid for pid, name in descendants(owner.pid).items() if name == part)
-        os.kill(victim, signal.SIGKILL)
-        assert owner.communicate(timeout=PATIENCE) == ("", "")
-    assert owner.returncode == 0
-    assert list(home.iterdir()) == []
-
-
-def test_joining_uses_only_the_given_address(ray_address, trace):
-    result, contacts = watch(program(address=ray_address), trace)
+    result, contacts = watch(program(before=before, address=ray_address), trace)
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
-    assert ("connect", "127.0.0.1", int(ray_address.partition(":")[2])) in contacts
+    assert ("connect", "127.0.0.1", port) in contacts
     assert [contact for contact in contacts if contact.foreign] == []
-
-
-def test_a_private_ray_comes_and_goes_beside_another_cluster(ray_address):
-    others = descendants(os.getpid())
-    with connect("local") as address:
-        assert address != ray_address
-    assert descendants(os.getpid()).keys() <= others.keys()
-    with connect(ray_address):
-        import ray
-
-        assert ray.get(ray.remote(lambda: 6 * 7).remote(), timeout=PATIENCE) == 42
 
 
 def test_a_second_connection_is_refused_and_the_first_lives_on(ray_address):
@@ -233,14 +188,22 @@ def test_a_cluster_with_no_node_on_this_machine_is_refused(ray_address, monkeypa
 
 
 @pytest.mark.ray
-@pytest.mark.parametrize(("listening", "cause"), [(False, "Connection refused"), (True, "does not answer")])
-def test_an_address_with_no_ray_behind_it_is_refused(capfd, listening, cause):
+@pytest.mark.parametrize(
+    ("listening", "join", "cause"),
+    [(False, Cluster, "Connection refused"), (True, connect, "does not answer")],
+)
+def test_an_address_with_no_ray_behind_it_is_refused(capfd, monkeypatch, listening, join, cause):
+    from armpace.cluster import driver
+
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "0" * 64)
+    monkeypatch.setattr(driver, "_ANSWER_TIMEOUT", 1)
+    monkeypatch.setitem(driver._SETTINGS, "RAY_py_gcs_connect_timeout_s", "1")
     with socket.socket() as stranger:
         stranger.bind(("127.0.0.1", 0))
         if listening:
             stranger.listen()
         address = f"127.0.0.1:{stranger.getsockname()[1]}"
-        with pytest.raises(ClusterError, match=f"cannot join Ray at {address}: .*{cause}"), connect(address):
+        with pytest.raises(ClusterError, match=f"cannot join Ray at {address}: .*{cause}"), join(address):
             pass
     assert capfd.readouterr() == ("", "")
 
@@ -249,8 +212,14 @@ def test_an_address_with_no_ray_behind_it_is_refused(capfd, listening, cause):
     "address", ["", "auto", "Local", "127.0.0.1", "127.0.0.1:70000", "ray://127.0.0.1:1"]
 )
 def test_a_malformed_address_is_refused(address):
-    with pytest.raises(ClusterError, match="'local' or HOST:PORT"), connect(address):
-        pass
+    with pytest.raises(ClusterError, match="'local' or HOST:PORT"):
+        Cluster(address)
+
+
+@pytest.mark.parametrize("actors", [0, 1.5, True])
+def test_a_bad_number_of_actors_is_refused(actors):
+    with pytest.raises(InputError, match="actors must be a whole number"):
+        Cluster("local", actors=actors)
 
 
 @pytest.mark.parametrize(

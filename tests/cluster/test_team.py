@@ -1,15 +1,20 @@
 import os
 import signal
 import sys
+import time
+from functools import partial
 
 import numpy as np
 import pytest
 
 from armpace import Limits
-from armpace.cluster.crew import Crew, Round, pack
+from armpace.cluster.batch import map_items
+from armpace.cluster.crew import Crew, Round
 from armpace.cluster.rehearsal import rehearse
 from armpace.cluster.team import open_team
+from armpace.cluster.wire import pack
 from armpace.errors import ClusterError, InputError
+from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.methods import method_named
@@ -17,7 +22,7 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Target, Window
 from tests.cluster.watcher import PATIENCE, eventually, living
 
-ACTORS = 3
+ACTORS = 2
 
 
 class Probe:
@@ -55,14 +60,16 @@ class Probe:
 
 
 @pytest.fixture(scope="module")
-def opened(ray_address):
-    with open_team(ray_address, ACTORS) as team:
+def opened(shared_cluster):
+    assert eventually(lambda: shared_cluster.connected)
+    with open_team(shared_cluster, ACTORS) as team:
         yield team
 
 
 @pytest.fixture
 def team(opened):
-    assert eventually(lambda: opened.ready)
+    assert eventually(lambda: opened.idle == ACTORS)
+    opened.use(ACTORS)
     return opened
 
 
@@ -71,7 +78,7 @@ def probe(team, method, *arguments):
     return team.ask(method, *arguments)
 
 
-def problem(joints=ACTORS, bound=None, deviation=None, jerk=20.0, **requests):
+def problem(joints=3, bound=None, deviation=None, jerk=20.0, **requests):
     """The floor through five seeded points, and its rules."""
     points = np.random.default_rng(joints).uniform(-1, 1, (5, joints))
     if deviation == 0:
@@ -106,6 +113,7 @@ def assert_same_result(team, floor, rules, search="newton"):
 def test_actors_start_warm_and_compile_nothing(team):
     before = probe(team, "kernels")
     searched(*problem(bound=0.7, deviation=0.2, tolerance=0.05), team)
+    Budget(time.monotonic, team).calibrate(*problem(), method_named("newton").polish[0], PATIENCE)
     assert probe(team, "kernels") == before
     assert all(loaded > 0 and compiled == 0 for loaded, compiled in before)
 
@@ -160,27 +168,56 @@ def test_a_failing_worker_ends_only_its_search(team):
         probe(team, "fail")
     with pytest.raises(ClusterError, match="no search under way"):
         team.ask("add", 1)
-    assert probe(team, "add", 1) == [0, 1, 2]
+    assert eventually(lambda: team.idle == ACTORS)
+    assert probe(team, "add", 1) == [0, 1]
+
+
+def test_a_search_takes_only_as_many_actors_as_it_is_told(team):
+    team.use(1)
+    assert len(set(probe(team, "pid"))) == 1
+
+
+def test_restarts_on_actors_are_those_of_this_process(team):
+    floor, rules = problem()
+    restart = partial(method_named("newton").polish[0].restart, floor, rules, 3)
+    there, here = (sorted(each[1].sum() for each in run(restart, [1, 2])) for run in (team.scatter, map))
+    assert there == here
+    assert here[0] < here[1] < floor.duration
 
 
 def test_a_spent_time_limit_stops_a_search_before_it_reaches_the_actors(team):
     rounds = team.rounds
     with pytest.raises(ClusterError, match="out of time"), team.time_limit(0), team.time_limit(PATIENCE):
         searched(*problem(), team)
-    assert (team.rounds, team.ready) == (rounds, True)
+    assert (team.rounds, team.idle) == (rounds, ACTORS)
 
 
-def test_a_hung_actor_is_given_up_on_and_its_late_answer_is_dropped(team):
-    victim = probe(team, "pid")[1]
+def test_a_late_actor_is_given_up_on_holds_up_nobody_and_its_answer_is_dropped(team, cluster, monkeypatch):
+    monkeypatch.setattr("armpace.cluster.worker.OVERDUE", PATIENCE)
+    waits = []
+    monkeypatch.setattr(team, "meanwhile", lambda: waits.append(None))
+    other, victim = probe(team, "pid")
     os.kill(victim, signal.SIGSTOP)
     try:
-        for _ in range(2):
-            with pytest.raises(ClusterError, match="did not answer within"), team.time_limit(0.5):
-                probe(team, "add", 1000)
-            assert not team.ready
+        with pytest.raises(ClusterError, match="did not answer within"), team.time_limit(0.5):
+            probe(team, "add", 1000)
+        assert len(waits) > 3
+        assert eventually(lambda: team.idle == 1)
+        assert probe(team, "pid") == [other, other]
+        assert map_items(abs, [-1, -2], cluster) == [1, 2]
     finally:
         os.kill(victim, signal.SIGCONT)
-    assert probe(team, "add", 1) == [0, 1, 2]
+    assert eventually(lambda: team.idle == ACTORS)
+    assert probe(team, "add", 1) == [0, 1]
+
+    os.kill(victim, signal.SIGSTOP)
+    try:
+        with team.time_limit(0.5):
+            assert team.scatter(abs, [-1, -2]) in ([1], [])
+    finally:
+        os.kill(victim, signal.SIGCONT)
+    assert eventually(lambda: team.idle == ACTORS)
+    assert sorted(team.scatter(abs, [-3, -4])) == [3, 4]
 
 
 def test_a_killed_actor_ends_the_search_without_waiting_for_the_limit_and_comes_back(team):
@@ -189,14 +226,14 @@ def test_a_killed_actor_ends_the_search_without_waiting_for_the_limit_and_comes_
     assert eventually(lambda: victim not in living())
     with pytest.raises(ClusterError, match=r"died|restarted"), team.time_limit(PATIENCE):
         team.ask("add", 1)
-    assert eventually(lambda: team.ready)
+    assert eventually(lambda: team.idle == ACTORS)
     assert victim not in probe(team, "pid")
     assert_same_result(team, *problem())
 
 
 def test_a_restarted_crew_refuses_the_rest_of_a_search():
     with pytest.raises(ClusterError, match="restarted"):
-        Crew().serve(pack(Round(1, None, "add", (1,))))
+        Crew().serve(pack(Round(None, "add", (1,))))
 
 
 @pytest.mark.parametrize(

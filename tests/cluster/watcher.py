@@ -1,6 +1,7 @@
 """Watches every address that a program and all its descendants use, and which of them are still alive."""
 
 import re
+import socket
 import subprocess
 import time
 from contextlib import suppress
@@ -23,6 +24,18 @@ class Contact(NamedTuple):
     @property
     def foreign(self):
         return self.host not in _OWN or self.port == 53
+
+
+DECOYS = {("bind", "127.0.0.4"), ("connect", "127.0.0.4"), ("sendto", "127.0.0.1"), ("sendmsg", "127.0.0.3")}
+
+
+def decoys():
+    """Make the contacts in DECOYS, all on loopback."""
+    with socket.create_server(("127.0.0.4", 0)) as server:
+        socket.create_connection(server.getsockname()).close()
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.sendto(b"look-up", ("127.0.0.1", 53))
+        sender.sendmsg([b"report"], [], 0, ("127.0.0.3", 9))
 
 
 def watch(command, log, **options):

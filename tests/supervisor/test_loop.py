@@ -38,9 +38,9 @@ def test_the_papers_case_is_close_to_the_best_known_and_never_more_than_four_ahe
     assert summary.motion_time == pytest.approx(record.motion_time)
 
 
-def test_a_team_with_time_to_spare_runs_every_phase_and_costs_no_motion_time():
+def test_a_team_with_time_to_spare_is_used_and_costs_no_motion_time():
     record, summary, *_ = Rig(PUMA, PAPER[0], team=SlowTeam).follow(PAPER[1:])
-    assert summary.phases_on_actors == summary.phases_run >= 5
+    assert summary.phases_run > summary.phases_on_actors >= 5
     assert record.motion_time <= 1.01 * 16.04
 
 

@@ -1,99 +1,59 @@
 """Fitting search into the time that is left: measure each phase, trim its candidates, then drop it.
 
 Only improvement is ever given up. The floor and the check of every candidate are not phases.
+
+Given a team, a phase runs where it has been measured to be quickest: here, or on some number of actors.
+The other places are measured again now and then, and time that is left over goes on restarts.
 """
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from typing import Literal, NamedTuple, Protocol
 
 from armpace.errors import ClusterError
 from armpace.planner.lookahead.improve import improve, is_optimal
+from armpace.planner.lookahead.prices import HEADROOM, HERE, Prices, affordable, team_sizes
+from armpace.planner.lookahead.prices import RunningQuantile as RunningQuantile
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.search import Phase, Team
-from armpace.planner.lookahead.window import Window
+from armpace.planner.lookahead.search import MALFORMED, Phase, Team, TimedTeam
+from armpace.planner.lookahead.search import PhaseRun as PhaseRun
+from armpace.planner.lookahead.spares import Spares
+from armpace.planner.lookahead.window import STRAINED, Window
 
-QUANTILE = 0.9  # a cost is usually met, yet one stall in a full memory is ignored
-MEMORY = 16  # measurements; a change of load is followed within this many phases
-FIRST_PATIENCE = 2  # times that a phase is passed over as too slow before it is measured afresh
-LONGEST_PATIENCE = 64  # so a phase that really is too slow overruns once in this many
 ROUND_SEGMENTS = 32  # a round over actors is mostly messages; this many segments of work cost as much again
-HEADROOM = 2.0  # times its usual cost that a phase is allowed, for windows that are harder than usual
-
-
-class TimedTeam(Team, Protocol):
-    """A team that may be away or late, and then raises `ClusterError`."""
-
-    @property
-    def ready(self) -> bool:
-        """Whether it could begin a search now."""
-
-    def time_limit(self, seconds: float) -> AbstractContextManager[None]:
-        """Searches in this block give up after so long."""
-
-
-class PhaseRun(NamedTuple):
-    """What became of one phase in one place. Only a run on the actors can fail."""
-
-    name: str
-    outcome: Literal["complete", "trimmed", "dropped", "failed"]
-    candidates: int
-    seconds: float
-    on_actors: bool = False
-
-
-class RunningQuantile:
-    """A high quantile of the latest measurements. Its `value` is `prior` until there is one."""
-
-    def __init__(self, prior: float, memory: int = MEMORY) -> None:
-        self.value = prior
-        self._recent: deque[float] = deque(maxlen=memory)
-
-    def observe(self, measurement: float) -> None:
-        self._recent.append(measurement)
-        self.value = sorted(self._recent)[math.ceil(QUANTILE * len(self._recent)) - 1]
-
-
-class _Price:
-    """What a candidate of one phase costs in one place. One that keeps the phase from running expires."""
-
-    def __init__(self, size: Callable[[int], float]) -> None:
-        self._size = size
-        self._rate = RunningQuantile(math.inf)
-        self._refusals, self._patience = 0, FIRST_PATIENCE
-
-    @property
-    def known(self) -> bool:
-        return self._rate.value < math.inf
-
-    def seconds(self, segments: int) -> float:
-        return self._rate.value * self._size(segments)
-
-    def observe(self, run: PhaseRun, segments: int) -> None:
-        if self.known and run.outcome == "complete":
-            self._refusals, self._patience = 0, FIRST_PATIENCE
-        self._rate.observe(run.seconds / run.candidates / self._size(segments))
-
-    def pass_over(self) -> None:
-        self._refusals += 1
-        if self._refusals >= self._patience:
-            self._rate = RunningQuantile(math.inf)
-            self._refusals, self._patience = 0, min(2 * self._patience, LONGEST_PATIENCE)
+SHORTEST_TRIAL = 0.1  # s to measure a phase on actors; it is some 30 rounds, so less would only fail
+LONGEST_TRIAL = 0.6  # s, and so the longest that a hung actor can keep new waypoints waiting in one
 
 
 class _Account:
     """All that has been measured of one phase."""
 
     def __init__(self) -> None:
-        self.here = _Price(lambda segments: segments)
-        self.on_team = _Price(lambda segments: 1 + segments / ROUND_SEGMENTS)
+        self.prices = Prices(lambda segments: 1 + segments / ROUND_SEGMENTS)
         self.wanted = RunningQuantile(math.inf)  # candidates; `Phase.most` is only a cap
+        self.joints = 0  # a search has no use for more actors
 
-    def usual(self, phase: Phase, price: _Price, segments: int) -> float:
+    def candidates(self, phase: Phase) -> float:
+        """How many the phase usually takes."""
+        return min(max(self.wanted.value, phase.least), phase.most)
+
+    def usual(self, phase: Phase, place: int, segments: int) -> float:
         """Seconds for the whole phase; infinite if that is not known."""
-        return min(max(self.wanted.value, phase.least), phase.most) * price.seconds(segments)
+        return self.candidates(phase) * self.prices[place].seconds(segments)
+
+    def places(self, idle: int) -> list[int]:
+        """Where the phase could run while so many actors are idle."""
+        return [HERE, *team_sizes(min(idle, self.joints))]
+
+    def place(self, phase: Phase, segments: int, idle: int, seconds: float) -> tuple[int, float]:
+        """Where to run the phase in so many seconds, and how many of them actors may take."""
+        places = self.places(idle)
+        if (trial := self.prices.unmeasured(places)) and self.prices[HERE].known:
+            left = seconds - HEADROOM * self.usual(phase, HERE, segments)  # it may have to be done here yet
+            if left >= SHORTEST_TRIAL:
+                return trial, min(left, LONGEST_TRIAL)
+        best = self.prices.cheapest(places, segments) if self.prices[HERE].known else HERE
+        return best, 0.0 if best == HERE else min(seconds, HEADROOM * self.usual(phase, best, segments))
 
 
 class Budget:
@@ -101,30 +61,35 @@ class Budget:
 
     Args:
         timer: Gives the time in seconds, from any origin.
-        team: Runs each phase whose cost there fits the time given.
+        team: Actors, for the phases that are quicker there and for restarts.
     """
 
     def __init__(self, timer: Callable[[], float], team: TimedTeam | None = None) -> None:
         self._timer = timer
         self._team = team
         self._accounts: defaultdict[str, _Account] = defaultdict(_Account)
+        self._spares = None if team is None else Spares(timer, team)
 
     def forecast(self, phase: Phase, segments: int, spare: float = 0.0) -> float:
-        """Seconds to set aside for a phase: on the team if that fits in `spare`. Infinite if unmeasured."""
+        """Seconds to set aside for a phase, infinite if unmeasured. What is optional must fit in `spare`."""
         account = self._accounts[phase.name]
-        here = HEADROOM * account.usual(phase, account.here, segments)
-        if self._team is None or not self._team.ready:
+        here = HEADROOM * account.usual(phase, HERE, segments)
+        if self._team is None or self._spares is None or not (idle := self._team.idle):
             return here
-        there = account.usual(phase, account.on_team, segments)
-        if there + here <= spare:
-            return min(HEADROOM * there + here, spare)
-        return here if account.on_team.known else max(here, spare)
+        place, there = account.place(phase, segments, idle, math.inf)
+        if place != HERE and not account.prices[place].known:
+            place, there = account.place(phase, segments, idle, spare)
+        needed = here if place == HERE else max(there, min(there + here, spare))
+        return max(needed, min(needed + self._spares.forecast(phase, segments), spare))
 
     def calibrate(self, window: Window, rules: Rules, phase: Phase, seconds: float) -> Window:
-        """Measure a phase here, and on the team for at most so long. Returns the window after it."""
+        """Measure a phase in each place, on actors for at most so long. Returns the window after it."""
+        account = self._accounts[phase.name]
         better, _ = self._measure(window, rules, phase, phase.most, None)
-        if self._team is not None:
-            self._on_team(self._team, window, rules, phase, seconds)
+        if self._team is not None and self._spares is not None:
+            for actors in account.places(self._team.idle)[1:]:
+                self._on_team(self._team, actors, window, rules, phase, seconds)
+            self._spares.calibrate(better, rules, phase, seconds)
         return better
 
     def run_all(self, window: Window, rules: Rules, phases: Sequence[Phase], deadline: float) -> Window:
@@ -143,41 +108,54 @@ class Budget:
             return window, []
         deadline = self._timer() + seconds
         runs: list[PhaseRun] = []
-        if self._team is not None and self._team.ready:
-            window, runs = self._on_team(self._team, window, rules, phase, seconds)
-            if runs and runs[0].outcome == "complete":
-                return window, runs
-        window, run = self._here(window, rules, phase, deadline)
-        return window, [*runs, run]
+        if self._team is not None:
+            window, runs = self._on_team_if_best(self._team, window, rules, phase, seconds)
+        if not runs or runs[0].outcome != "complete":
+            window, run = self._here(window, rules, phase, deadline)
+            runs.append(run)
+        if self._spares is not None and runs[-1].outcome == "complete":
+            window, more = self._spares.run(window, rules, phase, deadline - self._timer())
+            runs += more
+        return window, runs
 
-    def _on_team(
+    def _on_team_if_best(
         self, team: TimedTeam, window: Window, rules: Rules, phase: Phase, seconds: float
     ) -> tuple[Window, list[PhaseRun]]:
-        account, segments = self._accounts[phase.name], window.segments
-        price, began = account.on_team, self._timer()
-        if account.here.known:  # keep back enough to do the work here after all
-            seconds -= HEADROOM * account.usual(phase, account.here, segments)
-        if seconds <= 0 or (price.known and account.usual(phase, price, segments) > seconds):
-            price.pass_over()
+        account, idle = self._accounts[phase.name], team.idle
+        if phase.strained and window.notes[:, STRAINED].any():  # that search is not per joint
             return window, []
-        candidates = _affordable(phase, price.seconds(segments), seconds) if price.known else phase.most
+        place, seconds = account.place(phase, window.segments, idle, seconds)
+        account.prices.pass_over(account.places(idle), place)
+        return (window, []) if place == HERE else self._on_team(team, place, window, rules, phase, seconds)
+
+    def _on_team(
+        self, team: TimedTeam, actors: int, window: Window, rules: Rules, phase: Phase, seconds: float
+    ) -> tuple[Window, list[PhaseRun]]:
+        account, began = self._accounts[phase.name], self._timer()
+        price, candidates = account.prices[actors], phase.most
+        if price.known:
+            candidates = affordable(phase.most, price.seconds(window.segments), seconds)
+        if candidates < phase.least:
+            return window, []
+        team.use(actors)
         try:
             with team.time_limit(seconds):
-                window, run = self._measure(window, rules, phase, candidates, team)
-        except ClusterError:
-            run = PhaseRun(phase.name, "failed", 0, self._timer() - began, on_actors=True)
-            if not price.known:  # it is at least this slow
-                price.observe(run._replace(candidates=phase.least), segments)
+                window, run = self._measure(window, rules, phase, candidates, team, actors)
+        except (ClusterError, *MALFORMED):
+            price.observe(
+                seconds / account.candidates(phase), window.segments, False
+            )  # however soon it failed
+            run = PhaseRun(phase.name, "failed", 0, self._timer() - began, True, actors)
         return window, [run]
 
     def _here(self, window: Window, rules: Rules, phase: Phase, deadline: float) -> tuple[Window, PhaseRun]:
-        price = self._accounts[phase.name].here
+        price = self._accounts[phase.name].prices[HERE]
         run = PhaseRun(phase.name, "dropped", 0, 0.0)
         if not price.known and self._timer() < deadline:  # the shortest run that gives a measurement
             window, run = self._measure(window, rules, phase, phase.least, None)
             if run.outcome == "complete":
                 return window, run
-        candidates = _affordable(phase, price.seconds(window.segments), deadline - self._timer())
+        candidates = affordable(phase.most, price.seconds(window.segments), deadline - self._timer())
         if candidates >= phase.least:
             return self._measure(window, rules, phase, candidates, None)
         if run.outcome == "dropped":
@@ -185,22 +163,22 @@ class Budget:
         return window, run
 
     def _measure(
-        self, window: Window, rules: Rules, phase: Phase, candidates: int, team: Team | None
+        self,
+        window: Window,
+        rules: Rules,
+        phase: Phase,
+        candidates: int,
+        team: Team | None,
+        place: int = HERE,
     ) -> tuple[Window, PhaseRun]:
         account, began = self._accounts[phase.name], self._timer()
         better, used = improve(window, rules, phase, candidates, team)
         trimmed = used >= candidates and candidates < phase.most
         seconds = self._timer() - began
-        run = PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds, team is not None)
+        account.joints = rules.limits.joints
         if used:
-            (account.here if team is None else account.on_team).observe(run, window.segments)
+            account.prices[place].observe(seconds / used, window.segments, not trimmed)
             if not trimmed or used > account.wanted.value:
                 account.wanted.observe(used)
+        run = PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds, place != HERE, place)
         return better, run
-
-
-def _affordable(phase: Phase, each: float, seconds: float) -> int:
-    """How many candidates at `each` seconds fit."""
-    if not (seconds > 0 and each < math.inf):
-        return 0
-    return phase.most if each * phase.most <= seconds else int(seconds / each)

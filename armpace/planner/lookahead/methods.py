@@ -2,11 +2,12 @@
 
 from armpace.errors import InputError
 from armpace.planner.lookahead.newton.method import NEWTON
+from armpace.planner.lookahead.restart import with_restarts
 from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.tubes import with_lazy_tubes
 
 # "classic" is imported only if it is wanted.
-METHODS = {"newton": with_lazy_tubes(NEWTON), "none": Method((), ())}
+METHODS = {"newton": with_restarts(with_lazy_tubes(NEWTON)), "none": Method((), ())}
 
 
 def method_named(search: str) -> Method:

@@ -1,11 +1,17 @@
 """What a search method is, and how its joints' work may be handed out."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Window
+
+MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError)  # what comes of using a wrong answer
 
 
 class Team(Protocol):
@@ -16,6 +22,31 @@ class Team(Protocol):
 
     def ask(self, method: str, *arguments: object) -> Sequence[Any]:
         """Call a method on every worker, and return the answers in the order of the joints."""
+
+
+class TimedTeam(Team, Protocol):
+    """A team of actors, any of which may be away or late. A search then raises `ClusterError`."""
+
+    @property
+    def idle(self) -> int:
+        """How many of them could begin now."""
+
+    def use(self, actors: int) -> None:
+        """Later searches take at most so many actors."""
+
+    def time_limit(self, seconds: float) -> AbstractContextManager[None]:
+        """Work in this block is given up after so long."""
+
+    def scatter(self, function: Callable[[Any], object], items: Sequence[object]) -> list[Any]:
+        """Call a function on each item, each on an idle actor. Returns the results that come in time."""
+
+
+def stacked(answers: Sequence[Any], shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Workers' answers of this shape, as one new array that is safe for a kernel, which checks no index."""
+    array = np.array(answers).astype(dtype, order="C", casting="same_kind")
+    if array.shape[1:] != shape:
+        raise ValueError(f"an answer has shape {array.shape[1:]}, not {shape}")
+    return array
 
 
 class Outcome(NamedTuple):
@@ -38,6 +69,8 @@ class Phase:
         pieces: The most pieces that it usually leaves in a segment, for judging wire time.
         strained: Searches in this process that keep to torque and tool speed, to try in turn where those
             bind. Without any, a candidate that breaks them is slowed uniformly or dropped.
+        restart: Work for a spare actor once the phase is complete, given the incumbent, a number of
+            restarts and a seed. It must pickle.
     """
 
     name: str
@@ -46,6 +79,18 @@ class Phase:
     least: int
     pieces: int
     strained: tuple[Callable[[Window, Rules, int], Outcome], ...] = ()
+    restart: Callable[[Window, Rules, int, int], object] | None = None
+
+
+class PhaseRun(NamedTuple):
+    """What became of one phase in one place. Only a run on the actors can fail."""
+
+    name: str
+    outcome: Literal["complete", "trimmed", "dropped", "failed"]
+    candidates: int
+    seconds: float
+    on_actors: bool = False
+    actors: int = 0  # how many
 
 
 class Method(NamedTuple):

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,11 +8,13 @@ import armpace
 from armpace.checker import find_violation
 from armpace.io.clock import VirtualClock
 from armpace.planner.lookahead import planner as planner_module
-from armpace.planner.lookahead.budget import LONGEST_PATIENCE, Budget, RunningQuantile
+from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.methods import METHODS
+from armpace.planner.lookahead.prices import LONGEST_PATIENCE, RunningQuantile
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Outcome, Phase
+from armpace.planner.lookahead.settle import run_in_full
 from armpace.planner.lookahead.window import Target, Window
 from tests.supervisor.rig import SlowTeam, costing
 
@@ -100,34 +103,123 @@ def test_the_quantile_ignores_one_stall_but_not_two():
     assert quantile.value == 40.0
 
 
-@pytest.fixture
-def with_team():
+class PricedTeam(SlowTeam):
+    """Eight actors. A round takes `rounds[actors]` seconds, and a restart on each 1 ms."""
+
+    idle = 8
+
+    def __init__(self, clock, rounds):
+        super().__init__(clock)
+        self.rounds, self.spoil = rounds, lambda answers: answers
+
+    def use(self, actors):
+        self.round_time = self.rounds[actors]
+
+    def ask(self, method, *arguments):
+        return self.spoil(super().ask(method, *arguments))
+
+    def scatter(self, function, items):
+        self.clock.sleep(0.001 * function.args[-1])
+        return self.spoil(super().scatter(function, items[:1]) * len(items))
+
+
+def with_team(here, rounds, restarts=False):
+    """A budget that has measured a phase which takes `here` seconds a candidate in this process."""
     clock = VirtualClock()
-    team = SlowTeam(clock)
-    budget = Budget(clock.now, team)
-    budget.calibrate(floor(4), RULES, SEARCH, 10.0)
-    return budget, team, clock
+    team, phase = PricedTeam(clock, rounds), costing(METHODS["newton"], clock, lambda: here).each_waypoint[0]
+    budget, phase = Budget(clock.now, team), phase if restarts else replace(phase, restart=None)
+    budget.calibrate(floor(4), RULES, phase, 100.0)
+    return budget, team, phase
 
 
-@pytest.mark.parametrize(("seconds", "on_actors"), [(1.0, True), (0.05, False)])
-def test_a_phase_runs_on_the_team_only_if_it_fits_there(with_team, seconds, on_actors):
-    better, runs = with_team[0].run(floor(4), RULES, SEARCH, seconds)
-    assert [(run.outcome, run.on_actors) for run in runs] == [("complete", on_actors)]
+@pytest.mark.parametrize(
+    ("here", "rounds", "actors"),
+    [(1e-4, {1: 2e-3, 2: 3e-3}, 0), (0.01, {1: 2e-3, 2: 3e-3}, 1), (0.01, {1: 3e-3, 2: 2e-3}, 2)],
+)
+def test_a_phase_runs_where_it_was_measured_to_be_quickest(here, rounds, actors):
+    budget, _, phase = with_team(here, rounds)
+    better, runs = budget.run(floor(4), RULES, phase, 1.0)
+    assert [(run.outcome, run.on_actors, run.actors) for run in runs] == [("complete", actors > 0, actors)]
     assert better.duration < 0.9 * floor(4).duration
 
 
-@pytest.mark.parametrize("fault", [{"dead": True}, {"round_time": 100.0}])
+def test_slower_places_are_measured_again_ever_more_seldom_and_only_with_time_to_spare():
+    budget, team, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3})
+
+    def places(count, seconds):
+        return [budget.run(floor(4), RULES, phase, seconds)[1][0].actors for _ in range(count)]
+
+    assert places(4, 0.05) == [0] * 4
+    assert places(40, 1.0).count(2) == 4  # at once, and after 4, 8 and 16 refusals
+    team.rounds[2] = 1e-6
+    assert places(40, 1.0)[-5:].count(2) >= 4
+
+
+FAULTS = {
+    "dead": {"dead": True},
+    "late": {"rounds": {1: 100.0, 2: 100.0}},
+    "no arrays": {"spoil": lambda answers: [None for _ in answers]},
+    "wrong shapes": {"spoil": lambda answers: [(np.zeros((1, 1)), 0.0) for _ in answers]},
+    "wrong kind": {"spoil": lambda answers: [(1j * share, worst) for share, worst in answers]},
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
 def test_a_failed_team_costs_neither_the_result_nor_the_deadline(fault):
-    clock = VirtualClock()
-    team, phase = SlowTeam(clock), costing(METHODS["newton"], clock, lambda: 1e-3).each_waypoint[0]
-    budget = Budget(clock.now, team)
-    expected = budget.calibrate(floor(4), RULES, phase, 10.0)
-    vars(team).update(fault)
-    began = clock.now()
+    budget, team, phase = with_team(0.01, {1: 2e-3, 2: 3e-3})
+    vars(team).update(FAULTS[fault])
+    began = team.clock.now()
     better, runs = budget.run(floor(4), RULES, phase, 1.0)
     assert [(run.outcome, run.on_actors) for run in runs] == [("failed", True), ("complete", False)]
-    assert better.duration == expected.duration
-    assert clock.now() - began <= 1.0
+    assert team.clock.now() - began <= 1.0
+    assert better.duration == run_in_full(floor(4), RULES, [phase]).duration
+    assert budget.run(floor(4), RULES, phase, 1.0)[1][0].actors != 1
+
+
+def under_way():
+    return run_in_full(floor(5), RULES, [SEARCH]).part(1)
+
+
+def test_restarts_take_every_actor_that_pays_and_find_a_faster_valid_motion():
+    budget, _, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
+    better, runs = budget.run(under_way(), RULES, phase, 0.09)
+    assert (runs[-1].name, runs[-1].outcome, runs[-1].actors, runs[-1].candidates) == (
+        "restarts",
+        "complete",
+        8,
+        96,
+    )
+    assert better.duration < run_in_full(under_way(), RULES, [SEARCH]).duration
+    assert find_violation(better.trajectory(), LIMITS) is None
+
+
+@pytest.mark.parametrize(
+    ("window", "seconds"), [(floor, 0.09), (under_way, 0.01)], ids=["at rest", "no time"]
+)
+def test_the_arm_does_not_wait_for_restarts(window, seconds):
+    budget, _, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
+    assert [run.name for run in budget.run(window(), RULES, phase, seconds)[1]] == ["search"]
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda first, durations, states: None,
+        lambda first, durations, states: (first, durations / 2, states),
+        lambda first, durations, states: (first, durations * np.nan, states),
+        lambda first, durations, states: (first + 10**6, durations, states),
+        lambda first, durations, states: (first / 2, durations, states),
+        lambda first, durations, states: (first, durations, states[:3]),
+        lambda first, durations, states: (first, durations, states * 1.001),
+    ],
+    ids=["nothing", "too fast", "nan", "wild indices", "fractions", "short", "elsewhere"],
+)
+def test_a_wrong_restart_is_never_adopted(spoil):
+    budget, team, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
+    team.spoil = lambda answers: [spoil(*answer) for answer in answers]
+    better, runs = budget.run(under_way(), RULES, phase, 0.09)
+    assert runs[-1].name == "restarts"
+    assert better.duration == run_in_full(under_way(), RULES, [SEARCH]).duration
 
 
 def pushed(budget, search="newton"):

@@ -7,12 +7,13 @@ import numpy as np
 
 from armpace.arrays import Flags, Floats
 from armpace.planner.lookahead.classic.compensation import compensate
+from armpace.planner.lookahead.classic.fit import ROWS
 from armpace.planner.lookahead.classic.opening import open_up
 from armpace.planner.lookahead.classic.shift import MEASURE, Grain
 from armpace.planner.lookahead.classic.weave import course_of, weave
 from armpace.planner.lookahead.classic.worker import JointSearch
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.search import Outcome, Team
+from armpace.planner.lookahead.search import Outcome, Team, stacked
 from armpace.planner.lookahead.window import Window
 
 WORTHWHILE = 0.01 / 16  # share of a window's time: the paper's 0.01 s, on a motion as long as its example
@@ -42,7 +43,7 @@ def run_phase(window: Window, rules: Rules, grain: Grain, sweeps: int, team: Tea
 
     if best is times:  # None has the caller try again further from a moving end, where there is more room
         return Outcome(window if free[0] and free[-1] else None, len(totals))
-    profiles = np.stack(team.ask("harvest", best, keep), axis=1)
+    profiles = stacked(team.ask("harvest", best, keep), (len(times), ROWS, 5)).swapaxes(0, 1).copy()
     return Outcome(weave(window, rules.limits, profiles, free), len(totals))
 
 

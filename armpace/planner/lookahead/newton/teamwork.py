@@ -11,7 +11,7 @@ from armpace.planner.lookahead.newton.harvest import blank_candidate, write_stat
 from armpace.planner.lookahead.newton.problem import Problem, pose_problem
 from armpace.planner.lookahead.newton.step import remember, report, respond
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.search import Outcome, Team
+from armpace.planner.lookahead.search import Outcome, Team, stacked
 from armpace.planner.lookahead.window import Window
 
 
@@ -23,10 +23,11 @@ def search_with_team(team: Team, window: Window, rules: Rules, polish: bool, ite
     team.hire(JointWorker, rules.limits.joints, problem)
     while True:
         shares, worst = zip(*team.ask("report", orders, progress), strict=True)
-        progress = propose(layout, orders, progress, reduce(np.add, shares), max(worst))
+        schur = reduce(np.add, stacked(shares, (len(orders.move) + 1, len(orders.move))))
+        progress = propose(layout, orders, progress, schur, stacked(worst, ()).max())
         if progress.done:
             break
-        progress = agree(layout, orders, progress, max(team.ask("respond", orders, progress)))
+        progress = agree(layout, orders, progress, stacked(team.ask("respond", orders, progress), ()).max())
 
     if progress.best == np.inf:
         return Outcome(None, progress.iteration + 1)

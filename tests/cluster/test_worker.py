@@ -1,0 +1,77 @@
+"""A worker against a relay that is played by the test. Nothing here starts Ray."""
+
+import socket
+
+import pytest
+
+from armpace import ClusterError
+from armpace.cluster import worker as module
+from armpace.cluster.actors import ActorTeam
+from armpace.cluster.wire import Kind, frame, pack
+from armpace.cluster.worker import State, Worker
+
+
+@pytest.fixture
+def lines():
+    """The far end of each line that has been dialled."""
+    ends = []
+    yield ends
+    for end in ends:
+        end.close()
+
+
+@pytest.fixture
+def worker(lines):
+    def dial():
+        ours, theirs = socket.socketpair()
+        lines.append(theirs)
+        return ours
+
+    started = Worker(dial, dict)
+    assert started.poll() is State.STARTING
+    lines[0].sendall(frame(Kind.MESSAGE, b""))
+    assert started.poll() is State.IDLE
+    yield started
+    started.close()
+
+
+def test_a_relay_that_reads_nothing_cannot_block_a_call(worker):
+    team = ActorTeam([worker])
+    team.hire(int, 1, bytes(10**7))
+    with pytest.raises(ClusterError, match="did not answer"), team.time_limit(0.05):
+        team.ask("anything")
+    assert worker.poll() is State.ABANDONED
+
+
+def test_an_answer_may_come_a_byte_at_a_time(worker, lines):
+    worker.call(b"question")
+    for byte in frame(Kind.MESSAGE, b"answer"):
+        assert worker.answer() is None
+        lines[0].send(bytes([byte]))
+    assert (worker.answer(), worker.answer(), worker.poll()) == (b"answer", None, State.IDLE)
+
+
+def test_an_overdue_actor_is_replaced(worker, lines, monkeypatch):
+    monkeypatch.setattr(module, "OVERDUE", 0.0)
+    worker.call(b"question")
+    worker.abandon()
+    assert (worker.poll(), worker.trouble, len(lines)) == (State.STARTING, "an actor has hung", 2)
+
+
+def test_an_actor_that_cannot_start_says_why_and_is_not_tried_again_at_once(worker, lines, monkeypatch):
+    monkeypatch.setattr(module, "RESPITE", 100.0)
+    lines[0].close()
+    assert worker.poll() is State.STARTING
+    lines[1].sendall(frame(Kind.FAILED, b"no module named armpace"))
+    assert (worker.poll(), worker.poll(), len(lines)) == (State.ABSENT, State.ABSENT, 2)
+    assert worker.trouble == "no module named armpace"
+
+
+@pytest.mark.parametrize("body", [b"", b"rubbish", pack(7), pack([]), pack([1, 2])], ids=repr)
+def test_a_malformed_answer_ends_a_search_and_is_no_result(worker, lines, body):
+    team = ActorTeam([worker])
+    team.meanwhile = lambda: lines[0].sendall(frame(Kind.MESSAGE, body))
+    team.hire(int, 1)
+    with pytest.raises(ClusterError, match="an actor's answer"):
+        team.ask("anything")
+    assert team.scatter(abs, [1]) == []
