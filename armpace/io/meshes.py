@@ -1,16 +1,19 @@
 """Mesh files, read by Pinocchio's collision library."""
 
+import functools
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from armpace.arrays import Floats, Ints
 from armpace.errors import InputError
 from armpace.kinematics.shapes import Mesh, MeshFile
 from armpace.kinematics.solids import import_coal
 
 PACKAGE = "package://"
+REMEMBERED = 64  # files, since one arm is asked for many routes
 
 
 def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
@@ -18,15 +21,22 @@ def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
     path = _locate(file, packages)
     if not file.scale.all():
         raise InputError(f"the scale of {path} must not be zero")
+    status = path.stat()
+    vertices, triangles = _load(path.resolve(), status.st_mtime_ns, status.st_size)
+    return Mesh(vertices * file.scale, triangles, file.hollow)
+
+
+@functools.lru_cache(REMEMBERED)
+def _load(path: Path, *_version: int) -> tuple[Floats, Ints]:
     try:
         loaded = import_coal().MeshLoader().load(str(path))
     except (ValueError, RuntimeError):
         raise InputError(f"{path} is not an STL, OBJ, DAE or PLY file with triangles in it") from None
     corners = (loaded.tri_indices(index) for index in range(loaded.num_tris))
     triangles = np.array([(corner[0], corner[1], corner[2]) for corner in corners], dtype=np.int64)
-    if not (len(triangles) and np.isfinite(vertices := loaded.vertices() * file.scale).all()):
+    if not (len(triangles) and np.isfinite(vertices := np.array(loaded.vertices())).all()):
         raise InputError(f"{path} holds no triangles, or a vertex that is not finite")
-    return Mesh(vertices, triangles, file.hollow)
+    return vertices, triangles
 
 
 def _locate(file: MeshFile, packages: Sequence[Path]) -> Path:

@@ -11,7 +11,7 @@ from armpace.kinematics.shapes import BASE, Scene, Shape
 from armpace.kinematics.solids import Geometry, Solid, bounds, import_coal, skeleton
 from armpace.kinematics.sweep import Linkage
 
-SLACK = 1e-5  # m taken off each distance: Coal closes in from above, and stops within 1e-6
+SLACK = 1e-5  # m taken off each distance: Coal closes in from above, and stops about 1e-6 short
 
 
 class Clearance:
@@ -36,7 +36,8 @@ class Clearance:
         self._between = (inner <= joints) & (joints < outer)  # no other joint moves one from the other
         self._levers = levers[self.pairs.T]
         self._solids = [Solid(shape.form) for shape in shapes]
-        self._convex = np.array([solid.convex for solid in self._solids], dtype=bool)[self.pairs].all(axis=1)
+        convex = np.array([solid.convex for solid in self._solids], dtype=bool)
+        self._convex = convex[self.pairs[:, 0]] & convex[self.pairs[:, 1]]
         self._gauge = _Gauge()
 
     def levers(self, extent: Floats) -> Floats:
@@ -56,8 +57,8 @@ class Clearance:
         """A lower bound on the gap of each pair, with the links moved by that row of `motions`.
 
         The work is suited to the need. A bound above `ample` may be from a sphere and a box, and one above
-        `scant` from convex hulls. One below `scant` is the true gap, and once such a one is found, the rest
-        are left as they are. A shape that is wholly within a mesh goes unseen here; see `buried`.
+        `scant` from convex hulls. If any is below `scant`, then some true gap is; work stops at the first.
+        A shape that is wholly within a mesh goes unseen here; see `buried`.
         """
         relative = self._relative(motions, rows, pairs)
         margins = self._margins[pairs] + SLACK
@@ -74,7 +75,7 @@ class Clearance:
         return gaps
 
     def measure(self, motions: Floats, rows: Ints, pairs: Ints, scant: Floats) -> Floats:
-        """Like `gaps`, but with nothing spared: each is from hulls, or is the true gap if that is below `scant`."""
+        """Like `gaps`, with nothing spared: each is from hulls, or if that is below `scant`, exact."""
         always = np.full(len(pairs), np.inf)
         gaps, relative = (
             self.gaps(motions, rows, pairs, always, -always),

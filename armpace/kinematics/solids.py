@@ -96,7 +96,8 @@ class Solid:
         edges = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
         graph = coo_array((np.ones(len(edges[0])), edges), shape=(len(vertices), len(vertices)))
         pieces = connected_components(graph.tocsr(), directed=False)[1][triangles[:, 0]]
-        return vertices[triangles[np.unique(pieces, return_index=True)[1], 0]]
+        points: Floats = vertices[triangles[np.unique(pieces, return_index=True)[1], 0]]
+        return points
 
     def hides(self, points: Floats) -> bool:
         """Whether any of the points, in the form's frame, is inside it where `surface` shows nothing."""

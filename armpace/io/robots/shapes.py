@@ -29,7 +29,7 @@ def read_shapes(top: Table, chain: Chain, joints: Sequence[str], folder: Path, r
             raise InputError(f"each {kind} is a table of its own, headed [[{kind}]]")
         for number, entry in enumerate(entries, 1):
             with blaming(f"{kind} {number}"):
-                table = Table(kind, entry, {"": (), kind: SHAPE_KEYS[kind]})
+                table = Table(kind, entry, top.keys)
                 form, placement = (
                     _capsule(table) if kind == "capsule" else _placed(kind, table, folder, radians)
                 )

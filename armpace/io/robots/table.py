@@ -45,7 +45,7 @@ class Table:
         if not isinstance(values, dict):
             raise InputError(f"{name} must be a table, written [{name}]")
         self._name = name
-        self._keys = keys
+        self.keys = keys
         self._values: dict[str, Any] = values
         for key, value in values.items():
             self._check_key(key, value)
@@ -65,7 +65,7 @@ class Table:
 
     def table(self, name: str) -> "Table":
         """A table within this one, empty if the file has none."""
-        return Table(name, self.get(name, {}), self._keys)
+        return Table(name, self.get(name, {}), self.keys)
 
     def text(self, key: str, default: str | None = None, choices: Collection[str] = ()) -> str:
         value = self.get(key, default)
@@ -104,7 +104,7 @@ class Table:
             raise InputError(f"{self.label(key)} of joint {np.argmin(sound) + 1} must be {needed}")
 
     def _check_key(self, key: str, value: object) -> None:
-        keys = self._keys
+        keys = self.keys
         known = keys[self._name] if self._name else (*keys[""], *filter(None, keys))
         homes = [
             f"under [{name}]" if name else "before the first table"

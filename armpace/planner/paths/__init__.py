@@ -1,0 +1,1 @@
+"""Choosing a path: geodesics, search among obstacles, and optimisation of what was found."""

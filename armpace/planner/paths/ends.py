@@ -1,0 +1,62 @@
+"""The start and goal of a path, validated on the way in."""
+
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats, as_joint_values
+from armpace.errors import InputError
+from armpace.kinematics.errors import UnreachableError
+from armpace.kinematics.pose import Pose
+from armpace.kinematics.robot import Robot
+from armpace.planner.lookahead.intake import take_waypoint
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.paths.space import Space
+from armpace.planner.paths.terrain import surroundings
+
+POSTURES = 60  # random positions from which to solve a pose, if the start's own branch will not do
+
+
+def require_robot(robot: object) -> None:
+    if not isinstance(robot, Robot):
+        raise InputError(f"expected a robot from load_robot; got {robot!r}")
+
+
+def take_position(given: ArrayLike, robot: Robot, what: str) -> Floats:
+    """A joint position within the limits."""
+    position = as_joint_values(given, robot.limits.joints, what)
+    robot.limits.require_in_range(position, what)
+    return position
+
+
+def require_end(position: Floats, space: Space, what: str) -> None:
+    """Refuse a position that is not free, or at which the arm cannot stand."""
+    if fault := space.fault(position):
+        raise InputError(f"{what} {fault}")
+    take_waypoint(position, None, Rules.of(space.robot), what)
+
+
+def free_solution(pose: Pose, start: Floats, space: Space) -> Floats:
+    """A free joint position for a pose: on the start's branch if that has one, or else the nearest found.
+
+    Raises:
+        UnreachableError: The tool cannot be put there at all.
+        InputError: Every way to put it there collides, or tilts too far.
+    """
+    robot = space.robot
+    try:
+        if space.fault(own := robot.solve(pose, start)) is None:
+            return own
+        found = [own]
+    except UnreachableError:
+        found = [robot.solve(pose, start, any_branch=True)]
+    # A seed of its own, so that all searches have the same goal.
+    for near in np.random.default_rng(0).uniform(*surroundings(robot, start[None]), (POSTURES, len(start))):
+        with suppress(UnreachableError):
+            found.append(robot.solve(pose, near))
+    found.sort(key=lambda position: float(np.linalg.norm(position - start)))
+    for position in found:
+        if space.fault(position) is None:
+            return position
+    raise InputError(f"no free posture was found for the goal's pose; the nearest {space.fault(found[0])}")

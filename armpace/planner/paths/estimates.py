@@ -1,0 +1,128 @@
+"""What can be said of the time of a move without planning it (McKay 1985, §5)."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from armpace.arrays import Floats
+from armpace.checker import POSITION_TOLERANCE
+from armpace.errors import InputError
+from armpace.kinematics.model import COULOMB, VISCOUS
+from armpace.kinematics.robot import Robot
+from armpace.limits import Limits
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.paths.ends import require_robot, take_position
+from armpace.planner.paths.geodesic import geodesic, inertia_length
+from armpace.planner.paths.terrain import surroundings
+from armpace.planner.timing.cells import M, Q, R, S
+from armpace.planner.timing.demands import Demands
+from armpace.planner.timing.grid import lay_grid
+from armpace.planner.timing.intake import take_path
+from armpace.planner.timing.table import tabulate
+
+POSTURES = 4000  # from which the extremes of inertia and gravity are taken
+CELLS = 200  # along a path that is ranked, besides those for its turns
+AT_ENDS = 0.1  # share of each joint's samples that fall on each end of its range, where extremes often are
+
+
+def time_bound(start: ArrayLike, goal: ArrayLike, robot: Robot) -> float:
+    """Seconds that no motion from rest at the start to rest at the goal can beat, by any path.
+
+    It is the greater of two bounds. One is the slowest joint's time under its velocity and acceleration
+    limits. The other, if every joint's torque is limited, is McKay's from the geodesic's length; it takes the
+    extremes of inertia and gravity from a sample of postures, and is usually far below the best time.
+    """
+    require_robot(robot)
+    ends = np.array([take_position(start, robot, "the start"), take_position(goal, robot, "the goal")])
+    distance, limits = np.abs(ends[1] - ends[0]), robot.limits
+    rising = np.minimum(limits.velocity, np.sqrt(distance * limits.acceleration)) / limits.acceleration
+    slowest = float(np.maximum(2 * rising, rising + distance / limits.velocity).max())
+    return max(slowest, _inertial_bound(ends, robot)) if robot.torque_limited and slowest else slowest
+
+
+def _inertial_bound(ends: Floats, robot: Robot) -> float:
+    """The time of one mass that is pushed as hard as the arm ever is, and dragged as little and as much."""
+    model, speed = robot.model[:-1], robot.limits.velocity
+    # A motor is strongest when it brakes at full speed, and then friction helps.
+    strongest = np.maximum(-robot.torque_bounds(speed)[0], robot.torque_bounds(-speed)[1]) + model[:, COULOMB]
+    low, high = surroundings(robot, ends)
+    shares = np.random.default_rng(0).uniform(-AT_ENDS, 1 + AT_ENDS, (POSTURES, len(low))).clip(0, 1)
+    postures = low + shares * (high - low)
+    inertias = np.linalg.eigvalsh(robot.mass_matrix(postures))
+    if not (np.isfinite(strongest).all() and inertias.min() > 1e-12 * inertias.max()):
+        return 0.0
+    weight = np.linalg.norm(robot.torque(postures), axis=1).max()
+    push = float(np.linalg.norm(strongest) + weight) / math.sqrt(inertias.min())
+    least, most = model[:, VISCOUS].min() / inertias.max(), model[:, VISCOUS].max() / inertias.min()
+    length = inertia_length(geodesic(ends[0], ends[1], robot), robot)
+
+    def braking(rising: float) -> float:
+        speed = rising * _mean_decay(least * rising)  # as a share of the push
+        return math.log1p(most * speed) / most if most else speed
+
+    def shortfall(rising: float) -> float:
+        falling = braking(rising)
+        return length / push - rising**2 * _ramp(least * rising) - falling**2 * _ramp(-most * falling)
+
+    longest = math.sqrt(2 * length / push) + 2 * least * length / push + 1e-9
+    rising = float(brentq(shortfall, 0.0, 2 * longest))
+    return rising + braking(rising)
+
+
+def _mean_decay(x: float) -> float:
+    return -math.expm1(-x) / x if x else 1.0
+
+
+def _ramp(x: float) -> float:
+    """The distance from rest in unit time, under unit push and a drag of x."""
+    return (1 - _mean_decay(x)) / x if abs(x) > 1e-5 else 0.5 - x / 6
+
+
+def rank_paths(paths: Iterable[object], robot_or_limits: Robot | Limits) -> list[tuple[int, float]]:
+    """Each path's index and score, the most promising first.
+
+    The score is the seconds that the path would take at its speed limit throughout, with no time to speed up
+    or slow down. It counts against length and curvature together. It is infinite if the arm cannot follow
+    the path slowly. Paths are as for `retime`.
+    """
+    if not isinstance(paths, Iterable):
+        raise InputError(f"expected a list of paths; got {paths!r}")
+    demands, scores = Demands(Rules.of(robot_or_limits)), []
+    for index, path in enumerate(paths):
+        try:
+            scores.append((index, _score(path, demands)))
+        except InputError as error:
+            raise InputError(f"path {index + 1}: {error}") from None
+    return sorted(scores, key=lambda score: score[1])
+
+
+def _score(given: object, demands: Demands) -> float:
+    path, limits = take_path(given, demands.rules, None, None).path, demands.rules.limits
+    if not len(path.lengths):
+        return 0.0
+    stations = lay_grid(path, limits.velocity, CELLS, None, 1.0)
+    slack = POSITION_TOLERANCE * np.abs(stations.position).max()
+    if (
+        np.abs(stations.position - stations.position.clip(limits.position_min, limits.position_max)) > slack
+    ).any():
+        return math.inf
+    table = tabulate(stations, demands)[0]
+    paces = np.maximum(_least_paces(table.rows), table.caps[:, ::2] ** -0.5)
+    return float(table.widths @ paces.mean(axis=1))
+
+
+def _least_paces(rows: Floats) -> Floats:
+    """One over the lowest speed at which some two rows allow no common acceleration, at each cell's ends."""
+    m = rows[:, :, M]
+    a, b, d = (
+        rows[:, :, term, :, None] * m[:, :, None] - rows[:, :, term, None] * m[..., None]
+        for term in (Q, R, S)
+    )
+    spare = np.abs(m[:, :, None]) + np.abs(m[..., None]) - d  # each pair comes twice, once with each sign
+    with np.errstate(divide="ignore", invalid="ignore"):
+        paces = (b + np.sqrt(b * b + 4 * a * spare)) / (2 * spare)  # a + b·pace = spare·pace²
+    least: Floats = np.where(spare < 0, np.inf, np.fmax(paces, 0.0)).max(axis=(2, 3))
+    return least
