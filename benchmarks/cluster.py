@@ -1,64 +1,164 @@
-"""What a round and a search cost on Ray actors, against the same search in this process.
+"""What Ray costs and gains: searches across actors, restarts, and batches.
 
-Run with `tests/offline python -m benchmarks.cluster`.
+Run with `tests/offline python -m benchmarks.cluster [--quick] [searches|restarts|batches ...]`.
 """
 
+import multiprocessing
 import statistics
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
 
-from armpace import load_robot
+import armpace
+from armpace.cluster.actors import ActorTeam
 from armpace.cluster.team import open_team
+from armpace.planner.lookahead import spares
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.restart import restart_chain
 from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Phase
+from armpace.planner.lookahead.settle import run_in_full, settle
 from armpace.planner.lookahead.window import Target, Window
+from benchmarks.table import print_table
+from tests.cases import ARMS, dense, scattered, winding
 
-SEGMENTS = (4, 16, 64)
-REPEATS = 7
-
-
-def main() -> None:
-    rules = Rules.of(load_robot("puma560"))
-    print("| Search | Waypoints | In-process, ms | On actors, ms | Rounds | A round, ms |")
-    print("|---|---|---|---|---|---|")
-    starts = []
-    for search in ("newton", "classic"):
-        phase, began = method_named(search).each_waypoint[0], time.perf_counter()
-        with open_team("local", rules.limits.joints, search) as team:
-            starts.append(f"{search} {time.perf_counter() - began:.0f} s")
-            team.hire(int, rules.limits.joints)  # workers with nothing to do
-            empty = _milliseconds(partial(team.ask, "bit_length"), 20 * REPEATS)
-            print(f"| an empty round | | | {empty:.1f} | 1 | {empty:.1f} |")
-            for segments in SEGMENTS:
-                run, before = partial(improve, _floor(rules, segments), rules, phase, phase.most), team.rounds
-                here, there = _milliseconds(run), _milliseconds(partial(run, team))
-                rounds = (team.rounds - before) // REPEATS
-                print(
-                    f"| {search} | {segments} | {here:.1f} | {there:.0f} | {rounds} | {there / rounds:.1f} |"
-                )
-    print(f"\nStarting Ray and {rules.limits.joints} warm actors: {', '.join(starts)}.")
+QUICK = "--quick" in sys.argv
+REPEATS = 3 if QUICK else 7
+LIMITS = ARMS["medium"]
+RULES = Rules(LIMITS)
+NEWTON = method_named("newton")
 
 
-def _floor(rules: Rules, segments: int) -> Window:
-    points = np.random.default_rng(0).uniform(-0.7, 0.7, (segments + 1, rules.limits.joints))
-    window = Window.at(points[0] * [[1], [0], [0]])
+def searches() -> None:
+    sizes = (1, 2) if QUICK else (1, 2, 6)
+    with armpace.Cluster("local", actors=sizes[-1]) as cluster:
+        header = ["Search", "Waypoints", "Rounds", "In-process, ms", *(f"On {size}, ms" for size in sizes)]
+        print_table(
+            header, (row for name in ("newton", "classic") for row in _searches(cluster, name, sizes))
+        )
+
+
+def _searches(cluster: armpace.Cluster, name: str, sizes: Sequence[int]) -> Iterator[list[object]]:
+    phase = method_named(name).each_waypoint[0]
+    with open_team(cluster, LIMITS.joints, name) as team:
+
+        def on(size: int, run: Callable[[], object], repeats: int = REPEATS) -> str:
+            team.use(size)
+            team.hire(int, LIMITS.joints)  # workers with nothing to do, until `run` hires its own
+            return _figure(1e3 * _median(run, repeats))
+
+        if name == "newton":
+            empty = partial(team.ask, "bit_length")
+            yield ["An empty round", "", 1, "", *(on(size, empty, 30 * REPEATS) for size in sizes)]
+        for segments in (4, 64) if QUICK else (4, 16, 64, 256):
+            run, before = partial(improve, _floor(segments), RULES, phase, phase.most), team.rounds
+            there = [on(size, partial(run, team)) for size in sizes]
+            rounds = (team.rounds - before) // (REPEATS * len(sizes))
+            yield [f"`{name}`", segments, rounds, _figure(1e3 * _median(run)), *there]
+
+
+def restarts() -> None:
+    header = ["Waypoints", "Mean gain, %", "Worst", "Best", "In-process, ms", "On two actors, ms"]
+    with armpace.Cluster("local", actors=2) as cluster, open_team(cluster, LIMITS.joints) as team:
+        print_table(header, (_restarts(team, points) for points in (scattered, winding, dense)))
+
+
+def _restarts(team: ActorTeam, points: Callable[..., np.ndarray]) -> list[object]:
+    """Motion time with a look-ahead of 4, when two actors make all their restarts after each search."""
+    helpers, there, here = spares.Spares(time.perf_counter, team), [], []
+
+    def run(window: Window, rules: Rules, phases: Sequence[Phase]) -> Window:
+        for phase in phases:
+            window = run_in_full(window, rules, [phase])
+            if window.states[0, 1].any():
+                chain = partial(restart_chain, NEWTON.each_waypoint[0], window, rules, 2 * spares.MOST, 0)
+                here.append(_median(chain, 1))
+                window, runs = helpers.restart(window, rules, phase, 2, spares.MOST, 10.0)
+                there.append(runs[0].seconds)
+        return window
+
+    cases = [
+        (points(9, limits.joints, seed), Rules(limits))
+        for limits in ARMS.values()
+        for seed in range(10, 11 if QUICK else 15)
+    ]
+    gains = [100 * (1 - _motion_time(*case, run) / _motion_time(*case, run_in_full)) for case in cases]
+    figures = (f"{figure(gains):.2f}" for figure in (statistics.mean, min, max))
+    return [points.__name__, *figures, *(_figure(1e3 * statistics.median(each)) for each in (here, there))]
+
+
+def _motion_time(points: np.ndarray, rules: Rules, run: Callable[..., Window]) -> float:
+    window, segments = Window.at_rest(points[0]), []
     for point in points[1:]:
-        window = extend(window, Target(point), rules)
+        final, window = settle(extend(window, Target(point), rules), rules, NEWTON, 4, run=run)
+        segments += final
+    segments += settle(window, rules, NEWTON, 4, ending=True, run=run)[0]
+    return sum(segment.duration for segment in segments)
+
+
+def batches() -> None:
+    header = ["Waypoints", "Lists", "One list in-process, ms", "Two actors", "Two plain processes"]
+    shapes = [(3, 2), (3, 16), (3, 600), (10, 300), (50, 60)]
+    with (
+        armpace.Cluster("local", actors=2) as cluster,
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+    ):
+        print_table(header, (_batch(cluster, pool, *shape) for shape in shapes))
+
+
+def _batch(cluster: armpace.Cluster, pool: ProcessPoolExecutor, waypoints: int, count: int) -> list[object]:
+    """Throughput as a multiple of this process's. The three take turns, since the machine's speed drifts."""
+    lists = [scattered(waypoints, LIMITS.joints, seed) for seed in range(count)]
+    ways = (
+        lambda: armpace.plan_many(lists, LIMITS),
+        lambda: armpace.plan_many(lists, LIMITS, cluster=cluster),
+        lambda: list(pool.map(_plan_and_forget, (lists[::2], lists[1::2]))),
+    )
+    for way in ways:  # until both actors and both processes are warm
+        began = time.perf_counter()
+        while way() and count < 3 and time.perf_counter() < began + 5:
+            pass
+    seconds = np.array([[_median(way, 1) for way in ways] for _ in range(REPEATS)])
+    ratios = np.median(seconds[:, :1] / seconds[:, 1:], axis=0)
+    return [waypoints, count, _figure(1e3 * np.median(seconds[:, 0]) / count), *(f"{r:.2f}" for r in ratios)]
+
+
+def _plan_and_forget(lists: list[np.ndarray]) -> None:
+    for rows in lists:
+        armpace.plan(rows, LIMITS)
+
+
+def _floor(segments: int) -> Window:
+    start, *points = scattered(segments + 1, LIMITS.joints)
+    window = Window.at_rest(start)
+    for point in points:
+        window = extend(window, Target(point), RULES)
     return window
 
 
-def _milliseconds(run: Callable[[], object], repeats: int = REPEATS) -> float:
+def _median(run: Callable[[], object], repeats: int = REPEATS) -> float:
     seconds = []
     for _ in range(repeats):
         began = time.perf_counter()
         run()
         seconds.append(time.perf_counter() - began)
-    return 1e3 * statistics.median(seconds)
+    return statistics.median(seconds)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.{1 if value < 10 else 0}f}"
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (searches, restarts, batches)}
+    for name in [word for word in sys.argv[1:] if word != "--quick"] or parts:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -8,11 +8,11 @@ from typing import Any
 from armpace.arrays import Floats
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
-from armpace.cluster.receipt import is_as_ordered
+from armpace.cluster.receipt import Receipt
 from armpace.errors import ArmpaceError, InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_near
+from armpace.planner.lookahead.intake import WaypointLike, take_lookahead
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.plan import plan
 from armpace.planner.lookahead.rules import Rules
@@ -44,8 +44,7 @@ def plan_many(
     if isinstance(waypoint_lists, str | bytes) or not isinstance(waypoint_lists, Iterable):
         raise InputError(f"waypoint_lists must hold lists of waypoints; got {waypoint_lists!r}")
     given = _all_options(options)
-    rules = Rules.of(robot_or_limits, given["max_deviation"], given["max_tool_speed"])
-    take_near(given["near"], rules)
+    receipt = Receipt(Rules.of(robot_or_limits, given["max_deviation"], given["max_tool_speed"]), given)
     method_named(given["search"])
     if given["lookahead"] is not None:
         take_lookahead(given["lookahead"])
@@ -55,7 +54,7 @@ def plan_many(
         partial(plan, robot_or_limits=robot_or_limits, **options),
         [list(rows) if isinstance(rows, Iterator) else rows for rows in waypoint_lists],
         cluster,
-        accept=partial(is_as_ordered, rules, given),
+        accept=receipt.accepts,
         progress=progress,
     )
 

@@ -1,57 +1,94 @@
-"""Checking a whole motion that was planned in another process, by the gate that all candidates pass."""
+"""Checking a whole motion that was planned in another process, by the gate that all candidates pass.
+
+One process does this for all the actors, so it is kept to a few NumPy calls.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
+from armpace.arrays import Floats, Ints, as_joint_values
 from armpace.checker import POSITION_TOLERANCE, RATE_TOLERANCE
-from armpace.limits import ACCELERATION, VELOCITY, Limits
-from armpace.planner.lookahead.intake import WaypointLike, take_waypoints
+from armpace.planner.lookahead.intake import WaypointLike, take_near, take_waypoints
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.verify import is_valid
 from armpace.planner.lookahead.window import LOAD, NOTES, Target, Window
 from armpace.trajectory import Trajectory
 
 
-def is_as_ordered(
-    rules: Rules, options: Mapping[str, Any], waypoints: Iterable[WaypointLike] | Floats, motion: Trajectory
-) -> bool:
-    """Whether a motion keeps the rules and does all that `plan` was asked to, with these options."""
-    motion = Trajectory(motion.durations, motion.states, motion.waypoint_indices, motion.waypoints)
-    targets = list(take_waypoints(waypoints, rules, options["near"]))
-    counted = [target for target in targets if not target.via]
-    asked = np.array([target.position for target in counted])
-    if motion.waypoints.shape != asked.shape or not _near(motion.waypoints, asked):
-        return False
-    window = _window(targets if len(targets) > 1 else 2 * targets, motion)  # a window needs a segment
+class Receipt:
+    """What `plan` promises, given these rules and all of its options by name.
+
+    Raises:
+        InputError: An option is malformed.
+    """
+
+    def __init__(self, rules: Rules, options: Mapping[str, Any]) -> None:
+        limits = rules.limits
+        self._rules, self._near = rules, take_near(options["near"], rules)
+        self._ends = np.zeros((2, 2, limits.joints))  # velocity and acceleration, at the start and the end
+        names = (f"{end}_{rate}" for end in ("start", "end") for rate in ("velocity", "acceleration"))
+        for row, name in zip(self._ends.reshape(4, -1), names, strict=True):
+            if options[name] is not None:
+                row[:] = as_joint_values(options[name], limits.joints, name)
+        smooth = limits.jerk < np.inf  # or else acceleration may jump
+        self._slack = RATE_TOLERANCE * np.array(
+            (limits.velocity, np.where(smooth, limits.acceleration, np.inf))
+        )
+
+    def accepts(self, waypoints: Iterable[WaypointLike] | Floats, motion: Trajectory) -> bool:
+        """Whether a motion keeps the rules, and does all that these waypoints ask. Rubbish may raise."""
+        targets = list(take_waypoints(waypoints, self._rules, self._near))
+        counted, indices = [target for target in targets if not target.via], motion.waypoint_indices
+        if not _well_formed(motion, len(counted), self._rules.limits.joints):
+            return False
+        window = _window(targets if len(targets) > 1 else 2 * targets, motion)  # it needs a segment
+        states, asked = window.states, np.array([target.position for target in counted])
+        found = np.concatenate((motion.waypoints, states[:1, 0], states[-1:, 0]))
+        wanted = np.concatenate((asked, asked[:1], states[indices[-1], :1]))
+        return bool(
+            np.abs(found - wanted).max() <= POSITION_TOLERANCE * max(np.abs(asked).max(), 1.0)
+            and (np.abs(states[[0, -1], 1:3] - self._ends) <= self._slack).all()
+            and all(
+                self._halts(window, at, t.dwell) for t, at in zip(counted, indices, strict=True) if t.stop
+            )
+            and is_valid(window, self._rules)
+        )
+
+    def _halts(self, window: Window, at: int, dwell: float) -> bool:
+        """Whether the arm rests at this breakpoint, and stays for a dwell, which is a piece of its own."""
+        if dwell > 0:
+            return (
+                at < len(window.durations)
+                and window.durations[at] >= dwell
+                and not window.states[at, 1:].any()
+            )
+        return bool((np.abs(window.states[at, 1:3]) <= self._slack).all())
+
+
+def _well_formed(motion: Trajectory, waypoints: int, joints: int) -> bool:
+    durations, states, indices = motion.durations, motion.states, motion.waypoint_indices
     return (
-        _near(window.states[0, 0], asked[0])
-        and _near(window.states[-1, 0], window.states[motion.waypoint_indices[-1], 0])
-        and _moves_at(
-            window.states[0], options["start_velocity"], options["start_acceleration"], rules.limits
-        )
-        and _moves_at(window.states[-1], options["end_velocity"], options["end_acceleration"], rules.limits)
-        and all(
-            _halts(target, window, at, rules.limits)
-            for target, at in zip(counted, motion.waypoint_indices, strict=True)
-        )
-        and is_valid(window, rules)
+        isinstance(motion, Trajectory)
+        and durations.dtype == states.dtype == np.float64
+        and indices.dtype == np.int64
+        and (durations.ndim, states.shape) == (1, (len(durations), 4, joints))
+        and (indices.shape, motion.waypoints.shape) == ((waypoints,), (waypoints, joints))
+        and indices[0] == 0
+        and bool((indices[1:] >= indices[:-1]).all())
     )
 
 
 def _window(targets: Sequence[Target], motion: Trajectory) -> Window:
     """The motion as a window. A dwell counts towards the segment after it, or else the last."""
-    final = np.array(motion.sample(np.inf)[1:])
-    states = np.concatenate((motion.states, final[None]))
-    notes = np.zeros((len(targets) - 1, NOTES))
-    for row, target in zip(notes, targets[1:], strict=True):
-        row[: len(target) - 3], row[LOAD:] = target[3:], target.load
+    durations, t = motion.durations.copy(), motion.durations[-1]
+    onward = np.array(((1, t, t * t / 2, t**3 / 6), (0, 1, t, t * t / 2), (0, 0, 1, t), (0, 0, 0, 0)))
+    states = np.ascontiguousarray(np.concatenate((motion.states, onward @ motion.states[-1:])))
+    notes, requests = np.zeros((len(targets) - 1, NOTES)), [target[3:] for target in targets[1:]]
+    notes[:, : len(requests[0])], notes[:, LOAD:] = requests, [target.load for target in targets[1:]]
     first = _arrivals(targets, motion.waypoint_indices, states[:, 0])
-    return Window(
-        np.array([target.position for target in targets]), notes, first, motion.durations.copy(), states
-    )
+    return Window(np.array([target.position for target in targets]), notes, first, durations, states)
 
 
 def _arrivals(targets: Sequence[Target], indices: Ints, positions: Floats) -> Ints:
@@ -63,31 +100,5 @@ def _arrivals(targets: Sequence[Target], indices: Ints, positions: Floats) -> In
             first.append(first[-1] + int(np.abs(ahead - target.position).max(axis=1).argmin()))
         else:
             passed += 1
-            first.append(indices[passed])
+            first.append(indices.item(passed))
     return np.array([*first, len(positions) - 1], np.int64)
-
-
-def _near(found: Floats, wanted: Floats) -> bool:
-    return bool(np.abs(found - wanted).max() <= POSITION_TOLERANCE * max(np.abs(wanted).max(), 1.0))
-
-
-def _moves_at(state: Floats, velocity: Any, acceleration: Any, limits: Limits) -> bool:
-    """Whether a state has this velocity, and this acceleration where jerk is limited. None is zero."""
-    off = np.abs(state[VELOCITY] - (0.0 if velocity is None else velocity)) / limits.velocity
-    sudden = (
-        np.abs(state[ACCELERATION] - (0.0 if acceleration is None else acceleration)) / limits.acceleration
-    )
-    return bool(
-        off.max() <= RATE_TOLERANCE and sudden[limits.jerk < np.inf].max(initial=0.0) <= RATE_TOLERANCE
-    )
-
-
-def _halts(target: Target, window: Window, at: int, limits: Limits) -> bool:
-    """Whether the arm is at rest at this breakpoint if the target asks for that, and stays for its dwell."""
-    if target.dwell > 0:  # which is a piece of its own
-        return (
-            at < len(window.durations)
-            and window.durations[at] >= target.dwell
-            and not window.states[at, 1:].any()
-        )
-    return not target.stop or _moves_at(window.states[at], None, None, limits)

@@ -8,7 +8,7 @@ import armpace
 from armpace import InputError, LimitError, Limits, Pose, Trajectory, Waypoint
 from armpace.cli.main import app
 from armpace.cluster import many
-from armpace.cluster.receipt import is_as_ordered
+from armpace.cluster.receipt import Receipt
 from armpace.planner.lookahead.rules import Rules
 from tests.cases import HARD_INPUTS, MOVING_ENDS, end_states
 
@@ -42,13 +42,13 @@ def test_in_this_process():
 
 
 def test_on_a_cluster_each_motion_is_checked_here_and_is_plans_to_the_last_bit(cluster, monkeypatch):
-    verdicts = []
+    verdicts, accepts = [], Receipt.accepts
 
     def checked(*arguments):
-        verdicts.append(is_as_ordered(*arguments))
+        verdicts.append(accepts(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr(many, "is_as_ordered", checked)
+    monkeypatch.setattr(Receipt, "accepts", checked)
     assert_like_plan(
         cluster, HOME + np.random.default_rng(0).uniform(-0.1, 0.1, (12, 4, 6)), PUMA, lookahead=2
     )
@@ -63,6 +63,7 @@ def test_on_a_cluster_each_motion_is_checked_here_and_is_plans_to_the_last_bit(c
         ({"robot_or_limits": None}, "expected armpace.Limits"),
         ({"search": "best"}, "no search called"),
         ({"lookahead": 0}, "lookahead"),
+        ({"end_velocity": [1.0]}, "end_velocity needs one value for each"),
         ({"look_ahead": 2}, "no option 'look_ahead'"),
     ],
 )
@@ -75,7 +76,9 @@ def test_a_mistake_that_all_share_is_raised_before_ray_starts(arguments, message
 
 def passes(rows, arm, motion, **options):
     given = many._all_options(options)
-    return is_as_ordered(Rules.of(arm, given["max_deviation"], given["max_tool_speed"]), given, rows, motion)
+    return Receipt(Rules.of(arm, given["max_deviation"], given["max_tool_speed"]), given).accepts(
+        rows, motion
+    )
 
 
 def sound_orders():
@@ -118,6 +121,25 @@ def test_the_check_refuses_a_motion_for_another_order(rows, arm, options):
 def test_the_check_refuses_a_motion_that_only_claims_its_waypoints():
     other = armpace.plan([ROWS[0], [1.0, 0.4], ROWS[2]], LIMITS)
     assert not passes(ROWS, LIMITS, Trajectory(other.durations, other.states, other.waypoint_indices, ROWS))
+
+
+@pytest.mark.parametrize(
+    ("part", "spoil"),
+    [
+        (0, lambda durations: durations * np.nan),
+        (0, lambda durations: durations[:-1]),
+        (1, lambda states: states.astype(np.float32)),
+        (1, lambda states: states[:, :3]),
+        (2, lambda indices: indices[::-1]),
+        (2, lambda indices: indices * [1, -1, 1]),
+        (3, lambda waypoints: waypoints + 1),
+    ],
+)
+def test_the_check_refuses_a_malformed_motion(part, spoil):
+    motion = armpace.plan(ROWS, LIMITS)
+    parts = [motion.durations, motion.states, motion.waypoint_indices, motion.waypoints]
+    parts[part] = spoil(parts[part])
+    assert not passes(ROWS, LIMITS, Trajectory._trusted(*parts))
 
 
 @pytest.fixture

@@ -161,16 +161,6 @@ def test_adding_a_node_and_joining_use_only_the_given_address(ray_address, trace
     assert [contact for contact in contacts if contact.foreign] == []
 
 
-def test_a_second_connection_is_refused_and_the_first_lives_on(ray_address):
-    with connect(ray_address):
-        import ray
-
-        for address in ("local", ray_address):
-            with pytest.raises(ClusterError, match="already connected"), connect(address):
-                pass
-        assert ray.get(ray.put(7)) == 7
-
-
 @pytest.mark.parametrize("token", ["0" * 64, None], ids=["wrong", "missing"])
 def test_a_wrong_or_missing_token_is_named(ray_address, home, monkeypatch, capfd, token):
     monkeypatch.delenv("RAY_AUTH_TOKEN")

@@ -7,53 +7,19 @@ The other places are measured again now and then, and time that is left over goe
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from armpace.errors import ClusterError
+from armpace.planner.lookahead.floor.ends import is_moving
 from armpace.planner.lookahead.improve import improve, is_optimal
-from armpace.planner.lookahead.prices import HEADROOM, HERE, Prices, affordable, team_sizes
+from armpace.planner.lookahead.placement import Account, Place
+from armpace.planner.lookahead.prices import HERE, affordable
 from armpace.planner.lookahead.prices import RunningQuantile as RunningQuantile
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.search import MALFORMED, Phase, Team, TimedTeam
+from armpace.planner.lookahead.search import MALFORMED, Phase, TimedTeam
 from armpace.planner.lookahead.search import PhaseRun as PhaseRun
 from armpace.planner.lookahead.spares import Spares
 from armpace.planner.lookahead.window import STRAINED, Window
-
-ROUND_SEGMENTS = 32  # a round over actors is mostly messages; this many segments of work cost as much again
-SHORTEST_TRIAL = 0.1  # s to measure a phase on actors; it is some 30 rounds, so less would only fail
-LONGEST_TRIAL = 0.6  # s, and so the longest that a hung actor can keep new waypoints waiting in one
-
-
-class _Account:
-    """All that has been measured of one phase."""
-
-    def __init__(self) -> None:
-        self.prices = Prices(lambda segments: 1 + segments / ROUND_SEGMENTS)
-        self.wanted = RunningQuantile(math.inf)  # candidates; `Phase.most` is only a cap
-        self.joints = 0  # a search has no use for more actors
-
-    def candidates(self, phase: Phase) -> float:
-        """How many the phase usually takes."""
-        return min(max(self.wanted.value, phase.least), phase.most)
-
-    def usual(self, phase: Phase, place: int, segments: int) -> float:
-        """Seconds for the whole phase; infinite if that is not known."""
-        return self.candidates(phase) * self.prices[place].seconds(segments)
-
-    def places(self, idle: int) -> list[int]:
-        """Where the phase could run while so many actors are idle."""
-        return [HERE, *team_sizes(min(idle, self.joints))]
-
-    def place(self, phase: Phase, segments: int, idle: int, seconds: float) -> tuple[int, float]:
-        """Where to run the phase in so many seconds, and how many of them actors may take."""
-        places = self.places(idle)
-        if (trial := self.prices.unmeasured(places)) and self.prices[HERE].known:
-            left = seconds - HEADROOM * self.usual(phase, HERE, segments)  # it may have to be done here yet
-            if left >= SHORTEST_TRIAL:
-                return trial, min(left, LONGEST_TRIAL)
-        best = self.prices.cheapest(places, segments) if self.prices[HERE].known else HERE
-        return best, 0.0 if best == HERE else min(seconds, HEADROOM * self.usual(phase, best, segments))
 
 
 class Budget:
@@ -67,28 +33,29 @@ class Budget:
     def __init__(self, timer: Callable[[], float], team: TimedTeam | None = None) -> None:
         self._timer = timer
         self._team = team
-        self._accounts: defaultdict[str, _Account] = defaultdict(_Account)
+        self._accounts: dict[str, Account] = {}  # in the order in which phases run
         self._spares = None if team is None else Spares(timer, team)
 
     def forecast(self, phase: Phase, segments: int, spare: float = 0.0) -> float:
         """Seconds to set aside for a phase, infinite if unmeasured. What is optional must fit in `spare`."""
-        account = self._accounts[phase.name]
-        here = HEADROOM * account.usual(phase, HERE, segments)
-        if self._team is None or self._spares is None or not (idle := self._team.idle):
+        account = self._account(phase)
+        here = account.allowance(HERE, segments)
+        if self._team is None or self._spares is None:
             return here
-        place, there = account.place(phase, segments, idle, math.inf)
-        if place != HERE and not account.prices[place].known:
-            place, there = account.place(phase, segments, idle, spare)
-        needed = here if place == HERE else max(there, min(there + here, spare))
-        return max(needed, min(needed + self._spares.forecast(phase, segments), spare))
+        idle = self._team.idle
+        place = self._trial(account, segments, idle, spare) or account.quickest(segments, idle)
+        # It may have to be done here after all.
+        wished = (
+            place.seconds + (0.0 if place.actors == HERE else here) + self._spares.forecast(phase, segments)
+        )
+        return max(place.seconds, min(wished, spare))
 
     def calibrate(self, window: Window, rules: Rules, phase: Phase, seconds: float) -> Window:
         """Measure a phase in each place, on actors for at most so long. Returns the window after it."""
-        account = self._accounts[phase.name]
-        better, _ = self._measure(window, rules, phase, phase.most, None)
+        better, _ = self._measure(window, rules, phase, phase.most, HERE)
         if self._team is not None and self._spares is not None:
-            for actors in account.places(self._team.idle)[1:]:
-                self._on_team(self._team, actors, window, rules, phase, seconds)
+            for actors in self._account(phase).places(self._team.idle)[1:]:
+                self._on_team(self._team, Place(actors, seconds), window, rules, phase)
             self._spares.calibrate(better, rules, phase, seconds)
         return better
 
@@ -118,61 +85,67 @@ class Budget:
             runs += more
         return window, runs
 
+    def _account(self, phase: Phase) -> Account:
+        if phase.name not in self._accounts:
+            self._accounts[phase.name] = Account(phase)
+        return self._accounts[phase.name]
+
+    def _trial(self, account: Account, segments: int, idle: int, seconds: float) -> Place | None:
+        """Actors to measure, in what would be left if this phase and all after it were then run here."""
+        accounts = list(self._accounts.values())
+        needed = (later.allowance(HERE, segments) for later in accounts[accounts.index(account) :])
+        return account.trial(segments, idle, seconds - sum(each for each in needed if each < math.inf))
+
     def _on_team_if_best(
         self, team: TimedTeam, window: Window, rules: Rules, phase: Phase, seconds: float
     ) -> tuple[Window, list[PhaseRun]]:
-        account, idle = self._accounts[phase.name], team.idle
         if phase.strained and window.notes[:, STRAINED].any():  # that search is not per joint
             return window, []
-        place, seconds = account.place(phase, window.segments, idle, seconds)
-        account.prices.pass_over(account.places(idle), place)
-        return (window, []) if place == HERE else self._on_team(team, place, window, rules, phase, seconds)
+        account, segments, idle = self._account(phase), window.segments, team.idle
+        spare = seconds if is_moving(window.states[0], rules.limits) else 0.0  # an arm at rest is waiting
+        actors, allowed = self._trial(account, segments, idle, spare) or account.quickest(segments, idle)
+        account.prices.pass_over(account.places(idle), actors)
+        if actors == HERE:
+            return window, []
+        return self._on_team(team, Place(actors, min(allowed, seconds)), window, rules, phase)
 
     def _on_team(
-        self, team: TimedTeam, actors: int, window: Window, rules: Rules, phase: Phase, seconds: float
+        self, team: TimedTeam, place: Place, window: Window, rules: Rules, phase: Phase
     ) -> tuple[Window, list[PhaseRun]]:
-        account, began = self._accounts[phase.name], self._timer()
-        price, candidates = account.prices[actors], phase.most
+        account, began = self._account(phase), self._timer()
+        price, candidates = account.prices[place.actors], phase.most
         if price.known:
-            candidates = affordable(phase.most, price.seconds(window.segments), seconds)
+            candidates = affordable(phase.most, price.seconds(window.segments), place.seconds)
         if candidates < phase.least:
             return window, []
-        team.use(actors)
+        team.use(place.actors)
         try:
-            with team.time_limit(seconds):
-                window, run = self._measure(window, rules, phase, candidates, team, actors)
+            with team.time_limit(place.seconds):
+                window, run = self._measure(window, rules, phase, candidates, place.actors)
         except (ClusterError, *MALFORMED):
-            price.observe(
-                seconds / account.candidates(phase), window.segments, False
-            )  # however soon it failed
-            run = PhaseRun(phase.name, "failed", 0, self._timer() - began, True, actors)
+            account.note_failure(place, window.segments)
+            run = PhaseRun(phase.name, "failed", 0, self._timer() - began, True, place.actors)
         return window, [run]
 
     def _here(self, window: Window, rules: Rules, phase: Phase, deadline: float) -> tuple[Window, PhaseRun]:
-        price = self._accounts[phase.name].prices[HERE]
+        price = self._account(phase).prices[HERE]
         run = PhaseRun(phase.name, "dropped", 0, 0.0)
         if not price.known and self._timer() < deadline:  # the shortest run that gives a measurement
-            window, run = self._measure(window, rules, phase, phase.least, None)
+            window, run = self._measure(window, rules, phase, phase.least, HERE)
             if run.outcome == "complete":
                 return window, run
         candidates = affordable(phase.most, price.seconds(window.segments), deadline - self._timer())
         if candidates >= phase.least:
-            return self._measure(window, rules, phase, candidates, None)
+            return self._measure(window, rules, phase, candidates, HERE)
         if run.outcome == "dropped":
             price.pass_over()
         return window, run
 
     def _measure(
-        self,
-        window: Window,
-        rules: Rules,
-        phase: Phase,
-        candidates: int,
-        team: Team | None,
-        place: int = HERE,
+        self, window: Window, rules: Rules, phase: Phase, candidates: int, place: int
     ) -> tuple[Window, PhaseRun]:
-        account, began = self._accounts[phase.name], self._timer()
-        better, used = improve(window, rules, phase, candidates, team)
+        account, began = self._account(phase), self._timer()
+        better, used = improve(window, rules, phase, candidates, None if place == HERE else self._team)
         trimmed = used >= candidates and candidates < phase.most
         seconds = self._timer() - began
         account.joints = rules.limits.joints
@@ -180,5 +153,6 @@ class Budget:
             account.prices[place].observe(seconds / used, window.segments, not trimmed)
             if not trimmed or used > account.wanted.value:
                 account.wanted.observe(used)
-        run = PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds, place != HERE, place)
+        actors = place if used else HERE  # a phase with nothing to do never reaches them
+        run = PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds, actors > 0, actors)
         return better, run

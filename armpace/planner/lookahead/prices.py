@@ -33,6 +33,7 @@ class Price:
         self._size = size
         self._rate = RunningQuantile(math.inf)
         self._refusals, self._patience = 0, FIRST_PATIENCE
+        self._last = math.inf  # rate, which outlives expiry
         self._runs = 0  # since it last expired
 
     @property
@@ -44,12 +45,17 @@ class Price:
         """For one candidate on a window of so many segments; infinite if that is not known."""
         return self._rate.value * self._size(segments)
 
+    def last_seconds(self, segments: int) -> float:
+        """The same by the latest measurement alone, even if that has expired."""
+        return self._last * self._size(segments)
+
     def observe(self, seconds: float, segments: int, complete: bool) -> None:
         """Note what one candidate took, in a run that was complete or not."""
         self._runs += 1
         if complete and self._runs > TRIAL_RUNS:
             self._refusals, self._patience = 0, FIRST_PATIENCE
-        self._rate.observe(seconds / self._size(segments))
+        self._last = seconds / self._size(segments)
+        self._rate.observe(self._last)
 
     def pass_over(self) -> None:
         """Note that the phase did not run here because of this price."""

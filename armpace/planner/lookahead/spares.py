@@ -74,7 +74,9 @@ class Spares:
             spent / made if all_came else max(spent, seconds) / max(made, each)
         )  # however soon they failed
         self._prices[actors].observe(price, window.segments, all_came)
-        return best, [PhaseRun(NAME, "complete" if made else "failed", made, spent, True, len(candidates))]
+        return best, [
+            PhaseRun(NAME, "complete" if made else "failed", made, spent, True, len(candidates) or actors)
+        ]
 
     def _share_out(self, sizes: list[int], segments: int, seconds: float) -> tuple[int, int]:
         """How many actors to use, and how many restarts each has time for."""

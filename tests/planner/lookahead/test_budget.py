@@ -103,6 +103,14 @@ def test_the_quantile_ignores_one_stall_but_not_two():
     assert quantile.value == 40.0
 
 
+def at_rest():
+    return floor(4)
+
+
+def under_way():
+    return run_in_full(floor(5), RULES, [SEARCH]).part(1)
+
+
 class PricedTeam(SlowTeam):
     """Eight actors. A round takes `rounds[actors]` seconds, and a restart on each 1 ms."""
 
@@ -146,10 +154,11 @@ def test_a_phase_runs_where_it_was_measured_to_be_quickest(here, rounds, actors)
 def test_slower_places_are_measured_again_ever_more_seldom_and_only_with_time_to_spare():
     budget, team, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3})
 
-    def places(count, seconds):
-        return [budget.run(floor(4), RULES, phase, seconds)[1][0].actors for _ in range(count)]
+    def places(count, seconds, window=under_way):
+        return [budget.run(window(), RULES, phase, seconds)[1][0].actors for _ in range(count)]
 
-    assert places(4, 0.05) == [0] * 4
+    assert places(4, 0.05) == places(4, 1.0, at_rest) == [0] * 4
+    assert budget.forecast(phase, 4) < 0.01 < 0.1 < budget.forecast(phase, 4, spare=1.0) < 0.3
     assert places(40, 1.0).count(2) == 4  # at once, and after 4, 8 and 16 refusals
     team.rounds[2] = 1e-6
     assert places(40, 1.0)[-5:].count(2) >= 4
@@ -176,10 +185,6 @@ def test_a_failed_team_costs_neither_the_result_nor_the_deadline(fault):
     assert budget.run(floor(4), RULES, phase, 1.0)[1][0].actors != 1
 
 
-def under_way():
-    return run_in_full(floor(5), RULES, [SEARCH]).part(1)
-
-
 def test_restarts_take_every_actor_that_pays_and_find_a_faster_valid_motion():
     budget, _, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
     better, runs = budget.run(under_way(), RULES, phase, 0.09)
@@ -194,7 +199,7 @@ def test_restarts_take_every_actor_that_pays_and_find_a_faster_valid_motion():
 
 
 @pytest.mark.parametrize(
-    ("window", "seconds"), [(floor, 0.09), (under_way, 0.01)], ids=["at rest", "no time"]
+    ("window", "seconds"), [(at_rest, 0.09), (under_way, 0.01)], ids=["at rest", "no time"]
 )
 def test_the_arm_does_not_wait_for_restarts(window, seconds):
     budget, _, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
