@@ -30,9 +30,11 @@ if TYPE_CHECKING:
     from armpace.planner.paths.route import RouteError as RouteError
     from armpace.planner.timing.retime import retime as retime
     from armpace.routing import route as route
+    from armpace.supervisor.events import Event as Event
     from armpace.supervisor.events import Replan as Replan
     from armpace.supervisor.events import Summary as Summary
     from armpace.supervisor.run import run as run
+    from armpace.supervisor.session import Session as Session
     from armpace.supervisor.tracking.scaling import TimeScaling as TimeScaling
     from armpace.supervisor.tracking.simulate import simulate as simulate
     from armpace.supervisor.tracking.tracker import Tracker as Tracker
@@ -47,6 +49,7 @@ _HOMES = {
     "Callback": "io.links.setpoint.callback",
     "Cluster": "cluster.cluster",
     "ClusterError": "errors",
+    "Event": "supervisor.events",
     "InputError": "errors",
     "LimitError": "errors",
     "Limits": "limits",
@@ -57,6 +60,7 @@ _HOMES = {
     "Robot": "kinematics.robot",
     "Route": "planner.paths.route",
     "RouteError": "planner.paths.route",
+    "Session": "supervisor.session",
     "Setpoint": "io.links.setpoint.driver",
     "Summary": "supervisor.events",
     "TimeScaling": "supervisor.tracking.scaling",

@@ -70,15 +70,15 @@ class Sensor:
     def ended(self) -> bool:
         return not self._waiting
 
-    def take(self, patience: float | None) -> Target | None:
-        if self.ended:
-            return None
-        wait = self._waiting[0][0] - self._clock.now()
-        if patience is not None and wait > patience:
+    def take(self, patience: float, room: bool) -> Target | None:
+        if self.ended or not room or self._waiting[0][0] - self._clock.now() > patience:
             self._clock.sleep(patience)
             return None
-        self._clock.sleep(wait)
+        self._clock.sleep(self._waiting[0][0] - self._clock.now())
         return self._waiting.popleft()[1]
+
+    def settled(self) -> None:
+        pass
 
     def close(self) -> None:
         self._waiting.clear()

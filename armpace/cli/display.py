@@ -1,26 +1,76 @@
-"""What `armpace run` prints: progress on standard error, and the summary on standard output."""
+"""What `armpace run` prints: progress on standard error, and the summary or events on standard output."""
 
+import dataclasses
+import json
+import queue
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import TextIO
 
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.limits import Limits
 from armpace.planner.lookahead.budget import PhaseRun
-from armpace.supervisor.events import Event, Replan, Summary
+from armpace.supervisor.events import READY, Event, News, Replan, Summary
+
+EVENTS = {"format": "armpace-events", "version": 1}
+MOST_UNREAD = 100_000  # lines; hours of them, and only then is it plain that nobody reads
 
 
-def show_progress(event: Event) -> None:
-    """Print a line for a notice or a replan. If nobody reads it any more, the arm still goes on."""
-    if not isinstance(event, Summary):
-        with suppress(OSError):
-            print(event if isinstance(event, str) else _replan(event), file=sys.stderr, flush=True)
+class Display:
+    """Prints from threads of its own, so that a reader who is slow or gone cannot keep the arm from a stop."""
+
+    def __init__(self, limits: Limits, events: bool) -> None:
+        self._limits, self._events = limits, events
+        self._progress, self._output = _Printer(sys.stderr), _Printer(sys.stdout)
+
+    def show(self, news: News) -> None:
+        """Print a notice, a replan or an event, if it is wanted."""
+        if isinstance(news, str):
+            self._progress.print(news)
+        elif isinstance(news, Replan) and news.waypoint is not None:  # a moving target would flood the screen
+            self._progress.print(_replan(news))
+        if self._events and news == READY:
+            self._output.print(json.dumps({"event": "ready", **EVENTS}))
+        elif self._events and isinstance(news, Event):
+            values = {name: value for name, value in dataclasses.asdict(news).items() if value is not None}
+            self._output.print(json.dumps({"event": values.pop("kind"), **values}))
+
+    def close(self) -> None:
+        """Wait until all is printed."""
+        self._progress.close()
+        self._output.close()
+
+    def conclude(self, summary: Summary) -> None:
+        """Print how the run went, after all else."""
+        self.close()
+        if self._events:
+            print(json.dumps({"event": "summary", **json.loads(summary.to_json())}))
+        else:
+            print("\n".join(_summary(summary, self._limits)))
 
 
-def show_summary(summary: Summary, limits: Limits) -> None:
-    """Print how a run went."""
-    print("\n".join(_summary(summary, limits)))
+class _Printer:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._serve, name="armpace display", daemon=True)
+        self._thread.start()
+
+    def print(self, line: str) -> None:
+        if self._lines.qsize() < MOST_UNREAD:
+            self._lines.put(line)
+
+    def close(self) -> None:
+        self._lines.put(None)
+        self._thread.join()
+
+    def _serve(self) -> None:
+        while (line := self._lines.get()) is not None:
+            with suppress(OSError):
+                print(line, file=self._stream, flush=True)
 
 
 def _replan(replan: Replan) -> str:
@@ -31,7 +81,7 @@ def _replan(replan: Replan) -> str:
 
 
 def _phase(phase: PhaseRun) -> str:
-    place = "on actors" if phase.on_actors else "in-process"
+    place = f"on {phase.actors} of the actors" if phase.on_actors else "in-process"
     if phase.outcome == "dropped":
         return f"{phase.name} dropped"
     if phase.outcome == "failed":
@@ -65,6 +115,10 @@ def _summary(summary: Summary, limits: Limits) -> Iterator[str]:
             f"Speed was capped, down to {summary.slowest_pace:.1%}, for planning and the line to keep up. "
             "A higher --baud or --lookahead, or fewer waypoints, would raise it."
         )
+    if summary.slowest_following < 1:
+        yield f"Speed was lowered, down to {summary.slowest_following:.0%}, while the arm fell behind its setpoints."
+    if summary.outcome == "stopped":
+        yield "The run was stopped by a command."
 
 
 def _record(record: Record, limits: Limits) -> str:

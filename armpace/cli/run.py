@@ -1,7 +1,7 @@
 """`armpace run`: move an arm through waypoints as they come."""
 
 import gc
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +14,6 @@ from armpace.cli.planning import (
     MaxToolSpeed,
     Near,
     Search,
-    Table,
     require_distinct,
     table_named,
 )
@@ -26,7 +25,13 @@ if TYPE_CHECKING:
 
 @robot_option
 def run(
-    waypoints: Table,
+    waypoints: Annotated[
+        str,
+        typer.Argument(
+            metavar="WAYPOINTS",
+            help="A CSV table whose first row is the start; a trajectory's .json; or - for a table or JSON lines.",
+        ),
+    ],
     robot: "Robot",
     port: Annotated[
         str, typer.Option(metavar="sim|DEVICE|URL", help="The arm's serial port, or sim for a simulated arm.")
@@ -47,6 +52,10 @@ def run(
     following_error: Annotated[
         float | None, typer.Option(metavar="RAD", help="Stop if a joint strays so far. Default: 0.15.")
     ] = None,
+    slow_at: Annotated[
+        float | None,
+        typer.Option(metavar="RAD", help="Slow down while a joint is so far behind its setpoint."),
+    ] = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="local|ADDRESS", help="Search on Ray actors when there is time to.")
     ] = None,
@@ -61,55 +70,73 @@ def run(
     approach: Annotated[
         bool, typer.Option("--approach", help="If the arm is not at the first row, move it there slowly.")
     ] = False,
+    commands: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PIPE|-", help="JSON lines that override, pause, resume or stop, and never queue."
+        ),
+    ] = None,
+    events: Annotated[
+        bool, typer.Option("--events", help="Write events and the summary to standard output, as JSON lines.")
+    ] = False,
     summary: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the summary as JSON.")] = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="With --port sim: write what the arm executed.")
     ] = None,
 ) -> None:
     """Move an arm through waypoints as they come."""
-    from armpace.cli.display import show_progress, show_summary
+    from armpace.cli.display import Display
     from armpace.supervisor.arm import SIMULATOR
-    from armpace.supervisor.events import READY, Event, Summary
+    from armpace.supervisor.events import READY, News, Summary
     from armpace.supervisor.run import run
 
     if record is not None and port != SIMULATOR:
         raise InputError("--record needs --port sim; a simulator started by itself takes its own --record")
     if record is not None and link != "segment":
         raise InputError("--record needs --link segment; only that simulator keeps a record")
+    if waypoints == commands == "-":
+        raise InputError(
+            "standard input cannot be both the waypoints and --commands; it takes commands anyway"
+        )
     require_distinct(waypoints, summary, record)
     require_distinct(waypoints, summary, calibration)
     for path in filter(None, (summary, record)):
         _require_writable(path)
 
-    def report(event: Event) -> None:
-        show_progress(event)
-        if event == READY:
-            gc.freeze()  # a collection that went through numba's and Ray's objects would stall planning
-        if isinstance(event, Summary):  # it comes however the run ends
-            _write(summary, event.to_json())
-            if record is not None and event.record is not None:
-                event.record.save(record)
-            show_summary(event, robot.limits)
+    display = Display(robot.limits, events)
 
-    run(
-        table_named(waypoints),
-        robot,
-        port,
-        lookahead=lookahead,
-        max_deviation=max_deviation,
-        max_tool_speed=max_tool_speed,
-        search=search,
-        near=numbers_in("--near", near),
-        cluster=cluster,
-        link=link,
-        baud=baud,
-        calibration=calibration,
-        servo_ids=servo_ids_in(servo_ids),
-        rate=rate,
-        following_error=following_error,
-        approach=approach,
-        progress=report,
-    )
+    def report(news: News) -> None:
+        display.show(news)
+        if news == READY:
+            gc.freeze()  # a collection that went through numba's and Ray's objects would stall planning
+        if isinstance(news, Summary):  # it comes however the run ends
+            _write(summary, news.to_json())
+            if record is not None and news.record is not None:
+                news.record.save(record)
+            display.conclude(news)
+
+    with closing(display):
+        run(
+            table_named(waypoints),
+            robot,
+            port,
+            commands=None if commands is None else table_named(commands),
+            lookahead=lookahead,
+            max_deviation=max_deviation,
+            max_tool_speed=max_tool_speed,
+            search=search,
+            near=numbers_in("--near", near),
+            cluster=cluster,
+            link=link,
+            baud=baud,
+            calibration=calibration,
+            servo_ids=servo_ids_in(servo_ids),
+            rate=rate,
+            following_error=following_error,
+            slow_at=slow_at,
+            approach=approach,
+            progress=report,
+        )
 
 
 class _Rehearsed(Exception):

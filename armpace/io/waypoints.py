@@ -38,7 +38,7 @@ from armpace.waypoint import Waypoint
 
 Source: TypeAlias = str | os.PathLike[str] | TextIO
 
-_LONGEST_LINE = 100_000  # characters; enough for thousands of joints, and a binary stream cannot fill memory
+LONGEST_LINE = 100_000  # characters; enough for thousands of joints, and a binary stream cannot fill memory
 _CONVERSION_ERROR = 1e-15  # share of a value by which a change of unit may carry it past a bound
 # Stricter than float(), which also takes "1_0", "nan" and other scripts' digits.
 NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -61,7 +61,7 @@ def load_waypoints(source: Source, arm: Robot | Limits) -> list[Waypoint]:
     """Like `stream_waypoints`, but all at once, so that any mistake is found before the arm moves."""
     waypoints = list(stream_waypoints(source, arm))
     if not waypoints:
-        raise InputError(f"{_name(source)} holds no waypoints")
+        raise InputError(f"{name_of(source)} holds no waypoints")
     return waypoints
 
 
@@ -79,16 +79,17 @@ def stream_waypoints(source: Source, arm: Robot | Limits) -> Iterator[Waypoint]:
     try:
         if isinstance(source, str | os.PathLike):
             with Path(source).open(encoding="utf-8", errors="surrogateescape") as file:
-                yield from _read(file, _name(source), arm)
+                yield from _read(file, name_of(source), arm)
         else:
-            yield from _read(source, _name(source), arm)
+            yield from _read(source, name_of(source), arm)
     except OSError as error:
-        raise InputError(f"cannot read {_name(source)}: {error.strerror or error}") from error
+        raise InputError(f"cannot read {name_of(source)}: {error.strerror or error}") from error
     except UnicodeDecodeError as error:
-        raise InputError(f"{_name(source)} is not {error.encoding.upper()} text") from error
+        raise InputError(f"{name_of(source)} is not {error.encoding.upper()} text") from error
 
 
-def _name(source: Source) -> str:
+def name_of(source: Source) -> str:
+    """What errors call a file or a stream."""
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     name = getattr(source, "name", None)
@@ -98,7 +99,7 @@ def _name(source: Source) -> str:
 def _read(stream: TextIO, name: str, arm: Robot | Limits) -> Iterator[Waypoint]:
     table = _Table(arm)
     for number in itertools.count(1):
-        line = stream.readline(_LONGEST_LINE + 1)
+        line = stream.readline(LONGEST_LINE + 1)
         if not line:
             return
         try:
@@ -120,8 +121,8 @@ class _Table:
 
     def take(self, line: str) -> Waypoint | None:
         """The waypoint on the next line, if it holds one."""
-        if len(line) > _LONGEST_LINE:
-            raise InputError(f"the line is longer than {_LONGEST_LINE:,} characters")
+        if len(line) > LONGEST_LINE:
+            raise InputError(f"the line is longer than {LONGEST_LINE:,} characters")
         line = line.strip()
         if not line or (line.startswith("#") and not _FAILED_FORMULA.match(line)):
             self._header_in_comment |= not self._columns and self._looks_like_header(line.lstrip("#"))

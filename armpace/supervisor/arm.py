@@ -23,10 +23,10 @@ from armpace.planner.lookahead.plan import plan
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.courier import Courier
 from armpace.supervisor.loop import TICK
+from armpace.supervisor.playing import START_TOLERANCE
 from armpace.trajectory import Trajectory
 
 SIMULATOR = "sim"
-START_TOLERANCE = 0.01  # rad in each joint; a hobby servo holds a position no better, and it is no real move
 APPROACH_SPEED = 0.25  # share of the velocity limits; nobody has planned this move, so leave time to react
 OVERHANG = 0.2  # rad past a limit from which to return; arms are parked on end stops, beyond their limits
 

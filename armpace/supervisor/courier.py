@@ -5,7 +5,6 @@ import numpy as np
 from armpace.errors import LinkError
 from armpace.io.links.link import Link
 from armpace.planner.lookahead.budget import RunningQuantile
-from armpace.supervisor.course import Course
 from armpace.trajectory import Trajectory
 
 LEAST_MARGIN = 0.02  # s beyond wire time: a USB adapter's 16 ms of latency, or a scheduler's time slice
@@ -13,7 +12,7 @@ MOST_REFUSALS = 8  # in a row; the margin doubles with each, and is by then over
 
 
 class Courier:
-    """Sends courses over a link, and measures how far beyond its wire time the link runs."""
+    """Sends motions over a link, and measures how far beyond its wire time the link runs."""
 
     def __init__(self, link: Link) -> None:
         self.link = link
@@ -39,18 +38,17 @@ class Courier:
         self._queue = self._queue[self._queue[:, 1] > self.link.status().time]
         return self.link.capacity - int(np.count_nonzero(self._queue[:, 0] <= start))
 
-    def send(self, course: Course) -> float | None:
-        """Seconds to spare once the arm has accepted the whole course, or None if it came too late."""
-        motion = course.window.trajectory()
+    def send(self, start: float, motion: Trajectory, reached: int) -> float | None:
+        """Seconds to spare once the arm has accepted a motion, or None if it came too late. See `Link.replace`."""
         due = self.link.now() + self.link.wire_time(len(motion.durations))
-        accepted = self.link.replace(course.start, motion, course.reached)
+        accepted = self.link.replace(start, motion, reached)
         answered = self.link.now()
         self._overrun.observe(max(answered - due, 0.0))
         if not self._counted(accepted):
             return None
-        kept, edges = self._queue[self._queue[:, 0] < course.start], course.start + motion.breakpoints
-        self._queue = np.vstack((np.minimum(kept, course.start), np.column_stack((edges[:-1], edges[1:]))))
-        return course.start - answered
+        kept, edges = self._queue[self._queue[:, 0] < start], start + motion.breakpoints
+        self._queue = np.vstack((np.minimum(kept, start), np.column_stack((edges[:-1], edges[1:]))))
+        return start - answered
 
     def send_from_rest(self, motion: Trajectory) -> None:
         """Have an arm that has reached no waypoint yet begin a motion as soon as it can."""

@@ -1,4 +1,4 @@
-"""What a run tells its caller: notices, each replan, and a summary at the end."""
+"""What a run tells its caller: notices, each replan, events, and a summary at the end."""
 
 import dataclasses
 import json
@@ -19,7 +19,7 @@ class Replan:
     """One round of planning.
 
     Attributes:
-        waypoint: Number of the last waypoint planned for. The start is 0.
+        waypoint: How many waypoints the arm will have reached at the end of the plan. None for a moving target.
         reached: Waypoints that the arm had reached when the round was over.
         phases: What became of each phase of search.
         outcome: "accepted" by the arm, "late" whether it was sent or not, or "unchanged" if search found
@@ -27,11 +27,31 @@ class Replan:
         slack: Seconds from the arm's acceptance to the start of the new motion; None if there was none.
     """
 
-    waypoint: int
+    waypoint: int | None
     reached: int
     phases: tuple[PhaseRun, ...]
     outcome: Literal["accepted", "late", "unchanged"]
     slack: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something that has happened to the arm.
+
+    Attributes:
+        kind: It has "reached" a waypoint, has come to "rest" for whatever reason, or the run has met a "fault".
+        time: Seconds on its clock, at the report that showed this.
+        waypoint: The number of that waypoint, or of the last one reached. They are numbered as they are given,
+            from 0 for the start, whether or not they are later replaced.
+        position: Of the waypoint, or else of the arm, in joint space.
+        message: What the fault is.
+    """
+
+    kind: Literal["reached", "rest", "fault"]
+    time: float
+    waypoint: int
+    position: tuple[float, ...]
+    message: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,11 +63,12 @@ class Summary:
         waypoints_reached: The start is not counted.
         deadline_misses: Plans that it refused because they came too late. It kept its old plan each time.
         underruns: Times that it ran out of motion while moving.
-        outcome: "finished", "interrupted" or "failed".
+        outcome: "finished", "stopped" by a command, "interrupted" by a signal, or "failed".
         error: Why it failed.
         replans: Plans that the arm accepted.
         least_slack: The fewest seconds that any of them had to spare.
-        slowest_pace: The lowest share of the velocity limits imposed so that planning could keep up.
+        slowest_pace: The lowest share of the velocity limits imposed so that planning and the line could keep up.
+        slowest_following: The lowest share of the speed imposed because the arm fell behind its setpoints.
         phases_run: Phases of search that ran, in full or trimmed.
         phases_on_actors: Those of them that ran on Ray actors.
         phases_trimmed: Those of them that were cut short.
@@ -60,11 +81,12 @@ class Summary:
     waypoints_reached: int = 0
     deadline_misses: int = 0
     underruns: int = 0
-    outcome: Literal["finished", "interrupted", "failed"] = "finished"
+    outcome: Literal["finished", "stopped", "interrupted", "failed"] = "finished"
     error: str | None = None
     replans: int = 0
     least_slack: float | None = None
     slowest_pace: float = 1.0
+    slowest_following: float = 1.0
     phases_run: int = 0
     phases_on_actors: int = 0
     phases_trimmed: int = 0
@@ -79,8 +101,8 @@ class Summary:
         return json.dumps({"format": FORMAT, "version": VERSION, **figures}, indent=2)
 
 
-Event: TypeAlias = str | Replan | Summary
-Listener: TypeAlias = Callable[[Event], object]
+News: TypeAlias = str | Replan | Event | Summary
+Listener: TypeAlias = Callable[[News], object]
 
 
 def tally(summary: Summary, replan: Replan) -> Summary:

@@ -1,25 +1,37 @@
-"""The control unit: take waypoints as there is room for them, and keep the arm supplied until it rests."""
+"""The control unit: take waypoints as there is room for them, obey commands, and keep the arm supplied."""
 
 import dataclasses
+from collections import deque
 
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.errors import InputError
+from armpace.errors import InputError, LinkError
 from armpace.io.clock import Clock
-from armpace.io.links.link import ArmStatus, Link
+from armpace.io.links.link import Link
 from armpace.io.links.segment.pieces import RESOLUTION
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.lookahead.intake import take_move, take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.window import Target
-from armpace.supervisor.courier import Courier
-from armpace.supervisor.course import Course
-from armpace.supervisor.events import Listener, Summary, tally
-from armpace.supervisor.pace import Pace
-from armpace.supervisor.replan import Replanner
-from armpace.supervisor.sources import Source
+from armpace.supervisor.caution import Caution
+from armpace.supervisor.commands import (
+    Command,
+    Failure,
+    Follow,
+    Item,
+    Override,
+    Pause,
+    Play,
+    Replace,
+    Row,
+    Stop,
+)
+from armpace.supervisor.events import Listener, Summary
+from armpace.supervisor.inbox import Source
+from armpace.supervisor.pilot import Pilot
+from armpace.supervisor.reporter import Reporter
 
 TICK = 0.01  # s of waiting at a time; well inside the 50 ms after which a link must be called
 GATHER = 0.002  # s to wait for one more waypoint, so that a burst is planned once and not once for each
@@ -32,10 +44,13 @@ class Settings:
     rules: Rules
     method: Method
     lookahead: int | None = None
+    slow_at: float | None = None  # rad of following error
 
 
 class Supervisor:
-    """Drives one arm, from where it stands, through the waypoints of one source.
+    """Drives one arm, from where it stands, as one source says.
+
+    It has no other input but the clock and the link, and no threads: given the same three, it does the same.
 
     Args:
         link: The arm, at rest, just connected.
@@ -43,7 +58,7 @@ class Supervisor:
         settings: How to plan.
         budget: Knows what search costs. It is timed by `clock`.
         clock: The host's.
-        listener: Is told of each replan.
+        listener: Is told of each notice, replan and event.
     """
 
     def __init__(
@@ -55,141 +70,182 @@ class Supervisor:
         clock: Clock,
         listener: Listener,
     ) -> None:
-        self._link, self._clock, self._listener, self._rules = link, clock, listener, settings.rules
-        self._replanner = Replanner(Courier(link), budget, settings.rules, settings.method)
-        self._pace = Pace(settings.rules.limits, settings.lookahead, self._replanner.cycle)
-        self._course = Course.at_rest(position, link.now())
-        self._status: ArmStatus = link.status()
-        self._points = position[None]  # the point that the arm last passed, and all taken since
-        self._vias: list[bool] = []  # whether each of those after the first is a via
-        self._passed = 0  # points, vias included
+        self._link, self._clock, self._rules = link, clock, settings.rules
+        self._reporter = Reporter(link.status(), listener)
+        self._pilot = Pilot(
+            link, position, settings.rules, settings.method, settings.lookahead, budget, self._reporter
+        )
+        self._caution = None if settings.slow_at is None else Caution(settings.slow_at)
+        self._waiting: deque[Item] = deque()  # taken from the source, and next in turn
         self._start: Target | None = None  # the first row, until a move leaves it, if the arm is only near it
-        self._summary = Summary()
-        self._uncounted = 0
-        self._halted = False
+        self._override, self._paused = 1.0, False
+        self._stopped = self._abandoned = False
         self._fault: BaseException | None = None
 
     @property
     def summary(self) -> Summary:
         """The run so far, by the arm's last report."""
-        status = self._status
+        summary = self._reporter.summary
+        slowest = min(summary.slowest_pace, self._pilot.throttle.slowest_cap)
         return dataclasses.replace(
-            self._summary,
-            motion_time=status.motion_time,
-            waypoints_reached=max(status.waypoints_reached - self._uncounted, 0),
-            deadline_misses=status.deadline_misses,
-            underruns=status.underruns,
+            summary, slowest_pace=slowest, outcome="stopped" if self._stopped else "finished"
         )
 
-    def halt(self) -> None:
-        """Send nothing more, and let `follow` return once the arm rests. Safe from any thread or handler."""
-        self._halted = True
+    def abandon(self) -> None:
+        """Let `follow` return now, and leave the arm to the motion that it holds. Safe from any thread."""
+        self._abandoned = True
 
     def begin_at(self, start: Target) -> None:
         """Take where the arm stands, which is close to it, for the start, and wait there if it says so."""
-        self._course = self._course._replace(start=self._link.now() + start.dwell)
-        if np.abs(start.position - self._points[0]).max() > RESOLUTION[0]:
+        if np.abs(start.position - self._pilot.itinerary.newest.target.position).max() > RESOLUTION[0]:
             self._start = start
+        self._pilot.begin_at(start)
 
     def approach(self, start: Target) -> None:
         """Go to the start first. It is not counted as a waypoint reached."""
-        self._uncounted = 1
-        self._note(start)
-        self._add(start)
+        self._reporter.uncounted = 1
+        self._pilot.itinerary.add(start, 0)
+        self._pilot.extend([start], held_back=False)
 
     def follow(self, source: Source) -> None:
-        """Move through all of the source's waypoints, and return when the arm rests on the last.
+        """Do all that the source says, and return when it has ended and the arm rests.
 
-        What the source raises is raised here, once the arm rests on the last good waypoint.
+        A fault is raised here, once the arm rests.
         """
-        busy = False
-        while not self._halted:
+        try:
+            self._serve(source)
+        except LinkError as error:
+            self._reporter.fault(error)
+            raise
+        except Exception as error:  # the arm can still be stopped
+            self._obey(Stop(error), source)
+            self._serve(source)
+        finally:
+            source.close()
+        if fault := self._fault or self._reporter.error:
+            raise fault
+
+    def _serve(self, source: Source) -> None:
+        busy, pilot = False, self._pilot
+        while not self._abandoned:
             self._take_in(source, 0.0 if busy else TICK)
-            if source.ended:
-                self._replanner.close(self._course)
-            busy = self._replan()
-            if source.ended and not self._course.unsent and self._refresh().at_rest:
-                break
-        if self._halted:
-            self._listener("Interrupted. The arm is finishing the motion that it holds, and will rest.")
-        while not self._refresh().at_rest:
-            self._clock.sleep(TICK)
-        if faults := self._status.line_faults:
-            self._listener(f"Times that the line damaged, lost or delayed data: {faults}. Check the cable.")
-        if self._fault is not None:
-            raise self._fault
+            if self._reporter.error is not None and not self._stopped:
+                self._obey(Stop(self._reporter.error), source)
+            last = (source.ended or self._stopped) and not self._waiting
+            busy = pilot.work(self._clock.now(), last)
+            if not busy and self._refresh():
+                if (last and pilot.done) or (self._fault is not None and pilot.throttle.goal == 0):
+                    break
+                if not self._waiting or pilot.throttle.goal == 0:
+                    source.settled()
+        self._reporter.conclude()
 
-    def _refresh(self) -> ArmStatus:
-        status = self._link.status()
-        if passed := self._newly_passed(status):
-            self._points, self._vias = self._points[passed:], self._vias[passed:]
-            self._passed += passed
-            self._replanner.reconsider()
-        self._status = status
-        return status
-
-    def _newly_passed(self, status: ArmStatus) -> int:
-        """The arm reports the waypoints that it passes. For vias, the plan's times have to do."""
-        reported = status.waypoints_reached - self._status.waypoints_reached
-        if not any(self._vias):
-            return reported
-        points = [0, *(point for point, via in enumerate(self._vias, 1) if not via), len(self._vias) + 1]
-        planned = self._course.since(status.time).behind - self._passed
-        return min(max(planned, points[reported]), points[reported + 1] - 1)
-
-    def _replan(self) -> bool:
-        self._course, replan = self._replanner.replan(self._course)
-        if replan is not None:
-            self._summary = tally(self._summary, replan)
-            waypoint, reached = replan.waypoint - self._uncounted, max(replan.reached - self._uncounted, 0)
-            self._listener(dataclasses.replace(replan, waypoint=waypoint, reached=reached))
-        return replan is not None
+    def _refresh(self) -> bool:
+        """Take in the arm's latest report, and say whether it will stand still until it is told more."""
+        status, holding = self._link.status(), self._pilot.throttle.holding
+        self._reporter.observe(status, self._pilot.advance(status), holding.sent)
+        if self._caution is not None and status.following_error is not None:
+            self._caution.observe(status.time, status.following_error, holding.steady_from)
+            self._reporter.note_caution(self._caution.share)
+        caution = 1.0 if self._caution is None else self._caution.share
+        self._pilot.throttle.want(0.0 if self._paused else self._override * caution)
+        return status.at_rest and (self._pilot.done or self._pilot.held)
 
     def _take_in(self, source: Source, patience: float) -> None:
-        """Add the floor for the waypoints that have come, waiting for the first no longer than `patience`."""
+        """Obey the commands and add the floor for the waypoints that have come, waiting only so long."""
         self._refresh()
-        if source.ended or self._full():
-            return self._clock.sleep(patience)
         arrived: list[Target] = []
-        try:
-            while not self._full() and (waypoint := source.take(GATHER if arrived else patience)):
-                for target in (*self._lead_in(waypoint), waypoint):
-                    arrived.append(target)
-                    self._note(target)
-        except (Exception, SystemExit) as error:
-            self._give_up(source, error)
-        # With stops the arm halts anyway; with waypoints to spare, the source is what it waits for.
-        flowing = not any(waypoint.stop for waypoint in arrived)
-        held_back = arrived and flowing and not source.ended and self._full()
-        self._extend(source, arrived, self._pace.speed(self._points, sum(self._vias)) if held_back else 1.0)
-
-    def _lead_in(self, first: Target) -> list[Target]:
-        """A line begins exactly on the first row, so an arm that is only near it must go there."""
-        start, self._start = self._start, None
-        return [start._replace(stop=1.0, dwell=0.0, via=1.0)] if start is not None and first.via else []
-
-    def _note(self, target: Target) -> None:
-        self._points = np.vstack((self._points, target.position))
-        self._vias.append(bool(target.via))
-
-    def _full(self) -> bool:
-        return self._pace.is_full(self._points, sum(self._vias))
-
-    def _extend(self, source: Source, waypoints: list[Target], speed: float) -> None:
-        if speed < self._summary.slowest_pace:
-            self._summary = dataclasses.replace(self._summary, slowest_pace=speed)
-        for waypoint in waypoints:
-            paced = waypoint._replace(speed=speed) if speed < waypoint.speed else waypoint
+        while (taken := self._next(source, patience)) is not None:
             try:
-                self._add(paced)
+                if isinstance(taken, Command | Play):
+                    self._extend(arrived, source)
+                if isinstance(taken, Command):
+                    self._obey(taken, source)
+                else:
+                    self._admit(taken, arrived)
             except InputError as error:
-                return self._give_up(source, error)
+                self._give_up(source, error)
+            patience = GATHER if arrived and self._pilot.has_room and not source.ended else 0.0
+        try:
+            self._extend(arrived, source)
+        except InputError as error:
+            self._give_up(source, error)
+        if self._fault is not None:
+            source.close()
 
-    def _add(self, waypoint: Target) -> None:
-        window = extend(self._course.window, waypoint, self._rules)
-        self._course = self._course._replace(window=window)
+    def _next(self, source: Source, patience: float) -> Command | Item | None:
+        """Every input passes through here."""
+        pilot, waiting = self._pilot, self._waiting
+        if waiting and (pilot.can_play if isinstance(waiting[0], Play) else pilot.has_room):
+            return source.take(0.0, room=False) or waiting.popleft()
+        return source.take(patience, room=pilot.has_room and not waiting and self._fault is None)
+
+    def _admit(self, item: Item, arrived: list[Target]) -> None:
+        pilot = self._pilot
+        if isinstance(item, Failure):
+            return self._note_fault(item.error)
+        if isinstance(item, Play):
+            self._start = None
+            if not (pilot.can_play and pilot.play(item)):
+                self._waiting.appendleft(item)
+            return None
+        previous, number = pilot.itinerary.newest
+        previous, start, self._start = self._start or previous, self._start, None
+        if isinstance(item, Row):
+            move, number = take_move(item.given, previous, self._rules, item.what), item.number
+        else:
+            move, number = [item], number + (not previous.via)
+        if start is not None and move[0].via:  # a line begins exactly on the first row
+            move.insert(0, start._replace(stop=1.0, dwell=0.0, via=1.0))
+        for target in move:
+            arrived.append(target)
+            pilot.itinerary.add(target, number)
+
+    def _extend(self, arrived: list[Target], source: Source) -> None:
+        # With stops the arm halts anyway; with waypoints to spare, the source is what it waits for.
+        flowing = bool(arrived) and not any(target.stop for target in arrived)
+        held_back = flowing and not (source.ended and not self._waiting) and not self._pilot.has_room
+        targets, arrived[:] = arrived.copy(), []
+        self._pilot.extend(targets, held_back)
+
+    def _obey(self, command: Command, source: Source) -> None:
+        match command:
+            case Override(share):
+                self._override = share
+            case Pause(paused):
+                self._paused = paused
+            case Stop(error):
+                self._stopped = True
+                self._waiting.clear()
+                self._pilot.stop()
+                source.close()
+                if error is not None:
+                    self._note_fault(error)
+            case Replace(rows) if not self._stopped:
+                self._start, self._waiting = None, deque(rows[self._pilot.divert(rows) :])
+            case Follow() if not self._stopped:
+                self._start = None
+                self._waiting.clear()
+                self._aim(command, source)
+        self._refresh()
+
+    def _aim(self, follow: Follow, source: Source) -> None:
+        try:
+            target = take_waypoint(follow.given, self._pilot.bearing(), self._rules, follow.what)
+        except InputError as error:  # there is no last good waypoint to rest on
+            return self._obey(Stop(error), source)
+        self._pilot.chase.update(target._replace(via=1.0), follow)
 
     def _give_up(self, source: Source, error: BaseException) -> None:
         source.close()
-        self._fault = error
-        self._listener("A waypoint was bad or could not be read. The arm will rest on the last good one.")
+        self._note_fault(error)
+
+    def _note_fault(self, error: BaseException) -> None:
+        self._waiting.clear()
+        if self._fault is None:
+            self._fault = error
+            self._reporter.fault(error)
+            if not self._stopped:
+                self._reporter.notify(
+                    "A waypoint was bad or could not be read. The arm will rest on the last good one."
+                )

@@ -13,9 +13,9 @@ from armpace.planner.lookahead.improve import is_optimal
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
 from armpace.planner.lookahead.window import STOP, Window
-from armpace.supervisor.courier import Courier
 from armpace.supervisor.course import Course, pieces_in
 from armpace.supervisor.events import Replan
+from armpace.supervisor.throttle import Throttle
 
 # Shares of the motion that the arm still holds, or of the new motion if it is at rest.
 SPARE = 0.15  # may pass before the splice at next to no cost in time, and so may go on actors or polish
@@ -36,11 +36,14 @@ class _Job(NamedTuple):
 
 
 class Replanner:
-    """Turns a course with unsent waypoints into one that the arm holds. Nothing refused is adopted."""
+    """Turns a course with unsent waypoints into one that the arm holds. Nothing refused is adopted.
 
-    def __init__(self, courier: Courier, budget: Budget, rules: Rules, method: Method) -> None:
-        self._courier = courier
-        self._link = courier.link
+    Its times are plan times, which pass no faster than the arm's own. So a deadline that is met in them is met.
+    """
+
+    def __init__(self, throttle: Throttle, budget: Budget, rules: Rules, method: Method) -> None:
+        self._throttle = throttle
+        self._link = throttle.link
         self._budget = budget
         self._rules = rules
         self._method = method
@@ -54,6 +57,10 @@ class Replanner:
         """Give unfinished search another chance: a waypoint has been reached."""
         self._tries = min(self._tries, SEARCHES - 1)
 
+    def restart(self, course: Course, searched: bool) -> None:
+        """A course has taken the place of the last. Unless it is `searched`, it may yet be improved."""
+        self._searched, self._tries = course.newest if searched else course.behind, 0
+
     def close(self, course: Course) -> None:
         """No more waypoints will come, so the last stretch is due its polish."""
         if not self._closed:
@@ -63,13 +70,13 @@ class Replanner:
     def cycle(self, segments: int) -> float:
         """Seconds that a round takes, in this process, for a window of so many segments."""
         thinking = sum(self._budget.forecast(phase, segments) for phase in self._method.each_waypoint)
-        return min(thinking, LONGEST_SEARCH) + self._courier.lead(math.ceil(segments * self._density))
+        return min(thinking, LONGEST_SEARCH) + self._throttle.lead(math.ceil(segments * self._density))
 
     def replan(self, course: Course) -> tuple[Course, Replan | None]:
         """The course after one round, and an account of it. None if there is nothing to do yet."""
         if not course.unsent and (self._searched >= course.newest or self._tries >= SEARCHES):
             return course, None
-        course = course.since(self._link.now())
+        course = course.since(self._throttle.now())
         planned = course.upto(course.sent + self._with_room(course))
         if course.unsent and not planned.unsent:
             return course, None
@@ -84,7 +91,7 @@ class Replanner:
 
     def _with_room(self, course: Course) -> int:
         """How many unsent segments the arm has room for, both as the floor and after search."""
-        room, capacity = self._courier.room(course.end), self._link.capacity
+        room, capacity = self._throttle.room(course.end), self._link.capacity
         for last in range(course.window.segments, course.sent, -1):
             floor = pieces_in(course.window.part(course.sent, last))
             # A queue that is full of floor would leave search no room, and the arm would stop at every point.
@@ -108,18 +115,18 @@ class Replanner:
         """A faster course from a splice point on, if one is found. What was tried is added to `runs`."""
         ahead, deadline, polish = self._schedule(course)
         window, finished = ahead.window, True
-        room, jobs = self._courier.room(ahead.start), list(self._jobs(ahead, polish))
+        room, jobs = self._throttle.room(ahead.start), list(self._jobs(ahead, polish))
         found = 0  # pieces in the last result, whether or not it could be used
         for begin, end, phases in jobs:
             for phase in phases:
                 before = window.part(begin, end)
-                after, tried = self._budget.run(before, self._rules, phase, deadline - self._link.now())
+                after, tried = self._budget.run(before, self._rules, phase, deadline - self._throttle.now())
                 runs += tried
                 finished &= not tried or tried[-1].outcome == "complete"
                 if after is not before:
                     whole = Window.join((window.part(0, begin), after, window.part(end)))
                     found, optional = pieces_in(whole), phase in self._method.polish and ahead.sent > 0
-                    if found <= room and (not optional or self._courier.in_time(ahead.start, found)):
+                    if found <= room and (not optional or self._throttle.in_time(ahead.start, found)):
                         window = whole
         if found:
             self._surplus.observe(found - self._foreseen(ahead, polish))
@@ -131,19 +138,19 @@ class Replanner:
 
     def _schedule(self, course: Course) -> tuple[Course, float, bool]:
         """The course from the splice point on, the time at which search must end, and whether to polish."""
-        now, jobs = self._link.now(), list(self._jobs(course))
+        now, jobs = self._throttle.now(), list(self._jobs(course))
         if not jobs:
             return course.since(course.end), now, False
-        moving = course.end - now > self._courier.lead(1)
+        moving = course.end - now > self._throttle.lead(1)
         horizon = course.end - now if moving else course.window.duration
-        plain, fine = (self._courier.lead(self._foreseen(course, polish)) for polish in (False, True))
+        plain, fine = (self._throttle.lead(self._foreseen(course, polish)) for polish in (False, True))
         polish = fine - plain <= SPARE * horizon
         thinking = self._thinking_time(list(self._jobs(course, polish)), horizon)
         # The later the splice, the less there is to send. An odd number of steps errs on the late side.
         ahead, unchanged = course, course.departure(jobs[0].begin) - JUST_BEFORE
         for _ in range(3):
-            lead = self._courier.lead(max(self._foreseen(ahead, polish) + int(self._surplus.value), 1))
-            ahead = course.since(max(self._link.now() + thinking + lead, unchanged))
+            lead = self._throttle.lead(max(self._foreseen(ahead, polish) + int(self._surplus.value), 1))
+            ahead = course.since(max(self._throttle.now() + thinking + lead, unchanged))
         deadline = ahead.start - lead
         if not moving:  # the start will be chosen after the search, so time that is not used is not lost
             deadline = max(deadline, now + SPARE * horizon)
@@ -168,9 +175,11 @@ class Replanner:
     def _splice(self, course: Course, better: Course, runs: list[PhaseRun]) -> tuple[Course, Replan]:
         pieces, slack = pieces_in(better.window), None
         if not better.sent:  # from rest, any start will do
-            better = better._replace(start=max(course.end, self._link.now() + self._courier.lead(pieces)))
-        if self._courier.in_time(better.start, pieces):
-            slack = self._courier.send(better)
+            better = better._replace(
+                start=max(course.end, self._throttle.now() + self._throttle.lead(pieces))
+            )
+        if self._throttle.in_time(better.start, pieces):
+            slack = self._throttle.send(better)
         if slack is None:
             self._searched = min(self._searched, better.behind)
             self._tries += 1
@@ -182,15 +191,15 @@ class Replanner:
 
     def _append(self, course: Course, planned: Course, runs: list[PhaseRun]) -> tuple[Course, Replan]:
         """Send the floor, which begins where the arm's motion ends: as much as will be there by then."""
-        now, end, last = self._link.now(), course.end, planned.window.segments
+        now, end, last = self._throttle.now(), course.end, planned.window.segments
         while True:
-            arrival = now + self._courier.lead(pieces_in(course.window.part(course.sent, last)))
+            arrival = now + self._throttle.lead(pieces_in(course.window.part(course.sent, last)))
             if arrival <= end or last == course.sent + 1:
                 break
             last -= 1
         rest = course.since(max(arrival, end))
         tail = rest.upto(last - course.sent)
-        slack = self._courier.send(tail)
+        slack = self._throttle.send(tail)
         if slack is not None:
             self._tries = 0
             # If the two join, what the arm held before stays in view, for search to smooth the join away.

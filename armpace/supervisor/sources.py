@@ -1,154 +1,186 @@
-"""Where waypoints come from. A source may block at any time, and the supervisor must not."""
+"""Filling an inbox from whatever `run` is given. Reading may block at any time, so it has a thread of its own."""
 
 import io
 import os
-import queue
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from itertools import chain
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Protocol, TextIO, TypeAlias, cast
+from typing import Any, TextIO, TypeAlias, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats
-from armpace.io.waypoints import load_waypoints, stream_waypoints
-from armpace.kinematics.robot import Robot
-from armpace.limits import Limits
-from armpace.planner.lookahead.intake import Intake, WaypointLike
+from armpace.errors import InputError
+from armpace.io.trajectories import load_saved
+from armpace.io.waypoints import LONGEST_LINE, load_waypoints, name_of, stream_waypoints
+from armpace.planner.lookahead.intake import WaypointLike, require_rows
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Target
+from armpace.supervisor.commands import Failure, Pause, Play, Stop
+from armpace.supervisor.desk import Desk, copied
+from armpace.supervisor.inbox import BACKLOG
+from armpace.supervisor.lines import Line, located, numbers_in, read_lines, required, waypoint_in
+from armpace.supervisor.playing import take_trajectory
+from armpace.trajectory import Trajectory
 
-Waypoints: TypeAlias = str | os.PathLike[str] | TextIO | Iterable[WaypointLike]
+Text: TypeAlias = str | os.PathLike[str] | TextIO
+Waypoints: TypeAlias = Text | Trajectory | Iterable[WaypointLike]
 
-
-class Source(Protocol):
-    """Valid waypoints, one for each asking. Not being asked is its back-pressure."""
-
-    @property
-    def ended(self) -> bool:
-        """Whether it is known that no more will come."""
-
-    def take(self, patience: float | None) -> Target | None:
-        """The next waypoint, if it is there within so many seconds. Raises whatever reading it raised."""
-
-    def close(self) -> None:
-        """Stop reading."""
+WATCH = 0.1  # s between looks at whether a wait for room can ever end
+CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel takes
 
 
-def open_source(
-    waypoints: Waypoints, rules: Rules, near: ArrayLike | None = None, placeable: bool = False
-) -> "Checked | Stream":
-    """A source for anything that `run` accepts. A file or a list is checked whole, before the arm moves.
-
-    `placeable` says that there is an arm whose position can stand in for `near`.
-    """
-    rows, whole = _rows(waypoints, rules.robot or rules.limits)
-    return (Checked if whole else Stream)(Intake(rows, rules, near), placeable)
-
-
-def _rows(waypoints: Waypoints, arm: Robot | Limits) -> tuple[Iterable[WaypointLike], bool]:
-    """The rows, and whether they are all there already."""
+def whole(waypoints: Waypoints, rules: Rules) -> Play | Sequence[WaypointLike] | None:
+    """A checked trajectory, or the rows if they are all there already. None for what has to be streamed."""
+    if isinstance(waypoints, Trajectory):
+        return take_trajectory(waypoints, rules)
     if isinstance(waypoints, str | os.PathLike):
         path = Path(waypoints)
         if path.is_fifo() or path.is_char_device():
-            return stream_waypoints(path, arm), False
-        return load_waypoints(path, arm), True
-    if isinstance(waypoints, io.TextIOBase):
-        return stream_waypoints(cast(TextIO, waypoints), arm), False
-    return waypoints, isinstance(waypoints, Sequence | np.ndarray)
-
-
-class Listed:
-    """Waypoints that are all there already."""
-
-    def __init__(self, waypoints: Iterable[Target]) -> None:
-        self._waiting = deque(waypoints)
-
-    @property
-    def ended(self) -> bool:
-        return not self._waiting
-
-    def take(self, patience: float | None) -> Target | None:
-        return self._waiting.popleft() if self._waiting else None
-
-    def close(self) -> None:
-        self._waiting.clear()
-
-
-class Checked(Listed):
-    """A list that is checked whole: at once, unless its start needs the arm's position."""
-
-    def __init__(self, intake: Intake, placeable: bool) -> None:
-        self._intake, self._unplaced = intake, placeable and intake.needs_near()
-        super().__init__(() if self._unplaced else chain.from_iterable(intake))
-
-    def needs_position(self) -> bool:
-        """Whether the start is a pose, and so `place` must come before `take`."""
-        return self._unplaced
-
-    def place(self, position: Floats, attend: Callable[[], object]) -> None:
-        """Say where the arm stands. `attend` is called often, for as long as that keeps this busy."""
-        self._intake.near, self._unplaced = position, False
-        for move in self._intake:
-            self._waiting += move
-            attend()
-
-
-class Stream:
-    """An iterator, advanced in a thread of its own and only on request, so that each waypoint is fresh."""
-
-    def __init__(self, intake: Intake, placeable: bool) -> None:
-        self.ended = False
-        self._intake, self._placeable = intake, placeable
-        self._asked = False
-        self._move: deque[Target] = deque()  # what is left of the last
-        self._requests: queue.SimpleQueue[Callable[[], object] | None] = queue.SimpleQueue()
-        self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        # A daemon, since nothing can interrupt an iterator that blocks for ever.
-        threading.Thread(target=self._serve, name="armpace source", daemon=True).start()
-
-    def needs_position(self) -> bool:
-        """As for `Checked`. This waits for the first row."""
-        return self._placeable and bool(self._ask(self._intake.needs_near, None))
-
-    def place(self, position: Floats, attend: Callable[[], object]) -> None:
-        """As for `Checked`."""
-        self._intake.near = position
-
-    def take(self, patience: float | None) -> Target | None:
-        if not (self._move or self.ended):
-            move = self._ask(partial(next, self._intake, ()), patience)
-            self._move += move or ()
-            self.ended = move == ()
-        return self._move.popleft() if self._move else None
-
-    def close(self) -> None:
-        self.ended = True
-        self._move.clear()
-        self._requests.put(None)
-
-    def _ask(self, request: Callable[[], object], patience: float | None) -> Any:
-        """What the thread makes of a request. None if it is not done yet: ask again for the same answer."""
-        if not self._asked:
-            self._asked = True
-            self._requests.put(request)
-        try:
-            answer = self._answers.get(timeout=patience)
-        except queue.Empty:
             return None
-        self._asked = False
-        if isinstance(answer, BaseException):
-            self.ended = True
-            raise answer
-        return answer
+        return (
+            _load_trajectory(path, rules)
+            if path.suffix.lower() == ".json"
+            else load_waypoints(path, rules.robot or rules.limits)
+        )
+    require_rows(waypoints)
+    return cast(Sequence[WaypointLike], waypoints) if isinstance(waypoints, Sequence | np.ndarray) else None
 
-    def _serve(self) -> None:
-        while request := self._requests.get():
-            try:
-                self._answers.put(request())
-            except BaseException as error:  # raised again by `_ask`, in the thread that can act on it
-                self._answers.put(error)
+
+class Feeders:
+    """The threads that read for one run. They are daemons, since nothing can interrupt a read that blocks."""
+
+    def __init__(self, desk: Desk, rules: Rules) -> None:
+        self._desk, self._inbox, self._rules = desk, desk.inbox, rules
+        self._channels: set[str] = set()  # from which a resume could still come
+
+    def stream(self, waypoints: Waypoints) -> None:
+        """Read an iterator, a table or lines of JSON."""
+        self._spawn("source", lambda: self._stream(waypoints))
+
+    def listen(self, commands: Text) -> None:
+        """Read lines of JSON that only control the speed. Call this before `stream`."""
+        if isinstance(commands, str | os.PathLike) and not Path(commands).exists():
+            raise InputError(f"cannot read {commands}: there is no such file")
+        self._channels.add("commands")
+        self._spawn("commands", lambda: self._listen(commands))
+
+    def _spawn(self, name: str, job: Callable[[], None]) -> None:
+        threading.Thread(target=job, name=f"armpace {name}", daemon=True).start()
+
+    def _stream(self, waypoints: Waypoints) -> None:
+        try:
+            with ExitStack() as stack:
+                if not self._inbox.wait_until_hungry():
+                    return
+                if not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
+                    return self._pump(cast(Iterable[WaypointLike], waypoints))
+                stream = _Peeked(_opened(cast(Text, waypoints), stack))
+                if stream.is_json:
+                    self._channels.add("source")
+                    return self._obey_all(stream, "source")
+                self._pump(stream_waypoints(cast(TextIO, stream), self._rules.robot or self._rules.limits))
+        except BaseException as error:  # raised again by the supervisor, once the arm rests
+            self._inbox.load([Failure(error)])
+        finally:
+            self._inbox.finish()
+
+    def _pump(self, rows: Iterable[WaypointLike]) -> None:
+        """Ask for each row only when there is room for it, so that it is fresh."""
+        for number, row in enumerate(rows, 1):
+            what = f"row {number} of the waypoints"
+            self._inbox.append(copied(row, what), what)
+            if not self._inbox.wait_until_hungry():
+                return
+
+    def _listen(self, commands: Text) -> None:
+        try:
+            with ExitStack() as stack:
+                self._obey_all(_opened(commands, stack), "commands")
+        except InputError as error:
+            self._inbox.post(Stop(error))
+
+    def _obey_all(self, stream: Any, channel: str) -> None:
+        """A line that makes no sense may have been meant as a stop, and so it is taken for one."""
+        try:
+            for line in read_lines(stream):
+                self._obey(line, channel)
+        except Exception as error:
+            self._inbox.post(Stop(error))
+        self._channels.discard(channel)
+        if self._inbox.held and not self._channels:  # nobody is left to resume
+            self._inbox.post(Stop())
+
+    def _obey(self, line: Line, channel: str) -> None:
+        command, values, where = line
+        if channel == "commands" and command not in CONTROLS:
+            raise InputError(f"{where}: this channel takes only {', '.join(CONTROLS)}; got {command}")
+        if command in ("replace", "follow") and not self._inbox.started:
+            raise InputError(
+                f"{where}: the first waypoint is the start, and must be appended before {command}"
+            )
+        if command in ("pause", "resume", "stop"):
+            self._inbox.post(Stop() if command == "stop" else Pause(command == "pause"))
+        elif command == "override":
+            located(where, lambda: self._desk.override(required(values, "speed")))
+        elif command == "follow":
+            velocity = values.pop("velocity", None)
+            velocity = None if velocity is None else located(where, lambda: numbers_in(velocity, "velocity"))
+            self._desk.follow(located(where, lambda: waypoint_in(values)).position, velocity, where)
+        elif command == "replace":
+            self._desk.replace(located(where, lambda: _waypoints_in(values)), where)
+        else:
+            self._append(located(where, lambda: waypoint_in(values)), where)
+
+    def _append(self, waypoint: WaypointLike, where: str) -> None:
+        inbox = self._inbox
+        while self._desk.append(waypoint, where, WATCH) is None and inbox.open:
+            if inbox.held and self._channels == {"source"} and inbox.wait_until_settled(0.0) and inbox.full:
+                raise InputError(
+                    f"{where}: the arm is paused and {BACKLOG} waypoints are waiting, so a resume behind this line "
+                    "could never be read; send fewer ahead, or pause and resume through --commands"
+                )
+
+
+class _Peeked:
+    """A text stream whose first line that is not blank has been looked at."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self.name, self._stream, self._blanks = name_of(stream), stream, 0
+        try:
+            while (line := stream.readline(LONGEST_LINE + 1)).isspace() and line.endswith("\n"):
+                self._blanks += 1
+        except (OSError, UnicodeDecodeError) as error:
+            raise InputError(f"cannot read {self.name}: {error}") from error
+        self._first: str | None = line
+        self.is_json = line.removeprefix("\ufeff").lstrip().startswith("{")
+
+    def readline(self, size: int) -> str:
+        if self._blanks:
+            self._blanks -= 1
+            return "\n"
+        first, self._first = self._first, None
+        return self._stream.readline(size) if first is None else first
+
+
+def _opened(text: Text, stack: ExitStack) -> TextIO:
+    if not isinstance(text, str | os.PathLike):
+        return text
+    try:
+        return stack.enter_context(Path(text).open(encoding="utf-8", errors="surrogateescape"))
+    except OSError as error:
+        raise InputError(f"cannot read {text}: {error.strerror or error}") from error
+
+
+def _waypoints_in(values: dict[str, Any]) -> list[WaypointLike]:
+    if not isinstance(rows := required(values, "waypoints"), list):
+        raise InputError('"waypoints" must be a list of objects')
+    return [waypoint_in(row) for row in rows]
+
+
+def _load_trajectory(path: Path, rules: Rules) -> Play:
+    trajectory, names, payloads = load_saved(path)
+    unnamed = tuple(f"j{joint + 1}" for joint in range(len(names)))
+    if names not in (rules.limits.names, unnamed):
+        raise InputError(f"{path} is for the joints {', '.join(names)}, not {', '.join(rules.limits.names)}")
+    play: Play = located(str(path), lambda: take_trajectory(trajectory, rules, payloads))
+    return play

@@ -18,10 +18,10 @@ from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.loop import Settings, Supervisor
-from armpace.supervisor.sources import open_source
 from armpace.supervisor.warmup import measure_phases
 from tests.faults.cable import DRIFT, WORST_DAMAGE, Faults, FaultyCable, Killed
 from tests.faults.judge import assert_cause_named, assert_planned, noting_offers
+from tests.supervisor.rig import Timetable
 
 
 def schedule(seed):
@@ -63,7 +63,7 @@ def run_schedule(seed, new_device=Device):
         with patch.object(SegmentLink, "replace", noting_offers(offers.append)):
             link = arm.connect(rules.limits)
             supervisor = Supervisor(link, waypoints[0], settings, budget, clock, events.append)
-            supervisor.follow(open_source(waypoints[1:], rules))
+            supervisor.follow(Timetable(waypoints[1:], np.zeros(4), clock))
     except LinkError as raised:
         error = raised
     except Killed:

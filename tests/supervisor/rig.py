@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import deque
 from contextlib import contextmanager
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -15,47 +16,60 @@ from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.io.sim.virtual import VirtualArm
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.intake import take_move, take_waypoint
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
-from armpace.supervisor.events import Replan, Summary
+from armpace.supervisor.commands import Command, Failure, Follow, Override, Pause, Play, Replace, Row, Stop
+from armpace.supervisor.events import Event, Replan, Summary
+from armpace.supervisor.inbox import Inbox
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
 
 
 class Timetable:
-    """A source whose waypoints arrive at set times. An exception among them is raised in its turn."""
+    """A source whose waypoints, trajectories, exceptions and commands come at set times of a virtual clock."""
 
-    def __init__(self, rows, times, clock, rules, start):
-        self.rules, self.last = rules, take_waypoint(start, None, rules, "start")
-        self.waiting, self.clock, self.taken = deque(zip(times, rows, strict=True)), clock, []
-        self.move = deque()
+    def __init__(self, given, times, clock):
+        self.inbox, self.clock, self.taken = Inbox(), clock, []
+        self.inbox.skip_start()
+        self.waiting, self.settled = deque(zip(times, given, strict=True)), self.inbox.settled
+        self.numbers = count(1)
 
     @property
     def ended(self):
-        return not (self.waiting or self.move)
+        return self.inbox.ended
 
-    def take(self, patience):
-        if self.move:
-            return self.move.popleft()
-        if not self.waiting:
-            return None
-        due, row = self.waiting[0]
-        if due > self.clock.now() + patience:
-            return self.clock.sleep(patience)
-        self.clock.sleep(due - self.clock.now())
-        self.waiting.popleft()
-        if isinstance(row, Exception):
-            raise row
-        self.taken.append(self.clock.now())
-        self.move += take_move(row, self.last, self.rules, "waypoint")
-        self.last = self.move[-1]
-        return self.move.popleft()
+    def take(self, patience, room):
+        until = self.clock.now() + patience
+        while True:
+            while self.waiting and self.waiting[0][0] <= self.clock.now():
+                self.deliver(*self.waiting.popleft())
+            if all(isinstance(given, Override | Pause | Stop) for _, given in self.waiting):
+                self.inbox.finish()
+            taken = self.inbox.take(0.0, room)
+            if isinstance(taken, Row):
+                self.taken.append(self.clock.now())
+            due = self.waiting[0][0] if self.waiting else math.inf
+            if taken is not None or due > until:
+                self.clock.sleep(until - self.clock.now() if taken is None else 0.0)
+                return taken
+            self.clock.sleep(max(due - self.clock.now(), 1e-9))
+
+    def deliver(self, time, given):
+        if isinstance(given, Replace):
+            self.inbox.post(Replace(tuple(self.row(row) for row in given.rows)))
+        elif isinstance(given, Command):
+            self.inbox.post(dataclasses.replace(given, time=time) if isinstance(given, Follow) else given)
+        else:
+            plain = given if isinstance(given, Play) else None
+            self.inbox.load([Failure(given) if isinstance(given, Exception) else plain or self.row(given)])
+
+    def row(self, given):
+        return Row(given, "waypoint", next(self.numbers))
 
     def close(self):
         self.waiting.clear()
-        self.move.clear()
+        self.inbox.close()
 
 
 def costing(method, clock, cost):
@@ -93,10 +107,11 @@ class Rig:
         search="newton",
         cost=lambda: 1e-4,
         team=None,
+        max_tool_speed=None,
         **arm,
     ):
         self.clock, self.events = VirtualClock(), []
-        self.rules = rules = Rules.of(limits, max_deviation)
+        self.rules = rules = Rules.of(limits, max_deviation, max_tool_speed)
         self.limits, self.start = rules.limits, start
         method = costing(method_named(search), self.clock, cost)
         self.team = team and team(self.clock)
@@ -113,8 +128,9 @@ class Rig:
         self.events.append(event)
 
     def follow(self, rows, times=None, expect=()):
-        times = self.clock.now() + np.array(np.zeros(len(rows)) if times is None else times)
-        source, error = Timetable(rows, times, self.clock, self.rules, self.start), None
+        self.began = self.clock.now()
+        times = self.began + np.array(np.zeros(len(rows)) if times is None else times)
+        source, error = Timetable(rows, times, self.clock), None
         try:
             self.supervisor.follow(source)
         except expect as raised:
@@ -124,6 +140,18 @@ class Rig:
         assert record.underruns == 0
         replans = [event for event in self.events if isinstance(event, Replan)]
         return Result(record, self.supervisor.summary, replans, source.taken, error)
+
+    def obey(self, schedule, expect=()):
+        """`follow` for pairs of a time and what comes then, in any order."""
+        times, given = zip(*sorted(schedule, key=lambda pair: pair[0]), strict=True)
+        return self.follow(given, times, expect)
+
+    def at(self, record, times):
+        """What the arm did, at times that count as those of the waypoints do."""
+        return record.trajectory.sample(np.asarray(times) + self.began - record.start_time)
+
+    def reported(self, kind):
+        return [event for event in self.events if isinstance(event, Event) and event.kind == kind]
 
 
 def speeds_at_waypoints(record):

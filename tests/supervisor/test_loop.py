@@ -140,13 +140,6 @@ def test_a_bad_waypoint_is_raised_once_the_arm_rests_on_the_last_good_one():
     assert result.summary.waypoints_reached == result.record.waypoints_reached == 2
 
 
-def test_a_halt_sends_nothing_more_and_waits_for_rest():
-    rig = Rig(ONE, [0.0], lookahead=2)
-    rig.hear = lambda event: rig.supervisor.halt()
-    record, summary, *_ = rig.follow([[1.0], [2.0], [3.0], [4.0]])
-    assert summary.waypoints_reached == record.waypoints_reached == 2
-
-
 def random_case(rng):
     joints, count = rng.integers(1, 5), rng.integers(1, 14)
     velocity = 10 ** rng.uniform(0, 0.7, joints)

@@ -40,7 +40,7 @@ def test_servos_pass_through_waypoints_that_arrive_while_they_move(kind):
     measure_phases(budget, settings.rules, settings.method)
     supervisor = Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
     times = rig.clock.now() + np.cumsum(rng.uniform(0, 1.0, 6))
-    supervisor.follow(Timetable(rows, times, rig.clock, settings.rules, link.status().position))
+    supervisor.follow(Timetable(rows, times, rig.clock))
     assert (supervisor.summary.waypoints_reached, supervisor.summary.underruns) == (6, 0)
     goals = (rig.goals() - 2048) * math.tau / 4096
     nearest = np.abs(goals[:, None] - rows).max(axis=2).min(axis=0)

@@ -44,7 +44,7 @@ def take_waypoint(
         return _take_pose(given, previous, rules, what, near if previous is None else previous.position)
     if not _acceptable(point, rules.limits.table):
         rules.limits.require_in_range(as_joint_values(point, rules.limits.joints, what), what)
-    load = _own_load(rules) if previous is None else previous.next_load
+    load = own_load(rules) if previous is None else previous.next_load
     target = Target(point, load, load, 0.0, 1.0, 0.0, 0.0, rules.deviation, rules.tool_speed)
     if isinstance(given, Waypoint):
         target = _with_requests(target, given, rules, what)
@@ -82,11 +82,7 @@ class Intake:
     def __init__(
         self, waypoints: Iterable[WaypointLike] | Floats, rules: Rules, near: ArrayLike | None = None
     ) -> None:
-        single = isinstance(waypoints, str | bytes) or getattr(waypoints, "ndim", 1) == 0
-        if single or not isinstance(waypoints, Iterable):
-            raise InputError(
-                f"waypoints must be rows of joint positions or poses; got {reprlib.repr(waypoints)}"
-            )
+        require_rows(waypoints)
         self.near = take_near(near, rules)
         self._rules, self._rows = rules, _numbered(waypoints)
         self._last: Target | None = None
@@ -118,6 +114,13 @@ def take_waypoints(
 ) -> Iterator[Target]:
     """The targets of all of an `Intake`'s moves."""
     return chain.from_iterable(Intake(waypoints, rules, near))
+
+
+def require_rows(waypoints: object) -> None:
+    """Refuse what cannot be a series of waypoints."""
+    single = isinstance(waypoints, str | bytes) or getattr(waypoints, "ndim", 1) == 0
+    if single or not isinstance(waypoints, Iterable):
+        raise InputError(f"waypoints must be rows of joint positions or poses; got {reprlib.repr(waypoints)}")
 
 
 def take_near(near: ArrayLike | None, rules: Rules) -> Floats | None:
@@ -156,7 +159,8 @@ def _take_solved(
     return take_waypoint(replace(given, position=point, tolerance=tolerance), previous, rules, what)
 
 
-def _own_load(rules: Rules) -> Floats:
+def own_load(rules: Rules) -> Floats:
+    """What the arm carries until a waypoint says otherwise."""
     return NO_LOAD if rules.robot is None else rules.robot.model[-2, BOTH_BODIES].copy()
 
 

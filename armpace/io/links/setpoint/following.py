@@ -31,6 +31,9 @@ class Following:
         # A reading answers the setpoint before last at best, hence the two more.
         self._setpoints = np.tile(start, (math.ceil(LAG / period) + 2, 1))
         self._sent = 0
+        self._lags: list[tuple[float, ...]] = [
+            (0.0,) * STRIKES for _ in start
+        ]  # rad from the setpoint, at each joint's last readings
         self._strikes = [0] * len(start)
         self._agreed = [0] * len(start)  # setpoints sent when each joint was last measured to follow
         self._steady_after = -1  # setpoints sent by which the last motion has left the record
@@ -47,6 +50,11 @@ class Following:
         """Whether every joint has been measured to be there since."""
         return min(self._agreed) > self._steady_after
 
+    @property
+    def lag(self) -> float:
+        """How far the furthest joint is from its present setpoint, rad. Speed does count here, and a leap not."""
+        return max(map(min, self._lags))
+
     def expect_motion(self) -> None:
         """Note that the motion is not over."""
         self._steady_after = self._sent + len(self._setpoints)
@@ -60,6 +68,7 @@ class Following:
         for joint, (error, position) in enumerate(zip(errors.tolist(), measured.tolist(), strict=True)):
             if not math.isnan(position):
                 self._readings[joint].append((time, position))
+                self._lags[joint] = (*self._lags[joint][1:], abs(setpoint.item(joint) - position))
                 self._strikes[joint] = self._strikes[joint] + 1 if error > self.tolerance else 0
                 if not self._strikes[joint]:
                     self._agreed[joint] = self._sent

@@ -67,6 +67,7 @@ class Player:
                 motion_time=timeline.motion_time(time),
                 deadline_misses=self._deadline_misses,
                 underruns=self._underruns,
+                following_error=self._following.lag,
             )
 
     def replace(

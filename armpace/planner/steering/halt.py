@@ -1,0 +1,67 @@
+"""Coming to rest as soon as the limits allow, torque included, wherever that leads."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.limits import ACCELERATION, Limits
+from armpace.planner.lookahead.floor.braking import brake
+from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.window import SPEED, TOOL_SPEED, Target, Window
+from armpace.planner.steering.gate import is_sound
+
+LONGER = (
+    1.1  # times, from one try to the next; so a stop under torque limits is within a tenth of its kind's best
+)
+TRIES = 40
+GENTLEST = 0.02  # share of an acceleration limit; a joint that is nearly still has to be able to stop too
+
+
+def halt(state: Floats, notes: Floats, rules: Rules) -> tuple[Floats, Floats] | None:
+    """Durations and states that bring a state of shape (3, joints) to rest, or None if none were found.
+
+    `notes` says what the arm carries. Caps on speed are lifted, since a joint that is gaining speed has to
+    ease off before it can brake.
+    """
+    state, notes = np.array(state, order="C"), notes.copy()
+    notes[SPEED], notes[TOOL_SPEED] = 1.0, np.inf
+    for table in _gentler(state, rules.limits):
+        durations, states = brake(state, table)
+        states[-1, 1:] = 0.0
+        if is_sound(durations, states, notes, rules):
+            return durations, states
+        if rules.robot is None or not rules.robot.torque_limited:
+            break
+    return None
+
+
+def diverted(state: Floats, notes: Floats, targets: list[Target], rules: Rules) -> Window | None:
+    """The floor from any state through other targets. Its first segment brakes, and then moves."""
+    if (braking := halt(state, notes, rules)) is None:
+        return None
+    durations, states = braking
+    window = Window.at_rest(states[-1, 0])
+    for target in targets:
+        window = extend(window, target, rules)
+    return Window(
+        np.concatenate((state[:1], window.points[1:])),
+        window.notes,
+        np.concatenate(([0], window.first[1:] + len(durations))),
+        np.concatenate((durations, window.durations)),
+        np.concatenate((states[:-1], window.states)),
+    )
+
+
+def _gentler(state: Floats, limits: Limits) -> Iterator[Floats]:
+    """The limits, and then ones with which all joints take equally long to stop, and longer each time."""
+    yield limits.table
+    speeds = np.abs(state[1] + state[2] * np.abs(state[2]) / (2 * limits.jerk))
+    seconds = max((speeds / limits.acceleration).max(), 1e-6)
+    for attempt in range(TRIES):
+        table = limits.table.copy()
+        even = speeds / (seconds * LONGER**attempt)
+        table[ACCELERATION] = np.maximum(even, GENTLEST * limits.acceleration)
+        table.flags.writeable = False  # as a `Limits.table` is: another type would be compiled afresh
+        yield table

@@ -1,0 +1,32 @@
+"""Dahl's idea for an arm that takes positions: when it falls behind, slow the clock and keep the path."""
+
+import math
+
+SETTLING = (
+    0.15  # s after a change of speed before the error says anything of it: a servo's lag, and a reading's
+)
+AIM = 0.8  # share of the threshold to slow down for; a servo's lag is about in proportion to its speed
+CALM = 0.6  # share of it below which there is room to speed up
+RECOVERY = 1.25  # times faster in one step, which would bring a calm error to about the aim
+STEEPEST = 0.5  # times slower in one step
+SLOWEST = 0.1  # an error that is left at this speed is sag or a block, which no slowing mends
+
+
+class Caution:
+    """A share of the speed, which falls while the following error is over a threshold, and then recovers."""
+
+    def __init__(self, threshold: float) -> None:
+        self.share = 1.0
+        self._threshold = threshold
+        self._calm_since = -math.inf
+
+    def observe(self, time: float, error: float, steady_from: float) -> None:
+        """Take in a following error, rad. The last change of speed ends at `steady_from`."""
+        if error >= CALM * self._threshold or time < steady_from:
+            self._calm_since = time
+        if time < steady_from + SETTLING:
+            return
+        if error > self._threshold:
+            self.share = max(self.share * max(AIM * self._threshold / error, STEEPEST), SLOWEST)
+        elif time - self._calm_since > SETTLING:
+            self.share, self._calm_since = min(self.share * RECOVERY, 1.0), time

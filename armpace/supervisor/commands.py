@@ -1,0 +1,90 @@
+"""Everything that can be asked of a supervisor. These are plain values, so they can be logged and replayed."""
+
+import reprlib
+from dataclasses import dataclass
+from numbers import Real
+from typing import TypeAlias
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.planner.lookahead.intake import WaypointLike
+from armpace.planner.lookahead.window import Target
+from armpace.trajectory import Trajectory
+
+FINEST_OVERRIDE = (
+    0.001  # anything slower is taken for a pause; a second of the plan would last a quarter hour
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """A waypoint as it was given. A pose or a line is solved in its turn, from wherever the arm is sent before."""
+
+    given: WaypointLike
+    what: str  # names it in errors
+    number: int  # names it in events
+
+
+@dataclass(frozen=True, slots=True)
+class Play:
+    """A finished trajectory that has been checked against the robot."""
+
+    trajectory: Trajectory
+    notes: Floats  # a row of a window's notes for each piece, and one for the rest after them
+    number: int = 0  # that of its start; its waypoints have the following ones
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """Reading the next waypoint raised this."""
+
+    error: BaseException
+
+
+@dataclass(frozen=True, slots=True)
+class Replace:
+    """Forget the waypoints that have not been reached, and go through these."""
+
+    rows: tuple[Row, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Follow:
+    """Forget the waypoints that have not been reached, and pursue a target."""
+
+    given: WaypointLike
+    what: str
+    velocity: Floats | None
+    time: float  # s on the host's clock, when it arrived
+
+
+@dataclass(frozen=True, slots=True)
+class Override:
+    """Play the plan at this share of its speed."""
+
+    share: float
+
+
+@dataclass(frozen=True, slots=True)
+class Pause:
+    """Come to rest on the curve, or go on."""
+
+    paused: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    """Come to rest as soon as possible, and end the run."""
+
+    error: BaseException | None = None  # the reason, if it is a fault
+
+
+Item: TypeAlias = Row | Target | Play | Failure  # these wait their turn; a target is a row already solved
+Command: TypeAlias = Replace | Follow | Override | Pause | Stop  # these never wait behind an item
+
+
+def take_override(share: object) -> Override:
+    """A user's speed override."""
+    if isinstance(share, bool) or not (isinstance(share, Real) and 0 <= float(share) <= 1):
+        raise InputError(f"the override is a share of the planned speed, 0 to 1; got {reprlib.repr(share)}")
+    return Override(float(share) if float(share) >= FINEST_OVERRIDE else 0.0)

@@ -1,0 +1,69 @@
+"""Where a user's requests are checked on their way to the inbox, in the thread that makes them."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from armpace.arrays import as_floats, as_joint_values
+from armpace.errors import InputError
+from armpace.io.clock import Clock
+from armpace.kinematics.pose import Pose
+from armpace.planner.lookahead.cartesian import pose_in
+from armpace.planner.lookahead.intake import WaypointLike, require_rows
+from armpace.planner.lookahead.rules import Rules
+from armpace.supervisor.commands import Follow, take_override
+from armpace.supervisor.inbox import Inbox
+from armpace.waypoint import Waypoint
+
+
+class Desk:
+    """Checks all that does not depend on where the arm will be. What is refused here changes nothing."""
+
+    def __init__(self, inbox: Inbox, rules: Rules, clock: Clock) -> None:
+        self.inbox = inbox
+        self._rules, self._clock = rules, clock
+
+    def append(self, waypoint: WaypointLike, what: str, timeout: float | None = None) -> int | None:
+        return self.inbox.append(self._checked(waypoint, what), what, timeout)
+
+    def replace(self, waypoints: Iterable[WaypointLike], what: str) -> range:
+        require_rows(waypoints)
+        named = [(given, f"{what}, waypoint {row}") for row, given in enumerate(waypoints, 1)]
+        return self.inbox.replace([(self._checked(*row), row[1]) for row in named])
+
+    def follow(self, target: ArrayLike | Pose, velocity: ArrayLike | None, what: str) -> None:
+        arrived, joints = self._clock.now(), self._rules.limits.joints
+        if self._rules.deviation < math.inf:
+            raise InputError(
+                f"{what}: there are no lines between waypoints to follow, so max_deviation cannot be kept"
+            )
+        if isinstance(target, Waypoint):
+            raise InputError(f"{what} must be joint positions or a pose; a Waypoint's requests cannot apply")
+        speeds = None if velocity is None else as_joint_values(velocity, joints, f"{what}: the velocity")
+        self.inbox.post(Follow(self._checked(target, what), what, speeds, arrived))
+
+    def override(self, share: object) -> None:
+        self.inbox.post(take_override(share))
+
+    def _checked(self, given: WaypointLike, what: str) -> WaypointLike:
+        given, limits = copied(given, what), self._rules.limits
+        if pose_in(given, what) is not None:
+            self._rules.require_robot(f"{what}: a pose")
+        else:
+            place = given.position if isinstance(given, Waypoint) else given
+            limits.require_in_range(as_joint_values(as_floats(place, what), limits.joints, what), what)
+        return given
+
+
+def copied(given: WaypointLike, what: str) -> WaypointLike:
+    """A waypoint that shares no buffer with its giver."""
+    place = given.position if isinstance(given, Waypoint) else given
+    if isinstance(place, Pose):
+        return given
+    return (
+        replace(given, position=as_floats(place, what))
+        if isinstance(given, Waypoint)
+        else as_floats(place, what)
+    )

@@ -1,0 +1,127 @@
+"""What the arm holds, as a playback of the plan, and which waypoints lie along it."""
+
+import math
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.planner.steering.chunk import Chunk
+from armpace.planner.steering.curve import as_motion, plan_time, standing, time_of
+from armpace.planner.steering.track import Track
+from armpace.supervisor.courier import Courier
+
+REMEMBERED = 1.0  # s of the past; the arm's reports are never as old
+
+
+class Holding:
+    """Changes only once the arm has accepted the change. Times are on its clock unless they are plan times.
+
+    Attributes:
+        playback: All that it has been sent. It ends at rest.
+        rate: At which that plays from `steady_from` to `steady_until`. Before, it may be changing speed.
+            After, it pauses for want of more.
+        sent: How many motions it has accepted.
+    """
+
+    def __init__(self, courier: Courier, position: Floats) -> None:
+        now = courier.link.now()
+        self.playback = standing(position, now, now, idle=True)
+        self.rate, self.steady_from, self.steady_until = 1.0, now, math.inf
+        self.sent = 0
+        self._courier = courier
+        self._marks = np.zeros(0)  # the plan time of each waypoint, sent or not
+        self._behind = 0  # waypoints before those
+        self._promised = 0  # waypoints that the arm will have reached at the end
+
+    @property
+    def end(self) -> float:
+        return self.playback.end
+
+    @property
+    def plan_end(self) -> float:
+        """The plan time at the end."""
+        return self.playback.states.item(-1, 0, -1)
+
+    def reaches(self, end: float) -> bool:
+        """Whether it goes as far as a plan time, and through every waypoint."""
+        return self.plan_end >= end and self._promised == self._behind + len(self._marks)
+
+    def plan_time(self, time: float) -> float:
+        return plan_time(self.playback, time)
+
+    def time_of(self, wanted: float) -> float:
+        """When the arm gets to a plan time that is not behind it. Infinite if it pauses before."""
+        found = time_of(self.playback, wanted)
+        return max(found, self.steady_from) if wanted >= self.plan_time(self.steady_from) else found
+
+    def reached_by(self, time: float) -> int:
+        """Waypoints that lie behind at a plan time."""
+        return self._behind + int(self._marks.searchsorted(time, "right"))
+
+    def keeps(self, rate: float, time: float) -> float | None:
+        """Until when it plays at a rate above zero, if it does so at a time or is about to."""
+        playback = self.playback
+        piece = playback.piece_at(max(time, self.steady_from) if rate == self.rate else time)
+        same = playback.tags[piece:] == rate
+        return playback.edges.item(piece + int(np.argmin(same))) if rate > 0 and same[0] else None
+
+    def send_new(self, chunk: Chunk, marks: Floats, reached: int, rate: float, end: float) -> float | None:
+        """Send the first chunk of a new part of the plan, which ends at the plan time `end`.
+
+        Gives the seconds to spare, or None if it was late.
+        """
+        if (slack := self._send(chunk, marks, reached, end)) is not None:
+            self._mark(marks, reached)
+            self.steady_from = self.steady_from if rate == self.rate else chunk.playback.start
+            self.rate = rate
+        return slack
+
+    def keep_back(self, marks: Floats, reached: int, start: float) -> float:
+        """Note a new part of the plan that begins after the end. Gives the plan time to spare."""
+        now = max(self._courier.link.now(), self.end)
+        here = min(self.plan_time(now), start)
+        self.playback = self.playback.then(standing(self.playback.states[-1, 0, :-1], here, now))
+        self.steady_until = min(self.steady_until, now)
+        self._mark(marks, reached)
+        return start - here
+
+    def send_on(self, chunk: Chunk, steady_from: float, rate: float, end: float) -> bool:
+        """Send another way along the same plan, unless it is too late for that."""
+        playback = chunk.playback
+        reached = self.reached_by(playback.states.item(0, 0, -1))
+        if playback.pieces or playback.start < self.end or reached > self._promised:
+            if not self._courier.in_time(playback.start, playback.pieces):
+                return False
+            if self._send(chunk, self._marks[reached - self._behind :], reached, end) is None:
+                return False
+        self.rate, self.steady_from = rate, min(steady_from, self.end)
+        return True
+
+    def give_up(self, rate: float) -> None:
+        """The plan now ends where the arm will rest. A new one is to be played at a rate."""
+        self._mark(np.zeros(0), self._promised)
+        self.playback = _ending(self.playback, idle=True)
+        self.rate, self.steady_from, self.steady_until = rate, self.end, math.inf
+
+    def _send(self, chunk: Chunk, marks: Floats, reached: int, end: float) -> float | None:
+        playback, last = chunk.playback, chunk.playback.states.item(-1, 0, -1)
+        marks = marks[: marks.searchsorted(last, "right")]
+        if (slack := self._courier.send(playback.start, as_motion(playback, marks), reached)) is not None:
+            past = self.playback.piece_at(self._courier.link.now() - REMEMBERED)
+            kept = self.playback.part(past, self.playback.pieces)
+            kept = kept._replace(tags=np.append(kept.tags[:-1], max(playback.tags[0], 0.0)))  # for any wait
+            self.playback = _ending(kept.then(playback), idle=last >= end)
+            self.steady_until, self._promised = chunk.steady_until, reached + len(marks)
+            self.sent += 1
+        return slack
+
+    def _mark(self, marks: Floats, reached: int) -> None:
+        old = int(self._marks.searchsorted(self.playback.states.item(0, 0, -1)))
+        old = min(old, reached - self._behind)
+        self._marks = np.concatenate((self._marks[old : reached - self._behind], marks))
+        self._behind += old
+
+
+def _ending(playback: Track, idle: bool) -> Track:
+    final = playback.states[-1, 0]
+    return playback.then(standing(final[:-1], final[-1], playback.end, idle))

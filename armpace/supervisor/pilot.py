@@ -1,0 +1,249 @@
+"""The plan, and each way of changing it: more waypoints, other waypoints, a target, a trajectory, a stop."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.io.links.link import ArmStatus, Link
+from armpace.io.links.segment.pieces import RESOLUTION
+from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.lookahead.horizon import FEWEST
+from armpace.planner.lookahead.intake import own_load, take_move
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.search import Method
+from armpace.planner.lookahead.window import LOAD, Target
+from armpace.planner.steering.curve import notes_for
+from armpace.supervisor.chase import Chase
+from armpace.supervisor.commands import Play, Row
+from armpace.supervisor.courier import Courier
+from armpace.supervisor.course import Course
+from armpace.supervisor.divert import Diversion, Diverter
+from armpace.supervisor.events import Replan
+from armpace.supervisor.itinerary import Itinerary, Point
+from armpace.supervisor.pace import Pace
+from armpace.supervisor.playing import START_TOLERANCE, supply_of
+from armpace.supervisor.replan import Replanner
+from armpace.supervisor.reporter import Reporter
+from armpace.supervisor.throttle import Throttle
+from armpace.waypoint import Waypoint
+
+DIVERSIONS = 2  # tries to turn away in motion, before the arm is stopped and sent on from there
+SAME_PLACE = RESOLUTION[0] / 10  # rad; the wire's own rounding has to fit beside it
+
+
+class Pilot:
+    """Keeps the course, the itinerary and the arm in step.
+
+    Attributes:
+        itinerary: A target is added to it when it is taken, and must then be passed to `extend`.
+        throttle: Plays the course.
+        chase: A target in it is pursued by `work`.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        position: Floats,
+        rules: Rules,
+        method: Method,
+        lookahead: int | None,
+        budget: Budget,
+        reporter: Reporter,
+    ) -> None:
+        load = own_load(rules)
+        start = Target(position, load, load, deviation=rules.deviation, tool_speed=rules.tool_speed)
+        self.itinerary, self.chase = Itinerary(start), Chase()
+        self.throttle = Throttle(Courier(link), position, notes_for(start), rules, reporter.notify)
+        self._rules, self._lookahead, self._reporter = rules, lookahead, reporter
+        self._replanner = Replanner(self.throttle, budget, rules, method)
+        self._diverter = Diverter(self.throttle, budget, rules, method)
+        self._pace = Pace(rules.limits, lookahead, self._replanner.cycle)
+        self._course = Course.at_rest(position, self.throttle.now())
+        self._stopping = self._playing = False
+        self._at_rest = True
+
+    @property
+    def done(self) -> bool:
+        """Whether the arm holds all that there is to do."""
+        return self.throttle.finished and not (self._course.unsent or self._stopping or self.chase.target)
+
+    @property
+    def held(self) -> bool:
+        """Whether the arm holds a pause, and is to stay in it."""
+        return self.throttle.goal == 0 == self.throttle.holding.rate and not self._stopping
+
+    @property
+    def has_room(self) -> bool:
+        """Whether to take another waypoint."""
+        if self._stopping or self._playing or self.chase.target is not None:
+            return False
+        return not self._pace.is_full(self.itinerary.positions(), self.itinerary.vias)
+
+    @property
+    def can_play(self) -> bool:
+        """Whether a trajectory could begin: all that came before is over."""
+        return self.done and self._at_rest and self.throttle.now() >= self._course.end
+
+    def bearing(self) -> Target:
+        """What to solve a new target from: the last one, or else where the arm is and what it carries."""
+        state, _, reached = self.throttle.state_at(self.throttle.now())
+        return self.chase.target or self.itinerary.departure(state[0], reached)
+
+    def begin_at(self, start: Target) -> None:
+        """Take the load and the dwell of the first row."""
+        self.itinerary = Itinerary(start._replace(position=self.itinerary.newest.target.position))
+        self._course = self._course._replace(start=self.throttle.now() + start.dwell)
+
+    def advance(self, status: ArmStatus) -> list[Point]:
+        """The points that the arm has passed since its last report."""
+        here = self.throttle.holding.plan_time(status.time)
+        passed = self.itinerary.advance(status.waypoints_reached, lambda: self._course.since(here).behind)
+        if passed:
+            self._replanner.reconsider()
+        self._at_rest = status.at_rest
+        self._playing &= not (status.at_rest and self.throttle.finished)
+        return passed
+
+    def extend(self, targets: list[Target], held_back: bool) -> None:
+        """Add the floor for targets. If the source is `held_back`, cap their speed so that planning keeps up.
+
+        Raises:
+            InputError: There is no way to one of them. Those before it stand.
+        """
+        speed = self._pace.speed(self.itinerary.positions(), self.itinerary.vias) if held_back else 1.0
+        self._reporter.note_pace(speed)
+        for target in targets:
+            paced = target._replace(speed=speed) if speed < target.speed else target
+            self._course = self._course._replace(window=extend(self._course.window, paced, self._rules))
+
+    def stop(self) -> None:
+        """Give up all that is pending. There is no room for more until it is known where the arm will rest."""
+        self.chase.end()
+        self._stopping = True
+        self._try_to_stop()
+
+    def divert(self, rows: Sequence[Row]) -> int:
+        """Give up all that is pending for other waypoints, and return how many of them have been taken.
+
+        It is none if the arm has to stop first.
+        """
+        self.chase.end()
+        rows = rows[: min(self._lookahead or FEWEST, FEWEST)]
+        lines = any(isinstance(row.given, Waypoint) and row.given.line is not None for row in rows)
+        for _ in range(DIVERSIONS if rows and not lines and self._free() else 0):
+            try:
+                targets = [self.bearing()]
+                for row in rows:
+                    targets += take_move(row.given, targets[-1], self._rules, row.what)
+                diversion = self._diverter.through(targets[1:])
+            except InputError:  # it is raised again in its turn, after the waypoints before it
+                break
+            if self._adopt(diversion, targets[1:], [row.number for row in rows]):
+                return len(rows)
+        self.stop()
+        return 0
+
+    def play(self, play: Play) -> bool:
+        """Begin a trajectory, or the way to its start. False if it has to be offered again.
+
+        Raises:
+            InputError: It does not begin where the arm is.
+        """
+        motion, limits = play.trajectory, self._rules.limits
+        start, here = motion.states[0, 0], self._course.window.points[-1]
+        joint = int(np.argmax(gaps := np.abs(start - here)))
+        if gaps[joint] > START_TOLERANCE:
+            raise InputError(
+                f"the trajectory begins with {limits.label(joint)} at {start[joint]:.4f}, and the arm will be at "
+                f"{here[joint]:.4f}; append a waypoint that takes it there first"
+            )
+        bearing = self.bearing()
+        if gaps[joint] > SAME_PLACE:
+            way = bearing._replace(
+                position=np.clip(start, limits.position_min, limits.position_max), stop=1.0
+            )
+            self.itinerary.add(way, play.number)
+            self.extend([way], held_back=False)
+            return False
+        supply = supply_of(play, self.throttle, self._rules)
+        if (course := self.throttle.play(motion, play.notes, supply)) is None:
+            return False
+        self._reporter.note_supply(supply)
+        loads = play.notes[motion.waypoint_indices[1:], LOAD:]
+        for number, (position, load) in enumerate(
+            zip(motion.waypoints[1:], loads, strict=True), play.number + 1
+        ):
+            self.itinerary.add(bearing._replace(position=position, next_load=load, via=0.0), number)
+        self._root(course)
+        self._playing, self._at_rest = True, False
+        return True
+
+    def work(self, now: float, last: bool) -> bool:
+        """Do what is most urgent, and say whether there was anything. `last` says that no more will come."""
+        if self._stopping:
+            return self._try_to_stop()
+        if self.throttle.steer():
+            return True
+        if self.chase.target is not None:
+            return self._pursue(now, last)
+        if last:
+            self._replanner.close(self._course)
+        if self.throttle.overdue:
+            return False
+        self._course, replan = self._replanner.replan(self._course)
+        if replan is not None:
+            self._reporter.replanned(replan)
+        return replan is not None
+
+    def _free(self) -> bool:
+        """Whether the arm may turn away from its plan without stopping."""
+        throttle = self.throttle
+        moving_on = throttle.goal > 0 and throttle.holding.rate > 0 and throttle.finished
+        return moving_on and not (self._stopping or throttle.confined or self._rules.deviation < np.inf)
+
+    def _pursue(self, now: float, last: bool) -> bool:
+        if not self._free():
+            if self._course.window.segments or not self.throttle.finished or self.throttle.confined:
+                self._stopping = True
+                return self._try_to_stop()
+            return False
+        if (quarry := self.chase.due(now, last)) is None or self.throttle.overdue:
+            return False
+        diversion = self._diverter.pursue(quarry)
+        if taken := self._adopt(diversion, [quarry.target], None):
+            self.chase.sent()
+        return taken
+
+    def _adopt(self, diversion: Diversion, targets: list[Target], numbers: list[int] | None) -> bool:
+        """Take up a diversion if the arm has. One to a moving target has no numbers."""
+        course, itinerary = diversion.course, self.itinerary
+        if course is not None:
+            itinerary.cut(course.window.points[0], course.reached)
+            self._course = course._replace(behind=itinerary.behind)
+            for target, position, number in zip(
+                targets, course.window.points[1:], numbers or [itinerary.newest.number], strict=True
+            ):
+                itinerary.add(target._replace(position=position), number)
+            self._replanner.restart(self._course, searched=numbers is None)
+            self._at_rest = False
+        waypoint = self._course.newest_waypoint if numbers else None
+        outcome = "late" if course is None else "accepted"
+        self._reporter.replanned(
+            Replan(waypoint, itinerary.reached, tuple(diversion.runs), outcome, diversion.slack)
+        )
+        return course is not None
+
+    def _try_to_stop(self) -> bool:
+        if (course := self.throttle.stop()) is None:
+            return False
+        self.itinerary.cut(course.window.points[0], course.reached)
+        self._root(course)
+        self._stopping = self._playing = self._at_rest = False
+        return True
+
+    def _root(self, course: Course) -> None:
+        self._course = course._replace(behind=self.itinerary.behind)
+        self._replanner.restart(self._course, searched=True)

@@ -1,0 +1,36 @@
+"""Judging a simulator's record by sampling, with none of the code that made the motion."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+MOVING = 1e-4  # rad/s; the wire rounds velocity to 2e-5
+
+
+def dense(motion, count=6000):
+    return motion.sample(np.linspace(0, motion.duration, count))
+
+
+def along(motion, planned):
+    """The greatest distance of a motion from a curve that does not cross itself, and its greatest step back."""
+    curve, points = dense(planned, 40_000).position, dense(motion).position
+    chords = np.diff(curve, axis=0)
+    lengths = np.linalg.norm(chords, axis=1)
+    near = np.clip(cKDTree(curve).query(points)[1][:, None] + [-1, 0], 0, len(chords) - 1)
+    offsets = points[:, None] - curve[near]
+    shares = np.clip((offsets * chords[near]).sum(axis=2) / np.maximum(lengths[near] ** 2, 1e-300), 0, 1)
+    distances = np.linalg.norm(offsets - shares[:, :, None] * chords[near], axis=2)
+    best = np.arange(len(points)), distances.argmin(axis=1)
+    arcs = (np.concatenate(([0], np.cumsum(lengths)))[near] + shares * lengths[near])[best]
+    return distances[best].max(), (np.maximum.accumulate(arcs) - arcs).max()
+
+
+def torque_use(motion, robot):
+    samples = dense(motion)
+    return np.abs(robot.torque(*samples[1:4]) / robot.limits.torque).max()
+
+
+def rests_after(rig, record, time, longest=20.0):
+    """Seconds from a time of the schedule until the arm stands still for a while."""
+    times = np.arange(0, longest, 0.001)
+    still = np.abs(rig.at(record, time + times).velocity).max(axis=1) < MOVING
+    return times[np.argmax(np.convolve(still, np.ones(50), "valid") == 50)]
