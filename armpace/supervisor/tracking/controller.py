@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats
+from armpace.arrays import Floats, as_joint_values
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.supervisor.tracking.demand import Demand
@@ -15,7 +15,7 @@ from armpace.supervisor.tracking.scalars import as_number
 from armpace.trajectory import Trajectory
 
 PERIOD = 0.001  # s; the torque loops of most arms run at 1 kHz
-LONGEST_PERIOD = 0.1  # s; more is a rate, or milliseconds, given by mistake
+LONGEST_PERIOD = 0.05  # s; more is a rate, or milliseconds, given by mistake
 FURTHEST_START = 0.5  # rad; an arm that is further off has the wrong trajectory or units, and would lunge
 
 
@@ -50,8 +50,8 @@ class Controller(ABC):
         # Copies, so that the kernels meet the same type of array whatever made the trajectory.
         self._breakpoints, self._states = trajectory.breakpoints.copy(), trajectory.states.copy()
         self._reference = np.zeros((3, self._joints))
+        self._q, self._v = np.zeros((2, self._joints))
         self._demand = Demand(robot.model)
-        self.reset()
 
     @property
     def trajectory(self) -> Trajectory:
@@ -89,14 +89,12 @@ class Controller(ABC):
             InputError: A measurement is not one finite number a joint, or the first is far from the start.
                 The controller is left as it was.
         """
-        q = self._robot._joint_position(position, "the measured position")
-        v = self._robot._joint_position(velocity, "the measured velocity")
+        q = _take(position, self._q, "the measured position")
+        v = _take(velocity, self._v, "the measured velocity")
         if not self._started:
             self._require_near_start(q)
-        torque, status = self._control(q, v)
-        if math.isnan(status.excess):
-            raise InputError(f"no finite torque follows from position {q.tolist()}, velocity {v.tolist()}")
-        self._status, self._started = status, True
+        torque, self._status = self._control(q, v)
+        self._started = True
         return torque
 
     @property
@@ -109,7 +107,8 @@ class Controller(ABC):
         """The saturated torque, and the status that follows the present one."""
 
     def _rehearse(self) -> None:
-        """Take a step and forget it, so that nothing is compiled or loaded in the caller's loop."""
+        """End construction with a step, so that nothing is compiled or loaded in the caller's loop."""
+        self.reset()
         self.step(self._states[0, 0], self._states[0, 1])
         self.reset()
 
@@ -121,6 +120,13 @@ class Controller(ABC):
                 f"{self._robot.limits.label(joint)} is at {q[joint]:.6g}, but the trajectory starts at "
                 f"{start[joint]:.6g}; bring the arm within {FURTHEST_START} of the start first"
             )
+
+
+def _take(values: ArrayLike, into: Floats, what: str) -> Floats:
+    """Copy a measurement. The full check, which takes five times as long, is left to find any fault."""
+    plain = type(values) is np.ndarray and values.shape == into.shape and values.dtype == into.dtype
+    into[...] = values if plain else as_joint_values(values, len(into), what)
+    return into if math.isfinite(sum(into.tolist())) else as_joint_values(into, len(into), what)
 
 
 def require_matching(trajectory: Trajectory, robot: Robot) -> None:

@@ -5,15 +5,18 @@ import math
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.errors import InputError
 from armpace.jit import leaf, leaf_kernel
 from armpace.kinematics.dynamics import inverse_dynamics, mass_matrices, torque_range
 from armpace.kinematics.model import TORQUE_LIMIT
 
-# Rows of a request. Torque is linear in acceleration, so two samples of inverse dynamics give b2 and b1.
-_Q, _V, _A, _TORQUE = 0, 2, 4, 6  # each has a row for s̈ = 0, and then one for s̈ = 1
-_EXTRA = 8  # torque on top of the model's
-_WANTED = 9  # the whole, before saturation
-_ROWS = 10
+# Rows of a request. Each of the first four has a row for each of three samples of inverse dynamics. Torque
+# is linear in acceleration, so those for s̈ = 0 and s̈ = 1 give b2 and b1.
+_Q, _V, _A, _TORQUE = 0, 3, 6, 9
+_PROBE = 2  # the third sample is for anyone: it costs a tenth of a call of its own
+_EXTRA = 12  # torque on top of the model's
+_WANTED = 13  # the whole, before saturation
+_ROWS = 14
 
 _NO_EFFECT = 1e-9  # |b1| as a share of the limit, below which it is only the rounding of a difference
 _SLACK = 1e-9  # a torque that is this share past its limit is on it, but for rounding
@@ -31,22 +34,28 @@ class Demand:
         joints = len(model) - 1
         self._model = model
         self.request = np.zeros((_ROWS, joints))
-        self._samples = tuple(self.request[row : row + 2] for row in (_Q, _V, _A, _TORQUE))
+        self._q, self._v, self._a, self._torques = (
+            self.request[row : row + 3] for row in (_Q, _V, _A, _TORQUE)
+        )
         self._posture, self._matrices = self.request[_Q : _Q + 1], np.zeros((1, joints, joints))
         self._lost = np.zeros(joints)
 
     def bounds(self, velocity: Floats) -> tuple[float, float]:
         """The least and greatest s̈ that keep every torque within its limits. They cross if none does."""
-        inverse_dynamics(self._model, *self._samples)
+        inverse_dynamics(self._model, self._q, self._v, self._a, self._torques)
         return _bounds(self._model, velocity, self.request)
 
     def torque(self, velocity: Floats, push: float) -> tuple[Floats, float]:
         """The saturated torque for s̈ = `push`, and the greatest excess over a limit, as a share of it.
 
-        The excess is NaN if a torque is not finite.
+        Raises:
+            InputError: A torque is not finite.
         """
         torque = np.empty(len(velocity))
-        return torque, _saturate(self._model, velocity, self.request, push, torque)
+        excess = _saturate(self._model, velocity, self.request, push, torque)
+        if math.isnan(excess):
+            raise InputError("no finite torque follows from the measured position and velocity")
+        return torque, excess
 
     def decouple(self, velocity: Floats, torque: Floats) -> None:
         """Amend a saturated torque so that the joints with torque to spare accelerate as was asked.
@@ -65,6 +74,13 @@ def ask(request: Floats, joint: int, q: float, v: float, a: float, tangent: floa
     request[_V, joint] = request[_V + 1, joint] = v
     request[_A, joint], request[_A + 1, joint] = a, a + tangent
     request[_EXTRA, joint] = extra
+
+
+@leaf
+def probe(request: Floats, joint: int, q: float, v: float, a: float) -> float:
+    """Have the next `bounds` find the model's torque for a motion, and return that for the one before."""
+    request[_Q + _PROBE, joint], request[_V + _PROBE, joint], request[_A + _PROBE, joint] = q, v, a
+    return float(request[_TORQUE + _PROBE, joint])
 
 
 @leaf_kernel

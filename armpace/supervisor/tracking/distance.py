@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from armpace.arrays import Floats
+from armpace.kinematics.forward import forward_kinematics
 from armpace.kinematics.robot import Robot
 from armpace.trajectory import Trajectory
 
@@ -18,7 +19,10 @@ def path_errors(trajectory: Trajectory, robot: Robot, positions: Floats) -> tupl
 
 
 def _tool(robot: Robot, positions: Floats) -> Floats:
-    return np.array([robot.pose(q).position for q in positions])
+    frames, twists = np.empty((len(positions), 4, 4)), np.empty((positions.shape[1], 6))
+    for q, frame in zip(np.ascontiguousarray(positions), frames, strict=True):
+        forward_kinematics(robot.model, q, frame, twists)  # five times quicker than `robot.pose`
+    return frames[:, :3, 3]
 
 
 def _distances(corners: Floats, points: Floats) -> Floats:

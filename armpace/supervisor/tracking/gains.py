@@ -10,7 +10,7 @@ from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.trajectory import Trajectory
 
-FULL_TORQUE_ERROR = 0.05  # rad; a joint is as stiff as makes this error ask for all its torque
+FULL_TORQUE_ERROR = 0.02  # rad; a joint is as stiff as makes this error ask for all its torque
 HIGHEST_FREQUENCY = 125.0  # rad/s; the gears of real arms ring at about 20 Hz
 # The share of a velocity error that one period may remove. At 2 a sampled loop is unstable, and at 1 if it
 # also acts a period late; the rest is room for joints that push on each other.

@@ -8,7 +8,7 @@ from armpace.supervisor.tracking.scalars import as_number
 
 
 def mismatched(robot: Robot, mass_factor: float = 1.0, friction_factor: float = 1.0) -> Robot:
-    """The arm with all its masses and inertias, the rotors' and payload's too, and its friction multiplied."""
+    """The arm with its friction and all its masses multiplied, the rotors' and the payload's too."""
     mass = as_number(mass_factor, "the mass factor")
     friction = as_number(friction_factor, "the friction factor", zero=True)
     if robot.chain is None:

@@ -12,9 +12,8 @@ from armpace.kinematics.robot import Robot
 from armpace.supervisor.tracking.mismatch import mismatched
 
 LONGEST_STEP = 0.001  # s; the method is of second order, and arms take a hundred times this to change much
-_NET, _FRICTION, _CHANGE = range(
-    3
-)  # rows of work: torque less all else, Coulomb friction, change of velocity
+_NET, _FRICTION, _CHANGE = range(3)  # rows of work: all other torque, Coulomb friction, change of velocity
+_Q, _V, _A, _BIAS = range(4)  # rows of a step's middle: its state, no acceleration, and the torque for that
 _SWEEPS = 20  # of Gauss-Seidel for friction; each step starts from the last one's answer
 
 
@@ -31,8 +30,8 @@ class Plant:
         joints = len(position)
         self._model = mismatched(robot, friction_factor=0).model
         self._drives, self._viscous = robot.model, robot.model[:-1, VISCOUS].copy()
-        self._middle = np.zeros((4, 1, joints))  # of the step: position, velocity, no acceleration, torque
-        self._q, self._v, self._still, self._bias = self._middle
+        self._middle = np.zeros((4, 1, joints))
+        self._q, self._v, self._still, self._bias = (self._middle[row] for row in (_Q, _V, _A, _BIAS))
         self._matrices = np.zeros((1, joints, joints))
         self._work = np.zeros((3, joints))
 
@@ -81,9 +80,9 @@ def _respond(
 ) -> None:
     """Find a step's change of velocity, and renew the middle's. Friction stops each joint that it can."""
     for joint in range(len(v)):
-        low, high = torque_range(model, joint, middle[1, 0, joint])
+        low, high = torque_range(model, joint, middle[_V, 0, joint])
         given = min(max(torque[joint], low), high)
-        work[_NET, joint] = given - middle[3, 0, joint] - model[joint, VISCOUS] * v[joint]
+        work[_NET, joint] = given - middle[_BIAS, 0, joint] - model[joint, VISCOUS] * v[joint]
     for _ in range(_SWEEPS):
         for joint in range(len(v)):
             most = model[joint, COULOMB]
@@ -93,7 +92,7 @@ def _respond(
                 work[_FRICTION, joint] = min(max(stopping, -most), most)
     for joint in range(len(v)):
         work[_CHANGE, joint] = h * _acceleration(inverse, work, joint)
-        middle[1, 0, joint] = v[joint] + work[_CHANGE, joint] / 2
+        middle[_V, 0, joint] = v[joint] + work[_CHANGE, joint] / 2
 
 
 @leaf

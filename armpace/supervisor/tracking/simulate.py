@@ -75,7 +75,7 @@ def simulate(
 
     Args:
         controller: A `Tracker` or `TransverseTracker`. It is reset before and after.
-        plant: The arm as it really is, such as `robot.with_payload(2)`. The default is the controller's model.
+        plant: The arm as it really is, such as `robot.with_payload(2)`. The default is the model.
         mass_factor: Multiplies all the plant's masses and inertias.
         friction_factor: Multiplies its friction.
         start_position: rad. The default is the trajectory's.
@@ -90,12 +90,11 @@ def simulate(
     trajectory, robot = controller.trajectory, controller.robot if plant is None else plant
     require_matching(trajectory, robot)
     robot = mismatched(robot, mass_factor, friction_factor)
-    q, v = (
-        planned if given is None else as_joint_values(given, trajectory.joints, name)
-        for planned, given, name in zip(
-            trajectory.states[0], (start_position, start_velocity), ("start_position", "start_velocity")
-        )
-    )
+    q, v = trajectory.states[0, :2]
+    if start_position is not None:
+        q = as_joint_values(start_position, trajectory.joints, "start_position")
+    if start_velocity is not None:
+        v = as_joint_values(start_velocity, trajectory.joints, "start_velocity")
     require_inertia(robot.mass_matrix([q]), robot)
     controller.reset()
     try:
@@ -143,7 +142,7 @@ def _summarise(controller: Controller, states: Floats, statuses: list[Status]) -
         crossing=float(crossed[:moving].mean()),
         peak_excess=float(excess.max()),
         least_scale=float(scale.min()),
-        time=controller.period * np.arange(len(states)),
+        time=controller.period * np.arange(len(states), dtype=np.float64),
         position=position,
         velocity=velocity,
         torque=torque,

@@ -12,9 +12,11 @@ from armpace.kinematics.model import COULOMB
 from armpace.kinematics.robot import Robot
 from armpace.supervisor.tracking.controller import PERIOD, Controller, Status
 from armpace.supervisor.tracking.demand import ask
+from armpace.supervisor.tracking.foresight import Foresight
 from armpace.supervisor.tracking.gains import common_frequency, joint_gains, per_joint
+from armpace.supervisor.tracking.outer_loop import choose_push
 from armpace.supervisor.tracking.reference import BEND, POINT, TANGENT, look_up
-from armpace.supervisor.tracking.scaling import OuterLoop, TimeScaling
+from armpace.supervisor.tracking.scaling import TimeScaling
 from armpace.trajectory import Trajectory
 
 CONTROLS = ("feedforward", "computed-torque")
@@ -44,7 +46,7 @@ class Tracker(Controller):
         period: float = PERIOD,
         *,
         control: str = "feedforward",
-        scaling: TimeScaling | str = "adapt",
+        scaling: TimeScaling | str = "weigh",
         kp: ArrayLike | None = None,
         kv: ArrayLike | None = None,
     ) -> None:
@@ -52,10 +54,14 @@ class Tracker(Controller):
         if not isinstance(control, str) or control not in CONTROLS:
             raise InputError(f"there is no control {control!r}; choose from {', '.join(CONTROLS)}")
         scaling = scaling if isinstance(scaling, TimeScaling) else TimeScaling(scaling)
-        self._loop = OuterLoop(scaling, self._period)
-        self._unhindered = self._loop.profile.duration(max(self._end - _ARRIVED, 0.0))
-        if scaling.beta == 0 and self._loop.profile.at(0.0)[0] == 0:
+        self._profile, self._settings = scaling._profile, scaling._settings(self._period)
+        self._unhindered = self._profile.duration(max(self._end - _ARRIVED, 0.0))
+        if scaling.beta == 0 and self._profile.at(0.0)[0] == 0:
             raise InputError("with beta 0, a speed that starts from zero never gets the arm moving")
+        weighs = scaling.algorithm == "weigh"
+        self._foresight = (
+            Foresight(trajectory, robot, self._period, self._profile.fastest) if weighs else None
+        )
         self._computed = control == "computed-torque"
         self._table = np.array((*self._gains(kp, kv), robot.model[:-1, COULOMB], robot.limits.acceleration))
         self._arrays = self._breakpoints, self._states, self._table, self._reference, self._demand.request
@@ -73,31 +79,40 @@ class Tracker(Controller):
         """The gain on each joint's velocity."""
         return self._table[_KV, :].copy()
 
+    def reset(self) -> None:
+        """Go back to the start of the trajectory, and forget what was learnt."""
+        super().reset()
+        self._learnt = 1.0
+        if self._foresight is not None:
+            self._foresight.reset()
+
     @property
     def _nominal_duration(self) -> float:
         return self._unhindered
 
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
-        progress, rate, scale = self._status[:3]
-        if not self._started:
-            rate = self._first_rate(v)
-        softest, hardest, coasting = _law(*self._arrays, q, v, progress, rate, self._period, self._computed)
-        least, greatest = self._demand.bounds(v)
-        wish = min(max(self._loop.wish(progress, rate, scale), softest), hardest)
-        push = self._loop.push(wish, least, greatest, coasting, rate)
-        torque, excess = self._demand.torque(v, push)
+        demand, foresight, period = self._demand, self._foresight, self._period
+        progress, rate = self._status.progress, self._status.rate if self._started else self._first_rate(v)
+        kinematic = _law(*self._arrays, q, v, progress, rate, period, self._computed)
+        least, greatest = bounds = demand.bounds(v)
+        allowed = math.inf if foresight is None else foresight.allowed
+        push, scale, learnt = choose_push(
+            self._settings, rate, self._learnt, allowed, self._profile.at(progress), kinematic, bounds
+        )
+        torque, excess = demand.torque(v, push)
         if self._computed and excess > 0:
-            self._demand.decouple(v, torque)
-        scale = self._loop.next_scale(progress, rate, scale)
-        progress += self._period * (rate + self._period * push / 2)
-        if progress >= self._end - _ARRIVED:
-            return torque, Status(self._end, 0.0, scale, excess, least > greatest, True)
-        rate = max(rate + self._period * push, 0.0)
-        return torque, Status(progress, rate, scale, excess, least > greatest, False)
+            demand.decouple(v, torque)
+        self._learnt = learnt
+        progress, rate = progress + period * (rate + period * push / 2), max(rate + period * push, 0.0)
+        if finished := progress >= self._end - _ARRIVED:
+            progress, rate = self._end, 0.0
+        if foresight is not None:
+            foresight.observe(demand.request, q, v, torque, progress)
+        return torque, Status(progress, rate, scale, excess, least > greatest, finished)
 
     def _first_rate(self, v: Floats) -> float:
         """A plan that starts from rest can do so at any rate. One that starts moving takes the arm's."""
-        asked, tangent = self._loop.profile.at(0.0)[0], self._states[0, 1]
+        asked, tangent = self._profile.at(0.0)[0], self._states[0, 1]
         squared = float(tangent @ tangent)
         return min(max(float(v @ tangent) / squared, 0.0), asked) if squared > _STILL else asked
 

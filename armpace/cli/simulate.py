@@ -1,0 +1,147 @@
+"""`armpace simulate`: a trajectory under torque control, on an arm that differs from its model."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.outputs import stream_beside
+from armpace.cli.planning import require_distinct
+from armpace.errors import InputError
+
+if TYPE_CHECKING:
+    from armpace.kinematics.robot import Robot
+    from armpace.supervisor.tracking.controller import Controller
+    from armpace.supervisor.tracking.simulate import Simulation
+    from armpace.trajectory import Trajectory
+
+UNFINISHED = 3  # the exit status; 1 is for what could not be simulated, and 2 for a wrong command line
+_GAIN = "one for all joints, or one for each. The default suits the arm."
+
+
+@robot_option
+def simulate(
+    trajectory: Annotated[Path, typer.Argument(metavar="TRAJECTORY", help="A .json file from armpace.")],
+    robot: "Robot",
+    control: Annotated[
+        str, typer.Option(metavar="NAME", help="feedforward, with PD; computed-torque; or transverse.")
+    ] = "feedforward",
+    scaling: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="weigh, the default; adapt; clip; coast; none; or constant, the real arm's safe speed.",
+        ),
+    ] = None,
+    real_payload: Annotated[
+        str | None, typer.Option(metavar="KG[,X,Y,Z]", help="What is really carried, in place of --payload.")
+    ] = None,
+    mass_factor: Annotated[float, typer.Option(metavar="X", help="Real masses over modelled ones.")] = 1.0,
+    friction_factor: Annotated[float, typer.Option(metavar="X", help="Real friction over modelled.")] = 1.0,
+    rate: Annotated[float, typer.Option(metavar="HZ", min=20, help="Control steps a second.")] = 1000.0,
+    kp: Annotated[str | None, typer.Option(metavar="X[,X...]", help=f"Gain on position: {_GAIN}")] = None,
+    kv: Annotated[str | None, typer.Option(metavar="X[,X...]", help=f"Gain on velocity: {_GAIN}")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write every step as CSV.")
+    ] = None,
+) -> None:
+    """Follow a trajectory by torque with a wrong model; show path error, saturation and time."""
+    from armpace.kinematics.body import Body
+    from armpace.supervisor.tracking.mismatch import mismatched
+    from armpace.supervisor.tracking.simulate import simulate
+
+    require_distinct(str(trajectory), output)
+    motion, model = _load(trajectory, robot)
+    load = numbers_in("--real-payload", real_payload, 1, 4)
+    real = model.with_payload(Body(load[0], load[1:] or (0, 0, 0))) if load else model
+    real = mismatched(real, mass_factor, friction_factor)
+    gains = {name: numbers_in(f"--{name}", text) for name, text in (("kp", kp), ("kv", kv))}
+    run = simulate(_controller(motion, model, real, 1 / rate, control, scaling, **gains), real)
+    if output is not None:
+        _write(run, robot.limits.names, output)
+    print(*_describe(run, motion), sep="\n", file=stream_beside(output))
+    if not run.finished:
+        raise typer.Exit(UNFINISHED)
+
+
+def _load(path: Path, robot: "Robot") -> tuple["Trajectory", "Robot"]:
+    """The motion, and the arm with the payload that it was planned for."""
+    from armpace.io.columns import joint_named
+    from armpace.io.trajectories import load_saved
+
+    motion, names, payloads = load_saved(path)
+    if [joint_named(name, robot.limits) for name in names] != list(range(robot.limits.joints)):
+        raise InputError(f"{path} is for the joints {', '.join(names)}, not {', '.join(robot.limits.names)}")
+    first, *later = (body or robot.payload for body in payloads[:-1] or payloads)
+    if any(repr(body) != repr(first) for body in later):
+        raise InputError(f"{path} changes payload on the way; plan and simulate each part by itself")
+    return motion, robot.with_payload(first)
+
+
+def _controller(
+    motion: "Trajectory",
+    model: "Robot",
+    real: "Robot",
+    period: float,
+    control: str,
+    scaling: str | None,
+    kp: list[float] | None,
+    kv: list[float] | None,
+) -> "Controller":
+    from armpace.supervisor.tracking.outer_loop import ALGORITHMS
+    from armpace.supervisor.tracking.scaling import TimeScaling
+    from armpace.supervisor.tracking.tracker import CONTROLS, Tracker
+    from armpace.supervisor.tracking.transverse import TransverseTracker
+
+    _require_among("--control", control, *CONTROLS, "transverse")
+    if control == "transverse":
+        if (scaling, kp, kv) != (None, None, None):
+            raise InputError("--scaling, --kp and --kv do not apply to --control transverse")
+        return TransverseTracker(motion, model, period)
+    name = TimeScaling.algorithm if scaling is None else scaling
+    _require_among("--scaling", name, *ALGORITHMS, "constant")
+    chosen = TimeScaling.constant(motion, real) if name == "constant" else TimeScaling(name)
+    stiffness, damping = (gain[0] if gain and len(gain) == 1 else gain for gain in (kp, kv))
+    return Tracker(motion, model, period, control=control, scaling=chosen, kp=stiffness, kv=damping)
+
+
+def _require_among(option: str, given: str, *choices: str) -> None:
+    if given not in choices:
+        raise InputError(f"{option} must be one of {', '.join(choices)}; got {given!r}")
+
+
+def _describe(run: "Simulation", motion: "Trajectory") -> Iterator[str]:
+    if run.finished:
+        yield f"Time: {run.duration:.3f} s, against {motion.duration:.3f} s planned."
+    else:
+        yield (
+            f"Not finished: after {run.duration:.3f} s the arm had stalled or run away, "
+            f"at {run.progress[-1]:.3f} s of the plan's {motion.duration:.3f} s."
+        )
+    yield (
+        f"Path error: at most {run.path_error:.3g} rad, and {1000 * run.tool_error:.3g} mm at the tool. "
+        f"From the end, at last: {run.end_error:.3g} rad."
+    )
+    yield (
+        f"Saturation: {run.saturation:.1%} of the time, asking up to {run.peak_excess:.0%} over a limit. "
+        f"Bounds crossed: {run.crossing:.1%} of the time."
+    )
+    if run.least_scale < 1:
+        yield f"Scaling aimed as low as {run.least_scale:.1%} of the planned speed."
+
+
+def _write(run: "Simulation", names: tuple[str, ...], path: Path) -> None:
+    import csv
+
+    import numpy as np
+
+    from armpace.io.atomic import write_atomically
+
+    headings = [name + suffix for suffix in ("", "_velocity", "_torque") for name in names]
+    table = np.column_stack((run.time, run.position, run.velocity, run.torque, run.progress, run.distance))
+    with write_atomically(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time", *headings, "progress", "path_error"])
+        writer.writerows(row.tolist() for row in table)
