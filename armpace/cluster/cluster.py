@@ -110,7 +110,7 @@ class Cluster:
             if self._closed.is_set():
                 raise ClusterError("the cluster has been closed")
             self._relay = subprocess.Popen(
-                [sys.executable, "-P", "-m", "armpace.cluster.relay", self._address],
+                [sys.executable, "-P", "-m", "armpace.cluster.relay", str(os.getpid()), self._address],
                 stdin=self._relay_door.fileno(),
                 stdout=subprocess.PIPE,
                 stderr=log,

@@ -21,7 +21,8 @@ from armpace.errors import ClusterError
 LOOPBACK = "127.0.0.1"
 REVIEWED_RAY = "2.61"  # the release whose start-up has been read and watched
 _OBJECT_STORE_BYTES = 256 * 2**20  # plans are kilobytes; Ray's default is a third of the memory
-# The raylet insists on a dashboard agent. This stand-in only waits for the raylet to close its input.
+# The raylet insists on agents for the dashboard and for runtime environments, and we need neither.
+# This stand-in only waits for the raylet to close its input.
 _IDLE_AGENT = "/bin/sh -c 'read line'"
 _CONFIG = {
     "enable_pipe_based_agent_to_parent_health_check": True,  # gives the agents that input
@@ -109,21 +110,20 @@ def _harmless(command: list[str], process_type: str) -> list[str]:
     if process_type == "gcs_server":
         return _with_flags(command, {"--node-ip-address": LOOPBACK})
     if process_type == "raylet":
-        command = _with_flags(
-            command, {"--node_ip_address": LOOPBACK, "--dashboard_agent_command": _IDLE_AGENT}
-        )
-        _excuse_dashboard_agent(command)
+        agents = dict.fromkeys(("--dashboard_agent_command", "--runtime_env_agent_command"), _IDLE_AGENT)
+        command = _with_flags(command, {"--node_ip_address": LOOPBACK, **agents})
+        _excuse_agents(command)
         return command
     raise ClusterError(f"Ray tried to start its {process_type}, which may contact outside addresses")
 
 
-def _excuse_dashboard_agent(command: list[str]) -> None:
-    """The raylet waits to hear which ports the dashboard's agent serves. Tell it: none."""
+def _excuse_agents(command: list[str]) -> None:
+    """The raylet waits to hear which ports its agents serve. Tell it: none."""
     from ray import _raylet
 
     flags = dict(word.partition("=")[::2] for word in command)
-    for port in ("metrics_agent_port", "metrics_export_port", "dashboard_agent_listen_port"):
-        _raylet.persist_port(flags["--session_dir"], flags["--node_id"], port, -1)
+    for service in ("metrics_agent", "metrics_export", "dashboard_agent_listen", "runtime_env_agent"):
+        _raylet.persist_port(flags["--session_dir"], flags["--node_id"], f"{service}_port", -1)
 
 
 def _with_flags(command: list[str], flags: dict[str, str]) -> list[str]:

@@ -1,13 +1,13 @@
 """The program that is Ray's driver, so that the process which feeds an arm need not be.
 
-    python -m armpace.cluster.relay ADDRESS
+    python -m armpace.cluster.relay OWNER_PID ADDRESS
 
 A Ray call may block for ever once the head is lost, and Ray may abort a driver. Here neither matters: the
 owner only ever polls sockets. Standard input is a socket over which the owner passes *lines*, each a socket
 of its own. A line has one actor for as long as it is open, and one call at a time.
 
 It answers with one line of JSON, {"address": ..., "cpus": ...} or {"error": ...}. It ends when its input
-closes or the cluster is lost.
+closes, when its owner is gone, or when the cluster is lost.
 """
 
 import faulthandler
@@ -16,17 +16,19 @@ import select
 import socket
 import sys
 import threading
+import time
 from contextlib import ExitStack
 
 from armpace.cluster.greeting import greet
 from armpace.cluster.start import connect
 
-PULSE = 1.0  # s between looks at the head and at the owner
+OWNER_POLL = 0.1  # s between looks at the owner: how long this program may outlive it
+PULSE = 1.0  # s between looks at the head
 LONGEST_SILENCE = 15.0  # s without the head's answer, after which the cluster counts as lost
 
 
-def _serve(address: str) -> None:
-    owner = os.getppid()
+def _serve(owner: int, address: str) -> None:
+    threading.Thread(target=_end_with, args=(owner,), daemon=True).start()
     with ExitStack() as stack:
 
         def join() -> dict[str, object]:
@@ -36,14 +38,20 @@ def _serve(address: str) -> None:
             return {"address": joined, "cpus": int(ray.cluster_resources().get("CPU", 0))}
 
         if greet(join):
-            _take_lines(socket.socket(fileno=sys.stdin.fileno()), owner)
+            _take_lines(socket.socket(fileno=sys.stdin.fileno()))
 
 
-def _take_lines(door: socket.socket, owner: int) -> None:
+def _end_with(owner: int) -> None:
+    while os.getppid() == owner:
+        time.sleep(OWNER_POLL)
+    os._exit(1)
+
+
+def _take_lines(door: socket.socket) -> None:
     from armpace.cluster.driver import is_attached
     from armpace.cluster.line import attend
 
-    while os.getppid() == owner:
+    while True:
         # This timer needs no interpreter lock, which a call that is stuck in Ray may hold.
         faulthandler.dump_traceback_later(LONGEST_SILENCE, exit=True)
         if not is_attached(LONGEST_SILENCE):
@@ -57,4 +65,4 @@ def _take_lines(door: socket.socket, owner: int) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve(int(sys.argv[1]), sys.argv[2])

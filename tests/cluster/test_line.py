@@ -40,7 +40,8 @@ def test_a_long_call_is_waited_for_and_a_frozen_actor_is_not(driver, monkeypatch
     ours, theirs = socket.socketpair()
     attendant = threading.Thread(target=line.attend, args=(theirs,))
     attendant.start()
-    worker = Worker(lambda: ours, Mapper)
+    lines = [ours]
+    worker = Worker(lambda: lines.pop() if lines else socket.socketpair()[0], Mapper)
 
     def answer(function, item):
         worker.call(pack((function, [item])))
@@ -51,8 +52,8 @@ def test_a_long_call_is_waited_for_and_a_frozen_actor_is_not(driver, monkeypatch
         assert eventually(lambda: worker.poll() is State.IDLE)
         (frozen,) = unpack_list(answer(pid, 0), 1)
         monkeypatch.setattr(line, "PULSE", 0.05)
-        monkeypatch.setattr(line, "PING_PATIENCE", 1.0)
-        assert answer(time.sleep, 1.3) == pack([None])
+        monkeypatch.setattr(line, "PING_PATIENCE", 1.5)
+        assert answer(time.sleep, 1.8) == pack([None])
         os.kill(frozen, signal.SIGSTOP)
         try:
             assert str(answer(pid, 0)) == "an actor has stopped answering"
