@@ -38,40 +38,47 @@ class RuckigCall:
         return times
 
 
-def _spline(points: Floats) -> CubicSpline:
-    """The path that toppra and copp time: a cubic spline over chord length, from 0 to 1."""
+def _spline(points: Floats | CubicSpline) -> CubicSpline:
+    """The path that toppra and copp time, from 0 to 1: as given, or a cubic spline over chord length."""
+    if isinstance(points, CubicSpline):
+        return points
     along = np.concatenate(([0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))))
     return CubicSpline(along / along[-1], points)
 
 
-def toppra_duration(points: Floats, limits: Limits) -> float:
+def toppra_duration(points: Floats | CubicSpline, limits: Limits, intervals: int = INTERVALS) -> float:
     """Without a jerk limit, which toppra does not have."""
     import toppra
 
-    path = toppra.SplineInterpolator(_spline(points).x, points)
+    spline = _spline(points)
+    path = toppra.SplineInterpolator(spline.x, spline(spline.x))
     constraints = [
         toppra.constraint.JointVelocityConstraint(limits.velocity.copy()),
         toppra.constraint.JointAccelerationConstraint(limits.acceleration.copy()),
     ]
-    grid = np.linspace(0, 1, INTERVALS + 1)
+    grid = np.linspace(0, 1, intervals + 1)
     solver = toppra.algorithm.TOPPRA(constraints, path, gridpoints=grid, parametrizer="ParametrizeConstAccel")
     return float(solver.compute_trajectory(0, 0).duration)
 
 
-def copp_duration(points: Floats, limits: Limits) -> float:
-    """With the jerk limit, by copp's second-order cone solver."""
+def copp_duration(points: Floats | CubicSpline, limits: Limits, passes: int = SOCP_PASSES) -> float:
+    """By copp's second-order cone solver, or if there is no jerk limit by its reachability analysis."""
     import copp_py as copp
 
-    spline, grid = _spline(points), np.linspace(0, 1, INTERVALS + 1)
+    spline, grid, smooth = _spline(points), np.linspace(0, 1, INTERVALS + 1), np.isfinite(limits.jerk).any()
     arm, whole = copp.Robot(limits.joints, capacity=len(grid)), {"start_idx_s": 0, "length": len(grid)}
     arm.append_s(grid)
-    arm.set_q(spline(grid), spline(grid, 1), spline(grid, 2), idx_s=0, dddq=spline(grid, 3))
+    third = {"dddq": spline(grid, 3)} if smooth else {}
+    arm.set_q(spline(grid), spline(grid, 1), spline(grid, 2), idx_s=0, **third)
     arm.add_velocity_limits(limits.velocity.copy(), -limits.velocity, **whole)
     arm.add_acceleration_limits(limits.acceleration.copy(), -limits.acceleration, **whole)
-    arm.add_jerk_limits(limits.jerk.copy(), -limits.jerk, **whole)
+    if smooth:
+        arm.add_jerk_limits(limits.jerk.copy(), -limits.jerk, **whole)
     first, socp = copp.solver.topp2_ra, copp.solver.topp3_socp
     squared_rate = first.solve(first.Problem(arm.constraints, idx_s_interval=(0, INTERVALS)), first.Options())
-    for _ in range(SOCP_PASSES):
+    if not smooth:
+        return float(copp.interpolation.s_to_t_topp2(grid, squared_rate)[0])
+    for _ in range(passes):
         profile = socp.solve(socp.Problem(arm.constraints, squared_rate))
         squared_rate = profile.a
     return float(copp.interpolation.s_to_t_topp3(grid, profile)[0])

@@ -11,9 +11,12 @@ from typer.core import TyperGroup
 from armpace.cli.check import check
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
+from armpace.cli.retime import retime
 from armpace.cli.robot import robot
+from armpace.cli.route import route
 from armpace.cli.run import run
 from armpace.cli.sim import sim
+from armpace.cli.simulate import simulate
 from armpace.errors import ArmpaceError
 
 _SIGNALLED = 128  # plus the signal's number, as a shell reports it
@@ -77,7 +80,10 @@ def _options(
 
 app.command()(run)
 app.command()(plan)
+app.command()(retime)
+app.command()(route)
 app.command()(check)
+app.command()(simulate)
 app.command()(robot)
 app.command()(probe)
 app.command()(sim)

@@ -17,10 +17,9 @@ def extreme_models(robot: Robot, bounds: Floats | None) -> list[Floats]:
 
     The error H in the pseudo-inertia is such that |H[j, k]| / bounds[j, k] sums to at most 1 over j ≤ k.
     """
-    lightest = getattr(robot, "lightest_payload", None)
     known = [robot.model]
-    if lightest is not None:
-        known = [robot.with_payload(body).model for body in (lightest, robot.payload)]
+    if robot.lightest_payload is not None:
+        known = [robot.with_payload(body).model for body in (robot.lightest_payload, robot.payload)]
     if bounds is None:
         return known
     link, tool = zero_frames(robot.model)[-2:]

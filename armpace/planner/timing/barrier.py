@@ -18,18 +18,17 @@ FALL, RISE = 0.7, 3.0  # shares of itself by which an unknown may change, for th
 def advance(
     unknowns: Floats, uses: Floats, slope: Floats, band: Floats, work: Floats, least: float
 ) -> tuple[float, float, float]:
-    """Move the unknowns, slacks and duals, aiming no product of a slack and its dual below `least`.
+    """Move the unknowns, slacks and duals. The gap, their products' sum, is aimed no lower than `least`.
 
     Returns:
-        From before the step, the sum of those products and the greatest residual. Then the step's size, as the
-        greatest share by which it changed an unknown.
+        The gap and the greatest residual before the step; and the greatest share of change in an unknown.
     """
     gap, residual = _assemble(uses, band, work)
     _factor(band)
     step, primal, dual = np.empty(len(unknowns)), 0.0, 0.0
     for corrector in (False, True):
         if corrector:
-            _aim(work, gap, primal, dual, least)
+            _aim(work, gap, primal, dual, max(least, _descent(slope, step)))
         _right_side(uses, slope, work, step)
         _solve(band, step)
         primal, dual = _follow(uses, work, step)
@@ -95,7 +94,7 @@ def _right_side(uses: Floats, slope: Floats, work: Floats, right: Floats) -> Non
 
 @leaf
 def _follow(uses: Floats, work: Floats, step: Floats) -> tuple[float, float]:
-    """Find how slacks and duals follow a step of the unknowns, and how much of it keeps each kind positive."""
+    """Find how slacks and duals follow a step, and how much of it keeps each kind positive."""
     primal = dual = 1.0
     for cell in range(len(uses)):
         a, b, c = step[cell], step[cell + 1], step[cell + 2]
@@ -114,20 +113,31 @@ def _follow(uses: Floats, work: Floats, step: Floats) -> tuple[float, float]:
 
 
 @leaf
+def _descent(slope: Floats, step: Floats) -> float:
+    """What the cost would fall by. Aiming the gap below that presses the profile against limits that are only
+    linearised, where it then crawls.
+    """
+    descent = 0.0
+    for i in range(len(step)):
+        descent -= slope[i] * step[i]
+    return descent
+
+
+@leaf
 def _aim(work: Floats, gap: float, primal: float, dual: float, least: float) -> None:
     """Mehrotra's targets for the products: the further the predictor got, the lower."""
     predicted, flat = 0.0, work.reshape(PLANES // 2, -1)
     for i in range(flat.shape[1]):
         slack = flat[SLACK // 2, i] + primal * flat[SLACK_STEP // 2, i]
         predicted += slack * (flat[DUAL // 2, i] + dual * flat[DUAL_STEP // 2, i])
-    target = max(min(predicted / gap, 1.0) ** 2 * gap / flat.shape[1], least)
+    target = max(min(predicted / gap, 1.0) ** 2 * gap, least) / flat.shape[1]
     for i in range(flat.shape[1]):
         flat[TARGET // 2, i] = target - primal * dual * flat[SLACK_STEP // 2, i] * flat[DUAL_STEP // 2, i]
 
 
 @leaf
 def _factor(band: Floats) -> None:
-    """LDLᵀ in place, with the inverse of D. A pivot that is lost to rounding, or never was, holds its unknown."""
+    """LDLᵀ in place, with the inverse of D. A pivot that is not positive holds its unknown still."""
     for i in range(len(band)):
         pivot, first, second = band[i, 0], band[i, 1], band[i, 2]
         band[i, 0] = inverse = 1 / pivot if pivot > 0 else 0.0

@@ -15,6 +15,12 @@ class End(NamedTuple):
 
     x: float | None  # None if any will do, because the tangent vanishes there
     u: float | None  # None if any will do
+    order: float = 1.0  # the power of s with which the path leaves it; above 1 where the tangent vanishes
+
+    @property
+    def held(self) -> bool:
+        """Whether it is a rest with no acceleration."""
+        return self.x == 0 and self.u == 0
 
 
 class Basis(NamedTuple):
@@ -26,7 +32,7 @@ class Basis(NamedTuple):
     @property
     def free(self) -> Flags:
         """Which unknowns have any effect."""
-        used, free = self.weights.any(axis=1), np.zeros(len(self.weights) + 2, bool)
+        used, free = np.asarray(self.weights.any(axis=1)), np.zeros(len(self.weights) + 2, bool)
         for slot in range(3):
             free[slot : len(used) + slot] |= used[:, slot]
         return free
@@ -42,18 +48,19 @@ class Basis(NamedTuple):
         return np.concatenate((x[:1], (x[:-1] + x[1:]) / 2 if self.smooth else x[1:], x[-1:]))
 
 
-def crossings(widths: Floats, slopes: Floats, x0: Floats, x1: Floats) -> Floats:
+def crossings(widths: Floats, slopes: Floats | float, x0: Floats | float, x1: Floats | float) -> Floats:
     """The rows of a profile for cells that are entered and left at these values of x."""
     u = (x1 - x0) / (2 * widths)
-    return np.stack(np.broadcast_arrays(x0, u - slopes / 2, x1, u + slopes / 2), axis=-1)
+    rows = np.empty((*u.shape, 4))
+    rows[..., X0], rows[..., U0], rows[..., X1], rows[..., U1] = x0, u - slopes / 2, x1, u + slopes / 2
+    return rows
 
 
 def stepped(widths: Floats, slopes: Floats, start: End, end: End) -> Basis:
     """The unknowns are x at the edges, where u may jump. Within each cell it rises by that cell's slope."""
     weights = np.zeros((len(widths), 4, 4))
-    weights[:, :, 0] = crossings(widths, 0 * slopes, np.ones(1), np.zeros(1))
-    weights[:, :, 1] = crossings(widths, 0 * slopes, np.zeros(1), np.ones(1))
-    weights[:, :, FIXED] = crossings(widths, slopes, np.zeros(1), np.zeros(1))
+    weights[:, :, 0], weights[:, :, 1] = crossings(widths, 0.0, 1.0, 0.0), crossings(widths, 0.0, 0.0, 1.0)
+    weights[:, :, FIXED] = crossings(widths, slopes, 0.0, 0.0)
     if start.x is not None:
         _fix(weights, 0, start.x)
     if end.x is not None:
@@ -66,7 +73,7 @@ def smooth(widths: Floats, start: End, end: End) -> Basis:
     weights = _spline_weights(widths)
     _bind(weights, widths, start)
     mirrored = _mirror(weights)
-    _bind(mirrored, widths[::-1], End(end.x, None if end.u is None else -end.u))
+    _bind(mirrored, widths[::-1], end._replace(u=None if end.u is None else -end.u))
     return Basis(_mirror(mirrored), smooth=True)
 
 
@@ -77,7 +84,8 @@ def slopes_of(widths: Floats, profile: Floats) -> Floats:
     slopes the loss goes as the square. Near a switch, where u jumps, they are the gentlest or zero.
     """
     u = (profile[:, U0] + profile[:, U1]) / 2
-    rises = np.pad(np.diff(u) / (widths[:-1] + widths[1:]) * 2, 2)
+    rises = np.zeros(len(u) + 3)
+    rises[2:-2] = 2 * (u[1:] - u[:-1]) / (widths[:-1] + widths[1:])
     around = np.array((rises[:-3], rises[1:-2], rises[2:-1], rises[3:]))
     slopes = widths * (np.maximum(around.min(axis=0), 0.0) + np.minimum(around.max(axis=0), 0.0))
     gentle: Floats = np.minimum(slopes, (profile[:, X0] + profile[:, X1]) / (4 * widths))  # or x dips to zero
@@ -94,11 +102,12 @@ def _spline_weights(widths: Floats) -> Floats:
 
 
 def _bind(weights: Floats, widths: Floats, start: End) -> None:
-    if start.x == 0 and start.u == 0:
+    if start.held:
         # Leaving rest, x grows as s^(4/3), which no parabola follows. So the first cell has constant jerk.
-        x = 3 * widths[0] / (3 * widths[0] + 2 * widths[1])
+        u_for_x = (1 - start.order / 3) / widths[0]
+        x = 1 / (1 + u_for_x * widths[1])
         weights[0], weights[1, X0 : U0 + 1] = 0.0, 0.0
-        weights[0, X1 : U1 + 1, 2] = weights[1, X0 : U0 + 1, 1] = x, 2 * x / (3 * widths[0])
+        weights[0, X1 : U1 + 1, 2] = weights[1, X0 : U0 + 1, 1] = x, u_for_x * x
     elif start.x is not None:
         _fix(weights, 0, start.x)
         if start.u is not None:

@@ -25,12 +25,11 @@ class Table(NamedTuple):
     """Rows at both ends of each cell, shape (cells, 2, 4, rows), scaled so that their limits are ±1."""
 
     widths: Floats  # (cells,) of s
-    room: Floats  # (cells,) the share of each limit that may be used
     caps: Floats  # (cells, 3) on x from velocity and tool speed: at the start, on x + u·width, and at the end
+    supplies: Floats  # (supplies, 2) least and greatest power, W
     rows: Floats  # whose values are limited
     rates: Floats  # whose change in a second is limited
     draws: Floats  # for each supply, rows whose first times μ, plus the squares of the others, is its power
-    supplies: Floats  # (supplies, 2) least and greatest power, W
     losses: Floats  # whose squares add to the cost of a second, which is otherwise 1
 
 
@@ -43,11 +42,11 @@ def value(rows: Floats, cell: int, end: int, row: int, speed: float, u: float) -
 
 @leaf
 def duration(width: float, crossing: Crossing) -> float:
-    """Seconds to cross a cell. One that begins or ends with no speed or acceleration has constant jerk."""
+    """Seconds to cross a cell. From or to a rest with no acceleration, s goes as a power of time."""
     x0, u0, x1, u1 = crossing
     speeds = math.sqrt(x0) + math.sqrt(x1)
     if (x0 == 0 and u0 == 0) or (x1 == 0 and u1 == 0):
-        return 3 * width / speeds
+        return width * speeds / (x0 + x1 - (u1 - u0) * width)
     z = (u1 - u0) * width / speeds**2
     if abs(z) < 1e-3:  # the series of what follows, exact to rounding
         return 2 * width / speeds * (1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z / 9))))
@@ -87,7 +86,7 @@ def use(table: Table, cell: int, crossing: Crossing, seconds: float) -> tuple[fl
             power_use(table, cell, 1, row, speed1, u1)[0],
         )
         worst = _worse(worst, left, right, passed + row)
-    return worst[0] / table.room[cell], worst[1]
+    return worst
 
 
 @leaf

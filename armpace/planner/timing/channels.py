@@ -1,4 +1,4 @@
-"""The limits on torque, voltage and tool speed as rows, from the channels by which every motion is checked."""
+"""Limits on torque, voltage and tool speed as rows, from the channels by which every motion is checked."""
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def _directions(stations: Stations) -> Floats:
 
 @kernel
 def _uses(model: Floats, tool_speed: float, motion: Floats) -> tuple[Floats, Floats, Ints]:
-    """Each channel's use in states of shape (3, states, joints); and each joint channel's friction and joint."""
+    """The channels' use in states of shape (3, n, joints). For all but the last, its friction and joint."""
     bench = new_bench(model, motion.shape[1])
     copy_into(bench.motion, motion)
     find_use(model, tool_speed, bench, motion.shape[1])

@@ -49,7 +49,7 @@ def spline(points: Floats, lengths: Floats, stops: Ints) -> Path:
 
 
 def _blended(points: Floats, chords: Floats, stops: Ints, blend: float) -> tuple[Path, Ints]:
-    """Each line as up to three spans: out of a corner, straight on, and into the next. Also each point's knot.
+    """Each line in three spans: out of a corner, straight on, and into the next. And the points' knots.
 
     Curvature rises and falls linearly through a corner, so the arm can pass it with bounded jerk. That misses
     the corner by a sixth of its reach times its turn.
@@ -84,13 +84,13 @@ def from_spline(curve: Any, joints: int) -> Marked:
     """A `PPoly`, `BPoly` or `BSpline` over its whole range. Its points are its two ends."""
     breaks, coefficients = _spans_of(curve, joints)
     path = Path(np.diff(breaks), coefficients, np.zeros(0, np.int64))
-    travel = path.across(np.linspace(0, 1, 2 * coefficients.shape[1] + 1))[0]
-    ends = coefficients[:, 0] + travel[:, -1]
+    position, tangent, _ = path.across(np.linspace(0, 1, 2 * coefficients.shape[1]))
+    ends = position[:, -1]
     gaps = np.abs(ends[:-1] - coefficients[1:, 0])
     if (gaps > GAP * max(np.abs(ends).max(), np.abs(coefficients[:, 0]).max())).any():
         span, joint = np.unravel_index(np.argmax(gaps), gaps.shape)
         raise InputError(f"the spline jumps by {gaps.max():.3g} in joint {joint + 1} at {breaks[span + 1]:g}")
-    distances = np.linalg.norm(np.diff(travel, axis=1), axis=2).sum(axis=1)
+    distances = np.sqrt((tangent**2).sum(axis=2)).mean(axis=1) * path.lengths
     moves = distances > 1e-14 * distances.max()
     path = Path(path.lengths[moves], coefficients[moves], path.stops)
     if moves.any():
@@ -104,14 +104,17 @@ def _spans_of(curve: Any, joints: int) -> tuple[Floats, Floats]:
         raise InputError("the spline's breakpoints must rise")
     breaks = np.unique(breaks)
     degree = curve.k if hasattr(curve, "t") else len(curve.c) - 1
-    shape = np.shape(curve(breaks[0]))
+    shape = curve.c.shape[1 if hasattr(curve, "t") else 2 :]
     if shape != (joints,) and not (shape == () and joints == 1):
         raise InputError(f"the spline's values need one entry for each of {joints} joints; got shape {shape}")
-    derivatives = [
-        np.moveaxis(curve(breaks[:-1], order), curve.axis, 0).reshape(-1, joints) / math.factorial(order)
-        for order in range(degree + 1)
-    ]
-    coefficients = np.ascontiguousarray(np.stack(derivatives, axis=1))
+    if hasattr(curve, "roots") and len(breaks) == len(curve.x):  # a PPoly holds them already
+        derivatives = curve.c[::-1].reshape(degree + 1, -1, joints)
+    else:
+        values = (np.moveaxis(curve(breaks[:-1], order), curve.axis, 0) for order in range(degree + 1))
+        derivatives = np.array(
+            [each.reshape(-1, joints) / math.factorial(n) for n, each in enumerate(values)]
+        )
+    coefficients = np.ascontiguousarray(derivatives.transpose(1, 0, 2))
     if coefficients.dtype.kind != "f" or not np.isfinite(coefficients).all():
         raise InputError("the spline holds a value that is not a finite real number")
     return breaks, coefficients.astype(np.float64, copy=False)

@@ -41,7 +41,7 @@ class Demands:
     energy: float = 0.0
     effort: float = 0.0
 
-    @property
+    @cached_property
     def smooth(self) -> bool:
         """Whether acceleration must be continuous."""
         return self.torque_rate is not None or bool((self.rules.limits.jerk < np.inf).any())
@@ -51,11 +51,18 @@ class Demands:
         """Whether acceleration must also be zero wherever the arm rests."""
         return self.smooth and not self.free_ends
 
-    @property
+    @cached_property
     def strained(self) -> bool:
         """Whether torque, voltage or tool speed is limited."""
         robot = self.rules.robot
         return robot is not None and (robot.torque_limited or self.rules.tool_speed < np.inf)
+
+    @property
+    def coupled(self) -> bool:
+        """Whether any limit depends on where the arm is."""
+        return (
+            self.strained or bool(self.supplies) or self.torque_rate is not None or self.allowed is not None
+        )
 
     @cached_property
     def models(self) -> list[Floats]:
@@ -127,7 +134,7 @@ def _take_rate(given: ArrayLike, rules: Rules) -> Floats | None:
     rate, joints = as_floats(given, "torque_rate"), rules.limits.joints
     if rate.shape not in ((), (joints,)) or not (rate > 0).all():
         raise InputError(
-            f"torque_rate needs a value above zero, or one for each of {joints} joints; got {given}"
+            f"torque_rate needs a value above zero, or one for each of {joints} joints; got {given!r}"
         )
     return np.full(joints, rate) if (rate < np.inf).any() else None
 
@@ -137,7 +144,7 @@ def _take_supply(given: ArrayLike, what: str) -> Supply:
     watts = np.array((-watts, watts)) if watts.ndim == 0 else watts
     if watts.shape != (2,) or not watts[0] < 0 < watts[1]:
         raise InputError(
-            f"{what} must be watts above zero, or a least below and a greatest above; got {given}"
+            f"{what} must be watts above zero, or a least below and a greatest above; got {given!r}"
         )
     return Supply(watts[0], watts[1], what == "electrical_power")
 
@@ -146,6 +153,6 @@ def _take_error(given: ArrayLike) -> Floats:
     error = as_floats(given, "payload_error")
     if error.shape not in ((), (4, 4)) or not ((error >= 0) & (error < np.inf) & (error == error.T)).all():
         raise InputError(
-            f"payload_error must be a bound, zero or more, or a symmetric 4x4 of them; got {given}"
+            f"payload_error must be a bound, zero or more, or a symmetric 4x4 of them; got {given!r}"
         )
     return np.full((4, 4), error)

@@ -1,8 +1,8 @@
 """Dynamic programming over speeds (McKay 1985, 4.3), for any cost and any yes-or-no limits.
 
 A grid over the whole phase plane would need thousands of speeds a column, since a step of one row in a narrow
-cell must be within the limits. So, as McKay proposed, a few speeds are laid in a band round the best profile so
-far. The band first spans the plane, follows the profile while that gains, and then narrows.
+cell must be within the limits. So, as McKay proposed, a few speeds are laid in a band round the best profile
+so far. The band first spans the plane, follows the profile while that gains, and then narrows.
 """
 
 import numpy as np

@@ -22,36 +22,33 @@ REFUSED = 1.002  # the use that stands for a no from the user's test, which does
 
 
 class Reading(NamedTuple):
-    """Uses for each piece, shape (pieces, 3), of limits that go about as speed, its square and its cube."""
+    """How much of its limits a motion uses."""
 
-    uses: Floats
+    uses: Floats  # (pieces,) the greatest share of any limit
+    slowdown: float  # about how many times slower it would have to be
 
     @property
     def sound(self) -> bool:
         """Whether every limit holds."""
-        return bool((self.uses <= 1).all())
-
-    @property
-    def slowdown(self) -> float:
-        """About how many times slower the motion would have to be."""
-        return float((self.uses.max(axis=0) ** (1, 1 / 2, 1 / 3)).max())
+        return bool(self.uses.max() <= 1)
 
 
 def gauge(pieces: Pieces, demands: Demands) -> Reading:
     """Joint limits are read exactly, torque and tool speed as `peak_use` bounds them, and the rest alike."""
-    uses = _joint_uses(*pieces, demands.rules.limits.table)
+    uses = _joint_uses(*pieces, demands.rules.limits.table)  # of what goes as speed, its square and its cube
     for model in demands.models if demands.strained else ():
         peaks = peak_use(model.copy(), demands.rules.tool_speed, *pieces)
-        uses[:, :2] = np.maximum(uses[:, :2], np.column_stack((peaks[:, -1], peaks[:, :-1].max(axis=1))))
+        uses[:2] = np.maximum(uses[:2], (peaks[:, -1], peaks[:, :-1].max(axis=1)))
     dynamic = demands.torque_rate is not None or demands.supplies
     if dynamic or demands.allowed is not None:
         motion = _sampled(pieces)
         for model in demands.models if dynamic else ():
-            uses[:, 2] = np.maximum(uses[:, 2], _dynamic_uses(model, motion, pieces.durations, demands))
+            uses[2] = np.maximum(uses[2], _dynamic_uses(model, motion, pieces.durations, demands))
         if demands.allowed is not None:
             refused = ~ask(demands.allowed, motion).all(axis=1)
-            uses[refused, 0] = np.maximum(uses[refused, 0], REFUSED)
-    return Reading(np.nan_to_num(uses, copy=False, nan=np.inf, posinf=np.inf))
+            uses[0, refused] = np.maximum(uses[0, refused], REFUSED)
+    uses[np.isnan(uses)] = np.inf
+    return Reading(uses.max(axis=0), float((uses.max(axis=1) ** (1, 1 / 2, 1 / 3)).max()))
 
 
 def ask(allowed: Allowed, motion: Floats) -> Flags:
@@ -76,7 +73,8 @@ def _sampled(pieces: Pieces) -> Floats:
 
 def _dynamic_uses(model: Floats, motion: Floats, seconds: Floats, demands: Demands) -> Floats:
     torque, uses = np.empty(motion.shape[1:]), np.zeros(len(seconds))
-    inverse_dynamics(model, *motion.reshape(3, -1, len(model) - 1), torque.reshape(-1, len(model) - 1))
+    q, v, a = motion.reshape(3, -1, len(model) - 1)
+    inverse_dynamics(model, q, v, a, torque.reshape(q.shape))
     torque -= model[:-1, COULOMB] * np.sign(motion[1])
     if demands.torque_rate is not None:
         rate = np.gradient(torque, SHARES[1], axis=1, edge_order=2) / seconds[:, None, None]
@@ -97,18 +95,13 @@ def _peak(values: Floats, sizes: Floats) -> Floats:
 @kernel
 def _joint_uses(durations: Floats, states: Floats, limits: Floats) -> Floats:
     """Half of the checker's allowance for rounding is taken, since a moving end may be right on a limit."""
-    uses = np.zeros((len(durations), 3))
-    for piece in range(len(durations)):
-        for joint in range(states.shape[2]):
-            v, a, j, h = (
-                states[piece, 1, joint],
-                states[piece, 2, joint],
-                states[piece, 3, joint],
-                durations[piece],
-            )
+    uses = np.zeros((3, len(durations)))
+    for joint in range(states.shape[2]):
+        shares = 1 / limits[VELOCITY, joint], 1 / limits[ACCELERATION, joint], 1 / limits[JERK, joint]
+        for piece, h in enumerate(durations):
+            v, a, j = states[piece, 1, joint], states[piece, 2, joint], states[piece, 3, joint]
             peaks = peak_speed(v, a, j, h), max(abs(a), abs(a + h * j)), abs(j)
-            for order in (VELOCITY, ACCELERATION, JERK):
-                share = peaks[order - 1] / (limits[order, joint] * (1 + RATE_TOLERANCE / 2))
-                if not share <= uses[piece, order - 1]:
-                    uses[piece, order - 1] = share if share >= 0 else np.inf
+            for order in range(3):
+                use = peaks[order] * shares[order] * (1 - RATE_TOLERANCE / 2)
+                uses[order, piece] = max(uses[order, piece], use) if use >= 0 else np.inf
     return uses

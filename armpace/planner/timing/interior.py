@@ -1,7 +1,7 @@
 """Smooth timing and convex timing, by one interior point method. They differ only in their basis.
 
 Where acceleration may jump this is Myhre's problem (2011, 3.2), which without friction is convex in x. With
-limits on jerk or torque rate it is Constantinescu and Croft's, which is not: the optimum found is a local one.
+limits on jerk or torque rate it is Constantinescu and Croft's, which is not: its optimum is a local one.
 """
 
 import numpy as np
@@ -28,22 +28,18 @@ def solve(problem: Problem, earlier: Floats | None) -> Floats:
     cost = linearise(table, weights, unknowns, uses, slope, band)
     work = _begin(uses[:, 0], cost, *(COLD if earlier is None else WARM))
     best = unknowns.copy()
-    for iteration in range(MOST):
-        gap, residual, size = advance(unknowns, uses, slope, band, work, GAP * cost / (8 * work[0].size))
+    for _ in range(MOST):
+        gap, residual, size = advance(unknowns, uses, slope, band, work, GAP * cost / 4)
         cost = linearise(table, weights, unknowns, uses, slope, band)
         if not np.isfinite(cost):
             break
         best[:] = unknowns
         if gap <= GAP * cost and residual <= RESIDUAL and size <= SETTLED:
             break
-    STATS.append(iteration)
     profile = problem.basis.profile(best)
     if residual > 0.1 and not problem.rests:
         raise problem.stuck_on(profile, "no timing was found for these end speeds")
     return profile
-
-
-STATS = []
 
 
 def _begin(uses: Floats, cost: float, slack: float, gap: float) -> Floats:

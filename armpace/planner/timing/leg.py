@@ -1,4 +1,4 @@
-"""Timing one leg: solve on the cells, make the pieces, and tighten the cells until the pieces keep the limits."""
+"""Timing one leg: solve on the cells, make pieces, and tighten the cells until those keep the limits."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,6 +8,7 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.planner.timing.basis import End
+from armpace.planner.timing.cells import S
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.gauge import Reading, gauge
 from armpace.planner.timing.grid import Stations
@@ -18,8 +19,7 @@ from armpace.planner.timing.table import Limit, tabulate
 # Gives a profile for a problem. The second argument is its answer to a problem much like it, or None.
 Solver: TypeAlias = Callable[[Problem, Floats | None], Floats]
 
-CHEAP = 1.001  # a slowdown of the whole leg that is not worth solving again to avoid
-STILL_CHEAP = 1.003  # the same where acceleration is continuous, and solving costs more
+CHEAP = 1e-3  # share by which slowing the whole leg beats solving again. It grows with the attempts.
 ATTEMPTS = 14  # each tightens twice as hard as the one before
 FLAT = 1e-9  # a tangent, whose usual size is 1, that has vanished
 
@@ -30,7 +30,11 @@ def pose_problem(
     """The problem of crossing these cells, from one joint-space speed to another."""
     ends = _end(stations, demands, 0, start_speed), _end(stations, demands, -1, end_speed)
     level = np.zeros(len(stations.widths))
-    return Problem(demands, stations, *tabulate(stations, demands), *ends, level, level)
+    problem = Problem(demands, stations, *tabulate(stations, demands), *ends, level, level, level + 1)
+    for side, speed in ((0, start_speed), (-1, end_speed)) if demands.strained else ():
+        if speed == 0 and np.abs(problem.table.rows[side, side, S]).max() > 1:
+            raise problem.overloaded(side % len(level), "the arm cannot be held at rest against gravity")
+    return problem
 
 
 def time_leg(problem: Problem, solve: Solver) -> Pieces:
@@ -49,7 +53,7 @@ def time_leg(problem: Problem, solve: Solver) -> Pieces:
         reading = gauge(pieces, demands)
         if reading.sound:
             return pieces
-        cheap = 1 + ((STILL_CHEAP if demands.smooth else CHEAP) - 1) * 2 ** max(attempt - 1, 0)
+        cheap = 1 + CHEAP * 2 ** max(attempt - 1, 0)
         if problem.rests and (slower := _slowed(pieces, reading, demands, cheap)) is not None:
             return slower
         problem = problem.tightened(_tightening(reading, attempt))
@@ -70,8 +74,8 @@ def _slowed(pieces: Pieces, reading: Reading, demands: Demands, most: float) -> 
 
 def _tightening(reading: Reading, attempt: int) -> Floats:
     """A fault tends to move next door when its own cell is tightened, so the neighbours are too."""
-    excess = np.pad(np.clip(reading.uses.max(axis=1) - 1, 0.0, 1.0), 1)
-    nearby = np.maximum.reduce((excess[:-2] / 2, excess[1:-1], excess[2:] / 2))
+    excess = np.concatenate(([0.0], np.maximum(reading.uses - 1, 0.0), [0.0]))
+    nearby = np.maximum(excess[1:-1], np.maximum(excess[:-2], excess[2:]) / 2)
     factors: Floats = 1 + np.minimum(1.2 * 2**attempt * nearby, 1.0)
     return factors
 
@@ -80,8 +84,12 @@ def _end(stations: Stations, demands: Demands, side: int, speed: float) -> End:
     """A moving end neither gains nor loses speed, if acceleration is to be continuous."""
     tangent, bend = stations.tangent[side, side], stations.bend[side, side]
     size = float(tangent @ tangent)
+    if speed == 0 and demands.ramps:
+        inner, travel = stations.tangent[side, -1 - side], stations.travel[side]
+        order = stations.widths[side] * np.linalg.norm(inner) / np.linalg.norm(travel)
+        return End(0.0, 0.0, float(np.clip(order, 0.5, 4.5)))
     if speed == 0:
-        return End(0.0, 0.0) if demands.ramps else End(0.0 if size > FLAT**2 else None, None)
+        return End(0.0 if size > FLAT**2 else None, None)
     if size <= FLAT**2:
         why = "the path has no direction there, so the arm cannot be moving"
         raise Stuck(side % len(stations.widths), Limit("velocity", -1, np.nan), np.nan, why)

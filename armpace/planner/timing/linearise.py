@@ -17,7 +17,7 @@ ZERO = (0.0, 0.0, 0.0, 0.0)
 
 def limit_count(table: Table) -> int:
     """How many limits `linearise` gives for each cell."""
-    return 3 + 2 * table.rows.shape[3] + table.rates.shape[3] + 2 * len(table.supplies)
+    return int(3 + 2 * table.rows.shape[3] + table.rates.shape[3] + 2 * len(table.supplies))
 
 
 @kernel
@@ -93,20 +93,19 @@ def _put(uses: Floats, limit: int, share: float, jet: Jet) -> int:
 def _fill_uses(
     table: Table, cell: int, near: State, far: State, seconds: float, haste: Jet, uses: Floats
 ) -> None:
-    share = 1 / table.room[cell]
-    limit = _put(uses, 0, share**2 / table.caps[cell, 0], near[1])
-    limit = _put(uses, limit, share**2 / table.caps[cell, 1], _sum(1.0, near[1], table.widths[cell], near[0]))
-    limit = _put(uses, limit, share**2 / table.caps[cell, 2], far[1])
+    limit = _put(uses, 0, 1 / table.caps[cell, 0], near[1])
+    limit = _put(uses, limit, 1 / table.caps[cell, 1], _sum(1.0, near[1], table.widths[cell], near[0]))
+    limit = _put(uses, limit, 1 / table.caps[cell, 2], far[1])
     for end in range(2):
         state = far if end else near
         for row in range(table.rows.shape[3]):
-            limit = _put(uses, limit, share, _row(table.rows, cell, end, row, state))
+            limit = _put(uses, limit, 1.0, _row(table.rows, cell, end, row, state))
         for supply in range(len(table.supplies)):
-            limit = _put(uses, limit, share, _power(table, cell, end, supply, state))
+            limit = _put(uses, limit, 1.0, _power(table, cell, end, supply, state))
     for row in range(table.rates.shape[3]):
         change = _sum(1.0, _row(table.rates, cell, 1, row, far), -1.0, _row(table.rates, cell, 0, row, near))
         limit = _put(
-            uses, limit, share / seconds, _sum(1.0, change, change[0], (0.0, haste[1], haste[2], haste[3]))
+            uses, limit, 1 / seconds, _sum(1.0, change, change[0], (0.0, haste[1], haste[2], haste[3]))
         )
 
 

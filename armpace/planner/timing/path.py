@@ -30,16 +30,18 @@ class Path(NamedTuple):
         """q, dq/ds and d²q/ds² at some values of s; shape (3, values, joints)."""
         knots = self.knots
         spans = np.searchsorted(knots[1:-1], s, side="right")
-        values = self.within(spans, (s - knots[spans])[:, None])[:, :, 0]
-        values[0] += self.coefficients[spans, 0]
-        return values
+        return self.within(spans, (s - knots[spans])[:, None])[:, :, 0]
 
     def within(self, spans: Ints, offsets: Floats) -> Floats:
-        """Like `at`, for offsets of shape (spans, places) into some spans; shape (3, spans, places, joints).
-
-        Positions count from each span's start, so that a tiny path far from zero keeps its digits.
-        """
+        """Like `at`, for offsets of shape (n, places) into n spans; shape (3, n, places, joints)."""
         return _evaluate(self.coefficients, spans, np.ascontiguousarray(offsets))
+
+    def travel(self, spans: Ints, offsets: Floats) -> Floats:
+        """The change in q from the first of each row of offsets to the last, shape (n, joints).
+
+        Subtracting positions would lose its digits on a tiny path, or where the tangent vanishes.
+        """
+        return _travel(self.coefficients, spans, offsets)
 
     def across(self, shares: Floats) -> Floats:
         """`within` at the same shares of every span."""
@@ -66,6 +68,13 @@ class Marked(NamedTuple):
     marks: Ints  # (points,) the knot at which each is passed
 
 
+def cannot_follow(s: float, rows: Floats) -> str:
+    """How a message about a place begins, on a path whose points lie at these values of s."""
+    row = min(int(np.searchsorted(rows, s, side="right")), len(rows) - 1)
+    between = f", between rows {row} and {row + 1}" if len(rows) > 2 else ""
+    return f"the path cannot be followed {s / rows[-1]:.1%} of the way along{between}"
+
+
 def rescaled(path: Path, factor: float) -> Path:
     """The same curve with a parameter that is so many times as long."""
     powers = np.array([math.pow(factor, -power) for power in range(path.coefficients.shape[1])])
@@ -80,10 +89,23 @@ def _evaluate(coefficients: Floats, spans: Ints, offsets: Floats) -> Floats:
             s = offsets[i, place]
             for joint in range(coefficients.shape[2]):
                 q = slope = bend = 0.0
-                for power in range(coefficients.shape[1] - 1, 0, -1):
-                    q += coefficients[spans[i], power, joint]
-                    q, slope, bend = q * s, slope * s + q, bend * s + 2 * slope
+                for power in range(coefficients.shape[1] - 1, -1, -1):
+                    slope, bend = slope * s + q, bend * s + 2 * slope
+                    q = q * s + coefficients[spans[i], power, joint]
                 values[0, i, place, joint] = q
                 values[1, i, place, joint] = slope
                 values[2, i, place, joint] = bend
     return values
+
+
+@kernel
+def _travel(coefficients: Floats, spans: Ints, offsets: Floats) -> Floats:
+    travel = np.empty((len(spans), coefficients.shape[2]))
+    for i in range(len(spans)):
+        begin, end = offsets[i, 0], offsets[i, -1]
+        for joint in range(coefficients.shape[2]):
+            q = slope = 0.0  # of the chord
+            for power in range(coefficients.shape[1] - 1, -1, -1):
+                q, slope = q * begin + coefficients[spans[i], power, joint], slope * end + q
+            travel[i, joint] = slope * (end - begin)
+    return travel

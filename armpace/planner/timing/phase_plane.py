@@ -65,7 +65,7 @@ def _fill(bands: Floats, table: Table, cell: int, slope: float, lag: float, onwa
             s += m * slope * (end - 0.5)
             m += end * (2 * width * q + lag * r)  # at the far end, μ² is more by 2·width·u and μ by lag·u
             share = -1 / math.copysign(max(abs(m), SLIGHTEST * (width * abs(q) + lag * abs(r)), 1e-100), m)
-            band, half = end * count + row, table.room[cell] * abs(share)
+            band, half = end * count + row, abs(share)
             bands[band, LOW], bands[band, HIGH] = s * share - half, s * share + half
             bands[band, LINEAR], bands[band, SQUARE] = r * share, q * share
     bands[-1, LOW], bands[-1, HIGH] = 0.0, onward * onward / (2 * width)
@@ -108,15 +108,19 @@ def _root_below(a: float, b: float, c: float, bound: float) -> float:
 
 @kernel
 def _ceiling(table: Table, slopes: Floats) -> Floats:
-    """The caps on speed at each edge. The two ends, whose speeds are given, get all of their room."""
+    """The caps on speed at each edge. Those at the two ends, whose speeds are given, are the table's own."""
     cells = len(slopes)
     speeds = np.empty(cells + 1)
     speeds[0] = math.sqrt(table.caps[0, 0])
     for cell in range(cells):
-        room, steady = table.room[cell] if cell + 1 < cells else 1.0, _singular_cap(table, cell, slopes[cell])
-        speeds[cell + 1] = min(math.sqrt(table.caps[cell, 2]) * room, steady)
+        left, middle, right = table.caps[cell]
+        # The caps are curved, so x would pass them in mid-cell if it were on them at both ends.
+        clear = min((middle + slopes[cell] * table.widths[cell] / 2) / ((left + right) / 2), 1.0)
+        room = math.sqrt(max(clear, min(middle / max(left, right), 1.0)))
+        steady = _singular_cap(table, cell, slopes[cell])
+        speeds[cell + 1] = min(math.sqrt(right) * room, steady) if cell + 1 < cells else math.sqrt(right)
         if cell > 0:
-            speeds[cell] = min(speeds[cell], math.sqrt(table.caps[cell, 0]) * table.room[cell], steady)
+            speeds[cell] = min(speeds[cell], math.sqrt(left) * room, steady)
     return speeds
 
 
@@ -132,6 +136,6 @@ def _singular_cap(table: Table, cell: int, slope: float) -> float:
             m, q = rows[end, M, row] * (1 - 2 * end), rows[end, Q, row]
             if m * q >= 0 and abs(m) < 2 * table.widths[cell] * abs(q):
                 s = rows[end, S, row] + rows[end, M, row] * slope * (end - 0.5)
-                held = _root_below(q, rows[end, R, row], s - math.copysign(table.room[cell], q), np.inf)
+                held = _root_below(q, rows[end, R, row], s - math.copysign(1.0, q), np.inf)
                 cap = min(cap, held * INSIDE) if held > 0 else cap
     return cap

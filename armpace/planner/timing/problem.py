@@ -12,7 +12,7 @@ from armpace.planner.timing.cells import U0, U1, X0, X1, S, Table, appraise, dur
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.gauge import ask
 from armpace.planner.timing.grid import Stations
-from armpace.planner.timing.table import Limit
+from armpace.planner.timing.table import Limit, tighten
 
 MARGIN = 1.0005  # times as fast that the user's test must also allow, for what lies between the edges
 SHORT = 1 - 1e-8  # share of an end speed below which it is not met
@@ -21,9 +21,9 @@ SHORT = 1 - 1e-8  # share of an end speed below which it is not met
 class Stuck(Exception):
     """A leg cannot be timed. `retime` knows where the leg lies, and makes a `LimitError` of this."""
 
-    def __init__(self, cell: int, limit: Limit, use: float, why: str) -> None:
+    def __init__(self, cell: int, limit: Limit, value: float, why: str) -> None:
         super().__init__(why)
-        self.cell, self.limit, self.use = cell, limit, use
+        self.cell, self.limit, self.value = cell, limit, value
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Problem:
     end: End
     slopes: Floats  # the rise of u across each cell, where acceleration may jump
     lags: Floats  # roughly the seconds in each cell
+    caution: Floats  # the factor by which each cell has been tightened
 
     @cached_property
     def basis(self) -> Basis:
@@ -56,9 +57,7 @@ class Problem:
         wanted = [np.inf if end.x is None else np.sqrt(end.x) for end in (self.start, self.end)]
         speeds, cell = phase_plane.fastest(self.table, self.slopes, self.lags, *wanted)
         if cell >= 0:
-            holding = np.abs(self.table.rows[cell, :, S]).max(axis=0)
-            limit = self.limits[1 + int(np.argmax(holding))]
-            raise Stuck(cell, limit, holding.max(), "the arm cannot be carried against gravity at any speed")
+            raise self.overloaded(cell, "the arm cannot be carried against gravity at any speed")
         for side, speed in ((0, wanted[0]), (-1, wanted[1])):
             if speeds[side] < speed * SHORT < np.inf:
                 raise self._too_fast(side, speeds, speed)
@@ -81,16 +80,22 @@ class Problem:
 
     def tightened(self, factors: Floats) -> "Problem":
         """The problem with each cell's limits lower by a factor."""
-        return replace(self, table=self.table._replace(room=self.table.room / factors))
+        return replace(self, table=tighten(self.table, factors), caution=self.caution * factors)
 
     def costs(self, crossings: Floats, cells: Ints | None = None) -> Floats:
-        """The cost of each crossing of these cells, or of each of a profile's; infinite if it is forbidden."""
+        """The cost of each crossing of these cells, or of a profile's; infinite if it is forbidden."""
         cells = np.arange(len(crossings)) if cells is None else cells
         uses, _, costs = appraise(self.table, cells, crossings)
         sound = uses <= 1
         if self.demands.allowed is not None and sound.any():
             sound[sound] = self._allows(cells[sound], crossings[sound])
         return np.where(sound, costs, np.inf)
+
+    def overloaded(self, cell: int, why: str) -> Stuck:
+        """The limit that standing in a cell strains most."""
+        holding = np.abs(self.table.rows[cell, :, S]).max(axis=0)
+        limit = self.limits[1 + int(np.argmax(holding))]
+        return Stuck(cell, limit, holding.max() * limit.bound, why)
 
     def stuck_on(self, profile: Floats, why: str) -> Stuck:
         """The worst fault in a profile."""
@@ -108,7 +113,7 @@ class Problem:
             limit = Limit("velocity", joint, rules.limits.velocity[joint])
             if paces[joint] ** 2 * self.table.caps[cell].min() < 0.99:
                 limit = Limit("tool speed", -1, rules.tool_speed)
-        return Stuck(cell, limit, use * beyond, why)
+        return Stuck(cell, limit, use * beyond * limit.bound, why)
 
     def _too_fast(self, side: int, speeds: Floats, wanted: float) -> Stuck:
         size = float(np.linalg.norm(self.stations.tangent[side, side]))
@@ -124,7 +129,7 @@ class Problem:
         position, tangent, bend = (values[cells][:, ::2] for values in self.stations[1:4])
         x, u = crossings[:, [X0, X1], None], crossings[:, [U0, U1], None]
         velocity, acceleration = tangent * np.sqrt(x), tangent * u + bend * x
-        faster = MARGIN / self.table.room[cells, None, None]
+        faster = MARGIN * self.caution[cells, None, None]
         given = np.zeros((len(cells), 2, 1), bool)  # a moving end cannot be any slower
         given[:, 0, 0], given[:, 1, 0] = cells == 0, cells == len(self.slopes) - 1
         motion = np.array(
@@ -134,5 +139,4 @@ class Problem:
                 (acceleration, acceleration * faster**2),
             )
         )
-        answers: Flags = ask(self.demands.allowed, motion).all(axis=(0, 2))
-        return answers
+        return np.asarray(ask(self.demands.allowed, motion).all(axis=(0, 2)))

@@ -1,10 +1,12 @@
 """From a profile to a motion: one piece of constant jerk for each cell, with its ends on the path."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.jit import kernel
 from armpace.planner.timing.cells import U0, U1, X0, X1, durations
 from armpace.planner.timing.grid import Stations
 
@@ -17,7 +19,8 @@ class Pieces(NamedTuple):
 
     def stretched(self, factor: float) -> "Pieces":
         """The same curve, so many times slower."""
-        return Pieces(self.durations * factor, self.states * (factor ** -np.arange(4.0))[:, None])
+        powers = np.repeat(factor ** -np.arange(4.0)[:, None], self.states.shape[2], axis=1)
+        return Pieces(self.durations * factor, self.states * powers)
 
 
 def render(stations: Stations, profile: Floats, smooth: bool) -> Pieces:
@@ -25,17 +28,24 @@ def render(stations: Stations, profile: Floats, smooth: bool) -> Pieces:
     seconds = durations(stations.widths, profile)
     states = np.empty((len(seconds), 4, stations.travel.shape[1]))
     states[:, 0] = stations.position[:, 0]
-    (_spline if smooth else _hermite)(stations, profile, seconds[:, None], states)
+    if smooth:
+        _spline(stations, profile, seconds[:, None], states)
+    else:
+        _hermite(stations.tangent, stations.travel, profile, seconds, states)
     return Pieces(seconds, states)
 
 
-def _hermite(stations: Stations, profile: Floats, h: Floats, states: Floats) -> None:
+@kernel
+def _hermite(tangent: Floats, travel: Floats, profile: Floats, seconds: Floats, states: Floats) -> None:
     """Each piece has the profile's velocity at both ends."""
-    states[:, 1] = entering = stations.tangent[:, 0] * np.sqrt(profile[:, X0, None])
-    leaving = np.vstack((entering[1:], stations.tangent[-1, 2] * np.sqrt(profile[-1, X1])))
-    mean = stations.travel / h
-    states[:, 2] = (6 * mean - 4 * entering - 2 * leaving) / h
-    states[:, 3] = (6 * (entering + leaving) - 12 * mean) / h**2
+    for cell, h in enumerate(seconds):
+        speed0, speed1 = math.sqrt(profile[cell, X0]), math.sqrt(profile[cell, X1])
+        for joint in range(travel.shape[1]):
+            onward = tangent[cell + 1, 0, joint] if cell + 1 < len(seconds) else tangent[cell, 2, joint]
+            v0, v1, mean = tangent[cell, 0, joint] * speed0, onward * speed1, travel[cell, joint] / h
+            states[cell, 1, joint] = v0
+            states[cell, 2, joint] = (6 * mean - 4 * v0 - 2 * v1) / h
+            states[cell, 3, joint] = (6 * (v0 + v1) - 12 * mean) / (h * h)
 
 
 def _spline(stations: Stations, profile: Floats, h: Floats, states: Floats) -> None:

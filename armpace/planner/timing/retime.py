@@ -11,21 +11,25 @@ from armpace.checker import POSITION_TOLERANCE, find_violation
 from armpace.errors import InputError, LimitError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.planner.lookahead.intake import take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.timing.demands import Allowed, Demands, take_amount, take_demands
 from armpace.planner.timing.grid import Stations, lay_grid
 from armpace.planner.timing.intake import take_path
 from armpace.planner.timing.leg import Solver, pose_problem, time_leg
 from armpace.planner.timing.methods import solver_for
-from armpace.planner.timing.path import Marked, Path
+from armpace.planner.timing.path import Marked, Path, cannot_follow
 from armpace.planner.timing.problem import Stuck
 from armpace.planner.timing.render import Pieces
+from armpace.planner.timing.straying import straying
 from armpace.planner.timing.table import Limit
 from armpace.trajectory import Trajectory
 
 FEWEST_CELLS, MOST_CELLS = 10, 1_000_000
+CLOSE = 1e-5  # rad from the path, which is 10 µm at a metre, and finer than arms repeat
+EVEN, EVEN_COUPLED = 120, 300  # cells for a leg's length alone. Torque changes even along a straight line.
 # Of the cells at a rest, against their neighbours. Under a jerk limit the first takes longer to cross.
-FINEST, FINEST_SMOOTH = 1 / 16, 1 / 256
+FINEST, FINEST_SMOOTH = 1 / 16, 1 / 2048
 
 
 def retime(
@@ -71,7 +75,8 @@ def retime(
         effort: Seconds that one unit of the integral of squared torque is worth, s/(N²·m²·s).
         method: "phase-plane", "smooth", "convex", "dynamic", "perturbation" or "flexible-tolerance". The
             default is the first of these that handles all that is asked.
-        grid: About how many cells to cut the path into. Each becomes a piece of the trajectory.
+        grid: About how many cells to cut the path into. Each becomes a piece of the trajectory. The default
+            is as many as it takes to stay within 1e-5 rad of the path.
 
     Returns:
         A trajectory with a waypoint for each row, or for each end of a spline.
@@ -102,88 +107,81 @@ class _Timing(NamedTuple):
         path, points, marks = self.marked
         if not len(path.lengths):
             return self._standing(start_speed or end_speed)
-        legs, parts, first, done = path.legs(self.demands.smooth), [], [np.zeros(1, np.int64)], 0.0
+        legs, done = path.legs(self.demands.smooth), 0.0
+        parts, widths, first = [], [], [np.zeros(1, np.int64)]
         for leg in legs:
-            stations = self._stations(leg)
             speeds = start_speed * (leg is legs[0]), end_speed * (leg is legs[-1])
-            try:
-                _require_range(stations, self.demands.rules.limits)
-                parts.append(time_leg(pose_problem(stations, self.demands, *speeds), self.solve))
-            except Stuck as stuck:
-                raise self._error(stuck, done + stations.widths[: stuck.cell].sum()) from None
+            stations, pieces = self._follow(leg, done, *speeds)
+            parts.append(pieces)
+            widths.append(stations.widths)
             first.append(first[-1][-1] + stations.first[1:])
             done += leg.lengths.sum()
-        pieces = parts[0] if len(parts) == 1 else Pieces(*map(np.concatenate, zip(*parts, strict=True)))
-        return self._checked(Trajectory._trusted(*pieces, np.concatenate(first)[marks], points))
+        durations, states = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        trajectory = Trajectory._trusted(durations, states, np.concatenate(first)[marks], points)
+        return self._checked(trajectory, np.concatenate(widths))
 
-    def _stations(self, leg: Path) -> Stations:
+    def _follow(
+        self, leg: Path, before: float, start_speed: float, end_speed: float
+    ) -> tuple[Stations, Pieces]:
+        """Time a leg that begins at this value of s, on a finer grid each time that it strays too far."""
+        demands, limits = self.demands, self.demands.rules.limits
         share = leg.lengths.sum() / self.marked.path.lengths.sum()
         cells = None if self.grid is None else max(int(self.grid * share), FEWEST_CELLS)
-        finest = FINEST_SMOOTH if self.demands.ramps else FINEST
-        return lay_grid(leg, self.demands.rules.limits.velocity, cells, finest)
+        even, finest = EVEN_COUPLED if demands.coupled else EVEN, FINEST_SMOOTH if demands.ramps else FINEST
+        while True:
+            stations = lay_grid(leg, limits.velocity, even, cells, finest)
+            try:
+                _require_range(stations, limits)
+                pieces = time_leg(pose_problem(stations, demands, start_speed, end_speed), self.solve)
+            except Stuck as stuck:
+                raise self._error(stuck, stations.widths, before) from None
+            if self.grid is not None or (excess := straying(pieces, stations) / CLOSE) <= 1:
+                return stations, pieces
+            cells = int(1.2 * len(stations.widths) * excess ** (1 / 3))
+            if cells > MOST_CELLS:
+                raise InputError(
+                    f"to follow the path within {CLOSE:g} takes over {MOST_CELLS:,} cells; give a grid"
+                )
 
     def _standing(self, speed: float) -> Trajectory:
         if speed:
             raise InputError("the path has no length, so the arm cannot be moving at its ends")
         points = self.marked.points
-        self.demands.rules.limits.require_in_range(points[0], "the path")
+        take_waypoint(points[0], None, self.demands.rules, "the path")
         states = np.zeros((1, 4, points.shape[1]))
         states[0, 0] = points[0]
         return Trajectory._trusted(np.zeros(1), states, self.marked.marks, points)
 
-    def _checked(self, trajectory: Trajectory) -> Trajectory:
+    def _checked(self, trajectory: Trajectory, widths: Floats) -> Trajectory:
         """The one checker has the last word. It also finds a joint that leaves its range inside a cell."""
-        limits = self.demands.rules.limits
-        if (fault := find_violation(trajectory, limits)) is None:
+        if (fault := find_violation(trajectory, self.demands.rules.limits)) is None:
             return trajectory
-        what = (
-            f"jump by {fault.value:.3g}" if fault.jump else f"be {fault.value:.10g}, past {fault.bound:.10g}"
-        )
-        row = int(np.searchsorted(trajectory.waypoint_times, fault.time, side="right"))
-        raise LimitError(
-            f"the path cannot be followed{self._between(row)}, near {_shown(trajectory.sample(fault.time)[1])}: "
-            f"the {fault.quantity} of {limits.label(fault.joint)} would {what}",
-            fault.joint,
-            fault.quantity,
-            fault.value,
-            fault.bound,
+        why = f"there would be a {'jump' if fault.jump else 'value'} of {fault.value:.10g}"
+        cell = int(np.searchsorted(trajectory.breakpoints, fault.time))
+        raise self._error(
+            Stuck(cell, Limit(fault.quantity, fault.joint, fault.bound), fault.value, why), widths
         )
 
-    def _error(self, stuck: Stuck, s: float) -> LimitError:
+    def _error(self, stuck: Stuck, widths: Floats, before: float = 0.0) -> LimitError:
+        """The cells that the fault is numbered among have these widths, and so much of s lies before them."""
         path, (quantity, joint, bound) = self.marked.path, stuck.limit
-        row = int(np.searchsorted(path.knots[self.marked.marks], s, side="right"))
+        s = before + widths[: stuck.cell].sum()
+        near = ", ".join(f"{value:.4g}" for value in path.at(np.array([s]))[0, 0])
         whose = f" of {self.demands.rules.limits.label(joint)}" if joint >= 0 else ""
-        size = f" ({bound:.10g})" if np.isfinite(bound) else ""
-        cause = (
-            "the test `allowed` refuses"
-            if quantity == "allowed"
-            else f"it is the {quantity} limit{whose}{size}"
-        )
-        return LimitError(
-            f"the path cannot be followed {s / path.lengths.sum():.1%} of the way along{self._between(row)}, "
-            f"near {_shown(path.at(np.array([s]))[0, 0])}: {stuck}; {cause}",
-            joint,
-            quantity,
-            float(stuck.use * bound),
-            float(bound),
-        )
-
-    def _between(self, row: int) -> str:
-        rows = len(self.marked.marks)
-        return f", between rows {min(row, rows - 1)} and {min(row + 1, rows)}" if rows > 2 else ""
+        cause = f"it is the {quantity} limit{whose}" + (f" ({bound:.10g})" if np.isfinite(bound) else "")
+        if quantity == "allowed":
+            cause = "the test `allowed` refuses"
+        message = f"{cannot_follow(s, path.knots[self.marked.marks])}, near [{near}]: {stuck}; {cause}"
+        return LimitError(message, joint, quantity, float(stuck.value), float(bound))
 
 
 def _require_range(stations: Stations, limits: Limits) -> None:
-    low, high = stations.position.min(axis=(0, 1)), stations.position.max(axis=(0, 1))
+    each = np.ascontiguousarray(stations.position.reshape(-1, limits.joints).T)
+    low, high = each.min(axis=1), each.max(axis=1)
     slack = POSITION_TOLERANCE * np.maximum(-low, high)
     for joint in np.flatnonzero((low < limits.position_min - slack) | (high > limits.position_max + slack)):
         above = high[joint] > limits.position_max[joint] + slack[joint]
         reached, bound = (high, limits.position_max) if above else (low, limits.position_min)
         cell = int(np.argmax((stations.position[:, :, joint] == reached[joint]).any(axis=1)))
-        use = reached[joint] / bound[joint] if bound[joint] else np.nan
         why = f"it swings out of range, to {reached[joint]:.10g}"
-        raise Stuck(cell, Limit("position", int(joint), bound[joint]), use, why)
-
-
-def _shown(position: Floats) -> str:
-    return f"[{', '.join(f'{value:.4g}' for value in position)}]"
+        raise Stuck(cell, Limit("position", int(joint), bound[joint]), reached[joint], why)

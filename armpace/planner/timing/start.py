@@ -19,18 +19,17 @@ def unknowns_of(problem: Problem, profile: Floats) -> Floats:
 
 
 def outline(problem: Problem) -> Floats:
-    """Unknowns for the ceiling, lowered near each rest to what the limits on rates allow on a straight path."""
+    """Unknowns for the ceiling, lowered near each rest to about what the limits on rates allow."""
     x, widths = problem.ceiling, problem.table.widths
     x = np.maximum(x, 1e-3 * np.minimum(np.append(x[1:], x[-2]), np.append(x[1], x[:-1])))
     unknowns = problem.basis.unknowns(x)
-    places = places_of(widths, problem.basis.smooth)
-    for end, s, cells in (
-        (problem.start, places, slice(8)),
-        (problem.end, places[-1] - places, slice(-8, None)),
-    ):
-        if end == (0.0, 0.0):
-            stiffness = np.abs(problem.table.rates[cells, :, M]).max() + 1e-12
-            unknowns = np.minimum(unknowns, (4.5 * s**2 / stiffness) ** (2 / 3) + (s == 0))
+    if problem.start.held or problem.end.held:
+        # The distance from each end in units of the tightest rate, in which constant jerk covers t³ / 6.
+        stiffness = np.abs(problem.table.rates[:, :, M, :-1]).max(axis=2).mean(axis=1) + 1e-12
+        for end, way in ((problem.start, 1), (problem.end, -1)):
+            steps = (stiffness * widths)[::way]
+            ramp = (4.5 * (np.cumsum(steps) - steps / 2)[::way] ** 2) ** (2 / 3) / stiffness**2
+            unknowns[1:-1] = np.minimum(unknowns[1:-1], ramp if end.held else np.inf)
     return np.where(problem.basis.free, unknowns, 1.0)
 
 

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.jit import kernel
 from armpace.kinematics.dynamics import inverse_dynamics
 from armpace.kinematics.model import BACK_EMF, COULOMB, GRAVITY, VISCOUS
+from armpace.limits import ACCELERATION, VELOCITY
 from armpace.planner.timing.cells import M, Q, R, S, Table
 from armpace.planner.timing.channels import channel_rows
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.grid import Stations
 
+RESOLVED = 0.2  # share of a limit by which the change in M may make a rate vary within a cell
 UNCAPPED = 1e6  # times the usual cap on x that stands for none, where the tangent vanishes
 
 
@@ -26,17 +29,15 @@ class Limit(NamedTuple):
 def tabulate(stations: Stations, demands: Demands) -> tuple[Table, list[Limit]]:
     """The table, and the limits in the order in which `cells.use` counts them."""
     limits, nothing = demands.rules.limits, np.zeros((len(stations.widths), 2, 4, 0))
-    accelerations = np.zeros((*nothing.shape[:3], limits.joints))
-    accelerations[:, :, M], accelerations[:, :, Q] = stations.tangent[:, ::2], stations.bend[:, ::2]
-    pace = np.abs(stations.tangent / limits.velocity).max(axis=2)  # seconds for a unit of s, at the least
-    rows, rates, draws, losses = [accelerations / limits.acceleration], [nothing], [nothing], [nothing]
+    accelerations, pace = _joint_rows(stations.tangent, stations.bend, limits.table)
+    rows, rates, draws, losses = [accelerations], [nothing], [nothing], [nothing]
     row_limits, rate_limits = (
         _each_joint("acceleration", limits.acceleration),
         _each_joint("jerk", limits.jerk),
     )
     supplies = []
     if rate_limits:
-        rates.append(_limited(accelerations, limits.jerk))
+        rates.append(_limited(accelerations, limits.jerk / limits.acceleration))
     if demands.strained:
         strain, joints, tool_pace = channel_rows(stations, demands)
         rows.append(strain)
@@ -50,19 +51,38 @@ def tabulate(stations: Stations, demands: Demands) -> tuple[Table, list[Limit]]:
         for supply in demands.supplies:
             draws.append(_draws(model, stations, torque, supply.electrical))
             supplies.append(supply)
+    if demands.smooth:
+        rates.append(_resolution(np.concatenate(rates, axis=3)))
+        rate_limits.append(rate_limits[0]._replace(joint=-1, bound=np.nan))
     if demands.energy or demands.effort:
         losses.append(_losses(demands, stations))
     bounds = np.array([supply[:2] for supply in supplies], float).reshape(-1, 2)
-    blocks = (
-        parts[0] if len(parts) == 1 else np.concatenate(parts, axis=3) for parts in (rows, rates, draws)
-    )
-    table = Table(
-        stations.widths, np.ones(len(pace)), _caps(pace), *blocks, bounds, np.concatenate(losses, 3)
-    )
+    joined = [
+        parts[0] if len(parts) == 1 else np.concatenate(parts, 3) for parts in (rows, rates, draws, losses)
+    ]
+    table = Table(stations.widths, _caps(pace), bounds, *joined)
     powers = [
         Limit("electrical power" if supply.electrical else "power", -1, supply.high) for supply in supplies
     ]
     return table, [Limit("velocity", -1, np.nan), *row_limits, *rate_limits, *powers]
+
+
+def tighten(table: Table, factors: Floats) -> Table:
+    """The table with each cell's limits lower by a factor. What the arm could hold at rest, it still can."""
+    cells = np.flatnonzero(factors > 1)
+    caps, rows, rates, draws = (block.copy() for block in (table.caps, table.rows, table.rates, table.draws))
+    factor, holding = factors[cells, None, None], np.abs(table.rows[cells, :, S])
+    caps[cells] /= factor[:, 0] ** 2
+    caps[0, 0], caps[-1, 2] = table.caps[0, 0], table.caps[-1, 2]  # the end speeds are given
+    rates[cells] *= factor[..., None]
+    rows[cells, :, :S] *= factor[..., None]
+    rows[cells, :, S] *= np.where(
+        holding < 1, np.minimum(factor, (1 + holding) / (2 * holding + 1e-9)), factor
+    )
+    if len(table.supplies):
+        draws[cells, :, :S] *= factor[..., None]
+        draws[cells, :, S, :: draws.shape[3] // len(table.supplies)] *= factor
+    return table._replace(caps=caps, rows=rows, rates=rates, draws=draws)
 
 
 def torque_rows(model: Floats, stations: Stations) -> Floats:
@@ -79,12 +99,37 @@ def torque_rows(model: Floats, stations: Stations) -> Floats:
     return np.ascontiguousarray(terms.transpose(1, 0, 2)).reshape(-1, 2, 4, q.shape[1])
 
 
+@kernel
+def _joint_rows(tangent: Floats, bend: Floats, limits: Floats) -> tuple[Floats, Floats]:
+    """Each joint's acceleration; and at each station, the seconds for a unit of s at full velocity."""
+    rows, pace = np.zeros((len(tangent), 2, 4, tangent.shape[2])), np.zeros(tangent.shape[:2])
+    for joint in range(tangent.shape[2]):
+        per_velocity, per_acceleration = 1 / limits[VELOCITY, joint], 1 / limits[ACCELERATION, joint]
+        for cell in range(len(tangent)):
+            for place in range(3):
+                pace[cell, place] = max(pace[cell, place], abs(tangent[cell, place, joint]) * per_velocity)
+            for end in range(2):
+                rows[cell, end, M, joint] = tangent[cell, 2 * end, joint] * per_acceleration
+                rows[cell, end, Q, joint] = bend[cell, 2 * end, joint] * per_acceleration
+    return rows, pace
+
+
 def _each_joint(quantity: str, bounds: Floats) -> list[Limit]:
     return [Limit(quantity, joint, bound) for joint, bound in enumerate(bounds.tolist()) if bound < np.inf]
 
 
 def _limited(rows: Floats, bounds: Floats) -> Floats:
     return np.ascontiguousarray((rows / bounds)[..., bounds < np.inf])
+
+
+def _resolution(rates: Floats) -> Floats:
+    """A row that bounds path jerk where M changes much across a cell, as it does at a reversal.
+
+    Rates are only limited on average over a cell. Without this row, u could swing freely where M is zero.
+    """
+    row = np.zeros((*rates.shape[:3], 1))
+    row[1:-1, :, M, 0] = np.abs(rates[1:-1, 1, M] - rates[1:-1, 0, M]).max(axis=1)[:, None] / RESOLVED
+    return row
 
 
 def _caps(pace: Floats) -> Floats:

@@ -17,21 +17,21 @@ from armpace.planner.lookahead.cartesian import solve_pose
 from armpace.planner.lookahead.intake import take_near
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.timing.curves import spline, through
-from armpace.planner.timing.path import Marked, Path
+from armpace.planner.timing.path import Marked, Path, cannot_follow
 from armpace.waypoint import Waypoint
 
 REACH = 0.1  # m; a turn of the tool counts as the distance that a point so far out would move
 CLOSE = 2e-6  # m, or rad times REACH, by which the middle of a span may miss the tool's path
 EXACT = 1e-10  # m and rad, for inverse kinematics. More would be noise in the path, and noise costs jerk.
 STRIDE = 0.02  # m between the first knots, so that each is solved from close by
-FEWEST = 4  # spans of the joints' spline in each of the tool's
+FEWEST = 2  # spans of the joints' spline in each of the tool's
 HALVINGS = 16  # of a span. If it still misses, the joints would have to jump.
 
 
 def follow_poses(
     places: list[Floats | Pose], stops: Flags, blend: float | None, rules: Rules, near: ArrayLike | None
 ) -> Marked:
-    """The first place may be a joint position. The others are poses, all with an orientation or all without."""
+    """The first place may be a joint position. The others are poses, all oriented or none."""
     robot, (first, *rest) = rules.require_robot("a path of poses"), places
     poses = [place for place in rest if isinstance(place, Pose)]
     if len(poses) < len(rest):
@@ -71,9 +71,7 @@ class _Follower:
     def fit(self, start: Floats) -> tuple[Path, Floats]:
         """The joints' path, and the tool's s at its knots."""
         parts = [
-            np.linspace(
-                a, b, max(int((b - a) / STRIDE) + 1, FEWEST if len(self._rows) < 100 else 1), endpoint=False
-            )
+            np.linspace(a, b, max(int((b - a) / STRIDE) + 1, FEWEST), endpoint=False)
             for a, b in pairwise(self._tool.knots)
         ]
         knots, solved = np.concatenate([*parts, self._tool.knots[-1:]]), [start]
@@ -124,8 +122,7 @@ class _Follower:
         )
 
     def _where(self, s: float) -> str:
-        row = min(int(np.searchsorted(self._rows, s, side="right")), len(self._rows) - 1)
-        return f"the path cannot be followed {s / self._rows[-1]:.1%} of the way along, between rows {row} and {row + 1}"
+        return cannot_follow(s, self._rows)
 
 
 def _pose(place: Floats) -> Pose:

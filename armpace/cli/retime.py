@@ -1,0 +1,99 @@
+"""`armpace retime`: the quickest motion along a given path."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.outputs import stream_beside
+from armpace.cli.planning import MaxToolSpeed, Near, require_distinct, table_named
+
+if TYPE_CHECKING:
+    from armpace.kinematics.robot import Robot
+
+Watts = typer.Option(metavar="[LEAST,]MOST", help="Bounds on the power of all joints together, W.")
+
+
+@robot_option
+def retime(
+    path: Annotated[
+        str, typer.Argument(metavar="PATH", help="A table of joint positions or poses, or - for stdin.")
+    ],
+    robot: "Robot",
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write samples (.csv) or exact pieces (.json)."),
+    ] = None,
+    rate: Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for CSV.")] = 1000.0,
+    blend: Annotated[
+        float | None,
+        typer.Option(
+            metavar="RAD|M", help="Join the rows by lines, with corners rounded within this, not a spline."
+        ),
+    ] = None,
+    near: Near = None,
+    start_speed: Annotated[
+        float, typer.Option(metavar="RAD/S", help="Of all joints together, as a vector.")
+    ] = 0.0,
+    end_speed: Annotated[float, typer.Option(metavar="RAD/S", help="The same at the end.")] = 0.0,
+    max_tool_speed: MaxToolSpeed = None,
+    torque_rate: Annotated[
+        str | None, typer.Option(metavar="NM/S[,...]", help="The fastest that torque may change.")
+    ] = None,
+    free_ends: Annotated[
+        bool, typer.Option("--free-ends", help="Let torque step at rest all the same.")
+    ] = False,
+    power: Annotated[str | None, Watts] = None,
+    electrical_power: Annotated[str | None, Watts] = None,
+    payload_error: Annotated[
+        float | None,
+        typer.Option(metavar="BOUND", help="McKay's bound on the error in the payload's inertia."),
+    ] = None,
+    energy: Annotated[float, typer.Option(metavar="S/J", help="Seconds that a lost joule is worth.")] = 0.0,
+    effort: Annotated[
+        float, typer.Option(metavar="W", help="Seconds that a unit of squared torque times time is worth.")
+    ] = 0.0,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="phase-plane, smooth, convex, dynamic, perturbation or flexible-tolerance. "
+            "Default: the first that can.",
+        ),
+    ] = None,
+    grid: Annotated[int | None, typer.Option(metavar="N", help="About how many pieces to make.")] = None,
+) -> None:
+    """Time a path that must be followed exactly, and say how long it takes."""
+    from armpace.io.trajectories import save_trajectory
+    from armpace.io.waypoints import load_waypoints
+    from armpace.planner.timing.retime import retime
+
+    require_distinct(path, output)
+    trajectory = retime(
+        load_waypoints(table_named(path), robot),
+        robot,
+        blend=blend,
+        near=numbers_in("--near", near),
+        start_speed=start_speed,
+        end_speed=end_speed,
+        max_tool_speed=max_tool_speed,
+        torque_rate=_one_or_more("--torque-rate", torque_rate),
+        free_ends=free_ends,
+        power=_one_or_more("--power", power),
+        electrical_power=_one_or_more("--electrical-power", electrical_power),
+        payload_error=payload_error,
+        energy=energy,
+        effort=effort,
+        method=method,
+        grid=grid,
+    )
+    if output is not None:
+        save_trajectory(trajectory, output, names=robot.limits.names, rate=rate)
+    summary = f"Duration: {trajectory.duration:.3f} s, in {len(trajectory.durations)} pieces."
+    print(f"Points: {len(trajectory.waypoints)}. {summary}", file=stream_beside(output))
+
+
+def _one_or_more(flag: str, text: str | None) -> float | list[float] | None:
+    numbers = numbers_in(flag, text)
+    return numbers[0] if numbers and len(numbers) == 1 else numbers

@@ -1,0 +1,117 @@
+"""Timing a given path: the sources' cases, and speed beside toppra and copp.
+
+python -m benchmarks.retime [--quick]
+"""
+
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+
+from armpace import Limits, retime
+from benchmarks.peers import copp_duration, timed, toppra_duration
+from benchmarks.table import print_table
+from tests.cases.timed_paths import CASES, random_spline
+
+FINE = 10_000  # intervals, for toppra's duration
+OTHER_METHODS = {
+    "PACS line": ("convex", "dynamic", "perturbation"),
+    "polar with friction": ("convex", "dynamic", "perturbation"),
+    "PACS line, 10 s/J": ("dynamic", "perturbation"),
+    "PACS line, 2 kW electrical": ("perturbation",),
+    "PACS line, effort rate": ("flexible-tolerance", "perturbation"),
+    "elbow, loose torque rate": ("flexible-tolerance", "perturbation"),
+    "elbow, tight torque rate": ("flexible-tolerance", "perturbation"),
+}
+
+
+def sources():
+    for name, case in CASES.items():
+        robot = case.robot()
+        for method in (None, *OTHER_METHODS.get(name, ())):
+
+            def call(case=case, robot=robot, method=method):
+                return retime(case.path, robot, method=method, **case.options).duration
+
+            seconds, took = timed(call, 1 if method else 3)
+            published, off = case.published or "", f"{seconds / case.reference - 1:+.2%}"
+            figures = published, case.reference, f"{seconds:.4f}", off, f"{1e3 * took:.0f}"
+            yield name, method or "default", *figures
+
+
+def spread(values, digits):
+    return f"{np.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
+
+
+def without_jerk(count):
+    rows = []
+    for seed in range(count):
+        path, limits = random_spline(seed)
+        ours, took = timed(lambda: retime(path, limits).duration, 9)  # noqa: B023
+        _, toppra = timed(lambda: toppra_duration(path, limits), 3)  # noqa: B023
+        _, copp = timed(lambda: copp_duration(path, limits), 9)  # noqa: B023
+        rows.append((ours / toppra_duration(path, limits, FINE), 1e3 * took, toppra / took, copp / took))
+    yield count, *map(spread, zip(*rows, strict=True), (4, 2, 0, 2))
+
+
+def with_jerk(count):
+    for ramp in (1.0, 0.1, 0.002):
+        rows = []
+        for seed in range(count):
+            path, limits = random_spline(seed, ramp)
+            ours, took = timed(lambda: retime(path, limits).duration, 3)  # noqa: B023
+            theirs, twice = timed(lambda: copp_duration(path, limits), 1)  # noqa: B023
+            _, once = timed(lambda: copp_duration(path, limits, passes=1), 1)  # noqa: B023
+            rows.append((ours / theirs, 1e3 * took, twice / took, once / took))
+        yield ramp, *map(spread, zip(*rows, strict=True), (4, 0, 0, 0))
+
+
+def growth():
+    for jerk in (None, 100.0):
+        for kind in ("closer together", "further"):
+            costs = [_cost(points, kind, Limits([2.0] * 7, 10.0, jerk)) for points in (1000, 10_000)]
+            (time_1, bytes_1), (time_10, bytes_10) = costs
+            figures = f"{1e3 * time_1:.1f}", f"{time_10 / time_1:.1f}", f"{bytes_1 / 1e6:.1f}"
+            yield "yes" if jerk else "no", kind, *figures, f"{bytes_10 / bytes_1:.1f}"
+
+
+def _cost(points, kind, limits):
+    s = np.linspace(0, points / 10 if kind == "further" else 6, points)[:, None]
+    path = np.sin(s * np.linspace(0.5, 1.7, 7) + np.arange(7))
+    seconds = []
+    for _ in range(3):
+        began = time.perf_counter()
+        retime(path, limits)
+        seconds.append(time.perf_counter() - began)
+    tracemalloc.start()
+    retime(path, limits)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return min(seconds), peak
+
+
+def main():
+    quick = "--quick" in sys.argv
+    for ramp in (None, 0.1):
+        retime(*random_spline(0, ramp))
+    print_table(("Case", "Method", "Published, s", "Reference, s", "armpace, s", "Off", "ms"), sources())
+    header = "Splines", "Duration / toppra's", "ms", "Times quicker than toppra", "Than copp"
+    print_table(header, without_jerk(5 if quick else 100))
+    header = "s to full acceleration", "Duration / copp's", "ms", "Times quicker, two passes", "One pass"
+    print_table(header, with_jerk(2 if quick else 8))
+    print_table(
+        (
+            "Jerk limit",
+            "More points go",
+            "ms for 1,000",
+            "Times for 10,000",
+            "MB for 1,000",
+            "Times for 10,000",
+        ),
+        growth(),
+    )
+
+
+if __name__ == "__main__":
+    main()
