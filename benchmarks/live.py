@@ -50,7 +50,9 @@ def following(name: str, baud: int, hertz: int, with_velocity: bool) -> list[obj
         return middle(robot) + RADIUS * np.sin(angle), RADIUS * TURNING * np.cos(angle)
 
     times, judged = np.arange(0, 6, 1 / hertz), np.arange(1.5, 5.9, 0.002)
-    updates = [Follow(q, "target", v if with_velocity else None, 0.0) for q, v in zip(*target(times), strict=True)]
+    updates = [
+        Follow(q, "target", v if with_velocity else None, 0.0) for q, v in zip(*target(times), strict=True)
+    ]
     rig, began = Rig(robot, updates[0].given, baud=baud), time.process_time()
     record, summary, *_ = rig.follow(updates, times)
     seconds, arm, lags = time.process_time() - began, rig.at(record, judged), np.arange(-0.05, 0.6, 0.001)
@@ -71,7 +73,17 @@ def main() -> None:
         (coming_to_rest(name, 3 if quick else 30) for name in ROBOTS),
     )
     print_table(
-        ["Robot", "Baud", "Updates, Hz", "Velocity", "Lag, ms", "Worst error, mrad", "Least speed", "Plans a second", "CPU a plan, ms"],
+        [
+            "Robot",
+            "Baud",
+            "Updates, Hz",
+            "Velocity",
+            "Lag, ms",
+            "Worst error, mrad",
+            "Least speed",
+            "Plans a second",
+            "CPU a plan, ms",
+        ],
         (
             following(name, baud, hertz, with_velocity)
             for name, baud in FOLLOWERS[: 1 if quick else None]

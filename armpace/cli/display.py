@@ -20,7 +20,7 @@ MOST_UNREAD = 100_000  # lines; hours of them, and only then is it plain that no
 
 
 class Display:
-    """Prints from threads of its own, so that a reader who is slow or gone cannot keep the arm from a stop."""
+    """Prints from threads of its own, so that a reader who is slow or gone cannot hold up a stop."""
 
     def __init__(self, limits: Limits, events: bool) -> None:
         self._limits, self._events = limits, events
@@ -116,7 +116,7 @@ def _summary(summary: Summary, limits: Limits) -> Iterator[str]:
             "A higher --baud or --lookahead, or fewer waypoints, would raise it."
         )
     if summary.slowest_following < 1:
-        yield f"Speed was lowered, down to {summary.slowest_following:.0%}, while the arm fell behind its setpoints."
+        yield f"Speed was lowered, down to {summary.slowest_following:.0%}, while the arm fell behind."
     if summary.outcome == "stopped":
         yield "The run was stopped by a command."
 

@@ -29,7 +29,7 @@ def run(
         str,
         typer.Argument(
             metavar="WAYPOINTS",
-            help="A CSV table whose first row is the start; a trajectory's .json; or - for a table or JSON lines.",
+            help="A CSV table that begins with the start, a trajectory's .json, or - for CSV or JSON lines.",
         ),
     ],
     robot: "Robot",

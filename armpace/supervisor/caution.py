@@ -18,15 +18,16 @@ class Caution:
     def __init__(self, threshold: float) -> None:
         self.share = 1.0
         self._threshold = threshold
-        self._calm_since = -math.inf
+        self._calm_since = self._changed = -math.inf
 
     def observe(self, time: float, error: float, steady_from: float) -> None:
         """Take in a following error, rad. The last change of speed ends at `steady_from`."""
         if error >= CALM * self._threshold or time < steady_from:
             self._calm_since = time
-        if time < steady_from + SETTLING:
+        if time < max(steady_from, self._changed) + SETTLING:
             return
         if error > self._threshold:
             self.share = max(self.share * max(AIM * self._threshold / error, STEEPEST), SLOWEST)
+            self._changed = time
         elif time - self._calm_since > SETTLING:
             self.share, self._calm_since = min(self.share * RECOVERY, 1.0), time

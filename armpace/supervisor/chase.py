@@ -12,33 +12,38 @@ STALE = 0.25  # s without an update after which a target is taken to have stoppe
 
 
 class Chase:
-    """The newest target, from the first update until the arm has been sent to rest on the last."""
+    """The newest target, from the first update until the arm has been sent to rest on the last.
+
+    Attributes:
+        target: None when there is no chase.
+        fresh: Whether the arm is yet to be sent a plan for it.
+    """
 
     def __init__(self) -> None:
         self.target: Target | None = None
         self._velocity = np.zeros(0)
-        self._seen, self._interval, self._fresh = -np.inf, 0.0, False
+        self._seen, self._interval, self.fresh = -np.inf, 0.0, False
 
     def update(self, target: Target, follow: Follow) -> None:
         gap = follow.time - self._seen
         gap = gap if gap <= STALE else 0.0
         self._interval = min(max(gap, self._interval + SINK * (gap - self._interval)), LONGEST_INTERVAL)
         self._velocity = np.zeros_like(target.position) if follow.velocity is None else follow.velocity
-        self.target, self._seen, self._fresh = target, follow.time, True
+        self.target, self._seen, self.fresh = target, follow.time, True
 
     def due(self, now: float, last: bool) -> Quarry | None:
         """What to plan for, if there is news. Its `last` update, or a stale one, has no velocity."""
         if self.target is not None and self._velocity.any() and (last or now - self._seen > STALE):
-            self._velocity, self._fresh = np.zeros_like(self._velocity), True
-        if self.target is None or not self._fresh:
+            self._velocity, self.fresh = np.zeros_like(self._velocity), True
+        if self.target is None or not self.fresh:
             return None
         return Quarry(self.target, self._velocity, now - self._seen, self._interval)
 
     def sent(self) -> None:
         """The arm holds a plan for the newest update."""
-        self._fresh = False
+        self.fresh = False
         if not self._velocity.any():
             self.end()
 
     def end(self) -> None:
-        self.target = None
+        self.target, self.fresh = None, False

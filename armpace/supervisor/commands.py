@@ -1,4 +1,4 @@
-"""Everything that can be asked of a supervisor. These are plain values, so they can be logged and replayed."""
+"""Everything that can be asked of a supervisor. These are plain values, to be logged or replayed."""
 
 import reprlib
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ FINEST_OVERRIDE = (
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """A waypoint as it was given. A pose or a line is solved in its turn, from wherever the arm is sent before."""
+    """A waypoint as it was given. A pose or a line is solved in its turn, from the point before it."""
 
     given: WaypointLike
     what: str  # names it in errors
@@ -81,6 +81,10 @@ class Stop:
 
 Item: TypeAlias = Row | Target | Play | Failure  # these wait their turn; a target is a row already solved
 Command: TypeAlias = Replace | Follow | Override | Pause | Stop  # these never wait behind an item
+
+
+class Preempted(Exception):
+    """Ends a search, because a command is waiting. Nothing has been sent, so nothing has to be undone."""
 
 
 def take_override(share: object) -> Override:

@@ -39,7 +39,7 @@ class Courier:
         return self.link.capacity - int(np.count_nonzero(self._queue[:, 0] <= start))
 
     def send(self, start: float, motion: Trajectory, reached: int) -> float | None:
-        """Seconds to spare once the arm has accepted a motion, or None if it came too late. See `Link.replace`."""
+        """Seconds to spare once the arm has accepted a motion, or None if it came too late."""
         due = self.link.now() + self.link.wire_time(len(motion.durations))
         accepted = self.link.replace(start, motion, reached)
         answered = self.link.now()

@@ -33,7 +33,7 @@ class Desk:
         named = [(given, f"{what}, waypoint {row}") for row, given in enumerate(waypoints, 1)]
         return self.inbox.replace([(self._checked(*row), row[1]) for row in named])
 
-    def follow(self, target: ArrayLike | Pose, velocity: ArrayLike | None, what: str) -> None:
+    def follow(self, target: WaypointLike, velocity: ArrayLike | None, what: str) -> None:
         arrived, joints = self._clock.now(), self._rules.limits.joints
         if self._rules.deviation < math.inf:
             raise InputError(

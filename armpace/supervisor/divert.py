@@ -1,5 +1,6 @@
 """Leaving the plan for other waypoints, or for a target that moves, without stopping first."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.window import STOP, Target, Window
 from armpace.planner.steering.halt import diverted
 from armpace.planner.steering.pursuit import pursue
+from armpace.supervisor.commands import Preempted
 from armpace.supervisor.course import Course, pieces_in
 from armpace.supervisor.replan import SHORTEST_SEARCH
 from armpace.supervisor.throttle import Throttle
@@ -61,9 +63,12 @@ class Diverter:
             return Diversion(None, [], None)
         end = int(np.argmax(np.append(floor.notes[:-1, STOP], 1.0))) + 1
         first = floor.part(0, end)
-        for phase in phases:
-            first, tried = self._budget.run(first, self._rules, phase, began + thinking - self._link.now())
-            runs += tried
+        with suppress(Preempted):
+            for phase in phases:
+                first, tried = self._budget.run(
+                    first, self._rules, phase, began + thinking - self._link.now()
+                )
+                runs += tried
         window = Window.join((first, floor.part(end)))
         self._surplus.observe(max(pieces_in(window) - foreseen, 0))
         return self._send(start, window, reached, runs)
@@ -76,8 +81,8 @@ class Diverter:
         state, _, reached = throttle.state_at(start)
         elapsed = quarry.age + max(throttle.holding.time_of(start) - began, lead)
         round_ = max(self._pursuing.value + self._link.wire_time(PURSUIT_PIECES), quarry.interval, lead / 2)
+        target = self._moved(quarry, elapsed)
         for velocity in (quarry.velocity, 0 * quarry.velocity)[: 1 + quarry.velocity.any()]:
-            target = self._moved(quarry, elapsed)
             window = pursue(state, target, velocity / rate, ROUNDS_A_PIECE * round_ * rate, self._rules)
             if window is not None:
                 self._pursuing.observe(self._link.now() - began)

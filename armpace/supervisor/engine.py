@@ -1,10 +1,11 @@
-"""The steps of a run, from warming up to the summary. `run` and `Session` are two ways to feed the same one."""
+"""The steps of a run, from warming up to the summary. `run` and `Session` are two ways to feed one."""
 
 import dataclasses
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TypedDict
@@ -38,7 +39,7 @@ from armpace.supervisor.arm import (
     way_to_start,
 )
 from armpace.supervisor.attended import AttendedTeam
-from armpace.supervisor.commands import Stop
+from armpace.supervisor.commands import Preempted, Stop
 from armpace.supervisor.desk import Desk
 from armpace.supervisor.events import READY, Listener, Summary
 from armpace.supervisor.inbox import Inbox
@@ -83,17 +84,15 @@ class Engine:
             raise InputError(
                 f"there is no option {min(unknown)}; there are {', '.join(Options.__annotations__)}"
             )
-        get = options.get
-        depth = None if (lookahead := get("lookahead")) is None else take_lookahead(lookahead)
-        rules = Rules.of(robot_or_limits, get("max_deviation"), get("max_tool_speed"))
-        line = get("link"), get("baud"), get("calibration"), get("servo_ids"), get("rate")
-        self._wiring = take_wiring(port, rules.limits, *line, get("following_error"))
+        depth = None if (lookahead := options.get("lookahead")) is None else take_lookahead(lookahead)
+        rules = Rules.of(robot_or_limits, options.get("max_deviation"), options.get("max_tool_speed"))
+        self._wiring = _take_wiring(port, rules.limits, options)
         self.rules = rules = _within(rules, self._wiring.narrowed(rules.limits))
-        self._search, self._cluster = get("search", "newton"), get("cluster")
-        slow_at = _take_slow_at(get("slow_at"), self._wiring)
+        self._search, self._cluster = options.get("search", "newton"), options.get("cluster")
+        slow_at = _take_slow_at(options.get("slow_at"), self._wiring)
         self._settings = Settings(rules, method_named(self._search), depth, slow_at)
-        self.near, self._approach = take_near(get("near"), rules), get("approach", False)
-        self._listener: Listener = get("progress") or (lambda news: None)
+        self.near, self._approach = take_near(options.get("near"), rules), options.get("approach", False)
+        self._listener: Listener = options.get("progress") or (lambda news: None)
         self._clock = SystemClock()
         self.desk = Desk(Inbox(), rules, self._clock)
         self.summary = Summary()
@@ -140,10 +139,12 @@ class Engine:
         compile_kernels(rules, method)
         rehearse()
         if cluster is not None:
-            self._listener("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
+            if isinstance(cluster, str):
+                self._listener("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
             team = self._stack.enter_context(open_team(cluster, rules.limits.joints, self._search))
             self._listener(f"Ray actors ready: {team.size}.")
             self._team = AttendedTeam(team)
+            team.meanwhile = partial(self._yield_to_commands, team.meanwhile)
             self._budget = Budget(self._clock.now, self._team)
         measure_phases(self._budget, rules, method)
         self._listener(READY)
@@ -190,8 +191,8 @@ class Engine:
             target=self._supervise, args=[self._supervisor], name="armpace", daemon=True
         )
         self._thread = thread
-        thread.start()
         self._stack.enter_context(stopping_on_signals(lambda: self.desk.inbox.post(Stop())))
+        thread.start()
 
     def wait_until_over(self, timeout: float | None) -> bool:
         """Wait for the supervisor to return, and raise what it raised."""
@@ -200,6 +201,12 @@ class Engine:
         if self.error is not None:
             raise self.error
         return True
+
+    def _yield_to_commands(self, attend: Callable[[], object]) -> None:
+        """A search on actors may last for seconds, and a stop cannot wait for that."""
+        attend()
+        if self.supervising and self.desk.inbox.urgent:
+            raise Preempted
 
     def _supervise(self, supervisor: Supervisor) -> None:
         try:
@@ -211,7 +218,7 @@ class Engine:
 
     def _stop_for(self, error: BaseException) -> None:
         """Wait for rest, unless there is a second Ctrl-C."""
-        if self._supervisor is None or self._thread is None or self._over.is_set():
+        if self._supervisor is None or self._thread is None or not self._thread.is_alive():
             return
         try:
             self.desk.inbox.post(Stop())
@@ -246,6 +253,12 @@ def _within(rules: Rules, limits: Limits) -> Rules:
     """The rules with narrower ranges, which inverse kinematics must keep to as well."""
     robot = rules.robot and dataclasses.replace(rules.robot, limits=limits)
     return dataclasses.replace(rules, limits=limits, robot=robot)
+
+
+def _take_wiring(port: str | Callback, limits: Limits, options: Options) -> Wiring:
+    line = options.get("link"), options.get("baud")
+    servos = options.get("calibration"), options.get("servo_ids")
+    return take_wiring(port, limits, *line, *servos, options.get("rate"), options.get("following_error"))
 
 
 def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:

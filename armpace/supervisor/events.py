@@ -19,7 +19,7 @@ class Replan:
     """One round of planning.
 
     Attributes:
-        waypoint: How many waypoints the arm will have reached at the end of the plan. None for a moving target.
+        waypoint: How many waypoints the arm will have reached at the end of the plan. None in a chase.
         reached: Waypoints that the arm had reached when the round was over.
         phases: What became of each phase of search.
         outcome: "accepted" by the arm, "late" whether it was sent or not, or "unchanged" if search found
@@ -39,9 +39,9 @@ class Event:
     """Something that has happened to the arm.
 
     Attributes:
-        kind: It has "reached" a waypoint, has come to "rest" for whatever reason, or the run has met a "fault".
+        kind: It has "reached" a waypoint, has come to "rest" for any reason, or there is a "fault".
         time: Seconds on its clock, at the report that showed this.
-        waypoint: The number of that waypoint, or of the last one reached. They are numbered as they are given,
+        waypoint: The number of that waypoint, or of the last one reached. They are numbered as given,
             from 0 for the start, whether or not they are later replaced.
         position: Of the waypoint, or else of the arm, in joint space.
         message: What the fault is.
@@ -67,7 +67,7 @@ class Summary:
         error: Why it failed.
         replans: Plans that the arm accepted.
         least_slack: The fewest seconds that any of them had to spare.
-        slowest_pace: The lowest share of the velocity limits imposed so that planning and the line could keep up.
+        slowest_pace: The lowest share of the velocity limits imposed for planning and the line to keep up.
         slowest_following: The lowest share of the speed imposed because the arm fell behind its setpoints.
         phases_run: Phases of search that ran, in full or trimmed.
         phases_on_actors: Those of them that ran on Ray actors.

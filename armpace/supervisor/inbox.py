@@ -82,6 +82,11 @@ class Inbox:
         return len(self._items) >= BACKLOG
 
     @property
+    def urgent(self) -> bool:
+        """Whether a command is waiting that no search should hold up."""
+        return any(kind in self._commands for kind in (Stop, Pause, Replace))
+
+    @property
     def held(self) -> bool:
         """Whether the last word was a pause or an override of 0."""
         return self._paused or self._zeroed
@@ -184,7 +189,7 @@ class Inbox:
             return not self._finished
 
     def wait_until_settled(self, timeout: float | None) -> bool:
-        """Wait until the arm rests and has done all that it can of what came before, or the inbox is closed."""
+        """Wait until the arm rests and can do no more of what came before, or the inbox is closed."""
         with self._change:
             return bool(self._change.wait_for(lambda: self._settled or self._closed, timeout))
 

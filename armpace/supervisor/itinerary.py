@@ -56,7 +56,7 @@ class Itinerary:
     def advance(self, reached: int, planned: Callable[[], int]) -> list[Point]:
         """Pass the points that the arm has, and return them.
 
-        It reports the waypoints that it has `reached`. For vias, the points `planned` to be behind have to do.
+        It reports the waypoints that it has `reached`. For vias, the count `planned` has to do.
         """
         passed, behind = [], planned() if self._vias else 0
         while len(self._points) > 1:
@@ -71,7 +71,7 @@ class Itinerary:
         return passed
 
     def departure(self, position: Floats, reached: int) -> Target:
-        """A via at a position, for an arm that has reached so many waypoints and carries what they left it."""
+        """A via at a position, with the load that the arm has after so many waypoints."""
         kept = self._points[self._count_until(reached) - 1].target
         load = kept.next_load
         return Target(position, load, load, tool_speed=kept.tool_speed, via=1.0)

@@ -3,9 +3,10 @@
 import itertools
 import json
 import reprlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn, TextIO
 
 from armpace.errors import InputError
 from armpace.io.waypoints import LONGEST_LINE, name_of
@@ -34,7 +35,7 @@ class Line(NamedTuple):
     where: str  # names it in errors
 
 
-def read_lines(stream: Any) -> Iterator[Line]:
+def read_lines(stream: TextIO) -> Iterator[Line]:
     """Each command of a text stream, as soon as its line arrives. Blank lines are skipped."""
     for number in itertools.count(1):
         where = f"{name_of(stream)}, line {number}"
@@ -46,13 +47,16 @@ def read_lines(stream: Any) -> Iterator[Line]:
         if len(text) > LONGEST_LINE:
             raise InputError(f"{where}: the line is longer than {LONGEST_LINE:,} characters")
         if text := text.removeprefix("\ufeff").strip():
-            yield Line(*located(where, lambda text=text: _parse(text)), where)  # type: ignore[misc]
+            with located(where):
+                command, values = _parse(text)
+            yield Line(command, values, where)
 
 
-def located(where: str, action: Callable[[], Any]) -> Any:
-    """What an action returns. If it raises `InputError`, that says where."""
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Have an `InputError` say where it arose."""
     try:
-        return action()
+        yield
     except InputError as error:
         error.args = (f"{where}: {error}", *error.args[1:])
         raise

@@ -127,8 +127,11 @@ class Supervisor:
 
     def _serve(self, source: Source) -> None:
         busy, pilot = False, self._pilot
-        while not self._abandoned:
+        while True:
+            abandoned = self._abandoned  # a stop that came before that still has to be sent
             self._take_in(source, 0.0 if busy else TICK)
+            if abandoned:
+                break
             if self._reporter.error is not None and not self._stopped:
                 self._obey(Stop(self._reporter.error), source)
             last = (source.ended or self._stopped) and not self._waiting
@@ -184,6 +187,7 @@ class Supervisor:
         pilot = self._pilot
         if isinstance(item, Failure):
             return self._note_fault(item.error)
+        pilot.chase.end()
         if isinstance(item, Play):
             self._start = None
             if not (pilot.can_play and pilot.play(item)):

@@ -1,6 +1,7 @@
 """The plan, and each way of changing it: more waypoints, other waypoints, a target, a trajectory, a stop."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -17,20 +18,21 @@ from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.window import LOAD, Target
 from armpace.planner.steering.curve import notes_for
 from armpace.supervisor.chase import Chase
-from armpace.supervisor.commands import Play, Row
+from armpace.supervisor.commands import Play, Preempted, Row
 from armpace.supervisor.courier import Courier
 from armpace.supervisor.course import Course
 from armpace.supervisor.divert import Diversion, Diverter
 from armpace.supervisor.events import Replan
 from armpace.supervisor.itinerary import Itinerary, Point
 from armpace.supervisor.pace import Pace
-from armpace.supervisor.playing import START_TOLERANCE, supply_of
+from armpace.supervisor.playing import START_TOLERANCE, carrying, supply_of
 from armpace.supervisor.replan import Replanner
 from armpace.supervisor.reporter import Reporter
 from armpace.supervisor.throttle import Throttle
 from armpace.waypoint import Waypoint
 
 DIVERSIONS = 2  # tries to turn away in motion, before the arm is stopped and sent on from there
+MOST_FAILURES = 50  # in a row, to send an arm at rest after a target; a stall of the host explains a few
 SAME_PLACE = RESOLUTION[0] / 10  # rad; the wire's own rounding has to fit beside it
 
 
@@ -64,6 +66,7 @@ class Pilot:
         self._course = Course.at_rest(position, self.throttle.now())
         self._stopping = self._playing = False
         self._at_rest = True
+        self._failures = 0
 
     @property
     def done(self) -> bool:
@@ -78,7 +81,7 @@ class Pilot:
     @property
     def has_room(self) -> bool:
         """Whether to take another waypoint."""
-        if self._stopping or self._playing or self.chase.target is not None:
+        if self._stopping or self._playing or self.chase.fresh:
             return False
         return not self._pace.is_full(self.itinerary.positions(), self.itinerary.vias)
 
@@ -120,7 +123,7 @@ class Pilot:
             self._course = self._course._replace(window=extend(self._course.window, paced, self._rules))
 
     def stop(self) -> None:
-        """Give up all that is pending. There is no room for more until it is known where the arm will rest."""
+        """Give up all that is pending. There is no room for more until the stop is arranged."""
         self.chase.end()
         self._stopping = True
         self._try_to_stop()
@@ -157,8 +160,8 @@ class Pilot:
         joint = int(np.argmax(gaps := np.abs(start - here)))
         if gaps[joint] > START_TOLERANCE:
             raise InputError(
-                f"the trajectory begins with {limits.label(joint)} at {start[joint]:.4f}, and the arm will be at "
-                f"{here[joint]:.4f}; append a waypoint that takes it there first"
+                f"the trajectory begins with {limits.label(joint)} at {start[joint]:.4f}, and the arm "
+                f"will be at {here[joint]:.4f}; append a waypoint that takes it there first"
             )
         bearing = self.bearing()
         if gaps[joint] > SAME_PLACE:
@@ -168,6 +171,7 @@ class Pilot:
             self.itinerary.add(way, play.number)
             self.extend([way], held_back=False)
             return False
+        play = carrying(play, bearing.load, self._rules)
         supply = supply_of(play, self.throttle, self._rules)
         if (course := self.throttle.play(motion, play.notes, supply)) is None:
             return False
@@ -193,7 +197,10 @@ class Pilot:
             self._replanner.close(self._course)
         if self.throttle.overdue:
             return False
-        self._course, replan = self._replanner.replan(self._course)
+        try:
+            self._course, replan = self._replanner.replan(self._course)
+        except Preempted:
+            return True
         if replan is not None:
             self._reporter.replanned(replan)
         return replan is not None
@@ -215,13 +222,19 @@ class Pilot:
         diversion = self._diverter.pursue(quarry)
         if taken := self._adopt(diversion, [quarry.target], None):
             self.chase.sent()
+        self._failures = 0 if taken or not self._at_rest else self._failures + 1
+        if self._failures >= MOST_FAILURES:
+            raise InputError(
+                f"no way to the target {quarry.target.position.tolist()} could be sent in time and in "
+                f"the arm's queue of {self.throttle.link.capacity} pieces"
+            )
         return taken
 
     def _adopt(self, diversion: Diversion, targets: list[Target], numbers: list[int] | None) -> bool:
         """Take up a diversion if the arm has. One to a moving target has no numbers."""
         course, itinerary = diversion.course, self.itinerary
         if course is not None:
-            itinerary.cut(course.window.points[0], course.reached)
+            self._cut(course)
             self._course = course._replace(behind=itinerary.behind)
             for target, position, number in zip(
                 targets, course.window.points[1:], numbers or [itinerary.newest.number], strict=True
@@ -230,7 +243,7 @@ class Pilot:
             self._replanner.restart(self._course, searched=numbers is None)
             self._at_rest = False
         waypoint = self._course.newest_waypoint if numbers else None
-        outcome = "late" if course is None else "accepted"
+        outcome: Literal["late", "accepted"] = "late" if course is None else "accepted"
         self._reporter.replanned(
             Replan(waypoint, itinerary.reached, tuple(diversion.runs), outcome, diversion.slack)
         )
@@ -239,10 +252,15 @@ class Pilot:
     def _try_to_stop(self) -> bool:
         if (course := self.throttle.stop()) is None:
             return False
-        self.itinerary.cut(course.window.points[0], course.reached)
+        self._cut(course)
         self._root(course)
         self._stopping = self._playing = self._at_rest = False
         return True
+
+    def _cut(self, course: Course) -> None:
+        """Forget the points that a new course leaves out. An approach may be among them."""
+        self.itinerary.cut(course.window.points[0], course.reached)
+        self._reporter.uncounted = min(self._reporter.uncounted, course.reached)
 
     def _root(self, course: Course) -> None:
         self._course = course._replace(behind=self.itinerary.behind)

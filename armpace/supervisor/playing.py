@@ -11,7 +11,7 @@ from armpace.errors import InputError, LimitError, LinkError
 from armpace.kinematics.body import Body
 from armpace.kinematics.model import BOTH_BODIES
 from armpace.kinematics.robot import after_pickup
-from armpace.planner.lookahead.intake import take_waypoint
+from armpace.planner.lookahead.intake import own_load, take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import DEVIATION, LOAD
 from armpace.planner.steering.chunk import Supply, supply_for
@@ -48,6 +48,20 @@ def take_trajectory(trajectory: Trajectory, rules: Rules, payloads: Sequence[Bod
     return Play(trajectory, notes)
 
 
+def carrying(play: Play, load: Floats, rules: Rules) -> Play:
+    """A trajectory for an arm that has picked something up since it was checked.
+
+    Raises:
+        InputError: That is too much for it.
+    """
+    notes, own = play.notes.copy(), own_load(rules)
+    if np.array_equal(load, own):
+        return play
+    notes[(notes[:, LOAD:] == own).all(axis=1), LOAD:] = load
+    _require_bearable(curve_of(play.trajectory, 0.0, notes), rules)
+    return Play(play.trajectory, notes, play.number)
+
+
 def supply_of(play: Play, throttle: Throttle, rules: Rules) -> Supply:
     """How fast the arm's link lets a trajectory be played.
 
@@ -60,8 +74,8 @@ def supply_of(play: Play, throttle: Throttle, rules: Rules) -> Supply:
     curve = curve_of(play.trajectory, 0.0, play.notes)
     if (supply := supply_for(curve, link.capacity, sending, MOST_WAIT, rules.limits)) is None:
         raise LinkError(
-            f"a trajectory of {curve.pieces} pieces in {curve.end:.3g} s cannot be streamed, even at 1 % of its "
-            f"speed, at {1 / per_piece:.0f} pieces a second into a queue of {link.capacity}"
+            f"a trajectory of {curve.pieces} pieces in {curve.end:.3g} s cannot be streamed, even at 1 % "
+            f"of its speed, at {1 / per_piece:.0f} pieces a second into a queue of {link.capacity}"
         )
     return supply
 

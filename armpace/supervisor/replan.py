@@ -38,7 +38,7 @@ class _Job(NamedTuple):
 class Replanner:
     """Turns a course with unsent waypoints into one that the arm holds. Nothing refused is adopted.
 
-    Its times are plan times, which pass no faster than the arm's own. So a deadline that is met in them is met.
+    Its times are plan times, which pass no faster than the arm's own. So they overstate no time left.
     """
 
     def __init__(self, throttle: Throttle, budget: Budget, rules: Rules, method: Method) -> None:

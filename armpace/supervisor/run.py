@@ -50,10 +50,10 @@ def run(
         servo_ids: The servo of each joint. The default is as in the calibration, or else 1, 2, ...
         rate: Setpoints a second for servos or a callback. The default is 200, or what the bus can carry.
         following_error: How far a joint may be from its setpoints before the arm is stopped; 0.15 rad.
-        slow_at: Lower the speed while a joint is this far behind its setpoint, rad, and restore it afterwards.
+        slow_at: Lower the speed while a joint is this far behind its setpoint, rad; then restore it.
         approach: If the arm is not at the start, move it there first, slowly.
         progress: Called with each notice (a string), `Replan` and `Event`, and last with the `Summary`, even
-            if an error follows. In motion it is called from the supervisor's thread, and planning waits for it.
+            if an error follows. In motion the supervisor's thread calls it, and planning waits for it.
 
     Raises:
         InputError: An argument or a waypoint is bad, or the arm is not at the start. If it had begun to

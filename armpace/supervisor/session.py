@@ -24,8 +24,8 @@ class Session:
     """A connection to an arm for the length of a `with` block. Any thread may call any method.
 
     Leaving the block waits for the arm to finish. An exception, Ctrl-C or SIGTERM stops it instead, and waits
-    for rest. A method that raises `InputError` has changed nothing. A fault that comes later, such as a pose out
-    of reach or a lost arm, ends the run, and is raised by the next call and on leaving the block.
+    for rest. A method that raises `InputError` has changed nothing. A fault that comes later, such as a pose
+    out of reach or a lost arm, ends the run, and is raised by the next call and on leaving the block.
 
     Args:
         robot_or_limits: The arm.
@@ -79,13 +79,13 @@ class Session:
         return self._desk.append(waypoint, "the waypoint", self._patience(timeout))
 
     def play(self, trajectory: Trajectory, timeout: float | None = None) -> int | None:
-        """Like `append`, for a finished trajectory that begins where the arm will rest. The number is its last."""
+        """Like `append`, for a finished trajectory from where the arm will rest. The number is its last."""
         self._require_open()
         play = take_trajectory(trajectory, self._engine.rules)
         return self._inbox.append(play, "the trajectory", self._patience(timeout))
 
     def replace(self, waypoints: Iterable[WaypointLike]) -> range:
-        """Go through these instead of all that is pending, and return their numbers. With none, come to rest."""
+        """Go through these instead of all that is pending, and give their numbers. With none, stop."""
         self._require_open()
         return self._desk.replace(waypoints, "the replacement")
 
@@ -94,7 +94,7 @@ class Session:
 
         Args:
             target: Where it is now, as joint positions or a pose.
-            velocity: That of the joints, rad/s. With it, the arm keeps level with the target and does not trail.
+            velocity: That of the joints, rad/s. With it, the arm keeps level with the target.
         """
         self._require_open()
         self._desk.follow(target, velocity, "the target")
@@ -119,7 +119,7 @@ class Session:
         self._inbox.post(Stop())
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait until the arm rests: on the last waypoint, in a pause, or after a stop. False at the timeout."""
+        """Wait until the arm rests: on the last waypoint, paused or stopped. False at the timeout."""
         self._require_entered()
         if self._engine.supervising:
             raise ArmpaceError("`progress` cannot wait for the arm, since planning waits for `progress`")

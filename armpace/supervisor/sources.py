@@ -1,10 +1,11 @@
-"""Filling an inbox from whatever `run` is given. Reading may block at any time, so it has a thread of its own."""
+"""Filling an inbox from whatever `run` is given. Reading may block at any time, so it has its own thread."""
 
 import io
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO, TypeAlias, cast
 
@@ -15,7 +16,7 @@ from armpace.io.trajectories import load_saved
 from armpace.io.waypoints import LONGEST_LINE, load_waypoints, name_of, stream_waypoints
 from armpace.planner.lookahead.intake import WaypointLike, require_rows
 from armpace.planner.lookahead.rules import Rules
-from armpace.supervisor.commands import Failure, Pause, Play, Stop
+from armpace.supervisor.commands import Failure, Pause, Play, Stop, take_override
 from armpace.supervisor.desk import Desk, copied
 from armpace.supervisor.inbox import BACKLOG
 from armpace.supervisor.lines import Line, located, numbers_in, read_lines, required, waypoint_in
@@ -77,7 +78,7 @@ class Feeders:
                 stream = _Peeked(_opened(cast(Text, waypoints), stack))
                 if stream.is_json:
                     self._channels.add("source")
-                    return self._obey_all(stream, "source")
+                    return self._obey_all(cast(TextIO, stream), "source")
                 self._pump(stream_waypoints(cast(TextIO, stream), self._rules.robot or self._rules.limits))
         except BaseException as error:  # raised again by the supervisor, once the arm rests
             self._inbox.load([Failure(error)])
@@ -99,7 +100,7 @@ class Feeders:
         except InputError as error:
             self._inbox.post(Stop(error))
 
-    def _obey_all(self, stream: Any, channel: str) -> None:
+    def _obey_all(self, stream: TextIO, channel: str) -> None:
         """A line that makes no sense may have been meant as a stop, and so it is taken for one."""
         try:
             for line in read_lines(stream):
@@ -118,26 +119,32 @@ class Feeders:
             raise InputError(
                 f"{where}: the first waypoint is the start, and must be appended before {command}"
             )
-        if command in ("pause", "resume", "stop"):
-            self._inbox.post(Stop() if command == "stop" else Pause(command == "pause"))
-        elif command == "override":
-            located(where, lambda: self._desk.override(required(values, "speed")))
-        elif command == "follow":
-            velocity = values.pop("velocity", None)
-            velocity = None if velocity is None else located(where, lambda: numbers_in(velocity, "velocity"))
-            self._desk.follow(located(where, lambda: waypoint_in(values)).position, velocity, where)
-        elif command == "replace":
-            self._desk.replace(located(where, lambda: _waypoints_in(values)), where)
-        else:
-            self._append(located(where, lambda: waypoint_in(values)), where)
+        with located(where):
+            request = self._request(command, values, where)
+        request()
+
+    def _request(self, command: str, values: dict[str, Any], where: str) -> Callable[[], object]:
+        """What to do for a line. The desk's errors say where they arose by themselves."""
+        if command == "append":
+            return partial(self._append, waypoint_in(values), where)
+        if command == "replace":
+            return partial(self._desk.replace, _waypoints_in(values), where)
+        if command == "follow":
+            velocity = numbers_in(values.pop("velocity"), "velocity") if "velocity" in values else None
+            return partial(
+                self._desk.follow, cast(WaypointLike, waypoint_in(values).position), velocity, where
+            )
+        if command == "override":
+            return partial(self._inbox.post, take_override(required(values, "speed")))
+        return partial(self._inbox.post, Stop() if command == "stop" else Pause(command == "pause"))
 
     def _append(self, waypoint: WaypointLike, where: str) -> None:
         inbox = self._inbox
         while self._desk.append(waypoint, where, WATCH) is None and inbox.open:
             if inbox.held and self._channels == {"source"} and inbox.wait_until_settled(0.0) and inbox.full:
                 raise InputError(
-                    f"{where}: the arm is paused and {BACKLOG} waypoints are waiting, so a resume behind this line "
-                    "could never be read; send fewer ahead, or pause and resume through --commands"
+                    f"{where}: the arm is paused and {BACKLOG} waypoints are waiting, so a resume behind "
+                    "this line could never be read; send fewer ahead, or pause through --commands"
                 )
 
 
@@ -182,5 +189,5 @@ def _load_trajectory(path: Path, rules: Rules) -> Play:
     unnamed = tuple(f"j{joint + 1}" for joint in range(len(names)))
     if names not in (rules.limits.names, unnamed):
         raise InputError(f"{path} is for the joints {', '.join(names)}, not {', '.join(rules.limits.names)}")
-    play: Play = located(str(path), lambda: take_trajectory(trajectory, rules, payloads))
-    return play
+    with located(str(path)):
+        return take_trajectory(trajectory, rules, payloads)

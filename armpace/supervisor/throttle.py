@@ -1,7 +1,7 @@
 """Between planning and the arm: plans are made at full speed, and played at the speed that is wanted.
 
-Planning sees only *plan time*, which runs slowly under an override and stands still in a pause. So it needs to
-know nothing of either, and waypoints may come at any moment. Whatever is sent from here ends at rest.
+Planning sees only *plan time*, which runs slowly under an override and stands still in a pause. So it needs
+to know nothing of either, and waypoints may come at any moment. Whatever is sent from here ends at rest.
 """
 
 import math
@@ -124,7 +124,7 @@ class Throttle:
         return self._adopt(curve, curve.edges[motion.waypoint_indices[1:]], course.reached, whole=True)
 
     def play(self, motion: Trajectory, notes: Floats, supply: Supply) -> Course | None:
-        """Have an arm at rest follow a trajectory of any length. The course begins at its end; None if late."""
+        """Have an arm at rest follow a trajectory of any length. Gives the course after it; None if late."""
         self._cap, self._ahead = supply.rate, supply.ahead + AHEAD
         self.slowest_cap = min(self.slowest_cap, self._cap)
         wait = max(supply.head_start, self.lead(min(len(motion.durations), 4 * LEAST_BODY)))
@@ -276,12 +276,12 @@ class Throttle:
         return False
 
     def _lower_cap(self) -> None:
-        """The arm stands, and nothing could be sent. At a lower rate, ramps have fewer pieces and more room."""
+        """The arm stands, and nothing could be sent. At a lower rate, ramps have fewer pieces."""
         self._cap = SLOWER * self.goal
         self.slowest_cap = min(self.slowest_cap, self._cap)
         if self._cap < SLOWEST * self._wanted:
             raise InputError(
-                "the arm cannot go on from where it rests: at no speed is there a way along the plan that ends "
-                f"at rest, fits its queue of {self.link.capacity} pieces and keeps its torque limits"
+                "the arm cannot go on from where it rests: at no speed is there a way along the plan "
+                f"that ends at rest, fits its queue of {self.link.capacity} pieces and keeps its torque limits"
             )
         self._notify(f"The arm cannot be sent on at this speed. Trying {self._cap:.0%}.")

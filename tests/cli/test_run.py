@@ -20,10 +20,12 @@ PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subproce
 PUMA = armpace.load_robot("puma560").limits
 
 
-def streaming(tmp_path, rows):
+def streaming(tmp_path, rows, *options):
     """A run on standard input, which is given these rows and left open."""
     files = ["--summary", tmp_path / "summary.json", "--record", tmp_path / "record.json"]
-    process = subprocess.Popen([*ARMPACE, "run", "-", "--robot", "puma560", "--port", "sim", *files], **PIPES)
+    process = subprocess.Popen(
+        [*ARMPACE, "run", "-", "--robot", "puma560", "--port", "sim", *files, *options], **PIPES
+    )
     process.stdin.write(rows)
     process.stdin.flush()
     return process
@@ -60,15 +62,22 @@ def test_a_bad_line_leaves_the_arm_on_the_last_good_one_and_the_summary_written(
     assert record.waypoint_positions[-1, 0] == pytest.approx(0.01, abs=1e-6)
 
 
-def test_ctrl_c_waits_for_rest_even_while_standard_input_is_silent(tmp_path):
-    with streaming(tmp_path, "0,0,0,0,0,0\n0.1,0,0,0,0,0\n") as process:
-        next(line for line in process.stderr if "slack" in line)
-        process.send_signal(signal.SIGINT)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=str)
+def test_a_signal_stops_the_arm_and_keeps_the_summary_even_while_standard_input_is_silent(tmp_path, number):
+    with streaming(
+        tmp_path, "j1,j2,j3,j4,j5,j6,speed\n0,0,0,0,0,0,\n0.001,0,0,0,0,0,\n2,0,0,0,0,0,0.01\n", "--events"
+    ) as process:
+        next(line for line in process.stdout if "reached" in line)
+        process.send_signal(number)
         errors = process.stderr.read()
-        assert process.wait() == 130
-    assert errors.splitlines()[-2].startswith("Interrupted.")
-    summary, _ = outputs(tmp_path)
-    assert (summary["outcome"], summary["waypoints_reached"]) == ("interrupted", 1)
+        assert process.wait() == 128 + number
+    summary, record = outputs(tmp_path)
+    assert ("Interrupted." in errors, "Traceback" in errors) == (True, False)
+    assert (summary["outcome"], summary["waypoints_reached"], record.waypoints_reached) == (
+        "interrupted",
+        1,
+        1,
+    )
 
 
 @pytest.mark.parametrize(
@@ -88,3 +97,42 @@ def test_mistakes_are_found_before_the_arm_moves(tmp_path, monkeypatch, argument
     assert message in result.output
     assert "slack" not in result.output
     assert [path.name for path in tmp_path.iterdir()] == ["rows.csv"]
+
+
+def lines(*commands):
+    return "".join(json.dumps(command) + "\n" for command in commands)
+
+
+def test_json_lines_go_in_and_events_come_out(tmp_path):
+    start, far = {"command": "append", "joints": [0] * 6}, {"command": "append", "joints": [2, 0, 0, 0, 0, 0]}
+    with streaming(tmp_path, lines(start, start, far), "--events") as process:
+        events = map(json.loads, process.stdout)
+        assert next(events) == {"event": "ready", "format": "armpace-events", "version": 1}
+        assert next(events)["waypoint"] == 1
+        process.stdin.write('{"command": "paus"}\n')
+        process.stdin.flush()
+        rest = {event["event"]: event for event in events}
+        assert process.wait() == 1
+    summary, _ = outputs(tmp_path)
+    assert (set(rest), rest["rest"]["position"][0] < 1) == ({"fault", "rest", "summary"}, True)
+    assert rest["fault"]["message"] == summary["error"] == rest["summary"]["error"]
+    assert summary["error"].startswith("standard input, line 4: ")
+
+
+def test_a_trajectory_is_run_from_its_file_and_refused_for_another_robot(tmp_path):
+    robot, file = armpace.load_robot("panda"), tmp_path / "motion.json"
+    rows = [
+        [0, -0.8, 0, -2.2, 0, 1.6, 0.8],
+        [0.2, -0.7, 0, -2.1, 0, 1.7, 0.8],
+        [0.3, -0.8, 0, -2, 0, 1.6, 0.7],
+    ]
+    motion = armpace.plan(rows, robot)
+    armpace.save_trajectory(motion, file, names=robot.limits.names)
+    command = ["run", str(file), "--port", "sim", "--record", str(tmp_path / "record.json"), "--robot"]
+    assert "is for the joints" in CliRunner().invoke(app, [*command, "ur5"]).stderr
+    assert (
+        "does not suit this robot" in CliRunner().invoke(app, [*command, "panda", "--velocity", "0.1"]).stderr
+    )
+    assert CliRunner().invoke(app, [*command, "panda"]).exit_code == 0
+    assert load_record(tmp_path / "record.json").waypoint_times.size == 2
+    assert load_record(tmp_path / "record.json").motion_time == pytest.approx(motion.duration)

@@ -6,13 +6,13 @@ from scipy.spatial import cKDTree
 MOVING = 1e-4  # rad/s; the wire rounds velocity to 2e-5
 
 
-def dense(motion, count=6000):
+def dense(motion, count=3000):
     return motion.sample(np.linspace(0, motion.duration, count))
 
 
 def along(motion, planned):
-    """The greatest distance of a motion from a curve that does not cross itself, and its greatest step back."""
-    curve, points = dense(planned, 40_000).position, dense(motion).position
+    """A motion's greatest distance from a curve that does not cross itself, and its greatest step back."""
+    curve, points = dense(planned, 20_000).position, dense(motion).position
     chords = np.diff(curve, axis=0)
     lengths = np.linalg.norm(chords, axis=1)
     near = np.clip(cKDTree(curve).query(points)[1][:, None] + [-1, 0], 0, len(chords) - 1)

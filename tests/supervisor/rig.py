@@ -27,7 +27,7 @@ from armpace.supervisor.warmup import measure_phases
 
 
 class Timetable:
-    """A source whose waypoints, trajectories, exceptions and commands come at set times of a virtual clock."""
+    """A source whose waypoints, trajectories, exceptions and commands come at set times."""
 
     def __init__(self, given, times, clock):
         self.inbox, self.clock, self.taken = Inbox(), clock, []

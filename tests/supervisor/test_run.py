@@ -64,6 +64,12 @@ def test_an_arm_outside_its_range_is_not_moved():
         ({"baud": 0}, "baud"),
         ({"port": None}, "port"),
         ({"waypoints": iter(())}, "no waypoints"),
+        ({"waypoints": []}, "no waypoints"),
+        ({"waypoints": [[0, 0], [9, 0]]}, "row 2"),
+        ({"waypoints": 3}, "must be rows"),
+        ({"waypoints": "absent.csv"}, "absent.csv"),
+        ({"commands": "absent.pipe"}, "absent.pipe"),
+        ({"slow_at": -1}, "slow-at"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

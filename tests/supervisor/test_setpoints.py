@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
+from armpace.io.links.servo.family import COUNT
 from armpace.io.links.wiring import take_wiring
 from armpace.io.sim.servo_bus import servos_at
 from armpace.io.sim.setpoints import behind_terminal
@@ -22,6 +23,7 @@ from tests.io.links.servo.rig import KINDS, LIMITS, Rig, saved
 from tests.supervisor.rig import Timetable
 
 ROBOT = armpace.load_robot("so101")
+DRAGGED = armpace.Limits([1.0] * 3, 5.0, 50.0, -3.0, 3.0)
 EXAMPLE = Path(__file__).parents[2] / "examples" / "callback.py"
 
 
@@ -100,3 +102,32 @@ def test_a_callback_that_is_elsewhere_is_held_there_and_stopped():
         armpace.run([[0, 0, 0], [1, 1, 1]], LIMITS, callback)
     assert {tuple(setpoint.position) for setpoint in sent} == {(0.5, 0, 0)}
     assert stops == [len(sent)]
+
+
+def test_an_arm_that_is_dragged_is_slowed_before_it_faults_and_then_gets_its_speed_back():
+    def run(slow_at):
+        rig = Rig("feetech", position=[-2.2, 0, 0], limits=DRAGGED, following_error=0.1)
+        servo, link = rig.servos[1], rig.connect()
+        move = servo._move
+
+        def dragging(now):  # between -1.5 and -0.5 rad, a load lets it turn at only 0.55 rad/s
+            before, most = servo.shaft, 0.55 / COUNT * max(now - servo._time, 0.0)
+            move(now)
+            if -1.5 < (before - 2048) * COUNT < -0.5:
+                servo.shaft = min(servo.shaft, before + most)
+
+        servo._move = dragging
+        settings = Settings(Rules.of(DRAGGED), method_named("none"), 4, slow_at)
+        position, budget = link.status().position, Budget(rig.clock.now)
+        supervisor = Supervisor(link, position, settings, budget, rig.clock, lambda event: None)
+        supervisor.follow(Timetable([[1.8, 0, 0]], [0.0], rig.clock))
+        return supervisor.summary, rig.goals()[:, 0]
+
+    with pytest.raises(armpace.LinkError, match="does not follow"):
+        run(None)
+    summary, goals = run(0.06)
+    angles, speeds = (goals[:-20] - 2048) * COUNT, (goals[20:] - goals[:-20]) * COUNT / (20 * 0.005)
+    assert (summary.waypoints_reached, summary.slowest_following < 0.55) == (1, True)
+    assert speeds[(angles > -2.0) & (angles < -1.7)] == pytest.approx(1.0, abs=0.02)
+    assert speeds[(angles > 1.0) & (angles < 1.5)] == pytest.approx(1.0, abs=0.02)
+    assert np.diff(goals).min() >= 0

@@ -1,4 +1,4 @@
-"""Playing a curve that is too long to hand over whole: each chunk ends in a pause, which the next replaces."""
+"""Playing a curve too long to hand over whole: each chunk ends in a pause, which the next replaces."""
 
 import math
 from typing import NamedTuple
@@ -46,7 +46,7 @@ class Supply(NamedTuple):
 
 
 def sizes_of(curve: Track, rate: float, room: int, bodies: int, limits: Limits) -> Sizes:
-    """Chunks that are at least two thirds curve, unless so many bodies and a pause would not fit in the room."""
+    """Chunks that are at least two thirds curve, unless so many bodies and a pause would not fit."""
     pause = math.ceil(PAUSES * scale_of(curve, rate, limits).pieces)
     return Sizes(max(min(max(LEAST_BODY, 2 * pause), (room - pause) // bodies), 1), pause)
 

@@ -63,8 +63,7 @@ def at_rest(states: Floats, limits: Limits) -> Flags:
     """Which states of shape (..., 4, joints) are rest, to within rounding. Any rate can follow those."""
     easing = np.where(limits.jerk < np.inf, RATE_TOLERANCE * limits.acceleration, np.inf)
     slow = np.abs(states[..., VELOCITY, :]) <= RATE_TOLERANCE * limits.velocity
-    resting: Flags = (slow & (np.abs(states[..., ACCELERATION, :]) <= easing)).all(axis=-1)
-    return resting
+    return np.asarray((slow & (np.abs(states[..., ACCELERATION, :]) <= easing)).all(axis=-1))
 
 
 def next_rest(curve: Track, time: float, limits: Limits) -> float:

@@ -22,17 +22,17 @@ GENTLEST = 0.02  # share of an acceleration limit; a joint that is nearly still 
 def halt(state: Floats, notes: Floats, rules: Rules) -> tuple[Floats, Floats] | None:
     """Durations and states that bring a state of shape (3, joints) to rest, or None if none were found.
 
-    `notes` says what the arm carries. Caps on speed are lifted, since a joint that is gaining speed has to
-    ease off before it can brake.
+    `notes` says what the arm carries, and how fast its tool may go. A cap on the joints' speed is lifted: it
+    may end just ahead, where the plan is already speeding up for what follows.
     """
     state, notes = np.array(state, order="C"), notes.copy()
-    notes[SPEED], notes[TOOL_SPEED] = 1.0, np.inf
+    notes[SPEED] = 1.0
     for table in _gentler(state, rules.limits):
         durations, states = brake(state, table)
         states[-1, 1:] = 0.0
         if is_sound(durations, states, notes, rules):
             return durations, states
-        if rules.robot is None or not rules.robot.torque_limited:
+        if rules.robot is None or not (rules.robot.torque_limited or notes[TOOL_SPEED] < np.inf):
             break
     return None
 

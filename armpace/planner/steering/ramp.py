@@ -1,8 +1,9 @@
 """Changing the rate at which a curve is played, as soon as the limits allow, without leaving the curve.
 
-A plan touches its limits, so a ramp of a fixed shape is rarely possible, and at some instants none is: a joint
-that already brakes as hard as it can cannot brake harder. So the ramp is searched for, turned into pieces, and
-put to the gate. If it fails, a later and gentler one is tried. If none passes, the playback stands.
+A plan touches its limits, so a ramp of a fixed shape is rarely possible, and at some instants none is: a
+joint that already brakes as hard as it can cannot brake harder. So the ramp is searched for, turned into
+pieces, and put to the gate. If it fails, a later and gentler one is tried. If none passes, the playback
+stands.
 """
 
 import math

@@ -13,10 +13,10 @@ PASSES = 3  # of shifting; each mends what the one before has pushed over a limi
 CREEP = 0.2  # share of the arm's own step by which a shift may change, so that it cannot turn the arm back
 
 
-def control_points(states: Floats, step: float) -> Floats:
-    """The three control points of a uniform cubic B-spline that give it a state, along the last axis but one."""
+def control_points(state: Floats, step: float) -> Floats:
+    """The three control points that give a uniform cubic B-spline a state, shape (3, channels)."""
     weights = np.array([[1, -step, step**2 / 3], [1, 0, -(step**2) / 6], [1, step, step**2 / 3]])
-    points: Floats = weights @ states[..., :FIXED, :]
+    points: Floats = weights @ state[:FIXED]
     return points
 
 
@@ -35,9 +35,9 @@ def spline_states(points: Floats, step: float) -> Floats:
 def joined(points: Floats, start: Floats, end: Floats, step: float, limits: Limits, reach: float) -> Floats:
     """The control points, shifted so that the spline leads from one state to the other within the limits.
 
-    The shift is a least-squares one, in which each of its differences counts by the room that the limits leave
-    there, and is pushed back where they leave none. So it is made where the arm has something to spare. `reach`
-    is the room for the shift itself. Only the gate can say whether that was enough.
+    The shift is a least-squares one, in which each of its differences counts by the room that the limits
+    leave there, and is pushed back where they leave none. So it is made where the arm has something to spare.
+    `reach` is the room for the shift itself. Only the gate can say whether that was enough.
     """
     ends = np.zeros_like(points)
     ends[:FIXED] = control_points(start, step) - points[:FIXED]

@@ -1,11 +1,12 @@
 """Choosing how far along a curve to go in each even step of the arm's clock, so that the rate gets to a goal.
 
 The points reached will be the control points of a cubic B-spline, whose acceleration and jerk are bounded by
-their second and third differences. So, given the last three, the limits leave an interval for the next stride.
+their second and third differences. So, given the last three, the limits leave an interval for the next
+stride.
 
-Even strides are always safe: their differences are averages of a slower copy of the plan. So each step takes the
-boldest stride from which the arm can still *settle* to even ones without passing the goal. If there is no such
-stride, it goes on settling, which the step before has shown to be possible.
+Even strides are always safe: their differences are averages of a slower copy of the plan. So each step takes
+the boldest stride from which the arm can still *settle* to even ones without passing the goal. If there is no
+such stride, it goes on settling, which the step before has shown to be possible.
 """
 
 from typing import NamedTuple

@@ -52,7 +52,7 @@ class Following:
 
     @property
     def lag(self) -> float:
-        """How far the furthest joint is from its present setpoint, rad. Speed does count here, and a leap not."""
+        """How far the furthest joint is from its present setpoint, rad. One bad reading does not count."""
         return max(map(min, self._lags))
 
     def expect_motion(self) -> None:

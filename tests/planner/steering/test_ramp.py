@@ -1,0 +1,62 @@
+"""Ramps on their own, before the wire has rounded them: the one checker applies with no allowance."""
+
+import numpy as np
+import pytest
+
+import armpace
+from armpace import Limits, Trajectory
+from armpace.checker import find_violation
+from armpace.planner.lookahead.intake import take_waypoint
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.steering.curve import curve_of, notes_for, steady
+from armpace.planner.steering.halt import halt
+from armpace.planner.steering.ramp import Slot, find_ramp
+
+MIXED = Limits([2.0, 1.0, 3.0], [8.0, 3.0, 20.0], [100.0, np.inf, 5000.0], -1.0, 1.0)
+
+
+def curve_through(rows, robot):
+    rules, motion = Rules.of(robot), armpace.plan(rows, robot)
+    notes = notes_for(take_waypoint(rows[0], None, rules, "start"))
+    return motion, curve_of(motion, 0.0, np.tile(notes, (len(motion.durations) + 1, 1))), rules
+
+
+@pytest.mark.parametrize("name", ["puma560", "ur5", "panda", "mixed"])
+@pytest.mark.parametrize(("rate", "goal"), [(1.0, 0.0), (1.0, 0.7), (0.3, 0.9)])
+def test_from_any_instant_of_a_plan_that_touches_its_limits_there_is_a_ramp(name, rate, goal):
+    robot, rng = MIXED if name == "mixed" else armpace.load_robot(name), np.random.default_rng(1)
+    limits = getattr(robot, "limits", robot)
+    rows = (limits.position_min + limits.position_max) / 2 + rng.uniform(-1, 1, (7, limits.joints))
+    motion, curve, rules = curve_through(rows, robot)
+    playback = steady(curve, rate, 0.0)
+    for time in rng.uniform(0.02, 0.5, 6) * playback.end:
+        ramp = find_ramp(curve, playback, goal, Slot(time, 0.0, 1000), rules)
+        whole = playback.then(ramp)
+        played = Trajectory(np.diff(whole.edges), whole.states[:-1, :, :-1], [0])
+        assert (ramp.start >= time, ramp.states[-1, 1, -1], find_violation(played, limits)) == (
+            True,
+            goal,
+            None,
+        )
+        times = np.linspace(ramp.start, ramp.end, 2000)
+        along = whole.sample(times)[:, 0, -1]
+        assert (
+            np.linalg.norm(played.sample(times).position - motion.sample(along).position, axis=1).max()
+            <= 1e-3
+        )
+        assert np.diff(along).min() >= -1e-12
+
+
+def test_a_ramp_leaves_time_to_send_it_and_goes_only_as_far_as_there_is_room():
+    _, curve, rules = curve_through([[0.0], [9.0]], Limits([1.0], [2.0], [20.0]))
+    ramp = find_ramp(curve, steady(curve, 1.0, 0.0), 0.0, Slot(2.0, 0.01, 9), rules)
+    assert (ramp.pieces <= 9, ramp.start >= 2.0 + 0.01 * ramp.pieces) == (True, True)
+    assert 0 < ramp.states[-1, 1, -1] < 1
+
+
+def test_there_is_no_halt_where_the_arm_cannot_be_held():
+    robot, level = armpace.load_robot("ur5", torque=[150, 20, 150, 28, 28, 28]), np.zeros(6)
+    rules = Rules.of(robot)
+    notes = notes_for(take_waypoint([0, -np.pi / 2, 0, 0, 0, 0], None, rules, "upright"))
+    assert abs(robot.torque(level)[1]) > 20
+    assert halt(np.array([level, level + 0.1, level]), notes, rules) is None

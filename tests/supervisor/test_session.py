@@ -1,0 +1,93 @@
+"""`armpace.Session` in real time, with a simulator behind a real pseudo-terminal."""
+
+import queue
+import runpy
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import armpace
+from armpace.io.sim.judge import judge_record
+from armpace.io.sim.process import start_simulator
+
+LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
+CRAWL = armpace.Waypoint([1.0, 0.0], speed=0.001)  # minutes away
+
+
+def test_threads_append_while_another_pauses_and_each_waypoint_is_reached_in_the_order_of_its_number():
+    news, rows = [], np.random.default_rng(0).uniform(-0.05, 0.05, (8, 2))
+    with (
+        start_simulator([0.1, 0.0]) as simulator,
+        armpace.Session(LIMITS, simulator.port, progress=news.append) as arm,
+    ):
+        arm.pause()
+        with ThreadPoolExecutor(4) as pool:
+            numbers = list(pool.map(arm.append, rows))
+        assert arm.wait()
+        assert not [event for event in news if isinstance(event, armpace.Event)]
+        with pytest.raises(armpace.LimitError, match="joint 1"):
+            arm.append([2.0, 0.0])
+        arm.resume()
+        assert arm.wait()
+        events = [(event.kind, event.waypoint) for event in news if isinstance(event, armpace.Event)]
+        assert (events[-1], [n for kind, n in events if kind == "reached"]) == (("rest", 8), [*range(1, 9)])
+        assert arm.play(armpace.plan([rows[np.argmax(numbers)], [0, 0]], LIMITS)) == 9
+    assert simulator.record.waypoint_positions[:8] == pytest.approx(rows[np.argsort(numbers)], abs=1e-6)
+    assert (arm.summary.outcome, arm.summary.waypoints_reached) == ("finished", 9)
+    assert judge_record(simulator.record, LIMITS) is None
+
+
+def test_a_stop_frees_a_producer_that_is_held_back():
+    news = queue.SimpleQueue()
+    with (
+        armpace.Session(LIMITS, "sim", [0, 0], lookahead=1, progress=news.put) as arm,
+        ThreadPoolExecutor() as pool,
+    ):
+        arm.append(CRAWL)
+        while not isinstance(news.get(), armpace.Replan):
+            pass
+        assert sum(arm.append([0, 0], timeout=0) is not None for _ in range(100)) == 64
+        producer = pool.submit(lambda: [arm.append([0, 0]) for _ in range(2)])
+        assert not arm.wait(0.1)
+        arm.stop()
+        assert "the run is over" in str(producer.exception(30))
+    assert (arm.summary.outcome, arm.summary.waypoints_reached) == ("stopped", 0)
+    assert judge_record(arm.summary.record, LIMITS) is None
+
+
+def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_were():
+    with pytest.raises(RuntimeError, match="jam"), armpace.Session(LIMITS, "sim", [0, 0]) as arm:
+        arm.append(CRAWL)
+        arm.wait(0.3)
+        raise RuntimeError("jam")
+    assert (arm.summary.outcome, arm.summary.error, arm.summary.waypoints_reached) == ("failed", "jam", 0)
+    assert judge_record(arm.summary.record, LIMITS) is None
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_fault_that_comes_later_is_raised_by_the_next_call():
+    robot, calls = armpace.load_robot("ur5"), []
+    with pytest.raises(armpace.UnreachableError), armpace.Session(robot, "sim", [0, -1, 1, 0, 1, 0]) as arm:
+        calls.append(arm.append(armpace.Pose([5.0, 0, 0])))
+        calls.append(arm.wait())
+    assert (calls, arm.summary.outcome) == ([1], "failed")
+
+
+def test_misuse_is_named():
+    with pytest.raises(armpace.ArmpaceError, match="`with` block"):
+        armpace.Session(LIMITS, "sim", [0, 0]).pause()
+    with pytest.raises(armpace.InputError, match="give a start"):
+        armpace.Session(LIMITS, "sim").__enter__()
+    with pytest.raises(armpace.InputError, match="no option look_ahead"):
+        armpace.Session(LIMITS, "sim", look_ahead=2)
+    with pytest.raises(armpace.InputError, match="segment link reports setpoints"):
+        armpace.Session(LIMITS, "sim", slow_at=0.1)
+
+
+def test_the_example_runs():
+    summary = runpy.run_path(str(Path(__file__).parents[2] / "examples/live.py"))["main"]()
+    assert (summary.outcome, summary.underruns) == ("finished", 0)
+    assert judge_record(summary.record, armpace.load_robot("panda").limits) is None
