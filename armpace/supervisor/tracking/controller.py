@@ -49,6 +49,7 @@ class Controller(ABC):
         self._joints, self._end = trajectory.joints, trajectory.duration
         # Copies, so that the kernels meet the same type of array whatever made the trajectory.
         self._breakpoints, self._states = trajectory.breakpoints.copy(), trajectory.states.copy()
+        self._start: list[float] = self._states[0, 0].tolist()
         self._reference = np.zeros((3, self._joints))
         self._q, self._v = np.zeros((2, self._joints))
         self._demand = Demand(robot.model)
@@ -113,17 +114,16 @@ class Controller(ABC):
         self.reset()
 
     def _require_near_start(self, q: Floats) -> None:
-        start = self._states[0, 0]
-        joint = int(np.abs(q - start).argmax())
-        if abs(q[joint] - start[joint]) > FURTHEST_START:
-            raise InputError(
-                f"{self._robot.limits.label(joint)} is at {q[joint]:.6g}, but the trajectory starts at "
-                f"{start[joint]:.6g}; bring the arm within {FURTHEST_START} of the start first"
-            )
+        for joint, (here, start) in enumerate(zip(q.tolist(), self._start, strict=True)):
+            if abs(here - start) > FURTHEST_START:
+                raise InputError(
+                    f"{self._robot.limits.label(joint)} is at {here:.6g}, but the trajectory starts at "
+                    f"{start:.6g}; bring the arm within {FURTHEST_START} of the start first"
+                )
 
 
 def _take(values: ArrayLike, into: Floats, what: str) -> Floats:
-    """Copy a measurement. The full check, which takes five times as long, is left to find any fault."""
+    """Copy a measurement. The full check, which is much slower, is left to find any fault."""
     plain = type(values) is np.ndarray and values.shape == into.shape and values.dtype == into.dtype
     into[...] = values if plain else as_joint_values(values, len(into), what)
     return into if math.isfinite(sum(into.tolist())) else as_joint_values(into, len(into), what)

@@ -21,7 +21,7 @@ def path_errors(trajectory: Trajectory, robot: Robot, positions: Floats) -> tupl
 def _tool(robot: Robot, positions: Floats) -> Floats:
     frames, twists = np.empty((len(positions), 4, 4)), np.empty((positions.shape[1], 6))
     for q, frame in zip(np.ascontiguousarray(positions), frames, strict=True):
-        forward_kinematics(robot.model, q, frame, twists)  # five times quicker than `robot.pose`
+        forward_kinematics(robot.model, q, frame, twists)  # much quicker than `robot.pose`
     return frames[:, :3, 3]
 
 

@@ -43,7 +43,7 @@ def joint_gains(trajectory: Trajectory, robot: Robot, period: float) -> Gains:
 def common_frequency(gains: Gains) -> float:
     """One natural frequency for computed torque, rad/s.
 
-    With the same gains at all joints, no error in the masses can make the unsampled loop unstable.
+    With the same gains at all joints, an error in the inertia detunes the modes but does not couple them.
     """
     return float(np.exp(np.log(gains.kp / gains.inertia).mean() / 2))
 

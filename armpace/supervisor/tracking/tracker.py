@@ -1,6 +1,7 @@
 """Feedforward with PD, and computed torque, written in the path parameter so that time can be scaled."""
 
 import math
+from operator import mul
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,7 +93,8 @@ class Tracker(Controller):
 
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
         demand, foresight, period = self._demand, self._foresight, self._period
-        progress, rate = self._status.progress, self._status.rate if self._started else self._first_rate(v)
+        progress = self._status.progress
+        rate = self._status.rate if self._started else self._first_rate(v)
         kinematic = _law(*self._arrays, q, v, progress, rate, period, self._computed)
         least, greatest = bounds = demand.bounds(v)
         allowed = math.inf if foresight is None else foresight.allowed
@@ -112,9 +114,11 @@ class Tracker(Controller):
 
     def _first_rate(self, v: Floats) -> float:
         """A plan that starts from rest can do so at any rate. One that starts moving takes the arm's."""
-        asked, tangent = self._profile.at(0.0)[0], self._states[0, 1]
-        squared = float(tangent @ tangent)
-        return min(max(float(v @ tangent) / squared, 0.0), asked) if squared > _STILL else asked
+        asked, tangent = self._profile.at(0.0)[0], self._states[0, 1].tolist()
+        squared = sum(map(mul, tangent, tangent))  # NumPy is slow when met cold, as in this one step
+        if squared <= _STILL:
+            return asked
+        return float(min(max(sum(map(mul, v.tolist(), tangent)) / squared, 0.0), asked))
 
     def _gains(self, kp: ArrayLike | None, kv: ArrayLike | None) -> tuple[Floats, Floats]:
         defaults = joint_gains(self._trajectory, self._robot, self._period)

@@ -26,6 +26,7 @@ MOST_PERIODS = 1_000_000  # the Riccati equation takes a step for each: half a m
 CREEP = 0.25
 # The path's torque is fed forward for a measured rate between these. Above zero, it still overcomes friction.
 SLOWEST, FASTEST = 1e-3, 2.0
+LEAP = 4.0  # the greatest rate of the reference, which cannot go back: one false reading must not move it far
 _CLOCK = -1  # in place of a lead joint
 
 
@@ -95,12 +96,14 @@ class TransverseTracker(Controller):
     def _locate(self, q: Floats) -> tuple[float, int]:
         """The place along the path, which never goes back, and the joint that leads there."""
         progress = self._status.progress
+        reach = progress + LEAP * self._period if self._started else math.inf
         for index in range(bisect.bisect_right(self._starts, progress) - 1, len(self._sectors)):
             _, end, lead = self._sectors[index]
             if lead is None:
                 return progress, _CLOCK
             direction = self._directions[index][lead]
-            progress = project(self._breakpoints, self._states, lead, q[lead], direction, progress, end)
+            last = min(end, reach)
+            progress = project(self._breakpoints, self._states, lead, q[lead], direction, progress, last)
             if progress < end:
                 return progress, lead
         return progress, _CLOCK

@@ -117,7 +117,7 @@ def _made(make):
 
 
 def test_an_arm_far_from_the_start_is_refused(make):
-    with pytest.raises(armpace.InputError, match=r"joint 3 is at 114.592, but the trajectory starts at 2"):
+    with pytest.raises(armpace.InputError, match=r"joint 1 is at 11.4592, but .* starts at 0.2"):
         _made(make).step(np.degrees(HOME), np.zeros(6))
 
 

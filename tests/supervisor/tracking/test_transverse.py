@@ -61,6 +61,13 @@ def test_a_held_arm_is_waited_for(circling):
     tracker.reset()
 
 
+def test_one_false_reading_does_not_move_the_reference_far(circling):
+    for time in (0.0, 0.3):
+        circling.step(*circling.trajectory.sample(time)[1:3])
+    assert circling.status.progress < 0.005
+    circling.reset()
+
+
 def test_a_load_that_outweighs_the_speed_feedback_does_not_stall_the_arm():
     robot = timed_paths.gantry(1, 0, 100, gravity=(0, -9.81, 0))
     crawl = armpace.Trajectory([0.5], [[[0, 0], [0, 0.002], [0, 0], [0, 0]]], [0, 1])
