@@ -117,6 +117,9 @@ def _descend(points: Floats, estimator: Estimator, walls: _Walls, radius: float,
         shares: Floats = np.fmin(estimator.costs(moved(shifts)) / first, UNTIMED)
         return shares
 
+    def cost(shifts: Floats) -> float:
+        return float(costs(shifts[None])[0])
+
     def gradient(shifts: Floats) -> Floats:
         around = costs(shifts + nudges)
         slopes: Floats = (around[1:] - around[0]) / NUDGE
@@ -124,7 +127,7 @@ def _descend(points: Floats, estimator: Estimator, walls: _Walls, radius: float,
 
     low, high = ((bound - inner).clip(-radius, radius).ravel() for bound in (terrain.low, terrain.high))
     result = minimize(
-        lambda shifts: float(costs(shifts[None])[0]),
+        cost,
         np.zeros(inner.size),
         jac=gradient,
         method="SLSQP",
