@@ -20,9 +20,9 @@ OTHER_METHODS = {
     "polar with friction": ("convex", "dynamic", "perturbation"),
     "PACS line, 10 s/J": ("dynamic", "perturbation"),
     "PACS line, 2 kW electrical": ("perturbation",),
-    "PACS line, effort rate": ("flexible-tolerance", "perturbation"),
-    "elbow, loose torque rate": ("flexible-tolerance", "perturbation"),
-    "elbow, tight torque rate": ("flexible-tolerance", "perturbation"),
+    "PACS line, effort rate": ("flexible-tolerance",),
+    "elbow, loose torque rate": ("flexible-tolerance",),
+    "elbow, tight torque rate": ("flexible-tolerance",),
 }
 
 

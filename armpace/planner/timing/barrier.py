@@ -1,14 +1,18 @@
-"""One predictor-corrector step of a primal-dual interior point method, for uses that must stay within ±1."""
+"""One predictor-corrector step of a primal-dual interior point method, for uses that must stay within ±1.
+
+Each operation on lanes is for eight of a cell's limits at once.
+"""
 
 import numpy as np
 
 from armpace.arrays import Floats
 from armpace.jit import kernel, leaf
+from armpace.planner.lanes import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, spread
 from armpace.planner.timing.linearise import add_block
 
-# Planes of the working array, each of shape (cells, limits). The upper bound's come first, then the lower's.
-SLACK, DUAL, TARGET, SLACK_STEP, DUAL_STEP, INVERSE = range(0, 12, 2)
-PLANES = 12
+# What is kept for each limit: for its upper bound, then for its lower one.
+SLACK, DUAL, TARGET, SLACK_STEP, DUAL_STEP = range(0, 10, 2)
+KEPT = 10
 
 TO_BOUNDARY = 0.99  # share of the way to a bound that one step may go
 FALL, RISE = 0.7, 3.0  # shares of itself by which an unknown may change, for the linearisation to hold
@@ -16,19 +20,25 @@ FALL, RISE = 0.7, 3.0  # shares of itself by which an unknown may change, for th
 
 @kernel
 def advance(
-    unknowns: Floats, uses: Floats, slope: Floats, band: Floats, work: Floats, least: float
+    unknowns: Floats, jets: Floats, slope: Floats, band: Floats, kept: Floats, least: float
 ) -> tuple[float, float, float]:
     """Move the unknowns, slacks and duals. The gap, their products' sum, is aimed no lower than `least`.
+
+    Args:
+        jets: (cells, 4, groups, WIDTH) the uses, as from `linearise`, like `slope` and `band`.
+        kept: (cells, groups, KEPT, WIDTH).
 
     Returns:
         The gap and the greatest residual before the step; and the greatest share of change in an unknown.
     """
+    uses, work = lanes(jets), lanes(kept)
     gap, residual = _assemble(uses, band, work)
     _factor(band)
     step, primal, dual = np.empty(len(unknowns)), 0.0, 0.0
     for corrector in (False, True):
         if corrector:
-            _aim(work, gap, primal, dual, max(least, _descent(slope, step)))
+            wanted = min(_gap_after(work, primal, dual) / gap, 1.0) ** 2 * gap  # Mehrotra's rule
+            _aim(work, max(wanted, least, _descent(slope, step)) * 2 / jets.size, primal * dual)
         _right_side(uses, slope, work, step)
         _solve(band, step)
         primal, dual = _follow(uses, work, step)
@@ -38,84 +48,81 @@ def advance(
         primal, size = min(primal, (RISE if change > 0 else FALL) / abs(change)), max(size, abs(change))
     for i in range(len(unknowns)):
         unknowns[i] += primal * step[i]
-    flat = work.reshape(PLANES // 2, -1)
-    for i in range(flat.shape[1]):
-        flat[SLACK // 2, i] += primal * flat[SLACK_STEP // 2, i]
-        flat[DUAL // 2, i] += dual * TO_BOUNDARY * flat[DUAL_STEP // 2, i]
+    _move(work, primal, dual * TO_BOUNDARY)
     return gap, residual, size * primal
 
 
 @leaf
-def _assemble(uses: Floats, band: Floats, work: Floats) -> tuple[float, float]:
-    gap = residual = 0.0
+def _assemble(uses: LaneArray, band: Floats, work: LaneArray) -> tuple[float, float]:
+    gap = worst = zero = spread(0.0)
     for cell in range(len(uses)):
-        aa = ab = ac = bb = bc = cc = 0.0
-        for limit in range(uses.shape[2]):
-            weight = 0.0
+        aa = ab = ac = bb = bc = cc = zero
+        for group in range(uses.shape[2]):
+            weight, own = zero, work[cell, group]
             for side in range(2):
-                slack, dual = work[SLACK + side, cell, limit], work[DUAL + side, cell, limit]
-                work[INVERSE + side, cell, limit], work[TARGET + side, cell, limit] = 1 / slack, 0.0
-                weight += dual * work[INVERSE + side, cell, limit]
-                gap += slack * dual
-                residual = max(residual, abs(_residual(uses, work, side, cell, limit)))
-            a, b, c = uses[cell, 1, limit], uses[cell, 2, limit], uses[cell, 3, limit]
+                own[TARGET + side], residual = zero, _residual(uses[cell, 0, group], own, side)
+                weight += own[DUAL + side] / own[SLACK + side]
+                gap += own[DUAL + side] * own[SLACK + side]
+                worst = larger(worst, larger(residual, zero - residual))
+            a, b, c = uses[cell, 1, group], uses[cell, 2, group], uses[cell, 3, group]
             aa, ab, ac = aa + weight * a * a, ab + weight * a * b, ac + weight * a * c
             bb, bc, cc = bb + weight * b * b, bc + weight * b * c, cc + weight * c * c
-        add_block(band, cell, (aa, ab, ac, bb, bc, cc))
-    return gap, residual
+        add_block(band, cell, (_sum(aa), _sum(ab), _sum(ac), _sum(bb), _sum(bc), _sum(cc)))
+    return _sum(gap), max_lanes(0.0, worst)
 
 
 @leaf
-def _residual(uses: Floats, work: Floats, side: int, cell: int, limit: int) -> float:
-    return float((1 - 2 * side) * uses[cell, 0, limit] + work[SLACK + side, cell, limit] - 1)
+def _sum(values: Lanes) -> float:
+    return float(add_lanes(0.0, values))
 
 
 @leaf
-def _right_side(uses: Floats, slope: Floats, work: Floats, right: Floats) -> None:
+def _residual(use: Lanes, own: LaneArray, side: int) -> Lanes:
+    return (1 - 2 * side) * use + own[SLACK + side] - 1
+
+
+@leaf
+def _right_side(uses: LaneArray, slope: Floats, work: LaneArray, right: Floats) -> None:
     for i in range(len(right)):
         right[i] = -slope[i]
     for cell in range(len(uses)):
-        a = b = c = 0.0
-        for limit in range(uses.shape[2]):
-            push = 0.0
+        a = b = c = spread(0.0)
+        for group in range(uses.shape[2]):
+            push, own = spread(0.0), work[cell, group]
             for side in range(2):
-                wanted = work[DUAL + side, cell, limit] * _residual(uses, work, side, cell, limit)
-                wanted += work[TARGET + side, cell, limit]
-                push += (1 - 2 * side) * wanted * work[INVERSE + side, cell, limit]
-            a, b, c = (
-                a + push * uses[cell, 1, limit],
-                b + push * uses[cell, 2, limit],
-                c + push * uses[cell, 3, limit],
-            )
-        right[cell] -= a
-        right[cell + 1] -= b
-        right[cell + 2] -= c
+                wanted = own[DUAL + side] * _residual(uses[cell, 0, group], own, side) + own[TARGET + side]
+                push += (1 - 2 * side) * wanted / own[SLACK + side]
+            a += push * uses[cell, 1, group]
+            b += push * uses[cell, 2, group]
+            c += push * uses[cell, 3, group]
+        right[cell] -= _sum(a)
+        right[cell + 1] -= _sum(b)
+        right[cell + 2] -= _sum(c)
 
 
 @leaf
-def _follow(uses: Floats, work: Floats, step: Floats) -> tuple[float, float]:
+def _follow(uses: LaneArray, work: LaneArray, step: Floats) -> tuple[float, float]:
     """Find how slacks and duals follow a step, and how much of it keeps each kind positive."""
-    primal = dual = 1.0
+    slack_fall = dual_fall = spread(1.0)  # as shares of themselves
     for cell in range(len(uses)):
         a, b, c = step[cell], step[cell + 1], step[cell + 2]
-        for limit in range(uses.shape[2]):
-            change = a * uses[cell, 1, limit] + b * uses[cell, 2, limit] + c * uses[cell, 3, limit]
+        for group in range(uses.shape[2]):
+            own = work[cell, group]
+            change = a * uses[cell, 1, group] + b * uses[cell, 2, group] + c * uses[cell, 3, group]
             for side in range(2):
-                inverse, z = work[INVERSE + side, cell, limit], work[DUAL + side, cell, limit]
-                ds = -_residual(uses, work, side, cell, limit) - (1 - 2 * side) * change
-                dz = (work[TARGET + side, cell, limit] - z * ds) * inverse - z
-                work[SLACK_STEP + side, cell, limit], work[DUAL_STEP + side, cell, limit] = ds, dz
-                if primal * ds * inverse < -1:
-                    primal = -1 / (ds * inverse)
-                if z + dual * dz < 0:
-                    dual = -z / dz
-    return primal, dual
+                slack, dual = own[SLACK + side], own[DUAL + side]
+                fall, inverse = _residual(uses[cell, 0, group] + change, own, side), 1 / (slack * dual)
+                rise = (own[TARGET + side] + dual * fall) * inverse - 1
+                own[SLACK_STEP + side], own[DUAL_STEP + side] = 0 - fall, rise * dual
+                slack_fall, dual_fall = larger(slack_fall, fall * dual * inverse), larger(dual_fall, 0 - rise)
+    return 1 / max_lanes(1.0, slack_fall), 1 / max_lanes(1.0, dual_fall)
 
 
 @leaf
 def _descent(slope: Floats, step: Floats) -> float:
-    """What the cost would fall by. Aiming the gap below that presses the profile against limits that are only
-    linearised, where it then crawls.
+    """What the cost would fall by.
+
+    Aiming the gap below that presses the profile against limits that are only linearised, where it crawls.
     """
     descent = 0.0
     for i in range(len(step)):
@@ -124,15 +131,32 @@ def _descent(slope: Floats, step: Floats) -> float:
 
 
 @leaf
-def _aim(work: Floats, gap: float, primal: float, dual: float, least: float) -> None:
-    """Mehrotra's targets for the products: the further the predictor got, the lower."""
-    predicted, flat = 0.0, work.reshape(PLANES // 2, -1)
-    for i in range(flat.shape[1]):
-        slack = flat[SLACK // 2, i] + primal * flat[SLACK_STEP // 2, i]
-        predicted += slack * (flat[DUAL // 2, i] + dual * flat[DUAL_STEP // 2, i])
-    target = max(min(predicted / gap, 1.0) ** 2 * gap, least) / flat.shape[1]
-    for i in range(flat.shape[1]):
-        flat[TARGET // 2, i] = target - primal * dual * flat[SLACK_STEP // 2, i] * flat[DUAL_STEP // 2, i]
+def _gap_after(work: LaneArray, primal: float, dual: float) -> float:
+    gap = spread(0.0)
+    for cell in range(len(work)):
+        for own in work[cell]:
+            for side in range(2):
+                slack = own[SLACK + side] + primal * own[SLACK_STEP + side]
+                gap += slack * (own[DUAL + side] + dual * own[DUAL_STEP + side])
+    return _sum(gap)
+
+
+@leaf
+def _aim(work: LaneArray, product: float, trust: float) -> None:
+    """Aim each product at a value, less what the predictor's linearisation left out."""
+    for cell in range(len(work)):
+        for own in work[cell]:
+            for side in range(2):
+                own[TARGET + side] = product - trust * own[SLACK_STEP + side] * own[DUAL_STEP + side]
+
+
+@leaf
+def _move(work: LaneArray, primal: float, dual: float) -> None:
+    for cell in range(len(work)):
+        for own in work[cell]:
+            for side in range(2):
+                own[SLACK + side] += primal * own[SLACK_STEP + side]
+                own[DUAL + side] += dual * own[DUAL_STEP + side]
 
 
 @leaf

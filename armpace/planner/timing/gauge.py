@@ -24,8 +24,12 @@ REFUSED = 1.002  # the use that stands for a no from the user's test, which does
 class Reading(NamedTuple):
     """How much of its limits a motion uses."""
 
-    uses: Floats  # (pieces,) the greatest share of any limit
-    slowdown: float  # about how many times slower it would have to be
+    uses: Floats  # (3, pieces) the greatest share of a limit that goes as speed, its square, and its cube
+
+    @property
+    def slowdown(self) -> float:
+        """About how many times slower it would have to be."""
+        return float((self.uses.max(axis=1) ** (1, 1 / 2, 1 / 3)).max())
 
     @property
     def sound(self) -> bool:
@@ -35,7 +39,7 @@ class Reading(NamedTuple):
 
 def gauge(pieces: Pieces, demands: Demands) -> Reading:
     """Joint limits are read exactly, torque and tool speed as `peak_use` bounds them, and the rest alike."""
-    uses = _joint_uses(*pieces, demands.rules.limits.table)  # of what goes as speed, its square and its cube
+    uses = _joint_uses(*pieces, demands.rules.limits.table)
     for model in demands.models if demands.strained else ():
         peaks = peak_use(model.copy(), demands.rules.tool_speed, *pieces)
         uses[:2] = np.maximum(uses[:2], (peaks[:, -1], peaks[:, :-1].max(axis=1)))
@@ -48,7 +52,7 @@ def gauge(pieces: Pieces, demands: Demands) -> Reading:
             refused = ~ask(demands.allowed, motion).all(axis=1)
             uses[0, refused] = np.maximum(uses[0, refused], REFUSED)
     uses[np.isnan(uses)] = np.inf
-    return Reading(uses.max(axis=0), float((uses.max(axis=1) ** (1, 1 / 2, 1 / 3)).max()))
+    return Reading(uses)
 
 
 def ask(allowed: Allowed, motion: Floats) -> Flags:

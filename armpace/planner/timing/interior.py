@@ -7,7 +7,8 @@ limits on jerk or torque rate it is Constantinescu and Croft's, which is not: it
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.planner.timing.barrier import DUAL, PLANES, SLACK, advance
+from armpace.planner.lanes import WIDTH
+from armpace.planner.timing.barrier import DUAL, KEPT, SLACK, advance
 from armpace.planner.timing.linearise import limit_count, linearise
 from armpace.planner.timing.problem import Problem
 from armpace.planner.timing.start import gentle_guess, unknowns_of
@@ -23,13 +24,14 @@ def solve(problem: Problem, earlier: Floats | None) -> Floats:
     """A profile within RESIDUAL of the limits."""
     table, weights = problem.table, problem.basis.weights
     unknowns = gentle_guess(problem) if earlier is None else unknowns_of(problem, earlier) * (1 - WARM[0])
-    uses = np.empty((len(weights), 4, limit_count(table)))
+    jets = np.zeros((len(weights), 4, -(-limit_count(table) // WIDTH), WIDTH))  # spare lanes stay unused
+    uses = jets.reshape(len(weights), 4, -1)
     slope, band = np.empty(len(unknowns)), np.empty((len(unknowns), 3))
     cost = linearise(table, weights, unknowns, uses, slope, band)
-    work = _begin(uses[:, 0], cost, *(COLD if earlier is None else WARM))
+    kept = _begin(jets[:, 0], cost, *(COLD if earlier is None else WARM))
     best = unknowns.copy()
     for _ in range(MOST):
-        gap, residual, size = advance(unknowns, uses, slope, band, work, GAP * cost / 4)
+        gap, residual, size = advance(unknowns, jets, slope, band, kept, GAP * cost / 4)
         cost = linearise(table, weights, unknowns, uses, slope, band)
         if not np.isfinite(cost):
             break
@@ -43,7 +45,8 @@ def solve(problem: Problem, earlier: Floats | None) -> Floats:
 
 
 def _begin(uses: Floats, cost: float, slack: float, gap: float) -> Floats:
-    work = np.empty((PLANES, *uses.shape))
-    work[SLACK], work[SLACK + 1] = np.maximum(1 - uses, slack), np.maximum(1 + uses, slack)
-    work[DUAL : DUAL + 2] = gap * cost / (2 * uses.size) / work[SLACK : SLACK + 2]
-    return work
+    kept = np.empty((*uses.shape[:2], KEPT, WIDTH))
+    for side, left in enumerate((1 - uses, 1 + uses)):
+        kept[:, :, SLACK + side] = np.maximum(left, slack, out=left)
+        kept[:, :, DUAL + side] = gap * cost / (2 * uses.size) / left
+    return kept

@@ -74,8 +74,9 @@ def _slowed(pieces: Pieces, reading: Reading, demands: Demands, most: float) -> 
 
 def _tightening(reading: Reading, attempt: int) -> Floats:
     """A fault tends to move next door when its own cell is tightened, so the neighbours are too."""
-    excess = np.concatenate(([0.0], np.maximum(reading.uses - 1, 0.0), [0.0]))
-    nearby = np.maximum(excess[1:-1], np.maximum(excess[:-2], excess[2:]) / 2)
+    excess = np.zeros((3, reading.uses.shape[1] + 2))
+    excess[:, 1:-1] = np.maximum(reading.uses - 1, 0.0)
+    nearby = np.maximum(excess[:, 1:-1], np.maximum(excess[:, :-2], excess[:, 2:]) / 2)
     factors: Floats = 1 + np.minimum(1.2 * 2**attempt * nearby, 1.0)
     return factors
 

@@ -17,7 +17,7 @@ ZERO = (0.0, 0.0, 0.0, 0.0)
 
 def limit_count(table: Table) -> int:
     """How many limits `linearise` gives for each cell."""
-    return int(3 + 2 * table.rows.shape[3] + table.rates.shape[3] + 2 * len(table.supplies))
+    return int(2 + 2 * table.rows.shape[3] + table.rates.shape[3] + 2 * len(table.supplies))
 
 
 @kernel
@@ -93,9 +93,10 @@ def _put(uses: Floats, limit: int, share: float, jet: Jet) -> int:
 def _fill_uses(
     table: Table, cell: int, near: State, far: State, seconds: float, haste: Jet, uses: Floats
 ) -> None:
-    limit = _put(uses, 0, 1 / table.caps[cell, 0], near[1])
+    # An edge lies between two cells, and one limit serves for both. The very last is given, or has no cap.
+    cap = min(table.caps[cell, 0], table.caps[cell - 1, 2]) if cell else table.caps[0, 0]
+    limit = _put(uses, 0, 1 / cap, near[1])
     limit = _put(uses, limit, 1 / table.caps[cell, 1], _sum(1.0, near[1], table.widths[cell], near[0]))
-    limit = _put(uses, limit, 1 / table.caps[cell, 2], far[1])
     for end in range(2):
         state = far if end else near
         for row in range(table.rows.shape[3]):

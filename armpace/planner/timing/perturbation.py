@@ -15,6 +15,7 @@ from armpace.planner.timing.start import AFRESH, AGAIN, feasible_start, outline,
 
 BOLDEST, BOLDEST_AGAIN = 0.5, 0.01  # the height of a bump, as a share of x
 FAINTEST = 2e-5
+ROUNDS = 60  # at one height, at the most
 WORTHWHILE = 1e-3  # gain, as a share of the cost times the height, below which a width is given up
 
 
@@ -22,8 +23,8 @@ def solve(problem: Problem, earlier: Floats | None) -> Floats:
     """A profile that no bump improves. Every profile on the way to it is feasible too."""
     if earlier is not None:
         return improve(problem, feasible_start(problem, unknowns_of(problem, earlier), AGAIN), BOLDEST_AGAIN)
-    if problem.demands.smooth and problem.demands.allowed is not None:
-        # Bumps are poor at shaping the ramps of acceleration, so begin from the best shape without the test.
+    if problem.demands.smooth:
+        # Bumps are poor at shaping the ramps of acceleration, so begin from the best shape but for `allowed`.
         shape = unknowns_of(problem, interior.solve(problem, None))
         return improve(problem, feasible_start(problem, shape, AGAIN), BOLDEST)
     return improve(problem, feasible_start(problem, outline(problem), AFRESH), BOLDEST)
@@ -36,7 +37,7 @@ def improve(problem: Problem, unknowns: Floats, height: float) -> Floats:
     signs = (1, 1, -1) if problem.table.losses.size else (1, 1)  # with losses, slower may be cheaper
     while height >= FAINTEST:
         fruitful = widths
-        while fruitful:
+        for _ in range(ROUNDS):
             tried, fruitful = fruitful, []
             for width in tried:
                 before = costs.sum()

@@ -38,7 +38,7 @@ class Problem:
     end: End
     slopes: Floats  # the rise of u across each cell, where acceleration may jump
     lags: Floats  # roughly the seconds in each cell
-    caution: Floats  # the factor by which each cell has been tightened
+    caution: Floats  # the factor by which each cell's caps have been lowered
 
     @cached_property
     def basis(self) -> Basis:
@@ -79,8 +79,8 @@ class Problem:
         return replace(self, slopes=basis.slopes_of(widths, profile), lags=durations(widths, profile))
 
     def tightened(self, factors: Floats) -> "Problem":
-        """The problem with each cell's limits lower by a factor."""
-        return replace(self, table=tighten(self.table, factors), caution=self.caution * factors)
+        """The problem with lower limits, by factors as for `tighten`."""
+        return replace(self, table=tighten(self.table, factors), caution=self.caution * factors[0])
 
     def costs(self, crossings: Floats, cells: Ints | None = None) -> Floats:
         """The cost of each crossing of these cells, or of a profile's; infinite if it is forbidden."""

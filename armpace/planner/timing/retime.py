@@ -137,7 +137,7 @@ class _Timing(NamedTuple):
                 raise self._error(stuck, stations.widths, before) from None
             if self.grid is not None or (excess := straying(pieces, stations) / CLOSE) <= 1:
                 return stations, pieces
-            cells = int(1.2 * len(stations.widths) * excess ** (1 / 3))
+            cells = int(1.1 * len(stations.widths) * excess ** (1 / 3))
             if cells > MOST_CELLS:
                 raise InputError(
                     f"to follow the path within {CLOSE:g} takes over {MOST_CELLS:,} cells; give a grid"

@@ -68,21 +68,24 @@ def tabulate(stations: Stations, demands: Demands) -> tuple[Table, list[Limit]]:
 
 
 def tighten(table: Table, factors: Floats) -> Table:
-    """The table with each cell's limits lower by a factor. What the arm could hold at rest, it still can."""
-    cells = np.flatnonzero(factors > 1)
-    caps, rows, rates, draws = (block.copy() for block in (table.caps, table.rows, table.rates, table.draws))
-    factor, holding = factors[cells, None, None], np.abs(table.rows[cells, :, S])
-    caps[cells] /= factor[:, 0] ** 2
+    """The table with lower limits. What the arm could hold at rest, it still can.
+
+    Args:
+        factors: (3, cells) for the caps, for the rows, and for the rates and supplies.
+    """
+    caps = table.caps / factors[0, :, None] ** 2
     caps[0, 0], caps[-1, 2] = table.caps[0, 0], table.caps[-1, 2]  # the end speeds are given
-    rates[cells] *= factor[..., None]
+    rows, cells = table.rows.copy(), np.flatnonzero(factors[1] > 1)
+    factor, holding = factors[1, cells, None, None], np.abs(rows[cells, :, S])
     rows[cells, :, :S] *= factor[..., None]
     rows[cells, :, S] *= np.where(
         holding < 1, np.minimum(factor, (1 + holding) / (2 * holding + 1e-9)), factor
     )
+    factor, draws = factors[2, :, None, None, None], table.draws.copy()
     if len(table.supplies):
-        draws[cells, :, :S] *= factor[..., None]
-        draws[cells, :, S, :: draws.shape[3] // len(table.supplies)] *= factor
-    return table._replace(caps=caps, rows=rows, rates=rates, draws=draws)
+        draws[:, :, :S] *= factor
+        draws[:, :, S:, :: draws.shape[3] // len(table.supplies)] *= factor  # but not the heat of holding
+    return table._replace(caps=caps, rows=rows, rates=table.rates * factor, draws=draws)
 
 
 def torque_rows(model: Floats, stations: Stations) -> Floats:
