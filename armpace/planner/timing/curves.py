@@ -11,6 +11,7 @@ from armpace.errors import InputError
 from armpace.planner.timing.path import Marked, Path, rescaled
 
 REPEAT = 1e-9  # share of the longest step; a shorter one is rounding, and would give a spline any direction
+ROUNDING = 64  # last digits of the largest position; a move of fewer is no move
 GAP = 1e-12  # share of a spline's size by which its pieces may fail to meet
 SLIVER = 1e-3  # share of a line; blends that would leave less of it between them take half of it each
 
@@ -18,7 +19,7 @@ SLIVER = 1e-3  # share of a line; blends that would leave less of it between the
 def through(points: Floats, stops: Flags, blend: float | None) -> Marked:
     """A spline through points, or lines that pass within `blend` of them. It may have no spans at all."""
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    rounding = max(REPEAT * steps.max(initial=0.0), 8 * math.ulp(np.abs(points).max()))
+    rounding = max(REPEAT * steps.max(initial=0.0), ROUNDING * math.ulp(np.abs(points).max()))
     fresh = np.concatenate(([True], steps > rounding))
     places = np.cumsum(fresh) - 1  # of each point, among those that differ
     distinct = points[fresh]
@@ -91,7 +92,7 @@ def from_spline(curve: Any, joints: int) -> Marked:
         span, joint = np.unravel_index(np.argmax(gaps), gaps.shape)
         raise InputError(f"the spline jumps by {gaps.max():.3g} in joint {joint + 1} at {breaks[span + 1]:g}")
     distances = np.sqrt((tangent**2).sum(axis=2)).mean(axis=1) * path.lengths
-    moves = distances > 1e-14 * distances.max()
+    moves = distances > ROUNDING * math.ulp(np.abs(ends).max())
     path = Path(path.lengths[moves], coefficients[moves], path.stops)
     if moves.any():
         path = rescaled(path, distances.sum() / path.lengths.sum())

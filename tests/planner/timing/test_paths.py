@@ -51,6 +51,10 @@ def test_a_path_that_goes_nowhere_takes_no_time(limits, rows):
     assert trajectory.sample(0).position.tolist() == [0.3, 0.4]
 
 
+def test_a_spline_that_moves_only_by_rounding_takes_no_time():
+    assert retime(make_interp_spline(S, [[0.1, 0.7]] * len(S)), SMOOTH).duration == 0
+
+
 @both
 @pytest.mark.parametrize("blend", [None, 0, 1e-3])
 def test_a_reversal_is_no_slower_than_stopping_there(limits, blend):
