@@ -15,6 +15,7 @@ import numpy as np
 import armpace
 from armpace.supervisor.events import READY
 from benchmarks.table import print_table
+from benchmarks.usage import megabytes, processor_time
 from tests.cases import ARMS, scattered
 from tests.cluster.watcher import descendants
 
@@ -56,10 +57,7 @@ class Cell:
 
 
 def _usage(pid: int) -> np.ndarray:
-    """A process's processor seconds, and its share of memory in MB."""
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    kilobytes = Path(f"/proc/{pid}/smaps_rollup").read_text().partition("Pss:")[2].split()[0]
-    return np.array([(int(user) + int(system)) / os.sysconf("SC_CLK_TCK"), int(kilobytes) / 1024])
+    return np.array([processor_time(pid), megabytes(pid)])
 
 
 def main() -> None:

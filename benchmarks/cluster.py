@@ -4,6 +4,7 @@ Run with `tests/offline python -m benchmarks.cluster [--quick] [searches|restart
 """
 
 import multiprocessing
+import os
 import statistics
 import sys
 import time
@@ -26,7 +27,9 @@ from armpace.planner.lookahead.search import Phase
 from armpace.planner.lookahead.settle import run_in_full, settle
 from armpace.planner.lookahead.window import Target, Window
 from benchmarks.table import print_table
+from benchmarks.usage import processor_time
 from tests.cases import ARMS, dense, scattered, winding
+from tests.cluster.watcher import descendants
 
 QUICK = "--quick" in sys.argv
 REPEATS = 3 if QUICK else 7
@@ -103,7 +106,14 @@ def _motion_time(points: np.ndarray, rules: Rules, run: Callable[..., Window]) -
 
 
 def batches() -> None:
-    header = ["Waypoints", "Lists", "One list in-process, ms", "Two actors", "Two plain processes"]
+    header = [
+        "Waypoints",
+        "Lists",
+        "One list in-process, ms",
+        "Two actors",
+        "Two plain processes",
+        "Processor time",
+    ]
     shapes = [(3, 2), (3, 16), (3, 600), (10, 300), (50, 60)]
     with (
         armpace.Cluster("local", actors=2) as cluster,
@@ -113,7 +123,10 @@ def batches() -> None:
 
 
 def _batch(cluster: armpace.Cluster, pool: ProcessPoolExecutor, waypoints: int, count: int) -> list[object]:
-    """Throughput as a multiple of this process's. The three take turns, since the machine's speed drifts."""
+    """Throughput, and the cluster's processor time, as multiples of those in this process alone.
+
+    The three ways take turns, since the machine's speed drifts.
+    """
     lists = [scattered(waypoints, LIMITS.joints, seed) for seed in range(count)]
     ways = (
         lambda: armpace.plan_many(lists, LIMITS),
@@ -124,9 +137,27 @@ def _batch(cluster: armpace.Cluster, pool: ProcessPoolExecutor, waypoints: int, 
         began = time.perf_counter()
         while way() and count < 3 and time.perf_counter() < began + 5:
             pass
-    seconds = np.array([[_median(way, 1) for way in ways] for _ in range(REPEATS)])
-    ratios = np.median(seconds[:, :1] / seconds[:, 1:], axis=0)
-    return [waypoints, count, _figure(1e3 * np.median(seconds[:, 0]) / count), *(f"{r:.2f}" for r in ratios)]
+    repeats = REPEATS * (
+        1 if count > 50 else 20
+    )  # the kernel counts processor time in hundredths of a second
+    wall, processor = np.array([[_spent(way) for way in ways] for _ in range(repeats)]).T
+    ratios = *np.median(wall[0] / wall[1:], axis=1), processor[1].sum() / processor[0].sum()
+    return [
+        waypoints,
+        count,
+        _figure(1e3 * np.median(wall[0]) / count),
+        *(f"{ratio:.2f}" for ratio in ratios),
+    ]
+
+
+def _spent(run: Callable[[], object]) -> tuple[float, float]:
+    """Seconds on the clock, and on the processors for this process and all that it has started."""
+    others = descendants(os.getpid())
+    before = sum(processor_time(pid) for pid in others)
+    began = time.process_time()
+    wall = _median(run, 1)
+    own = time.process_time() - began
+    return wall, own + sum(processor_time(pid) for pid in others) - before
 
 
 def _plan_and_forget(lists: list[np.ndarray]) -> None:

@@ -53,6 +53,10 @@ def actors_on(node):
 
 def test_no_loss_reaches_the_arm_and_the_actors_rejoin_after_each(site, ray_address, monkeypatch):
     monkeypatch.setattr(cluster_module, "LAST_RETRY", 1.0)
+    # Lean on the actors far more than such short moves warrant, so that each loss is felt at once.
+    monkeypatch.setattr("armpace.planner.lookahead.budget.TRIAL_SHARE", 1.0)
+    monkeypatch.setattr("armpace.planner.lookahead.budget.RESTART_SHARE", 1.0)
+    monkeypatch.setattr("armpace.planner.lookahead.spares.SHORTEST_WINDOW", 0.0)
     cell, node, others = Cell(), site.add_node(), actors_on(site.head)
     with armpace.Cluster(ray_address, actors=2) as cluster, ThreadPoolExecutor() as threads:
         options = {"cluster": cluster, "lookahead": 4, "progress": cell.hear}

@@ -21,6 +21,11 @@ from armpace.planner.lookahead.search import PhaseRun as PhaseRun
 from armpace.planner.lookahead.spares import Spares
 from armpace.planner.lookahead.window import STRAINED, Window
 
+# Shares of the time that is said to be spare. Putting off a plan by all of it costs several percent of the
+# motion time where waypoints are close, and these two gain far less.
+TRIAL_SHARE = 0.3
+RESTART_SHARE = 0.1
+
 
 class Budget:
     """Runs phases against deadlines, and learns their costs as it does.
@@ -43,11 +48,9 @@ class Budget:
         if self._team is None or self._spares is None:
             return here
         idle = self._team.idle
-        place = self._trial(account, segments, idle, spare) or account.quickest(segments, idle)
-        # It may have to be done here after all.
-        wished = (
-            place.seconds + (0.0 if place.actors == HERE else here) + self._spares.forecast(phase, segments)
-        )
+        place = self._trial(account, segments, idle, TRIAL_SHARE * spare) or account.quickest(segments, idle)
+        fallback = 0.0 if place.actors == HERE else here
+        wished = place.seconds + fallback + self._spares.forecast(phase, segments, RESTART_SHARE * spare)
         return max(place.seconds, min(wished, spare))
 
     def calibrate(self, window: Window, rules: Rules, phase: Phase, seconds: float) -> Window:
@@ -103,8 +106,9 @@ class Budget:
             return window, []
         account, segments, idle = self._account(phase), window.segments, team.idle
         spare = seconds if is_moving(window.states[0], rules.limits) else 0.0  # an arm at rest is waiting
-        actors, allowed = self._trial(account, segments, idle, spare) or account.quickest(segments, idle)
-        account.prices.pass_over(account.places(idle), actors)
+        quickest = account.quickest(segments, idle)
+        actors, allowed = self._trial(account, segments, idle, spare) or quickest
+        account.prices.pass_over(account.places(idle), quickest.actors)
         if actors == HERE:
             return window, []
         return self._on_team(team, Place(actors, min(allowed, seconds)), window, rules, phase)

@@ -37,7 +37,9 @@ class Account:
 
     def quickest(self, segments: int, idle: int) -> Place:
         """The place that has been measured to be quickest; this process, while it has no price."""
-        actors = self.prices.cheapest(self.places(idle), segments) if self.prices[HERE].known else HERE
+        if not self.prices[HERE].known:
+            return Place(HERE, self._last_allowance(HERE, segments))
+        actors = self.prices.cheapest(self.places(idle), segments)
         return Place(actors, self.allowance(actors, segments))
 
     def trial(self, segments: int, idle: int, spare: float) -> Place | None:
@@ -45,7 +47,7 @@ class Account:
         actors = self.prices.unmeasured(self.places(idle))
         if not (actors and self.prices[HERE].known):
             return None
-        former = HEADROOM * self._candidates() * self.prices[actors].last_seconds(segments)
+        former = self._last_allowance(actors, segments)
         wanted = max(min(former, LONGEST_TRIAL), self.allowance(HERE, segments), SHORTEST_TRIAL)
         return Place(actors, min(wanted, spare)) if spare >= max(wanted / HEADROOM, SHORTEST_TRIAL) else None
 
@@ -54,6 +56,9 @@ class Account:
         here = self.prices[HERE]
         each = max(place.seconds / self._candidates(), HEADROOM * here.seconds(segments) if here.known else 0)
         self.prices[place.actors].observe(each, segments, complete=False)
+
+    def _last_allowance(self, actors: int, segments: int) -> float:
+        return HEADROOM * self._candidates() * self.prices[actors].last_seconds(segments)
 
     def _candidates(self) -> float:
         return min(max(self.wanted.value, self._least), self._most)

@@ -15,6 +15,7 @@ NAME = "restarts"
 MOST = 12  # for each actor; twice as many gain little more
 TRIAL = 4  # for each actor, while it is not known how many fit
 SHORTEST = 0.01  # s; in less, the round trip would leave no time for them
+SHORTEST_WINDOW = 1.5  # s of motion; with less, sending their extra pieces loses more than they gain
 LONGEST = 0.1  # s of waiting for them; they gain tenths of a percent, which is worth no more
 
 
@@ -26,13 +27,13 @@ class Spares:
         self._prices = Prices()  # of one restart, among all that the actors make at once
         self._seed = 0
 
-    def forecast(self, phase: Phase, segments: int) -> float:
-        """Seconds that restarts after this phase would like to be given."""
-        if phase.restart is None or not (sizes := team_sizes(self._team.idle)):
+    def forecast(self, phase: Phase, segments: int, most: float) -> float:
+        """Seconds to set aside for restarts after this phase: none, unless some fit in `most`."""
+        if phase.restart is None or most < HEADROOM * SHORTEST or not (sizes := team_sizes(self._team.idle)):
             return 0.0
         actors, _ = self._share_out(sizes, segments, LONGEST)
         usual = actors * MOST * self._prices[actors].seconds(segments)
-        return HEADROOM * min(max(HEADROOM * usual, SHORTEST), LONGEST)
+        return HEADROOM * min(max(HEADROOM * usual, SHORTEST), LONGEST, most / HEADROOM)
 
     def calibrate(self, window: Window, rules: Rules, phase: Phase, seconds: float) -> None:
         """Measure restarts on each number of actors that has no price yet, for at most so long."""
@@ -50,7 +51,7 @@ class Spares:
         if not (sizes := team_sizes(self._team.idle)):
             return window, []
         actors, each = self._share_out(sizes, window.segments, seconds)
-        self._prices.pass_over(sizes, actors if each else HERE)
+        self._prices.pass_over(sizes, self._prices.cheapest(sizes, window.segments) if each else HERE)
         return self.restart(window, rules, phase, actors, each, seconds)
 
     def restart(
@@ -88,4 +89,5 @@ class Spares:
 
 def _worthwhile(window: Window, rules: Rules) -> bool:
     """An arm at rest would wait longer than they save, and they know nothing of torque."""
-    return is_moving(window.states[0], rules.limits) and not window.notes[:, STRAINED].any()
+    moving = is_moving(window.states[0], rules.limits)
+    return moving and window.duration >= SHORTEST_WINDOW and not window.notes[:, STRAINED].any()

@@ -16,7 +16,8 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Outcome, Phase
 from armpace.planner.lookahead.settle import run_in_full
 from armpace.planner.lookahead.window import Target, Window
-from tests.supervisor.rig import SlowTeam, costing
+from tests.cases import ARMS, winding
+from tests.supervisor.rig import Rig, SlowTeam, costing
 
 LIMITS = armpace.Limits([1.0, 1.0], [2.0, 2.0], [10.0, 10.0])
 RULES = Rules(LIMITS)
@@ -164,6 +165,14 @@ def test_slower_places_are_measured_again_ever_more_seldom_and_only_with_time_to
     assert places(40, 1.0)[-5:].count(2) >= 4
 
 
+@pytest.mark.parametrize("here", [1e-4, 0.01])
+def test_measuring_other_places_never_raises_what_a_phase_is_said_to_need(here):
+    budget, _, phase = with_team(here, {1: 2e-3, 2: 3e-3})
+    for _ in range(12):  # the supervisor would cap the arm's speed to suit
+        budget.run(under_way(), RULES, phase, 1.0)
+        assert budget.forecast(phase, 4) <= 2 * 20 * here
+
+
 FAULTS = {
     "dead": {"dead": True},
     "late": {"rounds": {1: 100.0, 2: 100.0}},
@@ -225,6 +234,12 @@ def test_a_wrong_restart_is_never_adopted(spoil):
     better, runs = budget.run(under_way(), RULES, phase, 0.09)
     assert runs[-1].name == "restarts"
     assert better.duration == run_in_full(under_way(), RULES, [SEARCH]).duration
+
+
+def test_a_team_does_not_slow_an_arm_whose_waypoints_are_close():
+    start, *rows = winding(9, 7, seed=3)
+    alone, helped = (Rig(ARMS["stiff"], start, team=team).follow(rows).record for team in (None, SlowTeam))
+    assert helped.motion_time <= 1.002 * alone.motion_time
 
 
 def pushed(budget, search="newton"):
