@@ -2,12 +2,11 @@
 
 import math
 
-SETTLING = (
-    0.15  # s after a change of speed before the error says anything of it: a servo's lag, and a reading's
-)
+SETTLING = 0.15  # s before the error shows a change of speed: the ramp's onset, and a servo's lag
 AIM = 0.8  # share of the threshold to slow down for; a servo's lag is about in proportion to its speed
-CALM = 0.6  # share of it below which there is room to speed up
-RECOVERY = 1.25  # times faster in one step, which would bring a calm error to about the aim
+CALM = 0.8  # share of it below which there is room to speed up
+CATCHING_UP = 0.9  # an error that falls to this share of itself while settling needs no more slowing
+RECOVERY = 1.2  # times faster in one step, which keeps a calm error under the threshold
 STEEPEST = 0.5  # times slower in one step
 SLOWEST = 0.1  # an error that is left at this speed is sag or a block, which no slowing mends
 
@@ -18,16 +17,18 @@ class Caution:
     def __init__(self, threshold: float) -> None:
         self.share = 1.0
         self._threshold = threshold
-        self._calm_since = self._changed = -math.inf
+        self._calm_since = self._judged = -math.inf
+        self._worst = 0.0  # rad; the error when it was last found to be over the threshold
 
     def observe(self, time: float, error: float, steady_from: float) -> None:
         """Take in a following error, rad. The last change of speed ends at `steady_from`."""
         if error >= CALM * self._threshold or time < steady_from:
             self._calm_since = time
-        if time < max(steady_from, self._changed) + SETTLING:
-            return
-        if error > self._threshold:
-            self.share = max(self.share * max(AIM * self._threshold / error, STEEPEST), SLOWEST)
-            self._changed = time
-        elif time - self._calm_since > SETTLING:
-            self.share, self._calm_since = min(self.share * RECOVERY, 1.0), time
+        if error <= self._threshold:
+            self._worst = 0.0
+            if time - self._calm_since > SETTLING:
+                self.share, self._calm_since = min(self.share * RECOVERY, 1.0), time
+        elif time >= self._judged + SETTLING:
+            if error > CATCHING_UP * self._worst:
+                self.share = max(self.share * max(AIM * self._threshold / error, STEEPEST), SLOWEST)
+            self._judged, self._worst = time, error

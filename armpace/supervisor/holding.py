@@ -38,6 +38,11 @@ class Holding:
         return self.playback.end
 
     @property
+    def fixed_until(self) -> float:
+        """When the last change of speed is over, be it a pause for want of more."""
+        return self.steady_from if self.steady_until == math.inf else self.end
+
+    @property
     def plan_end(self) -> float:
         """The plan time at the end."""
         return self.playback.states.item(-1, 0, -1)
@@ -94,7 +99,7 @@ class Holding:
                 return False
             if self._send(chunk, self._marks[reached - self._behind :], reached, end) is None:
                 return False
-        self.rate, self.steady_from = rate, min(steady_from, self.end)
+        self.rate, self.steady_from, self.steady_until = rate, min(steady_from, self.end), chunk.steady_until
         return True
 
     def give_up(self, rate: float) -> None:

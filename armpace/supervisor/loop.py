@@ -159,20 +159,17 @@ class Supervisor:
         self._refresh()
         arrived: list[Target] = []
         while (taken := self._next(source, patience)) is not None:
-            try:
-                if isinstance(taken, Command | Play):
-                    self._extend(arrived, source)
-                if isinstance(taken, Command):
-                    self._obey(taken, source)
-                else:
+            if isinstance(taken, Command | Play):
+                self._extend(arrived, source)
+            if isinstance(taken, Command):
+                self._obey(taken, source)
+            else:
+                try:
                     self._admit(taken, arrived)
-            except InputError as error:
-                self._give_up(source, error)
+                except InputError as error:
+                    self._note_fault(error)
             patience = GATHER if arrived and self._pilot.has_room and not source.ended else 0.0
-        try:
-            self._extend(arrived, source)
-        except InputError as error:
-            self._give_up(source, error)
+        self._extend(arrived, source)
         if self._fault is not None:
             source.close()
 
@@ -185,6 +182,8 @@ class Supervisor:
 
     def _admit(self, item: Item, arrived: list[Target]) -> None:
         pilot = self._pilot
+        if self._fault is not None:
+            return None
         if isinstance(item, Failure):
             return self._note_fault(item.error)
         pilot.chase.end()
@@ -209,8 +208,11 @@ class Supervisor:
         # With stops the arm halts anyway; with waypoints to spare, the source is what it waits for.
         flowing = bool(arrived) and not any(target.stop for target in arrived)
         held_back = flowing and not (source.ended and not self._waiting) and not self._pilot.has_room
-        targets, arrived[:] = arrived.copy(), []
-        self._pilot.extend(targets, held_back)
+        try:
+            self._pilot.extend(arrived, held_back)
+        except InputError as error:
+            self._note_fault(error)
+        arrived.clear()
 
     def _obey(self, command: Command, source: Source) -> None:
         match command:
@@ -225,9 +227,9 @@ class Supervisor:
                 source.close()
                 if error is not None:
                     self._note_fault(error)
-            case Replace(rows) if not self._stopped:
+            case Replace(rows) if not self._stopped and self._fault is None:
                 self._start, self._waiting = None, deque(rows[self._pilot.divert(rows) :])
-            case Follow() if not self._stopped:
+            case Follow() if not self._stopped and self._fault is None:
                 self._start = None
                 self._waiting.clear()
                 self._aim(command, source)
@@ -239,10 +241,6 @@ class Supervisor:
         except InputError as error:  # there is no last good waypoint to rest on
             return self._obey(Stop(error), source)
         self._pilot.chase.update(target._replace(via=1.0), follow)
-
-    def _give_up(self, source: Source, error: BaseException) -> None:
-        source.close()
-        self._note_fault(error)
 
     def _note_fault(self, error: BaseException) -> None:
         self._waiting.clear()

@@ -208,7 +208,9 @@ class Pilot:
     def _free(self) -> bool:
         """Whether the arm may turn away from its plan without stopping."""
         throttle = self.throttle
-        moving_on = throttle.goal > 0 and throttle.holding.rate > 0 and throttle.finished
+        moving_on = (
+            throttle.goal > 0 and throttle.holding.rate > 0 and throttle.finished and not throttle.busy
+        )
         return moving_on and not (self._stopping or throttle.confined or self._rules.deviation < np.inf)
 
     def _pursue(self, now: float, last: bool) -> bool:

@@ -15,8 +15,8 @@ from armpace.planner.lookahead.intake import own_load, take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import DEVIATION, LOAD
 from armpace.planner.steering.chunk import Supply, supply_for
-from armpace.planner.steering.curve import at_rest, curve_of, notes_for
-from armpace.planner.steering.gate import is_bearable
+from armpace.planner.steering.curve import at_rest, curve_of, notes_for, standing_curve
+from armpace.planner.steering.gate import HELD, is_bearable
 from armpace.planner.steering.track import Track
 from armpace.supervisor.commands import Play
 from armpace.supervisor.throttle import THINKING, Throttle
@@ -112,6 +112,13 @@ def _require_bearable(curve: Track, rules: Rules) -> None:
     def bearable(part: Track) -> bool:
         return is_bearable(np.diff(part.edges), part.states, part.tags[:-1], rules)
 
+    for rest in np.flatnonzero(at_rest(curve.states, rules.limits)):  # a pause may end at any of them
+        held = standing_curve(curve.states[rest, 0], 0.0, curve.tags[rest])
+        if not bearable(held.then(held._replace(edges=held.edges + HELD))):
+            raise InputError(
+                f"the trajectory does not suit this robot: at {curve.edges[rest]:.3f} s it rests in a pose "
+                "that the arm cannot hold within its limit on torque"
+            )
     if bearable(curve):
         return
     for piece in range(curve.pieces):  # alone, each is sampled as finely as it needs

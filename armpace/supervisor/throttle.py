@@ -36,6 +36,7 @@ RETRY = 0.1  # s after finding no way to change speed; by then the arm is on ano
 LEISURELY_RETRY = 1.0  # s, if all that is missing is the last 2 % of full speed
 AHEAD = 1.0  # s of motion to have in hand beyond what the line needs: five times a bad stall of the host
 STOP_DELAYS = (0.0, 0.01, 0.03, 0.08, 0.2)  # s; a stop may be late, and some states have none but the plan
+WHILE = 0.2  # s; to wait longer before turning away would cost more than stopping first
 SLOWER = 0.7  # times, when the arm stands and cannot be sent on
 
 
@@ -82,6 +83,11 @@ class Throttle:
         return self.holding.rate > self.goal and self.link.now() < self.holding.end
 
     @property
+    def busy(self) -> bool:
+        """Whether a change of speed will keep the plan as it is for a while yet."""
+        return self.holding.fixed_until - self.link.now() > WHILE
+
+    @property
     def confined(self) -> bool:
         """Whether the arm may not leave the curve that lies ahead."""
         here = self.holding.plan_time(self.link.now())
@@ -98,9 +104,7 @@ class Throttle:
 
         A change of speed was checked against the curve as it was, so that part of it has to stay.
         """
-        holding = self.holding
-        fixed = holding.steady_from if self.finished and holding.steady_until == math.inf else holding.end
-        return holding.plan_time(max(self.link.now() + later, fixed))
+        return self.holding.plan_time(max(self.link.now() + later, self.holding.fixed_until))
 
     def state_at(self, time: float) -> tuple[Floats, Floats, int]:
         """At a plan time: the planned state, shape (3, joints), its notes, and the waypoints behind."""
@@ -142,12 +146,7 @@ class Throttle:
             holding.rate = self.goal
         elif holding.rate != goal and now >= self._next_try:
             self._next_try = self._change_to(goal)
-        elif (
-            0 < holding.rate <= goal
-            and not self.finished
-            and now >= self._next_refill
-            and self._needs_more(now)
-        ):
+        elif 0 < holding.rate <= goal and now >= self._next_refill and self._needs_more(now):
             self._next_refill = self._change_to(holding.rate)
         return holding.sent > sent
 
@@ -169,6 +168,8 @@ class Throttle:
     def _needs_more(self, now: float) -> bool:
         """Unless time is short, a chunk waits for room: each small one would spend the line on a pause."""
         until = self.holding.steady_until
+        if until == math.inf:
+            return False
         if until - now <= 2 * self.lead(self._chunk):
             return True
         enough = min(max(self._chunk, 2 * LEAST_BODY), self.link.capacity * 2 // 3)
@@ -209,9 +210,8 @@ class Throttle:
         if math.inf > chunk.steady_until > steady_from:
             self._chunk = chunk.playback.pieces - chunk.playback.piece_at(steady_from)
         if not holding.send_on(chunk, steady_from, landed, self._curve.end):
-            self._lateness += max(
-                self.link.now() + self.lead(chunk.playback.pieces) - chunk.playback.start, 0.0
-            )
+            arrival = self.link.now() + self.lead(chunk.playback.pieces)
+            self._lateness += max(arrival - chunk.playback.start, 0.0)
             return -math.inf
         self._lateness = 0.0
         return -math.inf if landed == rate else steady_from - RETRY  # it has gone part of the way
@@ -236,9 +236,9 @@ class Throttle:
         if ramp is not None and (rate > holding.rate or ramp.end < at_rest):
             landed = ramp.states.item(-1, 1, -1)
             return self._onward(ramp.start, landed or rate, ramp)
-        return (
-            self._onward(at_rest, rate, None) if ramp is not None or at_rest <= earliest + 2 * RETRY else None
-        )
+        if ramp is None and at_rest > earliest + 2 * RETRY:  # too far off to settle for
+            return None
+        return self._onward(at_rest, rate, None)
 
     def _onward(self, start: float, rate: float, ramp: Track | None) -> tuple[Chunk, float, float] | None:
         """`_way_to`'s answer, for an arm that is ready for a rate at `start`, or after a ramp from there."""
@@ -282,6 +282,6 @@ class Throttle:
         if self._cap < SLOWEST * self._wanted:
             raise InputError(
                 "the arm cannot go on from where it rests: at no speed is there a way along the plan "
-                f"that ends at rest, fits its queue of {self.link.capacity} pieces and keeps its torque limits"
+                f"that ends at rest, fits a queue of {self.link.capacity} pieces and keeps its torque limits"
             )
         self._notify(f"The arm cannot be sent on at this speed. Trying {self._cap:.0%}.")

@@ -156,6 +156,13 @@ def test_an_arm_that_is_replaced_in_a_pause_does_not_go_on_towards_the_old_waypo
     assert record.waypoint_positions == pytest.approx(0.0, abs=1e-6)
 
 
+def test_a_replacement_does_not_wait_for_a_long_change_of_speed():
+    soft = Limits([1.0], [0.5], [5.0])  # it takes two seconds to resume
+    rig = Rig(soft, [0.0])
+    record = rig.obey([(0, [9.0]), (3, Pause()), (6, RESUME), (6.5, Replace([[0.0]]))]).record
+    assert rig.at(record, np.arange(6, 12, 0.01)).velocity.max() < 0.5 * (0.5 + 2 * LATENCY)
+
+
 def test_a_payload_is_still_carried_after_its_waypoints_are_replaced():
     robot, start = ROBOTS["weak"], np.array([0, -1.0, 0.8, 0, 0, 0])
     turned = [start + np.array([angle, 0, 0, 0, 0, 0]) for angle in (3.0, -2.0)]

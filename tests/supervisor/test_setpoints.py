@@ -17,6 +17,7 @@ from armpace.io.sim.setpoints import behind_terminal
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
+from armpace.supervisor.commands import Pause, Replace, Stop
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
 from tests.io.links.servo.rig import KINDS, LIMITS, Rig, saved
@@ -131,3 +132,16 @@ def test_an_arm_that_is_dragged_is_slowed_before_it_faults_and_then_gets_its_spe
     assert speeds[(angles > -2.0) & (angles < -1.7)] == pytest.approx(1.0, abs=0.02)
     assert speeds[(angles > 1.0) & (angles < 1.5)] == pytest.approx(1.0, abs=0.02)
     assert np.diff(goals).min() >= 0
+
+
+def test_commands_work_on_a_setpoint_link_too():
+    rig = Rig("feetech", position=[0, 0, 0])
+    link = rig.connect()
+    settings, budget = Settings(Rules.of(LIMITS), method_named("newton"), 4), Budget(rig.clock.now)
+    supervisor = Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
+    given = [[2.5, 1.0, 0], Pause(), Pause(False), Replace([[-2.5, 0, 0]]), Stop()]
+    supervisor.follow(Timetable(given, rig.clock.now() + np.array([0, 0.4, 1.4, 1.7, 3.0]), rig.clock))
+    goals = (rig.goals() - 2048) * COUNT
+    assert (supervisor.summary.outcome, supervisor.summary.waypoints_reached) == ("stopped", 0)
+    assert (np.ptp(goals[240:280], axis=0).max(), goals[-1, 0] < goals[:, 0].max() - 0.3) == (0, True)
+    assert np.abs(np.diff(goals[::10], 2, axis=0)).max() <= 5.0 * 0.05**2 + 2 * COUNT
