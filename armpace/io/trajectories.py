@@ -50,7 +50,7 @@ def save_trajectory(
     if names is None:
         names = [f"j{joint + 1}" for joint in range(trajectory.joints)]
     _require_names(names, trajectory.joints)
-    carried = _carried(payloads, trajectory)
+    carried = carried_payloads(payloads, trajectory)
     suffix = Path(path).suffix.lower()
     if suffix not in ("", ".csv", ".json"):
         raise InputError(f"cannot write {path}: a trajectory file ends in .csv or .json")
@@ -84,13 +84,15 @@ def load_saved(path: str | os.PathLike[str]) -> Saved:
         _require_format(document)
         trajectory = Trajectory(*(document[key] for key in _ARRAYS))
         _require_names(document["joints"], trajectory.joints)
-        payloads = _carried(_bodies(document.get("payloads")), trajectory)
+        payloads = carried_payloads(_bodies(document.get("payloads")), trajectory)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return Saved(trajectory, tuple(document["joints"]), payloads)
 
 
-def _carried(payloads: Sequence[float | Body | None] | None, trajectory: Trajectory) -> list[Body | None]:
+def carried_payloads(
+    payloads: Sequence[float | Body | None] | None, trajectory: Trajectory
+) -> list[Body | None]:
     """What is carried from each waypoint on, given what each changes."""
     count = len(trajectory.waypoints)
     if payloads is None:
