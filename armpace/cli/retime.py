@@ -1,13 +1,12 @@
 """`armpace retime`: the quickest motion along a given path."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from armpace.cli.options import numbers_in, robot_option
-from armpace.cli.outputs import stream_beside
-from armpace.cli.planning import MaxToolSpeed, Near, require_distinct, table_named
+from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_format, stream_beside
+from armpace.cli.planning import MaxToolSpeed, Near, Units, require_distinct, table_named
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
@@ -21,11 +20,8 @@ def retime(
         str, typer.Argument(metavar="PATH", help="A table of joint positions or poses, or - for stdin.")
     ],
     robot: "Robot",
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write samples (.csv) or exact pieces (.json)."),
-    ] = None,
-    rate: Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for CSV.")] = 1000.0,
+    output: Output = None,
+    rate: Rate = DEFAULT_RATE,
     blend: Annotated[
         float | None,
         typer.Option(
@@ -33,6 +29,7 @@ def retime(
         ),
     ] = None,
     near: Near = None,
+    units: Units = None,
     start_speed: Annotated[
         float, typer.Option(metavar="RAD/S", help="Of all joints together, as a vector.")
     ] = 0.0,
@@ -69,9 +66,10 @@ def retime(
     from armpace.io.waypoints import load_waypoints
     from armpace.planner.timing.retime import retime
 
+    require_format(output)
     require_distinct(path, output)
     trajectory = retime(
-        load_waypoints(table_named(path), robot),
+        load_waypoints(table_named(path), robot, units=units),
         robot,
         blend=blend,
         near=numbers_in("--near", near),

@@ -103,7 +103,7 @@ def _score(given: object, demands: Demands) -> float:
     path, limits = take_path(given, demands.rules, None, None).path, demands.rules.limits
     if not len(path.lengths):
         return 0.0
-    stations = lay_grid(path, limits.velocity, CELLS, None, 1.0)
+    stations = lay_grid(path, limits.velocity, CELLS, None, (1.0, 1.0))
     slack = POSITION_TOLERANCE * np.abs(stations.position).max()
     if (
         np.abs(stations.position - stations.position.clip(limits.position_min, limits.position_max)) > slack

@@ -27,14 +27,16 @@ class Stations(NamedTuple):
     first: Ints  # (spans + 1,) the first cell of each span
 
 
-def lay_grid(path: Path, velocity: Floats, even: int, cells: int | None, finest: float) -> Stations:
+def lay_grid(
+    path: Path, velocity: Floats, even: int, cells: int | None, finest: tuple[float, float]
+) -> Stations:
     """The cells for a leg.
 
     Args:
         velocity: The joints' limits. Turns are weighed by these, so that a slow joint's small ones count.
         even: Cells to spread evenly, besides those for turns.
         cells: About how many to have in all, or None for as many as that makes.
-        finest: The width of the first and last cells, as a share of what it would be otherwise.
+        finest: The widths of the first and last cells, as shares of what they would be otherwise.
     """
     _, pace, bend = path.across(_PLACES) / velocity
     return stations_at(path, *_cut(path.lengths, pace, bend, even, cells or 0, finest))
@@ -50,7 +52,7 @@ def stations_at(path: Path, first: Ints, offsets: Floats) -> Stations:
 
 @kernel
 def _cut(
-    lengths: Floats, pace: Floats, bend: Floats, even: int, cells: int, finest: float
+    lengths: Floats, pace: Floats, bend: Floats, even: int, cells: int, finest: tuple[float, float]
 ) -> tuple[Ints, Floats]:
     widest = _widest(lengths, pace, bend, even, cells)
     at_knots, first = _at_knots(lengths, widest, finest), np.zeros(len(lengths) + 1, np.int64)
@@ -108,13 +110,13 @@ def _change(values: Floats) -> float:
 
 
 @inner
-def _at_knots(lengths: Floats, widest: Floats, finest: float) -> Floats:
+def _at_knots(lengths: Floats, widest: Floats, finest: tuple[float, float]) -> Floats:
     """The greatest widths at the knots that change along the path by no more than GROWTH."""
     widths = np.empty(len(lengths) + 1)
-    widths[0] = widest[0] * finest
+    widths[0] = widest[0] * finest[0]
     for span in range(len(lengths)):
         widths[span + 1] = min(widest[span], widths[span] + GROWTH * lengths[span])
-    widths[-1] = min(widths[-1], widest[-1] * finest)
+    widths[-1] = min(widths[-1], widest[-1] * finest[1])
     for span in range(len(lengths) - 1, -1, -1):
         widths[span] = min(widths[span], widest[span], widths[span + 1] + GROWTH * lengths[span])
     return widths

@@ -127,7 +127,10 @@ class _Timing(NamedTuple):
         demands, limits = self.demands, self.demands.rules.limits
         share = leg.lengths.sum() / self.marked.path.lengths.sum()
         cells = None if self.grid is None else max(int(self.grid * share), FEWEST_CELLS)
-        even, finest = EVEN_COUPLED if demands.coupled else EVEN, FINEST_SMOOTH if demands.ramps else FINEST
+        even, finest = (
+            EVEN_COUPLED if demands.coupled else EVEN,
+            (self._finest(start_speed), self._finest(end_speed)),
+        )
         while True:
             stations = lay_grid(leg, limits.velocity, even, cells, finest)
             try:
@@ -142,6 +145,13 @@ class _Timing(NamedTuple):
                 raise InputError(
                     f"to follow the path within {CLOSE:g} takes over {MOST_CELLS:,} cells; give a grid"
                 )
+
+    def _finest(self, speed: float) -> float:
+        """At speed, so tiny a cell would last microseconds, and limits on rates would drown in rounding."""
+        if not self.demands.ramps:
+            return FINEST
+        share = speed / float(self.demands.rules.limits.velocity.min())
+        return max(min(share, 0.5) ** 1.5, FINEST_SMOOTH)
 
     def _standing(self, speed: float) -> Trajectory:
         if speed:

@@ -1,5 +1,7 @@
 """Profiles for the iterative methods to begin from."""
 
+import math
+
 import numpy as np
 
 from armpace.arrays import Floats
@@ -19,28 +21,33 @@ def unknowns_of(problem: Problem, profile: Floats) -> Floats:
 
 
 def outline(problem: Problem) -> Floats:
-    """Unknowns for the ceiling, lowered near each rest to about what the limits on rates allow."""
+    """Unknowns for the ceiling, lowered near each end to about what the limits on rates allow."""
     x, widths = problem.ceiling, problem.table.widths
     x = np.maximum(x, 1e-3 * np.minimum(np.append(x[1:], x[-2]), np.append(x[1], x[:-1])))
     unknowns = problem.basis.unknowns(x)
-    if problem.start.held or problem.end.held:
-        # The distance from each end in units of the tightest rate, in which constant jerk covers t³ / 6.
-        stiffness = np.abs(problem.table.rates[:, :, M, :-1]).max(axis=2).mean(axis=1) + 1e-12
-        for end, way in ((problem.start, 1), (problem.end, -1)):
-            steps = (stiffness * widths)[::way]
-            ramp = (4.5 * (np.cumsum(steps) - steps / 2)[::way] ** 2) ** (2 / 3) / stiffness**2
-            unknowns[1:-1] = np.minimum(unknowns[1:-1], ramp if end.held else np.inf)
+    for end, way in ((problem.start, 1), (problem.end, -1)):
+        if end.x is not None and end.u is not None:
+            stiffness = np.abs(problem.table.rates[::way, :, M, :-1]).max(axis=2).mean(axis=1) + 1e-12
+            unknowns[1:-1] = np.minimum(unknowns[1:-1], _ramp(end.x, widths[::way], stiffness)[::way])
     return np.where(problem.basis.free, unknowns, 1.0)
+
+
+def _ramp(x: float, widths: Floats, stiffness: Floats) -> Floats:
+    """x in the middle of each cell, from this value under constant jerk: 1, in s times stiffness."""
+    speed, steps = max(np.sqrt(x) * stiffness[0], 1e-30), stiffness * widths
+    distance = np.cumsum(steps) - steps / 2  # which is speed·t + t³/6, whose one root follows
+    t = 2 * np.sqrt(2 * speed) * np.sinh(np.arcsinh(3 * distance / (2 * speed) ** 1.5) / 3)
+    ramp: Floats = ((speed + t**2 / 2) / stiffness) ** 2
+    return ramp
 
 
 def gentle_guess(problem: Problem) -> Floats:
     """The outline, slowed to about the limits if that does not break a moving end."""
-    unknowns = outline(problem)
+    shape = outline(problem)
     if not problem.rests:
-        return unknowns
-    worst = appraise(problem.table, np.arange(len(unknowns) - 2), problem.basis.profile(unknowns))[0].max()
-    slowed: Floats = unknowns * 0.7 * np.clip(worst, 1.0, 1e9) ** (-2 / 3)
-    return slowed
+        return shape
+    worst = appraise(problem.table, np.arange(len(problem.slopes)), problem.basis.profile(shape))[0].max()
+    return 0.7 * shape * math.pow(min(max(worst, 1.0), 1e9), -2 / 3)
 
 
 def feasible_start(problem: Problem, shape: Floats, scales: tuple[float, ...]) -> Floats:
@@ -71,5 +78,5 @@ def _led_in(problem: Problem, unknowns: Floats, reach: float) -> Floats:
         if end.x and reach:
             t = np.minimum(away / (reach * s[-1]), 1.0)
             own = np.maximum(end.x + 2 * sign * (end.u or 0.0) * away, end.x / 4)
-            unknowns = unknowns + (own - unknowns) * (1 - t) ** 2 * (1 + 2 * t)
+            unknowns = unknowns + (own - unknowns) * (1 - t) ** 3 * (1 + 3 * t + 6 * t**2)
     return unknowns

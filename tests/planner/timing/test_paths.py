@@ -4,7 +4,14 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scipy.interpolate import BPoly, CubicSpline, PchipInterpolator, PPoly, make_interp_spline
+from scipy.interpolate import (
+    BPoly,
+    CubicHermiteSpline,
+    CubicSpline,
+    PchipInterpolator,
+    PPoly,
+    make_interp_spline,
+)
 
 from armpace import InputError, LimitError, Limits, Pose, UnreachableError, Waypoint, plan, retime
 from tests.cases.timed_paths import random_spline
@@ -126,6 +133,20 @@ def test_end_speeds_are_met_exactly(limits, method, speeds):
     assert np.linalg.norm(ends.velocity, axis=1) == pytest.approx(speeds, abs=1e-9)
     assert trajectory.duration < retime(POINTS, limits).duration
     assert_within(trajectory, limits, rests=False)
+
+
+@pytest.mark.parametrize("ramp", [3, 0.01])
+@pytest.mark.parametrize("shares", [(0.95, 0.95), (0.01, 0.9), (1e-4, 1e-3)])
+def test_end_speeds_that_a_longer_motion_passes_through_are_found_again(ramp, shares):
+    path, limits = random_spline(1, ramp)
+    motion = retime(path, limits).sample_at_rate(200)
+    speed, s = np.linalg.norm(motion.velocity, axis=1), np.linspace(0, 1, 20_001)
+    peaks = (np.flatnonzero((speed[1:-1] > speed[:-2]) & (speed[1:-1] > speed[2:])) + 1)[[0, -1]]
+    first, last = (s[np.linalg.norm(path(s) - motion.position[peak], axis=1).argmin()] for peak in peaks)
+    knots = np.concatenate(([first], path.x[(path.x > first) & (path.x < last)], [last]))
+    part = CubicHermiteSpline(knots, path(knots), path(knots, 1))
+    start, end = shares * speed[peaks]
+    assert_within(retime(part, limits, start_speed=start, end_speed=end), limits, rests=False)
 
 
 @both

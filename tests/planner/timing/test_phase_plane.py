@@ -79,7 +79,7 @@ def test_mckays_circle_admits_two_ranges_of_speed(speed, below):
     """Halfway round they are 0 to 0.5 and 2 to 2.851."""
     angles, rules = np.pi / 4 + np.linspace(0, 1e-4, 5), Rules.of(gantry(2, [0, 10], 2**0.5))
     arc = take_path(CubicSpline(angles, QUARTER_CIRCLE(angles)), rules, None, None).path
-    table = pose_problem(lay_grid(arc, np.ones(2), 20, None, 1.0), Demands(rules)).table
+    table = pose_problem(lay_grid(arc, np.ones(2), 20, None, (1.0, 1.0)), Demands(rules)).table
     speeds, _ = fastest(table, 0 * table.widths, 0 * table.widths, speed, np.inf)
     assert speeds[0] == pytest.approx(below, rel=1e-3)
 
