@@ -1,7 +1,7 @@
 """How soon a pause and a stop come to rest, and how closely a moving target is followed.
 
 The real supervisor and segment link drive the simulated arm on a virtual clock. The line's time is counted,
-and computing's is not, so the figures are the same on any machine; the CPU time beside them includes the simulator.
+and computing's is not, so the figures are the same on any machine. The CPU time includes the simulator.
 """
 
 import argparse

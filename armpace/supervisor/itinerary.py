@@ -23,11 +23,10 @@ class Itinerary:
     Attributes:
         passed: How many points lie before that one, vias included.
         reached: The arm's count of waypoints there.
-        last_number: Of the last waypoint that it reached.
     """
 
     def __init__(self, start: Target) -> None:
-        self.passed = self.reached = self.last_number = 0
+        self.passed = self.reached = 0
         self._points = deque([Point(start, 0)])
         self._vias = 0
 
@@ -66,8 +65,7 @@ class Itinerary:
             self._points.popleft()
             passed.append(self._points[0])
             self.passed, self._vias = self.passed + 1, self._vias - bool(via)
-            if not via:
-                self.reached, self.last_number = self.reached + 1, self._points[0].number
+            self.reached += not via
         return passed
 
     def departure(self, position: Floats, reached: int) -> Target:

@@ -4,7 +4,7 @@ import math
 import reprlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from numbers import Integral
 from typing import Self, TypeAlias, cast
 
@@ -86,15 +86,6 @@ class Intake:
         self.near = take_near(near, rules)
         self._rules, self._rows = rules, _numbered(waypoints)
         self._last: Target | None = None
-
-    def needs_near(self) -> bool:
-        """Whether the start is a pose, with nothing to solve it from. This waits for the first row."""
-        first = list(islice(self._rows, 1))
-        self._rows = chain(first, self._rows)
-        if self.near is not None or not first or pose_in(*first[0]) is None:
-            return False
-        self._rules.require_robot(f"{first[0][1]}: a pose")
-        return True
 
     def __iter__(self) -> Self:
         return self
