@@ -22,7 +22,12 @@ Deliver = Callable[[list[Waypoint], Trajectory, Path | None], str]
 
 
 def plan_tables(
-    tables: Sequence[str], robot: Robot, output: Path | None, deliver: Deliver, **options: Any
+    tables: Sequence[str],
+    robot: Robot,
+    output: Path | None,
+    deliver: Deliver,
+    units: str | None,
+    **options: Any,
 ) -> None:
     """Plan each table, and print in order what `deliver` says of its motion, or else its error.
 
@@ -30,7 +35,7 @@ def plan_tables(
         InputError: Some tables failed. The others have been delivered.
     """
     outputs = _outputs(tables, output)
-    loaded = [_load(table, robot) for table in tables]
+    loaded = [_load(table, robot, units) for table in tables]
     readable = [rows for rows in loaded if isinstance(rows, list)]
     motions, failures = iter(plan_many(readable, robot, progress=_Progress(), **options)), 0
     for table, rows, path in zip(tables, loaded, outputs, strict=True):
@@ -56,9 +61,9 @@ def _outputs(tables: Sequence[str], output: Path | None) -> list[Path | None]:
     return outputs
 
 
-def _load(table: str, robot: Robot) -> list[Waypoint] | ArmpaceError:
+def _load(table: str, robot: Robot, units: str | None) -> list[Waypoint] | ArmpaceError:
     try:
-        return load_waypoints(table_named(table), robot)
+        return load_waypoints(table_named(table), robot, units=units)
     except ArmpaceError as error:
         return error
 

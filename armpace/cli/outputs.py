@@ -1,10 +1,32 @@
-"""Where `armpace plan` writes a motion, and where it says so."""
+"""Where a command writes a motion, and where it says so."""
 
 import sys
 from pathlib import Path
-from typing import TextIO
+from typing import Annotated, TextIO
+
+import typer
 
 PLACEHOLDER = "{name}"
+DEFAULT_RATE = 1000.0  # Hz
+
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write exact pieces (.json), or samples: .csv, .npz, or ROS 2's .yaml or .ros.json.",
+    ),
+]
+Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for all outputs but .json.")]
+
+
+def require_format(output: Path | None) -> None:
+    """Find a wrong suffix before the motion is worked out."""
+    from armpace.io.trajectories import suffix_of
+
+    if output is not None:
+        suffix_of(output)
 
 
 def output_for(table: str, output: Path | None) -> Path | None:

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from armpace.cli.options import numbers_in, robot_option
-from armpace.cli.outputs import output_for, stream_beside
+from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, output_for, require_format, stream_beside
 from armpace.cli.planning import (
     MaxDeviation,
     MaxToolSpeed,
     Near,
     Search,
+    Units,
     require_distinct,
     table_named,
 )
@@ -29,21 +30,11 @@ if TYPE_CHECKING:
 def plan(
     waypoints: Annotated[
         list[str],
-        typer.Argument(
-            metavar="WAYPOINTS...", help="CSV tables whose first row is the start, or - for stdin."
-        ),
+        typer.Argument(metavar="WAYPOINTS...", help="Tables whose first row is the start, or - for stdin."),
     ],
     robot: "Robot",
-    output: Annotated[
-        Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="FILE",
-            help="Write samples (.csv) or exact pieces (.json). {name} stands for each table's name.",
-        ),
-    ] = None,
-    rate: Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for CSV.")] = 1000.0,
+    output: Output = None,
+    rate: Rate = DEFAULT_RATE,
     lookahead: Annotated[
         int | None,
         typer.Option(metavar="N", min=1, help="Fix each segment knowing only N waypoints ahead, not all."),
@@ -52,15 +43,20 @@ def plan(
     max_tool_speed: MaxToolSpeed = None,
     search: Search = "newton",
     near: Near = None,
+    units: Units = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="local|HOST:PORT", help="Spread the tables over a Ray cluster.")
     ] = None,
 ) -> None:
-    """Plan the motion through each table of waypoints, and say how long it takes."""
+    """Plan the motion through each table of waypoints, and say how long it takes.
+
+    In --output, {name} stands for each table's name.
+    """
     from armpace.io.waypoints import load_waypoints
     from armpace.planner.lookahead.plan import plan
     from armpace.planner.startup import skip_blas_probe
 
+    require_format(output)
     skip_blas_probe()
     atexit.register(gc.freeze)  # collecting numba's objects on the way out would take a third of the time
     deliver = partial(_deliver, robot, rate)
@@ -74,10 +70,10 @@ def plan(
     if len(waypoints) > 1 or cluster is not None:
         from armpace.cli.batch import plan_tables
 
-        return plan_tables(waypoints, robot, output, deliver, cluster=cluster, **options)
+        return plan_tables(waypoints, robot, output, deliver, units, cluster=cluster, **options)
     output = output_for(waypoints[0], output)
     require_distinct(waypoints[0], output)
-    rows = load_waypoints(table_named(waypoints[0]), robot)
+    rows = load_waypoints(table_named(waypoints[0]), robot, units=units)
     print(deliver(rows, plan(rows, robot, **options), output), file=stream_beside(output))
 
 

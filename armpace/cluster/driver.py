@@ -22,7 +22,7 @@ _SETTINGS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_py_gcs_connect_timeout_s": str(_ANSWER_TIMEOUT),
     "RAY_gcs_rpc_server_connect_timeout_s": "1",  # two waits before that one, which end only in a warning
-    # Ray ends a driver that has lost the head for this long, a minute by default. Ours is feeding an arm.
+    # Ray ends a driver that has lost the head for this long, a minute by default. The relay sees to that.
     "RAY_gcs_rpc_server_reconnect_timeout_s": str(365 * 24 * 3600),
 }
 # Ray reads these from the environment when it is imported, which may have been long ago.
