@@ -10,7 +10,8 @@ demo: $(INSTALLED)
 
 # Pass options to pytest with ARGS, as in: make test ARGS="-k waypoints"
 test: $(INSTALLED)
-	tests/offline $(BIN)/pytest $(ARGS)
+	$(BIN)/python -m tests.precompile
+	tests/offline $(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -18,8 +19,9 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# All take about 20 minutes. Choose some with ONLY, as in: make bench ONLY="motion push"
-ONLY ?= motion push torque lines lookahead startup kinematics paper cluster serial_link setpoints
+# All take about an hour. Choose some with ONLY, as in: make bench ONLY="motion push"
+ONLY ?= motion push torque lines lookahead startup kinematics payload paper retime route tracking \
+	cluster arms serial_link setpoints live stress
 bench: $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'
 	set -e; for name in $(ONLY); do echo; echo "# $$name"; tests/offline $(BIN)/python -m benchmarks.$$name; done

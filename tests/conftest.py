@@ -30,8 +30,12 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if "site" in item.fixturenames:
             item.add_marker("ray")
-            if config.pluginmanager.hasplugin("xdist"):  # with --dist loadgroup, only one worker starts it
-                item.add_marker(pytest.mark.xdist_group("site"))
+        if config.pluginmanager.hasplugin(
+            "xdist"
+        ):  # one worker has all of a file's fixtures, or the shared Ray
+            item.add_marker(
+                pytest.mark.xdist_group("site" if "site" in item.fixturenames else item.path.stem)
+            )
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -92,11 +92,10 @@ def test_the_best_of_several_tries_is_kept(slides):
     assert pickle.loads(pickle.dumps(best)).cost == best.trajectory.duration
 
 
-@pytest.mark.ray
-def test_tries_on_a_cluster_give_the_same_route(slides):
+def test_tries_on_a_cluster_give_the_same_route(slides, cluster):
     here, there = (
-        route(LEFT, RIGHT, slides, scene(**POST), tries=2, cluster=cluster, **PATIENT)
-        for cluster in (None, "local")
+        route(LEFT, RIGHT, slides, scene(**POST), tries=2, cluster=where, **PATIENT)
+        for where in (None, cluster)
     )
     np.testing.assert_array_equal(here.trajectory.states, there.trajectory.states)
 
