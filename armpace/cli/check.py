@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.cli.options import robot_option
-from armpace.cli.planning import MaxToolSpeed
+from armpace.cli.planning import MaxToolSpeed, Units
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,18 +19,25 @@ VIOLATED = 3  # the exit status; 1 is for a file that could not be checked, and 
 @robot_option
 def check(
     trajectory: Annotated[
-        Path, typer.Argument(metavar="TRAJECTORY", help="armpace's .json, or any planner's samples as CSV.")
+        Path,
+        typer.Argument(metavar="TRAJECTORY", help="armpace's .json, or any planner's samples as a table."),
     ],
     robot: "Robot",
     max_tool_speed: MaxToolSpeed = None,
+    units: Units = None,
 ) -> None:
     """Show a motion's peak use of each limit, and its first violation. If there is one, exit with 3."""
     from armpace.audit.wording import describe
+    from armpace.io.trajectories import is_saved
     from armpace.planner.lookahead.rules import Rules
 
     tool_speed = Rules.of(robot, max_tool_speed=max_tool_speed).tool_speed
-    audit = _pieces if trajectory.suffix.lower() == ".json" else _samples
-    report, notes = audit(trajectory, robot, tool_speed)
+    if not is_saved(trajectory):
+        report, notes = _samples(trajectory, robot, tool_speed, units)
+    elif units is None:
+        report, notes = _pieces(trajectory, robot, tool_speed)
+    else:
+        raise InputError(f"--units applies only to a table; {trajectory} is in SI and radians")
     print(*notes, "", *describe(report, robot, tool_speed), sep="\n")
     if report.breach is not None:
         raise typer.Exit(VIOLATED)
@@ -39,21 +46,20 @@ def check(
 def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Report", list[str]]:
     from armpace.audit.exact import audit_pieces
     from armpace.audit.wording import describe_payloads
-    from armpace.io.columns import joint_named
+    from armpace.io.joint_names import require_joints
     from armpace.io.trajectories import load_saved
 
     motion, names, payloads = load_saved(path)
-    if [joint_named(name, robot.limits) for name in names] != list(range(robot.limits.joints)):
-        raise InputError(f"{path} is for the joints {', '.join(names)}, not {', '.join(robot.limits.names)}")
+    require_joints(names, robot.limits, path)
     read = f"{len(motion.durations)} pieces over {motion.duration:.6g} s, checked at every instant."
     return audit_pieces(motion, payloads, robot, tool_speed), [read, *describe_payloads(payloads, robot)]
 
 
-def _samples(path: Path, robot: "Robot", tool_speed: float) -> tuple["Report", list[str]]:
+def _samples(path: Path, robot: "Robot", tool_speed: float, units: str | None) -> tuple["Report", list[str]]:
     from armpace.audit.sampled import audit_samples
     from armpace.audit.wording import describe_payloads, describe_samples
     from armpace.io.samples import load_samples
 
-    motion = load_samples(path, robot)
+    motion = load_samples(path, robot, units=units)
     notes = [*describe_samples(motion), *describe_payloads(motion.payloads, robot)]
     return audit_samples(motion, robot, tool_speed), notes

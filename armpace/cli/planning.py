@@ -1,4 +1,4 @@
-"""The arguments that `armpace run` and `armpace plan` share."""
+"""The arguments that the commands which read a table share."""
 
 import io
 import sys
@@ -9,8 +9,9 @@ import typer
 
 from armpace.errors import InputError
 
-Table = Annotated[
-    str, typer.Argument(metavar="WAYPOINTS", help="A CSV table whose first row is the start, or - for stdin.")
+Units = Annotated[
+    str | None,
+    typer.Option(metavar="deg|rad[,mm|m]", help="Units of the table's columns whose headings give none."),
 ]
 MaxDeviation = Annotated[
     float | None,
@@ -37,14 +38,14 @@ Search = Annotated[
 
 def table_named(name: str) -> Path | TextIO:
     """The path, or standard input for "-"."""
+    from armpace.io.text import decoded
+
     if name != "-":
         return Path(name)
     if sys.stdin is None:
         raise InputError("standard input is closed")
     # Not sys.stdin itself: Python aborts at exit if another thread is still waiting to read from that.
-    raw = io.FileIO(sys.stdin.fileno(), closefd=False)
-    raw.name = "<stdin>"
-    return io.TextIOWrapper(io.BufferedReader(raw), encoding="utf-8", errors="surrogateescape")
+    return decoded(io.FileIO(sys.stdin.fileno(), closefd=False), "<stdin>")
 
 
 def require_distinct(table: str, *outputs: Path | None) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_format
 from armpace.cli.planning import MaxToolSpeed, require_distinct
 from armpace.errors import InputError
 
@@ -32,11 +33,8 @@ def route(
     pose: Annotated[
         str | None, typer.Option(metavar="X,Y,Z[,R,P,Y]", help="In place of --goal: the tool's pose there.")
     ] = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Write samples (.csv) or exact pieces (.json)."),
-    ] = None,
-    rate: Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for CSV.")] = 1000.0,
+    output: Output = None,
+    rate: Rate = DEFAULT_RATE,
     waypoints: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the polyline, as a table for plan or run.")
     ] = None,
@@ -66,6 +64,7 @@ def route(
     """Find a motion from start to goal that is clear of obstacles and of the arm itself."""
     from armpace.routing import route
 
+    require_format(output)
     require_distinct("-" if scene is None else str(scene), output, waypoints)
     found = route(
         numbers_in("--start", start) or [],
@@ -104,12 +103,14 @@ def _goal(goal: str | None, pose: str | None) -> "list[float] | Pose":
 def _save(found: "Route", robot: "Robot", output: Path | None, rate: float, waypoints: Path | None) -> None:
     """The table is put in place last, so that a fault in either file leaves neither."""
     from armpace.io.atomic import write_atomically
+    from armpace.io.tables.cells import header_line
     from armpace.io.trajectories import save_trajectory
 
     with ExitStack() as stack:
         if waypoints is not None:
-            table = csv.writer(stack.enter_context(write_atomically(waypoints)), lineterminator="\n")
-            table.writerows([robot.limits.names, *found.waypoints.tolist()])
+            table = stack.enter_context(write_atomically(waypoints))
+            table.write(header_line(robot.limits.names))
+            csv.writer(table, lineterminator="\n").writerows(found.waypoints.tolist())
         if output is not None:
             save_trajectory(found.trajectory, output, names=robot.limits.names, rate=rate)
 

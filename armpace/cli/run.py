@@ -14,6 +14,7 @@ from armpace.cli.planning import (
     MaxToolSpeed,
     Near,
     Search,
+    Units,
     require_distinct,
     table_named,
 )
@@ -29,7 +30,7 @@ def run(
         str,
         typer.Argument(
             metavar="WAYPOINTS",
-            help="A CSV table that begins with the start, a trajectory's .json, or - for CSV or JSON lines.",
+            help="A table that begins with the start, a trajectory's .json, or - for CSV or JSON lines.",
         ),
     ],
     robot: "Robot",
@@ -67,6 +68,7 @@ def run(
     max_tool_speed: MaxToolSpeed = None,
     search: Search = "newton",
     near: Near = None,
+    units: Units = None,
     approach: Annotated[
         bool, typer.Option("--approach", help="If the arm is not at the first row, move it there slowly.")
     ] = False,
@@ -121,6 +123,7 @@ def run(
             robot,
             port,
             commands=None if commands is None else table_named(commands),
+            units=units,
             lookahead=lookahead,
             max_deviation=max_deviation,
             max_tool_speed=max_tool_speed,

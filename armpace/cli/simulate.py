@@ -68,12 +68,11 @@ def simulate(
 
 def _load(path: Path, robot: "Robot") -> tuple["Trajectory", "Robot"]:
     """The motion, and the arm with the payload that it was planned for."""
-    from armpace.io.columns import joint_named
+    from armpace.io.joint_names import require_joints
     from armpace.io.trajectories import load_saved
 
     motion, names, payloads = load_saved(path)
-    if [joint_named(name, robot.limits) for name in names] != list(range(robot.limits.joints)):
-        raise InputError(f"{path} is for the joints {', '.join(names)}, not {', '.join(robot.limits.names)}")
+    require_joints(names, robot.limits, path)
     first, *later = (body or robot.payload for body in payloads[:-1] or payloads)
     if any(repr(body) != repr(first) for body in later):
         raise InputError(f"{path} changes payload on the way; plan and simulate each part by itself")
@@ -138,10 +137,10 @@ def _write(run: "Simulation", names: tuple[str, ...], path: Path) -> None:
     import numpy as np
 
     from armpace.io.atomic import write_atomically
+    from armpace.io.tables.cells import header_line
 
     headings = [name + suffix for suffix in ("", "_velocity", "_torque") for name in names]
     table = np.column_stack((run.time, run.position, run.velocity, run.torque, run.progress, run.distance))
     with write_atomically(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["time", *headings, "progress", "path_error"])
-        writer.writerows(row.tolist() for row in table)
+        file.write(header_line(["time", *headings, "progress", "path_error"]))
+        csv.writer(file, lineterminator="\n").writerows(row.tolist() for row in table)

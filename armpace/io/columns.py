@@ -1,21 +1,16 @@
 """What each column of a waypoint table holds, going by its heading."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from armpace.errors import InputError
+from armpace.io.blame import likeliest, slip_for
+from armpace.io.joint_names import folded, is_numbered, joint_named
+from armpace.io.tables.rows import Vocabulary
+from armpace.io.units import ANGLES, LENGTHS, SCALES, Units, split_unit
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-
-ANGLES, LENGTHS = ("rad", "deg"), ("m", "mm")
-# How much one of each unit is in SI. No unit means SI.
-SCALES = dict.fromkeys(("", "rad", "m", "s", "kg", "m/s"), 1.0) | {
-    "deg": math.pi / 180,
-    "mm": 1e-3,
-    "mm/s": 1e-3,
-}
 
 PLACE = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
@@ -28,7 +23,7 @@ _POSE_UNITS = (
 REQUEST_UNITS = {
     "tolerance": ANGLES + LENGTHS,
     "stop": (),
-    "dwell": ("s",),
+    "dwell": ("s", "ms"),
     "speed": (),
     "tool_speed": ("m/s", "mm/s"),
     "payload": ("kg",),
@@ -42,7 +37,13 @@ _LOOKS_LIKE = {
     "tool_speed": {"mm": "mm/s"},
     "angle_tolerance": {"deg": "deg"},
 }
-_WITH_UNIT = re.compile(r"(.+?)\s*\(\s*([^()]*?)\s*\)|(.+)_([^_]+)")
+# Nobody expects these to shape the motion, so they are ignored without a word.
+_FAMILIAR = re.compile(
+    r"|#|[int]|id|idx|index|unnamed.*|(?:(?:line|row|point|waypoint)_?)?(?:no|nr|num|number)\.?|row|step|seq"
+    r"|point|waypoint|name|label|tag|(?:note|comment|remark)s?|description|date|time|timestamp|time_from_start"
+    r"|.+_(?:vel|velocity|acc|acceleration|jerk|torque|effort)"
+)
+_POSITION = re.compile(r"[\s_]pos(?:ition)?$", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -52,43 +53,47 @@ class Column(NamedTuple):
     unit: str = ""
 
 
+class Header(NamedTuple):
+    """The meaning of a row of headings."""
+
+    columns: dict[int, Column]  # by their places; the others are ignored
+    unfamiliar: list[str]  # ignored, though the user may expect otherwise
+
+
 def limits_of(arm: Robot | Limits) -> Limits:
     return arm.limits if isinstance(arm, Robot) else arm
 
 
-def default_columns(limits: Limits) -> list[Column]:
-    """The columns of a table that has no header: every joint in order, in SI units."""
-    return [Column(joint) for joint in range(limits.joints)]
+def vocabulary(limits: Limits) -> Vocabulary:
+    """How to find the header of a waypoint table."""
+
+    def suffices(headings: Sequence[str]) -> bool:
+        subjects = {_loosely(heading, limits) for heading in headings}
+        return subjects >= set(PLACE) or subjects >= set(range(limits.joints))
+
+    return Vocabulary(lambda heading: _loosely(heading, limits) is not None, suffices)
 
 
-def parse_header(headings: Sequence[str], arm: Robot | Limits) -> list[Column]:
-    """The meaning of each heading. There must be columns for every joint, or for a pose, or for both."""
+def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> Header:
+    """There must be columns for every joint, or for a pose, or for both. `units` are those of the rest."""
     limits = limits_of(arm)
-    columns = [_parse_heading(heading, arm) for heading in headings]
-    subjects = [column.subject for column in columns]
-    for place, subject in enumerate(subjects):
-        if (first := subjects.index(subject)) != place:
-            raise InputError(
-                f"columns {headings[first]!r} and {headings[place]!r} both give {label(subject, limits)}"
-            )
-    _require_whole_groups(subjects, limits)
-    for subject, units in _LOOKS_LIKE.items():
-        scaled = [column.unit for column in columns if column.unit in units]
-        if scaled and Column(subject) in columns:
-            raise InputError(
-                f"other columns are in {scaled[0]}, so {subject} needs a unit too, "
-                f"such as {subject}_{units[scaled[0]]}"
-            )
-    return columns
-
-
-def is_heading(text: str, limits: Limits) -> bool:
-    """Whether the text would be understood as the heading of a column."""
-    try:
-        _parse_heading(text, limits)
-    except InputError:
-        return False
-    return True
+    meant = {place: found for place, text in enumerate(headings) if (found := _parse_heading(text, limits))}
+    sound = {column.subject for column in meant.values() if column.unit in SCALES}
+    # Beside j1, a column such as j1_current is another quantity. Alone, it is j1 in an unknown unit.
+    columns = {place: c for place, c in meant.items() if c.unit in SCALES or c.subject not in sound}
+    places: dict[int | str, int] = {}
+    for place, column in columns.items():
+        _require_unit(headings[place], column, arm)
+        if (first := places.setdefault(column.subject, place)) != place:
+            what = label(column.subject, limits)
+            raise InputError(f"columns {headings[first]!r} and {headings[place]!r} both give {what}")
+    others = [text for place, text in enumerate(headings) if place not in columns and not _is_familiar(text)]
+    _require_whole_groups(list(places), others, limits)
+    for heading in others:
+        _require_harmless(heading, list(places), limits)
+    _require_no_lost_orientation(list(places), others)
+    _require_request_units(list(columns.values()), units)
+    return Header(columns, others)
 
 
 def label(subject: int | str, limits: Limits) -> str:
@@ -96,22 +101,18 @@ def label(subject: int | str, limits: Limits) -> str:
     return limits.label(subject) if isinstance(subject, int) else subject
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """A heading such as `j1_deg` or `j1 (deg)`, as a name and what may be its unit."""
-    match = _WITH_UNIT.fullmatch(heading)
-    return (heading, "") if match is None else (match[1] or match[3], (match[2] or match[4] or "").lower())
-
-
-def joint_units(joint: int, arm: Robot | Limits) -> tuple[str, ...]:
-    """The units that suit a joint: all of them, if the arm's geometry is not known."""
+def units_for(subject: int | str, arm: Robot | Limits) -> tuple[str, ...]:
+    """The units that suit a column. For a joint that is all of them, if the arm's geometry is not known."""
+    if isinstance(subject, str):
+        return _POSE_UNITS[subject] if subject in _POSE_UNITS else REQUEST_UNITS[subject]
     if isinstance(arm, Limits) or arm.chain is None:
         return ANGLES + LENGTHS
-    return LENGTHS if arm.chain.joints[joint].sliding else ANGLES
+    return LENGTHS if arm.chain.joints[subject].sliding else ANGLES
 
 
 def require_joint_unit(heading: str, unit: str, joint: int, arm: Robot | Limits) -> None:
     """Refuse a length for a joint that turns, and an angle for one that slides."""
-    if unit in ANGLES + LENGTHS and unit not in (allowed := joint_units(joint, arm)):
+    if unit in ANGLES + LENGTHS and unit not in (allowed := units_for(joint, arm)):
         moves = "slides" if allowed == LENGTHS else "turns"
         raise InputError(
             f"column {heading!r} is in {unit}, but {limits_of(arm).label(joint)} {moves}; "
@@ -119,18 +120,47 @@ def require_joint_unit(heading: str, unit: str, joint: int, arm: Robot | Limits)
         )
 
 
-def joint_named(name: str, limits: Limits) -> int | None:
-    """The joint with this name or number, if there is one."""
-    if name in limits.names:
-        return limits.names.index(name)
-    folded = name.casefold()
-    own = [other.casefold() for other in limits.names]
-    if own.count(folded) > 1:
-        raise InputError(f"column {name!r} fits several joints whose names differ only in case")
-    return next((names.index(folded) for names in (own, _numbered_names(own)) if folded in names), None)
+def _parse_heading(heading: str, limits: Limits) -> Column | None:
+    if (subject := _subject(heading, limits)) is not None:  # first, as a joint's name may end like a unit
+        return Column(subject)
+    name, unit = split_unit(heading)
+    subject = None if _is_familiar(heading) else _subject(name, limits)
+    return None if subject is None else Column(subject, unit)
 
 
-def _require_whole_groups(subjects: list[int | str], limits: Limits) -> None:
+def _subject(name: str, limits: Limits) -> int | str | None:
+    for text in (name, _POSITION.sub("", name)):
+        if (joint := joint_named(text, limits)) is not None:
+            return joint
+    if (plain := folded(name)) in REQUEST_UNITS:
+        return plain
+    return part if (part := plain.removeprefix("tool_")) in _POSE_UNITS else None
+
+
+def _loosely(heading: str, limits: Limits) -> int | str | None:
+    try:
+        column = _parse_heading(heading, limits)
+    except InputError:  # it fits several joints, which `parse_header` will say
+        return heading
+    return None if column is None else column.subject
+
+
+def _is_familiar(heading: str) -> bool:
+    name, unit = split_unit(heading)
+    has_unit = unit in SCALES or "/" in unit
+    return any(_FAMILIAR.fullmatch(folded(text)) for text in (heading, name if has_unit else heading))
+
+
+def _require_unit(heading: str, column: Column, arm: Robot | Limits) -> None:
+    subject, unit = column
+    if isinstance(subject, int):
+        require_joint_unit(heading, unit, subject, arm)
+    if unit and unit not in (allowed := units_for(subject, arm)):
+        choice = f"use {', '.join(allowed)}" if allowed else "it takes none"
+        raise InputError(f"column {heading!r} has the unknown unit {unit!r}; {choice}")
+
+
+def _require_whole_groups(subjects: list[int | str], others: list[str], limits: Limits) -> None:
     orientations = [group for group in ORIENTATIONS if set(group) & set(subjects)]
     if len(orientations) > 1:
         raise InputError(
@@ -142,42 +172,58 @@ def _require_whole_groups(subjects: list[int | str], limits: Limits) -> None:
     if not needed or any(isinstance(subject, int) for subject in subjects):
         needed += range(limits.joints)
     if missing := [subject for subject in needed if subject not in subjects]:
-        taken = [name for name in missing if isinstance(name, str) and joint_named(name, limits) is not None]
-        hint = f"; {taken[0]} is a joint's name, so write tool_{taken[0]} for the pose's" if taken else ""
-        raise InputError(f"the header has no column for {', '.join(label(s, limits) for s in missing)}{hint}")
+        listed = ", ".join(label(subject, limits) for subject in missing)
+        raise InputError(f"the header has no column for {listed}{_why_missing(missing, others, limits)}")
 
 
-def _parse_heading(heading: str, arm: Robot | Limits) -> Column:
-    limits = limits_of(arm)
-    if (subject := _subject(heading, limits)) is not None:  # first, as a joint's name may end like a unit
-        return Column(subject)
-    name, unit = split_unit(heading)
-    if (subject := _subject(name, limits)) is None:
+def _why_missing(missing: list[int | str], others: list[str], limits: Limits) -> str:
+    if taken := [name for name in missing if isinstance(name, str) and joint_named(name, limits) is not None]:
+        return f"; {taken[0]} is a joint's name, so write tool_{taken[0]} for the pose's"
+    names = [limits.names[subject] if isinstance(subject, int) else subject for subject in missing]
+    for heading in others:
+        if meant := likeliest(heading, names) or likeliest(split_unit(heading)[0], names):
+            return f"; it has {heading!r}: did you mean {meant!r}?"
+    if not others:
+        return ""
+    garbled = ". If those look garbled, save the file as UTF-8" if not "".join(others).isascii() else ""
+    return f"; it has {', '.join(repr(heading[:40]) for heading in others[:8])}{garbled}"
+
+
+def _require_harmless(heading: str, subjects: list[int | str], limits: Limits) -> None:
+    """Refuse to ignore a column that was probably meant to count."""
+    spellings = [folded(heading), folded(split_unit(heading)[0])]
+    if spellings[0] in ("unit", "units"):
         raise InputError(
-            f"unknown column {heading!r}; the joints are {', '.join(limits.names)}, a pose is x, y, z with "
-            f"qx to qw, roll to yaw or r11 to r33, and the other columns may be {', '.join(REQUEST_UNITS)}"
+            f"column {heading!r} is not read; put units in the headings, as in j1_deg, and remove it"
         )
-    if isinstance(subject, int):
-        require_joint_unit(heading, unit, subject, arm)
-    allowed = (
-        joint_units(subject, arm) if isinstance(subject, int) else (_POSE_UNITS | REQUEST_UNITS)[subject]
-    )
-    if unit not in allowed:
-        choice = f"use {', '.join(allowed)}" if allowed else "it takes none"
-        raise InputError(f"column {heading!r} has the unknown unit {unit!r}; {choice}")
-    return Column(subject, unit)
+    for name in spellings:
+        if is_numbered(name, limits) and joint_named(name, limits) is None:
+            raise InputError(
+                f"column {heading!r} looks like a joint, but the arm's are {', '.join(limits.names)}; "
+                "check the robot, or rename the column"
+            )
+    absent = [name for joint, name in enumerate(limits.names) if joint not in subjects]
+    absent += [name for name in (*REQUEST_UNITS, *RPY) if name not in subjects]
+    for name in spellings:
+        if meant := slip_for(name, absent):
+            raise InputError(f"unknown column {heading!r}; did you mean {meant!r}? If not, rename it")
 
 
-def _subject(name: str, limits: Limits) -> int | str | None:
-    if (joint := joint_named(name, limits)) is not None:
-        return joint
-    if (folded := name.casefold()) in REQUEST_UNITS:
-        return folded
-    return part if (part := folded.removeprefix("tool_")) in _POSE_UNITS else None
+def _require_no_lost_orientation(subjects: list[int | str], others: list[str]) -> None:
+    """Pendants write rx, ry, rz or A, B, C, each maker by its own convention."""
+    unoriented = "x" in subjects and not any(group[0] in subjects for group in ORIENTATIONS)
+    if unoriented and len(others) >= len(RPY):
+        raise InputError(
+            f"the columns {', '.join(map(repr, others))} may be an orientation, which is read only from "
+            "qx to qw, roll to yaw or r11 to r33; convert them, or remove them"
+        )
 
 
-def _numbered_names(own: list[str]) -> list[str]:
-    """j1, j2, ..., unless the arm's own names use one of those for a different joint."""
-    numbered = [f"j{joint + 1}" for joint in range(len(own))]
-    clash = any(name in numbered and name != number for name, number in zip(own, numbered, strict=True))
-    return [] if clash else numbered
+def _require_request_units(columns: list[Column], units: Units) -> None:
+    for subject, like in _LOOKS_LIKE.items():
+        for unit in (column.unit for column in columns if column.unit in like):
+            if Column(subject) in columns and not (units.angle if unit in ANGLES else units.length):
+                raise InputError(
+                    f"other columns are in {unit}, so {subject} needs a unit too, "
+                    f"such as {subject}_{like[unit]}"
+                )

@@ -10,11 +10,13 @@ import numpy as np
 
 from armpace.arrays import as_floats
 from armpace.errors import InputError
+from armpace.io.blame import blaming, require_known
+from armpace.io.documents import parse_toml
 from armpace.io.meshes import read_mesh
-from armpace.io.robots.description import blaming, require_known
 from armpace.io.robots.shapes import carriers, read_shapes
-from armpace.io.robots.table import SHAPE_KEYS, Table, parse_toml, top_table
+from armpace.io.robots.table import SHAPE_KEYS, Table, top_table
 from armpace.io.robots.toml import RADIANS
+from armpace.io.text import read_text
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import zero_frames
 from armpace.kinematics.robot import Robot
@@ -40,8 +42,9 @@ def load_scene(source: Source, robot: Robot) -> Scene:
         return _read({"version": VERSION, **(source or {})}, Path(), robot, robot.chain)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scene is the path of a .toml file, or a dict with its keys; got {source!r}")
+    text = read_text(source)
     with blaming(source):
-        return _read(parse_toml(Path(source)), Path(source).parent, robot, robot.chain)
+        return _read(parse_toml(text), Path(source).parent, robot, robot.chain)
 
 
 def _read(document: dict[str, Any], folder: Path, robot: Robot, chain: Chain) -> Scene:

@@ -1,18 +1,19 @@
-"""Trajectory files: samples as CSV for other programs, and the exact pieces as JSON."""
+"""Trajectory files: the exact pieces as JSON, or samples in the format that the suffix names."""
 
-import csv
 import json
 import os
+import re
 import reprlib
 from collections.abc import Sequence, Sized
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
-import numpy as np
-
-from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.atomic import write_atomically
+from armpace.io.blame import blaming, require_no_slip
+from armpace.io.documents import parse_json
+from armpace.io.exports import WRITERS, Export
+from armpace.io.text import LARGEST_TABLE, read_text
 from armpace.kinematics.body import Body
 from armpace.trajectory import Trajectory
 
@@ -41,24 +42,38 @@ def save_trajectory(
 
     Args:
         trajectory: The motion.
-        path: Ending in .json, for a file that loads back exactly, or in .csv, for samples. A path with no
-            suffix, such as /dev/stdout, gets samples.
+        path: Ending in .json, for a file that loads back exactly. Samples go in .csv, .npz, or ROS 2's
+            JointTrajectory as .yaml or .ros.json. A path with no suffix, such as /dev/stdout, gets CSV.
         names: The joints' names. The default is j1, j2, ...
-        rate: Samples a second, for CSV.
+        rate: Samples a second, for all but .json.
         payloads: The `Waypoint.payload` of each waypoint, so that `armpace check` knows what is carried when.
     """
     if names is None:
         names = [f"j{joint + 1}" for joint in range(trajectory.joints)]
     _require_names(names, trajectory.joints)
     carried = carried_payloads(payloads, trajectory)
-    suffix = Path(path).suffix.lower()
-    if suffix not in ("", ".csv", ".json"):
-        raise InputError(f"cannot write {path}: a trajectory file ends in .csv or .json")
+    suffix = suffix_of(path)
     with write_atomically(path) as file:
         if suffix == ".json":
             _write_pieces(Saved(trajectory, tuple(names), carried), file)
         else:
-            _write_samples(Saved(trajectory, tuple(names), carried), rate, file)
+            WRITERS[suffix](Export(trajectory, trajectory.sample_at_rate(rate), tuple(names), carried), file)
+
+
+def suffix_of(path: str | os.PathLike[str]) -> str:
+    """The ending that names the format to write. Raises `InputError` if there is no such format."""
+    name = Path(path).name.lower()
+    suffix = ".ros.json" if name.endswith(".ros.json") else Path(name).suffix or ".csv"
+    if suffix != ".json" and suffix not in WRITERS:
+        raise InputError(f"cannot write {path}: a trajectory file ends in .json, {', '.join(WRITERS)}")
+    return suffix
+
+
+def is_saved(path: str | os.PathLike[str]) -> bool:
+    """Whether a file holds exact pieces, rather than a table."""
+    if Path(path).suffix.lower() != ".json":
+        return False
+    return bool(re.search(rf'"format"\s*:\s*"{FORMAT}"', read_text(path, LARGEST_TABLE)))
 
 
 def load_trajectory(path: str | os.PathLike[str], *, names: Sequence[str] | None = None) -> Trajectory:
@@ -79,14 +94,13 @@ def load_trajectory(path: str | os.PathLike[str], *, names: Sequence[str] | None
 
 def load_saved(path: str | os.PathLike[str]) -> Saved:
     """The trajectory in a JSON file, with the names of its joints and its payloads."""
-    document = _read_json(Path(path))
-    try:
+    text = read_text(path, LARGEST_TABLE)
+    with blaming(path):
+        document = parse_json(text)
         _require_format(document)
         trajectory = Trajectory(*(document[key] for key in _ARRAYS))
         _require_names(document["joints"], trajectory.joints)
         payloads = carried_payloads(_bodies(document.get("payloads")), trajectory)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     return Saved(trajectory, tuple(document["joints"]), payloads)
 
 
@@ -120,28 +134,6 @@ def _entry(body: Body) -> dict[str, object]:
     return {"mass": body.mass, "centre": body.centre.tolist(), "inertia": body.inertia.tolist()}
 
 
-def _mass_cells(saved: Saved, times: Floats) -> list[list[float | None]]:
-    """The payload's cell in each row, if any waypoint names one."""
-    if not any(saved.payloads):
-        return [[]] * len(times)
-    if any(body and (body.centre.any() or body.inertia.any()) for body in saved.payloads):
-        raise InputError("CSV holds only a payload's mass, not its centre or inertia; save as .json")
-    changes = saved.trajectory.waypoint_times[1:]
-    changes = changes[changes < saved.trajectory.duration]  # the last sample belongs to the last move
-    cells = [[body and body.mass] for body in saved.payloads]
-    return [cells[waypoint] for waypoint in np.searchsorted(changes, times, side="right")]
-
-
-def _write_samples(saved: Saved, rate: float, file: TextIO) -> None:
-    samples = saved.trajectory.sample_at_rate(rate)
-    headings = [name + suffix for suffix in ("", "_velocity", "_acceleration") for name in saved.names]
-    table = np.column_stack((samples.time, samples.position, samples.velocity, samples.acceleration))
-    writer = csv.writer(file, lineterminator="\n")
-    masses = _mass_cells(saved, samples.time)
-    writer.writerow(["time", *headings, *(["payload"] if masses[0] else [])])
-    writer.writerows(row.tolist() + mass for row, mass in zip(table, masses, strict=True))
-
-
 def _write_pieces(saved: Saved, file: TextIO) -> None:
     arrays = {key: getattr(saved.trajectory, key).tolist() for key in _ARRAYS}
     document = {"format": FORMAT, "version": VERSION, "joints": list(saved.names), **arrays}
@@ -151,15 +143,6 @@ def _write_pieces(saved: Saved, file: TextIO) -> None:
         f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()
     )
     file.write("{\n" + ",\n".join(entries) + "\n}\n")
-
-
-def _read_json(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not JSON ({error}); only trajectories saved as .json load") from error
 
 
 def _require_format(document: Any) -> None:
@@ -172,6 +155,8 @@ def _require_format(document: Any) -> None:
         raise InputError(
             f"the file is version {version} and this armpace reads up to {VERSION}; upgrade armpace"
         )
+    for key in document:
+        require_no_slip(key, ("joints", "payloads", *_ARRAYS), "key")
     if missing := [key for key in ("joints", *_ARRAYS) if document.get(key) is None]:
         raise InputError(f"the file lacks {', '.join(missing)}")
 

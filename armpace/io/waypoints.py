@@ -1,244 +1,145 @@
 """Reading tables of waypoints. A misread moves the arm to the wrong place, so nothing is guessed."""
 
-import csv
-import itertools
-import math
-import os
-import re
-import reprlib
-from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple, TextIO, TypeAlias
+import logging
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from armpace.arrays import Floats
-from armpace.errors import InputError, LimitError
-from armpace.io.columns import (
-    LENGTHS,
-    MATRIX,
-    ORIENTATIONS,
-    PLACE,
-    QUATERNION,
-    REQUEST_UNITS,
-    RPY,
-    SCALES,
-    Column,
-    default_columns,
-    is_heading,
-    joint_units,
-    limits_of,
-    parse_header,
-)
-from armpace.kinematics.pose import Pose
+from armpace.errors import InputError
+from armpace.io.blame import blaming
+from armpace.io.columns import REQUEST_UNITS, Column, Header, limits_of, parse_header, vocabulary
+from armpace.io.entries import Entries, Entry, Interpreter
+from armpace.io.notes import Notes
+from armpace.io.tables.formats import table_rows
+from armpace.io.tables.numbers import Notation
+from armpace.io.tables.rows import Kind, Row, cells_under, require_few, text_of
+from armpace.io.text import Source, name_of
+from armpace.io.units import Units
 from armpace.kinematics.robot import Robot
-from armpace.kinematics.transforms import frame
 from armpace.limits import Limits
 from armpace.waypoint import Waypoint
 
-Source: TypeAlias = str | os.PathLike[str] | TextIO
+SHORTEST_COUNT = 5  # rows that must count 0, 1, 2, ... before a column is taken for their numbers
+NARROWEST_COUNT = 3  # and columns, before a first row is taken for theirs
+_ADD_HEADER = "add a header, such as j1, j2, ..., to say which column is which"
 
-LONGEST_LINE = 100_000  # characters; enough for thousands of joints, and a binary stream cannot fill memory
-_CONVERSION_ERROR = 1e-15  # share of a value by which a change of unit may carry it past a bound
-# Stricter than float(), which also takes "1_0", "nan" and other scripts' digits.
-NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_NOT_TEXT = re.compile("[\0\udc80-\udcff]")  # the second range stands for bytes that are not UTF-8
-_FAILED_FORMULA = re.compile(r"#(?:N/A|[A-Z/0]+[!?]|#+)(?:,|(?<!#)$)")  # "#DIV/0!" is a cell, not a comment
-_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-_POSE_PARTS = PLACE + QUATERNION + RPY + MATRIX
-_WIDEST_ANGLE = 6.3  # rad; a whole turn, however it was rounded
+_log = logging.getLogger("armpace")
 
 
-class _Cell(NamedTuple):
-    text: str
-    unit: str
-
-
-_Row: TypeAlias = dict[int | str, _Cell]  # by the subject of each column
-
-
-def load_waypoints(source: Source, arm: Robot | Limits) -> list[Waypoint]:
-    """Like `stream_waypoints`, but all at once, so that any mistake is found before the arm moves."""
-    waypoints = list(stream_waypoints(source, arm))
-    if not waypoints:
-        raise InputError(f"{name_of(source)} holds no waypoints")
-    return waypoints
-
-
-def stream_waypoints(source: Source, arm: Robot | Limits) -> Iterator[Waypoint]:
-    """Each waypoint of a table, in SI units and the arm's order of joints, as soon as its line arrives.
+def load_waypoints(
+    source: Source, robot_or_limits: Robot | Limits, *, units: str | None = None
+) -> list[Waypoint]:
+    """The waypoints of a table, in SI units and the arm's order of joints, for `plan`, `retime` or `run`.
 
     Args:
-        source: A path, or an open text stream such as standard input, which is left open.
-        arm: Gives the joints' names and ranges. A robot also says which of them slide.
+        source: The path of CSV, TSV, JSON, JSON lines, .npy, .npz, .xlsx or a ROS JointTrajectory, or an open
+            text stream, which is left open. "book.xlsx#Tray" names a sheet.
+        robot_or_limits: Gives the joints' names and ranges. A robot also says which of them slide.
+        units: Those of the columns whose headings give none: "deg", "rad", "mm", "m", or as in "deg,mm".
 
     Raises:
-        InputError: The source cannot be read, or a line is malformed.
+        InputError: The source cannot be read, or is malformed or ambiguous.
         LimitError: A position lies outside its joint's range.
     """
-    try:
-        if isinstance(source, str | os.PathLike):
-            with Path(source).open(encoding="utf-8", errors="surrogateescape") as file:
-                yield from _read(file, name_of(source), arm)
-        else:
-            yield from _read(source, name_of(source), arm)
-    except OSError as error:
-        raise InputError(f"cannot read {name_of(source)}: {error.strerror or error}") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{name_of(source)} is not {error.encoding.upper()} text") from error
+    table, rows = _Table(source, robot_or_limits, units), []
+    for row in table.rows():  # all of them first, since any may settle what 1,234 means
+        rows.append(row)
+        require_few(len(rows), table.name)
+    if not rows:
+        raise InputError(f"{table.name} holds no waypoints")
+    table.require_no_index(rows)
+    return [table.waypoint(row) for row in rows]
 
 
-def name_of(source: Source) -> str:
-    """What errors call a file or a stream."""
-    if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
-    name = getattr(source, "name", None)
-    return name.replace("<stdin>", "standard input") if isinstance(name, str) else "the input"
+def stream_waypoints(
+    source: Source, robot_or_limits: Robot | Limits, *, units: str | None = None
+) -> Iterator[Waypoint]:
+    """Like `load_waypoints`, but each waypoint comes as soon as its line does."""
+    table = _Table(source, robot_or_limits, units)
+    return map(table.waypoint, table.rows())
 
 
-def _read(stream: TextIO, name: str, arm: Robot | Limits) -> Iterator[Waypoint]:
-    table = _Table(arm)
-    for number in itertools.count(1):
-        line = stream.readline(LONGEST_LINE + 1)
-        if not line:
-            return
-        try:
-            waypoint = table.take(line.removeprefix("\ufeff") if number == 1 else line)
-        except InputError as error:
-            error.args = (f"{name}, line {number}: {error}", *error.args[1:])
-            raise
-        if waypoint is not None:
-            yield waypoint
+class _Placed(NamedTuple):
+    where: str
+    entries: Entries
 
 
 class _Table:
-    """A table that is read one line at a time."""
+    """A table that is read one row at a time."""
 
-    def __init__(self, arm: Robot | Limits) -> None:
-        self._arm, self._limits = arm, limits_of(arm)
-        self._columns: list[Column] = []
-        self._header_in_comment = False
+    def __init__(self, source: Source, arm: Robot | Limits, units: str | None) -> None:
+        if not isinstance(arm, Robot | Limits):
+            raise InputError(f"a table is read for a Robot or Limits; got {type(arm).__name__}")
+        self.name = name_of(source)
+        self._source, self._arm, self._joints = source, arm, limits_of(arm).joints
+        self._notation, self._notes = Notation(), Notes(Units.parse(units))
+        self._interpreter = Interpreter(arm, self._notation, self._notes)
+        self._headings: Sequence[str] = ()
+        self._columns: dict[int, Column] = {}
+        self._headed = False
+        self._mentioned: set[str] = set()
 
-    def take(self, line: str) -> Waypoint | None:
-        """The waypoint on the next line, if it holds one."""
-        if len(line) > LONGEST_LINE:
-            raise InputError(f"the line is longer than {LONGEST_LINE:,} characters")
-        line = line.strip()
-        if not line or (line.startswith("#") and not _FAILED_FORMULA.match(line)):
-            self._header_in_comment |= not self._columns and self._looks_like_header(line.lstrip("#"))
+    def rows(self) -> Iterator[_Placed]:
+        """The cells that count in each row of values."""
+        for row in table_rows(self._source, vocabulary(limits_of(self._arm))):
+            with blaming(f"{self.name}, {row.where}"):
+                entries = self._take(row)
+            if entries is not None:
+                yield _Placed(row.where, entries)
+
+    def waypoint(self, row: _Placed) -> Waypoint:
+        with blaming(f"{self.name}, {row.where}"):
+            return self._interpreter.waypoint(row.entries)
+
+    def require_no_index(self, rows: list[_Placed]) -> None:
+        """A table for an arm with one joint fewer has the right width, if its rows are numbered."""
+        if self._headed or self._joints == 1 or len(rows) < SHORTEST_COUNT:
+            return
+        if _counts([text_of(row.entries[0].cell) for row in rows]):
+            raise InputError(f"{self.name}: the first column looks like the rows' numbers; {_ADD_HEADER}")
+
+    def _take(self, row: Row) -> Entries | None:
+        if row.kind is Kind.NOTE:
+            self._notes.take(row.texts[0], row.where)
             return None
-        cells = split_cells(line)
+        if row.kind is Kind.HEADER:
+            self._headed, self._headings = True, row.texts
+            self._adopt(parse_header(row.texts, self._arm, self._notes.units))
+            return None
         if not self._columns:
-            if not any(map(NUMBER.fullmatch, cells)):
-                self._columns = parse_header(cells, self._arm)
-                return None
-            self._require_no_header(cells)
-            self._columns = default_columns(self._limits)
-        return self._waypoint(cells)
+            self._do_without_header(row)
+        last = self._columns.get(len(self._headings) - 1)
+        cells = cells_under(row, self._headings, last is not None and last.subject not in REQUEST_UNITS)
+        entries = {subject: Entry(cells[place], unit) for place, (subject, unit) in self._columns.items()}
+        self._notation.learn((entry.cell for entry in entries.values()), row.separator)
+        return entries
 
-    def _looks_like_header(self, comment: str) -> bool:
-        words = re.split(r"\s*[,;]\s*|\s+(?![\s(])", comment.strip())
-        return sum(is_heading(word, self._limits) for word in words) >= self._limits.joints
+    def _adopt(self, header: Header) -> None:
+        self._columns = header.columns
+        if new := [heading for heading in header.unfamiliar if heading not in self._mentioned]:
+            self._mentioned.update(new)
+            _log.warning(
+                "%s: ignoring the column%s %s", self.name, "s"[: len(new) - 1], ", ".join(map(repr, new))
+            )
 
-    def _require_no_header(self, cells: list[str]) -> None:
-        if self._header_in_comment:  # as NumPy's savetxt writes it
+    def _do_without_header(self, first: Row) -> None:
+        """Every joint in order, and nothing else."""
+        joints, filled = self._joints, [text for text in first.texts if text]
+        if len(filled) > joints or len(first.cells) < joints:
             raise InputError(
-                "there is no header, but a comment above looks like one; remove its # or the whole comment"
+                f"expected {joints} values, one for each joint, found {len(first.cells)}"
+                + (
+                    f"; if some are an index, a time or a label, {_ADD_HEADER}"
+                    if len(filled) > joints
+                    else ""
+                )
             )
-        if all(is_heading(cell, self._limits) for cell in cells):
-            raise InputError("this could be a header or a waypoint; head the columns j1, j2, ... instead")
-
-    def _waypoint(self, cells: list[str]) -> Waypoint:
-        if len(cells) != len(self._columns):
-            raise InputError(f"expected {len(self._columns)} values between commas, found {len(cells)}")
-        row = {subject: _Cell(text, unit) for (subject, unit), text in zip(self._columns, cells, strict=True)}
-        posed = _any_filled(row, _POSE_PARTS) or 0 not in row
-        if posed and _any_filled(row, range(self._limits.joints)):
-            raise InputError("there are both joint positions and a pose; leave the cells of one empty")
-        requests: dict[str, Any] = {
-            name: _flag(row[name].text) if name == "stop" else _value(row, name)
-            for name in REQUEST_UNITS
-            if _any_filled(row, [name])
-        }
-        if requests.get("tolerance"):
-            self._require_tolerance_unit(row["tolerance"].unit, posed)
-        return Waypoint(_pose(row) if posed else self._joint_position(row), **requests)
-
-    def _joint_position(self, row: _Row) -> Floats:
-        position = np.array(
-            [_position(*row[joint], joint, self._limits) for joint in range(self._limits.joints)]
-        )
-        position.flags.writeable = False
-        return position
-
-    def _require_tolerance_unit(self, unit: str, posed: bool) -> None:
-        of_joints = (joint_units(joint, self._arm) for joint in range(self._limits.joints))
-        if unit and not (unit in LENGTHS if posed else any(unit in units for units in of_joints)):
-            meaning = (
-                "a pose is a distance of the tool" if posed else "joint positions is in the joints' unit"
-            )
-            raise InputError(f"tolerance is in {unit}, but that of {meaning}")
-
-
-def _any_filled(row: _Row, subjects: Iterable[int | str]) -> bool:
-    return any(row[subject].text for subject in subjects if subject in row)
-
-
-def _value(row: _Row, name: str) -> float:
-    return number_in(row[name].text, name) * SCALES[row[name].unit]
-
-
-def _pose(row: _Row) -> Pose:
-    place = [_value(row, name) for name in PLACE]
-    names = next((group for group in ORIENTATIONS if _any_filled(row, group)), ())
-    parts = [_value(row, name) for name in names]
-    if names == MATRIX:
-        return Pose.from_matrix(frame(np.array(place), np.reshape(parts, (3, 3))))
-    for name, angle in zip(names, parts, strict=True):
-        if names == RPY and not row[name].unit and abs(angle) > _WIDEST_ANGLE:
+        if first.separator and joints >= NARROWEST_COUNT and _counts(filled):
             raise InputError(
-                f"{name} is {angle:g} rad, over a turn; if it is in degrees, head its column {name}_deg"
+                f"this could be a waypoint, or the columns' numbers as pandas writes them; {_ADD_HEADER}"
             )
-    return Pose(place, rpy=parts) if names == RPY else Pose(place, quaternion=parts or None)
+        self._headings = [f"j{joint + 1}" for joint in range(joints)]
+        self._columns = {joint: Column(joint) for joint in range(joints)}
 
 
-def split_cells(line: str) -> list[str]:
-    """The cells of one line of CSV."""
-    if _NOT_TEXT.search(line):
-        raise InputError("this is not UTF-8 text; save the table as CSV in UTF-8")
-    try:
-        cells = [cell.strip() for cell in next(csv.reader([line], skipinitialspace=True, strict=True))]
-    except csv.Error as error:
-        raise InputError(f"this is not a line of CSV: {error}") from error
-    if any(";" in cell or "\t" in cell for cell in cells):
-        raise InputError("values must be separated by commas, not semicolons or tabs, and use decimal points")
-    return cells
-
-
-def number_in(cell: str, what: str) -> float:
-    """The finite number in a cell."""
-    if not cell:
-        raise InputError(f"{what} is empty")
-    if not (NUMBER.fullmatch(cell) and math.isfinite(float(cell))):
-        raise InputError(f"{what} is {reprlib.repr(cell)}, which is not a finite number")
-    return float(cell)
-
-
-def _flag(cell: str) -> bool:
-    if cell.lower() not in _FLAGS:
-        raise InputError(f"stop is {reprlib.repr(cell)}; it must be one of {', '.join(_FLAGS)}")
-    return _FLAGS[cell.lower()]
-
-
-def _position(cell: str, unit: str, joint: int, limits: Limits) -> float:
-    scale = SCALES[unit]
-    value = number_in(cell, limits.label(joint)) * scale
-    low, high = float(limits.position_min[joint]), float(limits.position_max[joint])
-    nearest = min(max(value, low), high)
-    if abs(value - nearest) <= (0 if scale == 1 else _CONVERSION_ERROR * abs(value)):
-        return nearest
-    span = f"{low / scale:.10g} to {high / scale:.10g} {unit}".rstrip()
-    message = f"{limits.label(joint)} is at {f'{cell} {unit}'.rstrip()}, outside its range {span}"
-    if not unit and low <= math.radians(value) <= high:
-        message += f"; if it is in degrees, head its column {limits.names[joint]}_deg"
-    raise LimitError(message, joint, "position", value, nearest)
+def _counts(texts: list[str]) -> bool:
+    return any(texts == [str(start + place) for place in range(len(texts))] for start in (0, 1))

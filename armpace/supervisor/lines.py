@@ -1,15 +1,15 @@
 """Commands as lines of JSON, one object each. A misread moves the arm, so nothing is guessed."""
 
-import itertools
 import json
 import reprlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any, NamedTuple, NoReturn, TextIO
 
 from armpace.errors import InputError
-from armpace.io.waypoints import LONGEST_LINE, name_of
+from armpace.io.blame import blaming
+from armpace.io.documents import parse_json
+from armpace.io.text import name_of, numbered_lines
 from armpace.kinematics.pose import Pose
 from armpace.waypoint import Waypoint
 
@@ -37,29 +37,11 @@ class Line(NamedTuple):
 
 def read_lines(stream: TextIO) -> Iterator[Line]:
     """Each command of a text stream, as soon as its line arrives. Blank lines are skipped."""
-    for number in itertools.count(1):
-        where = f"{name_of(stream)}, line {number}"
-        try:
-            if not (text := stream.readline(LONGEST_LINE + 1)):
-                return
-        except (OSError, UnicodeDecodeError) as error:
-            raise InputError(f"cannot read {where}: {error}") from error
-        if len(text) > LONGEST_LINE:
-            raise InputError(f"{where}: the line is longer than {LONGEST_LINE:,} characters")
-        if text := text.removeprefix("\ufeff").strip():
-            with located(where):
-                command, values = _parse(text)
+    for number, text in numbered_lines(stream):
+        if text.strip():
+            with blaming(where := f"{name_of(stream)}, line {number}"):
+                command, values = _parse(text.strip())
             yield Line(command, values, where)
-
-
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Have an `InputError` say where it arose."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{where}: {error}", *error.args[1:])
-        raise
 
 
 def waypoint_in(values: object) -> Waypoint:
@@ -93,12 +75,7 @@ def required(values: dict[str, Any], key: str) -> Any:
 
 
 def _parse(text: str) -> tuple[str, dict[str, Any]]:
-    try:
-        values = json.loads(text, object_pairs_hook=_unrepeated, parse_int=float, parse_constant=_not_finite)
-    except json.JSONDecodeError as error:
-        raise InputError(f"this is not JSON: {error.msg}, at column {error.colno}") from error
-    except RecursionError as error:
-        raise InputError("this is nested too deeply") from error
+    values = parse_json(text, parse_int=float, parse_constant=_not_finite)
     command = values.pop("command", None) if isinstance(values, dict) else None
     if not (isinstance(command, str) and command in KEYS):
         raise InputError(
@@ -114,12 +91,6 @@ def _object(values: object, keys: tuple[str, ...], what: str) -> dict[str, Any]:
         raise InputError(
             f"{what} has no key {reprlib.repr(unknown[0])}; it takes {', '.join(keys) or 'none'}"
         )
-    return values
-
-
-def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(values := dict(pairs)) < len(pairs):
-        raise InputError("a key is given twice")
     return values
 
 

@@ -24,6 +24,7 @@ def run(
     port: str | Callback,
     *,
     commands: Text | None = None,
+    units: str | None = None,
     **options: Unpack[Options],
 ) -> Summary:
     """Move an arm through waypoints as they come, and return once it rests on the last.
@@ -36,6 +37,7 @@ def run(
         port: A serial device, a pyserial URL, "sim" for a simulated arm at the start, or a `Callback`.
         commands: A named pipe's path or an open text stream, with lines of JSON that override, pause, resume
             or stop. They never wait behind waypoints.
+        units: Those of a table's columns whose headings give none, as for `load_waypoints`.
 
     Keyword Args:
         lookahead: The most waypoints taken ahead of the arm. None chooses from its braking distance.
@@ -64,12 +66,12 @@ def run(
         SystemExit: After SIGTERM, once the arm has stopped.
     """
     engine = Engine(robot_or_limits, port, options)
-    given, feeders = whole(waypoints, engine.rules), Feeders(engine.desk, engine.rules)
+    given, feeders = whole(waypoints, engine.rules, units), Feeders(engine.desk, engine.rules)
     with engine.running():
         if commands is not None:
             feeders.listen(commands)
         if given is None:
-            feeders.stream(waypoints)
+            feeders.stream(waypoints, units)
             engine.launch(_begin_stream(engine))
         else:
             engine.launch(

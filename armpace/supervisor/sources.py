@@ -12,37 +12,47 @@ from typing import Any, TextIO, TypeAlias, cast
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.trajectories import load_saved
-from armpace.io.waypoints import LONGEST_LINE, load_waypoints, name_of, stream_waypoints
+from armpace.io.blame import blaming
+from armpace.io.joint_names import require_joints
+from armpace.io.text import LONGEST_LINE, Source, name_of, opened
+from armpace.io.trajectories import is_saved, load_saved
+from armpace.io.units import Units
+from armpace.io.waypoints import load_waypoints, stream_waypoints
 from armpace.planner.lookahead.intake import WaypointLike, require_rows
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Failure, Pause, Play, Stop, take_override
 from armpace.supervisor.desk import Desk, copied
 from armpace.supervisor.inbox import BACKLOG
-from armpace.supervisor.lines import Line, located, numbers_in, read_lines, required, waypoint_in
+from armpace.supervisor.lines import Line, numbers_in, read_lines, required, waypoint_in
 from armpace.supervisor.playing import take_trajectory
 from armpace.trajectory import Trajectory
 
-Text: TypeAlias = str | os.PathLike[str] | TextIO
+Text: TypeAlias = Source
 Waypoints: TypeAlias = Text | Trajectory | Iterable[WaypointLike]
 
 WATCH = 0.1  # s between looks at whether a wait for room can ever end
+NO_UNITS = "units apply only to a table; trajectories, commands and rows from Python are in SI and radians"
 CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel takes
 
 
-def whole(waypoints: Waypoints, rules: Rules) -> Play | Sequence[WaypointLike] | None:
+def whole(
+    waypoints: Waypoints, rules: Rules, units: str | None = None
+) -> Play | Sequence[WaypointLike] | None:
     """A checked trajectory, or the rows if they are all there already. None for what has to be streamed."""
+    if units is not None and not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
+        raise InputError(NO_UNITS)
+    Units.parse(units)  # a stream is first read when the arm is ready, which is late to find a slip
     if isinstance(waypoints, Trajectory):
         return take_trajectory(waypoints, rules)
     if isinstance(waypoints, str | os.PathLike):
         path = Path(waypoints)
         if path.is_fifo() or path.is_char_device():
             return None
-        return (
-            _load_trajectory(path, rules)
-            if path.suffix.lower() == ".json"
-            else load_waypoints(path, rules.robot or rules.limits)
-        )
+        if not is_saved(path):
+            return load_waypoints(path, rules.robot or rules.limits, units=units)
+        if units is not None:
+            raise InputError(NO_UNITS)
+        return _load_trajectory(path, rules)
     require_rows(waypoints)
     return cast(Sequence[WaypointLike], waypoints) if isinstance(waypoints, Sequence | np.ndarray) else None
 
@@ -54,9 +64,9 @@ class Feeders:
         self._desk, self._inbox, self._rules = desk, desk.inbox, rules
         self._channels: set[str] = set()  # from which a resume could still come
 
-    def stream(self, waypoints: Waypoints) -> None:
+    def stream(self, waypoints: Waypoints, units: str | None = None) -> None:
         """Read an iterator, a table or lines of JSON."""
-        self._spawn("source", lambda: self._stream(waypoints))
+        self._spawn("source", lambda: self._stream(waypoints, units))
 
     def listen(self, commands: Text) -> None:
         """Read lines of JSON that only control the speed. Call this before `stream`."""
@@ -68,18 +78,21 @@ class Feeders:
     def _spawn(self, name: str, job: Callable[[], None]) -> None:
         threading.Thread(target=job, name=f"armpace {name}", daemon=True).start()
 
-    def _stream(self, waypoints: Waypoints) -> None:
+    def _stream(self, waypoints: Waypoints, units: str | None) -> None:
         try:
             with ExitStack() as stack:
                 if not self._inbox.wait_until_hungry():
                     return
                 if not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
                     return self._pump(cast(Iterable[WaypointLike], waypoints))
-                stream = _Peeked(_opened(cast(Text, waypoints), stack))
-                if stream.is_json:
+                stream = _Peeked(stack.enter_context(opened(cast(Text, waypoints))))
+                if stream.has_commands:
+                    if units is not None:
+                        raise InputError(NO_UNITS)
                     self._channels.add("source")
                     return self._obey_all(cast(TextIO, stream), "source")
-                self._pump(stream_waypoints(cast(TextIO, stream), self._rules.robot or self._rules.limits))
+                arm = self._rules.robot or self._rules.limits
+                self._pump(stream_waypoints(cast(TextIO, stream), arm, units=units))
         except BaseException as error:  # raised again by the supervisor, once the arm rests
             self._inbox.load([Failure(error)])
         finally:
@@ -95,8 +108,8 @@ class Feeders:
 
     def _listen(self, commands: Text) -> None:
         try:
-            with ExitStack() as stack:
-                self._obey_all(_opened(commands, stack), "commands")
+            with opened(commands) as stream:
+                self._obey_all(stream, "commands")
         except InputError as error:
             self._inbox.post(Stop(error))
 
@@ -119,7 +132,7 @@ class Feeders:
             raise InputError(
                 f"{where}: the first waypoint is the start, and must be appended before {command}"
             )
-        with located(where):
+        with blaming(where):
             request = self._request(command, values, where)
         request()
 
@@ -159,7 +172,7 @@ class _Peeked:
         except (OSError, UnicodeDecodeError) as error:
             raise InputError(f"cannot read {self.name}: {error}") from error
         self._first: str | None = line
-        self.is_json = line.removeprefix("\ufeff").lstrip().startswith("{")
+        self.has_commands = line.removeprefix("\ufeff").lstrip().startswith("{") and '"command"' in line
 
     def readline(self, size: int) -> str:
         if self._blanks:
@@ -167,15 +180,6 @@ class _Peeked:
             return "\n"
         first, self._first = self._first, None
         return self._stream.readline(size) if first is None else first
-
-
-def _opened(text: Text, stack: ExitStack) -> TextIO:
-    if not isinstance(text, str | os.PathLike):
-        return text
-    try:
-        return stack.enter_context(Path(text).open(encoding="utf-8", errors="surrogateescape"))
-    except OSError as error:
-        raise InputError(f"cannot read {text}: {error.strerror or error}") from error
 
 
 def _waypoints_in(values: dict[str, Any]) -> list[WaypointLike]:
@@ -186,8 +190,6 @@ def _waypoints_in(values: dict[str, Any]) -> list[WaypointLike]:
 
 def _load_trajectory(path: Path, rules: Rules) -> Play:
     trajectory, names, payloads = load_saved(path)
-    unnamed = tuple(f"j{joint + 1}" for joint in range(len(names)))
-    if names not in (rules.limits.names, unnamed):
-        raise InputError(f"{path} is for the joints {', '.join(names)}, not {', '.join(rules.limits.names)}")
-    with located(str(path)):
+    require_joints(names, rules.limits, path)
+    with blaming(str(path)):
         return take_trajectory(trajectory, rules, payloads)

@@ -46,7 +46,7 @@ def test_csv_holds_samples_up_to_the_end(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("out.xlsx", {}, r"ends in \.csv or \.json"),
+        ("out.xlsx", {}, r"ends in \.json, \.csv"),
         ("out.csv", {"rate": 0}, "rate"),
         ("out.json", {"names": ["a"]}, "2 different names"),
         ("out.json", {"names": "ab"}, "2 different names"),
@@ -86,5 +86,5 @@ def test_a_damaged_file_is_refused(tmp_path, change, message):
 )
 def test_what_is_not_json_is_refused(tmp_path, content):
     (tmp_path / "bad").write_bytes(content)
-    with pytest.raises(InputError, match="is not JSON"):
+    with pytest.raises(InputError, match=r"is not JSON|is not UTF|nested too deeply"):
         load_trajectory(tmp_path / "bad")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from armpace import InputError, LimitError, Limits, load_robot
+from armpace.io.text import decoded
 from armpace.io.waypoints import load_waypoints, stream_waypoints
 from tests.kinematics.arms import PACS, from_toml
 
@@ -29,6 +30,24 @@ def positions(text, limits=ARM):
         "\ufeff0.5,-1\n",
         "\ufeff# picked by camera, tray 2; j1 first\n\n  \nj1,j2\n  # 9,9\n#####\n0.5,-1\n\n",
         "# j2,j1\nj1,j2\n0.5,-1\n",
+        "# j2 j1\n-1 0.5\n",
+        "# j2,j1\n-1 0.5\n",
+        "#,j2,j1\n7,-1,0.5\n",
+        ",j1,j2\n0,0.5,-1\n",
+        "0,5;-1\n",
+        "0,5 -1\n",
+        '"0,5",\u22121\n',
+        "0.5,-1,\n",
+        "j1,j2\n0.5,-1,\n",
+        "j1,j2\n0.5,-1  # above the tray\n",
+        "sep=;\nTray 2;\n;\nJoint 2;q1\n-1;0,5\n;\n",
+        "Tray 2\n0.5,-1\n",
+        "Moves of j1 and j2\nSpeed,50\nj2,j1\n-1,0.5\n",
+        "t   j1 (mm)  j2 [rad]\n0   500\t-1\n",
+        "time,j1,j2\ns,mm,rad\n0,500,-1\n",
+        "# Units: mm\n500,-1000\n",
+        'note,"j1\n(mm)",j2\n"5"" pipe,\nleft",500,-1\n',
+        "line_no,j1_pos,j2,j1_current\n1,0.5,-1,9\n",
         "j1_rad,elbow (m)\n0.5,-1\n",
         "base_MM,j2( mm )\n500,-1000\n",
         f"j1_deg,Elbow (DEG)\n{math.degrees(0.5)},{math.degrees(-1)}\n",
@@ -53,23 +72,44 @@ def test_requests_are_read_and_an_empty_cell_is_the_default():
         ("j1,j2\n\n0,\n", r"line 3: joint 2 \(elbow\) is empty"),
         ("0,0\nnan,0\n", r"line 2: joint 1 \(Base\) is 'nan', which is not a finite number"),
         ("0,1e999\n", "'1e999', which is not a finite"),
-        ("0,0_1\n", "'0_1', which is not"),
-        ('0,"1,5"\n', "'1,5', which is not"),
-        ("0,1 deg\n", "'1 deg', which is not"),
+        ("0,0\n0,0_1\n", "'0_1', which is not"),
+        ("0,0\n0,1 deg\n", "'1 deg', which is not"),
+        ("0,O.5\n0,0\n", "line 1: '0,O.5' is not a title, a header"),
+        ("0.1-0.2\n0,0\n", "line 1: .* is not a title, a header"),
+        ("nan,nan\n0,0\n", "line 1: .* is 'nan'"),
         ('0,"1\n', "not a line of CSV"),
-        ("0,0,0\n", "expected 2 values between commas, found 3"),
-        ("j1,j2,dwell\n0,0\n", "expected 3 values between commas, found 2"),
-        ("0;1,5\n", "semicolons"),
-        ("0\t1\n", "tabs"),
-        ("0 1\n", "unknown column '0 1'"),
+        ("0,0,0\n", "found 3; if some are an index, a time or a label, add a header"),
+        ("j1,j2,dwell\n0,0\n", "expected 3 values, found 2"),
+        ("j1,j2\n0,5,1\n", "decimal commas need semicolons"),
+        ("j1,j2,note\n0,5,1,\n", "decimal commas need semicolons"),
+        ("j1,j2,\n0,5,1\n", "expected 2 values, found 3"),
+        ("j1;j2\n0,1\n", "expected 2 values, found 1"),
+        ("j1_mm;j2_mm\n1,234;0\n", "do not settle whether ',' marks decimals .* write 1,2340 or 1234"),
+        ("j1_mm;j2_mm\n1.234;0\n", r"whether '\.' marks decimals"),
+        ("j1_mm\tj2_mm\n1.234\t0,5\n", r"whether '\.' marks decimals"),
+        ('j1_mm,j2_mm\n"1,234",0.5\n', "whether ',' marks decimals"),
+        ("j1_mm;j2_mm;note\n1,234;0;0,5\n", "whether ',' marks decimals"),
+        ("0,0\n1,0\n2,0\n3,0\n4,0\n", "first column looks like the rows' numbers"),
+        ("label,j1,j2\n#1,0,0\n", "line 2: .*a row whose label begins with #"),
+        ("label,j1,j2\na,0,0\n#2,0,0\n", "line 3: .*a row whose label begins with #"),
         ("0,0\n#DIV/0!,1\n", "line 2: .* is '#DIV/0!'"),
         ("0,0\n#N/A,1\n", "line 2: .* is '#N/A'"),
         ("0,0\n####,1\n", "line 2: .* is '####'"),
         ("j1,j2\n0,0\nj2,j1\n", "line 3: .* is 'j2'"),
-        ("# j1_deg,j2_deg\n1,1\n", "line 2: .*a comment above looks like one"),
-        ("# j2 (deg) j1 (deg)\n1,1\n", "a comment above looks like one"),
-        ("time,j1,j2\n", "line 1: unknown column 'time'; the joints are Base, elbow"),
-        ("j0,j1\n", "unknown column 'j0'"),
+        ("# time,j2,j1\n1,1\n", "line 1: this comment looks like a header, but has 3 headings for 2"),
+        ("# elbw,base\n1,1\n", "did you mean 'elbow'"),
+        ("a,b\n1,1\n", "line 1: the header has no column for joint 1 .* it has 'a', 'b'"),
+        ("base,elbw (deg)\n1,1\n", r"it has 'elbw \(deg\)': did you mean 'elbow'"),
+        ("x,y,z,elbw\n", "unknown column 'elbw'; did you mean 'elbow'"),
+        ("j1,j2,dwel\n", "did you mean 'dwell'"),
+        ("j1,j2,stpo\n", "did you mean 'stop'"),
+        ("j0,j1\n", "no column for joint 2 .* it has 'j0'"),
+        ("j0,j1,j2\n", "'j0' looks like a joint"),
+        ("j1,j2,Joint 3 (deg)\n", "looks like a joint"),
+        ("j1,j2,unit\n1,1,deg\n", "put units in the headings"),
+        ("line,j1,j2\n1,0,0\n", "line_no if it numbers the rows"),
+        ("Angles in degrees\nj1,j2\n1,1\n", r"line 3: .*mentions degrees \(line 1\)"),
+        ("# units: inches\n1,1\n", "line 1: units must be"),
         ("j1\n", r"no column for joint 2 \(elbow\)"),
         ("j1,base_deg,j2\n", "'j1' and 'base_deg' both give joint 1"),
         ("j1_cm,j2\n", "unknown unit 'cm'; use rad, deg, m, mm"),
@@ -126,7 +166,7 @@ def test_a_joints_own_name_comes_first(names, text):
 @pytest.mark.parametrize(
     ("names", "text", "message"),
     [
-        (["j0", "j1"], "j1,j2\n0,0", "unknown column 'j2'"),
+        (["j0", "j1"], "j1,j2\n0,0", "it has 'j2'"),
         (["ab", "AB"], "Ab,j2\n0,0", "differ only in case"),
         (["1", "2"], "1,2\n0,0", "a header or a waypoint"),
     ],
@@ -136,13 +176,49 @@ def test_names_that_could_mean_two_things_are_refused(names, text, message):
         positions(text, Limits([1, 1], 1, names=names))
 
 
-@pytest.mark.parametrize("content", ["0,1\n".encode("utf-16"), "0,1\n".encode("utf-16-le"), b"j1 \xb0,j2\n"])
-def test_other_encodings_are_refused(tmp_path, content):
-    path = tmp_path / "table.csv"
-    path.write_bytes(content)
-    for source in (path, io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")):
-        with pytest.raises(InputError, match="not UTF-8 text"):
-            load_waypoints(source, ARM)
+def test_a_stream_that_cannot_decode_itself_is_named():
+    with pytest.raises(InputError, match="the input is not UTF-8 text"):
+        load_waypoints(io.TextIOWrapper(io.BytesIO(b"j1 \xb0,j2\n"), encoding="utf-8"), ARM)
+
+
+def test_units_may_be_given_for_the_columns_that_name_none(tmp_path):
+    pacs = from_toml(tmp_path, PACS)
+    text = "z,theta,r_m,x,y,tool_z,tolerance,tool_speed\n500,180,1,,,,,250\n,,,100,200,300,5,"
+    joints, pose = load_waypoints(io.StringIO(text), pacs, units="deg,mm")
+    assert [*joints.position, joints.tool_speed] == pytest.approx([0.5, math.pi, 1, 0.25])
+    assert [*pose.position.position, pose.tolerance] == pytest.approx([0.1, 0.2, 0.3, 0.005])
+    for units, message in [("grad", "units must be"), ("deg,rad", "units must be"), ("rad", "says that it")]:
+        with pytest.raises(InputError, match=message):
+            load_waypoints(io.StringIO("# units: deg\n0,0"), ARM, units=units)
+
+
+def test_many_turns_of_an_endless_joint_need_a_unit():
+    with pytest.raises(InputError, match="90 rad, over a turn, and looks like degrees"):
+        positions("90\n", Limits(1, 1))
+    assert positions("j1_rad\n90\n", Limits(1, 1)) == 90
+    assert load_waypoints(io.StringIO("90\n"), Limits(1, 1), units="rad")[0].position == 90
+
+
+def test_the_numbers_of_columns_are_not_taken_for_a_waypoint():
+    with pytest.raises(InputError, match="the columns' numbers"):
+        positions("0,1,2\n0.5,0.5,0.5\n", Limits([1, 1, 1], 1))
+
+
+def test_a_later_row_settles_the_decimal_mark_of_a_file_but_not_of_a_stream():
+    text = "1,234;0\n0,5;1\n"
+    assert positions(text).tolist() == [[1.234, 0], [0.5, 1]]
+    with pytest.raises(InputError, match=r"line 1: .*decimals or thousands"):
+        next(stream_waypoints(io.StringIO(text), ARM))
+
+
+@pytest.mark.parametrize("cell", ["1.234,5", "1,234.5", "1\u202f234,5", "1'234.5"])
+def test_groups_of_three_are_read_where_they_are_plain(cell):
+    assert positions(f"j1_mm;j2\n{cell};0")[0, 0] == pytest.approx(1.2345)
+
+
+def test_only_unfamiliar_columns_are_mentioned(caplog):
+    positions("index,Time (s),label,j1,j2,j1_velocity,gripper\n0,0,a,0,0,0,1\n1,1,b,0,0,0,1")
+    assert caplog.messages == ["the input: ignoring the column 'gripper'"]
 
 
 def test_a_missing_file_is_named(tmp_path):
@@ -150,13 +226,16 @@ def test_a_missing_file_is_named(tmp_path):
         load_waypoints(tmp_path / "absent.csv", ARM)
 
 
-def test_each_waypoint_comes_as_soon_as_its_line_does():
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("form", ["{},0", "{};0,5", "[{}, 0]", '{{"j2": 0, "j1": {}}}'])
+def test_each_waypoint_comes_as_soon_as_its_line_does(form, encoding):
     reading, writing = os.pipe()
     os.set_blocking(reading, False)  # so that reading ahead ends the table, rather than hangs the test
-    with os.fdopen(reading) as source, os.fdopen(writing, "w", buffering=1) as sensor:
-        waypoints = stream_waypoints(source, ARM)
+    with io.FileIO(reading) as source, os.fdopen(writing, "w", buffering=1, encoding=encoding) as sensor:
+        sensor.write("\ufeff")
+        waypoints = stream_waypoints(decoded(source, "pipe"), ARM)
         for value in (0, 1, 2):
-            print(f"{value},0", file=sensor)
+            print(form.format(value), file=sensor)
             assert next(waypoints).position[0] == value
 
 
@@ -213,7 +292,8 @@ def test_a_table_may_mix_joints_poses_and_positions():
         ("x,y,z,qx,qy,qz,qw\n0,0,0,1,1,0,0", "line 2: the quaternion"),
         ("x,y,z,tolerance_deg\n0,0,0,1", "a pose is a distance of the tool"),
         ("j1,j2,x,y,z\n0,0,1,1,1", "both joint positions and a pose"),
-        ("j1,j2,x,y,z\n,,,,\n0,0,,,", "is empty"),
+        ("j1,j2,x,y,z,dwell\n,,,,,1\n0,0,,,,", "is empty"),
+        ("x,y,z,rx,ry,rz\n", "may be an orientation"),
     ],
 )
 def test_a_mistake_in_a_pose_is_named(text, message):

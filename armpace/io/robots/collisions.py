@@ -6,10 +6,9 @@ A fault in them does not stop the robot from loading, since only routes need the
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from armpace.arrays import Floats
 from armpace.errors import InputError
+from armpace.io.robots.markup import urdf_numbers
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, MeshFile, Sphere, Unknown
 from armpace.kinematics.transforms import frame, rpy_rotation
 
@@ -57,14 +56,3 @@ def _lengths(element: Element, key: str, count: int = 1) -> Floats:
 
 def _numbers(element: Element, key: str, count: int, default: str = "") -> Floats:
     return urdf_numbers(element.get(key, default), count, f"the {key} of a <{element.tag}>")
-
-
-def urdf_numbers(text: str, count: int, what: str) -> Floats:
-    """The finite numbers in an attribute."""
-    try:
-        values = np.array([float(word) for word in text.split()])
-    except ValueError:
-        values = np.empty(0)
-    if len(values) != count or not np.isfinite(values).all():
-        raise InputError(f"{what} must be {'a number' if count == 1 else f'{count} numbers'}; got {text!r}")
-    return values

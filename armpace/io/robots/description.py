@@ -1,10 +1,7 @@
 """What the files say about an arm, gathered before anything is known to be complete."""
 
-import difflib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -58,30 +55,3 @@ def per_joint(values: object, joints: Collection[str], what: str) -> Floats:
     if np.isnan(array).any():
         raise InputError(f"{what} holds NaN")
     return np.full(len(joints), array)
-
-
-def require_known(name: object, known: Collection[str], what: str) -> None:
-    """Refuse a name that is not among the known ones, and suggest the one that was probably meant."""
-    if not isinstance(name, str) or name not in known:
-        close = difflib.get_close_matches(str(name), known, n=1)
-        hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
-        raise InputError(f"unknown {what} {name!r}; {hint}")
-
-
-def read_text(path: Path) -> str:
-    """The contents of a file, for use within `blaming`."""
-    try:
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise InputError("it is not UTF-8 text") from None
-
-
-@contextmanager
-def blaming(place: object) -> Iterator[None]:
-    """Put the file, table or joint being read in front of any complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

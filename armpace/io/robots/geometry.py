@@ -6,7 +6,7 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.io.robots.description import blaming, require_known
+from armpace.io.blame import blaming, require_known
 from armpace.io.robots.table import Table
 from armpace.kinematics.body import Body, moved
 from armpace.kinematics.chain import MASSLESS, Chain, Joint

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
-from armpace.io.robots.description import Description, blaming, per_joint, require_known
+from armpace.io.blame import blaming, require_known
+from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.toml import read_toml
 from armpace.io.robots.urdf import read_urdf
 from armpace.kinematics.body import Body

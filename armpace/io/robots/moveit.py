@@ -1,13 +1,15 @@
 """MoveIt's joint_limits.yaml."""
 
 import math
+import reprlib
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from armpace.errors import InputError
-from armpace.io.robots.description import Description, blaming, read_text, require_known
+from armpace.io.blame import blaming, require_known
+from armpace.io.robots.description import Description
+from armpace.io.text import read_text
+from armpace.io.yaml_documents import parse_yaml
 
 # For each key: the flag that switches it off, and the limit that it sets.
 _VALUES = {
@@ -37,25 +39,11 @@ _WRAPPERS = ("/**", "ros__parameters", "robot_description_planning")  # as in a 
 _SCALING = ("default_velocity_scaling_factor", "default_acceleration_scaling_factor")
 
 
-class _Loader(yaml.SafeLoader):
-    """Knows the two tags that xacro adds to YAML, and refuses a key that is given twice."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        keys = [key.value for key, _ in node.value]
-        for key in keys:
-            if keys.count(key) > 1:
-                raise InputError(f"{key} is given twice")
-        return super().construct_mapping(node, deep)
-
-
-_Loader.add_constructor("!degrees", lambda _, node: math.radians(_number(node.value, "!degrees")))
-_Loader.add_constructor("!radians", lambda _, node: _number(node.value, "!radians"))
-
-
 def apply_joint_limits(path: Path, description: Description) -> None:
     """Overwrite a description's limits with those that the file gives. None is ever removed."""
+    text = read_text(path)
     with blaming(path):
-        document = _read(path)
+        document = _read(text)
         entries = _mapping(document.get("joint_limits"), "joint_limits")
         # A stranger is a gripper's joint if all the arm's own are there, and else likely a misspelling.
         if not all(name in entries for name in description.joints):
@@ -70,11 +58,8 @@ def apply_joint_limits(path: Path, description: Description) -> None:
     )
 
 
-def _read(path: Path) -> dict[Any, Any]:
-    try:
-        document = _mapping(yaml.load(read_text(path), _Loader), "the file")
-    except yaml.YAMLError as error:
-        raise InputError(f"not valid YAML: {error}") from None
+def _read(text: str) -> dict[Any, Any]:
+    document = _mapping(parse_yaml(text), "the file")
     for wrapper in _WRAPPERS:
         document = _mapping(document.get(wrapper, document), wrapper)
     if "joint_limits" not in document:  # other keys may stand beside it, to hold anchors
@@ -102,7 +87,7 @@ def _apply_entry(entry: dict[Any, Any], joint: int, description: Description) ->
 
 def _mapping(value: object, what: str) -> dict[Any, Any]:
     if not isinstance(value, dict):
-        raise InputError(f"{what} must hold keys and values; got {value!r}")
+        raise InputError(f"{what} must hold keys and values; got {reprlib.repr(value)}")
     return value
 
 
@@ -112,5 +97,5 @@ def _number(value: object, what: str) -> float:
     except ValueError:
         number = math.nan
     if math.isnan(number):
-        raise InputError(f"{what} must be a number; got {value!r}")
+        raise InputError(f"{what} must be a number; got {reprlib.repr(value)}")
     return number

@@ -1,15 +1,14 @@
 """One table of a TOML robot or scene file, with values checked as they are read."""
 
-import tomllib
 from collections.abc import Collection, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.io.robots.description import per_joint, read_text, require_known
+from armpace.io.blame import require_known
+from armpace.io.robots.description import per_joint
 from armpace.kinematics.transforms import as_shape
 
 Keys = Mapping[str, Sequence[str]]
@@ -116,14 +115,6 @@ class Table:
         require_known(key, known, f"[{self._name}] key" if self._name else "key")
         if _holds_boolean(value):  # NumPy would take it for 0 or 1
             raise InputError(f"{self.label(key)} cannot be true or false")
-
-
-def parse_toml(path: Path) -> dict[str, Any]:
-    """The contents of a file, for use within `blaming`."""
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}") from None
 
 
 def top_table(document: dict[str, Any], version: int, keys: Keys = KEYS) -> Table:

@@ -1,6 +1,5 @@
 """armpace's own robot files. docs/robots.md lists their keys."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,23 +7,28 @@ from pathlib import Path
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.robots.description import Description, blaming, per_joint
+from armpace.io.blame import blaming
+from armpace.io.documents import parse_toml
+from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.geometry import read_dh, read_origins
 from armpace.io.robots.shapes import read_shapes
-from armpace.io.robots.table import KEYS, SHAPE_KEYS, Table, parse_toml, top_table
+from armpace.io.robots.table import KEYS, SHAPE_KEYS, Table, top_table
 from armpace.io.robots.urdf import read_urdf
+from armpace.io.text import read_text
+from armpace.io.units import ANGLES, SCALES
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
 from armpace.kinematics.transforms import frame, rpy_rotation
 
 VERSION = 1
-RADIANS = {"rad": 1.0, "deg": math.pi / 180}
+RADIANS = {unit: SCALES[unit] for unit in ANGLES}
 
 
 def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
     """The description in a file. The tip and locked joints override those of its [urdf] table."""
+    text = read_text(path)
     with blaming(path):
-        top = top_table(parse_toml(path), VERSION)
+        top = top_table(parse_toml(text), VERSION)
         radians = RADIANS[top.text("angles", "rad", choices=RADIANS)]
         description = _read_skeleton(top, path, radians, tip, locked)
         description.name = top.text("name", description.name)

@@ -11,8 +11,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from armpace.errors import ArmpaceError, InputError
-from armpace.io.robots.collisions import link_forms, urdf_numbers
-from armpace.io.robots.description import Description, blaming, read_text, require_known
+from armpace.io.blame import blaming, require_known
+from armpace.io.robots.collisions import link_forms
+from armpace.io.robots.description import Description
+from armpace.io.robots.markup import LARGEST_URDF, parse_urdf
+from armpace.io.text import read_text
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint
 from armpace.kinematics.shapes import Shape
@@ -35,10 +38,10 @@ class Mimic(NamedTuple):
 def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
     """The chain from the root to the tip link. Other joints are locked, and their links' masses kept."""
     pinocchio = _import_pinocchio()
+    text = read_text(path, LARGEST_URDF).lstrip()
     with blaming(path):
-        text = read_text(path)
         try:
-            root = _parse(text)
+            root = parse_urdf(text)
             mimics = _mimics(root)
             whole = pinocchio.buildModelFromXML(text)
         except (ValueError, RuntimeError) as error:
@@ -76,33 +79,6 @@ def _import_pinocchio() -> ModuleType:
         raise ArmpaceError(f"reading URDF needs Pinocchio: pip install 'armpace[urdf]' ({error})") from None
     module: ModuleType = pinocchio
     return module
-
-
-def _parse(text: str) -> ElementTree.Element:
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise InputError(str(error)) from None
-    if any("xacro}" in element.tag for element in root.iter()):
-        raise InputError("it holds xacro macros; expand them first, with `xacro FILE > arm.urdf`")
-    for link in root.iterfind("link[inertial]"):
-        # The URDF parser only warns of these, and goes on with a lighter arm.
-        with blaming(f"link {link.get('name')}"):
-            _check_inertial(link)
-    return root
-
-
-def _check_inertial(link: ElementTree.Element) -> None:
-    required = [
-        ("mass", "value"),
-        *(("inertia", f"i{axes}") for axes in ("xx", "yy", "zz", "xy", "xz", "yz")),
-    ]
-    for tag, key in required:
-        element = link.find(f"inertial/{tag}")
-        urdf_numbers("" if element is None else element.get(key, ""), 1, f"{tag} {key}")
-    for origin in link.iterfind("inertial/origin"):
-        for key in ("xyz", "rpy"):
-            urdf_numbers(origin.get(key, "0 0 0"), 3, f"the inertial origin's {key}")
 
 
 def _mimics(root: ElementTree.Element) -> dict[str, Mimic]:

@@ -27,8 +27,8 @@ def test_moving_the_tool_frame_leaves_the_hands_mass_in_place():
     [
         ("puma", {}, "did you mean 'puma560'?"),
         ("kuka", {}, "choose from panda, puma560, so101, ur5"),
-        ("absent.toml", {}, "absent.toml: cannot read it"),
-        ("absent.urdf", {}, "absent.urdf: cannot read it"),
+        ("absent.toml", {}, "cannot read absent.toml"),
+        ("absent.urdf", {}, "cannot read absent.urdf"),
         ("arm.urdf.xacro", {}, "expand it first"),
         ("arm.json", {}, "ends in .toml or .urdf"),
         (None, {}, "by its name or the path"),

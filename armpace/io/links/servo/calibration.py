@@ -1,6 +1,5 @@
 """LeRobot's calibration file, and which servo drives which joint."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +8,10 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
+from armpace.io.blame import require_no_slip
+from armpace.io.documents import parse_json
 from armpace.io.links.servo.family import COUNT, COUNTS_PER_TURN, IDS
+from armpace.io.text import read_text
 from armpace.limits import Limits
 
 GRIPPER = "gripper"
@@ -32,17 +34,16 @@ class Calibration(NamedTuple):
 
 def load_calibration(path: str | Path) -> dict[str, Calibration]:
     """The motors by name. Raises `InputError` if the file is missing or is not such a file."""
+    text = read_text(Path(path).expanduser())
     try:
-        entries = json.loads(Path(path).expanduser().read_bytes())
+        entries = parse_json(text)
         if not isinstance(entries, dict) or not entries:
             raise ValueError("it must map the names of motors to their calibrations")
         if "calib_mode" in entries:
             raise ValueError("it is in LeRobot's old format; run lerobot-calibrate again")
         motors = {name: _entry(name, fields) for name, fields in entries.items()}
         require_ids([motor.id for motor in motors.values()])
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (RecursionError, ValueError) as error:
+    except ValueError as error:
         raise InputError(f"{path} is not a LeRobot calibration file: {error}") from error
     return motors
 
@@ -88,6 +89,8 @@ def listed(items: Sequence[object]) -> str:
 
 
 def _entry(name: str, fields: object) -> Calibration:
+    for key in fields if isinstance(fields, dict) else ():
+        require_no_slip(key, Calibration._fields, f"key of {name}")
     values = [fields.get(key) if isinstance(fields, dict) else None for key in Calibration._fields]
     for key, value in zip(Calibration._fields, values, strict=True):
         if type(value) is not int:

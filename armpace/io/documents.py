@@ -1,0 +1,72 @@
+"""JSON and TOML, with a limit on nesting and no key given twice."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from typing import Any
+
+from armpace.errors import InputError
+
+DEEPEST = 32  # levels; a MoveIt message, the deepest that is read, has seven
+TOO_DEEP = f"it is nested too deeply, by more than {DEEPEST} levels"
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*[\w"'-]+[ \t]*){{{DEEPEST}}}""")  # costs tomllib its length squared
+
+
+def parse_json(text: str, **hooks: Any) -> Any:
+    """The value that the text holds. Unless a hook of `json.loads` refuses NaN, the caller must."""
+    try:
+        return _shallow(json.loads(text, object_pairs_hook=_unrepeated, **hooks))
+    except json.JSONDecodeError as error:
+        line = f"line {error.lineno}, " if "\n" in text else ""
+        raise InputError(f"this is not JSON: {error.msg}, at {line}column {error.colno}") from None
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("it holds a number with thousands of digits") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """The tables that the text holds."""
+    if _LONG_KEY.search(text):
+        raise InputError(TOO_DEEP)
+    try:
+        document = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}{_toml_hint(text, str(error))}") from None
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    _shallow(document)
+    return document
+
+
+def _toml_hint(text: str, complaint: str) -> str:
+    """tomllib gives only a position, so show the line."""
+    if (found := re.search(r"at line (\d+)", complaint)) is None:
+        return ""
+    line = text.split("\n")[int(found[1]) - 1].strip()
+    twice = "; is a key given twice?" if "overwrite" in complaint else ""
+    return f", in {line[:80]!r}{twice}"
+
+
+def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(values := dict(pairs)) < len(pairs):
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f"a key is given twice: {key!r}")
+    return values
+
+
+def _shallow(document: Any) -> Any:
+    level: list[Any] = [[document]]
+    for _ in range(DEEPEST + 1):
+        level = [
+            item
+            for holder in level
+            for item in (holder.values() if isinstance(holder, dict) else holder)
+            if isinstance(item, list | dict)
+        ]
+        if not level:
+            return document
+    raise InputError(TOO_DEEP)

@@ -1,0 +1,156 @@
+"""The waypoint that one row of a table gives."""
+
+import math
+import reprlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.errors import InputError, LimitError
+from armpace.io.columns import (
+    MATRIX,
+    ORIENTATIONS,
+    PLACE,
+    QUATERNION,
+    REQUEST_UNITS,
+    RPY,
+    label,
+    limits_of,
+    units_for,
+)
+from armpace.io.notes import Notes
+from armpace.io.tables.numbers import Notation
+from armpace.io.tables.rows import Cell, text_of
+from armpace.io.units import ANGLES, LENGTHS, SCALES
+from armpace.kinematics.pose import Pose
+from armpace.kinematics.robot import Robot
+from armpace.kinematics.transforms import frame
+from armpace.limits import Limits
+from armpace.waypoint import Waypoint
+
+WIDEST_ANGLE = 6.3  # rad; a whole turn, however it was rounded
+TELLING_RANGE = 4 * math.pi + 0.01  # rad; a bound beyond two turns lets too many degrees pass for radians
+WIDEST_LINE = 1.0  # m; from here on, a column called `line` holds line numbers or millimetres
+_CONVERSION_ERROR = 1e-15  # share of a value by which a change of unit may carry it past a bound
+_FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_POSE_PARTS = PLACE + QUATERNION + RPY + MATRIX
+
+
+class Entry(NamedTuple):
+    """A cell, and the unit in its heading."""
+
+    cell: Cell
+    unit: str
+
+
+Entries: TypeAlias = dict[int | str, Entry]  # by the subject of each column
+
+
+class Interpreter:
+    """Turns the rows of one table into waypoints, by the table's own notation and notes."""
+
+    def __init__(self, arm: Robot | Limits, notation: Notation, notes: Notes) -> None:
+        self._arm, self._limits = arm, limits_of(arm)
+        self._notation, self._notes = notation, notes
+
+    def waypoint(self, row: Entries) -> Waypoint:
+        """Raises `InputError` if the row is malformed or doubtful."""
+        posed = _any_filled(row, _POSE_PARTS) or 0 not in row
+        if posed and _any_filled(row, range(self._limits.joints)):
+            raise InputError("there are both joint positions and a pose; leave the cells of one empty")
+        position = self._pose(row) if posed else self._joint_position(row)
+        requests: dict[str, Any] = {
+            name: self._request(name, row[name], posed) for name in REQUEST_UNITS if _any_filled(row, [name])
+        }
+        return Waypoint(position, **requests)
+
+    def _quantity(self, subject: int | str, entry: Entry, allowed: tuple[str, ...]) -> tuple[float, str]:
+        """The value in SI, and the unit that it was in, if anything says."""
+        what, unit = label(subject, self._limits), entry.unit or self._notes.units.among(allowed)
+        value = self._notation.number(entry.cell, what)
+        if value and not unit and "deg" in allowed and self._notes.degrees_at:
+            raise InputError(
+                f"{what} has no unit, which means radians, but the table mentions degrees "
+                f"({self._notes.degrees_at}); say which with --units deg or --units rad"
+            )
+        return value * SCALES[unit], unit
+
+    def _joint_position(self, row: Entries) -> Floats:
+        position = np.array([self._position(joint, row[joint]) for joint in range(self._limits.joints)])
+        position.flags.writeable = False
+        return position
+
+    def _position(self, joint: int, entry: Entry) -> float:
+        limits, allowed = self._limits, units_for(joint, self._arm)
+        value, unit = self._quantity(joint, entry, allowed)
+        low, high = float(limits.position_min[joint]), float(limits.position_max[joint])
+        nearest, scale = min(max(value, low), high), SCALES[unit]
+        if abs(value - nearest) > (0 if scale == 1 else _CONVERSION_ERROR * abs(value)):
+            given = f"{text_of(entry.cell)} {unit}".rstrip()
+            span = f"{low / scale:.10g} to {high / scale:.10g} {unit}".rstrip()
+            message = f"{limits.label(joint)} is at {given}, outside its range {span}"
+            if not unit and low <= value * SCALES[likely := allowed[1]] <= high:
+                heading = f"{limits.names[joint]}_{likely}"
+                message += f"; if it is in {likely}, head its column {heading} or pass --units {likely}"
+            raise LimitError(message, joint, "position", value, nearest)
+        if not unit and "deg" in allowed and max(-low, high) > TELLING_RANGE:
+            _require_radians(value, limits.label(joint), limits.names[joint])
+        return nearest
+
+    def _pose(self, row: Entries) -> Pose:
+        place = [self._pose_part(name, row[name]) for name in PLACE]
+        names = next((group for group in ORIENTATIONS if _any_filled(row, group)), ())
+        parts = [self._pose_part(name, row[name]) for name in names]
+        if names == MATRIX:
+            return Pose.from_matrix(frame(np.array(place), np.reshape(parts, (3, 3))))
+        return Pose(place, rpy=parts) if names == RPY else Pose(place, quaternion=parts or None)
+
+    def _pose_part(self, name: str, entry: Entry) -> float:
+        value, unit = self._quantity(name, entry, units_for(name, self._arm))
+        if name in RPY and not unit:
+            _require_radians(value, name, name)
+        return value
+
+    def _request(self, name: str, entry: Entry, posed: bool) -> float | bool:
+        if name == "stop":
+            return _flag(text_of(entry.cell))
+        allowed = self._tolerance_units(posed) if name == "tolerance" else REQUEST_UNITS[name]
+        value, unit = self._quantity(name, entry, allowed)
+        if value and unit and unit not in allowed:
+            meaning = (
+                "a pose is a distance of the tool" if posed else "joint positions is in the joints' unit"
+            )
+            raise InputError(f"tolerance is in {unit}, but that of {meaning}")
+        if name == "line" and not entry.unit and value >= WIDEST_LINE:
+            raise InputError(
+                f"line is how far the tool may stray from a straight line, and {value:g} m is no such "
+                "distance; head the column line_mm, or line_no if it numbers the rows"
+            )
+        return value
+
+    def _tolerance_units(self, posed: bool) -> tuple[str, ...]:
+        if posed:
+            return LENGTHS
+        of_joints = {unit for joint in range(self._limits.joints) for unit in units_for(joint, self._arm)}
+        return tuple(unit for unit in ANGLES + LENGTHS if unit in of_joints)
+
+
+def _any_filled(row: Entries, subjects: Iterable[int | str]) -> bool:
+    return any(row[subject].cell != "" for subject in subjects if subject in row)
+
+
+def _require_radians(angle: float, what: str, heading: str) -> None:
+    if abs(angle) > WIDEST_ANGLE:
+        raise InputError(
+            f"{what} is {angle:g} rad, over a turn, and looks like degrees; head its column {heading}_deg or "
+            f"{heading}_rad, or pass --units deg or --units rad"
+        )
+
+
+def _flag(text: str) -> bool:
+    word = text.lower().removesuffix(".0").removesuffix(",0")  # pandas makes floats of a column with gaps
+    if word not in _FLAGS:
+        raise InputError(f"stop is {reprlib.repr(text)}; it must be one of {', '.join(_FLAGS)}")
+    return _FLAGS[word]

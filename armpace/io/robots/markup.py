@@ -1,0 +1,96 @@
+"""The XML of a URDF file, checked for the slips that URDF parsers pass over in silence."""
+
+from collections import Counter
+from xml.etree import ElementTree
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.errors import InputError
+from armpace.io.blame import blaming, require_no_slip
+from armpace.io.documents import DEEPEST, TOO_DEEP
+from armpace.io.text import MB
+
+LARGEST_URDF = 8 * MB  # a humanoid's is about 0.1 MB
+
+_INERTIA = tuple(f"i{axes}" for axes in ("xx", "yy", "zz", "xy", "xz", "yz"))
+# URDF may be extended, so other names are ignored, unless they are nearly one of these.
+_CHILDREN = {
+    "robot": ("link", "joint"),
+    "link": ("inertial", "collision", "visual", "collision_checking", "self_collision_checking"),
+    "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic"),
+    "inertial": ("origin", "mass", "inertia"),
+    "collision": ("origin", "geometry"),
+}
+_ATTRIBUTES = {
+    "origin": ("xyz", "rpy"),
+    "axis": ("xyz",),
+    "limit": ("lower", "upper", "velocity", "effort"),
+    "dynamics": ("damping", "friction"),
+    "mimic": ("joint", "multiplier", "offset"),
+    "mesh": ("filename", "scale"),
+}
+_ONCE = ("origin", "axis", "limit", "inertial", "mass", "inertia", "parent", "child")
+
+
+def parse_urdf(text: str) -> ElementTree.Element:
+    """The <robot> element."""
+    if "<!ENTITY" in text:  # a few can stand for gigabytes, and the URDF parser would not expand them
+        raise InputError("it declares XML entities; write them out")
+    try:
+        root = ElementTree.fromstring(text)
+    except ElementTree.ParseError as error:
+        raise InputError(str(error)) from None
+    _require_shallow(root)
+    if any("xacro}" in element.tag for element in root.iter()):
+        raise InputError("it holds xacro macros; expand them first, with `xacro FILE > arm.urdf`")
+    for element in root:
+        with blaming(f"{element.tag} {element.get('name', '')}".strip()):
+            require_no_slip(element.tag, _CHILDREN["robot"], "element")
+            if element.tag in _CHILDREN["robot"]:
+                _check_names(element)
+            if element.tag == "link" and element.find("inertial") is not None:
+                _check_inertial(element)
+    return root
+
+
+def urdf_numbers(text: str, count: int, what: str) -> Floats:
+    """The finite numbers in an attribute."""
+    try:
+        values = np.array([float(word) for word in text.split()])
+    except ValueError:
+        values = np.empty(0)
+    if len(values) != count or not np.isfinite(values).all():
+        raise InputError(f"{what} must be {'a number' if count == 1 else f'{count} numbers'}; got {text!r}")
+    return values
+
+
+def _require_shallow(root: ElementTree.Element) -> None:
+    level = [root]
+    for _ in range(DEEPEST):
+        level = [child for element in level for child in element]
+    if level:
+        raise InputError(TOO_DEEP)
+
+
+def _check_names(element: ElementTree.Element) -> None:
+    """A misspelt <origin> would put the joint somewhere else."""
+    for key in element.attrib:
+        require_no_slip(key, _ATTRIBUTES.get(element.tag, ()), f"attribute of <{element.tag}>")
+    for tag, count in Counter(child.tag for child in element).items():
+        require_no_slip(tag, _CHILDREN.get(element.tag, ()), f"element of <{element.tag}>")
+        if count > 1 and tag in _ONCE and element.tag in _CHILDREN:
+            raise InputError(f"<{tag}> is given twice")
+    for child in element:
+        if child.tag != "visual":
+            _check_names(child)
+
+
+def _check_inertial(link: ElementTree.Element) -> None:
+    """The URDF parser only warns of these, and goes on with a lighter arm."""
+    for tag, key in [("mass", "value"), *(("inertia", key) for key in _INERTIA)]:
+        element = link.find(f"inertial/{tag}")
+        urdf_numbers("" if element is None else element.get(key, ""), 1, f"{tag} {key}")
+    for origin in link.iterfind("inertial/origin"):
+        for key in ("xyz", "rpy"):
+            urdf_numbers(origin.get(key, "0 0 0"), 3, f"the inertial origin's {key}")

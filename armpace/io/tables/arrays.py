@@ -1,0 +1,90 @@
+"""NumPy's .npy and .npz files, read as tables. Pickles are never loaded."""
+
+import io
+import tokenize
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from armpace.errors import InputError
+from armpace.io.blame import blaming, require_known
+from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, require_few
+
+FORMAT = "armpace-samples"
+VERSION = 1
+SUFFIXES = {"position": "", "velocity": "_velocity", "acceleration": "_acceleration"}  # of the headings
+_KEYS = ("format", "version", "joint_names", "time", *SUFFIXES, "jerk", "waypoint_times", "payload")
+
+
+def npy_rows(data: bytes, name: str) -> Iterator[Row]:
+    """The rows of an array of shape (rows, joints), or of one with named fields."""
+    with blaming(name):
+        array = _load(data)
+        if array.ndim != (1 if array.dtype.names else 2):
+            raise InputError(f"the array has shape {array.shape}, and must have a row for each waypoint")
+    require_few(len(array), name)
+    if array.dtype.names:
+        yield Row("field names", array.dtype.names, Kind.HEADER)
+    for index, values in enumerate(array):
+        yield Row(f"index {index}", [cell_of(value) for value in values.tolist()])
+
+
+def npz_rows(archive: zipfile.ZipFile, name: str) -> Iterator[Row]:
+    """The rows of an archive's only array, or of samples under the names that armpace gives them."""
+    members = archive.namelist()
+    if len(members) == 1:
+        yield from npy_rows(archive.read(members[0]), name)
+        return
+    with blaming(name):
+        arrays = {member.removesuffix(".npy"): _load(archive.read(member)) for member in members}
+        columns = _columns(arrays)
+    require_few(len(arrays["position"]), name)
+    yield Row("joint_names", [heading for heading, _ in columns], Kind.HEADER)
+    for index, values in enumerate(zip(*(cells for _, cells in columns), strict=True)):
+        yield Row(f"index {index}", values)
+
+
+def _load(data: bytes) -> NDArray[Any]:
+    try:
+        array: NDArray[Any] = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, TypeError, SyntaxError, OverflowError, MemoryError, tokenize.TokenError) as error:
+        if "allow_pickle" in str(error):
+            raise InputError(
+                "it holds pickled objects, which could run code; save an array of floats"
+            ) from None
+        raise InputError(f"this is not a whole .npy file: {error}") from None
+    if array.dtype.kind in "mM":
+        raise InputError("the array holds dates or durations")
+    if not array.nbytes:
+        raise InputError("the array is empty")
+    return array
+
+
+def _columns(arrays: dict[str, NDArray[Any]]) -> list[tuple[str, list[Cell]]]:
+    if (version := arrays.get("version", np.array(VERSION)).tolist()) != VERSION:
+        raise InputError(f"its version is {version!r}, and this armpace reads version {VERSION}")
+    for key in arrays:
+        require_known(key, _KEYS, "array")
+    if "position" not in arrays or arrays["position"].ndim != 2:
+        raise InputError("it needs an array called position, of shape (rows, joints)")
+    rows, joints = arrays["position"].shape
+    shapes = {"joint_names": (joints,), "time": (rows,), "payload": (rows,)}
+    for key, shape in (shapes | dict.fromkeys(SUFFIXES, (rows, joints))).items():
+        if key in arrays and arrays[key].shape != shape:
+            raise InputError(f"{key} has shape {arrays[key].shape}, and should have {shape}")
+    names = (
+        arrays["joint_names"].tolist() if "joint_names" in arrays else [f"j{j + 1}" for j in range(joints)]
+    )
+    columns = [(TIME, _cells(arrays["time"]))] if "time" in arrays else []
+    for key in filter(arrays.__contains__, SUFFIXES):
+        columns += [(f"{name}{SUFFIXES[key]}", _cells(arrays[key][:, j])) for j, name in enumerate(names)]
+    if "payload" in arrays:  # NaN stands for the robot's own, as an empty cell does
+        columns.append(("payload", [mass if mass == mass else "" for mass in _cells(arrays["payload"])]))
+    return columns
+
+
+def _cells(column: NDArray[Any]) -> list[Cell]:
+    return [cell_of(value) for value in column.tolist()]

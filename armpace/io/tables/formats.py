@@ -1,0 +1,171 @@
+"""Telling a table's format from its content, since names and suffixes often mislead."""
+
+import io
+import itertools
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TextIO, TypeAlias
+
+from armpace.errors import InputError
+from armpace.io.blame import blaming
+from armpace.io.documents import parse_json
+from armpace.io.tables.archives import unzipped
+from armpace.io.tables.arrays import npy_rows, npz_rows
+from armpace.io.tables.grid import MOST_ABOVE, Line, grid_rows, is_comment
+from armpace.io.tables.records import document_rows, is_record, record_rows
+from armpace.io.tables.rows import Row, Vocabulary, require_few
+from armpace.io.tables.workbook import LARGEST_WORKBOOK, workbook_rows
+from armpace.io.text import (
+    LARGEST_TABLE,
+    LONGEST_LINE,
+    Source,
+    decoded,
+    name_of,
+    numbered_lines,
+    opened,
+    read_bytes,
+    require_short,
+    require_size,
+)
+
+_Lines: TypeAlias = Iterator[tuple[int, str]]
+
+TALLEST_CELL = 20  # lines of a quoted note; beyond that a quote was left open, and is swallowing rows
+
+_SHEET = re.compile(r"(.+\.xls[xm])#(.+)", re.IGNORECASE)
+_YAML = re.compile(
+    r"---\s*$|%YAML|- |\{\s*\w+:|(?:header|joint_names|points|waypoints|(?:joint_)?trajectory):\s*(?:$|[\[{])"
+)
+_JSON = re.compile(
+    r'\s*(?:\{\s*(?:["}]|$)|\[\s*(?:[\[\]{"]|$|NaN|null|-?[0-9.]+(?:[eE][-+]?[0-9]+)?\s*(?:[,\]]|$)))'
+)
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
+
+
+def table_rows(source: Source, vocabulary: Vocabulary) -> Iterator[Row]:
+    """The rows of a file or a stream. Those of delimited text and JSON lines come as their lines do."""
+    if isinstance(source, str | os.PathLike):
+        path, sheet = _path_and_sheet(os.fspath(source))
+        if sheet is not None or Path(path).is_file():
+            yield from _file_rows(read_bytes(path, LARGEST_TABLE), name_of(source), sheet, vocabulary)
+            return
+    elif not hasattr(source, "readline"):
+        raise InputError(
+            f"a table is given by its path or as an open text stream; got {type(source).__name__}"
+        )
+    with opened(source) as stream:
+        yield from _text_rows(stream, vocabulary)
+
+
+def _path_and_sheet(name: str) -> tuple[str, str | None]:
+    found = _SHEET.fullmatch(name)
+    return (found[1], found[2]) if found and not Path(name).exists() else (name, None)
+
+
+def _file_rows(data: bytes, name: str, sheet: str | None, vocabulary: Vocabulary) -> Iterator[Row]:
+    if data.startswith(b"\x93NUMPY"):
+        yield from npy_rows(data, name)
+    elif data.startswith(b"PK\x03\x04"):
+        yield from _archive_rows(data, name, sheet, vocabulary)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old .xls workbook, or has a password; save it as plain .xlsx or CSV")
+    else:
+        require_few(data.count(b"\n"), name)
+        yield from _text_rows(decoded(io.BytesIO(data), name), vocabulary)
+
+
+def _archive_rows(data: bytes, name: str, sheet: str | None, vocabulary: Vocabulary) -> Iterator[Row]:
+    with unzipped(data, name, LARGEST_TABLE) as archive:
+        if "xl/workbook.xml" in (members := archive.namelist()):
+            require_size(
+                sum(part.file_size for part in archive.infolist()), LARGEST_WORKBOOK, f"{name}, unpacked,"
+            )
+            yield from workbook_rows(data, archive, name, sheet, vocabulary)
+        elif all(member.endswith(".npy") for member in members):
+            yield from npz_rows(archive, name)
+        else:
+            raise InputError(
+                f"{name} is an archive, but neither .xlsx nor .npz; save the table as one, or as CSV"
+            )
+
+
+def _text_rows(stream: TextIO, vocabulary: Vocabulary) -> Iterator[Row]:
+    name = name_of(stream)
+    lines, head = numbered_lines(stream, LARGEST_TABLE), []  # a whole JSON document may be one line
+    for number, text in lines:
+        head.append((number, text))
+        if (text.strip() and not text.lstrip().startswith(("#", "//"))) or len(head) > MOST_ABOVE:
+            break
+    first, lines = head[-1][1] if head else "", itertools.chain(head, lines)
+    if name.lower().endswith((".yaml", ".yml")) or (
+        _YAML.match(first) and not re.match(r"- [^\[\w-]", first)
+    ):
+        from armpace.io.yaml_documents import LARGEST_YAML, parse_yaml
+
+        text = _joined(lines, name, LARGEST_YAML)
+        with blaming(name):
+            document = parse_yaml(text)
+        return document_rows(document, name, vocabulary)
+    if _JSON.match(first) or name.lower().endswith((".json", ".jsonl")):
+        return _json_rows(first, lines, name, vocabulary)
+    return grid_rows(_whole_lines(lines, name), name, vocabulary)
+
+
+def _json_rows(first: str, lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
+    if _is_json_record(first, vocabulary):
+        return record_rows(_json_lines(lines, name), name)
+    text = _joined(
+        ((number, "" if is_comment(line) else line) for number, line in lines), name, LARGEST_TABLE
+    )
+    with blaming(name):
+        document = parse_json(text)
+    return document_rows(document, name, vocabulary)
+
+
+def _is_json_record(line: str, vocabulary: Vocabulary) -> bool:
+    try:
+        value = parse_json(line) if len(line) <= LONGEST_LINE else None
+    except InputError:
+        return False
+    by_column = isinstance(value, dict) and any(
+        vocabulary.knows(key) and isinstance(column, list | dict) for key, column in value.items()
+    )
+    return is_record(value) and not by_column
+
+
+def _json_lines(lines: _Lines, name: str) -> Iterator[tuple[str, object]]:
+    for number, text in lines:
+        require_short(text, LONGEST_LINE, f"{name}, line {number}")
+        if text.strip() and not is_comment(text):
+            with blaming(f"{name}, line {number}"):
+                value = parse_json(text)
+            yield f"line {number}", value
+
+
+def _joined(lines: Iterable[tuple[int, str]], name: str, largest: int) -> str:
+    whole = io.StringIO()
+    for _, text in lines:
+        whole.write(text + "\n")
+        require_size(whole.tell(), largest, name)
+    return whole.getvalue()
+
+
+def _whole_lines(lines: _Lines, name: str) -> Iterator[Line]:
+    """A quoted cell may go on over several lines of text."""
+    for number, text in lines:
+        require_short(text, LONGEST_LINE, f"{name}, line {number}")
+        if _is_open(text) and not is_comment(text):
+            for _, more in itertools.islice(lines, TALLEST_CELL):
+                text += "\n" + more
+                require_short(text, LONGEST_LINE, f"{name}, line {number}")
+                if not _is_open(text):
+                    break
+            else:
+                raise InputError(f"{name}, line {number}: this is not a line of CSV: a quote is never closed")
+        yield Line(f"line {number}", text)
+
+
+def _is_open(text: str) -> bool:
+    return text.count('"') % 2 == 1 and bool(_OPEN_QUOTE.search(text))

@@ -1,0 +1,223 @@
+"""Finding the header and the values among titles, comments and empty rows, in text or in a sheet."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from armpace.errors import InputError
+from armpace.io.blame import blaming
+from armpace.io.tables.cells import SEPARATORS, SPACES, split_cells
+from armpace.io.tables.numbers import is_number
+from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, text_of
+from armpace.io.units import split_unit, unit_named
+
+MOST_ABOVE = 1000  # titles and comments before the first values; a logger's preamble has a few dozen
+
+_COMMENT = re.compile(r"\s*(?:#+|//|%)")
+_FAILED_FORMULA = re.compile(r"\s*#(?:N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t|]| +[-+.0-9]+(?: |$)))(?:[,;\t| ]|$)")
+_EMPTY = re.compile(r'[\s,;|"\u200b]*')
+_REMARK = re.compile(r"(?<=[0-9])[ \t]+#[ \t][^\"]*$")  # after the last value of a line
+_WORDLESS = re.compile(r"[\W_]*+[0-9][\W_0-9eE]*")
+_NOT_A_VALUE = re.compile(r"[+-]?(?:nan|inf)|#\S+|=.+", re.IGNORECASE)  # stands where a number should
+
+
+class Line(NamedTuple):
+    """A line of text, or a row of a sheet, whose cells need no cutting."""
+
+    where: str
+    text: str
+    cells: Sequence[Cell] | None = None
+
+    @property
+    def is_comment(self) -> bool:
+        return is_comment(self.text)
+
+    def cut(self, separator: str) -> Row:
+        if self.cells is not None:
+            return Row(self.where, self.cells)
+        text = _REMARK.sub("", self.text) if "#" in self.text else self.text
+        return Row(self.where, split_cells(text, separator), Kind.VALUES, separator)
+
+    def reading(self, separator: str) -> Row:
+        """Its cells if this were the separator, without the mark of a comment."""
+        line = self._replace(text=_COMMENT.sub("", self.text, count=1)) if self.is_comment else self
+        try:
+            return line.cut(separator)
+        except InputError:
+            return Row(self.where, [line.text], Kind.VALUES, separator)
+
+    def readings(self) -> list[Row]:
+        return [self.reading(separator) for separator in SEPARATORS]
+
+
+def is_comment(text: str) -> bool:
+    """A spreadsheet's #DIV/0! or #### is a cell, though it begins like a comment."""
+    return bool(_COMMENT.match(text)) and not _FAILED_FORMULA.match(text)
+
+
+def grid_rows(lines: Iterable[Line], name: str, vocabulary: Vocabulary) -> Iterator[Row]:
+    """Any notes, the header if there is one, and each row of values as soon as its line has come."""
+    filled = (line for line in lines if not _EMPTY.fullmatch(line.text))
+    top = _Top(name, vocabulary)
+    first = next(filter(None, map(top.take, filled)), None)
+    yield from (Row(line.where, [line.text], Kind.NOTE) for line in top.above)
+    header = top.header or top.header_above(first)
+    if header is not None:
+        yield header._replace(kind=Kind.HEADER)
+    if first is None:
+        return
+    yield first
+    for line in filled:
+        with blaming(f"{name}, {line.where}"):
+            if line.is_comment:
+                if header is not None:
+                    _require_no_label(line, header._replace(separator=first.separator), vocabulary)
+                continue
+            row = line.cut(first.separator)
+        if header is None or row.cells != header.cells:  # files that were joined repeat it
+            yield row
+
+
+class _Top:
+    """What comes before the first values."""
+
+    def __init__(self, name: str, vocabulary: Vocabulary) -> None:
+        self._name, self._vocabulary = name, vocabulary
+        self.above: list[Line] = []
+        self.header: Row | None = None
+        self._heading = Line("", "")  # the header as it was written
+
+    def take(self, line: Line) -> Row | None:
+        """The line's values, if it is the first to have any."""
+        with blaming(f"{self._name}, {line.where}"):
+            if len(self.above) > MOST_ABOVE:
+                raise InputError(f"there is no header and no row of numbers in {MOST_ABOVE:,} lines")
+            if line.is_comment:
+                if self.header is not None:
+                    _require_no_label(line, self.header, self._vocabulary)
+            elif self._vocabulary.suffices((named := self._as_header(line)).texts):
+                self._adopt(line, named)
+                return None
+            elif self.header is not None and not _is_prose(self.header, line):
+                return self._below_header(line.cut(self.header.separator), self.header)
+            else:
+                self._demote()
+                if _share_of_numbers(values := max(line.readings(), key=_numbers_first)) > 0.5:
+                    return values
+        self.above.append(line)
+        return None
+
+    def header_above(self, first: Row | None) -> Row | None:
+        """Where no line was plainly the header: one in a comment, as NumPy writes it, or a faulty one.
+
+        To skip a misspelt header or a mistyped first row as a title would be a misread, so what may be
+        either is handed on as the header, or refused here.
+        """
+        for line in sorted(self.above[::-1], key=lambda line: line.is_comment):
+            with blaming(f"{self._name}, {line.where}"):
+                found = self._in_comment(line, first) if line.is_comment else self._in_title(line, first)
+            if found is not None:
+                return found
+        return None
+
+    def _adopt(self, line: Line, header: Row) -> None:
+        if all(map(is_number, header.cells)):
+            raise InputError("this could be a header or a waypoint; head the columns j1, j2, ... instead")
+        self._demote()
+        self._heading, self.header = line, header
+
+    def _demote(self) -> None:
+        """What was taken for the header has turned out to be a title that names the columns."""
+        if self.header is not None:
+            self.above.append(self._heading)
+        self.header = None
+
+    def _in_comment(self, line: Line, first: Row | None) -> Row | None:
+        named = self._as_header(line)
+        if first is None or not (known := sum(map(self._vocabulary.knows, named.texts))):
+            return None
+        whole, headings, width = (
+            self._vocabulary.suffices(named.texts),
+            len(_filled(named)),
+            len(_filled(first)),
+        )
+        if (headings == width and 2 * known >= width) or (whole and len(named.cells) == len(first.cells)):
+            return named
+        if whole:
+            raise InputError(
+                f"this comment looks like a header, but has {headings} headings for {width} values; "
+                "mend it, or put a header below it"
+            )
+        return None
+
+    def _in_title(self, line: Line, first: Row | None) -> Row | None:
+        named = self._as_header(line)
+        cut = named if first is None else line.reading(first.separator)
+        share = _share_of_numbers(cut)
+        if share >= 0.5 or (share and cut.separator != SPACES) or _WORDLESS.fullmatch(line.text):
+            raise InputError(
+                f"{line.text[:60]!r} is not a title, a header of this arm's joints or a row of numbers; "
+                "mend it, or put a header below it"
+            )
+        if sum(map(self._vocabulary.knows, named.texts)) > 1:
+            return named
+        return cut if first is None or len(_filled(cut)) >= len(_filled(first)) else None
+
+    def _as_header(self, line: Line) -> Row:
+        def fit(row: Row) -> tuple[int, bool]:
+            return sum(map(self._vocabulary.knows, row.texts)), len(row.cells) > 1 and row.separator != SPACES
+
+        return max(line.readings(), key=fit)
+
+    def _below_header(self, row: Row, header: Row) -> Row | None:
+        """Loggers put the units in a row of their own."""
+        units = [text.strip("()[]") for text in row.texts]
+        if (
+            len(units) != len(header.cells)
+            or any(map(is_number, row.cells))
+            or not any(map(unit_named, units))
+        ):
+            return row
+        headings = [
+            f"{heading} ({unit})"
+            if unit.strip("-") and split_unit(heading)[1] != unit_named(unit)
+            else heading
+            for heading, unit in zip(header.texts, units, strict=True)
+        ]
+        self.header = header._replace(cells=headings)
+        return None
+
+
+def _is_prose(header: Row, below: Line) -> bool:
+    """Whether words that name the columns are followed by more words, rather than by their values."""
+    if header.separator != SPACES or len(below.reading(SPACES).cells) == len(header.cells):
+        return False
+    return all(_share_of_numbers(row) <= 0.5 for row in below.readings())
+
+
+def _require_no_label(comment: Line, header: Row, vocabulary: Vocabulary) -> None:
+    """Where rows begin with a label, one such as #3 would make its waypoint vanish."""
+    if vocabulary.knows(header.texts[0]) or re.match(r"\s*(?:#+ |//|%)", comment.text):
+        return
+    row = comment.reading(header.separator)
+    if len(row.cells) == len(header.cells) and any(map(is_number, row.cells[1:])):
+        raise InputError(
+            "this could be a comment, or a row whose label begins with #; "
+            "put a space after the # of a comment, or change the label"
+        )
+
+
+def _filled(row: Row) -> list[Cell]:
+    return [cell for cell in row.cells if cell != ""]
+
+
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or bool(_NOT_A_VALUE.fullmatch(text_of(cell)))
+
+
+def _share_of_numbers(row: Row) -> float:
+    return sum(map(_is_value, filled := _filled(row))) / max(len(filled), 1)
+
+
+def _numbers_first(row: Row) -> tuple[float, int]:
+    return _share_of_numbers(row), len(_filled(row))

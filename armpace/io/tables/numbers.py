@@ -1,0 +1,77 @@
+"""Numbers as people write them: with a decimal point or a decimal comma, and perhaps in groups of three."""
+
+import math
+import re
+import reprlib
+from collections.abc import Iterable
+
+from armpace.errors import InputError
+from armpace.io.tables.rows import Cell, text_of
+
+# Stricter than float(), which also takes "1_0", "nan" and other scripts' digits.
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}(?P<gap>[.,'\u2019\xa0\u202f])[0-9]{3}(?:(?P=gap)[0-9]{3})*(?:(?!(?P=gap))[.,][0-9]+)?"
+)
+_EITHER_WAY = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}"
+)  # 1,234: a little over one, or over a thousand
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a cell holds a number, in any of the ways to write one."""
+    return not isinstance(cell, str) or (_plain(cell) is not None and cell[0] != ",")
+
+
+class Notation:
+    """The decimal mark of one table, as far as its numbers have shown it."""
+
+    def __init__(self) -> None:
+        self._marks: set[str] = set()
+        self._semicolons = False  # spreadsheets write them where the decimal mark is a comma
+
+    def learn(self, cells: Iterable[Cell], separator: str) -> None:
+        """Take note of cells that should hold numbers."""
+        self._semicolons |= separator == ";"
+        for cell in cells:
+            if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in self._marks)):
+                plain = _plain(cell) or ""
+                if not _EITHER_WAY.fullmatch(_signed(cell)):
+                    self._marks.update(mark for mark in ".," if mark in plain)
+
+    def number(self, cell: Cell, what: str) -> float:
+        """The finite number in a cell that has been learnt from. `what` names it in errors."""
+        if cell == "":
+            raise InputError(f"{what} is empty")
+        value = self._parse(cell, what) if isinstance(cell, str) else cell
+        if not math.isfinite(value):
+            raise InputError(f"{what} is {reprlib.repr(text_of(cell))}, which is not a finite number")
+        return value
+
+    def _parse(self, cell: str, what: str) -> float:
+        if cell.startswith("="):
+            raise InputError(
+                f"{what} is the formula {reprlib.repr(cell)}, with no result saved; "
+                "open the file in a spreadsheet program, recalculate it and save it"
+            )
+        if (doubtful := _EITHER_WAY.fullmatch(_signed(cell))) and not self._is_decimal(mark := doubtful[1]):
+            raise InputError(
+                f"{what} is {cell!r}, and the other numbers do not settle whether {mark!r} marks decimals or "
+                f"thousands; write {cell}0 or {cell.replace(mark, '')}"
+            )
+        return float((_plain(cell) or "nan").replace(",", "."))
+
+    def _is_decimal(self, mark: str) -> bool:
+        return self._marks == {mark} if self._marks else mark == "." and not self._semicolons
+
+
+def _signed(cell: str) -> str:
+    return cell.replace("\N{MINUS SIGN}", "-")
+
+
+def _plain(cell: str) -> str | None:
+    """A number without the gaps between its groups, or None if the text is no number."""
+    if _PLAIN.fullmatch(text := _signed(cell)):
+        return text
+    grouped = _GROUPED.fullmatch(text)
+    return text.replace(grouped["gap"], "") if grouped else None

@@ -1,0 +1,145 @@
+"""Tables as JSON, JSON lines or YAML: lists of numbers, or objects whose keys are the headings."""
+
+import itertools
+import reprlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from armpace.errors import InputError
+from armpace.io.blame import blaming, require_known, require_no_slip
+from armpace.io.tables.ros import find_message, message_rows
+from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, require_few
+
+_ROWS = ("waypoints", "points", "data")  # the key under which a document lists its rows
+_NAMES = ("joint_names", "joints", "names", "columns")  # and the one that gives their headings
+_JOINTS = ("joints", "positions", "q")  # the key under which one row lists its joints
+_PARTS = {
+    "position": ("x", "y", "z"),
+    "quaternion": ("qx", "qy", "qz", "qw"),
+    "rpy": ("roll", "pitch", "yaw"),
+}
+
+
+def is_record(value: object) -> bool:
+    """Whether this is one row, rather than a whole table."""
+    if isinstance(value, dict):
+        return find_message(value) is None and not any(key in _ROWS for key in _folded(value))
+    return isinstance(value, list) and bool(value) and not any(isinstance(v, list | dict) for v in value)
+
+
+def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
+    """The rows of a whole document."""
+    if (message := find_message(document)) is not None:
+        yield from message_rows(message, name)
+        return
+    names = None
+    if isinstance(document, dict) and not is_record(document):
+        with blaming(name):
+            document, names, notes = _unwrap(_folded(document), vocabulary)
+        yield from (Row("at the top", [note], Kind.NOTE) for note in notes)
+    if isinstance(document, dict):
+        with blaming(name):
+            document = _by_row(document, vocabulary)
+    if not isinstance(document, list):
+        raise InputError(f"{name} must hold a list of rows; got {reprlib.repr(document)}")
+    require_few(len(document), name)
+    items = [document] if is_record(document) else document
+    yield from record_rows(((f"item {number}", item) for number, item in enumerate(items, 1)), name, names)
+
+
+def record_rows(
+    records: Iterable[tuple[str, object]], name: str, names: list[str] | None = None
+) -> Iterator[Row]:
+    """The row of each record and its place, after a header wherever the keys change."""
+    headings, first = None, True
+    for where, record in records:
+        with blaming(f"{name}, {where}"):
+            if isinstance(record, dict):
+                pairs = list(_flattened(record, names))
+                keys, values = [key for key, _ in pairs], [value for _, value in pairs]
+            elif not isinstance(record, list):
+                raise InputError(f"a row is a list of numbers or an object; got {reprlib.repr(record)}")
+            elif first and names is None and _are_names(record):
+                names, first = record, False
+                continue
+            elif names is None and headings is not None:
+                raise InputError("this is a list, but the rows before it have keys")
+            else:
+                keys, values = names or [], record
+        if keys != (headings or []):
+            yield Row(where, headings := keys, Kind.HEADER)
+        first = False
+        yield Row(where, [cell_of(value) for value in values])
+
+
+def _folded(document: dict[Any, Any]) -> dict[str, Any]:
+    folded = {str(key).strip().casefold(): value for key, value in document.items()}
+    return folded if len(folded) == len(document) else document
+
+
+def _are_names(values: object) -> bool:
+    return isinstance(values, list) and all(isinstance(v, str) and v[:1].isalpha() for v in values)
+
+
+def _unwrap(document: dict[str, Any], vocabulary: Vocabulary) -> tuple[Any, list[str] | None, list[str]]:
+    """The rows, their headings if they are given, and the other entries as notes."""
+    if document.get("format") == "armpace-trajectory":
+        raise InputError("this is a finished trajectory, which armpace run, check and simulate take")
+    rows, names = ([key for key in keys if key in document] for keys in (_ROWS, _NAMES))
+    for given in (rows, names):
+        if len(given) > 1:
+            raise InputError(f"it has both {given[0]!r} and {given[1]!r}; keep one")
+    headings = document[names[0]] if names else None
+    if names and not (isinstance(headings, list) and all(isinstance(text, str) for text in headings)):
+        raise InputError(f"{names[0]} must be a list of names; got {reprlib.repr(headings)}")
+    others = {str(key): value for key, value in document.items() if key not in rows + names}
+    for key, value in others.items():
+        require_no_slip(key, (*_NAMES[:2], "columns", "units"), "key")
+        if not names and isinstance(value, list) and _are_names(value) and vocabulary.suffices(value):
+            raise InputError(f"{key!r} seems to give the order of the columns; if so, call it joint_names")
+    return document[rows[0]], headings, [f"{key}: {value}" for key, value in others.items()]
+
+
+def _by_row(document: dict[Any, Any], vocabulary: Vocabulary) -> list[Any]:
+    """The rows of an object that is one row, or that has a list for each column."""
+    columns = [list(value.values()) if isinstance(value, dict) else value for value in document.values()]
+    if not (vocabulary.suffices(list(map(str, document))) and all(isinstance(c, list) for c in columns)):
+        return [document]
+    labels = {tuple(value) for value in document.values() if isinstance(value, dict)}  # as pandas writes
+    if len(labels) > 1 or len(set(map(len, columns))) > 1:
+        raise InputError("its columns do not all have the same rows")
+    return [dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _flattened(record: dict[Any, Any], names: list[str] | None) -> Iterator[tuple[str, object]]:
+    """Headings and values. The keys of a live command's waypoint are understood too."""
+    for key, value in record.items():
+        folded = str(key).strip().casefold()
+        if folded == "command":
+            if value != "append":
+                raise InputError(f"the command {reprlib.repr(value)} works only on a stream of commands")
+        elif folded in _JOINTS and isinstance(value, list):
+            yield from _paired(names or [f"j{joint + 1}" for joint in range(len(value))], value, key)
+        elif folded in _JOINTS and isinstance(value, dict):
+            yield from ((str(joint), position) for joint, position in value.items())
+        elif folded == "pose" and isinstance(value, dict):
+            yield from itertools.chain.from_iterable(_pose_part(*entry) for entry in value.items())
+        elif folded in _PARTS and isinstance(value, list | dict):
+            raise InputError(f'write {key!r} within "pose", or give joint positions as "joints"')
+        elif folded in _NAMES and isinstance(value, list):
+            raise InputError(f"give {key!r} once, beside the list of waypoints, or use the names as keys")
+        else:
+            if isinstance(value, list | dict):
+                require_no_slip(folded, (*_ROWS, *_JOINTS, "pose"), "key")
+            yield str(key), value
+
+
+def _pose_part(key: object, values: object) -> Iterator[tuple[str, object]]:
+    require_known(key, _PARTS, "key of a pose")
+    return _paired([f"tool_{part}" for part in _PARTS[str(key)]], values, key)
+
+
+def _paired(headings: list[str], values: object, key: object) -> Iterator[tuple[str, object]]:
+    if not isinstance(values, list) or len(values) != len(headings):
+        raise InputError(f"{key} must be a list of {len(headings)} numbers; got {reprlib.repr(values)}")
+    return zip(headings, values, strict=True)

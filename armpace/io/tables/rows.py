@@ -1,0 +1,83 @@
+"""What the reader of every format gives."""
+
+import math
+import reprlib
+from collections.abc import Callable, Sequence
+from enum import Enum, auto
+from typing import NamedTuple, TypeAlias
+
+from armpace.errors import InputError
+
+Cell: TypeAlias = str | float  # a float only if the format itself says that it is a number
+
+MOST_ROWS = 2_000_000  # half an hour at 1 kHz
+TIME = "time_from_start"  # the heading that formats with no headings of their own give to time
+
+
+class Kind(Enum):
+    NOTE = auto()  # a title or a comment above the values, in one cell
+    HEADER = auto()  # holds for the rows that follow
+    VALUES = auto()
+
+
+class Row(NamedTuple):
+    """One row. Text has been stripped, and an empty cell is empty text."""
+
+    where: str  # names it in errors, after the file: "line 3"
+    cells: Sequence[Cell]
+    kind: Kind = Kind.VALUES
+    separator: str = ""  # if it was a line of text
+
+    @property
+    def texts(self) -> list[str]:
+        return [text_of(cell) for cell in self.cells]
+
+
+class Vocabulary(NamedTuple):
+    """How to tell a header from a title."""
+
+    knows: Callable[[str], bool]  # whether a cell is a heading that means something
+    suffices: Callable[[Sequence[str]], bool]  # whether these headings give a whole position
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as its writer would have typed it."""
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def cell_of(value: object) -> Cell:
+    """A value from JSON, YAML, NumPy or a workbook. All but a number becomes text."""
+    if value is None or isinstance(value, str):
+        return (value or "").strip()
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return reprlib.repr(value) if isinstance(value, list | dict) else str(value)
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+def require_few(rows: int, name: str) -> None:
+    """Refuse more rows than the limit."""
+    if rows > MOST_ROWS:
+        raise InputError(f"{name} has more than {MOST_ROWS:,} rows, which is the most that is read")
+
+
+def cells_under(row: Row, headings: Sequence[str], last_needed: bool) -> Sequence[Cell]:
+    """A cell for each heading up to the last that has a name. One too few or too many could shift the rest.
+
+    Args:
+        last_needed: Whether that last column may not be empty. If it may, and commas separate the cells, a
+            spare empty cell could be its own, pushed out by a decimal comma.
+    """
+    named = len(headings)
+    while named and not headings[named - 1]:
+        named -= 1
+    found, spare = len(row.cells), row.cells[named:]
+    if found == named or (spare and not row.separator and found <= len(headings)):
+        return row.cells[:named]
+    tidy = bool(spare) and all(cell == "" for cell in spare)
+    if tidy and (found <= len(headings) or last_needed or row.separator != ","):
+        return row.cells[:named]
+    hint = "; decimal commas need semicolons between the values" if spare and row.separator == "," else ""
+    raise InputError(f"expected {named} values, found {found}{hint}")

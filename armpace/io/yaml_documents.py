@@ -1,0 +1,118 @@
+"""YAML, with limits on nesting and aliases and no key given twice. Import it late: PyYAML is slow to load."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from armpace.errors import InputError
+from armpace.io.documents import DEEPEST, TOO_DEEP
+from armpace.io.text import MB
+
+LARGEST_YAML = 32 * MB  # a minute of seven joints at 1 kHz; PyYAML needs some 50 times that in memory
+MOST_ALIASED = 100_000  # values that aliases may stand for in all; a limits file has about a hundred
+
+if TYPE_CHECKING:
+    _Base = yaml.SafeLoader
+else:
+    _Base = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class _Loader(_Base):
+    """Reads numbers as people write them, and knows the two tags that xacro adds."""
+
+
+def _number(node: Any) -> float | str:
+    """YAML 1.1 would take 010 for 8 and 1:30 for 90. What is not a decimal number stays text."""
+    text = str(node.value)
+    try:
+        return float(text.lower().replace(".inf", "inf").replace(".nan", "nan"))
+    except ValueError:
+        return text
+
+
+def _angle(node: Any, scale: float) -> float:
+    if isinstance(number := _number(node), str):
+        raise InputError(f"line {node.start_mark.line + 1}: {node.tag} must be a number; got {number[:40]!r}")
+    return number * scale
+
+
+for _kind in ("int", "float"):
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_kind}", lambda _, node: _number(node))
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: str(node.value))
+_Loader.add_constructor("!degrees", lambda _, node: _angle(node, math.pi / 180))
+_Loader.add_constructor("!radians", lambda _, node: _angle(node, 1.0))
+
+
+def parse_yaml(text: str) -> Any:
+    """The one document in the text. `ros2 topic echo` ends it with `---`, which begins an empty one."""
+    try:
+        _vet(text)
+        documents = [document for document in yaml.load_all(text, _Loader) if document is not None]
+    except (yaml.YAMLError, KeyError) as error:  # the second for a value that belies its tag
+        raise InputError(f"not valid YAML: {' '.join(str(error).split())}") from None
+    if len(documents) > 1:
+        raise InputError(
+            f"it holds {len(documents)} documents or messages; keep one, as `ros2 topic echo --once` does"
+        )
+    return documents[0] if documents else None
+
+
+@dataclass
+class _Open:
+    """A list or a mapping whose end has not come. Its size and depth count what its aliases stand for."""
+
+    anchor: str | None = None
+    keys: set[str] | None = None  # of a mapping
+    items: int = 0
+    size: int = 1
+    depth: int = 0
+
+    def add(self, event: Any, size: int, depth: int) -> None:
+        if self.keys is not None and self.items % 2 == 0 and isinstance(event, yaml.ScalarEvent):
+            if event.value in self.keys:
+                raise InputError(f"line {_line(event)}: {event.value} is given twice")
+            self.keys.add(event.value)
+        self.items, self.size, self.depth = self.items + 1, self.size + size, max(self.depth, depth)
+
+
+@dataclass
+class _Anchors:
+    """The size and depth of what each stands for."""
+
+    known: dict[str | None, tuple[int, int]] = field(default_factory=dict)
+    spent: int = 0
+
+    def expand(self, event: Any) -> tuple[int, int]:
+        if event.anchor not in self.known:
+            raise InputError(f"line {_line(event)}: *{event.anchor} names nothing that is complete by then")
+        self.spent += self.known[event.anchor][0]
+        if self.spent > MOST_ALIASED:
+            raise InputError(f"its aliases stand for more than {MOST_ALIASED:,} values")
+        return self.known[event.anchor]
+
+
+def _vet(text: str) -> None:
+    """Go through the events, which takes no recursion and expands nothing."""
+    stack, anchors = [_Open()], _Anchors()
+    for event in yaml.parse(text, _Loader):
+        depth = 0
+        if isinstance(event, yaml.ScalarEvent):
+            anchors.known[event.anchor] = (1, 0)
+            stack[-1].add(event, 1, 0)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            stack.append(_Open(event.anchor, set() if isinstance(event, yaml.MappingStartEvent) else None))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            closed = stack.pop()
+            anchors.known[closed.anchor] = (closed.size, closed.depth + 1)
+            stack[-1].add(event, closed.size, closed.depth + 1)
+        elif isinstance(event, yaml.AliasEvent):
+            size, depth = anchors.expand(event)
+            stack[-1].add(event, size, depth)
+        if len(stack) - 1 + depth > DEEPEST:
+            raise InputError(TOO_DEEP)
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1

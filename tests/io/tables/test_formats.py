@@ -1,0 +1,288 @@
+"""One table, saved in every way: the values that come back are those that went in."""
+
+import csv
+import io
+import json
+import random
+import sys
+import zipfile
+from datetime import datetime
+
+import numpy as np
+import openpyxl
+import pytest
+import yaml
+
+from armpace import ArmpaceError, InputError, Limits, load_waypoints
+
+NAMES = ["épaule", "elbow", "wrist_1"]
+ARM = Limits([1, 1, 1], 1, position_min=-3, position_max=3, names=NAMES)
+ROWS = [[0.5, -1.25, 0.0], [1.571, 2.0, -0.125], [-2.5, 0.001, 1.0]]
+KEYED = [dict(zip(NAMES, row, strict=True)) for row in ROWS]
+MESSAGE = {
+    "joint_names": [*NAMES[::-1], "finger"],
+    "points": [{"positions": [*row[::-1], 9], "time_from_start": {"sec": 1, "nanosec": 0}} for row in ROWS],
+}
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+ECHO = """header:
+  stamp:
+    sec: 0
+    nanosec: 0
+  frame_id: ''
+joint_names:
+- elbow
+- wrist_1
+- épaule
+points:
+- positions:
+  - 010e-1
+  - 1.0e-05
+  - -2
+  velocities: []
+  accelerations: []
+  effort: []
+  time_from_start:
+    sec: 3
+    nanosec: 0
+---
+"""
+
+
+def read(path, content=None):
+    if content is not None:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return [waypoint.position.tolist() for waypoint in load_waypoints(path, ARM)]
+
+
+def saved_somehow(chance):
+    separator, order = chance.choice(",;\t| "), chance.sample(range(3), 3)
+    mark = chance.choice(".," if separator != "," else ".")
+    unit, scale = chance.choice([("", 1), (" (rad)", 1), ("_deg", 180 / np.pi), (" [°]", 180 / np.pi)])
+    case = chance.choice([str, str.upper, str.title])
+    table = [[case(chance.choice([NAMES[j], f"j{j + 1}"]) + unit) for j in order]]
+    table += [[repr(row[j] * scale).replace(".", mark) for j in order] for row in ROWS]
+    for extra in chance.sample(
+        [["index", 0, 1, 2], ["Time", "1:00", "1:01", "x"], ["note", "a, b", 'c"', "£"]], 2
+    ):
+        place = chance.randrange(len(table[0]) + 1)
+        for row, cell in zip(table, extra, strict=True):
+            row.insert(place, cell)
+    text = io.StringIO()
+    quoting = chance.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+    csv.writer(text, delimiter=separator, quoting=quoting, lineterminator="\n").writerows(table)
+    lines = chance.sample(["Tray 2, left", "Exported 2024-01-02", "# by camera"], chance.randrange(3))
+    lines += text.getvalue().splitlines()
+    for _ in range(2):
+        lines.insert(chance.randrange(len(lines) + 1), chance.choice(["", " ", separator * 4, "# a note"]))
+    return chance.choice(["\n", "\r\n", "\r"]).join(lines).encode(chance.choice(ENCODINGS))
+
+
+def test_text_tables_saved_in_any_mix_of_ways_agree(tmp_path):
+    for seed in range(120):
+        content = saved_somehow(random.Random(seed))
+        np.testing.assert_allclose(read(tmp_path / "t.csv", content), ROWS, rtol=1e-14, err_msg=str(content))
+
+
+DOCUMENTS = [
+    ROWS,
+    [NAMES, *ROWS],
+    [{"label": "a", **dict(reversed(row.items()))} for row in KEYED],
+    [{"joints": row, "dwell": None} for row in ROWS],
+    {"name": "tray", "joint_names": NAMES[::-1], "waypoints": [row[::-1] for row in ROWS]},
+    {"units": "mm", "waypoints": [[1000 * value for value in row] for row in ROWS]},
+    {name: [row[name] for row in KEYED] for name in NAMES},
+    {name: {str(index): row[name] for index, row in enumerate(KEYED)} for name in NAMES},
+    {"columns": NAMES, "index": [0, 1, 2], "data": ROWS},
+    MESSAGE,
+    {"trajectory": [{"joint_trajectory": MESSAGE}]},
+]
+
+
+@pytest.mark.parametrize("document", DOCUMENTS)
+def test_json_and_yaml_of_every_shape_agree(tmp_path, document):
+    texts = {"a.json": json.dumps(document), "a.txt": json.dumps(document, indent=1, ensure_ascii=False)}
+    texts["a.yaml"] = yaml.safe_dump(document, allow_unicode=True)
+    if isinstance(document, list):
+        texts["a.jsonl"] = "\n\n".join(map(json.dumps, document))
+    for (name, text), encoding in zip(
+        texts.items(), ["utf-8-sig", "cp1252", "utf-16", "utf-8"], strict=False
+    ):
+        assert read(tmp_path / name, text.encode(encoding)) == ROWS, name
+
+
+def test_what_ros2_topic_echo_prints_is_read_from_a_stream():
+    (waypoint,) = load_waypoints(io.StringIO(ECHO), ARM)
+    assert waypoint.position.tolist() == [-2, 1, 1e-5]
+
+
+def test_a_line_of_json_may_be_a_pose_with_requests():
+    line = '{"command": "append", "pose": {"position": [1, 2, 3], "rpy": [0, 0, 1]}, "stop": true}'
+    (waypoint,) = load_waypoints(io.StringIO(line), ARM)
+    assert [*waypoint.position.position, *waypoint.position.rpy] == pytest.approx([1, 2, 3, 0, 0, 1])
+    assert waypoint.stop
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("[[0, 0, 0], [0, NaN, 0]]", "item 2: joint 2 .* is 'nan'"),
+        ("[[0, null, 0]]", "is empty"),
+        ("[[0, true, 0]]", "is 'True'"),
+        (f"[[0, 1{'0' * 400}, 0]]", "not a finite number"),
+        ("[0, 0, 0]\n[0, 0]", "line 2: expected 3 values, found 2"),
+        ('{"j1": 0, "j2": 0, "j3": 0}\n[0, 0, 0]', "the rows before it have keys"),
+        ('{"j1": 0, "j2": 0, "j3": 0}\n{"j1": 0, "j2": 0}', "line 2: .*no column for joint 3"),
+        ('{"j1": 0, "j2": 0, "j3": 0, "j1": 1}', "a key is given twice: 'j1'"),
+        ('{"joints": [0, 0, 0], "tolerence": 1}', "did you mean 'tolerance'"),
+        ('{"joints": [0, 0, 0]}\n{"command": "stop"}', "only on a stream of commands"),
+        ('{"waypionts": [[0, 0, 0]]}', "did you mean 'waypoints'"),
+        ('{"joint_name": ["j3", "j2", "j1"], "waypoints": [[0, 0, 1]]}', "did you mean 'joint_names'"),
+        ('{"order": ["j3", "j2", "j1"], "waypoints": [[0, 0, 1]]}', "joint_names"),
+        ('{"angles": "degrees", "waypoints": [[0, 0, 1]]}', "mentions degrees"),
+        ('{"j1": [0, 0], "j2": [0], "j3": [0]}', "do not all have the same rows"),
+        ('{"format": "armpace-trajectory", "waypoints": []}', "a finished trajectory"),
+        ("[\n[0, 0, 0],\n]", "not JSON: .* at line"),
+        (ECHO * 2, "2 documents or messages"),
+        (ECHO.replace("---", "- '...'\n---"), "use `ros2 topic echo --full-length`"),
+        (ECHO.replace("  - -2\n", ""), "point 1: there are 2 positions for 3 joint_names"),
+        (ECHO.replace("velocities", "velocites"), "did you mean 'velocities'"),
+        (ECHO.replace("- -2", "- 0:01"), "is '0:01'"),
+        (b"\x80\x04\x95\x00", "is not text"),
+        (b"\xd0\xcf\x11\xe0", "old .xls"),
+        (b"PK\x03\x04", "damaged"),
+    ],
+    ids=lambda value: str(value)[:24],
+)
+def test_a_faulty_document_is_refused_by_place_and_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=f"table.*{message}"):
+        read(tmp_path / "table", content)
+
+
+def test_numpys_files_agree(tmp_path):
+    np.save(tmp_path / "a.npy", np.asfortranarray(ROWS, dtype=">f8"))
+    np.save(tmp_path / "b.npy", np.rec.fromrecords([row[::-1] for row in ROWS], names=NAMES[::-1]))
+    np.savez_compressed(tmp_path / "c.npz", ROWS)
+    np.savetxt(tmp_path / "d.txt", np.fliplr(ROWS), header="j3 j2 j1")
+    assert [read(path) for path in tmp_path.iterdir()] == [ROWS] * 4
+
+
+class Trap:
+    def __reduce__(self):
+        return pytest.fail, ("a pickle was loaded",)
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.array([[Trap()]]), "pickled"),
+        (np.zeros(3), r"shape \(3,\)"),
+        (np.zeros((3, 5)), "expected 3 values"),
+        (np.zeros((10**12, 0)), "empty"),
+        (np.zeros((1, 3), complex), "not a finite number"),
+        (np.zeros((1, 3), "M8[ns]"), "dates"),
+        (np.full((1, 3), np.nan), "index 0: joint 1 .* is 'nan'"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_faulty_array_is_refused(tmp_path, array, message):
+    np.save(tmp_path / "a.npy", array)
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.npy")
+
+
+def workbook(path, amend=lambda book: None):
+    book = openpyxl.Workbook()
+    for row in [["Tray"], [], [None, "label", *NAMES], *([None, "p", *row] for row in ROWS)]:
+        book.active.append(row)
+    amend(book)
+    book.save(path)
+    return path
+
+
+def rewritten(path, old, new):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    assert any(old in part for part in parts.values())
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part.replace(old, new))
+    return path
+
+
+def test_a_workbook_is_read_whatever_lies_round_the_table(tmp_path):
+    def amend(book):
+        book.active["C4"], book.active["G5"] = "0,5", "a remark"
+        book.create_sheet("Notes", 0).append(["Taught by hand"])
+        old = book.create_sheet("Old")
+        old.append([1, 1, 1])
+        old.sheet_state = "hidden"
+
+    path = rewritten(workbook(tmp_path / "a.xlsx", amend), b'ref="A1:G6"', b'ref="A1:A1"')
+    assert read(path) == ROWS
+    assert read(tmp_path / "a.xlsx#Old") == [[1, 1, 1]]
+    with pytest.raises(InputError, match="unknown sheet 'old'; did you mean 'Old'"):
+        read(tmp_path / "a.xlsx#old")
+
+
+def test_a_formula_counts_only_by_a_saved_result(tmp_path):
+    def with_result(result):
+        path = workbook(tmp_path / "a.xlsx", lambda book: book.active.cell(4, 3, "=1/2"))
+        with zipfile.ZipFile(path) as archive:
+            empty = b"<v/>" if b"<v/>" in archive.read("xl/worksheets/sheet1.xml") else b"<v />"
+        return rewritten(path, empty, b"<v>%b</v>" % result)
+
+    assert read(with_result(b"0.5")) == ROWS
+    for placeholder in (b"", b"0"):
+        with pytest.raises(InputError, match=r"row 4: .* the formula '=1/2', with no result saved"):
+            read(with_result(placeholder))
+
+
+@pytest.mark.parametrize(
+    ("amend", "message"),
+    [
+        (lambda book: book.active.cell(5, 4, datetime(2024, 5, 1)), "row 5: joint 2 .* is '2024-05-01"),
+        (lambda book: book.active.cell(5, 3, "#DIV/0!"), "is '#DIV/0!'"),
+        (lambda book: book.active.merge_cells("C4:C5"), "row 5: joint 1 .* is empty"),
+        (lambda book: setattr(book.active.row_dimensions[5], "hidden", True), "row 5 is hidden"),
+        (lambda book: setattr(book.active["C4"], "number_format", '0.0"°"'), "mentions degrees"),
+        (lambda book: book.copy_worksheet(book.active), "'Sheet', 'Sheet Copy' could each be the table"),
+    ],
+)
+def test_a_doubtful_workbook_is_refused(tmp_path, amend, message):
+    with pytest.raises(InputError, match=message):
+        read(workbook(tmp_path / "a.xlsx", amend))
+
+
+def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
+    path = rewritten(workbook(tmp_path / "a.xlsx"), b"<sheetData>", b"<sheetData>" + b" " * 65_000_000)
+    with pytest.raises(InputError, match="unpacked, is larger than 64 MB"):
+        read(path)
+
+
+def test_the_extra_for_workbooks_is_named(tmp_path, monkeypatch):
+    path = workbook(tmp_path / "a.xlsx")
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ArmpaceError, match=r"armpace\[xlsx\]"):
+        read(path)
+
+
+def test_a_damaged_file_never_ends_in_a_traceback(tmp_path):
+    chance, refused = random.Random(0), 0
+    np.save(tmp_path / "a.npy", ROWS)
+    np.savez(tmp_path / "a.npz", position=ROWS, joint_names=NAMES)
+    files = [
+        path.read_bytes() for path in (tmp_path / "a.npy", tmp_path / "a.npz", workbook(tmp_path / "a.xlsx"))
+    ]
+    files += [
+        ECHO.encode(),
+        saved_somehow(chance),
+        *(json.dumps(document).encode() for document in DOCUMENTS),
+    ]
+    for content in files * 25:
+        start = chance.randrange(len(content))
+        damaged = content[:start] + bytes([chance.choice(b'\0\xff\n"[]{},:-#*!9 ')]) + content[start + 1 :]
+        try:
+            read(tmp_path / "damaged", damaged)
+        except InputError:
+            refused += 1
+    assert refused > 200

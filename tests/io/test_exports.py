@@ -1,0 +1,88 @@
+import csv
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from armpace import InputError, Limits, Robot, Trajectory, load_trajectory, load_waypoints, save_trajectory
+from armpace.io.samples import load_samples
+
+MOTION = load_trajectory(Path(__file__).parent / "data" / "trajectory-v1.json")
+SUFFIXES = [".csv", ".npz", ".yaml", ".ros.json"]
+
+
+@pytest.mark.parametrize(("suffix", "parse"), [(".yml", yaml.safe_load), (".ros.json", json.loads)])
+def test_a_joint_trajectory_has_the_fields_of_the_message(tmp_path, suffix, parse):
+    save_trajectory(MOTION, tmp_path / f"a{suffix}", names=["on", "1"], rate=0.8)
+    message = parse((tmp_path / f"a{suffix}").read_text())
+    points = message.pop("points")
+    assert message == {
+        "header": {"stamp": {"sec": 0, "nanosec": 0}, "frame_id": ""},
+        "joint_names": ["on", "1"],
+    }
+    assert [tuple(point["time_from_start"].values()) for point in points] == [
+        (0, 0),
+        (1, 250_000_000),
+        (2, 0),
+    ]
+    assert points[1] == {
+        "positions": [1.4375, 0.5],
+        "velocities": [1.5, 0],
+        "accelerations": [-2, 0],
+        "effort": [],
+        "time_from_start": {"sec": 1, "nanosec": 250_000_000},
+    }
+
+
+@pytest.mark.parametrize("suffix", [".yaml", ".ros.json"])
+def test_yaml_finds_tiny_numbers_to_be_floats_and_times_to_rise(tmp_path, suffix):
+    save_trajectory(
+        Trajectory([1 + 1e-10], [[[1e-5], [0], [0], [0]]], [0, 1]), tmp_path / f"a{suffix}", rate=1
+    )
+    points = yaml.safe_load((tmp_path / f"a{suffix}").read_text())["points"]
+    assert [(point["positions"], point["time_from_start"]["sec"]) for point in points] == [
+        ([1e-5], 0),
+        ([1e-5], 1),
+    ]
+
+
+def test_npz_loads_without_pickles(tmp_path):
+    save_trajectory(MOTION, tmp_path / "a.npz", rate=0.8, payloads=[None, 2.0, None])
+    with np.load(tmp_path / "a.npz", allow_pickle=False) as arrays:
+        assert (arrays["format"], arrays["version"]) == ("armpace-samples", 1)
+        assert arrays["joint_names"].tolist() == ["j1", "j2"]
+        assert arrays["time"].tolist() == [0, 1.25, 2]
+        assert arrays["position"].tolist() == [[0, 0.5], [1.4375, 0.5], [2, 0.5]]
+        assert arrays["waypoint_times"].tolist() == [0, 1, 2]
+        np.testing.assert_array_equal(arrays["payload"], [np.nan, 2, 2])
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("names", [["=1+1", "@a"], ["-a", 'é, "b";=c'], ["#a", "2"], ["'a", "a b"]])
+def test_every_export_reads_back_whatever_the_names(tmp_path, suffix, names):
+    save_trajectory(MOTION, path := tmp_path / f"a{suffix}", names=names, rate=7)
+    expected, arm = MOTION.sample_at_rate(7), Limits([9, 9], 9, names=names[::-1])
+    assert [row.position.tolist() for row in load_waypoints(path, arm)] == expected.position[:, ::-1].tolist()
+    samples = load_samples(path, Robot("arm", arm))
+    np.testing.assert_allclose(samples.time.values, expected.time, rtol=0, atol=1e-9)
+    assert samples.given[2].values.tolist() == expected.acceleration[:, ::-1].tolist()
+
+
+def test_no_name_becomes_a_formula(tmp_path):
+    for names in (["=1+1", "@a"], ["+a", "-a"], ["\t=a", "a;=b"], ["a,=b", "a\n=b"]):
+        save_trajectory(MOTION, tmp_path / "a.csv", names=names, rate=1)
+        for separator in ",;":
+            with (tmp_path / "a.csv").open(newline="") as file:
+                headings = next(csv.reader(file, delimiter=separator))
+            assert not any(re.match(r"\s*[-+=@]", heading) for heading in headings), headings
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_failed_export_leaves_the_old_file(tmp_path, suffix):
+    (path := tmp_path / f"a{suffix}").write_text("old")
+    with pytest.raises(InputError, match="samples; the most is"):
+        save_trajectory(MOTION, path, rate=1e9)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
