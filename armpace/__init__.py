@@ -13,9 +13,11 @@ if TYPE_CHECKING:
     from armpace.errors import LinkError as LinkError
     from armpace.io.links.setpoint.callback import Callback as Callback
     from armpace.io.links.setpoint.driver import Setpoint as Setpoint
+    from armpace.io.report.save import save_report as save_report
     from armpace.io.robots import load_robot as load_robot
     from armpace.io.trajectories import load_trajectory as load_trajectory
     from armpace.io.trajectories import save_trajectory as save_trajectory
+    from armpace.io.waypoints import load_waypoints as load_waypoints
     from armpace.kinematics.body import Body as Body
     from armpace.kinematics.errors import UnreachableError as UnreachableError
     from armpace.kinematics.pose import Pose as Pose
@@ -72,12 +74,14 @@ _HOMES = {
     "geodesic": "planner.paths.geodesic",
     "load_robot": "io.robots",
     "load_trajectory": "io.trajectories",
+    "load_waypoints": "io.waypoints",
     "plan": "planner.lookahead.plan",
     "plan_many": "cluster.many",
     "rank_paths": "planner.paths.estimates",
     "retime": "planner.timing.retime",
     "route": "routing",
     "run": "supervisor.run",
+    "save_report": "io.report.save",
     "save_trajectory": "io.trajectories",
     "simulate": "supervisor.tracking.simulate",
     "time_bound": "planner.paths.estimates",

@@ -18,7 +18,7 @@ from armpace.waypoint import Waypoint
 
 PROGRESS_PERIOD = 1.0  # s between lines of progress, which keeps a log short
 
-Deliver = Callable[[list[Waypoint], Trajectory, Path | None], str]
+Deliver = Callable[[str, list[Waypoint], Trajectory, Path | None], str]
 
 
 def plan_tables(
@@ -39,7 +39,7 @@ def plan_tables(
     readable = [rows for rows in loaded if isinstance(rows, list)]
     motions, failures = iter(plan_many(readable, robot, progress=_Progress(), **options)), 0
     for table, rows, path in zip(tables, loaded, outputs, strict=True):
-        result = _delivered(deliver, rows, next(motions), path) if isinstance(rows, list) else rows
+        result = _delivered(deliver, table, rows, next(motions), path) if isinstance(rows, list) else rows
         named = str(result) if str(result).startswith(table) else f"{table}: {result}"
         if isinstance(result, ArmpaceError):
             failures += 1
@@ -69,10 +69,10 @@ def _load(table: str, robot: Robot, units: str | None) -> list[Waypoint] | Armpa
 
 
 def _delivered(
-    deliver: Deliver, rows: list[Waypoint], motion: Trajectory | ArmpaceError, path: Path | None
+    deliver: Deliver, table: str, rows: list[Waypoint], motion: Trajectory | ArmpaceError, path: Path | None
 ) -> str | ArmpaceError:
     try:
-        return motion if isinstance(motion, ArmpaceError) else deliver(rows, motion, path)
+        return motion if isinstance(motion, ArmpaceError) else deliver(table, rows, motion, path)
     except ArmpaceError as error:
         return error
 

@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from armpace.cli.check import check
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
+from armpace.cli.report import report
 from armpace.cli.retime import retime
 from armpace.cli.robot import robot
 from armpace.cli.route import route
@@ -83,6 +84,7 @@ app.command()(plan)
 app.command()(retime)
 app.command()(route)
 app.command()(check)
+app.command()(report)
 app.command()(simulate)
 app.command()(robot)
 app.command()(probe)

@@ -7,6 +7,7 @@ import typer
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_format, stream_beside
 from armpace.cli.planning import MaxToolSpeed, Near, Units, require_distinct, table_named
+from armpace.cli.reports import Report, require_report, write_report
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
@@ -22,6 +23,7 @@ def retime(
     robot: "Robot",
     output: Output = None,
     rate: Rate = DEFAULT_RATE,
+    report: Report = None,
     blend: Annotated[
         float | None,
         typer.Option(
@@ -67,7 +69,8 @@ def retime(
     from armpace.planner.timing.retime import retime
 
     require_format(output)
-    require_distinct(path, output)
+    require_distinct(path, output, report)
+    require_report(report)
     trajectory = retime(
         load_waypoints(table_named(path), robot, units=units),
         robot,
@@ -88,6 +91,7 @@ def retime(
     )
     if output is not None:
         save_trajectory(trajectory, output, names=robot.limits.names, rate=rate)
+    write_report(report, trajectory, robot, path, max_tool_speed=max_tool_speed)
     summary = f"Duration: {trajectory.duration:.3f} s, in {len(trajectory.durations)} pieces."
     print(f"Points: {len(trajectory.waypoints)}. {summary}", file=stream_beside(output))
 

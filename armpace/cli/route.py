@@ -12,6 +12,7 @@ import typer
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_format
 from armpace.cli.planning import MaxToolSpeed, require_distinct
+from armpace.cli.reports import Report, require_report, write_report
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def route(
     ] = None,
     output: Output = None,
     rate: Rate = DEFAULT_RATE,
+    report: Report = None,
     waypoints: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the polyline, as a table for plan or run.")
     ] = None,
@@ -65,7 +67,8 @@ def route(
     from armpace.routing import route
 
     require_format(output)
-    require_distinct("-" if scene is None else str(scene), output, waypoints)
+    require_distinct("-" if scene is None else str(scene), output, waypoints, report)
+    require_report(report)
     found = route(
         numbers_in("--start", start) or [],
         _goal(goal, pose),
@@ -84,6 +87,7 @@ def route(
         cluster=cluster,
     )
     _save(found, robot, output, rate, waypoints)
+    write_report(report, found.trajectory, robot, scene, scene=scene, max_tool_speed=max_tool_speed)
     # A device or a pipe may well be this process's own output, which then holds only the file.
     piped = any(path is not None and not path.suffix for path in (output, waypoints))
     print(_summary(found, bool(energy or effort)), file=sys.stderr if piped else sys.stdout)

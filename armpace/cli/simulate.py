@@ -9,6 +9,7 @@ import typer
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import stream_beside
 from armpace.cli.planning import require_distinct
+from armpace.cli.reports import Report, require_report, write_report
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,13 +47,15 @@ def simulate(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write every step as CSV.")
     ] = None,
+    report: Report = None,
 ) -> None:
     """Follow a trajectory by torque with a wrong model; show path error, saturation and time."""
     from armpace.kinematics.body import Body
     from armpace.supervisor.tracking.mismatch import mismatched
     from armpace.supervisor.tracking.simulate import simulate
 
-    require_distinct(str(trajectory), output)
+    require_distinct(str(trajectory), output, report)
+    require_report(report)
     motion, model = _load(trajectory, robot)
     load = numbers_in("--real-payload", real_payload, 1, 4)
     real = model.with_payload(Body(load[0], load[1:] or (0, 0, 0))) if load else model
@@ -61,6 +64,7 @@ def simulate(
     run = simulate(_controller(motion, model, real, 1 / rate, control, scaling, **gains), real)
     if output is not None:
         _write(run, robot.limits.names, output)
+    write_report(report, run, real, trajectory)
     print(*_describe(run, motion), sep="\n", file=stream_beside(output))
     if not run.finished:
         raise typer.Exit(UNFINISHED)

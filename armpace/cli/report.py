@@ -1,0 +1,34 @@
+"""`armpace report`: a page for a motion that has been saved."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from armpace.cli.options import robot_option
+from armpace.cli.planning import MaxToolSpeed, require_distinct
+
+if TYPE_CHECKING:
+    from armpace.kinematics.robot import Robot
+
+
+@robot_option
+def report(
+    motion: Annotated[Path, typer.Argument(metavar="FILE", help="A trajectory's .json.")],
+    robot: "Robot",
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="The page. Default: beside the file."),
+    ] = None,
+    scene: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Obstacles to draw, as for route.")
+    ] = None,
+    max_tool_speed: MaxToolSpeed = None,
+) -> None:
+    """Write a page that shows a saved motion and its limits."""
+    from armpace.io.report.save import save_report
+
+    page = output or motion.parent / f"{motion.stem}.html"
+    require_distinct(str(motion), page)
+    save_report(motion, page, robot, scene=scene, max_tool_speed=max_tool_speed)
+    print(f"Wrote {page}.")

@@ -1,0 +1,48 @@
+"""`--report`, which every command that makes a motion has."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from armpace.cli.outputs import PLACEHOLDER, output_for
+from armpace.cli.planning import require_distinct
+from armpace.errors import InputError
+
+if TYPE_CHECKING:
+    from armpace.kinematics.robot import Robot
+
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Write a page that shows the motion and its limits.")
+]
+
+
+def require_report(path: Path | None) -> None:
+    """Refuse a wrong path before any work is done."""
+    if path is not None:
+        from armpace.io.report.save import require_report_path
+
+        require_report_path(path)
+
+
+def require_reports(tables: Sequence[str], pattern: Path | None) -> None:
+    """The same for a report of each table, whose name takes the place that is kept for it."""
+    if pattern is not None and len(tables) > 1 and PLACEHOLDER not in str(pattern):
+        raise InputError(f"with several tables, --report needs {PLACEHOLDER} in it, as in {PLACEHOLDER}.html")
+    pages = [output_for(table, pattern) for table in tables]
+    require_distinct("-", *{Path(table).resolve() for table in tables if table != "-"}, *pages)
+    for page in pages:
+        require_report(page)
+
+
+def write_report(
+    path: Path | None, motion: Any, robot: "Robot", source: str | Path | None, **options: Any
+) -> None:
+    """If one is wanted. Its heading is the name of the file that the motion came from."""
+    if path is not None:
+        from armpace.io.report.save import save_report
+
+        save_report(
+            motion, path, robot, title=Path(source).name if source and source != "-" else None, **options
+        )

@@ -1,0 +1,1 @@
+"""Reports: a motion as one HTML page that needs no network."""

@@ -1,0 +1,2 @@
+function addRun() {}
+const runFigures = () => [];

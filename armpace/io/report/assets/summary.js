@@ -1,0 +1,113 @@
+// The words of the page: its heading, main figures, warnings, and the table of peaks.
+
+const peaks = jointQuantities.map((quantity) => quantity.curves.map(peakOf));
+const when = (peak) => (report.thinned ? `near ${fixed(peak.time, 2)} s` : `at ${fixed(peak.time, 3)} s`);
+
+function addFigure([name, value, bad = false]) {
+  find("#figures").append(element("div", {}, element("dt", {}, name), element("dd", { className: bad ? "over" : "" }, value)));
+}
+
+/** Each limit that is passed, worst first, in words. A position may have a bound on one side only. */
+function breaches() {
+  const found = [];
+  for (const quantity of [...jointQuantities, ...armQuantities]) {
+    for (const shown of quantity.curves) {
+      const { joint, values, bounds } = shown;
+      const what = joint === null ? quantity.name : `${report.joints[joint]} ${quantity.name}`;
+      const peak = peakOf(shown);
+      if (peak?.use >= OVER) found.push([peak.use, `${what} reaches ${percent(peak.use, 1)} ${when(peak)}`]);
+      if (peak || !bounds.length) continue;
+      const [low, high] = joint === null ? [null, bounds[0]] : ["min", "max"].map((end) => report.limits[`position_${end}`][joint]);
+      const [least, most] = extent(values);
+      const slack = (OVER - 1) * Math.max(Math.abs(bounds[0]), 0.01);
+      if (least < (low ?? -Infinity) - slack || most > (high ?? Infinity) + slack) found.push([OVER, `${what} passes its bound`]);
+    }
+  }
+  return found.sort(([a], [b]) => b - a).map(([, text]) => text);
+}
+
+function warnings() {
+  const [worst, ...others] = breaches();
+  return [
+    worst && `Past a limit: ${worst}${others.length ? `, and ${others.length} more` : ""}.`,
+    report.simulation?.finished === false && "The simulation did not finish: the arm stalled or ran away.",
+    report.run?.warning,
+  ].filter(Boolean);
+}
+
+function mainFigures() {
+  const { simulation } = report;
+  const uses = peaks.slice(1).flat().filter(Boolean).map(({ use }) => use);
+  const highest = Math.max(0, ...uses);
+  const peak = ["Peak use", percent(highest, 1), highest >= OVER];
+  if (simulation) {
+    return [
+      ["Duration", `${fixed(simulation.duration, 3)} s`],
+      ["Path error", `${sized(1000 * extent(traces.path_error[0])[1])} mrad`],
+      ["At the tool", `${sized(1000 * simulation.tool_error)} mm`],
+      ["Time saturated", percent(simulation.saturation, 1)],
+      peak,
+    ];
+  }
+  return [
+    ["Duration", `${fixed(duration, 3)} s`],
+    ["Waypoints", report.waypoints.toLocaleString("en")],
+    ["Time at a limit", percent(shareLed(() => true))],
+    peak,
+    ...runFigures(),
+  ];
+}
+
+function subtitle() {
+  const masses = [...new Set([report.payloads[0], report.payloads.at(-1)])];
+  return [
+    report.title !== null && report.robot,
+    counted(joints.length, "joint"),
+    masses.at(-1) > 0 && `payload ${masses.map((mass) => Number(mass.toPrecision(4))).join(" to ")} kg`,
+    report.simulation ? "simulated under torque control" : `${counted(report.pieces, "piece")} of constant jerk`,
+  ].filter(Boolean).join(" · ");
+}
+
+/** A click goes to the peak, with its joint alone in the charts. */
+function peakCell(peak, joint) {
+  if (!peak) return element("td", { title: "No limit" }, "–");
+  const className = peak.use >= OVER ? "over" : peak.use >= report.pace.reached ? "reached" : "";
+  const title = `${capitalised(when(peak))}. Click to go there.`;
+  const button = element("button", { type: "button", className, title }, percent(peak.use, 1));
+  button.style.setProperty("--use", `${100 * peak.use}%`);
+  button.style.setProperty("--colour", `var(--${jointColour(joint)})`);
+  button.onclick = () => setView({ time: peak.time, span: [0, duration], playing: false, joint });
+  return element("td", {}, button);
+}
+
+function addSummary() {
+  const heading = report.title ?? report.robot;
+  document.title = `${heading} · armpace`;
+  find("h1").textContent = heading;
+  find("#subtitle").textContent = subtitle();
+  mainFigures().forEach(addFigure);
+  const textContent = warnings().join(" ");
+  Object.assign(find("#alert"), { textContent, hidden: !textContent });
+
+  const headings = ["Joint", ...jointQuantities.map(({ name }) => capitalised(name))];
+  const rows = joints.map((joint) => {
+    const name = Object.assign(keyed("th", jointColour(joint), numberedName(joint)), { title: report.joints[joint] });
+    return element("tr", {}, name, ...peaks.map((column) => peakCell(column[joint], joint)));
+  });
+  find("table").append(
+    element("thead", {}, element("tr", {}, ...headings.map((text) => element("th", {}, text)))),
+    element("tbody", {}, ...rows),
+  );
+
+  find("footer").textContent = [
+    "On a chart: click to go to a moment, drag to zoom in, double-click to zoom out. Space plays and pauses.",
+    "A position's use is 0 % in the middle of its range. Grey rules mark waypoints.",
+    report.thinned ? "This motion is long, so each stretch of it is drawn by its least and greatest values." : "",
+    `Made by armpace ${report.version}.`,
+  ].join(" ");
+}
+
+/** With the short name that the lanes use, if that is another. */
+function numberedName(joint) {
+  return shortName(joint) === laneName(joint) ? laneName(joint) : `${shortName(joint)} ${laneName(joint)}`;
+}

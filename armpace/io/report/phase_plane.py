@@ -1,0 +1,84 @@
+"""The ceilings of the phase plane: how fast the limits would let the arm pass each point of its path.
+
+Distance is Euclidean in joint space. The path's tangent and curvature are read from the motion itself, so any
+trajectory has a phase plane, whichever planner made it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from armpace.arrays import Floats
+from armpace.io.report.subject import Subject
+from armpace.trajectory import Samples
+
+MOST_STATIONS = 20_000
+CRAWL = 1e-3  # of the top speed; curvature is divided by speed squared, and below this it is mostly rounding
+HEADROOM = 2.0  # times the top speed: how high to look, which is above all that the page draws
+STEPS = 12  # up from the motion's own speed, so that an island of inadmissible speed is seldom stepped over
+HALVINGS = 8  # of the step that fails, which leaves under a pixel
+SLACK = 1e-6  # of a limit, so that a joint that rides one is not found to be past it
+
+
+class Ceilings(NamedTuple):
+    """Path speeds, rad/s, at some times of the motion."""
+
+    time: Floats
+    velocity: Floats  # at which a joint, or the tool, reaches its limit on speed
+    dynamic: Floats  # above which no acceleration along the path suits the limits on acceleration and torque
+
+
+def find_ceilings(subject: Subject, samples: Samples) -> Ceilings | None:
+    """The ceilings at those of the samples at which the arm moves, or None if it never does."""
+    speed = np.linalg.norm(samples.velocity, axis=1)
+    if not (moving := speed > CRAWL * speed.max()).any():
+        return None
+    path, top = _Path(subject, Samples(*(field[moving] for field in samples))), HEADROOM * speed.max()
+    return Ceilings(path.time, np.minimum(path.velocity_ceiling(), top), path.dynamic_ceiling(top))
+
+
+class _Path:
+    def __init__(self, subject: Subject, samples: Samples) -> None:
+        self._subject = subject
+        self.time, self._q, v, a, _ = samples
+        self._speed = np.linalg.norm(v, axis=1)
+        self._tangent = v / self._speed[:, None]
+        along = (a * self._tangent).sum(axis=1, keepdims=True)
+        self._curvature = (a - along * self._tangent) / self._speed[:, None] ** 2
+        if subject.robot.torque_limited:
+            rest = np.zeros_like(v)
+            pushed, held = (subject.torques(self.time, self._q, rest, push) for push in (self._tangent, rest))
+            self._inertia = pushed - held
+
+    def velocity_ceiling(self) -> Floats:
+        use: Floats = (np.abs(self._tangent) / self._subject.robot.limits.velocity).max(axis=1)
+        if self._subject.tool_cap < np.inf:
+            use = np.maximum(use, self._subject.tool_speed(self._q, self._tangent) / self._subject.tool_cap)
+        return 1 / use
+
+    def dynamic_ceiling(self, top: float) -> Floats:
+        low, step = self._speed, (top - self._speed) / STEPS
+        for _ in range(STEPS):
+            low = np.where(self._admits(low + step), low + step, low)
+        for _ in range(HALVINGS):
+            step = step / 2
+            low = np.where(self._admits(low + step), low + step, low)
+        return np.asarray(np.minimum(low, top))
+
+    def _admits(self, speed: Floats) -> NDArray[np.bool_]:
+        """Whether some acceleration u along the path keeps every row, low ≤ slope · u + rest ≤ high."""
+        robot = self._subject.robot
+        v, a = self._tangent * speed[:, None], self._curvature * speed[:, None] ** 2
+        rows = [(self._tangent, a, -robot.limits.acceleration, robot.limits.acceleration)]
+        if robot.torque_limited:
+            bounds = robot.torque_bounds(v)
+            torques = self._subject.torques(self.time, self._q, v, a)
+            rows += [(slope, rest, *bounds) for slope, rest in zip(self._inertia, torques, strict=True)]
+        least, most = np.full(len(speed), -np.inf), np.full(len(speed), np.inf)
+        for slope, rest, low, high in rows:
+            slack, safe = SLACK * (high - low), np.where(np.abs(slope) < 1e-12, 1e-12, slope)
+            first, second = (low - slack - rest) / safe, (high + slack - rest) / safe
+            least = np.maximum(least, np.where(safe > 0, first, second).max(axis=1))
+            most = np.minimum(most, np.where(safe > 0, second, first).min(axis=1))
+        return least <= most

@@ -1,0 +1,88 @@
+"""The arm that a report measures a motion against."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats, Ints
+from armpace.kinematics.body import Body
+from armpace.kinematics.model import BACK_EMF, SLIDING, STALL_MAX, STALL_MIN, zero_frames
+from armpace.kinematics.robot import Robot, after_pickup
+
+STILL = 1e-9  # rad/s; below this a velocity is rounding, and its sign must not switch Coulomb friction
+
+
+class Loads(NamedTuple):
+    """What is carried when."""
+
+    changes: Floats  # s
+    which: Ints  # the load before the first change, and after each
+    ends: list[tuple[Robot, Robot]]  # for each load, the arm at the heavy and the light end of its range
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A robot, the payloads that it carries over time, and any cap on its tool's speed, m/s."""
+
+    robot: Robot
+    loads: Loads
+    tool_cap: float
+
+    @property
+    def has_motors(self) -> bool:
+        """Whether the bounds on torque change with velocity."""
+        return self.robot.chain is not None and any(joint.motor for joint in self.robot.chain.joints)
+
+    def torques(self, time: Floats, q: Floats, v: Floats, a: Floats) -> Floats:
+        """With the heaviest payload of each time, and any lightest; shape (1 or 2, samples, joints)."""
+        torques = np.empty((1 if self.robot.lightest_payload is None else 2, *q.shape))
+        v = np.where(np.abs(v) < STILL, 0.0, v)
+        for arms, rows in self._by_load(time):
+            for torque, arm in zip(torques, arms, strict=False):
+                torque[rows] = arm.torque(q[rows], v[rows], a[rows])
+        return torques
+
+    def torque_use(self, torque: Floats, velocity: Floats) -> Floats:
+        """The signed share of the torque limit or of the motor's voltage, whichever is greater in size."""
+        low, high, back_emf = self.robot.model[:-1, [STALL_MIN, STALL_MAX, BACK_EMF]].T
+        with np.errstate(invalid="ignore"):  # a joint with no motor has an infinite range
+            voltage = np.nan_to_num((2 * (torque + back_emf * velocity) - low - high) / (high - low))
+        share = torque / self.robot.limits.torque
+        return np.where(np.abs(voltage) > np.abs(share), voltage, share)
+
+    def tool_speed(self, q: Floats, v: Floats) -> Floats:
+        """Of the tool frame's origin, m/s. Its place and velocity are carried from link to link, inwards."""
+        frames = zero_frames(self.robot.model)
+        place, velocity = np.zeros((2, len(q), 3))
+        for joint in reversed(range(q.shape[1])):
+            step = np.linalg.solve(frames[joint], frames[joint + 1])
+            place, velocity = place @ step[:3, :3].T + step[:3, 3], velocity @ step[:3, :3].T
+            if self.robot.model[joint, SLIDING]:
+                place[:, 2] += q[:, joint]
+                velocity[:, 2] += v[:, joint]
+            else:
+                turn = np.exp(1j * q[:, joint])  # about z, with the xy plane as complex numbers
+                across, moving = place[:, :2] @ [1, 1j], velocity[:, :2] @ [1, 1j]
+                across, moving = turn * across, turn * (moving + 1j * v[:, joint] * across)
+                place[:, 0], place[:, 1] = across.real, across.imag
+                velocity[:, 0], velocity[:, 1] = moving.real, moving.imag
+        return np.asarray(np.linalg.norm(velocity, axis=1))
+
+    def _by_load(self, time: Floats) -> Iterator[tuple[tuple[Robot, Robot], Ints]]:
+        carried = self.loads.which[np.searchsorted(self.loads.changes, time, side="right")]
+        for load in np.unique(carried):
+            yield self.loads.ends[load], np.flatnonzero(carried == load)
+
+
+def loads_of(robot: Robot, changes: Floats, payloads: Sequence[Body | None]) -> Loads:
+    """Given a payload for the start and one for each change. None is the robot's own."""
+    distinct = {repr(payload): payload for payload in payloads}
+    numbers = {key: number for number, key in enumerate(distinct)}
+    arms = [
+        after_pickup(robot, payload) if payload and robot.has_dynamics else robot
+        for payload in distinct.values()
+    ]
+    ends = [(arm, arm.with_payload(arm.lightest_payload or arm.payload)) for arm in arms]
+    return Loads(changes, np.array([numbers[repr(payload)] for payload in payloads]), ends)

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import armpace
+from tests.cases.timed_paths import gantry
+from tests.io.report.pages import from_jerks, reported
+
+
+def circle(speed):
+    """Half a unit circle, at a steady speed."""
+    angles = np.linspace(0, np.pi, 401)[:-1, None] - [0, np.pi / 2]
+    states = np.stack([speed**k * np.cos(angles + k * np.pi / 2) for k in range(4)], axis=1)
+    return armpace.Trajectory(np.full(400, np.pi / 400 / speed), states, [0, 400])
+
+
+# On it, u sin + μ² cos and u cos - μ² sin are each within ±A for some u while μ² ≤ A (|sin| + |cos|).
+@pytest.mark.parametrize("robot", [armpace.Limits([1.3, 1.3], 2), gantry(5, 0, 10)], ids=["bare", "force"])
+def test_the_ceiling_on_a_circle_is_as_in_closed_form(tmp_path, robot):
+    page = reported(tmp_path, circle(1.2), robot)
+    angle, (_, dynamic) = 1.2 * page["ceilings"]["time"], page["ceilings"]["speeds"].T
+    assert dynamic == pytest.approx(np.sqrt(2 * (abs(np.sin(angle)) + abs(np.cos(angle)))), abs=2e-3)
+    assert page["traces"]["distance"][-1] == pytest.approx(np.pi)
+    assert page["traces"]["path_speed"] == pytest.approx(1.2)
+
+
+def test_the_velocity_ceiling_is_the_lower_of_the_joints_and_the_tools(tmp_path):
+    joints = reported(tmp_path, circle(1.2), armpace.Limits([1.3, 1.3], 2))["ceilings"]
+    angle = 1.2 * joints["time"]
+    expected = 1.3 / np.maximum(abs(np.sin(angle)), abs(np.cos(angle)))
+    assert joints["speeds"][:, 0] == pytest.approx(expected, abs=1e-4)
+    tool = reported(tmp_path, circle(1.2), gantry(5, 0, 10), max_tool_speed=1.25)["ceilings"]
+    assert tool["speeds"][:, 0] == pytest.approx(1.25)
+
+
+def test_a_joint_that_stays_still_sets_no_ceiling(tmp_path):
+    page = reported(tmp_path, from_jerks([1], [[0, 0]], acceleration=[2, 0]), armpace.Limits([3, 3], 2))
+    assert page["ceilings"]["speeds"][:, 1].min() > 3.9  # twice the top speed is as high as it looks
