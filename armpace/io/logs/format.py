@@ -1,0 +1,57 @@
+"""The kinds of line in a log, and what each must have. docs/logs.md says what they mean.
+
+A reader passes over kinds and keys that it does not know, so adding either needs no new version.
+"""
+
+from collections.abc import Mapping
+from types import NoneType
+
+FORMAT = "armpace-log"
+VERSION = 1
+
+_NUMBER = (float, int)
+_MAYBE_NUMBER = (*_NUMBER, NoneType)
+
+Keys = Mapping[str, tuple[type, ...]]
+
+EVERY_LINE: Keys = {"line": (int,), "time": _NUMBER, "kind": (str,)}
+KINDS: Mapping[str, Keys] = {
+    "header": {"robot": (dict,), "settings": (dict,)},
+    "connected": {"arm_time": _NUMBER, "capacity": (int,), "start": (dict,)},
+    "arrival": {"id": (int,), "command": (str,)},
+    "taken": {"id": (int,)},
+    "round": {
+        "arm_time": _NUMBER,
+        "waypoint": (int, NoneType),
+        "outcome": (str,),
+        "budget": _NUMBER,
+        "slack": _MAYBE_NUMBER,
+        "phases": (list,),
+    },
+    "plan": {
+        "sent": _NUMBER,
+        "start": _NUMBER,
+        "reached": (int,),
+        "accepted": (bool, NoneType),
+        "durations": (list,),
+        "states": (list,),
+        "waypoint_indices": (list,),
+    },
+    "report": {
+        "arm_time": _NUMBER,
+        "position": (list,),
+        "at_rest": (bool,),
+        "waypoints_reached": (int,),
+        "motion_time": _NUMBER,
+        "deadline_misses": (int,),
+        "underruns": (int,),
+        "line_faults": (int,),
+        "following_error": _MAYBE_NUMBER,
+    },
+    "event": {"event": (str,), "arm_time": _NUMBER, "waypoint": (int,), "position": (list,)},
+    "notice": {"message": (str,)},
+    "readings": {"asked": (str,), "answers": (list,)},
+    "lost": {"lines": (int,)},
+    "summary": {"motion_time": _NUMBER, "waypoints_reached": (int,), "outcome": (str,)},
+}
+PHASE: Keys = {"name": (str,), "outcome": (str,), "candidates": (int,), "seconds": _NUMBER, "actors": (int,)}

@@ -1,0 +1,52 @@
+"""The one motion that a series of plans amounts to, each replacing the tail of those before it."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats
+from armpace.trajectory import Trajectory
+
+
+class Plan(NamedTuple):
+    """A motion that was sent to the arm, as `Link.replace` takes it."""
+
+    start: float  # s on the arm's clock
+    motion: Trajectory
+    reached: int  # waypoints that lie behind at the start
+    accepted: bool | None  # None if the arm was lost before it answered
+
+
+def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
+    """When the arm first moves, and all that it does from then on, waits included. None if it never does."""
+    kept: list[Plan] = []
+    marks: list[float] = []  # when each waypoint is passed
+    for plan in (plan for plan in plans if plan.accepted):
+        while kept and kept[-1].start >= plan.start:
+            kept.pop()
+        kept.append(plan)
+        del marks[plan.reached :]
+        marks += [plan.start] * (plan.reached - len(marks))
+        marks += (plan.start + plan.motion.waypoint_times[1:]).tolist()
+    if not kept:
+        return None
+    ends = [*(plan.start for plan in kept[1:]), math.inf]
+    starts, durations, states = map(np.concatenate, zip(*map(_until, kept, ends), strict=True))
+    last = kept[-1].start + kept[-1].motion.duration
+    passed = np.minimum.accumulate(np.array([*marks, last])[::-1])[:0:-1]  # rounding must not reorder them
+    return kept[0].start, Trajectory(durations, states, [0, *starts.searchsorted(passed)])
+
+
+def _until(plan: Plan, end: float) -> tuple[Floats, Floats, Floats]:
+    """The start, length and state of each piece that is played, and of the wait if there is one."""
+    motion, edges = plan.motion, plan.start + plan.motion.breakpoints
+    count = int(edges[:-1].searchsorted(end))
+    durations = motion.durations[:count].copy()
+    durations[-1] = min(durations[-1], end - edges[count - 1])
+    if not edges[-1] < end < math.inf:
+        return edges[:count], durations, motion.states[:count]
+    standing = np.zeros((1, 4, motion.joints))
+    standing[0, 0] = motion.sample(math.inf).position
+    return edges, np.append(durations, end - edges[-1]), np.concatenate((motion.states, standing))

@@ -1,0 +1,147 @@
+"""Robots, waypoints and motions as the plain values of a log, and back again to the last bit.
+
+Keys are spelt out here, not taken from the classes, so that renaming an attribute cannot change the format.
+"""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import as_floats
+from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Chain, Joint, Motor
+from armpace.kinematics.pose import Pose
+from armpace.kinematics.robot import Robot
+from armpace.kinematics.transforms import as_shape
+from armpace.limits import Limits
+from armpace.trajectory import Trajectory
+from armpace.waypoint import Waypoint
+
+Fields: TypeAlias = dict[str, Any]
+
+_LIMITS = ("velocity", "acceleration", "jerk", "position_min", "position_max", "torque")
+_DRIVE = ("rotor_inertia", "viscous_friction", "coulomb_friction")
+_MOTOR = ("constant", "resistance", "voltage_min", "voltage_max")
+_REQUESTS = ("tolerance", "stop", "dwell", "speed", "tool_speed", "line", "angle_tolerance")
+_PIECES = ("durations", "states", "waypoint_indices")
+
+
+def finite(value: float | None) -> float | None:
+    """None for no bound, since JSON has no infinity."""
+    return None if value is None or math.isinf(value) else value
+
+
+def robot_fields(robot: Robot) -> Fields:
+    """All that planning depends on. The links' shapes are left out."""
+    limits = {name: [finite(value) for value in getattr(robot.limits, name).tolist()] for name in _LIMITS}
+    return {
+        "name": robot.name,
+        "joints": list(robot.limits.names),
+        "limits": limits,
+        "chain": robot.chain and _chain_fields(robot.chain),
+        "payload": body_fields(robot.payload),
+        "lightest_payload": body_fields(robot.lightest_payload),
+    }
+
+
+def robot_in(fields: Fields) -> Robot:
+    rows: Fields = {}
+    for name in _LIMITS:
+        unbounded = -math.inf if name == "position_min" else math.inf
+        rows[name] = [unbounded if value is None else value for value in fields["limits"][name]]
+    return Robot(
+        str(fields["name"]),
+        Limits(**rows, names=fields["joints"]),
+        None if fields["chain"] is None else _chain_in(fields["chain"]),
+        body_in(fields["payload"]),
+        lightest_payload=fields["lightest_payload"] and body_in(fields["lightest_payload"]),
+    )
+
+
+def body_fields(body: Body | None) -> Fields | None:
+    return body and {"mass": body.mass, "centre": body.centre, "inertia": body.inertia}
+
+
+def body_in(fields: Fields) -> Body:
+    return Body(fields["mass"], fields["centre"], fields["inertia"])
+
+
+def waypoint_fields(given: Any) -> Fields:
+    """Joint positions, a pose or a `Waypoint`, even one that is going to be refused."""
+    if isinstance(given, Waypoint):
+        payload = body_fields(given.payload) if isinstance(given.payload, Body) else given.payload
+        requests = {name: getattr(given, name) for name in _REQUESTS}
+        requests |= {"tool_speed": finite(given.tool_speed), "payload": payload}
+        return {**waypoint_fields(given.position), "requests": requests}
+    if isinstance(given, Pose):
+        return {"pose": given.matrix} if given.oriented else {"point": given.position}
+    return {"joints": given}
+
+
+def waypoint_in(fields: Fields) -> ArrayLike | Pose | Waypoint:
+    place: ArrayLike | Pose
+    if "pose" in fields:
+        Pose.from_matrix(fields["pose"])  # refuses what is no pose, but would change the last digits
+        place = Pose._trusted(as_shape(fields["pose"], (4, 4), "the pose"))
+    else:
+        place = Pose(fields["point"]) if "point" in fields else as_floats(fields["joints"], "joints")
+    if (requests := fields.get("requests")) is None:
+        return place
+    payload = body_in(requests["payload"]) if isinstance(requests["payload"], dict) else requests["payload"]
+    return Waypoint(place, payload=payload, **{name: requests[name] for name in _REQUESTS})
+
+
+def motion_fields(motion: Trajectory) -> Fields:
+    return {name: getattr(motion, name) for name in _PIECES}
+
+
+def motion_in(fields: Fields) -> Trajectory:
+    durations, states, indices = (fields[name] for name in _PIECES)
+    return Trajectory(durations, states, indices, fields.get("waypoints"))
+
+
+def _chain_fields(chain: Chain) -> Fields:
+    return {
+        "joints": [_joint_fields(joint) for joint in chain.joints],
+        "tool": chain.tool,
+        "attached": [{"body": body_fields(body), "frame": frame} for body, frame in chain.attached],
+        "gravity": chain.gravity,
+    }
+
+
+def _chain_in(fields: Fields) -> Chain:
+    return Chain(
+        tuple(_joint_in(joint) for joint in fields["joints"]),
+        as_shape(fields["tool"], (4, 4), "the tool"),
+        tuple(
+            (body_in(part["body"]), as_shape(part["frame"], (4, 4), "a frame")) for part in fields["attached"]
+        ),
+        as_shape(fields["gravity"], (3,), "gravity"),
+    )
+
+
+def _joint_fields(joint: Joint) -> Fields:
+    return {
+        "origin": joint.origin,
+        "axis": joint.axis,
+        "sliding": joint.sliding,
+        "body": body_fields(joint.body),
+        **{name: getattr(joint, name) for name in _DRIVE},
+        "motor": joint.motor and {name: getattr(joint.motor, name) for name in _MOTOR},
+    }
+
+
+def _joint_in(fields: Fields) -> Joint:
+    rotor, viscous, coulomb = np.array([fields[name] for name in _DRIVE], float).tolist()
+    return Joint(
+        as_shape(fields["origin"], (4, 4), "a joint's origin"),
+        as_shape(fields["axis"], (3,), "a joint's axis"),
+        bool(fields["sliding"]),
+        body_in(fields["body"]),
+        rotor,
+        viscous,
+        coulomb,
+        fields["motor"] and Motor(*(float(fields["motor"][name]) for name in _MOTOR)),
+    )

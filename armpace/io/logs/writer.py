@@ -1,0 +1,168 @@
+"""Writing a log from a thread of its own, so that no disk can hold up the arm."""
+
+import json
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from armpace.errors import InputError
+from armpace.io.logs.format import FORMAT, VERSION
+from armpace.io.logs.values import Fields
+
+MOST_WAITING = 64_000_000  # bytes of memory for lines that the disk has yet to take: minutes of a busy run
+LINE_BYTES = 1000  # what a waiting line is reckoned to take, besides its arrays
+RETRY = 0.25  # s between tries at a disk that is full; room may be made at any time
+PATIENCE = 2.0  # s at the end in which the disk takes nothing, after which the rest is given up
+BLOCK = 1000  # numbers encoded at a time, about 0.5 ms; no other thread can run meanwhile
+
+
+class _Entry(NamedTuple):
+    kind: str
+    time: float
+    fields: Callable[[], Fields]
+    size: int
+
+
+class LogWriter:
+    """Replaces the file and writes the header at construction. After that, nothing raises.
+
+    Args:
+        path: A file, or a named pipe that has a reader.
+        header: What the first line says, besides the format.
+        timer: Gives the time in seconds, from any origin.
+
+    Attributes:
+        trouble: Why the disk last refused a line or fell too far behind, if it ever has.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], header: Fields, timer: Callable[[], float]) -> None:
+        self.trouble: str | None = None
+        self._timer, self._origin = timer, timer()
+        self._waiting: queue.SimpleQueue[_Entry | None] = queue.SimpleQueue()
+        self._lock = threading.RLock()  # re-entrant, because a signal's handler logs a stop
+        self._size = self._gap = 0  # bytes that wait, and lines dropped since the last that was queued
+        self._offered = self._written = self._lines = 1
+        self._closing = self._given_up = False
+        first = {"format": FORMAT, "version": VERSION, "line": 1, "time": 0.0, "kind": "header", **header}
+        self._file = _create(path, _encoded(first))
+        self._thread = threading.Thread(target=self._serve, name="armpace log", daemon=True)
+        self._thread.start()
+
+    def now(self) -> float:
+        """Seconds since the header."""
+        return round(self._timer() - self._origin, 6)
+
+    def write(self, kind: str, fields: Fields | Callable[[], Fields], size: int = LINE_BYTES) -> None:
+        """Queue a line, or drop it if too much is waiting. Safe from any thread.
+
+        The fields are read later, so they must not change. `size` is the memory that they keep in use.
+        """
+        with self._lock:
+            if self._closing:
+                return
+            self._offered += 1
+            # Once it drops lines it waits for ample room, or the log would be all gaps. A summary is last.
+            if self._size > MOST_WAITING // (2 if self._gap else 1) and kind != "summary":
+                self._gap += 1
+                self.trouble = self.trouble or "the disk is too slow"
+                return
+            self._note_gap()
+            self._size += size
+            self._waiting.put(_Entry(kind, self.now(), fields if callable(fields) else fields.copy, size))
+
+    def close(self) -> int:
+        """Wait for as long as the disk goes on taking lines. Gives how many were lost in all."""
+        with self._lock:
+            self._note_gap()
+            self._closing = True
+            self._waiting.put(None)
+        written = None
+        while self._thread.is_alive() and written != self._lines:
+            written = self._lines
+            self._thread.join(PATIENCE)
+        if self._thread.is_alive():
+            self._given_up, self.trouble = True, self.trouble or "the disk does not answer"
+        return self._offered - self._written
+
+    def _note_gap(self) -> None:
+        gap, self._gap = self._gap, 0
+        if gap:
+            self._waiting.put(_Entry("lost", self.now(), {"lines": gap}.copy, 0))
+
+    def _serve(self) -> None:
+        while (entry := self._waiting.get()) is not None and not self._given_up:
+            kind, stamp = entry.kind, {"line": self._lines + 1, "time": entry.time}
+            try:
+                text = _encoded({**stamp, "kind": kind, **entry.fields()})
+            except (TypeError, ValueError, OverflowError) as error:
+                kind, self.trouble = "lost", f"a value cannot be written: {error}"
+                text = _encoded({**stamp, "kind": kind, "lines": 1})
+            if not self._put(text):
+                break
+            self._lines += 1
+            self._written += kind != "lost"
+            with self._lock:
+                self._size -= entry.size
+        try:
+            os.close(self._file)
+        except OSError as error:  # a network's disk may say only now that it is full
+            self.trouble = error.strerror
+
+    def _put(self, text: bytes) -> bool:
+        """A line that is cut short is finished before any other, so only the last can ever be torn."""
+        left = memoryview(text)
+        while left:
+            last_try = self._closing
+            try:
+                left = left[os.write(self._file, left) :]
+            except OSError as error:
+                self.trouble = error.strerror
+                if last_try:
+                    return False
+                time.sleep(RETRY)
+        return True
+
+
+def _create(path: str | os.PathLike[str], header: bytes) -> int:
+    file = None
+    try:  # without waiting, or a pipe that nobody reads would hang here
+        file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NONBLOCK, 0o666)
+        os.set_blocking(file, True)
+        while header:
+            header = header[os.write(file, header) :]
+    except OSError as error:
+        if file is not None:
+            os.close(file)
+        raise InputError(f"cannot write the log {path}: {error.strerror}") from error
+    return file
+
+
+def _encoded(fields: Fields) -> bytes:
+    large = {key: value for key, value in fields.items() if getattr(value, "size", 0) > BLOCK}
+    small = _ENCODER.encode({key: value for key, value in fields.items() if key not in large})
+    rest = "".join(f',"{key}":[{",".join(_blocks(value))}]' for key, value in large.items())
+    return f"{small[:-1]}{rest}}}\n".encode()
+
+
+def _blocks(array: Any) -> list[str]:
+    step, blocks = max(BLOCK * len(array) // array.size, 1), []
+    for first in range(0, len(array), step):
+        blocks.append(_ENCODER.encode(array[first : first + step])[1:-1])
+        time.sleep(0)  # lets the supervisor's thread run
+    return blocks
+
+
+def _plain(value: Any) -> object:
+    """A waypoint that is not finite is logged before it is refused; such a number becomes null."""
+    if not isinstance(value, np.ndarray | np.generic):
+        return float(value)
+    sound = np.isfinite(value)
+    return (value if sound.all() else np.where(sound, value, np.array(None))).tolist()
+
+
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain)
