@@ -16,7 +16,6 @@ from armpace.io.columns import (
     QUATERNION,
     REQUEST_UNITS,
     RPY,
-    label,
     limits_of,
     units_for,
 )
@@ -54,6 +53,10 @@ class Interpreter:
     def __init__(self, arm: Robot | Limits, notation: Notation, notes: Notes) -> None:
         self._arm, self._limits = arm, limits_of(arm)
         self._notation, self._notes = notation, notes
+        self._labels = [self._limits.label(joint) for joint in range(self._limits.joints)]
+        self._ranges = list(
+            zip(self._limits.position_min.tolist(), self._limits.position_max.tolist(), strict=True)
+        )
 
     def waypoint(self, row: Entries) -> Waypoint:
         """Raises `InputError` if the row is malformed or doubtful."""
@@ -62,13 +65,15 @@ class Interpreter:
             raise InputError("there are both joint positions and a pose; leave the cells of one empty")
         position = self._pose(row) if posed else self._joint_position(row)
         requests: dict[str, Any] = {
-            name: self._request(name, row[name], posed) for name in REQUEST_UNITS if _any_filled(row, [name])
+            name: self._request(name, row[name], posed)
+            for name in REQUEST_UNITS
+            if name in row and row[name].cell != ""
         }
         return Waypoint(position, **requests)
 
-    def _quantity(self, subject: int | str, entry: Entry, allowed: tuple[str, ...]) -> tuple[float, str]:
+    def _quantity(self, what: str, entry: Entry, allowed: tuple[str, ...]) -> tuple[float, str]:
         """The value in SI, and the unit that it was in, if anything says."""
-        what, unit = label(subject, self._limits), entry.unit or self._notes.units.among(allowed)
+        unit = entry.unit or self._notes.units.among(allowed)
         value = self._notation.number(entry.cell, what)
         if value and not unit and "deg" in allowed and self._notes.degrees_at:
             raise InputError(
@@ -83,20 +88,19 @@ class Interpreter:
         return position
 
     def _position(self, joint: int, entry: Entry) -> float:
-        limits, allowed = self._limits, units_for(joint, self._arm)
-        value, unit = self._quantity(joint, entry, allowed)
-        low, high = float(limits.position_min[joint]), float(limits.position_max[joint])
+        what, name, allowed = self._labels[joint], self._limits.names[joint], units_for(joint, self._arm)
+        value, unit = self._quantity(what, entry, allowed)
+        low, high = self._ranges[joint]
         nearest, scale = min(max(value, low), high), SCALES[unit]
         if abs(value - nearest) > (0 if scale == 1 else _CONVERSION_ERROR * abs(value)):
             given = f"{text_of(entry.cell)} {unit}".rstrip()
             span = f"{low / scale:.10g} to {high / scale:.10g} {unit}".rstrip()
-            message = f"{limits.label(joint)} is at {given}, outside its range {span}"
+            message = f"{what} is at {given}, outside its range {span}"
             if not unit and low <= value * SCALES[likely := allowed[1]] <= high:
-                heading = f"{limits.names[joint]}_{likely}"
-                message += f"; if it is in {likely}, head its column {heading} or pass --units {likely}"
+                message += f"; if it is in {likely}, head its column {name}_{likely} or pass --units {likely}"
             raise LimitError(message, joint, "position", value, nearest)
         if not unit and "deg" in allowed and max(-low, high) > TELLING_RANGE:
-            _require_radians(value, limits.label(joint), limits.names[joint])
+            _require_radians(value, what, name)
         return nearest
 
     def _pose(self, row: Entries) -> Pose:

@@ -9,9 +9,11 @@ import numpy as np
 
 from armpace.arrays import Floats, Ints
 from armpace.errors import InputError
+from armpace.io.text import MB, require_size
 from armpace.kinematics.shapes import Mesh, MeshFile
 from armpace.kinematics.solids import import_coal
 
+LARGEST_MESH = 256 * MB  # five million triangles of binary STL
 PACKAGE = "package://"
 REMEMBERED = 64  # files, since one arm is asked for many routes
 
@@ -22,6 +24,7 @@ def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
     if not file.scale.all():
         raise InputError(f"the scale of {path} must not be zero")
     status = path.stat()
+    require_size(status.st_size, LARGEST_MESH, str(path))
     vertices, triangles = _load(path.resolve(), status.st_mtime_ns, status.st_size)
     return Mesh(vertices * file.scale, triangles, file.hollow)
 

@@ -61,6 +61,7 @@ def load_samples(path: str | os.PathLike[str], robot: Robot, *, units: str | Non
     notes, headings, rows = Notes(Units.parse(units)), list[str](), list[Row]()
     for row in table_rows(path, _vocabulary(robot)):
         if row.kind is Kind.VALUES:
+            notes.close()
             rows.append(row)
             require_few(len(rows), str(path))
         elif row.kind is Kind.NOTE:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import itertools
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ MB = 1_000_000
 LARGEST_DESCRIPTION = 2 * MB  # of a robot, its limits or a scene; real ones are a few kB
 LARGEST_TABLE = 256 * MB  # ten minutes of seven joints, sampled at 1 kHz with all digits
 LONGEST_LINE = 100_000  # characters; enough for thousands of joints, and a binary stream cannot fill memory
+
+LOG = logging.getLogger("armpace")  # for what is read, but perhaps not as the user expects
 
 _MARKS = (  # UTF-32's first, since it begins like UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -59,6 +62,8 @@ def read_text(path: str | os.PathLike[str], largest: int = LARGEST_DESCRIPTION) 
     with _reading(path):
         text = decoded(io.BytesIO(data), name_of(path)).read()
     _require_text(text, name_of(path))
+    if b"\0" not in data and "\ufffd" in data.decode(errors="replace"):  # UTF-16 and -32 have zero bytes
+        LOG.warning("%s is not UTF-8, and is read as Windows-1252; check any names in it", name_of(path))
     return text.lstrip("\ufeff").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
 
 
@@ -85,14 +90,20 @@ def decoded(raw: BinaryIO | io.RawIOBase, name: str) -> TextIO:
     return io.TextIOWrapper(io.BufferedReader(_AsUtf8(raw, name)), encoding="utf-8")
 
 
-def numbered_lines(stream: TextIO, longest: int = LONGEST_LINE) -> Iterator[tuple[int, str]]:
-    """Each line without its ending, and its number from 1, as soon as it arrives."""
+def numbered_lines(stream: TextIO, *, longest_list: int = LONGEST_LINE) -> Iterator[tuple[int, str]]:
+    """Each line without its ending, and its number from 1, as soon as it arrives.
+
+    Args:
+        longest_list: Characters in a line that opens a list, since JSON may put a whole table on one.
+    """
     name = name_of(stream)
     for number in itertools.count(1):
         with _reading(stream):
-            line = stream.readline(longest + 1)
-        if not isinstance(line, str):
-            raise InputError(f"{name} is open for bytes; give its path, or open it as text")
+            if not isinstance(line := stream.readline(LONGEST_LINE + 1), str):
+                raise InputError(f"{name} is open for bytes; give its path, or open it as text")
+            longest = longest_list if "[" in line else LONGEST_LINE
+            if LONGEST_LINE < len(line) <= longest and not line.endswith("\n"):
+                line += stream.readline(longest)
         if not line:
             return
         _require_text(line, name)

@@ -71,7 +71,7 @@ def suffix_of(path: str | os.PathLike[str]) -> str:
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
     """Whether a file holds exact pieces, rather than a table."""
-    if Path(path).suffix.lower() != ".json":
+    if Path(path).suffix.lower() != ".json" or not Path(path).is_file():
         return False
     return bool(re.search(rf'"format"\s*:\s*"{FORMAT}"', read_text(path, LARGEST_TABLE)))
 

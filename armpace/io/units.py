@@ -53,6 +53,8 @@ class Units(NamedTuple):
 
     def among(self, allowed: tuple[str, ...]) -> str:
         """The one that suits a column, if any does."""
+        if not any(self):
+            return ""
         return next((unit for unit in (*self, f"{self.length}/s") if unit in allowed), "")
 
 

@@ -1,6 +1,6 @@
 """Reading tables of waypoints. A misread moves the arm to the wrong place, so nothing is guessed."""
 
-import logging
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,19 +10,17 @@ from armpace.io.columns import REQUEST_UNITS, Column, Header, limits_of, parse_h
 from armpace.io.entries import Entries, Entry, Interpreter
 from armpace.io.notes import Notes
 from armpace.io.tables.formats import table_rows
-from armpace.io.tables.numbers import Notation
-from armpace.io.tables.rows import Kind, Row, cells_under, require_few, text_of
-from armpace.io.text import Source, name_of
+from armpace.io.tables.grid import ADD_HEADER
+from armpace.io.tables.numbers import Notation, is_count
+from armpace.io.tables.rows import Kind, Row, cells_under, require_few
+from armpace.io.text import LOG, Source, name_of
 from armpace.io.units import Units
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.waypoint import Waypoint
 
 SHORTEST_COUNT = 5  # rows that must count 0, 1, 2, ... before a column is taken for their numbers
-NARROWEST_COUNT = 3  # and columns, before a first row is taken for theirs
-_ADD_HEADER = "add a header, such as j1, j2, ..., to say which column is which"
-
-_log = logging.getLogger("armpace")
+_TOTAL = re.compile(r"(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 
 
 def load_waypoints(
@@ -94,8 +92,8 @@ class _Table:
         """A table for an arm with one joint fewer has the right width, if its rows are numbered."""
         if self._headed or self._joints == 1 or len(rows) < SHORTEST_COUNT:
             return
-        if _counts([text_of(row.entries[0].cell) for row in rows]):
-            raise InputError(f"{self.name}: the first column looks like the rows' numbers; {_ADD_HEADER}")
+        if is_count([row.entries[0].cell for row in rows]):
+            raise InputError(f"{self.name}: the first column looks like the rows' numbers; {ADD_HEADER}")
 
     def _take(self, row: Row) -> Entries | None:
         if row.kind is Kind.NOTE:
@@ -105,10 +103,15 @@ class _Table:
             self._headed, self._headings = True, row.texts
             self._adopt(parse_header(row.texts, self._arm, self._notes.units))
             return None
+        self._notes.close()
         if not self._columns:
             self._do_without_header(row)
         last = self._columns.get(len(self._headings) - 1)
         cells = cells_under(row, self._headings, last is not None and last.subject not in REQUEST_UNITS)
+        if total := next((cell for cell in cells if isinstance(cell, str) and _TOTAL.fullmatch(cell)), None):
+            raise InputError(
+                f"a row labelled {total!r} is probably no waypoint; remove it, or change the label"
+            )
         entries = {subject: Entry(cells[place], unit) for place, (subject, unit) in self._columns.items()}
         self._notation.learn((entry.cell for entry in entries.values()), row.separator)
         return entries
@@ -117,7 +120,7 @@ class _Table:
         self._columns = header.columns
         if new := [heading for heading in header.unfamiliar if heading not in self._mentioned]:
             self._mentioned.update(new)
-            _log.warning(
+            LOG.warning(
                 "%s: ignoring the column%s %s", self.name, "s"[: len(new) - 1], ", ".join(map(repr, new))
             )
 
@@ -127,19 +130,7 @@ class _Table:
         if len(filled) > joints or len(first.cells) < joints:
             raise InputError(
                 f"expected {joints} values, one for each joint, found {len(first.cells)}"
-                + (
-                    f"; if some are an index, a time or a label, {_ADD_HEADER}"
-                    if len(filled) > joints
-                    else ""
-                )
-            )
-        if first.separator and joints >= NARROWEST_COUNT and _counts(filled):
-            raise InputError(
-                f"this could be a waypoint, or the columns' numbers as pandas writes them; {_ADD_HEADER}"
+                + (f"; if some are an index, a time or a label, {ADD_HEADER}" if len(filled) > joints else "")
             )
         self._headings = [f"j{joint + 1}" for joint in range(joints)]
         self._columns = {joint: Column(joint) for joint in range(joints)}
-
-
-def _counts(texts: list[str]) -> bool:
-    return any(texts == [str(start + place) for place in range(len(texts))] for start in (0, 1))

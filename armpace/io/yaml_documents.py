@@ -50,6 +50,8 @@ def parse_yaml(text: str) -> Any:
     try:
         _vet(text)
         documents = [document for document in yaml.load_all(text, _Loader) if document is not None]
+    except yaml.MarkedYAMLError as error:
+        raise InputError(f"not valid YAML: {error.problem}{_place(text, error.problem_mark)}") from None
     except (yaml.YAMLError, KeyError) as error:  # the second for a value that belies its tag
         raise InputError(f"not valid YAML: {' '.join(str(error).split())}") from None
     if len(documents) > 1:
@@ -57,6 +59,12 @@ def parse_yaml(text: str) -> Any:
             f"it holds {len(documents)} documents or messages; keep one, as `ros2 topic echo --once` does"
         )
     return documents[0] if documents else None
+
+
+def _place(text: str, mark: Any) -> str:
+    """With the line itself, which shows a tab or a no-break space for what it is."""
+    lines = text.split("\n")
+    return f", at line {mark.line + 1}: {lines[mark.line][:80]!r}" if mark and mark.line < len(lines) else ""
 
 
 @dataclass

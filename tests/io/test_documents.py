@@ -19,7 +19,7 @@ URDF = urdf_path("skewed.urdf").read_text()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
-def test_every_file_is_read_in_every_encoding(tmp_path, encoding):
+def test_every_file_is_read_in_every_encoding(tmp_path, encoding, caplog):
     def saved(name, text):
         (tmp_path / name).write_bytes(text.replace("\n", "\r\n").encode(encoding))
         return tmp_path / name
@@ -31,6 +31,7 @@ def test_every_file_is_read_in_every_encoding(tmp_path, encoding):
     assert load_scene(saved("s.toml", scene), load_robot("puma560")).margin == 0.25
     robot = load_robot(saved("a.urdf", URDF.replace('"twist"', '"twisté"')), velocity=1, acceleration=1)
     assert "twisté" in robot.limits.names
+    assert ("read as Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 def laughs():
@@ -59,6 +60,7 @@ def laughs():
         (parse_yaml, laughs(), "aliases stand for more than 100,000"),
         (parse_yaml, "&a [*a]", r"\*a names nothing that is complete"),
         (parse_yaml, "a: {b: 1}\nc: 1\na: 2", "line 3: a is given twice"),
+        (parse_yaml, "a:\n\tb: 1", r"at line 2: '\\tb: 1'"),
         (parse_yaml, "!!python/name:os.getcwd", "not valid YAML"),
     ],
     ids=lambda value: getattr(value, "__name__", None) or value[:12],

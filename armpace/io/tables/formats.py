@@ -15,7 +15,7 @@ from armpace.io.tables.archives import unzipped
 from armpace.io.tables.arrays import npy_rows, npz_rows
 from armpace.io.tables.grid import MOST_ABOVE, Line, grid_rows, is_comment
 from armpace.io.tables.records import document_rows, is_record, record_rows
-from armpace.io.tables.rows import Row, Vocabulary, require_few
+from armpace.io.tables.rows import Kind, Row, Vocabulary, require_few
 from armpace.io.tables.workbook import LARGEST_WORKBOOK, workbook_rows
 from armpace.io.text import (
     LARGEST_TABLE,
@@ -35,11 +35,12 @@ _Lines: TypeAlias = Iterator[tuple[int, str]]
 TALLEST_CELL = 20  # lines of a quoted note; beyond that a quote was left open, and is swallowing rows
 
 _SHEET = re.compile(r"(.+\.xls[xm])#(.+)", re.IGNORECASE)
-_YAML = re.compile(
-    r"---\s*$|%YAML|- |\{\s*\w+:|(?:header|joint_names|points|waypoints|(?:joint_)?trajectory):\s*(?:$|[\[{])"
+_YAML = re.compile(  # how a document begins, where no suffix tells
+    r"---\s*$|%YAML|- [-\[{]|(?:- |\{\s*)\w+:"
+    r"|(?:header|joint_names|points|waypoints|(?:joint_)?trajectory):\s*(?:$|[\[{])"
 )
-_JSON = re.compile(
-    r'\s*(?:\{\s*(?:["}]|$)|\[\s*(?:[\[\]{"]|$|NaN|null|-?[0-9.]+(?:[eE][-+]?[0-9]+)?\s*(?:[,\]]|$)))'
+_JSON = re.compile(  # unlike a title such as [Tray 2]
+    r'\s*\{\s*(?:["}]|$)|\s*\[\s*(?:[\[\]{"]|$|(?:NaN|null|[-+.0-9eE]+)\s*(?:[,\]]|$))'
 )
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 
@@ -93,32 +94,35 @@ def _archive_rows(data: bytes, name: str, sheet: str | None, vocabulary: Vocabul
 
 def _text_rows(stream: TextIO, vocabulary: Vocabulary) -> Iterator[Row]:
     name = name_of(stream)
-    lines, head = numbered_lines(stream, LARGEST_TABLE), []  # a whole JSON document may be one line
+    lines, head = numbered_lines(stream, longest_list=LARGEST_TABLE), []
     for number, text in lines:
         head.append((number, text))
         if (text.strip() and not text.lstrip().startswith(("#", "//"))) or len(head) > MOST_ABOVE:
             break
     first, lines = head[-1][1] if head else "", itertools.chain(head, lines)
-    if name.lower().endswith((".yaml", ".yml")) or (
-        _YAML.match(first) and not re.match(r"- [^\[\w-]", first)
-    ):
-        from armpace.io.yaml_documents import LARGEST_YAML, parse_yaml
-
-        text = _joined(lines, name, LARGEST_YAML)
-        with blaming(name):
-            document = parse_yaml(text)
-        return document_rows(document, name, vocabulary)
-    if _JSON.match(first) or name.lower().endswith((".json", ".jsonl")):
-        return _json_rows(first, lines, name, vocabulary)
+    if not any(text.strip() for _, text in head) and len(head) <= MOST_ABOVE:
+        return iter(())
+    notes = (Row(f"line {number}", [text], Kind.NOTE) for number, text in head[:-1])
+    if name.lower().endswith((".yaml", ".yml")) or _YAML.match(first):
+        return itertools.chain(notes, _yaml_rows(lines, name, vocabulary))
+    if name.lower().endswith((".json", ".jsonl")) or _JSON.match(first):
+        return itertools.chain(notes, _json_rows(first, lines, name, vocabulary))
     return grid_rows(_whole_lines(lines, name), name, vocabulary)
+
+
+def _yaml_rows(lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
+    from armpace.io.yaml_documents import LARGEST_YAML, parse_yaml
+
+    text = _joined((line for _, line in lines), name, LARGEST_YAML)
+    with blaming(name):
+        document = parse_yaml(text)
+    return document_rows(document, name, vocabulary)
 
 
 def _json_rows(first: str, lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
     if _is_json_record(first, vocabulary):
         return record_rows(_json_lines(lines, name), name)
-    text = _joined(
-        ((number, "" if is_comment(line) else line) for number, line in lines), name, LARGEST_TABLE
-    )
+    text = _joined(("" if is_comment(line) else line for _, line in lines), name, LARGEST_TABLE)
     with blaming(name):
         document = parse_json(text)
     return document_rows(document, name, vocabulary)
@@ -127,8 +131,8 @@ def _json_rows(first: str, lines: _Lines, name: str, vocabulary: Vocabulary) -> 
 def _is_json_record(line: str, vocabulary: Vocabulary) -> bool:
     try:
         value = parse_json(line) if len(line) <= LONGEST_LINE else None
-    except InputError:
-        return False
+    except InputError:  # if it is whole, its fault is reported now rather than at the end of a stream
+        return sum(map(line.count, "[{")) == sum(map(line.count, "]}")) > 0
     by_column = isinstance(value, dict) and any(
         vocabulary.knows(key) and isinstance(column, list | dict) for key, column in value.items()
     )
@@ -144,9 +148,9 @@ def _json_lines(lines: _Lines, name: str) -> Iterator[tuple[str, object]]:
             yield f"line {number}", value
 
 
-def _joined(lines: Iterable[tuple[int, str]], name: str, largest: int) -> str:
+def _joined(lines: Iterable[str], name: str, largest: int) -> str:
     whole = io.StringIO()
-    for _, text in lines:
+    for text in lines:
         whole.write(text + "\n")
         require_size(whole.tell(), largest, name)
     return whole.getvalue()

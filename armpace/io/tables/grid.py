@@ -7,11 +7,13 @@ from typing import NamedTuple
 from armpace.errors import InputError
 from armpace.io.blame import blaming
 from armpace.io.tables.cells import SEPARATORS, SPACES, split_cells
-from armpace.io.tables.numbers import is_number
+from armpace.io.tables.numbers import is_count, is_number
 from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, text_of
 from armpace.io.units import split_unit, unit_named
 
 MOST_ABOVE = 1000  # titles and comments before the first values; a logger's preamble has a few dozen
+NARROWEST_COUNT = 3  # columns that must count 0, 1, 2, ... before a first row is taken for their numbers
+ADD_HEADER = "add a header, such as j1, j2, ..., to say which column is which"
 
 _COMMENT = re.compile(r"\s*(?:#+|//|%)")
 _FAILED_FORMULA = re.compile(r"\s*#(?:N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t|]| +[-+.0-9]+(?: |$)))(?:[,;\t| ]|$)")
@@ -60,20 +62,23 @@ def grid_rows(lines: Iterable[Line], name: str, vocabulary: Vocabulary) -> Itera
     filled = (line for line in lines if not _EMPTY.fullmatch(line.text))
     top = _Top(name, vocabulary)
     first = next(filter(None, map(top.take, filled)), None)
-    yield from (Row(line.where, [line.text], Kind.NOTE) for line in top.above)
+    yield from map(_note, top.above)
     header = top.header or top.header_above(first)
     if header is not None:
         yield header._replace(kind=Kind.HEADER)
     if first is None:
         return
+    if header is None and len(numbers := _filled(first)) >= NARROWEST_COUNT and is_count(numbers):
+        raise InputError(
+            f"{name}, {first.where}: these could be values, or the columns' numbers as pandas writes them; "
+            f"{ADD_HEADER}"
+        )
     yield first
     for line in filled:
         with blaming(f"{name}, {line.where}"):
-            if line.is_comment:
-                if header is not None:
-                    _require_no_label(line, header._replace(separator=first.separator), vocabulary)
-                continue
-            row = line.cut(first.separator)
+            row = _note(line) if line.is_comment else line.cut(first.separator)
+            if header is not None and row.kind is Kind.NOTE:
+                _require_no_label(line, header._replace(separator=first.separator), vocabulary)
         if header is None or row.cells != header.cells:  # files that were joined repeat it
             yield row
 
@@ -113,7 +118,8 @@ class _Top:
         To skip a misspelt header or a mistyped first row as a title would be a misread, so what may be
         either is handed on as the header, or refused here.
         """
-        for line in sorted(self.above[::-1], key=lambda line: line.is_comment):
+        titles_last = sorted(self.above, key=lambda line: not line.is_comment)
+        for line in reversed(titles_last):
             with blaming(f"{self._name}, {line.where}"):
                 found = self._in_comment(line, first) if line.is_comment else self._in_title(line, first)
             if found is not None:
@@ -172,11 +178,8 @@ class _Top:
     def _below_header(self, row: Row, header: Row) -> Row | None:
         """Loggers put the units in a row of their own."""
         units = [text.strip("()[]") for text in row.texts]
-        if (
-            len(units) != len(header.cells)
-            or any(map(is_number, row.cells))
-            or not any(map(unit_named, units))
-        ):
+        of_units = any(map(unit_named, units)) or set(units) <= {"", "-"}
+        if not of_units or len(units) != len(header.cells) or any(map(_is_value, row.cells)):
             return row
         headings = [
             f"{heading} ({unit})"
@@ -186,6 +189,10 @@ class _Top:
         ]
         self.header = header._replace(cells=headings)
         return None
+
+
+def _note(line: Line) -> Row:
+    return Row(line.where, [line.text], Kind.NOTE)
 
 
 def _is_prose(header: Row, below: Line) -> bool:

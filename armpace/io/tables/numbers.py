@@ -3,13 +3,14 @@
 import math
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from armpace.errors import InputError
 from armpace.io.tables.rows import Cell, text_of
 
 # Stricter than float(), which also takes "1_0", "nan" and other scripts' digits.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
+_POINTED = re.compile(_PLAIN.pattern.replace("[.,]", "[.]"))
 _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}(?P<gap>[.,'\u2019\xa0\u202f])[0-9]{3}(?:(?P=gap)[0-9]{3})*(?:(?!(?P=gap))[.,][0-9]+)?"
 )
@@ -21,6 +22,11 @@ _EITHER_WAY = re.compile(
 def is_number(cell: Cell) -> bool:
     """Whether a cell holds a number, in any of the ways to write one."""
     return not isinstance(cell, str) or (_plain(cell) is not None and cell[0] != ",")
+
+
+def is_count(cells: Sequence[Cell]) -> bool:
+    """Whether the cells are written 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(all(text_of(cell) == str(n) for n, cell in enumerate(cells, start)) for start in (0, 1))
 
 
 class Notation:
@@ -49,6 +55,8 @@ class Notation:
         return value
 
     def _parse(self, cell: str, what: str) -> float:
+        if self._marks == {"."} and _POINTED.fullmatch(cell):  # nearly every cell of nearly every table
+            return float(cell)
         if cell.startswith("="):
             raise InputError(
                 f"{what} is the formula {reprlib.repr(cell)}, with no result saved; "

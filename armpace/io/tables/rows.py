@@ -15,7 +15,7 @@ TIME = "time_from_start"  # the heading that formats with no headings of their o
 
 
 class Kind(Enum):
-    NOTE = auto()  # a title or a comment above the values, in one cell
+    NOTE = auto()  # a title or a comment, in one cell
     HEADER = auto()  # holds for the rows that follow
     VALUES = auto()
 

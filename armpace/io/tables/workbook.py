@@ -67,10 +67,10 @@ class _Sheet:
         self._read(results, formulas)
 
     def lines(self) -> Iterator[Line]:
-        """All of one width, without the empty columns on either side."""
-        filled = {place for cells in self.rows.values() for place, cell in enumerate(cells) if cell != ""}
+        """All of one width, without the empty columns."""
+        filled = sorted({place for row in self.rows.values() for place, cell in enumerate(row) if cell != ""})
         for number, cells in self.rows.items():
-            padded = [cells[place] if place < len(cells) else "" for place in sorted(filled)]
+            padded = [cells[place] if place < len(cells) else "" for place in filled]
             yield Line(self._where(number), "\t".join(map(text_of, padded)), padded)
 
     def has_header(self, vocabulary: Vocabulary) -> bool:

@@ -111,7 +111,10 @@ def require_rows(waypoints: object) -> None:
     """Refuse what cannot be a series of waypoints."""
     single = isinstance(waypoints, str | bytes) or getattr(waypoints, "ndim", 1) == 0
     if single or not isinstance(waypoints, Iterable):
-        raise InputError(f"waypoints must be rows of joint positions or poses; got {reprlib.repr(waypoints)}")
+        raise InputError(
+            f"waypoints must be rows of joint positions or poses; got {reprlib.repr(waypoints)}. "
+            "A file's rows come from armpace.load_waypoints"
+        )
 
 
 def take_near(near: ArrayLike | None, rules: Rules) -> Floats | None:

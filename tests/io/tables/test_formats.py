@@ -115,6 +115,10 @@ def test_what_ros2_topic_echo_prints_is_read_from_a_stream():
     assert waypoint.position.tolist() == [-2, 1, 1e-5]
 
 
+def test_json_may_be_one_long_line(tmp_path):
+    assert read(tmp_path / "a", json.dumps(ROWS).replace(",", "," + " " * 30_000)) == ROWS
+
+
 def test_a_line_of_json_may_be_a_pose_with_requests():
     line = '{"command": "append", "pose": {"position": [1, 2, 3], "rpy": [0, 0, 1]}, "stop": true}'
     (waypoint,) = load_waypoints(io.StringIO(line), ARM)
