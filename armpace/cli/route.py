@@ -66,8 +66,8 @@ def route(
     """Find a motion from start to goal that is clear of obstacles and of the arm itself."""
     from armpace.routing import route
 
-    require_format(output)
     require_distinct("-" if scene is None else str(scene), output, waypoints, report)
+    require_format(output)
     require_report(report)
     found = route(
         numbers_in("--start", start) or [],

@@ -95,6 +95,8 @@ def test_requests_are_read_and_an_empty_cell_is_the_default():
         ("label,j1,j2\n#1,0,0\n", "line 2: .*a row whose label begins with #"),
         ("label,j1,j2\na,0,0\n#2,0,0\n", "line 3: .*a row whose label begins with #"),
         ("0,0\n#DIV/0!,1\n", "line 2: .* is '#DIV/0!'"),
+        ("0;0\n#¡VALOR!;1\n", "line 2: .* is '#¡VALOR!'"),
+        ("0;0\n#N/D;1\n", "line 2: .* is '#N/D'"),
         ("0,0\n#N/A,1\n", "line 2: .* is '#N/A'"),
         ("0,0\n####,1\n", "line 2: .* is '####'"),
         ("j1,j2\n0,0\nj2,j1\n", "line 3: .* is 'j2'"),

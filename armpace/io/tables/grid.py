@@ -16,7 +16,9 @@ NARROWEST_COUNT = 3  # columns that must count 0, 1, 2, ... before a first row i
 ADD_HEADER = "add a header, such as j1, j2, ..., to say which column is which"
 
 _COMMENT = re.compile(r"\s*(?:#+|//|%)")
-_FAILED_FORMULA = re.compile(r"\s*#(?:N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t|]| +[-+.0-9]+(?: |$)))(?:[,;\t| ]|$)")
+_FAILED_FORMULA = re.compile(  # in any language: #N/A, #NV, #DIV/0!, #¿NOMBRE?, or #### in a narrow column
+    r"\s*#(?:\w/\w|NV|[\w/¡¿]+[!?]|#+(?=[,;\t|]| +[-+.0-9]+(?: |$)))(?:[,;\t| ]|$)"
+)
 _EMPTY = re.compile(r'[\s,;|"\u200b]*')
 _REMARK = re.compile(r"(?<=[0-9])[ \t]+#[ \t][^\"]*$")  # after the last value of a line
 _WORDLESS = re.compile(r"[\W_]*+[0-9][\W_0-9eE]*")
@@ -142,11 +144,8 @@ class _Top:
         named = self._as_header(line)
         if first is None or not (known := sum(map(self._vocabulary.knows, named.texts))):
             return None
-        whole, headings, width = (
-            self._vocabulary.suffices(named.texts),
-            len(_filled(named)),
-            len(_filled(first)),
-        )
+        whole = self._vocabulary.suffices(named.texts)
+        headings, width = len(_filled(named)), len(_filled(first))
         if (headings == width and 2 * known >= width) or (whole and len(named.cells) == len(first.cells)):
             return named
         if whole:
