@@ -30,6 +30,12 @@ def robot_option(command: Command) -> Command:
     return _with_robot(command, Annotated[str, typer.Option("--robot", metavar="R", help=_ROBOT_HELP)])
 
 
+def optional_robot_option(command: Command) -> Command:
+    """The same, for a command that is handed None if no robot is named."""
+    option = typer.Option("--robot", metavar="R", help=_ROBOT_HELP)
+    return _with_robot(command, Annotated[str | None, option])
+
+
 def robot_argument(command: Command) -> Command:
     """The same, with the robot named by an argument."""
     return _with_robot(command, Annotated[str, typer.Argument(metavar="ROBOT", help=_ROBOT_HELP)])
@@ -102,9 +108,11 @@ def _with_robot(command: Command, annotation: object) -> Command:
     ]
 
     @functools.wraps(command)
-    def wrapper(robot: str, **given: Any) -> None:
-        loaded = _load(robot, **{parameter.name: given.pop(parameter.name) for parameter in amendments})
-        command(robot=loaded, **given)
+    def wrapper(robot: str | None, **given: Any) -> None:
+        changes = {parameter.name: given.pop(parameter.name) for parameter in amendments}
+        if robot is None and (named := [name for name, value in changes.items() if value]):
+            raise InputError(f"--{named[0].replace('_', '-')} amends a robot, so give --robot too")
+        command(robot=None if robot is None else _load(robot, **changes), **given)
 
     wrapper.__dict__["__signature__"] = inspect.Signature(own + amendments)
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + amendments}

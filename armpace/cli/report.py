@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import robot_option
+from armpace.cli.options import optional_robot_option
 from armpace.cli.planning import MaxToolSpeed, require_distinct
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
 
 
-@robot_option
+@optional_robot_option
 def report(
-    motion: Annotated[Path, typer.Argument(metavar="FILE", help="A trajectory's .json.")],
-    robot: "Robot",
+    motion: Annotated[Path, typer.Argument(metavar="FILE", help="A trajectory's .json, or a run's log.")],
+    robot: "Robot | None" = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE.html", help="The page. Default: beside the file."),
@@ -25,7 +25,7 @@ def report(
     ] = None,
     max_tool_speed: MaxToolSpeed = None,
 ) -> None:
-    """Write a page that shows a saved motion and its limits."""
+    """Write a page that shows a saved trajectory or a run's log. A log needs no --robot."""
     from armpace.io.report.save import save_report
 
     page = output or motion.parent / f"{motion.stem}.html"

@@ -1,6 +1,7 @@
 """`--report`, which every command that makes a motion has."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,6 +37,20 @@ def require_reports(tables: Sequence[str], pattern: Path | None) -> None:
         require_report(page)
 
 
+@contextmanager
+def log_for(report: Path | None, log: Path | None) -> Iterator[Path | None]:
+    """Where a run is to log. Its report is made from that, so it gets a log even if none was asked for."""
+    if report is None or log is not None:
+        if report is not None and log is not None and log.exists() and not log.is_file():
+            raise InputError(f"--report reads the log back, so --log must be a file; {log} is not")
+        yield log
+        return
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory(prefix="armpace-") as folder:
+        yield Path(folder, "run.jsonl")
+
+
 def write_report(
     path: Path | None, motion: Any, robot: "Robot", source: str | Path | None, **options: Any
 ) -> None:
@@ -43,6 +58,5 @@ def write_report(
     if path is not None:
         from armpace.io.report.save import save_report
 
-        save_report(
-            motion, path, robot, title=Path(source).name if source and source != "-" else None, **options
-        )
+        title = Path(source).name if source and source != "-" else ""
+        save_report(motion, path, robot, title=title, **options)

@@ -96,7 +96,7 @@ def _describe(subject: Subject, traces: Traces) -> Content:
         "sliding": [bool(chain and chain.joints[joint].sliding) for joint in range(limits.joints)],
         "limits": {name: [_bound(value) for value in getattr(limits, name)] for name in bounds},
         "tool_cap": _bound(subject.tool_cap),
-        "payloads": sorted({arm.payload.mass for arms in subject.loads.ends for arm in arms}),
+        "payloads": subject.loads.masses(robot),
         "time": traces.time,
         "traces": traces.columns,
         "thinned": traces.thinned,

@@ -15,7 +15,7 @@ from armpace.kinematics.shapes import Box, Capsule, Cylinder, Mesh, MeshFile, Sc
 from armpace.kinematics.solids import bounds
 from armpace.kinematics.transforms import frame, z_onto
 
-MOST_TRIANGLES = 40_000  # about 1.5 MB of the page, and as many as it can turn smoothly without a GPU
+MOST_TRIANGLES = 40_000  # under 2.6 MB of the page, and as many as it can turn smoothly without a GPU
 GIRTH = (0.062, 0.024)  # the radius of a sketch's first and last joint, as a share of the arm's length
 LEAST_LENGTH = 0.2  # m, for an arm whose joints all lie at one point
 
@@ -84,7 +84,7 @@ def _sketch(frames: Floats, rails: Floats, length: float) -> Iterator[tuple[Shap
         elbow = there - next_axis * (next_axis @ (there - here))
         form, girth = (Cylinder, 0.6 * radius) if link == len(rails) else (Capsule, 0.68 * radius)
         for tube in np.array([(here, elbow), (elbow, there)]):
-            if not np.allclose(*tube, atol=1e-6):
+            if np.linalg.norm(tube[1] - tube[0]) > 1e-6:
                 yield _rod(form, tube, girth, link), False
 
 

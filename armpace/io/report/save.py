@@ -10,24 +10,28 @@ from pathlib import Path
 from armpace.errors import InputError
 from armpace.io.atomic import require_writable, write_atomically
 from armpace.io.joint_names import require_joints
+from armpace.io.logs.reader import Log, load_log
 from armpace.io.report.content import Content, Simulated, describe_simulation, describe_trajectory
 from armpace.io.report.figure import describe_figure
+from armpace.io.report.loads import logged_loads, own_loads, planned_loads
 from armpace.io.report.page import render_page
-from armpace.io.report.subject import Subject, loads_of
+from armpace.io.report.runs import describe_run, is_log, motion_of
+from armpace.io.report.subject import Subject
 from armpace.io.scene import Source, load_scene
-from armpace.io.trajectories import carried_payloads, load_saved
+from armpace.io.trajectories import Saved, carried_payloads, is_saved, load_saved
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.trajectory import Trajectory
 
+Motion = Trajectory | Simulated | Log
 Payloads = Sequence[float | Body | None] | None
 
 
 def save_report(
-    motion: Trajectory | Simulated | str | os.PathLike[str],
+    motion: Motion | str | os.PathLike[str],
     path: str | os.PathLike[str],
-    robot_or_limits: Robot | Limits,
+    robot_or_limits: Robot | Limits | None = None,
     *,
     title: str | None = None,
     scene: Source = None,
@@ -37,31 +41,32 @@ def save_report(
     """Write a page that shows a motion against an arm's limits, whole or not at all. It needs no network.
 
     Args:
-        motion: A `Trajectory`, the result of `simulate`, or the path of a trajectory's .json.
+        motion: A `Trajectory`, the result of `simulate` or `load_log`, or the path of a trajectory or a log.
         path: Ending in .html.
         robot_or_limits: The arm. Without its geometry there is no 3D view, and without its masses no torque.
+            A log brings its own, but not the shapes of its links.
         title: The page's heading. The default is the name of the motion's file, or else the robot's.
         scene: Obstacles to draw, as for `route`.
-        payloads: The `Waypoint.payload` of each of a trajectory's waypoints, as for `save_trajectory`.
-            A file brings its own.
+        payloads: The `Waypoint.payload` of each waypoint of a `Trajectory`, as for `save_trajectory`.
         max_tool_speed: A cap on the speed of the tool frame's origin to show the motion against, m/s.
 
     Raises:
         InputError: An argument is bad, the motion is for another arm, or the file cannot be written.
     """
     require_report_path(path)
-    robot = _as_robot(robot_or_limits)
-    cap = _tool_cap(max_tool_speed, robot)
+    source = motion.path if isinstance(motion, Log) else motion
+    if title is None and isinstance(source, str | os.PathLike):
+        title = Path(source).name
+    read = _read(motion) if isinstance(motion, str | os.PathLike) else motion
+    robot = _robot_for(read, robot_or_limits, source)
+    if payloads is not None and not isinstance(read, Trajectory):
+        raise InputError("payloads are only for a Trajectory; a file, a log or a simulation has its own")
+    if max_tool_speed is None and isinstance(read, Log) and robot.chain is not None:
+        max_tool_speed = read.settings.get("max_tool_speed")
     shapes = None if scene is None else load_scene(scene, robot)
-    if isinstance(motion, str | os.PathLike):
-        title = Path(motion).name if title is None else title
-        motion, names, carried = load_saved(source := motion)
-        require_joints(names, robot.limits, source)
-        payloads = carried if payloads is None else payloads
-    content = _describe(motion, robot, payloads, cap)
-    figure = describe_figure(robot, shapes, content["traces"]["position"])
-    heading = None if title is None else str(title)
-    page = render_page(content | {"title": heading, "figure": figure, "version": version("armpace")})
+    content = _describe(read, robot, payloads, _tool_cap(max_tool_speed, robot))
+    content["figure"] = describe_figure(robot, shapes, content["traces"]["position"])
+    page = render_page(content | {"title": title and str(title), "version": version("armpace")})
     with write_atomically(path) as file:
         file.write(page)
 
@@ -75,30 +80,54 @@ def require_report_path(path: str | os.PathLike[str]) -> None:
     require_writable(path)
 
 
-def _describe(motion: Trajectory | Simulated, robot: Robot, payloads: Payloads, cap: float) -> Content:
+def _read(path: str | os.PathLike[str]) -> Log | Saved:
+    if is_log(path):
+        return load_log(path)
+    if not is_saved(path):
+        raise InputError(f"{path} is neither a trajectory's exact pieces (.json) nor a run's log")
+    return load_saved(path)
+
+
+def _robot_for(motion: Motion | Saved, given: Robot | Limits | None, source: object) -> Robot:
+    """The robot to measure against, which must have the motion's joints."""
+    if given is None:
+        if isinstance(motion, Log):
+            return motion.robot
+        raise InputError("only a run's log names its robot; give the robot for any other motion (--robot)")
+    if not isinstance(given, Robot | Limits):
+        raise InputError(f"expected armpace.Limits or a robot from load_robot; got {given!r}")
+    robot = given if isinstance(given, Robot) else Robot("the arm", _without_torque(given))
+    if isinstance(motion, Log | Saved):
+        require_joints(
+            motion.names if isinstance(motion, Saved) else motion.robot.limits.names, robot.limits, source
+        )
+    return robot
+
+
+def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: float) -> Content:
+    if isinstance(motion, Log):
+        played = motion_of(motion)
+        subject = Subject(robot, logged_loads(robot, played, motion), cap)
+        return describe_trajectory(played, subject) | {"run": describe_run(motion)}
+    if isinstance(motion, Saved):
+        return _describe(motion.trajectory, robot, motion.payloads, cap)
     if isinstance(motion, Trajectory):
         _require_joints(motion.joints, robot)
-        changes = motion.waypoint_times[1:]
-        changes = changes[changes < motion.duration]  # the last instant belongs to the last move
-        loads = loads_of(robot, changes, carried_payloads(payloads, motion)[: len(changes) + 1])
+        loads = planned_loads(robot, motion, carried_payloads(payloads, motion))
         return describe_trajectory(motion, Subject(robot, loads, cap))
     if not isinstance(motion, Simulated):
-        raise InputError(f"a report needs a Trajectory, a simulation or a path; got {type(motion).__name__}")
+        raise InputError(
+            f"a report needs a Trajectory, a simulation, a log or a path; got {type(motion).__name__}"
+        )
     _require_joints(motion.position.shape[1], robot)
-    if payloads is not None:
-        raise InputError("payloads are for a trajectory; a simulation shows the torque that it applied")
     if not robot.has_dynamics:
         raise InputError(f"a simulation's report needs the robot that it ran on; {robot.name} has no masses")
-    return describe_simulation(motion, Subject(robot, loads_of(robot, motion.time[:0], [None]), cap))
+    return describe_simulation(motion, Subject(robot, own_loads(robot), cap))
 
 
-def _as_robot(arm: Robot | Limits) -> Robot:
-    if isinstance(arm, Robot):
-        return arm
-    if not isinstance(arm, Limits):
-        raise InputError(f"expected armpace.Limits or a robot from load_robot; got {arm!r}")
-    rates = arm.velocity, arm.acceleration, arm.jerk  # not torque, which means nothing without masses
-    return Robot("the arm", Limits(*rates, arm.position_min, arm.position_max, names=arm.names))
+def _without_torque(limits: Limits) -> Limits:
+    rates = limits.velocity, limits.acceleration, limits.jerk
+    return Limits(*rates, limits.position_min, limits.position_max, names=limits.names)
 
 
 def _tool_cap(given: float | None, robot: Robot) -> float:

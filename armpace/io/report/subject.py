@@ -1,25 +1,15 @@
 """The arm that a report measures a motion against."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
-from armpace.kinematics.body import Body
-from armpace.kinematics.model import BACK_EMF, SLIDING, STALL_MAX, STALL_MIN, zero_frames
-from armpace.kinematics.robot import Robot, after_pickup
+from armpace.arrays import Floats
+from armpace.io.report.loads import Loads
+from armpace.kinematics.model import BACK_EMF, BODY, SLIDING, STALL_MAX, STALL_MIN, zero_frames
+from armpace.kinematics.robot import Robot
 
 STILL = 1e-9  # rad/s; below this a velocity is rounding, and its sign must not switch Coulomb friction
-
-
-class Loads(NamedTuple):
-    """What is carried when."""
-
-    changes: Floats  # s
-    which: Ints  # the load before the first change, and after each
-    ends: list[tuple[Robot, Robot]]  # for each load, the arm at the heavy and the light end of its range
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +27,18 @@ class Subject:
 
     def torques(self, time: Floats, q: Floats, v: Floats, a: Floats) -> Floats:
         """With the heaviest payload of each time, and any lightest; shape (1 or 2, samples, joints)."""
-        torques = np.empty((1 if self.robot.lightest_payload is None else 2, *q.shape))
+        from armpace.kinematics.dynamics import inverse_dynamics
+
+        changes, which, distinct = self.loads
+        torques = np.empty((1 if np.array_equal(distinct[:, 0], distinct[:, 1]) else 2, *q.shape))
+        carried = which[np.searchsorted(changes, time, side="right")]
         v = np.where(np.abs(v) < STILL, 0.0, v)
-        for arms, rows in self._by_load(time):
-            for torque, arm in zip(torques, arms, strict=False):
-                torque[rows] = arm.torque(q[rows], v[rows], a[rows])
+        for load in np.unique(carried):
+            rows = np.flatnonzero(carried == load)
+            found = np.empty((len(rows), q.shape[1]))
+            for torque, body in zip(torques, distinct[load], strict=False):
+                inverse_dynamics(self._model(body), q[rows], v[rows], a[rows], found)
+                torque[rows] = found
         return torques
 
     def torque_use(self, torque: Floats, velocity: Floats) -> Floats:
@@ -70,19 +67,8 @@ class Subject:
                 velocity[:, 0], velocity[:, 1] = moving.real, moving.imag
         return np.asarray(np.linalg.norm(velocity, axis=1))
 
-    def _by_load(self, time: Floats) -> Iterator[tuple[tuple[Robot, Robot], Ints]]:
-        carried = self.loads.which[np.searchsorted(self.loads.changes, time, side="right")]
-        for load in np.unique(carried):
-            yield self.loads.ends[load], np.flatnonzero(carried == load)
-
-
-def loads_of(robot: Robot, changes: Floats, payloads: Sequence[Body | None]) -> Loads:
-    """Given a payload for the start and one for each change. None is the robot's own."""
-    distinct = {repr(payload): payload for payload in payloads}
-    numbers = {key: number for number, key in enumerate(distinct)}
-    arms = [
-        after_pickup(robot, payload) if payload and robot.has_dynamics else robot
-        for payload in distinct.values()
-    ]
-    ends = [(arm, arm.with_payload(arm.lightest_payload or arm.payload)) for arm in arms]
-    return Loads(changes, np.array([numbers[repr(payload)] for payload in payloads]), ends)
+    def _model(self, body: Floats) -> Floats:
+        model = self.robot.model.copy()
+        model[-2, BODY] = body
+        model.flags.writeable = False  # or numba would compile the kernel again
+        return model

@@ -14,7 +14,7 @@ from armpace.io.report.subject import Subject
 from armpace.io.report.thinning import ends, extremes
 from armpace.trajectory import Samples
 
-MOST_VALUES = 2_000_000  # each takes at most 5.4 bytes of the page, which leaves 4 of 15 MB for all else
+MOST_VALUES = 1_800_000  # each takes at most 5.4 bytes of the page, which leaves 5 of 15 MB for all else
 BLOCK = 50_000  # samples measured at once, so that hours of motion fit in memory
 
 Columns: TypeAlias = dict[str, NDArray[Any]]  # each of shape (samples, columns)

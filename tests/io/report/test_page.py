@@ -11,6 +11,7 @@ import armpace
 from tests.cases.timed_paths import pacs
 from tests.conftest import require
 from tests.io.report.browser import Browser, find_chromium
+from tests.io.report.logs import phase, round_of, write_log
 from tests.io.report.pages import swing
 
 PUMA = armpace.load_robot("puma560")
@@ -127,3 +128,15 @@ def test_hostile_names_stay_text_and_fit_a_narrow_window(browser, show):
 def test_a_motion_of_no_duration_is_drawn(browser, show):
     show(armpace.Trajectory([0], np.zeros((1, 4, 6)), [0]), PUMA, fragment="")
     assert browser.evaluate(COLOURED)["arm"] > 100 and "NaN" not in browser.texts("main")[0]
+
+
+def test_a_run_shows_its_rounds_and_a_logs_words_stay_text(browser, show, tmp_path):
+    rounds = [round_of(1, 9, phase("coarse", 0.002)), round_of(2, 13, phase(HOSTILE[1], 0.004, "trimmed"))]
+    show(write_log(tmp_path, rounds, outcome="failed", error=HOSTILE[0]), None)
+    assert browser.evaluate(COLOURED)["Planning"] > 500
+    last = ["2", "3.00 s", "20.0 ms", "4.0 ms", "50.0 ms", f"{HOSTILE[1]} trimmed"]
+    assert browser.texts("#run tr:last-child td") == last
+    assert browser.texts("#figures .over") == ["1"]  # the deadline that was missed
+    assert HOSTILE[0] in browser.texts("#alert")[0] and browser.evaluate("window.hacked") is None
+    browser.drag(CHART, 0.3, 0.5)  # to a span that has no rounds
+    assert browser.texts("#run td") == []

@@ -38,7 +38,7 @@ class Stage {
     // A table or a wall may be far larger than the motion, and need not all be in the picture.
     const near = fixtures.filter((point) => Math.hypot(...minus(point, foot)) < length);
     this.room = [...moving, ...near, [foot[0], foot[1], this.floor]].flatMap((point) =>
-      [-1, 1].map((side) => [point[0], point[1], point[2] + side * 0.05 * length]),
+      [-1, 1].map((side) => point.map((value) => value + side * 0.05 * length)), // links have girth
     );
     const spans = [0, 1, 2].map((axis) => extent(this.room.map((point) => point[axis])));
     const centre = spans.map(([low, high]) => (low + high) / 2);

@@ -51,7 +51,7 @@ function mainFigures() {
   }
   return [
     ["Duration", `${fixed(duration, 3)} s`],
-    ["Waypoints", report.waypoints.toLocaleString("en")],
+    ["Waypoints", (report.run?.waypoints_reached ?? report.waypoints).toLocaleString("en")],
     ["Time at a limit", percent(shareLed(() => true))],
     peak,
     ...runFigures(),
@@ -61,10 +61,11 @@ function mainFigures() {
 function subtitle() {
   const masses = [...new Set([report.payloads[0], report.payloads.at(-1)])];
   return [
-    report.title !== null && report.robot,
+    report.title && report.robot,
     counted(joints.length, "joint"),
     masses.at(-1) > 0 && `payload ${masses.map((mass) => Number(mass.toPrecision(4))).join(" to ")} kg`,
     report.simulation ? "simulated under torque control" : `${counted(report.pieces, "piece")} of constant jerk`,
+    report.run && "a run, as the arm accepted it",
   ].filter(Boolean).join(" · ");
 }
 
@@ -81,7 +82,7 @@ function peakCell(peak, joint) {
 }
 
 function addSummary() {
-  const heading = report.title ?? report.robot;
+  const heading = report.title || report.robot;
   document.title = `${heading} · armpace`;
   find("h1").textContent = heading;
   find("#subtitle").textContent = subtitle();
@@ -94,7 +95,7 @@ function addSummary() {
     const name = Object.assign(keyed("th", jointColour(joint), numberedName(joint)), { title: report.joints[joint] });
     return element("tr", {}, name, ...peaks.map((column) => peakCell(column[joint], joint)));
   });
-  find("table").append(
+  find("#peaks table").append(
     element("thead", {}, element("tr", {}, ...headings.map((text) => element("th", {}, text)))),
     element("tbody", {}, ...rows),
   );

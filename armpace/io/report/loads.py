@@ -1,0 +1,100 @@
+"""What the arm carries when.
+
+As in the planner, a load is the last link's ten inertial parameters with its heaviest payload, and then the
+ten with its lightest.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, count
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.arrays import Floats, Ints
+from armpace.io.logs.reader import Log, reading_line, unbroken
+from armpace.io.logs.values import Fields, body_in
+from armpace.kinematics.body import Body
+from armpace.kinematics.model import BODY, BOTH_BODIES
+from armpace.kinematics.robot import Robot, after_pickup
+from armpace.kinematics.transforms import as_shape
+from armpace.trajectory import Trajectory
+
+
+class Loads(NamedTuple):
+    changes: Floats  # s
+    which: Ints  # the row of `distinct` before the first change, and after each
+    distinct: Floats  # (loads, 2, 10); there are none if the arm's masses are not known
+
+    def masses(self, robot: Robot) -> list[float]:
+        """Of the payloads, lightest first, kg."""
+        bare = robot.model[-1, BODY][0] if robot.has_dynamics else 0.0
+        return sorted({round(float(mass - bare), 9) for mass in self.distinct[:, :, 0].flat})
+
+
+def own_loads(robot: Robot) -> Loads:
+    """The robot's own payload throughout."""
+    distinct = _load(robot, None)[None] if robot.has_dynamics else np.empty((0, 2, 10))
+    return Loads(np.empty(0), np.zeros(1, np.int64), distinct)
+
+
+def planned_loads(robot: Robot, motion: Trajectory, payloads: Sequence[Body | None]) -> Loads:
+    """Given the payload from each waypoint on. None is the robot's own."""
+    if not robot.has_dynamics:
+        return own_loads(robot)
+    known = {payload: _load(robot, payload) for payload in set(payloads)}
+    return _by_leg(motion, np.array([known[payload] for payload in payloads]))
+
+
+def logged_loads(robot: Robot, motion: Trajectory, log: Log) -> Loads:
+    """Each changes as the arm passes the waypoint that named it. The robot may differ from the log's."""
+    if not (robot.has_dynamics and log.robot.has_dynamics):
+        return own_loads(robot)
+    named, own = dict(_named_loads(log)), _load(log.robot, None)
+    reached = [line["waypoint"] for line in log.of("event") if line["event"] == "reached"]
+    following = count(max(reached, default=0) + 1)  # a log that ends early has plans for more
+    numbers = [*reached, *(next(following) for _ in motion.waypoint_indices)]
+    loads = np.array(
+        list(accumulate(numbers, lambda load, it: named.get(it, load), initial=named.get(0, own)))
+    )
+    moved = loads - log.robot.model[-1, BODY] + robot.model[-1, BODY]
+    return _by_leg(
+        motion, np.where((loads == own).all(axis=(1, 2), keepdims=True), _load(robot, None), moved)
+    )
+
+
+def _by_leg(motion: Trajectory, loads: Floats) -> Loads:
+    changes = motion.waypoint_times[1:]
+    changes = changes[changes < motion.duration]  # the last instant belongs to the last move
+    distinct, which = np.unique(loads[: len(changes) + 1], axis=0, return_inverse=True)
+    return Loads(changes, which.ravel(), distinct)
+
+
+def _load(robot: Robot, payload: float | Body | None) -> Floats:
+    loaded = robot if payload is None else after_pickup(robot, payload)
+    return loaded.model[-2, BOTH_BODIES].reshape(2, 10)
+
+
+def _named_loads(log: Log) -> Iterator[tuple[int, Floats]]:
+    """The number of each waypoint that says what is carried from there on, with that load."""
+    solved = count(1)  # the rows of a table arrive in order, with no numbers
+    for line in unbroken(log):
+        with reading_line(log.path, line["line"]):
+            command = line["command"] if line["kind"] == "arrival" else None
+            if line["kind"] == "connected":
+                yield 0, _packed(line["start"])
+            elif command == "solved" and not line["via"]:
+                yield next(solved), _packed(line)
+            for number, payload in _payloads(line, command):
+                if payload is not None:
+                    yield number, _load(log.robot, body_in(payload) if isinstance(payload, dict) else payload)
+
+
+def _payloads(line: Fields, command: str | None) -> list[tuple[int, Fields | float | None]]:
+    if command == "play":
+        return list(enumerate(line["payloads"], line["number"]))
+    rows = line["waypoints"] if command == "replace" else [line] if command == "append" else []
+    return [(int(row["number"]), row.get("requests", {}).get("payload")) for row in rows]
+
+
+def _packed(target: Fields) -> Floats:
+    return as_shape(target["next_load"], (20,), "the load").reshape(2, 10)
