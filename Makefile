@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 .PHONY: demo test lint bench
 
 demo: $(INSTALLED)
-	$(BIN)/armpace run examples/puma560.csv --robot puma560 --port sim --cluster local --lookahead 4
+	$(BIN)/armpace demo
 
 # Pass options to pytest with ARGS, as in: make test ARGS="-k waypoints"
 test: $(INSTALLED)

@@ -9,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from armpace.cli.check import check
+from armpace.cli.demo import demo
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
 from armpace.cli.report import report
@@ -40,6 +41,10 @@ class _Commands(TyperGroup):
             _fail(str(error))
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+        except RuntimeError as error:
+            if "no locator available" not in str(error):  # numba's words; it has no class for this
+                raise
+            _fail("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
@@ -79,6 +84,7 @@ def _options(
     """Move a robot arm through waypoints that arrive while it moves, in close to the least time."""
 
 
+app.command()(demo)
 app.command()(run)
 app.command()(plan)
 app.command()(retime)

@@ -9,9 +9,9 @@ import numpy as np
 
 from armpace.arrays import Floats, Ints
 from armpace.errors import InputError
+from armpace.extras import import_optional
 from armpace.io.text import MB, require_size
 from armpace.kinematics.shapes import Mesh, MeshFile
-from armpace.kinematics.solids import import_coal
 
 LARGEST_MESH = 256 * MB  # five million triangles of binary STL
 PACKAGE = "package://"
@@ -32,7 +32,7 @@ def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
 @functools.lru_cache(REMEMBERED)
 def _load(path: Path, *_version: int) -> tuple[Floats, Ints]:
     try:
-        loaded = import_coal().MeshLoader().load(str(path))
+        loaded = import_optional("coal").MeshLoader().load(str(path))
     except (ValueError, RuntimeError):
         raise InputError(f"{path} is not an STL, OBJ, DAE or PLY file with triangles in it") from None
     corners = (loaded.tri_indices(index) for index in range(loaded.num_tris))

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from armpace.arrays import Floats, Ints
+from armpace.extras import import_optional
 from armpace.kinematics.shapes import BASE, Scene, Shape
-from armpace.kinematics.solids import Geometry, Solid, bounds, import_coal, skeleton
+from armpace.kinematics.solids import Geometry, Solid, bounds, skeleton
 from armpace.kinematics.sweep import Linkage
 
 SLACK = 1e-5  # m taken off each distance: Coal closes in from above, and stops about 1e-6 short
@@ -133,7 +134,7 @@ class _Gauge:
     """Asks Coal for distances, and reuses the objects that it wants: making them would take as long."""
 
     def __init__(self) -> None:
-        coal = import_coal()
+        coal = import_optional("coal")
         self._distance: Any = coal.distance
         self._frame, self._identity = coal.Transform3s(), coal.Transform3s()
         self._request, self._result = coal.DistanceRequest(), coal.DistanceResult()

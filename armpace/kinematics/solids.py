@@ -8,19 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.errors import ArmpaceError
+from armpace.extras import import_optional
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, Mesh, Sphere
 
 Geometry: TypeAlias = Any  # coal.CollisionGeometry
-
-
-def import_coal() -> ModuleType:
-    try:
-        import coal
-    except ImportError as error:
-        raise ArmpaceError(f"routes need Pinocchio: pip install 'armpace[urdf]' ({error})") from None
-    module: ModuleType = coal
-    return module
 
 
 def bounds(form: Form) -> tuple[Floats, Floats]:
@@ -59,7 +50,7 @@ class Solid:
 
     def __init__(self, form: Form) -> None:
         self._form, self.convex = form, True
-        coal = import_coal()
+        coal = import_optional("coal")
         match form:
             case Box(size):
                 self.hull = coal.Box(*size)
@@ -77,7 +68,7 @@ class Solid:
         """The form itself. Of a mesh that is not convex, Coal sees only the triangles, not what they hold."""
         if self.convex or not isinstance(self._form, Mesh):
             return self.hull
-        model = import_coal().BVHModelOBBRSS()
+        model = import_optional("coal").BVHModelOBBRSS()
         model.beginModel(len(self._form.triangles), len(self._form.vertices))
         model.addVertices(self._form.vertices)
         model.addTriangles(self._form.triangles)

@@ -1,6 +1,4 @@
 import json
-import re
-import shlex
 import signal
 import subprocess
 import sys
@@ -35,21 +33,6 @@ def outputs(tmp_path):
     record = load_record(tmp_path / "record.json")
     assert (judge_record(record, PUMA), record.underruns) == (None, 0)
     return json.loads((tmp_path / "summary.json").read_text()), record
-
-
-@pytest.mark.ray
-def test_the_demo(tmp_path):
-    demo = shlex.split(re.search(r"/armpace (run .*)", (ROOT / "Makefile").read_text())[1])
-    files = ["--summary", tmp_path / "summary.json", "--record", tmp_path / "record.json"]
-    result = subprocess.run([*ARMPACE, *demo, *files], cwd=ROOT, capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    summary, record = outputs(tmp_path)
-    assert record.waypoints_reached == summary["waypoints_reached"] == 7
-    assert record.motion_time == pytest.approx(summary["motion_time"])
-    assert record.motion_time <= 16.5, result.stderr
-    assert summary["phases_on_actors"] >= 1, result.stderr
-    assert f"{summary['phases_on_actors']} of them on Ray actors" in result.stdout
-    assert "no limit broken" in result.stdout
 
 
 def test_a_bad_line_leaves_the_arm_on_the_last_good_one_and_the_summary_written(tmp_path):

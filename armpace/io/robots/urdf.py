@@ -10,7 +10,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from armpace.errors import ArmpaceError, InputError
+from armpace.errors import InputError
+from armpace.extras import import_optional
 from armpace.io.blame import blaming, require_known
 from armpace.io.robots.collisions import link_forms
 from armpace.io.robots.description import Description
@@ -37,7 +38,7 @@ class Mimic(NamedTuple):
 
 def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
     """The chain from the root to the tip link. Other joints are locked, and their links' masses kept."""
-    pinocchio = _import_pinocchio()
+    pinocchio = import_optional("pinocchio")
     text = read_text(path, LARGEST_URDF).lstrip()
     with blaming(path):
         try:
@@ -70,15 +71,6 @@ def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
     if values:
         description.sources.append(f"Locked: {', '.join(f'{name} at {q:g}' for name, q in values.items())}")
     return description
-
-
-def _import_pinocchio() -> ModuleType:
-    try:
-        import pinocchio
-    except ImportError as error:
-        raise ArmpaceError(f"reading URDF needs Pinocchio: pip install 'armpace[urdf]' ({error})") from None
-    module: ModuleType = pinocchio
-    return module
 
 
 def _mimics(root: ElementTree.Element) -> dict[str, Mimic]:

@@ -7,7 +7,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from armpace.errors import ArmpaceError, InputError
+from armpace.errors import InputError
+from armpace.extras import import_optional
 from armpace.io.blame import blaming, require_known
 from armpace.io.tables.grid import Line, grid_rows
 from armpace.io.tables.numbers import is_number
@@ -30,7 +31,8 @@ def workbook_rows(
     data: bytes, archive: zipfile.ZipFile, name: str, sheet: str | None, vocabulary: Vocabulary
 ) -> Iterator[Row]:
     """The rows of the sheet that is named, or else of the only visible one that holds a table."""
-    openpyxl = _import_openpyxl()
+    import_optional("defusedxml")  # without it, openpyxl would expand XML entities
+    openpyxl = import_optional("openpyxl")
     with blaming(name), warnings.catch_warnings(action="ignore"):  # of styles and features that it drops
         try:
             sheets = _sheets(openpyxl, data, archive, sheet)
@@ -43,14 +45,6 @@ def workbook_rows(
     if chosen.in_degrees:
         yield Row(chosen.in_degrees, ["a number is formatted as degrees"], Kind.NOTE)
     yield from grid_rows(chosen.lines(), name, vocabulary)
-
-
-def _import_openpyxl() -> Any:
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise ArmpaceError(f"reading .xlsx needs openpyxl: pip install 'armpace[xlsx]' ({error})") from None
-    return openpyxl
 
 
 class _Sheet:

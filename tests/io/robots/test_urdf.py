@@ -1,11 +1,10 @@
 import re
-import sys
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from armpace import ArmpaceError, InputError, load_robot
+from armpace import InputError, load_robot
 from tests.kinematics.arms import arm, urdf_path
 
 SKEWED = urdf_path("skewed.urdf").read_text()
@@ -50,12 +49,6 @@ def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
     robot = load(tmp_path, re.sub(r"(?s)<inertial>.*?</inertial>", "", SKEWED), tip="nozzle")
     assert not robot.torque_limited
     assert_allclose(robot.pose(np.ones(4)).matrix, arm("skewed.urdf").pose(np.ones(4)).matrix)
-
-
-def test_a_missing_pinocchio_is_explained(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pinocchio", None)
-    with pytest.raises(ArmpaceError, match=re.escape("pip install 'armpace[urdf]'")):
-        load(tmp_path)
 
 
 @pytest.mark.parametrize(

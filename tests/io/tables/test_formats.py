@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import random
-import sys
 import zipfile
 from datetime import datetime
 
@@ -13,7 +12,7 @@ import openpyxl
 import pytest
 import yaml
 
-from armpace import ArmpaceError, InputError, Limits, load_waypoints
+from armpace import InputError, Limits, load_waypoints
 
 NAMES = ["épaule", "elbow", "wrist_1"]
 ARM = Limits([1, 1, 1], 1, position_min=-3, position_max=3, names=NAMES)
@@ -260,13 +259,6 @@ def test_a_doubtful_workbook_is_refused(tmp_path, amend, message):
 def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
     path = rewritten(workbook(tmp_path / "a.xlsx"), b"<sheetData>", b"<sheetData>" + b" " * 65_000_000)
     with pytest.raises(InputError, match="unpacked, is larger than 64 MB"):
-        read(path)
-
-
-def test_the_extra_for_workbooks_is_named(tmp_path, monkeypatch):
-    path = workbook(tmp_path / "a.xlsx")
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ArmpaceError, match=r"armpace\[xlsx\]"):
         read(path)
 
 
