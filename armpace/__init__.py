@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from armpace.errors import LinkError as LinkError
     from armpace.io.links.setpoint.callback import Callback as Callback
     from armpace.io.links.setpoint.driver import Setpoint as Setpoint
+    from armpace.io.logs.reader import load_log as load_log
     from armpace.io.report.save import save_report as save_report
     from armpace.io.robots import load_robot as load_robot
     from armpace.io.trajectories import load_trajectory as load_trajectory
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from armpace.supervisor.events import Event as Event
     from armpace.supervisor.events import Replan as Replan
     from armpace.supervisor.events import Summary as Summary
+    from armpace.supervisor.journal.replay import replay as replay
     from armpace.supervisor.run import run as run
     from armpace.supervisor.session import Session as Session
     from armpace.supervisor.tracking.scaling import TimeScaling as TimeScaling
@@ -72,12 +74,14 @@ _HOMES = {
     "UnreachableError": "kinematics.errors",
     "Waypoint": "waypoint",
     "geodesic": "planner.paths.geodesic",
+    "load_log": "io.logs.reader",
     "load_robot": "io.robots",
     "load_trajectory": "io.trajectories",
     "load_waypoints": "io.waypoints",
     "plan": "planner.lookahead.plan",
     "plan_many": "cluster.many",
     "rank_paths": "planner.paths.estimates",
+    "replay": "supervisor.journal.replay",
     "retime": "planner.timing.retime",
     "route": "routing",
     "run": "supervisor.run",

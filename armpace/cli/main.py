@@ -13,6 +13,7 @@ from armpace.cli.demo import demo
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
 from armpace.cli.report import report
+from armpace.cli.replay import replay
 from armpace.cli.retime import retime
 from armpace.cli.robot import robot
 from armpace.cli.route import route
@@ -86,6 +87,7 @@ def _options(
 
 app.command()(demo)
 app.command()(run)
+app.command()(replay)
 app.command()(plan)
 app.command()(retime)
 app.command()(route)

@@ -82,6 +82,9 @@ def run(
         bool, typer.Option("--events", help="Write events and the summary to standard output, as JSON lines.")
     ] = False,
     summary: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the summary as JSON.")] = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Log the run as JSON lines, for `armpace replay`.")
+    ] = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="With --port sim: write what the arm executed.")
     ] = None,
@@ -100,8 +103,8 @@ def run(
         raise InputError(
             "standard input cannot be both the waypoints and --commands; it takes commands anyway"
         )
-    require_distinct(waypoints, summary, record)
-    require_distinct(waypoints, summary, calibration)
+    require_distinct(waypoints, summary, record, log)
+    require_distinct(waypoints, summary, calibration, log)
     for path in filter(None, (summary, record)):
         _require_writable(path)
 
@@ -138,6 +141,7 @@ def run(
             following_error=following_error,
             slow_at=slow_at,
             approach=approach,
+            log=log,
             progress=report,
         )
 

@@ -58,6 +58,15 @@ def open_real_arm(wiring: Wiring, limits: Limits) -> AbstractContextManager[Link
     return open_setpoint_link(wiring, limits, brake)
 
 
+def find_start(
+    link: Link, start: Target, limits: Limits, approach: bool, clock: Clock
+) -> tuple[Floats, Target | None]:
+    """Where the arm stands, once it is within its ranges, and the way to the start if it is not there."""
+    position = standing_position(link, limits, approach)
+    way = way_to_start(position, start, limits, approach)
+    return return_to_range(link, position, limits, clock), way
+
+
 def standing_position(link: Link, limits: Limits, approach: bool) -> Floats:
     """Where the arm says that it is. It may be a count beyond a bound, or more for an approach."""
     position = link.status().position

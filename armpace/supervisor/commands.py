@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
+from armpace.kinematics.body import Body
 from armpace.planner.lookahead.intake import WaypointLike
 from armpace.planner.lookahead.window import Target
 from armpace.trajectory import Trajectory
@@ -32,6 +33,7 @@ class Play:
     trajectory: Trajectory
     notes: Floats  # a row of a window's notes for each piece, and one for the rest after them
     number: int = 0  # that of its start; its waypoints have the following ones
+    payloads: tuple[Body | None, ...] = ()  # as in a file; the notes were made from these
 
 
 @dataclass(frozen=True, slots=True)

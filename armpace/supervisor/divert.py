@@ -28,6 +28,7 @@ class Diversion(NamedTuple):
     course: Course | None  # if the arm has accepted it; its points are numbered from 0
     runs: list[PhaseRun]
     slack: float | None
+    budget: float = 0.0  # s that search was allowed
 
 
 class Quarry(NamedTuple):
@@ -62,7 +63,7 @@ class Diverter:
         if floor is None:
             return Diversion(None, [], None)
         end = int(np.argmax(np.append(floor.notes[:-1, STOP], 1.0))) + 1
-        first = floor.part(0, end)
+        first, allowed = floor.part(0, end), max(began + thinking - self._link.now(), 0.0)
         with suppress(Preempted):
             for phase in phases:
                 first, tried = self._budget.run(
@@ -71,7 +72,7 @@ class Diverter:
                 runs += tried
         window = Window.join((first, floor.part(end)))
         self._surplus.observe(max(pieces_in(window) - foreseen, 0))
-        return self._send(start, window, reached, runs)
+        return self._send(start, window, reached, runs)._replace(budget=allowed)
 
     def pursue(self, quarry: Quarry) -> Diversion:
         """Make for a moving target. In plan time it moves faster, as the plan is played more slowly."""

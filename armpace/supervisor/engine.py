@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,7 +17,7 @@ from armpace.arrays import Floats
 from armpace.cluster.cluster import Cluster
 from armpace.cluster.team import open_team
 from armpace.errors import InputError, LinkError
-from armpace.io.clock import SystemClock
+from armpace.io.clock import Clock, SystemClock
 from armpace.io.links.link import Link
 from armpace.io.links.setpoint.callback import Callback
 from armpace.io.links.wiring import SEGMENT, Wiring, take_wiring
@@ -30,19 +31,13 @@ from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Target
 from armpace.planner.steering.rehearsal import rehearse
-from armpace.supervisor.arm import (
-    SIMULATOR,
-    open_arm,
-    open_real_arm,
-    return_to_range,
-    standing_position,
-    way_to_start,
-)
+from armpace.supervisor.arm import SIMULATOR, find_start, open_arm, open_real_arm, standing_position
 from armpace.supervisor.attended import AttendedTeam
 from armpace.supervisor.commands import Preempted, Stop
 from armpace.supervisor.desk import Desk
-from armpace.supervisor.events import READY, Listener, Summary
-from armpace.supervisor.inbox import Inbox
+from armpace.supervisor.events import READY, Listener, Summary, failed
+from armpace.supervisor.inbox import Inbox, Source
+from armpace.supervisor.journal.recorder import Recorder, header_of
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.signals import stopping_on_signals
 from armpace.supervisor.warmup import compile_kernels, measure_phases
@@ -67,6 +62,7 @@ class Options(TypedDict, total=False):
     following_error: float | None
     slow_at: float | None
     approach: bool
+    log: str | os.PathLike[str] | None
     progress: Listener | None
 
 
@@ -93,7 +89,9 @@ class Engine:
         self._settings = Settings(rules, method_named(self._search), depth, slow_at)
         self.near, self._approach = take_near(options.get("near"), rules), options.get("approach", False)
         self._listener: Listener = options.get("progress") or (lambda news: None)
-        self._clock = SystemClock()
+        self._log, self._name = _take_log(options.get("log")), getattr(robot_or_limits, "name", "limits")
+        self._recorder: Recorder | None = None
+        self._clock: Clock = SystemClock()
         self.desk = Desk(Inbox(), rules, self._clock)
         self.summary = Summary()
         self.error: BaseException | None = None
@@ -114,6 +112,7 @@ class Engine:
     @contextmanager
     def running(self) -> Iterator[None]:
         """At the end of the block, wait for the arm to finish. If the block raises, stop the arm instead."""
+        self._open_log()
         try:
             with self._stack:
                 self._stack.callback(self.desk.inbox.close)
@@ -135,19 +134,19 @@ class Engine:
     def prepare(self) -> None:
         """Do all that is slow, before the arm is touched."""
         rules, method, cluster = self.rules, self._settings.method, self._cluster
-        self._listener("Warming up. The first time, compiling takes a minute or two.")
+        self._notify("Warming up. The first time, compiling takes a minute or two.")
         compile_kernels(rules, method)
         rehearse()
         if cluster is not None:
             if isinstance(cluster, str):
-                self._listener("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
+                self._notify("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
             team = self._stack.enter_context(open_team(cluster, rules.limits.joints, self._search))
-            self._listener(f"Ray actors ready: {team.size}.")
+            self._notify(f"Ray actors ready: {team.size}.")
             self._team = AttendedTeam(team)
             team.meanwhile = partial(self._yield_to_commands, team.meanwhile)
             self._budget = Budget(self._clock.now, self._team)
         measure_phases(self._budget, rules, method)
-        self._listener(READY)
+        self._notify(READY)
 
     def connect(self, start: WaypointLike | None, what: str) -> tuple[Target, Callable[[], object]]:
         """Reach the arm. Gives the start, and what to call often until `launch`.
@@ -174,21 +173,20 @@ class Engine:
         """Find the arm at the start, or send it there, and hand it to a supervisor in a thread of its own."""
         link, limits = self._link, self.rules.limits
         assert link is not None
+        source: Source = self.desk.inbox
+        listener, witness = self._listener, None
+        if (recorder := self._recorder) is not None:
+            link, source = recorder.link(link, start), recorder.source(source)
+            listener, witness = recorder.listener(listener), recorder.note
         if self._team is not None:
             self._team.link = link
-        position = standing_position(link, limits, self._approach)
-        way = way_to_start(position, start, limits, self._approach)
-        position = return_to_range(link, position, limits, self._clock)
+        position, way = find_start(link, start, limits, self._approach, self._clock)
         self._supervisor = Supervisor(
-            link, position, self._settings, self._budget, self._clock, self._listener
+            link, position, self._settings, self._budget, self._clock, listener, witness
         )
-        if way is None:
-            self._supervisor.begin_at(start)
-        else:
-            self._listener("The arm is not at the first waypoint. Moving it there.")
-            self._supervisor.approach(way)
+        self._supervisor.begin(start, way)
         thread = threading.Thread(
-            target=self._supervise, args=[self._supervisor], name="armpace", daemon=True
+            target=self._supervise, args=[self._supervisor, source], name="armpace", daemon=True
         )
         self._thread = thread
         self._stack.enter_context(stopping_on_signals(lambda: self.desk.inbox.post(Stop())))
@@ -202,15 +200,29 @@ class Engine:
             raise self.error
         return True
 
+    def _open_log(self) -> None:
+        if self._log is not None:
+            choices = self._search, bool(self._approach), self._cluster is not None
+            header = header_of(self._name, self._settings, self._wiring, *choices)
+            self._recorder = Recorder(self._log, header, self._clock)
+            self._clock = self._recorder.clock
+            self._budget = Budget(self._clock.now)
+            self.desk.inbox.admit(self._recorder)
+
+    def _notify(self, notice: str) -> None:
+        if self._recorder is not None:
+            self._recorder.note(notice)
+        self._listener(notice)
+
     def _yield_to_commands(self, attend: Callable[[], object]) -> None:
         """A search on actors may last for seconds, and a stop cannot wait for that."""
         attend()
         if self.supervising and self.desk.inbox.urgent:
             raise Preempted
 
-    def _supervise(self, supervisor: Supervisor) -> None:
+    def _supervise(self, supervisor: Supervisor, source: Source) -> None:
         try:
-            supervisor.follow(self.desk.inbox)
+            supervisor.follow(source)
         except BaseException as error:  # raised again in the thread that can act on it
             self.error = error
         finally:
@@ -224,7 +236,7 @@ class Engine:
             self.desk.inbox.post(Stop())
             try:
                 if not isinstance(error, Exception):
-                    self._listener(INTERRUPTED)
+                    self._notify(INTERRUPTED)
             finally:
                 self._over.wait()
         finally:
@@ -232,21 +244,30 @@ class Engine:
             self._over.wait()
 
     def _conclude(self, error: BaseException | None) -> None:
-        """Tell the listener how the run ended, if it got as far as the arm."""
-        if self._supervisor is None:
-            return
-        summary, error = self._supervisor.summary, self.error or error
+        """Close the log, and tell the listener how the run ended, if it got as far as the arm."""
+        summary = None if self._supervisor is None else self._summarise(self._supervisor, error)
+        self.summary = summary or self.summary
+        try:
+            lost, notice = (0, None) if self._recorder is None else self._recorder.close(summary, error)
+            self.summary = dataclasses.replace(self.summary, log_lines_lost=lost)
+            if notice is not None:
+                self._listener(notice)
+        finally:  # even after Ctrl-C while waiting for the disk
+            if summary is not None:
+                self._listener(self.summary)
+
+    def _summarise(self, supervisor: Supervisor, error: BaseException | None) -> Summary:
+        summary, error = supervisor.summary, self.error or error
         if isinstance(error, KeyboardInterrupt) or (
             isinstance(error, SystemExit) and error is not self.error
         ):
             summary = dataclasses.replace(summary, outcome="interrupted")
         elif error is not None:
-            summary = dataclasses.replace(summary, outcome="failed", error=str(error) or repr(error))
+            summary = failed(summary, error)
         if self._simulator is not None:
             with suppress(LinkError):  # one that died has left none, and the link has said so
                 summary = dataclasses.replace(summary, record=self._simulator.record)
-        self.summary = summary
-        self._listener(summary)
+        return summary
 
 
 def _within(rules: Rules, limits: Limits) -> Rules:
@@ -259,6 +280,12 @@ def _take_wiring(port: str | Callback, limits: Limits, options: Options) -> Wiri
     line = options.get("link"), options.get("baud")
     servos = options.get("calibration"), options.get("servo_ids")
     return take_wiring(port, limits, *line, *servos, options.get("rate"), options.get("following_error"))
+
+
+def _take_log(log: object) -> str | None:
+    if log is not None and not isinstance(log, str | os.PathLike):
+        raise InputError(f"log must be the path of a file; got {log!r}")
+    return None if log is None else os.fspath(log)
 
 
 def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:

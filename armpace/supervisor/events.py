@@ -25,6 +25,7 @@ class Replan:
         outcome: "accepted" by the arm, "late" whether it was sent or not, or "unchanged" if search found
             nothing better and there was nothing new to send.
         slack: Seconds from the arm's acceptance to the start of the new motion; None if there was none.
+        budget: Seconds that search was allowed.
     """
 
     waypoint: int | None
@@ -32,6 +33,7 @@ class Replan:
     phases: tuple[PhaseRun, ...]
     outcome: Literal["accepted", "late", "unchanged"]
     slack: float | None
+    budget: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +76,7 @@ class Summary:
         phases_trimmed: Those of them that were cut short.
         phases_dropped: Phases for which there was no time at all.
         cluster_failures: Phases in which an actor was dead or late.
+        log_lines_lost: Lines that the run's log lacks, because the disk was full or too slow.
         record: What the arm executed, if it was a simulator that the run started.
     """
 
@@ -92,17 +95,31 @@ class Summary:
     phases_trimmed: int = 0
     phases_dropped: int = 0
     cluster_failures: int = 0
+    log_lines_lost: int = 0
     record: Record | None = field(default=None, repr=False)
 
-    def to_json(self) -> str:
+    def figures(self) -> dict[str, object]:
         """Everything but the record."""
         names = (entry.name for entry in dataclasses.fields(self) if entry.name != "record")
-        figures = {name: getattr(self, name) for name in names}
-        return json.dumps({"format": FORMAT, "version": VERSION, **figures}, indent=2)
+        return {name: getattr(self, name) for name in names}
+
+    def to_json(self) -> str:
+        """The figures, as the summary's file has them."""
+        return json.dumps({"format": FORMAT, "version": VERSION, **self.figures()}, indent=2)
 
 
 News: TypeAlias = str | Replan | Event | Summary
 Listener: TypeAlias = Callable[[News], object]
+
+
+def message_of(error: BaseException) -> str:
+    """What to call an error, even one that says nothing."""
+    return str(error) or repr(error)
+
+
+def failed(summary: Summary, error: BaseException) -> Summary:
+    """The summary of a run that ended in an error."""
+    return dataclasses.replace(summary, outcome="failed", error=message_of(error))
 
 
 def tally(summary: Summary, replan: Replan) -> Summary:

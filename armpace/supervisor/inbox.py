@@ -40,13 +40,24 @@ class Source(Protocol):
         """No more items or targets will be taken."""
 
 
+class Witness(Protocol):
+    """Is told of all that passes through an inbox, under its lock. So it must never wait."""
+
+    def arrived(self, request: Command | Item | None) -> int:
+        """Gives a ticket for a request. None is the end of the items."""
+
+    def taken(self, ticket: int) -> None:
+        """The supervisor has taken that request."""
+
+
 class Inbox:
     """A `Source` of bounded size. Items wait in order. Of each kind of command, only the newest is kept."""
 
     def __init__(self) -> None:
         self._change = threading.Condition()  # its lock is re-entrant, so a signal's handler may post
-        self._items: deque[Item] = deque()
-        self._commands: dict[type, Command] = {}
+        self._items: deque[tuple[Item, int]] = deque()  # each with its ticket
+        self._commands: dict[type, tuple[Command, int]] = {}
+        self._witness: Witness | None = None
         self._start: Item | None = None
         self._awaiting_start = True
         self._numbered = -1  # the start is 0
@@ -91,6 +102,12 @@ class Inbox:
         """Whether the last word was a pause or an override of 0."""
         return self._paused or self._zeroed
 
+    def admit(self, witness: Witness) -> None:
+        """Have a witness from now on. Call this before any item comes; a stop may have come already."""
+        with self._change:
+            self._witness = witness
+            self._commands = {kind: (it, self._ticket(it)) for kind, (it, _) in self._commands.items()}
+
     def take(self, patience: float, room: bool) -> Command | Item | None:
         with self._change:
             self._hungry = room and not self._items
@@ -101,10 +118,16 @@ class Inbox:
             if self._quiet:
                 return None
             self._change.notify_all()
+            taken: Command | Item
             if self._commands:
-                return self._commands.pop(Stop if Stop in self._commands else next(iter(self._commands)))
-            self._hungry = False
-            return self._items.popleft()
+                taken, ticket = self._commands.pop(
+                    Stop if Stop in self._commands else next(iter(self._commands))
+                )
+            else:
+                self._hungry, (taken, ticket) = False, self._items.popleft()
+            if self._witness is not None:
+                self._witness.taken(ticket)
+            return taken
 
     def settled(self) -> None:
         with self._change:
@@ -122,7 +145,7 @@ class Inbox:
             self._hungry = self._awaiting_start
             self._change.notify_all()
             self._change.wait_for(lambda: not self._awaiting_start or self._finished)
-            stop = self._commands.get(Stop)
+            stop, _ = self._commands.get(Stop, (None, 0))
             return Failure(stop.error) if isinstance(stop, Stop) and stop.error else self._start
 
     def skip_start(self) -> None:
@@ -170,15 +193,18 @@ class Inbox:
                 self._clear()
             elif isinstance(command, Stop):
                 self.close()
-                command = self._commands.get(Stop, command)  # the first reason stands
             self._paused = command.paused if isinstance(command, Pause) else self._paused
             self._zeroed = command.share == 0 if isinstance(command, Override) else self._zeroed
-            self._commands[type(command)] = command
+            ticket = self._ticket(command)
+            if not (isinstance(command, Stop) and Stop in self._commands):  # the first reason stands
+                self._commands[type(command)] = command, ticket
             self._stir()
 
     def finish(self) -> None:
         """No more items or targets will come."""
         with self._change:
+            if not self._finished:
+                self._ticket(None)
             self._finished = True
             self._change.notify_all()
 
@@ -193,10 +219,13 @@ class Inbox:
         with self._change:
             return bool(self._change.wait_for(lambda: self._settled or self._closed, timeout))
 
+    def _ticket(self, request: Command | Item | None) -> int:
+        return 0 if self._witness is None else self._witness.arrived(request)
+
     def _add(self, items: Iterable[Item]) -> None:
-        self._items += items
+        self._items += [(item, self._ticket(item)) for item in items]
         if self._items and self._awaiting_start:  # kept apart, where no command can throw it away
-            self._start, self._awaiting_start = self._items.popleft(), False
+            self._start, self._awaiting_start = self._items.popleft()[0], False
         self._hungry = False
         self._stir()
 

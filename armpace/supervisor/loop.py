@@ -59,6 +59,7 @@ class Supervisor:
         budget: Knows what search costs. It is timed by `clock`.
         clock: The host's.
         listener: Is told of each notice, replan and event.
+        witness: Is told the same, even after the listener has failed. It must not raise.
     """
 
     def __init__(
@@ -69,9 +70,10 @@ class Supervisor:
         budget: Budget,
         clock: Clock,
         listener: Listener,
+        witness: Listener | None = None,
     ) -> None:
         self._link, self._clock, self._rules = link, clock, settings.rules
-        self._reporter = Reporter(link.status(), listener)
+        self._reporter = Reporter(link.status(), listener, witness)
         self._pilot = Pilot(
             link, position, settings.rules, settings.method, settings.lookahead, budget, self._reporter
         )
@@ -95,6 +97,13 @@ class Supervisor:
         """Let `follow` return now, and leave the arm to the motion that it holds. Safe from any thread."""
         self._abandoned = True
 
+    def begin(self, start: Target, way: Target | None) -> None:
+        """Take the first row, and the way there if the arm is elsewhere."""
+        if way is None:
+            self.begin_at(start)
+        else:
+            self.approach(way)
+
     def begin_at(self, start: Target) -> None:
         """Take where the arm stands, which is close to it, for the start, and wait there if it says so."""
         if np.abs(start.position - self._pilot.itinerary.newest.target.position).max() > RESOLUTION[0]:
@@ -103,6 +112,7 @@ class Supervisor:
 
     def approach(self, start: Target) -> None:
         """Go to the start first. It is not counted as a waypoint reached."""
+        self._reporter.notify("The arm is not at the first waypoint. Moving it there.")
         self._reporter.uncounted = 1
         self._pilot.itinerary.add(start, 0)
         self._pilot.extend([start], held_back=False)

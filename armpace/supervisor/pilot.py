@@ -247,7 +247,9 @@ class Pilot:
         waypoint = self._course.newest_waypoint if numbers else None
         outcome: Literal["late", "accepted"] = "late" if course is None else "accepted"
         self._reporter.replanned(
-            Replan(waypoint, itinerary.reached, tuple(diversion.runs), outcome, diversion.slack)
+            Replan(
+                waypoint, itinerary.reached, tuple(diversion.runs), outcome, diversion.slack, diversion.budget
+            )
         )
         return course is not None
 

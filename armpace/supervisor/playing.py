@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def take_trajectory(trajectory: Trajectory, rules: Rules, payloads: Sequence[Bod
                 f"and its acceleration {state[2].tolist()}"
             )
     _require_bearable(curve_of(trajectory, 0.0, notes), rules)
-    return Play(trajectory, notes)
+    return Play(trajectory, notes, payloads=tuple(payloads))
 
 
 def carrying(play: Play, load: Floats, rules: Rules) -> Play:
@@ -59,7 +60,7 @@ def carrying(play: Play, load: Floats, rules: Rules) -> Play:
         return play
     notes[(notes[:, LOAD:] == own).all(axis=1), LOAD:] = load
     _require_bearable(curve_of(play.trajectory, 0.0, notes), rules)
-    return Play(play.trajectory, notes, play.number)
+    return replace(play, notes=notes)
 
 
 def supply_of(play: Play, throttle: Throttle, rules: Rules) -> Supply:

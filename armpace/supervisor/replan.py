@@ -50,6 +50,7 @@ class Replanner:
         self._searched = 0  # number of the last waypoint up to which every phase has run
         self._closed = False  # whether it is known that no more waypoints will come
         self._tries = 0
+        self._allowed = 0.0  # s for search in this round
         self._surplus = RunningQuantile(0.0, memory=8)  # pieces beyond those foreseen
         self._density = float(max((phase.pieces for phase in method.each_waypoint), default=0))  # a segment
 
@@ -81,6 +82,7 @@ class Replanner:
         if course.unsent and not planned.unsent:
             return course, None
         runs: list[PhaseRun] = []
+        self._allowed = 0.0
         better = self._search(planned, runs) if self._tries < SEARCHES else None
         if better is not None:
             return self._splice(course, better, runs)
@@ -114,6 +116,7 @@ class Replanner:
     def _search(self, course: Course, runs: list[PhaseRun]) -> Course | None:
         """A faster course from a splice point on, if one is found. What was tried is added to `runs`."""
         ahead, deadline, polish = self._schedule(course)
+        self._allowed = max(deadline - self._throttle.now(), 0.0)
         window, finished = ahead.window, True
         room, jobs = self._throttle.room(ahead.start), list(self._jobs(ahead, polish))
         found = 0  # pieces in the last result, whether or not it could be used
@@ -211,5 +214,7 @@ class Replanner:
     ) -> Replan:
         newest, reached = course.newest_waypoint, self._link.status().waypoints_reached
         if not changed:
-            return Replan(newest, reached, tuple(runs), "unchanged", None)
-        return Replan(newest, reached, tuple(runs), "late" if slack is None else "accepted", slack)
+            return Replan(newest, reached, tuple(runs), "unchanged", None, self._allowed)
+        return Replan(
+            newest, reached, tuple(runs), "late" if slack is None else "accepted", slack, self._allowed
+        )

@@ -4,7 +4,7 @@ import dataclasses
 
 from armpace.io.links.link import ArmStatus
 from armpace.planner.steering.chunk import Supply
-from armpace.supervisor.events import Event, Listener, News, Replan, Summary, tally
+from armpace.supervisor.events import Event, Listener, News, Replan, Summary, message_of, tally
 from armpace.supervisor.itinerary import Point
 
 
@@ -16,10 +16,10 @@ class Reporter:
         error: What the listener raised, if it did. It is told no more then.
     """
 
-    def __init__(self, status: ArmStatus, listener: Listener) -> None:
+    def __init__(self, status: ArmStatus, listener: Listener, witness: Listener | None = None) -> None:
         self.uncounted = 0
         self.error: BaseException | None = None
-        self._status, self._listener = status, listener
+        self._status, self._listener, self._witness = status, listener, witness
         self._summary = Summary()
         self._number = 0  # of the last waypoint reached
         self._rested_after = 0  # motions that the arm had been sent when it was last said to rest
@@ -51,7 +51,7 @@ class Reporter:
             self._tell(Event("rest", status.time, self._number, tuple(status.position.tolist())))
 
     def fault(self, error: BaseException) -> None:
-        status, message = self._status, str(error) or repr(error)
+        status, message = self._status, message_of(error)
         self._tell(Event("fault", status.time, self._number, tuple(status.position.tolist()), message))
 
     def replanned(self, replan: Replan) -> None:
@@ -84,6 +84,8 @@ class Reporter:
             self.notify(f"Times that the line damaged, lost or delayed data: {faults}. Check the cable.")
 
     def _tell(self, news: News) -> None:
+        if self._witness is not None:
+            self._witness(news)
         if self.error is None:
             try:
                 self._listener(news)

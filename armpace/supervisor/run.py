@@ -54,6 +54,7 @@ def run(
         following_error: How far a joint may be from its setpoints before the arm is stopped; 0.15 rad.
         slow_at: Lower the speed while a joint is this far behind its setpoint, rad; then restore it.
         approach: If the arm is not at the start, move it there first, slowly.
+        log: A file for the run's log, which `load_log` reads and `replay` replays.
         progress: Called with each notice (a string), `Replan` and `Event`, and last with the `Summary`, even
             if an error follows. In motion the supervisor's thread calls it, and planning waits for it.
 

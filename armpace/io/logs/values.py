@@ -61,7 +61,7 @@ def robot_in(fields: Fields) -> Robot:
 
 
 def body_fields(body: Body | None) -> Fields | None:
-    return body and {"mass": body.mass, "centre": body.centre, "inertia": body.inertia}
+    return None if body is None else {"mass": body.mass, "centre": body.centre, "inertia": body.inertia}
 
 
 def body_in(fields: Fields) -> Body:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from armpace.errors import InputError
+from armpace.io.logs.file import create
 from armpace.io.logs.format import FORMAT, VERSION
 from armpace.io.logs.values import Fields
 
@@ -18,6 +18,7 @@ MOST_WAITING = 64_000_000  # bytes of memory for lines that the disk has yet to 
 LINE_BYTES = 1000  # what a waiting line is reckoned to take, besides its arrays
 RETRY = 0.25  # s between tries at a disk that is full; room may be made at any time
 PATIENCE = 2.0  # s at the end in which the disk takes nothing, after which the rest is given up
+LONGEST_CLOSE = 20.0  # s at the end however the disk trickles; a sound one takes all that can wait in less
 BLOCK = 1000  # numbers encoded at a time, about 0.5 ms; no other thread can run meanwhile
 
 
@@ -29,7 +30,7 @@ class _Entry(NamedTuple):
 
 
 class LogWriter:
-    """Replaces the file and writes the header at construction. After that, nothing raises.
+    """Replaces any older log and writes the header at construction. After that, nothing raises.
 
     Args:
         path: A file, or a named pipe that has a reader.
@@ -49,7 +50,7 @@ class LogWriter:
         self._offered = self._written = self._lines = 1
         self._closing = self._given_up = False
         first = {"format": FORMAT, "version": VERSION, "line": 1, "time": 0.0, "kind": "header", **header}
-        self._file = _create(path, _encoded(first))
+        self._file = create(path, _encoded(first))
         self._thread = threading.Thread(target=self._serve, name="armpace log", daemon=True)
         self._thread.start()
 
@@ -81,12 +82,12 @@ class LogWriter:
             self._note_gap()
             self._closing = True
             self._waiting.put(None)
-        written = None
-        while self._thread.is_alive() and written != self._lines:
+        written, deadline = None, time.monotonic() + LONGEST_CLOSE
+        while self._thread.is_alive() and written != self._lines and time.monotonic() < deadline:
             written = self._lines
             self._thread.join(PATIENCE)
         if self._thread.is_alive():
-            self._given_up, self.trouble = True, self.trouble or "the disk does not answer"
+            self._given_up, self.trouble = True, self.trouble or "the disk is too slow"
         return self._offered - self._written
 
     def _note_gap(self) -> None:
@@ -126,20 +127,6 @@ class LogWriter:
                     return False
                 time.sleep(RETRY)
         return True
-
-
-def _create(path: str | os.PathLike[str], header: bytes) -> int:
-    file = None
-    try:  # without waiting, or a pipe that nobody reads would hang here
-        file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NONBLOCK, 0o666)
-        os.set_blocking(file, True)
-        while header:
-            header = header[os.write(file, header) :]
-    except OSError as error:
-        if file is not None:
-            os.close(file)
-        raise InputError(f"cannot write the log {path}: {error.strerror}") from error
-    return file
 
 
 def _encoded(fields: Fields) -> bytes:

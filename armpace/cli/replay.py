@@ -1,0 +1,70 @@
+"""`armpace replay`: a logged run once more, on a virtual clock."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from armpace.cli.planning import require_distinct
+from armpace.errors import InputError
+
+if TYPE_CHECKING:
+    from armpace.io.logs.reader import Log
+    from armpace.supervisor.journal.replay import Replay
+
+
+def replay(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="From `armpace run --log`.")],
+    simulate: Annotated[
+        bool,
+        typer.Option("--simulate", help="Drive a simulated arm, with the logged arrival times and costs."),
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the replayed motion.")
+    ] = None,
+) -> None:
+    """Replay a logged run on a virtual clock, and say where it departs from the log."""
+    from armpace.io.logs.reader import load_log
+    from armpace.io.trajectories import save_trajectory, suffix_of
+    from armpace.supervisor.journal.replay import replay
+
+    require_distinct(str(log), output)
+    if output is not None:
+        suffix_of(output)  # a wrong one is refused before the work is done
+    logged = load_log(log)
+    result = replay(logged, simulate=simulate)
+    print("\n".join((*_condition(logged), *_verdict(logged, result))))
+    if output is not None:
+        if result.motion is None:
+            raise InputError(f"the arm never moved, so there is no motion to write to {output}")
+        save_trajectory(result.motion, output, names=logged.robot.limits.names)
+
+
+def _condition(log: "Log") -> Iterator[str]:
+    if (logged := log.summary) is None:
+        torn = " Its unfinished last line is left out." if log.torn else ""
+        yield f"The log has no summary: it ends after {log.lines[-1]['time']:.3f} s.{torn}"
+    else:
+        yield _figures("The run", logged)
+
+
+def _verdict(log: "Log", result: "Replay") -> Iterator[str]:
+    count = f"{result.plans} of the log's {len(log.of('plan'))} plans"
+    if result.exact:
+        yield f"The replay is exact: it made {count} again, to the last bit."
+        return
+    if result.departure is not None:
+        yield f"The replay is not exact: {result.departure}."
+    if result.plans:
+        yield f"Until then it made {count} again, to the last bit."
+    yield _figures("A simulated arm", result.summary.figures())
+    yield f"Its joints are at most {result.distance:.4f} rad from the logged motion at the same instant."
+
+
+def _figures(who: str, summary: dict[str, object]) -> str:
+    error = f" ({summary['error']})" if summary.get("error") else ""
+    return (
+        f"{who}: {summary['outcome']}{error}, waypoints reached {summary['waypoints_reached']}, "
+        f"motion {summary['motion_time']:.3f} s."
+    )

@@ -1,0 +1,54 @@
+"""Opening a log's file. It is written in place, so nothing but an older log may be in the way."""
+
+import os
+import stat
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from armpace.errors import InputError
+from armpace.io.logs.format import FORMAT
+
+HEAD = 100  # bytes, within which a log names its format
+
+
+def create(path: str | os.PathLike[str], header: bytes) -> int:
+    """The descriptor of a file that now holds only the header.
+
+    Raises:
+        InputError: It cannot be written, holds something else than a log, or is another run's.
+    """
+    try:
+        with ExitStack() as stack:
+            stack.callback(os.close, file := _open(path))
+            if stat.S_ISREG(os.fstat(file).st_mode):
+                _claim(file, path)
+                os.ftruncate(file, 0)
+            while header:
+                header = header[os.write(file, header) :]
+            stack.pop_all()
+            return file
+    except OSError as error:
+        raise InputError(f"cannot write the log {path}: {error.strerror}") from error
+
+
+def _open(path: str | os.PathLike[str]) -> int:
+    if sys.platform == "win32":
+        return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_BINARY)
+    file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_NONBLOCK, 0o666)  # a pipe with no reader would hang
+    os.set_blocking(file, True)
+    return file
+
+
+def _claim(file: int, path: str | os.PathLike[str]) -> None:
+    with Path(path).open("rb") as old:
+        if (head := old.read(HEAD)) and f'"{FORMAT}"'.encode() not in head:
+            raise InputError(f"{path} is not a run's log, and writing one there would destroy it")
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):  # some file systems have no locks
+            try:
+                return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{path} is the log of a run that is still going") from None

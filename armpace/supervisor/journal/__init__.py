@@ -1,0 +1,1 @@
+"""Keeping the log of a run, and replaying one."""

@@ -1,0 +1,137 @@
+"""What a run writes in its log."""
+
+import itertools
+import os
+from importlib.metadata import version
+
+from armpace.io.clock import Clock
+from armpace.io.links.link import Link
+from armpace.io.links.wiring import Wiring
+from armpace.io.logs.format import PHASE
+from armpace.io.logs.values import Fields, finite, robot_fields
+from armpace.io.logs.writer import LINE_BYTES, LogWriter
+from armpace.kinematics.robot import Robot
+from armpace.limits import Limits
+from armpace.planner.lookahead.window import Target
+from armpace.supervisor.commands import Command, Item, Play
+from armpace.supervisor.events import Event, Listener, News, Replan, Summary, message_of
+from armpace.supervisor.inbox import Source
+from armpace.supervisor.journal.requests import END, request_fields, target_fields
+from armpace.supervisor.journal.tape import Asked, Tape
+from armpace.supervisor.journal.taps import TappedClock, TappedLink, TappedSource
+from armpace.supervisor.loop import Settings
+
+
+def header_of(
+    name: str, settings: Settings, wiring: Wiring, search: str, approach: bool, cluster: bool
+) -> Fields:
+    """All that a run is given but its waypoints."""
+    rules = settings.rules
+    robot = rules.robot or Robot(name, _without_torque(rules.limits))
+    return {
+        "armpace": version("armpace"),
+        "robot": robot_fields(robot),
+        "settings": {
+            "lookahead": settings.lookahead,
+            "max_deviation": finite(rules.deviation),
+            "max_tool_speed": finite(rules.tool_speed),
+            "search": search,
+            "approach": approach,
+            "slow_at": settings.slow_at,
+            "cluster": cluster,
+            "link": wiring.kind,
+            "port": wiring.port if isinstance(wiring.port, str) else None,
+            "baud": wiring.baud,
+        },
+    }
+
+
+class Recorder:
+    """Opens a log. A supervisor that is given its clock, link, source and listener can be replayed from it.
+
+    It is also the inbox's `Witness`.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], header: Fields, clock: Clock) -> None:
+        self._path, self._writer = path, LogWriter(path, header, clock.now)
+        self._tape, self._tickets = Tape(self._writer), itertools.count(1)
+        self.clock = TappedClock(clock, self._tape)
+        self._link: TappedLink | None = None
+        self._warned = False
+
+    def link(self, link: Link, start: Target) -> Link:
+        """The link to use from here on, to an arm that should be at `start`."""
+        self._link = tapped = TappedLink(link, self._writer, self._tape)
+        fields = {"arm_time": tapped.latest, "capacity": link.capacity, "start": target_fields(start)}
+        self._writer.write("connected", fields)
+        return tapped
+
+    def source(self, source: Source) -> Source:
+        return TappedSource(source, self._tape)
+
+    def listener(self, listener: Listener) -> Listener:
+        """The supervisor's listener, which is also told once if the disk gives trouble."""
+
+        def tell(news: News) -> None:
+            try:
+                listener(news)
+                if self._writer.trouble and not self._warned:
+                    self._warned = True
+                    listener(
+                        f"The log {self._path} is falling behind: {self._writer.trouble}. The arm goes on."
+                    )
+            except BaseException as error:
+                self._tape.note(Asked.LISTENER_FAILED, message_of(error))
+                raise
+
+        return tell
+
+    def arrived(self, request: Command | Item | None) -> int:
+        ticket = next(self._tickets)
+        if request is None:
+            self._writer.write("arrival", {"id": ticket, "command": END})
+        else:
+            self._writer.write("arrival", lambda: {"id": ticket, **request_fields(request)}, _size(request))
+        return ticket
+
+    def taken(self, ticket: int) -> None:
+        self._writer.write("taken", {"id": ticket})
+
+    def note(self, news: News) -> None:
+        """Log what a listener is told."""
+        if isinstance(news, str):
+            self._writer.write("notice", {"message": news})
+        elif isinstance(news, Event):
+            fields = {"waypoint": news.waypoint, "position": news.position, "message": news.message}
+            self._writer.write("event", {"event": news.kind, "arm_time": news.time, **fields})
+        elif isinstance(news, Replan) and self._link is not None:
+            self._writer.write("round", {"arm_time": self._link.latest, **_round_fields(news)})
+
+    def close(self, summary: Summary | None, error: BaseException | None) -> tuple[int, str | None]:
+        """Finish the log. Gives how many lines it lacks, and a notice if there is anything to say."""
+        self._tape.flush()
+        if summary is not None:
+            figures = summary.figures()
+            del figures["log_lines_lost"]  # not known until this line has been written
+            self._writer.write("summary", figures)
+        elif error is not None:
+            self.note(f"The run ended before the arm was found at the start: {message_of(error)}")
+        lost, why = self._writer.close(), self._writer.trouble or "a signal cut in"
+        notice = f"The log {self._path} lacks {lost} lines: {why}." if lost else None
+        return lost, notice
+
+
+def _without_torque(limits: Limits) -> Limits:
+    """With no masses, limits on torque have no effect."""
+    rates = limits.velocity, limits.acceleration, limits.jerk
+    return Limits(*rates, limits.position_min, limits.position_max, names=limits.names)
+
+
+def _size(request: Command | Item) -> int:
+    """A table comes all at once, and is in memory anyway; it must not be taken for a disk that lags."""
+    return 0 if isinstance(request, Target | Play) else LINE_BYTES
+
+
+def _round_fields(replan: Replan) -> Fields:
+    fields = {name: getattr(replan, name) for name in ("waypoint", "reached", "outcome", "budget", "slack")}
+    return {**fields, "phases": [{key: getattr(phase, key) for key in PHASE} for phase in replan.phases]}

@@ -1,0 +1,171 @@
+"""`armpace.replay`: a logged run once more, with no arm and no waiting."""
+
+import dataclasses
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.errors import ArmpaceError, InputError
+from armpace.io.clock import Clock, VirtualClock
+from armpace.io.links.link import Link
+from armpace.io.links.wiring import SEGMENT
+from armpace.io.logs.motion import spliced
+from armpace.io.logs.reader import Log, load_log, reading_line
+from armpace.io.sim.device import CAPACITY
+from armpace.io.sim.virtual import VirtualArm
+from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.intake import take_lookahead
+from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.window import Target
+from armpace.supervisor.arm import find_start
+from armpace.supervisor.commands import Command, Item, Row
+from armpace.supervisor.events import Listener, Summary, failed
+from armpace.supervisor.inbox import Source
+from armpace.supervisor.journal.exact import Departed, Exhausted, Playback
+from armpace.supervisor.journal.requests import request_in, target_in
+from armpace.supervisor.journal.simulated import Timetable, at_logged_cost
+from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.warmup import measure_phases
+from armpace.trajectory import Trajectory
+
+UNWIRED_BAUD = 100_000_000  # stands in for a setpoint link, whose plans never cross a wire
+COMPARED = 20_000  # instants at which two motions are compared, besides their breakpoints
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Replay:
+    """What came of replaying a log.
+
+    Attributes:
+        exact: Whether the supervisor, given the run's own readings, made the log's plans to the last bit.
+            If not, the rest is of a simulated arm, with the logged arrival times and search costs.
+        plans: How many of the log's plans, from the first on, it made exactly.
+        departure: Where and why it is not exact, unless a simulation was asked for.
+        motion: All that the arm was given; None if that was nothing.
+        distance: The most that a joint is from the log's motion, rad, with each timed from its own start.
+        summary: The replay's own.
+    """
+
+    exact: bool
+    plans: int
+    departure: str | None
+    motion: Trajectory | None
+    distance: float
+    summary: Summary
+
+
+class _Run(NamedTuple):
+    """What a log says that its supervisor was given."""
+
+    settings: Settings
+    approach: bool
+    start: Target
+    requests: dict[int, Command | Item | None]  # by the id of their arrival
+
+
+def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Replay:
+    """Run the supervisor again on a virtual clock, from a log alone. No port is opened and no Ray started.
+
+    Args:
+        log: From `load_log`, or its path.
+        simulate: Go straight to the simulated arm, as is done anyway if the replay is not exact.
+
+    Raises:
+        InputError: The log is damaged, or its run never got as far as the arm.
+    """
+    log = log if isinstance(log, Log) else load_log(log)
+    run, plans, departure = _run_in(log), 0, None
+    if not simulate and (departure := _obstacle(log)) is None:
+        playback = Playback(log, run.requests)
+        try:
+            return _exactly(log, run, playback)
+        except Departed as error:
+            plans, departure = len(playback.plans), str(error)
+    summary = _simulated(log, run)
+    motion = summary.record.trajectory if summary.record and summary.record.motion_time else None
+    return Replay(False, plans, departure, motion, _distance(motion, log.motion, run.start), summary)
+
+
+def _run_in(log: Log) -> _Run:
+    if not (log.of("connected") and log.of("report")):
+        raise InputError(f"{log.path} ends before the arm was connected, so there is nothing to replay")
+    with reading_line(log.path, 1):
+        given = log.settings
+        rules = Rules.of(log.robot, given["max_deviation"], given["max_tool_speed"])
+        lookahead = None if given["lookahead"] is None else take_lookahead(given["lookahead"])
+        slow_at = None if given["slow_at"] is None else float(given["slow_at"])
+        settings, approach = (
+            Settings(rules, method_named(given["search"]), lookahead, slow_at),
+            given["approach"],
+        )
+    with reading_line(log.path, (connected := log.of("connected")[0])["line"]):
+        start = target_in(connected["start"], rules)
+    requests = {}
+    for line in log.of("arrival"):
+        with reading_line(log.path, line["line"]):
+            requests[line["id"]] = request_in(line, rules)
+    return _Run(settings, bool(approach), start, requests)
+
+
+def _obstacle(log: Log) -> str | None:
+    if log.settings.get("cluster"):
+        return "the run had Ray actors, whose answers are not logged"
+    if gaps := log.of("lost"):
+        return f"at line {gaps[0]['line']}, lines were lost, and any arrivals among them are left out"
+    return None
+
+
+def _exactly(log: Log, run: _Run, playback: Playback) -> Replay:
+    summary = _supervise(run, playback, playback, playback.clock, playback.listen)
+    playback.require_end()
+    found = spliced(playback.plans)
+    motion = found and found[1]
+    return Replay(True, len(playback.plans), None, motion, _distance(motion, log.motion, run.start), summary)
+
+
+def _simulated(log: Log, run: _Run) -> Summary:
+    """The virtual clock reads as the log's "time" does."""
+    connected, clock = log.of("connected")[0], VirtualClock()
+    settings = dataclasses.replace(run.settings, method=at_logged_cost(run.settings.method, log, clock))
+    budget = Budget(clock.now)
+    measure_phases(budget, settings.rules, settings.method)
+    with reading_line(log.path, 1):
+        wired = log.settings["link"] == SEGMENT
+        baud, capacity = (log.settings["baud"], connected["capacity"]) if wired else (UNWIRED_BAUD, CAPACITY)
+        arm = VirtualArm(log.of("report")[0]["position"], clock, baud=baud, capacity=capacity)
+    link = arm.connect(settings.rules.limits)
+    clock.sleep(connected["time"] - clock.now())
+    arrivals = ((line["time"], run.requests[line["id"]]) for line in log.of("arrival"))
+    source = Timetable((pair for pair in arrivals if not _is_start(pair[1])), clock)
+    summary = _supervise(run._replace(settings=settings), link, source, clock, lambda news: None, budget)
+    return dataclasses.replace(summary, record=arm.finish())
+
+
+def _supervise(
+    run: _Run, link: Link, source: Source, clock: Clock, listener: Listener, budget: Budget | None = None
+) -> Summary:
+    """The steps of an `Engine`, in the same order. A fault is part of the outcome."""
+    settings, supervisor = run.settings, None
+    try:
+        if budget is None:
+            measure_phases(budget := Budget(clock.now), settings.rules, settings.method)
+        position, way = find_start(link, run.start, settings.rules.limits, run.approach, clock)
+        supervisor = Supervisor(link, position, settings, budget, clock, listener)
+        supervisor.begin(run.start, way)
+        supervisor.follow(source)
+    except (ArmpaceError, Exhausted) as error:
+        return failed(supervisor.summary if supervisor else Summary(), error)
+    return supervisor.summary
+
+
+def _is_start(request: Command | Item | None) -> bool:
+    return isinstance(request, Row) and request.number == 0
+
+
+def _distance(ours: Trajectory | None, theirs: Trajectory | None, start: Target) -> float:
+    edges = np.concatenate([[0.0], *(motion.breakpoints for motion in (ours, theirs) if motion)])
+    times = np.concatenate((edges, np.linspace(0.0, edges.max(), COMPARED)))
+    first, second = (motion.sample(times).position if motion else start.position for motion in (ours, theirs))
+    return float(np.abs(first - second).max())

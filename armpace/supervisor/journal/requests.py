@@ -1,0 +1,117 @@
+"""Waypoints and commands as the fields of a log's "arrival" lines, and back again."""
+
+import math
+
+from armpace.arrays import as_floats, as_joint_values
+from armpace.errors import InputError
+from armpace.io.logs.values import (
+    Fields,
+    body_fields,
+    body_in,
+    finite,
+    motion_fields,
+    motion_in,
+    waypoint_fields,
+    waypoint_in,
+)
+from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.window import NO_LOAD, Target
+from armpace.supervisor.commands import (
+    Command,
+    Failure,
+    Follow,
+    Item,
+    Override,
+    Pause,
+    Play,
+    Replace,
+    Row,
+    Stop,
+    take_override,
+)
+from armpace.supervisor.events import message_of
+from armpace.supervisor.playing import take_trajectory
+
+END = "end"  # the command that stands for the end of the input
+_LOADS = ("load", "next_load")
+_NUMBERS = ("tolerance", "speed", "stop", "dwell", "via")
+_CAPS = ("deviation", "tool_speed")
+
+
+def request_fields(request: Command | Item) -> Fields:
+    match request:
+        case Row():
+            return {"command": "append", **_row_fields(request)}
+        case Target():
+            return {"command": "solved", **target_fields(request)}
+        case Play(trajectory, _, number, payloads):
+            more = {"waypoints": trajectory.waypoints, "payloads": [body_fields(body) for body in payloads]}
+            return {"command": "play", "number": number, **motion_fields(trajectory), **more}
+        case Failure(error):
+            return {"command": "failure", "error": message_of(error)}
+        case Replace(rows):
+            return {"command": "replace", "waypoints": [_row_fields(row) for row in rows]}
+        case Follow(given, what, velocity, seen):
+            return {
+                "command": "follow",
+                **waypoint_fields(given),
+                "velocity": velocity,
+                "what": what,
+                "seen": seen,
+            }
+        case Override(share):
+            return {"command": "override", "speed": share}
+        case Pause(paused):
+            return {"command": "pause" if paused else "resume"}
+        case Stop(reason):
+            return {"command": "stop", "error": None if reason is None else message_of(reason)}
+
+
+def request_in(fields: Fields, rules: Rules) -> Command | Item | None:
+    """What arrived; None for the end of the input. Any error comes back as an `InputError`."""
+    match command := fields["command"]:
+        case "append":
+            return _row_in(fields)
+        case "solved":
+            return target_in(fields, rules)
+        case "play":
+            payloads = [body and body_in(body) for body in fields["payloads"]]
+            play = take_trajectory(motion_in(fields), rules, payloads)
+            return Play(play.trajectory, play.notes, int(fields["number"]), play.payloads)
+        case "failure":
+            return Failure(InputError(fields["error"]))
+        case "replace":
+            return Replace(tuple(_row_in(row) for row in fields["waypoints"]))
+        case "follow":
+            given = fields["velocity"]
+            velocity = None if given is None else as_joint_values(given, rules.limits.joints, "the velocity")
+            return Follow(waypoint_in(fields), fields["what"], velocity, float(fields["seen"]))
+        case "override":
+            return take_override(fields["speed"])
+        case "pause" | "resume":
+            return Pause(command == "pause")
+        case "stop":
+            return Stop(None if fields["error"] is None else InputError(fields["error"]))
+    if command != END:
+        raise InputError(f"there is no command {command!r}; a newer armpace may know it")
+    return None
+
+
+def target_fields(target: Target) -> Fields:
+    plain = {name: getattr(target, name) for name in (*_NUMBERS, *_LOADS)}
+    return {"joints": target.position, **plain, **{name: finite(getattr(target, name)) for name in _CAPS}}
+
+
+def target_in(fields: Fields, rules: Rules) -> Target:
+    values: Fields = {name: float(fields[name]) for name in _NUMBERS}
+    values |= {name: math.inf if fields[name] is None else float(fields[name]) for name in _CAPS}
+    values |= {name: as_floats(fields[name], name).reshape(NO_LOAD.shape) for name in _LOADS}
+    return Target(as_joint_values(fields["joints"], rules.limits.joints, "the waypoint"), **values)
+
+
+def _row_fields(row: Row) -> Fields:
+    return {"number": row.number, **waypoint_fields(row.given), "what": row.what}
+
+
+def _row_in(fields: Fields) -> Row:
+    return Row(waypoint_in(fields), fields["what"], int(fields["number"]))

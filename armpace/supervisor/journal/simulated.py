@@ -1,0 +1,92 @@
+"""A logged run's arrivals and search costs, for a supervisor on a virtual clock."""
+
+import dataclasses
+import math
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from armpace.io.clock import Clock
+from armpace.io.logs.reader import Log
+from armpace.planner.lookahead.search import Method, Outcome, Phase
+from armpace.supervisor.commands import Command, Follow, Item, Stop
+from armpace.supervisor.inbox import Inbox
+
+LEAST_WAIT = 1e-9  # s; a wait too short to change the clock's value would be repeated for ever
+
+
+class Timetable:
+    """A `Source` whose requests come at set times. None is the end of the items.
+
+    After the last, nobody could resume the arm, so one that is paused is stopped.
+    """
+
+    def __init__(self, requests: Iterable[tuple[float, Command | Item | None]], clock: Clock) -> None:
+        self._coming, self._clock, self._inbox = deque(requests), clock, Inbox()
+        self._inbox.skip_start()
+
+    @property
+    def ended(self) -> bool:
+        return self._inbox.ended
+
+    def take(self, patience: float, room: bool) -> Command | Item | None:
+        until = self._clock.now() + patience
+        while True:
+            due = self._deliver()
+            if (taken := self._inbox.take(0.0, room)) is not None:
+                return taken
+            if due > until:
+                self._clock.sleep(until - self._clock.now())
+                return None
+            self._clock.sleep(max(due - self._clock.now(), LEAST_WAIT))
+
+    def settled(self) -> None:
+        if not self._coming and self._inbox.held and not self._inbox.closed:
+            self._inbox.post(Stop())
+
+    def close(self) -> None:
+        self._inbox.close()
+
+    def _deliver(self) -> float:
+        """Post all that is due, and say when more is."""
+        while self._coming and self._coming[0][0] <= self._clock.now():
+            time, request = self._coming.popleft()
+            if request is None:
+                self._inbox.finish()
+            elif isinstance(request, Command):
+                self._inbox.post(
+                    dataclasses.replace(request, time=time) if isinstance(request, Follow) else request
+                )
+            else:
+                self._inbox.load([request])
+        if not self._coming:
+            self._inbox.finish()  # a log that was cut short has no end
+        return self._coming[0][0] if self._coming else math.inf
+
+
+def at_logged_cost(method: Method, log: Log, clock: Clock) -> Method:
+    """The method, with a candidate taking as long on the clock as in the log's next round with that phase."""
+    return Method(*(tuple(_costing(phase, log, clock) for phase in phases) for phases in method))
+
+
+def _costing(phase: Phase, log: Log, clock: Clock) -> Phase:
+    runs = [
+        (line["time"], run["seconds"] / run["candidates"])
+        for line in log.of("round")
+        for run in line["phases"]
+        if run["name"] == phase.name and run["candidates"] > 0
+    ]
+
+    def slowed(search: Callable[..., Outcome]) -> Callable[..., Outcome]:
+        def searching(*arguments: object) -> Outcome:
+            outcome = search(*arguments)
+            if runs:
+                _, each = runs[min(bisect_left(runs, (clock.now(), 0.0)), len(runs) - 1)]
+                clock.sleep(outcome.candidates * each)
+            return outcome
+
+        return searching
+
+    return dataclasses.replace(
+        phase, search=slowed(phase.search), strained=tuple(map(slowed, phase.strained))
+    )
