@@ -1,7 +1,8 @@
 """`armpace run`: move an arm through waypoints as they come."""
 
 import gc
-from contextlib import closing, suppress
+import sys
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,10 +19,12 @@ from armpace.cli.planning import (
     require_distinct,
     table_named,
 )
-from armpace.errors import InputError
+from armpace.cli.reports import Report, log_for, require_report, write_report
+from armpace.errors import ArmpaceError, InputError
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
+    from armpace.supervisor.events import Summary
 
 
 @robot_option
@@ -88,9 +91,11 @@ def run(
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="With --port sim: write what the arm executed.")
     ] = None,
+    report: Report = None,
 ) -> None:
     """Move an arm through waypoints as they come."""
     from armpace.cli.display import Display
+    from armpace.io.atomic import require_writable
     from armpace.supervisor.arm import SIMULATOR
     from armpace.supervisor.events import READY, News, Summary
     from armpace.supervisor.run import run
@@ -103,14 +108,15 @@ def run(
         raise InputError(
             "standard input cannot be both the waypoints and --commands; it takes commands anyway"
         )
-    require_distinct(waypoints, summary, record, log)
-    require_distinct(waypoints, summary, calibration, log)
+    require_distinct(waypoints, summary, record, log, report)
+    require_distinct(waypoints, summary, calibration, log, report)
     for path in filter(None, (summary, record)):
-        _require_writable(path)
+        require_writable(path)
+    require_report(report)
 
     display = Display(robot.limits, events)
 
-    def report(news: News) -> None:
+    def listen(news: News) -> None:
         display.show(news)
         if news == READY:
             gc.freeze()  # a collection that went through numba's and Ray's objects would stall planning
@@ -119,8 +125,9 @@ def run(
             if record is not None and news.record is not None:
                 news.record.save(record)
             display.conclude(news)
+            _report(report, logged, robot, waypoints, news)
 
-    with closing(display):
+    with closing(display), log_for(report, log) as logged:
         run(
             table_named(waypoints),
             robot,
@@ -141,22 +148,19 @@ def run(
             following_error=following_error,
             slow_at=slow_at,
             approach=approach,
-            log=log,
-            progress=report,
+            log=logged,
+            progress=listen,
         )
 
 
-class _Rehearsed(Exception):
-    """Leaves an atomic write before it takes effect."""
-
-
-def _require_writable(path: Path) -> None:
-    """Find a wrong path before the arm moves."""
-    from armpace.io.atomic import write_atomically
-
-    if not path.is_fifo():  # closing it would end its reader's input
-        with suppress(_Rehearsed), write_atomically(path):
-            raise _Rehearsed
+def _report(path: Path | None, log: Path | None, robot: "Robot", source: str, summary: "Summary") -> None:
+    """A fault in the report must not hide why a run ended early."""
+    try:
+        write_report(path, log, robot, source)
+    except ArmpaceError as error:
+        if summary.outcome in ("finished", "stopped"):
+            raise
+        print(f"armpace: no report was written: {error}", file=sys.stderr)
 
 
 def _write(path: Path | None, text: str) -> None:
