@@ -1,9 +1,9 @@
-# Every target makes the virtual environment first, and again whenever pyproject.toml changes.
+# A target that needs the virtual environment makes it first, and again whenever pyproject.toml changes.
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-install lint bench
 
 demo: $(INSTALLED)
 	$(BIN)/armpace demo
@@ -12,6 +12,12 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/python -m tests.precompile
 	tests/offline $(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+# Installs the last commit outside the checkout, and runs the demo there. Each source compiles for minutes.
+# Choose with FROM, as in: make test-install PYTHON=python3.11 FROM=git ARGS=--oldest
+FROM ?= wheel git
+test-install:
+	set -e; for source in $(FROM); do $(PYTHON) tests/install/check.py $$source $(ARGS); done
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

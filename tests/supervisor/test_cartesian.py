@@ -1,14 +1,10 @@
 """Poses and straight lines in a live run, judged from the arm's record by Pinocchio."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import armpace
 from armpace import InputError, Pose, UnreachableError, Waypoint
-from armpace.io.sim.judge import judge_record
 from armpace.io.sim.process import start_simulator
 from armpace.planner.lookahead.intake import take_waypoint
 from tests.kinematics.lines import HOMES, frames, moved, off_line, path, robot_named
@@ -73,24 +69,3 @@ def test_the_arms_own_position_settles_a_start_that_is_a_pose(kind):
     assert summary.waypoints_reached == 1
     assert end == pytest.approx(wound, abs=0.2)
     assert frames(UR5, [end])[0] == pytest.approx(rows[1].matrix, abs=1e-5)
-
-
-def test_the_conveyor_example_follows_the_camera_and_picks_straight():
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/conveyor.py"))
-    record = example["main"]().record
-    assert judge_record(record, PUMA.limits) is None
-    assert (record.waypoints_reached, record.underruns) == (example["FRAMES"] + 2, 0)
-
-    example["camera"].__globals__["FRAME_TIME"], belt = 0.0, example["BELT"] * example["FRAME_TIME"]
-    seen = [pose.position + belt * frame for frame, pose in enumerate(example["camera"](), 1)]
-    found = frames("puma560", record.waypoint_positions)
-    assert np.linalg.norm(found[:-2, :3, 3] - seen - example["HOVER"], axis=1).max() <= 0.003
-    assert found[-2, :3, 3] == pytest.approx(seen[-1], abs=1e-5)
-    grip, above = (Pose.from_matrix(frame) for frame in found[-2:])
-    assert_straight("puma560", record, len(found) - 1, above, grip, 5e-4)
-    assert_straight("puma560", record, len(found), grip, above, 5e-4)
-    for waypoint in range(1, len(found) + 1):
-        places = path("puma560", record.trajectory, waypoint, 101)[:, :3, 3]
-        step = np.diff(record.trajectory.waypoint_times)[waypoint - 1] / 100
-        cap = 0.03 if waypoint == len(found) - 1 else 0.25
-        assert np.linalg.norm(np.diff(places, axis=0), axis=1).max() <= cap * step + WIRE

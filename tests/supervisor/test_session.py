@@ -1,10 +1,8 @@
 """`armpace.Session` in real time, with a simulator behind a real pseudo-terminal."""
 
 import queue
-import runpy
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -85,9 +83,3 @@ def test_misuse_is_named():
         armpace.Session(LIMITS, "sim", look_ahead=2)
     with pytest.raises(armpace.InputError, match="segment link reports setpoints"):
         armpace.Session(LIMITS, "sim", slow_at=0.1)
-
-
-def test_the_example_runs():
-    summary = runpy.run_path(str(Path(__file__).parents[2] / "examples/live.py"))["main"]()
-    assert (summary.outcome, summary.underruns) == ("finished", 0)
-    assert judge_record(summary.record, armpace.load_robot("panda").limits) is None

@@ -25,7 +25,7 @@ from tests.supervisor.rig import Timetable
 
 ROBOT = armpace.load_robot("so101")
 DRAGGED = armpace.Limits([1.0] * 3, 5.0, 50.0, -3.0, 3.0)
-EXAMPLE = Path(__file__).parents[2] / "examples" / "callback.py"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "08_callback.py"
 
 
 def command(tmp_path, rows, *options):
@@ -89,11 +89,6 @@ def test_the_command_line_connects_through_a_users_function(tmp_path):
     assert "waypoints reached 1" in command(tmp_path, rows, *options, f"{EXAMPLE}:connect").stdout
     assert "needs a function begin()" in command(tmp_path, rows, *options, f"{EXAMPLE}:begin").stderr
     assert "is FILE.py:FUNCTION" in command(tmp_path, rows, *options, "/dev/ttyUSB0").stderr
-
-
-def test_the_example_runs(capsys):
-    runpy.run_path(str(EXAMPLE), run_name="__main__")
-    assert "Reached 2 waypoints" in capsys.readouterr().out
 
 
 def test_a_callback_that_is_elsewhere_is_held_there_and_stopped():

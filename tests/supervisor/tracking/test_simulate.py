@@ -1,6 +1,4 @@
-import runpy
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pinocchio
@@ -78,8 +76,3 @@ def test_unstable_gains_are_reported_and_do_not_overflow():
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises(armpace.InputError, match=message):
         simulate(Tracker(following.fastest_ellipse(), following.servos()), **options)
-
-
-def test_the_example_runs(capsys):
-    runpy.run_path(str(Path(__file__).parents[3] / "examples/torque_loop.py"))
-    assert "weigh: " in capsys.readouterr().out

@@ -1,7 +1,7 @@
 """Follow a part along a conveyor as a camera reports it, and pick it up when the belt stops.
 
 The camera is simulated, and so is the PUMA 560, behind a pseudo-terminal that speaks the serial protocol.
-For a real arm, give its device in place of "sim". Run it as `python examples/conveyor.py`.
+For a real arm, give its device in place of "sim". Run it as `python examples/07_conveyor.py`.
 """
 
 import time
@@ -39,12 +39,6 @@ def pick(sightings: Iterable[Pose]) -> Iterator[Waypoint]:
     yield Waypoint(above, line=0.0005)
 
 
-def main() -> armpace.Summary:
-    puma = armpace.load_robot("puma560")
-    summary = armpace.run(pick(camera()), puma, "sim", max_tool_speed=0.25)
-    print(f"Reached {summary.waypoints_reached} waypoints in {summary.motion_time:.2f} s.")
-    return summary
-
-
-if __name__ == "__main__":
-    main()
+puma = armpace.load_robot("puma560")
+summary = armpace.run(pick(camera()), puma, "sim", max_tool_speed=0.25)
+print(f"Reached {summary.waypoints_reached} waypoints in {summary.motion_time:.2f} s.")

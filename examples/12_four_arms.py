@@ -1,6 +1,6 @@
 """Four simulated arms share one Ray cluster. Each has its own supervisor, port and actors.
 
-For real arms, give each its device in place of "sim". Run it as `python examples/four_arms.py`.
+For real arms, give each its device in place of "sim". Run it as `python examples/12_four_arms.py`.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +10,7 @@ import numpy as np
 import armpace
 
 ARMS = ("puma560", "ur5", "panda", "so101")
-WAYPOINTS = 12
+WAYPOINTS = 4
 
 
 def tour(robot: armpace.Robot, seed: int) -> np.ndarray:

@@ -1,8 +1,8 @@
 """Drive an arm through a driver of your own: here, a stand-in that only prints.
 
-Run it as `python examples/callback.py`, or let the command line call `connect`:
+Run it as `python examples/08_callback.py`, or let the command line call `connect`:
 
-    armpace run WAYPOINTS --robot ur5 --link callback --port examples/callback.py:connect --approach
+    armpace run WAYPOINTS --robot ur5 --link callback --port examples/08_callback.py:connect --approach
 """
 
 import numpy as np
