@@ -125,7 +125,8 @@ def run(
             if record is not None and news.record is not None:
                 news.record.save(record)
             display.conclude(news)
-            _report(report, logged, robot, waypoints, news)
+            if report is not None:
+                _report(report, logged, robot, waypoints, news)
 
     with closing(display), log_for(report, log) as logged:
         run(
@@ -153,7 +154,7 @@ def run(
         )
 
 
-def _report(path: Path | None, log: Path | None, robot: "Robot", source: str, summary: "Summary") -> None:
+def _report(path: Path, log: Path | None, robot: "Robot", source: str, summary: "Summary") -> None:
     """A fault in the report must not hide why a run ended early."""
     try:
         write_report(path, log, robot, source)
@@ -161,6 +162,8 @@ def _report(path: Path | None, log: Path | None, robot: "Robot", source: str, su
         if summary.outcome in ("finished", "stopped"):
             raise
         print(f"armpace: no report was written: {error}", file=sys.stderr)
+    else:
+        print(f"The report is in {path}.", file=sys.stderr)
 
 
 def _write(path: Path | None, text: str) -> None:

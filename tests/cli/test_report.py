@@ -1,13 +1,17 @@
 """`armpace report`, and `--report` on the commands that make a motion."""
 
+import os
 import shutil
+import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
+from armpace.io.sim.record import load_record
 from tests.io.report.pages import content_of, swing
 from tests.planner.paths.gantry import GANTRY
 
@@ -23,7 +27,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def command(line, robot="puma560"):
-    return CliRunner().invoke(app, [*line.split(), "--robot", robot])
+    return CliRunner().invoke(app, [*line.split(), *(["--robot", robot] if robot else [])])
 
 
 def page_of(line, robot="puma560"):
@@ -69,6 +73,32 @@ def test_a_saved_trajectory_gets_a_page_beside_it_with_its_payloads():
     assert (page["title"], page["payloads"], page["tool_cap"]) == ("motion.json", [2], 0.5)
 
 
+def test_a_run_needs_no_log_and_shows_what_the_arm_recorded_with_its_payloads():
+    rows = ["j1,j2,j3,j4,j5,j6,payload", "0,0,0,0,0,0,", "0,.001,0,0,0,0,3", "0,0,0,0,0,0,"]
+    Path("pick.csv").write_text("\n".join(rows))
+    page = page_of("run pick.csv --port sim --record record.json")
+    record, puma = load_record("record.json").trajectory, armpace.load_robot("puma560")
+    assert page["traces"]["position"] == pytest.approx(record.sample(page["time"]).position, abs=2e-6)
+    ends = [robot.torque(np.zeros(6)) for robot in (puma, puma.with_payload(3))]
+    assert page["traces"]["torque"][[0, -1]] == pytest.approx(np.array(ends), abs=0.01)
+    assert (page["title"], page["run"]["waypoints_reached"], page["run"]["warning"]) == ("pick.csv", 2, "")
+    assert page["run"]["rounds"]["labels"][:, 0].max() == 2
+    assert {path.suffix for path in Path().iterdir()} == {".csv", ".json", ".html"}
+
+
+def test_a_run_that_fails_has_a_page_and_so_has_its_log_with_no_robot_named():
+    os.mkfifo("pipe")
+    rows = "0,0,0,0,0,0\n.001,0,0,0,0,0\n1,2\n"
+    threading.Thread(target=Path("pipe").absolute().write_text, args=[rows], daemon=True).start()
+    result = command("run pipe --port sim --log run.jsonl --report page.html")
+    assert result.exit_code == 1 and "line 3" in result.output.splitlines()[-1]
+    assert command("report run.jsonl", robot=None).exit_code == 0
+    live, later = (content_of(Path(name)) for name in ("page.html", "run.html"))
+    assert "line 3" in live["run"]["warning"]
+    assert live["traces"]["position"][-1, 0] == pytest.approx(0.001, abs=1e-6)
+    assert np.array_equal(live["traces"]["torque"], later["traces"]["torque"])
+
+
 @pytest.mark.parametrize(
     ("line", "robot", "complaint"),
     [
@@ -79,6 +109,10 @@ def test_a_saved_trajectory_gets_a_page_beside_it_with_its_payloads():
         ("plan points.csv -o out.json --report nowhere/page.html", "puma560", "there is no folder"),
         ("retime points.csv -o out.json --report page.pdf", "puma560", "a report ends in .html"),
         ("route --start 0 --goal 1 --report nowhere/page.html", "ur5", "there is no folder"),
+        ("report motion.json --velocity 1", None, "--velocity amends a robot"),
+        ("report motion.json", None, "only a run's log names its robot"),
+        ("run points.csv --port sim --log run.jsonl --report nowhere/page.html", "puma560", "no folder"),
+        ("run points.csv --port sim --log . --report page.html", "puma560", "--log must be a file"),
         ("simulate motion.json -o page.html --report page.html", "puma560", "named twice"),
     ],
 )

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from armpace.errors import InputError
 from armpace.io.atomic import require_writable, write_atomically
+from armpace.io.columns import bare_robot
 from armpace.io.joint_names import require_joints
 from armpace.io.logs.reader import Log, load_log
 from armpace.io.report.content import Content, Simulated, describe_simulation, describe_trajectory
@@ -96,7 +97,7 @@ def _robot_for(motion: Motion | Saved, given: Robot | Limits | None, source: obj
         raise InputError("only a run's log names its robot; give the robot for any other motion (--robot)")
     if not isinstance(given, Robot | Limits):
         raise InputError(f"expected armpace.Limits or a robot from load_robot; got {given!r}")
-    robot = given if isinstance(given, Robot) else Robot("the arm", _without_torque(given))
+    robot = given if isinstance(given, Robot) else bare_robot("the arm", given)
     if isinstance(motion, Log | Saved):
         require_joints(
             motion.names if isinstance(motion, Saved) else motion.robot.limits.names, robot.limits, source
@@ -123,11 +124,6 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
     if not robot.has_dynamics:
         raise InputError(f"a simulation's report needs the robot that it ran on; {robot.name} has no masses")
     return describe_simulation(motion, Subject(robot, own_loads(robot), cap))
-
-
-def _without_torque(limits: Limits) -> Limits:
-    rates = limits.velocity, limits.acceleration, limits.jerk
-    return Limits(*rates, limits.position_min, limits.position_max, names=limits.names)
 
 
 def _tool_cap(given: float | None, robot: Robot) -> float:

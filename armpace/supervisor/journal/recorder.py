@@ -5,13 +5,12 @@ import os
 from importlib.metadata import version
 
 from armpace.io.clock import Clock
+from armpace.io.columns import bare_robot
 from armpace.io.links.link import Link
 from armpace.io.links.wiring import Wiring
 from armpace.io.logs.format import PHASE
 from armpace.io.logs.values import Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
-from armpace.kinematics.robot import Robot
-from armpace.limits import Limits
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.commands import Command, Item, Play
 from armpace.supervisor.events import Event, Listener, News, Replan, Summary, message_of
@@ -27,7 +26,7 @@ def header_of(
 ) -> Fields:
     """All that a run is given but its waypoints."""
     rules = settings.rules
-    robot = rules.robot or Robot(name, _without_torque(rules.limits))
+    robot = rules.robot or bare_robot(name, rules.limits)
     return {
         "armpace": version("armpace"),
         "robot": robot_fields(robot),
@@ -119,12 +118,6 @@ class Recorder:
         lost, why = self._writer.close(), self._writer.trouble or "a signal cut in"
         notice = f"The log {self._path} lacks {lost} lines: {why}." if lost else None
         return lost, notice
-
-
-def _without_torque(limits: Limits) -> Limits:
-    """With no masses, limits on torque have no effect."""
-    rates = limits.velocity, limits.acceleration, limits.jerk
-    return Limits(*rates, limits.position_min, limits.position_max, names=limits.names)
 
 
 def _size(request: Command | Item) -> int:
