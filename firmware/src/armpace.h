@@ -89,7 +89,7 @@ bool armpace_init(armpace_arm *arm, const armpace_board *board, const armpace_me
 void armpace_receive(armpace_arm *arm, const uint8_t *bytes, size_t count);
 
 /* Fill in the state that each joint should have now, and return the tick. It may interrupt armpace_receive.
- * Call it at least once for each wrap of the counter. */
+ * Call it at least twice for each wrap of the counter. */
 uint64_t armpace_setpoints(armpace_arm *arm, armpace_state *setpoints);
 
 /* Forget the host and all that it had half sent, but play the queue to its end. This is the way to recover

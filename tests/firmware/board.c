@@ -126,6 +126,7 @@ static void obey(const char *command, uint64_t argument)
     if (!strcmp(command, "receive")) receive(argument);
     else if (!strcmp(command, "sample")) print_setpoints("sample");
     else if (!strcmp(command, "slow")) slowness = argument;
+    else if (!strcmp(command, "back")) now -= argument;
     else if (!strcmp(command, "reset_link")) armpace_reset_link(&arm);
     else if (!strcmp(command, "fault")) armpace_report_fault(&arm);
     else if (!strcmp(command, "finish")) finish();

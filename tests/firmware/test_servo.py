@@ -69,6 +69,16 @@ def test_ticks_gather_no_rounding(new_board, counter_hz):
     assert new_board([0.0], counter_hz=counter_hz).setpoints(now)[0] == now
 
 
+def test_a_counter_that_steps_back_does_not_throw_the_arm_to_the_end_of_its_plan(new_board):
+    board = opened(new_board([0.0, 0.0], counter_hz=1_000_000))
+    ask(board, Chunk(SESSION, 1, 0, 1, DATA))
+    tick, state = board.setpoints(1_100_000_000)
+    board.command("back", tick, 1_000_000)
+    again, held = board.setpoints(0)
+    assert (again, held.tolist()) == (tick, state.tolist())
+    assert board.setpoints(1_200_000_000)[0] == 1_200_000_000
+
+
 def test_a_replacement_whose_start_passes_while_it_is_checked_is_late(new_board):
     board = opened(new_board([0.0, 0.0]))
     board.command("slow", 990_000_000, 10_000_001)

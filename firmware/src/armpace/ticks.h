@@ -12,7 +12,7 @@ typedef struct {
     uint32_t remainder; /* of a tick, in parts of counter_hz; carried, so that rounding never adds up */
 } armpace_clock;
 
-/* The tick at a new reading of the counter, which must be less than a whole wrap after the last. */
+/* The tick at a new reading of the counter, which must be read twice a wrap. It never runs backwards. */
 uint64_t armpace_clock_read(armpace_clock *clock, uint32_t counter, uint32_t counter_hz);
 
 double armpace_seconds(uint64_t ticks);
