@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from armpace.errors import LinkError
 from armpace.io.clock import Clock
+from armpace.io.links.patience import waits
 from armpace.io.links.port import DEFAULT_BAUD, Port
 from armpace.io.links.segment.messages import Identify, Identity, MessageReader, pack
 from armpace.io.links.segment.session import HANDSHAKE_RETRY
@@ -91,9 +92,8 @@ def _identify(port: Port, clock: Clock) -> Identity | None:
     reader = MessageReader()
     for _ in range(2):  # the first may run into what an attempt at another kind has left behind
         port.write(pack(Identify()))
-        until = clock.now() + HANDSHAKE_RETRY
-        while (left := until - clock.now()) > 0:
-            for message in reader.feed(port.read(left)):
+        for timeout in waits(clock, HANDSHAKE_RETRY):
+            for message in reader.feed(port.read(timeout)):
                 if isinstance(message, Identity):
                     return message
     return None

@@ -8,6 +8,7 @@ from typing import NoReturn, TypeVar
 
 from armpace.errors import InputError, LinkError
 from armpace.io.clock import Clock
+from armpace.io.links.patience import waits
 from armpace.io.links.port import Port
 from armpace.io.links.segment.clock_sync import ClockSync
 from armpace.io.links.segment.messages import (
@@ -154,9 +155,9 @@ class Session:
         while self.clock.now() < give_up:
             data = pack(request())
             self.port.write(data)
-            retry = self.clock.now() + len(data) * self.port.byte_time + self._report_time + HANDSHAKE_RETRY
-            while (left := retry - self.clock.now()) > 0:
-                for message in self._read(left):
+            on_the_wire = len(data) * self.port.byte_time + self._report_time
+            for timeout in waits(self.clock, on_the_wire + HANDSHAKE_RETRY):
+                for message in self._read(timeout):
                     if isinstance(message, answer_type):
                         return message
         self.fail(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from armpace.errors import LinkError
 from armpace.io.clock import Clock
+from armpace.io.links.patience import waits
 from armpace.io.links.port import Port
 from armpace.io.links.servo.family import DELAY_UNIT, Family, Packet, PacketReader, Register, Reply
 
@@ -84,17 +85,14 @@ class Bus:
         request, values = self.family.sync_read(register, servos), dict[int, int]()
         self.receive()
         self.send(request)
-        until = (
-            self.clock.now() + self.busy_time([request], register, [LONGEST_DELAY] * len(servos)) + PATIENCE
-        )
-        while len(values) < len(servos) and (left := until - self.clock.now()) > 0:
-            for reply in self.receive(left):
+        busy = self.busy_time([request], register, [LONGEST_DELAY] * len(servos))
+        for timeout in waits(self.clock, busy + PATIENCE):
+            for reply in self.receive(timeout):
                 if reply.servo in servos and len(reply.data) == register.size:
                     values[reply.servo] = register.decode(reply.data)
+            if len(values) == len(servos):
+                break
         return values
 
     def _listen(self, seconds: float) -> list[Reply]:
-        until, replies = self.clock.now() + seconds, []
-        while (left := until - self.clock.now()) > 0:
-            replies += self.receive(left)
-        return replies
+        return [reply for timeout in waits(self.clock, seconds) for reply in self.receive(timeout)]

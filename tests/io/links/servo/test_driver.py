@@ -94,6 +94,18 @@ def test_a_dynamixel_that_reads_otherwise_once_torque_is_on_does_not_jump():
     assert servo[DYNAMIXEL.goal_pwm] == 885
 
 
+def test_a_host_that_is_held_up_after_each_question_does_not_blame_the_servos(rig):
+    read = rig.read
+
+    def held_up(timeout):
+        data = read(0.0)
+        rig.clock.stall(0.2 if timeout and rig.bus.next_arrival < math.inf else 1e-6 + timeout)
+        return data
+
+    rig.read = held_up
+    assert rig.connect().status().position == pytest.approx(START, abs=COUNT)
+
+
 def test_the_gripper_is_left_alone(tmp_path):
     rig = Rig("feetech", np.zeros(5), load_robot("so101").limits, calibration=saved(tmp_path))
     rig.connect().close()
