@@ -19,9 +19,7 @@ class ArmStatus:
     deadline_misses: int  # replacements that it refused because they came too late
     underruns: int  # times that it ran out of motion while moving
     line_faults: int = 0  # times that data was damaged, lost or overdue, as far as the host could tell
-    following_error: float | None = (
-        None  # rad from its setpoint to the joint that is furthest, if it is measured
-    )
+    following_error: float | None = None  # rad of the joint furthest from its setpoint, if it is measured
 
 
 class Link(Protocol):

@@ -7,12 +7,12 @@ import numpy as np
 from armpace.arrays import Floats
 from armpace.errors import InputError, LinkError
 from armpace.io.links.link import ArmStatus
-from armpace.io.links.segment.pieces import allowed_steps, rate_limits, resting
+from armpace.io.links.segment.pieces import allowed_steps, rate_limits, steps_between
 from armpace.io.links.setpoint.driver import Driver
 from armpace.io.links.setpoint.following import DEFAULT_FOLLOWING_ERROR
 from armpace.io.links.setpoint.metronome import Metronome
 from armpace.io.links.setpoint.player import ROUNDING, Brake, Player
-from armpace.io.links.setpoint.timeline import final_state, swept_range
+from armpace.io.links.setpoint.timeline import swept_range
 from armpace.limits import Limits
 from armpace.trajectory import Trajectory
 
@@ -68,11 +68,13 @@ class SetpointLink:
         if motion.joints != self.joints:
             raise InputError(f"the motion has {motion.joints} joints and the arm has {self.joints}")
         self._require_in_range(motion)
-        end = final_state(motion)
-        self._require_small(end - resting(end[0]), "would not end at rest")
+        first = motion.states[0, :3]
+        steps = steps_between(first, motion.durations, motion.states)
+        self._require_small(steps[:-1], "would jump")
+        self._require_small(steps[-1:], "would not end at rest")
 
         def require_join(state: Floats) -> None:
-            self._require_small(motion.states[0, :3] - state, "would jump")
+            self._require_small((first - state)[None], "would jump")
 
         accepted = self._player.replace(start, motion, reached, require_join)
         self._require_sound()
@@ -132,7 +134,8 @@ class SetpointLink:
             )
 
     def _require_small(self, steps: Floats, otherwise: str) -> None:
-        too_far = ~(np.abs(steps) <= self._allowed_steps).all(axis=0)
+        """`steps` has shape (joins, 3, joints)."""
+        too_far = ~(np.abs(steps) <= self._allowed_steps).all(axis=(0, 1))
         if too_far.any():
             raise self._refusal(int(np.argmax(too_far)), otherwise)
 

@@ -49,7 +49,8 @@ class Timeline:
         """Drop all from `start` on, and put the motion there. `Link.replace` explains `reached`."""
         kept = bisect_left(self._starts, start)
         self._starts[kept:] = (start + motion.breakpoints).tolist()
-        self._states[kept:] = [*motion.states, _standing(final_state(motion)[0])]
+        end = advance(motion.states[-1], float(motion.durations[-1]))[0]
+        self._states[kept:] = [*motion.states, _standing(end)]
         self._moving[kept:] = [True] * len(motion.durations) + [False]
         times = (start + motion.waypoint_times).tolist()
         marks = [(time, reached + number) for number, time in enumerate(times)]
@@ -64,11 +65,6 @@ class Timeline:
 
     def _piece_at(self, time: float) -> int:
         return max(bisect_left(self._starts, time) - 1, 0)
-
-
-def final_state(motion: Trajectory) -> Floats:
-    """Position, velocity and acceleration at the end, shape (3, joints)."""
-    return advance(motion.states[-1], float(motion.durations[-1]))
 
 
 def swept_range(motion: Trajectory) -> Floats:

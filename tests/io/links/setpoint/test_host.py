@@ -99,6 +99,14 @@ def test_a_motion_that_does_not_fit_is_refused(motion, why):
     assert not arm.columns()[1].any()
 
 
+@pytest.mark.parametrize(("order", "error"), [(0, 3e-6), (1, 6e-5), (2, 3e-3)])
+def test_a_jump_between_two_pieces_is_refused(order, error):
+    states = MOVE.states.copy()
+    states[3, order, 1] += error
+    with pytest.raises(LinkError, match="joint 2 would jump"):
+        Arm().link.replace(0.1, Trajectory(MOVE.durations, states, [0]), 0)
+
+
 def test_the_swept_range_includes_the_turns_inside_pieces():
     motion = spline(np.random.default_rng(1), [0.5] * 6)
     dense = motion.sample_at_rate(20_000).position
