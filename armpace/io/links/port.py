@@ -3,13 +3,20 @@
 import contextlib
 import errno
 import socket
+import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Protocol
 
 import serial
 
 from armpace.errors import InputError, LinkError
+
+if sys.platform == "win32":
+    _TerminalError = OSError
+else:
+    from termios import error as _TerminalError  # no OSError; pyserial passes it on if a setting is refused
 
 DEFAULT_BAUD = 115_200
 BITS_PER_BYTE = 10  # 8N1: a start bit, eight of data and a stop bit
@@ -59,6 +66,15 @@ def byte_time(baud: int) -> float:
     return BITS_PER_BYTE / baud
 
 
+def require_present(name: str) -> None:
+    """Raise `LinkError` for a device that is missing. It opens nothing, since that reboots many boards."""
+    if sys.platform != "win32" and "://" not in name:  # on Windows a port is no file
+        try:
+            Path(name).stat()
+        except (OSError, ValueError) as error:
+            raise _cannot_open(name, error) from error
+
+
 class SerialPort:
     """A device such as /dev/ttyUSB0 or COM3, or a pyserial URL such as socket://127.0.0.1:7000."""
 
@@ -70,8 +86,8 @@ class SerialPort:
             self._serial = serial.serial_for_url(
                 name, baud, timeout=0, write_timeout=write_timeout, exclusive=True
             )
-        except (OSError, TypeError, ValueError) as error:
-            raise LinkError(f"cannot open {name}: {_advice(name, error)}") from error
+        except (OSError, TypeError, ValueError, _TerminalError) as error:
+            raise _cannot_open(name, error) from error
         self._shorten_latency()
 
     def set_baud(self, baud: int) -> None:
@@ -79,7 +95,7 @@ class SerialPort:
         self.byte_time = byte_time(baud)
         try:
             self._serial.baudrate = baud
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, _TerminalError) as error:
             raise LinkError(f"cannot set {self.name} to {baud} baud: {error}") from error
 
     def write(self, data: bytes) -> None:
@@ -118,6 +134,10 @@ class SerialPort:
             yield
         except OSError as error:  # pyserial's own errors are among these
             raise LinkError(f"the connection to {self.name} is lost: {error}") from error
+
+
+def _cannot_open(name: str, error: BaseException) -> LinkError:
+    return LinkError(f"cannot open {name}: {_advice(name, error)}")
 
 
 def _advice(name: str, error: BaseException) -> str:

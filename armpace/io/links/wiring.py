@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.links.port import DEFAULT_BAUD, byte_time
+from armpace.io.links.port import DEFAULT_BAUD, byte_time, require_present
 from armpace.io.links.servo.calibration import (
     Calibration,
     calibrated_range,
@@ -44,6 +44,11 @@ class Wiring:
     others: Sequence[Calibration] = field(default=())  # in the file, and on no joint
     rate: float | None = None
     following_error: float = DEFAULT_FOLLOWING_ERROR
+
+    def require_port(self) -> None:
+        """Raise `LinkError` if the port is a device that does not exist. This is quick, and opens nothing."""
+        if isinstance(self.port, str) and self.kind != CALLBACK:
+            require_present(self.port)
 
     def narrowed(self, limits: Limits) -> Limits:
         """The limits within the calibrated ranges, so that no plan swings beyond those."""

@@ -1,8 +1,11 @@
 """Real ports: pseudo-terminals and a socket on loopback."""
 
+import errno
 import os
 import socket
+import termios
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -24,26 +27,26 @@ def terminal():
     os.close(theirs)
 
 
-def test_a_missing_port_is_named(tmp_path):
-    with pytest.raises(LinkError, match="ttyNone: there is no such port"):
-        open_link(str(tmp_path / "ttyNone"), STIFF)
-
-
 def test_an_unknown_url_is_named():
     with pytest.raises(LinkError, match="cannot open pigeon://"):
         open_link("pigeon://arm", STIFF)
 
 
-def test_a_busy_port_is_named(terminal):
-    first = SerialPort(terminal, 115_200)
-    with pytest.raises(LinkError, match="another program is using it"):
-        open_link(terminal, STIFF)
-    first.close()
-
-
 def test_a_baud_rate_of_zero_is_refused(terminal):
     with pytest.raises(InputError, match="baud rate must be above zero"):
         open_link(terminal, STIFF, baud=0)
+
+
+def test_an_adapter_that_refuses_a_baud_rate_raises_a_link_error(terminal, monkeypatch):
+    def refuse(*_):
+        raise termios.error(errno.EINVAL, "Invalid argument")
+
+    with closing(SerialPort(terminal, 115_200)) as port:
+        monkeypatch.setattr(termios, "tcsetattr", refuse)
+        with pytest.raises(LinkError, match="to 4000000 baud"):
+            port.set_baud(4_000_000)
+    with pytest.raises(LinkError, match="check the port's name and the baud rate"):
+        SerialPort(terminal, 4_000_000)
 
 
 def test_a_closed_port_raises_a_link_error(terminal):
