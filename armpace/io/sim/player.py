@@ -100,7 +100,7 @@ class Player:
             self._marks.pop()
 
     def _finish(self, piece: Piece) -> None:
-        self.played.append(piece)
+        self.played.append(piece._replace(state=piece.state.copy()))  # a view would keep all its replacement
         state = piece.state_at(piece.end)
         self._held = state[0]
         if not self._queue or self._queue[0].start > piece.end:
