@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from armpace.audit.report import Report
+from armpace.io.alignment import aligned
 from armpace.io.samples import Sampled
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
@@ -15,13 +16,8 @@ NO_LIMIT = "-"
 
 def describe(report: Report, robot: Robot, tool_speed: float) -> Iterator[str]:
     """A table of peaks and their shares of the limits, and the verdict."""
-    rows = [
-        ["joint", *QUANTITIES, "torque"],
-        *(_row(report, robot, joint) for joint in range(robot.limits.joints)),
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for name, *cells in rows:
-        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+    rows = (_row(report, robot, joint) for joint in range(robot.limits.joints))
+    yield from aligned([["joint", *QUANTITIES, "torque"], *rows])
     yield ""
     if tool_speed < np.inf:
         yield f"Tool speed: {report.strain[-1] * tool_speed:.4g} m/s {_share(report.strain[-1])}."

@@ -1,10 +1,11 @@
 """`armpace robot`: what was understood of a robot's description."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from armpace.cli.options import robot_argument
+from armpace.io.alignment import aligned
 
 if TYPE_CHECKING:
     from armpace.kinematics.chain import Chain
@@ -88,11 +89,8 @@ def _tool(robot: "Robot", chain: "Chain") -> Iterator[str]:
 
 
 def _table(*columns: tuple[str, Iterable[str | float]]) -> Iterator[str]:
-    """Lines with the first column to the left and the others to the right."""
-    cells: Sequence[list[str]] = [[heading, *map(_cell, values)] for heading, values in columns]
-    widths = [max(map(len, column)) for column in cells]
-    for first, *others in zip(*cells, strict=True):
-        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
+    cells = ([heading, *map(_cell, values)] for heading, values in columns)
+    return aligned(list(zip(*cells, strict=True)))
 
 
 def _cell(value: str | float) -> str:
