@@ -64,6 +64,7 @@ class Inbox:
         self._clearings = 0  # times that the items have been thrown away
         self._paused = self._zeroed = False
         self._finished = self._closed = False
+        self._commanded = False  # what it took last was a command
         self._hungry = False  # the supervisor has asked for an item in vain
         self._quiet = self._settled = False  # nothing has come since it last asked; and it has come to rest
 
@@ -102,6 +103,11 @@ class Inbox:
         """Whether the last word was a pause or an override of 0."""
         return self._paused or self._zeroed
 
+    @property
+    def _flooded(self) -> bool:
+        """Whether it is an item's turn, or a speed that is set in a tight loop would keep all of them out."""
+        return self._commanded and not self.held and self._commands.keys() <= {Override, Pause}
+
     def admit(self, witness: Witness) -> None:
         """Have a witness from now on. Call this before any item comes; a stop may have come already."""
         with self._change:
@@ -119,7 +125,8 @@ class Inbox:
                 return None
             self._change.notify_all()
             taken: Command | Item
-            if self._commands:
+            self._commanded = bool(self._commands) and not (room and self._items and self._flooded)
+            if self._commanded:
                 taken, ticket = self._commands.pop(
                     Stop if Stop in self._commands else next(iter(self._commands))
                 )

@@ -34,6 +34,7 @@ from armpace.supervisor.pilot import Pilot
 from armpace.supervisor.reporter import Reporter
 
 TICK = 0.01  # s of waiting at a time; well inside the 50 ms after which a link must be called
+MOST_COMMANDS = 8  # between rounds: more than one of each kind, and a flood of them must not starve planning
 GATHER = 0.002  # s to wait for one more waypoint, so that a burst is planned once and not once for each
 
 
@@ -168,11 +169,13 @@ class Supervisor:
         """Obey the commands and add the floor for the waypoints that have come, waiting only so long."""
         self._refresh()
         arrived: list[Target] = []
-        while (taken := self._next(source, patience)) is not None:
+        commands = 0
+        while commands < MOST_COMMANDS and (taken := self._next(source, patience)) is not None:
             if isinstance(taken, Command | Play):
                 self._extend(arrived, source)
             if isinstance(taken, Command):
                 self._obey(taken, source)
+                commands += 1
             else:
                 try:
                     self._admit(taken, arrived)

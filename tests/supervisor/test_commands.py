@@ -6,6 +6,7 @@ import pytest
 import armpace
 from armpace import InputError, Limits, Waypoint
 from armpace.supervisor.commands import Follow, Override, Pause, Preempted, Replace, Stop
+from armpace.supervisor.inbox import Inbox
 from tests.supervisor.judging import MOVING, along, rests_after, torque_use
 from tests.supervisor.rig import Rig, SlowTeam, speeds_at_waypoints
 
@@ -307,3 +308,24 @@ def test_whatever_is_commanded_limits_hold_and_each_waypoint_reported_was_reache
 
 def test_the_same_inputs_give_the_same_motion():
     assert run_at_random(0).to_json() == run_at_random(0).to_json()
+
+
+@pytest.mark.parametrize(
+    "flood", [Override(0.9), Pause(False), Follow(np.array([0.3, 0.1]), "target", None, 0.0)]
+)
+def test_commands_that_come_faster_than_they_are_taken_do_not_starve_planning(flood):
+    rig, inbox = Rig(armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2), [0.0, 0.0]), Inbox()
+    inbox.skip_start()
+    inbox.append([0.3, 0.1], "the waypoint")
+    take, until = inbox.take, rig.clock.now() + 0.6
+
+    def take_in_a_flood(patience, room):
+        rig.clock.sleep(0.001)
+        inbox.post(flood if rig.clock.now() < until else Stop())
+        return take(0.0, room and not inbox.closed)
+
+    inbox.take = lambda patience, room: (
+        rig.clock.sleep(patience) if inbox.closed and inbox.ended else take_in_a_flood(patience, room)
+    )
+    rig.supervisor.follow(inbox)
+    assert rig.arm.finish().trajectory.sample(np.inf).position == pytest.approx([0.3, 0.1], abs=1e-3)
