@@ -7,8 +7,10 @@ import pytest
 
 from armpace.errors import InputError, LinkError
 from armpace.io.clock import VirtualClock
+from armpace.io.links.segment import host
 from armpace.io.links.segment.clock_sync import ClockSync
-from armpace.io.links.segment.messages import Ack, Chunk, Identity, MessageReader, pack
+from armpace.io.links.segment.framing import frame as framed
+from armpace.io.links.segment.messages import Ack, Chunk, Fault, Identity, MessageReader, pack
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.virtual import VirtualArm
 from armpace.limits import Limits
@@ -207,6 +209,19 @@ def test_wire_time_covers_a_long_window_without_much_to_spare(baud):
     assert clock.now() - began > 0.7 * estimate
 
 
+def test_wire_time_allows_for_slow_encoding_but_not_for_one_stall_in_it(monkeypatch):
+    link, _, clock = connect()
+    usual, encode = link.wire_time(100), host.encode
+
+    def send(delay):
+        monkeypatch.setattr(host, "encode", lambda *args: clock.sleep(delay) or encode(*args))
+        assert link.replace(5.0, MOVE, 0)
+        return link.wire_time(100)
+
+    assert send(0.2) == usual  # or the next stop would be put off by seconds
+    assert [send(0.007) for _ in range(3)][-1] == pytest.approx(usual + 0.1)
+
+
 def test_lost_acknowledgements_do_not_change_the_verdict():
     link, arm, clock = connect()
     start = link.now() + 0.1
@@ -317,3 +332,23 @@ def test_another_version_or_number_of_joints_is_named():
     )
     with pytest.raises(LinkError, match="speaks version 2"):
         arm.connect(STIFF)
+
+
+def test_what_a_later_arm_may_add_does_no_harm():
+    def later(message, sent):
+        sent = pack(message._replace(tail=b"new")) if isinstance(message, Identity) else sent
+        return framed(b"\x85new") + framed(b"\x05new") + sent
+
+    clock = VirtualClock()
+    arm = Tampered(HOME, clock)
+    arm.tamper = later
+    link = arm.connect(STIFF)
+    assert link.replace(link.now() + 0.1, MOVE, 0)
+    status = wait_for_rest(link, clock)
+    assert (status.waypoints_reached, status.line_faults) == (1, 0)
+    arm.tamper = lambda m, sent: pack(m._replace(verdict=8)) if isinstance(m, Ack) else sent
+    with pytest.raises(LinkError, match=r"refused a motion.*verdict 8"):
+        link.replace(link.now() + 0.1, MOVE, 0)
+    arm.tamper = lambda m, sent: pack(Fault(m.session, 5)) if isinstance(m, Ack) else sent
+    with pytest.raises(LinkError, match="reports fault 5"):
+        link.replace(link.now() + 0.1, MOVE, 0)

@@ -1,6 +1,7 @@
 """The `Link` to an arm that speaks the segment protocol."""
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from armpace.io.links.segment.session import Session
 from armpace.io.links.segment.transfer import Transfer
 from armpace.limits import Limits
 from armpace.trajectory import Trajectory
+
+TIMINGS = 3  # of encoding, of which the least counts: a stall in one is no cost of each piece
 
 _REFUSALS: dict[int, str] = {
     Verdict.DOES_NOT_JOIN: "{joint} would jump",
@@ -37,7 +40,7 @@ class SegmentLink:
         # What encoding takes: a header and the starting state once, then a length and a ramp for each piece.
         self._start_bytes = 10 + 12 * limits.joints
         self._piece_bytes = _RecentPeak(floor=6 + 4 * limits.joints)
-        self._piece_seconds = _RecentPeak(floor=0.0)
+        self._piece_seconds = deque([0.0], maxlen=TIMINGS)
 
     @property
     def joints(self) -> int:
@@ -58,7 +61,7 @@ class SegmentLink:
         sending = (frame_size(Poll) + chunks * frame_size(Chunk) + size) * session.port.byte_time
         # On a fast line with slow answers, the wait for each window's acknowledgement takes longer.
         waiting = (chunks - 1) // max(session.identity.window, 1) * session.round_trip
-        encoding = pieces * self._piece_seconds.value
+        encoding = pieces * min(self._piece_seconds)
         return encoding + max(sending, waiting) + to_seconds(session.identity.lead)
 
     def replace(self, start: float, motion: Trajectory, reached: int) -> bool:
@@ -96,7 +99,7 @@ class SegmentLink:
         clock, pieces = self._session.clock, len(motion.durations)
         began = clock.now()
         data = encode(start, motion, reached, self._limits.jerk)
-        self._piece_seconds.observe((clock.now() - began) / pieces)
+        self._piece_seconds.append((clock.now() - began) / pieces)
         self._piece_bytes.observe((len(data) - self._start_bytes) / pieces)
         if len(data) > (most := self._session.identity.max_bytes):
             raise LinkError(f"a motion of {pieces} pieces takes {len(data)} bytes; the arm takes {most}")
