@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import as_floats
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint, Motor
 from armpace.kinematics.pose import Pose
@@ -85,8 +84,8 @@ def waypoint_in(fields: Fields) -> ArrayLike | Pose | Waypoint:
     if "pose" in fields:
         Pose.from_matrix(fields["pose"])  # refuses what is no pose, but would change the last digits
         place = Pose._trusted(as_shape(fields["pose"], (4, 4), "the pose"))
-    else:
-        place = Pose(fields["point"]) if "point" in fields else as_floats(fields["joints"], "joints")
+    else:  # null stands for what was not finite, and becomes NaN
+        place = Pose(fields["point"]) if "point" in fields else np.array(fields["joints"], float)
     if (requests := fields.get("requests")) is None:
         return place
     payload = body_in(requests["payload"]) if isinstance(requests["payload"], dict) else requests["payload"]

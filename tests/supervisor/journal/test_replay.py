@@ -1,0 +1,208 @@
+"""Runs in real time, with a simulator behind a real pseudo-terminal, logged and then replayed."""
+
+import json
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import armpace
+from armpace import InputError, LinkError, Waypoint, load_log, replay
+from armpace.io.logs import writer
+from armpace.io.sim.judge import judge_record
+from armpace.io.sim.process import start_simulator
+
+LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
+ROWS = np.random.default_rng(0).uniform(-0.2, 0.2, (8, 2))
+SAMPLE = Path(__file__).parents[2] / "io" / "logs" / "version1.jsonl"
+
+
+@pytest.fixture(scope="module")
+def live(tmp_path_factory):
+    """A run with every kind of command. Gives its log's path, and its summary."""
+    path = tmp_path_factory.mktemp("live") / "run.jsonl"
+    with armpace.Session(LIMITS, "sim", [0, 0], log=path) as arm:
+        for row in ROWS[:4]:
+            arm.append(row)
+        for command in (lambda: arm.override(0.7), arm.pause, arm.resume, lambda: arm.replace(ROWS[4:6])):
+            time.sleep(0.07)
+            command()
+        arm.wait()
+        for step in range(8):
+            arm.follow([0.01 * step, 0.0], [0.5, 0.0])
+            time.sleep(0.02)
+        arm.replace([Waypoint(ROWS[6], dwell=0.02)])
+        arm.play(armpace.plan(ROWS[6:], LIMITS))
+        arm.wait()
+        arm.append(Waypoint([1.0, 0.0], speed=0.001))
+        time.sleep(0.2)
+        arm.stop()
+    return path, arm.summary
+
+
+def altered(path, folder, change):
+    lines = [json.loads(line) for line in path.read_text().splitlines()]
+    change(lines)
+    (folder / "altered.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
+    return folder / "altered.jsonl"
+
+
+def require_exact(path):
+    log, result = load_log(path), replay(path)
+    answered = [line for line in log.of("plan") if line["accepted"] is not None]
+    assert (result.departure, result.exact, result.plans, result.distance) == (None, True, len(answered), 0)
+    return result.summary
+
+
+def test_the_logs_motion_is_what_the_arm_executed(live):
+    log, record = load_log(live[0]), live[1].record
+    times = np.linspace(0, record.motion_time, 3000)
+    assert (log.start_time, log.motion.duration) == pytest.approx((record.start_time, record.motion_time))
+    assert log.motion.sample(times).position == pytest.approx(
+        record.trajectory.sample(times).position, abs=2e-6
+    )
+    assert log.start_time + log.motion.waypoint_times[1:] == pytest.approx(record.waypoint_times)
+
+
+def test_the_log_has_every_command_and_agrees_with_the_summary(live):
+    log, summary = load_log(live[0]), live[1]
+    commands = {"append", "override", "pause", "resume", "replace", "follow", "play", "stop"}
+    assert {line["command"] for line in log.of("arrival")} == commands
+    assert log.summary | {"log_lines_lost": 0} == summary.figures()
+    assert sum(each.outcome == "accepted" for each in log.rounds) == summary.replans
+    assert log.of("report")[-1]["waypoints_reached"] == summary.waypoints_reached
+    assert all(each.budget > 0 for each in log.rounds if each.used > 0)
+
+
+def test_a_run_with_live_commands_is_replayed_to_the_last_bit(live):
+    assert require_exact(live[0]).figures() == live[1].figures()
+
+
+def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(live):
+    first, second = (replay(live[0], simulate=True) for _ in range(2))
+    assert (first.exact, first.departure, first.summary.outcome) == (False, None, "stopped")
+    assert judge_record(first.summary.record, LIMITS) is None
+    assert np.array_equal(first.motion.states, second.motion.states)
+
+
+def test_a_departure_is_named_and_the_simulated_arm_takes_over(live, tmp_path):
+    number = load_log(live[0]).of("plan")[2]["line"]
+
+    def nudge(lines):
+        lines[number - 1]["states"][0][0][0] += 1e-9
+
+    result = replay(altered(live[0], tmp_path, nudge))
+    assert (result.exact, result.plans, result.summary.record.underruns) == (False, 2, 0)
+    assert f"at line {number}," in result.departure
+    assert "plan 3 differs by up to 0 s and 1e-09 rad" in result.departure
+
+
+def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):
+    def delay(lines):
+        for line in lines[10:]:  # from the replacement on
+            line["time"] += 5.0
+
+    result = replay(altered(SAMPLE, tmp_path, delay), simulate=True)
+    assert result.motion.waypoints[1:] == pytest.approx(
+        np.array([[0.1, 0.05], [0.2, 0], [0.1, -0.05]]), abs=1e-6
+    )
+    assert result.motion.duration == pytest.approx(5.25, abs=0.1)
+
+
+def test_a_simulated_replay_spends_the_logged_cost_of_search(tmp_path):
+    def costing(seconds):
+        def change(lines):
+            lines[16]["phases"][0]["seconds"] = seconds
+            lines[10]["command"] = "resume"  # in place of the replacement
+
+        return replay(altered(SAMPLE, tmp_path, change), simulate=True).summary
+
+    cheap, dear = costing(1e-4), costing(1.0)
+    assert cheap.phases_dropped == 0 < dear.phases_dropped
+    assert cheap.motion_time < dear.motion_time
+
+
+def test_a_log_of_version_1_is_replayed_whatever_planning_has_become():
+    result = replay(SAMPLE)
+    assert result.motion.waypoints[-1] == pytest.approx([0.1, -0.05], abs=1e-6)
+    assert (result.summary.outcome, result.departure is None) == ("finished", result.exact)
+
+
+@pytest.mark.parametrize(
+    ("number", "changes", "message"),
+    [
+        (6, {"command": "jump"}, "line 6: there is no command 'jump'"),
+        (15, {"answers": []}, "line 15: it has 0 answers"),
+        (4, {"kind": "other"}, "nothing to replay"),
+        (1, {"settings": {}}, "line 1: it lacks"),
+    ],
+)
+def test_damage_that_only_a_replay_meets_is_named(tmp_path, number, changes, message):
+    with pytest.raises(InputError, match=message):
+        replay(altered(SAMPLE, tmp_path, lambda lines: lines[number - 1].update(changes)))
+
+
+def test_poses_lines_and_payloads_from_a_list_are_replayed(tmp_path):
+    robot, home = armpace.load_robot("panda"), np.array([0, -0.8, 0, -2.2, 0, 1.6, 0.8])
+    rows = [home, Waypoint(robot.pose(home + 0.02), line=1e-3, payload=0.5), home]
+    summary = armpace.run(rows, robot, "sim", max_tool_speed=0.5, baud=1_000_000, log=tmp_path / "log")
+    assert require_exact(tmp_path / "log").figures() == summary.figures()
+
+
+def test_an_approach_on_a_setpoint_link_and_a_bad_row_are_replayed(tmp_path):
+    rows, port = iter([[0, 0], [0.1, 0], [np.nan, 0]]), armpace.Callback(lambda setpoint: None, [0.05, 0])
+    with pytest.raises(InputError) as raised:
+        armpace.run(rows, LIMITS, port, approach=True, rate=20, log=tmp_path / "log")
+    summary = require_exact(tmp_path / "log")
+    assert (summary.outcome, summary.error, summary.waypoints_reached) == ("failed", str(raised.value), 1)
+    assert replay(tmp_path / "log", simulate=True).summary.waypoints_reached == 1
+
+
+def test_a_listener_that_fails_is_replayed_and_the_log_goes_on(tmp_path):
+    def progress(news):
+        if isinstance(news, armpace.Replan):
+            raise RuntimeError("no screen")
+
+    with pytest.raises(RuntimeError):
+        armpace.run(ROWS, LIMITS, "sim", progress=progress, log=tmp_path / "log")
+    assert require_exact(tmp_path / "log").error == "no screen"
+    assert "fault" in [line["event"] for line in load_log(tmp_path / "log").of("event")]
+
+
+def test_a_lost_arm_is_replayed(tmp_path):
+    def progress(news):
+        if isinstance(news, armpace.Replan):
+            os.kill(simulator.pid, signal.SIGKILL)
+
+    with start_simulator(ROWS[0]) as simulator, pytest.raises(LinkError) as raised:
+        armpace.run(ROWS, LIMITS, simulator.port, progress=progress, log=tmp_path / "log")
+    assert require_exact(tmp_path / "log").error == str(raised.value)
+
+
+def test_a_log_that_nobody_drains_does_not_hold_up_the_arm(tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "PATIENCE", 0.05)
+    os.mkfifo(path := tmp_path / "pipe")
+    news, pipe = [], os.open(path, os.O_RDWR | os.O_NONBLOCK)
+
+    def progress(item):
+        news.append(item)
+        if len(news) == 1:
+            os.write(pipe, bytes(1 << 22))  # as much as it holds
+
+    summary = armpace.run(ROWS[:4], LIMITS, "sim", progress=progress, log=path)
+    os.close(pipe)
+    assert (summary.outcome, summary.waypoints_reached, summary.underruns) == ("finished", 3, 0)
+    assert news[-2:] == [
+        f"The log {path} lacks {summary.log_lines_lost} lines: the disk is too slow.",
+        summary,
+    ]
+
+
+def test_a_bad_path_is_refused_before_the_arm_is_touched(tmp_path):
+    sent = []
+    with pytest.raises(InputError, match="cannot write the log"):
+        armpace.run(ROWS, LIMITS, armpace.Callback(sent.append, ROWS[0]), log=tmp_path / "no" / "log")
+    assert not sent
