@@ -6,7 +6,7 @@ INSTALLED := .venv/installed
 .PHONY: demo test test-install lint bench
 
 demo: $(INSTALLED)
-	$(BIN)/armpace demo
+	$(BIN)/armpace demo --report demo.html
 
 # Pass options to pytest with ARGS, as in: make test ARGS="-k waypoints"
 test: $(INSTALLED)

@@ -10,7 +10,7 @@ from armpace.cli.main import app
 
 @pytest.mark.ray
 def test_the_demo(tmp_path):
-    command = [sys.executable, "-m", "armpace", "demo"]
+    command = [sys.executable, "-m", "armpace", "demo", "--report", "demo.html"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     reported, recorded = re.findall(r"waypoints reached 7, motion (\S+) s, underruns 0", result.stdout)
@@ -18,6 +18,7 @@ def test_the_demo(tmp_path):
     assert float(recorded) <= 16.5, result.stderr
     assert re.search(r"[1-9]\d* of them on Ray actors", result.stdout), result.stderr
     assert "no limit broken" in result.stdout
+    assert "puma560.csv" in (tmp_path / "demo.html").read_text("utf-8")
 
 
 @pytest.mark.ray

@@ -69,7 +69,8 @@ def install(place, source, oldest):
 
 
 def check_first_run(place):
-    output = place.demo()
+    output = place.demo("--report", "demo.html")
+    assert "</html>" in (place.home / "demo.html").read_text("utf-8")
     assert re.search(r"[1-9]\d* of them on Ray actors", output), output
     assert any(place.cache.rglob("*.nbc")), f"no compiled code was kept in {place.cache}"
 
