@@ -77,7 +77,8 @@ def _load(robot: Robot, payload: float | Body | None) -> Floats:
 def _named_loads(log: Log) -> Iterator[tuple[int, Floats]]:
     """The number of each waypoint that says what is carried from there on, with that load."""
     solved = count(1)  # the rows of a table arrive in order, with no numbers
-    for line in unbroken(log):
+    # The start comes first, so that a trajectory's own first payload takes its place.
+    for line in sorted(unbroken(log), key=lambda line: line["kind"] != "connected"):
         with reading_line(log.path, line["line"]):
             command = line["command"] if line["kind"] == "arrival" else None
             if line["kind"] == "connected":

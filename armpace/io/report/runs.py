@@ -18,6 +18,8 @@ OPENING = 4096  # bytes in which a log names its format
 
 def is_log(path: str | os.PathLike[str]) -> bool:
     try:
+        if Path(path).is_fifo():  # it could not be read a second time
+            raise InputError(f"cannot read {path}: a report needs a file, not a pipe")
         with Path(path).open("rb") as file:
             return f'"{FORMAT}"'.encode() in file.read(OPENING)
     except OSError as error:

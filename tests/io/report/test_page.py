@@ -14,6 +14,8 @@ from tests.io.report.browser import Browser, find_chromium
 from tests.io.report.logs import phase, round_of, write_log
 from tests.io.report.pages import swing
 
+pytestmark = pytest.mark.xdist_group("browser")  # so that only one worker starts it
+
 PUMA = armpace.load_robot("puma560")
 SHELF = Path(__file__).parents[3] / "examples/shelf.toml"
 HOSTILE = [
@@ -95,6 +97,11 @@ def test_a_broken_limit_is_announced_and_its_peak_is_a_click_away(browser, show)
     assert browser.texts("#joints [aria-pressed=true]") == ["knee"]
     assert "No 3D view" in browser.texts("#scene")[0]
     assert "gives no masses" in browser.texts("[data-name=Torque]")[0]
+
+
+def test_a_bound_on_one_side_only_is_announced_too(browser, show):
+    show(swing(2), armpace.Limits([1, 1], 2, position_max=[1, 0.15]))
+    assert browser.texts("#alert") == ["Past a limit: j2 position passes its bound."]
 
 
 def test_dragging_zooms_a_chart_and_turns_the_arm(browser, show):

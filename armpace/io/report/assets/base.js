@@ -55,7 +55,7 @@ const percent = (share, decimals = 0) => `${fixed(100 * share, decimals)} %`;
 /** The last index of a rising array whose value is at most this, or 0. */
 function indexAt(values, value) {
   let low = 0;
-  for (let high = values.length - 1; low < high; ) {
+  for (let high = values.length - 1; low < high;) {
     const middle = (low + high + 1) >> 1;
     if (values[middle] <= value) low = middle;
     else high = middle - 1;
@@ -87,5 +87,9 @@ function freshContext(canvas) {
   const context = canvas.getContext("2d");
   context.setTransform(ratio, 0, 0, ratio, 0, 0);
   context.clearRect(0, 0, width / ratio, height / ratio);
-  return Object.assign(context, { font: `11px ${styled("font")}`, lineJoin: "round", textBaseline: "middle" });
+  return Object.assign(context, {
+    font: `11px ${styled("font")}`,
+    lineJoin: "round",
+    textBaseline: "middle",
+  });
 }

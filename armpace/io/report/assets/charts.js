@@ -2,7 +2,11 @@
 
 const CHART_HEIGHT = 84; // px
 const LIMIT_LINE = { width: 1, dash: [4, 3] };
-const SHARE_TICKS = [[-1, "−100 %"], [0, "0"], [1, "100 %"]];
+const SHARE_TICKS = [
+  [-1, "−100 %"],
+  [0, "0"],
+  [1, "100 %"],
+];
 
 const isShown = ({ joint }) => joint === null || view.joint === null || joint === view.joint;
 const curveColour = ({ joint }) => (joint === null ? "text" : jointColour(joint));
@@ -48,13 +52,21 @@ function drawValues(plot, quantity, curves, rows) {
 function fillReadout(legend, quantity, curves) {
   const entries = curves.map((shown) => {
     const scale = shownUnit(unitOf(quantity, shown))[1];
-    const cell = Object.assign(keyed("span", curveColour(shown), ""), { title: report.joints[shown.joint] ?? "" });
-    return { cell, scale, values: shown.values, size: scale * Math.max(...extent(shown.values).map(Math.abs)) };
+    const cell = Object.assign(keyed("span", curveColour(shown), ""), {
+      title: report.joints[shown.joint] ?? "",
+    });
+    return {
+      cell,
+      scale,
+      values: shown.values,
+      size: scale * Math.max(...extent(shown.values).map(Math.abs)),
+    };
   });
   const largest = Math.max(...entries.map(({ size }) => size));
   legend.replaceChildren(...entries.map(({ cell }) => cell));
   return () => {
-    for (const { cell, scale, values } of entries) cell.textContent = sized(scale * valueAt(values, view.time), largest);
+    for (const { cell, scale, values } of entries)
+      cell.textContent = sized(scale * valueAt(values, view.time), largest);
   };
 }
 

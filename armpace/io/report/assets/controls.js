@@ -12,10 +12,24 @@ function addChoices() {
   for (const joint of joints) {
     const button = keyed("button", jointColour(joint), numberedName(joint));
     button.title = "Show this joint alone, or all again";
-    addChoice(find("#joints"), button, () => isShown({ joint }), () => ({ joint: view.joint === joint ? null : joint }));
+    addChoice(
+      find("#joints"),
+      button,
+      () => isShown({ joint }),
+      () => ({ joint: view.joint === joint ? null : joint }),
+    );
   }
-  for (const [units, text] of [["share", "% of limit"], ["rad", "rad"], ["deg", "deg"]]) {
-    addChoice(find("#units"), element("button", {}, text), () => view.units === units, () => ({ units }));
+  for (const [units, text] of [
+    ["share", "% of limit"],
+    ["rad", "rad"],
+    ["deg", "deg"],
+  ]) {
+    addChoice(
+      find("#units"),
+      element("button", {}, text),
+      () => view.units === units,
+      () => ({ units }),
+    );
   }
   find("#unzoom").onclick = () => setSpan(0, duration);
   onLayout.push(() => (find("#unzoom").hidden = view.span[0] === 0 && view.span[1] === duration));

@@ -24,7 +24,12 @@ function rod(radius, length, fillet, steps) {
     range(steps + 1).map((step) => {
       const angle = (Math.PI / 2) * (step / steps + Math.min(end, 0));
       const [outward, upward] = [Math.cos(angle), Math.sin(angle)];
-      return [radius - fillet + fillet * outward, end * (length / 2 - fillet) + fillet * upward, outward, upward];
+      return [
+        radius - fillet + fillet * outward,
+        end * (length / 2 - fillet) + fillet * upward,
+        outward,
+        upward,
+      ];
     });
   return lathe([[0, -length / 2, 0, -1], ...rim(-1), ...rim(1), [0, length / 2, 0, 1]]);
 }
@@ -38,11 +43,21 @@ function faceted(points) {
   return { points, normals, triangles: range(points.length) };
 }
 
-const BOX_FACES = [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
-const boxCorners = (size) => range(8).map((bits) => size.map((side, axis) => (((bits >> axis) & 1) - 0.5) * side));
+const BOX_FACES = [
+  [0, 2, 3, 1],
+  [4, 5, 7, 6],
+  [0, 1, 5, 4],
+  [2, 6, 7, 3],
+  [0, 4, 6, 2],
+  [1, 3, 7, 5],
+];
+const BOX_EDGES = range(8).flatMap((a) => [1, 2, 4].filter((bit) => !(a & bit)).map((bit) => [a, a | bit]));
+const boxCorners = (size) =>
+  range(8).map((bits) => size.map((side, axis) => (((bits >> axis) & 1) - 0.5) * side));
 
 const MESHERS = {
-  box: ({ size }) => faceted(BOX_FACES.flatMap(([a, b, c, d]) => [a, b, c, a, c, d]).map((i) => boxCorners(size)[i])),
+  box: ({ size }) =>
+    faceted(BOX_FACES.flatMap(([a, b, c, d]) => [a, b, c, a, c, d]).map((i) => boxCorners(size)[i])),
   sphere: ({ radius }) => rod(radius, 2 * radius, radius, ARC_STEPS),
   capsule: ({ radius, length }) => rod(radius, length + 2 * radius, radius, ARC_STEPS),
   cylinder: ({ radius, length }) => rod(radius, length, Math.min(0.14 * radius, length / 2), 2),
@@ -52,11 +67,12 @@ const MESHERS = {
 /** A solid's mesh in the base frame, with any edges worth drawing as pairs of points. */
 function meshOf(solid) {
   const { points, normals, triangles } = MESHERS[solid.form](solid);
-  const corners = solid.form === "box" ? boxCorners(solid.size).map((point) => placed(solid.placement, point)) : null;
+  const corners =
+    solid.form === "box" ? boxCorners(solid.size).map((point) => placed(solid.placement, point)) : null;
   return {
     points: points.map((point) => placed(solid.placement, point)),
     normals: normals.map((normal) => turned(solid.placement, normal)),
     triangles,
-    edges: corners ? BOX_FACES.flatMap((face) => face.map((a, i) => [a, face[(i + 1) % 4]]).filter(([a, b]) => a < b)).map((ends) => ends.map((i) => corners[i])) : [],
+    edges: corners ? BOX_EDGES.map((ends) => ends.map((i) => corners[i])) : [],
   };
 }

@@ -13,8 +13,9 @@ const valueAt = (values, moment) => interpolate(time, values, moment);
  */
 function curve(values, low, high, joint = null) {
   const bounds = [low, high].filter((bound) => bound !== null);
-  const shares = bounds.length === 2 && high > low ? values.map((x) => (2 * x - low - high) / (high - low)) : null;
-  return { values, bounds, shares, joint };
+  const shares =
+    bounds.length === 2 && high > low ? values.map((x) => (2 * x - low - high) / (high - low)) : null;
+  return { values, low, high, bounds, shares, joint };
 }
 
 function rateCurve(name, joint) {
@@ -23,7 +24,12 @@ function rateCurve(name, joint) {
 }
 
 function positionCurve(name, joint) {
-  return curve(traces[name][joint], report.limits.position_min[joint], report.limits.position_max[joint], joint);
+  return curve(
+    traces[name][joint],
+    report.limits.position_min[joint],
+    report.limits.position_max[joint],
+    joint,
+  );
 }
 
 /** A motor's back-EMF makes the bounds follow its speed. */
@@ -46,7 +52,7 @@ const jointQuantities = [
   jointQuantity("position", ["rad", "m"], positionCurve),
   jointQuantity("velocity", ["rad/s", "m/s"], rateCurve),
   jointQuantity("acceleration", ["rad/s²", "m/s²"], rateCurve),
-  jointQuantity("jerk", ["rad/s³", "m/s³"], rateCurve, "Not shown: torque steps in each period of control."),
+  jointQuantity("jerk", ["rad/s³", "m/s³"], rateCurve, "Not shown: torque steps in each period."),
   jointQuantity("torque", ["N·m", "N"], torqueCurve, "Not shown: the robot's description gives no masses."),
 ];
 
@@ -71,7 +77,9 @@ const laneName = (lane) => report.joints[lane] ?? "tool";
 
 /** The lane and limit that a value of the `leader` trace stands for, or null. */
 function leaderOf(code) {
-  return code < 0 ? null : { lane: code % lanes.length, limit: report.pace.limits[Math.floor(code / lanes.length)] };
+  return code < 0
+    ? null
+    : { lane: code % lanes.length, limit: report.pace.limits[Math.floor(code / lanes.length)] };
 }
 
 const leaderName = ({ lane, limit }) => (lane < joints.length ? `${laneName(lane)} ${limit}` : limit);

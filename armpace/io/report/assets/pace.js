@@ -76,7 +76,8 @@ function addPace() {
   report.pace.limits.forEach((limit, index) => {
     const text = `${limit} ${percent(shareLed((leader) => leader.limit === limit))}`;
     const title = `The share of the time for which a limit on ${limit} leads`;
-    if (drawn.has(index)) panel.legend.append(Object.assign(keyed("span", limitColour(limit), text, "square"), { title }));
+    if (drawn.has(index))
+      panel.legend.append(Object.assign(keyed("span", limitColour(limit), text, "square"), { title }));
   });
   onLayout.push(() => {
     plot.begin(view.span, [0, 1]);

@@ -17,13 +17,19 @@ function addPhasePlane() {
     keyed("span", "velocity", "velocity ceiling", "square"),
     keyed("span", "acceleration", `acceleration${torque ? " and torque" : ""} ceiling`, "square"),
   );
-  addNote(panel, "No timing of this path can enter the shade. Limits on jerk, and the need to brake, keep it lower.");
+  addNote(
+    panel,
+    "No timing of this path can enter the shade. Limits on jerk, and the need to brake, keep it lower.",
+  );
   onLayout.push(() => {
     const [[name, scale], rows] = [unit(), rowsInSpan()];
     const scaled = (values) => values.map((value) => scale * value);
     const top = PHASE_HEADROOM * scale * extent(speed, ...rows)[1];
     panel.caption.textContent = `path speed, ${name}/s, against distance in joint space`;
-    plot.begin(view.span.map((moment) => scale * valueAt(distance, moment)), [0, top || 1]);
+    plot.begin(
+      view.span.map((moment) => scale * valueAt(distance, moment)),
+      [0, top || 1],
+    );
     plot.horizontalAxis(name);
     plot.verticalAxis();
     ["velocity", "acceleration"].forEach((colour, index) => {
@@ -33,5 +39,7 @@ function addPhasePlane() {
     });
     plot.draw(plot.trace(scaled(distance), speed, rows, scale), "text", { width: 1.8 });
   });
-  onTime.push(() => plot.moveCursor(...[distance, speed].map((values) => unit()[1] * valueAt(values, view.time))));
+  onTime.push(() =>
+    plot.moveCursor(...[distance, speed].map((values) => unit()[1] * valueAt(values, view.time))),
+  );
 }

@@ -68,7 +68,7 @@ class Plot {
     const { context } = this;
     let shown = text.slice(0, 80);
     while (shown.length > 1 && context.measureText(shown).width > width) shown = `${shown.slice(0, -2)}…`;
-    Object.assign(context, { fillStyle: styled(colour) || colour, textAlign: align });
+    Object.assign(context, { fillStyle: colour.startsWith("#") ? colour : styled(colour), textAlign: align });
     context.fillText(shown, x, y);
   }
 
@@ -98,7 +98,7 @@ class Plot {
   /** The path through some rows. Those that share a pixel's width give their extremes, so no peak is lost. */
   trace(xs, ys, [first, last], scale = 1) {
     const path = new Path2D();
-    for (let row = first; row <= last; ) {
+    for (let row = first; row <= last;) {
       const [begin, x] = [row, this.x(xs[row])];
       const edge = xs[row] + (this.xs[1] - this.xs[0]) / (this.right - MARGIN.left) / devicePixelRatio;
       do row++;
@@ -158,7 +158,10 @@ class Plot {
     box.onpointermove = (event) => {
       const x = pixel(event);
       selection.hidden = pressed === null;
-      Object.assign(selection.style, { left: `${Math.min(x, pressed)}px`, width: `${Math.abs(x - pressed)}px` });
+      Object.assign(selection.style, {
+        left: `${Math.min(x, pressed)}px`,
+        width: `${Math.abs(x - pressed)}px`,
+      });
       if (!view.playing && !view.hovering) return;
       view.hovering = true;
       setTime(timeAt(x));

@@ -8,7 +8,9 @@ const HALFWAY = normalised([KEY_LIGHT[0], KEY_LIGHT[1], KEY_LIGHT[2] + 1]);
 function brightness(normal) {
   const side = normal[2] < -0.2 ? -1 : 1;
   const key = Math.max(side * dot(normal, KEY_LIGHT), 0);
-  return 0.34 + 0.52 * key + 0.22 * Math.abs(normal[2]) + 0.2 * Math.max(side * dot(normal, HALFWAY), 0) ** 24;
+  return (
+    0.34 + 0.52 * key + 0.22 * Math.abs(normal[2]) + 0.2 * Math.max(side * dot(normal, HALFWAY), 0) ** 24
+  );
 }
 
 class Raster {
@@ -49,7 +51,10 @@ class Raster {
     if (a[1] > b[1]) [a, b] = [b, a];
     const { data, width, height } = this.image;
     const { nearness } = this;
-    const bx = b[0] - a[0], by = b[1] - a[1], cx = c[0] - a[0], cy = c[1] - a[1];
+    const bx = b[0] - a[0],
+      by = b[1] - a[1],
+      cx = c[0] - a[0],
+      cy = c[1] - a[1];
     const area = bx * cy - cx * by;
     if (Math.abs(area) < 1e-6) return;
     const nearX = ((b[2] - a[2]) * cy - (c[2] - a[2]) * by) / area;

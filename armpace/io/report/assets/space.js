@@ -1,6 +1,11 @@
-// Points, frames, the arm's forward kinematics, and the camera. A frame is the top three rows of a 4x4 matrix.
+// Points, frames, the arm's forward kinematics, and the camera.
+// A frame is the top three rows of a 4x4 matrix.
 
-const IDENTITY = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]];
+const IDENTITY = [
+  [1, 0, 0, 0],
+  [0, 1, 0, 0],
+  [0, 0, 1, 0],
+];
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const minus = (a, b) => [a[0] - b[0], a[1] - b[1], a[2] - b[2]];
@@ -30,7 +35,11 @@ function linkMoves(moment) {
   for (const joint of joints) {
     const q = valueAt(traces.position[joint], moment);
     const [cos, sin, slide] = report.sliding[joint] ? [1, 0, q] : [Math.cos(q), Math.sin(q), 0];
-    const screw = [[cos, -sin, 0, 0], [sin, cos, 0, 0], [0, 0, 1, slide]];
+    const screw = [
+      [cos, -sin, 0, 0],
+      [sin, cos, 0, 0],
+      [0, 0, 1, slide],
+    ];
     const frame = report.figure.frames[joint];
     moves.push([frame, screw, inverse(frame)].reduce(compose, moves.at(-1)));
   }
@@ -38,7 +47,8 @@ function linkMoves(moment) {
 }
 
 /** Each joint's frame, and then the tool's. */
-const movedFrames = (moves) => report.figure.frames.map((frame, i) => compose(moves[i + 1] ?? moves.at(-1), frame));
+const movedFrames = (moves) =>
+  report.figure.frames.map((frame, i) => compose(moves[i + 1] ?? moves.at(-1), frame));
 const toolFrame = (moment) => compose(linkMoves(moment).at(-1), report.figure.frames.at(-1));
 
 const CAMERA_DISTANCE = 4.5; // radii of the scene: some perspective, and nothing ever behind the eye

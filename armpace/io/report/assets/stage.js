@@ -4,10 +4,21 @@ const PATH_POINTS = [600, 12000]; // in the span: the fewest, and the most
 const PATH_RATE = 60; // points a second, between those bounds
 const TRAIL = 0.18; // of the span: how much of the path behind the tool is bright
 const LONGEST_TRAIL = 4; // s
-const FINISHES = { plain: [226, 232, 242], tool: [255, 196, 84], base: [112, 128, 153], obstacle: [150, 178, 220] };
+const FINISHES = {
+  plain: [226, 232, 242],
+  tool: [255, 196, 84],
+  base: [112, 128, 153],
+  obstacle: [150, 178, 220],
+};
 const ACCENTS = [
-  [91, 149, 255], [255, 154, 69], [53, 204, 144], [242, 114, 192],
-  [166, 140, 255], [60, 200, 230], [217, 191, 63], [163, 175, 194],
+  [91, 149, 255],
+  [255, 154, 69],
+  [53, 204, 144],
+  [242, 114, 192],
+  [166, 140, 255],
+  [60, 200, 230],
+  [217, 191, 63],
+  [163, 175, 194],
 ]; // the joints' colours on a dark ground
 const AXES = ["#ff6b61", "#4ade80", "#6ea3ff"];
 const PATH_COLOUR = "#5eead4";
@@ -17,7 +28,11 @@ const evenTimes = ([begin, end], count) => range(count + 1).map((i) => begin + (
 class Stage {
   constructor(canvas) {
     Object.assign(this, { canvas, raster: new Raster(), glass: new Raster() });
-    const parts = report.figure.solids.map((solid) => ({ ...meshOf(solid), link: solid.link, colour: colourOf(solid) }));
+    const parts = report.figure.solids.map((solid) => ({
+      ...meshOf(solid),
+      link: solid.link,
+      colour: colourOf(solid),
+    }));
     this.parts = parts.filter(({ link }) => link !== null);
     this.obstacles = parts.filter(({ link }) => link === null);
     this.survey();
@@ -27,8 +42,12 @@ class Stage {
   /** Find the room that the motion takes, and so the floor, the pedestal and the camera. */
   survey() {
     const { length, sketched, frames } = report.figure;
-    const poses = evenTimes([0, duration], 400).map((moment) => movedFrames(linkMoves(moment)).map((frame) => column(frame, 3)));
-    const fixtures = [...this.obstacles, ...this.parts.filter(({ link }) => link === 0)].flatMap(({ points }) => points);
+    const poses = evenTimes([0, duration], 400).map((moment) =>
+      movedFrames(linkMoves(moment)).map((frame) => column(frame, 3)),
+    );
+    const fixtures = [...this.obstacles, ...this.parts.filter(({ link }) => link === 0)].flatMap(
+      ({ points }) => points,
+    );
     const lowest = (points) => extent(points.map((point) => point[2]))[0];
     const moving = poses.flat();
     const standing = sketched && !fixtures.length;
@@ -37,8 +56,9 @@ class Stage {
     if (standing) this.parts.push(...pedestal(foot, this.floor, length));
     // A table or a wall may be far larger than the motion, and need not all be in the picture.
     const near = fixtures.filter((point) => Math.hypot(...minus(point, foot)) < length);
+    // Each is padded, since links have girth.
     this.room = [...moving, ...near, [foot[0], foot[1], this.floor]].flatMap((point) =>
-      [-1, 1].map((side) => point.map((value) => value + side * 0.05 * length)), // links have girth
+      [-1, 1].map((side) => point.map((value) => value + side * 0.05 * length)),
     );
     const spans = [0, 1, 2].map((axis) => extent(this.room.map((point) => point[axis])));
     const centre = spans.map(([low, high]) => (low + high) / 2);
@@ -46,7 +66,10 @@ class Stage {
     // From the side of the arm's usual reach, and from behind it if obstacles would be in the way.
     const reach = [1, 0].map((axis) => poses.reduce((sum, pose) => sum + pose.at(-1)[axis] - foot[axis], 0));
     this.camera = new Camera(centre, radius, Math.atan2(...reach) - (this.obstacles.length ? 2.1 : 1));
-    this.grid = { centre, reach: 1.25 * Math.max(...spans.slice(0, 2).map(([low, high]) => (high - low) / 2), length / 2) };
+    this.grid = {
+      centre,
+      reach: 1.25 * Math.max(...spans.slice(0, 2).map(([low, high]) => (high - low) / 2), length / 2),
+    };
     this.grid.step = ticks(0, this.grid.reach, 8)[1][0];
   }
 
@@ -77,7 +100,12 @@ class Stage {
       glass.paint(context, camera.width, camera.height, 0.3);
     }
     for (const edge of this.obstacles.flatMap(({ edges }) => edges)) this.line(context, edge, "#a9c3ea55", 1);
-    this.line(context, this.path.map(([x, y]) => [x, y, this.floor]), "#00000028", 2);
+    this.line(
+      context,
+      this.path.map(([x, y]) => [x, y, this.floor]),
+      "#00000028",
+      2,
+    );
     this.line(context, this.path, this.pathColour, 1.3);
     this.seenPath = this.path.map((point) => camera.project(point));
     for (const point of this.waypoints) this.spot(context, point, 3.2, "#0e1521", PATH_COLOUR);
@@ -117,8 +145,14 @@ class Stage {
       }
     }
     context.globalAlpha = 0.75;
-    [[1, 0], [0, 1]].forEach((direction, axis) => {
-      const along = (length) => [...direction.map((part) => part * length * report.figure.length), this.floor];
+    [
+      [1, 0],
+      [0, 1],
+    ].forEach((direction, axis) => {
+      const along = (length) => [
+        ...direction.map((part) => part * length * report.figure.length),
+        this.floor,
+      ];
       this.line(context, [along(0), along(0.25)], AXES[axis], 1.2);
       Object.assign(context, { fillStyle: AXES[axis], textAlign: "center" });
       context.fillText("xy"[axis], ...this.camera.project(along(0.28)).slice(0, 2));
@@ -155,7 +189,10 @@ class Stage {
   drawTool(context, frame) {
     const origin = column(frame, 3);
     AXES.forEach((colour, axis) => {
-      const end = placed(frame, column(IDENTITY, axis).map((part) => 0.07 * report.figure.length * part));
+      const end = placed(
+        frame,
+        column(IDENTITY, axis).map((part) => 0.07 * report.figure.length * part),
+      );
       this.line(context, [origin, end], colour, 2);
     });
     this.spot(context, origin, 3, "#fff", "#0e1521");
@@ -192,14 +229,21 @@ class Stage {
       if (!last) return;
       const [across, down] = [event.clientX - last.clientX, event.clientY - last.clientY];
       last = event;
-      change({ azimuth: camera.azimuth - across / 130, elevation: clamp(camera.elevation + down / 130, -0.4, Math.PI / 2) });
+      change({
+        azimuth: camera.azimuth - across / 130,
+        elevation: clamp(camera.elevation + down / 130, -0.4, Math.PI / 2),
+      });
     };
     canvas.ondblclick = () => change(camera.home);
-    canvas.addEventListener("wheel", (event) => {
-      if (!event.ctrlKey) return;
-      event.preventDefault();
-      change({ zoom: clamp(camera.zoom * Math.exp(-clamp(event.deltaY, -40, 40) / 250), 0.3, 8) });
-    }, { passive: false });
+    canvas.addEventListener(
+      "wheel",
+      (event) => {
+        if (!event.ctrlKey) return;
+        event.preventDefault();
+        change({ zoom: clamp(camera.zoom * Math.exp(-clamp(event.deltaY, -40, 40) / 250), 0.3, 8) });
+      },
+      { passive: false },
+    );
   }
 }
 
@@ -210,27 +254,44 @@ function colourOf({ link, finish }) {
 
 /** A column and a foot under a sketched arm, which would otherwise hang in the air. */
 function pedestal([x, y, z], floor, length) {
-  return [[0.05 * length, z - floor], [0.11 * length, 0.02 * length]].map(([radius, height]) => {
-    const placement = [[1, 0, 0, x], [0, 1, 0, y], [0, 0, 1, floor + height / 2]];
-    return { ...meshOf({ form: "cylinder", radius, length: height, placement }), link: 0, colour: FINISHES.base };
+  return [
+    [0.05 * length, z - floor],
+    [0.11 * length, 0.02 * length],
+  ].map(([radius, height]) => {
+    const placement = [
+      [1, 0, 0, x],
+      [0, 1, 0, y],
+      [0, 0, 1, floor + height / 2],
+    ];
+    return {
+      ...meshOf({ form: "cylinder", radius, length: height, placement }),
+      link: 0,
+      colour: FINISHES.base,
+    };
   });
 }
 
 function showMoment() {
   const leader = leaderOf(traces.leader[0][indexAt(time, view.time)]);
-  find("#now").replaceChildren(leader ? keyed("span", limitColour(leader.limit), leaderName(leader), "square") : "");
-  const place = column(toolFrame(view.time), 3).map((value, axis) => `${"xyz"[axis]} ${fixed(value, 3).padStart(6, "\u2007")} m`);
+  find("#now").replaceChildren(
+    leader ? keyed("span", limitColour(leader.limit), leaderName(leader), "square") : "",
+  );
+  const place = column(toolFrame(view.time), 3).map(
+    (value, axis) => `${"xyz"[axis]} ${fixed(value, 3).padStart(6, "\u2007")} m`,
+  );
   find("#tool").textContent = place.join("\n");
 }
 
 function addStage() {
   if (!report.figure) {
-    const textContent = "No 3D view: only the limits of this arm are known. Describe it by a URDF file or a DH table.";
+    const textContent =
+      "No 3D view: only the limits of this arm are known. Describe it by a URDF file or a DH table.";
     return Object.assign(find("#scene"), { className: "empty", textContent });
   }
   const stage = new Stage(find("#scene canvas"));
   const sketch = report.figure.sketched ? " · links sketched" : "";
-  find("#scene-hint").textContent = `Drag turns, Ctrl-scroll zooms · grid ${stage.grid.step.toPrecision(1)} m${sketch}`;
+  find("#scene-hint").textContent =
+    `Drag turns, Ctrl-scroll zooms · grid ${stage.grid.step.toPrecision(1)} m${sketch}`;
   onLayout.push(() => stage.layout());
   onTime.push(() => stage.draw(), showMoment);
 }

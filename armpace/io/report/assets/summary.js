@@ -4,26 +4,32 @@ const peaks = jointQuantities.map((quantity) => quantity.curves.map(peakOf));
 const when = (peak) => (report.thinned ? `near ${fixed(peak.time, 2)} s` : `at ${fixed(peak.time, 3)} s`);
 
 function addFigure([name, value, bad = false]) {
-  find("#figures").append(element("div", {}, element("dt", {}, name), element("dd", { className: bad ? "over" : "" }, value)));
+  find("#figures").append(
+    element("div", {}, element("dt", {}, name), element("dd", { className: bad ? "over" : "" }, value)),
+  );
 }
 
-/** Each limit that is passed, worst first, in words. A position may have a bound on one side only. */
+/** How a curve passes its limit, with how badly; or null. One that is bounded on one side has no share. */
+function breachOf(quantity, shown) {
+  const what = shown.joint === null ? quantity.name : `${report.joints[shown.joint]} ${quantity.name}`;
+  const peak = peakOf(shown);
+  if (peak)
+    return peak.use >= OVER ? [peak.use, `${what} reaches ${percent(peak.use, 1)} ${when(peak)}`] : null;
+  const [least, most] = extent(shown.values);
+  const slack = (bound) => (OVER - 1) * Math.max(Math.abs(bound), 0.01);
+  const under = shown.low !== null && least < shown.low - slack(shown.low);
+  const over = shown.high !== null && most > shown.high + slack(shown.high);
+  return under || over ? [OVER, `${what} passes its bound`] : null;
+}
+
+/** In words, worst first. */
 function breaches() {
-  const found = [];
-  for (const quantity of [...jointQuantities, ...armQuantities]) {
-    for (const shown of quantity.curves) {
-      const { joint, values, bounds } = shown;
-      const what = joint === null ? quantity.name : `${report.joints[joint]} ${quantity.name}`;
-      const peak = peakOf(shown);
-      if (peak?.use >= OVER) found.push([peak.use, `${what} reaches ${percent(peak.use, 1)} ${when(peak)}`]);
-      if (peak || !bounds.length) continue;
-      const [low, high] = joint === null ? [null, bounds[0]] : ["min", "max"].map((end) => report.limits[`position_${end}`][joint]);
-      const [least, most] = extent(values);
-      const slack = (OVER - 1) * Math.max(Math.abs(bounds[0]), 0.01);
-      if (least < (low ?? -Infinity) - slack || most > (high ?? Infinity) + slack) found.push([OVER, `${what} passes its bound`]);
-    }
-  }
-  return found.sort(([a], [b]) => b - a).map(([, text]) => text);
+  const quantities = [...jointQuantities, ...armQuantities];
+  const found = quantities.flatMap((quantity) => quantity.curves.map((shown) => breachOf(quantity, shown)));
+  return found
+    .filter(Boolean)
+    .sort(([a], [b]) => b - a)
+    .map(([, text]) => text);
 }
 
 function warnings() {
@@ -37,8 +43,7 @@ function warnings() {
 
 function mainFigures() {
   const { simulation } = report;
-  const uses = peaks.slice(1).flat().filter(Boolean).map(({ use }) => use);
-  const highest = Math.max(0, ...uses);
+  const highest = Math.max(...traces.use.map((uses) => extent(uses)[1]));
   const peak = ["Peak use", percent(highest, 1), highest >= OVER];
   if (simulation) {
     return [
@@ -64,9 +69,13 @@ function subtitle() {
     report.title && report.robot,
     counted(joints.length, "joint"),
     masses.at(-1) > 0 && `payload ${masses.map((mass) => Number(mass.toPrecision(4))).join(" to ")} kg`,
-    report.simulation ? "simulated under torque control" : `${counted(report.pieces, "piece")} of constant jerk`,
+    report.simulation
+      ? "simulated under torque control"
+      : `${counted(report.pieces, "piece")} of constant jerk`,
     report.run && "a run, as the arm accepted it",
-  ].filter(Boolean).join(" · ");
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 /** A click goes to the peak, with its joint alone in the charts. */
@@ -92,7 +101,9 @@ function addSummary() {
 
   const headings = ["Joint", ...jointQuantities.map(({ name }) => capitalised(name))];
   const rows = joints.map((joint) => {
-    const name = Object.assign(keyed("th", jointColour(joint), numberedName(joint)), { title: report.joints[joint] });
+    const name = Object.assign(keyed("th", jointColour(joint), numberedName(joint)), {
+      title: report.joints[joint],
+    });
     return element("tr", {}, name, ...peaks.map((column) => peakCell(column[joint], joint)));
   });
   find("#peaks table").append(
@@ -103,7 +114,9 @@ function addSummary() {
   find("footer").textContent = [
     "On a chart: click to go to a moment, drag to zoom in, double-click to zoom out. Space plays and pauses.",
     "A position's use is 0 % in the middle of its range. Grey rules mark waypoints.",
-    report.thinned ? "This motion is long, so each stretch of it is drawn by its least and greatest values." : "",
+    report.thinned
+      ? "This motion is long, so each stretch of it is drawn by its least and greatest values."
+      : "",
     `Made by armpace ${report.version}.`,
   ].join(" ");
 }

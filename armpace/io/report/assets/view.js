@@ -38,5 +38,7 @@ function rowsInSpan() {
 
 /** A unit as the reader wants it, and the factor that converts to it. */
 function shownUnit(unit) {
-  return view.units === "deg" && unit.startsWith("rad") ? [unit.replace("rad", "deg"), 180 / Math.PI] : [unit, 1];
+  return view.units === "deg" && unit.startsWith("rad")
+    ? [unit.replace("rad", "deg"), 180 / Math.PI]
+    : [unit, 1];
 }
