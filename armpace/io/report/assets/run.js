@@ -57,7 +57,7 @@ function drawRounds(plot, shown) {
   plot.verticalAxis(
     powers.map((power) => [power, power < 0 ? `${10 ** (power + 3)} ms` : `${10 ** power} s`]),
   );
-  plot.label("waypoint", MARGIN.left - 3, plot.bottom + 13, "right");
+  plot.label("waypoint", 0, plot.bottom + 13, "left");
   const slot = (plot.right - MARGIN.left) / bars.length;
   const [width, every] = [slot < 5 ? slot : Math.min(0.8 * slot, WIDEST_BAR), Math.ceil(LABEL_ROOM / slot)];
   bars.forEach(({ middle, name, grade, budget, used, slack }, i) => {
