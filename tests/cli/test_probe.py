@@ -14,7 +14,7 @@ from armpace.io.links.wiring import take_wiring
 from armpace.io.sim.process import start_simulator
 from armpace.io.sim.servo_bus import servos_at
 from armpace.io.sim.setpoints import behind_terminal
-from tests.io.links.servo.rig import KINDS, LIMITS, START, Rig, saved
+from tests.io.links.servo.rig import KINDS, LIMITS, STALL, START, Rig, saved
 
 
 def probe(*arguments):
@@ -29,7 +29,8 @@ def test_ports_are_listed(monkeypatch):
     assert "No serial port was found" in probe().stdout
 
 
-def test_a_segment_arm_is_described_and_not_moved():
+def test_a_segment_arm_is_described_and_not_moved(monkeypatch):
+    monkeypatch.setattr("armpace.io.links.probe.HANDSHAKE_RETRY", STALL)
     with start_simulator(START) as simulator:
         result = probe(simulator.port)
     assert "An arm with 3 joints" in result.stdout
@@ -37,7 +38,8 @@ def test_a_segment_arm_is_described_and_not_moved():
     assert simulator.record.motion_time == 0
 
 
-def test_a_dynamixel_at_its_factory_baud_rate_is_found():
+def test_a_dynamixel_at_its_factory_baud_rate_is_found(monkeypatch):
+    monkeypatch.setattr("armpace.io.links.servo.bus.PATIENCE", STALL)
     bus = servos_at(take_wiring("sim", LIMITS, "dynamixel", baud=57_600, servo_ids=[11, 12, 200]), START)
     with behind_terminal(bus) as port:
         lines = probe(port, "--link", "dynamixel").stdout.splitlines()

@@ -41,6 +41,13 @@ def served(cable):
             thread.join()
 
 
+class CableToMovingArm(FaultyCable):
+    """Its ending waits for the arm to hold a plan, since a stall can make the first ones late."""
+
+    def _due(self, now, *endings):
+        return not self.device._player.idle and super()._due(now, *endings)
+
+
 def host(port, note):
     with patch.object(SegmentLink, "replace", noting_offers(note)):
         return armpace.run(WAYPOINTS, LIMITS, port, baud=BAUD, lookahead=4)
@@ -77,7 +84,7 @@ def test_the_arm_finishes_or_rests_on_a_planned_curve_and_the_host_says_why(faul
 
 def test_a_host_killed_in_mid_replacement_leaves_the_arm_to_rest_on_a_waypoint(tmp_path):
     code = "import sys; from tests.faults.test_real_time import doomed_host; doomed_host(*sys.argv[1:])"
-    cable = FaultyCable(Device(WAYPOINTS[0]), BAUD, Faults(ending="kill"), kill=lambda: process.kill())
+    cable = CableToMovingArm(Device(WAYPOINTS[0]), BAUD, Faults(ending="kill"), kill=lambda: process.kill())
     with served(cable) as port:
         command = [sys.executable, "-c", code, port, tmp_path / "offers"]
         process = subprocess.Popen(command, cwd=Path(__file__).parents[2])

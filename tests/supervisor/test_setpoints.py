@@ -20,7 +20,7 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Pause, Replace, Stop
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
-from tests.io.links.servo.rig import KINDS, LIMITS, Rig, saved
+from tests.io.links.servo.rig import KINDS, LIMITS, Rig, allow_for_stalls, saved
 from tests.supervisor.rig import Timetable
 
 ROBOT = armpace.load_robot("so101")
@@ -51,7 +51,8 @@ def test_servos_pass_through_waypoints_that_arrive_while_they_move(kind):
     assert np.abs(np.diff(goals[::10], 2, axis=0)).max() <= 5.0 * 0.05**2 + 2 * math.tau / 4096
 
 
-def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_left(tmp_path):
+def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_left(tmp_path, monkeypatch):
+    allow_for_stalls(monkeypatch)
     path, rows = saved(tmp_path), [[0, -1.7, 1.6, 0, 0], [0.05, -1.65, 1.55, 0, 0]]
     parked = np.array([0, -1.8, 1.65, 0, 0])  # on its end stops, which lie beyond the model's limits
     bus = servos_at(take_wiring("sim", ROBOT.limits, "feetech", calibration=path), parked)
@@ -76,7 +77,8 @@ def test_a_waypoint_beyond_the_calibrated_range_is_refused_before_connecting(tmp
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "callback"])
-def test_each_kind_has_a_simulator(tmp_path, kind):
+def test_each_kind_has_a_simulator(tmp_path, kind, monkeypatch):
+    allow_for_stalls(monkeypatch)
     rows = [[1.91986, 0, 0, 0, 0], [1.9, 0.02, 0, 0, 0]]  # from a bound, which lies between two counts
     result = command(tmp_path, rows, "--robot", "so101", "--port", "sim", "--link", kind, "--rate", "100")
     assert result.exit_code == 0, result.stderr

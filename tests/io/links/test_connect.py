@@ -21,7 +21,7 @@ from armpace.io.sim.device import Device
 from armpace.io.sim.servo_bus import servos_at
 from armpace.io.sim.setpoints import behind_terminal
 from armpace.supervisor.arm import open_arm
-from tests.io.links.servo.rig import KINDS, LIMITS, START
+from tests.io.links.servo.rig import KINDS, LIMITS, START, allow_for_stalls
 
 every_kind = pytest.mark.parametrize("kind", ["segment", *KINDS])
 
@@ -125,7 +125,8 @@ def test_a_url_with_no_port_number_says_what_to_do(url):
 @every_kind
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:serial")
-def test_a_url_carries_a_motion(kind, scheme):
+def test_a_url_carries_a_motion(kind, scheme, monkeypatch):
+    allow_for_stalls(monkeypatch)
     wire, end = simulated(kind), START + 0.03
     with served(wire, scheme) as url, connect(url, kind) as (link, _):
         motion = plan([link.status().position, end], LIMITS)

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from armpace import Limits, LinkError, plan
+from armpace.io.links.servo import driver
 from armpace.io.links.servo.family import SYNC_WRITE, PacketReader
 from armpace.io.links.setpoint.host import SetpointLink
 from armpace.io.links.setpoint.metronome import VirtualMetronome
@@ -15,6 +16,7 @@ from armpace.planner.lookahead.floor.braking import brake
 LIMITS = Limits([2.0] * 3, 5.0, 50.0, -3.0, 3.0, names=["pan", "lift", "roll"])
 START, END = np.array([0.1, -0.5, 1.0]), np.array([2.1, 1.0, -1.0])
 KINDS = ["feetech", "dynamixel"]
+STALL = 0.25  # s for which a busy machine may hold up a simulator, with the time to catch up
 
 # As lerobot-calibrate writes it for an SO-101.
 SO101 = {
@@ -34,6 +36,11 @@ def saved(folder, motors=SO101):
     path = folder / "follower.json"
     path.write_text(json.dumps(motors))
     return path
+
+
+def allow_for_stalls(monkeypatch):
+    """For servos that a thread simulates in real time: unlike real ones, they can be kept from answering."""
+    monkeypatch.setattr(driver, "SILENCE", driver.SILENCE + STALL)
 
 
 class Rig:
