@@ -85,8 +85,10 @@ def latencies(log: Log) -> dict[str, np.ndarray]:
 def report_run(robot: armpace.Robot, replans: int, path: Path) -> bool:
     """Print how the long run went, and say whether the arm's record is clean."""
     summary = long_run(robot, replans, path)
-    load, log, record = os.getloadavg()[0], armpace.load_log(path), summary.record
-    assert record is not None
+    load, record = os.getloadavg()[0], summary.record
+    if record is None:
+        sys.exit("The simulator has left no record.")
+    log = armpace.load_log(path)
     broken, seconds = judge_record(record, robot.limits), latencies(log)
     rests = sum(line["event"] == "rest" for line in log.of("event"))
     figures = {

@@ -252,6 +252,8 @@ class Engine:
             self.summary = dataclasses.replace(self.summary, log_lines_lost=lost)
             if notice is not None:
                 self._listener(notice)
+            if self._simulator is not None and self.summary.record is None and error is None:
+                self._listener("The simulator has left no record: it died, or took too long to write it.")
         finally:  # even after Ctrl-C while waiting for the disk
             if summary is not None:
                 self._listener(self.summary)
@@ -265,7 +267,7 @@ class Engine:
         elif error is not None:
             summary = failed(summary, error)
         if self._simulator is not None:
-            with suppress(LinkError):  # one that died has left none, and the link has said so
+            with suppress(LinkError):  # it has left none
                 summary = dataclasses.replace(summary, record=self._simulator.record)
         return summary
 

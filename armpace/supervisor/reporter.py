@@ -81,7 +81,10 @@ class Reporter:
 
     def conclude(self) -> None:
         if faults := self._status.line_faults:
-            self.notify(f"Times that the line damaged, lost or delayed data: {faults}. Check the cable.")
+            self.notify(
+                f"Times that the line damaged, lost or delayed data: {faults}. "
+                "Check the cable, and whether the host is overloaded."
+            )
 
     def _tell(self, news: News) -> None:
         if self._witness is not None:

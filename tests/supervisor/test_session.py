@@ -3,11 +3,13 @@
 import queue
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import armpace
+from armpace.io.sim import process
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.process import start_simulator
 
@@ -83,3 +85,18 @@ def test_misuse_is_named():
         armpace.Session(LIMITS, "sim", look_ahead=2)
     with pytest.raises(armpace.InputError, match="segment link reports setpoints"):
         armpace.Session(LIMITS, "sim", slow_at=0.1)
+
+
+def test_the_time_allowed_for_a_simulators_record_grows_with_the_run(monkeypatch):
+    monkeypatch.setattr(process, "FINISH_TIMEOUT", 0.0)
+    monkeypatch.setattr(process, "time", SimpleNamespace(monotonic=iter([0.0, 900.0]).__next__))
+    with start_simulator([0.1, 0.0]) as simulator:
+        pass
+    assert simulator.record.start_position.tolist() == [0.1, 0.0]
+
+
+def test_a_record_that_does_not_come_is_not_passed_over_in_silence(monkeypatch):
+    monkeypatch.setattr(process, "FINISH_TIMEOUT", -1000.0)
+    news = []
+    assert armpace.run([[0, 0], [0.01, 0]], LIMITS, "sim", progress=news.append).record is None
+    assert "left no record" in news[-2]

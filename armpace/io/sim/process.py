@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,7 +15,9 @@ from armpace.io.links.port import DEFAULT_BAUD, byte_time
 from armpace.io.sim.device import as_start_position
 from armpace.io.sim.record import Record, parse_record
 
-FINISH_TIMEOUT = 60.0  # s to hand over the record; hours of motion take some seconds to write
+# Seconds to hand over the record, and as long again as the simulator has run: the record grows with the run,
+# and an overloaded machine has taken over a minute for a quarter of an hour's.
+FINISH_TIMEOUT = 60.0
 
 
 @dataclass
@@ -46,16 +49,16 @@ def start_simulator(position: ArrayLike, baud: int = DEFAULT_BAUD) -> Iterator[S
         port = process.stdout.readline().decode().strip() if process.stdout else ""
         if not port:
             raise LinkError(f"the simulator did not start; its exit status is {process.wait()}")
-        simulator = Simulator(port, process.pid)
+        simulator, began = Simulator(port, process.pid), time.monotonic()
         try:
             yield simulator
         finally:
-            simulator._record = _finish(process)
+            simulator._record = _finish(process, FINISH_TIMEOUT + time.monotonic() - began)
 
 
-def _finish(process: subprocess.Popen[bytes]) -> Record | None:
+def _finish(process: subprocess.Popen[bytes], timeout: float) -> Record | None:
     try:
-        output, _ = process.communicate(timeout=FINISH_TIMEOUT)
+        output, _ = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
         process.kill()
         return None
