@@ -1,6 +1,7 @@
 """One round of planning: choose where to splice, search until it is time to send, and send."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from armpace.errors import LinkError
 from armpace.planner.lookahead.budget import Budget, PhaseRun, RunningQuantile
 from armpace.planner.lookahead.improve import is_optimal
+from armpace.planner.lookahead.prices import MEMORY
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
 from armpace.planner.lookahead.window import STOP, Window
@@ -23,6 +25,7 @@ WORTH_WAITING = 0.35  # may pass rather than have no search: about what search s
 LONGEST_SEARCH = 2.0  # s; new waypoints and requests to stop wait meanwhile
 SHORTEST_SEARCH = 0.008  # s; with less, losing the core for one time slice would drop the search
 SEARCHES = 2  # tries that may be late or unfinished before the floor has to do, until there is news
+STALLED = 4.0  # times its usual cost, beyond which a search has lost the core rather than had more to do
 FEWEST_QUEUED = 2  # segments, however small the queue; with one, the arm could never pass a waypoint
 JUST_BEFORE = 1e-9  # s before a stop, so that rounding cannot put a splice just after it
 
@@ -50,6 +53,7 @@ class Replanner:
         self._searched = 0  # number of the last waypoint up to which every phase has run
         self._closed = False  # whether it is known that no more waypoints will come
         self._tries = 0
+        self._costs: deque[float] = deque(maxlen=MEMORY)  # s a segment, of the latest searches
         self._allowed = 0.0  # s for search in this round
         self._surplus = RunningQuantile(0.0, memory=8)  # pieces beyond those foreseen
         self._density = float(max((phase.pieces for phase in method.each_waypoint), default=0))  # a segment
@@ -69,8 +73,16 @@ class Replanner:
             self._searched = min(self._searched, course.newest - 1)
 
     def cycle(self, segments: int) -> float:
-        """Seconds that a round takes, in this process, for a window of so many segments."""
-        thinking = sum(self._budget.forecast(phase, segments) for phase in self._method.each_waypoint)
+        """Seconds that a round takes, in this process, for a window of so many segments.
+
+        A forecast takes a stall of the host to grow with the window, and is infinite while a phase waits to
+        be measured afresh. Either would make the arm crawl, so it is bounded by what search usually costs.
+        """
+        phases = self._method.each_waypoint
+        thinking = sum(self._budget.forecast(phase, segments) for phase in phases)
+        if self._costs:
+            usual = sorted(self._costs)[len(self._costs) // 4]  # under load, half of them may have stalled
+            thinking = min(thinking, STALLED * usual * len(phases) * segments)
         return min(thinking, LONGEST_SEARCH) + self._throttle.lead(math.ceil(segments * self._density))
 
     def replan(self, course: Course) -> tuple[Course, Replan | None]:
@@ -125,6 +137,8 @@ class Replanner:
                 before = window.part(begin, end)
                 after, tried = self._budget.run(before, self._rules, phase, deadline - self._throttle.now())
                 runs += tried
+                if phase in self._method.each_waypoint:
+                    self._note_costs(tried, end - begin)
                 finished &= not tried or tried[-1].outcome == "complete"
                 if after is not before:
                     whole = Window.join((window.part(0, begin), after, window.part(end)))
@@ -138,6 +152,9 @@ class Replanner:
         if finished and (improved or not jobs or not ahead.unsent):
             self._searched = course.newest
         return ahead._replace(window=window) if improved else None
+
+    def _note_costs(self, runs: list[PhaseRun], segments: int) -> None:
+        self._costs += [run.seconds / segments for run in runs if run.candidates and not run.on_actors]
 
     def _schedule(self, course: Course) -> tuple[Course, float, bool]:
         """The course from the splice point on, the time at which search must end, and whether to polish."""

@@ -192,3 +192,18 @@ def test_whatever_comes_and_whatever_it_costs_the_arm_does_as_asked(seed):
         asked = [record.start_position, *(row.position for row in rows)]
         measured = armpace.Trajectory(motion.durations, motion.states, motion.waypoint_indices, asked)
         assert measured.deviation <= deviation + 1e-5
+
+
+def test_a_host_that_often_stalls_in_search_does_not_make_the_arm_crawl_through_a_backlog():
+    rng, times, panda = np.random.default_rng(0), np.arange(1, 260) / 35, armpace.load_robot("panda").limits
+    rig = Rig(
+        Limits(panda.velocity, panda.acceleration, panda.jerk),
+        [0.4] * 7,
+        lookahead=None,
+        baud=1_000_000,
+        cost=lambda: 6e-3 if rng.random() < 0.25 else 5e-5,
+    )
+    rows = 0.4 * np.cos(times[:, None] * np.linspace(0.6, 1.4, 7))
+    result = rig.follow(rows, np.where((times > 2) & (times < 5), 5, times))  # three seconds' worth at once
+    assert result.summary.slowest_pace > 0.5
+    assert result.record.waypoint_times[-1] - rig.began < times[-1] + 0.5
