@@ -61,6 +61,13 @@ def test_a_full_disk_is_one_line():
     assert (result.returncode, result.stderr) == (1, "armpace: No space left on device\n")
 
 
+def test_nowhere_to_keep_compiled_code_is_one_line():
+    result = command("import armpace.jit; armpace.jit.kernel(lambda: 0)")  # numba has no place for -c's code
+    (line,) = result.stderr.splitlines()
+    assert result.returncode == 1
+    assert "set NUMBA_CACHE_DIR" in line
+
+
 def test_a_bug_keeps_its_traceback():
     assert "Traceback" in command("1 / 0").stderr
 
