@@ -12,12 +12,14 @@ from armpace.planner.timing.path import Marked, Path, rescaled
 
 REPEAT = 1e-9  # share of the longest step; a shorter one is rounding, and would give a spline any direction
 ROUNDING = 64  # last digits of the largest position; a move of fewer is no move
+FURTHEST = 1e9  # rad or m. Beyond it, rounding alone would take the arm off the path.
 GAP = 1e-12  # share of a spline's size by which its pieces may fail to meet
 SLIVER = 1e-3  # share of a line; blends that would leave less of it between them take half of it each
 
 
 def through(points: Floats, stops: Flags, blend: float | None) -> Marked:
     """A spline through points, or lines that pass within `blend` of them. It may have no spans at all."""
+    _require_near(points)
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
     rounding = max(REPEAT * steps.max(initial=0.0), ROUNDING * math.ulp(np.abs(points).max()))
     fresh = np.concatenate(([True], steps > rounding))
@@ -33,6 +35,11 @@ def through(points: Floats, stops: Flags, blend: float | None) -> Marked:
         return Marked(spline(distinct, chords, halts), points, places)
     path, knots = _blended(distinct, chords, halts, blend)
     return Marked(path, points, knots[places])
+
+
+def _require_near(positions: Floats) -> None:
+    if not (size := np.abs(positions).max()) <= FURTHEST:
+        raise InputError(f"the path reaches {size:.3g} from zero; the most is {FURTHEST:g}")
 
 
 def spline(points: Floats, lengths: Floats, stops: Ints) -> Path:
@@ -87,6 +94,7 @@ def from_spline(curve: Any, joints: int) -> Marked:
     path = Path(np.diff(breaks), coefficients, np.zeros(0, np.int64))
     position, tangent, _ = path.across(np.linspace(0, 1, 2 * coefficients.shape[1]))
     ends = position[:, -1]
+    _require_near(position)
     gaps = np.abs(ends[:-1] - coefficients[1:, 0])
     if (gaps > GAP * max(np.abs(ends).max(), np.abs(coefficients[:, 0]).max())).any():
         span, joint = np.unravel_index(np.argmax(gaps), gaps.shape)

@@ -58,7 +58,7 @@ def time_leg(problem: Problem, solve: Solver) -> Pieces:
             return slower
         problem = problem.tightened(_tightening(reading, attempt))
         profile = solve(problem, profile)
-    raise problem.stuck_on(profile, "no timing was found that keeps the limits between the grid's points")
+    raise problem.stuck_on(profile, "no timing was found that keeps the limits throughout")
 
 
 def _slowed(pieces: Pieces, reading: Reading, demands: Demands, most: float) -> Pieces | None:

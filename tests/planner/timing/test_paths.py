@@ -248,6 +248,7 @@ def test_a_path_of_poses_that_leaves_the_workspace_says_where():
         ([], {}, "no points"),
         ("path.csv", {}, "a path is rows"),
         ([[0, 0], [1, np.nan]], {}, "row 2 of the path: joint 2 is nan"),
+        ([[0, 0], [1e300, 1]], {}, "reaches 1e.300 from zero"),
         ([[0, 0], [1, 1, 1]], {}, "row 2 of the path needs one value for each of 2 joints"),
         ([[0, 0], Waypoint([1, 1], dwell=1)], {}, "row 2 of the path asks for dwell"),
         ([[0, 0], Pose([1, 1, 1])], {}, "poses needs the arm's geometry"),
