@@ -12,8 +12,8 @@ from armpace.cli.check import check
 from armpace.cli.demo import demo
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
-from armpace.cli.report import report
 from armpace.cli.replay import replay
+from armpace.cli.report import report
 from armpace.cli.retime import retime
 from armpace.cli.robot import robot
 from armpace.cli.route import route

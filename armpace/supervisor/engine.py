@@ -134,6 +134,8 @@ class Engine:
     def prepare(self) -> None:
         """Do all that is slow, before the arm is touched."""
         rules, method, cluster = self.rules, self._settings.method, self._cluster
+        if self._wiring.port != SIMULATOR:
+            self._wiring.require_port()
         self._notify("Warming up. The first time, compiling takes a minute or two.")
         compile_kernels(rules, method)
         rehearse()
