@@ -11,7 +11,8 @@ from tests.guard import sitecustomize as guard
 @pytest.mark.parametrize("program", ["gcs_server", "raylet"])
 def test_ray_cannot_be_started_where_there_is_a_network(tmp_path, monkeypatch, program):
     monkeypatch.setattr(guard.socket, "if_nameindex", lambda: [(1, "lo"), (2, "eth0")])
-    monkeypatch.setattr(guard, "is_up", lambda *_: True)
+    for copy in (guard, sys.modules.get("sitecustomize", guard)):  # a worker of pytest is a child process too
+        monkeypatch.setattr(copy, "is_up", lambda *_: True, raising=False)
     with pytest.raises(RuntimeError, match="loopback-only"):
         subprocess.run([tmp_path / program])
 

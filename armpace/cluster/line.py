@@ -10,6 +10,7 @@ import ray
 from ray.exceptions import GetTimeoutError, RayActorError, RayTaskError
 
 from armpace.cluster.host import Host
+from armpace.cluster.placing import placed
 from armpace.cluster.wire import HEADER, Kind, frame
 from armpace.errors import ClusterError
 
@@ -17,18 +18,21 @@ PULSE = 0.5  # s that a call or a silence may last before the actor is asked whe
 START_PATIENCE = 120.0  # s for Ray to start an actor's process, on a machine that is badly overloaded
 PING_PATIENCE = 15.0  # s; a ping takes a millisecond, unless the process is frozen or its node cut off
 
-_ACTOR: Any = ray.remote(Host).options(
+_ACTOR: Any = ray.remote(
     num_cpus=0,  # an actor that asked for a core would never be placed once the cores are spoken for
-    scheduling_strategy="SPREAD",  # so that a lost node takes as few as may be
     max_concurrency=2,  # a call and a ping
     enable_task_events=False,  # a record of each call, which only the dashboard reads
-)
+)(Host)
 
 
 def attend(line: socket.socket) -> None:
     """Pass calls to a new actor and its answers back, until the owner hangs up or the actor is lost."""
-    actor = _ACTOR.remote()
-    with line, selectors.PollSelector() as selector, suppress(OSError, EOFError):
+    with line, placed() as node:
+        _attend(line, _ACTOR.options(scheduling_strategy=node).remote())
+
+
+def _attend(line: socket.socket, actor: Any) -> None:
+    with selectors.PollSelector() as selector, suppress(OSError, EOFError):
         line.setblocking(True)
         selector.register(line, selectors.EVENT_READ)
         try:

@@ -1,5 +1,6 @@
 """The way in to search on Ray."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -15,6 +16,7 @@ from armpace.planner.lookahead.methods import method_named
 
 MOST_ACTORS = 8  # for one arm, unless more are asked for; each is a process of about 200 MB
 START_PATIENCE = 300.0  # s; on another machine an actor may have to compile the kernels first
+LOSS_NOTICED = 5.0  # s in which Ray finds that a node is dead. Until then, actors may be sent to it.
 
 
 @contextmanager
@@ -40,13 +42,17 @@ def open_team(cluster: Cluster | str, joints: int, search: str = "newton") -> It
 
 
 def _await_start(cluster: Cluster, actors: list[Worker]) -> None:
-    """Wait until each is warm or has failed once. Those that failed join when they can."""
-    deadline = time.monotonic() + START_PATIENCE
-    while cluster.connected and (left := deadline - time.monotonic()) > 0:
-        starting = [actor for actor in actors if actor.poll() is State.STARTING and actor.trouble is None]
-        if not starting:
-            break
-        wait(starting, left)
+    """Wait until each is warm or has failed once, and longer if all have. The others join when they can."""
+    deadline, second_chance = time.monotonic() + START_PATIENCE, math.inf
+    while cluster.connected and (now := time.monotonic()) < deadline:
+        states = [actor.poll() for actor in actors]
+        if not any(
+            state is State.STARTING and not actor.trouble for actor, state in zip(actors, states, strict=True)
+        ):
+            second_chance = min(second_chance, now + LOSS_NOTICED)
+            if State.IDLE in states or (now > second_chance and State.STARTING not in states):
+                break
+        wait(actors, deadline - now)
     if all(actor.poll() is not State.IDLE for actor in actors):
         silence = f"none was up within {START_PATIENCE:g} s" if cluster.connected else "the cluster is lost"
         raise ClusterError(f"cannot start actors on {cluster}: {actors[0].trouble or silence}")
