@@ -3,15 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test test-install lint bench
+.PHONY: demo test kernels test-install lint bench
 
 demo: $(INSTALLED)
 	$(BIN)/armpace demo --report demo.html
 
 # Pass options to pytest with ARGS, as in: make test ARGS="-k waypoints"
-test: $(INSTALLED)
-	$(BIN)/python -m tests.precompile
+test: kernels
 	tests/offline $(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+kernels: $(INSTALLED)
+	$(BIN)/python -m tests.precompile
 
 # Installs the last commit outside the checkout, and runs the demo there. Each source compiles for minutes.
 # Choose with FROM, as in: make test-install PYTHON=python3.11 FROM=git ARGS=--oldest
