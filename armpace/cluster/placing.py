@@ -19,7 +19,7 @@ _choosing = threading.Lock()
 @contextmanager
 def placed() -> Iterator[NodeAffinitySchedulingStrategy]:
     """The node with the fewest of our actors for each core, for the life of one more."""
-    cores = {node["NodeID"]: node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]}  # type: ignore[no-untyped-call]
+    cores = {node["NodeID"]: node["Resources"].get("CPU", 0) for node in ray.nodes() if node["Alive"]}
     with _choosing:
         # Ties go by lot, or the arms of separate processes would all begin on the same node.
         node = min(cores, key=lambda name: ((_housed[name] + 1) / (cores[name] or 1e-9), random.random()))
