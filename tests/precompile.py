@@ -21,6 +21,7 @@ def the_rest():
     robot, points = armpace.load_robot("ur5"), np.eye(6)[:3]
     robot.solve(robot.pose(points[0]), points[0])
     motion = armpace.retime(points, robot)
+    armpace.retime(points, armpace.Limits(np.ones(6), 1, 1))
     armpace.retime(points, armpace.Limits(np.ones(6), 1), method="dynamic", grid=20)
     armpace.simulate(armpace.Tracker(motion, robot))
     rehearse()

@@ -92,7 +92,7 @@ def from_spline(curve: Any, joints: int) -> Marked:
     """A `PPoly`, `BPoly` or `BSpline` over its whole range. Its points are its two ends."""
     breaks, coefficients = _spans_of(curve, joints)
     path = Path(np.diff(breaks), coefficients, np.zeros(0, np.int64))
-    position, tangent, _ = path.across(np.linspace(0, 1, 2 * coefficients.shape[1]))
+    position, tangent, _ = path.across(np.arange(places := 2 * coefficients.shape[1]) / (places - 1))
     ends = position[:, -1]
     _require_near(position)
     gaps = np.abs(ends[:-1] - coefficients[1:, 0])
@@ -111,7 +111,7 @@ def _spans_of(curve: Any, joints: int) -> tuple[Floats, Floats]:
     breaks = np.asarray(curve.x if hasattr(curve, "x") else curve.t[curve.k : -curve.k or None], float)
     if breaks[0] > breaks[-1]:
         raise InputError("the spline's breakpoints must rise")
-    breaks = np.unique(breaks)
+    breaks = breaks[np.append(True, breaks[1:] > breaks[:-1])]
     degree = curve.k if hasattr(curve, "t") else len(curve.c) - 1
     shape = curve.c.shape[1 if hasattr(curve, "t") else 2 :]
     if shape != (joints,) and not (shape == () and joints == 1):

@@ -19,7 +19,7 @@ from armpace.planner.timing.table import Limit, tabulate
 # Gives a profile for a problem. The second argument is its answer to a problem much like it, or None.
 Solver: TypeAlias = Callable[[Problem, Floats | None], Floats]
 
-CHEAP = 1e-3  # share by which slowing the whole leg beats solving again. It grows with the attempts.
+CHEAP = 1.5e-3  # share by which slowing the whole leg beats solving again. It grows with the attempts.
 ATTEMPTS = 14  # each tightens twice as hard as the one before
 FLAT = 1e-9  # a tangent, whose usual size is 1, that has vanished
 

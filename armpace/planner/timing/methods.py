@@ -1,5 +1,6 @@
 """The methods that users can name, what each can do, and which is taken by default."""
 
+from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
@@ -49,7 +50,12 @@ def solver_for(name: str | None, demands: Demands) -> Solver:
             f"cannot handle {min(beyond)}" if beyond else f"is for {min(method.needs)}, and there are none"
         )
         raise InputError(f"the method {name} {fault}; choose from {', '.join(able)}")
-    solver: Solver = import_module(f"armpace.planner.timing.{method.module}").solve
+    return _solver_in(method.module)
+
+
+@cache
+def _solver_in(module: str) -> Solver:
+    solver: Solver = import_module(f"armpace.planner.timing.{module}").solve
     return solver
 
 

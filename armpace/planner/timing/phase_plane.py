@@ -37,16 +37,23 @@ def fastest(table: Table, slopes: Floats, lags: Floats, start: float, end: float
     speeds, bands = _ceiling(table, slopes), np.empty((2 * table.rows.shape[3] + 1, 4))
     speeds[0], speeds[-1] = min(speeds[0], start), min(speeds[-1], end)
     cells, dropped = len(slopes), True
+    entered, pushes = (
+        np.empty(cells),
+        np.empty(cells),
+    )  # each cell's speed in the backward sweep, and its most u
     while dropped:
         for cell in range(cells - 1, -1, -1):
             _fill(bands, table, cell, slopes[cell], lags[cell], speeds[cell + 1])
-            speeds[cell] = _admissible(bands, speeds[cell])[0]
+            entered[cell], pushes[cell] = _admissible(bands, speeds[cell])
+            speeds[cell] = entered[cell]
             if speeds[cell] < 0:
                 return speeds, cell
         dropped = False
         for cell in range(cells):
-            _fill(bands, table, cell, slopes[cell], lags[cell], speeds[cell + 1])
-            speed, most = _admissible(bands, speeds[cell])
+            speed, most = entered[cell], pushes[cell]
+            if speeds[cell] < speed * INSIDE:
+                _fill(bands, table, cell, slopes[cell], lags[cell], speeds[cell + 1])
+                speed, most = _admissible(bands, speeds[cell])
             following = math.sqrt(max(speed * speed + 2 * table.widths[cell] * most, 0.0))
             if speed < 0 or speed + following == 0:
                 return speeds, cell

@@ -38,6 +38,8 @@ def _farthest(
                     offset,
                 )
                 least, offset = min(least, squared), min(max(offset + step, -width), width)
+                if least <= worst:
+                    break
             worst = max(worst, least)
     return math.sqrt(worst)
 
@@ -47,10 +49,10 @@ def _miss(
     state: Floats, time: float, position: Floats, tangent: Floats, bend: Floats, width: float, offset: float
 ) -> tuple[float, float]:
     """The squared distance from a piece at a time to the path at an offset, and how to change the offset."""
-    squared, along, size = 0.0, 0.0, 1e-300
+    squared, along, size, per_width = 0.0, 0.0, 1e-300, 1 / width
     for joint in range(state.shape[1]):
         q = advance(state[0, joint], state[1, joint], state[2, joint], state[3, joint], time)[0]
-        third = (bend[2, joint] - bend[0, joint]) / width
+        third = (bend[2, joint] - bend[0, joint]) * per_width
         there, slope, _ = advance(position[1, joint], tangent[1, joint], bend[1, joint], third, offset)
         squared, along, size = squared + (q - there) ** 2, along + (q - there) * slope, size + slope**2
     return squared, along / size
