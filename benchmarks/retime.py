@@ -6,6 +6,7 @@ python -m benchmarks.retime [--quick]
 import sys
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
@@ -44,14 +45,19 @@ def spread(values, digits):
     return f"{np.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
 
 
+def in_turn(calls, rounds):
+    """The least seconds for each call. They take turns, since the machine's speed drifts."""
+    return np.min([[timed(call, 1)[1] for call in calls] for _ in range(rounds)], axis=0)
+
+
 def without_jerk(count):
     rows = []
     for seed in range(count):
-        path, limits = random_spline(seed)
-        ours, took = timed(lambda: retime(path, limits).duration, 9)  # noqa: B023
-        _, toppra = timed(lambda: toppra_duration(path, limits), 3)  # noqa: B023
-        _, copp = timed(lambda: copp_duration(path, limits), 9)  # noqa: B023
-        rows.append((ours / toppra_duration(path, limits, FINE), 1e3 * took, toppra / took, copp / took))
+        case = random_spline(seed)
+        ours, peer, copp = (partial(solve, *case) for solve in (retime, toppra_duration, copp_duration))
+        seconds = in_turn((peer, ours, ours, copp, copp), 4)
+        took, ratio = seconds[1:3].min(), ours().duration / peer(FINE)
+        rows.append((ratio, 1e3 * took, seconds[0] / took, seconds[3:].min() / took))
     yield count, *map(spread, zip(*rows, strict=True), (4, 2, 0, 2))
 
 

@@ -1,7 +1,7 @@
 """Deadlines on an overloaded machine: real time, a simulated arm on a real pty, and busy processes.
 
 The first table is one long run, judged by the arm's own record, with latencies from the run's log.
-The second is motion time against planning budget, under the same load.
+The second is motion time against planning budget, under the same load, and the third is that without it.
 """
 
 import argparse
@@ -157,6 +157,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, oversubscribed(given.busy):
         clean = report_run(robot, 300 if given.quick else REPLANS, given.log or Path(folder, "run.jsonl"))
         report_budgets(robot, 100 if given.quick else 400)
+    report_budgets(robot, 100 if given.quick else 400)
     if not clean:
         sys.exit("The arm's record shows an underrun or a broken limit.")
 

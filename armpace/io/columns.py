@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from armpace.blame import likeliest, slip_for
 from armpace.errors import InputError
-from armpace.io.blame import likeliest, slip_for
 from armpace.io.joint_names import folded, is_numbered, joint_named
 from armpace.io.tables.rows import Vocabulary
 from armpace.io.units import ANGLES, LENGTHS, SCALES, Units, split_unit

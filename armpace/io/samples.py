@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.columns import require_joint_unit, units_for
 from armpace.io.joint_names import joint_named
 from armpace.io.notes import Notes

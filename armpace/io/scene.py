@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from armpace.arrays import as_floats
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_known
 from armpace.io.documents import parse_toml
 from armpace.io.meshes import read_mesh
 from armpace.io.robots.shapes import carriers, read_shapes

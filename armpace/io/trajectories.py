@@ -8,9 +8,9 @@ from collections.abc import Sequence, Sized
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
+from armpace.blame import blaming, require_no_slip
 from armpace.errors import InputError
 from armpace.io.atomic import write_atomically
-from armpace.io.blame import blaming, require_no_slip
 from armpace.io.documents import parse_json
 from armpace.io.exports import WRITERS, Export
 from armpace.io.text import LARGEST_TABLE, read_text

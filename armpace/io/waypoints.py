@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.columns import REQUEST_UNITS, Column, Header, limits_of, parse_header, vocabulary
 from armpace.io.entries import Entries, Entry, Interpreter
 from armpace.io.notes import Notes

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any, NamedTuple, NoReturn, TextIO
 
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.documents import parse_json
 from armpace.io.text import name_of, numbered_lines
 from armpace.kinematics.pose import Pose

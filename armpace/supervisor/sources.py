@@ -11,8 +11,8 @@ from typing import Any, TextIO, TypeAlias, cast
 
 import numpy as np
 
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.joint_names import require_joints
 from armpace.io.text import LONGEST_LINE, Source, name_of, opened
 from armpace.io.trajectories import is_saved, load_saved

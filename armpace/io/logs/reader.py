@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from armpace.arrays import as_joint_values
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.logs.format import EVERY_LINE, FORMAT, KINDS, PHASE, VERSION, Keys
 from armpace.io.logs.motion import Plan, spliced
 from armpace.io.logs.values import Fields, motion_in, robot_in

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_known
 from armpace.io.robots.table import Table
 from armpace.kinematics.body import Body, moved
 from armpace.kinematics.chain import MASSLESS, Chain, Joint

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_known
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.toml import read_toml
 from armpace.io.robots.urdf import read_urdf

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.blame import blaming, require_no_slip
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_no_slip
 from armpace.io.documents import DEEPEST, TOO_DEEP
 from armpace.io.text import MB
 

@@ -5,8 +5,8 @@ import reprlib
 from pathlib import Path
 from typing import Any
 
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_known
 from armpace.io.robots.description import Description
 from armpace.io.text import read_text
 from armpace.io.yaml_documents import parse_yaml

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from armpace.arrays import Floats, as_floats
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.robots.table import SHAPE_KEYS, Table
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import pack, zero_frames

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.blame import require_known
 from armpace.errors import InputError
-from armpace.io.blame import require_known
 from armpace.io.robots.description import per_joint
 from armpace.kinematics.transforms import as_shape
 

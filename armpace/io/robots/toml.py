@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.documents import parse_toml
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.geometry import read_dh, read_origins

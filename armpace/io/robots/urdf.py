@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
 from armpace.extras import import_optional
-from armpace.io.blame import blaming, require_known
 from armpace.io.robots.collisions import link_forms
 from armpace.io.robots.description import Description
 from armpace.io.robots.markup import LARGEST_URDF, parse_urdf

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_known
 from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, require_few
 
 FORMAT = "armpace-samples"

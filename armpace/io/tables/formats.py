@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.documents import parse_json
 from armpace.io.tables.archives import unzipped
 from armpace.io.tables.arrays import npy_rows, npz_rows

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.blame import blaming
 from armpace.io.tables.cells import SEPARATORS, SPACES, split_cells
 from armpace.io.tables.numbers import is_count, is_number
 from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, text_of

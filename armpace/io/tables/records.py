@@ -5,8 +5,8 @@ import reprlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from armpace.blame import blaming, require_known, require_no_slip
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_known, require_no_slip
 from armpace.io.tables.ros import find_message, message_rows
 from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, require_few
 

@@ -4,8 +4,8 @@ import reprlib
 from collections.abc import Iterator
 from typing import Any
 
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
-from armpace.io.blame import blaming, require_known
 from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, require_few
 
 SUFFIXES = {"positions": "", "velocities": "_velocity", "accelerations": "_acceleration"}  # of the headings

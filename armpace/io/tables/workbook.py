@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
+from armpace.blame import blaming, require_known
 from armpace.errors import InputError
 from armpace.extras import import_optional
-from armpace.io.blame import blaming, require_known
 from armpace.io.tables.grid import Line, grid_rows
 from armpace.io.tables.numbers import is_number
 from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, cell_of, text_of

@@ -1,12 +1,11 @@
 """Poses and straight lines of the tool, turned into joint space."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.blame import blaming
 from armpace.errors import InputError
 from armpace.kinematics.errors import UnreachableError
 from armpace.kinematics.leverage import joint_tolerance
@@ -26,7 +25,7 @@ def pose_in(given: object, what: str) -> Pose | None:
         matrix = np.asarray(place)
     except ValueError:  # rows of unequal length
         return None
-    with _naming(what):
+    with blaming(what):
         return Pose.from_matrix(matrix) if matrix.shape == (4, 4) else None
 
 
@@ -38,7 +37,7 @@ def solve_pose(pose: Pose, requests: Waypoint, near: Floats | None, rules: Rules
             f"{what} is a pose, which the arm can hold in several ways; begin with a row of joint positions, "
             "or give --near (near=) with rough ones"
         )
-    with _naming(what):
+    with blaming(what):
         return _solve(robot, pose, requests, near)
 
 
@@ -60,7 +59,7 @@ def chords_to(end: Pose | Floats, requests: Waypoint, start: Floats, rules: Rule
             f"{what}: a line of the tool is curved in joint space, which max_deviation=0 forbids"
         )
     tolerances = requests.line or 0.0, requests.angle_tolerance or LINE_ANGLE
-    with _naming(what):
+    with blaming(what):
         try:
             return cut_line(robot, start, end, *tolerances)
         except UnreachableError as error:
@@ -78,13 +77,4 @@ def _solve(robot: Robot, pose: Pose, requests: Waypoint, near: Floats, any_branc
         if pose.oriented and robot.limits.joints < 6:
             hint = "an arm with so few joints may need an angle_tolerance, or the position alone"
             error.args = (f"{error}; {hint}", *error.args[1:])
-        raise
-
-
-@contextmanager
-def _naming(what: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{what}: {error}", *error.args[1:])
         raise

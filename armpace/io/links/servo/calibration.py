@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.blame import require_no_slip
 from armpace.errors import InputError
-from armpace.io.blame import require_no_slip
 from armpace.io.documents import parse_json
 from armpace.io.links.servo.family import COUNT, COUNTS_PER_TURN, IDS
 from armpace.io.text import read_text

@@ -1,4 +1,4 @@
-"""Saying where in a file a fault lies, and what was probably meant."""
+"""Saying where a fault lies, and what was probably meant."""
 
 import difflib
 from collections.abc import Collection, Iterator
