@@ -1,6 +1,5 @@
 """The way in to search on Ray."""
 
-import math
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -42,17 +41,21 @@ def open_team(cluster: Cluster | str, joints: int, search: str = "newton") -> It
 
 
 def _await_start(cluster: Cluster, actors: list[Worker]) -> None:
-    """Wait until each is warm or has failed once, and longer if all have. The others join when they can."""
-    deadline, second_chance = time.monotonic() + START_PATIENCE, math.inf
-    while cluster.connected and (now := time.monotonic()) < deadline:
-        states = [actor.poll() for actor in actors]
-        if not any(
-            state is State.STARTING and not actor.trouble for actor, state in zip(actors, states, strict=True)
-        ):
-            second_chance = min(second_chance, now + LOSS_NOTICED)
-            if State.IDLE in states or (now > second_chance and State.STARTING not in states):
-                break
-        wait(actors, deadline - now)
-    if all(actor.poll() is not State.IDLE for actor in actors):
-        silence = f"none was up within {START_PATIENCE:g} s" if cluster.connected else "the cluster is lost"
-        raise ClusterError(f"cannot start actors on {cluster}: {actors[0].trouble or silence}")
+    """If all fail, they get a second try. Otherwise those that failed join when they can."""
+    deadline = time.monotonic() + START_PATIENCE
+    for pause in (0.0, LOSS_NOTICED):
+        time.sleep(pause if cluster.connected else 0.0)
+        if _any_starts(cluster, actors, deadline):
+            return
+    silence = f"none was up within {START_PATIENCE:g} s" if cluster.connected else "the cluster is lost"
+    raise ClusterError(f"cannot start actors on {cluster}: {actors[0].trouble or silence}")
+
+
+def _any_starts(cluster: Cluster, actors: list[Worker], deadline: float) -> bool:
+    """Wait until each is warm or has failed, and say whether any is warm."""
+    starting = actors
+    while cluster.connected and (left := deadline - time.monotonic()) > 0:
+        if not (starting := [actor for actor in starting if actor.poll() is State.STARTING]):
+            break
+        wait(starting, left)
+    return State.IDLE in [actor.poll() for actor in actors]
