@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from armpace.arrays import Floats
+from armpace.blame import blaming
 from armpace.checker import POSITION_TOLERANCE
 from armpace.errors import InputError
 from armpace.kinematics.model import COULOMB, VISCOUS
@@ -92,10 +93,8 @@ def rank_paths(paths: Iterable[object], robot_or_limits: Robot | Limits) -> list
         raise InputError(f"expected a list of paths; got {paths!r}")
     demands, scores = Demands(Rules.of(robot_or_limits)), []
     for index, path in enumerate(paths):
-        try:
+        with blaming(f"path {index + 1}"):
             scores.append((index, _score(path, demands)))
-        except InputError as error:
-            raise InputError(f"path {index + 1}: {error}") from None
     return sorted(scores, key=lambda score: score[1])
 
 

@@ -1,10 +1,8 @@
 """All that is asked of a timing, validated once on the way in."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,6 +14,7 @@ from armpace.kinematics.model import BACK_EMF
 from armpace.kinematics.robot import Robot
 from armpace.kinematics.uncertain import extreme_models
 from armpace.planner.lookahead.rules import Rules
+from armpace.scalars import as_number
 
 Allowed: TypeAlias = Callable[[Floats, Floats, Floats], ArrayLike]
 
@@ -82,7 +81,7 @@ def take_demands(
     effort: float,
 ) -> Demands:
     """Demands from a user's arguments."""
-    energy, effort = take_amount(energy, "energy"), take_amount(effort, "effort")
+    energy, effort = as_number(energy, "energy", zero=True), as_number(effort, "effort", zero=True)
     dynamic = {
         "torque_rate": torque_rate,
         "power": power,
@@ -104,13 +103,6 @@ def take_demands(
     rate = None if torque_rate is None else _take_rate(torque_rate, rules)
     error = None if payload_error is None else _take_error(payload_error)
     return Demands(rules, rate, bool(free_ends), supplies, error, allowed, energy, effort)
-
-
-def take_amount(given: object, what: str) -> float:
-    """A finite number, zero or more."""
-    if isinstance(given, bool) or not (isinstance(given, Real) and 0 <= float(given) < math.inf):
-        raise InputError(f"{what} must be a finite number, zero or more; got {given!r}")
-    return float(given)
 
 
 def _require_dynamics(robot: Robot, what: str) -> None:

@@ -8,10 +8,11 @@ from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.timing.demands import Allowed, take_amount, take_demands
+from armpace.planner.timing.demands import Allowed, take_demands
 from armpace.planner.timing.intake import take_path
 from armpace.planner.timing.methods import solver_for
 from armpace.planner.timing.whole import FEWEST_CELLS, MOST_CELLS, Timing
+from armpace.scalars import as_number
 from armpace.trajectory import Trajectory
 
 
@@ -72,9 +73,9 @@ def retime(
     demands = take_demands(
         rules, torque_rate, free_ends, power, electrical_power, payload_error, allowed, energy, effort
     )
-    speeds = take_amount(start_speed, "start_speed"), take_amount(end_speed, "end_speed")
+    speeds = as_number(start_speed, "start_speed", zero=True), as_number(end_speed, "end_speed", zero=True)
     if not (grid is None or (isinstance(grid, Integral) and FEWEST_CELLS <= int(grid) <= MOST_CELLS)):
         raise InputError(f"grid must be a whole number from {FEWEST_CELLS} to {MOST_CELLS:,}; got {grid!r}")
     solve = solver_for(method, demands)
-    marked = take_path(path, rules, None if blend is None else take_amount(blend, "blend"), near)
+    marked = take_path(path, rules, None if blend is None else as_number(blend, "blend", zero=True), near)
     return Timing(marked, demands, solve, grid).trajectory(*speeds)

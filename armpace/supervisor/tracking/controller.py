@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from armpace.arrays import Floats, as_joint_values
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
+from armpace.scalars import as_number
 from armpace.supervisor.tracking.demand import Demand
-from armpace.supervisor.tracking.scalars import as_number
 from armpace.trajectory import Trajectory
 
 PERIOD = 0.001  # s; the torque loops of most arms run at 1 kHz

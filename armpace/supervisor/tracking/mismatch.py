@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
-from armpace.supervisor.tracking.scalars import as_number
+from armpace.scalars import as_number
 
 
 def mismatched(robot: Robot, mass_factor: float = 1.0, friction_factor: float = 1.0) -> Robot:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from armpace.arrays import as_floats
 from armpace.errors import InputError
-from armpace.supervisor.tracking.scalars import as_number
+from armpace.scalars import as_number
 
 
 class Profile:

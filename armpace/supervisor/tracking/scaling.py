@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
+from armpace.scalars import as_number
 from armpace.supervisor.tracking.constant import safe_speed
 from armpace.supervisor.tracking.controller import require_matching
 from armpace.supervisor.tracking.mismatch import mismatched
 from armpace.supervisor.tracking.outer_loop import ALGORITHMS
 from armpace.supervisor.tracking.profile import Profile
-from armpace.supervisor.tracking.scalars import as_number
 from armpace.trajectory import Trajectory
 
 

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from armpace.arrays import Floats, as_joint_values
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
+from armpace.scalars import as_number
 from armpace.supervisor.tracking.controller import Controller, Status, require_matching
 from armpace.supervisor.tracking.distance import path_errors
 from armpace.supervisor.tracking.gains import require_inertia
 from armpace.supervisor.tracking.mismatch import mismatched
 from armpace.supervisor.tracking.plant import Plant
-from armpace.supervisor.tracking.scalars import as_number
 
 HOLD = 0.5  # s; long enough to show the overshoot of an arm that arrives too fast, and its return
 PATIENCE = 10.0  # times the nominal duration: twice what the slowest adaptive scaling takes
