@@ -85,7 +85,7 @@ def latencies(log: Log) -> dict[str, np.ndarray]:
 def report_run(robot: armpace.Robot, replans: int, path: Path) -> bool:
     """Print how the long run went, and say whether the arm's record is clean."""
     summary = long_run(robot, replans, path)
-    load, record = os.getloadavg()[0], summary.record
+    load, record = os.getloadavg()[0], summary._record
     if record is None:
         sys.exit("The simulator has left no record.")
     log = armpace.load_log(path)

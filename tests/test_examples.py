@@ -20,9 +20,9 @@ def seconds(output):
 
 
 def assert_sound(summary, robot, waypoints=None):
-    assert (summary.outcome, summary.underruns, summary.record.underruns) == ("finished", 0, 0)
-    assert judge_record(summary.record, armpace.load_robot(robot).limits) is None
-    assert waypoints in (None, summary.record.waypoints_reached)
+    assert (summary.outcome, summary.underruns, summary._record.underruns) == ("finished", 0, 0)
+    assert judge_record(summary._record, armpace.load_robot(robot).limits) is None
+    assert waypoints in (None, summary._record.waypoints_reached)
 
 
 def plan(names, _):
@@ -54,7 +54,7 @@ def live(names, _):
 
 def conveyor(names, _):
     assert_sound(names["summary"], "puma560", names["FRAMES"] + 2)
-    record = names["summary"].record
+    record = names["summary"]._record
     names["camera"].__globals__["FRAME_TIME"], belt = 0.0, names["BELT"] * names["FRAME_TIME"]
     seen = [pose.position + belt * frame for frame, pose in enumerate(names["camera"](), 1)]
     found = frames("puma560", record.waypoint_positions)

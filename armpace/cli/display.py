@@ -100,8 +100,8 @@ def _summary(summary: Summary, limits: Limits) -> Iterator[str]:
         f"motion {summary.motion_time:.3f} s, underruns {summary.underruns}, "
         f"deadline misses {summary.deadline_misses}."
     )
-    if summary.record is not None:
-        yield _record(summary.record, limits)
+    if summary._record is not None:
+        yield _record(summary._record, limits)
     yield (
         f"Search phases: {summary.phases_run} run, {summary.phases_on_actors} of them on Ray actors; "
         f"{summary.phases_trimmed} trimmed, {summary.phases_dropped} dropped."

@@ -50,6 +50,8 @@ def _condition(log: "Log") -> Iterator[str]:
 
 
 def _verdict(log: "Log", result: "Replay") -> Iterator[str]:
+    from armpace.supervisor.events import figures_of
+
     count = f"{result.plans} of the log's {len(log.of('plan'))} plans"
     if result.exact:
         yield f"The replay is exact: it made {count} again, to the last bit."
@@ -58,7 +60,7 @@ def _verdict(log: "Log", result: "Replay") -> Iterator[str]:
         yield f"The replay is not exact: {result.departure}."
     if result.plans:
         yield f"Until then it made {count} again, to the last bit."
-    yield _figures("A simulated arm", result.summary.figures())
+    yield _figures("A simulated arm", figures_of(result.summary))
     yield f"Its joints are at most {result.distance:.4f} rad from the logged motion at the same instant."
 
 

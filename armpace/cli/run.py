@@ -122,8 +122,8 @@ def run(
             gc.freeze()  # a collection that went through numba's and Ray's objects would stall planning
         if isinstance(news, Summary):  # it comes however the run ends
             _write(summary, news.to_json())
-            if record is not None and news.record is not None:
-                news.record.save(record)
+            if record is not None and news._record is not None:
+                news._record.save(record)
             display.conclude(news)
             if report is not None:
                 _report(report, logged, robot, waypoints, news)

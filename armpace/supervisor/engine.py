@@ -254,7 +254,7 @@ class Engine:
             self.summary = dataclasses.replace(self.summary, log_lines_lost=lost)
             if notice is not None:
                 self._listener(notice)
-            if self._simulator is not None and self.summary.record is None and error is None:
+            if self._simulator is not None and self.summary._record is None and error is None:
                 self._listener("The simulator has left no record: it died, or took too long to write it.")
         finally:  # even after Ctrl-C while waiting for the disk
             if summary is not None:
@@ -270,7 +270,7 @@ class Engine:
             summary = failed(summary, error)
         if self._simulator is not None:
             with suppress(LinkError):  # it has left none
-                summary = dataclasses.replace(summary, record=self._simulator.record)
+                summary = dataclasses.replace(summary, _record=self._simulator.record)
         return summary
 
 

@@ -13,15 +13,19 @@ FORMAT = "armpace-summary"
 VERSION = 1
 READY = "Ready."  # the notice that ends the warm-up
 
+EventKind: TypeAlias = Literal["reached", "rest", "fault"]
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Replan:
     """One round of planning.
 
     Attributes:
-        waypoint: How many waypoints the arm will have reached at the end of the plan. None in a chase.
+        waypoint: How many waypoints the arm will have reached at the end of the plan. None for a plan that
+            pursues a moving target.
         reached: Waypoints that the arm had reached when the round was over.
-        phases: What became of each phase of search.
+        phases: What became of each phase of search. Each has a `name`, an `outcome` ("complete", "trimmed",
+            "dropped" or "failed"), the `candidates` tried, the `seconds` taken, and the number of `actors`.
         outcome: "accepted" by the arm, "late" whether it was sent or not, or "unchanged" if search found
             nothing better and there was nothing new to send.
         slack: Seconds from the arm's acceptance to the start of the new motion; None if there was none.
@@ -33,10 +37,10 @@ class Replan:
     phases: tuple[PhaseRun, ...]
     outcome: Literal["accepted", "late", "unchanged"]
     slack: float | None
-    budget: float = 0.0
+    budget: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Event:
     """Something that has happened to the arm.
 
@@ -45,18 +49,18 @@ class Event:
         time: Seconds on its clock, at the report that showed this.
         waypoint: The number of that waypoint, or of the last one reached. They are numbered as given,
             from 0 for the start, whether or not they are later replaced.
-        position: Of the waypoint, or else of the arm, in joint space.
-        message: What the fault is.
+        position: Of the waypoint, or else of the arm, rad, one value a joint.
+        message: What the fault is; None for the other kinds.
     """
 
-    kind: Literal["reached", "rest", "fault"]
+    kind: EventKind
     time: float
     waypoint: int
     position: tuple[float, ...]
     message: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Summary:
     """How a run went. The first four figures are the arm's own.
 
@@ -66,9 +70,9 @@ class Summary:
         deadline_misses: Plans that it refused because they came too late. It kept its old plan each time.
         underruns: Times that it ran out of motion while moving.
         outcome: "finished", "stopped" by a command, "interrupted" by a signal, or "failed".
-        error: Why it failed.
+        error: Why it failed, or None.
         replans: Plans that the arm accepted.
-        least_slack: The fewest seconds that any of them had to spare.
+        least_slack: The fewest seconds that any of them had to spare, or None if there were none.
         slowest_pace: The lowest share of the velocity limits imposed for planning and the line to keep up.
         slowest_following: The lowest share of the speed imposed because the arm fell behind its setpoints.
         phases_run: Phases of search that ran, in full or trimmed.
@@ -77,7 +81,6 @@ class Summary:
         phases_dropped: Phases for which there was no time at all.
         cluster_failures: Phases in which an actor was dead or late.
         log_lines_lost: Lines that the run's log lacks, because the disk was full or too slow.
-        record: What the arm executed, if it was a simulator that the run started.
     """
 
     motion_time: float = 0.0
@@ -96,20 +99,21 @@ class Summary:
     phases_dropped: int = 0
     cluster_failures: int = 0
     log_lines_lost: int = 0
-    record: Record | None = field(default=None, repr=False)
-
-    def figures(self) -> dict[str, object]:
-        """Everything but the record."""
-        names = (entry.name for entry in dataclasses.fields(self) if entry.name != "record")
-        return {name: getattr(self, name) for name in names}
+    _record: Record | None = field(default=None, repr=False, compare=False)  # of a simulator, if it was ours
 
     def to_json(self) -> str:
-        """The figures, as the summary's file has them."""
-        return json.dumps({"format": FORMAT, "version": VERSION, **self.figures()}, indent=2)
+        """The text that `armpace run --summary` writes: these attributes, a "format" and a "version"."""
+        return json.dumps({"format": FORMAT, "version": VERSION, **figures_of(self)}, indent=2)
 
 
 News: TypeAlias = str | Replan | Event | Summary
 Listener: TypeAlias = Callable[[News], object]
+
+
+def figures_of(summary: Summary) -> dict[str, object]:
+    """The public attributes of a summary, by name."""
+    names = (entry.name for entry in dataclasses.fields(summary) if not entry.name.startswith("_"))
+    return {name: getattr(summary, name) for name in names}
 
 
 def message_of(error: BaseException) -> str:

@@ -1,7 +1,6 @@
 """The plan, and each way of changing it: more waypoints, other waypoints, a target, a trajectory, a stop."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -244,11 +243,14 @@ class Pilot:
                 itinerary.add(target._replace(position=position), number)
             self._replanner.restart(self._course, searched=numbers is None)
             self._at_rest = False
-        waypoint = self._course.newest_waypoint if numbers else None
-        outcome: Literal["late", "accepted"] = "late" if course is None else "accepted"
         self._reporter.replanned(
             Replan(
-                waypoint, itinerary.reached, tuple(diversion.runs), outcome, diversion.slack, diversion.budget
+                waypoint=self._course.newest_waypoint if numbers else None,
+                reached=itinerary.reached,
+                phases=tuple(diversion.runs),
+                outcome="late" if course is None else "accepted",
+                slack=diversion.slack,
+                budget=diversion.budget,
             )
         )
         return course is not None

@@ -229,9 +229,11 @@ class Replanner:
     def _account(
         self, course: Course, runs: list[PhaseRun], slack: float | None, changed: bool = True
     ) -> Replan:
-        newest, reached = course.newest_waypoint, self._link.status().waypoints_reached
-        if not changed:
-            return Replan(newest, reached, tuple(runs), "unchanged", None, self._allowed)
         return Replan(
-            newest, reached, tuple(runs), "late" if slack is None else "accepted", slack, self._allowed
+            waypoint=course.newest_waypoint,
+            reached=self._link.status().waypoints_reached,
+            phases=tuple(runs),
+            outcome="unchanged" if not changed else "late" if slack is None else "accepted",
+            slack=slack,
+            budget=self._allowed,
         )

@@ -2,9 +2,10 @@
 
 import dataclasses
 
+from armpace.arrays import Floats
 from armpace.io.links.link import ArmStatus
 from armpace.planner.steering.chunk import Supply
-from armpace.supervisor.events import Event, Listener, News, Replan, Summary, message_of, tally
+from armpace.supervisor.events import Event, EventKind, Listener, News, Replan, Summary, message_of, tally
 from armpace.supervisor.itinerary import Point
 
 
@@ -45,14 +46,13 @@ class Reporter:
         for target, number in passed:
             if not target.via:
                 self._number = number
-                self._tell(Event("reached", status.time, number, tuple(target.position.tolist())))
+                self._happened("reached", target.position)
         if status.at_rest and sent > self._rested_after:
             self._rested_after = sent
-            self._tell(Event("rest", status.time, self._number, tuple(status.position.tolist())))
+            self._happened("rest", status.position)
 
     def fault(self, error: BaseException) -> None:
-        status, message = self._status, message_of(error)
-        self._tell(Event("fault", status.time, self._number, tuple(status.position.tolist()), message))
+        self._happened("fault", self._status.position, message_of(error))
 
     def replanned(self, replan: Replan) -> None:
         self._summary = tally(self._summary, replan)
@@ -85,6 +85,10 @@ class Reporter:
                 f"Times that the line damaged, lost or delayed data: {faults}. "
                 "Check the cable, and whether the host is overloaded."
             )
+
+    def _happened(self, kind: EventKind, position: Floats, message: str | None = None) -> None:
+        time, place = self._status.time, tuple(position.tolist())
+        self._tell(Event(kind=kind, time=time, waypoint=self._number, position=place, message=message))
 
     def _tell(self, news: News) -> None:
         if self._witness is not None:

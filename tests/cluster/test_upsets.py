@@ -92,7 +92,7 @@ def test_no_loss_reaches_the_arm_and_the_actors_rejoin_after_each(site, ray_addr
                 os.kill(head, signal.SIGCONT)
         finally:
             cell.done.set()
-    record = summary.record
+    record = summary._record
     assert (summary.outcome, record.underruns, judge_record(record, LIMITS)) == ("finished", 0, None)
     steps = np.arange(1, record.waypoints_reached + 1)
     assert record.waypoint_positions == pytest.approx(

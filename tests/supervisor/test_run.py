@@ -23,8 +23,8 @@ def test_a_generator_that_blocks_and_then_fails_leaves_the_arm_at_rest_and_a_sum
         armpace.run(sensor(), LIMITS, "sim", progress=events.append)
     summary = events[-1]
     assert (summary.outcome, summary.error, summary.waypoints_reached) == ("failed", "camera unplugged", 2)
-    assert summary.record.waypoint_positions[-1] == pytest.approx([0.4, 0.0], abs=1e-6)
-    assert judge_record(summary.record, LIMITS) is None
+    assert summary._record.waypoint_positions[-1] == pytest.approx([0.4, 0.0], abs=1e-6)
+    assert judge_record(summary._record, LIMITS) is None
 
 
 def test_an_arm_that_is_elsewhere_moves_to_the_start_only_when_asked():

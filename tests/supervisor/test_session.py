@@ -55,7 +55,7 @@ def test_a_stop_frees_a_producer_that_is_held_back():
         arm.stop()
         assert "the run is over" in str(producer.exception(30))
     assert (arm.summary.outcome, arm.summary.waypoints_reached) == ("stopped", 0)
-    assert judge_record(arm.summary.record, LIMITS) is None
+    assert judge_record(arm.summary._record, LIMITS) is None
 
 
 def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_were():
@@ -64,7 +64,7 @@ def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_
         arm.wait(0.3)
         raise RuntimeError("jam")
     assert (arm.summary.outcome, arm.summary.error, arm.summary.waypoints_reached) == ("failed", "jam", 0)
-    assert judge_record(arm.summary.record, LIMITS) is None
+    assert judge_record(arm.summary._record, LIMITS) is None
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
@@ -98,5 +98,5 @@ def test_the_time_allowed_for_a_simulators_record_grows_with_the_run(monkeypatch
 def test_a_record_that_does_not_come_is_not_passed_over_in_silence(monkeypatch):
     monkeypatch.setattr(process, "FINISH_TIMEOUT", -1000.0)
     news = []
-    assert armpace.run([[0, 0], [0.01, 0]], LIMITS, "sim", progress=news.append).record is None
+    assert armpace.run([[0, 0], [0.01, 0]], LIMITS, "sim", progress=news.append)._record is None
     assert "left no record" in news[-2]

@@ -13,7 +13,7 @@ from armpace.io.logs.values import Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.commands import Command, Item, Play
-from armpace.supervisor.events import Event, Listener, News, Replan, Summary, message_of
+from armpace.supervisor.events import Event, Listener, News, Replan, Summary, figures_of, message_of
 from armpace.supervisor.inbox import Source
 from armpace.supervisor.journal.requests import END, request_fields, target_fields
 from armpace.supervisor.journal.tape import Asked, Tape
@@ -110,7 +110,7 @@ class Recorder:
         """Finish the log. Gives how many lines it lacks, and a notice if there is anything to say."""
         self._tape.flush()
         if summary is not None:
-            figures = summary.figures()
+            figures = figures_of(summary)
             del figures["log_lines_lost"]  # not known until this line has been written
             self._writer.write("summary", figures)
         elif error is not None:

@@ -84,7 +84,7 @@ def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Repl
         except Departed as error:
             plans, departure = len(playback.plans), str(error)
     summary = _simulated(log, run)
-    motion = summary.record.trajectory if summary.record and summary.record.motion_time else None
+    motion = summary._record.trajectory if summary._record and summary._record.motion_time else None
     return Replay(False, plans, departure, motion, _distance(motion, log.motion, run.start), summary)
 
 
@@ -140,7 +140,7 @@ def _simulated(log: Log, run: _Run) -> Summary:
     arrivals = ((line["time"], run.requests[line["id"]]) for line in log.of("arrival"))
     source = Timetable((pair for pair in arrivals if not _is_start(pair[1])), clock)
     summary = _supervise(run._replace(settings=settings), link, source, clock, lambda news: None, budget)
-    return dataclasses.replace(summary, record=arm.finish())
+    return dataclasses.replace(summary, _record=arm.finish())
 
 
 def _supervise(

@@ -14,6 +14,7 @@ from armpace import InputError, LinkError, Waypoint, load_log, replay
 from armpace.io.logs import writer
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.process import start_simulator
+from armpace.supervisor.events import figures_of
 
 LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
 ROWS = np.random.default_rng(0).uniform(-0.2, 0.2, (8, 2))
@@ -58,7 +59,7 @@ def require_exact(path):
 
 
 def test_the_logs_motion_is_what_the_arm_executed(live):
-    log, record = load_log(live[0]), live[1].record
+    log, record = load_log(live[0]), live[1]._record
     times = np.linspace(0, record.motion_time, 3000)
     assert (log.start_time, log.motion.duration) == pytest.approx((record.start_time, record.motion_time))
     assert log.motion.sample(times).position == pytest.approx(
@@ -71,20 +72,20 @@ def test_the_log_has_every_command_and_agrees_with_the_summary(live):
     log, summary = load_log(live[0]), live[1]
     commands = {"append", "override", "pause", "resume", "replace", "follow", "play", "stop"}
     assert {line["command"] for line in log.of("arrival")} == commands
-    assert log.summary | {"log_lines_lost": 0} == summary.figures()
+    assert log.summary | {"log_lines_lost": 0} == figures_of(summary)
     assert sum(each.outcome == "accepted" for each in log.rounds) == summary.replans
     assert log.of("report")[-1]["waypoints_reached"] == summary.waypoints_reached
     assert all(each.budget > 0 for each in log.rounds if each.used > 0)
 
 
 def test_a_run_with_live_commands_is_replayed_to_the_last_bit(live):
-    assert require_exact(live[0]).figures() == live[1].figures()
+    assert figures_of(require_exact(live[0])) == figures_of(live[1])
 
 
 def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(live):
     first, second = (replay(live[0], simulate=True) for _ in range(2))
     assert (first.exact, first.departure, first.summary.outcome) == (False, None, "stopped")
-    assert judge_record(first.summary.record, LIMITS) is None
+    assert judge_record(first.summary._record, LIMITS) is None
     assert np.array_equal(first.motion.states, second.motion.states)
 
 
@@ -95,7 +96,7 @@ def test_a_departure_is_named_and_the_simulated_arm_takes_over(live, tmp_path):
         lines[number - 1]["states"][0][0][0] += 1e-9
 
     result = replay(altered(live[0], tmp_path, nudge))
-    assert (result.exact, result.plans, result.summary.record.underruns) == (False, 2, 0)
+    assert (result.exact, result.plans, result.summary._record.underruns) == (False, 2, 0)
     assert f"at line {number}," in result.departure
     assert "plan 3 differs by up to 0 s and 1e-09 rad" in result.departure
 
@@ -149,7 +150,7 @@ def test_poses_lines_and_payloads_from_a_list_are_replayed(tmp_path):
     robot, home = armpace.load_robot("panda"), np.array([0, -0.8, 0, -2.2, 0, 1.6, 0.8])
     rows = [home, Waypoint(robot.pose(home + 0.02), line=1e-3, payload=0.5), home]
     summary = armpace.run(rows, robot, "sim", max_tool_speed=0.5, baud=1_000_000, log=tmp_path / "log")
-    assert require_exact(tmp_path / "log").figures() == summary.figures()
+    assert figures_of(require_exact(tmp_path / "log")) == figures_of(summary)
 
 
 def test_an_approach_on_a_setpoint_link_and_a_bad_row_are_replayed(tmp_path):
