@@ -21,9 +21,9 @@ from armpace.limits import Limits
 from armpace.planner.lookahead.floor.braking import brake
 from armpace.planner.lookahead.plan import plan
 from armpace.planner.lookahead.window import Target
-from armpace.supervisor.courier import Courier
 from armpace.supervisor.loop import TICK
 from armpace.supervisor.playing import START_TOLERANCE
+from armpace.supervisor.sending.sender import Sender
 from armpace.trajectory import Trajectory
 
 SIMULATOR = "sim"
@@ -84,7 +84,7 @@ def return_to_range(link: Link, position: Floats, limits: Limits, clock: Clock) 
         way = plan(
             [position, inside], Limits(APPROACH_SPEED * limits.velocity, limits.acceleration, limits.jerk)
         )
-        Courier(link).send_from_rest(Trajectory(way.durations, way.states, [0]))
+        Sender(link).send_from_rest(Trajectory(way.durations, way.states, [0]))
         while not link.status().at_rest:
             clock.sleep(TICK)
     return inside

@@ -12,9 +12,7 @@ from armpace.planner.lookahead.intake import WaypointLike
 from armpace.planner.lookahead.window import Target
 from armpace.trajectory import Trajectory
 
-FINEST_OVERRIDE = (
-    0.001  # anything slower is taken for a pause; a second of the plan would last a quarter hour
-)
+FINEST_OVERRIDE = 0.001  # slower is taken for a pause; a second of the plan would last a quarter of an hour
 
 
 @dataclass(frozen=True, slots=True)

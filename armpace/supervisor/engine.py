@@ -34,9 +34,9 @@ from armpace.planner.steering.rehearsal import rehearse
 from armpace.supervisor.arm import SIMULATOR, find_start, open_arm, open_real_arm, standing_position
 from armpace.supervisor.attended import AttendedTeam
 from armpace.supervisor.commands import Preempted, Stop
-from armpace.supervisor.desk import Desk
 from armpace.supervisor.events import READY, Listener, Summary, failed
 from armpace.supervisor.inbox import Inbox, Source
+from armpace.supervisor.inputs.requests import Requests
 from armpace.supervisor.journal.recorder import Recorder, header_of
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.signals import stopping_on_signals
@@ -70,7 +70,7 @@ class Engine:
     """Checks the options at construction. Then, within `running`: `prepare`, `connect` and `launch`.
 
     Attributes:
-        desk: Takes requests at any time.
+        requests: Takes requests at any time.
         summary: Of the run, once `running` is over.
         error: What the supervisor raised, once it has.
     """
@@ -92,7 +92,7 @@ class Engine:
         self._log, self._name = _take_log(options.get("log")), getattr(robot_or_limits, "name", "limits")
         self._recorder: Recorder | None = None
         self._clock: Clock = SystemClock()
-        self.desk = Desk(Inbox(), rules, self._clock)
+        self.requests = Requests(Inbox(), rules, self._clock)
         self.summary = Summary()
         self.error: BaseException | None = None
         self._stack = ExitStack()
@@ -115,7 +115,7 @@ class Engine:
         self._open_log()
         try:
             with self._stack:
-                self._stack.callback(self.desk.inbox.close)
+                self._stack.callback(self.requests.inbox.close)
                 try:
                     yield
                     self.wait_until_over(None)
@@ -175,7 +175,7 @@ class Engine:
         """Find the arm at the start, or send it there, and hand it to a supervisor in a thread of its own."""
         link, limits = self._link, self.rules.limits
         assert link is not None
-        source: Source = self.desk.inbox
+        source: Source = self.requests.inbox
         listener, witness = self._listener, None
         if (recorder := self._recorder) is not None:
             link, source = recorder.link(link, start), recorder.source(source)
@@ -191,7 +191,7 @@ class Engine:
             target=self._supervise, args=[self._supervisor, source], name="armpace", daemon=True
         )
         self._thread = thread
-        self._stack.enter_context(stopping_on_signals(lambda: self.desk.inbox.post(Stop())))
+        self._stack.enter_context(stopping_on_signals(lambda: self.requests.inbox.post(Stop())))
         thread.start()
 
     def wait_until_over(self, timeout: float | None) -> bool:
@@ -209,7 +209,7 @@ class Engine:
             self._recorder = Recorder(self._log, header, self._clock)
             self._clock = self._recorder.clock
             self._budget = Budget(self._clock.now)
-            self.desk.inbox.admit(self._recorder)
+            self.requests.inbox.admit(self._recorder)
 
     def _notify(self, notice: str) -> None:
         if self._recorder is not None:
@@ -219,7 +219,7 @@ class Engine:
     def _yield_to_commands(self, attend: Callable[[], object]) -> None:
         """A search on actors may last for seconds, and a stop cannot wait for that."""
         attend()
-        if self.supervising and self.desk.inbox.urgent:
+        if self.supervising and self.requests.inbox.urgent:
             raise Preempted
 
     def _supervise(self, supervisor: Supervisor, source: Source) -> None:
@@ -235,7 +235,7 @@ class Engine:
         if self._supervisor is None or self._thread is None or not self._thread.is_alive():
             return
         try:
-            self.desk.inbox.post(Stop())
+            self.requests.inbox.post(Stop())
             try:
                 if not isinstance(error, Exception):
                     self._notify(INTERRUPTED)

@@ -20,7 +20,7 @@ from armpace.supervisor.commands import (
     Stop,
 )
 
-BACKLOG = 64  # items that may wait for a place in the look-ahead; as many again as the longest automatic one
+BACKLOG = 64  # items that may wait for a place in the look-ahead, which holds as many at its longest
 
 
 class Source(Protocol):
@@ -66,7 +66,8 @@ class Inbox:
         self._finished = self._closed = False
         self._commanded = False  # what it took last was a command
         self._hungry = False  # the supervisor has asked for an item in vain
-        self._quiet = self._settled = False  # nothing has come since it last asked; and it has come to rest
+        self._quiet = False  # nothing has come since it last asked
+        self._settled = False  # and the arm has come to rest since
 
     @property
     def ended(self) -> bool:
@@ -105,7 +106,7 @@ class Inbox:
 
     @property
     def _flooded(self) -> bool:
-        """Whether it is an item's turn, or a speed that is set in a tight loop would keep all of them out."""
+        """Whether it is an item's turn. Otherwise a speed set in a tight loop would keep all items out."""
         return self._commanded and not self.held and self._commands.keys() <= {Override, Pause}
 
     def admit(self, witness: Witness) -> None:

@@ -15,7 +15,6 @@ from armpace.planner.lookahead.intake import take_move, take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.window import Target
-from armpace.supervisor.caution import Caution
 from armpace.supervisor.commands import (
     Command,
     Failure,
@@ -30,8 +29,9 @@ from armpace.supervisor.commands import (
 )
 from armpace.supervisor.events import Listener, Summary
 from armpace.supervisor.inbox import Source
-from armpace.supervisor.pilot import Pilot
+from armpace.supervisor.planning.pilot import Pilot
 from armpace.supervisor.reporter import Reporter
+from armpace.supervisor.slowdown import Slowdown
 
 TICK = 0.01  # s of waiting at a time; well inside the 50 ms after which a link must be called
 MOST_COMMANDS = 8  # between rounds: more than one of each kind, and a flood of them must not starve planning
@@ -78,7 +78,7 @@ class Supervisor:
         self._pilot = Pilot(
             link, position, settings.rules, settings.method, settings.lookahead, budget, self._reporter
         )
-        self._caution = None if settings.slow_at is None else Caution(settings.slow_at)
+        self._slowdown = None if settings.slow_at is None else Slowdown(settings.slow_at)
         self._waiting: deque[Item] = deque()  # taken from the source, and next in turn
         self._start: Target | None = None  # the first row, until a move leaves it, if the arm is only near it
         self._override, self._paused = 1.0, False
@@ -137,6 +137,7 @@ class Supervisor:
             raise fault
 
     def _serve(self, source: Source) -> None:
+        """Take in, plan and send, round after round, until the arm rests for good."""
         busy, pilot = False, self._pilot
         while True:
             abandoned = self._abandoned  # a stop that came before that still has to be sent
@@ -156,14 +157,14 @@ class Supervisor:
 
     def _refresh(self) -> bool:
         """Take in the arm's latest report, and say whether it will stand still until it is told more."""
-        status, holding = self._link.status(), self._pilot.throttle.holding
-        self._reporter.observe(status, self._pilot.advance(status), holding.sent)
-        if self._caution is not None and status.following_error is not None:
-            self._caution.observe(status.time, status.following_error, holding.steady_from)
-            self._reporter.note_caution(self._caution.share)
-        caution = 1.0 if self._caution is None else self._caution.share
-        self._pilot.throttle.want(0.0 if self._paused else self._override * caution)
-        return status.at_rest and (self._pilot.done or self._pilot.held)
+        status, held = self._link.status(), self._pilot.throttle.held
+        self._reporter.observe(status, self._pilot.advance(status), held.sent)
+        if self._slowdown is not None and status.following_error is not None:
+            self._slowdown.observe(status.time, status.following_error, held.steady_from)
+            self._reporter.note_slowdown(self._slowdown.share)
+        slowdown = 1.0 if self._slowdown is None else self._slowdown.share
+        self._pilot.throttle.want(0.0 if self._paused else self._override * slowdown)
+        return status.at_rest and (self._pilot.done or self._pilot.paused)
 
     def _take_in(self, source: Source, patience: float) -> None:
         """Obey the commands and add the floor for the waypoints that have come, waiting only so long."""
@@ -187,13 +188,14 @@ class Supervisor:
             source.close()
 
     def _next(self, source: Source, patience: float) -> Command | Item | None:
-        """Every input passes through here."""
+        """A command, or else the next item if the pilot can take it. Every input passes through here."""
         pilot, waiting = self._pilot, self._waiting
         if waiting and (pilot.can_play if isinstance(waiting[0], Play) else pilot.has_room):
             return source.take(0.0, room=False) or waiting.popleft()
         return source.take(patience, room=pilot.has_room and not waiting and self._fault is None)
 
     def _admit(self, item: Item, arrived: list[Target]) -> None:
+        """Begin a trajectory, or solve a waypoint and add its targets to those that have `arrived`."""
         pilot = self._pilot
         if self._fault is not None:
             return None
@@ -218,7 +220,8 @@ class Supervisor:
             pilot.itinerary.add(target, number)
 
     def _extend(self, arrived: list[Target], source: Source) -> None:
-        # With stops the arm halts anyway; with waypoints to spare, the source is what it waits for.
+        """Hand the targets that have arrived to the pilot, and empty the list."""
+        # A cap on speed helps only if the source is ahead of the arm, and the arm is not to stop anyway.
         flowing = bool(arrived) and not any(target.stop for target in arrived)
         held_back = flowing and not (source.ended and not self._waiting) and not self._pilot.has_room
         try:
@@ -250,7 +253,7 @@ class Supervisor:
 
     def _aim(self, follow: Follow, source: Source) -> None:
         try:
-            target = take_waypoint(follow.given, self._pilot.bearing(), self._rules, follow.what)
+            target = take_waypoint(follow.given, self._pilot.origin(), self._rules, follow.what)
         except InputError as error:  # there is no last good waypoint to rest on
             return self._obey(Stop(error), source)
         self._pilot.chase.update(target._replace(via=1.0), follow)

@@ -12,6 +12,7 @@ from armpace.errors import InputError, LimitError, LinkError
 from armpace.kinematics.body import Body
 from armpace.kinematics.model import BOTH_BODIES
 from armpace.kinematics.robot import after_pickup
+from armpace.limits import Limits
 from armpace.planner.lookahead.intake import own_load, take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import DEVIATION, LOAD
@@ -20,7 +21,7 @@ from armpace.planner.steering.curve import at_rest, curve_of, notes_for, standin
 from armpace.planner.steering.gate import HELD, is_bearable
 from armpace.planner.steering.track import Track
 from armpace.supervisor.commands import Play
-from armpace.supervisor.throttle import THINKING, Throttle
+from armpace.supervisor.sending.throttle import THINKING, Throttle
 from armpace.trajectory import Trajectory
 
 START_TOLERANCE = 0.01  # rad in each joint; a hobby servo holds a position no better, and it is no real move
@@ -47,6 +48,27 @@ def take_trajectory(trajectory: Trajectory, rules: Rules, payloads: Sequence[Bod
             )
     _require_bearable(curve_of(trajectory, 0.0, notes), rules)
     return Play(trajectory, notes, payloads=tuple(payloads))
+
+
+def start_of(trajectory: Trajectory, limits: Limits) -> Floats:
+    """Where a checked trajectory begins. Rounding may have put that just beyond a bound."""
+    return np.clip(trajectory.states[0, 0], limits.position_min, limits.position_max)
+
+
+def gap_to_start(trajectory: Trajectory, here: Floats, limits: Limits) -> float:
+    """How far the furthest joint is from where a trajectory begins, rad.
+
+    Raises:
+        InputError: It is too far to count as being there.
+    """
+    start = trajectory.states[0, 0]
+    joint = int(np.argmax(gaps := np.abs(start - here)))
+    if gaps[joint] > START_TOLERANCE:
+        raise InputError(
+            f"the trajectory begins with {limits.label(joint)} at {start[joint]:.4f}, and the arm "
+            f"will be at {here[joint]:.4f}; append a waypoint that takes it there first"
+        )
+    return float(gaps[joint])
 
 
 def carrying(play: Play, load: Floats, rules: Rules) -> Play:
@@ -96,9 +118,8 @@ def _require_limits(trajectory: Trajectory, rules: Rules) -> None:
 
 
 def _notes(trajectory: Trajectory, rules: Rules, payloads: Sequence[Body | None]) -> Floats:
-    """The arm may not leave a given path, even to stop."""
-    limits, pieces = rules.limits, len(trajectory.durations)
-    start = np.clip(trajectory.states[0, 0], limits.position_min, limits.position_max)
+    """The loads and caps of each piece. No deviation is allowed: even a stop keeps to a given path."""
+    start, pieces = start_of(trajectory, rules.limits), len(trajectory.durations)
     notes = np.tile(notes_for(take_waypoint(start, None, rules, "the trajectory's start")), (pieces + 1, 1))
     notes[:, DEVIATION] = 0.0
     edges = [*trajectory.waypoint_indices.tolist(), pieces + 1]

@@ -6,7 +6,7 @@ from armpace.arrays import Floats
 from armpace.io.links.link import ArmStatus
 from armpace.planner.steering.chunk import Supply
 from armpace.supervisor.events import Event, EventKind, Listener, News, Replan, Summary, message_of, tally
-from armpace.supervisor.itinerary import Point
+from armpace.supervisor.planning.itinerary import Point
 
 
 class Reporter:
@@ -64,7 +64,7 @@ class Reporter:
         if speed < self._summary.slowest_pace:
             self._summary = dataclasses.replace(self._summary, slowest_pace=speed)
 
-    def note_caution(self, share: float) -> None:
+    def note_slowdown(self, share: float) -> None:
         if share < self._summary.slowest_following:
             if self._summary.slowest_following == 1:
                 self.notify("The arm is falling behind its setpoints. Slowing down until it catches up.")

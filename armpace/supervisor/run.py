@@ -12,7 +12,8 @@ from armpace.planner.lookahead.window import Target
 from armpace.supervisor.commands import Failure, Play, Row
 from armpace.supervisor.engine import Engine, Options
 from armpace.supervisor.events import Summary
-from armpace.supervisor.sources import Feeders, Text, Waypoints, whole
+from armpace.supervisor.inputs.sources import Feeders, Text, Waypoints, whole
+from armpace.supervisor.playing import start_of
 
 FIRST_ROW = "row 1 of the waypoints"
 NO_WAYPOINTS = "there are no waypoints; the first is the start"
@@ -67,7 +68,7 @@ def run(
         SystemExit: After SIGTERM, once the arm has stopped.
     """
     engine = Engine(robot_or_limits, port, options)
-    given, feeders = whole(waypoints, engine.rules, units), Feeders(engine.desk, engine.rules)
+    given, feeders = whole(waypoints, engine.rules, units), Feeders(engine.requests, engine.rules)
     with engine.running():
         if commands is not None:
             feeders.listen(commands)
@@ -83,7 +84,7 @@ def run(
 
 def _begin_stream(engine: Engine) -> Target:
     engine.prepare()
-    first = engine.desk.inbox.take_start()
+    first = engine.requests.inbox.take_start()
     if isinstance(first, Failure):
         raise first.error
     if not isinstance(first, Row):
@@ -109,13 +110,12 @@ def _begin_list(engine: Engine, rows: Sequence[WaypointLike]) -> Target:
 def _begin_play(engine: Engine, play: Play) -> Target:
     engine.prepare()
     _load(engine, [play])
-    limits = engine.rules.limits
-    start = play.trajectory.states[0, 0].clip(limits.position_min, limits.position_max)
+    start = start_of(play.trajectory, engine.rules.limits)
     return engine.connect(start, "the trajectory's start")[0]
 
 
 def _load(engine: Engine, items: Sequence[Target | Play]) -> None:
-    inbox = engine.desk.inbox
+    inbox = engine.requests.inbox
     inbox.skip_start()
     inbox.load(items)
     inbox.finish()

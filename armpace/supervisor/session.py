@@ -42,7 +42,7 @@ class Session:
         **options: Unpack[Options],
     ) -> None:
         self._engine, self._start = Engine(robot_or_limits, port, options), start
-        self._desk, self._inbox = self._engine.desk, self._engine.desk.inbox
+        self._requests, self._inbox = self._engine.requests, self._engine.requests.inbox
         self._stack: ExitStack | None = None
 
     def __enter__(self) -> Self:
@@ -76,7 +76,7 @@ class Session:
         nothing, if `timeout` seconds pass or another thread meanwhile calls `replace`, `follow` or `stop`.
         """
         self._require_open()
-        return self._desk.append(waypoint, "the waypoint", self._patience(timeout))
+        return self._requests.append(waypoint, "the waypoint", self._patience(timeout))
 
     def play(self, trajectory: Trajectory, timeout: float | None = None) -> int | None:
         """Like `append`, for a finished trajectory from where the arm will rest. The number is its last."""
@@ -87,7 +87,7 @@ class Session:
     def replace(self, waypoints: Iterable[WaypointLike]) -> range:
         """Go through these instead of all that is pending, and give their numbers. With none, stop."""
         self._require_open()
-        return self._desk.replace(waypoints, "the replacement")
+        return self._requests.replace(waypoints, "the replacement")
 
     def follow(self, target: ArrayLike | Pose, velocity: ArrayLike | None = None) -> None:
         """Pursue a moving target instead of all that is pending. Call it for each update; it never waits.
@@ -97,12 +97,12 @@ class Session:
             velocity: That of the joints, rad/s. With it, the arm keeps level with the target.
         """
         self._require_open()
-        self._desk.follow(target, velocity, "the target")
+        self._requests.follow(target, velocity, "the target")
 
     def override(self, speed: float) -> None:
         """Go along the same curve at a share of the planned speed, from 0 to 1."""
         self._require_entered()
-        self._desk.override(speed)
+        self._requests.override(speed)
 
     def pause(self) -> None:
         """Come to rest on the curve, and keep all that is pending."""

@@ -13,10 +13,10 @@ from armpace import InputError, Limits, Pose, load_robot
 from armpace.io.clock import VirtualClock
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Failure, Follow, Override, Pause, Replace, Stop
-from armpace.supervisor.desk import Desk
 from armpace.supervisor.inbox import BACKLOG, Inbox
-from armpace.supervisor.lines import waypoint_in
-from armpace.supervisor.sources import Feeders
+from armpace.supervisor.inputs.json_lines import waypoint_in
+from armpace.supervisor.inputs.requests import Requests
+from armpace.supervisor.inputs.sources import Feeders
 
 RULES = Rules(Limits([1.0], [1.0], position_min=[-5.0], position_max=[5.0]))
 LONG = 30.0  # s; only a failing test waits so long
@@ -25,12 +25,12 @@ START = '{"command": "append", "joints": [0]}\n'
 
 def streaming(waypoints, commands=None, rules=RULES):
     """An inbox that is being fed, and its start."""
-    desk = Desk(Inbox(), rules, VirtualClock())
-    feeders = Feeders(desk, rules)
+    requests = Requests(Inbox(), rules, VirtualClock())
+    feeders = Feeders(requests, rules)
     if commands is not None:
         feeders.listen(commands)
     feeders.stream(waypoints)
-    return desk.inbox, desk.inbox.take_start()
+    return requests.inbox, requests.inbox.take_start()
 
 
 def filled():
@@ -154,12 +154,12 @@ def test_a_pose_is_read_as_a_pose():
     ],
 )
 def test_a_bad_line_is_a_stop_that_says_why(line, message):
-    desk = Desk(Inbox(), RULES, VirtualClock())
-    Feeders(desk, RULES).stream(io.StringIO(f"{START}{line}\n{START}"))
-    desk.inbox.take_start()
-    error = desk.inbox.take(LONG, False).error
+    requests = Requests(Inbox(), RULES, VirtualClock())
+    Feeders(requests, RULES).stream(io.StringIO(f"{START}{line}\n{START}"))
+    requests.inbox.take_start()
+    error = requests.inbox.take(LONG, False).error
     assert (isinstance(error, InputError), "line 2" in str(error), message in str(error)) == (True,) * 3
-    assert desk.inbox.take(0.0, True) is None
+    assert requests.inbox.take(0.0, True) is None
 
 
 def test_a_stop_is_read_at_once_behind_as_many_waypoints_as_may_wait():

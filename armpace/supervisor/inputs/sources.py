@@ -21,9 +21,9 @@ from armpace.io.waypoints import load_waypoints, stream_waypoints
 from armpace.planner.lookahead.intake import WaypointLike, require_rows
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Failure, Pause, Play, Stop, take_override
-from armpace.supervisor.desk import Desk, copied
 from armpace.supervisor.inbox import BACKLOG
-from armpace.supervisor.lines import Line, numbers_in, read_lines, required, waypoint_in
+from armpace.supervisor.inputs.json_lines import Line, numbers_in, read_lines, required, waypoint_in
+from armpace.supervisor.inputs.requests import Requests, copied
 from armpace.supervisor.playing import take_trajectory
 from armpace.trajectory import Trajectory
 
@@ -60,8 +60,8 @@ def whole(
 class Feeders:
     """The threads that read for one run. They are daemons, since nothing can interrupt a read that blocks."""
 
-    def __init__(self, desk: Desk, rules: Rules) -> None:
-        self._desk, self._inbox, self._rules = desk, desk.inbox, rules
+    def __init__(self, requests: Requests, rules: Rules) -> None:
+        self._requests, self._inbox, self._rules = requests, requests.inbox, rules
         self._channels: set[str] = set()  # from which a resume could still come
 
     def stream(self, waypoints: Waypoints, units: str | None = None) -> None:
@@ -137,15 +137,15 @@ class Feeders:
         request()
 
     def _request(self, command: str, values: dict[str, Any], where: str) -> Callable[[], object]:
-        """What to do for a line. The desk's errors say where they arose by themselves."""
+        """What to do for a line. The errors of `Requests` name their line themselves."""
         if command == "append":
             return partial(self._append, waypoint_in(values), where)
         if command == "replace":
-            return partial(self._desk.replace, _waypoints_in(values), where)
+            return partial(self._requests.replace, _waypoints_in(values), where)
         if command == "follow":
             velocity = numbers_in(values.pop("velocity"), "velocity") if "velocity" in values else None
             return partial(
-                self._desk.follow, cast(WaypointLike, waypoint_in(values).position), velocity, where
+                self._requests.follow, cast(WaypointLike, waypoint_in(values).position), velocity, where
             )
         if command == "override":
             return partial(self._inbox.post, take_override(required(values, "speed")))
@@ -153,7 +153,7 @@ class Feeders:
 
     def _append(self, waypoint: WaypointLike, where: str) -> None:
         inbox = self._inbox
-        while self._desk.append(waypoint, where, WATCH) is None and inbox.open:
+        while self._requests.append(waypoint, where, WATCH) is None and inbox.open:
             if inbox.held and self._channels == {"source"} and inbox.wait_until_settled(0.0) and inbox.full:
                 raise InputError(
                     f"{where}: the arm is paused and {BACKLOG} waypoints are waiting, so a resume behind "

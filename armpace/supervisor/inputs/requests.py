@@ -1,4 +1,4 @@
-"""Where a user's requests are checked on their way to the inbox, in the thread that makes them."""
+"""Checking a user's requests on their way to the inbox, in the thread that makes them."""
 
 import math
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ from armpace.supervisor.inbox import Inbox
 from armpace.waypoint import Waypoint
 
 
-class Desk:
+class Requests:
     """Checks all that does not depend on where the arm will be. What is refused here changes nothing."""
 
     def __init__(self, inbox: Inbox, rules: Rules, clock: Clock) -> None:

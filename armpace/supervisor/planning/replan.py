@@ -15,9 +15,9 @@ from armpace.planner.lookahead.prices import MEMORY
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
 from armpace.planner.lookahead.window import STOP, Window
-from armpace.supervisor.course import Course, pieces_in
 from armpace.supervisor.events import Replan
-from armpace.supervisor.throttle import Throttle
+from armpace.supervisor.planning.timed_plan import TimedPlan, pieces_in
+from armpace.supervisor.sending.throttle import Throttle
 
 # Shares of the motion that the arm still holds, or of the new motion if it is at rest.
 SPARE = 0.15  # may pass before the splice at next to no cost in time, and so may go on actors or polish
@@ -39,7 +39,7 @@ class _Job(NamedTuple):
 
 
 class Replanner:
-    """Turns a course with unsent waypoints into one that the arm holds. Nothing refused is adopted.
+    """Turns a plan with unsent waypoints into one that the arm holds. Nothing refused is adopted.
 
     Its times are plan times, which pass no faster than the arm's own. So they overstate no time left.
     """
@@ -62,15 +62,15 @@ class Replanner:
         """Give unfinished search another chance: a waypoint has been reached."""
         self._tries = min(self._tries, SEARCHES - 1)
 
-    def restart(self, course: Course, searched: bool) -> None:
-        """A course has taken the place of the last. Unless it is `searched`, it may yet be improved."""
-        self._searched, self._tries = course.newest if searched else course.behind, 0
+    def restart(self, plan: TimedPlan, searched: bool) -> None:
+        """A plan has taken the place of the last. Unless it is `searched`, it may yet be improved."""
+        self._searched, self._tries = plan.newest if searched else plan.behind, 0
 
-    def close(self, course: Course) -> None:
+    def close(self, plan: TimedPlan) -> None:
         """No more waypoints will come, so the last stretch is due its polish."""
         if not self._closed:
             self._closed, self._tries = True, 0
-            self._searched = min(self._searched, course.newest - 1)
+            self._searched = min(self._searched, plan.newest - 1)
 
     def cycle(self, segments: int) -> float:
         """Seconds that a round takes, in this process, for a window of so many segments.
@@ -85,49 +85,49 @@ class Replanner:
             thinking = min(thinking, STALLED * usual * len(phases) * segments)
         return min(thinking, LONGEST_SEARCH) + self._throttle.lead(math.ceil(segments * self._density))
 
-    def replan(self, course: Course) -> tuple[Course, Replan | None]:
-        """The course after one round, and an account of it. None if there is nothing to do yet."""
-        if not course.unsent and (self._searched >= course.newest or self._tries >= SEARCHES):
-            return course, None
-        course = course.since(self._throttle.now())
-        planned = course.upto(course.sent + self._with_room(course))
-        if course.unsent and not planned.unsent:
-            return course, None
+    def replan(self, plan: TimedPlan) -> tuple[TimedPlan, Replan | None]:
+        """The plan after one round, and an account of it. None if there is nothing to do yet."""
+        if not plan.unsent and (self._searched >= plan.newest or self._tries >= SEARCHES):
+            return plan, None
+        plan = plan.since(self._throttle.now())
+        planned = plan.upto(plan.sent + self._with_room(plan))
+        if plan.unsent and not planned.unsent:
+            return plan, None
         runs: list[PhaseRun] = []
         self._allowed = 0.0
         better = self._search(planned, runs) if self._tries < SEARCHES else None
         if better is not None:
-            return self._splice(course, better, runs)
+            return self._splice(plan, better, runs)
         if planned.unsent:
-            return self._append(course, planned, runs)
+            return self._append(plan, planned, runs)
         self._tries += 1
-        return course, self._account(course, runs, None, changed=False) if runs else None
+        return plan, self._account(plan, runs, None, changed=False) if runs else None
 
-    def _with_room(self, course: Course) -> int:
+    def _with_room(self, plan: TimedPlan) -> int:
         """How many unsent segments the arm has room for, both as the floor and after search."""
-        room, capacity = self._throttle.room(course.end), self._link.capacity
-        for last in range(course.window.segments, course.sent, -1):
-            floor = pieces_in(course.window.part(course.sent, last))
+        room, capacity = self._throttle.room(plan.end), self._link.capacity
+        for last in range(plan.window.segments, plan.sent, -1):
+            floor = pieces_in(plan.window.part(plan.sent, last))
             # A queue that is full of floor would leave search no room, and the arm would stop at every point.
-            searched = self._foreseen(course.upto(last), False) + self._surplus.value
+            searched = self._foreseen(plan.upto(last), False) + self._surplus.value
             if floor <= room and (searched <= capacity or last <= FEWEST_QUEUED):
-                return last - course.sent
-        if course.unsent and room == capacity:
+                return last - plan.sent
+        if plan.unsent and room == capacity:
             raise LinkError(f"the arm's queue holds {room} pieces, and the next move alone needs {floor}")
         return 0
 
-    def _jobs(self, course: Course, polish: bool = True) -> Iterator[_Job]:
-        window, method = course.window, self._method
+    def _jobs(self, plan: TimedPlan, polish: bool = True) -> Iterator[_Job]:
+        window, method = plan.window, self._method
         stops = np.flatnonzero(window.notes[:-1, STOP]) + 1
         for begin, end in pairwise([0, *stops.tolist(), window.segments]):
-            if course.behind + end > self._searched and not is_optimal(window.part(begin, end), self._rules):
+            if plan.behind + end > self._searched and not is_optimal(window.part(begin, end), self._rules):
                 final = self._closed or window.notes[end - 1, STOP]
                 if phases := method.each_waypoint + (method.polish if final and polish else ()):
                     yield _Job(begin, end, phases)
 
-    def _search(self, course: Course, runs: list[PhaseRun]) -> Course | None:
-        """A faster course from a splice point on, if one is found. What was tried is added to `runs`."""
-        ahead, deadline, polish = self._schedule(course)
+    def _search(self, plan: TimedPlan, runs: list[PhaseRun]) -> TimedPlan | None:
+        """A faster plan from a splice point on, if one is found. What was tried is added to `runs`."""
+        ahead, deadline, polish = self._choose_splice(plan)
         self._allowed = max(deadline - self._throttle.now(), 0.0)
         window, finished = ahead.window, True
         room, jobs = self._throttle.room(ahead.start), list(self._jobs(ahead, polish))
@@ -150,27 +150,27 @@ class Replanner:
             self._density = found / window.segments
         improved = window is not ahead.window
         if finished and (improved or not jobs or not ahead.unsent):
-            self._searched = course.newest
+            self._searched = plan.newest
         return ahead._replace(window=window) if improved else None
 
     def _note_costs(self, runs: list[PhaseRun], segments: int) -> None:
         self._costs += [run.seconds / segments for run in runs if run.candidates and not run.on_actors]
 
-    def _schedule(self, course: Course) -> tuple[Course, float, bool]:
-        """The course from the splice point on, the time at which search must end, and whether to polish."""
-        now, jobs = self._throttle.now(), list(self._jobs(course))
+    def _choose_splice(self, plan: TimedPlan) -> tuple[TimedPlan, float, bool]:
+        """The plan from the splice point on, the time at which search must end, and whether to polish."""
+        now, jobs = self._throttle.now(), list(self._jobs(plan))
         if not jobs:
-            return course.since(course.end), now, False
-        moving = course.end - now > self._throttle.lead(1)
-        horizon = course.end - now if moving else course.window.duration
-        plain, fine = (self._throttle.lead(self._foreseen(course, polish)) for polish in (False, True))
+            return plan.since(plan.end), now, False
+        moving = plan.end - now > self._throttle.lead(1)
+        horizon = plan.end - now if moving else plan.window.duration
+        plain, fine = (self._throttle.lead(self._foreseen(plan, polish)) for polish in (False, True))
         polish = fine - plain <= SPARE * horizon
-        thinking = self._thinking_time(list(self._jobs(course, polish)), horizon)
+        thinking = self._thinking_time(list(self._jobs(plan, polish)), horizon)
         # The later the splice, the less there is to send. An odd number of steps errs on the late side.
-        ahead, unchanged = course, course.departure(jobs[0].begin) - JUST_BEFORE
+        ahead, unchanged = plan, plan.departure(jobs[0].begin) - JUST_BEFORE
         for _ in range(3):
             lead = self._throttle.lead(max(self._foreseen(ahead, polish) + int(self._surplus.value), 1))
-            ahead = course.since(max(self._throttle.now() + thinking + lead, unchanged))
+            ahead = plan.since(max(self._throttle.now() + thinking + lead, unchanged))
         deadline = ahead.start - lead
         if not moving:  # the start will be chosen after the search, so time that is not used is not lost
             deadline = max(deadline, now + SPARE * horizon)
@@ -183,21 +183,19 @@ class Replanner:
                 total += self._budget.forecast(phase, end - begin, spare - total)
         return max(min(total, WORTH_WAITING * horizon, LONGEST_SEARCH), SHORTEST_SEARCH)
 
-    def _foreseen(self, course: Course, polish: bool) -> int:
-        """The pieces that a course is likely to have after search."""
-        counts = np.diff(course.window.first)
-        for begin, end, phases in self._jobs(course, polish):
-            counts[max(begin, course.sent) : end] = phases[0].pieces
+    def _foreseen(self, plan: TimedPlan, polish: bool) -> int:
+        """The pieces that a plan is likely to have after search."""
+        counts = np.diff(plan.window.first)
+        for begin, end, phases in self._jobs(plan, polish):
+            counts[max(begin, plan.sent) : end] = phases[0].pieces
             if len(phases) > len(self._method.each_waypoint):
                 counts[begin:end] = np.maximum(counts[begin:end], phases[-1].pieces)
         return int(counts.sum())
 
-    def _splice(self, course: Course, better: Course, runs: list[PhaseRun]) -> tuple[Course, Replan]:
+    def _splice(self, plan: TimedPlan, better: TimedPlan, runs: list[PhaseRun]) -> tuple[TimedPlan, Replan]:
         pieces, slack = pieces_in(better.window), None
         if not better.sent:  # from rest, any start will do
-            better = better._replace(
-                start=max(course.end, self._throttle.now() + self._throttle.lead(pieces))
-            )
+            better = better._replace(start=max(plan.end, self._throttle.now() + self._throttle.lead(pieces)))
         if self._throttle.in_time(better.start, pieces):
             slack = self._throttle.send(better)
         if slack is None:
@@ -205,32 +203,32 @@ class Replanner:
             self._tries += 1
         else:
             self._tries = 0 if self._searched >= better.newest or better.unsent else self._tries + 1
-            window = Window.join((better.window, course.window.part(better.newest - course.behind)))
-            course = better._replace(window=window, sent=better.window.segments)
-        return course, self._account(better, runs, slack)
+            window = Window.join((better.window, plan.window.part(better.newest - plan.behind)))
+            plan = better._replace(window=window, sent=better.window.segments)
+        return plan, self._account(better, runs, slack)
 
-    def _append(self, course: Course, planned: Course, runs: list[PhaseRun]) -> tuple[Course, Replan]:
+    def _append(self, plan: TimedPlan, planned: TimedPlan, runs: list[PhaseRun]) -> tuple[TimedPlan, Replan]:
         """Send the floor, which begins where the arm's motion ends: as much as will be there by then."""
-        now, end, last = self._throttle.now(), course.end, planned.window.segments
+        now, end, last = self._throttle.now(), plan.end, planned.window.segments
         while True:
-            arrival = now + self._throttle.lead(pieces_in(course.window.part(course.sent, last)))
-            if arrival <= end or last == course.sent + 1:
+            arrival = now + self._throttle.lead(pieces_in(plan.window.part(plan.sent, last)))
+            if arrival <= end or last == plan.sent + 1:
                 break
             last -= 1
-        rest = course.since(max(arrival, end))
-        tail = rest.upto(last - course.sent)
+        rest = plan.since(max(arrival, end))
+        tail = rest.upto(last - plan.sent)
         slack = self._throttle.send(tail)
         if slack is not None:
             self._tries = 0
             # If the two join, what the arm held before stays in view, for search to smooth the join away.
-            course = course._replace(sent=last) if arrival <= end else rest._replace(sent=tail.unsent)
-        return course, self._account(tail, runs, slack)
+            plan = plan._replace(sent=last) if arrival <= end else rest._replace(sent=tail.unsent)
+        return plan, self._account(tail, runs, slack)
 
     def _account(
-        self, course: Course, runs: list[PhaseRun], slack: float | None, changed: bool = True
+        self, plan: TimedPlan, runs: list[PhaseRun], slack: float | None, changed: bool = True
     ) -> Replan:
         return Replan(
-            waypoint=course.newest_waypoint,
+            waypoint=plan.newest_waypoint,
             reached=self._link.status().waypoints_reached,
             phases=tuple(runs),
             outcome="unchanged" if not changed else "late" if slack is None else "accepted",

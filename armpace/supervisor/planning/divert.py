@@ -13,19 +13,19 @@ from armpace.planner.lookahead.window import STOP, Target, Window
 from armpace.planner.steering.halt import diverted
 from armpace.planner.steering.pursuit import pursue
 from armpace.supervisor.commands import Preempted
-from armpace.supervisor.course import Course, pieces_in
-from armpace.supervisor.replan import SHORTEST_SEARCH
-from armpace.supervisor.throttle import Throttle
+from armpace.supervisor.planning.replan import SHORTEST_SEARCH
+from armpace.supervisor.planning.timed_plan import TimedPlan, pieces_in
+from armpace.supervisor.sending.throttle import Throttle
 
 LONGEST_THOUGHT = 0.05  # s of search; the arm is going the wrong way meanwhile, and later rounds can refine
-PURSUIT_PIECES = 6
+PURSUIT_PIECES = 6  # three to meet the target, and three to stop
 ROUNDS_A_PIECE = 1.25  # a pursuit's first piece must outlast a round, and rounds vary
 
 
 class Diversion(NamedTuple):
     """What came of one try."""
 
-    course: Course | None  # if the arm has accepted it; its points are numbered from 0
+    plan: TimedPlan | None  # if the arm has accepted it; its points are numbered from 0
     runs: list[PhaseRun]
     slack: float | None
     budget: float = 0.0  # s that search was allowed
@@ -76,11 +76,11 @@ class Diverter:
 
     def pursue(self, quarry: Quarry) -> Diversion:
         """Make for a moving target. In plan time it moves faster, as the plan is played more slowly."""
-        throttle, began, rate = self._throttle, self._link.now(), self._throttle.holding.rate
+        throttle, began, rate = self._throttle, self._link.now(), self._throttle.held.rate
         lead = self._pursuing.value + throttle.lead(PURSUIT_PIECES)
         start = throttle.now(lead)
         state, _, reached = throttle.state_at(start)
-        elapsed = quarry.age + max(throttle.holding.time_of(start) - began, lead)
+        elapsed = quarry.age + max(throttle.held.time_of(start) - began, lead)
         round_ = max(self._pursuing.value + self._link.wire_time(PURSUIT_PIECES), quarry.interval, lead / 2)
         target = self._moved(quarry, elapsed)
         for velocity in (quarry.velocity, 0 * quarry.velocity)[: 1 + quarry.velocity.any()]:
@@ -99,7 +99,7 @@ class Diverter:
 
     def _send(self, start: float, window: Window, reached: int, runs: list[PhaseRun]) -> Diversion:
         throttle, pieces, slack = self._throttle, pieces_in(window), None
-        course = Course(start, window, 0, window.segments, reached)
+        plan = TimedPlan(start, window, 0, window.segments, reached)
         if pieces <= throttle.room(start) and throttle.in_time(start, pieces):
-            slack = throttle.send(course)
-        return Diversion(None if slack is None else course, runs, slack)
+            slack = throttle.send(plan)
+        return Diversion(None if slack is None else plan, runs, slack)

@@ -41,7 +41,7 @@ class Itinerary:
 
     @property
     def behind(self) -> int:
-        """The number of the newest point, as a course counts them."""
+        """The number of the newest point, as a plan counts them."""
         return self.passed + len(self._points) - 1
 
     def positions(self) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.commands import Follow
-from armpace.supervisor.divert import Quarry
+from armpace.supervisor.planning.divert import Quarry
 
 LONGEST_INTERVAL = 0.1  # s; updates further apart than this are separate moves
 SINK = 0.1  # share of the way down to a shorter interval at each update; a longer one counts at once

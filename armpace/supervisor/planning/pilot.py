@@ -1,4 +1,4 @@
-"""The plan, and each way of changing it: more waypoints, other waypoints, a target, a trajectory, a stop."""
+"""Each way of changing the plan: more waypoints, other waypoints, a target, a trajectory, a stop."""
 
 from collections.abc import Sequence
 
@@ -16,18 +16,18 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.window import LOAD, Target
 from armpace.planner.steering.curve import notes_for
-from armpace.supervisor.chase import Chase
 from armpace.supervisor.commands import Play, Preempted, Row
-from armpace.supervisor.courier import Courier
-from armpace.supervisor.course import Course
-from armpace.supervisor.divert import Diversion, Diverter
 from armpace.supervisor.events import Replan
-from armpace.supervisor.itinerary import Itinerary, Point
-from armpace.supervisor.pace import Pace
-from armpace.supervisor.playing import START_TOLERANCE, carrying, supply_of
-from armpace.supervisor.replan import Replanner
+from armpace.supervisor.planning.chase import Chase
+from armpace.supervisor.planning.divert import Diversion, Diverter
+from armpace.supervisor.planning.itinerary import Itinerary, Point
+from armpace.supervisor.planning.pace import Pace
+from armpace.supervisor.planning.replan import Replanner
+from armpace.supervisor.planning.timed_plan import TimedPlan
+from armpace.supervisor.playing import carrying, gap_to_start, start_of, supply_of
 from armpace.supervisor.reporter import Reporter
-from armpace.supervisor.throttle import Throttle
+from armpace.supervisor.sending.sender import Sender
+from armpace.supervisor.sending.throttle import Throttle
 from armpace.waypoint import Waypoint
 
 DIVERSIONS = 2  # tries to turn away in motion, before the arm is stopped and sent on from there
@@ -36,11 +36,11 @@ SAME_PLACE = RESOLUTION[0] / 10  # rad; the wire's own rounding has to fit besid
 
 
 class Pilot:
-    """Keeps the course, the itinerary and the arm in step.
+    """Keeps the plan, the itinerary and the arm in step.
 
     Attributes:
         itinerary: A target is added to it when it is taken, and must then be passed to `extend`.
-        throttle: Plays the course.
+        throttle: Plays the plan.
         chase: A target in it is pursued by `work`.
     """
 
@@ -57,25 +57,25 @@ class Pilot:
         load = own_load(rules)
         start = Target(position, load, load, deviation=rules.deviation, tool_speed=rules.tool_speed)
         self.itinerary, self.chase = Itinerary(start), Chase()
-        self.throttle = Throttle(Courier(link), position, notes_for(start), rules, reporter.notify)
+        self.throttle = Throttle(Sender(link), position, notes_for(start), rules, reporter.notify)
         self._rules, self._lookahead, self._reporter = rules, lookahead, reporter
         self._replanner = Replanner(self.throttle, budget, rules, method)
         self._diverter = Diverter(self.throttle, budget, rules, method)
         self._pace = Pace(rules.limits, lookahead, self._replanner.cycle)
-        self._course = Course.at_rest(position, self.throttle.now())
+        self._plan = TimedPlan.at_rest(position, self.throttle.now())
         self._stopping = self._playing = False
         self._at_rest = True
-        self._failures = 0
+        self._failures = 0  # tries in a row to send an arm at rest after a target
 
     @property
     def done(self) -> bool:
         """Whether the arm holds all that there is to do."""
-        return self.throttle.finished and not (self._course.unsent or self._stopping or self.chase.target)
+        return self.throttle.finished and not (self._plan.unsent or self._stopping or self.chase.target)
 
     @property
-    def held(self) -> bool:
+    def paused(self) -> bool:
         """Whether the arm holds a pause, and is to stay in it."""
-        return self.throttle.goal == 0 == self.throttle.holding.rate and not self._stopping
+        return self.throttle.goal == 0 == self.throttle.held.rate and not self._stopping
 
     @property
     def has_room(self) -> bool:
@@ -87,9 +87,9 @@ class Pilot:
     @property
     def can_play(self) -> bool:
         """Whether a trajectory could begin: all that came before is over."""
-        return self.done and self._at_rest and self.throttle.now() >= self._course.end
+        return self.done and self._at_rest and self.throttle.now() >= self._plan.end
 
-    def bearing(self) -> Target:
+    def origin(self) -> Target:
         """What to solve a new target from: the last one, or else where the arm is and what it carries."""
         state, _, reached = self.throttle.state_at(self.throttle.now())
         return self.chase.target or self.itinerary.departure(state[0], reached)
@@ -97,12 +97,12 @@ class Pilot:
     def begin_at(self, start: Target) -> None:
         """Take the load and the dwell of the first row."""
         self.itinerary = Itinerary(start._replace(position=self.itinerary.newest.target.position))
-        self._course = self._course._replace(start=self.throttle.now() + start.dwell)
+        self._plan = self._plan._replace(start=self.throttle.now() + start.dwell)
 
     def advance(self, status: ArmStatus) -> list[Point]:
         """The points that the arm has passed since its last report."""
-        here = self.throttle.holding.plan_time(status.time)
-        passed = self.itinerary.advance(status.waypoints_reached, lambda: self._course.since(here).behind)
+        here = self.throttle.held.plan_time(status.time)
+        passed = self.itinerary.advance(status.waypoints_reached, lambda: self._plan.since(here).behind)
         if passed:
             self._replanner.reconsider()
         self._at_rest = status.at_rest
@@ -119,7 +119,7 @@ class Pilot:
         self._reporter.note_pace(speed)
         for target in targets:
             paced = target._replace(speed=speed) if speed < target.speed else target
-            self._course = self._course._replace(window=extend(self._course.window, paced, self._rules))
+            self._plan = self._plan._replace(window=extend(self._plan.window, paced, self._rules))
 
     def stop(self) -> None:
         """Give up all that is pending. There is no room for more until the stop is arranged."""
@@ -137,7 +137,7 @@ class Pilot:
         lines = any(isinstance(row.given, Waypoint) and row.given.line is not None for row in rows)
         for _ in range(DIVERSIONS if rows and not lines and self._free() else 0):
             try:
-                targets = [self.bearing()]
+                targets = [self.origin()]
                 for row in rows:
                     targets += take_move(row.given, targets[-1], self._rules, row.what)
                 diversion = self._diverter.through(targets[1:])
@@ -155,32 +155,23 @@ class Pilot:
             InputError: It does not begin where the arm is.
         """
         motion, limits = play.trajectory, self._rules.limits
-        start, here = motion.states[0, 0], self._course.window.points[-1]
-        joint = int(np.argmax(gaps := np.abs(start - here)))
-        if gaps[joint] > START_TOLERANCE:
-            raise InputError(
-                f"the trajectory begins with {limits.label(joint)} at {start[joint]:.4f}, and the arm "
-                f"will be at {here[joint]:.4f}; append a waypoint that takes it there first"
-            )
-        bearing = self.bearing()
-        if gaps[joint] > SAME_PLACE:
-            way = bearing._replace(
-                position=np.clip(start, limits.position_min, limits.position_max), stop=1.0
-            )
+        gap, origin = gap_to_start(motion, self._plan.window.points[-1], limits), self.origin()
+        if gap > SAME_PLACE:
+            way = origin._replace(position=start_of(motion, limits), stop=1.0)
             self.itinerary.add(way, play.number)
             self.extend([way], held_back=False)
             return False
-        play = carrying(play, bearing.load, self._rules)
+        play = carrying(play, origin.load, self._rules)
         supply = supply_of(play, self.throttle, self._rules)
-        if (course := self.throttle.play(motion, play.notes, supply)) is None:
+        if (plan := self.throttle.play(motion, play.notes, supply)) is None:
             return False
         self._reporter.note_supply(supply)
         loads = play.notes[motion.waypoint_indices[1:], LOAD:]
         for number, (position, load) in enumerate(
             zip(motion.waypoints[1:], loads, strict=True), play.number + 1
         ):
-            self.itinerary.add(bearing._replace(position=position, next_load=load, via=0.0), number)
-        self._root(course)
+            self.itinerary.add(origin._replace(position=position, next_load=load, via=0.0), number)
+        self._rest_after(plan)
         self._playing, self._at_rest = True, False
         return True
 
@@ -193,11 +184,11 @@ class Pilot:
         if self.chase.target is not None:
             return self._pursue(now, last)
         if last:
-            self._replanner.close(self._course)
+            self._replanner.close(self._plan)
         if self.throttle.overdue:
             return False
         try:
-            self._course, replan = self._replanner.replan(self._course)
+            self._plan, replan = self._replanner.replan(self._plan)
         except Preempted:
             return True
         if replan is not None:
@@ -207,14 +198,12 @@ class Pilot:
     def _free(self) -> bool:
         """Whether the arm may turn away from its plan without stopping."""
         throttle = self.throttle
-        moving_on = (
-            throttle.goal > 0 and throttle.holding.rate > 0 and throttle.finished and not throttle.busy
-        )
+        moving_on = throttle.goal > 0 and throttle.held.rate > 0 and throttle.finished and not throttle.busy
         return moving_on and not (self._stopping or throttle.confined or self._rules.deviation < np.inf)
 
     def _pursue(self, now: float, last: bool) -> bool:
         if not self._free():
-            if self._course.window.segments or not self.throttle.finished or self.throttle.confined:
+            if self._plan.window.segments or not self.throttle.finished or self.throttle.confined:
                 self._stopping = True
                 return self._try_to_stop()
             return False
@@ -233,41 +222,42 @@ class Pilot:
 
     def _adopt(self, diversion: Diversion, targets: list[Target], numbers: list[int] | None) -> bool:
         """Take up a diversion if the arm has. One to a moving target has no numbers."""
-        course, itinerary = diversion.course, self.itinerary
-        if course is not None:
-            self._cut(course)
-            self._course = course._replace(behind=itinerary.behind)
+        plan, itinerary = diversion.plan, self.itinerary
+        if plan is not None:
+            self._cut(plan)
+            self._plan = plan._replace(behind=itinerary.behind)
             for target, position, number in zip(
-                targets, course.window.points[1:], numbers or [itinerary.newest.number], strict=True
+                targets, plan.window.points[1:], numbers or [itinerary.newest.number], strict=True
             ):
                 itinerary.add(target._replace(position=position), number)
-            self._replanner.restart(self._course, searched=numbers is None)
+            self._replanner.restart(self._plan, searched=numbers is None)
             self._at_rest = False
         self._reporter.replanned(
             Replan(
-                waypoint=self._course.newest_waypoint if numbers else None,
+                waypoint=self._plan.newest_waypoint if numbers else None,
                 reached=itinerary.reached,
                 phases=tuple(diversion.runs),
-                outcome="late" if course is None else "accepted",
+                outcome="late" if plan is None else "accepted",
                 slack=diversion.slack,
                 budget=diversion.budget,
             )
         )
-        return course is not None
+        return plan is not None
 
     def _try_to_stop(self) -> bool:
-        if (course := self.throttle.stop()) is None:
+        if (plan := self.throttle.stop()) is None:
             return False
-        self._cut(course)
-        self._root(course)
+        self._cut(plan)
+        self._rest_after(plan)
         self._stopping = self._playing = self._at_rest = False
         return True
 
-    def _cut(self, course: Course) -> None:
-        """Forget the points that a new course leaves out. An approach may be among them."""
-        self.itinerary.cut(course.window.points[0], course.reached)
-        self._reporter.uncounted = min(self._reporter.uncounted, course.reached)
+    def _cut(self, plan: TimedPlan) -> None:
+        """Forget the points that a new plan leaves out. An approach may be among them."""
+        self.itinerary.cut(plan.window.points[0], plan.reached)
+        self._reporter.uncounted = min(self._reporter.uncounted, plan.reached)
 
-    def _root(self, course: Course) -> None:
-        self._course = course._replace(behind=self.itinerary.behind)
-        self._replanner.restart(self._course, searched=True)
+    def _rest_after(self, plan: TimedPlan) -> None:
+        """Plan on from the rest in which a stop or a trajectory ends."""
+        self._plan = plan._replace(behind=self.itinerary.behind)
+        self._replanner.restart(self._plan, searched=True)

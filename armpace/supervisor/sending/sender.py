@@ -11,7 +11,7 @@ LEAST_MARGIN = 0.02  # s beyond wire time: a USB adapter's 16 ms of latency, or 
 MOST_REFUSALS = 8  # in a row; the margin doubles with each, and is by then over five seconds
 
 
-class Courier:
+class Sender:
     """Sends motions over a link, and measures how far beyond its wire time the link runs."""
 
     def __init__(self, link: Link) -> None:

@@ -1,4 +1,4 @@
-"""What the arm holds, as a playback of the plan, and which waypoints lie along it."""
+"""The motion that the arm holds, as a playback of the plan, and which waypoints lie along it."""
 
 import math
 
@@ -8,12 +8,12 @@ from armpace.arrays import Floats
 from armpace.planner.steering.chunk import Chunk
 from armpace.planner.steering.curve import as_motion, plan_time, standing, time_of
 from armpace.planner.steering.track import Track
-from armpace.supervisor.courier import Courier
+from armpace.supervisor.sending.sender import Sender
 
 REMEMBERED = 1.0  # s of the past; the arm's reports are never as old
 
 
-class Holding:
+class HeldMotion:
     """Changes only once the arm has accepted the change. Times are on its clock unless they are plan times.
 
     Attributes:
@@ -23,12 +23,12 @@ class Holding:
         sent: How many motions it has accepted.
     """
 
-    def __init__(self, courier: Courier, position: Floats) -> None:
-        now = courier.link.now()
+    def __init__(self, sender: Sender, position: Floats) -> None:
+        now = sender.link.now()
         self.playback = standing(position, now, now, idle=True)
         self.rate, self.steady_from, self.steady_until = 1.0, now, math.inf
         self.sent = 0
-        self._courier = courier
+        self._sender = sender
         self._marks = np.zeros(0)  # the plan time of each waypoint, sent or not
         self._behind = 0  # waypoints before those
         self._promised = 0  # waypoints that the arm will have reached at the end
@@ -83,7 +83,7 @@ class Holding:
 
     def keep_back(self, marks: Floats, reached: int, start: float) -> float:
         """Note a new part of the plan that begins after the end. Gives the plan time to spare."""
-        now = max(self._courier.link.now(), self.end)
+        now = max(self._sender.link.now(), self.end)
         here = min(self.plan_time(now), start)
         self.playback = self.playback.then(standing(self.playback.states[-1, 0, :-1], here, now))
         self.steady_until = min(self.steady_until, now)
@@ -95,7 +95,7 @@ class Holding:
         playback = chunk.playback
         reached = self.reached_by(playback.states.item(0, 0, -1))
         if playback.pieces or playback.start < self.end or reached > self._promised:
-            if not self._courier.in_time(playback.start, playback.pieces):
+            if not self._sender.in_time(playback.start, playback.pieces):
                 return False
             if self._send(chunk, self._marks[reached - self._behind :], reached, end) is None:
                 return False
@@ -111,8 +111,8 @@ class Holding:
     def _send(self, chunk: Chunk, marks: Floats, reached: int, end: float) -> float | None:
         playback, last = chunk.playback, chunk.playback.states.item(-1, 0, -1)
         marks = marks[: marks.searchsorted(last, "right")]
-        if (slack := self._courier.send(playback.start, as_motion(playback, marks), reached)) is not None:
-            past = self.playback.piece_at(self._courier.link.now() - REMEMBERED)
+        if (slack := self._sender.send(playback.start, as_motion(playback, marks), reached)) is not None:
+            past = self.playback.piece_at(self._sender.link.now() - REMEMBERED)
             kept = self.playback.part(past, self.playback.pieces)
             kept = kept._replace(tags=np.append(kept.tags[:-1], max(playback.tags[0], 0.0)))  # for any wait
             self.playback = _ending(kept.then(playback), idle=last >= end)

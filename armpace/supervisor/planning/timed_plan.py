@@ -1,4 +1,4 @@
-"""The plan on the arm's clock: what the arm holds, then the floor for waypoints not yet sent to it."""
+"""The plan with its place in time: what the arm holds, then the floor for waypoints not yet sent to it."""
 
 from __future__ import annotations
 
@@ -10,19 +10,19 @@ from armpace.arrays import Floats
 from armpace.planner.lookahead.window import DWELL, VIA, Window
 
 
-class Course(NamedTuple):
+class TimedPlan(NamedTuple):
     """A window with a place in time. Points, vias included, are numbered from the run's start, which is 0."""
 
-    start: float  # s on the arm's clock, at which the window begins
+    start: float  # s of plan time at which the window begins; `Throttle` explains that
     window: Window
     behind: int  # points that the arm has reached by then
     sent: int  # leading segments of the window that the arm holds; they end at rest
     reached: int = 0  # the waypoints among the points behind
 
     @staticmethod
-    def at_rest(position: Floats, until: float) -> Course:
+    def at_rest(position: Floats, until: float) -> TimedPlan:
         """An arm that stands at a position, and may not leave it before a time."""
-        return Course(until, Window.at_rest(position), 0, 0)
+        return TimedPlan(until, Window.at_rest(position), 0, 0)
 
     @property
     def newest(self) -> int:
@@ -49,16 +49,16 @@ class Course(NamedTuple):
         before = self.window.part(0, point)
         return self.start + before.duration + float(before.notes[:, DWELL].sum())
 
-    def since(self, time: float) -> Course:
+    def since(self, time: float) -> TimedPlan:
         """What is left at a good place to plan again, at this time or soon after."""
         elapsed, held = self.window.part(0, self.sent).cut(time - self.start)
         window = Window.join((held, self.window.part(self.sent)))
         passed = self.sent - held.segments
         reached = self.reached + _waypoints_in(self.window.part(0, passed))
-        return Course(self.start + elapsed, window, self.behind + passed, held.segments, reached)
+        return TimedPlan(self.start + elapsed, window, self.behind + passed, held.segments, reached)
 
-    def upto(self, point: int) -> Course:
-        """The course as far as one of the window's points, at which it must be at rest."""
+    def upto(self, point: int) -> TimedPlan:
+        """The plan as far as one of the window's points, at which it must be at rest."""
         return self._replace(window=self.window.part(0, point))
 
 

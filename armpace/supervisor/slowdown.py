@@ -1,4 +1,4 @@
-"""Dahl's idea for an arm that takes positions: when it falls behind, slow the clock and keep the path."""
+"""Slowing down while the arm falls behind its setpoints: Dahl's idea, to give up time and keep the path."""
 
 import math
 
@@ -11,7 +11,7 @@ STEEPEST = 0.5  # times slower in one step
 SLOWEST = 0.1  # an error that is left at this speed is sag or a block, which no slowing mends
 
 
-class Caution:
+class Slowdown:
     """A share of the speed, which falls while the following error is over a threshold, and then recovers."""
 
     def __init__(self, threshold: float) -> None:

@@ -1,0 +1,1 @@
+"""Keeping a plan ahead of the arm, at full speed, as waypoints and commands come."""

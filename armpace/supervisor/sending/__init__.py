@@ -1,0 +1,1 @@
+"""Playing the plan at the speed that is wanted, and getting it to the arm in time."""
