@@ -54,7 +54,9 @@ def long_run(robot: armpace.Robot, replans: int, log: Path) -> armpace.Summary:
         nonlocal accepted
         accepted += isinstance(news, armpace.Replan) and news.outcome == "accepted"
 
-    with armpace.Session(robot, "sim", swinging(robot, 0.0), baud=BAUD, log=log, progress=count) as session:
+    with armpace.Session(
+        robot, "sim", start=swinging(robot, 0.0), baud=BAUD, log=log, progress=count
+    ) as session:
         gc.freeze()  # as `armpace run` does
         began, number = time.perf_counter(), 0
         while accepted < replans:
@@ -72,7 +74,7 @@ def latencies(log: Log) -> dict[str, np.ndarray]:
         {t["id"]: t["time"] for t in log.of("taken")},
     )
     plans = [line for line in log.of("plan") if line["accepted"]]
-    covered = np.maximum.accumulate([plan["reached"] + len(plan["motion"].waypoints) - 1 for plan in plans])
+    covered = np.maximum.accumulate([plan["reached"] + len(plan["trajectory"].waypoints) - 1 for plan in plans])
     first = covered.searchsorted([line["number"] for line in arrivals])
     return {
         "Arrival to the arm's acknowledgement": np.array([plan["time"] for plan in plans])[first] - arrived,

@@ -15,7 +15,7 @@ def show(news: object) -> None:
         print(f"{news.kind}: waypoint {news.waypoint}, joint 1 at {news.position[0]:.3f} rad")
 
 
-with armpace.Session(armpace.load_robot("panda"), "sim", HOME, progress=show) as arm:
+with armpace.Session(armpace.load_robot("panda"), "sim", start=HOME, progress=show) as arm:
     arm.append(HOME + 1.5 * TURN)
     time.sleep(0.2)
     arm.pause()  # someone has opened the door

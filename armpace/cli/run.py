@@ -61,11 +61,12 @@ def run(
         typer.Option(metavar="RAD", help="Slow down while a joint is so far behind its setpoint."),
     ] = None,
     cluster: Annotated[
-        str | None, typer.Option(metavar="local|ADDRESS", help="Search on Ray actors when there is time to.")
+        str | None,
+        typer.Option(metavar="local|HOST:PORT", help="Search on Ray actors when there is time to."),
     ] = None,
     lookahead: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="Waypoints ahead of the arm. Default: from braking distance."),
+        typer.Option(metavar="N", help="Waypoints ahead of the arm. Default: from braking distance."),
     ] = None,
     max_deviation: MaxDeviation = None,
     max_tool_speed: MaxToolSpeed = None,
@@ -108,8 +109,8 @@ def run(
         raise InputError(
             "standard input cannot be both the waypoints and --commands; it takes commands anyway"
         )
-    require_distinct(waypoints, summary, record, log, report)
-    require_distinct(waypoints, summary, calibration, log, report)
+    for source in filter(None, (waypoints, commands, calibration)):
+        require_distinct(str(source), summary, record, log, report)
     for path in filter(None, (summary, record)):
         require_writable(path)
     require_report(report)

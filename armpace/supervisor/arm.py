@@ -14,7 +14,8 @@ from armpace.io.links.connect import open_link, open_setpoint_link
 from armpace.io.links.link import Link
 from armpace.io.links.segment.pieces import RESOLUTION
 from armpace.io.links.servo.family import COUNT
-from armpace.io.links.wiring import SEGMENT, Wiring
+from armpace.io.links.setpoint.callback import Callback, function_named, load_callback
+from armpace.io.links.wiring import CALLBACK, SEGMENT, Wiring
 from armpace.io.sim.process import Simulator, start_simulator
 from armpace.io.sim.setpoints import simulated
 from armpace.limits import Limits
@@ -38,24 +39,50 @@ class Arm(NamedTuple):
     simulator: Simulator | None
 
 
+def require_port(wiring: Wiring, needs_readings: str | None) -> None:
+    """Refuse a port that is plainly wrong. This opens nothing and is quick, so it comes before warming up."""
+    if isinstance(wiring.port, Callback):
+        _require_readings(wiring.port, needs_readings)
+    elif wiring.port != SIMULATOR and wiring.kind == CALLBACK:
+        function_named(wiring.port)
+    elif wiring.port != SIMULATOR:
+        wiring.require_port()
+
+
 @contextmanager
-def open_arm(wiring: Wiring, limits: Limits, start: Floats) -> Iterator[Arm]:
-    """Connect to the arm on a port. "sim" starts a simulated one that stands at `start`."""
+def open_arm(
+    wiring: Wiring, limits: Limits, start: Floats | None, needs_readings: str | None = None
+) -> Iterator[Arm]:
+    """Connect to the arm on a port. "sim" starts a simulated one, and only that needs a `start` to stand at.
+
+    `needs_readings` names an option for which a callback has to measure the arm's position.
+    """
     with ExitStack() as stack:
         simulator = None
-        if wiring.port == SIMULATOR and wiring.kind == SEGMENT:
-            simulator = stack.enter_context(start_simulator(start, wiring.baud))
-            wiring = replace(wiring, port=simulator.port)
-        elif wiring.port == SIMULATOR:
-            wiring = stack.enter_context(simulated(wiring, start))
-        yield Arm(stack.enter_context(open_real_arm(wiring, limits)), simulator)
+        if wiring.port == SIMULATOR:
+            assert start is not None
+            if wiring.kind == SEGMENT:
+                simulator = stack.enter_context(start_simulator(start, wiring.baud))
+                wiring = replace(wiring, port=simulator.port)
+            else:
+                wiring = stack.enter_context(simulated(wiring, start))
+        elif wiring.kind == CALLBACK and isinstance(wiring.port, str):
+            wiring = replace(wiring, port=load_callback(wiring.port))
+        link = stack.enter_context(_open_link(wiring, limits))
+        if isinstance(wiring.port, Callback):  # once it is open, so that a refusal calls its `stop`
+            _require_readings(wiring.port, needs_readings)
+        yield Arm(link, simulator)
 
 
-def open_real_arm(wiring: Wiring, limits: Limits) -> AbstractContextManager[Link]:
-    """Connect to an arm that is already on its port."""
+def _open_link(wiring: Wiring, limits: Limits) -> AbstractContextManager[Link]:
     if wiring.kind == SEGMENT and isinstance(wiring.port, str):
         return closing(open_link(wiring.port, limits, wiring.baud))
     return open_setpoint_link(wiring, limits, brake)
+
+
+def _require_readings(callback: Callback, option: str | None) -> None:
+    if option is not None and not callable(callback.position):
+        raise InputError(f"{option} needs a Callback whose position is a function that reads the arm")
 
 
 def find_start(

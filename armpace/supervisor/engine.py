@@ -1,121 +1,75 @@
 """The steps of a run, from warming up to the summary. `run` and `Session` are two ways to feed one."""
 
 import dataclasses
-import math
-import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
-from numbers import Real
-from pathlib import Path
-from typing import TypedDict
 
-from numpy.typing import ArrayLike
-
-from armpace.arrays import Floats
-from armpace.cluster.cluster import Cluster
 from armpace.cluster.team import open_team
 from armpace.errors import InputError, LinkError
 from armpace.io.clock import Clock, SystemClock
 from armpace.io.links.link import Link
-from armpace.io.links.setpoint.callback import Callback
-from armpace.io.links.wiring import SEGMENT, Wiring, take_wiring
 from armpace.io.sim.process import Simulator
-from armpace.kinematics.robot import Robot
-from armpace.limits import Limits
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.cartesian import pose_in
-from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_near, take_waypoint
-from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.intake import WaypointLike, take_waypoint
+from armpace.planner.lookahead.search import TimedTeam
 from armpace.planner.lookahead.window import Target
 from armpace.planner.steering.rehearsal import rehearse
-from armpace.supervisor.arm import SIMULATOR, find_start, open_arm, open_real_arm, standing_position
-from armpace.supervisor.attended import AttendedTeam
+from armpace.supervisor.arm import SIMULATOR, find_start, open_arm, require_port, standing_position
 from armpace.supervisor.commands import Preempted, Stop
-from armpace.supervisor.events import READY, Listener, Summary, failed
+from armpace.supervisor.events import READY, Summary, failed
 from armpace.supervisor.inbox import Inbox, Source
 from armpace.supervisor.inputs.requests import Requests
 from armpace.supervisor.journal.recorder import Recorder, header_of
-from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.loop import Supervisor
+from armpace.supervisor.options import Options
 from armpace.supervisor.signals import stopping_on_signals
+from armpace.supervisor.thread import SupervisorThread
 from armpace.supervisor.warmup import compile_kernels, measure_phases
 
 INTERRUPTED = "Interrupted. The arm is stopping."
 
 
-class Options(TypedDict, total=False):
-    """The keywords that `run` and `Session` share. `run` describes them."""
-
-    lookahead: int | None
-    max_deviation: float | None
-    max_tool_speed: float | None
-    search: str
-    near: ArrayLike | None
-    cluster: Cluster | str | None
-    link: str | None
-    baud: int | None
-    calibration: str | Path | None
-    servo_ids: Sequence[int] | None
-    rate: float | None
-    following_error: float | None
-    slow_at: float | None
-    approach: bool
-    log: str | os.PathLike[str] | None
-    progress: Listener | None
-
-
 class Engine:
-    """Checks the options at construction. Then, within `running`: `prepare`, `connect` and `launch`.
+    """One run. Within `running`, call `prepare`, `connect` and `launch`, in that order.
 
     Attributes:
-        requests: Takes requests at any time.
-        summary: Of the run, once `running` is over.
-        error: What the supervisor raised, once it has.
+        requests: Takes them at any time, and passes them to `inbox`.
+        near: What a start that is a pose is solved from: the user's choice, or else where the arm stands.
+        summary: Once `running` is over, if the run got as far as the arm.
     """
 
-    def __init__(self, robot_or_limits: Robot | Limits, port: str | Callback, options: Options) -> None:
-        if unknown := set(options) - set(Options.__annotations__):
-            raise InputError(
-                f"there is no option {min(unknown)}; there are {', '.join(Options.__annotations__)}"
-            )
-        depth = None if (lookahead := options.get("lookahead")) is None else take_lookahead(lookahead)
-        rules = Rules.of(robot_or_limits, options.get("max_deviation"), options.get("max_tool_speed"))
-        self._wiring = _take_wiring(port, rules.limits, options)
-        self.rules = rules = _within(rules, self._wiring.narrowed(rules.limits))
-        self._search, self._cluster = options.get("search", "newton"), options.get("cluster")
-        slow_at = _take_slow_at(options.get("slow_at"), self._wiring)
-        self._settings = Settings(rules, method_named(self._search), depth, slow_at)
-        self.near, self._approach = take_near(options.get("near"), rules), options.get("approach", False)
-        self._listener: Listener = options.get("progress") or (lambda news: None)
-        self._log, self._name = _take_log(options.get("log")), getattr(robot_or_limits, "name", "limits")
-        self._recorder: Recorder | None = None
+    def __init__(self, options: Options) -> None:
+        self.rules, self.near, self.inbox = options.settings.rules, options.near, Inbox()
+        self.summary: Summary | None = None
+        self._options, self._stack = options, ExitStack()
         self._clock: Clock = SystemClock()
-        self.requests = Requests(Inbox(), rules, self._clock)
-        self.summary = Summary()
-        self.error: BaseException | None = None
-        self._stack = ExitStack()
-        self._budget = Budget(self._clock.now)
-        self._team: AttendedTeam | None = None
+        self.requests = Requests(self.inbox, self.rules, self._clock)
+        self._recorder: Recorder | None = None
+        self._budget: Budget | None = None
         self._link: Link | None = None
         self._simulator: Simulator | None = None
-        self._supervisor: Supervisor | None = None
-        self._thread: threading.Thread | None = None
-        self._over = threading.Event()
+        self._thread: SupervisorThread | None = None
 
     @property
     def supervising(self) -> bool:
         """Whether this is the supervisor's own thread, which must never wait for the supervisor."""
         return threading.current_thread() is self._thread
 
+    @property
+    def error(self) -> BaseException | None:
+        """What the supervisor raised, once it has."""
+        return None if self._thread is None else self._thread.error
+
     @contextmanager
     def running(self) -> Iterator[None]:
         """At the end of the block, wait for the arm to finish. If the block raises, stop the arm instead."""
+        require_port(self._options.wiring, self._options.needs_readings)
         self._open_log()
         try:
             with self._stack:
-                self._stack.callback(self.requests.inbox.close)
+                self._stack.callback(self.inbox.close)
                 try:
                     yield
                     self.wait_until_over(None)
@@ -127,27 +81,21 @@ class Engine:
             raise
         self._conclude(None)
 
-    def needs_position(self, start: WaypointLike, what: str) -> bool:
-        """Whether the start is a pose that only the arm's own position can settle."""
-        return self.near is None and self._wiring.port != SIMULATOR and pose_in(start, what) is not None
+    def needs_position(self, start: WaypointLike | None, what: str) -> bool:
+        """Whether only the arm's own position can settle the start. None is wherever it stands."""
+        simulated = self._options.wiring.port == SIMULATOR
+        if start is None and simulated:
+            raise InputError("a simulated arm has no position of its own; give a start")
+        return start is None or (self.near is None and not simulated and pose_in(start, what) is not None)
 
     def prepare(self) -> None:
         """Do all that is slow, before the arm is touched."""
-        rules, method, cluster = self.rules, self._settings.method, self._cluster
-        if self._wiring.port != SIMULATOR:
-            self._wiring.require_port()
+        method = self._options.settings.method
         self._notify("Warming up. The first time, compiling takes a minute or two.")
-        compile_kernels(rules, method)
+        compile_kernels(self.rules, method)
         rehearse()
-        if cluster is not None:
-            if isinstance(cluster, str):
-                self._notify("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
-            team = self._stack.enter_context(open_team(cluster, rules.limits.joints, self._search))
-            self._notify(f"Ray actors ready: {team.size}.")
-            self._team = AttendedTeam(team)
-            team.meanwhile = partial(self._yield_to_commands, team.meanwhile)
-            self._budget = Budget(self._clock.now, self._team)
-        measure_phases(self._budget, rules, method)
+        self._budget = Budget(self._clock.now, self._open_team())
+        measure_phases(self._budget, self.rules, method)
         self._notify(READY)
 
     def connect(self, start: WaypointLike | None, what: str) -> tuple[Target, Callable[[], object]]:
@@ -157,114 +105,110 @@ class Engine:
         """
         limits = self.rules.limits
         if start is None or self.needs_position(start, what):
-            if self._wiring.port == SIMULATOR:
-                raise InputError("a simulated arm has no position of its own; give a start")
-            self._link = self._stack.enter_context(open_real_arm(self._wiring, limits))
-            self.near = standing_position(self._link, limits, self._approach)
-            here: Floats = self.near.clip(limits.position_min, limits.position_max)
-            return take_waypoint(
-                here if start is None else start, None, self.rules, what, self.near
-            ), self._link.status
+            link = self._open_arm(None)
+            self.near = standing_position(link, limits, self._options.approach)
+            start = self.near.clip(limits.position_min, limits.position_max) if start is None else start
+            return take_waypoint(start, None, self.rules, what, self.near), link.status
         target = take_waypoint(start, None, self.rules, what, self.near)
-        self._link, self._simulator = self._stack.enter_context(
-            open_arm(self._wiring, limits, target.position)
-        )
-        return target, self._link.status
+        return target, self._open_arm(target).status
 
     def launch(self, start: Target) -> None:
         """Find the arm at the start, or send it there, and hand it to a supervisor in a thread of its own."""
-        link, limits = self._link, self.rules.limits
-        assert link is not None
-        source: Source = self.requests.inbox
-        listener, witness = self._listener, None
+        options, link, budget = self._options, self._link, self._budget
+        assert link is not None and budget is not None
+        source: Source = self.inbox
+        listener, witness = options.listener, None
         if (recorder := self._recorder) is not None:
-            link, source = recorder.link(link, start), recorder.source(source)
-            listener, witness = recorder.listener(listener), recorder.note
-        if self._team is not None:
-            self._team.link = link
-        position, way = find_start(link, start, limits, self._approach, self._clock)
-        self._supervisor = Supervisor(
-            link, position, self._settings, self._budget, self._clock, listener, witness
-        )
-        self._supervisor.begin(start, way)
-        thread = threading.Thread(
-            target=self._supervise, args=[self._supervisor, source], name="armpace", daemon=True
-        )
-        self._thread = thread
-        self._stack.enter_context(stopping_on_signals(lambda: self.requests.inbox.post(Stop())))
-        thread.start()
+            self._link = link = recorder.link(link, start)
+            source, listener, witness = recorder.source(source), recorder.listener(listener), recorder.note
+        position, way = find_start(link, start, self.rules.limits, options.approach, self._clock)
+        supervisor = Supervisor(link, position, options.settings, budget, self._clock, listener, witness)
+        self._thread = SupervisorThread(supervisor, source)
+        supervisor.begin(start, way)
+        self._stack.enter_context(stopping_on_signals(lambda: self.inbox.post(Stop())))
+        self._thread.start()
 
     def wait_until_over(self, timeout: float | None) -> bool:
-        """Wait for the supervisor to return, and raise what it raised."""
-        if self._thread is not None and not self._over.wait(timeout):
+        """Wait for the supervisor to return, and raise what it raised. False at the timeout."""
+        if self._thread is not None and not self._thread.over.wait(timeout):
             return False
         if self.error is not None:
             raise self.error
         return True
 
     def _open_log(self) -> None:
-        if self._log is not None:
-            choices = self._search, bool(self._approach), self._cluster is not None
-            header = header_of(self._name, self._settings, self._wiring, *choices)
-            self._recorder = Recorder(self._log, header, self._clock)
+        if (options := self._options).log is not None:
+            choices = options.search, options.approach, options.cluster is not None
+            header = header_of(options.name, options.settings, options.wiring, *choices)
+            self._recorder = Recorder(options.log, header, self._clock, self.rules)
             self._clock = self._recorder.clock
-            self._budget = Budget(self._clock.now)
-            self.requests.inbox.admit(self._recorder)
+            self.inbox.admit(self._recorder)
+
+    def _open_team(self) -> TimedTeam | None:
+        if (cluster := self._options.cluster) is None:
+            return None
+        if isinstance(cluster, str):
+            self._notify("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
+        team = self._stack.enter_context(open_team(cluster, self.rules.limits.joints, self._options.search))
+        self._notify(f"Ray actors ready: {team.size}.")
+        team.meanwhile = self._during_search
+        return team
+
+    def _open_arm(self, start: Target | None) -> Link:
+        options, position = self._options, None if start is None else start.position
+        self._link, self._simulator = self._stack.enter_context(
+            open_arm(options.wiring, self.rules.limits, position, options.needs_readings)
+        )
+        return self._link
+
+    def _during_search(self) -> None:
+        """A search on actors may last for seconds. Neither the link nor a stop can wait so long."""
+        if self._link is not None:
+            self._link.status()
+        if self.supervising and self.inbox.urgent:
+            raise Preempted
 
     def _notify(self, notice: str) -> None:
         if self._recorder is not None:
             self._recorder.note(notice)
-        self._listener(notice)
-
-    def _yield_to_commands(self, attend: Callable[[], object]) -> None:
-        """A search on actors may last for seconds, and a stop cannot wait for that."""
-        attend()
-        if self.supervising and self.requests.inbox.urgent:
-            raise Preempted
-
-    def _supervise(self, supervisor: Supervisor, source: Source) -> None:
-        try:
-            supervisor.follow(source)
-        except BaseException as error:  # raised again in the thread that can act on it
-            self.error = error
-        finally:
-            self._over.set()
+        self._options.listener(notice)
 
     def _stop_for(self, error: BaseException) -> None:
-        """Wait for rest, unless there is a second Ctrl-C."""
-        if self._supervisor is None or self._thread is None or not self._thread.is_alive():
+        """Stop the arm and wait for rest, unless there is a second Ctrl-C."""
+        if (thread := self._thread) is None or not thread.is_alive():
             return
         try:
-            self.requests.inbox.post(Stop())
+            self.inbox.post(Stop())
             try:
                 if not isinstance(error, Exception):
                     self._notify(INTERRUPTED)
             finally:
-                self._over.wait()
+                thread.over.wait()
         finally:
-            self._supervisor.abandon()
-            self._over.wait()
+            thread.supervisor.abandon()
+            thread.over.wait()
 
     def _conclude(self, error: BaseException | None) -> None:
         """Close the log, and tell the listener how the run ended, if it got as far as the arm."""
-        summary = None if self._supervisor is None else self._summarise(self._supervisor, error)
-        self.summary = summary or self.summary
+        listener = self._options.listener
+        summary = self.summary = self._summarise(error)
         try:
             lost, notice = (0, None) if self._recorder is None else self._recorder.close(summary, error)
-            self.summary = dataclasses.replace(self.summary, log_lines_lost=lost)
+            self.summary = summary and dataclasses.replace(summary, log_lines_lost=lost)
             if notice is not None:
-                self._listener(notice)
-            if self._simulator is not None and self.summary._record is None and error is None:
-                self._listener("The simulator has left no record: it died, or took too long to write it.")
+                listener(notice)
+            if summary and self._simulator is not None and summary._record is None and error is None:
+                listener("The simulator has left no record: it died, or took too long to write it.")
         finally:  # even after Ctrl-C while waiting for the disk
-            if summary is not None:
-                self._listener(self.summary)
+            if self.summary is not None:
+                listener(self.summary)
 
-    def _summarise(self, supervisor: Supervisor, error: BaseException | None) -> Summary:
-        summary, error = supervisor.summary, self.error or error
-        if isinstance(error, KeyboardInterrupt) or (
-            isinstance(error, SystemExit) and error is not self.error
-        ):
+    def _summarise(self, error: BaseException | None) -> Summary | None:
+        if self._thread is None:
+            return None
+        summary, error = self._thread.supervisor.summary, self.error or error
+        terminated = isinstance(error, SystemExit) and error is not self.error
+        if terminated or isinstance(error, KeyboardInterrupt):
             summary = dataclasses.replace(summary, outcome="interrupted")
         elif error is not None:
             summary = failed(summary, error)
@@ -272,35 +216,3 @@ class Engine:
             with suppress(LinkError):  # it has left none
                 summary = dataclasses.replace(summary, _record=self._simulator.record)
         return summary
-
-
-def _within(rules: Rules, limits: Limits) -> Rules:
-    """The rules with narrower ranges, which inverse kinematics must keep to as well."""
-    robot = rules.robot and dataclasses.replace(rules.robot, limits=limits)
-    return dataclasses.replace(rules, limits=limits, robot=robot)
-
-
-def _take_wiring(port: str | Callback, limits: Limits, options: Options) -> Wiring:
-    line = options.get("link"), options.get("baud")
-    servos = options.get("calibration"), options.get("servo_ids")
-    return take_wiring(port, limits, *line, *servos, options.get("rate"), options.get("following_error"))
-
-
-def _take_log(log: object) -> str | None:
-    if log is not None and not isinstance(log, str | os.PathLike):
-        raise InputError(f"log must be the path of a file; got {log!r}")
-    return None if log is None else os.fspath(log)
-
-
-def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:
-    if slow_at is None:
-        return None
-    if isinstance(slow_at, bool) or not (isinstance(slow_at, Real) and 0 < float(slow_at) < math.inf):
-        raise InputError(f"--slow-at must be a following error above zero, in rad; got {slow_at!r}")
-    if wiring.kind == SEGMENT:
-        raise InputError(
-            "--slow-at needs a link that reads measured positions; the segment link reports setpoints"
-        )
-    if isinstance(wiring.port, Callback) and not callable(wiring.port.position):
-        raise InputError("slow_at needs a Callback whose position is a function that reads the arm")
-    return float(slow_at)

@@ -52,7 +52,8 @@ def take_trajectory(trajectory: Trajectory, rules: Rules, payloads: Sequence[Bod
 
 def start_of(trajectory: Trajectory, limits: Limits) -> Floats:
     """Where a checked trajectory begins. Rounding may have put that just beyond a bound."""
-    return np.clip(trajectory.states[0, 0], limits.position_min, limits.position_max)
+    start: Floats = np.clip(trajectory.states[0, 0], limits.position_min, limits.position_max)
+    return start
 
 
 def gap_to_start(trajectory: Trajectory, here: Floats, limits: Limits) -> float:

@@ -1,18 +1,24 @@
 """`armpace.run`: everything from a source of waypoints to an arm at rest on the last of them."""
 
-from collections.abc import Sequence
-from typing import Unpack
+import os
+from collections.abc import Callable, Sequence
 
+from numpy.typing import ArrayLike
+
+from armpace.cluster.cluster import Cluster
 from armpace.errors import InputError
 from armpace.io.links.setpoint.callback import Callback
+from armpace.io.text import Source
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.planner.lookahead.intake import Intake, WaypointLike
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.commands import Failure, Play, Row
-from armpace.supervisor.engine import Engine, Options
-from armpace.supervisor.events import Summary
-from armpace.supervisor.inputs.sources import Feeders, Text, Waypoints, whole
+from armpace.supervisor.engine import Engine
+from armpace.supervisor.events import Event, Replan, Summary
+from armpace.supervisor.inputs.feeders import Feeders
+from armpace.supervisor.inputs.sources import Waypoints, read_whole, require_channel
+from armpace.supervisor.options import take_options
 from armpace.supervisor.playing import start_of
 
 FIRST_ROW = "row 1 of the waypoints"
@@ -24,67 +30,121 @@ def run(
     robot_or_limits: Robot | Limits,
     port: str | Callback,
     *,
-    commands: Text | None = None,
+    commands: Source | None = None,
     units: str | None = None,
-    **options: Unpack[Options],
+    lookahead: int | None = None,
+    max_deviation: float | None = None,
+    max_tool_speed: float | None = None,
+    search: str = "newton",
+    near: ArrayLike | None = None,
+    cluster: Cluster | str | None = None,
+    link: str | None = None,
+    baud: int | None = None,
+    calibration: str | os.PathLike[str] | None = None,
+    servo_ids: Sequence[int] | None = None,
+    rate: float | None = None,
+    following_error: float | None = None,
+    slow_at: float | None = None,
+    approach: bool = False,
+    log: str | os.PathLike[str] | None = None,
+    progress: Callable[[str | Replan | Event | Summary], object] | None = None,
 ) -> Summary:
     """Move an arm through waypoints as they come, and return once it rests on the last.
 
     Args:
         waypoints: A table's path, an open text stream, or any iterable of the rows that `plan` takes. The
             first is the start. An iterator is advanced in another thread, and may block at any time. A
-            stream may hold lines of JSON instead of a table. Or a finished `Trajectory`, or its .json file.
+            stream may hold commands as lines of JSON instead of a table. A finished `Trajectory`, or its
+            .json file, is played as it is, and takes none of the options of planning but `max_tool_speed`.
         robot_or_limits: The arm.
         port: A serial device, a pyserial URL, "sim" for a simulated arm at the start, or a `Callback`.
         commands: A named pipe's path or an open text stream, with lines of JSON that override, pause, resume
             or stop. They never wait behind waypoints.
         units: Those of a table's columns whose headings give none, as for `load_waypoints`.
-
-    Keyword Args:
         lookahead: The most waypoints taken ahead of the arm. None chooses from its braking distance.
-        max_deviation: As for `plan`.
-        max_tool_speed: As for `plan`.
-        search: As for `plan`.
-        near: As for `plan`. The default is where the arm stands, so only "sim" ever needs it.
+        max_deviation: How far the motion may stray from the lines between waypoints, rad, as for `plan`.
+        max_tool_speed: A cap on the speed of the tool frame's origin, m/s.
+        search: "newton", "classic" or "none", as for `plan`.
+        near: Rough joint positions for a start that is a pose, rad. The default is where the arm stands.
         cluster: A `Cluster`, "local" or "HOST:PORT", to search on Ray actors where that pays.
         link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
         baud: Speed of the serial line. The default is 115200, or 1000000 for servos.
         calibration: LeRobot's calibration file for the servos.
         servo_ids: The servo of each joint. The default is as in the calibration, or else 1, 2, ...
         rate: Setpoints a second for servos or a callback. The default is 200, or what the bus can carry.
-        following_error: How far a joint may be from its setpoints before the arm is stopped; 0.15 rad.
+        following_error: How far a joint may be from its setpoints before the arm is stopped, rad. The
+            default is 0.15.
         slow_at: Lower the speed while a joint is this far behind its setpoint, rad; then restore it.
         approach: If the arm is not at the start, move it there first, slowly.
         log: A file for the run's log, which `load_log` reads and `replay` replays.
         progress: Called with each notice (a string), `Replan` and `Event`, and last with the `Summary`, even
             if an error follows. In motion the supervisor's thread calls it, and planning waits for it.
 
+    Returns:
+        How the run went.
+
     Raises:
-        InputError: An argument or a waypoint is bad, or the arm is not at the start. If it had begun to
-            move, it rests on the last good waypoint. So it does before an iterator's own error is raised.
+        InputError: An argument or a waypoint is bad, or the arm is not at the start. An arm that has begun
+            to move first rests on the last good waypoint, as it does before an iterator's error is raised.
         LinkError: The arm cannot be reached or has been lost.
         ClusterError: Ray cannot be started or joined. A failure after that only moves search in-process.
         KeyboardInterrupt: After Ctrl-C, once the arm has stopped, or at a second Ctrl-C.
         SystemExit: After SIGTERM, once the arm has stopped.
     """
-    engine = Engine(robot_or_limits, port, options)
-    given, feeders = whole(waypoints, engine.rules, units), Feeders(engine.requests, engine.rules)
+    engine = Engine(
+        take_options(
+            robot_or_limits,
+            port,
+            lookahead=lookahead,
+            max_deviation=max_deviation,
+            max_tool_speed=max_tool_speed,
+            search=search,
+            near=near,
+            cluster=cluster,
+            link=link,
+            baud=baud,
+            calibration=calibration,
+            servo_ids=servo_ids,
+            rate=rate,
+            following_error=following_error,
+            slow_at=slow_at,
+            approach=approach,
+            log=log,
+            progress=progress,
+        )
+    )
+    given, feeders = read_whole(waypoints, engine.rules, units), Feeders(engine.requests, engine.rules)
+    if isinstance(given, Play):
+        chosen = None if search == "newton" else search
+        _refuse_planning(
+            lookahead=lookahead, max_deviation=max_deviation, search=chosen, near=near, cluster=cluster
+        )
+    if commands is not None:
+        require_channel(commands)
     with engine.running():
         if commands is not None:
             feeders.listen(commands)
         if given is None:
             feeders.stream(waypoints, units)
             engine.launch(_begin_stream(engine))
+        elif isinstance(given, Play):
+            engine.launch(_begin_play(engine, given))
         else:
-            engine.launch(
-                _begin_play(engine, given) if isinstance(given, Play) else _begin_list(engine, given)
-            )
+            engine.launch(_begin_list(engine, given))
+    assert engine.summary is not None
     return engine.summary
+
+
+def _refuse_planning(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            flag = name.replace("_", "-")
+            raise InputError(f"a finished trajectory is played as it is, so --{flag} cannot apply to it")
 
 
 def _begin_stream(engine: Engine) -> Target:
     engine.prepare()
-    first = engine.requests.inbox.take_start()
+    first = engine.inbox.take_start()
     if isinstance(first, Failure):
         raise first.error
     if not isinstance(first, Row):
@@ -115,7 +175,6 @@ def _begin_play(engine: Engine, play: Play) -> Target:
 
 
 def _load(engine: Engine, items: Sequence[Target | Play]) -> None:
-    inbox = engine.requests.inbox
-    inbox.skip_start()
-    inbox.load(items)
-    inbox.finish()
+    engine.inbox.skip_start()
+    engine.inbox.load(items)
+    engine.inbox.finish()

@@ -1,23 +1,32 @@
 """`armpace.Session`: an arm that takes commands while it moves."""
 
-from collections.abc import Iterable
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
+from numbers import Real
 from types import TracebackType
-from typing import Self, Unpack
+from typing import Self
 
 from numpy.typing import ArrayLike
 
-from armpace.errors import ArmpaceError
+from armpace.cluster.cluster import Cluster
+from armpace.errors import ArmpaceError, InputError
 from armpace.io.links.setpoint.callback import Callback
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.intake import WaypointLike
+from armpace.planner.lookahead.intake import WaypointLike, take_waypoint
 from armpace.supervisor.commands import Pause, Stop
-from armpace.supervisor.engine import Engine, Options
-from armpace.supervisor.events import Summary
+from armpace.supervisor.engine import Engine
+from armpace.supervisor.events import Event, Replan, Summary
+from armpace.supervisor.options import take_options
 from armpace.supervisor.playing import take_trajectory
 from armpace.trajectory import Trajectory
+
+START = "the start"
 
 
 class Session:
@@ -29,31 +38,77 @@ class Session:
 
     Args:
         robot_or_limits: The arm.
-        port: As for `run`.
+        port: As for `run`. So are all the keywords but `start`.
         start: Where the arm should be, as in the first row of `run`. The default is wherever it stands.
-        options: The keywords of `run`, but for `commands`.
+
+    Raises:
+        InputError: An argument is bad or, on entering the block, the arm is not at the start.
+        LinkError: The arm cannot be reached or has been lost.
+        ClusterError: Ray cannot be started or joined.
+        ArmpaceError: A method is called before the block, or a waypoint comes when the run is over.
     """
 
     def __init__(
         self,
         robot_or_limits: Robot | Limits,
         port: str | Callback,
+        *,
         start: WaypointLike | None = None,
-        **options: Unpack[Options],
+        lookahead: int | None = None,
+        max_deviation: float | None = None,
+        max_tool_speed: float | None = None,
+        search: str = "newton",
+        near: ArrayLike | None = None,
+        cluster: Cluster | str | None = None,
+        link: str | None = None,
+        baud: int | None = None,
+        calibration: str | os.PathLike[str] | None = None,
+        servo_ids: Sequence[int] | None = None,
+        rate: float | None = None,
+        following_error: float | None = None,
+        slow_at: float | None = None,
+        approach: bool = False,
+        log: str | os.PathLike[str] | None = None,
+        progress: Callable[[str | Replan | Event | Summary], object] | None = None,
     ) -> None:
-        self._engine, self._start = Engine(robot_or_limits, port, options), start
-        self._requests, self._inbox = self._engine.requests, self._engine.requests.inbox
+        self._engine = engine = Engine(
+            take_options(
+                robot_or_limits,
+                port,
+                lookahead=lookahead,
+                max_deviation=max_deviation,
+                max_tool_speed=max_tool_speed,
+                search=search,
+                near=near,
+                cluster=cluster,
+                link=link,
+                baud=baud,
+                calibration=calibration,
+                servo_ids=servo_ids,
+                rate=rate,
+                following_error=following_error,
+                slow_at=slow_at,
+                approach=approach,
+                log=log,
+                progress=progress,
+            )
+        )
+        self._requests, self._inbox, self._start = engine.requests, engine.inbox, start
+        self._used = False
         self._stack: ExitStack | None = None
 
     def __enter__(self) -> Self:
-        if self._stack is not None:
+        if self._used:
             raise ArmpaceError("a session cannot be entered twice; make another")
+        self._used, engine = True, self._engine
         with ExitStack() as stack:
-            stack.enter_context(self._engine.running())
-            self._engine.prepare()
+            stack.enter_context(engine.running())
+            if not engine.needs_position(self._start, START) and self._start is not None:
+                take_waypoint(self._start, None, engine.rules, START, engine.near)  # fail before warming up
+            engine.prepare()
             self._inbox.skip_start()
             self._stack = ExitStack()  # the listener may give commands from here on
-            self._engine.launch(self._engine.connect(self._start, "the start")[0])
+            engine.launch(engine.connect(self._start, START)[0])
             self._stack = stack.pop_all()
         return self
 
@@ -66,10 +121,12 @@ class Session:
 
     @property
     def summary(self) -> Summary:
-        """How the run went. It is there once the block has been left."""
+        """How the run went. It is there once the block has been left, even by an exception."""
+        if self._engine.summary is None:
+            raise ArmpaceError("there is no summary until a session that reached the arm has been left")
         return self._engine.summary
 
-    def append(self, waypoint: WaypointLike, timeout: float | None = None) -> int | None:
+    def append(self, waypoint: WaypointLike, *, timeout: float | None = None) -> int | None:
         """Add a waypoint after those that are pending, and return its number in events.
 
         If 64 are already waiting for a place in the look-ahead, this waits too. It returns None, and adds
@@ -78,7 +135,7 @@ class Session:
         self._require_open()
         return self._requests.append(waypoint, "the waypoint", self._patience(timeout))
 
-    def play(self, trajectory: Trajectory, timeout: float | None = None) -> int | None:
+    def play(self, trajectory: Trajectory, *, timeout: float | None = None) -> int | None:
         """Like `append`, for a finished trajectory from where the arm will rest. The number is its last."""
         self._require_open()
         play = take_trajectory(trajectory, self._engine.rules)
@@ -89,11 +146,11 @@ class Session:
         self._require_open()
         return self._requests.replace(waypoints, "the replacement")
 
-    def follow(self, target: ArrayLike | Pose, velocity: ArrayLike | None = None) -> None:
+    def follow(self, target: ArrayLike | Pose, *, velocity: ArrayLike | None = None) -> None:
         """Pursue a moving target instead of all that is pending. Call it for each update; it never waits.
 
         Args:
-            target: Where it is now, as joint positions or a pose.
+            target: Where it is now, as joint positions in rad or a pose.
             velocity: That of the joints, rad/s. With it, the arm keeps level with the target.
         """
         self._require_open()
@@ -119,15 +176,22 @@ class Session:
         self._inbox.post(Stop())
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait until the arm rests: on the last waypoint, paused or stopped. False at the timeout."""
+        """Wait until the arm rests: on the last waypoint, paused or stopped. False after `timeout` s."""
         self._require_entered()
         if self._engine.supervising:
             raise ArmpaceError("`progress` cannot wait for the arm, since planning waits for `progress`")
+        began, timeout = time.monotonic(), self._patience(timeout)
         settled = self._inbox.wait_until_settled(timeout)
-        return self._engine.wait_until_over(timeout) if self._inbox.closed else settled
+        left = None if timeout is None else timeout - (time.monotonic() - began)
+        return self._engine.wait_until_over(left) if self._inbox.closed else settled
 
     def _patience(self, timeout: float | None) -> float | None:
-        return 0.0 if self._engine.supervising else timeout
+        """A user's timeout as a lock takes it. One below zero has run out already."""
+        if timeout is not None and not (isinstance(timeout, Real) and not math.isnan(timeout)):
+            raise InputError(f"timeout must be a number of seconds, or None; got {timeout!r}")
+        if self._engine.supervising:
+            return 0.0
+        return None if timeout is None or timeout >= threading.TIMEOUT_MAX else float(timeout)
 
     def _require_entered(self) -> None:
         if self._stack is None:

@@ -1,7 +1,9 @@
 import json
+import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -12,18 +14,20 @@ from armpace.cli.main import app
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import load_record
 
-ROOT = Path(__file__).parents[2]
+RELEASED = Path(__file__).parents[1] / "released" / "1"
 ARMPACE = [sys.executable, "-m", "armpace"]
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 PUMA = armpace.load_robot("puma560").limits
 
 
+def simulated(tmp_path, source):
+    files = ["--summary", str(tmp_path / "summary.json"), "--record", str(tmp_path / "record.json")]
+    return ["run", str(source), "--robot", "puma560", "--port", "sim", *files]
+
+
 def streaming(tmp_path, rows, *options):
     """A run on standard input, which is given these rows and left open."""
-    files = ["--summary", tmp_path / "summary.json", "--record", tmp_path / "record.json"]
-    process = subprocess.Popen(
-        [*ARMPACE, "run", "-", "--robot", "puma560", "--port", "sim", *files, *options], **PIPES
-    )
+    process = subprocess.Popen([*ARMPACE, *simulated(tmp_path, "-"), *options], **PIPES)
     process.stdin.write(rows)
     process.stdin.flush()
     return process
@@ -36,10 +40,12 @@ def outputs(tmp_path):
 
 
 def test_a_bad_line_leaves_the_arm_on_the_last_good_one_and_the_summary_written(tmp_path):
-    with streaming(tmp_path, "0,0,0,0,0,0\n0.01,0,0,0,0,0\n0.02,0,0\n") as process:
-        _, errors = process.communicate()
-    assert process.returncode == 1
-    assert errors.splitlines()[-1].startswith("armpace: standard input, line 3: expected 6 values")
+    os.mkfifo(pipe := tmp_path / "sensor")
+    rows = "0,0,0,0,0,0\n0.01,0,0,0,0,0\n0.02,0,0\n"
+    threading.Thread(target=pipe.write_text, args=[rows], daemon=True).start()
+    result = CliRunner().invoke(app, simulated(tmp_path, pipe))
+    assert result.exit_code == 1
+    assert result.stderr.splitlines()[-1].startswith(f"armpace: {pipe}, line 3: expected 6 values")
     summary, record = outputs(tmp_path)
     assert (summary["outcome"], summary["waypoints_reached"]) == ("failed", 1)
     assert record.waypoint_positions[-1, 0] == pytest.approx(0.01, abs=1e-6)
@@ -68,6 +74,7 @@ def test_a_signal_stops_the_arm_and_keeps_the_summary_even_while_standard_input_
     [
         (["--port", "sim", "--summary", "absent/summary.json"], "there is no folder"),
         (["--port", "sim", "--summary", "rows.csv"], "named twice"),
+        (["--port", "sim", "--commands", "pendant", "--log", "pendant"], "named twice"),
         (["--port", "./absent", "--record", "record.json"], "--record needs --port sim"),
         (["--port", "./absent", "--summary", "summary.json"], "absent"),
     ],
@@ -119,3 +126,26 @@ def test_a_trajectory_is_run_from_its_file_and_refused_for_another_robot(tmp_pat
     assert CliRunner().invoke(app, [*command, "panda"]).exit_code == 0
     assert load_record(tmp_path / "record.json").waypoint_times.size == 2
     assert load_record(tmp_path / "record.json").motion_time == pytest.approx(motion.duration)
+
+
+def test_the_first_releases_commands_still_work_and_its_events_and_summary_keep_their_fields(tmp_path):
+    os.mkfifo(pipe := tmp_path / "cell")
+    commands = (RELEASED / "commands.jsonl").read_text()
+    threading.Thread(target=pipe.write_text, args=[commands], daemon=True).start()
+    result = CliRunner().invoke(app, [*simulated(tmp_path, pipe), "--events"])
+    summary, record = outputs(tmp_path)
+    assert record.waypoint_positions[-1] == pytest.approx([0.002, 0.001, 0, 0, 0, 0], abs=1e-6)
+    released = json.loads((RELEASED / "summary.json").read_text())
+    assert (released["format"], released["version"], released["waypoints_reached"]) == (
+        "armpace-summary",
+        1,
+        2,
+    )
+    assert types_in(released).items() <= types_in(summary).items()
+    now = {event["event"]: types_in(event) for event in map(json.loads, result.stdout.splitlines())}
+    for event in map(json.loads, (RELEASED / "events.jsonl").read_text().splitlines()):
+        assert types_in(event).items() <= now[event["event"]].items()
+
+
+def types_in(values):
+    return {key: type(value) for key, value in values.items()}

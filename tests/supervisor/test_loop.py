@@ -8,7 +8,7 @@ import pytest
 import armpace
 from armpace import InputError, Limits, LinkError, Waypoint
 from armpace.io.waypoints import load_waypoints
-from armpace.supervisor import pace
+from armpace.supervisor.planning import pace
 from tests.supervisor.rig import Rig, SlowTeam, speeds_at_waypoints
 
 ONE = Limits([1.0], [2.0], [20.0])

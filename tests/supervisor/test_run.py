@@ -1,5 +1,6 @@
 """`armpace.run` in real time, with a simulator behind a real pseudo-terminal."""
 
+import inspect
 import time
 
 import pytest
@@ -9,6 +10,8 @@ from armpace.io.sim.judge import judge_record
 from armpace.io.sim.process import start_simulator
 
 LIMITS = armpace.Limits([4.0] * 2, [20.0] * 2, [400.0] * 2, [-1.0] * 2, [1.0] * 2)
+BLIND = armpace.Callback(print, [0, 0])
+STANDING = armpace.Trajectory([1.0], [[[0.0, 0.0]] * 4], [0, 1])
 
 
 def test_a_generator_that_blocks_and_then_fails_leaves_the_arm_at_rest_and_a_summary():
@@ -69,9 +72,41 @@ def test_an_arm_outside_its_range_is_not_moved():
         ({"waypoints": 3}, "must be rows"),
         ({"waypoints": "absent.csv"}, "absent.csv"),
         ({"commands": "absent.pipe"}, "absent.pipe"),
+        ({"commands": "."}, "is a folder"),
+        ({"commands": 3}, "a path or an open text stream"),
         ({"slow_at": -1}, "slow-at"),
+        ({"approach": "no"}, "True or False"),
+        ({"progress": True}, "progress must be a function"),
+        ({"port": BLIND, "slow_at": 0.1}, "--slow-at needs a Callback whose position is a function"),
+        ({"port": BLIND, "following_error": 0.1}, "--following-error needs a Callback whose position"),
+        ({"waypoints": STANDING, "max_deviation": 0}, "--max-deviation cannot apply"),
+        ({"waypoints": STANDING, "search": "none"}, "--search cannot apply"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(armpace.InputError, match=message):
         armpace.run(**{"waypoints": [[0, 0]], "robot_or_limits": LIMITS, "port": "sim", **arguments})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"port": "absent"}, "no such port"),
+        ({"port": __file__}, "not a serial port"),
+        ({"port": "sockt://127.0.0.1:7000"}, "'sockt' not known"),
+        ({"port": "absent.py:connect", "link": "callback"}, "no such file"),
+        ({"port": "sim", "cluster": "lokal"}, "HOST:PORT"),
+    ],
+)
+def test_a_wrong_address_is_named_before_warming_up_and_costs_no_earlier_log(tmp_path, arguments, message):
+    news, log = [], tmp_path / "run.jsonl"
+    log.write_text("the last run")
+    with pytest.raises(armpace.ArmpaceError, match=message):
+        armpace.run([[0, 0]], LIMITS, log=log, progress=news.append, **arguments)
+    assert (news, log.read_text()) == ([], "the last run")
+
+
+def test_a_session_has_the_keywords_and_defaults_of_run():
+    run, session = (dict(inspect.signature(it).parameters) for it in (armpace.run, armpace.Session))
+    del run["waypoints"], run["commands"], run["units"], session["start"]
+    assert run == session

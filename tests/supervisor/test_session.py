@@ -30,8 +30,10 @@ def test_threads_append_while_another_pauses_and_each_waypoint_is_reached_in_the
         assert not [event for event in news if isinstance(event, armpace.Event)]
         with pytest.raises(armpace.LimitError, match="joint 1"):
             arm.append([2.0, 0.0])
+        with pytest.raises(armpace.InputError, match="timeout must be a number"):
+            arm.wait(np.nan)
         arm.resume()
-        assert arm.wait()
+        assert arm.wait(np.inf)
         events = [(event.kind, event.waypoint) for event in news if isinstance(event, armpace.Event)]
         assert (events[-1], [n for kind, n in events if kind == "reached"]) == (("rest", 8), [*range(1, 9)])
         assert arm.play(armpace.plan([rows[np.argmax(numbers)], [0, 0]], LIMITS)) == 9
@@ -43,7 +45,7 @@ def test_threads_append_while_another_pauses_and_each_waypoint_is_reached_in_the
 def test_a_stop_frees_a_producer_that_is_held_back():
     news = queue.SimpleQueue()
     with (
-        armpace.Session(LIMITS, "sim", [0, 0], lookahead=1, progress=news.put) as arm,
+        armpace.Session(LIMITS, "sim", start=[0, 0], lookahead=1, progress=news.put) as arm,
         ThreadPoolExecutor() as pool,
     ):
         arm.append(CRAWL)
@@ -59,7 +61,7 @@ def test_a_stop_frees_a_producer_that_is_held_back():
 
 
 def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_were():
-    with pytest.raises(RuntimeError, match="jam"), armpace.Session(LIMITS, "sim", [0, 0]) as arm:
+    with pytest.raises(RuntimeError, match="jam"), armpace.Session(LIMITS, "sim", start=[0, 0]) as arm:
         arm.append(CRAWL)
         arm.wait(0.3)
         raise RuntimeError("jam")
@@ -70,7 +72,10 @@ def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_
 
 def test_a_fault_that_comes_later_is_raised_by_the_next_call():
     robot, calls = armpace.load_robot("ur5"), []
-    with pytest.raises(armpace.UnreachableError), armpace.Session(robot, "sim", [0, -1, 1, 0, 1, 0]) as arm:
+    with (
+        pytest.raises(armpace.UnreachableError),
+        armpace.Session(robot, "sim", start=[0, -1, 1, 0, 1, 0]) as arm,
+    ):
         calls.append(arm.append(armpace.Pose([5.0, 0, 0])))
         calls.append(arm.wait())
     assert (calls, arm.summary.outcome) == ([1], "failed")
@@ -78,11 +83,15 @@ def test_a_fault_that_comes_later_is_raised_by_the_next_call():
 
 def test_misuse_is_named():
     with pytest.raises(armpace.ArmpaceError, match="`with` block"):
-        armpace.Session(LIMITS, "sim", [0, 0]).pause()
-    with pytest.raises(armpace.InputError, match="give a start"):
-        armpace.Session(LIMITS, "sim").__enter__()
-    with pytest.raises(armpace.InputError, match="no option look_ahead"):
-        armpace.Session(LIMITS, "sim", look_ahead=2)
+        armpace.Session(LIMITS, "sim", start=[0, 0]).pause()
+    for start, message in [(None, "give a start"), ([2, 0], "outside its range")]:
+        arm = armpace.Session(LIMITS, "sim", start=start, progress=pytest.fail)  # not even a warm-up
+        with pytest.raises(armpace.InputError, match=message):
+            arm.__enter__()
+        with pytest.raises(armpace.ArmpaceError, match="entered twice"):
+            arm.__enter__()
+        with pytest.raises(armpace.ArmpaceError, match="no summary"):
+            _ = arm.summary
     with pytest.raises(armpace.InputError, match="segment link reports setpoints"):
         armpace.Session(LIMITS, "sim", slow_at=0.1)
 

@@ -93,9 +93,18 @@ def test_the_command_line_connects_through_a_users_function(tmp_path):
     assert "is FILE.py:FUNCTION" in command(tmp_path, rows, *options, "/dev/ttyUSB0").stderr
 
 
+def test_a_users_function_that_gives_no_readings_cannot_slow_down_and_is_stopped(tmp_path):
+    (file := tmp_path / "blind.py").write_text(
+        "import armpace\ndef connect(): return armpace.Callback(id, [0] * 5, stop=lambda: print('let go'))"
+    )
+    options = "--robot", "so101", "--link", "callback", "--port", f"{file}:connect", "--slow-at", "0.1"
+    result = command(tmp_path, [[0] * 5], *options)
+    assert ("position is a function" in result.stderr, result.stdout) == (True, "let go\n")
+
+
 def test_a_callback_that_is_elsewhere_is_held_there_and_stopped():
     sent, stops = [], []
-    callback = armpace.Callback(sent.append, [0.5, 0, 0], lambda: stops.append(len(sent)))
+    callback = armpace.Callback(sent.append, [0.5, 0, 0], stop=lambda: stops.append(len(sent)))
     with pytest.raises(armpace.InputError, match="not at the first waypoint"):
         armpace.run([[0, 0, 0], [1, 1, 1]], LIMITS, callback)
     assert {tuple(setpoint.position) for setpoint in sent} == {(0.5, 0, 0)}

@@ -14,9 +14,9 @@ from armpace.io.clock import VirtualClock
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Failure, Follow, Override, Pause, Replace, Stop
 from armpace.supervisor.inbox import BACKLOG, Inbox
+from armpace.supervisor.inputs.feeders import Feeders
 from armpace.supervisor.inputs.json_lines import waypoint_in
 from armpace.supervisor.inputs.requests import Requests
-from armpace.supervisor.inputs.sources import Feeders
 
 RULES = Rules(Limits([1.0], [1.0], position_min=[-5.0], position_max=[5.0]))
 LONG = 30.0  # s; only a failing test waits so long

@@ -8,12 +8,12 @@ from armpace.io.links.link import Link
 from armpace.io.links.port import DEFAULT_BAUD, SerialPort
 from armpace.io.links.segment.host import SegmentLink
 from armpace.io.links.segment.pieces import resting
-from armpace.io.links.setpoint.callback import Callback, CallbackDriver, load_callback
+from armpace.io.links.setpoint.callback import Callback, CallbackDriver
 from armpace.io.links.setpoint.driver import Driver
 from armpace.io.links.setpoint.host import SetpointLink
 from armpace.io.links.setpoint.metronome import ThreadMetronome
 from armpace.io.links.setpoint.player import Brake, brake_motion
-from armpace.io.links.wiring import CALLBACK, SERVOS, Wiring
+from armpace.io.links.wiring import SERVOS, Wiring
 from armpace.limits import Limits
 
 
@@ -42,8 +42,6 @@ def open_setpoint_link(wiring: Wiring, limits: Limits, brake: Brake) -> Setpoint
 def _open_driver(wiring: Wiring, limits: Limits) -> Driver:
     if isinstance(wiring.port, Callback):
         return CallbackDriver(wiring.port, limits, wiring.rate)
-    if wiring.kind == CALLBACK:
-        return CallbackDriver(load_callback(wiring.port), limits, wiring.rate)
     with _kept_on_success(wiring.port, wiring.baud) as port:
         return SERVOS[wiring.kind](port, limits, SystemClock(), wiring.ids, wiring.motors, wiring.rate)
 

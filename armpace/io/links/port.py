@@ -2,7 +2,9 @@
 
 import contextlib
 import errno
+import os
 import socket
+import stat
 import sys
 import time
 from collections.abc import Iterator
@@ -67,12 +69,17 @@ def byte_time(baud: int) -> float:
 
 
 def require_present(name: str) -> None:
-    """Raise `LinkError` for a device that is missing. It opens nothing, since that reboots many boards."""
-    if sys.platform != "win32" and "://" not in name:  # on Windows a port is no file
-        try:
-            Path(name).stat()
-        except (OSError, ValueError) as error:
-            raise _cannot_open(name, error) from error
+    """Raise `LinkError` for what cannot be a port. It opens nothing, since that reboots many boards."""
+    try:
+        if "://" in name:
+            serial.serial_for_url(name, do_not_open=True)
+        elif sys.platform != "win32":  # on Windows a port is no file
+            if not stat.S_ISCHR(Path(name).stat().st_mode):
+                raise OSError(errno.ENOTTY, name)
+            if not os.access(name, os.R_OK | os.W_OK):
+                raise OSError(errno.EACCES, name)
+    except (OSError, ValueError) as error:
+        raise _cannot_open(name, error) from error
 
 
 class SerialPort:

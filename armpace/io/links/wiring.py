@@ -46,7 +46,7 @@ class Wiring:
     following_error: float = DEFAULT_FOLLOWING_ERROR
 
     def require_port(self) -> None:
-        """Raise `LinkError` if the port is a device that does not exist. This is quick, and opens nothing."""
+        """Raise `LinkError` if the port is plainly wrong. This is quick, and opens nothing."""
         if isinstance(self.port, str) and self.kind != CALLBACK:
             require_present(self.port)
 

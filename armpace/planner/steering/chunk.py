@@ -13,14 +13,12 @@ from armpace.planner.steering.gate import is_bearable
 from armpace.planner.steering.ramp import Slot, find_ramp, scale_of
 from armpace.planner.steering.track import Track
 
-LEAST_BODY = (
-    64  # pieces; fewer would spend the line on pauses that never happen, and more keep a stop waiting
-)
+LEAST_BODY = 64  # pieces; fewer spend the line on pauses that never happen, and more keep a stop waiting
 LONGEST = 1500  # pieces of the curve that are looked at for one chunk
 PAUSES = 1.5  # times the pieces of a stop: what a pause usually takes, since it has to keep to the curve
 OTHER_BODIES = (1.0, 1.5, 0.5, 3.0, 0.25, 6.0, 0.0)  # times the usual, for where no pause is possible
 SLOWER = 0.95  # times, from one rate that is tried to the next
-SLOWEST = 0.01
+SLOWEST = 0.01  # the lowest rate that is tried
 
 
 class Chunk(NamedTuple):

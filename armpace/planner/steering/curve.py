@@ -1,4 +1,4 @@
-"""A curve is a plan at full speed. A playback is how the arm really goes along it.
+"""Curves and playbacks: a plan at full speed, and how the arm really goes along it.
 
 Both are tracks. A curve's time is *plan time*, and its tags are the notes of a window. A playback is on the
 arm's clock, and has one more channel after the joints, which is the plan time. The derivative of that is the
@@ -9,6 +9,7 @@ import numpy as np
 
 from armpace.arrays import Flags, Floats
 from armpace.checker import RATE_TOLERANCE
+from armpace.cubic import advance
 from armpace.limits import ACCELERATION, VELOCITY, Limits
 from armpace.planner.lookahead.window import DEVIATION, DWELL, LOAD, NOTES, SPEED, TOOL_SPEED, Target, Window
 from armpace.planner.steering.track import Track
@@ -33,7 +34,7 @@ def standing_curve(position: Floats, time: float, notes: Floats) -> Track:
 def curve_of(motion: Trajectory, start: float, notes: Floats) -> Track:
     """A motion that ends at rest. `notes` has a row for each piece, and one for the rest after them."""
     (q, v, a, j), t = motion.states[-1], motion.durations[-1]
-    final = Window.at_rest(q + t * (v + t * (a / 2 + t * j / 6))).states
+    final = Window.at_rest(np.asarray(advance(q, v, a, j, t)[0])).states
     return Track(start + motion.breakpoints, np.concatenate((motion.states, final)), notes)
 
 
@@ -100,7 +101,7 @@ def plan_time(playback: Track, time: float) -> float:
     piece = playback.piece_at(time)
     t = max(time - playback.edges.item(piece), 0.0)
     s, rate, slope, ease = playback.states[piece, :, -1].tolist()
-    return float(s + t * (rate + t * (slope / 2 + t * ease / 6)))
+    return advance(s, rate, slope, ease, t)[0]
 
 
 def time_of(playback: Track, wanted: float) -> float:

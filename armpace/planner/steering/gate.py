@@ -1,4 +1,4 @@
-"""The planner's own gate, for pieces that lead to no waypoint."""
+"""The gate: the check that every plan passes, for pieces that lead to no waypoint."""
 
 import numpy as np
 

@@ -12,10 +12,8 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import SPEED, TOOL_SPEED, Target, Window
 from armpace.planner.steering.gate import is_sound
 
-LONGER = (
-    1.1  # times, from one try to the next; so a stop under torque limits is within a tenth of its kind's best
-)
-TRIES = 40
+LONGER = 1.1  # times, from one try to the next; so a gentler stop is at most a tenth longer than it need be
+TRIES = 40  # the last is 40 times as long as the first
 GENTLEST = 0.02  # share of an acceleration limit; a joint that is nearly still has to be able to stop too
 
 

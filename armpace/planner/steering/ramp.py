@@ -116,9 +116,8 @@ class _Search:
         start = playback.state_at(time)
         if (times := self._plan_times(start, most, margin)) is None:
             return None
-        if (
-            playback.tags[playback.piece_at(time) :].min() > 0
-        ):  # steady, and so it may as well stay so for now
+        steady = playback.tags[playback.piece_at(time) :].min() > 0
+        if steady:  # strides that change nothing yet are left to the playback
             even = np.abs(np.diff(times) - start[1, -1] * step) < 1e-9 * step
             if even.all():
                 return None
@@ -151,11 +150,9 @@ class _Search:
     def _strides(
         self, start: Floats, goal: float, most: int, margin: float, whole: bool = False
     ) -> Floats | None:
-        stretch, terrain, joints = (
-            self._stretch,
-            self._terrain._replace(margin=margin),
-            self._rules.limits.joints,
-        )
+        """The plan times of at most so many control points. Unless `whole`, the goal may be missed."""
+        stretch, joints = self._stretch, self._rules.limits.joints
+        terrain = self._terrain._replace(margin=margin)
         times = np.empty(most)
         times[:FIXED] = control_points(start[:, -1:] - [[stretch.start], [0], [0], [0]], terrain.step)[:, 0]
         for bold in (most,) if whole else (most, most * 3 // 4, most // 2):
@@ -165,6 +162,7 @@ class _Search:
         return None
 
     def _pieces(self, time: float, times: Floats) -> Track:
+        """The spline with control points at these plan times, joined to the playback and to the curve."""
         start, step, stretch = self._playback.state_at(time), self.scale.step, self._stretch
         rate = (times[-1] - times[-2]) / step if times[-2] < stretch.end else 0.0
         rate = self._goal if abs(rate - self._goal) < 1e-6 else min(rate, 1.0)

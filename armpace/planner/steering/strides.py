@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.cubic import advance
 from armpace.jit import copy_into, leaf, leaf_kernel
 from armpace.limits import ACCELERATION, JERK
 
@@ -22,8 +23,8 @@ STEEPEST = 0.2  # change of rate in a step; beyond it, a straight line is no gui
 BISECTIONS = 7  # for the boldest stride; the next step makes up what is left
 LONGEST_SETTLING = 150  # steps
 FEWEST_POINTS = 8  # three are fixed at each end, and some must be free
-STUCK = -1.0
-HERE, STRIDE, BEFORE, PIECE = range(4)
+STUCK = -1.0  # in place of a stride, where the limits allow none
+HERE, STRIDE, BEFORE, PIECE = range(4)  # the entries of a walker's pace
 
 
 class Terrain(NamedTuple):
@@ -32,9 +33,7 @@ class Terrain(NamedTuple):
     edges: Floats
     states: Floats
     limits: Floats  # a `Limits.table`
-    uses: (
-        Floats  # (samples, 4, channels) at even times: torque's use as terms in 1, rate, rate² and its slope
-    )
+    uses: Floats  # (samples, 4, channels) at even times: use of torque, as terms in 1, rate, rate², d rate/dt
     step: float  # s between points
     margin: float  # share of each limit to leave free, for joining the spline to its neighbours
 
@@ -139,9 +138,9 @@ def _look(terrain: Terrain, walker: Walker, time: float) -> None:
         piece -= 1
     walker.pace[PIECE], t = piece, time - edges[piece]
     for joint in range(states.shape[2]):
-        v, a, j = states[piece, 1, joint], states[piece, 2, joint], states[piece, 3, joint]
-        walker.points[3, joint] = states[piece, 0, joint] + t * (v + t * (a / 2 + t * j / 6))
-        walker.points[4, joint] = v + t * (a + t * j / 2)
+        q, v = states[piece, 0, joint], states[piece, 1, joint]
+        a, j = states[piece, 2, joint], states[piece, 3, joint]
+        walker.points[3, joint], walker.points[4, joint], _ = advance(q, v, a, j, t)
 
 
 @leaf
@@ -156,12 +155,8 @@ def _nearest(terrain: Terrain, walker: Walker, wanted: float) -> float:
     low, high = max(pace[STRIDE] - STEEPEST * step, 0.0), min(pace[STRIDE] + STEEPEST * step, step)
     _look(terrain, walker, pace[HERE] + guess)
     for joint in range(points.shape[1]):
-        first, second, third, velocity = (
-            points[0, joint],
-            points[1, joint],
-            points[2, joint],
-            points[4, joint],
-        )
+        first, second, third = points[0, joint], points[1, joint], points[2, joint]
+        velocity = points[4, joint]
         bend = (points[3, joint] - third) - velocity * guess - (third - second)  # if the stride were zero
         twist = bend - ((third - second) - (second - first))
         low, high = _narrow(low, high, bend, velocity, share * limits[ACCELERATION, joint] * step**2)

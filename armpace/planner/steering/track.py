@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from armpace.arrays import Floats, Ints
+from armpace.cubic import advance
 
 
 class Track(NamedTuple):
@@ -39,12 +40,13 @@ class Track(NamedTuple):
     def sample(self, times: Floats) -> Floats:
         """States of shape (times, 4, channels). A time outside the track gives that at the nearer end."""
         piece = self.pieces_at(times)
-        t = (np.clip(times, self.start, self.end) - self.edges[piece])[:, None]
+        t: Any = (np.clip(times, self.start, self.end) - self.edges[piece])[:, None]
         q, v, a, j = self.states[piece].transpose(1, 0, 2)
-        return np.stack((q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j, j), 1)
+        moved: Any = advance(q, v, a, j, t)  # it is typed for one joint, and takes arrays as well
+        return np.stack((*moved, j), 1)
 
     def state_at(self, time: float) -> Floats:
-        """The state at one time, shape (4, channels)."""
+        """The state at one time, shape (4, channels). One product is several times quicker than `sample`."""
         piece = self.piece_at(time)
         t = min(max(time, self.start), self.end) - self.edges.item(piece)
         square, cube = t * t / 2, t * t * t / 6

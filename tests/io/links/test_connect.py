@@ -79,7 +79,7 @@ def test_a_missing_port_says_what_to_do(kind, tmp_path):
 def test_a_missing_port_can_be_told_without_opening_any(kind, tmp_path):
     with pytest.raises(LinkError, match=r"ttyNone: there is no such port.*armpace probe"):
         take_wiring(str(tmp_path / "ttyNone"), LIMITS, kind).require_port()
-    for port, link in (str(tmp_path), kind), ("socket://127.0.0.1:1", kind), ("arm.py:connect", "callback"):
+    for port, link in ("/dev/null", kind), ("socket://127.0.0.1:1", kind), ("arm.py:connect", "callback"):
         take_wiring(port, LIMITS, link).require_port()
 
 

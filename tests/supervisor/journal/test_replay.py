@@ -25,7 +25,7 @@ SAMPLE = Path(__file__).parents[2] / "io" / "logs" / "version1.jsonl"
 def live(tmp_path_factory):
     """A run with every kind of command. Gives its log's path, and its summary."""
     path = tmp_path_factory.mktemp("live") / "run.jsonl"
-    with armpace.Session(LIMITS, "sim", [0, 0], log=path) as arm:
+    with armpace.Session(LIMITS, "sim", start=[0, 0], log=path) as arm:
         for row in ROWS[:4]:
             arm.append(row)
         for command in (lambda: arm.override(0.7), arm.pause, arm.resume, lambda: arm.replace(ROWS[4:6])):
@@ -33,7 +33,7 @@ def live(tmp_path_factory):
             command()
         arm.wait()
         for step in range(8):
-            arm.follow([0.01 * step, 0.0], [0.5, 0.0])
+            arm.follow([0.01 * step, 0.0], velocity=[0.5, 0.0])
             time.sleep(0.02)
         arm.replace([Waypoint(ROWS[6], dwell=0.02)])
         arm.play(armpace.plan(ROWS[6:], LIMITS))

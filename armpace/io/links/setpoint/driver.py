@@ -1,20 +1,30 @@
 """What the setpoint player needs of whatever takes its setpoints."""
 
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from armpace.arrays import Floats
 from armpace.errors import LinkError
 
 DEFAULT_RATE = 200.0  # Hz; far above a position servo's bandwidth, and within a six-servo bus at 1 Mbaud
+HUNG = 3.0  # s in one exchange, after which a driver is given up; a serial port reports a dead line sooner
 
 
-class Setpoint(NamedTuple):
-    """Where the arm should be now. Each array has shape (joints,)."""
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Setpoint:
+    """Where the arm should be now. Each array has shape (joints,), and is the receiver's to keep.
 
-    time: float  # s since the first setpoint: a whole number of periods
-    position: Floats  # rad
-    velocity: Floats  # rad/s
-    acceleration: Floats  # rad/s²
+    Attributes:
+        time: Seconds since the first setpoint: a whole number of periods.
+        position: rad.
+        velocity: rad/s.
+        acceleration: rad/s².
+    """
+
+    time: float
+    position: Floats
+    velocity: Floats
+    acceleration: Floats
 
 
 class Reading(NamedTuple):
@@ -50,7 +60,7 @@ class Driver(Protocol):
         """Send a setpoint, without waiting. Raises `LinkError` if no more can be sent."""
 
     def diagnose(self) -> str:
-        """After a fault, once the arm rests: what more it can say of the cause, or nothing."""
+        """After a fault, once setpoints have ended: what more it can say of the cause, or nothing."""
 
     def close(self) -> None:
         """Let go of the arm, which holds its last setpoint."""

@@ -8,7 +8,7 @@ from armpace.arrays import Floats
 from armpace.errors import InputError, LinkError
 from armpace.io.links.link import ArmStatus
 from armpace.io.links.segment.pieces import allowed_steps, rate_limits, steps_between
-from armpace.io.links.setpoint.driver import Driver
+from armpace.io.links.setpoint.driver import HUNG, Driver
 from armpace.io.links.setpoint.following import DEFAULT_FOLLOWING_ERROR
 from armpace.io.links.setpoint.metronome import Metronome
 from armpace.io.links.setpoint.player import ROUNDING, Brake, Player
@@ -18,6 +18,7 @@ from armpace.trajectory import Trajectory
 
 CAPACITY = 65_536  # pieces; only memory bounds it, and no window comes near this
 HANDOVER = 0.001  # s to check a motion and swap it in
+LONGEST_LOOK = 0.1  # s of a hang that one look can count; the whole host may have been held up since the last
 
 
 class SetpointLink:
@@ -42,6 +43,8 @@ class SetpointLink:
         self._player = Player(driver, limits, metronome, brake, following_error)
         self._failure: str | None = None
         self._closed = False
+        self._awaited: float | None = None  # the setpoint that the driver was taking at the last look
+        self._looked = self._waited = 0.0  # when that was, and for how long it had been seen to
         metronome.start(self._player.tick)
 
     def __enter__(self) -> Self:
@@ -109,10 +112,23 @@ class SetpointLink:
     def _wait_for_end(self) -> None:
         while not self._player.ended:
             self._clock.sleep(self._driver.period)
+            self._look_for_hang()
+
+    def _look_for_hang(self) -> None:
+        """The player's thread cannot say that it is stuck in the driver, so whoever uses the link looks."""
+        awaited, now = self._player.awaited, self._clock.now()
+        stuck = awaited is not None and awaited == self._awaited
+        self._waited = self._waited + min(now - self._looked, LONGEST_LOOK) if stuck else 0.0
+        self._awaited, self._looked = awaited, now
+        if self._waited >= HUNG and not self._player.ended:
+            self._player.abandon(
+                LinkError(f"the arm has taken no setpoint for {HUNG:g} s, and is sent no more")
+            )
 
     def _require_sound(self) -> None:
         if self._closed:
             raise LinkError("the link to the arm is closed")
+        self._look_for_hang()
         if (fault := self._player.fault) is None:
             return
         self._wait_for_end()

@@ -32,6 +32,7 @@ class Player:
     Attributes:
         fault: Why it stopped, if it did. It takes no more motion then.
         ended: Whether it has sent its last setpoint.
+        awaited: The time of the setpoint that the driver is taking, or None between two.
     """
 
     def __init__(
@@ -39,6 +40,7 @@ class Player:
     ) -> None:
         self.fault: BaseException | None = None
         self.ended = False
+        self.awaited: float | None = None
         self._driver, self._limits, self._clock, self._brake = driver, limits, clock, brake
         self._following = Following(driver.start, driver.period, following_error)
         self._lock = threading.RLock()
@@ -101,22 +103,30 @@ class Player:
                 if (motion := self._way_to_rest(state)) is not None:
                     return self._timeline.replace(time, motion, self._timeline.reached_by(time))
 
+    def abandon(self, fault: LinkError) -> None:
+        """End now, for a driver that hangs. It is sent no more even if it recovers, or the arm would leap."""
+        with self._lock:
+            self.fault, self._braking, self.ended = self.fault or fault, True, True
+
     def tick(self) -> float | None:
         """Send the setpoint that is due. Gives the host's time for the next, or None after the last."""
         try:
             due = self._play()
         except BaseException as error:  # nobody else would hear of it in this thread
             self.fault, due = self.fault or error, None
-        self.ended = due is None
-        return due
+        if due is None:
+            self.ended = True
+        return None if self.ended else due
 
     def _play(self) -> float | None:
         with self._lock:
             origin = self._advance()
             time = self._time()
             state = self._timeline.state_at(time)
-        reading = self._driver.exchange(Setpoint(time, *state.copy()))
-        sent = self._clock.now()
+        q, v, a = state.copy()
+        self.awaited = time
+        reading = self._driver.exchange(Setpoint(time=time, position=q, velocity=v, acceleration=a))
+        self.awaited, sent = None, self._clock.now()
         stragglers = self._following.observe(time, state[0], reading.position)
         if reading.fault is not None or stragglers:
             self.stop(reading.fault or self._following_error(stragglers[0]), stragglers)

@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
+from armpace import cubic
 from armpace.arrays import Floats
 from armpace.io.links.segment.pieces import advance, resting
 from armpace.trajectory import Trajectory
@@ -74,7 +75,7 @@ def swept_range(motion: Trajectory) -> Floats:
     with np.errstate(all="ignore"):  # a piece that never turns gives no number, or one beyond its ends
         pivot = -(a + np.copysign(np.sqrt(a * a - 2 * j * v), a))
         t = np.clip(np.nan_to_num(np.array([0 * length, length, pivot / j, 2 * v / pivot])), 0, length)
-    positions = q + t * (v + t * (a / 2 + t * j / 6))
+    positions = np.asarray(cubic.advance(q, v, a, j, t)[0])
     return np.array([positions.min(axis=(0, 1)), positions.max(axis=(0, 1))])
 
 

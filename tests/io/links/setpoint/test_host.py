@@ -3,11 +3,14 @@
 import gc
 import sys
 import threading
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 import pytest
 
-from armpace import Callback, Limits, LinkError, Trajectory
+from armpace import Callback, InputError, Limits, LinkError, Trajectory
+from armpace.io.links.setpoint import callback, host
 from armpace.io.links.setpoint.callback import CallbackDriver
 from armpace.io.links.setpoint.host import SetpointLink
 from armpace.io.links.setpoint.metronome import ThreadMetronome, VirtualMetronome
@@ -18,6 +21,7 @@ from tests.io.links.motions import braked, end_of, s_curve, spline, wait_for_res
 LIMITS = Limits([2.0, 2.0], 10.0, 100.0)
 MOVE = s_curve([0, 0], [1, -0.5], cruise=1.0, acceleration=10.0, jerk=100.0)
 PERIOD = 0.005
+STATE = attrgetter("time", "position", "velocity", "acceleration")
 
 
 class Arm:
@@ -26,7 +30,7 @@ class Arm:
     def __init__(self, limits=LIMITS, lag=0, clock=None):
         self.log, self.lag, self.stuck, self.trouble, self.stops = [], lag, None, None, 0
         self.clock = clock or VirtualMetronome()
-        driver = CallbackDriver(Callback(self.send, self.position, self.stop), limits)
+        driver = CallbackDriver(Callback(self.send, self.position, stop=self.stop), limits)
         self.link = SetpointLink(driver, limits, self.clock, brake)
 
     def send(self, setpoint):
@@ -43,7 +47,7 @@ class Arm:
         self.stops += 1
 
     def columns(self):
-        return [np.array(column) for column in zip(*self.log, strict=True)]
+        return [np.array(column) for column in zip(*map(STATE, self.log), strict=True)]
 
     def assert_smooth(self):
         """Differences of the positions alone, which cannot exceed the limits if the curve does not."""
@@ -52,6 +56,12 @@ class Arm:
         for order, limit in enumerate((2.0, 10.0, 100.0), 1):
             assert np.abs(np.diff(position, order, axis=0)).max() <= limit * PERIOD**order * (1 + 1e-6)
         assert not velocity[-1].any()
+
+
+def join_threads():
+    for thread in threading.enumerate():
+        if thread.name in ("armpace setpoints", "armpace stop"):
+            thread.join()
 
 
 def test_setpoints_are_the_motion_at_whole_periods():
@@ -152,6 +162,59 @@ def test_a_fault_at_any_moment_brakes_within_the_limits(when):
     assert not velocity[time > when + 0.45].any()  # no state of this move takes longer to stop
 
 
+def test_a_driver_that_exits_the_program_is_braked_first():
+    arm = Arm()
+    arm.link.replace(0.1, MOVE, 0)
+    arm.clock.sleep(0.5)
+    arm.trouble = SystemExit(1)
+    with pytest.raises(LinkError, match="send raised SystemExit"):
+        arm.link.close()
+    arm.assert_smooth()
+
+
+@pytest.mark.parametrize("name", ["send", "position"])
+def test_a_call_that_never_returns_is_a_fault_even_if_stop_hangs_on_the_same_lock(monkeypatch, name):
+    for module in (host, callback):
+        monkeypatch.setattr(module, "HUNG", 0.1)
+    calls, released = [], threading.Event()
+
+    def called(function, *_):
+        calls.append(function)
+        if function == "stop" or (function == name and "send" in calls):
+            released.wait()
+        return [0.0, 0.0]
+
+    send, position, stop = (partial(called, function) for function in ("send", "position", "stop"))
+    driver = CallbackDriver(Callback(send, position, stop=stop), LIMITS)
+    link = SetpointLink(driver, LIMITS, ThreadMetronome(), brake)
+    with pytest.raises(LinkError, match=f"no setpoint for 0.1 s.*the callback's {name} has not returned"):
+        link.close()
+    released.set()
+    join_threads()
+    assert (calls.count("send"), calls[-1]) == (1, "stop")
+
+
+def test_a_host_that_is_held_up_during_a_call_does_not_blame_the_driver():
+    arm = Arm()
+
+    def held_up():
+        arm.link.status()
+        arm.clock.stall(60.0)
+        return arm.link.status().position
+
+    arm.link._driver._callback = Callback(arm.send, held_up)
+    arm.clock.sleep(PERIOD)
+    assert arm.link.status().underruns == 0
+
+
+def test_an_async_driver_is_refused():
+    async def send(setpoint):
+        pass
+
+    with pytest.raises(InputError, match="send cannot be an async function"):
+        Callback(send, [0, 0])
+
+
 def test_lag_alone_is_no_following_error():
     arm = Arm(lag=25)  # a quarter of a radian at full speed
     arm.link.replace(0.1, MOVE, 0)
@@ -216,9 +279,7 @@ def test_a_real_thread_plays_the_motion_and_leaves_the_interpreter_as_it_was():
     while not arm.link.replace(start := arm.link.now() + 0.05, hop, 0):
         pass
     arm.link.close()
-    for thread in threading.enumerate():
-        if thread.name == "armpace setpoints":
-            thread.join()
+    join_threads()
     time, position, *_ = arm.columns()
     assert position == pytest.approx(hop.sample(time - start).position, abs=1e-9)
     assert (sys.getswitchinterval(), gc.get_freeze_count() > 0) == usual

@@ -1,0 +1,118 @@
+"""Checking the arguments that `run` and `Session` share, before anything slow is done."""
+
+import dataclasses
+import os
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.arrays import Floats
+from armpace.cluster.cluster import Cluster
+from armpace.cluster.start import require_address
+from armpace.errors import InputError
+from armpace.io.links.setpoint.callback import Callback
+from armpace.io.links.wiring import SEGMENT, Wiring, take_wiring
+from armpace.kinematics.robot import Robot
+from armpace.limits import Limits
+from armpace.planner.lookahead.intake import take_lookahead, take_near
+from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.rules import Rules
+from armpace.scalars import as_number
+from armpace.supervisor.events import Listener
+from armpace.supervisor.loop import Settings
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class Options:
+    """All that a run is given but its waypoints. `take_options` makes these."""
+
+    name: str  # of the robot
+    settings: Settings
+    search: str  # the name of the settings' method
+    wiring: Wiring
+    needs_readings: str | None  # an option that was given, and would do nothing if the arm cannot be read
+    near: Floats | None
+    cluster: Cluster | str | None
+    approach: bool
+    log: str | None
+    listener: Listener
+
+
+def take_options(
+    robot_or_limits: Robot | Limits,
+    port: str | Callback,
+    *,
+    lookahead: int | None,
+    max_deviation: float | None,
+    max_tool_speed: float | None,
+    search: str,
+    near: ArrayLike | None,
+    cluster: Cluster | str | None,
+    link: str | None,
+    baud: int | None,
+    calibration: str | os.PathLike[str] | None,
+    servo_ids: Sequence[int] | None,
+    rate: float | None,
+    following_error: float | None,
+    slow_at: float | None,
+    approach: bool,
+    log: str | os.PathLike[str] | None,
+    progress: Listener | None,
+) -> Options:
+    """Check a user's arguments, which `armpace.run` describes. No port is opened."""
+    depth = None if lookahead is None else take_lookahead(lookahead)
+    rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
+    wiring = take_wiring(
+        port,
+        rules.limits,
+        link,
+        baud,
+        _take_path(calibration, "calibration"),
+        servo_ids,
+        rate,
+        following_error,
+    )
+    rules = _within(rules, wiring.narrowed(rules.limits))
+    if not (cluster is None or isinstance(cluster, Cluster)):
+        require_address(cluster)
+    if not isinstance(approach, bool | np.bool_):  # "no" is true to Python, and would move the arm
+        raise InputError(f"approach must be True or False; got {approach!r}")
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress must be a function of one argument; got {progress!r}")
+    watched = "--following-error" if following_error not in (None, np.inf) else None
+    return Options(
+        name=getattr(robot_or_limits, "name", "limits"),
+        settings=Settings(rules, method_named(search), depth, _take_slow_at(slow_at, wiring)),
+        search=search,
+        wiring=wiring,
+        needs_readings=watched if slow_at is None else "--slow-at",
+        near=take_near(near, rules),
+        cluster=cluster,
+        approach=bool(approach),
+        log=_take_path(log, "log"),
+        listener=(lambda news: None) if progress is None else progress,
+    )
+
+
+def _within(rules: Rules, limits: Limits) -> Rules:
+    """The rules with narrower ranges, which inverse kinematics must keep to as well."""
+    robot = rules.robot and dataclasses.replace(rules.robot, limits=limits)
+    return dataclasses.replace(rules, limits=limits, robot=robot)
+
+
+def _take_path(path: object, what: str) -> str | None:
+    if path is not None and not isinstance(path, str | os.PathLike):
+        raise InputError(f"{what} must be the path of a file; got {path!r}")
+    return None if path is None else os.fspath(path)
+
+
+def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:
+    if slow_at is None:
+        return None
+    threshold = as_number(slow_at, "--slow-at, a following error in rad,")
+    if wiring.kind == SEGMENT:
+        raise InputError(
+            "--slow-at needs a link that reads measured positions; the segment link reports setpoints"
+        )
+    return threshold
