@@ -10,7 +10,7 @@ from armpace.cli.planning import MaxToolSpeed, Units
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
-    from armpace.audit.report import Report
+    from armpace.io.audit.findings import Findings
     from armpace.kinematics.robot import Robot
 
 VIOLATED = 3  # the exit status; 1 is for a file that could not be checked, and 2 for a wrong command line
@@ -26,26 +26,29 @@ def check(
     max_tool_speed: MaxToolSpeed = None,
     units: Units = None,
 ) -> None:
-    """Show a motion's peak use of each limit, and its first violation. If there is one, exit with 3."""
-    from armpace.audit.wording import describe
+    """Show a motion's peak use of each limit, and its first violation.
+
+    If there is a violation, the exit status is 3.
+    """
+    from armpace.io.audit.wording import describe
     from armpace.io.trajectories import is_saved
     from armpace.planner.lookahead.rules import Rules
 
     tool_speed = Rules.of(robot, max_tool_speed=max_tool_speed).tool_speed
     if not is_saved(trajectory):
-        report, notes = _samples(trajectory, robot, tool_speed, units)
+        findings, notes = _samples(trajectory, robot, tool_speed, units)
     elif units is None:
-        report, notes = _pieces(trajectory, robot, tool_speed)
+        findings, notes = _pieces(trajectory, robot, tool_speed)
     else:
         raise InputError(f"--units applies only to a table; {trajectory} is in SI and radians")
-    print(*notes, "", *describe(report, robot, tool_speed), sep="\n")
-    if report.breach is not None:
+    print(*notes, "", *describe(findings, robot, tool_speed), sep="\n")
+    if findings.breach is not None:
         raise typer.Exit(VIOLATED)
 
 
-def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Report", list[str]]:
-    from armpace.audit.exact import audit_pieces
-    from armpace.audit.wording import describe_payloads
+def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Findings", list[str]]:
+    from armpace.io.audit.exact import audit_pieces
+    from armpace.io.audit.wording import describe_payloads
     from armpace.io.joint_names import require_joints
     from armpace.io.trajectories import load_saved
 
@@ -55,9 +58,11 @@ def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Report", li
     return audit_pieces(motion, payloads, robot, tool_speed), [read, *describe_payloads(payloads, robot)]
 
 
-def _samples(path: Path, robot: "Robot", tool_speed: float, units: str | None) -> tuple["Report", list[str]]:
-    from armpace.audit.sampled import audit_samples
-    from armpace.audit.wording import describe_payloads, describe_samples
+def _samples(
+    path: Path, robot: "Robot", tool_speed: float, units: str | None
+) -> tuple["Findings", list[str]]:
+    from armpace.io.audit.sampled import audit_samples
+    from armpace.io.audit.wording import describe_payloads, describe_samples
     from armpace.io.samples import load_samples
 
     motion = load_samples(path, robot, units=units)

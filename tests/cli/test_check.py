@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace import Body, Trajectory, Waypoint, save_trajectory
-from armpace.audit.exact import audit_pieces
 from armpace.cli.main import app
+from armpace.io.audit.exact import audit_pieces
 from tests.kinematics.arms import TIPS, Reference, urdf_path
 
 PUMA = armpace.load_robot("puma560")
@@ -109,8 +109,8 @@ def test_peak_torque_and_tool_speed_are_pinocchios():
     _, q, v, a, _ = motion.sample(np.union1d(motion.breakpoints, np.linspace(0, motion.duration, 2000)))
     torque = np.abs([reference.torque(*state) for state in zip(q, v, a, strict=True)]).max(axis=0)
     speed = max(np.linalg.norm(reference.jacobian(q)[:3] @ v) for q, v in zip(q, v, strict=True))
-    report = audit_pieces(motion, [None] * 3, robot, 10.0)
-    assert report.strain == pytest.approx([*torque / robot.limits.torque, speed / 10], abs=2e-4)
+    findings = audit_pieces(motion, [None] * 3, robot, 10.0)
+    assert findings.strain == pytest.approx([*torque / robot.limits.torque, speed / 10], abs=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -204,6 +204,13 @@ def test_five_samples_are_enough(tmp_path):
     assert "torque of joint 2" in first_violation(check(path, "--payload", 50))[1]
 
 
+@pytest.mark.parametrize("heavy", [range(4), [9], range(16, 20)], ids=str)
+def test_a_payload_that_is_carried_for_only_a_few_samples_is_not_overlooked(tmp_path, heavy):
+    rows = "".join(f"{row},{STILL},{50 * (row in heavy)}\n" for row in range(20))
+    (path := tmp_path / "m.csv").write_text(f"time,{JOINTS},payload\n{rows}")
+    assert "torque of joint 2" in first_violation(check(path))[1]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -218,6 +225,7 @@ def test_five_samples_are_enough(tmp_path):
         (f"1,{STILL}\n0,{STILL}", "line 2: time must rise"),
         (f"0,{STILL}\n0,1,0,0,0,0,0", "line 2: time must rise"),
         (f"0,{STILL}\n1,nan,0,0,0,0,0", "line 2, column 2 is 'nan'"),
+        ("".join(f"{row}e-320,0.{row},{STILL[2:]}\n" for row in range(5)), "out of scale"),
         (f"0,{STILL}\n1,0", "line 2: expected 7 values"),
     ],
 )

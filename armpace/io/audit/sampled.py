@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.audit.differences import Series, mean_derivative, series_of
-from armpace.audit.report import Breach, Report, earliest, is_strained, limit_breach, peak_of_run
-from armpace.audit.sampled_strain import sampled_strain
 from armpace.checker import RATE_TOLERANCE
+from armpace.errors import InputError
+from armpace.io.audit.differences import Series, mean_derivative, series_of
+from armpace.io.audit.findings import Breach, Findings, earliest, is_strained, limit_breach, peak_of_run
+from armpace.io.audit.sampled_strain import sampled_strain
 from armpace.io.samples import Sampled
 from armpace.kinematics.robot import Robot
 from armpace.limits import ACCELERATION, JERK, QUANTITIES, VELOCITY
@@ -16,8 +17,18 @@ from armpace.limits import ACCELERATION, JERK, QUANTITIES, VELOCITY
 NEGLIGIBLE = 1e-5  # share of a peak; once rounding hides less, wider differences have nothing to add
 
 
-def audit_samples(motion: Sampled, robot: Robot, tool_speed: float) -> Report:
+def audit_samples(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
     """The peaks and the first breach that a motion's samples prove."""
+    try:
+        with np.errstate(all="raise", under="ignore"):  # a NaN would pass every comparison with a limit
+            return _audit(motion, robot, tool_speed)
+    except FloatingPointError:
+        raise InputError(
+            "the samples cannot be checked: their values or times are far out of scale"
+        ) from None
+
+
+def _audit(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
     time, given = motion.time.values, series_of(motion, robot.limits)
     span, breach = _span(time, given[0], robot)
     rates, breaches = np.zeros((3, robot.limits.joints)), [breach]
@@ -33,7 +44,7 @@ def audit_samples(motion: Sampled, robot: Robot, tool_speed: float) -> Report:
     strain, breach = np.zeros(robot.limits.joints + 1), None
     if is_strained(robot, tool_speed):
         strain, breach = sampled_strain(time, given, motion.payloads, robot, tool_speed)
-    return Report(span, rates, strain, earliest([*breaches, breach]))
+    return Findings(span, rates, strain, earliest([*breaches, breach]))
 
 
 def _span(time: Floats, series: Series, robot: Robot) -> tuple[Floats, Breach | None]:

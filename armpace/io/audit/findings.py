@@ -18,7 +18,7 @@ class Breach(NamedTuple):
     what: str
 
 
-class Report(NamedTuple):
+class Findings(NamedTuple):
     """A motion's peaks. A use is a share of the limit, and 0 where there is none."""
 
     span: Floats  # (2, joints) least and greatest position
@@ -28,6 +28,7 @@ class Report(NamedTuple):
 
 
 def earliest(breaches: Sequence[Breach | None]) -> Breach | None:
+    """The first in time, if there is any."""
     return min(filter(None, breaches), key=lambda breach: breach.time, default=None)
 
 
@@ -51,18 +52,20 @@ def by_payload(robot: Robot, payloads: Sequence[Body | None]) -> Iterator[tuple[
 
 
 def by_joint(uses: Floats, joints: int) -> Floats:
-    """Rows of the uses of strain's channels, with each joint's greatest counted as its torque."""
+    """Shape (rows, joints + 1), from the channels of strain. A joint's greatest counts as its torque."""
     torques = uses[:, :-1].reshape(len(uses), (uses.shape[1] - 1) // joints, joints)
     return np.column_stack((torques.max(axis=1), uses[:, -1]))
 
 
 def limit_breach(robot: Robot, time: float, joint: int, quantity: str, value: float, bound: float) -> Breach:
+    """A limit on position or a rate is passed. The two numbers get enough digits to differ."""
     what = f"the {quantity} of {robot.limits.label(joint)}"
     digits = next((n for n in range(6, 17) if f"{value:.{n}g}" != f"{bound:.{n}g}"), 17)
     return Breach(time, f"{what} reaches {value:.{digits}g}, past its limit of {bound:.{digits}g}")
 
 
 def strain_breach(robot: Robot, time: float, channel: int, use: float) -> Breach:
+    """A joint's torque is too high, or the tool's speed if the channel is the one after the joints."""
     joint = channel < robot.limits.joints
     what = f"the torque of {robot.limits.label(channel)}" if joint else "the tool's speed"
     return Breach(time, f"{what} passes its limit, by {100 * (use - 1):.3g} %")

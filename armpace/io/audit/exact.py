@@ -5,9 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.audit.report import (
+from armpace.checker import SOUND, find_violation, first_fault
+from armpace.cubic import peak_speed, position_range
+from armpace.errors import InputError
+from armpace.io.audit.findings import (
     Breach,
-    Report,
+    Findings,
     by_joint,
     by_payload,
     earliest,
@@ -15,9 +18,6 @@ from armpace.audit.report import (
     limit_breach,
     strain_breach,
 )
-from armpace.checker import SOUND, find_violation, first_fault
-from armpace.cubic import peak_speed, position_range
-from armpace.errors import InputError
 from armpace.jit import leaf_kernel
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
@@ -32,7 +32,7 @@ FURTHEST = 1e4  # rad in one piece; torque is sampled by distance, so a damaged 
 
 def audit_pieces(
     motion: Trajectory, payloads: Sequence[Body | None], robot: Robot, tool_speed: float
-) -> Report:
+) -> Findings:
     """The peaks and the first breach of a motion that carries these payloads, one from each waypoint on."""
     peaks = np.zeros((5, motion.joints))
     _find_peaks(motion.durations.copy(), motion.states.copy(), peaks)
@@ -41,7 +41,7 @@ def audit_pieces(
         if not peaks[2].max() * motion.durations.max() < FURTHEST:
             raise InputError(f"a piece may move a joint by over {FURTHEST:g}, too far to follow its torque")
         strain, overstrain = _strain(motion, payloads, robot, tool_speed)
-    return Report(peaks[:2], peaks[2:], strain, earliest([_first_breach(motion, robot), overstrain]))
+    return Findings(peaks[:2], peaks[2:], strain, earliest([_first_breach(motion, robot), overstrain]))
 
 
 @leaf_kernel
@@ -81,13 +81,15 @@ def _first_breach(motion: Trajectory, robot: Robot) -> Breach | None:
     peaks = np.zeros((5, motion.joints))
     _find_peaks(durations[piece : piece + 1], state, peaks)
     order = QUANTITIES.index(first.quantity)
-    value = peaks[order + 1 if order else int(first.value > first.bound), first.joint]
+    row = order + 1 if order else int(first.value > first.bound)  # position has two: least and greatest
+    value = peaks[row, first.joint]
     return limit_breach(robot, found.time + sound, first.joint, first.quantity, value, first.bound)
 
 
 def _strain(
     motion: Trajectory, payloads: Sequence[Body | None], robot: Robot, tool_speed: float
 ) -> tuple[Floats, Breach | None]:
+    """The peak use of each joint's torque and of the tool's speed, and the first breach."""
     pieces = np.arange(len(motion.durations))
     carried = [payloads[i] for i in np.searchsorted(motion.waypoint_indices[1:], pieces, side="right")]
     peak, breach = np.zeros(motion.joints + 1), None
@@ -108,5 +110,6 @@ def _strain(
 
 
 def _parts(duration: float, state: Floats) -> tuple[Floats, Floats]:
+    """The durations and states of a piece that is cut at `PARTS`."""
     samples = Trajectory([duration], [state], [0]).sample(duration * PARTS[:-1])
     return duration * np.diff(PARTS), np.stack(samples[1:], axis=1)

@@ -1,11 +1,11 @@
-"""A report as text."""
+"""An audit's findings as text."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from armpace.audit.report import Report
 from armpace.io.alignment import aligned
+from armpace.io.audit.findings import Findings
 from armpace.io.samples import Sampled
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
@@ -14,17 +14,17 @@ from armpace.limits import JERK, QUANTITIES, VELOCITY
 NO_LIMIT = "-"
 
 
-def describe(report: Report, robot: Robot, tool_speed: float) -> Iterator[str]:
+def describe(findings: Findings, robot: Robot, tool_speed: float) -> Iterator[str]:
     """A table of peaks and their shares of the limits, and the verdict."""
-    rows = (_row(report, robot, joint) for joint in range(robot.limits.joints))
+    rows = (_row(findings, robot, joint) for joint in range(robot.limits.joints))
     yield from aligned([["joint", *QUANTITIES, "torque"], *rows])
     yield ""
     if tool_speed < np.inf:
-        yield f"Tool speed: {report.strain[-1] * tool_speed:.4g} m/s {_share(report.strain[-1])}."
-    if report.breach is None:
+        yield f"Tool speed: {findings.strain[-1] * tool_speed:.4g} m/s {_share(findings.strain[-1])}."
+    if findings.breach is None:
         yield "No limit is broken."
     else:
-        yield f"First violation, at {report.breach.time:.6f} s: {report.breach.what}."
+        yield f"First violation, at {findings.breach.time:.6f} s: {findings.breach.what}."
 
 
 def describe_payloads(payloads: Sequence[Body | None], robot: Robot) -> Iterator[str]:
@@ -50,19 +50,21 @@ def describe_samples(motion: Sampled) -> Iterator[str]:
         yield f"Columns ignored: {', '.join(map(repr, motion.ignored))}."
 
 
-def _row(report: Report, robot: Robot, joint: int) -> list[str]:
-    limits, (low, high) = robot.limits, report.span[:, joint]
+def _row(findings: Findings, robot: Robot, joint: int) -> list[str]:
+    limits, (low, high) = robot.limits, findings.span[:, joint]
     least, greatest = limits.position_min[joint], limits.position_max[joint]
     position = f"{low:.4g} to {high:.4g}"
     if 0 < (half := (greatest - least) / 2) < np.inf:
         position += " " + _share(max(high - least - half, least + half - low) / half)
     rates = (
         f"{peak:.4g} {_share(peak / bound)}" if bound < np.inf else NO_LIMIT
-        for peak, bound in zip(report.rates[:, joint], limits.table[VELOCITY : JERK + 1, joint], strict=True)
+        for peak, bound in zip(
+            findings.rates[:, joint], limits.table[VELOCITY : JERK + 1, joint], strict=True
+        )
     )
     limited = robot.torque_limited and np.isfinite(robot.torque_bounds(0.0)[1][joint])
-    return [limits.names[joint], position, *rates, _share(report.strain[joint]) if limited else NO_LIMIT]
+    return [limits.names[joint], position, *rates, _share(findings.strain[joint]) if limited else NO_LIMIT]
 
 
 def _share(use: float) -> str:
-    return f"({100 * use:5.1f} %)"
+    return f"({100 * use:5.1f} %)" if use < 1e4 else f"({100 * use:.0e} %)"

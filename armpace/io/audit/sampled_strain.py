@@ -6,15 +6,16 @@ from functools import partial
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.audit.differences import Series, mean_derivative
-from armpace.audit.report import Breach, by_joint, by_payload, earliest, peak_of_run, strain_breach
 from armpace.checker import RATE_TOLERANCE
+from armpace.io.audit.differences import Series, mean_derivative
+from armpace.io.audit.findings import Breach, by_joint, by_payload, earliest, peak_of_run, strain_breach
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
 from armpace.kinematics.strain import coulomb_share, find_use, new_bench
 
 QUIET = 2e-3  # share of the acceleration limit that rounding may leave in an estimate
 NUDGE = 1e-3  # share of an error from which its effect is scaled up; the whole could carry a torque past zero
+MARGIN = 2  # strides at each end of a run of rows, where central differences do not fit
 WIDER = 3  # times, from one stride to the next
 FEWEST_STRIDES = 8  # in a motion; with wider differences, too little of it would be left
 
@@ -27,6 +28,9 @@ def sampled_strain(
     # Some planners fill the columns that they do not compute with zeros.
     given = {order: part for order, part in given.items() if not order or part.values.any()}
     for loaded, run in by_payload(robot, payloads):
+        if len(given) < 3 and run.stop - run.start <= 2 * MARGIN:
+            # So short a run would have no row left to judge, so its differences reach into its neighbours.
+            run = slice(max(run.start - MARGIN, 0), run.stop + MARGIN)
         own = {order: Series(*(part[run] for part in series)) for order, series in given.items()}
         for stride in _strides(time[run], own, robot):
             times, use = _least_use(time[run], own, stride, loaded, tool_speed)
@@ -42,10 +46,10 @@ def _least_use(
     time: Floats, given: dict[int, Series], stride: int, robot: Robot, tool_speed: float
 ) -> tuple[Floats, Floats]:
     """Times, and the uses then, less what rounding and differencing may have added."""
-    rows = slice(2 * stride, max(len(time) - 2 * stride, 0))
+    rows = slice(MARGIN * stride, max(len(time) - MARGIN * stride, 0))
     state, error = _state(time, given, stride, rows)
     wider = _state(time, given, 2 * stride, rows)[0]
-    sure = np.abs(state[1]) > error[1] + np.abs(wider[1] - state[1])
+    sure = np.abs(state[1]) > error[1] + np.abs(wider[1] - state[1])  # which way each joint moves
     use_in = partial(_use, direction=np.sign(state[1]) * sure, robot=robot, tool_speed=tool_speed)
     use = use_in(state)
     # Differences twice as wide err more, so the change shows how much these may.

@@ -1,1 +1,0 @@
-"""How much of each limit a finished motion uses, whoever planned it."""
