@@ -1,78 +1,108 @@
-"""`armpace plan` on several tables, or on a cluster."""
+"""What `armpace plan` does with its tables: one by itself, or several as a batch."""
 
 import math
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from armpace.cli.outputs import PLACEHOLDER, output_for, stream_beside
+from armpace.cli.outputs import PLACEHOLDER, output_for, require_output, stream_beside
 from armpace.cli.planning import require_distinct, table_named
-from armpace.cluster.many import plan_many
+from armpace.cli.reports import require_reports, write_report
 from armpace.errors import ArmpaceError, InputError
+from armpace.io.trajectories import save_trajectory
+from armpace.io.units import Units
 from armpace.io.waypoints import load_waypoints
 from armpace.kinematics.robot import Robot
+from armpace.planner.lookahead.plan import plan
 from armpace.trajectory import Trajectory
 from armpace.waypoint import Waypoint
 
 PROGRESS_PERIOD = 1.0  # s between lines of progress, which keeps a log short
 
-Deliver = Callable[[str, list[Waypoint], Trajectory, Path | None], str]
+
+@dataclass(frozen=True, kw_only=True)
+class Order:
+    """All that the command line asks of each table."""
+
+    robot: Robot
+    units: str | None
+    output: Path | None
+    rate: float
+    report: Path | None
+    options: dict[str, Any]  # for `plan`
+
+    def require_sound(self, tables: Sequence[str]) -> None:
+        """Find a mistake in the units or the outputs before any table is planned."""
+        Units.parse(self.units)
+        if tables.count("-") > 1:
+            raise InputError("standard input can be only one of the tables")
+        if self.output is not None and len(tables) > 1 and PLACEHOLDER not in str(self.output):
+            raise InputError(f"with several tables, -o needs {PLACEHOLDER} in it, as in {PLACEHOLDER}.json")
+        outputs = [output_for(table, self.output) for table in tables]
+        require_distinct("-", *{Path(table).resolve() for table in tables if table != "-"}, *outputs)
+        for output in outputs:
+            require_output(output, self.rate)
+        require_reports(tables, self.report)
+
+    def load(self, table: str) -> list[Waypoint]:
+        """A table's rows."""
+        return load_waypoints(table_named(table), self.robot, units=self.units)
+
+    def deliver(self, table: str, rows: list[Waypoint], motion: Trajectory, label: str = "") -> None:
+        """Write a table's motion and its report if they are wanted, and print a line about it."""
+        output, report = output_for(table, self.output), output_for(table, self.report)
+        payloads = [cast(float | None, row.payload) for row in rows]
+        if output is not None:
+            save_trajectory(motion, output, names=self.robot.limits.names, rate=self.rate, payloads=payloads)
+        tool_speed = self.options["max_tool_speed"]
+        write_report(report, motion, self.robot, table, payloads=payloads, max_tool_speed=tool_speed)
+        print(
+            f"{label}Waypoints: {len(rows) - 1} after the start. Duration: {motion.duration:.3f} s. "
+            f"Deviation from the straight lines: {motion.deviation:.4g} rad.",
+            file=stream_beside(output),
+            flush=True,
+        )
 
 
-def plan_tables(
-    tables: Sequence[str],
-    robot: Robot,
-    output: Path | None,
-    deliver: Deliver,
-    units: str | None,
-    **options: Any,
-) -> None:
-    """Plan each table, and print in order what `deliver` says of its motion, or else its error.
+def plan_table(table: str, order: Order) -> None:
+    """Plan one table in this process."""
+    rows = order.load(table)
+    order.deliver(table, rows, plan(rows, order.robot, **order.options))
+
+
+def plan_tables(tables: Sequence[str], order: Order, cluster: str | None) -> None:
+    """Plan each table, and print in order a line about its motion, or else its error.
 
     Raises:
         InputError: Some tables failed. The others have been delivered.
     """
-    outputs = _outputs(tables, output)
-    loaded = [_load(table, robot, units) for table in tables]
+    from armpace.cluster.many import plan_many  # one table by itself starts sooner without it
+
+    loaded = [_rows_or_error(table, order) for table in tables]
     readable = [rows for rows in loaded if isinstance(rows, list)]
-    motions, failures = iter(plan_many(readable, robot, progress=_Progress(), **options)), 0
-    for table, rows, path in zip(tables, loaded, outputs, strict=True):
-        result = _delivered(deliver, table, rows, next(motions), path) if isinstance(rows, list) else rows
-        named = str(result) if str(result).startswith(table) else f"{table}: {result}"
-        if isinstance(result, ArmpaceError):
+    motions = iter(plan_many(readable, order.robot, cluster=cluster, progress=_Progress(), **order.options))
+    failures = 0
+    for table, rows in zip(tables, loaded, strict=True):
+        try:
+            if isinstance(rows, ArmpaceError):
+                raise rows
+            if isinstance(motion := next(motions), ArmpaceError):
+                raise motion
+            order.deliver(table, rows, motion, f"{table}: ")
+        except ArmpaceError as error:
             failures += 1
-            print(f"armpace: {named}", file=sys.stderr)
-        else:
-            print(named, file=stream_beside(path), flush=True)
+            named = str(error).startswith((f"{table}:", f"{table},"))
+            print(f"armpace: {error}" if named else f"armpace: {table}: {error}", file=sys.stderr)
     if failures:
         raise InputError(f"{failures} of {len(tables)} tables failed")
 
 
-def _outputs(tables: Sequence[str], output: Path | None) -> list[Path | None]:
-    if tables.count("-") > 1:
-        raise InputError("standard input can be only one of the tables")
-    if output is not None and len(tables) > 1 and PLACEHOLDER not in str(output):
-        raise InputError(f"with several tables, -o needs {PLACEHOLDER} in it, as in out/{PLACEHOLDER}.json")
-    outputs = [output_for(table, output) for table in tables]
-    inputs = {Path(table).resolve() for table in tables if table != "-"}
-    require_distinct("-", *inputs, *outputs)
-    return outputs
-
-
-def _load(table: str, robot: Robot, units: str | None) -> list[Waypoint] | ArmpaceError:
+def _rows_or_error(table: str, order: Order) -> list[Waypoint] | ArmpaceError:
     try:
-        return load_waypoints(table_named(table), robot, units=units)
-    except ArmpaceError as error:
-        return error
-
-
-def _delivered(
-    deliver: Deliver, table: str, rows: list[Waypoint], motion: Trajectory | ArmpaceError, path: Path | None
-) -> str | ArmpaceError:
-    try:
-        return motion if isinstance(motion, ArmpaceError) else deliver(table, rows, motion, path)
+        return order.load(table)
     except ArmpaceError as error:
         return error
 

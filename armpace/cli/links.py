@@ -8,14 +8,15 @@ import typer
 from armpace.errors import InputError
 
 Baud = Annotated[
-    int | None, typer.Option(help="Speed of the serial line. Default: 115200, or 1000000 for servos.")
+    int | None,
+    typer.Option(metavar="N", help="Speed of the serial line. Default: 115200, or 1000000 for servos."),
 ]
 Calibration = Annotated[
     Path | None, typer.Option(metavar="FILE", help="LeRobot's calibration of the servos.")
 ]
 ServoIds = Annotated[
     str | None,
-    typer.Option(metavar="N,N,...", help="The servo of each joint. Default: as calibrated, or 1,2,..."),
+    typer.Option(metavar="N,N...", help="The servo of each joint. Default: as calibrated, or 1,2,..."),
 ]
 
 

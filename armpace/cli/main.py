@@ -1,5 +1,9 @@
 """The `armpace` command. Commands import what is heavy only when they run, so that help comes at once."""
 
+import atexit
+import gc
+import inspect
+import io
 import os
 import signal
 import sys
@@ -23,6 +27,9 @@ from armpace.cli.simulate import simulate
 from armpace.errors import ArmpaceError
 
 _SIGNALLED = 128  # plus the signal's number, as a shell reports it
+_COMMANDS = (demo, run, replay, plan, retime, route, check, report, simulate, robot, probe, sim)
+_REAL_TIME = ("demo", "run", "sim")
+_YOUNG_OBJECTS = 100_000  # between garbage collections; with Python's few hundred, numba loads a tenth slower
 
 
 class _Commands(TyperGroup):
@@ -85,20 +92,20 @@ def _options(
     """Move a robot arm through waypoints that arrive while it moves, in close to the least time."""
 
 
-app.command()(demo)
-app.command()(run)
-app.command()(replay)
-app.command()(plan)
-app.command()(retime)
-app.command()(route)
-app.command()(check)
-app.command()(report)
-app.command()(simulate)
-app.command()(robot)
-app.command()(probe)
-app.command()(sim)
+for _command in _COMMANDS:
+    # Left to itself, the list of commands would cut each one's first line short.
+    app.command(short_help=(inspect.getdoc(_command) or "").partition("\n")[0])(_command)
 
 
 def main() -> None:
     """Run the command that the process's arguments name, and exit."""
+    if sys.stdout is None:  # it was closed
+        sys.stdout = io.StringIO()
+    elif isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for units and names that its encoding lacks
+    if not any(word in _REAL_TIME for word in sys.argv[1:2]):  # rarer collections are also longer ones
+        gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(
+        gc.freeze
+    )  # collecting numba's objects on the way out would be a third of a short command
     app(prog_name="armpace")

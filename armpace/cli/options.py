@@ -8,7 +8,7 @@ A command declares a parameter called `robot` and is handed the loaded `Robot`:
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,17 +23,17 @@ if TYPE_CHECKING:
 Command = Callable[..., None]
 
 _ROBOT_HELP = "puma560, ur5, panda, so101, or a .toml or .urdf file."
+_ROBOT_OPTION = typer.Option("--robot", metavar="ROBOT", help=_ROBOT_HELP)
 
 
 def robot_option(command: Command) -> Command:
-    """Give a command `--robot R` and the options that amend it."""
-    return _with_robot(command, Annotated[str, typer.Option("--robot", metavar="R", help=_ROBOT_HELP)])
+    """Give a command `--robot` and the options that amend it."""
+    return _with_robot(command, Annotated[str, _ROBOT_OPTION])
 
 
 def optional_robot_option(command: Command) -> Command:
     """The same, for a command that is handed None if no robot is named."""
-    option = typer.Option("--robot", metavar="R", help=_ROBOT_HELP)
-    return _with_robot(command, Annotated[str | None, option])
+    return _with_robot(command, Annotated[str | None, _ROBOT_OPTION])
 
 
 def robot_argument(command: Command) -> Command:
@@ -62,10 +62,11 @@ def _load(
         list[str] | None, typer.Option(metavar="JOINT=Q", help="Hold a URDF joint still. May be repeated.")
     ] = None,
     tool: Annotated[
-        str | None, typer.Option(metavar="X,Y,Z[,R,P,Y]", help="Move the tool frame: m, and roll-pitch-yaw.")
+        str | None, typer.Option(metavar="X,Y,Z[,R,P,Y]", help="Move the tool frame, m, and turn it, rad.")
     ] = None,
     payload: Annotated[
-        str | None, typer.Option(metavar="KG[,X,Y,Z]", help="Mass carried, and its centre in the tool frame.")
+        str | None,
+        typer.Option(metavar="KG[,X,Y,Z]", help="Mass carried, and its centre in the tool frame, m."),
     ] = None,
     payload_min: Annotated[
         str | None,
@@ -89,7 +90,7 @@ def _load(
         position_max=_per_joint("--position-max", position_max),
         joint_limits=joint_limits,
         tip=tip,
-        locked=dict(map(_locked_joint, lock or [])),
+        locked=_locked_joints(lock or []),
         tool=Pose(offset[:3], rpy=offset[3:] or None) if offset else None,
         payload=_payload("--payload", payload),
         payload_min=_payload("--payload-min", payload_min),
@@ -110,13 +111,22 @@ def _with_robot(command: Command, annotation: object) -> Command:
     @functools.wraps(command)
     def wrapper(robot: str | None, **given: Any) -> None:
         changes = {parameter.name: given.pop(parameter.name) for parameter in amendments}
-        if robot is None and (named := [name for name, value in changes.items() if value]):
+        if robot is None and (named := [name for name, value in changes.items() if value not in (None, [])]):
             raise InputError(f"--{named[0].replace('_', '-')} amends a robot, so give --robot too")
+        _require_spared([robot, changes["joint_limits"]], given.values())
         command(robot=None if robot is None else _load(robot, **changes), **given)
 
     wrapper.__dict__["__signature__"] = inspect.Signature(own + amendments)
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + amendments}
     return wrapper
+
+
+def _require_spared(descriptions: list[str | Path | None], arguments: Iterable[object]) -> None:
+    """Refuse the robot's own files in any other role, such as that of an output."""
+    read = {Path(name).resolve() for name in descriptions if name and Path(name).is_file()}
+    for path in arguments:
+        if isinstance(path, Path) and path.resolve() in read:
+            raise InputError(f"{path} describes the robot, so it cannot be used for anything else")
 
 
 def numbers_in(option: str, text: str | None, *counts: int) -> list[float] | None:
@@ -144,6 +154,15 @@ def _payload(option: str, text: str | None) -> "float | Body | None":
         return None
     mass, *centre = numbers
     return Body(mass, centre) if centre else mass
+
+
+def _locked_joints(texts: list[str]) -> dict[str, float]:
+    locked: dict[str, float] = {}
+    for name, position in map(_locked_joint, texts):
+        if name in locked:
+            raise InputError(f"--lock names {name} twice")
+        locked[name] = position
+    return locked
 
 
 def _locked_joint(text: str) -> tuple[str, float]:

@@ -6,6 +6,9 @@ from typing import Annotated, TextIO
 
 import typer
 
+from armpace.errors import InputError
+from armpace.scalars import as_number
+
 PLACEHOLDER = "{name}"
 DEFAULT_RATE = 1000.0  # Hz
 
@@ -18,15 +21,20 @@ Output = Annotated[
         help="Write exact pieces (.json), or samples: .csv, .npz, or ROS 2's .yaml or .ros.json.",
     ),
 ]
-Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, for all outputs but .json.")]
+Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, if the output holds samples.")]
 
 
-def require_format(output: Path | None) -> None:
-    """Find a wrong suffix before the motion is worked out."""
+def require_output(output: Path | None, rate: float) -> None:
+    """Find a wrong path, suffix or rate before the motion is worked out."""
+    from armpace.io.atomic import require_writable
     from armpace.io.trajectories import suffix_of
 
+    as_number(rate, "--rate")
+    sampled = output is not None and suffix_of(output) != ".json"
+    if rate != DEFAULT_RATE and not sampled:
+        raise InputError("--rate needs an output that holds samples, such as -o motion.csv")
     if output is not None:
-        suffix_of(output)
+        require_writable(output)
 
 
 def output_for(table: str, output: Path | None) -> Path | None:
@@ -35,5 +43,5 @@ def output_for(table: str, output: Path | None) -> Path | None:
 
 
 def stream_beside(output: Path | None) -> TextIO:
-    """A device or a pipe may well be this process's own output, which then holds only the samples."""
+    """Where to print a summary. An output with no suffix may be /dev/stdout, which must hold only samples."""
     return sys.stdout if output is None or output.suffix else sys.stderr

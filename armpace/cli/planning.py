@@ -16,9 +16,7 @@ Units = Annotated[
 MaxDeviation = Annotated[
     float | None,
     typer.Option(
-        metavar="RAD",
-        min=0,
-        help="Stray no further from the straight lines between waypoints; 0 follows them.",
+        metavar="RAD", help="Stray no further from the straight lines between waypoints; 0 follows them."
     ),
 ]
 MaxToolSpeed = Annotated[
@@ -31,7 +29,7 @@ Near = Annotated[
 Search = Annotated[
     str,
     typer.Option(
-        metavar="NAME", help="newton; classic, Zalzala and Morris's own; or none, to stop at every waypoint."
+        metavar="NAME", help="newton, classic (Zalzala and Morris's own), or none (stop at every waypoint)."
     ),
 ]
 

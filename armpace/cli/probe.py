@@ -16,14 +16,19 @@ if TYPE_CHECKING:
 def probe(
     port: Annotated[
         str | None,
-        typer.Argument(metavar="[DEVICE|URL]", help="The port to ask. Without it, list the ports."),
+        typer.Argument(metavar="PORT", help="The device or URL to ask. Without it, list the ports."),
     ] = None,
     link: Annotated[
-        str | None, typer.Option(metavar="segment|feetech|dynamixel", help="Try only this kind of arm.")
+        str | None, typer.Option(metavar="KIND", help="Try only segment, feetech or dynamixel.")
     ] = None,
-    baud: Annotated[int | None, typer.Option(help="Try only this speed.")] = None,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", help="Try only this speed of the serial line.")
+    ] = None,
 ) -> None:
-    """List the serial ports, or show what answers on one. Nothing is moved or changed."""
+    """List the serial ports, or show what answers on one.
+
+    Nothing is moved or changed.
+    """
     if port is not None:
         print("\n".join(_describe(port, _ask(port, link, baud))))
     elif link is None and baud is None:
@@ -48,8 +53,10 @@ def _ask(name: str, link: str | None, baud: int | None) -> "Finding":
     from armpace.io.links.probe import BAUDS, find_arm
     from armpace.io.links.wiring import require_kind
 
-    kinds = list(BAUDS) if link is None else [link]
-    require_kind(kinds[0], list(BAUDS))
+    kinds = list(BAUDS)
+    if link is not None:
+        require_kind(link, kinds)
+        kinds = [link]
     with closing(SerialPort(name, DEFAULT_BAUD if baud is None else baud)) as port:
         print(f"Asking on {name}. If nothing answers, this takes some seconds.", file=sys.stderr)
         finding = find_arm(port, port.set_baud, SystemClock(), kinds, baud)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
+from armpace.cli.options import numbers_in
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,25 +21,26 @@ if TYPE_CHECKING:
 
 def sim(
     position: Annotated[
-        str, typer.Option(metavar="Q1,Q2,...", help="Where the arm stands, in radians: one value a joint.")
+        str, typer.Option(metavar="Q,Q...", help="Joint positions to start from, rad: one for each joint.")
     ] = "0,0,0,0,0,0",
     baud: Baud = None,
     record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write what the arm executed here, as JSON.")
+        Path | None, typer.Option(metavar="FILE", help="Write what the arm executed, as JSON.")
     ] = None,
-    link: Annotated[
-        str, typer.Option(metavar="segment|feetech|dynamixel", help="What the arm speaks.")
-    ] = "segment",
+    link: Annotated[str, typer.Option(metavar="KIND", help="segment, feetech or dynamixel.")] = "segment",
     calibration: Calibration = None,
     servo_ids: ServoIds = None,
 ) -> None:
-    """Be an arm behind a pseudo-terminal, whose name is printed, until Ctrl-C."""
+    """Simulate an arm on a serial port, for `run` to connect to.
+
+    It prints the name of the port, a pseudo-terminal, and goes on until Ctrl-C.
+    """
     from armpace.io.links.wiring import SEGMENT, SERVOS, require_kind, take_wiring
     from armpace.io.sim.device import as_start_position
     from armpace.limits import Limits
 
     require_kind(link, (SEGMENT, *SERVOS))
-    start = as_start_position(_parse_position(position))
+    start = as_start_position(numbers_in("--position", position) or [])
     joints = Limits([1.0] * len(start), 1.0)  # the wiring needs only their number
     wiring = take_wiring("sim", joints, link, baud, calibration, servo_ids_in(servo_ids))
     if link == SEGMENT:
@@ -77,15 +79,6 @@ def _be_segment_arm(start: "Floats", baud: int, record: Path | None) -> None:
     )
 
 
-def _parse_position(text: str) -> list[float]:
-    try:
-        return [float(value) for value in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--position needs numbers with commas between, such as 0,-1.5,0; got {text!r}"
-        ) from None
-
-
 def _announce(port: str, options: str = "") -> None:
     print(port, flush=True)
     advice = f"give `armpace run` --port {port}{options}"
@@ -94,7 +87,7 @@ def _announce(port: str, options: str = "") -> None:
 
 @contextmanager
 def _stop_signals() -> Iterator[int]:
-    """A file descriptor that becomes readable on a request to stop, which so never lands in mid-frame."""
+    """A file descriptor that becomes readable on Ctrl-C or SIGTERM, so that neither interrupts a frame."""
     readable, writable = os.pipe()
     numbers = (signal.SIGINT, signal.SIGTERM)
     handlers = [signal.signal(number, lambda *_: os.write(writable, b"!")) for number in numbers]

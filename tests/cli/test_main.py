@@ -5,10 +5,14 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+import typer
+
+from armpace.cli.main import app
 
 
-def python(*arguments, stdout=subprocess.PIPE):
-    return subprocess.run([sys.executable, *arguments], stdout=stdout, stderr=subprocess.PIPE, text=True)
+def python(*arguments, stdout=subprocess.PIPE, **options):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, stdout=stdout, stderr=subprocess.PIPE, text=True, **options)
 
 
 def command(body, **options):
@@ -28,6 +32,16 @@ def test_help_imports_nothing_heavy():
     assert "Usage: armpace" in result.stdout
     assert "typer" in imported
     assert imported.isdisjoint({"numpy", "numba", "scipy", "ray", "rich", "serial"})
+
+
+def test_an_option_takes_the_same_kind_of_value_in_every_command():
+    shown = {}
+    for each in typer.main.get_command(app).commands.values():
+        for option in each.params:
+            assert option.help and (option.metavar or option.is_flag), option.name
+            if option.param_type_name == "option":
+                shown.setdefault(option.name, set()).add((option.metavar or "").removesuffix(".html"))
+    assert {name: values for name, values in shown.items() if len(values) > 1} == {}
 
 
 @pytest.mark.parametrize(
@@ -66,6 +80,12 @@ def test_nowhere_to_keep_compiled_code_is_one_line():
     (line,) = result.stderr.splitlines()
     assert result.returncode == 1
     assert "set NUMBA_CACHE_DIR" in line
+
+
+def test_an_output_that_is_closed_or_lacks_a_character_is_no_failure():
+    closed = command("print('x')", preexec_fn=lambda: os.close(1))
+    plain = command("print('m/s\\u00b2')", env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (closed.returncode, closed.stderr, plain.returncode, plain.stdout) == (0, "", 0, "m/s\\xb2\n")
 
 
 def test_a_bug_keeps_its_traceback():

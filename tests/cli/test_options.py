@@ -63,3 +63,8 @@ def test_every_option_reaches_the_robot_and_the_command_keeps_its_own(tmp_path):
 def test_a_malformed_value_names_its_option(option, value, message):
     with pytest.raises(InputError, match=message):
         run("--robot", "ur5", option, value)
+
+
+def test_a_joint_cannot_be_locked_twice():
+    with pytest.raises(InputError, match="--lock names slew twice"):
+        run("--robot", urdf_path("skewed.urdf"), "--lock", "slew=0", "--lock", "slew=1")

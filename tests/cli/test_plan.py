@@ -51,7 +51,9 @@ def test_in_a_pipeline_it_writes_only_samples_and_imports_nothing_that_it_does_n
     assert np.loadtxt(result.stdout.splitlines(), delimiter=",", skiprows=1).shape == (18, 19)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "armpace.planner.lookahead.route" in imported
-    assert imported.isdisjoint({"ray", "serial", "scipy.linalg", "armpace.supervisor", "armpace.cluster"})
+    assert imported.isdisjoint(
+        {"pydantic", "ray", "serial", "scipy.linalg", "armpace.supervisor", "armpace.cluster"}
+    )
 
 
 def test_the_table_is_never_overwritten(tmp_path):
@@ -59,6 +61,28 @@ def test_the_table_is_never_overwritten(tmp_path):
     table.write_text(EXAMPLE.read_text())
     result = CliRunner().invoke(app, ["plan", str(table), "--robot", "puma560", "-o", str(table)])
     assert (result.exit_code, table.read_text()) == (1, EXAMPLE.read_text())
+
+
+def test_nor_is_a_file_that_describes_the_robot(tmp_path):
+    (limits := tmp_path / "limits.yaml").write_text(text := "joint_limits: {j1: {max_velocity: 1}}")
+    result = plan("--joint-limits", limits, "-o", limits)
+    assert (result.exit_code, "describes the robot" in result.stderr, limits.read_text()) == (1, True, text)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--rate 50", "--rate needs an output that holds samples"),
+        ("--rate 50 -o out.json", "--rate needs an output that holds samples"),
+        ("--rate 0 -o out.csv", "--rate must be a finite number, above zero"),
+        ("--lookahead 0 -o out.csv", "lookahead"),
+        ("--max-deviation -1 -o out.csv", "max_deviation"),
+    ],
+)
+def test_a_value_that_is_wrong_or_would_do_nothing_is_refused(tmp_path, monkeypatch, flags, message):
+    monkeypatch.chdir(tmp_path)
+    result = plan(*flags.split())
+    assert (result.exit_code, message in result.stderr, list(tmp_path.iterdir())) == (1, True, [])
 
 
 def test_a_table_of_poses_needs_near_and_keeps_to_the_tool_speed(tmp_path):
