@@ -7,7 +7,8 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any, Generic, TypeVar
 
-from armpace.cluster.cluster import Cluster, borrowed, joined
+from armpace.cluster.cluster import Cluster, actor_count, borrowed, joined
+from armpace.cluster.start import require_address
 from armpace.cluster.wire import pack, unpack_list
 from armpace.cluster.worker import State, Worker, wait
 from armpace.errors import ArmpaceError, ClusterError, InputError
@@ -16,6 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CHUNK = 0.2  # s of work in one call: its millisecond or two are then 1 %, and progress still looks smooth
+GROWTH = 4  # times, at most, from one chunk to the next: a few quick items say little about the rest
 ATTEMPTS = 3  # actors that an item may fail on before it is taken to be the cause
 DROUGHT = 30.0  # s with no actor up, after which this process does the work; one starts in a few
 
@@ -43,7 +45,7 @@ def map_items(
     """
     listed = list(items)
     results: dict[int, Result | ArmpaceError] = {}
-    with closing(as_finished(function, listed, cluster, accept=accept)) as finished:
+    with closing(_as_finished(function, listed, cluster, accept)) as finished:
         for index, result in finished:
             results[index] = result
             if progress is not None:
@@ -51,19 +53,20 @@ def map_items(
     return [results[index] for index in range(len(listed))]
 
 
-def as_finished(
+def _as_finished(
     function: Callable[[Item], Result],
     items: Sequence[Item],
-    cluster: Cluster | str | None = None,
-    *,
-    accept: Callable[[Item, Result], bool] | None = None,
+    cluster: Cluster | str | None,
+    accept: Callable[[Item, Result], bool] | None,
 ) -> Generator[tuple[int, Result | ArmpaceError], None, None]:
-    """Like `map_items`, but gives each index and result as it comes. Closing it abandons the rest."""
+    """Each index and result as it comes. Closing it abandons the rest."""
+    if not isinstance(cluster, Cluster | None):
+        require_address(cluster)
     if cluster is None or not items:
         yield from ((index, _attempt(function, item)) for index, item in enumerate(items))
         return
     batch = _Batch(function, items, accept)
-    with joined(cluster) as ray, borrowed(ray, Mapper, min(ray.actors or ray.cpus, len(items))) as workers:
+    with joined(cluster) as ray, borrowed(ray, Mapper, min(actor_count(ray), len(items))) as workers:
         yield from batch.run(ray, workers)
 
 
@@ -103,11 +106,12 @@ class _Batch(Generic[Item, Result]):
         self._size = 1  # items that take about CHUNK seconds
 
     def run(self, cluster: Cluster, workers: list[Worker]) -> Iterator[tuple[int, Result | ArmpaceError]]:
-        last_seen = time.monotonic()
+        """Each index and result as it comes."""
+        last_seen = time.monotonic()  # when an actor was last at work
         while self._waiting or self._out:
             answers = [found for worker in list(self._out) if (found := self._collect(worker))]
             for worker in workers:  # before the answers are checked, so that no actor waits for that
-                if self._waiting and worker not in self._out and worker.poll() is State.IDLE:
+                while self._waiting and worker not in self._out and worker.poll() is State.IDLE:
                     yield from self._hand_out(worker, len(workers))
             for chunk, results in answers:
                 yield from self._settle(chunk, results)
@@ -140,7 +144,8 @@ class _Batch(Generic[Item, Result]):
         chunk, began = self._out.pop(worker)
         if isinstance(answer, ClusterError):
             return chunk, answer
-        self._size = min(4 * self._size, int(CHUNK * len(chunk) / (time.monotonic() - began)) + 1)
+        fitting = int(CHUNK * len(chunk) / (time.monotonic() - began)) + 1
+        self._size = min(GROWTH * self._size, fitting)
         try:
             return chunk, unpack_list(answer, len(chunk))
         except ClusterError as error:

@@ -15,7 +15,8 @@ from armpace.cluster.host import Resident
 from armpace.cluster.private import python_path
 from armpace.cluster.start import require_address
 from armpace.cluster.worker import Worker
-from armpace.errors import ClusterError, InputError
+from armpace.errors import ClusterError
+from armpace.scalars import as_whole
 
 FIRST_RETRY = 1.0  # s before a lost cluster is sought again
 LAST_RETRY = 30.0  # s, after many failures: each try costs a second of processor time
@@ -25,30 +26,30 @@ FAREWELL = 2.0  # s for the relay to leave Ray in good order; it needs a tenth o
 class Cluster:
     """A Ray cluster that any number of arms and batches may share, from any threads.
 
-    Ray's driver runs in a process of its own, so this one may use another Ray as it likes. If the head is
-    lost, a cluster at the same address is joined once there is one, and a private one is started anew.
+    It is a context manager. Ray's driver runs in a process of its own, so this one may use another Ray as it
+    likes. If the head is lost, a cluster at the same address is joined once there is one, and a private one
+    is started anew.
 
     Args:
         address: "local" starts a private Ray that listens on loopback only, contacts no other machine and
             ends with `close`. "HOST:PORT" joins a cluster, of which this machine must be a node.
-        actors: How many each arm and each batch has. The default is one a CPU, and at most 8 for an arm.
-
-    Attributes:
-        cpus: How many the cluster had when it was last joined.
+        actors: How many each arm and each batch has. The default is one for each of the cluster's CPUs,
+            and at most 8 for an arm.
 
     Raises:
+        InputError: An argument is malformed.
         ClusterError: Ray cannot be started safely or cannot be joined.
     """
 
     def __init__(self, address: str = "local", *, actors: int | None = None) -> None:
         require_address(address)
-        if actors is not None and (isinstance(actors, bool) or not isinstance(actors, int) or actors < 1):
-            raise InputError(f"actors must be a whole number, 1 or more, or None; got {actors!r}")
-        self.actors, self.cpus = actors, 1
+        self._actors = None if actors is None else as_whole(actors, "actors", 1)
+        self._cpus = 1  # the cluster's, when it was last joined
         self._address, self._environment = address, os.environ | {"PYTHONPATH": python_path()}
-        self._door, self._relay_door = socket.socketpair()  # outlasts each relay, so that lines can queue
+        # Each new line is passed through this pair. It outlasts a relay, so lines can wait for the next.
+        self._door, self._relay_door = socket.socketpair()
         self._door.setblocking(False)
-        self._spare: list[Worker] = []
+        self._spare: list[Worker] = []  # for batches, between one and the next
         self._connected, self._closed = False, threading.Event()
         self._relay: subprocess.Popen[bytes] | None = None
         self._launching = threading.Lock()
@@ -61,8 +62,8 @@ class Cluster:
 
     @property
     def connected(self) -> bool:
-        """False from when the cluster is found to be lost until it has been joined again."""
-        return self._connected
+        """False once it is closed, and from when it is found to be lost until it has been joined again."""
+        return self._connected and not self._closed.is_set()
 
     def close(self) -> None:
         """End the actors and leave the cluster. This takes two seconds at most, whatever state Ray is in."""
@@ -76,7 +77,6 @@ class Cluster:
                 self._relay.wait(FAREWELL if self._connected else 0)
             self._relay.kill()
             self._relay.wait()
-        self._connected = False
         for worker in self._spare:
             worker.close()
         self._door.close()
@@ -88,8 +88,8 @@ class Cluster:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def __str__(self) -> str:
-        return self._address
+    def __repr__(self) -> str:
+        return f"<Cluster: {self._address}>"
 
     def _dial(self) -> socket.socket:
         """A line to a new actor. If there is no relay to take it, the line is found closed."""
@@ -103,7 +103,7 @@ class Cluster:
             greeting = await_greeting(answers, log)
         if "error" in greeting:
             raise ClusterError(greeting["error"])
-        self.cpus, self._connected = max(greeting["cpus"], 1), True
+        self._cpus, self._connected = max(greeting["cpus"], 1), True
 
     def _launch(self, log: IO[bytes]) -> IO[bytes]:
         with self._launching:
@@ -120,6 +120,7 @@ class Cluster:
             return cast(IO[bytes], self._relay.stdout)
 
     def _rejoin(self) -> None:
+        """The relay ends when the cluster is lost. Start another each time, until the cluster is closed."""
         pause = FIRST_RETRY
         while self._relay is not None:
             if not self._connected:
@@ -140,6 +141,11 @@ def joined(cluster: Cluster | str) -> AbstractContextManager[Cluster]:
     if cluster._closed.is_set():
         raise ClusterError("the cluster has been closed")
     return nullcontext(cluster)
+
+
+def actor_count(cluster: Cluster, most_by_default: int = sys.maxsize) -> int:
+    """How many actors an arm or a batch gets."""
+    return cluster._actors or min(cluster._cpus, most_by_default)
 
 
 def new_worker(cluster: Cluster, resident: Callable[[], Resident]) -> Worker:

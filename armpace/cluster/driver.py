@@ -53,9 +53,8 @@ def is_attached(patience: float) -> bool:
     driver = worker.global_worker
     host, _, port = driver.gcs_client.address.rpartition(":")
     try:
-        socket.create_connection(
-            (host.strip("[]"), port), patience
-        ).close()  # Ray would try for all that time
+        # Ray's own call would keep trying a closed port for all that time.
+        socket.create_connection((host.strip("[]"), port), patience).close()
         return all(driver.gcs_client.check_alive([driver.current_node_id], patience))
     except (RpcError, OSError):
         return False

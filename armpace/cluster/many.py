@@ -1,9 +1,12 @@
 """`armpace.plan_many`: many motions at once, such as one for each candidate grasp."""
 
-import inspect
-from collections.abc import Callable, Iterable, Iterator
+import reprlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, partial
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats
 from armpace.cluster.batch import map_items
@@ -23,52 +26,67 @@ def plan_many(
     waypoint_lists: Iterable[Iterable[WaypointLike] | Floats] | Floats,
     robot_or_limits: Robot | Limits,
     *,
+    lookahead: int | None = None,
+    start_velocity: ArrayLike | None = None,
+    start_acceleration: ArrayLike | None = None,
+    end_velocity: ArrayLike | None = None,
+    end_acceleration: ArrayLike | None = None,
+    max_deviation: float | None = None,
+    max_tool_speed: float | None = None,
+    search: str = "newton",
+    near: ArrayLike | None = None,
     cluster: Cluster | str | None = None,
     progress: Callable[[int, int], object] | None = None,
-    **options: Any,
 ) -> list[Trajectory | ArmpaceError]:
-    """For each list of waypoints in order, what `plan` returns, or the error that it raises.
+    """For each list of waypoints in order, what `plan` returns, or the `ArmpaceError` that it raises.
+
+    The arguments from `lookahead` to `near` are those of `plan`, and apply to every list.
 
     Args:
-        waypoint_lists: Each is what `plan` takes.
+        waypoint_lists: Each is what `plan` takes. An array has shape (lists, waypoints, joints).
         robot_or_limits: The arm.
         cluster: A `Cluster`, or "local" or "HOST:PORT" to join for this call, which takes seconds. None plans
             in this process. Each motion from an actor is checked here, and a lost actor's are planned again.
-        progress: Called with the number done and the total, after each.
-        options: Any of `plan`'s other arguments. They apply to all.
+        progress: Called with the number done and the total, after each list.
 
     Raises:
-        InputError: An argument that all share is malformed.
+        InputError: An argument that all lists share is malformed.
         ClusterError: Ray cannot be started or joined.
     """
-    if isinstance(waypoint_lists, str | bytes) or not isinstance(waypoint_lists, Iterable):
-        raise InputError(f"waypoint_lists must hold lists of waypoints; got {waypoint_lists!r}")
-    given = _all_options(options)
-    receipt = Receipt(Rules.of(robot_or_limits, given["max_deviation"], given["max_tool_speed"]), given)
-    method_named(given["search"])
-    if given["lookahead"] is not None:
-        take_lookahead(given["lookahead"])
-    if cluster is not None:
-        _compile(given["search"])
-    return map_items(
-        partial(plan, robot_or_limits=robot_or_limits, **options),
-        [list(rows) if isinstance(rows, Iterator) else rows for rows in waypoint_lists],
-        cluster,
-        accept=receipt.accepts,
-        progress=progress,
-    )
-
-
-def _all_options(options: dict[str, Any]) -> dict[str, Any]:
-    """With `plan`'s defaults for those that are not given."""
-    defaults = {
-        name: parameter.default
-        for name, parameter in inspect.signature(plan).parameters.items()
-        if parameter.default is not parameter.empty
+    lists = _take_lists(waypoint_lists)
+    ends: dict[str, Any] = {
+        "start_velocity": start_velocity,
+        "start_acceleration": start_acceleration,
+        "end_velocity": end_velocity,
+        "end_acceleration": end_acceleration,
     }
-    if unknown := options.keys() - defaults.keys():
-        raise InputError(f"plan has no option {min(unknown)!r}; it has {', '.join(defaults)}")
-    return defaults | options
+    # Making the receipt checks most of the shared arguments, so that a mistake is raised once and at once.
+    receipt = Receipt(Rules.of(robot_or_limits, max_deviation, max_tool_speed), near, **ends)
+    method_named(search)
+    if lookahead is not None:
+        take_lookahead(lookahead)
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress must be a function of the number done and the total; got {progress!r}")
+    if cluster is not None:
+        _compile(search)
+    plan_one = partial(
+        plan,
+        robot_or_limits=robot_or_limits,
+        lookahead=lookahead,
+        max_deviation=max_deviation,
+        max_tool_speed=max_tool_speed,
+        search=search,
+        near=near,
+        **ends,
+    )
+    return map_items(plan_one, lists, cluster, accept=receipt.accepts, progress=progress)
+
+
+def _take_lists(waypoint_lists: Iterable[Any]) -> list[Any]:
+    """An iterator of waypoints becomes a list, since it may have to be sent, checked and planned again."""
+    if isinstance(waypoint_lists, str | bytes | Mapping) or not np.iterable(waypoint_lists):
+        raise InputError(f"waypoint_lists must hold lists of waypoints; got {reprlib.repr(waypoint_lists)}")
+    return [list(rows) if isinstance(rows, Iterator) else rows for rows in waypoint_lists]
 
 
 @cache

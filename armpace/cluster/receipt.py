@@ -3,35 +3,44 @@
 One process does this for all the actors, so it is kept to a few NumPy calls.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats, Ints, as_joint_values
 from armpace.checker import POSITION_TOLERANCE, RATE_TOLERANCE
+from armpace.cubic import advance
 from armpace.planner.lookahead.intake import WaypointLike, take_near, take_waypoints
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import LOAD, NOTES, Target, Window
+from armpace.planner.lookahead.window import LOAD, NOTES, VIA, Target, Window
 from armpace.trajectory import Trajectory
+
+# The end, and then the rate, that each of `plan`'s arguments is for.
+_END_STATES = {
+    "start_velocity": (0, 0),
+    "start_acceleration": (0, 1),
+    "end_velocity": (1, 0),
+    "end_acceleration": (1, 1),
+}
 
 
 class Receipt:
-    """What `plan` promises, given these rules and all of its options by name.
+    """What `plan` promises, given these rules and its other arguments of the same names.
 
     Raises:
-        InputError: An option is malformed.
+        InputError: An argument is malformed.
     """
 
-    def __init__(self, rules: Rules, options: Mapping[str, Any]) -> None:
+    def __init__(self, rules: Rules, near: ArrayLike | None = None, **ends: ArrayLike | None) -> None:
+        """`ends` are any of the velocities and accelerations at the start and the end."""
         limits = rules.limits
-        self._rules, self._near = rules, take_near(options["near"], rules)
-        self._ends = np.zeros((2, 2, limits.joints))  # velocity and acceleration, at the start and the end
-        names = (f"{end}_{rate}" for end in ("start", "end") for rate in ("velocity", "acceleration"))
-        for row, name in zip(self._ends.reshape(4, -1), names, strict=True):
-            if options[name] is not None:
-                row[:] = as_joint_values(options[name], limits.joints, name)
+        self._rules, self._near = rules, take_near(near, rules)
+        self._ends = np.zeros((2, 2, limits.joints))
+        for name, given in ends.items():
+            if given is not None:
+                self._ends[_END_STATES[name]] = as_joint_values(given, limits.joints, name)
         smooth = limits.jerk < np.inf  # or else acceleration may jump
         self._slack = RATE_TOLERANCE * np.array(
             (limits.velocity, np.where(smooth, limits.acceleration, np.inf))
@@ -45,6 +54,7 @@ class Receipt:
             return False
         window = _window(targets if len(targets) > 1 else 2 * targets, motion)  # it needs a segment
         states, asked = window.states, np.array([target.position for target in counted])
+        # It names the right waypoints, begins at the first, and ends where it passes the last.
         found = np.concatenate((motion.waypoints, states[:1, 0], states[-1:, 0]))
         wanted = np.concatenate((asked, asked[:1], states[indices[-1], :1]))
         return bool(
@@ -82,11 +92,13 @@ def _well_formed(motion: Trajectory, waypoints: int, joints: int) -> bool:
 
 def _window(targets: Sequence[Target], motion: Trajectory) -> Window:
     """The motion as a window. A dwell counts towards the segment after it, or else the last."""
-    durations, t = motion.durations.copy(), motion.durations[-1]
-    onward = np.array(((1, t, t * t / 2, t**3 / 6), (0, 1, t, t * t / 2), (0, 0, 1, t), (0, 0, 0, 0)))
-    states = np.ascontiguousarray(np.concatenate((motion.states, onward @ motion.states[-1:])))
-    notes, requests = np.zeros((len(targets) - 1, NOTES)), [target[3:] for target in targets[1:]]
-    notes[:, : len(requests[0])], notes[:, LOAD:] = requests, [target.load for target in targets[1:]]
+    durations, final = motion.durations.copy(), np.zeros_like(motion.states[-1:])
+    q, v, a, j = motion.states[-1]
+    final[0, :3] = advance(q, v, a, j, durations[-1])
+    states = np.ascontiguousarray(np.concatenate((motion.states, final)))
+    notes = np.zeros((len(targets) - 1, NOTES))
+    notes[:, : VIA + 1] = [target[-VIA - 1 :] for target in targets[1:]]  # its last fields are the requests
+    notes[:, LOAD:] = [target.load for target in targets[1:]]
     first = _arrivals(targets, motion.waypoint_indices, states[:, 0])
     return Window(np.array([target.position for target in targets]), notes, first, durations, states)
 

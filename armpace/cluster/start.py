@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from armpace.cluster.private import plain_environment, private_ray
-from armpace.errors import ClusterError
+from armpace.errors import ClusterError, InputError
 
 _HOST_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[0-9a-fA-F:.]+)\]|(?P<host>[\w.-]+)):(?P<port>[0-9]{1,5})")
 
@@ -20,6 +20,7 @@ def connect(address: str) -> Iterator[str]:
             ends with the block. "HOST:PORT" joins a cluster, of which this machine must be a node.
 
     Raises:
+        InputError: The address is malformed.
         ClusterError: Ray cannot be started safely or cannot be joined, or this process already uses one.
     """
     require_address(address)
@@ -47,5 +48,5 @@ def require_address(address: str) -> None:
 def _split(address: str) -> tuple[str, int]:
     match = _HOST_AND_PORT.fullmatch(address) if isinstance(address, str) else None
     if not (match and 0 < int(match["port"]) < 2**16):
-        raise ClusterError(f"a cluster is 'local' or HOST:PORT, such as 127.0.0.1:6379; got {address!r}")
+        raise InputError(f"a cluster is 'local' or HOST:PORT, such as 127.0.0.1:6379; got {address!r}")
     return match["ipv6"] or match["host"], int(match["port"])

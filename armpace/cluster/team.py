@@ -1,4 +1,4 @@
-"""The way in to search on Ray."""
+"""Starting the team of actors that searches for one arm."""
 
 import time
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from functools import partial
 
 from armpace.cluster.actors import ActorTeam
-from armpace.cluster.cluster import Cluster, joined, new_worker
+from armpace.cluster.cluster import Cluster, actor_count, joined, new_worker
 from armpace.cluster.crew import Crew
 from armpace.cluster.rehearsal import rehearse
 from armpace.cluster.worker import State, Worker, wait
@@ -34,7 +34,7 @@ def open_team(cluster: Cluster | str, joints: int, search: str = "newton") -> It
         raise InputError(f"a team needs at least one joint; got {joints}")
     crew = partial(Crew, rehearse(method_named(search)))  # compiles here, once, so that the actors only load
     with joined(cluster) as ray:
-        actors = [new_worker(ray, crew) for _ in range(ray.actors or min(ray.cpus, MOST_ACTORS))]
+        actors = [new_worker(ray, crew) for _ in range(actor_count(ray, MOST_ACTORS))]
         with closing(ActorTeam(actors)) as team:
             _await_start(ray, actors)
             yield team
@@ -48,7 +48,7 @@ def _await_start(cluster: Cluster, actors: list[Worker]) -> None:
         if _any_starts(cluster, actors, deadline):
             return
     silence = f"none was up within {START_PATIENCE:g} s" if cluster.connected else "the cluster is lost"
-    raise ClusterError(f"cannot start actors on {cluster}: {actors[0].trouble or silence}")
+    raise ClusterError(f"cannot start Ray's actors: {actors[0].trouble or silence}")
 
 
 def _any_starts(cluster: Cluster, actors: list[Worker], deadline: float) -> bool:

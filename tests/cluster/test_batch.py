@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from armpace import ClusterError, InputError
-from armpace.cluster.batch import as_finished, map_items
+from armpace.cluster.batch import map_items
 from tests.cluster.jobs import die_once, halve, pid
 
 
@@ -32,6 +32,8 @@ def test_results_and_errors_come_in_order_from_actors_that_stay_for_the_next_bat
 
 def test_no_items_start_no_cluster():
     assert map_items(halve, [], "127.0.0.1:1") == []
+    with pytest.raises(InputError, match="HOST:PORT"):
+        map_items(halve, [], "nowhere")
 
 
 def test_a_killed_actors_items_are_done_again(cluster, tmp_path):
@@ -58,8 +60,6 @@ def test_what_cannot_be_pickled_is_named_or_done_here(cluster):
 
 
 def test_the_answers_of_an_abandoned_batch_do_not_reach_the_next(cluster):
-    finished = as_finished(abs, range(1000, 2000), cluster)
-    index, result = next(finished)
-    finished.close()
-    assert result == 1000 + index
+    with pytest.raises(ZeroDivisionError):
+        map_items(abs, range(1000, 2000), cluster, progress=lambda done, _: 1 / (done - 5))
     assert map_items(abs, range(20), cluster) == list(range(20))

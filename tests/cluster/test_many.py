@@ -1,3 +1,4 @@
+import inspect
 from contextlib import nullcontext
 
 import numpy as np
@@ -7,7 +8,6 @@ from typer.testing import CliRunner
 import armpace
 from armpace import InputError, LimitError, Limits, Pose, Trajectory, Waypoint
 from armpace.cli.main import app
-from armpace.cluster import many
 from armpace.cluster.receipt import Receipt
 from armpace.planner.lookahead.rules import Rules
 from tests.cases import HARD_INPUTS, MOVING_ENDS, end_states
@@ -64,7 +64,8 @@ def test_on_a_cluster_each_motion_is_checked_here_and_is_plans_to_the_last_bit(c
         ({"search": "best"}, "no search called"),
         ({"lookahead": 0}, "lookahead"),
         ({"end_velocity": [1.0]}, "end_velocity needs one value for each"),
-        ({"look_ahead": 2}, "no option 'look_ahead'"),
+        ({"waypoint_lists": {"first": ROWS}}, "lists of waypoints"),
+        ({"progress": True}, "progress must be a function"),
     ],
 )
 def test_a_mistake_that_all_share_is_raised_before_ray_starts(arguments, message):
@@ -74,11 +75,18 @@ def test_a_mistake_that_all_share_is_raised_before_ray_starts(arguments, message
         )
 
 
-def passes(rows, arm, motion, **options):
-    given = many._all_options(options)
-    return Receipt(Rules.of(arm, given["max_deviation"], given["max_tool_speed"]), given).accepts(
-        rows, motion
-    )
+def test_it_takes_every_option_of_plan_and_hands_it_on(monkeypatch):
+    ours, plans = (inspect.signature(function).parameters for function in (armpace.plan_many, armpace.plan))
+    defaults = {name: option.default for name, option in list(plans.items())[2:]}
+    assert {name: ours[name].default for name in defaults} == defaults
+    given = {name: np.full(6, place / 100) for place, name in enumerate(defaults)}
+    given |= {"lookahead": 2, "max_deviation": 0.1, "max_tool_speed": 0.2, "search": "none"}
+    monkeypatch.setattr("armpace.cluster.many.plan", lambda _, **options: options)
+    np.testing.assert_equal(armpace.plan_many([[HOME]], PUMA, **given), [given | {"robot_or_limits": PUMA}])
+
+
+def passes(rows, arm, motion, max_deviation=None, **ends):
+    return Receipt(Rules.of(arm, max_deviation), **ends).accepts(rows, motion)
 
 
 def sound_orders():
@@ -171,13 +179,13 @@ def test_the_command_plans_several_tables_and_names_each_that_fails(tables):
     assert_plans_tables(tables)
 
 
-def test_the_command_does_so_on_a_cluster(tables, cluster, monkeypatch):
+def test_the_command_does_so_on_a_cluster(tables, site, cluster, monkeypatch):
     addresses = []
     monkeypatch.setattr(
         "armpace.cluster.batch.joined", lambda address: addresses.append(address) or nullcontext(cluster)
     )
-    assert_plans_tables(tables, "--cluster", str(cluster))
-    assert addresses == [str(cluster)]
+    assert_plans_tables(tables, "--cluster", site.address)
+    assert addresses == [site.address]
 
 
 @pytest.mark.parametrize(
@@ -186,6 +194,7 @@ def test_the_command_does_so_on_a_cluster(tables, cluster, monkeypatch):
         (["far.csv", "near.csv", "-o", "out.json"], "needs {name}"),
         (["far.csv", "near.csv", "-o", "{name}.csv"], "named twice"),
         (["far.csv", "./far.csv", "-o", "{name}.json"], "named twice"),
+        (["far.csv", "near.csv", "-o", "absent/{name}.json"], "no folder"),
         (["-", "-"], "only one"),
         (["far.csv", "--cluster", "nowhere"], "HOST:PORT"),
     ],

@@ -202,7 +202,7 @@ def test_an_address_with_no_ray_behind_it_is_refused(capfd, monkeypatch, listeni
     "address", ["", "auto", "Local", "127.0.0.1", "127.0.0.1:70000", "ray://127.0.0.1:1"]
 )
 def test_a_malformed_address_is_refused(address):
-    with pytest.raises(ClusterError, match="'local' or HOST:PORT"):
+    with pytest.raises(InputError, match="'local' or HOST:PORT"):
         Cluster(address)
 
 

@@ -4,9 +4,11 @@ import socket
 
 import pytest
 
-from armpace import ClusterError
+from armpace import Cluster, ClusterError
 from armpace.cluster import worker as module
 from armpace.cluster.actors import ActorTeam
+from armpace.cluster.batch import map_items
+from armpace.cluster.team import open_team
 from armpace.cluster.wire import Kind, frame, pack
 from armpace.cluster.worker import State, Worker
 
@@ -35,10 +37,11 @@ def worker(lines):
     started.close()
 
 
-def test_a_relay_that_reads_nothing_cannot_block_a_call(worker):
+def test_a_relay_that_reads_nothing_cannot_block_a_call(worker, monkeypatch):
     team = ActorTeam([worker])
     team.hire(int, 1, bytes(10**7))
-    with pytest.raises(ClusterError, match="did not answer"), team.time_limit(0.05):
+    monkeypatch.setattr("armpace.cluster.actors.ROUND_PATIENCE", 0.05)
+    with pytest.raises(ClusterError, match="did not answer"):
         team.ask("anything")
     assert worker.poll() is State.ABANDONED
 
@@ -65,6 +68,37 @@ def test_an_actor_that_cannot_start_says_why_and_is_not_tried_again_at_once(work
     lines[1].sendall(frame(Kind.FAILED, b"no module named armpace"))
     assert (worker.poll(), worker.poll(), len(lines)) == (State.ABSENT, State.ABSENT, 2)
     assert worker.trouble == "no module named armpace"
+
+
+@pytest.fixture
+def barren(lines, monkeypatch):
+    """A cluster on which every actor fails as it starts."""
+
+    def dial(_):
+        ours, theirs = socket.socketpair()
+        theirs.sendall(frame(Kind.FAILED, b"no module named numba"))
+        lines.append(theirs)
+        return ours
+
+    monkeypatch.setattr(Cluster, "_join", lambda self: setattr(self, "_connected", True))
+    monkeypatch.setattr(Cluster, "_dial", dial)
+    with Cluster(actors=2) as cluster:
+        yield cluster
+    assert not cluster.connected
+
+
+def test_an_arm_whose_actors_can_never_start_tries_again_and_says_why(barren, lines, monkeypatch):
+    monkeypatch.setattr(module, "RESPITE", 0.05)
+    monkeypatch.setattr("armpace.cluster.team.LOSS_NOTICED", 0.1)
+    with pytest.raises(ClusterError, match=r"cannot start .* no module named numba"), open_team(barren, 6):
+        pass
+    assert len(lines) >= 4
+
+
+def test_a_batch_whose_actors_can_never_start_is_done_in_this_process(barren, lines, monkeypatch):
+    monkeypatch.setattr("armpace.cluster.batch.DROUGHT", 0.01)
+    assert map_items(abs, [-1, -2, -3], barren) == [1, 2, 3]
+    assert len(lines) >= 2
 
 
 @pytest.mark.parametrize("body", [b"", b"rubbish", pack(7), pack([]), pack([1, 2])], ids=repr)
