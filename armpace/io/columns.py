@@ -1,7 +1,7 @@
 """What each column of a waypoint table holds, going by its heading."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from armpace.blame import likeliest, slip_for
@@ -41,7 +41,7 @@ _LOOKS_LIKE = {
 _FAMILIAR = re.compile(
     r"|#|[int]|id|idx|index|unnamed.*|(?:(?:line|row|point|waypoint)_?)?(?:no|nr|num|number)\.?|row|step|seq"
     r"|point|waypoint|name|label|tag|(?:note|comment|remark)s?|description|date|time|timestamp|time_from_start"
-    r"|.+_(?:vel|velocity|acc|acceleration|jerk|torque|effort)"
+    r"|(?!tool_|tcp_|max_).+_(?:vel|velocity|acc|acceleration|jerk|torque|effort)"
 )
 _POSITION = re.compile(r"[\s_]pos(?:ition)?$", re.IGNORECASE)
 
@@ -58,6 +58,7 @@ class Header(NamedTuple):
 
     columns: dict[int, Column]  # by their places; the others are ignored
     unfamiliar: list[str]  # ignored, though the user may expect otherwise
+    unitless: list[str]  # read as SI, though others of their kind are not
 
 
 def limits_of(arm: Robot | Limits) -> Limits:
@@ -99,7 +100,7 @@ def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> 
         _require_harmless(heading, list(places), limits)
     _require_no_lost_orientation(list(places), others)
     _require_request_units(list(columns.values()), units)
-    return Header(columns, others)
+    return Header(columns, others, [headings[place] for place in _unitless(columns, arm, units)])
 
 
 def label(subject: int | str, limits: Limits) -> str:
@@ -191,8 +192,10 @@ def _why_missing(missing: list[int | str], others: list[str], limits: Limits) ->
             return f"; it has {heading!r}: did you mean {meant!r}?"
     if not others:
         return ""
-    garbled = ". If those look garbled, save the file as UTF-8" if not "".join(others).isascii() else ""
-    return f"; it has {', '.join(repr(heading[:40]) for heading in others[:8])}{garbled}"
+    advice = ". Head the joints by their names, or j1, j2, ..." if isinstance(missing[-1], int) else ""
+    if not "".join(others).isascii():
+        advice += " (if those look garbled, save the file as UTF-8)"
+    return f"; it has {', '.join(repr(heading[:40]) for heading in others[:8])}{advice}"
 
 
 def _require_harmless(heading: str, subjects: list[int | str], limits: Limits) -> None:
@@ -233,3 +236,13 @@ def _require_request_units(columns: list[Column], units: Units) -> None:
                     f"other columns are in {unit}, so {subject} needs a unit too, "
                     f"such as {subject}_{like[unit]}"
                 )
+
+
+def _unitless(columns: dict[int, Column], arm: Robot | Limits, units: Units) -> Iterator[int]:
+    """The places of joints with no unit, beside a joint in deg or mm; and likewise for a pose's parts."""
+    for group in (range(limits_of(arm).joints), _POSE_UNITS):
+        members = {place: column for place, column in columns.items() if column.subject in group}
+        used = {column.unit for column in members.values() if SCALES[column.unit] != 1}
+        for place, (subject, unit) in members.items():
+            if not unit and used & set(allowed := units_for(subject, arm)) and not units.among(allowed):
+                yield place

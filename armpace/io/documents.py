@@ -1,7 +1,8 @@
-"""JSON and TOML, with a limit on nesting and no key given twice."""
+"""JSON and TOML, with a limit on nesting and no key given twice, and the version of a stored format."""
 
 import json
 import re
+import reprlib
 import tomllib
 from collections import Counter
 from typing import Any
@@ -40,6 +41,16 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(TOO_DEEP) from None
     _shallow(document)
     return document
+
+
+def require_version(version: object, latest: int) -> None:
+    """Refuse a file from a newer armpace. Do this first, since its new keys would look like misspellings."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"the version must be a whole number from 1; got {reprlib.repr(version)}")
+    if version > latest:
+        raise InputError(
+            f"the file is version {version} and this armpace reads up to {latest}; upgrade armpace"
+        )
 
 
 def _toml_hint(text: str, complaint: str) -> str:

@@ -1,6 +1,5 @@
 """The waypoint that one row of a table gives."""
 
-import math
 import reprlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
@@ -19,18 +18,17 @@ from armpace.io.columns import (
     limits_of,
     units_for,
 )
-from armpace.io.notes import Notes
+from armpace.io.tables.notes import Notes
 from armpace.io.tables.numbers import Notation
 from armpace.io.tables.rows import Cell, text_of
-from armpace.io.units import ANGLES, LENGTHS, SCALES
+from armpace.io.units import ANGLES, LENGTHS, SCALES, WIDEST_ANGLE, WIDEST_RANGE
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
 from armpace.kinematics.transforms import frame
 from armpace.limits import Limits
 from armpace.waypoint import Waypoint
 
-WIDEST_ANGLE = 6.3  # rad; a whole turn, however it was rounded
-TELLING_RANGE = 4 * math.pi + 0.01  # rad; a bound beyond two turns lets too many degrees pass for radians
+NEAR_MISS = 0.05  # share by which a value may pass a bound and be a slip, rather than in another unit
 WIDEST_LINE = 1.0  # m; from here on, a column called `line` holds line numbers or millimetres
 _CONVERSION_ERROR = 1e-15  # share of a value by which a change of unit may carry it past a bound
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
@@ -75,11 +73,8 @@ class Interpreter:
         """The value in SI, and the unit that it was in, if anything says."""
         unit = entry.unit or self._notes.units.among(allowed)
         value = self._notation.number(entry.cell, what)
-        if value and not unit and "deg" in allowed and self._notes.degrees_at:
-            raise InputError(
-                f"{what} has no unit, which means radians, but the table mentions degrees "
-                f"({self._notes.degrees_at}); say which with --units deg or --units rad"
-            )
+        if value and not unit:
+            self._notes.require_settled(what, allowed)
         return value * SCALES[unit], unit
 
     def _joint_position(self, row: Entries) -> Floats:
@@ -96,10 +91,11 @@ class Interpreter:
             given = f"{text_of(entry.cell)} {unit}".rstrip()
             span = f"{low / scale:.10g} to {high / scale:.10g} {unit}".rstrip()
             message = f"{what} is at {given}, outside its range {span}"
-            if not unit and low <= value * SCALES[likely := allowed[1]] <= high:
+            far = abs(value - nearest) > NEAR_MISS * abs(value)
+            if not unit and far and low <= value * SCALES[likely := allowed[1]] <= high:
                 message += f"; if it is in {likely}, head its column {name}_{likely} or pass --units {likely}"
             raise LimitError(message, joint, "position", value, nearest)
-        if not unit and "deg" in allowed and max(-low, high) > TELLING_RANGE:
+        if not unit and "deg" in allowed and max(-low, high) > WIDEST_RANGE:  # degrees would fit the range
             _require_radians(value, what, name)
         return nearest
 

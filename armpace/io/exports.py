@@ -44,8 +44,11 @@ def _masses(export: Export) -> Floats | None:
 
 def _write_csv(export: Export, file: TextIO) -> None:
     samples, masses = export.samples, _masses(export)
-    headings = [name + suffix for suffix in arrays.SUFFIXES.values() for name in export.names]
-    file.write(header_line(["time", *headings, *([] if masses is None else ["payload"])]))
+    headings = ["time", *(name + suffix for suffix in arrays.SUFFIXES.values() for name in export.names)]
+    headings += [] if masses is None else ["payload"]
+    if repeated := [heading for heading in headings if headings.count(heading) > 1]:
+        raise InputError(f"two columns would be headed {repeated[0]!r}; rename the joint")
+    file.write(header_line(headings))
     table = np.column_stack((samples.time, samples.position, samples.velocity, samples.acceleration))
     rows = (row.tolist() for row in table)
     if masses is not None:

@@ -10,7 +10,8 @@ import numpy as np
 from armpace.arrays import Floats, Ints
 from armpace.errors import InputError
 from armpace.extras import import_optional
-from armpace.io.text import MB, require_size
+from armpace.io.robots.table import FARTHEST
+from armpace.io.text import LOG, MB, require_size
 from armpace.kinematics.shapes import Mesh, MeshFile
 
 LARGEST_MESH = 256 * MB  # five million triangles of binary STL
@@ -26,7 +27,12 @@ def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
     status = path.stat()
     require_size(status.st_size, LARGEST_MESH, str(path))
     vertices, triangles = _load(path.resolve(), status.st_mtime_ns, status.st_size)
-    return Mesh(vertices * file.scale, triangles, file.hollow)
+    vertices = vertices * file.scale
+    if (reach := np.abs(vertices).max()) > FARTHEST:  # mesh files state no unit
+        LOG.warning(
+            "%s reaches %.0f m from its origin; if it is in mm, give it a scale of 0.001", path, reach
+        )
+    return Mesh(vertices, triangles, file.hollow)
 
 
 @functools.lru_cache(REMEMBERED)

@@ -11,11 +11,11 @@ from armpace.arrays import Floats
 from armpace.blame import blaming
 from armpace.errors import InputError
 from armpace.io.columns import require_joint_unit, units_for
-from armpace.io.joint_names import joint_named
-from armpace.io.notes import Notes
-from armpace.io.rounding import rounding_of
+from armpace.io.joint_names import folded, joint_named
 from armpace.io.tables.formats import table_rows
+from armpace.io.tables.notes import Notes
 from armpace.io.tables.numbers import Notation
+from armpace.io.tables.rounding import rounding_of
 from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, cells_under, require_few, text_of
 from armpace.io.units import SCALES, Units, split_unit
 from armpace.kinematics.body import Body
@@ -64,23 +64,23 @@ def load_samples(path: str | os.PathLike[str], robot: Robot, *, units: str | Non
             notes.close()
             rows.append(row)
             require_few(len(rows), str(path))
-        elif row.kind is Kind.NOTE:
+        elif row.kind is not Kind.HEADER:
             with blaming(f"{path}, {row.where}"):
-                notes.take(row.texts[0], row.where)
+                notes.take(row)
         elif rows:
             raise InputError(f"{path}, {row.where}: every sample must have the same keys, in the same order")
         else:
             headings = row.texts
     with blaming(path):
-        return _parse(headings, rows, robot, notes.units)
+        return _parse(headings, rows, robot, notes)
 
 
-def _parse(headings: list[str], table: list[Row], robot: Robot, units: Units) -> Sampled:
+def _parse(headings: list[str], table: list[Row], robot: Robot, notes: Notes) -> Sampled:
     if not table:
         raise InputError("there are no samples")
     width = sum(cell != "" for cell in table[0].cells)
     headings = headings or _bare_headings(width, robot)
-    layout, rows, notation = _layout(headings, robot, units), _cells(table, headings), Notation()
+    layout, rows, notation = _layout(headings, robot, notes), _cells(table, headings), Notation()
     for column in layout.values():
         notation.learn((cells[column.place] for cells in rows.values()), table[0].separator)
     columns = {key: _numbers(rows, column, notation) for key, column in layout.items() if key != PAYLOAD}
@@ -133,12 +133,13 @@ def _bare_headings(width: int, robot: Robot) -> list[str]:
     return ["time_from_start", *named][:width]
 
 
-def _layout(headings: list[str], robot: Robot, default: Units) -> _Layout:
+def _layout(headings: list[str], robot: Robot, notes: Notes) -> _Layout:
     layout: _Layout = {}
     units: dict[tuple[int, int], str] = {}
     for place, heading in enumerate(headings):
-        if (meaning := _meaning(heading, robot, default)) is not None:
-            key, units[meaning[0]], scale = meaning
+        if (meaning := _meaning(heading, robot, notes.units)) is not None:
+            key, unit, scale = meaning
+            units[key] = unit
             if key in layout:
                 raise InputError(
                     f"columns {headings[layout[key].place]!r} and {heading!r} give the same thing"
@@ -151,21 +152,24 @@ def _layout(headings: list[str], robot: Robot, default: Units) -> _Layout:
             what = f"the {QUANTITIES[order]} of {robot.limits.label(joint)}"
             if (order, joint) not in layout:
                 raise InputError(f"the header has no column for {what}")
+            if not units[order, joint]:
+                notes.require_settled(what, units_for(joint, robot))
             if not units[order, joint] and layout[0, joint].scale != 1:
                 raise InputError(f"{what} needs a unit too, such as {units[0, joint]}{_PER_TIME[order][0]}")
     return layout
 
 
 def _other(heading: str) -> tuple[tuple[int, int] | None, str]:
-    name, unit = (heading, "") if heading.casefold() in _OTHERS else split_unit(heading)
-    key = _OTHERS.get(name.casefold())
+    name, unit = (heading, "") if folded(heading) in _OTHERS else split_unit(heading)
+    key = _OTHERS.get(folded(name))
     return (key, unit) if key is not None and unit in _OTHER_UNITS[key] else (None, "")
 
 
 def _meaning(heading: str, robot: Robot, default: Units) -> tuple[tuple[int, int], str, float] | None:
     """What a column holds, its unit and that unit's size; None for one that is not needed."""
     for name, unit in ((heading, ""), split_unit(heading)):
-        stem, _, suffix = name.rpartition("_")
+        cut = max(map(name.rfind, "_ -"))
+        stem, suffix = name[: max(cut, 0)], name[cut + 1 :]
         for text, order in ((name, 0), (stem, _ORDERS.get(suffix.casefold()))):
             if order is not None and (joint := joint_named(text, robot.limits)) is not None:
                 require_joint_unit(heading, unit.partition("/")[0], joint, robot)

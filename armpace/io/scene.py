@@ -15,7 +15,6 @@ from armpace.io.documents import parse_toml
 from armpace.io.meshes import read_mesh
 from armpace.io.robots.shapes import carriers, read_shapes
 from armpace.io.robots.table import SHAPE_KEYS, Table, top_table
-from armpace.io.robots.toml import RADIANS
 from armpace.io.text import read_text
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import zero_frames
@@ -49,8 +48,7 @@ def load_scene(source: Source, robot: Robot) -> Scene:
 
 def _read(document: dict[str, Any], folder: Path, robot: Robot, chain: Chain) -> Scene:
     top = top_table(document, VERSION, KEYS)
-    radians = RADIANS[top.text("angles", "rad", choices=RADIANS)]
-    added = read_shapes(top, chain, robot.limits.names, folder, radians)
+    added = read_shapes(top, chain, robot.limits.names, folder)
     links, omitted = carriers(robot.limits.names), top.texts("omit")
     for name in omitted:
         require_known(name, {**links, **{shape.name: None for shape in chain.shapes}}, "part to omit")

@@ -6,6 +6,7 @@ import itertools
 import logging
 import os
 import re
+import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,9 +48,17 @@ def name_of(source: Source) -> str:
     return name.replace("<stdin>", "standard input") if isinstance(name, str) else "the input"
 
 
+def as_path(path: object, what: str = "a file") -> Path:
+    """A path that the system can be asked about. `what` names it in the error if it is not one."""
+    name = os.fspath(path) if isinstance(path, os.PathLike) else path
+    if not isinstance(name, str) or "\0" in name:
+        raise InputError(f"{what} must be given by its path; got {reprlib.repr(path)}")
+    return Path(name)
+
+
 def read_bytes(path: str | os.PathLike[str], largest: int) -> bytes:
     """The contents of a file of at most so many bytes."""
-    with _reading(path), Path(path).open("rb") as file:
+    with _reading(path), as_path(path).open("rb") as file:
         require_size(os.fstat(file.fileno()).st_size, largest, name_of(path))
         data = file.read(largest + 1)  # a pipe or a device has no size to ask for
     require_size(len(data), largest, name_of(path))
@@ -77,10 +86,14 @@ def require_size(size: int, largest: int, what: str) -> None:
 def opened(source: Source) -> Iterator[TextIO]:
     """A text stream from a path, which may be a pipe's. One that is open already is left open."""
     if not isinstance(source, str | os.PathLike):
+        if getattr(source, "closed", False):
+            raise InputError(f"cannot read {name_of(source)}: it has been closed")
         yield source
         return
     with _reading(source):
-        file = Path(source).open("rb", buffering=0)  # noqa: SIM115 - errors of the block are not the file's
+        file = as_path(source).open(
+            "rb", buffering=0
+        )  # apart from the block, whose errors are not the file's
     with file:
         yield decoded(file, name_of(source))
 

@@ -11,10 +11,12 @@ from typing import Any, NamedTuple, TextIO
 from armpace.blame import blaming, require_no_slip
 from armpace.errors import InputError
 from armpace.io.atomic import write_atomically
-from armpace.io.documents import parse_json
+from armpace.io.documents import parse_json, require_version
 from armpace.io.exports import WRITERS, Export
-from armpace.io.text import LARGEST_TABLE, read_text
+from armpace.io.tables.rows import numbered_names
+from armpace.io.text import LARGEST_TABLE, as_path, read_text
 from armpace.kinematics.body import Body
+from armpace.scalars import as_number
 from armpace.trajectory import Trajectory
 
 FORMAT = "armpace-trajectory"
@@ -47,9 +49,14 @@ def save_trajectory(
         names: The joints' names. The default is j1, j2, ...
         rate: Samples a second, for all but .json.
         payloads: The `Waypoint.payload` of each waypoint, so that `armpace check` knows what is carried when.
+
+    Raises:
+        InputError: An argument is malformed, or the file cannot be written. Any old file is then intact.
     """
-    if names is None:
-        names = [f"j{joint + 1}" for joint in range(trajectory.joints)]
+    if not isinstance(trajectory, Trajectory):
+        raise InputError(f"the first argument must be a Trajectory; got {reprlib.repr(trajectory)}")
+    names = numbered_names(trajectory.joints) if names is None else names
+    rate = as_number(rate, "the rate")
     _require_names(names, trajectory.joints)
     carried = carried_payloads(payloads, trajectory)
     suffix = suffix_of(path)
@@ -62,7 +69,7 @@ def save_trajectory(
 
 def suffix_of(path: str | os.PathLike[str]) -> str:
     """The ending that names the format to write. Raises `InputError` if there is no such format."""
-    name = Path(path).name.lower()
+    name = as_path(path, "the output").name.lower()
     suffix = ".ros.json" if name.endswith(".ros.json") else Path(name).suffix or ".csv"
     if suffix != ".json" and suffix not in WRITERS:
         raise InputError(f"cannot write {path}: a trajectory file ends in .json, {', '.join(WRITERS)}")
@@ -71,7 +78,7 @@ def suffix_of(path: str | os.PathLike[str]) -> str:
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
     """Whether a file holds exact pieces, rather than a table."""
-    if Path(path).suffix.lower() != ".json" or not Path(path).is_file():
+    if as_path(path).suffix.lower() != ".json" or not Path(path).is_file():
         return False
     return bool(re.search(rf'"format"\s*:\s*"{FORMAT}"', read_text(path, LARGEST_TABLE)))
 
@@ -87,13 +94,17 @@ def load_trajectory(path: str | os.PathLike[str], *, names: Sequence[str] | None
         InputError: The file is unreadable, malformed, for other joints, or from a newer armpace.
     """
     trajectory, saved, _ = load_saved(path)
-    if names is not None and tuple(names) != saved:
-        raise InputError(f"{path} is for the joints {', '.join(saved)}, not {', '.join(names)}")
+    if names is not None:
+        _require_names(names, trajectory.joints)
+        if tuple(names) != saved:
+            raise InputError(f"{path} is for the joints {', '.join(saved)}, not {', '.join(names)}")
     return trajectory
 
 
 def load_saved(path: str | os.PathLike[str]) -> Saved:
     """The trajectory in a JSON file, with the names of its joints and its payloads."""
+    if as_path(path, "a trajectory").name.lower().endswith(tuple(WRITERS)):
+        raise InputError(f"{path} holds samples at most; only a .json file holds a trajectory's exact pieces")
     text = read_text(path, LARGEST_TABLE)
     with blaming(path):
         document = parse_json(text)
@@ -148,13 +159,7 @@ def _write_pieces(saved: Saved, file: TextIO) -> None:
 def _require_format(document: Any) -> None:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'this is not a trajectory: it lacks "format": "{FORMAT}"')
-    version = document.get("version")
-    if type(version) is not int or version < 1:
-        raise InputError(f"the version must be a whole number from 1; got {reprlib.repr(version)}")
-    if version > VERSION:
-        raise InputError(
-            f"the file is version {version} and this armpace reads up to {VERSION}; upgrade armpace"
-        )
+    require_version(document.get("version"), VERSION)
     for key in document:
         require_no_slip(key, ("joints", "payloads", *_ARRAYS), "key")
     if missing := [key for key in ("joints", *_ARRAYS) if document.get(key) is None]:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from armpace.errors import InputError
 
-ANGLES, LENGTHS = ("rad", "deg"), ("m", "mm")
+ANGLES, LENGTHS = ("rad", "deg"), ("m", "mm")  # the SI unit first, and then the one that is mistaken for it
+WIDEST_ANGLE = 6.3  # rad; a whole turn, however it was rounded
+WIDEST_RANGE = 2 * WIDEST_ANGLE  # rad each way; few joints that have end stops go further
 # How much one of each unit is in SI. No unit means SI.
 SCALES = dict.fromkeys(("", "rad", "m", "s", "kg", "m/s"), 1.0) | {
     "deg": math.pi / 180,

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.columns import REQUEST_UNITS, Column, Header, limits_of, parse_header, vocabulary
+from armpace.io.columns import REQUEST_UNITS, Column, limits_of, parse_header, vocabulary
 from armpace.io.entries import Entries, Entry, Interpreter
-from armpace.io.notes import Notes
 from armpace.io.tables.formats import table_rows
 from armpace.io.tables.grid import ADD_HEADER
-from armpace.io.tables.numbers import Notation, is_count
-from armpace.io.tables.rows import Kind, Row, cells_under, require_few
+from armpace.io.tables.notes import Notes
+from armpace.io.tables.numbers import Notation, is_count, is_number
+from armpace.io.tables.rows import Cell, Kind, Row, cells_under, require_few, text_of
 from armpace.io.text import LOG, Source, name_of
 from armpace.io.units import Units
 from armpace.kinematics.robot import Robot
@@ -33,6 +33,9 @@ def load_waypoints(
             text stream, which is left open. "book.xlsx#Tray" names a sheet.
         robot_or_limits: Gives the joints' names and ranges. A robot also says which of them slide.
         units: Those of the columns whose headings give none: "deg", "rad", "mm", "m", or as in "deg,mm".
+
+    Returns:
+        A `Waypoint` for each row, the start first. Its position has shape (joints,), or is a `Pose`.
 
     Raises:
         InputError: The source cannot be read, or is malformed or ambiguous.
@@ -74,7 +77,7 @@ class _Table:
         self._headings: Sequence[str] = ()
         self._columns: dict[int, Column] = {}
         self._headed = False
-        self._mentioned: set[str] = set()
+        self._mentioned: set[str] = set()  # headings that the log has named
 
     def rows(self) -> Iterator[_Placed]:
         """The cells that count in each row of values."""
@@ -96,41 +99,65 @@ class _Table:
             raise InputError(f"{self.name}: the first column looks like the rows' numbers; {ADD_HEADER}")
 
     def _take(self, row: Row) -> Entries | None:
-        if row.kind is Kind.NOTE:
-            self._notes.take(row.texts[0], row.where)
-            return None
+        if row.kind is Kind.VALUES:
+            return self._entries(row)
         if row.kind is Kind.HEADER:
-            self._headed, self._headings = True, row.texts
-            self._adopt(parse_header(row.texts, self._arm, self._notes.units))
-            return None
+            self._adopt(row)
+        else:
+            self._notes.take(row)
+        return None
+
+    def _entries(self, row: Row) -> Entries:
         self._notes.close()
         if not self._columns:
             self._do_without_header(row)
         last = self._columns.get(len(self._headings) - 1)
         cells = cells_under(row, self._headings, last is not None and last.subject not in REQUEST_UNITS)
-        if total := next((cell for cell in cells if isinstance(cell, str) and _TOTAL.fullmatch(cell)), None):
-            raise InputError(
-                f"a row labelled {total!r} is probably no waypoint; remove it, or change the label"
-            )
+        for place, cell in enumerate(row.cells):
+            if place not in self._columns and cell != "":
+                self._pass_over(cell, row.where)
         entries = {subject: Entry(cells[place], unit) for place, (subject, unit) in self._columns.items()}
         self._notation.learn((entry.cell for entry in entries.values()), row.separator)
         return entries
 
-    def _adopt(self, header: Header) -> None:
-        self._columns = header.columns
-        if new := [heading for heading in header.unfamiliar if heading not in self._mentioned]:
-            self._mentioned.update(new)
-            LOG.warning(
-                "%s: ignoring the column%s %s", self.name, "s"[: len(new) - 1], ", ".join(map(repr, new))
+    def _pass_over(self, cell: Cell, where: str) -> None:
+        """A cell that is ignored may yet show that the others would be misread."""
+        if is_number(cell):
+            if not self._headed:
+                raise InputError(f"there is a number, {text_of(cell)}, beside the joints' own; {ADD_HEADER}")
+        elif _TOTAL.fullmatch(text := text_of(cell)):
+            raise InputError(
+                f"a row labelled {text!r} is probably no waypoint; remove it, or change the label"
             )
+        else:
+            self._notes.overhear(text, where)
+
+    def _adopt(self, row: Row) -> None:
+        header = parse_header(row.texts, self._arm, self._notes.units)
+        self._headed, self._headings, self._columns = True, row.texts, header.columns
+        for heading in header.unfamiliar:
+            self._notes.overhear(heading, row.where)
+        self._mention(header.unfamiliar, "ignoring {}")
+        self._mention(header.unitless, "no unit is given for {}, so radians or metres are used")
+
+    def _mention(self, headings: list[str], message: str) -> None:
+        """Log each heading once, though every line of JSON may repeat it."""
+        if new := [heading for heading in headings if heading not in self._mentioned]:
+            self._mentioned.update(new)
+            columns = f"the column{'s' if len(new) > 1 else ''} {', '.join(map(repr, new))}"
+            LOG.warning("%s: %s", self.name, message.format(columns))
 
     def _do_without_header(self, first: Row) -> None:
-        """Every joint in order, and nothing else."""
-        joints, filled = self._joints, [text for text in first.texts if text]
-        if len(filled) > joints or len(first.cells) < joints:
+        """Every joint in order, with nothing but labels or empty cells before and after them."""
+        joints, cells = self._joints, first.cells
+        numbers = [place for place, cell in enumerate(cells) if is_number(cell)]
+        filled = [place for place, cell in enumerate(cells) if cell != ""]
+        if len(cells) < joints or (len(filled) > joints and len(numbers) != joints):
             raise InputError(
-                f"expected {joints} values, one for each joint, found {len(first.cells)}"
+                f"expected {joints} values, one for each joint, found {len(cells)}"
                 + (f"; if some are an index, a time or a label, {ADD_HEADER}" if len(filled) > joints else "")
             )
-        self._headings = [f"j{joint + 1}" for joint in range(joints)]
-        self._columns = {joint: Column(joint) for joint in range(joints)}
+        start = numbers[0] if len(numbers) == joints else 0
+        self._columns = {start + joint: Column(joint) for joint in range(joints)}
+        width = max(filled[-1] + 1 if filled else 0, start + joints)
+        self._headings = ["unnamed"] * width + [""] * (len(cells) - width)

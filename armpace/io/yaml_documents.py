@@ -20,7 +20,15 @@ else:
 
 
 class _Loader(_Base):
-    """Reads numbers as people write them, and knows the two tags that xacro adds."""
+    """Reads numbers as people write them."""
+
+
+class _XacroLoader(_Loader):
+    """Also knows the two tags that xacro adds."""
+
+
+class Radians(float):
+    """An angle that had a tag, so that its unit is in no doubt."""
 
 
 def _number(node: Any) -> float | str:
@@ -32,24 +40,30 @@ def _number(node: Any) -> float | str:
         return text
 
 
-def _angle(node: Any, scale: float) -> float:
+def _angle(node: Any, scale: float) -> Radians:
     if isinstance(number := _number(node), str):
         raise InputError(f"line {node.start_mark.line + 1}: {node.tag} must be a number; got {number[:40]!r}")
-    return number * scale
+    return Radians(number * scale)
 
 
 for _kind in ("int", "float"):
     _Loader.add_constructor(f"tag:yaml.org,2002:{_kind}", lambda _, node: _number(node))
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: str(node.value))
-_Loader.add_constructor("!degrees", lambda _, node: _angle(node, math.pi / 180))
-_Loader.add_constructor("!radians", lambda _, node: _angle(node, 1.0))
+_XacroLoader.add_constructor("!degrees", lambda _, node: _angle(node, math.pi / 180))
+_XacroLoader.add_constructor("!radians", lambda _, node: _angle(node, 1.0))
 
 
-def parse_yaml(text: str) -> Any:
-    """The one document in the text. `ros2 topic echo` ends it with `---`, which begins an empty one."""
+def parse_yaml(text: str, *, angle_tags: bool = False) -> Any:
+    """The one document in the text. `ros2 topic echo` ends it with `---`, which begins an empty one.
+
+    Args:
+        angle_tags: Whether to accept `!degrees` and `!radians`. A table may not have them, since the unit
+            of their column would be applied as well.
+    """
+    loader = _XacroLoader if angle_tags else _Loader
     try:
         _vet(text)
-        documents = [document for document in yaml.load_all(text, _Loader) if document is not None]
+        documents = [document for document in yaml.load_all(text, loader) if document is not None]
     except yaml.MarkedYAMLError as error:
         raise InputError(f"not valid YAML: {error.problem}{_place(text, error.problem_mark)}") from None
     except (yaml.YAMLError, KeyError) as error:  # the second for a value that belies its tag

@@ -71,6 +71,21 @@ def test_every_export_reads_back_whatever_the_names(tmp_path, suffix, names):
     assert samples.given[2].values.tolist() == expected.acceleration[:, ::-1].tolist()
 
 
+def test_an_npz_is_known_to_be_in_radians(tmp_path):
+    save_trajectory(MOTION, tmp_path / "a.npz", rate=1)
+    with pytest.raises(InputError, match="says that it is in rad, but the units given are deg"):
+        load_waypoints(tmp_path / "a.npz", Limits([9, 9], 9), units="deg")
+
+
+def test_samples_are_read_with_the_same_care_as_waypoints(tmp_path):
+    robot, rows = Robot("arm", Limits(9, 9)), "".join(f"{time},1,2\n" for time in range(5))
+    (path := tmp_path / "a.csv").write_text("Time From Start,J1 pos,J1 Velocity\n" + rows)
+    assert load_samples(path, robot).given[1].values.tolist() == [[2]] * 5
+    path.write_text("# degrees\nt,j1,j1_vel\n" + rows)
+    with pytest.raises(InputError, match="mentions degrees"):
+        load_samples(path, robot)
+
+
 def test_no_name_becomes_a_formula(tmp_path):
     for names in (["=1+1", "@a"], ["+a", "-a"], ["\t=a", "a;=b"], ["a,=b", "a\n=b"]):
         save_trajectory(MOTION, tmp_path / "a.csv", names=names, rate=1)

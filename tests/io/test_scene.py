@@ -51,7 +51,7 @@ def test_each_kind_of_shape_reaches_as_far_as_it_should(tmp_path, shape):
     ("text", "message"),
     [
         ("margin = 0", "begin the file with `version = 1`"),
-        ("version = 2\nnovelty = 1", "its version is 2"),
+        ("version = 2\nnovelty = 1", "version 2 and this armpace reads up to 1"),
         ("version = 1\nmargn = 0", "unknown key 'margn'; did you mean 'margin'"),
         ("version = 1\n[[boxes]]", "did you mean 'box'"),
         ("version = 1\n[[box]]\nsize = [1, 1, 1]\npositon = [0, 0, 0]", "box 1: .*did you mean 'position'"),
@@ -63,6 +63,14 @@ def test_each_kind_of_shape_reaches_as_far_as_it_should(tmp_path, shape):
         ('version = 1\n[[sphere]]\nradius = 1\non = "elbow"', "did you mean 'elbow_joint'"),
         ('version = 1\n[[mesh]]\nfile = "none.stl"', "mesh 1: there is no mesh file"),
         ('version = 1\n[[mesh]]\nfile = "scene.toml"', "is not an STL, OBJ, DAE or PLY file"),
+        (
+            "version = 1\n[[sphere]]\nradius = 50\nposition = [400, 0, 0]",
+            "400 m, which looks like millimetres",
+        ),
+        (
+            "version = 1\n[[box]]\nsize = [1, 1, 1]\nrpy = [0, 0, 45]",
+            "box.rpy holds 45 rad, which looks like",
+        ),
         ("version = 1\nmargin = -1", "margin must be a length of zero or more"),
         ('version = 1\nignore = ["base", "tool"]', "ignore must list pairs"),
         ('version = 1\nignore = [["base", "elbow_jiont"]]', "did you mean 'elbow_joint'"),
@@ -72,6 +80,12 @@ def test_each_kind_of_shape_reaches_as_far_as_it_should(tmp_path, shape):
 def test_a_fault_in_a_scene_is_named(tmp_path, text, message):
     with pytest.raises(InputError, match=f"scene.toml: .*{message}"):
         read(tmp_path, text, arm("ur5"))
+
+
+def test_a_mesh_that_looks_like_millimetres_is_mentioned(tmp_path, caplog):
+    write_boxes(tmp_path / "bin.obj", ((300, 0, 0), (500, 100, 100)))
+    read(tmp_path, 'version = 1\n[[mesh]]\nfile = "bin.obj"', arm("ur5"))
+    assert "bin.obj reaches 500 m from its origin" in caplog.text
 
 
 def test_an_ignored_pair_may_touch(tmp_path):

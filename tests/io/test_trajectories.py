@@ -48,6 +48,8 @@ def test_csv_holds_samples_up_to_the_end(tmp_path):
     [
         ("out.xlsx", {}, r"ends in \.json, \.csv"),
         ("out.csv", {"rate": 0}, "rate"),
+        ("out.csv", {"rate": "5"}, "rate"),
+        ("out.csv", {"names": ["time", "a"]}, "two columns would be headed 'time'"),
         ("out.json", {"names": ["a"]}, "2 different names"),
         ("out.json", {"names": "ab"}, "2 different names"),
     ],
@@ -56,6 +58,21 @@ def test_a_refused_save_writes_nothing(tmp_path, name, options, message):
     with pytest.raises(InputError, match=message):
         save_trajectory(load_trajectory(VERSION_1), tmp_path / name, **options)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: save_trajectory("out.json", load_trajectory(VERSION_1)), "must be a Trajectory"),
+        (lambda: save_trajectory(load_trajectory(VERSION_1), None), "must be given by its path"),
+        (lambda: load_trajectory(None), "must be given by its path"),
+        (lambda: load_trajectory(VERSION_1, names=2), "2 different names"),
+        (lambda: load_trajectory("out.npz"), "only a .json file"),
+    ],
+)
+def test_a_wrong_argument_is_refused(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,9 @@ def positions(text, limits=ARM):
         "j1,j2\n0.5,-1  # above the tray\n",
         "sep=;\nTray 2;\n;\nJoint 2;q1\n-1;0,5\n;\n",
         "Tray 2\n0.5,-1\n",
+        "home,0.5,-1\n",
+        "\t0.5\t-1\thome\n",
+        "# Angles in radians, not in degrees\nlabel,j1,j2\ntilt 90 degrees,0.5,-1 # 5 mm off\n",
         "Moves of j1 and j2\nSpeed,50\nj2,j1\n-1,0.5\n",
         "t   j1 (mm)  j2 [rad]\n0   500\t-1\n",
         "time,j1,j2\ns,mm,rad\n0,500,-1\n",
@@ -116,6 +119,16 @@ def test_requests_are_read_and_an_empty_cell_is_the_default():
         ("j1,j2,unit\n1,1,deg\n", "put units in the headings"),
         ("line,j1,j2\n1,0,0\n", "line_no if it numbers the rows"),
         ("Angles in degrees\nj1,j2\n1,1\n", r"line 3: .*mentions degrees \(line 1\)"),
+        ("Winkel in Grad\n1;1\n", "mentions degrees"),
+        ("# In degrees, not radians\n1,1\n", "mentions degrees"),
+        ("1,1 # degrees\n", "mentions degrees"),
+        ("j1,j2\n1,1\n# all in degrees\n", r"mentions degrees \(line 3\)"),
+        ("j1,j2,angles\n1,1,deg\n", r"mentions degrees \(line 2\)"),
+        ("j1,j2,(°)\n1,1,\n", r"mentions degrees \(line 1\)"),
+        ("Places in mm\nx,y,z\n1,1,1\n", "x has no unit, which means metres, but .* mentions millimetres"),
+        ("# j1 j2\n0 1\n# j2 j1\n0 1\n", "line 3: this comment looks like a second header"),
+        ("a,0,0\n#2,0,0\n", "line 2: .*a row whose label begins with #"),
+        (",0,1\n0.5,0,1\n", "line 2: there is a number, 0.5, beside the joints' own"),
         ("# units: inches\n1,1\n", "line 1: units must be"),
         ("j1\n", r"no column for joint 2 \(elbow\)"),
         ("j1,base_deg,j2\n", "'j1' and 'base_deg' both give joint 1"),
@@ -147,14 +160,22 @@ def test_a_position_out_of_range_is_reported_in_the_files_unit(tmp_path):
 def test_degrees_taken_for_radians_get_a_hint():
     with pytest.raises(LimitError, match="head its column Base_deg"):
         positions("90,0\n")
+    with pytest.raises(LimitError, match=r"-4 to 4$"):  # to follow the hint would be the misread
+        positions("4.001,0\n")
 
 
 def test_a_bound_given_in_another_unit_is_in_range():
-    for degrees in range(1, 200):
-        limits = Limits(1, 1, position_max=degrees * math.pi / 180)
-        assert positions(f"j1_deg\n{degrees}\n", limits) <= limits.position_max
-        with pytest.raises(LimitError):
-            positions(f"j1_deg\n{degrees}.000000001\n", limits)
+    degrees = np.arange(1.0, 200)
+    limits = Limits(1, 1, position_max=degrees * math.pi / 180)
+
+    def read(row):
+        return load_waypoints(io.StringIO(str(row.tolist())), limits, units="deg")[0].position
+
+    assert (degrees * (math.pi / 180) > limits.position_max).any()
+    assert (read(degrees) <= limits.position_max).all()
+    for joint in (0, 100, 198):
+        with pytest.raises(LimitError, match=f"joint {joint + 1} is at"):
+            read(degrees + 1e-9 * (degrees == joint + 1))
 
 
 @pytest.mark.parametrize(
@@ -226,6 +247,20 @@ def test_groups_of_three_are_read_where_they_are_plain(cell):
 def test_only_unfamiliar_columns_are_mentioned(caplog):
     positions("index,Time (s),label,j1,j2,j1_velocity,gripper\n0,0,a,0,0,0,1\n1,1,b,0,0,0,1")
     assert caplog.messages == ["the input: ignoring the column 'gripper'"]
+
+
+def test_a_position_left_in_radians_beside_others_in_degrees_is_mentioned(caplog):
+    assert positions("j1,j2 (deg)\n1,90").tolist() == [[1, math.pi / 2]]
+    assert caplog.messages == [
+        "the input: no unit is given for the column 'j1', so radians or metres are used"
+    ]
+
+
+def test_a_source_that_cannot_be_opened_is_refused():
+    (closed := io.StringIO()).close()
+    for source, message in [(closed, "has been closed"), ("a" * 5000, "too long"), ("a\0", "by its path")]:
+        with pytest.raises(InputError, match=message):
+            load_waypoints(source, ARM)
 
 
 def test_a_missing_file_is_named(tmp_path):

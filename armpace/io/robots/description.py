@@ -1,12 +1,14 @@
 """What the files say about an arm, gathered before anything is known to be complete."""
 
-from collections.abc import Collection
+import itertools
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from armpace.arrays import Floats, as_floats
 from armpace.errors import InputError
+from armpace.io.units import WIDEST_RANGE
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import MASSLESS, Chain
 
@@ -19,6 +21,13 @@ UNSET_LIMITS = {
     "jerk": np.inf,
     "torque": np.inf,
 }
+# Beyond these, a turning joint's limit is more likely in degrees. The quickest wrists reach about 20 rad/s.
+_PLAUSIBLE = {
+    "position_min": (WIDEST_RANGE, "rad"),
+    "position_max": (WIDEST_RANGE, "rad"),
+    "velocity": (25.0, "rad/s"),
+}
+_MOST_DEGREES = 1e4  # a larger limit stands for none
 
 
 @dataclass
@@ -42,6 +51,19 @@ class Description:
 
     def __post_init__(self) -> None:
         self.limits = {key: np.full(len(self.joints), unset) for key, unset in UNSET_LIMITS.items()}
+
+    @property
+    def turning(self) -> list[bool]:
+        """For each joint. Without geometry, all count as turning."""
+        return [not joint.sliding for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
+
+    def like_degrees(self, keys: Iterable[str], joints: Iterable[int] | None = None) -> str:
+        """The first of these limits that is too large to be likely in radians, in words. Empty if none is."""
+        for key, joint in itertools.product(keys, range(len(self.joints)) if joints is None else joints):
+            (most, unit), value = _PLAUSIBLE.get(key, (np.inf, "")), self.limits[key][joint]
+            if self.turning[joint] and most < abs(value) < _MOST_DEGREES:
+                return f"the {key} limit of {self.joints[joint]} is {value:g} {unit}"
+        return ""
 
 
 def per_joint(values: object, joints: Collection[str], what: str) -> Floats:

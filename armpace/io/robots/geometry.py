@@ -15,15 +15,16 @@ from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
 JOINT_TYPES = ("revolute", "continuous", "prismatic")
 
 
-def read_dh(dh: Table, links: Table, names: Sequence[str], radians: float) -> Chain:
-    """The chain of a Denavit-Hartenberg table, whose angles are multiplied by `radians`.
+def read_dh(dh: Table, links: Table, names: Sequence[str]) -> Chain:
+    """The chain of a Denavit-Hartenberg table.
 
     Each row is a screw along z (theta, d) and one along x (alpha, a). The standard convention takes them in
     that order, and the modified one, Craig's, in the other. Links are described in the frame after both.
     """
     standard = dh.text("convention", choices=("standard", "modified")) == "standard"
-    a, d = dh.numbers("a", names), dh.numbers("d", names)
-    alpha, theta = radians * dh.numbers("alpha", names), radians * dh.numbers("theta", names, 0.0)
+    a, d = (dh.metres(key, dh.numbers(key, names)) for key in ("a", "d"))
+    alpha = dh.radians("alpha", dh.numbers("alpha", names))
+    theta = dh.radians("theta", dh.numbers("theta", names, 0.0))
     joints, beyond = [], frame()  # from the latest joint to the frame that its link is described in
     for row, (sliding, body) in enumerate(zip(_sliding(dh, names), _bodies(links, names), strict=True)):
         along_z = frame(np.array([0, 0, d[row]]), rpy_rotation(0, 0, theta[row]))
@@ -33,15 +34,16 @@ def read_dh(dh: Table, links: Table, names: Sequence[str], radians: float) -> Ch
     return Chain(tuple(joints), tool=beyond)
 
 
-def read_origins(origins: Table, links: Table, names: Sequence[str], radians: float) -> Chain:
-    """The chain of joints that are placed as in URDF, whose angles are multiplied by `radians`."""
+def read_origins(origins: Table, links: Table, names: Sequence[str]) -> Chain:
+    """The chain of joints that are placed as in URDF."""
     positions, angles, axes = (
         as_shape(origins.rows(key, names, default), (len(names), 3), origins.label(key))
         for key, default in (("position", None), ("rpy", (0, 0, 0)), ("axis", (0, 0, 1)))
     )
     lengths: Floats = np.linalg.norm(axes, axis=1, keepdims=True)
     origins.require("axis", lengths > 0, "a direction, not zero")
-    frames = [frame(xyz, rpy_rotation(*radians * rpy)) for xyz, rpy in zip(positions, angles, strict=True)]
+    positions, angles = origins.metres("position", positions), origins.radians("rpy", angles)
+    frames = [frame(xyz, rpy_rotation(*rpy)) for xyz, rpy in zip(positions, angles, strict=True)]
     joints = map(Joint, frames, axes / lengths, _sliding(origins, names), _bodies(links, names))
     return Chain(tuple(joints), tool=frame())
 

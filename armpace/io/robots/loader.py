@@ -13,6 +13,7 @@ from armpace.errors import InputError
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.toml import read_toml
 from armpace.io.robots.urdf import read_urdf
+from armpace.io.text import as_path
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.pose import Pose
@@ -61,17 +62,10 @@ def load_robot(
     if joint_limits is not None:
         from armpace.io.robots.moveit import apply_joint_limits  # YAML is slow to import
 
-        apply_joint_limits(Path(joint_limits), description)
+        apply_joint_limits(as_path(joint_limits, "joint_limits"), description)
+    rates = {"velocity": velocity, "acceleration": acceleration, "jerk": jerk, "torque": torque}
     with blaming(name_or_path):
-        _override(
-            description,
-            velocity=velocity,
-            acceleration=acceleration,
-            jerk=jerk,
-            torque=torque,
-            position_min=position_min,
-            position_max=position_max,
-        )
+        _override(description, rates | {"position_min": position_min, "position_max": position_max})
         chain = _mounted(description.chain, tool, gravity)
         robot = Robot(description.name, _limits(description), chain, sources=tuple(description.sources))
         return robot.with_payload(description.payload if payload is None else payload, payload_min)
@@ -105,7 +99,7 @@ def _read(name_or_path: str | os.PathLike[str], tip: str | None, locked: Mapping
     raise InputError(f"{path}: a robot file ends in .toml or .urdf")
 
 
-def _override(description: Description, **limits: ArrayLike | None) -> None:
+def _override(description: Description, limits: Mapping[str, ArrayLike | None]) -> None:
     given = {key: values for key, values in limits.items() if values is not None}
     description.limits |= {key: per_joint(values, description.joints, key) for key, values in given.items()}
     if given:

@@ -5,11 +5,11 @@ import reprlib
 from pathlib import Path
 from typing import Any
 
-from armpace.blame import blaming, require_known
+from armpace.blame import blaming, require_known, require_no_slip
 from armpace.errors import InputError
 from armpace.io.robots.description import Description
-from armpace.io.text import read_text
-from armpace.io.yaml_documents import parse_yaml
+from armpace.io.text import LOG, read_text
+from armpace.io.yaml_documents import Radians, parse_yaml
 
 # For each key: the flag that switches it off, and the limit that it sets.
 _VALUES = {
@@ -43,28 +43,36 @@ def apply_joint_limits(path: Path, description: Description) -> None:
     """Overwrite a description's limits with those that the file gives. None is ever removed."""
     text = read_text(path)
     with blaming(path):
-        document = _read(text)
+        document = _read(text, description.joints)
         entries = _mapping(document.get("joint_limits"), "joint_limits")
         # A stranger is a gripper's joint if all the arm's own are there, and else likely a misspelling.
         if not all(name in entries for name in description.joints):
             for name in entries:
                 require_known(name, description.joints + description.locked, "joint")
+        findings = []
         for joint, name in enumerate(description.joints):
             with blaming(name):
-                _apply_entry(_mapping(entries.get(name, {}), "its limits"), joint, description)
+                entry = _mapping(entries.get(name, {}), "its limits")
+                _apply_entry(entry, joint, description)
+            findings.append(description.like_degrees(_untagged(entry), [joint]))
+    if finding := next(filter(None, findings), None):
+        LOG.warning("%s: %s, which looks like degrees; if it is, write !degrees before it", path, finding)
     scaled = any(document.get(key, 1) != 1 for key in _SCALING)
     description.sources.append(
         f"Limits: {path}" + (", without its default scaling factors" if scaled else "")
     )
 
 
-def _read(text: str) -> dict[Any, Any]:
-    document = _mapping(parse_yaml(text), "the file")
+def _read(text: str, joints: tuple[str, ...]) -> dict[Any, Any]:
+    document = _mapping(parse_yaml(text, angle_tags=True), "the file")
     for wrapper in _WRAPPERS:
         document = _mapping(document.get(wrapper, document), wrapper)
-    if "joint_limits" not in document:  # other keys may stand beside it, to hold anchors
-        for key in document:
-            require_known(key, ("joint_limits", *_SCALING), "key")
+    # Other keys may stand beside joint_limits, to hold anchors.
+    require = require_no_slip if "joint_limits" in document else require_known
+    for key in document:
+        if key in (*joints, *_VALUES, *_REVERSE_VALUES, *_FLAGS):
+            raise InputError(f"{key} is out of place; indent it, so that it lies within joint_limits")
+        require(str(key), ("joint_limits", *_SCALING), "key")
     return document
 
 
@@ -85,6 +93,15 @@ def _apply_entry(entry: dict[Any, Any], joint: int, description: Description) ->
             row[joint] = min(row[joint], abs(_number(entry[key], key)))
 
 
+def _untagged(entry: dict[Any, Any]) -> list[str]:
+    """The limits that an entry sets by a number with no unit."""
+    return [
+        limit
+        for key, (flag, limit) in _VALUES.items()
+        if key in entry and entry.get(flag, True) and not isinstance(entry[key], Radians)
+    ]
+
+
 def _mapping(value: object, what: str) -> dict[Any, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{what} must hold keys and values; got {reprlib.repr(value)}")
@@ -93,7 +110,7 @@ def _mapping(value: object, what: str) -> dict[Any, Any]:
 
 def _number(value: object, what: str) -> float:
     try:
-        number = float(str(value))  # YAML 1.1 takes 1e3 for text
+        number = float(str(value))  # it may be in quotes
     except ValueError:
         number = math.nan
     if math.isnan(number):

@@ -12,7 +12,7 @@ from armpace.io.robots.table import SHAPE_KEYS, Table
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import pack, zero_frames
 from armpace.kinematics.shapes import BASE, TOOL, Box, Capsule, Cylinder, Form, MeshFile, Shape, Sphere
-from armpace.kinematics.transforms import as_shape, frame, rpy_rotation, z_onto
+from armpace.kinematics.transforms import as_shape, frame, z_onto
 
 
 def carriers(joints: Sequence[str]) -> dict[str, int]:
@@ -20,8 +20,8 @@ def carriers(joints: Sequence[str]) -> dict[str, int]:
     return {"base": BASE, TOOL: len(joints)} | {name: link for link, name in enumerate(joints, 1)}
 
 
-def read_shapes(top: Table, chain: Chain, joints: Sequence[str], folder: Path, radians: float) -> list[Shape]:
-    """All that a file lists, with angles multiplied by `radians`. Those without `on` are obstacles."""
+def read_shapes(top: Table, chain: Chain, joints: Sequence[str], folder: Path) -> list[Shape]:
+    """All that a file lists. Those without `on` are obstacles."""
     shapes, links = [], carriers(joints)
     for kind in SHAPE_KEYS:
         entries = top.get(kind, [])
@@ -29,10 +29,8 @@ def read_shapes(top: Table, chain: Chain, joints: Sequence[str], folder: Path, r
             raise InputError(f"each {kind} is a table of its own, headed [[{kind}]]")
         for number, entry in enumerate(entries, 1):
             with blaming(f"{kind} {number}"):
-                table = Table(kind, entry, top.keys)
-                form, placement = (
-                    _capsule(table) if kind == "capsule" else _placed(kind, table, folder, radians)
-                )
+                table = top.table(kind, entry)
+                form, placement = _capsule(table) if kind == "capsule" else _placed(kind, table, folder)
                 on = table.text("on", choices=links) if "on" in table else ""
                 name = table.text("name", on or f"{kind} {number}")
             if fitted := on == TOOL and on not in joints:
@@ -41,8 +39,8 @@ def read_shapes(top: Table, chain: Chain, joints: Sequence[str], folder: Path, r
     return shapes
 
 
-def _placed(kind: str, table: Table, folder: Path, radians: float) -> tuple[Form, Floats]:
-    placement = frame(table.vector("position"), rpy_rotation(*radians * table.vector("rpy")))
+def _placed(kind: str, table: Table, folder: Path) -> tuple[Form, Floats]:
+    placement = table.placement()
     match kind:
         case "box":
             return Box(_lengths(table, "size", 3)), placement
@@ -57,7 +55,7 @@ def _placed(kind: str, table: Table, folder: Path, radians: float) -> tuple[Form
 
 
 def _capsule(table: Table) -> tuple[Form, Floats]:
-    first, second = as_shape(table.get("ends"), (2, 3), table.label("ends"))
+    first, second = table.metres("ends", as_shape(table.get("ends"), (2, 3), table.label("ends")))
     length = float(np.linalg.norm(second - first))
     placement = frame((first + second) / 2, z_onto((second - first) / length) if length else None)
     return Capsule(float(_lengths(table, "radius")), length), placement

@@ -8,10 +8,15 @@ import numpy as np
 from armpace.arrays import Floats
 from armpace.blame import require_known
 from armpace.errors import InputError
+from armpace.io.documents import require_version
 from armpace.io.robots.description import per_joint
-from armpace.kinematics.transforms import as_shape
+from armpace.io.units import ANGLES, SCALES, WIDEST_ANGLE
+from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
 
 Keys = Mapping[str, Sequence[str]]
+
+FARTHEST = 50.0  # m; beyond any arm or its rail, and less than most places in millimetres
+SAY_ANGLES = 'which looks like degrees; put angles = "deg" or angles = "rad" at the top of the file'
 
 # Robot and scene files both list shapes, under headings such as [[box]].
 SHAPE_KEYS = {
@@ -38,13 +43,18 @@ KEYS = {
 
 
 class Table:
-    """The values under one heading. A key is required unless its reader is given a default."""
+    """The values under one heading. A key is required unless its reader is given a default.
 
-    def __init__(self, name: str, values: object, keys: Keys = KEYS) -> None:
+    Attributes:
+        angle_unit: What the file's `angles` says. Empty if it says nothing, which means radians.
+    """
+
+    def __init__(self, name: str, values: object, keys: Keys, angle_unit: str = "") -> None:
         if not isinstance(values, dict):
             raise InputError(f"{name} must be a table, written [{name}]")
         self._name = name
-        self.keys = keys
+        self._keys = keys
+        self.angle_unit = angle_unit
         self._values: dict[str, Any] = values
         for key, value in values.items():
             self._check_key(key, value)
@@ -62,9 +72,9 @@ class Table:
             raise InputError(f"{self.label(key)} is missing")
         return self._values.get(key, default)
 
-    def table(self, name: str) -> "Table":
-        """A table within this one, empty if the file has none."""
-        return Table(name, self.get(name, {}), self.keys)
+    def table(self, name: str, values: object = None) -> "Table":
+        """A table within this one, empty if the file has none. Of a list of them, give the values of one."""
+        return Table(name, self.get(name, {}) if values is None else values, self._keys, self.angle_unit)
 
     def text(self, key: str, default: str | None = None, choices: Collection[str] = ()) -> str:
         value = self.get(key, default)
@@ -82,6 +92,26 @@ class Table:
 
     def vector(self, key: str, default: Sequence[float] = (0, 0, 0)) -> Floats:
         return as_shape(self.get(key, default), (3,), self.label(key))
+
+    def radians(self, key: str, angles: Floats) -> Floats:
+        """A key's angles, converted from the file's unit."""
+        if not self.angle_unit and (widest := np.abs(angles).max()) > WIDEST_ANGLE:
+            raise InputError(f"{self.label(key)} holds {widest:g} rad, {SAY_ANGLES}")
+        return angles * SCALES[self.angle_unit]
+
+    def metres(self, key: str, lengths: Floats) -> Floats:
+        """A key's offsets. In millimetres, they would put an obstacle where the arm never meets it."""
+        if (longest := np.abs(lengths).max()) > FARTHEST:
+            raise InputError(
+                f"{self.label(key)} holds {longest:g} m, which looks like millimetres; "
+                f"lengths are in metres, up to {FARTHEST:g}"
+            )
+        return lengths
+
+    def placement(self) -> Floats:
+        """The 4x4 frame that `position` and `rpy` give."""
+        rotation = rpy_rotation(*self.radians("rpy", self.vector("rpy")))
+        return frame(self.metres("position", self.vector("position")), rotation)
 
     def numbers(self, key: str, joints: Sequence[str], default: float | None = None) -> Floats:
         """A finite number for each joint; the file may give one for all."""
@@ -103,7 +133,7 @@ class Table:
             raise InputError(f"{self.label(key)} of joint {np.argmin(sound) + 1} must be {needed}")
 
     def _check_key(self, key: str, value: object) -> None:
-        keys = self.keys
+        keys = self._keys
         known = keys[self._name] if self._name else (*keys[""], *filter(None, keys))
         homes = [
             f"under [{name}]" if name else "before the first table"
@@ -118,13 +148,12 @@ class Table:
 
 
 def top_table(document: dict[str, Any], version: int, keys: Keys = KEYS) -> Table:
-    """The top level of a file, which must state this version."""
-    # First, since a later version's keys would look like misspellings.
-    if document.get("version", version) != version:
-        raise InputError(f"its version is {document['version']!r}, and this armpace reads version {version}")
+    """The top level of a file, which must state a version up to this one."""
+    require_version(document.get("version", version), version)
     top = Table("", document, keys)
     if "version" not in top:
         raise InputError(f"begin the file with `version = {version}`")
+    top.angle_unit = top.text("angles", choices=ANGLES) if "angles" in top else ""
     return top
 
 

@@ -12,16 +12,15 @@ from armpace.io.documents import parse_toml
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.geometry import read_dh, read_origins
 from armpace.io.robots.shapes import read_shapes
-from armpace.io.robots.table import KEYS, SHAPE_KEYS, Table, top_table
+from armpace.io.robots.table import KEYS, SAY_ANGLES, SHAPE_KEYS, Table, top_table
 from armpace.io.robots.urdf import read_urdf
-from armpace.io.text import read_text
-from armpace.io.units import ANGLES, SCALES
+from armpace.io.tables.rows import numbered_names
+from armpace.io.text import LOG, read_text
+from armpace.io.units import SCALES
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
-from armpace.kinematics.transforms import frame, rpy_rotation
 
 VERSION = 1
-RADIANS = {unit: SCALES[unit] for unit in ANGLES}
 
 
 def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
@@ -29,15 +28,14 @@ def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
     text = read_text(path)
     with blaming(path):
         top = top_table(parse_toml(text), VERSION)
-        radians = RADIANS[top.text("angles", "rad", choices=RADIANS)]
-        description = _read_skeleton(top, path, radians, tip, locked)
+        description = _read_skeleton(top, path, tip, locked)
         description.name = top.text("name", description.name)
         description.sources += top.texts("sources")
         if description.chain is not None:
             chain = _with_drives(description.chain, top.table("drives"), description)
             chain = _with_motors(chain, top.table("motors"), description) if "motors" in top else chain
-            chain = _with_tool(chain, top.table("tool"), radians)
-            chain = _with_shapes(chain, top, description, path, radians)
+            chain = _with_tool(chain, top.table("tool"))
+            chain = _with_shapes(chain, top, description, path)
             description.chain = replace(chain, gravity=top.vector("gravity", EARTH_GRAVITY))
         if "payload" in top:
             with blaming("[payload]"):
@@ -46,13 +44,11 @@ def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
             from armpace.io.robots.moveit import apply_joint_limits  # YAML is slow to import
 
             apply_joint_limits(path.parent / top.text("joint_limits"), description)
-        _apply_limits(top.table("limits"), description, radians)
+        _apply_limits(top.table("limits"), description, path)
     return description
 
 
-def _read_skeleton(
-    top: Table, path: Path, radians: float, tip: str | None, locked: Mapping[str, float]
-) -> Description:
+def _read_skeleton(top: Table, path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
     """The joints, with their geometry and masses if the file has any."""
     given = [name for name in ("urdf", "dh", "origins") if name in top]
     if len(given) > 1:
@@ -71,7 +67,7 @@ def _read_skeleton(
     names = _joint_names(top)
     if given:
         read = read_dh if "dh" in top else read_origins
-        return Description(path.stem, names, read(top.table(given[0]), top.table("links"), names, radians))
+        return Description(path.stem, names, read(top.table(given[0]), top.table("links"), names))
     for key in ("links", "drives", "motors", "tool", "gravity", *SHAPE_KEYS):
         if key in top:
             raise InputError(f"{key} needs the arm's geometry: add [dh], [origins] or [urdf]")
@@ -86,7 +82,7 @@ def _joint_names(top: Table) -> tuple[str, ...]:
         table = top.table(name)
         for key in KEYS[name]:
             if key in table and isinstance(values := table.get(key), list) and values:
-                return tuple(f"j{joint + 1}" for joint in range(len(values)))
+                return tuple(numbered_names(len(values)))
     raise InputError('nothing tells how many joints there are; name them, as in joints = ["j1", "j2"]')
 
 
@@ -120,17 +116,17 @@ def _with_motors(chain: Chain, motors: Table, description: Description) -> Chain
     return replace(chain, joints=tuple(joints))
 
 
-def _with_tool(chain: Chain, tool: Table, radians: float) -> Chain:
+def _with_tool(chain: Chain, tool: Table) -> Chain:
     """The tool frame is placed on the flange, and the tool's mass is described in the tool frame."""
-    placement = chain.tool @ frame(tool.vector("position"), rpy_rotation(*radians * tool.vector("rpy")))
+    placement = chain.tool @ tool.placement()
     if not any(key in tool for key in KEYS["payload"]):
         return replace(chain, tool=placement)
     with blaming("[tool]"):
         return replace(chain, tool=placement, attached=((_read_body(tool), placement),))
 
 
-def _with_shapes(chain: Chain, top: Table, description: Description, path: Path, radians: float) -> Chain:
-    shapes = read_shapes(top, chain, description.joints, path.parent, radians)
+def _with_shapes(chain: Chain, top: Table, description: Description, path: Path) -> Chain:
+    shapes = read_shapes(top, chain, description.joints, path.parent)
     if loose := [shape.name for shape in shapes if shape.link is None]:
         raise InputError(f"{loose[0]} needs `on`, to say what carries it; obstacles go in a scene file")
     return replace(chain, shapes=(*chain.shapes, *shapes))
@@ -140,9 +136,13 @@ def _read_body(table: Table) -> Body:
     return Body(table.get("mass"), table.vector("centre"), table.get("inertia", (0, 0, 0)))
 
 
-def _apply_limits(limits: Table, description: Description, radians: float) -> None:
-    sliding = [joint.sliding for joint in description.chain.joints] if description.chain else False
-    for key in KEYS["limits"]:
-        if key in limits:
-            unit = 1.0 if key == "torque" else np.where(sliding, 1.0, radians)
-            description.limits[key] = unit * per_joint(limits.get(key), description.joints, limits.label(key))
+def _apply_limits(limits: Table, description: Description, path: Path) -> None:
+    """With no unit, a range that looks like degrees is refused. A huge velocity may be meant not to bind."""
+    scales = np.where(description.turning, SCALES[limits.angle_unit], 1.0)
+    for key in filter(limits.__contains__, KEYS["limits"]):
+        values = per_joint(limits.get(key), description.joints, limits.label(key))
+        description.limits[key] = values if key == "torque" else scales * values
+        if not limits.angle_unit and (finding := description.like_degrees([key])):
+            if key != "velocity":
+                raise InputError(f"{finding}, {SAY_ANGLES}")
+            LOG.warning("%s: %s, %s", path, finding, SAY_ANGLES)

@@ -16,7 +16,7 @@ from armpace.extras import import_optional
 from armpace.io.robots.collisions import link_forms
 from armpace.io.robots.description import Description
 from armpace.io.robots.markup import LARGEST_URDF, parse_urdf
-from armpace.io.text import read_text
+from armpace.io.text import LOG, read_text
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint
 from armpace.kinematics.shapes import Shape
@@ -66,6 +66,8 @@ def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
             whole, held, pinocchio.integrate(whole, pinocchio.neutral(whole), shift)
         )
         description = _describe(pinocchio, arm, tip, _shapes(pinocchio, arm, root, path))
+    if finding := description.like_degrees(description.limits):
+        LOG.warning("%s: %s, which looks like degrees; URDF is always in radians", path, finding)
     description.locked = tuple(values)
     description.sources.append(f"Model: {path}, up to the link {tip}")
     if values:

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from armpace.blame import blaming, require_known
 from armpace.errors import InputError
-from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, require_few
+from armpace.io.documents import require_version
+from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, numbered_names, require_few
 
 FORMAT = "armpace-samples"
 VERSION = 1
@@ -36,26 +37,32 @@ def npz_rows(archive: zipfile.ZipFile, name: str) -> Iterator[Row]:
     """The rows of an archive's only array, or of samples under the names that armpace gives them."""
     members = archive.namelist()
     if len(members) == 1:
+        yield Row("the array's name", members, Kind.NOTE)  # such as q_deg
         yield from npy_rows(archive.read(members[0]), name)
         return
     with blaming(name):
         arrays = {member.removesuffix(".npy"): _load(archive.read(member)) for member in members}
         columns = _columns(arrays)
     require_few(len(arrays["position"]), name)
+    if "format" in arrays:  # an export's units are known
+        yield Row("format", ["units: rad, m"], Kind.NOTE)
     yield Row("joint_names", [heading for heading, _ in columns], Kind.HEADER)
     for index, values in enumerate(zip(*(cells for _, cells in columns), strict=True)):
         yield Row(f"index {index}", values)
 
 
 def _load(data: bytes) -> NDArray[Any]:
+    file = io.BytesIO(data)
     try:
-        array: NDArray[Any] = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+        array: NDArray[Any] = np.lib.format.read_array(file, allow_pickle=False)
     except (ValueError, TypeError, SyntaxError, OverflowError, MemoryError, tokenize.TokenError) as error:
         if "allow_pickle" in str(error):
             raise InputError(
                 "it holds pickled objects, which could run code; save an array of floats"
             ) from None
         raise InputError(f"this is not a whole .npy file: {error}") from None
+    if file.read(1):
+        raise InputError("more follows its first array; join the arrays, and save them as one")
     if array.dtype.kind in "mM":
         raise InputError("the array holds dates or durations")
     if not array.nbytes:
@@ -64,8 +71,7 @@ def _load(data: bytes) -> NDArray[Any]:
 
 
 def _columns(arrays: dict[str, NDArray[Any]]) -> list[tuple[str, list[Cell]]]:
-    if (version := arrays.get("version", np.array(VERSION)).tolist()) != VERSION:
-        raise InputError(f"its version is {version!r}, and this armpace reads version {VERSION}")
+    require_version(arrays["version"].tolist() if "version" in arrays else VERSION, VERSION)
     for key in arrays:
         require_known(key, _KEYS, "array")
     if "position" not in arrays or arrays["position"].ndim != 2:
@@ -75,9 +81,7 @@ def _columns(arrays: dict[str, NDArray[Any]]) -> list[tuple[str, list[Cell]]]:
     for key, shape in (shapes | dict.fromkeys(SUFFIXES, (rows, joints))).items():
         if key in arrays and arrays[key].shape != shape:
             raise InputError(f"{key} has shape {arrays[key].shape}, and should have {shape}")
-    names = (
-        arrays["joint_names"].tolist() if "joint_names" in arrays else [f"j{j + 1}" for j in range(joints)]
-    )
+    names = _cells(arrays["joint_names"]) if "joint_names" in arrays else numbered_names(joints)
     columns = [(TIME, _cells(arrays["time"]))] if "time" in arrays else []
     for key in filter(arrays.__contains__, SUFFIXES):
         columns += [(f"{name}{SUFFIXES[key]}", _cells(arrays[key][:, j])) for j, name in enumerate(names)]

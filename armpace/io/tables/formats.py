@@ -21,6 +21,7 @@ from armpace.io.text import (
     LARGEST_TABLE,
     LONGEST_LINE,
     Source,
+    as_path,
     decoded,
     name_of,
     numbered_lines,
@@ -42,14 +43,16 @@ _YAML = re.compile(  # how a document begins, where no suffix tells
 _JSON = re.compile(  # unlike a title such as [Tray 2]
     r'\s*\{\s*(?:["}]|$)|\s*\[\s*(?:[\[\]{"]|$|(?:NaN|null|[-+.0-9eE]+)\s*(?:[,\]]|$))'
 )
+_REMARK = re.compile(r"(?:^|\s)(?:#|//).*")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 
 
 def table_rows(source: Source, vocabulary: Vocabulary) -> Iterator[Row]:
     """The rows of a file or a stream. Those of delimited text and JSON lines come as their lines do."""
     if isinstance(source, str | os.PathLike):
+        as_path(source, "a table")
         path, sheet = _path_and_sheet(os.fspath(source))
-        if sheet is not None or Path(path).is_file():
+        if sheet is not None or os.path.isfile(path):  # noqa: PTH113 - Path's raises for a long name
             yield from _file_rows(read_bytes(path, LARGEST_TABLE), name_of(source), sheet, vocabulary)
             return
     elif not hasattr(source, "readline"):
@@ -93,8 +96,24 @@ def _archive_rows(data: bytes, name: str, sheet: str | None, vocabulary: Vocabul
 
 
 def _text_rows(stream: TextIO, vocabulary: Vocabulary) -> Iterator[Row]:
-    name = name_of(stream)
-    lines, head = numbered_lines(stream, longest_list=LARGEST_TABLE), []
+    """The rows of text in any format, each after the comments that its parser has dropped on the way."""
+    remarks: list[Row] = []
+
+    def watched() -> _Lines:
+        for number, text in numbered_lines(stream, longest_list=LARGEST_TABLE):
+            if ("#" in text or "//" in text) and (found := _REMARK.search(text)):
+                remarks.append(Row(f"line {number}", [found[0]], Kind.REMARK))
+            yield number, text
+
+    for row in _parsed(watched(), name_of(stream), vocabulary):
+        yield from remarks
+        remarks.clear()
+        yield row
+    yield from remarks
+
+
+def _parsed(lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
+    head = []
     for number, text in lines:
         head.append((number, text))
         if (text.strip() and not text.lstrip().startswith(("#", "//"))) or len(head) > MOST_ABOVE:
@@ -121,7 +140,7 @@ def _yaml_rows(lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row
 
 def _json_rows(first: str, lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
     if _is_json_record(first, vocabulary):
-        return record_rows(_json_lines(lines, name), name)
+        return record_rows(_json_lines(lines, name), name, vocabulary)
     text = _joined(("" if is_comment(line) else line for _, line in lines), name, LARGEST_TABLE)
     with blaming(name):
         document = parse_json(text)

@@ -79,8 +79,10 @@ def grid_rows(lines: Iterable[Line], name: str, vocabulary: Vocabulary) -> Itera
     for line in filled:
         with blaming(f"{name}, {line.where}"):
             row = _note(line) if line.is_comment else line.cut(first.separator)
-            if header is not None and row.kind is Kind.NOTE:
-                _require_no_label(line, header._replace(separator=first.separator), vocabulary)
+            if row.kind is Kind.NOTE:
+                _require_no_label(line, (header or first)._replace(separator=first.separator), vocabulary)
+            if row.kind is Kind.NOTE and header is not None:
+                _require_no_other_header(line, header, vocabulary)
         if header is None or row.cells != header.cells:  # files that were joined repeat it
             yield row
 
@@ -102,7 +104,7 @@ class _Top:
             if line.is_comment:
                 if self.header is not None:
                     _require_no_label(line, self.header, self._vocabulary)
-            elif self._vocabulary.suffices((named := self._as_header(line)).texts):
+            elif self._vocabulary.suffices((named := _as_header(line, self._vocabulary)).texts):
                 self._adopt(line, named)
                 return None
             elif self.header is not None and not _is_prose(self.header, line):
@@ -141,7 +143,7 @@ class _Top:
         self.header = None
 
     def _in_comment(self, line: Line, first: Row | None) -> Row | None:
-        named = self._as_header(line)
+        named = _as_header(line, self._vocabulary)
         if first is None or not (known := sum(map(self._vocabulary.knows, named.texts))):
             return None
         whole = self._vocabulary.suffices(named.texts)
@@ -156,7 +158,7 @@ class _Top:
         return None
 
     def _in_title(self, line: Line, first: Row | None) -> Row | None:
-        named = self._as_header(line)
+        named = _as_header(line, self._vocabulary)
         cut = named if first is None else line.reading(first.separator)
         share = _share_of_numbers(cut)
         if share >= 0.5 or (share and cut.separator != SPACES) or _WORDLESS.fullmatch(line.text):
@@ -167,12 +169,6 @@ class _Top:
         if sum(map(self._vocabulary.knows, named.texts)) > 1:
             return named
         return cut if first is None or len(_filled(cut)) >= len(_filled(first)) else None
-
-    def _as_header(self, line: Line) -> Row:
-        def fit(row: Row) -> tuple[int, bool]:
-            return sum(map(self._vocabulary.knows, row.texts)), len(row.cells) > 1 and row.separator != SPACES
-
-        return max(line.readings(), key=fit)
 
     def _below_header(self, row: Row, header: Row) -> Row | None:
         """Loggers put the units in a row of their own."""
@@ -190,6 +186,15 @@ class _Top:
         return None
 
 
+def _as_header(line: Line, vocabulary: Vocabulary) -> Row:
+    """The line, cut at the separator that gives the most known headings."""
+
+    def fit(row: Row) -> tuple[int, bool]:
+        return sum(map(vocabulary.knows, row.texts)), len(row.cells) > 1 and row.separator != SPACES
+
+    return max(line.readings(), key=fit)
+
+
 def _note(line: Line) -> Row:
     return Row(line.where, [line.text], Kind.NOTE)
 
@@ -201,16 +206,29 @@ def _is_prose(header: Row, below: Line) -> bool:
     return all(_share_of_numbers(row) <= 0.5 for row in below.readings())
 
 
-def _require_no_label(comment: Line, header: Row, vocabulary: Vocabulary) -> None:
-    """Where rows begin with a label, one such as #3 would make its waypoint vanish."""
-    if vocabulary.knows(header.texts[0]) or re.match(r"\s*(?:#+ |//|%)", comment.text):
+def _require_no_label(comment: Line, top: Row, vocabulary: Vocabulary) -> None:
+    """Where rows begin with a label, one such as #3 would make its waypoint vanish.
+
+    Args:
+        top: The header, or else the first row of values.
+    """
+    plainly_comment = comment.cells is None and re.match(r"\s*(?:#+ |//|%)", comment.text)
+    if plainly_comment or is_number(top.cells[0]) or vocabulary.knows(top.texts[0]):
         return
-    row = comment.reading(header.separator)
-    if len(row.cells) == len(header.cells) and any(map(is_number, row.cells[1:])):
+    row = comment.reading(top.separator)
+    if len(row.cells) == len(top.cells) and any(map(is_number, row.cells[1:])):
+        remedy = "put a space after the # of a comment" if comment.cells is None else "delete it"
         raise InputError(
-            "this could be a comment, or a row whose label begins with #; "
-            "put a space after the # of a comment, or change the label"
+            f"this could be a comment, or a row whose label begins with #; {remedy}, or change the label"
         )
+
+
+def _require_no_other_header(comment: Line, header: Row, vocabulary: Vocabulary) -> None:
+    """Tables from `numpy.savetxt` that were joined each bring their header, as a comment."""
+    named = _as_header(comment, vocabulary)
+    alike = len(named.cells) == len(header.cells) and vocabulary.suffices(named.texts)
+    if alike and list(named.cells) != list(header.cells):
+        raise InputError("this comment looks like a second header, and the columns cannot change; remove it")
 
 
 def _filled(row: Row) -> list[Cell]:

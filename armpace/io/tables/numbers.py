@@ -14,9 +14,8 @@ _POINTED = re.compile(_PLAIN.pattern.replace("[.,]", "[.]"))
 _GROUPED = re.compile(
     r"[+-]?[1-9][0-9]{0,2}(?P<gap>[.,'\u2019\xa0\u202f])[0-9]{3}(?:(?P=gap)[0-9]{3})*(?:(?!(?P=gap))[.,][0-9]+)?"
 )
-_EITHER_WAY = re.compile(
-    r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}"
-)  # 1,234: a little over one, or over a thousand
+# 1,234 may be a little over one, or over a thousand.
+_EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 
 
 def is_number(cell: Cell) -> bool:

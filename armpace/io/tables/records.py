@@ -8,7 +8,7 @@ from typing import Any
 from armpace.blame import blaming, require_known, require_no_slip
 from armpace.errors import InputError
 from armpace.io.tables.ros import find_message, message_rows
-from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, require_few
+from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, numbered_names, require_few
 
 _ROWS = ("waypoints", "points", "data")  # the key under which a document lists its rows
 _NAMES = ("joint_names", "joints", "names", "columns")  # and the one that gives their headings
@@ -30,6 +30,9 @@ def is_record(value: object) -> bool:
 def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
     """The rows of a whole document."""
     if (message := find_message(document)) is not None:
+        if isinstance(document, dict) and document is not message:  # what wraps it may speak of units
+            texts = (f"{key}: {value}" for key, value in document.items() if isinstance(value, str))
+            yield from (Row("at the top", [text], Kind.NOTE) for text in texts)
         yield from message_rows(message, name)
         return
     names = None
@@ -44,11 +47,12 @@ def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterat
         raise InputError(f"{name} must hold a list of rows; got {reprlib.repr(document)}")
     require_few(len(document), name)
     items = [document] if is_record(document) else document
-    yield from record_rows(((f"item {number}", item) for number, item in enumerate(items, 1)), name, names)
+    placed = ((f"item {number}", item) for number, item in enumerate(items, 1))
+    yield from record_rows(placed, name, vocabulary, names)
 
 
 def record_rows(
-    records: Iterable[tuple[str, object]], name: str, names: list[str] | None = None
+    records: Iterable[tuple[str, object]], name: str, vocabulary: Vocabulary, names: list[str] | None = None
 ) -> Iterator[Row]:
     """The row of each record and its place, after a header wherever the keys change."""
     headings, first = None, True
@@ -56,6 +60,7 @@ def record_rows(
         with blaming(f"{name}, {where}"):
             if isinstance(record, dict):
                 pairs = list(_flattened(record, names))
+                _require_no_order(dict(pairs), vocabulary)
                 keys, values = [key for key, _ in pairs], [value for _, value in pairs]
             elif not isinstance(record, list):
                 raise InputError(f"a row is a list of numbers or an object; got {reprlib.repr(record)}")
@@ -93,11 +98,25 @@ def _unwrap(document: dict[str, Any], vocabulary: Vocabulary) -> tuple[Any, list
     if names and not (isinstance(headings, list) and all(isinstance(text, str) for text in headings)):
         raise InputError(f"{names[0]} must be a list of names; got {reprlib.repr(headings)}")
     others = {str(key): value for key, value in document.items() if key not in rows + names}
-    for key, value in others.items():
+    for key in others:
         require_no_slip(key, (*_NAMES[:2], "columns", "units"), "key")
-        if not names and isinstance(value, list) and _are_names(value) and vocabulary.suffices(value):
-            raise InputError(f"{key!r} seems to give the order of the columns; if so, call it joint_names")
+        if vocabulary.knows(key):
+            raise InputError(f"{key!r} is read only within a row; give it in each row that it is for")
+    if not names:
+        _require_no_order(others, vocabulary)
     return document[rows[0]], headings, [f"{key}: {value}" for key, value in others.items()]
+
+
+def _require_no_order(entries: dict[Any, Any], vocabulary: Vocabulary) -> None:
+    """Refuse to ignore a list of the joints' names, at any depth, since the values may be in its order."""
+    for key, value in entries.items():
+        if isinstance(value, dict):
+            _require_no_order(value, vocabulary)
+        elif _are_names(value) and vocabulary.suffices(value):
+            raise InputError(
+                f"{key!r} seems to give the order of the columns; if so, put it beside the list of "
+                "waypoints and call it joint_names"
+            )
 
 
 def _by_row(document: dict[Any, Any], vocabulary: Vocabulary) -> list[Any]:
@@ -119,11 +138,15 @@ def _flattened(record: dict[Any, Any], names: list[str] | None) -> Iterator[tupl
             if value != "append":
                 raise InputError(f"the command {reprlib.repr(value)} works only on a stream of commands")
         elif folded in _JOINTS and isinstance(value, list):
-            yield from _paired(names or [f"j{joint + 1}" for joint in range(len(value))], value, key)
+            if any(isinstance(item, list) for item in value):
+                raise InputError(f'{key!r} holds one row\'s positions; list several rows under "waypoints"')
+            yield from _paired(names or numbered_names(len(value)), value, key)
         elif folded in _JOINTS and isinstance(value, dict):
             yield from ((str(joint), position) for joint, position in value.items())
         elif folded == "pose" and isinstance(value, dict):
             yield from itertools.chain.from_iterable(_pose_part(*entry) for entry in value.items())
+        elif folded in ("orientation", "rotation") and isinstance(value, list | dict):
+            raise InputError(f'{key!r} is not read; write it as "quaternion" or "rpy", within "pose"')
         elif folded in _PARTS and isinstance(value, list | dict):
             raise InputError(f'write {key!r} within "pose", or give joint positions as "joints"')
         elif folded in _NAMES and isinstance(value, list):

@@ -16,6 +16,7 @@ TIME = "time_from_start"  # the heading that formats with no headings of their o
 
 class Kind(Enum):
     NOTE = auto()  # a title or a comment, in one cell
+    REMARK = auto()  # the same, but it may be about one row alone
     HEADER = auto()  # holds for the rows that follow
     VALUES = auto()
 
@@ -47,6 +48,8 @@ def text_of(cell: Cell) -> str:
 
 def cell_of(value: object) -> Cell:
     """A value from JSON, YAML, NumPy or a workbook. All but a number becomes text."""
+    if isinstance(value, bytes):  # as NumPy keeps text that came from HDF5
+        value = value.decode(errors="replace")
     if value is None or isinstance(value, str):
         return (value or "").strip()
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -55,6 +58,11 @@ def cell_of(value: object) -> Cell:
         return float(value)
     except OverflowError:
         return math.inf
+
+
+def numbered_names(joints: int) -> list[str]:
+    """What the joints are called where nothing names them."""
+    return [f"j{joint + 1}" for joint in range(joints)]
 
 
 def require_few(rows: int, name: str) -> None:

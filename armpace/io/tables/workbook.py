@@ -21,10 +21,9 @@ MOST_CELLS = 5_000_000  # of a sheet, counting the empty ones that lie between
 _ROW = re.compile(rb"<(?:\w+:)?row\s[^<>]*>")
 _HIDDEN = re.compile(rb"""\shidden=["'](?:1|true)""")
 _NUMBERED = re.compile(rb"""\sr=["']([0-9]+)""")
-_UNCALCULATED = re.compile(
-    rb"""fullCalcOnLoad=["'](?:1|true)"""
-)  # from libraries that save 0 as every result
-_SHOWN_IN_DEGREES = re.compile("°|deg")
+# Set by libraries that save 0 as the result of every formula.
+_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
+_SHOWN_UNIT = re.compile("°|deg|mm")  # in a number's format, such as 0.0" mm"
 
 
 def workbook_rows(
@@ -41,9 +40,9 @@ def workbook_rows(
         except Exception as error:  # openpyxl lets through whatever a damaged part leads to
             raise InputError(f"this is not a workbook that can be read: {error!r}") from None
         chosen = _choose(sheets, vocabulary)
-        chosen.require_all_shown()
-    if chosen.in_degrees:
-        yield Row(chosen.in_degrees, ["a number is formatted as degrees"], Kind.NOTE)
+        chosen.require_all_meant()
+    yield Row(f"the name of sheet {chosen.title!r}", [chosen.title], Kind.NOTE)
+    yield from (Row(where, [unit], Kind.REMARK) for unit, where in chosen.shown_units.items())
     yield from grid_rows(chosen.lines(), name, vocabulary)
 
 
@@ -52,12 +51,13 @@ class _Sheet:
 
     def __init__(self, results: Any, formulas: Any, archive: zipfile.ZipFile) -> None:
         self.title: str = results.title
-        self.in_degrees = ""  # the place of a number that is shown so
+        self.shown_units: dict[str, str] = {}  # for a unit, the first place where a number's format shows it
         self.rows: dict[int, list[Cell]] = {}
         self._uncalculated = bool(_UNCALCULATED.search(archive.read("xl/workbook.xml")))
         # openpyxl tells of hidden rows only in the mode that would also fill in every merged cell.
         tags = filter(_HIDDEN.search, _ROW.findall(archive.read(results._worksheet_path)))
-        self._hidden = {int(found[1]) for found in map(_NUMBERED.search, tags) if found}
+        hidden = (int(found[1]) for found in map(_NUMBERED.search, tags) if found)
+        self._doubtful = dict.fromkeys(hidden, "is hidden or filtered out")
         self._read(results, formulas)
 
     def lines(self) -> Iterator[Line]:
@@ -77,12 +77,12 @@ class _Sheet:
             2 * sum(map(is_number, cells)) > len(cells) - cells.count("") for cells in self.rows.values()
         )
 
-    def require_all_shown(self) -> None:
-        for number in sorted(self._hidden & self.rows.keys()):
+    def require_all_meant(self) -> None:
+        for number in sorted(self._doubtful.keys() & self.rows.keys()):
             if any(map(is_number, self.rows[number])):
                 raise InputError(
-                    f"{self._where(number)} is hidden or filtered out, so it may or may not be meant; "
-                    "show it or delete it"
+                    f"{self._where(number)} {self._doubtful[number]}, so it may or may not be meant; "
+                    "restore it or delete it"
                 )
 
     def _read(self, results: Any, formulas: Any) -> None:
@@ -102,8 +102,11 @@ class _Sheet:
         if written.data_type == "f" and result.data_type == "n" and unsaved:
             return written.value if isinstance(written.value, str) else "=..."
         cell = cell_of(result.value)
-        if isinstance(cell, float) and _SHOWN_IN_DEGREES.search(result.number_format):
-            self.in_degrees = self.in_degrees or self._where(number)
+        if isinstance(cell, float):
+            if shown := _SHOWN_UNIT.search(result.number_format):
+                self.shown_units.setdefault(shown[0], self._where(number))
+            if result.font.strike:
+                self._doubtful[number] = "has a number that is struck through"
         return cell
 
     def _where(self, number: int) -> str:

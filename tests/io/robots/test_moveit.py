@@ -39,6 +39,12 @@ def test_the_file_adds_to_and_replaces_the_urdfs_limits(tmp_path, text):
     assert "without its default scaling factors" in robot.sources[-1]
 
 
+@pytest.mark.parametrize(("value", "doubted"), [("90", True), ("!radians 90", False)])
+def test_a_limit_that_looks_like_degrees_is_mentioned(tmp_path, caplog, value, doubted):
+    load(tmp_path, LIMITS.replace("max_velocity: 0.5", f"max_velocity: {value}"))
+    assert ("the velocity limit of twist is 90 rad/s" in caplog.text) == doubted
+
+
 def test_arguments_outrank_the_file(tmp_path):
     assert load(tmp_path, LIMITS, acceleration=7).limits.acceleration.tolist() == [7] * 4
 
@@ -62,6 +68,7 @@ def test_an_acceleration_that_is_switched_off_is_missing(tmp_path):
             LIMITS.replace("max_effort", "max_efort"),
             "reach: unknown key 'max_efort'; did you mean 'max_effort'?",
         ),
+        (LIMITS.replace("  twist:", "twist:").replace("  another", "#"), "twist is out of place; indent it"),
         (LIMITS.replace("1e3", "high"), "luff: max_jerk must be a number"),
         (LIMITS.replace(", max_jerk: 1e3", ""), "has_jerk_limits is true, but max_jerk is missing"),
         (LIMITS.replace("has_jerk_limits: true", "has_jerk_limits: 'false'"), "must be true or false"),

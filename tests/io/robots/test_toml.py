@@ -42,6 +42,14 @@ def test_degrees_leave_sliding_joints_in_metres(tmp_path, convention):
     assert_allclose(robot.pose([0, 0.2]).position, expected, atol=1e-15)
 
 
+def test_limits_that_look_like_degrees_are_mentioned_unless_the_unit_is_given(tmp_path, caplog):
+    quick = LIMITS.replace("[1, 2]", "[1, 180]")
+    assert from_toml(tmp_path, f'angles = "rad"\n{quick}position_max = 170').limits.position_max[0] == 170
+    assert not caplog.messages
+    from_toml(tmp_path, quick)
+    assert "the velocity limit of j2 is 180 rad/s, which looks like degrees" in caplog.text
+
+
 def test_no_torque_limit_exceeds_a_motors_saturation(tmp_path):
     assert_allclose(from_toml(tmp_path, PACS, torque=200).limits.torque, [200, 170.068, 15.7233], rtol=1e-5)
 
@@ -68,7 +76,7 @@ def test_a_urdf_and_moveit_limits_are_found_beside_the_file_and_amended(tmp_path
     [
         ("version = ", "not valid TOML"),
         ("[limits]", "begin the file with `version = 1`"),
-        ("version = 2\nnovelty = 1", "version is 2"),
+        ("version = 2\nnovelty = 1", "version 2 and this armpace reads up to 1"),
         ("version = 1\nlimits = 3", "limits must be a table"),
         ("version = 1\n[limits]\nvelocity = 1", "how many joints"),
         ("version = 1\n[limit]", "did you mean 'limits'?"),
@@ -88,6 +96,10 @@ def test_a_urdf_and_moveit_limits_are_found_beside_the_file_and_amended(tmp_path
         (DH.replace('convention = "standard"', ""), "dh.convention is missing"),
         (DH.replace("d = 0", "d = [0, inf]"), "dh.d of joint 2 must be finite"),
         (DH + 'type = ["revolute", "prismatc"]', "did you mean 'prismatic'?"),
+        (DH.replace("alpha = 0", "alpha = [0, -90]"), "dh.alpha holds 90 rad, which looks like degrees"),
+        (DH + "[tool]\nrpy = [0, 0, 180]", "tool.rpy holds 180 rad"),
+        (DH.replace("0.5, 0.3", "500, 300"), "dh.a holds 500 m, which looks like millimetres"),
+        (LIMITS + "position_max = 170", 'j1 is 170 rad, which looks like degrees; put angles = "deg"'),
         (DH + "[origins]", "both give the geometry"),
         (DH + "[links]\nmass = [1, 1]", "links.centre is missing"),
         (LINKS.replace("[2, 1]", "[2, -1]"), "link 2: a mass must be"),

@@ -45,6 +45,11 @@ def test_a_zero_or_absent_limit_counts_as_not_given(tmp_path):
         assert load(tmp_path, text, velocity=1).limits.torque[0] == np.inf
 
 
+def test_a_range_that_looks_like_degrees_is_mentioned(tmp_path, caplog):
+    load(tmp_path, SKEWED.replace('upper="3"', 'upper="170"'))
+    assert "the position_max limit of twist is 170 rad, which looks like degrees" in caplog.text
+
+
 def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
     robot = load(tmp_path, re.sub(r"(?s)<inertial>.*?</inertial>", "", SKEWED), tip="nozzle")
     assert not robot.torque_limited

@@ -11,6 +11,7 @@ import numpy as np
 import openpyxl
 import pytest
 import yaml
+from openpyxl.styles import Font
 
 from armpace import InputError, Limits, load_waypoints
 
@@ -114,6 +115,27 @@ def test_what_ros2_topic_echo_prints_is_read_from_a_stream():
     assert waypoint.position.tolist() == [-2, 1, 1e-5]
 
 
+def test_what_rostopic_echo_prints_is_read():
+    text = (
+        "header: \n  seq: 1\n  stamp: \n    secs: 0\n    nsecs:         0\n  frame_id: ''\n"
+        "joint_names: \n  - j3\n  - j2\n  - j1\npoints: \n  - \n    positions: [1.0, 0.5, -1e-05]\n"
+        "    velocities: []\n    time_from_start: \n      secs: 1\n      nsecs:         0\n---\n"
+    )
+    assert load_waypoints(io.StringIO(text), ARM)[0].position.tolist() == [-1e-5, 0.5, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "waypoints:\n# units: mm\n- [500, 0, 0]",
+        '{"units": "mm", "goal": {"header": {}, "joint_names": ["j1", "j2", "j3"], '
+        '"points": [{"positions": [500, 0, 0]}]}}',
+    ],
+)
+def test_units_that_are_declared_within_a_document_count(tmp_path, text):
+    assert read(tmp_path / "a", text) == [[0.5, 0, 0]]
+
+
 def test_json_may_be_one_long_line(tmp_path):
     assert read(tmp_path / "a", json.dumps(ROWS).replace(",", "," + " " * 30_000)) == ROWS
 
@@ -142,6 +164,14 @@ def test_a_line_of_json_may_be_a_pose_with_requests():
         ('{"joint_name": ["j3", "j2", "j1"], "waypoints": [[0, 0, 1]]}', "did you mean 'joint_names'"),
         ('{"order": ["j3", "j2", "j1"], "waypoints": [[0, 0, 1]]}', "joint_names"),
         ('{"angles": "degrees", "waypoints": [[0, 0, 1]]}', "mentions degrees"),
+        ('{"meta": {"order": ["j3", "j2", "j1"]}, "waypoints": [[0, 0, 1]]}', "joint_names"),
+        ('{"name": ["j3", "j2", "j1"], "positions": [0, 0, 1]}', "'name' seems to give the order"),
+        ('{"speed": 0.1, "waypoints": [[0, 0, 1]]}', "'speed' is read only within a row"),
+        ('{"positions": [[0, 0, 1]]}', 'list several rows under "waypoints"'),
+        ('{"x": 0, "y": 0, "z": 0, "orientation": [0, 0, 0, 1]}', "'orientation' is not read"),
+        ("[0, 0, 1]\n# units: deg\n[0, 0, 1]", "line 2: the units cannot change"),
+        ("waypoints:\n- [0, 0, 1] # degrees", "mentions degrees"),
+        ("- [!degrees 90, 0, 0]", "the tag '!degrees'"),
         ('{"j1": [0, 0], "j2": [0], "j3": [0]}', "do not all have the same rows"),
         ('{"format": "armpace-trajectory", "waypoints": []}', "a finished trajectory"),
         ("[\n[0, 0, 0],\n]", "not JSON: .* at line"),
@@ -166,7 +196,18 @@ def test_numpys_files_agree(tmp_path):
     np.save(tmp_path / "b.npy", np.rec.fromrecords([row[::-1] for row in ROWS], names=NAMES[::-1]))
     np.savez_compressed(tmp_path / "c.npz", ROWS)
     np.savetxt(tmp_path / "d.txt", np.fliplr(ROWS), header="j3 j2 j1")
-    assert [read(path) for path in tmp_path.iterdir()] == [ROWS] * 4
+    np.savez(tmp_path / "e.npz", position=np.fliplr(ROWS), joint_names=[b"j3", b"j2", b"j1"])
+    assert [read(path) for path in tmp_path.iterdir()] == [ROWS] * 5
+
+
+def test_no_array_and_no_unit_of_numpys_files_is_lost(tmp_path):
+    with (tmp_path / "a.npy").open("wb") as file:
+        np.save(file, ROWS)
+        np.save(file, ROWS)
+    np.savez(tmp_path / "a.npz", q_deg=ROWS)
+    for name, message in [("a.npy", "more follows its first array"), ("a.npz", "mentions degrees")]:
+        with pytest.raises(InputError, match=message):
+            read(tmp_path / name)
 
 
 class Trap:
@@ -227,6 +268,10 @@ def test_a_workbook_is_read_whatever_lies_round_the_table(tmp_path):
         read(tmp_path / "a.xlsx#old")
 
 
+def test_a_sheet_needs_no_header_below_its_title(tmp_path):
+    assert read(workbook(tmp_path / "a.xlsx", lambda book: book.active.delete_rows(3))) == ROWS
+
+
 def test_a_formula_counts_only_by_a_saved_result(tmp_path):
     def with_result(result):
         path = workbook(tmp_path / "a.xlsx", lambda book: book.active.cell(4, 3, "=1/2"))
@@ -248,6 +293,9 @@ def test_a_formula_counts_only_by_a_saved_result(tmp_path):
         (lambda book: book.active.merge_cells("C4:C5"), "row 5: joint 1 .* is empty"),
         (lambda book: setattr(book.active.row_dimensions[5], "hidden", True), "row 5 is hidden"),
         (lambda book: setattr(book.active["C4"], "number_format", '0.0"°"'), "mentions degrees"),
+        (lambda book: setattr(book.active, "title", "Degrees"), "mentions degrees"),
+        (lambda book: setattr(book.active["C5"], "font", Font(strike=True)), "row 5 .* struck through"),
+        (lambda book: book.active.cell(5, 2, "# 2"), "row 5: .*a row whose label begins with #"),
         (lambda book: book.copy_worksheet(book.active), "'Sheet', 'Sheet Copy' could each be the table"),
     ],
 )
@@ -257,7 +305,9 @@ def test_a_doubtful_workbook_is_refused(tmp_path, amend, message):
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
-    path = rewritten(workbook(tmp_path / "a.xlsx"), b"<sheetData>", b"<sheetData>" + b" " * 65_000_000)
+    with zipfile.ZipFile(path := workbook(tmp_path / "a.xlsx"), "a") as archive:
+        archive.writestr("xl/media/huge", b"")
+        archive.getinfo("xl/media/huge").file_size = 65_000_000  # zipfile never unpacks more than this
     with pytest.raises(InputError, match="unpacked, is larger than 64 MB"):
         read(path)
 

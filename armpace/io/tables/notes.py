@@ -1,0 +1,87 @@
+"""What the text round a table's values says about their units."""
+
+import re
+
+from armpace.errors import InputError
+from armpace.io.tables.rows import Kind, Row
+from armpace.io.units import SCALES, Units
+
+LONGEST_REMARK = 1000  # characters that are searched for a unit; the search may cost their number squared
+
+_LETTER = r"[^\W\d_]"
+_WORDS = {
+    "deg": r"deg(?:s|rees?|rés?)?|(?-i:Grad)|grad(?:os|i|en)|graus|градус\w*|度|°(?![CF])",
+    "rad": r"rad(?:s|ians?)?|(?-i:SI)",
+    "mm": r"mm|millimet(?:re|er)s?",
+}
+_DECLARED = re.compile(r"\W*units?\s*[:=,;\t]\W*(\w.*)", re.IGNORECASE | re.DOTALL)
+_MENTIONED = {  # anywhere, as in "turn 90 degrees"
+    unit: re.compile(rf"(?<!{_LETTER})(?:{words})(?!{_LETTER})", re.IGNORECASE)
+    for unit, words in _WORDS.items()
+} | {"mm": re.compile(r"[_(\[]mm\b", re.IGNORECASE)}  # "5 mm drill" and "dd/mm" say nothing of the values
+_STATED = {  # alone, or as in "all in degrees"
+    unit: re.compile(rf"^\W*(?:{words})\W*$|\b(?:in|en|em)\s+(?:{words})(?!{_LETTER})", re.IGNORECASE)
+    for unit, words in _WORDS.items()
+}
+_DOUBTS = {"deg": ("radians", "degrees", "rad"), "mm": ("metres", "millimetres", "m")}
+
+
+class Notes:
+    """The units of columns whose headings give none: as the user says, or as a note declares.
+
+    Text that only speaks of degrees or millimetres is not enough to go by, but too much to ignore. It leaves
+    a doubt, which the user must settle.
+    """
+
+    def __init__(self, units: Units) -> None:
+        self.units = units
+        self._doubts: dict[str, str] = {}  # for a unit, the first place that speaks of it
+        self._closed = False
+
+    def close(self) -> None:
+        """The values have begun. A later note can no longer change what they are in."""
+        self._closed = True
+
+    def take(self, note: Row) -> None:
+        """Heed a note or a remark. Raises `InputError` if it declares unknown or contradicted units."""
+        text = note.texts[0]
+        if found := _DECLARED.fullmatch(text):
+            self._declare(found[1].strip(" \t,;\"'[]."))
+        self.overhear(text, note.where)
+        if note.kind is Kind.NOTE and not self._closed:
+            self._doubt(_MENTIONED, text, note.where)
+
+    def overhear(self, text: str, where: str) -> None:
+        """Heed text that may be about one row, such as a label. Only a plain statement of a unit counts."""
+        self._doubt(_STATED, text[:LONGEST_REMARK], where)
+
+    def require_settled(self, what: str, allowed: tuple[str, ...]) -> None:
+        """Refuse to read a value with no unit as SI, if the table speaks of the other unit that suits it."""
+        if self._doubts and len(allowed) > 1 and (where := self._doubts.get(likely := allowed[1])):
+            default, other, si = _DOUBTS[likely]
+            raise InputError(
+                f"{what} has no unit, which means {default}, but the table mentions {other} ({where}); "
+                f"say which with --units {likely} or --units {si}"
+            )
+
+    def _doubt(self, patterns: dict[str, re.Pattern[str]], text: str, where: str) -> None:
+        if patterns["deg"].search(text) and not patterns["rad"].search(text):
+            self._doubts.setdefault("deg", where)
+        if patterns["mm"].search(text):
+            self._doubts.setdefault("mm", where)
+
+    def _declare(self, text: str) -> None:
+        try:
+            declared = Units.parse(text)
+        except InputError:
+            if any(self.units) or (_MENTIONED["rad"].search(text) and not _MENTIONED["deg"].search(text)):
+                return
+            raise
+        for given, stated in zip(self.units, declared, strict=True):
+            if given and stated and given != stated:
+                raise InputError(f"the table says that it is in {stated}, but the units given are {given}")
+        if self._closed and any(
+            SCALES[new] != SCALES[old] for old, new in zip(self.units, declared, strict=True) if new
+        ):
+            raise InputError("the units cannot change once the values have begun")
+        self.units = Units(self.units.angle or declared.angle, self.units.length or declared.length)
