@@ -11,7 +11,7 @@ from armpace.io.entries import Entries, Entry, Interpreter
 from armpace.io.tables.formats import table_rows
 from armpace.io.tables.grid import ADD_HEADER
 from armpace.io.tables.notes import Notes
-from armpace.io.tables.numbers import Notation, is_count, is_number
+from armpace.io.tables.numbers import Notation, is_count, is_value
 from armpace.io.tables.rows import Cell, Kind, Row, cells_under, require_few, text_of
 from armpace.io.text import LOG, Source, name_of
 from armpace.io.units import Units
@@ -122,7 +122,7 @@ class _Table:
 
     def _pass_over(self, cell: Cell, where: str) -> None:
         """A cell that is ignored may yet show that the others would be misread."""
-        if is_number(cell):
+        if is_value(cell):
             if not self._headed:
                 raise InputError(f"there is a number, {text_of(cell)}, beside the joints' own; {ADD_HEADER}")
         elif _TOTAL.fullmatch(text := text_of(cell)):
@@ -150,7 +150,7 @@ class _Table:
     def _do_without_header(self, first: Row) -> None:
         """Every joint in order, with nothing but labels or empty cells before and after them."""
         joints, cells = self._joints, first.cells
-        numbers = [place for place, cell in enumerate(cells) if is_number(cell)]
+        numbers = [place for place, cell in enumerate(cells) if is_value(cell)]
         filled = [place for place, cell in enumerate(cells) if cell != ""]
         if len(cells) < joints or (len(filled) > joints and len(numbers) != joints):
             raise InputError(

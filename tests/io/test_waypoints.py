@@ -127,6 +127,7 @@ def test_requests_are_read_and_an_empty_cell_is_the_default():
         ("j1,j2,(°)\n1,1,\n", r"mentions degrees \(line 1\)"),
         ("Places in mm\nx,y,z\n1,1,1\n", "x has no unit, which means metres, but .* mentions millimetres"),
         ("# j1 j2\n0 1\n# j2 j1\n0 1\n", "line 3: this comment looks like a second header"),
+        ("nan,0,0\n", "expected 2 values, one for each joint, found 3"),
         ("a,0,0\n#2,0,0\n", "line 2: .*a row whose label begins with #"),
         (",0,1\n0.5,0,1\n", "line 2: there is a number, 0.5, beside the joints' own"),
         ("# units: inches\n1,1\n", "line 1: units must be"),

@@ -54,6 +54,16 @@ def parse_urdf(text: str) -> ElementTree.Element:
     return root
 
 
+def require_joint_numbers(root: ElementTree.Element) -> None:
+    """Name the first attribute of a joint that should hold numbers and does not."""
+    for joint in root.iterfind("joint"):
+        for element in joint:
+            for key in _ATTRIBUTES.get(element.tag, ()):
+                if key != "joint" and key in element.attrib:
+                    what = f"joint {joint.get('name')}: the {key} of its <{element.tag}>"
+                    urdf_numbers(element.attrib[key], 3 if key in ("xyz", "rpy") else 1, what)
+
+
 def urdf_numbers(text: str, count: int, what: str) -> Floats:
     """The finite numbers in an attribute."""
     try:
@@ -75,6 +85,8 @@ def _require_shallow(root: ElementTree.Element) -> None:
 
 def _check_names(element: ElementTree.Element) -> None:
     """A misspelt <origin> would put the joint somewhere else."""
+    if "quat_xyzw" in element.attrib:  # from a later version of URDF
+        raise InputError(f"quat_xyzw is not read; give the <{element.tag}> as rpy")
     for key in element.attrib:
         require_no_slip(key, _ATTRIBUTES.get(element.tag, ()), f"attribute of <{element.tag}>")
     for tag, count in Counter(child.tag for child in element).items():

@@ -15,8 +15,9 @@ from armpace.errors import InputError
 from armpace.extras import import_optional
 from armpace.io.robots.collisions import link_forms
 from armpace.io.robots.description import Description
-from armpace.io.robots.markup import LARGEST_URDF, parse_urdf
+from armpace.io.robots.markup import LARGEST_URDF, parse_urdf, require_joint_numbers, urdf_numbers
 from armpace.io.text import LOG, read_text
+from armpace.io.units import WIDEST_ANGLE
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint
 from armpace.kinematics.shapes import Shape
@@ -26,6 +27,7 @@ Model: TypeAlias = Any  # pinocchio.Model. Its joint 0 is the fixed world.
 TOOL_NAMES = ("tcp", "tool0", "ee_link", "flange")  # endings of the usual tool links' names, best first
 LONGEST_FINGER = 2  # joints. A longer branch may be an arm of its own, so the user must choose.
 NO_LIMIT = 1e100  # Pinocchio gives the largest float, or infinity, for a limit that the file leaves out
+_LINK_MARK = "\x01"  # no name in XML can hold it
 
 
 class Mimic(NamedTuple):
@@ -41,12 +43,8 @@ def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
     pinocchio = import_optional("pinocchio")
     text = read_text(path, LARGEST_URDF).lstrip()
     with blaming(path):
-        try:
-            root = parse_urdf(text)
-            mimics = _mimics(root)
-            whole = pinocchio.buildModelFromXML(text)
-        except (ValueError, RuntimeError) as error:
-            raise InputError(f"not a valid URDF file: {error}") from None
+        root, whole = _parse(pinocchio, text)
+        mimics = _mimics(root)
         links = {frame.name: frame for frame in whole.frames if frame.type == pinocchio.FrameType.BODY}
         tip = _default_tip(whole, links, mimics) if tip is None else tip
         require_known(tip, links, "tip link")
@@ -59,14 +57,9 @@ def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
         _refuse_couplings(moving, mimics)
         held = [joint for joint in range(1, whole.njoints) if whole.names[joint] not in moving]
         values = {whole.names[joint]: _locked_value(whole, joint, locked, mimics) for joint in held}
-        shift = np.zeros(whole.nv)
-        for joint, value in zip(held, values.values(), strict=True):
-            shift[whole.joints[joint].idx_v] = value
-        arm = pinocchio.buildReducedModel(
-            whole, held, pinocchio.integrate(whole, pinocchio.neutral(whole), shift)
-        )
+        arm = _reduced(pinocchio, whole, dict(zip(held, values.values(), strict=True)))
         description = _describe(pinocchio, arm, tip, _shapes(pinocchio, arm, root, path))
-    if finding := description.like_degrees(description.limits):
+    if finding := description.like_degrees(description.limits) or _turn_like_degrees(root):
         LOG.warning("%s: %s, which looks like degrees; URDF is always in radians", path, finding)
     description.locked = tuple(values)
     description.sources.append(f"Model: {path}, up to the link {tip}")
@@ -75,14 +68,53 @@ def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
     return description
 
 
+def _parse(pinocchio: ModuleType, text: str) -> tuple[ElementTree.Element, Model]:
+    try:
+        root = parse_urdf(text)
+        try:
+            return root, pinocchio.buildModelFromXML(text)
+        except ValueError:  # it does not say where the fault is
+            require_joint_numbers(root)
+            raise
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"not a valid URDF file: {error}") from None
+
+
+def _reduced(pinocchio: ModuleType, whole: Model, held: Mapping[int, float]) -> Model:
+    """The model with these joints held at these positions."""
+    shift = np.zeros(whole.nv)
+    for joint, value in held.items():
+        shift[whole.joints[joint].idx_v] = value
+    # A link may share a joint's name, but Pinocchio then fails to tell their frames apart here.
+    marked = whole.copy()
+    for frame in marked.frames:
+        frame.name += _LINK_MARK if frame.type == pinocchio.FrameType.BODY else ""
+    position = pinocchio.integrate(whole, pinocchio.neutral(whole), shift)
+    arm = pinocchio.buildReducedModel(marked, list(held), position)
+    for frame in arm.frames:
+        frame.name = frame.name.removesuffix(_LINK_MARK)
+    return arm
+
+
 def _mimics(root: ElementTree.Element) -> dict[str, Mimic]:
     return {
         joint.get("name", ""): Mimic(
-            mimic.get("joint", ""), float(mimic.get("multiplier", 1)), float(mimic.get("offset", 0))
+            mimic.get("joint", ""),
+            *urdf_numbers(mimic.get("multiplier", "1"), 1, "the multiplier of a <mimic>"),
+            *urdf_numbers(mimic.get("offset", "0"), 1, "the offset of a <mimic>"),
         )
         for joint in root.iterfind("joint")
         for mimic in joint.iterfind("mimic")
     }
+
+
+def _turn_like_degrees(root: ElementTree.Element) -> str:
+    """The first joint whose origin is turned by over a turn, in words. Empty if none is."""
+    for joint in root.iterfind("joint"):
+        for origin in joint.iterfind("origin[@rpy]"):
+            if any(abs(float(angle)) > WIDEST_ANGLE for angle in origin.attrib["rpy"].split()):
+                return f"the rpy of {joint.get('name')} is {origin.get('rpy')} rad"
+    return ""
 
 
 def _default_tip(model: Model, links: Mapping[str, Any], mimics: Mapping[str, Mimic]) -> str:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from armpace.blame import blaming
 from armpace.errors import InputError
 from armpace.io.tables.cells import SEPARATORS, SPACES, split_cells
-from armpace.io.tables.numbers import is_count, is_number
-from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, text_of
+from armpace.io.tables.numbers import is_count, is_number, is_value
+from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary
 from armpace.io.units import split_unit, unit_named
 
 MOST_ABOVE = 1000  # titles and comments before the first values; a logger's preamble has a few dozen
@@ -22,7 +22,6 @@ _FAILED_FORMULA = re.compile(  # in any language: #N/A, #NV, #DIV/0!, #¿NOMBRE?
 _EMPTY = re.compile(r'[\s,;|"\u200b]*')
 _REMARK = re.compile(r"(?<=[0-9])[ \t]+#[ \t][^\"]*$")  # after the last value of a line
 _WORDLESS = re.compile(r"[\W_]*+[0-9][\W_0-9eE]*")
-_NOT_A_VALUE = re.compile(r"[+-]?(?:nan|inf)|#\S+|=.+", re.IGNORECASE)  # stands where a number should
 
 
 class Line(NamedTuple):
@@ -174,7 +173,7 @@ class _Top:
         """Loggers put the units in a row of their own."""
         units = [text.strip("()[]") for text in row.texts]
         of_units = any(map(unit_named, units)) or set(units) <= {"", "-"}
-        if not of_units or len(units) != len(header.cells) or any(map(_is_value, row.cells)):
+        if not of_units or len(units) != len(header.cells) or any(map(is_value, row.cells)):
             return row
         headings = [
             f"{heading} ({unit})"
@@ -235,12 +234,8 @@ def _filled(row: Row) -> list[Cell]:
     return [cell for cell in row.cells if cell != ""]
 
 
-def _is_value(cell: Cell) -> bool:
-    return is_number(cell) or bool(_NOT_A_VALUE.fullmatch(text_of(cell)))
-
-
 def _share_of_numbers(row: Row) -> float:
-    return sum(map(_is_value, filled := _filled(row))) / max(len(filled), 1)
+    return sum(map(is_value, filled := _filled(row))) / max(len(filled), 1)
 
 
 def _numbers_first(row: Row) -> tuple[float, int]:

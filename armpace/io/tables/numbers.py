@@ -16,11 +16,17 @@ _GROUPED = re.compile(
 )
 # 1,234 may be a little over one, or over a thousand.
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_FAILED_NUMBER = re.compile(r"[+-]?(?:nan|inf)|n/a|#\S+|=.+", re.IGNORECASE)
 
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell holds a number, in any of the ways to write one."""
     return not isinstance(cell, str) or (_plain(cell) is not None and cell[0] != ",")
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell holds a number, or what a program leaves in place of one, such as nan or #DIV/0!."""
+    return is_number(cell) or bool(_FAILED_NUMBER.fullmatch(text_of(cell)))
 
 
 def is_count(cells: Sequence[Cell]) -> bool:

@@ -45,9 +45,21 @@ def test_a_zero_or_absent_limit_counts_as_not_given(tmp_path):
         assert load(tmp_path, text, velocity=1).limits.torque[0] == np.inf
 
 
-def test_a_range_that_looks_like_degrees_is_mentioned(tmp_path, caplog):
-    load(tmp_path, SKEWED.replace('upper="3"', 'upper="170"'))
-    assert "the position_max limit of twist is 170 rad, which looks like degrees" in caplog.text
+@pytest.mark.parametrize(
+    ("change", "finding"),
+    [
+        (('upper="3"', 'upper="170"'), "the position_max limit of twist is 170"),
+        (('rpy="1 0 0.4"', 'rpy="90 0 0"'), "the rpy of luff is 90 0 0"),
+    ],
+)
+def test_an_angle_that_looks_like_degrees_is_mentioned(tmp_path, caplog, change, finding):
+    load(tmp_path, SKEWED.replace(*change))
+    assert f"{finding} rad, which looks like degrees" in caplog.text
+
+
+def test_a_link_may_share_the_name_of_a_locked_joint(tmp_path):
+    robot = load(tmp_path, SKEWED.replace('"finger"', '"grip"'), tip="nozzle")
+    assert np.array_equal(robot.model, arm("skewed.urdf").model)
 
 
 def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
@@ -65,6 +77,12 @@ def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
         (('<mass value="3"/>', '<mass value="3,5"/>'), {}, "link boom: mass value must be a number"),
         (('<mass value="3"/>', '<mass value="-3"/>'), {}, "a mass must be"),
         (('"0.2 -0.03 0.01"', '"0.2 -0.03"'), {}, "link boom: the inertial origin's xyz must be 3 numbers"),
+        (
+            ('upper="2"', 'upper="1,5"'),
+            {},
+            "joint luff: the upper of its <limit> must be a number; got '1,5'",
+        ),
+        (('rpy="1 0 0.4"', 'quat_xyzw="0 0 0 1"'), {}, "quat_xyzw is not read"),
         (('"continuous"', '"floating"'), {}, "joint slew: it is floating or planar"),
         (('"0.6 0 0.8"', '"0 0 0"'), {}, "joint luff: its axis has no direction"),
         (('damping="0.7"', 'damping="-1"'), {}, "must not be negative"),
