@@ -18,7 +18,7 @@ from armpace.planner.lookahead.window import Target
 from armpace.planner.steering.rehearsal import rehearse
 from armpace.supervisor.arm import SIMULATOR, find_start, open_arm, require_port, standing_position
 from armpace.supervisor.commands import Preempted, Stop
-from armpace.supervisor.events import READY, Summary, failed
+from armpace.supervisor.events import READY, Summary, failed, message_of
 from armpace.supervisor.inbox import Inbox, Source
 from armpace.supervisor.inputs.requests import Requests
 from armpace.supervisor.journal.recorder import Recorder, header_of
@@ -197,6 +197,8 @@ class Engine:
             self.summary = summary and dataclasses.replace(summary, log_lines_lost=lost)
             if notice is not None:
                 listener(notice)
+            if self.error is not None and self.error is not error:  # the caller will see only its own
+                listener(f"There was also a fault: {message_of(self.error)}")
             if summary and self._simulator is not None and summary._record is None and error is None:
                 listener("The simulator has left no record: it died, or took too long to write it.")
         finally:  # even after Ctrl-C while waiting for the disk

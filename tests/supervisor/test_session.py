@@ -81,6 +81,19 @@ def test_a_fault_that_comes_later_is_raised_by_the_next_call():
     assert (calls, arm.summary.outcome) == ([1], "failed")
 
 
+def test_a_fault_is_not_hidden_by_the_interrupt_that_leaves_the_block():
+    news, broken = [], []
+    arm = armpace.Callback(lambda setpoint: broken and 1 / 0, [0, 0])
+    with pytest.raises(KeyboardInterrupt), armpace.Session(LIMITS, arm, progress=news.append) as session:
+        session.append(CRAWL)
+        broken.append(True)
+        with pytest.raises(armpace.LinkError):
+            session.wait()
+        raise KeyboardInterrupt
+    assert news[-2].startswith("There was also a fault: the callback's send raised ZeroDivisionError")
+    assert session.summary.outcome == "failed"
+
+
 def test_misuse_is_named():
     with pytest.raises(armpace.ArmpaceError, match="`with` block"):
         armpace.Session(LIMITS, "sim", start=[0, 0]).pause()
