@@ -56,7 +56,8 @@ class Timeline:
         times = (start + motion.waypoint_times).tolist()
         marks = [(time, reached + number) for number, time in enumerate(times)]
         self._marks[bisect_left(self._marks, (start, 0)) :] = marks
-        self._first_motion = min(self._first_motion, start)
+        if start <= self._first_motion:  # an empty motion only calls off one that has not begun
+            self._first_motion = start if motion.duration > 0 or len(times) > 1 else math.inf
 
     def forget_before(self, time: float) -> None:
         """Free what has been played."""

@@ -88,6 +88,16 @@ def test_a_replaced_tail_is_played_from_its_start_and_waypoints_are_counted_once
     assert status.waypoints_reached == 4
 
 
+def test_a_motion_that_is_called_off_before_it_begins_does_not_start_the_motion_time():
+    arm = Arm()
+    arm.link.replace(0.2, MOVE, 0)
+    arm.link.replace(0.1, Trajectory([0.0], np.zeros((1, 4, 2)), [0]), 0)
+    arm.clock.sleep(1.0)
+    arm.link.replace(1.1, MOVE, 0)
+    arm.clock.sleep(0.2)
+    assert wait_for_rest(arm.link, arm.clock).motion_time == pytest.approx(MOVE.duration)
+
+
 def test_a_late_replacement_is_counted_and_changes_nothing():
     arm = Arm()
     arm.link.replace(0.1, MOVE, 0)
