@@ -74,7 +74,7 @@ def latencies(log: Log) -> dict[str, np.ndarray]:
         {t["id"]: t["time"] for t in log.of("taken")},
     )
     plans = [line for line in log.of("plan") if line["accepted"]]
-    covered = np.maximum.accumulate([plan["reached"] + len(plan["trajectory"].waypoints) - 1 for plan in plans])
+    covered = np.maximum.accumulate([it["reached"] + len(it["trajectory"].waypoints) - 1 for it in plans])
     first = covered.searchsorted([line["number"] for line in arrivals])
     return {
         "Arrival to the arm's acknowledgement": np.array([plan["time"] for plan in plans])[first] - arrived,

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output, stream_beside
 from armpace.cli.planning import require_distinct
+from armpace.cli.reports import Report, require_report, write_report
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,25 +22,28 @@ def replay(
         bool,
         typer.Option("--simulate", help="Drive a simulated arm, with the logged arrival times and costs."),
     ] = False,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the replayed motion.")
-    ] = None,
+    output: Output = None,
+    rate: Rate = DEFAULT_RATE,
+    report: Report = None,
 ) -> None:
     """Replay a logged run on a virtual clock, and say where it departs from the log."""
     from armpace.io.logs.reader import load_log
-    from armpace.io.trajectories import save_trajectory, suffix_of
+    from armpace.io.trajectories import save_trajectory
     from armpace.supervisor.journal.replay import replay
 
-    require_distinct(str(log), output)
-    if output is not None:
-        suffix_of(output)  # a wrong one is refused before the work is done
+    require_distinct(str(log), output, report)
+    require_output(output, rate)
+    require_report(report)
     logged = load_log(log)
     result = replay(logged, simulate=simulate)
-    print("\n".join((*_condition(logged), *_verdict(logged, result))))
+    print(*_condition(logged), *_verdict(logged, result), sep="\n", file=stream_beside(output))
+    if (path := output or report) is None:
+        return
+    if result.trajectory is None:
+        raise InputError(f"the arm never moved, so there is no motion to write to {path}")
     if output is not None:
-        if result.motion is None:
-            raise InputError(f"the arm never moved, so there is no motion to write to {output}")
-        save_trajectory(result.motion, output, names=logged.robot.limits.names)
+        save_trajectory(result.trajectory, output, names=logged.robot.limits.names, rate=rate)
+    write_report(report, logged if result.exact else result.trajectory, logged.robot, log)
 
 
 def _condition(log: "Log") -> Iterator[str]:

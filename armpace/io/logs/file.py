@@ -7,16 +7,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from armpace.errors import InputError
-from armpace.io.logs.format import FORMAT
-
-HEAD = 100  # bytes, within which a log names its format
+from armpace.io.logs.format import opens_as_log
 
 
 def create(path: str | os.PathLike[str], header: bytes) -> int:
     """The descriptor of a file that now holds only the header.
 
     Raises:
-        InputError: It cannot be written, holds something else than a log, or is another run's.
+        InputError: It cannot be written, holds something other than a log, or is another run's.
     """
     try:
         with ExitStack() as stack:
@@ -41,8 +39,9 @@ def _open(path: str | os.PathLike[str]) -> int:
 
 
 def _claim(file: int, path: str | os.PathLike[str]) -> None:
+    """Make sure that the file may be emptied, and lock it against other runs."""
     with Path(path).open("rb") as old:
-        if (head := old.read(HEAD)) and f'"{FORMAT}"'.encode() not in head:
+        if old.peek(1) and not opens_as_log(old):
             raise InputError(f"{path} is not a run's log, and writing one there would destroy it")
     if sys.platform != "win32":
         import fcntl

@@ -5,9 +5,11 @@ A reader passes over kinds and keys that it does not know, so adding either need
 
 from collections.abc import Mapping
 from types import NoneType
+from typing import BinaryIO
 
 FORMAT = "armpace-log"
 VERSION = 1
+OPENING = 4096  # bytes at the start of a file, within which a log names its format
 
 _NUMBER = (float, int)
 _MAYBE_NUMBER = (*_NUMBER, NoneType)
@@ -34,7 +36,7 @@ KINDS: Mapping[str, Keys] = {
         "reached": (int,),
         "accepted": (bool, NoneType),
         "durations": (list,),
-        "states": (list,),
+        "states": (str,),
         "waypoint_indices": (list,),
     },
     "report": {
@@ -55,3 +57,8 @@ KINDS: Mapping[str, Keys] = {
     "summary": {"motion_time": _NUMBER, "waypoints_reached": (int,), "outcome": (str,)},
 }
 PHASE: Keys = {"name": (str,), "outcome": (str,), "candidates": (int,), "seconds": _NUMBER, "actors": (int,)}
+
+
+def opens_as_log(file: BinaryIO) -> bool:
+    """Whether a file begins as a log does, of any version."""
+    return f'"{FORMAT}"'.encode() in file.read(OPENING)

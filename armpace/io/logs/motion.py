@@ -14,7 +14,7 @@ class Plan(NamedTuple):
     """A motion that was sent to the arm, as `Link.replace` takes it."""
 
     start: float  # s on the arm's clock
-    motion: Trajectory
+    trajectory: Trajectory
     reached: int  # waypoints that lie behind at the start
     accepted: bool | None  # None if the arm was lost before it answered
 
@@ -29,19 +29,19 @@ def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
         kept.append(plan)
         del marks[plan.reached :]
         marks += [plan.start] * (plan.reached - len(marks))
-        marks += (plan.start + plan.motion.waypoint_times[1:]).tolist()
+        marks += (plan.start + plan.trajectory.waypoint_times[1:]).tolist()
     if not kept:
         return None
     ends = [*(plan.start for plan in kept[1:]), math.inf]
     starts, durations, states = map(np.concatenate, zip(*map(_until, kept, ends), strict=True))
-    last = kept[-1].start + kept[-1].motion.duration
+    last = kept[-1].start + kept[-1].trajectory.duration
     passed = np.minimum.accumulate(np.array([*marks, last])[::-1])[:0:-1]  # rounding must not reorder them
     return kept[0].start, Trajectory(durations, states, [0, *starts.searchsorted(passed)])
 
 
 def _until(plan: Plan, end: float) -> tuple[Floats, Floats, Floats]:
     """The start, length and state of each piece that is played, and of the wait if there is one."""
-    motion, edges = plan.motion, plan.start + plan.motion.breakpoints
+    motion, edges = plan.trajectory, plan.start + plan.trajectory.breakpoints
     count = int(edges[:-1].searchsorted(end))
     durations = motion.durations[:count].copy()
     durations[-1] = min(durations[-1], end - edges[count - 1])

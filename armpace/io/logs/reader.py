@@ -1,6 +1,7 @@
 """Reading a log back, whether or not its run came to an end."""
 
 import json
+import math
 import os
 import reprlib
 from collections.abc import Iterator
@@ -9,49 +10,72 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 from armpace.arrays import as_joint_values
 from armpace.blame import blaming
 from armpace.errors import InputError
 from armpace.io.logs.format import EVERY_LINE, FORMAT, KINDS, PHASE, VERSION, Keys
 from armpace.io.logs.motion import Plan, spliced
-from armpace.io.logs.values import Fields, motion_in, robot_in
+from armpace.io.logs.values import Fields, robot_in, trajectory_in
 from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, require_size
 from armpace.kinematics.robot import Robot
 from armpace.trajectory import Trajectory
 
+MOST_WAYPOINTS = 10**8  # a month at 35 a second; a count beyond it is damage, and would fill the memory
 
-class Phase(NamedTuple):
-    """What became of one phase of search."""
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Phase:
+    """What became of one phase of search.
+
+    Attributes:
+        name: The phase's. Another release may have other phases.
+        outcome: "complete", "trimmed", "dropped" or "failed".
+        candidates: How many it tried.
+        seconds: That it took.
+        actors: The Ray actors that it ran on, or 0.
+    """
 
     name: str
-    outcome: str  # "complete", "trimmed", "dropped" or "failed"
+    outcome: str
     candidates: int
     seconds: float
-    actors: int  # 0 if it ran in the supervisor's process
+    actors: int
 
 
-class Round(NamedTuple):
-    """One round of planning. All times are in seconds."""
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Round:
+    """One round of planning: a `Replan`, as the log has it.
 
-    time: float  # at which it was over, counted as in `Log.motion`; the first is before 0
-    waypoint: int | None  # how many the arm will have reached at the end of the plan; None in a chase
-    outcome: str  # "accepted", "late" or "unchanged"
-    budget: float  # that search was allowed
-    used: float  # that its phases took
-    slack: float | None  # from the arm's acceptance to the start of the plan
+    Attributes:
+        time: At which it was over, in the seconds of `Log.trajectory`. The first is before 0.
+        waypoint: How many waypoints the arm will have reached at the end of the plan. None for a plan that
+            pursues a moving target.
+        outcome: "accepted", "late" or "unchanged".
+        budget: Seconds that search was allowed.
+        used: Seconds that its phases took.
+        slack: Seconds from the arm's acceptance to the start of the plan, or None if it accepted none.
+        phases: What became of each phase of search.
+    """
+
+    time: float
+    waypoint: int | None
+    outcome: str
+    budget: float
+    used: float
+    slack: float | None
     phases: tuple[Phase, ...]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Log:
     """A run, as far as it was logged. `armpace.load_log` makes these.
 
     Attributes:
         path: Where it was read from.
-        robot: As it was planned for. If the run had only limits, it has no chain.
-        lines: Each line's object, the header first. A plan's pieces are a `Trajectory` under "motion".
+        robot: As it was planned for, but with no shapes. If the run had only limits, so has this.
+        lines: Each line as a dictionary, the header first. A plan's pieces are under "trajectory", as one.
         torn: Whether an unfinished last line was left out.
     """
 
@@ -61,43 +85,46 @@ class Log:
     torn: bool
 
     def of(self, kind: str) -> list[Fields]:
-        """The lines of one kind, in order."""
+        """The lines of one kind, such as "event", in order."""
         return [line for line in self.lines if line["kind"] == kind]
 
     @property
     def settings(self) -> Fields:
-        """The options of the run."""
+        """The options of the run, by name."""
         return dict(self.lines[0]["settings"])
 
     @property
     def summary(self) -> Fields | None:
-        """The fields of the run's summary. None if it crashed, is still going, or never reached the arm."""
+        """The run's `Summary`, by name. None if the run crashed, is still going, or never reached the arm."""
         found = self.of("summary")
         return {key: value for key, value in found[-1].items() if key not in EVERY_LINE} if found else None
 
     @property
-    def lost(self) -> int:
+    def lines_lost(self) -> int:
         """How many lines are missing from the middle, because the disk did not take them."""
         return sum(line["lines"] for line in self.of("lost"))
 
     @property
-    def motion(self) -> Trajectory | None:
+    def trajectory(self) -> Trajectory | None:
         """All that the arm accepted before any lines were lost, waits included. None if there was nothing."""
         return self._spliced and self._spliced[1]
 
     @property
     def start_time(self) -> float:
-        """Seconds on the arm's clock at time 0 of `motion`."""
+        """Seconds on the arm's clock at time 0 of `trajectory`."""
         return self._spliced[0] if self._spliced else 0.0
 
-    @property
-    def rounds(self) -> list[Round]:
-        """Each round of planning."""
-        return [_round(line, self.start_time) for line in self.of("round")]
+    @cached_property
+    def rounds(self) -> tuple[Round, ...]:
+        """Each round of planning, in order."""
+        return tuple(_round(line, self.start_time) for line in self.of("round"))
 
     @cached_property
     def _spliced(self) -> tuple[float, Trajectory] | None:
         return spliced(plan_in(line) for line in unbroken(self) if line["kind"] == "plan")
+
+    def __repr__(self) -> str:
+        return f"<Log: {self.path}, {len(self.lines)} lines over {self.lines[-1]['time']:.6g} s>"
 
 
 def load_log(path: str | os.PathLike[str]) -> Log:
@@ -106,6 +133,8 @@ def load_log(path: str | os.PathLike[str]) -> Log:
     Raises:
         InputError: It is unreadable, no log, or from a newer armpace; or a line is damaged, which is named.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a run's log; got {reprlib.repr(path)}")
     try:
         with Path(path).open("rb") as file:
             return _read(file, os.fspath(path))
@@ -119,7 +148,7 @@ def unbroken(log: Log) -> Iterator[Fields]:
 
 
 def plan_in(line: Fields) -> Plan:
-    return Plan(line["start"], line["motion"], line["reached"], line["accepted"])
+    return Plan(line["start"], line["trajectory"], line["reached"], line["accepted"])
 
 
 @contextmanager
@@ -148,9 +177,9 @@ def _read(file: BinaryIO, path: str) -> Log:
             except InputError:
                 if text.endswith(b"\n"):
                     raise
-                return Log(path, robot, tuple(lines), torn=True)
+                return Log(path=path, robot=robot, lines=tuple(lines), torn=True)
             lines.append(_checked(line, len(lines) + 1, robot.limits.joints))
-    return Log(path, robot, tuple(lines), torn=False)
+    return Log(path=path, robot=robot, lines=tuple(lines), torn=False)
 
 
 def _header(text: bytes) -> Fields:
@@ -160,7 +189,9 @@ def _header(text: bytes) -> Fields:
     if type(version := header["version"]) is not int or version < 1:
         raise InputError(f"the version must be a whole number from 1; got {reprlib.repr(version)}")
     if version > VERSION:
-        raise InputError(f"the log is version {version} and this armpace reads up to {VERSION}; upgrade it")
+        raise InputError(
+            f"the log is version {version} and this armpace reads up to {VERSION}; upgrade armpace"
+        )
     _require_keys(header, {**EVERY_LINE, **KINDS["header"]})
     return header
 
@@ -180,10 +211,10 @@ def _checked(line: Fields, number: int, joints: int) -> Fields:
         raise InputError(f"it was written as line {line['line']}, so lines have been removed or added")
     _require_keys(line, KINDS.get(line["kind"], {}))
     if line["kind"] == "plan":
-        line["motion"] = motion = motion_in(line)
-        del line["durations"], line["states"], line["waypoint_indices"]  # as lists, they take five times more
-        if motion.joints != joints or not 0 <= line["reached"] < 2**32:
-            raise InputError(f'a plan needs {joints} joints, and a count for "reached"')
+        line["trajectory"] = trajectory_in(line, joints)
+        del line["durations"], line["states"], line["waypoint_indices"]  # or they would be in memory twice
+        if not 0 <= line["reached"] < MOST_WAYPOINTS:
+            raise InputError(f'"reached" cannot be {line["reached"]}')
     elif line["kind"] in ("report", "event"):
         as_joint_values(line["position"], joints, "the position")
     elif line["kind"] == "round":
@@ -196,11 +227,16 @@ def _require_keys(values: object, keys: Keys) -> None:
     if not isinstance(values, dict):
         raise InputError(f"expected an object; got {reprlib.repr(values)}")
     for key, types in keys.items():
-        if type(value := values[key]) not in types or (type(value) is float and value - value != 0):
-            raise InputError(f'"{key}" cannot be {reprlib.repr(value)}')
+        if type(value := values[key]) not in types or (type(value) is float and not math.isfinite(value)):
+            shown = "a list" if isinstance(value, list) else reprlib.repr(value)  # lists can be huge
+            raise InputError(f'"{key}" cannot be {shown}')
 
 
 def _round(line: Fields, origin: float) -> Round:
-    phases = tuple(Phase(*(phase[key] for key in PHASE)) for phase in line["phases"])
-    time, used = line["arm_time"] - origin, sum(phase.seconds for phase in phases)
-    return Round(time, line["waypoint"], line["outcome"], line["budget"], used, line["slack"], phases)
+    phases = tuple(Phase(**{key: phase[key] for key in PHASE}) for phase in line["phases"])
+    return Round(
+        time=line["arm_time"] - origin,
+        used=sum(phase.seconds for phase in phases),
+        phases=phases,
+        **{key: line[key] for key in ("waypoint", "outcome", "budget", "slack")},
+    )

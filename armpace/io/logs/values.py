@@ -3,12 +3,14 @@
 Keys are spelt out here, not taken from the classes, so that renaming an attribute cannot change the format.
 """
 
+import base64
 import math
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.errors import InputError
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint, Motor
 from armpace.kinematics.pose import Pose
@@ -24,7 +26,7 @@ _LIMITS = ("velocity", "acceleration", "jerk", "position_min", "position_max", "
 _DRIVE = ("rotor_inertia", "viscous_friction", "coulomb_friction")
 _MOTOR = ("constant", "resistance", "voltage_min", "voltage_max")
 _REQUESTS = ("tolerance", "stop", "dwell", "speed", "tool_speed", "line", "angle_tolerance")
-_PIECES = ("durations", "states", "waypoint_indices")
+_STATE = np.dtype("<f8")
 
 
 def finite(value: float | None) -> float | None:
@@ -92,13 +94,20 @@ def waypoint_in(fields: Fields) -> ArrayLike | Pose | Waypoint:
     return Waypoint(place, payload=payload, **{name: requests[name] for name in _REQUESTS})
 
 
-def motion_fields(motion: Trajectory) -> Fields:
-    return {name: getattr(motion, name) for name in _PIECES}
+def trajectory_fields(trajectory: Trajectory) -> Fields:
+    """States are most of a log. As bytes, they take half the room of decimals and no time to write."""
+    return {
+        "durations": trajectory.durations,
+        "states": trajectory.states.astype(_STATE).tobytes(),
+        "waypoint_indices": trajectory.waypoint_indices,
+    }
 
 
-def motion_in(fields: Fields) -> Trajectory:
-    durations, states, indices = (fields[name] for name in _PIECES)
-    return Trajectory(durations, states, indices, fields.get("waypoints"))
+def trajectory_in(fields: Fields, joints: int) -> Trajectory:
+    durations, states = fields["durations"], np.frombuffer(base64.b64decode(fields["states"]), _STATE)
+    if states.size != math.prod(shape := (len(durations), 4, joints)):
+        raise InputError(f'"states" has {states.size} numbers, which do not fill the shape {shape}')
+    return Trajectory(durations, states.reshape(shape), fields["waypoint_indices"], fields.get("waypoints"))
 
 
 def _chain_fields(chain: Chain) -> Fields:

@@ -1,11 +1,12 @@
 """Writing a log from a thread of its own, so that no disk can hold up the arm."""
 
+import base64
 import json
 import os
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ RETRY = 0.25  # s between tries at a disk that is full; room may be made at any 
 PATIENCE = 2.0  # s at the end in which the disk takes nothing, after which the rest is given up
 LONGEST_CLOSE = 20.0  # s at the end however the disk trickles; a sound one takes all that can wait in less
 BLOCK = 1000  # numbers encoded at a time, about 0.5 ms; no other thread can run meanwhile
+BYTE_BLOCK = 300_000  # bytes that take as long; base64 joins up only at multiples of three
 
 
 class _Entry(NamedTuple):
@@ -61,7 +63,8 @@ class LogWriter:
     def write(self, kind: str, fields: Fields | Callable[[], Fields], size: int = LINE_BYTES) -> None:
         """Queue a line, or drop it if too much is waiting. Safe from any thread.
 
-        The fields are read later, so they must not change. `size` is the memory that they keep in use.
+        The fields are read later, so they must not change. Arrays among them are written as lists, and bytes
+        as base64. `size` is the memory that they keep in use.
         """
         with self._lock:
             if self._closing:
@@ -130,22 +133,38 @@ class LogWriter:
 
 
 def _encoded(fields: Fields) -> bytes:
-    large = {key: value for key, value in fields.items() if getattr(value, "size", 0) > BLOCK}
-    small = _ENCODER.encode({key: value for key, value in fields.items() if key not in large})
-    rest = "".join(f',"{key}":[{",".join(_blocks(value))}]' for key, value in large.items())
-    return f"{small[:-1]}{rest}}}\n".encode()
+    large = {key: value for key, value in fields.items() if _is_large(value)}
+    parts = [_ENCODER.encode({key: value for key, value in fields.items() if key not in large})[:-1]]
+    for key, value in large.items():
+        parts.append(f',"{key}":')
+        for block in _blocks(value):
+            parts.append(block)
+            time.sleep(0)  # lets the supervisor's thread run
+    return "".join((*parts, "}\n")).encode()
 
 
-def _blocks(array: Any) -> list[str]:
-    step, blocks = max(BLOCK * len(array) // array.size, 1), []
-    for first in range(0, len(array), step):
-        blocks.append(_ENCODER.encode(array[first : first + step])[1:-1])
-        time.sleep(0)  # lets the supervisor's thread run
-    return blocks
+def _is_large(value: object) -> bool:
+    return len(value) > BYTE_BLOCK if isinstance(value, bytes) else getattr(value, "size", 0) > BLOCK
+
+
+def _blocks(value: Any) -> Iterator[str]:
+    """The JSON of bytes or of an array, a little at a time."""
+    if isinstance(value, bytes):
+        yield '"'
+        for first in range(0, len(value), BYTE_BLOCK):
+            yield str(_plain(value[first : first + BYTE_BLOCK]))
+        yield '"'
+    else:
+        step = max(BLOCK * len(value) // value.size, 1)
+        for first in range(0, len(value), step):
+            yield ("," if first else "[") + _ENCODER.encode(value[first : first + step])[1:-1]
+        yield "]"
 
 
 def _plain(value: Any) -> object:
     """A waypoint that is not finite is logged before it is refused; such a number becomes null."""
+    if isinstance(value, bytes):
+        return base64.b64encode(value).decode()
     if not isinstance(value, np.ndarray | np.generic):
         return float(value)
     sound = np.isfinite(value)

@@ -11,7 +11,7 @@ from armpace.io.report.instants import instants
 from armpace.io.report.pace import LIMITS, REACHED
 from armpace.io.report.phase_plane import MOST_STATIONS, find_ceilings
 from armpace.io.report.subject import Subject
-from armpace.io.report.traces import Traces, make_traces, measure
+from armpace.io.report.traces import BLOCK, Traces, make_traces, measure
 from armpace.trajectory import Trajectory
 
 MOST_MARKS = 5000  # waypoints; more would be a smear on any chart
@@ -50,7 +50,8 @@ def describe_trajectory(trajectory: Trajectory, subject: Subject) -> Content:
     _require_drawable(trajectory)
     time = instants(trajectory)
     traces = make_traces(subject, time, lambda rows: measure(subject, trajectory.sample(time[rows])))
-    speed = np.linalg.norm(trajectory.sample(time).velocity, axis=1)
+    blocks = np.split(time, range(BLOCK, len(time), BLOCK))
+    speed = np.concatenate([np.linalg.norm(trajectory.sample(block).velocity, axis=1) for block in blocks])
     distance = np.append(0, np.cumsum(np.diff(time) * (speed[1:] + speed[:-1]) / 2))
     traces.columns["distance"] = np.interp(traces.time, time, distance)[:, None]
     stations = time[:: math.ceil(len(time) / MOST_STATIONS)]

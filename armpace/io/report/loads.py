@@ -56,6 +56,7 @@ def logged_loads(robot: Robot, motion: Trajectory, log: Log) -> Loads:
     loads = np.array(
         list(accumulate(numbers, lambda load, it: named.get(it, load), initial=named.get(0, own)))
     )
+    # A load includes the last link, so for another robot the log's link is swapped for that robot's.
     moved = loads - log.robot.model[-1, BODY] + robot.model[-1, BODY]
     return _by_leg(
         motion, np.where((loads == own).all(axis=(1, 2), keepdims=True), _load(robot, None), moved)
@@ -82,9 +83,9 @@ def _named_loads(log: Log) -> Iterator[tuple[int, Floats]]:
         with reading_line(log.path, line["line"]):
             command = line["command"] if line["kind"] == "arrival" else None
             if line["kind"] == "connected":
-                yield 0, _packed(line["start"])
-            elif command == "solved" and not line["via"]:
-                yield next(solved), _packed(line)
+                yield 0, _next_load(line["start"], log.robot)
+            elif command == "solved" and not line.get("via"):
+                yield next(solved), _next_load(line, log.robot)
             for number, payload in _payloads(line, command):
                 if payload is not None:
                     yield number, _load(log.robot, body_in(payload) if isinstance(payload, dict) else payload)
@@ -97,5 +98,7 @@ def _payloads(line: Fields, command: str | None) -> list[tuple[int, Fields | flo
     return [(int(row["number"]), row.get("requests", {}).get("payload")) for row in rows]
 
 
-def _packed(target: Fields) -> Floats:
+def _next_load(target: Fields, robot: Robot) -> Floats:
+    if "next_load" not in target:
+        return _load(robot, None)
     return as_shape(target["next_load"], (20,), "the load").reshape(2, 10)

@@ -26,9 +26,8 @@ def find_pace(uses: dict[str, Floats]) -> Pace:
     samples, joints = uses["velocity"].shape
     table = np.zeros((samples, len(LIMITS), joints + ("tool speed" in uses)))
     for name, use in uses.items():
-        table[:, LIMITS.index(name), slice(joints, None) if name == "tool speed" else slice(joints)] = abs(
-            use
-        )
+        lanes = slice(joints, None) if name == "tool speed" else slice(joints)
+        table[:, LIMITS.index(name), lanes] = np.abs(use)
     reached = table >= REACHED
     nearest = np.where(reached.any(axis=1), reached.argmax(axis=1), table.argmax(axis=1))
     limit = reached.any(axis=2).argmax(axis=1)

@@ -24,10 +24,8 @@ def render_page(content: dict[str, Any]) -> str:
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in SCRIPTS)
     style = _asset("page.css")
     policy = f"default-src 'none'; img-src data:; script-src {_digest(script)}; style-src {_digest(style)}"
-    # With no "<" in it, nothing in the block can end it or open a comment.
-    data = json.dumps(content, default=_packed, allow_nan=False, separators=(",", ":")).replace(
-        "<", r"\u003c"
-    )
+    data = json.dumps(content, default=_packed, allow_nan=False, separators=(",", ":"))
+    data = data.replace("<", r"\u003c")  # so that nothing in the block can end it or open a comment
     return Template(_asset("page.html")).substitute(policy=policy, style=style, script=script, data=data)
 
 

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.logs.format import FORMAT
+from armpace.io.logs.format import opens_as_log
 from armpace.io.logs.reader import Log
 from armpace.io.report.rounds import describe_rounds
 from armpace.trajectory import Trajectory
-
-OPENING = 4096  # bytes in which a log names its format
 
 
 def is_log(path: str | os.PathLike[str]) -> bool:
@@ -21,15 +19,15 @@ def is_log(path: str | os.PathLike[str]) -> bool:
         if Path(path).is_fifo():  # it could not be read a second time
             raise InputError(f"cannot read {path}: a report needs a file, not a pipe")
         with Path(path).open("rb") as file:
-            return f'"{FORMAT}"'.encode() in file.read(OPENING)
+            return opens_as_log(file)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
 
 
 def motion_of(log: Log) -> Trajectory:
     """What the arm accepted. If that was nothing, it stands where it first said that it was."""
-    if log.motion is not None:
-        return log.motion
+    if log.trajectory is not None:
+        return log.trajectory
     if not (reports := log.of("report")):
         raise InputError(f"{log.path} holds no motion: its run never heard from the arm")
     states = np.zeros((1, 4, log.robot.limits.joints))
@@ -56,5 +54,5 @@ def _warnings(log: Log) -> Iterator[str]:
         yield f"The run failed: {summary.get('error')}. The arm may not have played all that is shown."
     elif summary["outcome"] == "interrupted":
         yield "The run was interrupted."
-    if log.lost:
-        yield f"The disk lost {log.lost} of the log's lines, and the motion is shown only up to the first."
+    if log.lines_lost:
+        yield f"The disk lost {log.lines_lost} of the log's lines. The motion is shown only up to the first."

@@ -45,7 +45,7 @@ def save_report(
         motion: A `Trajectory`, the result of `simulate` or `load_log`, or the path of a trajectory or a log.
         path: Ending in .html.
         robot_or_limits: The arm. Without its geometry there is no 3D view, and without its masses no torque.
-            A log brings its own, but not the shapes of its links.
+            Only a log can do without it, and its arm is then sketched. For a simulation, give the plant.
         title: The page's heading. The default is the name of the motion's file, or else the robot's.
         scene: Obstacles to draw, as for `route`.
         payloads: The `Waypoint.payload` of each waypoint of a `Trajectory`, as for `save_trajectory`.
@@ -62,6 +62,8 @@ def save_report(
     robot = _robot_for(read, robot_or_limits, source)
     if payloads is not None and not isinstance(read, Trajectory):
         raise InputError("payloads are only for a Trajectory; a file, a log or a simulation has its own")
+    if scene is not None and robot.chain is None:
+        raise InputError(f"a scene is drawn with the arm's geometry, and {robot.name} has only limits")
     if max_tool_speed is None and isinstance(read, Log) and robot.chain is not None:
         max_tool_speed = read.settings.get("max_tool_speed")
     shapes = None if scene is None else load_scene(scene, robot)
@@ -111,11 +113,13 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
         subject = Subject(robot, logged_loads(robot, played, motion), cap)
         return describe_trajectory(played, subject) | {"run": describe_run(motion)}
     if isinstance(motion, Saved):
-        return _describe(motion.trajectory, robot, motion.payloads, cap)
+        return _describe(motion.trajectory, robot, motion.payloads if robot.has_dynamics else None, cap)
     if isinstance(motion, Trajectory):
         _require_joints(motion.joints, robot)
-        loads = planned_loads(robot, motion, carried_payloads(payloads, motion))
-        return describe_trajectory(motion, Subject(robot, loads, cap))
+        carried = carried_payloads(payloads, motion)
+        if any(body and body.mass for body in carried) and not robot.has_dynamics:
+            raise InputError(f"payloads show only in torque, and {robot.name} has no masses")
+        return describe_trajectory(motion, Subject(robot, planned_loads(robot, motion, carried), cap))
     if not isinstance(motion, Simulated):
         raise InputError(
             f"a report needs a Trajectory, a simulation, a log or a path; got {type(motion).__name__}"
@@ -129,7 +133,7 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
 def _tool_cap(given: float | None, robot: Robot) -> float:
     if given is None:
         return math.inf
-    if not (isinstance(given, Real) and float(given) > 0):
+    if isinstance(given, bool) or not (isinstance(given, Real) and float(given) > 0):
         raise InputError(f"max_tool_speed must be above zero, or None; got {given!r}")
     if robot.chain is None:
         raise InputError(f"max_tool_speed needs the arm's geometry, and {robot.name} has only limits")

@@ -22,11 +22,11 @@ _FAILURES = (Asked.LINK_FAILED, Asked.LISTENER_FAILED)
 
 
 class Departed(BaseException):
-    """The supervisor has done something else than in the run. It must not take this for a fault to handle."""
+    """The supervisor has not done as in the run. This is no `Exception`, which it would handle as a fault."""
 
 
 class Exhausted(BaseException):
-    """The log has no more answers."""
+    """The log has no more answers, because its run was killed or is still going."""
 
     def __init__(self) -> None:
         super().__init__("the log ends here")
@@ -49,7 +49,9 @@ class Playback:
         self.joints, self.capacity = log.robot.limits.joints, log.of("connected")[0]["capacity"]
         self.clock = _Clock(self)
         self.plans: list[Plan] = []
-        self._requests = requests
+        self._requests, self._last = requests, log.lines[-1]
+        # A second signal ends a run wherever its supervisor is, and leaves no reading.
+        self._whole = log.summary is not None and log.summary["outcome"] != "interrupted"
         self._lines = {
             kind: deque(line for line in unbroken(log) if line["kind"] == kind)
             for kind in ("report", "taken", "plan")
@@ -69,7 +71,7 @@ class Playback:
         logged = plan_in(line := self._next("plan"))
         if difference := _difference(Plan(start, motion, reached, None), logged):
             raise Departed(f"{_place(line)}, plan {len(self.plans) + 1} {difference}")
-        self.plans.append(logged._replace(motion=motion))
+        self.plans.append(logged._replace(trajectory=motion))
         return bool(logged.accepted)
 
     def status(self) -> ArmStatus:
@@ -92,10 +94,10 @@ class Playback:
         return request
 
     def settled(self) -> None:
-        """Nobody waits for it."""
+        """Nobody is waiting for the arm to settle."""
 
     def close(self) -> None:
-        """What that did in the run is in the answers that follow."""
+        """Whatever closing did in the run shows in the answers that follow."""
 
     def listen(self, news: News) -> None:
         """Fails where the run's listener did."""
@@ -103,13 +105,13 @@ class Playback:
             raise InputError(self.read(Asked.LISTENER_FAILED).answer)
 
     def require_end(self) -> None:
-        """The supervisor has returned, and so must the run's have."""
+        """The supervisor has returned, so the log must have no more answers."""
         if self._ahead is not None:
             raise Departed(f"{_place(self._ahead.line)}, the run went on and the replay was over")
 
     def read(self, *expected: Asked) -> _Reading:
         if (reading := self._ahead) is None:
-            raise Exhausted
+            raise self._ending()
         self._ahead = next(self._readings, None)
         if reading.asked == Asked.LINK_FAILED:
             raise LinkError(reading.answer)
@@ -119,8 +121,13 @@ class Playback:
 
     def _next(self, kind: str) -> Fields:
         if not self._lines[kind]:
-            raise Exhausted
+            raise self._ending()
         return self._lines[kind].popleft()
+
+    def _ending(self) -> BaseException:
+        if self._whole:
+            return Departed(f"{_place(self._last)}, the run was over and the replay went on")
+        return Exhausted()
 
 
 class _Clock:
@@ -132,6 +139,11 @@ class _Clock:
 
     def sleep(self, seconds: float) -> None:
         """The next reading shows how long it took."""
+
+
+def unknown_reading(log: Log) -> Fields | None:
+    """The first line with a question that only a later release's supervisor asks."""
+    return next((line for line in log.of("readings") if not set(line["asked"]) <= set(Asked)), None)
 
 
 def _readings(log: Log) -> Iterator[_Reading]:
@@ -159,7 +171,7 @@ def _place(line: Fields) -> str:
 
 
 def _difference(plan: Plan, logged: Plan) -> str | None:
-    ours, theirs = plan.motion, logged.motion
+    ours, theirs = plan.trajectory, logged.trajectory
     if len(ours.durations) != len(theirs.durations):
         return f"has {len(ours.durations)} pieces, not {len(theirs.durations)}"
     if plan.reached != logged.reached or not np.array_equal(ours.waypoint_indices, theirs.waypoint_indices):

@@ -11,6 +11,7 @@ from armpace.io.links.wiring import Wiring
 from armpace.io.logs.format import PHASE
 from armpace.io.logs.values import Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
+from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.commands import Command, Item, Play
 from armpace.supervisor.events import Event, Listener, News, Replan, Summary, figures_of, message_of
@@ -46,13 +47,13 @@ def header_of(
 
 
 class Recorder:
-    """Opens a log. A supervisor that is given its clock, link, source and listener can be replayed from it.
+    """Opens a log, and wraps a supervisor's clock, link, source and listener so that it can be replayed.
 
-    It is also the inbox's `Witness`.
+    It is also the inbox's `Witness`, which is how it learns of each request.
     """
 
-    def __init__(self, path: str | os.PathLike[str], header: Fields, clock: Clock) -> None:
-        self._path, self._writer = path, LogWriter(path, header, clock.now)
+    def __init__(self, path: str | os.PathLike[str], header: Fields, clock: Clock, rules: Rules) -> None:
+        self._path, self._rules, self._writer = path, rules, LogWriter(path, header, clock.now)
         self._tape, self._tickets = Tape(self._writer), itertools.count(1)
         self.clock = TappedClock(clock, self._tape)
         self._link: TappedLink | None = None
@@ -61,7 +62,11 @@ class Recorder:
     def link(self, link: Link, start: Target) -> Link:
         """The link to use from here on, to an arm that should be at `start`."""
         self._link = tapped = TappedLink(link, self._writer, self._tape)
-        fields = {"arm_time": tapped.latest, "capacity": link.capacity, "start": target_fields(start)}
+        fields = {
+            "arm_time": tapped.latest,
+            "capacity": link.capacity,
+            "start": target_fields(start, self._rules),
+        }
         self._writer.write("connected", fields)
         return tapped
 
@@ -90,7 +95,9 @@ class Recorder:
         if request is None:
             self._writer.write("arrival", {"id": ticket, "command": END})
         else:
-            self._writer.write("arrival", lambda: {"id": ticket, **request_fields(request)}, _size(request))
+            self._writer.write(
+                "arrival", lambda: {"id": ticket, **request_fields(request, self._rules)}, _size(request)
+            )
         return ticket
 
     def taken(self, ticket: int) -> None:
@@ -121,7 +128,7 @@ class Recorder:
 
 
 def _size(request: Command | Item) -> int:
-    """A table comes all at once, and is in memory anyway; it must not be taken for a disk that lags."""
+    """The memory that a request's line holds. A table is in memory anyway, and must not seem a backlog."""
     return 0 if isinstance(request, Target | Play) else LINE_BYTES
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from armpace.supervisor.arm import find_start
 from armpace.supervisor.commands import Command, Item, Row
 from armpace.supervisor.events import Listener, Summary, failed
 from armpace.supervisor.inbox import Source
-from armpace.supervisor.journal.exact import Departed, Exhausted, Playback
+from armpace.supervisor.journal.exact import Departed, Exhausted, Playback, unknown_reading
 from armpace.supervisor.journal.requests import request_in, target_in
 from armpace.supervisor.journal.simulated import Timetable, at_logged_cost
 from armpace.supervisor.loop import Settings, Supervisor
@@ -34,24 +35,25 @@ UNWIRED_BAUD = 100_000_000  # stands in for a setpoint link, whose plans never c
 COMPARED = 20_000  # instants at which two motions are compared, besides their breakpoints
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(frozen=True, slots=True, kw_only=True)
 class Replay:
     """What came of replaying a log.
 
     Attributes:
         exact: Whether the supervisor, given the run's own readings, made the log's plans to the last bit.
-            If not, the rest is of a simulated arm, with the logged arrival times and search costs.
+            If not, `trajectory`, `distance` and `summary` are those of a simulated arm, which was given the
+            logged requests at their logged times.
         plans: How many of the log's plans, from the first on, it made exactly.
-        departure: Where and why it is not exact, unless a simulation was asked for.
-        motion: All that the arm was given; None if that was nothing.
-        distance: The most that a joint is from the log's motion, rad, with each timed from its own start.
-        summary: The replay's own.
+        departure: Where and why it is not exact. None if it is, or if a simulation was asked for.
+        trajectory: All that the arm was given, or None if that was nothing.
+        distance: The most that a joint is from the log's trajectory, rad, with each timed from its own start.
+        summary: The replay's own. If the log was cut short, an exact replay has "failed" where it ends.
     """
 
     exact: bool
     plans: int
     departure: str | None
-    motion: Trajectory | None
+    trajectory: Trajectory | None
     distance: float
     summary: Summary
 
@@ -73,19 +75,26 @@ def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Repl
         simulate: Go straight to the simulated arm, as is done anyway if the replay is not exact.
 
     Raises:
-        InputError: The log is damaged, or its run never got as far as the arm.
+        InputError: The log is unreadable or damaged, or its run never got as far as the arm.
     """
     log = log if isinstance(log, Log) else load_log(log)
-    run, plans, departure = _run_in(log), 0, None
+    run, plans, departure, exactly = _run_in(log), 0, None, None
     if not simulate and (departure := _obstacle(log)) is None:
         playback = Playback(log, run.requests)
         try:
-            return _exactly(log, run, playback)
+            exactly = _exactly(run, playback)
         except Departed as error:
-            plans, departure = len(playback.plans), str(error)
-    summary = _simulated(log, run)
-    motion = summary._record.trajectory if summary._record and summary._record.motion_time else None
-    return Replay(False, plans, departure, motion, _distance(motion, log.motion, run.start), summary)
+            departure = f"{error}{_other_release(log)}"
+        plans = len(playback.plans)
+    trajectory, summary = exactly or _simulated(log, run)
+    return Replay(
+        exact=exactly is not None,
+        plans=plans,
+        departure=departure,
+        trajectory=trajectory,
+        distance=_distance(trajectory, log.trajectory, run.start),
+        summary=summary,
+    )
 
 
 def _run_in(log: Log) -> _Run:
@@ -96,37 +105,44 @@ def _run_in(log: Log) -> _Run:
         rules = Rules.of(log.robot, given["max_deviation"], given["max_tool_speed"])
         lookahead = None if given["lookahead"] is None else take_lookahead(given["lookahead"])
         slow_at = None if given["slow_at"] is None else float(given["slow_at"])
-        settings, approach = (
-            Settings(rules, method_named(given["search"]), lookahead, slow_at),
-            given["approach"],
-        )
+        settings = Settings(rules, method_named(given["search"]), lookahead, slow_at)
+        approach = bool(given["approach"])
     with reading_line(log.path, (connected := log.of("connected")[0])["line"]):
         start = target_in(connected["start"], rules)
     requests = {}
     for line in log.of("arrival"):
         with reading_line(log.path, line["line"]):
             requests[line["id"]] = request_in(line, rules)
-    return _Run(settings, bool(approach), start, requests)
+    return _Run(settings, approach, start, requests)
 
 
 def _obstacle(log: Log) -> str | None:
+    """Why an exact replay is not worth trying, if it is not."""
     if log.settings.get("cluster"):
         return "the run had Ray actors, whose answers are not logged"
     if gaps := log.of("lost"):
         return f"at line {gaps[0]['line']}, lines were lost, and any arrivals among them are left out"
+    if line := unknown_reading(log):
+        return f"line {line['line']} has readings that this supervisor does not take{_other_release(log)}"
     return None
 
 
-def _exactly(log: Log, run: _Run, playback: Playback) -> Replay:
+def _other_release(log: Log) -> str:
+    """The likeliest reason for a departure, to put after it."""
+    logged, ours = log.lines[0].get("armpace"), version("armpace")
+    return "" if logged == ours else f"; the log is from armpace {logged}, and this is {ours}"
+
+
+def _exactly(run: _Run, playback: Playback) -> tuple[Trajectory | None, Summary]:
+    """Give a supervisor the logged answers. Raises `Departed` unless it does just as the run's did."""
     summary = _supervise(run, playback, playback, playback.clock, playback.listen)
     playback.require_end()
     found = spliced(playback.plans)
-    motion = found and found[1]
-    return Replay(True, len(playback.plans), None, motion, _distance(motion, log.motion, run.start), summary)
+    return found and found[1], summary
 
 
-def _simulated(log: Log, run: _Run) -> Summary:
-    """The virtual clock reads as the log's "time" does."""
+def _simulated(log: Log, run: _Run) -> tuple[Trajectory | None, Summary]:
+    """Drive a simulated arm, on a virtual clock that reads as the log's "time" does."""
     connected, clock = log.of("connected")[0], VirtualClock()
     settings = dataclasses.replace(run.settings, method=at_logged_cost(run.settings.method, log, clock))
     budget = Budget(clock.now)
@@ -140,7 +156,8 @@ def _simulated(log: Log, run: _Run) -> Summary:
     arrivals = ((line["time"], run.requests[line["id"]]) for line in log.of("arrival"))
     source = Timetable((pair for pair in arrivals if not _is_start(pair[1])), clock)
     summary = _supervise(run._replace(settings=settings), link, source, clock, lambda news: None, budget)
-    return dataclasses.replace(summary, _record=arm.finish())
+    record = arm.finish()
+    return record.trajectory if record.motion_time else None, dataclasses.replace(summary, _record=record)
 
 
 def _supervise(

@@ -1,6 +1,9 @@
 """Waypoints and commands as the fields of a log's "arrival" lines, and back again."""
 
+import dataclasses
 import math
+
+import numpy as np
 
 from armpace.arrays import as_floats, as_joint_values
 from armpace.errors import InputError
@@ -8,12 +11,12 @@ from armpace.io.logs.values import (
     Fields,
     body_fields,
     body_in,
-    finite,
-    motion_fields,
-    motion_in,
+    trajectory_fields,
+    trajectory_in,
     waypoint_fields,
     waypoint_in,
 )
+from armpace.planner.lookahead.intake import own_load
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import NO_LOAD, Target
 from armpace.supervisor.commands import (
@@ -34,19 +37,28 @@ from armpace.supervisor.playing import take_trajectory
 
 END = "end"  # the command that stands for the end of the input
 _LOADS = ("load", "next_load")
-_NUMBERS = ("tolerance", "speed", "stop", "dwell", "via")
-_CAPS = ("deviation", "tool_speed")
+_FLAGS = ("stop", "via")
+# What a solved waypoint has where its line says nothing. These values are part of the format.
+_UNSAID = {
+    "tolerance": 0.0,
+    "speed": 1.0,
+    "stop": 0.0,
+    "dwell": 0.0,
+    "via": 0.0,
+    "deviation": math.inf,
+    "tool_speed": math.inf,
+}
 
 
-def request_fields(request: Command | Item) -> Fields:
+def request_fields(request: Command | Item, rules: Rules) -> Fields:
     match request:
         case Row():
             return {"command": "append", **_row_fields(request)}
         case Target():
-            return {"command": "solved", **target_fields(request)}
+            return {"command": "solved", **target_fields(request, rules)}
         case Play(trajectory, _, number, payloads):
             more = {"waypoints": trajectory.waypoints, "payloads": [body_fields(body) for body in payloads]}
-            return {"command": "play", "number": number, **motion_fields(trajectory), **more}
+            return {"command": "play", "number": number, **trajectory_fields(trajectory), **more}
         case Failure(error):
             return {"command": "failure", "error": message_of(error)}
         case Replace(rows):
@@ -68,16 +80,14 @@ def request_fields(request: Command | Item) -> Fields:
 
 
 def request_in(fields: Fields, rules: Rules) -> Command | Item | None:
-    """What arrived; None for the end of the input. Any error comes back as an `InputError`."""
+    """What arrived; None for the end of the input. A logged error of any type becomes an `InputError`."""
     match command := fields["command"]:
         case "append":
             return _row_in(fields)
         case "solved":
             return target_in(fields, rules)
         case "play":
-            payloads = [body and body_in(body) for body in fields["payloads"]]
-            play = take_trajectory(motion_in(fields), rules, payloads)
-            return Play(play.trajectory, play.notes, int(fields["number"]), play.payloads)
+            return _play_in(fields, rules)
         case "failure":
             return Failure(InputError(fields["error"]))
         case "replace":
@@ -97,16 +107,32 @@ def request_in(fields: Fields, rules: Rules) -> Command | Item | None:
     return None
 
 
-def target_fields(target: Target) -> Fields:
-    plain = {name: getattr(target, name) for name in (*_NUMBERS, *_LOADS)}
-    return {"joints": target.position, **plain, **{name: finite(getattr(target, name)) for name in _CAPS}}
+def target_fields(target: Target, rules: Rules) -> Fields:
+    """Its position, and only as much else as is asked of it."""
+    fields: Fields = {"joints": target.position}
+    for name, unsaid in _UNSAID.items():
+        if (value := getattr(target, name)) != unsaid:
+            fields[name] = True if name in _FLAGS else value
+    for name in _LOADS:
+        if not np.array_equal(load := getattr(target, name), own_load(rules)):
+            fields[name] = load
+    return fields
 
 
 def target_in(fields: Fields, rules: Rules) -> Target:
-    values: Fields = {name: float(fields[name]) for name in _NUMBERS}
-    values |= {name: math.inf if fields[name] is None else float(fields[name]) for name in _CAPS}
-    values |= {name: as_floats(fields[name], name).reshape(NO_LOAD.shape) for name in _LOADS}
+    values: Fields = {name: float(fields.get(name, unsaid)) for name, unsaid in _UNSAID.items()}
+    for name in _LOADS:
+        values[name] = as_floats(fields.get(name, own_load(rules)), name).reshape(NO_LOAD.shape)
     return Target(as_joint_values(fields["joints"], rules.limits.joints, "the waypoint"), **values)
+
+
+def _play_in(fields: Fields, rules: Rules) -> Play | Failure:
+    trajectory, number = trajectory_in(fields, rules.limits.joints), int(fields["number"])
+    payloads = [body and body_in(body) for body in fields["payloads"]]
+    try:
+        return dataclasses.replace(take_trajectory(trajectory, rules, payloads), number=number)
+    except InputError as error:  # a later release may be stricter, and must still replay what came before
+        return Failure(error)
 
 
 def _row_fields(row: Row) -> Fields:

@@ -4,9 +4,7 @@ from enum import StrEnum
 
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
 
-LONGEST = (
-    256  # readings in a line; a crash then loses at most a few tenths of a second in which nothing was sent
-)
+LONGEST = 256  # readings in a line, so that a crash loses at most a few tenths of a second of them
 READING_BYTES = 32  # of memory for a float in a list
 
 

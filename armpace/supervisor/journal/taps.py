@@ -6,7 +6,7 @@ from typing import TypeVar
 from armpace.errors import LinkError
 from armpace.io.clock import Clock
 from armpace.io.links.link import ArmStatus, Link
-from armpace.io.logs.values import motion_fields
+from armpace.io.logs.values import trajectory_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
 from armpace.supervisor.commands import Command, Item
 from armpace.supervisor.inbox import Source
@@ -63,7 +63,7 @@ class TappedLink:
             accepted = bool(self._ask(lambda: self._link.replace(start, motion, reached)))
         finally:
             fields = {"sent": sent, "start": start, "reached": reached, "accepted": accepted}
-            self._writer.write("plan", fields | motion_fields(motion), LINE_BYTES + motion.states.nbytes)
+            self._writer.write("plan", fields | trajectory_fields(motion), LINE_BYTES + motion.states.nbytes)
         self._tape.note(Asked.PLAN)
         return accepted
 
@@ -91,7 +91,7 @@ class TappedLink:
 
 
 class TappedSource:
-    """A `Source`. What it was that was taken is logged by the inbox's witness."""
+    """A `Source`. It notes only whether something was taken; the inbox tells the recorder what."""
 
     def __init__(self, source: Source, tape: Tape) -> None:
         self._source, self._tape = source, tape

@@ -1,4 +1,4 @@
-"""version1.jsonl is a real run's log. It must open for ever, so it is never to be made again."""
+"""short.jsonl is the log of a real run: two waypoints whose plan came late, and a replacement."""
 
 import json
 from pathlib import Path
@@ -12,7 +12,7 @@ from armpace.io.logs.motion import Plan, spliced
 from armpace.io.logs.values import robot_fields, waypoint_fields, waypoint_in
 from armpace.io.logs.writer import LogWriter
 
-SAMPLE = Path(__file__).with_name("version1.jsonl")
+SAMPLE = Path(__file__).with_name("short.jsonl")
 LINES = SAMPLE.read_bytes().splitlines(keepends=True)
 
 
@@ -30,12 +30,19 @@ def edited(number, **changes):
     return [*LINES[: number - 1], line, *LINES[number:]]
 
 
-def test_a_log_of_version_1_opens():
+def test_a_log_gives_its_settings_its_motion_and_its_rounds():
     log = load_log(SAMPLE)
-    assert (log.torn, log.lost, log.settings["baud"], log.summary["deadline_misses"]) == (False, 0, 115200, 1)
+    assert (log.torn, log.lines_lost, log.settings["baud"], log.summary["deadline_misses"]) == (
+        False,
+        0,
+        115200,
+        1,
+    )
     assert (log.robot.limits.velocity.tolist(), log.robot.limits.jerk.tolist()) == ([4, 4], [np.inf] * 2)
-    assert log.motion.duration == pytest.approx(2 * np.sqrt(0.1 / 40))  # the refused plan is no part of it
-    assert log.motion.waypoints == pytest.approx(np.array([[0, 0], [0.1, -0.05]]))
+    assert log.trajectory.duration == pytest.approx(
+        2 * np.sqrt(0.1 / 40)
+    )  # the refused plan is no part of it
+    assert log.trajectory.waypoints == pytest.approx(np.array([[0, 0], [0.1, -0.05]]))
     late, accepted = log.rounds
     assert (late.outcome, late.phases[0].candidates, accepted.phases[0].outcome) == ("late", 6, "dropped")
     assert (late.budget, late.used) == pytest.approx((0.028959, 0.000257), abs=1e-6)
@@ -48,7 +55,9 @@ def test_a_log_that_is_cut_anywhere_after_its_header_opens(loaded):
         log = loaded([whole[:size]])
         torn = b"\n" not in whole[size - 1 : size + 1]
         assert (log.torn, len(log.lines), log.summary) == (torn, whole[: size + 1].count(b"\n"), None)
-    assert loaded([*LINES[:20], bytes(500)]).motion.duration == pytest.approx(0.1)  # as a power cut leaves
+    assert loaded([*LINES[:20], bytes(500)]).trajectory.duration == pytest.approx(
+        0.1
+    )  # as a power cut leaves
 
 
 @pytest.mark.parametrize(
@@ -61,7 +70,9 @@ def test_a_log_that_is_cut_anywhere_after_its_header_opens(loaded):
         (LINES[:19] + LINES[20:], "line 20: it was written as line 21"),
         (edited(20, start="soon"), "line 20: \"start\" cannot be 'soon'"),
         (edited(20, start=np.nan), 'line 20: "start" cannot be nan'),
-        (edited(20, durations=[0.05]), "line 20: durations and states must have shapes"),
+        (edited(20, durations=[0.05]), r"line 20: .* 16 numbers, which do not fill the shape \(1, 4, 2\)"),
+        (edited(20, states="AAA"), "line 20: it is damaged"),
+        (edited(20, reached=4_000_000_000), 'line 20: "reached" cannot be'),
         (edited(17, phases=[{}]), "line 17: it lacks 'name'"),
         (edited(5, position=[0.0]), "line 5: the position"),
         (edited(1, robot={"limits": 3}), "line 1: it is damaged"),
@@ -75,14 +86,19 @@ def test_damage_is_named_by_its_line(loaded, lines, message):
         loaded(lines)
 
 
+def test_anything_but_a_path_is_refused():
+    with pytest.raises(InputError, match="expected the path of a run's log; got None"):
+        armpace.replay(None)
+
+
 def test_kinds_and_keys_that_are_added_later_are_passed_over(loaded):
     log = loaded([*edited(20, colour="red"), b'{"line": 34, "time": 9.4, "kind": "weather"}\n'])
-    assert log.motion.duration == pytest.approx(0.1)
+    assert log.trajectory.duration == pytest.approx(0.1)
 
 
 def test_the_motion_ends_where_lines_were_lost(loaded):
     log = loaded(edited(19, kind="lost", lines=7))
-    assert (log.lost, log.motion) == (7, None)
+    assert (log.lines_lost, log.trajectory) == (7, None)
 
 
 def test_plans_are_cut_where_the_next_begins_and_joined_by_waits():

@@ -1,3 +1,4 @@
+import base64
 import errno
 import os
 import threading
@@ -46,11 +47,13 @@ def test_lines_from_many_threads_and_large_arrays_all_arrive(tmp_path):
     writer, large = opened(tmp_path / "log"), np.random.default_rng(0).normal(size=(300, 4, 6))
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda number: writer.write("taken", {"id": number}), range(200)))
-    writer.write("sample", {"large": large, "unsound": np.array([1.0, np.nan])})
+    raw = {"few": b"abcd", "many": large.tobytes() * 11}
+    writer.write("sample", {"large": large, "unsound": np.array([1.0, np.nan]), **raw})
     assert writer.close() == 0
     log = load_log(tmp_path / "log")
     assert sorted(line["id"] for line in log.of("taken")) == [*range(200)]
     assert (log.lines[-1]["large"], log.lines[-1]["unsound"]) == (large.tolist(), [1.0, None])
+    assert {key: base64.b64decode(log.lines[-1][key], validate=True) for key in raw} == raw
 
 
 def test_a_disk_that_stays_full_leaves_a_log_that_opens_and_the_loss_is_counted(tmp_path, monkeypatch):
@@ -75,7 +78,7 @@ def test_once_there_is_room_again_the_log_goes_on_and_shows_its_gap(tmp_path, mo
     writer.write("taken", {"id": 50})
     lost, log = writer.close(), load_log(tmp_path / "log")
     assert [line.get("id", "gap") for line in log.lines[1:]] == [*range(10), "gap", 50]
-    assert lost == log.lost == 40
+    assert lost == log.lines_lost == 40
 
 
 def test_a_disk_that_hangs_holds_up_neither_writing_nor_closing(tmp_path, monkeypatch):

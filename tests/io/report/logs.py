@@ -1,11 +1,12 @@
 """Logs of a PUMA that swings from 10 s to 14 s on its clock, and passes waypoints at 11 s and 14 s."""
 
+import base64
 import json
 
 import numpy as np
 
 import armpace
-from armpace.io.logs.values import motion_fields, robot_fields
+from armpace.io.logs.values import robot_fields, trajectory_fields
 from tests.io.report.pages import swing
 
 
@@ -20,7 +21,8 @@ def round_of(waypoint, time, *phases, outcome="accepted"):
 
 def write_log(folder, middle, **summary):
     robot = robot_fields(armpace.load_robot("puma560"))
-    motion = motion_fields(swing(6)) | {"waypoint_indices": [0, 1, 3]}
+    motion = trajectory_fields(swing(6))
+    motion |= {"states": base64.b64encode(motion["states"]).decode(), "waypoint_indices": [0, 1, 3]}
     counts = {"waypoints_reached": 2, "deadline_misses": 1, "underruns": 0}
     lines = [
         {"format": "armpace-log", "version": 1, "kind": "header", "robot": robot, "settings": {}},

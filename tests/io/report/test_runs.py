@@ -5,7 +5,6 @@ import pytest
 
 import armpace
 from armpace.io.report import rounds
-from armpace.kinematics.model import BOTH_BODIES
 from tests.io.report.logs import phase, round_of, write_log
 from tests.io.report.pages import reported
 
@@ -105,8 +104,7 @@ def test_a_payload_counts_from_when_its_waypoint_is_reached(tmp_path, arrival):
 def test_a_played_trajectory_begins_with_its_own_payload(tmp_path):
     body = {"mass": 2, "centre": [0] * 3, "inertia": [0] * 3}
     play = {"kind": "arrival", "id": 1, "command": "play", "number": 0, "payloads": [body] * 3}
-    start = {"next_load": armpace.load_robot("puma560").model[-2, BOTH_BODIES]}
-    connected = {"kind": "connected", "arm_time": 9, "capacity": 64, "start": start}
+    connected = {"kind": "connected", "arm_time": 9, "capacity": 64, "start": {"joints": [0] * 6}}
     assert reported(tmp_path, write_log(tmp_path, [play, connected]), None)["payloads"] == [2]
 
 

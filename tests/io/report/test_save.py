@@ -24,6 +24,8 @@ PUMA = armpace.load_robot("puma560")
         ({"payloads": [1]}, "one entry for each of 2 waypoints"),
         ({"max_tool_speed": float("nan")}, "must be above zero"),
         ({"max_tool_speed": 1, "robot_or_limits": PUMA.limits}, "needs the arm's geometry"),
+        ({"scene": "shelf.toml", "robot_or_limits": PUMA.limits}, "a scene is drawn with"),
+        ({"payloads": [1, None], "robot_or_limits": PUMA.limits}, "has no masses"),
         ({"scene": "missing.toml"}, "missing.toml"),
     ],
 )

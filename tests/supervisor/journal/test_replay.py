@@ -1,5 +1,6 @@
 """Runs in real time, with a simulator behind a real pseudo-terminal, logged and then replayed."""
 
+import base64
 import json
 import os
 import signal
@@ -14,11 +15,13 @@ from armpace import InputError, LinkError, Waypoint, load_log, replay
 from armpace.io.logs import writer
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.process import start_simulator
+from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.events import figures_of
+from armpace.supervisor.journal.requests import request_in
 
 LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
 ROWS = np.random.default_rng(0).uniform(-0.2, 0.2, (8, 2))
-SAMPLE = Path(__file__).parents[2] / "io" / "logs" / "version1.jsonl"
+SAMPLE = Path(__file__).parents[2] / "io" / "logs" / "short.jsonl"
 
 
 @pytest.fixture(scope="module")
@@ -61,11 +64,11 @@ def require_exact(path):
 def test_the_logs_motion_is_what_the_arm_executed(live):
     log, record = load_log(live[0]), live[1]._record
     times = np.linspace(0, record.motion_time, 3000)
-    assert (log.start_time, log.motion.duration) == pytest.approx((record.start_time, record.motion_time))
-    assert log.motion.sample(times).position == pytest.approx(
+    assert (log.start_time, log.trajectory.duration) == pytest.approx((record.start_time, record.motion_time))
+    assert log.trajectory.sample(times).position == pytest.approx(
         record.trajectory.sample(times).position, abs=2e-6
     )
-    assert log.start_time + log.motion.waypoint_times[1:] == pytest.approx(record.waypoint_times)
+    assert log.start_time + log.trajectory.waypoint_times[1:] == pytest.approx(record.waypoint_times)
 
 
 def test_the_log_has_every_command_and_agrees_with_the_summary(live):
@@ -86,19 +89,22 @@ def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(li
     first, second = (replay(live[0], simulate=True) for _ in range(2))
     assert (first.exact, first.departure, first.summary.outcome) == (False, None, "stopped")
     assert judge_record(first.summary._record, LIMITS) is None
-    assert np.array_equal(first.motion.states, second.motion.states)
+    assert np.array_equal(first.trajectory.states, second.trajectory.states)
 
 
 def test_a_departure_is_named_and_the_simulated_arm_takes_over(live, tmp_path):
     number = load_log(live[0]).of("plan")[2]["line"]
 
     def nudge(lines):
-        lines[number - 1]["states"][0][0][0] += 1e-9
+        states = np.frombuffer(bytearray(base64.b64decode(lines[number - 1]["states"])), "<f8")
+        states[0] += 1e-9
+        lines[number - 1]["states"] = base64.b64encode(states).decode()
+        lines[0]["armpace"] = "0.0.1"
 
     result = replay(altered(live[0], tmp_path, nudge))
     assert (result.exact, result.plans, result.summary._record.underruns) == (False, 2, 0)
     assert f"at line {number}," in result.departure
-    assert "plan 3 differs by up to 0 s and 1e-09 rad" in result.departure
+    assert "plan 3 differs by up to 0 s and 1e-09 rad; the log is from armpace 0.0.1" in result.departure
 
 
 def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):
@@ -107,10 +113,10 @@ def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):
             line["time"] += 5.0
 
     result = replay(altered(SAMPLE, tmp_path, delay), simulate=True)
-    assert result.motion.waypoints[1:] == pytest.approx(
+    assert result.trajectory.waypoints[1:] == pytest.approx(
         np.array([[0.1, 0.05], [0.2, 0], [0.1, -0.05]]), abs=1e-6
     )
-    assert result.motion.duration == pytest.approx(5.25, abs=0.1)
+    assert result.trajectory.duration == pytest.approx(5.25, abs=0.1)
 
 
 def test_a_simulated_replay_spends_the_logged_cost_of_search(tmp_path):
@@ -126,10 +132,26 @@ def test_a_simulated_replay_spends_the_logged_cost_of_search(tmp_path):
     assert cheap.motion_time < dear.motion_time
 
 
-def test_a_log_of_version_1_is_replayed_whatever_planning_has_become():
-    result = replay(SAMPLE)
-    assert result.motion.waypoints[-1] == pytest.approx([0.1, -0.05], abs=1e-6)
-    assert (result.summary.outcome, result.departure is None) == ("finished", result.exact)
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [({"kind": "other"}, "the run was over and the replay went on"), ({"asked": "z"}, "has readings that")],
+)
+def test_a_log_from_a_supervisor_that_asked_other_things_is_not_called_exact(tmp_path, changes, reason):
+    def change(lines):
+        for line in lines:
+            line.update(changes if line["kind"] == "readings" else {})
+
+    result = replay(altered(SAMPLE, tmp_path, change))
+    assert (result.exact, result.summary.outcome, reason in result.departure) == (False, "finished", True)
+
+
+def test_a_trajectory_that_is_now_refused_is_a_fault_of_the_replay_and_not_of_the_log(live, tmp_path):
+    def lower_the_limits(lines):
+        lines[0]["robot"]["limits"]["jerk"] = [1000.0] * 2
+
+    log = load_log(altered(live[0], tmp_path, lower_the_limits))
+    (line,) = (line for line in log.of("arrival") if line["command"] == "play")
+    assert "jerk" in str(request_in(line, Rules.of(log.robot)).error)
 
 
 @pytest.mark.parametrize(
@@ -171,6 +193,18 @@ def test_a_listener_that_fails_is_replayed_and_the_log_goes_on(tmp_path):
         armpace.run(ROWS, LIMITS, "sim", progress=progress, log=tmp_path / "log")
     assert require_exact(tmp_path / "log").error == "no screen"
     assert "fault" in [line["event"] for line in load_log(tmp_path / "log").of("event")]
+
+
+def test_ctrl_c_is_replayed_as_the_stop_that_it_caused(tmp_path):
+    with (
+        pytest.raises(KeyboardInterrupt),
+        armpace.Session(LIMITS, "sim", start=[0, 0], log=tmp_path / "log") as arm,
+    ):
+        arm.append(Waypoint([1.0, 0.0], speed=0.001))
+        arm.wait(timeout=0.2)
+        raise KeyboardInterrupt
+    assert load_log(tmp_path / "log").summary["outcome"] == "interrupted"
+    assert require_exact(tmp_path / "log").outcome == "stopped"
 
 
 def test_a_lost_arm_is_replayed(tmp_path):

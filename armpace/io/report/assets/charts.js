@@ -21,7 +21,7 @@ function drawShares(plot, curves, rows) {
   const reach = Math.max(1, ...curves.flatMap(({ shares }) => extent(shares, ...rows)).map(Math.abs));
   plot.begin(view.span, padded([-reach, reach]));
   drawTimeAxis(plot);
-  plot.verticalAxis(reach < 3 ? SHARE_TICKS : ticks(...plot.ys, 3).map(([y]) => [y, percent(y)]));
+  plot.verticalAxis(reach < 3 ? SHARE_TICKS : ticks(...plot.ys, 5).map(([y]) => [y, percent(y)]));
   for (const bound of [-1, 1]) plot.draw(plot.level(bound), "limit", LIMIT_LINE);
   for (const shown of curves) plot.draw(plot.trace(time, shown.shares, rows), curveColour(shown));
 }

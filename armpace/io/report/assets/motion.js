@@ -52,7 +52,7 @@ const jointQuantities = [
   jointQuantity("position", ["rad", "m"], positionCurve),
   jointQuantity("velocity", ["rad/s", "m/s"], rateCurve),
   jointQuantity("acceleration", ["rad/s²", "m/s²"], rateCurve),
-  jointQuantity("jerk", ["rad/s³", "m/s³"], rateCurve, "Not shown: torque steps in each period."),
+  jointQuantity("jerk", ["rad/s³", "m/s³"], rateCurve, "Not shown: a simulation's acceleration jumps."),
   jointQuantity("torque", ["N·m", "N"], torqueCurve, "Not shown: the robot's description gives no masses."),
 ];
 

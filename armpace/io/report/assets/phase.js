@@ -25,7 +25,8 @@ function addPhasePlane() {
     const [[name, scale], rows] = [unit(), rowsInSpan()];
     const scaled = (values) => values.map((value) => scale * value);
     const top = PHASE_HEADROOM * scale * extent(speed, ...rows)[1];
-    panel.caption.textContent = `path speed, ${name}/s, against distance in joint space`;
+    const speedUnit = name === "SI" ? "m/s or rad/s" : `${name}/s`;
+    panel.caption.textContent = `path speed, ${speedUnit}, against distance in joint space`;
     plot.begin(
       view.span.map((moment) => scale * valueAt(distance, moment)),
       [0, top || 1],

@@ -35,7 +35,7 @@ function breaches() {
 function warnings() {
   const [worst, ...others] = breaches();
   return [
-    worst && `Past a limit: ${worst}${others.length ? `, and ${others.length} more` : ""}.`,
+    worst && `Past a limit: ${worst}${others.length ? `, and ${counted(others.length, "other limit")} too` : ""}.`,
     report.simulation?.finished === false && "The simulation did not finish: the arm stalled or ran away.",
     report.run?.warning,
   ].filter(Boolean);
@@ -49,7 +49,7 @@ function mainFigures() {
     return [
       ["Duration", `${fixed(simulation.duration, 3)} s`],
       ["Path error", `${sized(1000 * extent(traces.path_error[0])[1])} mrad`],
-      ["At the tool", `${sized(1000 * simulation.tool_error)} mm`],
+      ["Tool error", `${sized(1000 * simulation.tool_error)} mm`],
       ["Time saturated", percent(simulation.saturation, 1)],
       peak,
     ];
@@ -113,7 +113,10 @@ function addSummary() {
 
   find("footer").textContent = [
     "On a chart: click to go to a moment, drag to zoom in, double-click to zoom out. Space plays and pauses.",
-    "A position's use is 0 % in the middle of its range. Grey rules mark waypoints.",
+    "A position's use is 0 % in the middle of its range.",
+    `A limit sets the pace from ${percent(report.pace.reached)} of it; the legend gives its share of the time.`,
+    report.marks.length ? "Grey rules mark waypoints." : "",
+    report.run ? "Budget is the time that search was allowed; slack is how early the arm had the plan." : "",
     report.thinned
       ? "This motion is long, so each stretch of it is drawn by its least and greatest values."
       : "",
