@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from armpace.blame import require_known
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import stream_beside
 from armpace.cli.planning import require_distinct
 from armpace.cli.reports import Report, require_report, write_report
 from armpace.errors import InputError
+from armpace.scalars import as_number
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
@@ -41,11 +43,11 @@ def simulate(
     ] = None,
     mass_factor: Annotated[float, typer.Option(metavar="X", help="Real masses over modelled ones.")] = 1.0,
     friction_factor: Annotated[float, typer.Option(metavar="X", help="Real friction over modelled.")] = 1.0,
-    rate: Annotated[float, typer.Option(metavar="HZ", min=20, help="Control steps a second.")] = 1000.0,
+    rate: Annotated[float, typer.Option(metavar="HZ", min=100, help="Control steps a second.")] = 1000.0,
     kp: Annotated[str | None, typer.Option(metavar="X[,X...]", help=f"Gain on position: {_GAIN}")] = None,
     kv: Annotated[str | None, typer.Option(metavar="X[,X...]", help=f"Gain on velocity: {_GAIN}")] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write every step as CSV.")
+        Path | None, typer.Option("--output", "-o", metavar="FILE.csv", help="Write every step as CSV.")
     ] = None,
     report: Report = None,
 ) -> None:
@@ -55,13 +57,16 @@ def simulate(
     from armpace.supervisor.tracking.simulate import simulate
 
     require_distinct(str(trajectory), output, report)
+    _require_csv(output)
     require_report(report)
     motion, model = _load(trajectory, robot)
     load = numbers_in("--real-payload", real_payload, 1, 4)
     real = model.with_payload(Body(load[0], load[1:] or (0, 0, 0))) if load else model
     real = mismatched(real, mass_factor, friction_factor)
     gains = {name: numbers_in(f"--{name}", text) for name, text in (("kp", kp), ("kv", kv))}
-    run = simulate(_controller(motion, model, real, 1 / rate, control, scaling, **gains), real)
+    run = simulate(
+        _controller(motion, model, real, 1 / as_number(rate, "--rate"), control, scaling, **gains), real
+    )
     if output is not None:
         _write(run, robot.limits.names, output)
     write_report(report, run, real, trajectory)
@@ -98,21 +103,26 @@ def _controller(
     from armpace.supervisor.tracking.tracker import CONTROLS, Tracker
     from armpace.supervisor.tracking.transverse import TransverseTracker
 
-    _require_among("--control", control, *CONTROLS, "transverse")
+    require_known(control, (*CONTROLS, "transverse"), "--control")
     if control == "transverse":
         if (scaling, kp, kv) != (None, None, None):
             raise InputError("--scaling, --kp and --kv do not apply to --control transverse")
-        return TransverseTracker(motion, model, period)
+        return TransverseTracker(motion, model, period=period)
     name = TimeScaling.algorithm if scaling is None else scaling
-    _require_among("--scaling", name, *ALGORITHMS, "constant")
+    require_known(name, (*ALGORITHMS, "constant"), "--scaling")
     chosen = TimeScaling.constant(motion, real) if name == "constant" else TimeScaling(name)
     stiffness, damping = (gain[0] if gain and len(gain) == 1 else gain for gain in (kp, kv))
-    return Tracker(motion, model, period, control=control, scaling=chosen, kp=stiffness, kv=damping)
+    return Tracker(motion, model, period=period, control=control, scaling=chosen, kp=stiffness, kv=damping)
 
 
-def _require_among(option: str, given: str, *choices: str) -> None:
-    if given not in choices:
-        raise InputError(f"{option} must be one of {', '.join(choices)}; got {given!r}")
+def _require_csv(path: Path | None) -> None:
+    """Find a wrong path before the simulation. One with no suffix may be a device or a pipe."""
+    from armpace.io.atomic import require_writable
+
+    if path is not None:
+        if path.suffix.lower() not in ("", ".csv"):
+            raise InputError(f"cannot write {path}: a simulation's steps go in a .csv file")
+        require_writable(path)
 
 
 def _describe(run: "Simulation", motion: "Trajectory") -> Iterator[str]:
@@ -125,12 +135,11 @@ def _describe(run: "Simulation", motion: "Trajectory") -> Iterator[str]:
         )
     yield (
         f"Path error: at most {run.path_error:.3g} rad, and {1000 * run.tool_error:.3g} mm at the tool. "
-        f"From the end, at last: {run.end_error:.3g} rad."
+        f"The arm was left {run.end_error:.3g} rad from the end."
     )
-    yield (
-        f"Saturation: {run.saturation:.1%} of the time, asking up to {run.peak_excess:.0%} over a limit. "
-        f"Bounds crossed: {run.crossing:.1%} of the time."
-    )
+    excess = f", asking up to {run.peak_excess:.1%} over a limit" if run.peak_excess else ""
+    yield f"Saturation: {run.saturation:.1%} of the time{excess}."
+    yield f"Bounds crossed, so that no pace suited the torque limits: {run.crossing:.1%} of the time."
     if run.least_scale < 1:
         yield f"Scaling aimed as low as {run.least_scale:.1%} of the planned speed."
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -28,10 +30,10 @@ def simulate(tmp_path, motion):
     ("flags", "make"),
     [
         ([], armpace.Tracker),
-        (["--control", "transverse", "--rate", 500], lambda *given: armpace.TransverseTracker(*given, 0.002)),
+        (["--control", "transverse", "--rate", 500], partial(armpace.TransverseTracker, period=0.002)),
         (
             ["--scaling", "none", "--kv", 0.02],
-            lambda *given: armpace.Tracker(*given, scaling="none", kv=0.02),
+            partial(armpace.Tracker, scaling="none", kv=0.02),
         ),
     ],
 )
@@ -70,11 +72,13 @@ def test_an_arm_that_runs_away_exits_with_3(simulate):
     ("flags", "message"),
     [
         (["--control", "pid"], "feedforward, computed-torque, transverse"),
-        (["--scaling", "fast"], "weigh, constant"),
+        (["--scaling", "foo"], "weigh, constant"),
         (["--control", "transverse", "--kp", 1], "do not apply"),
         (["--real-payload", "1,2"], "1 or 4 numbers"),
         (["--mass-factor", "nan"], "mass factor"),
-        (["--rate", "inf"], "period"),
+        (["--rate", "inf"], "--rate must be"),
+        (["-o", "steps.json"], "go in a .csv file"),
+        (["--velocity", 0.1], "asks a speed of"),
     ],
 )
 def test_bad_options_are_refused(simulate, flags, message):

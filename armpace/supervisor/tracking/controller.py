@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +16,14 @@ from armpace.supervisor.tracking.demand import Demand
 from armpace.trajectory import Trajectory
 
 PERIOD = 0.001  # s; the torque loops of most arms run at 1 kHz
-LONGEST_PERIOD = 0.05  # s; more is a rate, or milliseconds, given by mistake
+LONGEST_PERIOD = 0.01  # s; at twice this, gains that are stable no longer hold a UR5 up against its weight
 FURTHEST_START = 0.5  # rad; an arm that is further off has the wrong trajectory or units, and would lunge
+CHECK_RATE = 100.0  # Hz; the check is for the wrong robot or speed, which no gap of 10 ms can hide
+ROUNDING = 1e-4  # rad, or share of a velocity limit; a motion that has been through a link is off by less
 
 
-class Status(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Status:
     """Where a controller stands after a step.
 
     Attributes:
@@ -27,8 +31,9 @@ class Status(NamedTuple):
         rate: How fast that grows. 1 is as planned.
         scale: The share of the asked speed that adaptive scaling now aims for, Dahl's gamma.
         excess: How far the demand was past a torque limit, as a share of it. Above 0, torque was saturated.
-        crossed: The bounds crossed: no change of rate could have kept all torques within their limits.
-        finished: The trajectory is over. Further steps hold its last position.
+        crossed: Whether the bounds on the change of rate crossed, so that no change could have kept all
+            torques within their limits. The arm is then leaving the path.
+        finished: Whether the trajectory is over. Further steps hold its last position.
     """
 
     progress: float
@@ -76,15 +81,15 @@ class Controller(ABC):
 
     def reset(self) -> None:
         """Go back to the start of the trajectory, and forget what was learnt."""
-        self._status = Status(0.0, 0.0, 1.0, 0.0, False, False)
+        self._status = Status(progress=0.0, rate=0.0, scale=1.0, excess=0.0, crossed=False, finished=False)
         self._started = False
 
     def step(self, position: ArrayLike, velocity: ArrayLike) -> Floats:
         """The torque to apply for the next period, within the limits; N·m, shape (joints,).
 
         Args:
-            position: As measured, rad.
-            velocity: As measured, rad/s.
+            position: As measured, rad, shape (joints,).
+            velocity: As measured, rad/s, shape (joints,).
 
         Raises:
             InputError: A measurement is not one finite number a joint, or the first is far from the start.
@@ -106,6 +111,26 @@ class Controller(ABC):
     @abstractmethod
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
         """The saturated torque, and the status that follows the present one."""
+
+    def _require_within_limits(self, pace: Callable[[Floats], Floats | float]) -> None:
+        """Refuse a trajectory that leaves a joint's range, or is too fast at the `pace` of each of its times.
+
+        Saturation guards torque, but nothing would stop the arm from following such a reference.
+        """
+        limits, times = self._robot.limits, self._trajectory.sample_at_rate(CHECK_RATE).time
+        time, q, v, _, _ = self._trajectory.sample(np.union1d(times, self._breakpoints))
+        speed = np.abs(v) * np.reshape(pace(time), (-1, 1))
+        for what, values, bounds, past in (
+            ("position", q, limits.position_min, q < limits.position_min - ROUNDING),
+            ("position", q, limits.position_max, q > limits.position_max + ROUNDING),
+            ("speed", speed, limits.velocity, speed > limits.velocity * (1 + ROUNDING)),
+        ):
+            if past.any():
+                row, joint = np.argwhere(past)[0].tolist()
+                raise InputError(
+                    f"at {time[row]:.3f} s the trajectory asks a {what} of {values[row, joint]:.6g} of "
+                    f"{limits.label(joint)}, whose limit on {self._robot.name} is {bounds[joint]:.6g}"
+                )
 
     def _rehearse(self) -> None:
         """End construction with a step, so that nothing is compiled or loaded in the caller's loop."""

@@ -25,7 +25,8 @@ def mismatched(robot: Robot, mass_factor: float = 1.0, friction_factor: float = 
     )
     attached = tuple((_heavier(body, mass), placement) for body, placement in robot.chain.attached)
     chain = replace(robot.chain, joints=joints, attached=attached)
-    return replace(robot, chain=chain, payload=_heavier(robot.payload, mass))
+    lightest = robot.lightest_payload and _heavier(robot.lightest_payload, mass)
+    return replace(robot, chain=chain, payload=_heavier(robot.payload, mass), lightest_payload=lightest)
 
 
 def _heavier(body: Body, factor: float) -> Body:

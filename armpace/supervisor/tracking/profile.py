@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import as_floats
+from armpace.arrays import Floats, as_floats
 from armpace.errors import InputError
 from armpace.scalars import as_number
 
@@ -34,6 +34,8 @@ class Profile:
         if (rate < 0).any():
             raise InputError(f"speed: row {np.argmin(rate) + 1} is {rate.min():g}; it must not be negative")
         self.fastest = float(rate.max())
+        if self.fastest == 0:
+            raise InputError("speed is zero throughout, so the arm would never move")
         self._s: list[float] = s.tolist()
         self._squares: list[float] = (rate**2).tolist()
 
@@ -44,6 +46,10 @@ class Profile:
             return math.sqrt(self._squares[max(row - 1, 0)]), 0.0
         slope = (self._squares[row] - self._squares[row - 1]) / (self._s[row] - self._s[row - 1])
         return math.sqrt(max(self._squares[row - 1] + slope * (s - self._s[row - 1]), 0.0)), slope / 2
+
+    def rates(self, s: Floats) -> Floats:
+        """The rate at each of many s."""
+        return np.sqrt(np.interp(s, self._s, self._squares))
 
     def duration(self, end: float) -> float:
         """Seconds from s = 0 to `end`.

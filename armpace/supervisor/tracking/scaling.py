@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats
+from armpace.blame import require_known
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.scalars import as_number
@@ -23,7 +24,7 @@ from armpace.trajectory import Trajectory
 class TimeScaling:
     """How a `Tracker` changes its pace to keep torque within the limits, and so the arm on its path.
 
-    The three gains are per second of the trajectory's own time.
+    `alpha`, `adaptation` and `recovery` are per second of the trajectory's own time.
 
     Attributes:
         algorithm: "none" keeps to `speed` whatever the torque. "clip" is Dahl's Algorithm 1: it changes pace
@@ -34,7 +35,7 @@ class TimeScaling:
         speed: The pace to aim for, where 1 is as planned: a number, or rows of (trajectory time, pace).
         alpha: How quickly the pace returns to that aim.
         beta: 1 follows the slopes of a `speed` table exactly; 0 smooths the table, which suits steps.
-        adaptation: How quickly the last two learn from falling behind, Dahl's k.
+        adaptation: How quickly "adapt" and "weigh" learn from falling behind, Dahl's k.
         recovery: How quickly they forget, Dahl's a.
     """
 
@@ -48,8 +49,11 @@ class TimeScaling:
     _profile: Profile = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.algorithm, str) or self.algorithm not in ALGORITHMS:
-            raise InputError(f"there is no scaling {self.algorithm!r}; choose from {', '.join(ALGORITHMS)}")
+        if isinstance(self.algorithm, str) and self.algorithm == "constant":  # as the command has it
+            raise InputError(
+                "constant scaling needs the real arm: use TimeScaling.constant(trajectory, robot)"
+            )
+        require_known(self.algorithm, ALGORITHMS, "scaling")
         as_number(self.alpha, "alpha")
         as_number(self.beta, "beta", zero=True, most=1)
         as_number(self.adaptation, "adaptation", zero=True)

@@ -1,7 +1,7 @@
 """Which joint tells where the arm is along its path, and where none can (Myhre 2011, §4.7)."""
 
+from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,14 @@ BRISK = 0.25  # of the fastest joint's speed; a slower lead would magnify its no
 HYSTERESIS = 1.25  # how much better another joint must be to take over, so that sectors are few
 
 
-class Sector(NamedTuple):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Sector:
     """A stretch of a trajectory under one controller.
 
     Attributes:
         start: Its first time in the trajectory, s.
         end: Its last.
-        lead: Index of the joint that moves one way all through it, or None where the clock must lead.
+        lead: The index, from 0, of a joint that moves one way all through it, or None if the clock leads.
     """
 
     start: float
@@ -47,6 +48,6 @@ def choose_sectors(times: Floats, velocity: Floats, inertia: Floats) -> list[Sec
     sectors, first = [], 0
     for lead, cells in groupby(leads):
         last = first + len(list(cells))
-        sectors.append(Sector(float(times[first]), float(times[last]), lead))
+        sectors.append(Sector(start=float(times[first]), end=float(times[last]), lead=lead))
         first = last
     return sectors

@@ -1,7 +1,8 @@
 """A controller in closed loop with an arm that may differ from its model."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,9 +23,9 @@ MOST_STEPS = 2_000_000  # half an hour at 1 kHz, which takes minutes and about a
 RUNAWAY = 1e4  # rad/s; no arm is this fast, and the integration has long lost its meaning
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Simulation:
-    """What happened in closed loop. The arrays have a row for each period, the hold at the end included.
+    """What happened in closed loop. The read-only arrays have a row for each period, the hold included.
 
     Attributes:
         finished: Whether the controller reached the end. If not, the arm stalled or ran away.
@@ -33,15 +34,15 @@ class Simulation:
         tool_error: The greatest distance of the tool frame's origin from its path, m.
         end_error: The distance from the last position when the simulation ended, rad.
         saturation: The share of `duration` for which a torque was cut to its limit.
-        crossing: The share for which the bounds crossed.
+        crossing: The share for which no change of pace could have kept all torques within their limits.
         peak_excess: The most by which the demand passed a limit, as a share of it.
         least_scale: The lowest that adaptive scaling aimed, as a share of the speed asked for.
-        time: s.
-        position: The arm's, rad.
-        velocity: The arm's, rad/s.
-        torque: As the controller gave it, N·m.
-        progress: The controller's place in the trajectory after each step, s.
-        distance: From the path, rad.
+        time: At which each period begins, s, shape (periods,).
+        position: The arm's, rad, shape (periods, joints).
+        velocity: The arm's, rad/s, likewise.
+        torque: As the controller gave it, N·m, likewise.
+        progress: The controller's place in the trajectory after each step, s, shape (periods,).
+        distance: From the path, rad, likewise. Its greatest is `path_error`.
     """
 
     finished: bool
@@ -83,7 +84,7 @@ def simulate(
         hold: Seconds to go on for after the end.
 
     Raises:
-        InputError: An argument is malformed.
+        InputError: An argument is bad, or the start is more than 0.5 rad from the trajectory's.
     """
     if not isinstance(controller, Controller):
         raise InputError(f"simulate needs a Tracker or a TransverseTracker; got {type(controller).__name__}")
@@ -120,18 +121,22 @@ def _run(controller: Controller, arm: Plant, hold: float) -> tuple[Floats, list[
             last, holding = len(states) + round(hold / period), True
         arm.advance(torque, period)
         if not np.abs(arm.velocity).max() < RUNAWAY:
-            statuses[-1] = statuses[-1]._replace(finished=False)
+            statuses[-1] = replace(statuses[-1], finished=False)
             break
     return np.array(states), statuses
 
 
 def _summarise(controller: Controller, states: Floats, statuses: list[Status]) -> Simulation:
     position, velocity, torque = states.transpose(1, 0, 2)
-    progress, _, scale, excess, crossed, over = np.array(statuses).T
+    read = attrgetter("progress", "scale", "excess", "crossed", "finished")
+    progress, scale, excess, crossed, over = np.array([read(status) for status in statuses]).T
     finished = bool(over[-1])
     moving = int(over.argmax()) + 1 if finished else len(over)
     trajectory = controller.trajectory
     distance, tool_distance = path_errors(trajectory, controller.robot, position)
+    time = controller.period * np.arange(len(states), dtype=np.float64)
+    for array in (time, position, velocity, torque, progress, distance):
+        array.flags.writeable = False
     return Simulation(
         finished=finished,
         duration=moving * controller.period,
@@ -142,7 +147,7 @@ def _summarise(controller: Controller, states: Floats, statuses: list[Status]) -
         crossing=float(crossed[:moving].mean()),
         peak_excess=float(excess.max()),
         least_scale=float(scale.min()),
-        time=controller.period * np.arange(len(states), dtype=np.float64),
+        time=time,
         position=position,
         velocity=velocity,
         torque=torque,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats
+from armpace.blame import require_known
 from armpace.errors import InputError
 from armpace.jit import leaf, leaf_kernel
 from armpace.kinematics.model import COULOMB
@@ -32,33 +33,37 @@ class Tracker(Controller):
     Args:
         trajectory: The motion. It is followed from the first `step`.
         robot: The model of the arm, with masses. Its torque limits saturate the output.
-        period: Seconds from one `step` to the next.
+        period: Seconds from one `step` to the next, at most 0.01.
         control: "feedforward" adds PD control of each joint to the plan's torque. "computed-torque" passes
             the PD terms through the model at the measured state; it is also called inverse dynamics control.
         scaling: A `TimeScaling`, or the name of its algorithm. "none" keeps to the plan's timing.
         kp: Gain on position, for each joint or for all: N·m/rad, or 1/s² for computed torque.
         kv: Gain on velocity: N·m·s/rad, or 1/s. If only one gain is given, the other damps it critically.
+
+    Raises:
+        InputError: An argument is bad, the robot has no masses, or the trajectory passes its limits on
+            position or velocity at the speed that `scaling` asks for.
     """
 
     def __init__(
         self,
         trajectory: Trajectory,
         robot: Robot,
-        period: float = PERIOD,
         *,
+        period: float = PERIOD,
         control: str = "feedforward",
         scaling: TimeScaling | str = "weigh",
         kp: ArrayLike | None = None,
         kv: ArrayLike | None = None,
     ) -> None:
         super().__init__(trajectory, robot, period)
-        if not isinstance(control, str) or control not in CONTROLS:
-            raise InputError(f"there is no control {control!r}; choose from {', '.join(CONTROLS)}")
+        require_known(control, CONTROLS, "control")
         scaling = scaling if isinstance(scaling, TimeScaling) else TimeScaling(scaling)
         self._profile, self._settings = scaling._profile, scaling._settings(self._period)
         self._unhindered = self._profile.duration(max(self._end - _ARRIVED, 0.0))
         if scaling.beta == 0 and self._profile.at(0.0)[0] == 0:
             raise InputError("with beta 0, a speed that starts from zero never gets the arm moving")
+        self._require_within_limits(self._profile.rates)
         weighs = scaling.algorithm == "weigh"
         self._foresight = (
             Foresight(trajectory, robot, self._period, self._profile.fastest) if weighs else None
@@ -72,12 +77,12 @@ class Tracker(Controller):
 
     @property
     def kp(self) -> Floats:
-        """The gain on each joint's position."""
+        """The gain on each joint's position, shape (joints,)."""
         return self._table[_KP, :].copy()
 
     @property
     def kv(self) -> Floats:
-        """The gain on each joint's velocity."""
+        """The gain on each joint's velocity, shape (joints,)."""
         return self._table[_KV, :].copy()
 
     def reset(self) -> None:
@@ -110,7 +115,14 @@ class Tracker(Controller):
             progress, rate = self._end, 0.0
         if foresight is not None:
             foresight.observe(demand.request, q, v, torque, progress)
-        return torque, Status(progress, rate, scale, excess, least > greatest, finished)
+        return torque, Status(
+            progress=progress,
+            rate=rate,
+            scale=scale,
+            excess=excess,
+            crossed=least > greatest,
+            finished=finished,
+        )
 
     def _first_rate(self, v: Floats) -> float:
         """A plan that starts from rest can do so at any rate. One that starts moving takes the arm's."""

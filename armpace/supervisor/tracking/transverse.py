@@ -40,23 +40,28 @@ class TransverseTracker(Controller):
     Args:
         trajectory: The motion. It is followed from the first `step`.
         robot: The model of the arm, with masses. Its torque limits saturate the output.
-        period: Seconds from one `step` to the next.
+        period: Seconds from one `step` to the next, at most 0.01.
         weights: Costs of squared errors, each for every joint or for all: "position" and "velocity" off the
             path, the lead joint's "speed" along it, and corrective "torque". Give all four. The default
             is as stiff as a `Tracker`.
+
+    Raises:
+        InputError: An argument is bad, the robot has no masses, or the trajectory passes its limits on
+            position or velocity.
     """
 
     def __init__(
         self,
         trajectory: Trajectory,
         robot: Robot,
-        period: float = PERIOD,
         *,
+        period: float = PERIOD,
         weights: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         super().__init__(trajectory, robot, period)
         if self._end > MOST_PERIODS * self._period:
             raise InputError(f"{self._end:g} s in periods of {period:g} s is over {MOST_PERIODS:,} steps")
+        self._require_within_limits(lambda time: 1.0)
         pd = joint_gains(trajectory, robot, self._period)
         costs = _matching(pd) if weights is None else _take_weights(weights, self._joints)
         steps = max(round(CELL / self._period), 1)
@@ -91,14 +96,22 @@ class TransverseTracker(Controller):
         elif excess == 0:
             progress = min(progress + CREEP * self._period, self._end)
         finished = progress >= self._end
-        return torque, Status(progress, 0.0 if finished else rate, 1.0, excess, least > greatest, finished)
+        rate = 0.0 if finished else rate
+        return torque, Status(
+            progress=progress,
+            rate=rate,
+            scale=1.0,
+            excess=excess,
+            crossed=least > greatest,
+            finished=finished,
+        )
 
     def _locate(self, q: Floats) -> tuple[float, int]:
         """The place along the path, which never goes back, and the joint that leads there."""
         progress = self._status.progress
         reach = progress + LEAP * self._period if self._started else math.inf
         for index in range(bisect.bisect_right(self._starts, progress) - 1, len(self._sectors)):
-            _, end, lead = self._sectors[index]
+            end, lead = self._sectors[index].end, self._sectors[index].lead
             if lead is None:
                 return progress, _CLOCK
             direction = self._directions[index][lead]

@@ -45,7 +45,7 @@ def errand():
 
 
 def test_stops_and_reversals_are_followed_and_the_end_is_held(make):
-    run = simulate(make(errand(), puma()), hold=0.2)
+    run = simulate(_made(make), hold=0.2)
     assert run.duration == pytest.approx(errand().duration, rel=0.02)
     assert run.path_error < 1e-3
     assert np.abs(run.velocity[-1]).max() < 1e-6
@@ -53,9 +53,7 @@ def test_stops_and_reversals_are_followed_and_the_end_is_held(make):
 
 
 def test_the_default_gains_bear_a_wrong_model(make):
-    run = simulate(
-        make(errand(), puma()), puma().with_payload(2), mass_factor=1.1, friction_factor=1.5, hold=0.2
-    )
+    run = simulate(_made(make), puma().with_payload(2), mass_factor=1.1, friction_factor=1.5, hold=0.2)
     assert run.finished
     assert run.path_error < 0.03
 
@@ -128,6 +126,8 @@ def test_an_unfit_robot_is_refused(make):
         (errand(), puma().limits, "needs a Robot"),
         (errand(), armpace.Robot("bare", armpace.Limits([1] * 6, 1)), "gives no masses"),
         (errand(), following.servos(), "has 6 joints, but .* has 2"),
+        (errand(), armpace.load_robot("puma560", velocity=0.1), "asks a speed of"),
+        (armpace.Trajectory([1], [[HOME + 9, *np.zeros((3, 6))]], [0, 1]), puma(), "a position of 9.2"),
         ([HOME], puma(), "must be a Trajectory"),
         (following.as_trajectory(timed_paths.ELLIPSE), hollow, "joint 2 of hollow moves no mass"),
     ]:

@@ -43,6 +43,11 @@ def test_the_factors_multiply_all_mass_and_all_friction():
     assert mismatched(robot, 1.5, 1.5).torque(*state) == pytest.approx(1.5 * robot.torque(*state))
 
 
+def test_a_range_of_payloads_is_multiplied_at_both_ends():
+    light = mismatched(armpace.load_robot("puma560").with_payload(1, 0.8), 0.5)
+    assert (light.payload.mass, light.lightest_payload.mass) == (0.5, 0.4)
+
+
 def test_path_error_is_the_distance_from_the_curve_wherever_along_it():
     arc = following.as_trajectory(timed_paths.QUARTER_CIRCLE)
     points = np.array([[0.6, 0.8], [0.3, 0.4], [1.2, 0.5], [1, -0.25]])

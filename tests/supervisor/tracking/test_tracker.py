@@ -126,6 +126,11 @@ def test_a_change_of_speed_keeps_to_the_acceleration_limits():
     assert run.velocity[-1] == pytest.approx([0.1, 0.05], rel=1e-3)
 
 
+def test_a_speed_that_would_pass_a_velocity_limit_is_refused(lift):
+    with pytest.raises(armpace.InputError, match=r"asks a speed of .* whose limit on ur5 is 3\.1"):
+        Tracker(lift, following.ur5(), scaling=TimeScaling(speed=50))  # as if it were a percentage
+
+
 def test_one_gain_is_damped_critically_by_the_other():
     assert Tracker(fastest_ellipse(), servos(), control="computed-torque", kp=81).kv == pytest.approx(18)
     assert Tracker(fastest_ellipse(), servos(), kv=[1, 2]).kp == pytest.approx([5, 20])
@@ -134,8 +139,10 @@ def test_one_gain_is_damped_critically_by_the_other():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"algorithm": "fast"}, "choose from none, clip"),
+        ({"algorithm": "foo"}, "choose from none, clip"),
         ({"speed": 0}, "speed must be .* above zero"),
+        ({"algorithm": "constant"}, "use TimeScaling.constant"),
+        ({"speed": [[0, 0]]}, "zero throughout"),
         ({"speed": [1, 2]}, "rows of"),
         ({"speed": [[1, 1], [0, 1]]}, "row 2 is before"),
         ({"speed": [[0, 1], [1, -1]]}, "row 2 is -1"),
@@ -157,7 +164,7 @@ def test_a_bad_scaling_is_refused(options, message):
         ({"control": "pid"}, "choose from feedforward"),
         ({"kp": [1, -1]}, "kp: joint 2 is -1"),
         ({"kv": [1, 1, 1]}, "kv needs one value for each of 2"),
-        ({"period": 1000}, "period in seconds"),
+        ({"period": 0.02}, "period in seconds"),
     ],
 )
 def test_a_bad_option_is_refused(options, message):

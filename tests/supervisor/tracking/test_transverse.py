@@ -38,8 +38,8 @@ def test_the_linear_model_is_right_to_second_order():
 def test_controllers_switch_round_a_circle_and_bring_the_arm_onto_it(circling):
     laps, tracker = circling.trajectory, circling
     assert 8 <= len(tracker.sectors) <= 13
-    for start, end, lead in tracker.sectors:
-        velocity = laps.sample(np.linspace(start, end, 200)).velocity[:, lead]
+    for sector in tracker.sectors:
+        velocity = laps.sample(np.linspace(sector.start, sector.end, 200)).velocity[:, sector.lead]
         assert (velocity > 0).all() or (velocity < 0).all()
     run = simulate(tracker, start_position=laps.states[0, 0] + [0.02, -0.03, 0.03], hold=0)
     assert run.distance[0] > 0.03
