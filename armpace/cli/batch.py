@@ -42,7 +42,7 @@ class Order:
         if self.output is not None and len(tables) > 1 and PLACEHOLDER not in str(self.output):
             raise InputError(f"with several tables, -o needs {PLACEHOLDER} in it, as in {PLACEHOLDER}.json")
         outputs = [output_for(table, self.output) for table in tables]
-        require_distinct("-", *{Path(table).resolve() for table in tables if table != "-"}, *outputs)
+        require_distinct(tables, *outputs)
         for output in outputs:
             require_output(output, self.rate)
         require_reports(tables, self.report)

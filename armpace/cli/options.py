@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from armpace.cli.planning import real
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -123,9 +124,9 @@ def _with_robot(command: Command, annotation: object) -> Command:
 
 def _require_spared(descriptions: list[str | Path | None], arguments: Iterable[object]) -> None:
     """Refuse the robot's own files in any other role, such as that of an output."""
-    read = {Path(name).resolve() for name in descriptions if name and Path(name).is_file()}
+    read = {real(name) for name in descriptions if name and Path(name).is_file()}
     for path in arguments:
-        if isinstance(path, Path) and path.resolve() in read:
+        if isinstance(path, Path) and real(path) in read:
             raise InputError(f"{path} describes the robot, so it cannot be used for anything else")
 
 

@@ -1,7 +1,9 @@
 """The arguments that the commands which read a table share."""
 
 import io
+import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, TextIO
 
@@ -46,10 +48,15 @@ def table_named(name: str) -> Path | TextIO:
     return decoded(io.FileIO(sys.stdin.fileno(), closefd=False), "<stdin>")
 
 
-def require_distinct(table: str, *outputs: Path | None) -> None:
+def require_distinct(inputs: str | Sequence[str], *outputs: Path | None) -> None:
     """Refuse to write one file over another that the same command reads or writes."""
-    seen = set() if table == "-" else {Path(table).resolve()}
+    seen = {real(name) for name in ([inputs] if isinstance(inputs, str) else inputs) if name != "-"}
     for output in filter(None, outputs):
-        if (target := output.resolve()) in seen and (target.is_file() or not target.exists()):
+        if (target := real(output)) in seen and (target.is_file() or not target.exists()):
             raise InputError(f"{output} is named twice, and writing it would destroy what else it is for")
         seen.add(target)
+
+
+def real(path: str | Path) -> Path:
+    """The path with its links followed. Unlike `Path.resolve`, this leaves a loop for opening to report."""
+    return Path(os.path.realpath(path))

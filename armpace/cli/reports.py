@@ -32,7 +32,7 @@ def require_reports(tables: Sequence[str], pattern: Path | None) -> None:
     if pattern is not None and len(tables) > 1 and PLACEHOLDER not in str(pattern):
         raise InputError(f"with several tables, --report needs {PLACEHOLDER} in it, as in {PLACEHOLDER}.html")
     pages = [output_for(table, pattern) for table in tables]
-    require_distinct("-", *{Path(table).resolve() for table in tables if table != "-"}, *pages)
+    require_distinct(tables, *pages)
     for page in pages:
         require_report(page)
 

@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 import armpace
 from armpace import Body, Trajectory, Waypoint, save_trajectory
 from armpace.cli.main import app
+from armpace.io import samples
 from armpace.io.audit.exact import audit_pieces
 from tests.kinematics.arms import TIPS, Reference, urdf_path
 
@@ -45,6 +46,19 @@ def write(path, table, style):
     table = np.column_stack(table)
     np.savetxt(path, table.astype(np.float32) if single else table, "%.17g" if single else style, ",")
     return path
+
+
+@pytest.fixture
+def read_once(monkeypatch):
+    """For a test that checks one table against several limits. Reading it is most of the time."""
+    read, tables = samples.load_samples, {}
+
+    def load(path, robot, **options):
+        if path not in tables:
+            tables[path] = read(path, robot, **options)
+        return tables[path]
+
+    monkeypatch.setattr(samples, "load_samples", load)
 
 
 @functools.cache
@@ -93,10 +107,10 @@ def test_our_own_files_pass_with_their_payloads_and_fail_tighter_limits(tmp_path
 
 @pytest.mark.parametrize("style", ["%.17g", "%.4f"])
 @pytest.mark.parametrize(("rate", "share"), [(20, 0.8), (1000, 0.95)])
-def test_torque_from_positions_alone_does_not_cry_wolf(tmp_path, style, rate, share):
+def test_torque_from_positions_alone_does_not_cry_wolf(tmp_path, read_once, style, rate, share):
     robot, flags = armpace.load_robot("puma560", acceleration=20, jerk=np.inf), straining()[1]
-    samples = armpace.plan(ROWS, robot, max_tool_speed=1.5).sample_at_rate(rate)
-    path = write(tmp_path / "m.csv", samples[:2], style)
+    sampled = armpace.plan(ROWS, robot, max_tool_speed=1.5).sample_at_rate(rate)
+    path = write(tmp_path / "m.csv", (sampled.time, sampled.position), style)
     assert check(path, *flags, "--max-tool-speed", 1.5).exit_code == 0
     assert "torque" in first_violation(check(path, *flags, *scaled("torque", share)))[1]
     assert "tool" in first_violation(check(path, *flags, "--max-tool-speed", 1.4))[1]
@@ -144,7 +158,7 @@ def test_a_jump_between_pieces_is_a_violation(tmp_path):
 @pytest.mark.parametrize("style", FORMATS)
 @pytest.mark.parametrize("columns", [2, 3, 4])
 def test_ruckig_at_its_limits_passes_however_it_is_rounded_and_two_percent_over_fails(
-    tmp_path, style, columns
+    tmp_path, read_once, style, columns
 ):
     path = write(tmp_path / "m.csv", from_ruckig()[:columns], style)
     result = check(path)
@@ -156,7 +170,9 @@ def test_ruckig_at_its_limits_passes_however_it_is_rounded_and_two_percent_over_
 
 
 @pytest.mark.parametrize("columns", [2, 4])
-def test_toppra_breaks_a_jerk_limit_and_passes_the_others_by_what_it_really_does(tmp_path, columns):
+def test_toppra_breaks_a_jerk_limit_and_passes_the_others_by_what_it_really_does(
+    tmp_path, read_once, columns
+):
     path, limits = write(tmp_path / "m.csv", from_toppra()[:columns], "%.9g"), PUMA.limits
     assert "jerk" in first_violation(check(path, *scaled("velocity", 1.1), *scaled("acceleration", 1.1)))[1]
     real = 100 * np.abs(from_toppra()[2:]).max(axis=1) / [limits.velocity, limits.acceleration]

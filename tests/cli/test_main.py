@@ -40,7 +40,7 @@ def test_an_option_takes_the_same_kind_of_value_in_every_command():
         for option in each.params:
             assert option.help and (option.metavar or option.is_flag), option.name
             if option.param_type_name == "option":
-                shown.setdefault(option.name, set()).add((option.metavar or "").removesuffix(".html"))
+                shown.setdefault(option.name, set()).add((option.metavar or "").partition(".")[0])
     assert {name: values for name, values in shown.items() if len(values) > 1} == {}
 
 

@@ -63,7 +63,12 @@ def test_the_table_is_never_overwritten(tmp_path):
     assert (result.exit_code, table.read_text()) == (1, EXAMPLE.read_text())
 
 
-def test_nor_is_a_file_that_describes_the_robot(tmp_path):
+def test_a_link_to_itself_is_named(tmp_path):
+    (loop := tmp_path / "loop.csv").symlink_to(loop)
+    assert plan("-o", loop).stderr.startswith(f"armpace: cannot write {loop}")
+
+
+def test_a_file_that_describes_the_robot_is_never_overwritten(tmp_path):
     (limits := tmp_path / "limits.yaml").write_text(text := "joint_limits: {j1: {max_velocity: 1}}")
     result = plan("--joint-limits", limits, "-o", limits)
     assert (result.exit_code, "describes the robot" in result.stderr, limits.read_text()) == (1, True, text)

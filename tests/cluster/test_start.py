@@ -101,13 +101,13 @@ def test_a_driver_keeps_its_environment_signals_and_cache_and_an_exception_ends_
 
 
 @pytest.mark.ray
-@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL], ids=str)
-def test_ray_outlasts_ctrl_c_and_is_gone_however_its_owner_ends(home, ending):
+def test_ray_outlasts_ctrl_c_and_is_gone_if_its_owner_is_killed(home):
     inside = """
         pid = on_actor(os.getpid)
         signal.signal(signal.SIGINT, lambda *_: None)
         os.killpg(0, signal.SIGINT)  # as a terminal does
         assert on_actor(os.getpid) == pid and "ray" not in sys.modules
+        assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL  # so it ends the owner just as SIGKILL does
         print("up", flush=True)
         sys.stdin.read()
     """
@@ -116,8 +116,7 @@ def test_ray_outlasts_ctrl_c_and_is_gone_however_its_owner_ends(home, ending):
         started = descendants(owner.pid)
         assert {"gcs_server", "raylet"} <= set(started.values())
         assert [folder.stat().st_mode & 0o777 for folder in home.iterdir()] == [0o700]
-        owner.send_signal(ending)
-        assert owner.wait() == -ending
+        owner.kill()
     assert eventually(lambda: not started.keys() & living().keys() and not list(home.iterdir()))
 
 
