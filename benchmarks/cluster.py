@@ -26,6 +26,7 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Phase
 from armpace.planner.lookahead.settle import run_in_full, settle
 from armpace.planner.lookahead.window import Target, Window
+from benchmarks.peers import timed
 from benchmarks.table import print_table
 from benchmarks.usage import processor_time
 from tests.cases import ARMS, dense, scattered, winding
@@ -137,9 +138,8 @@ def _batch(cluster: armpace.Cluster, pool: ProcessPoolExecutor, waypoints: int, 
         began = time.perf_counter()
         while way() and count < 3 and time.perf_counter() < began + 5:
             pass
-    repeats = REPEATS * (
-        1 if count > 50 else 20
-    )  # the kernel counts processor time in hundredths of a second
+    # The kernel counts processor time in hundredths of a second, so short batches need many more turns.
+    repeats = REPEATS if count > 50 else 20 * REPEATS
     wall, processor = np.array([[_spent(way) for way in ways] for _ in range(repeats)]).T
     ratios = *np.median(wall[0] / wall[1:], axis=1), processor[1].sum() / processor[0].sum()
     return [
@@ -174,12 +174,7 @@ def _floor(segments: int) -> Window:
 
 
 def _median(run: Callable[[], object], repeats: int = REPEATS) -> float:
-    seconds = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        run()
-        seconds.append(time.perf_counter() - began)
-    return statistics.median(seconds)
+    return timed(run, repeats)[1]
 
 
 def _figure(value: float) -> str:

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 import pinocchio
 
+from armpace import Pose, Robot, UnreachableError, load_robot
 from armpace.arrays import Floats
-from armpace.io.robots import built_in_names, load_robot
-from armpace.kinematics.errors import UnreachableError
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.robot import Robot
+from armpace.io.robots import built_in_names
+from benchmarks.table import print_table
 
 # Each arm's file in example-robot-data, and its tip link.
 URDFS = {
@@ -36,25 +35,21 @@ SEED_ERROR = 0.3  # rad, at most, at every joint
 def main() -> None:
     paths = {file.name: Path(str(file.locate())) for file in files("example-robot-data") or []}
     arms = {name: load_robot(paths[file], tip=tip, acceleration=1) for name, (file, tip) in URDFS.items()}
-    print(f"Time a sample in batches of {BATCH}, against Pinocchio called from Python for each sample.\n")
-    print("| Arm | Torque, µs | `rnea`, µs | Ratio | Mass matrix, µs | `crba`, µs | Ratio |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    for name, robot in arms.items():
-        print(f"| {name} | {_dynamics(robot, paths[URDFS[name][0]])} |")
-    print(f"\n`Robot.solve` on {POSES} reachable poses, from within {SEED_ERROR} rad at every joint.\n")
-    print("| Arm | Solved | Median, µs | 99th percentile, µs | Position alone: solved | Median, µs |")
-    print("|---|--:|--:|--:|--:|--:|")
-    built_in = {f"`{name}`": load_robot(name) for name in built_in_names()}
-    for name, robot in (built_in | {name: arms[name] for name in ("UR10", "xArm7")}).items():
-        solved, times = _inverse_kinematics(robot, oriented=True)
-        placed, position_times = _inverse_kinematics(robot, oriented=False)
-        print(
-            f"| {name} | {solved:.2%} | {np.median(times):.0f} | {np.percentile(times, 99):.0f} "
-            f"| {placed:.2%} | {np.median(position_times):.0f} |"
-        )
+    print(f"Time a sample in batches of {BATCH}, against Pinocchio called from Python for each sample.")
+    print_table(
+        ["Arm", "Torque, µs", "`rnea`, µs", "Ratio", "Mass matrix, µs", "`crba`, µs", "Ratio"],
+        ([name, *_dynamics(robot, paths[URDFS[name][0]])] for name, robot in arms.items()),
+    )
+    print(f"\n`Robot.solve` on {POSES} reachable poses, from within {SEED_ERROR} rad at every joint.")
+    solvers = {f"`{name}`": load_robot(name) for name in built_in_names()}
+    solvers |= {name: arms[name] for name in ("UR10", "xArm7")}
+    print_table(
+        ["Arm", "Solved", "Median, µs", "99th percentile, µs", "Position alone: solved", "Median, µs"],
+        ([name, *_solving(robot)] for name, robot in solvers.items()),
+    )
 
 
-def _dynamics(robot: Robot, path: Path) -> str:
+def _dynamics(robot: Robot, path: Path) -> list[str]:
     whole = pinocchio.buildModelFromUrdf(str(path))
     held = [joint for joint in range(1, whole.njoints) if whole.names[joint] not in robot.limits.names]
     model = pinocchio.buildReducedModel(whole, held, pinocchio.neutral(whole))
@@ -71,7 +66,9 @@ def _dynamics(robot: Robot, path: Path) -> str:
             call(model, data, position)
 
     races = _race(partial(robot.torque, q, v, a), rnea), _race(partial(robot.mass_matrix, q), crba)
-    return " | ".join(f"{ours:.2f} | {theirs:.2f} | {theirs / ours:.1f}" for ours, theirs in races)
+    return [
+        cell for ours, theirs in races for cell in (f"{ours:.2f}", f"{theirs:.2f}", f"{theirs / ours:.1f}")
+    ]
 
 
 def _race(*runners: Callable[[], object]) -> Floats:
@@ -84,6 +81,13 @@ def _race(*runners: Callable[[], object]) -> Floats:
             times[turn, lane] = time.perf_counter() - start
     best: Floats = times.min(axis=0) * 1e6 / BATCH
     return best
+
+
+def _solving(robot: Robot) -> list[str]:
+    solved, times = _inverse_kinematics(robot, oriented=True)
+    placed, position_times = _inverse_kinematics(robot, oriented=False)
+    whole = f"{solved:.2%}", f"{np.median(times):.0f}", f"{np.percentile(times, 99):.0f}"
+    return [*whole, f"{placed:.2%}", f"{np.median(position_times):.0f}"]
 
 
 def _inverse_kinematics(robot: Robot, oriented: bool) -> tuple[float, Floats]:

@@ -1,11 +1,13 @@
 """Straight lines of the tool: how straight, how slow, and what they cost to plan."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
 import armpace
 from armpace import Pose, Waypoint
+from benchmarks.table import print_table
 
 HOMES = {
     "puma560": [0, -0.9, 3.0, 0, 1.04, 0],
@@ -32,9 +34,7 @@ def measure(
     )
 
 
-def main() -> None:
-    print("| Arm | `line`, mm | Furthest off, mm | Time over a joint move's: median | Worst | Planning, ms |")
-    print("|---|--:|--:|--:|--:|--:|")
+def rows() -> Iterator[list[str]]:
     for name, home in HOMES.items():
         robot, random = armpace.load_robot(name), np.random.default_rng(0)
         start, ways = robot.pose(home), random.normal(size=(LINES, 3))
@@ -42,10 +42,14 @@ def main() -> None:
         ends = [Pose(start.position + way, rpy=start.rpy + random.uniform(-TURN, TURN, 3)) for way in ways]
         for tolerance in (1e-3, 1e-4):
             off, slower, planning = np.array([measure(robot, home, end, tolerance) for end in ends]).T
-            print(
-                f"| `{name}` | {1e3 * tolerance:g} | {1e3 * off.max():.3f} | {np.median(slower):.2f} "
-                f"| {slower.max():.2f} | {1e3 * np.median(planning):.0f} |"
-            )
+            straying = f"{1e3 * tolerance:g}", f"{1e3 * off.max():.3f}"
+            slowing = f"{np.median(slower):.2f}", f"{slower.max():.2f}"
+            yield [f"`{name}`", *straying, *slowing, f"{1e3 * np.median(planning):.0f}"]
+
+
+def main() -> None:
+    slowing = ["Time over a joint move's: median", "Worst"]
+    print_table(["Arm", "`line`, mm", "Furthest off, mm", *slowing, "Planning, ms"], rows())
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Run with `python -m benchmarks.serial_link`, on an idle machine. It takes about 
 """
 
 from collections import deque
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from itertools import product
@@ -28,6 +29,7 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import compile_kernels, measure_phases
+from benchmarks.table import print_table
 
 LIMITS = armpace.Limits([2.0] * 6, 10.0, 100.0)
 SECONDS = 8.0  # of motion at the rate asked for
@@ -131,19 +133,21 @@ def judged(record: Record, sent: int, arrivals: Floats) -> Result:
     return Result(rate, stops, lag, record.deadline_misses, sent / record.waypoints_reached)
 
 
-def main() -> None:
+def rows() -> Iterator[list[object]]:
     ways = {
         "real": in_real_time,
         "virtual": on_virtual_clock,
         f"virtual, queue of {SMALL_QUEUE}": partial(on_virtual_clock, capacity=SMALL_QUEUE),
     }
-    print("| Baud | Offered | Clock | Passed | Greatest lag, s | Stops | Late plans | Bytes a waypoint |")
-    print("|---|---|---|---|---|---|---|---|")
     for baud, rates in RATES.items():
         for offered, (name, measure) in product(rates, ways.items()):
             rate, stops, lag, late, size = measure(waypoints_for(offered), 1 / offered, baud)
-            row = baud, offered, name, f"{rate:.0f}", f"{lag:.2f}", stops, late, f"{size:.0f}"
-            print("| " + " | ".join(map(str, row)) + " |", flush=True)
+            yield [baud, offered, name, f"{rate:.0f}", f"{lag:.2f}", stops, late, f"{size:.0f}"]
+
+
+def main() -> None:
+    figures = ["Passed", "Greatest lag, s", "Stops", "Late plans", "Bytes a waypoint"]
+    print_table(["Baud", "Offered", "Clock", *figures], rows())
 
 
 if __name__ == "__main__":

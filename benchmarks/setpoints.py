@@ -16,6 +16,7 @@ import numpy as np
 import armpace
 from armpace.arrays import Floats
 from armpace.io.links.setpoint import metronome
+from benchmarks.table import print_table
 
 RATE = 200.0  # Hz
 SECONDS = 10.0  # for each row
@@ -24,25 +25,35 @@ ROBOT = armpace.load_robot("puma560")
 
 def main() -> None:
     print(f"Jitter: how far the time between two setpoints is from {1000 / RATE:g} ms. Six joints.")
-    print(f"{os.cpu_count()} cores, with a load average of {os.getloadavg()[0]:.1f} at the start.\n")
-    print("| Planner | Replans a second | Median, ms | 99th percentile, ms | Worst, ms | Setpoints skipped |")
-    print("|---|--:|--:|--:|--:|--:|")
-    _row("None: a bare loop that sleeps", _bare_loop)
-    _row("Idle", partial(_run, _waiting))
-    _row("Streaming, look-ahead 16", partial(_run, _streaming))
-    _row("Streaming, and a thread that plans without pause", partial(_beside, _plan))
-    _row("Streaming, and a thread that runs plain Python", partial(_beside, _count))
+    print(f"{os.cpu_count()} cores, with a load average of {os.getloadavg()[0]:.1f} at the start.")
+    jitter = ["Median, ms", "99th percentile, ms", "Worst, ms"]
+    print_table(["Planner", "Replans a second", *jitter, "Setpoints skipped"], _rows())
+
+
+def _rows() -> Iterator[list[str]]:
+    yield _row("None: a bare loop that sleeps", _bare_loop)
+    yield _row("Idle", partial(_run, _waiting))
+    yield _row("Streaming, look-ahead 16", partial(_run, _streaming))
+    yield _row("Streaming, and a thread that plans without pause", partial(_beside, _plan))
+    yield _row("Streaming, and a thread that runs plain Python", partial(_beside, _count))
     with mock.patch.object(metronome, "SWITCH_INTERVAL", 1.0):
-        _row("The same, with Python's own switch interval", partial(_beside, _count))
+        yield _row("The same, with Python's own switch interval", partial(_beside, _count))
 
 
-def _row(name: str, measure: Callable[[], tuple[Floats, int]]) -> None:
+def _row(name: str, measure: Callable[[], tuple[Floats, int]]) -> list[str]:
     calls, plans = measure()
     arrival, nominal = calls.T
     median, high, worst = 1000 * np.percentile(np.abs(np.diff(arrival) - 1 / RATE), [50, 99, 100])
     due = round((nominal[-1] - nominal[0]) * RATE) + 1
     pace = plans / (arrival[-1] - arrival[0])
-    print(f"| {name} | {pace:.0f} | {median:.2f} | {high:.2f} | {worst:.1f} | {due - len(calls)} of {due} |")
+    return [
+        name,
+        f"{pace:.0f}",
+        f"{median:.2f}",
+        f"{high:.2f}",
+        f"{worst:.1f}",
+        f"{due - len(calls)} of {due}",
+    ]
 
 
 def _bare_loop() -> tuple[Floats, int]:

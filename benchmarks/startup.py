@@ -23,7 +23,9 @@ def rows() -> Iterator[list[str]]:
         ("`armpace --help`", ["--help"], 7),
     ]
     with tempfile.TemporaryDirectory() as cache:
-        options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "capture_output": True, "check": True}
+        # An installed package has its bytecode, so these runs may keep theirs.
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        options = {"env": environment, "capture_output": True, "check": True}
         for name, arguments, repeats in runs:
             command = partial(subprocess.run, [sys.executable, "-m", "armpace", *arguments], **options)
             yield [name, f"{timed(command, repeats)[1]:.2f}"]
