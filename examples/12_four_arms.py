@@ -9,8 +9,8 @@ import numpy as np
 
 import armpace
 
-ARMS = ("puma560", "ur5", "panda", "so101")
-WAYPOINTS = 4
+ARMS = ("ur5", "ur5", "panda", "so101")
+WAYPOINTS = 8  # more than the look-ahead, since actors help only an arm that is already moving
 
 
 def tour(robot: armpace.Robot, seed: int) -> np.ndarray:
