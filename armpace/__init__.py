@@ -32,11 +32,11 @@ if TYPE_CHECKING:
     from armpace.planner.paths.route import Route as Route
     from armpace.planner.paths.route import RouteError as RouteError
     from armpace.planner.timing.retime import retime as retime
-    from armpace.routing import route as route
     from armpace.supervisor.events import Event as Event
     from armpace.supervisor.events import Replan as Replan
     from armpace.supervisor.events import Summary as Summary
     from armpace.supervisor.journal.replay import replay as replay
+    from armpace.supervisor.routing import route as route
     from armpace.supervisor.run import run as run
     from armpace.supervisor.session import Session as Session
     from armpace.supervisor.tracking.scaling import TimeScaling as TimeScaling
@@ -83,7 +83,7 @@ _HOMES = {
     "rank_paths": "planner.paths.estimates",
     "replay": "supervisor.journal.replay",
     "retime": "planner.timing.retime",
-    "route": "routing",
+    "route": "supervisor.routing",
     "run": "supervisor.run",
     "save_report": "io.report.save",
     "save_trajectory": "io.trajectories",

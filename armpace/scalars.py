@@ -1,7 +1,7 @@
 """Checks of single numbers."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 
 from armpace.errors import InputError
 
@@ -16,3 +16,13 @@ def as_number(value: object, what: str, *, zero: bool = False, most: float = mat
         f" and at most {most:g}" if most < math.inf else ""
     )
     raise InputError(f"{what} must be a finite number, {needed}; got {value!r}")
+
+
+def as_whole(value: object, what: str, least: int, most: int | None = None) -> int:
+    """A whole number from `least` to `most`."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    needed = f"{least} or more" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{what} must be a whole number, {needed}; got {value!r}")

@@ -4,7 +4,6 @@ python -m benchmarks.retime [--quick]
 """
 
 import sys
-import time
 import tracemalloc
 from functools import partial
 
@@ -31,14 +30,13 @@ def sources():
     for name, case in CASES.items():
         robot = case.robot()
         for method in (None, *OTHER_METHODS.get(name, ())):
-
-            def call(case=case, robot=robot, method=method):
-                return retime(case.path, robot, method=method, **case.options).duration
-
-            seconds, took = timed(call, 1 if method else 3)
+            trajectory, took = timed(
+                partial(retime, case.path, robot, method=method, **case.options), 1 if method else 3
+            )
+            seconds = trajectory.duration
             published, off = case.published or "", f"{seconds / case.reference - 1:+.2%}"
             figures = published, case.reference, f"{seconds:.4f}", off, f"{1e3 * took:.0f}"
-            yield name, method or "default", *figures
+            yield name, method or "", *figures
 
 
 def spread(values, digits):
@@ -66,16 +64,16 @@ def with_jerk(count):
         rows = []
         for seed in range(count):
             path, limits = random_spline(seed, ramp)
-            ours, took = timed(lambda: retime(path, limits).duration, 3)  # noqa: B023
-            theirs, twice = timed(lambda: copp_duration(path, limits), 1)  # noqa: B023
-            _, once = timed(lambda: copp_duration(path, limits, passes=1), 1)  # noqa: B023
-            rows.append((ours / theirs, 1e3 * took, twice / took, once / took))
+            ours, took = timed(partial(retime, path, limits), 3)
+            theirs, twice = timed(partial(copp_duration, path, limits), 1)
+            _, once = timed(partial(copp_duration, path, limits, passes=1), 1)
+            rows.append((ours.duration / theirs, 1e3 * took, twice / took, once / took))
         yield ramp, *map(spread, zip(*rows, strict=True), (4, 0, 0, 0))
 
 
 def growth():
     for jerk in (None, 100.0):
-        for kind in ("closer together", "further"):
+        for kind in ("denser", "longer"):
             costs = [_cost(points, kind, Limits([2.0] * 7, 10.0, jerk)) for points in (1000, 10_000)]
             (time_1, bytes_1), (time_10, bytes_10) = costs
             figures = f"{1e3 * time_1:.1f}", f"{time_10 / time_1:.1f}", f"{bytes_1 / 1e6:.1f}"
@@ -83,18 +81,14 @@ def growth():
 
 
 def _cost(points, kind, limits):
-    s = np.linspace(0, points / 10 if kind == "further" else 6, points)[:, None]
+    s = np.linspace(0, points / 10 if kind == "longer" else 6, points)[:, None]
     path = np.sin(s * np.linspace(0.5, 1.7, 7) + np.arange(7))
-    seconds = []
-    for _ in range(3):
-        began = time.perf_counter()
-        retime(path, limits)
-        seconds.append(time.perf_counter() - began)
+    seconds = in_turn([partial(retime, path, limits)], 3)[0]
     tracemalloc.start()
     retime(path, limits)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return min(seconds), peak
+    return seconds, peak
 
 
 def main():
@@ -106,17 +100,8 @@ def main():
     print_table(header, without_jerk(5 if quick else 100))
     header = "s to full acceleration", "Duration / copp's", "ms", "Times quicker, two passes", "One pass"
     print_table(header, with_jerk(2 if quick else 8))
-    print_table(
-        (
-            "Jerk limit",
-            "More points go",
-            "ms for 1,000",
-            "Times for 10,000",
-            "MB for 1,000",
-            "Times for 10,000",
-        ),
-        growth(),
-    )
+    for_more = "Times that for 10,000"
+    print_table(("Jerk limit", "The path gets", "ms for 1,000", for_more, "MB for 1,000", for_more), growth())
 
 
 if __name__ == "__main__":

@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.cli.options import numbers_in, robot_option
-from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_format, stream_beside
+from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output, stream_beside
 from armpace.cli.planning import MaxToolSpeed, Near, Units, require_distinct, table_named
 from armpace.cli.reports import Report, require_report, write_report
 
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
-
-Watts = typer.Option(metavar="[LEAST,]MOST", help="Bounds on the power of all joints together, W.")
 
 
 @robot_option
@@ -33,7 +31,8 @@ def retime(
     near: Near = None,
     units: Units = None,
     start_speed: Annotated[
-        float, typer.Option(metavar="RAD/S", help="Of all joints together, as a vector.")
+        float,
+        typer.Option(metavar="RAD/S", help="The length of the vector of joint velocities at the start."),
     ] = 0.0,
     end_speed: Annotated[float, typer.Option(metavar="RAD/S", help="The same at the end.")] = 0.0,
     max_tool_speed: MaxToolSpeed = None,
@@ -41,17 +40,26 @@ def retime(
         str | None, typer.Option(metavar="NM/S[,...]", help="The fastest that torque may change.")
     ] = None,
     free_ends: Annotated[
-        bool, typer.Option("--free-ends", help="Let torque step at rest all the same.")
+        bool, typer.Option("--free-ends", help="Let torque step at rest, in spite of --torque-rate.")
     ] = False,
-    power: Annotated[str | None, Watts] = None,
-    electrical_power: Annotated[str | None, Watts] = None,
+    power: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[LEAST,]MOST", help="Bounds on the mechanical power of all joints together, W."
+        ),
+    ] = None,
+    electrical_power: Annotated[
+        str | None,
+        typer.Option(metavar="[LEAST,]MOST", help="The same, with the heat in the motors' windings."),
+    ] = None,
     payload_error: Annotated[
         float | None,
         typer.Option(metavar="BOUND", help="McKay's bound on the error in the payload's inertia."),
     ] = None,
     energy: Annotated[float, typer.Option(metavar="S/J", help="Seconds that a lost joule is worth.")] = 0.0,
     effort: Annotated[
-        float, typer.Option(metavar="W", help="Seconds that a unit of squared torque times time is worth.")
+        float,
+        typer.Option(metavar="WEIGHT", help="Seconds that a unit of squared torque times time is worth."),
     ] = 0.0,
     method: Annotated[
         str | None,
@@ -68,7 +76,7 @@ def retime(
     from armpace.io.waypoints import load_waypoints
     from armpace.planner.timing.retime import retime
 
-    require_format(output)
+    require_output(output, rate)
     require_distinct(path, output, report)
     require_report(report)
     trajectory = retime(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.cli.options import numbers_in, robot_option
-from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_format
+from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output
 from armpace.cli.planning import MaxToolSpeed, require_distinct
 from armpace.cli.reports import Report, require_report, write_report
 from armpace.errors import InputError
@@ -38,7 +38,7 @@ def route(
     rate: Rate = DEFAULT_RATE,
     report: Report = None,
     waypoints: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the polyline, as a table for plan or run.")
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the corners, as a table for plan or run.")
     ] = None,
     max_tilt: Annotated[
         float | None, typer.Option(metavar="RAD", help="How far the tool may lean from upright.")
@@ -53,21 +53,24 @@ def route(
     ] = False,
     energy: Annotated[float, typer.Option(metavar="S/J", help="Seconds that a lost joule is worth.")] = 0.0,
     effort: Annotated[
-        float, typer.Option(metavar="W", help="Seconds that a unit of squared torque times time is worth.")
+        float,
+        typer.Option(metavar="WEIGHT", help="Seconds that a unit of squared torque times time is worth."),
     ] = 0.0,
     trees: Annotated[int, typer.Option(metavar="1|2", help="Search from the start, or from both ends.")] = 2,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same route.")] = 0,
     tries: Annotated[int, typer.Option(metavar="N", help="Keep the best route of so many seeds.")] = 1,
     timeout: Annotated[float, typer.Option(metavar="S", help="Seconds for each try.")] = 20.0,
     cluster: Annotated[
-        str | None, typer.Option(metavar="local|ADDRESS", help="Run the tries side by side on Ray.")
+        str | None, typer.Option(metavar="local|HOST:PORT", help="Run the tries side by side on Ray.")
     ] = None,
 ) -> None:
     """Find a motion from start to goal that is clear of obstacles and of the arm itself."""
-    from armpace.routing import route
+    from armpace.supervisor.routing import route
 
     require_distinct("-" if scene is None else str(scene), output, waypoints, report)
-    require_format(output)
+    if waypoints is not None and waypoints.suffix.lower() not in ("", ".csv"):
+        raise InputError(f"--waypoints writes a CSV table, so its name must end in .csv; got {waypoints}")
+    require_output(output, rate)
     require_report(report)
     found = route(
         numbers_in("--start", start) or [],

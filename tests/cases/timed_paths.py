@@ -33,6 +33,7 @@ def pacs():
 def polar(friction):
     """J_t 6.174343, K 8.8 and M_t 5, without gravity."""
     return _robot(f"""version = 1
+angles = "rad"
 gravity = [0, 0, 0]
 {LOOSE}torque = 1
 [origins]
@@ -51,6 +52,7 @@ viscous_friction = [0, {friction}]
 def gantry(mass, friction, force, gravity=(0, 0, 0)):
     """Two slides, along x and y, that each move the same mass."""
     return _robot(f"""version = 1
+angles = "rad"
 gravity = {list(gravity)}
 {LOOSE}torque = {force}
 [origins]
@@ -69,6 +71,7 @@ viscous_friction = {friction}
 def pendulum(torque):
     """A kilogram on a metre's arm, which hangs down at 0."""
     return _robot(f"""version = 1
+angles = "rad"
 {LOOSE}torque = {torque}
 [origins]
 position = [[0, 0, 0]]
@@ -83,6 +86,7 @@ inertia = [[0, 0, 0]]
 def spiral_arm(torque):
     """A polar arm with a kilogram on a slide that has a force of 1 N and much friction."""
     return _robot(f"""version = 1
+angles = "rad"
 gravity = [0, 0, 0]
 {LOOSE}torque = [{torque}, 1]
 [origins]
@@ -109,6 +113,7 @@ def spiral_bounds(angles):
 @functools.cache
 def elbow():
     return _robot(f"""version = 1
+angles = "rad"
 {LOOSE}torque = [140, 140, 50]
 [dh]
 convention = "standard"
@@ -125,6 +130,7 @@ inertia = [[0, 5, 0], [0, 5, 5], [0, 5, 5]]
 @functools.cache
 def irb140():
     return _robot(f"""version = 1
+angles = "rad"
 {LOOSE}torque = [150, 250, 80]
 [dh]
 convention = "standard"

@@ -6,33 +6,43 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
-from armpace.io.waypoints import load_waypoints
+from tests.cases.timed_paths import PACS_LINE, pacs
+from tests.kinematics.arms import PACS
 
 EXAMPLE = Path(__file__).parents[2] / "examples/puma560.csv"
-PUMA = armpace.load_robot("puma560")
 
 
-def command(name, *arguments):
-    return CliRunner().invoke(app, [name, *map(str, arguments), "--robot", "puma560"])
+def command(name, *arguments, robot="puma560"):
+    return CliRunner().invoke(app, [name, *map(str, arguments), "--robot", str(robot)])
+
+
+def test_the_example_is_timed_and_passes_the_check(tmp_path):
+    result = command("retime", EXAMPLE, "--blend", 0.05, "-o", out := tmp_path / "out.json")
+    assert f"{armpace.load_trajectory(out).duration:.3f} s" in result.stdout
+    assert command("check", out).exit_code == 0
 
 
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
-        ([], {}),
-        (["--torque-rate", 20, "--power", "-20,30"], {"torque_rate": 20, "power": (-20, 30)}),
-        (["--effort", 0.01, "--max-tool-speed", 0.3], {"effort": 0.01, "max_tool_speed": 0.3}),
-        (["--start-speed", 0.1, "--end-speed", 0.2], {"start_speed": 0.1, "end_speed": 0.2}),
-        (["--payload-error", 0.1, "--grid", 100], {"payload_error": 0.1, "grid": 100}),
+        ("--torque-rate 900,800,700 --free-ends", {"torque_rate": [900, 800, 700], "free_ends": True}),
+        ("--torque-rate 900 --power -20,150", {"torque_rate": 900, "power": (-20, 150)}),
+        ("--electrical-power 2000", {"electrical_power": 2000}),
+        ("--energy 10 --method dynamic", {"energy": 10, "method": "dynamic"}),
+        ("--effort 0.01 --max-tool-speed 0.3", {"effort": 0.01, "max_tool_speed": 0.3}),
+        ("--start-speed 0.1 --end-speed 0.2", {"start_speed": 0.1, "end_speed": 0.2}),
+        ("--payload-error 0.1 --blend 0.05", {"payload_error": 0.1, "blend": 0.05}),
     ],
 )
-def test_the_file_holds_what_the_library_times_and_passes_the_check(tmp_path, flags, options):
-    out = tmp_path / "out.json"
-    result = command("retime", EXAMPLE, "--blend", 0.05, "-o", out, *flags)
-    expected = armpace.retime(load_waypoints(EXAMPLE, PUMA), PUMA, blend=0.05, **options)
+def test_each_flag_does_what_its_keyword_does(tmp_path, flags, options):
+    table, robot, out = (tmp_path / name for name in ("path.csv", "arm.toml", "out.json"))
+    points = PACS_LINE([0, 0.5, 1])
+    np.savetxt(table, points, delimiter=",", header="z,theta,r", comments="")
+    robot.write_text(PACS)
+    result = command("retime", table, "-o", out, "--grid", 30, *flags.split(), robot=robot)
+    assert result.exit_code == 0, result.output
+    expected = armpace.retime(points, pacs(), grid=30, **options)
     assert np.array_equal(armpace.load_trajectory(out).states, expected.states)
-    assert f"{expected.duration:.3f} s" in result.stdout
-    assert command("check", out).exit_code == 0
 
 
 def test_a_path_that_cannot_be_followed_is_one_line_and_writes_nothing(tmp_path):

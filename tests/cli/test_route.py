@@ -37,6 +37,7 @@ def test_the_files_hold_the_librarys_route_and_the_printed_clearance_is_safe(rou
     ("flags", "message"),
     [
         ("--pose 0,0,0 -o out.csv", "ball touches post"),
+        ("--goal 0.8,0 --waypoints corners.xlsx", "must end in .csv"),
         ("-o out.csv", "give either --goal or --pose"),
         ("--goal 0.8,0 -o scene.toml", "scene.toml is named twice"),
         ("--goal -0.7,0 --waypoints corners.csv -o missing/out.csv", "missing/out.csv"),

@@ -25,6 +25,8 @@ _NO_SPANS = np.zeros(0, np.int64)
 
 
 class Timed(NamedTuple):
+    """A motion and its cost."""
+
     cost: float  # s
     trajectory: Trajectory
 
@@ -96,4 +98,5 @@ def _part(whole: Problem, cells: slice) -> Problem:
     """Some cells, from rest to rest."""
     stations = Stations._make(values[cells] for values in whole.stations)
     table = Table._make(values[cells] for values in whole.table)._replace(supplies=whole.table.supplies)
-    return replace(whole, stations=stations, table=table, slopes=whole.slopes[cells], lags=whole.lags[cells])
+    slopes, lags, caution = whole.slopes[cells], whole.lags[cells], whole.caution[cells]
+    return replace(whole, stations=stations, table=table, slopes=slopes, lags=lags, caution=caution)

@@ -49,10 +49,8 @@ class Curve(NamedTuple):
 
     def extent(self) -> Floats:
         """A bound on each joint's distance from zero."""
-        bound: Floats = (np.abs(self.at(self.knots[:-1])) + self.odometer[1:] - self.odometer[:-1]).max(
-            axis=0
-        )
-        return bound
+        bounds = np.abs(self.at(self.knots[:-1])) + np.diff(self.odometer, axis=0)
+        return np.asarray(bounds.max(axis=0))
 
 
 def _running(steps: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The start and goal of a path, validated on the way in."""
 
+import reprlib
 from contextlib import suppress
 
 import numpy as np
@@ -10,6 +11,7 @@ from armpace.errors import InputError
 from armpace.kinematics.errors import UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
+from armpace.limits import Limits
 from armpace.planner.lookahead.intake import take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.paths.space import Space
@@ -19,14 +21,15 @@ POSTURES = 60  # random positions from which to solve a pose, if the start's own
 
 
 def require_robot(robot: object) -> None:
+    """Refuse anything else, bare limits included."""
     if not isinstance(robot, Robot):
-        raise InputError(f"expected a robot from load_robot; got {robot!r}")
+        raise InputError(f"expected a robot from load_robot; got {reprlib.repr(robot)}")
 
 
-def take_position(given: ArrayLike, robot: Robot, what: str) -> Floats:
+def take_position(given: ArrayLike, limits: Limits, what: str) -> Floats:
     """A joint position within the limits."""
-    position = as_joint_values(given, robot.limits.joints, what)
-    robot.limits.require_in_range(position, what)
+    position = as_joint_values(given, limits.joints, what)
+    limits.require_in_range(position, what)
     return position
 
 

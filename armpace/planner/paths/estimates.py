@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,39 +10,62 @@ from scipy.optimize import brentq
 
 from armpace.arrays import Floats
 from armpace.blame import blaming
-from armpace.checker import POSITION_TOLERANCE
-from armpace.errors import InputError
+from armpace.errors import InputError, LimitError
+from armpace.kinematics.errors import UnreachableError
 from armpace.kinematics.model import COULOMB, VISCOUS
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.paths.ends import require_robot, take_position
+from armpace.planner.paths.ends import take_position
 from armpace.planner.paths.geodesic import geodesic, inertia_length
 from armpace.planner.paths.terrain import surroundings
 from armpace.planner.timing.cells import M, Q, R, S
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.grid import lay_grid
 from armpace.planner.timing.intake import take_path
+from armpace.planner.timing.problem import Stuck
 from armpace.planner.timing.table import tabulate
+from armpace.planner.timing.whole import require_range
 
 POSTURES = 4000  # from which the extremes of inertia and gravity are taken
 CELLS = 200  # along a path that is ranked, besides those for its turns
 AT_ENDS = 0.1  # share of each joint's samples that fall on each end of its range, where extremes often are
 
 
-def time_bound(start: ArrayLike, goal: ArrayLike, robot: Robot) -> float:
+@dataclass(frozen=True, kw_only=True)
+class RankedPath:
+    """One of the paths that `rank_paths` was given.
+
+    Attributes:
+        index: Its place among them, from 0.
+        score: The seconds that it would take at its speed limit throughout, with no time to speed up or slow
+            down. This counts against length and curvature together. It is infinite if the path leaves a
+            joint's range or the arm's reach, or if the arm cannot follow it slowly.
+    """
+
+    index: int
+    score: float
+
+
+def time_bound(start: ArrayLike, goal: ArrayLike, robot_or_limits: Robot | Limits) -> float:
     """Seconds that no motion from rest at the start to rest at the goal can beat, by any path.
 
     It is the greater of two bounds. One is the slowest joint's time under its velocity and acceleration
     limits. The other, if every joint's torque is limited, is McKay's from the geodesic's length; it takes the
     extremes of inertia and gravity from a sample of postures, and is usually far below the best time.
+
+    Raises:
+        InputError: The start or the goal is not one position for each joint, in rad and within its range.
     """
-    require_robot(robot)
-    ends = np.array([take_position(start, robot, "the start"), take_position(goal, robot, "the goal")])
-    distance, limits = np.abs(ends[1] - ends[0]), robot.limits
+    rules = Rules.of(robot_or_limits)
+    robot, limits = rules.robot, rules.limits
+    ends = np.array([take_position(start, limits, "the start"), take_position(goal, limits, "the goal")])
+    distance = np.abs(ends[1] - ends[0])
     rising = np.minimum(limits.velocity, np.sqrt(distance * limits.acceleration)) / limits.acceleration
     slowest = float(np.maximum(2 * rising, rising + distance / limits.velocity).max())
-    return max(slowest, _inertial_bound(ends, robot)) if robot.torque_limited and slowest else slowest
+    if robot is None or not robot.torque_limited or slowest == 0:
+        return slowest
+    return max(slowest, _inertial_bound(ends, robot))
 
 
 def _inertial_bound(ends: Floats, robot: Robot) -> float:
@@ -74,6 +98,7 @@ def _inertial_bound(ends: Floats, robot: Robot) -> float:
 
 
 def _mean_decay(x: float) -> float:
+    """The mean of exp(-t) for t from 0 to x."""
     return -math.expm1(-x) / x if x else 1.0
 
 
@@ -82,32 +107,33 @@ def _ramp(x: float) -> float:
     return (1 - _mean_decay(x)) / x if abs(x) > 1e-5 else 0.5 - x / 6
 
 
-def rank_paths(paths: Iterable[object], robot_or_limits: Robot | Limits) -> list[tuple[int, float]]:
-    """Each path's index and score, the most promising first.
+def rank_paths(paths: Iterable[object], robot_or_limits: Robot | Limits) -> list[RankedPath]:
+    """Each path's `index` and `score` (s), the most promising first. Paths are as for `retime`.
 
-    The score is the seconds that the path would take at its speed limit throughout, with no time to speed up
-    or slow down. It counts against length and curvature together. It is infinite if the arm cannot follow
-    the path slowly. Paths are as for `retime`.
+    The score is the time at the path's speed limit throughout, or infinite if the arm cannot follow it.
+
+    Raises:
+        InputError: A path is malformed.
     """
     if not isinstance(paths, Iterable):
         raise InputError(f"expected a list of paths; got {paths!r}")
-    demands, scores = Demands(Rules.of(robot_or_limits)), []
+    demands, ranked = Demands(Rules.of(robot_or_limits)), []
     for index, path in enumerate(paths):
         with blaming(f"path {index + 1}"):
-            scores.append((index, _score(path, demands)))
-    return sorted(scores, key=lambda score: score[1])
+            try:
+                score = _score(path, demands)
+            except (Stuck, LimitError, UnreachableError):
+                score = math.inf
+        ranked.append(RankedPath(index=index, score=score))
+    return sorted(ranked, key=lambda path: path.score)
 
 
 def _score(given: object, demands: Demands) -> float:
-    path, limits = take_path(given, demands.rules, None, None).path, demands.rules.limits
+    path, limits = take_path(given, demands.rules).path, demands.rules.limits
     if not len(path.lengths):
         return 0.0
     stations = lay_grid(path, limits.velocity, CELLS, None, (1.0, 1.0))
-    slack = POSITION_TOLERANCE * np.abs(stations.position).max()
-    if (
-        np.abs(stations.position - stations.position.clip(limits.position_min, limits.position_max)) > slack
-    ).any():
-        return math.inf
+    require_range(stations, limits)
     table = tabulate(stations, demands)[0]
     paces = np.maximum(_least_paces(table.rows), table.caps[:, ::2] ** -0.5)
     return float(table.widths @ paces.mean(axis=1))

@@ -27,6 +27,11 @@ def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:
     No path near it is shorter when length is measured by inertia, and it is often quicker than a straight
     one. It heeds neither obstacles nor position limits; `retime` refuses it if it leaves the latter.
 
+    Args:
+        start: Joint positions, rad.
+        goal: The same.
+        robot: An arm with masses.
+
     Returns:
         A SciPy spline from 0 to 1, with a value for each joint.
 
@@ -34,7 +39,10 @@ def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:
         InputError: An end is out of range, or the robot has no masses or a joint that moves none.
     """
     require_robot(robot)
-    first, last = take_position(start, robot, "the start"), take_position(goal, robot, "the goal")
+    first, last = (
+        take_position(start, robot.limits, "the start"),
+        take_position(goal, robot.limits, "the goal"),
+    )
     line = first + greville(POINTS)[:, None] * (last - first)
     line[-1] = last
     places, weights = quadrature(POINTS)
@@ -54,9 +62,8 @@ def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:
         q, tangent = spline(places), spline(places, 1)
         momentum = np.vecdot(robot.mass_matrix(q), tangent[:, None])
         gradient = -2 * (values.T[1:-1] * weights) @ _inertial_torque(robot, q, tangent, spline(places, 2))
-        return float(
-            weights @ np.vecdot(tangent, momentum)
-        ) / straight**2, gradient.ravel() @ whiten / straight
+        total = float(weights @ np.vecdot(tangent, momentum))
+        return total / straight**2, gradient.ravel() @ whiten / straight
 
     result = minimize(
         energy,

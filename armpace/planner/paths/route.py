@@ -24,14 +24,9 @@ from armpace.planner.timing.demands import Demands
 from armpace.trajectory import Trajectory
 
 # Each round of search starts afresh, since a tree that has been unlucky tends to stay so.
-RADII = (
-    0.02,
-    0.01,
-    0.003,
-    0.001,
-)  # rad of room sought in each: little is accepted only where more is not found
-TURNS = (0.5, 0.5, 0.5, 1.0)  # beyond the ends, within which each looks
-SAMPLES = 600  # in the first; each has half of that more
+RADII = (0.02, 0.01, 0.003, 0.001)  # rad of room that each round seeks: little only if more is not found
+TURNS = (0.5, 0.5, 0.5, 1.0)  # whole turns beyond the ends within which each round looks
+SAMPLES = 600  # in the first round; each later one has 300 more
 BLENDS = (0.3, 0.1, 0.05, 0.025, 0.012, 0.005, 0.001, 0.0)  # rad by which to round corners, tried in turn
 
 
@@ -39,9 +34,9 @@ class RouteError(ArmpaceError):
     """No route was found in the time allowed. There may be none."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Route:
-    """A way round the obstacles.
+    """A way round the obstacles, as `route` returns it.
 
     Attributes:
         trajectory: The motion, from rest to rest, proved free at every instant.
@@ -89,7 +84,9 @@ def find_route(quest: Quest, space: Space, seed: int, expired: Callable[[], bool
             best = optimise(best, terrain, quest.demands)
         waypoints.flags.writeable = False
         clearance = space.clearance(Curve.straight(waypoints), terrain.room)
-        return Route(best.trajectory, waypoints, clearance, best.cost, seed)
+        return Route(
+            trajectory=best.trajectory, waypoints=waypoints, clearance=clearance, cost=best.cost, seed=seed
+        )
     return None
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from armpace.arrays import Floats
 from armpace.planner.paths.terrain import Terrain
 
-DRAWS = 200
-OVERDRAW = 0.15
+DRAWS = 200  # shortcuts that are tried
+OVERDRAW = 0.15  # share of the length beyond each end from which a shortcut's ends are drawn too
 WORTHWHILE = 0.005  # share of the length that a shortcut must save, since it adds a corner and costs a proof
 
 

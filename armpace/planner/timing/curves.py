@@ -1,6 +1,7 @@
 """Making a path: a spline through points, lines with blended corners, or a spline from SciPy."""
 
 import math
+import sys
 from itertools import pairwise
 from typing import Any
 
@@ -85,7 +86,8 @@ def _blended(points: Floats, chords: Floats, stops: Ints, blend: float) -> tuple
 
 def is_spline(given: object) -> bool:
     """Whether this is one of SciPy's piecewise polynomials, judged without importing SciPy."""
-    return callable(given) and hasattr(given, "c") and (hasattr(given, "x") or hasattr(given, "t"))
+    scipy = sys.modules.get("scipy.interpolate")
+    return scipy is not None and isinstance(given, scipy.PPoly | scipy.BPoly | scipy.BSpline)
 
 
 def from_spline(curve: Any, joints: int) -> Marked:
@@ -108,9 +110,10 @@ def from_spline(curve: Any, joints: int) -> Marked:
 
 
 def _spans_of(curve: Any, joints: int) -> tuple[Floats, Floats]:
+    """The distinct breakpoints, and the coefficients between them as a `Path` holds them."""
     breaks = np.asarray(curve.x if hasattr(curve, "x") else curve.t[curve.k : -curve.k or None], float)
-    if breaks[0] > breaks[-1]:
-        raise InputError("the spline's breakpoints must rise")
+    if not (np.isfinite(breaks).all() and breaks[0] < breaks[-1]):
+        raise InputError("the spline's breakpoints must be finite, and must rise")
     breaks = breaks[np.append(True, breaks[1:] > breaks[:-1])]
     degree = curve.k if hasattr(curve, "t") else len(curve.c) - 1
     shape = curve.c.shape[1 if hasattr(curve, "t") else 2 :]

@@ -71,14 +71,15 @@ class Demands:
 
 def take_demands(
     rules: Rules,
-    torque_rate: ArrayLike | None,
-    free_ends: bool,
-    power: ArrayLike | None,
-    electrical_power: ArrayLike | None,
-    payload_error: ArrayLike | None,
-    allowed: Allowed | None,
-    energy: float,
-    effort: float,
+    *,
+    torque_rate: ArrayLike | None = None,
+    free_ends: bool = False,
+    power: ArrayLike | None = None,
+    electrical_power: ArrayLike | None = None,
+    payload_error: ArrayLike | None = None,
+    allowed: Allowed | None = None,
+    energy: float = 0.0,
+    effort: float = 0.0,
 ) -> Demands:
     """Demands from a user's arguments."""
     energy, effort = as_number(energy, "energy", zero=True), as_number(effort, "effort", zero=True)
@@ -98,6 +99,8 @@ def take_demands(
         )
     if free_ends and (rules.limits.jerk < np.inf).any():
         raise InputError("free_ends lets acceleration jump at rest, which the jerk limits forbid")
+    if free_ends and torque_rate is None:
+        raise InputError("free_ends lifts torque_rate where the arm rests, so give that too")
     bounds = ((power, "power"), (electrical_power, "electrical_power"))
     supplies = tuple(_take_supply(given, name) for given, name in bounds if given is not None)
     rate = None if torque_rate is None else _take_rate(torque_rate, rules)

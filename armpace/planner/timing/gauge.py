@@ -6,7 +6,7 @@ import numpy as np
 
 from armpace.arrays import Flags, Floats
 from armpace.checker import RATE_TOLERANCE
-from armpace.cubic import peak_speed
+from armpace.cubic import advance, peak_speed
 from armpace.errors import InputError
 from armpace.jit import kernel
 from armpace.kinematics.dynamics import inverse_dynamics
@@ -38,8 +38,10 @@ class Reading(NamedTuple):
 
 
 def gauge(pieces: Pieces, demands: Demands) -> Reading:
-    """Joint limits are read exactly, torque and tool speed as `peak_use` bounds them, and the rest alike."""
+    """Velocity, acceleration and jerk are read exactly. The rest are sampled, allowing for curvature."""
     uses = _joint_uses(*pieces, demands.rules.limits.table)
+    if not np.isfinite(pieces.durations).all():  # a failed search can leave the arm standing in a cell
+        return Reading(np.where(np.isfinite(pieces.durations), uses, np.inf))
     for model in demands.models if demands.strained else ():
         peaks = peak_use(model.copy(), demands.rules.tool_speed, *pieces)
         uses[:2] = np.maximum(uses[:2], (peaks[:, -1], peaks[:, :-1].max(axis=1)))
@@ -72,10 +74,11 @@ def _sampled(pieces: Pieces) -> Floats:
     """Shape (3, pieces, samples, joints)."""
     t = (pieces.durations[:, None] * SHARES)[..., None]
     q, v, a, j = pieces.states.transpose(1, 0, 2)[:, :, None]
-    return np.array((q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j))
+    return np.array(advance(q, v, a, j, t))  # type: ignore[arg-type]  # its arithmetic serves for arrays too
 
 
 def _dynamic_uses(model: Floats, motion: Floats, seconds: Floats, demands: Demands) -> Floats:
+    """For each piece, the greatest share that it uses of a limit on torque rate or power."""
     torque, uses = np.empty(motion.shape[1:]), np.zeros(len(seconds))
     q, v, a = motion.reshape(3, -1, len(model) - 1)
     inverse_dynamics(model, q, v, a, torque.reshape(q.shape))

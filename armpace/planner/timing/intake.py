@@ -1,7 +1,7 @@
 """A user's path, in any of its forms, validated once on the way in."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
 
 import numpy as np
@@ -11,24 +11,42 @@ from armpace.arrays import Flags, Floats, as_floats, as_joint_values
 from armpace.errors import InputError
 from armpace.kinematics.pose import Pose
 from armpace.planner.lookahead.cartesian import pose_in
+from armpace.planner.lookahead.intake import take_near
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.timing.curves import from_spline, is_spline, through
 from armpace.planner.timing.path import Marked
 from armpace.waypoint import Waypoint
 
 # What a waypoint may ask of `plan` but not of a path, and the value that asks nothing.
-_FOREIGN = {"dwell": 0.0, "speed": 1.0, "tool_speed": None, "payload": None, "line": None}
+_FOREIGN = {
+    "tolerance": 0.0,
+    "angle_tolerance": None,
+    "dwell": 0.0,
+    "speed": 1.0,
+    "tool_speed": None,
+    "payload": None,
+    "line": None,
+}
 
 
-def take_path(given: object, rules: Rules, blend: float | None, near: ArrayLike | None) -> Marked:
-    """The path in joint space."""
+def take_path(
+    given: object,
+    rules: Rules,
+    blend: float | None = None,
+    near: ArrayLike | None = None,
+    speeds: tuple[float, float] = (0.0, 0.0),
+) -> Marked:
+    """The path in joint space. The speeds, at its ends, must agree with any stops that its rows ask for."""
+    near = take_near(near, rules)
     if is_spline(given):
         if blend is not None:
             raise InputError("blend is for a path of points; a spline is followed as it is")
         return from_spline(given, rules.limits.joints)
-    if isinstance(given, str | bytes) or getattr(given, "ndim", 1) == 0 or not isinstance(given, Iterable):
+    no_rows = isinstance(given, str | bytes | Mapping | Set) or getattr(given, "ndim", 1) == 0
+    if no_rows or not isinstance(given, Iterable):
         raise InputError(
-            f"a path is rows of joint positions or poses, or a spline; got {reprlib.repr(given)}"
+            "a path is rows of joint positions or poses, or a SciPy PPoly, BPoly or BSpline; "
+            f"got {reprlib.repr(given)}"
         )
     rows = given if isinstance(given, np.ndarray) else list(given)
     if not len(rows):
@@ -39,6 +57,9 @@ def take_path(given: object, rules: Rules, blend: float | None, near: ArrayLike 
             return through(points, np.zeros(len(points), bool), blend)
     places = [_take_place(row, rules, f"row {number} of the path") for number, row in enumerate(rows, 1)]
     stops: Flags = np.array([isinstance(row, Waypoint) and row.stop for row in rows])
+    for row, name, speed in ((1, "start_speed", speeds[0]), (len(rows), "end_speed", speeds[1])):
+        if speed and stops[row - 1]:
+            raise InputError(f"row {row} of the path asks to stop, but {name} is {speed:g}")
     if not any(isinstance(place, Pose) for place in places):
         return through(np.array(places), stops, blend)
     from armpace.planner.timing.tool_path import follow_poses

@@ -8,12 +8,12 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.planner.timing.basis import End
-from armpace.planner.timing.cells import S
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.gauge import Reading, gauge
 from armpace.planner.timing.grid import Stations
 from armpace.planner.timing.problem import Problem, Stuck
 from armpace.planner.timing.render import Pieces, render
+from armpace.planner.timing.straying import straying
 from armpace.planner.timing.table import Limit, tabulate
 
 # Gives a profile for a problem. The second argument is its answer to a problem much like it, or None.
@@ -21,7 +21,16 @@ Solver: TypeAlias = Callable[[Problem, Floats | None], Floats]
 
 CHEAP = 1.5e-3  # share by which slowing the whole leg beats solving again. It grows with the attempts.
 ATTEMPTS = 14  # each tightens twice as hard as the one before
+NEARLY = 1.05  # the slowdown up to which pieces stray from the path about as far as the final ones will
 FLAT = 1e-9  # a tangent, whose usual size is 1, that has vanished
+
+
+class TooCoarse(Exception):
+    """The pieces stray from the path, `excess` times as far as they may."""
+
+    def __init__(self, excess: float) -> None:
+        super().__init__(excess)
+        self.excess = excess
 
 
 def pose_problem(
@@ -31,17 +40,18 @@ def pose_problem(
     ends = _end(stations, demands, 0, start_speed), _end(stations, demands, -1, end_speed)
     level = np.zeros(len(stations.widths))
     problem = Problem(demands, stations, *tabulate(stations, demands), *ends, level, level, level + 1)
-    for side, speed in ((0, start_speed), (-1, end_speed)) if demands.strained else ():
-        if speed == 0 and np.abs(problem.table.rows[side, side, S]).max() > 1:
-            raise problem.overloaded(side % len(level), "the arm cannot be held at rest against gravity")
+    for side, speed in ((0, start_speed), (-1, end_speed)):
+        if speed == 0:
+            problem.require_rest(side)
     return problem
 
 
-def time_leg(problem: Problem, solve: Solver) -> Pieces:
-    """Pieces that keep to every limit at every instant.
+def time_leg(problem: Problem, solve: Solver, close: float | None) -> Pieces:
+    """Pieces that keep to every limit at every instant, and within `close` rad of the path if that is given.
 
     Raises:
         Stuck: None were found.
+        TooCoarse: It takes more cells. This is said at once, before work is spent on tightening these.
     """
     demands, profile = problem.demands, solve(problem, None)
     if not demands.smooth:
@@ -51,9 +61,12 @@ def time_leg(problem: Problem, solve: Solver) -> Pieces:
     for attempt in range(ATTEMPTS):
         pieces = render(problem.stations, profile, demands.smooth)
         reading = gauge(pieces, demands)
+        cheap = 1 + CHEAP * 2 ** max(attempt - 1, 0)
+        telling = reading.slowdown <= max(NEARLY, cheap)
+        if close is not None and telling and (distance := straying(pieces, problem.stations)) > close:
+            raise TooCoarse(distance / close)
         if reading.sound:
             return pieces
-        cheap = 1 + CHEAP * 2 ** max(attempt - 1, 0)
         if problem.rests and (slower := _slowed(pieces, reading, demands, cheap)) is not None:
             return slower
         problem = problem.tightened(_tightening(reading, attempt))
@@ -62,7 +75,10 @@ def time_leg(problem: Problem, solve: Solver) -> Pieces:
 
 
 def _slowed(pieces: Pieces, reading: Reading, demands: Demands, most: float) -> Pieces | None:
-    """Gravity does not fall with speed, so the first guess at the slowdown may be too little."""
+    """The pieces slowed until they keep the limits, if that takes a factor of no more than `most`.
+
+    Gravity does not fall with speed, so the first guess at the factor may be too little.
+    """
     factor = reading.slowdown * (1 + 1e-12)
     while factor <= most:
         slower = pieces.stretched(factor)
@@ -73,7 +89,7 @@ def _slowed(pieces: Pieces, reading: Reading, demands: Demands, most: float) -> 
 
 
 def _tightening(reading: Reading, attempt: int) -> Floats:
-    """A fault tends to move next door when its own cell is tightened, so the neighbours are too."""
+    """Factors for `tighten`. A fault tends to move to the next cell, so the neighbours are tightened too."""
     excess = np.zeros((3, reading.uses.shape[1] + 2))
     excess[:, 1:-1] = np.maximum(reading.uses - 1, 0.0)
     nearby = np.maximum(excess[:, 1:-1], np.maximum(excess[:, :-2], excess[:, 2:]) / 2)
@@ -82,7 +98,7 @@ def _tightening(reading: Reading, attempt: int) -> Floats:
 
 
 def _end(stations: Stations, demands: Demands, side: int, speed: float) -> End:
-    """A moving end neither gains nor loses speed, if acceleration is to be continuous."""
+    """The start (side 0) or the end (-1). If acceleration is to be continuous, a speed there is steady."""
     tangent, bend = stations.tangent[side, side], stations.bend[side, side]
     size = float(tangent @ tangent)
     if speed == 0 and demands.ramps:

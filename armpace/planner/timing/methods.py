@@ -1,37 +1,32 @@
 """The methods that users can name, what each can do, and which is taken by default."""
 
-from functools import cache
-from importlib import import_module
 from typing import NamedTuple
 
-from armpace.arrays import Floats
 from armpace.errors import InputError
+from armpace.planner.timing import dynamic, flexible, interior, perturbation, phase_plane
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.leg import Solver
-from armpace.planner.timing.problem import Problem
 
-RATES, POWER, COSTS, ALLOWED = (
-    "limits on jerk or torque rate",
-    "limits on power",
-    "energy or effort",
-    "allowed",
-)
+RATES = "limits on jerk or torque rate"
+POWER = "limits on power"
+COSTS = "energy or effort"
+ALLOWED = "the test `allowed`"
 
 
 class _Method(NamedTuple):
-    module: str  # whose `solve` it is
+    solve: Solver
     handles: frozenset[str]
     needs: frozenset[str] = frozenset()
 
 
 # The first that handles all that is asked is the default: the quicker and more exact come first.
 METHODS = {
-    "phase-plane": _Method("methods", frozenset()),
-    "smooth": _Method("interior", frozenset((RATES, POWER, COSTS)), frozenset((RATES,))),
-    "convex": _Method("interior", frozenset((COSTS,))),
-    "dynamic": _Method("dynamic", frozenset((POWER, COSTS, ALLOWED))),
-    "perturbation": _Method("perturbation", frozenset((RATES, POWER, COSTS, ALLOWED))),
-    "flexible-tolerance": _Method("flexible", frozenset((RATES, POWER, COSTS)), frozenset((RATES,))),
+    "phase-plane": _Method(phase_plane.solve, frozenset()),
+    "smooth": _Method(interior.solve, frozenset((RATES, POWER, COSTS)), frozenset((RATES,))),
+    "convex": _Method(interior.solve, frozenset((COSTS,))),
+    "dynamic": _Method(dynamic.solve, frozenset((POWER, COSTS, ALLOWED))),
+    "perturbation": _Method(perturbation.solve, frozenset((RATES, POWER, COSTS, ALLOWED))),
+    "flexible-tolerance": _Method(flexible.solve, frozenset((RATES, POWER, COSTS)), frozenset((RATES,))),
 }
 
 
@@ -50,15 +45,4 @@ def solver_for(name: str | None, demands: Demands) -> Solver:
             f"cannot handle {min(beyond)}" if beyond else f"is for {min(method.needs)}, and there are none"
         )
         raise InputError(f"the method {name} {fault}; choose from {', '.join(able)}")
-    return _solver_in(method.module)
-
-
-@cache
-def _solver_in(module: str) -> Solver:
-    solver: Solver = import_module(f"armpace.planner.timing.{module}").solve
-    return solver
-
-
-def solve(problem: Problem, _: Floats | None) -> Floats:
-    """With nothing else asked, the ceiling from the phase plane is the answer."""
-    return problem.through(problem.ceiling)
+    return method.solve

@@ -6,16 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from armpace.arrays import Flags, Floats, Ints
-from armpace.planner.timing import basis, phase_plane
+from armpace.planner.timing import basis
 from armpace.planner.timing.basis import Basis, End
-from armpace.planner.timing.cells import U0, U1, X0, X1, S, Table, appraise, durations
+from armpace.planner.timing.ceiling import fastest
+from armpace.planner.timing.cells import U0, U1, X0, X1, S, Table, appraise, durations, power_use
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.gauge import ask
 from armpace.planner.timing.grid import Stations
 from armpace.planner.timing.table import Limit, tighten
 
 MARGIN = 1.0005  # times as fast that the user's test must also allow, for what lies between the edges
-SHORT = 1 - 1e-8  # share of an end speed below which it is not met
+SHORT = 1e-8  # share of x, at an end or next to it, by which rounding may leave the end's x short
 
 
 class Stuck(Exception):
@@ -28,7 +29,10 @@ class Stuck(Exception):
 
 @dataclass(frozen=True)
 class Problem:
-    """Find the cheapest profile that keeps to the table, from one end to the other."""
+    """Find the cheapest profile that keeps to the table, from one end to the other.
+
+    `cells.py` explains profiles, x and u. `limits` says what each of the table's rows stands for.
+    """
 
     demands: Demands
     stations: Stations
@@ -55,13 +59,15 @@ class Problem:
             Stuck: They allow none.
         """
         wanted = [np.inf if end.x is None else np.sqrt(end.x) for end in (self.start, self.end)]
-        speeds, cell = phase_plane.fastest(self.table, self.slopes, self.lags, *wanted)
+        speeds, cell = fastest(self.table, self.slopes, self.lags, *wanted)
         if cell >= 0:
             raise self.overloaded(cell, "the arm cannot be carried against gravity at any speed")
-        for side, speed in ((0, wanted[0]), (-1, wanted[1])):
-            if speeds[side] < speed * SHORT < np.inf:
+        for side, beside, speed in ((0, 1, wanted[0]), (-1, -2, wanted[1])):
+            if speed == np.inf:
+                continue
+            if speed**2 - speeds[side] ** 2 > SHORT * max(speed, speeds[beside]) ** 2:
                 raise self._too_fast(side, speeds, speed)
-            speeds[side] = speeds[side] if speed == np.inf else speed
+            speeds[side] = speed
         return speeds**2
 
     @property
@@ -102,9 +108,27 @@ class Problem:
         uses = appraise(self.table, np.arange(len(profile)), profile)[0]
         if uses.max() <= 1 and (refused := np.isinf(self.costs(profile))).any():
             return Stuck(int(np.argmax(refused)), Limit("allowed", -1, np.nan), np.nan, why)
-        return self._blame(int(np.argmax(uses)), profile, why)
+        worst = self._blame(int(np.argmax(uses)), profile, why)
+        reached = f", and the last one tried reaches {worst.value:.4g}" if np.isfinite(worst.value) else ""
+        return Stuck(worst.cell, worst.limit, worst.value, why + reached)
+
+    def require_rest(self, side: int) -> None:
+        """Refuse an end, 0 or -1, at which the arm cannot stand still."""
+        cell = side % len(self.slopes)
+        if self.demands.strained and np.abs(self.table.rows[side, side, S]).max() > 1:
+            raise self.overloaded(cell, "the arm cannot be held at rest against gravity")
+        for supply, limit in enumerate(self.limits[self._first_supply :]):
+            if (use := power_use(self.table, cell, -side, supply, 0.0, 0.0)[0]) > 1:
+                watts = use * limit.bound
+                raise Stuck(cell, limit, watts, f"holding the arm still takes {watts:.4g} W")
+
+    @property
+    def _first_supply(self) -> int:
+        """The supplies are the last of the limits."""
+        return len(self.limits) - len(self.table.supplies)
 
     def _blame(self, cell: int, profile: Floats, why: str, beyond: float = 1.0) -> Stuck:
+        """The limit that a profile uses most in a cell. What was asked would use `beyond` times that."""
         (use,), (row,), _ = appraise(self.table, np.array([cell]), profile[cell : cell + 1])
         limit, rules = self.limits[row], self.demands.rules
         if row == 0:
@@ -113,6 +137,11 @@ class Problem:
             limit = Limit("velocity", joint, rules.limits.velocity[joint])
             if paces[joint] ** 2 * self.table.caps[cell].min() < 0.99:
                 limit = Limit("tool speed", -1, rules.tool_speed)
+        elif (supply := row - self._first_supply) >= 0:
+            ends = enumerate(profile[cell].reshape(2, 2))
+            uses = [power_use(self.table, cell, end, supply, np.sqrt(x), u)[0] for end, (x, u) in ends]
+            if max(uses, key=abs) < 0:  # the arm gives back too much
+                limit = limit._replace(bound=self.table.supplies[supply, 0])
         return Stuck(cell, limit, use * beyond * limit.bound, why)
 
     def _too_fast(self, side: int, speeds: Floats, wanted: float) -> Stuck:

@@ -1,10 +1,7 @@
 """`armpace.retime`: the quickest motion along a given path."""
 
-from numbers import Integral
-
 from numpy.typing import ArrayLike
 
-from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.planner.lookahead.rules import Rules
@@ -12,12 +9,15 @@ from armpace.planner.timing.demands import Allowed, take_demands
 from armpace.planner.timing.intake import take_path
 from armpace.planner.timing.methods import solver_for
 from armpace.planner.timing.whole import FEWEST_CELLS, MOST_CELLS, Timing
-from armpace.scalars import as_number
+from armpace.scalars import as_number, as_whole
 from armpace.trajectory import Trajectory
+
+STILL = 1e-10  # share of the least velocity limit below which an end speed is only rounding, and means rest
+FASTEST = 1e9  # rad/s; an end speed's square must not overflow
 
 
 def retime(
-    path: object,
+    path_points: object,
     robot_or_limits: Robot | Limits,
     *,
     blend: float | None = None,
@@ -39,8 +39,8 @@ def retime(
     """The motion that follows a path in the least time, or at the least cost, within the limits throughout.
 
     Args:
-        path: Rows of joint positions or of poses, which are joined by a cubic spline; or a SciPy `PPoly`,
-            `BPoly` or `BSpline` of joint positions. A row may be a `Waypoint` that asks to stop.
+        path_points: Rows of joint positions (rad) or of poses, which are joined by a cubic spline; or a SciPy
+            `PPoly`, `BPoly` or `BSpline` of joint positions. A row may be a `Waypoint` that asks to stop.
         robot_or_limits: The arm. A robot's range of payloads is kept to.
         blend: Join the rows by straight lines, and round each corner within so many rad, or m for poses.
         near: Rough joint positions for a first row that is a pose.
@@ -67,15 +67,29 @@ def retime(
 
     Raises:
         LimitError: The path cannot be followed. The message gives the place and the joint.
+        UnreachableError: The tool cannot follow a path of poses.
         InputError: An argument is bad.
     """
     rules = Rules.of(robot_or_limits, None, max_tool_speed)
     demands = take_demands(
-        rules, torque_rate, free_ends, power, electrical_power, payload_error, allowed, energy, effort
+        rules,
+        torque_rate=torque_rate,
+        free_ends=free_ends,
+        power=power,
+        electrical_power=electrical_power,
+        payload_error=payload_error,
+        allowed=allowed,
+        energy=energy,
+        effort=effort,
     )
-    speeds = as_number(start_speed, "start_speed", zero=True), as_number(end_speed, "end_speed", zero=True)
-    if not (grid is None or (isinstance(grid, Integral) and FEWEST_CELLS <= int(grid) <= MOST_CELLS)):
-        raise InputError(f"grid must be a whole number from {FEWEST_CELLS} to {MOST_CELLS:,}; got {grid!r}")
+    speeds = _take_speed(start_speed, "start_speed", rules), _take_speed(end_speed, "end_speed", rules)
+    grid = None if grid is None else as_whole(grid, "grid", FEWEST_CELLS, MOST_CELLS)
+    blend = None if blend is None else as_number(blend, "blend", zero=True)
     solve = solver_for(method, demands)
-    marked = take_path(path, rules, None if blend is None else as_number(blend, "blend", zero=True), near)
+    marked = take_path(path_points, rules, blend, near, speeds)
     return Timing(marked, demands, solve, grid).trajectory(*speeds)
+
+
+def _take_speed(given: float, what: str, rules: Rules) -> float:
+    speed = as_number(given, what, zero=True, most=FASTEST)
+    return speed if speed > STILL * rules.limits.velocity.min() else 0.0

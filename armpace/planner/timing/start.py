@@ -42,12 +42,16 @@ def _ramp(x: float, widths: Floats, stiffness: Floats) -> Floats:
 
 
 def gentle_guess(problem: Problem) -> Floats:
-    """The outline, slowed to about the limits if that does not break a moving end."""
+    """The outline, slowed until its typical cell is within the limits, unless an end is moving.
+
+    The worst cell is no guide. At a kink of the outline, jerk grows without bound as the cells get finer.
+    """
     shape = outline(problem)
     if not problem.rests:
         return shape
-    worst = appraise(problem.table, np.arange(len(problem.slopes)), problem.basis.profile(shape))[0].max()
-    return 0.7 * shape * math.pow(min(max(worst, 1.0), 1e9), -2 / 3)
+    uses = appraise(problem.table, np.arange(len(problem.slopes)), problem.basis.profile(shape))[0]
+    usual = min(max(float(np.median(uses)), 1.0), 1e9)
+    return 0.7 * shape * math.pow(usual, -2 / 3)  # jerk goes as x to the power of 3/2
 
 
 def feasible_start(problem: Problem, shape: Floats, scales: tuple[float, ...]) -> Floats:
@@ -62,7 +66,7 @@ def feasible_start(problem: Problem, shape: Floats, scales: tuple[float, ...]) -
             if np.isfinite(problem.costs(problem.basis.profile(unknowns))).all():
                 return unknowns
     slowest = problem.basis.profile(_led_in(problem, min(scales) * shape, REACHES[0]))
-    raise problem.stuck_on(slowest, "no timing was found to begin from, however slow")
+    raise problem.stuck_on(slowest, "even very slow timings are refused")
 
 
 def places_of(widths: Floats, smooth: bool) -> Floats:

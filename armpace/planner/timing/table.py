@@ -31,10 +31,8 @@ def tabulate(stations: Stations, demands: Demands) -> tuple[Table, list[Limit]]:
     limits, nothing = demands.rules.limits, np.zeros((len(stations.widths), 2, 4, 0))
     accelerations, pace = _joint_rows(stations.tangent, stations.bend, limits.table)
     rows, rates, draws, losses = [accelerations], [nothing], [nothing], [nothing]
-    row_limits, rate_limits = (
-        _each_joint("acceleration", limits.acceleration),
-        _each_joint("jerk", limits.jerk),
-    )
+    row_limits = _each_joint("acceleration", limits.acceleration)
+    rate_limits = _each_joint("jerk", limits.jerk)
     supplies = []
     if rate_limits:
         rates.append(_limited(accelerations, limits.jerk / limits.acceleration))

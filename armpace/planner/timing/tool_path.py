@@ -6,7 +6,6 @@ The poses are joined in their own space, position and quaternion together, as jo
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from armpace.arrays import Flags, Floats
 from armpace.errors import InputError
@@ -14,7 +13,6 @@ from armpace.kinematics.errors import UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import TOLERANCE, Robot
 from armpace.planner.lookahead.cartesian import solve_pose
-from armpace.planner.lookahead.intake import take_near
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.timing.curves import spline, through
 from armpace.planner.timing.path import Marked, Path, cannot_follow
@@ -29,7 +27,7 @@ HALVINGS = 16  # of a span. If it still misses, the joints would have to jump.
 
 
 def follow_poses(
-    places: list[Floats | Pose], stops: Flags, blend: float | None, rules: Rules, near: ArrayLike | None
+    places: list[Floats | Pose], stops: Flags, blend: float | None, rules: Rules, near: Floats | None
 ) -> Marked:
     """The first place may be a joint position. The others are poses, all oriented or none."""
     robot, (first, *rest) = rules.require_robot("a path of poses"), places
@@ -39,7 +37,7 @@ def follow_poses(
     if len({place.oriented for place in places if isinstance(place, Pose)}) > 1:
         raise InputError("either every pose of a path has an orientation, or none has")
     if isinstance(first, Pose):
-        start = solve_pose(first, Waypoint(first), take_near(near, rules), rules, "row 1 of the path")
+        start = solve_pose(first, Waypoint(first), near, rules, "row 1 of the path")
     else:
         start, first = first, robot.pose(first)
     tool, _, marks = through(
@@ -53,6 +51,7 @@ def follow_poses(
 
 
 def _coordinates(poses: list[Pose], oriented: bool) -> Floats:
+    """Each position, followed if `oriented` by the quaternion, scaled so that its changes count in m."""
     positions = np.array([pose.position for pose in poses])
     if not oriented:
         return positions

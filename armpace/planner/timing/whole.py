@@ -11,18 +11,17 @@ from armpace.limits import Limits
 from armpace.planner.lookahead.intake import take_waypoint
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.grid import Stations, lay_grid
-from armpace.planner.timing.leg import Solver, pose_problem, time_leg
+from armpace.planner.timing.leg import Solver, TooCoarse, pose_problem, time_leg
 from armpace.planner.timing.path import Marked, Path, cannot_follow
 from armpace.planner.timing.problem import Stuck
 from armpace.planner.timing.render import Pieces
-from armpace.planner.timing.straying import straying
 from armpace.planner.timing.table import Limit
 from armpace.trajectory import Trajectory
 
 FEWEST_CELLS, MOST_CELLS = 10, 1_000_000
 CLOSE = 1e-5  # rad from the path, which is 10 µm at a metre, and finer than arms repeat
 EVEN, EVEN_COUPLED = 120, 300  # cells for a leg's length alone. Torque changes even along a straight line.
-# Of the cells at a rest, against their neighbours. Under a jerk limit the first takes longer to cross.
+# The width of the cell at a rest, as a share of the usual. Under a jerk limit it takes longer to cross.
 FINEST, FINEST_SMOOTH = 1 / 16, 1 / 2048
 
 
@@ -43,11 +42,11 @@ class Timing(NamedTuple):
         path, points, marks = self.marked
         if not len(path.lengths):
             return self._standing(start_speed or end_speed)
-        legs, done = path.legs(self.demands.smooth), 0.0
+        legs, length, done = path.legs(self.demands.smooth), path.lengths.sum(), 0.0
         parts, widths, first = [], [], [np.zeros(1, np.int64)]
         for leg in legs:
             speeds = start_speed * (leg is legs[0]), end_speed * (leg is legs[-1])
-            stations, pieces = self._follow(leg, done, *speeds)
+            stations, pieces = self._follow(leg, done, leg.lengths.sum() / length, *speeds)
             parts.append(pieces)
             widths.append(stations.widths)
             first.append(first[-1][-1] + stations.first[1:])
@@ -57,31 +56,33 @@ class Timing(NamedTuple):
         return self._checked(trajectory, np.concatenate(widths))
 
     def _follow(
-        self, leg: Path, before: float, start_speed: float, end_speed: float
+        self, leg: Path, before: float, share: float, start_speed: float, end_speed: float
     ) -> tuple[Stations, Pieces]:
-        """Time a leg that begins at this value of s, on a finer grid each time that it strays too far."""
+        """Time a leg that begins at s = `before` and is a share of the path. Refine it while it strays."""
         demands, limits = self.demands, self.demands.rules.limits
-        share = leg.lengths.sum() / self.marked.path.lengths.sum()
         cells = None if self.grid is None else max(int(self.grid * share), FEWEST_CELLS)
         even = EVEN_COUPLED if demands.coupled else EVEN
         finest = self._finest(start_speed), self._finest(end_speed)
         while True:
             stations = lay_grid(leg, limits.velocity, even, cells, finest)
             try:
-                _require_range(stations, limits)
-                pieces = time_leg(pose_problem(stations, demands, start_speed, end_speed), self.solve)
+                require_range(stations, limits)
+                problem = pose_problem(stations, demands, start_speed, end_speed)
+                return stations, time_leg(problem, self.solve, CLOSE if self.grid is None else None)
             except Stuck as stuck:
                 raise self._error(stuck, stations.widths, before) from None
-            if self.grid is not None or (excess := straying(pieces, stations) / CLOSE) <= 1:
-                return stations, pieces
-            cells = int(1.1 * len(stations.widths) * excess ** (1 / 3))
+            except TooCoarse as coarse:  # the distance goes as the cube of a cell's width
+                cells = int(1.1 * len(stations.widths) * coarse.excess ** (1 / 3))
             if cells > MOST_CELLS:
                 raise InputError(
                     f"to follow the path within {CLOSE:g} takes over {MOST_CELLS:,} cells; give a grid"
                 )
 
     def _finest(self, speed: float) -> float:
-        """At speed, so tiny a cell would last microseconds, and limits on rates would drown in rounding."""
+        """The width of the cell at an end, as a share of the usual.
+
+        A moving end gets a wider one: it would be crossed in microseconds, and rates would drown in rounding.
+        """
         if not self.demands.ramps:
             return FINEST
         share = speed / float(self.demands.rules.limits.velocity.min())
@@ -107,7 +108,7 @@ class Timing(NamedTuple):
         )
 
     def _error(self, stuck: Stuck, widths: Floats, before: float = 0.0) -> LimitError:
-        """The cells that the fault is numbered among have these widths, and so much of s lies before them."""
+        """The error for a fault in one of some cells, which have these widths and begin at s = `before`."""
         path, (quantity, joint, bound) = self.marked.path, stuck.limit
         s = before + widths[: stuck.cell].sum()
         near = ", ".join(f"{value:.4g}" for value in path.at(np.array([s]))[0, 0])
@@ -119,7 +120,8 @@ class Timing(NamedTuple):
         return LimitError(message, joint, quantity, float(stuck.value), float(bound))
 
 
-def _require_range(stations: Stations, limits: Limits) -> None:
+def require_range(stations: Stations, limits: Limits) -> None:
+    """Raise `Stuck` if a joint is out of its range at any station."""
     each = np.ascontiguousarray(stations.position.reshape(-1, limits.joints).T)
     low, high = each.min(axis=1), each.max(axis=1)
     slack = POSITION_TOLERANCE * np.maximum(-low, high)

@@ -150,6 +150,20 @@ def test_end_speeds_that_a_longer_motion_passes_through_are_found_again(ramp, sh
 
 
 @both
+@pytest.mark.parametrize("speed", [1e-4, 1e-8])
+def test_a_tiny_end_speed_is_met(limits, speed):
+    trajectory = retime(POINTS, limits, start_speed=speed, end_speed=speed)
+    ends = trajectory.sample([0, trajectory.duration])
+    assert np.linalg.norm(ends.velocity, axis=1) == pytest.approx([speed, speed], abs=1e-11)
+    assert_within(trajectory, limits, rests=False)
+
+
+def test_an_end_speed_that_is_only_rounding_is_a_rest():
+    rest = retime(path_points=POINTS, robot_or_limits=SMOOTH)
+    assert retime(POINTS, SMOOTH, start_speed=1e-16).duration == rest.duration
+
+
+@both
 def test_a_line_can_be_crossed_at_the_velocity_limit_from_end_to_end(limits):
     assert retime([[0, 0], [2, 0]], limits, start_speed=1, end_speed=1).duration == pytest.approx(2, rel=1e-3)
 
@@ -168,7 +182,7 @@ def test_a_line_can_be_crossed_at_the_velocity_limit_from_end_to_end(limits):
             "start speed is 1 and can be at most 0.894.*acceleration limit of joint 1",
         ),
         (STEPPED, {"end_speed": 1}, "end speed is 1 and can be at most 0.894.*acceleration limit of joint 1"),
-        (SMOOTH, {"start_speed": 0.85}, "end speeds; it is the (jerk|acceleration) limit of joint 1"),
+        (SMOOTH, {"start_speed": 0.85}, "end speeds, .*; it is the (jerk|acceleration) limit of joint 1"),
     ],
 )
 def test_an_impossible_end_speed_names_the_joint(limits, options, message):
@@ -251,6 +265,12 @@ def test_a_path_of_poses_that_leaves_the_workspace_says_where():
         ([[0, 0], [1e300, 1]], {}, "reaches 1e.300 from zero"),
         ([[0, 0], [1, 1, 1]], {}, "row 2 of the path needs one value for each of 2 joints"),
         ([[0, 0], Waypoint([1, 1], dwell=1)], {}, "row 2 of the path asks for dwell"),
+        ([[0, 0], Waypoint([1, 1], tolerance=0.1)], {}, "row 2 of the path asks for tolerance"),
+        ([[0, 0], Waypoint([1, 1], stop=True)], {"end_speed": 0.1}, "row 2 .* asks to stop, but end_speed"),
+        ({(0, 0), (1, 1)}, {}, "a path is rows"),
+        (PPoly(np.ones((2, 1, 2)), [0, 0]), {}, "breakpoints must be finite, and must rise"),
+        (POINTS, {"near": [1, 2, 3]}, "near needs one value for each of 2 joints"),
+        (POINTS, {"start_speed": 1e200}, "start_speed must be"),
         ([[0, 0], Pose([1, 1, 1])], {}, "poses needs the arm's geometry"),
         ([[0, 0]], {"start_speed": 1}, "no length"),
         (CubicSpline(S, POINTS[:, 0]), {}, "each of 2 joints"),
@@ -278,6 +298,7 @@ def test_bad_input_is_named(path, options, message):
     ("options", "message"),
     [
         ({"torque_rate": [1, 2]}, "one for each of 6 joints"),
+        ({"free_ends": True}, "lifts torque_rate"),
         ({"power": (10, 20)}, "a least below"),
         ({"electrical_power": 100}, "needs every motor"),
         ({"energy": 1}, "no motors or viscous friction"),

@@ -4,12 +4,12 @@ from scipy.interpolate import CubicSpline
 
 from armpace import LimitError, Limits, retime
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.timing import methods, perturbation
+from armpace.planner.timing import perturbation, phase_plane
+from armpace.planner.timing.ceiling import fastest
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.grid import lay_grid, stations_at
 from armpace.planner.timing.intake import take_path
 from armpace.planner.timing.leg import pose_problem
-from armpace.planner.timing.phase_plane import fastest
 from benchmarks.peers import toppra_duration
 from tests.cases.timed_paths import (
     QUARTER_CIRCLE,
@@ -33,11 +33,11 @@ def test_random_splines_are_followed_within_the_limits(seed):
         assert distance_from(path, samples(trajectory).position).max() < 1e-5
 
 
-@pytest.mark.parametrize("solve", [methods.solve, perturbation.solve])
+@pytest.mark.parametrize("solve", [phase_plane.solve, perturbation.solve])
 def test_mckays_five_points_worked_by_hand(solve):
     rules = Rules(Limits(100, 2))
     edges = np.arange(4.0)[:, None] + [0, 0.5, 1]
-    stations = stations_at(take_path([[0], [4]], rules, None, None).path, np.array([0, 4]), edges)
+    stations = stations_at(take_path([[0], [4]], rules).path, np.array([0, 4]), edges)
     profile = solve(pose_problem(stations, Demands(rules)), None)
     assert np.sqrt(profile[:, 0]) == pytest.approx([0, 2, 8**0.5, 2], rel=1e-4)
 
@@ -78,7 +78,7 @@ def test_it_passes_under_the_same_island_if_it_cannot_gain_the_speed():
 def test_mckays_circle_admits_two_ranges_of_speed(speed, below):
     """Halfway round they are 0 to 0.5 and 2 to 2.851."""
     angles, rules = np.pi / 4 + np.linspace(0, 1e-4, 5), Rules.of(gantry(2, [0, 10], 2**0.5))
-    arc = take_path(CubicSpline(angles, QUARTER_CIRCLE(angles)), rules, None, None).path
+    arc = take_path(CubicSpline(angles, QUARTER_CIRCLE(angles)), rules).path
     table = pose_problem(lay_grid(arc, np.ones(2), 20, None, (1.0, 1.0)), Demands(rules)).table
     speeds, _ = fastest(table, 0 * table.widths, 0 * table.widths, speed, np.inf)
     assert speeds[0] == pytest.approx(below, rel=1e-3)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from armpace import Body, retime
+from armpace import Body, LimitError, retime
 from tests.cases.timed_paths import CASES, ELBOW_PATH, PACS_LINE, elbow, gantry, irb140, pacs
 from tests.planner.timing.dense import assert_within, distance_from, samples, torque_rates
 
@@ -65,6 +65,20 @@ def test_power_is_kept_together_with_a_rate():
     assert -50 <= watts.min() < -49.5
     assert 149 < watts.max() <= 150
     assert np.abs(torque_rates(trajectory, pacs())[0]).max() <= 1000
+
+
+@pytest.mark.parametrize("options", [{}, {"torque_rate": 100}])
+def test_a_supply_too_weak_to_hold_the_arm_says_what_that_takes(options):
+    with pytest.raises(
+        LimitError, match=r"holding the arm still takes 987.9 W.*power limit \(10\)"
+    ) as caught:
+        retime(PACS_LINE, pacs(), electrical_power=10, **options)
+    assert caught.value.value == pytest.approx((40 * 9.81 / CONSTANT[0]) ** 2)
+
+
+def test_power_given_back_is_blamed_on_the_least_bound():
+    with pytest.raises(LimitError, match=r"reaches -\d.*power limit \(-1\)"):
+        retime(PACS_LINE([1, 0]), pacs(), power=(-1, np.inf), start_speed=0.3, grid=20)
 
 
 def test_the_cheapest_motion_loses_what_mckays_does():
