@@ -26,7 +26,9 @@ def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
     for plan in (plan for plan in plans if plan.accepted):
         while kept and kept[-1].start >= plan.start:
             kept.pop()
-        kept.append(plan)
+        # A plan to stay where the arm already rests, as a pause may send, is no part of the motion.
+        if plan.trajectory.duration > 0 or (kept and plan.start < _end(kept[-1])):
+            kept.append(plan)
         del marks[plan.reached :]
         marks += [plan.start] * (plan.reached - len(marks))
         marks += (plan.start + plan.trajectory.waypoint_times[1:]).tolist()
@@ -34,9 +36,13 @@ def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
         return None
     ends = [*(plan.start for plan in kept[1:]), math.inf]
     starts, durations, states = map(np.concatenate, zip(*map(_until, kept, ends), strict=True))
-    last = kept[-1].start + kept[-1].trajectory.duration
-    passed = np.minimum.accumulate(np.array([*marks, last])[::-1])[:0:-1]  # rounding must not reorder them
+    # Rounding must not reorder them.
+    passed = np.minimum.accumulate(np.array([*marks, _end(kept[-1])])[::-1])[:0:-1]
     return kept[0].start, Trajectory(durations, states, [0, *starts.searchsorted(passed)])
+
+
+def _end(plan: Plan) -> float:
+    return plan.start + plan.trajectory.duration
 
 
 def _until(plan: Plan, end: float) -> tuple[Floats, Floats, Floats]:
