@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from armpace.errors import InputError as InputError
     from armpace.errors import LimitError as LimitError
     from armpace.errors import LinkError as LinkError
+    from armpace.errors import UnreachableError as UnreachableError
     from armpace.io.links.setpoint.callback import Callback as Callback
     from armpace.io.links.setpoint.driver import Setpoint as Setpoint
     from armpace.io.logs.reader import load_log as load_log
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from armpace.io.trajectories import save_trajectory as save_trajectory
     from armpace.io.waypoints import load_waypoints as load_waypoints
     from armpace.kinematics.body import Body as Body
-    from armpace.kinematics.errors import UnreachableError as UnreachableError
     from armpace.kinematics.pose import Pose as Pose
     from armpace.kinematics.robot import Robot as Robot
     from armpace.limits import Limits as Limits
@@ -71,7 +71,7 @@ _HOMES = {
     "Tracker": "supervisor.tracking.tracker",
     "Trajectory": "trajectory",
     "TransverseTracker": "supervisor.tracking.transverse",
-    "UnreachableError": "kinematics.errors",
+    "UnreachableError": "errors",
     "Waypoint": "waypoint",
     "geodesic": "planner.paths.geodesic",
     "load_log": "io.logs.reader",

@@ -1,8 +1,16 @@
 """Every error that armpace raises on purpose."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # the command line imports this before it needs NumPy
+    from armpace.arrays import Floats
+
 
 class ArmpaceError(Exception):
     """Base of every error raised on purpose. Its message is meant for the user."""
+
+    def __str__(self) -> str:
+        return str(self.args[0]) if self.args else ""  # the rest of `args` is there so that it pickles
 
 
 class InputError(ArmpaceError, ValueError):
@@ -14,20 +22,33 @@ class LimitError(InputError):
 
     Attributes:
         joint: Index of the joint, from 0. Messages count from 1.
-        quantity: The limit at fault: "position", "velocity", "acceleration" or "jerk".
+        quantity: The limit at fault: "position", "velocity", "acceleration", "jerk" or "torque".
         value: What the joint would reach.
         bound: The limit that it would pass.
     """
 
     def __init__(self, message: str, joint: int, quantity: str, value: float, bound: float) -> None:
-        super().__init__(message, joint, quantity, value, bound)  # all of them, so that it pickles
+        super().__init__(message, joint, quantity, value, bound)
         self.joint = joint
         self.quantity = quantity
         self.value = value
         self.bound = bound
 
-    def __str__(self) -> str:
-        return str(self.args[0])
+
+class UnreachableError(InputError):
+    """The tool cannot be put at a pose.
+
+    Attributes:
+        distance: How far from the position the closest attempt left the tool, m.
+        angle: How far from the orientation, rad; 0 for a pose that has none.
+        closest: The joint position of that attempt. It is within the limits.
+    """
+
+    def __init__(self, message: str, distance: float, angle: float, closest: "Floats") -> None:
+        super().__init__(message, distance, angle, closest)
+        self.distance = distance
+        self.angle = angle
+        self.closest = closest
 
 
 class LinkError(ArmpaceError):

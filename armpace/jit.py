@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from armpace.errors import ArmpaceError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent.parent
@@ -20,7 +22,14 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS, **options)
+    try:
+        compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS, **options)
+    except RuntimeError as error:
+        if "no locator available" not in str(error):  # numba's words; it has no class for this
+            raise
+        raise ArmpaceError(
+            "there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder"
+        ) from None
     if hasattr(compiled, "_cache"):  # it is absent under NUMBA_DISABLE_JIT
         # Numba watches only the function's own file, so an update to a callee would leave stale code running.
         compiled._cache._cache_file._source_stamp = source_stamp(function.__module__)

@@ -133,7 +133,8 @@ class Limits:
 
     def __repr__(self) -> str:
         fields = ("velocity", "acceleration", "jerk", "position_min", "position_max", "torque")
-        return f"Limits({', '.join(f'{field}={getattr(self, field).tolist()}' for field in fields)})"
+        values = ", ".join(f"{field}={getattr(self, field).tolist()}" for field in fields)
+        return f"Limits({values}, names={list(self._names)})"
 
     def _validate(self, joint: int) -> None:
         for order in (VELOCITY, ACCELERATION, JERK):

@@ -16,3 +16,9 @@ def as_number(value: object, what: str, *, zero: bool = False, most: float = mat
         f" and at most {most:g}" if most < math.inf else ""
     )
     raise InputError(f"{what} must be a finite number, {needed}; got {value!r}")
+
+
+def as_bound(value: object, what: str, *, zero: bool = False) -> float:
+    """Like `as_number`, for a bound that may be left out. None and infinity both give infinity."""
+    unbounded = value is None or (isinstance(value, Real) and value == math.inf)
+    return math.inf if unbounded else as_number(value, what, zero=zero)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats, Ints, as_floats
 from armpace.errors import InputError
+from armpace.scalars import as_number
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
@@ -151,12 +152,12 @@ class Trajectory:
         piece = np.searchsorted(self.breakpoints[1:-1], time, side="right")
         t = np.clip(time - self.breakpoints[piece], 0.0, self._durations[piece])[..., None]
         q, v, a, j = (self._states[:, order].take(piece, axis=0) for order in range(4))
+        # This is `cubic.advance`, which cannot be imported without waiting for numba.
         return Samples(time, q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j, j)
 
     def sample_at_rate(self, rate: float) -> Samples:
         """The motion every 1/rate seconds from 0. The last sample is the end, so its step may be shorter."""
-        if not 0 < rate < math.inf:
-            raise InputError(f"the rate must be a finite number of samples a second, above zero; got {rate}")
+        rate = as_number(rate, "the rate, in samples a second,")
         steps = self.duration * rate
         if steps > MAX_SAMPLES:
             raise InputError(

@@ -1,14 +1,13 @@
 """A waypoint with requests on how to pass it."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
+from armpace.scalars import as_bound, as_number
 
 LINE_ANGLE = 0.01  # rad by which the tool may turn off a line unless told otherwise: 1 mm at 10 cm
 FINEST = 1e-5  # m and rad; ten times what inverse kinematics and the wire resolve
@@ -60,27 +59,16 @@ class Waypoint:
     angle_tolerance: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("tolerance", "dwell"):
-            value = getattr(self, name)
-            if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
-                raise InputError(f"{name} must be a finite number, zero or more; got {value!r}")
-        if not (isinstance(self.speed, Real) and 0 < self.speed <= 1):
-            raise InputError(
-                f"speed is a share of the velocity limits, above 0 and up to 1; got {self.speed!r}"
-            )
-        if not (
-            self.tool_speed is None or (isinstance(self.tool_speed, Real) and float(self.tool_speed) > 0)
-        ):
-            raise InputError(f"tool_speed must be a number of m/s, above zero; got {self.tool_speed!r}")
-        mass = getattr(self.payload, "mass", self.payload)
-        if not (mass is None or (isinstance(mass, Real) and 0 <= float(mass) < math.inf)):
-            raise InputError(
-                f"payload must be a Body or a finite mass in kg, zero or more; got {self.payload!r}"
-            )
+        as_number(self.tolerance, "tolerance", zero=True)
+        as_number(self.dwell, "dwell", zero=True)
+        as_number(self.speed, "speed, a share of the velocity limits,", most=1)
+        as_bound(self.tool_speed, "tool_speed in m/s")
+        if self.payload is not None:
+            mass = getattr(self.payload, "mass", self.payload)
+            as_number(mass, "payload, a Body or a mass in kg,", zero=True)
         for name, unit in (("line", "m"), ("angle_tolerance", "rad")):
             value = getattr(self, name)
-            number = isinstance(value, Real) and not isinstance(value, bool)
-            if not (value is None or (number and FINEST <= float(value) < math.inf)):
+            if value is not None and as_number(value, f"{name}, a tolerance in {unit},") < FINEST:
                 raise InputError(f"{name} must be a tolerance in {unit}, {FINEST:g} or more; got {value!r}")
         if not isinstance(self.stop, bool | np.bool_):
             raise InputError(f"stop must be True or False; got {self.stop!r}")

@@ -14,8 +14,8 @@ import numpy as np
 import pinocchio
 
 from armpace.arrays import Floats
+from armpace.errors import UnreachableError
 from armpace.io.robots import built_in_names, load_robot
-from armpace.kinematics.errors import UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from armpace import jit
+from armpace import errors, jit
 
 CALLEE = "from armpace.jit import leaf\n@leaf\ndef value(): return {}\n"
 CALLER = (
@@ -15,11 +15,12 @@ CALLER = (
 
 @pytest.fixture
 def package(tmp_path):
-    """A package of the same name that holds only jit.py."""
+    """A package of the same name that holds only jit.py and its errors."""
     folder = tmp_path / "armpace"
     (folder / "part").mkdir(parents=True)
     (folder / "__init__.py").touch()
-    shutil.copy(jit.__file__, folder)
+    for module in (jit, errors):
+        shutil.copy(module.__file__, folder)
     return folder
 
 

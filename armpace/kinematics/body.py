@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from numbers import Real
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats, as_floats
 from armpace.errors import InputError
 from armpace.kinematics.transforms import as_shape
+from armpace.scalars import as_number
 
 UPPER_TRIANGLE = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # xx, yy, zz, xy, xz, yz
 
@@ -28,9 +26,7 @@ class Body:
     __slots__ = ("_centre", "_inertia", "_mass")
 
     def __init__(self, mass: float, centre: ArrayLike = (0, 0, 0), inertia: ArrayLike = (0, 0, 0)) -> None:
-        if isinstance(mass, bool) or not (isinstance(mass, Real) and 0 <= float(mass) < math.inf):
-            raise InputError(f"a mass must be a finite number of kilograms, zero or more; got {mass!r}")
-        self._mass: float = float(mass)
+        self._mass = as_number(mass, "a mass in kg", zero=True)
         self._centre: Floats = as_shape(centre, (3,), "the centre of mass")
         self._inertia: Floats = _as_tensor(inertia)
 

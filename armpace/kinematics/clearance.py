@@ -78,10 +78,8 @@ class Clearance:
     def measure(self, motions: Floats, rows: Ints, pairs: Ints, scant: Floats) -> Floats:
         """Like `gaps`, with nothing spared: each is from hulls, or if that is below `scant`, exact."""
         always = np.full(len(pairs), np.inf)
-        gaps, relative = (
-            self.gaps(motions, rows, pairs, always, -always),
-            self._relative(motions, rows, pairs),
-        )
+        gaps = self.gaps(motions, rows, pairs, always, -always)
+        relative = self._relative(motions, rows, pairs)
         for index in np.flatnonzero((gaps < scant) & ~self._convex[pairs]):
             gaps[index] = self._exact(pairs[index], relative[index])
         return gaps

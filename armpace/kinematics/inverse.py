@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.errors import InputError
+from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.branches import NEAR, choose_branch, fill_box, unwrap
 from armpace.kinematics.descent import BERTH, descend
-from armpace.kinematics.errors import UnreachableError
 from armpace.kinematics.model import SLIDING
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.puma import BRANCHES, solve_branches
 from armpace.kinematics.puma_geometry import puma_geometry
 from armpace.kinematics.singularities import clear_share
 from armpace.limits import Limits
+from armpace.scalars import as_number
 
 NEAR_RESTARTS = 8  # further starts round the present position, for a descent caught beside a singularity
 NEAR_MISS = 0.1  # m. A descent that ends further off than this was not caught: the target is far away.
@@ -157,9 +157,9 @@ class Solver:
 def _goal(pose: Pose, tolerance: float, angle_tolerance: float) -> Goal:
     if not isinstance(pose, Pose):
         raise InputError(f"the pose must be an armpace.Pose; got {type(pose).__name__}")
-    if not (0 < tolerance < math.inf and 0 < angle_tolerance < math.inf):
-        raise InputError(f"tolerances must be finite and above zero; got {tolerance} and {angle_tolerance}")
-    return Goal(pose.matrix, float(tolerance), tolerance / angle_tolerance if pose.oriented else 0.0)
+    tolerance = as_number(tolerance, "tolerance")
+    lever = tolerance / as_number(angle_tolerance, "angle_tolerance")
+    return Goal(pose.matrix, tolerance, lever if pose.oriented else 0.0)
 
 
 def _box(ranges: Floats, centre: Floats, radius: float) -> Floats:

@@ -35,10 +35,11 @@ class Robot:
     Attributes:
         name: What the arm is called in messages.
         limits: What its joints may do.
-        chain: Its geometry and masses, or None if only the limits are known.
         payload: What the tool carries, in the tool frame. Of a range of payloads, it is the heaviest.
         sources: Where the figures come from.
         lightest_payload: The other end of that range, or None if the payload is known.
+
+    `chain`, the geometry and masses if they are known, and `model` are armpace's own, and may change.
     """
 
     name: str

@@ -115,15 +115,11 @@ def _hull(coal: ModuleType, mesh: Mesh) -> tuple[Geometry, bool]:
     try:
         outer = ConvexHull(mesh.vertices)
         hull = _convex(coal, mesh.vertices[outer.vertices])
-    except (
-        QhullError,
-        ValueError,
-        RuntimeError,
-    ):  # it is flat, or has more edges at a vertex than Coal takes
+    except (QhullError, ValueError, RuntimeError):
+        # It is flat, or has more edges at a vertex than Coal takes. A box with some thickness serves.
         low, high = bounds(mesh)
-        return _convex(
-            coal, (low + high) / 2 + _corners(1.001 * (high - low) + 1e-6 * (1 + max(high - low)))
-        ), False
+        size = 1.001 * (high - low) + 1e-6 * (1 + max(high - low))
+        return _convex(coal, (low + high) / 2 + _corners(size)), False
     a, b, c = (mesh.vertices - mesh.vertices.mean(axis=0))[mesh.triangles.T]
     volume = abs(np.vecdot(a, np.cross(b, c)).sum()) / 6
     return hull, bool(not mesh.hollow and abs(volume - outer.volume) <= 1e-3 * outer.volume)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.errors import InputError
-from armpace.kinematics.errors import UnreachableError
+from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.forward import forward_kinematics
 from armpace.kinematics.leverage import bend_bound, turning_joints
 from armpace.kinematics.pose import Pose
@@ -53,9 +52,8 @@ class Line:
         """The tool's frame at shares of the way, shape (shares, 4, 4)."""
         angles, spin = self.turn * shares[:, None, None], self._spin
         frames = np.tile(self._start, (len(shares), 1, 1))
-        frames[:, :3, :3] += (np.sin(angles) * spin + (1 - np.cos(angles)) * spin @ spin) @ self._start[
-            :3, :3
-        ]
+        turns = np.sin(angles) * spin + (1 - np.cos(angles)) * spin @ spin  # Rodrigues, less the identity
+        frames[:, :3, :3] += turns @ self._start[:3, :3]
         frames[:, :3, 3] += shares[:, None] * self._travel
         return frames
 

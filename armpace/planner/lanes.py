@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, overload, register_model, type_callable
 from numba.np.arrayobj import make_array, populate_array
 
 WIDTH = 8  # one group holds a six- or seven-joint arm
@@ -116,17 +116,23 @@ def _choice(comparison: str) -> Callable[[Any, Any, Any], Any]:
 
 
 def larger(left: Lanes, right: Lanes) -> Lanes:
-    """The larger value in each lane; `right` if either is NaN."""
-    raise NotImplementedError("only kernels can call this")
+    """The larger value in each lane, or of two plain numbers; `right` if either is NaN."""
+    return left if left > right else right
 
 
 def smaller(left: Lanes, right: Lanes) -> Lanes:
-    """The smaller value in each lane; `right` if either is NaN."""
-    raise NotImplementedError("only kernels can call this")
+    """The smaller value in each lane, or of two plain numbers; `right` if either is NaN."""
+    return left if left < right else right
 
 
-_elementwise(larger, _choice(">"))
-_elementwise(smaller, _choice("<"))
+def _also_for_numbers(function: Any) -> None:
+    """Let kernels call a function's own Python body where neither operand is lanes."""
+    overload(function, strict=False)(lambda left, right: None if _LANES in (left, right) else function)
+
+
+for _function, _comparison in ((larger, ">"), (smaller, "<")):
+    _elementwise(_function, _choice(_comparison))
+    _also_for_numbers(_function)
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     _elementwise(getattr(operator, _name), _arithmetic(_instruction))
     _elementwise(getattr(operator, f"i{_name}"), _arithmetic(_instruction))

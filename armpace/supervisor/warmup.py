@@ -8,7 +8,7 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.deviation import greatest_deviation
-from armpace.kinematics.errors import UnreachableError
+from armpace.errors import UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
 from armpace.planner.lookahead.budget import Budget

@@ -6,8 +6,7 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.blame import blaming
-from armpace.errors import InputError
-from armpace.kinematics.errors import UnreachableError
+from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.leverage import joint_tolerance
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import TOLERANCE, Robot

@@ -14,7 +14,8 @@ from armpace.planner.lookahead.window import Window
 
 def project(window: Window, rules: Rules) -> tuple[Window, Rules]:
     """The window and its rules for the joint that moves furthest, whose position stands for all."""
-    line = np.abs(window.points[-1] - window.points[0])
+    along = window.points[-1] - window.points[0]
+    line = np.abs(along)
     lead = int(np.argmax(line))
     moving = line > 0
     moving[lead] = True
@@ -23,7 +24,6 @@ def project(window: Window, rules: Rules) -> tuple[Window, Rules]:
         *((rules.limits.table[order, moving] * ratios).min() for order in (VELOCITY, ACCELERATION, JERK))
     )
     alone = window._replace(points=window.points[:, [lead]].copy(), states=window.states[:, :, [lead]].copy())
-    along = window.points[-1] - window.points[0]
     direction = along / (along[lead] or 1.0)
     origin = window.points[0] - direction * window.points[0, lead]
     return alone, replace(rules, limits=limits, line=(origin, direction))
@@ -33,10 +33,8 @@ def lift(alone: Window, window: Window, rules: Rules) -> Window:
     """The motion of all joints, from that of the one that `project` chose."""
     states = np.zeros((len(alone.states), 4, window.points.shape[1]))
     for s in range(alone.segments):
-        distance, pieces = (
-            alone.points[s + 1, 0] - alone.points[s, 0],
-            slice(alone.first[s], alone.first[s + 1]),
-        )
+        distance = alone.points[s + 1, 0] - alone.points[s, 0]
+        pieces = slice(alone.first[s], alone.first[s + 1])
         if distance:
             own = alone.states[pieces].copy()
             own[:, 0] -= alone.points[s]

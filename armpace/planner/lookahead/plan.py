@@ -10,12 +10,12 @@ from armpace.arrays import Floats, as_joint_values
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.planner.lookahead.feed import Feed
 from armpace.planner.lookahead.horizon import FEWEST, lookahead_needed
 from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoints
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.route import Route
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.settle import settle, settle_lines
+from armpace.planner.lookahead.settle import settle
 from armpace.planner.lookahead.window import VIA, Target, Window
 from armpace.trajectory import Trajectory
 
@@ -66,22 +66,21 @@ def plan(
     targets = _take_all(waypoints, rules, near)
     start = _state(targets[0].position, start_velocity, start_acceleration, "start")
     end = _state(targets[-1].position, end_velocity, end_acceleration, "end")
-    route = Route(targets, start, end, rules, depth)
-    release = settle_lines if any(target.via for target in targets) else settle
+    feed = Feed(targets, start, end, rules, depth)
 
-    window, segments, overlap = Window.at(start), route.opening(), LEAST_OVERLAP
+    window, segments, overlap = Window.at(start), feed.opening(), LEAST_OVERLAP
     for row in range(1, len(targets)):
-        window = route.extend(window, row)
+        window = feed.extend(window, row)
         if not targets[row].via:
-            final, window = release(window, rules, method, depth, run=route.run)
+            final, window = settle(window, rules, method, depth, run=feed.run)
             segments += final
-        if lookahead is None and _is_full(window, overlap) and route.rests_on(row):
+        if lookahead is None and _is_full(window, overlap) and feed.rests_on(row):
             overlap = _overlap(window, rules)
             if _is_full(window, overlap):
-                window = route.run(window, rules, method.each_waypoint + method.polish)
+                window = feed.run(window, rules, method.each_waypoint + method.polish)
                 segments.append(window.part(0, window.segments - overlap).trajectory())
                 window = window.part(window.segments - overlap)
-    segments += release(window, rules, method, depth, ending=True, run=route.run)[0]
+    segments += settle(window, rules, method, depth, ending=True, run=feed.run)[0]
     return Trajectory.join(segments) if segments else window.trajectory()
 
 

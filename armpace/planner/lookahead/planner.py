@@ -14,10 +14,9 @@ from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_move, take_near, take_waypoint
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.settle import Runner, run_in_full, run_nothing, settle, settle_lines
+from armpace.planner.lookahead.settle import Runner, run_in_full, run_nothing, settle
 from armpace.planner.lookahead.window import Window
 from armpace.trajectory import Trajectory
-from armpace.waypoint import Waypoint
 
 _NUMBERS = (float, int, np.floating, np.integer)  # quicker to test for than `numbers.Real`
 
@@ -56,9 +55,8 @@ class Planner:
         self._last = take_waypoint(start, None, self._rules, "start", take_near(near, self._rules))
         self._window = Window.at_rest(self._last.position)
         self._budget = Budget(perf_counter)
-        self._settle = settle  # the quicker of the two, until a line comes
 
-    def push(self, waypoint: WaypointLike, budget: float | None = None) -> list[Trajectory]:
+    def push(self, waypoint: WaypointLike, *, budget: float | None = None) -> list[Trajectory]:
         """Add a waypoint, and return the segments that have become final: all of them, at a stop.
 
         Args:
@@ -70,21 +68,16 @@ class Planner:
         Raises:
             InputError: The waypoint is malformed or out of the arm's reach. The planner is as it was before.
         """
-        run = self._runner(budget)
-        if isinstance(waypoint, Waypoint) and waypoint.line is not None:
-            window, self._settle = self._window, settle_lines
-            for target in take_move(waypoint, self._last, self._rules, "waypoint"):
-                window = extend(window, target, self._rules)
-        else:
-            target = take_waypoint(waypoint, self._last, self._rules, "waypoint")
-            window = extend(self._window, target, self._rules)
-        segments, self._window = self._settle(window, self._rules, self._method, self._lookahead, run=run)
+        run, window = self._runner(budget), self._window
+        for target in take_move(waypoint, self._last, self._rules, "waypoint"):
+            window = extend(window, target, self._rules)
+        segments, self._window = settle(window, self._rules, self._method, self._lookahead, run=run)
         self._last = target
         return segments
 
-    def finish(self, budget: float | None = None) -> list[Trajectory]:
+    def finish(self, *, budget: float | None = None) -> list[Trajectory]:
         """Return the segments that lead to rest on the last waypoint. Later waypoints start from there."""
-        segments, self._window = self._settle(
+        segments, self._window = settle(
             self._window, self._rules, self._method, self._lookahead, ending=True, run=self._runner(budget)
         )
         return segments

@@ -3,7 +3,6 @@
 import math
 import warnings
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.scalars import as_bound
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,10 +33,8 @@ class Rules:
         """Rules from a user's arguments."""
         if not isinstance(robot_or_limits, Robot | Limits):
             raise InputError(f"expected armpace.Limits or a robot from load_robot; got {robot_or_limits!r}")
-        if not (max_deviation is None or (isinstance(max_deviation, Real) and float(max_deviation) >= 0)):
-            raise InputError(f"max_deviation must be zero or more, or None; got {max_deviation!r}")
-        if not (max_tool_speed is None or (isinstance(max_tool_speed, Real) and float(max_tool_speed) > 0)):
-            raise InputError(f"max_tool_speed must be above zero, or None; got {max_tool_speed!r}")
+        deviation = as_bound(max_deviation, "max_deviation", zero=True)
+        tool_speed = as_bound(max_tool_speed, "max_tool_speed")
         if isinstance(robot_or_limits, Robot):
             limits, robot = robot_or_limits.limits, robot_or_limits if robot_or_limits.chain else None
         else:
@@ -44,12 +42,7 @@ class Rules:
         if robot is None and np.isfinite(limits.torque).any():
             advice = "bare limits have no masses, so their torque is not kept to; pass the robot itself"
             warnings.warn(advice, stacklevel=3)
-        rules = cls(
-            limits,
-            math.inf if max_deviation is None else float(max_deviation),
-            math.inf if max_tool_speed is None else float(max_tool_speed),
-            robot,
-        )
+        rules = cls(limits, deviation, tool_speed, robot)
         if max_tool_speed is not None:
             rules.require_robot("max_tool_speed")
         return rules

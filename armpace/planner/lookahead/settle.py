@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-import numpy as np
-
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
@@ -38,40 +36,22 @@ def settle(
     """The segments that are final now that the window's last waypoint is known, and the window that is left.
 
     Nothing after a stop can change what comes before it, so all of that is final. `ending` makes the last
-    waypoint such a stop.
+    waypoint such a stop. A line of the tool counts as one segment, and becomes final whole.
     """
-    final: list[Trajectory] = []
-    count = window.segments
-    # A corner is known to be one only when the waypoint after it comes.
-    if count > 1 and window.notes.item(-2, STOP):
-        final, _ = settle(window.part(0, count - 1), rules, method, lookahead, run=run)
-        window, count = window.part(count - 1), 1
-    if count and (ending or window.notes.item(-1, STOP)):
+    ends = [s for s, via in enumerate(window.notes[:, VIA].tolist(), 1) if not via]
+    # A corner is known to be a stop only when the waypoint after it comes.
+    if len(ends) > 1 and window.notes.item(ends[-2] - 1, STOP):
+        before, _ = settle(window.part(0, ends[-2]), rules, method, lookahead, run=run)
+        after, window = settle(window.part(ends[-2]), rules, method, lookahead, ending=ending, run=run)
+        return before + after, window
+    if ends and (ending or window.notes.item(-1, STOP)):
         window = run(window, rules, method.each_waypoint + method.polish)
-    elif count >= lookahead:
-        window, count = run(window, rules, method.each_waypoint), 1
-    else:
-        return final, window
-    return final + [window.segment(s) for s in range(count)], window.part(count)
-
-
-def settle_lines(
-    window: Window,
-    rules: Rules,
-    method: Method,
-    lookahead: int,
-    *,
-    ending: bool = False,
-    run: Runner = run_in_full,
-) -> tuple[list[Trajectory], Window]:
-    """`settle` for a window that may hold vias. A line counts as one segment, and becomes final whole."""
-    points = [0, *(np.flatnonzero(window.notes[:, VIA] == 0) + 1).tolist()]
-    if len(points) > window.segments:
-        return settle(window, rules, method, lookahead, ending=ending, run=run)
-    if ending or window.notes.item(-1, STOP):
-        window = run(window, rules, method.each_waypoint + method.polish)
-    elif len(points) > lookahead:
-        window, points = run(window, rules, method.each_waypoint), points[:2]
+    elif len(ends) >= lookahead:
+        window, ends = run(window, rules, method.each_waypoint), ends[:1]
     else:
         return [], window
-    return [window.part(*ends).trajectory() for ends in pairwise(points)], window.part(points[-1])
+    return [_between(window, begin, end) for begin, end in pairwise([0, *ends])], window.part(ends[-1])
+
+
+def _between(window: Window, begin: int, end: int) -> Trajectory:
+    return window.segment(begin) if end == begin + 1 else window.part(begin, end).trajectory()

@@ -71,9 +71,8 @@ class Spares:
                 candidates.append(candidate_from(answer, window))
         best, made = best_of(candidates, window, rules), each * len(candidates)
         spent, all_came = self._timer() - began, len(candidates) == actors
-        price = (
-            spent / made if all_came else max(spent, seconds) / max(made, each)
-        )  # however soon they failed
+        # Actors that fail count as having taken all the time allowed, however soon they did.
+        price = spent / made if all_came else max(spent, seconds) / max(made, each)
         self._prices[actors].observe(price, window.segments, all_came)
         return best, [
             PhaseRun(NAME, "complete" if made else "failed", made, spent, True, len(candidates) or actors)

@@ -37,9 +37,8 @@ def judge(candidate: Window, incumbent: Window, rules: Rules) -> Verdict:
 
 def is_valid(window: Window, rules: Rules) -> bool:
     """Whether a window keeps its limits, waypoints and requests at every instant."""
-    return _compare(*window, window.durations, window.states, rules.limits.table)[0] and keeps_strain(
-        window, rules
-    )
+    fits, _ = _compare(*window, window.durations, window.states, rules.limits.table)
+    return fits and keeps_strain(window, rules)
 
 
 @kernel

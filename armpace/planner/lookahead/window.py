@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats, Ints
+from armpace.cubic import advance
 from armpace.trajectory import Trajectory
 
 # Columns of `Window.notes`: first the requests of the target that ends the segment, in its own order.
@@ -90,12 +91,6 @@ class Window(NamedTuple):
         """Seconds of motion, dwells left out."""
         return float(self.durations.sum())
 
-    @property
-    def last_stop(self) -> int:
-        """Index of the last point before the end at which the arm must stop, or 0."""
-        stops = self.notes[:-1, STOP].nonzero()[0]
-        return int(stops[-1]) + 1 if len(stops) else 0
-
     def part(self, begin: int, end: int | None = None) -> Window:
         """The segments from point `begin` to point `end`, or to the last."""
         points, notes, first, durations, states = self
@@ -150,7 +145,7 @@ class Window(NamedTuple):
         if left < SNAP * self.durations[piece] and piece + 1 < len(ends):
             time, piece, left = float(ends[piece]), piece + 1, self.durations[piece + 1]
         durations, states = self.durations[piece:].copy(), self.states[piece:].copy()
-        t, (q, v, a, j) = durations[0] - left, self.states[piece]
+        q, v, a, j = self.states[piece]
+        states[0, :3] = advance(q, v, a, j, durations[0] - left)
         durations[0] = left
-        states[0, :3] = q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j
         return time, Window(self.points, self.notes, np.maximum(self.first - piece, 0), durations, states)

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.arrays import Floats, as_joint_values
-from armpace.errors import InputError
-from armpace.kinematics.errors import UnreachableError
+from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
 from armpace.planner.lookahead.intake import take_waypoint

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.arrays import Flags, Floats
-from armpace.errors import InputError
-from armpace.kinematics.errors import UnreachableError
+from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import TOLERANCE, Robot
 from armpace.planner.lookahead.cartesian import solve_pose

@@ -149,10 +149,8 @@ def _friction(
         return 0.0, 0.0
     highest, lowest = -np.inf, np.inf
     for sample in range(max(n - 2 + n % 2, 0), min(n + 3 - n % 2, count)):
-        highest, lowest = (
-            max(highest, bench.motion[1, sample, joint]),
-            min(lowest, bench.motion[1, sample, joint]),
-        )
+        highest = max(highest, bench.motion[1, sample, joint])
+        lowest = min(lowest, bench.motion[1, sample, joint])
     own, scale = (0, abs(arm.direction[joint])) if len(arm.direction) else (joint, 1.0)
     band = REVERSING * problem.limits[VELOCITY, own] * scale / 2 + 1e-300
     return coulomb * min(max(2 + highest / band, -1.0), 1.0), coulomb * min(max(2 - lowest / band, -1.0), 1.0)
@@ -165,11 +163,8 @@ def _differentiate(arm: Arm, strain: Strain, s: int, station: int, middle: bool)
         if not strain.known[breakpoint_]:
             _take_differences(arm, strain, s, breakpoint_)
     if middle:
-        own, left, right = (
-            strain.derivatives[station].flat,
-            strain.derivatives[station - 1].flat,
-            strain.derivatives[station + 1].flat,
-        )
+        own = strain.derivatives[station].flat
+        left, right = strain.derivatives[station - 1].flat, strain.derivatives[station + 1].flat
         for i in range(strain.derivatives[station].size):
             own[i] = (left[i] + right[i]) / 2
         strain.known[station] = True

@@ -10,13 +10,13 @@ from armpace.planner.chunked import add_outer_product, backward, chunk, column, 
 from armpace.planner.lanes import WIDTH, chunks_of, spread
 from armpace.planner.lookahead.coupled.rows import Strain, any_awake
 from armpace.planner.lookahead.coupled.stations import stations_of
-from armpace.planner.lookahead.newton.assemble import INSIDE, clear
+from armpace.planner.lookahead.newton.assemble import clear
 from armpace.planner.lookahead.newton.banded import REACH
+from armpace.planner.lookahead.newton.barrier import barrier_terms, open_row, step_duals
 from armpace.planner.lookahead.newton.coordinator import Orders, Progress
 from armpace.planner.lookahead.newton.group import Group
 from armpace.planner.lookahead.newton.layout import Layout, junction_after
 from armpace.planner.lookahead.newton.spline import fold
-from armpace.planner.lookahead.newton.step import DUAL_FLOOR
 
 SPAN = REACH + 1  # the most unknowns of one joint that a row reaches
 
@@ -172,11 +172,8 @@ def _write_span(layout: Layout, times: Floats, s: int, n: int, stencil: Floats, 
 
 @leaf
 def _write_row(strain: Strain, station: int, channel: int, joined: Joined, begin: int, reach: int) -> None:
-    derivatives, span, gain = (
-        strain.derivatives[station, channel],
-        joined.spans[station],
-        strain.gain[station, channel],
-    )
+    derivatives, gain = strain.derivatives[station, channel], strain.gain[station, channel]
+    span = joined.spans[station]
     joints = derivatives.shape[1]
     for m in range(reach):
         for joint in range(joints):
@@ -190,14 +187,13 @@ def _row_terms(strain: Strain, station: int, channel: int, barrier: float) -> tu
     """A row's curvature, gradient and slope. One that has just woken gets its slack and duals here."""
     at = station, channel
     if strain.lower_dual[at] == 0:
-        x = strain.slack[at] = min(max(strain.value[at], -INSIDE), INSIDE)
-        strain.lower_dual[at], strain.upper_dual[at] = barrier / (1 + x), barrier / (1 - x)
+        strain.slack[at], strain.lower_dual[at], strain.upper_dual[at] = open_row(strain.value[at], barrier)
     x = strain.slack[at]
     residual = strain.value[at] - x
     # The slope is taken at the slack, as in the joints' own rows; these too fall with the duration squared.
     strain.slope[at] = _change(strain, station, channel, strain.drifts[station]) + 2 * residual
-    weight = strain.lower_dual[at] / (1 + x) + strain.upper_dual[at] / (1 - x)
-    return weight, 2 * barrier * x / ((1 - x) * (1 + x)) + weight * residual, strain.slope[at]
+    weight, gradient = barrier_terms(x, strain.lower_dual[at], strain.upper_dual[at], barrier)
+    return weight, gradient + weight * residual, strain.slope[at]
 
 
 @leaf
@@ -268,7 +264,6 @@ def _step_row(
     at = station, channel
     x, lower, upper = strain.slack[at], strain.lower_dual[at], strain.upper_dual[at]
     change += strain.value[at] - x + strain.slope[at] * move
-    strain.lower_dual[at] = max((barrier - lower * change) / (1 + x), DUAL_FLOOR * lower)
-    strain.upper_dual[at] = max((barrier + upper * change) / (1 - x), DUAL_FLOOR * upper)
+    strain.lower_dual[at], strain.upper_dual[at], used = step_duals(x, lower, upper, change, barrier)
     strain.step[at] = change
-    return float(max(change / (1 - x), -change / (1 + x)))
+    return float(used)

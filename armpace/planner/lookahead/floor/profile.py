@@ -35,9 +35,8 @@ def merge(profiles: Floats) -> tuple[Floats, Floats]:
     while True:
         step = np.inf
         for joint in range(joints):
-            while row[joint] < rows - 1 and not elapsed[joint] < profiles[joint, row[joint], 0] * (
-                1 - SLIVER
-            ):
+            lengths = profiles[joint, :, 0]
+            while row[joint] < rows - 1 and not elapsed[joint] < lengths[row[joint]] * (1 - SLIVER):
                 row[joint] += 1
                 elapsed[joint] = 0.0
             piece = profiles[joint, row[joint]]

@@ -56,11 +56,9 @@ def line_shape(start: Floats, end: Floats, limits: Floats, speed: float) -> Shap
     to_cruise = to_accelerate = to_jerk = 0.0
     for joint in range(len(start)):
         own = _demands(end[joint] - start[joint], limits, joint, speed)
-        to_cruise, to_accelerate, to_jerk = (
-            max(to_cruise, own[0]),
-            max(to_accelerate, own[1]),
-            max(to_jerk, own[2]),
-        )
+        to_cruise = max(to_cruise, own[0])
+        to_accelerate = max(to_accelerate, own[1])
+        to_jerk = max(to_jerk, own[2])
     return fastest_shape(to_cruise, to_accelerate, to_jerk)
 
 

@@ -1,13 +1,14 @@
 """Each joint's Newton equations, from its rows.
 
-A row with slack x has the barrier -μ log(1 - x²). Its value enters in the form
-`stencil · controls = x · limit · duration^order`, whose slope stays small even far from feasibility.
+A row with slack x enters in the form `stencil · controls = x · limit · duration^order`, whose slope stays
+small even far from feasibility.
 """
 
 from armpace.arrays import Floats
 from armpace.jit import leaf
 from armpace.limits import VELOCITY
 from armpace.planner.lanes import LaneArray, Lanes, lanes, larger, max_lanes, smaller, spread
+from armpace.planner.lookahead.newton.barrier import barrier_terms, open_row
 from armpace.planner.lookahead.newton.coordinator import Orders, Progress
 from armpace.planner.lookahead.newton.group import Group, System
 from armpace.planner.lookahead.newton.layout import (
@@ -21,8 +22,6 @@ from armpace.planner.lookahead.newton.layout import (
     rows_of,
 )
 from armpace.planner.lookahead.newton.spline import End, Junction, fold
-
-INSIDE = 0.7  # slacks start no further out than this, which leaves the first steps room
 
 # Joints with time to spare are drawn towards a steady speed along their own line, the harder the less far
 # they have to go. The pull has the weight of the barrier, so in the end it costs no time.
@@ -126,15 +125,14 @@ def _add_rows(
         value = apply_stencil(stencil, order, lanes(group.curve.controls), at) * gain - centre
         worst = larger(worst, value * value)
         if progress.iteration == 0:
-            slack[row] = larger(smaller(value, INSIDE), -INSIDE)
-            lower[row], upper[row] = barrier / (1 + slack[row]), barrier / (1 - slack[row])
+            slack[row], lower[row], upper[row] = open_row(value, barrier)
         x = slack[row]
         slope = apply_stencil(stencil, order, lanes(group.drift), at) * gain - order * x
         lanes(rows.residual)[row], lanes(rows.slope)[row] = value - x, slope
 
-        inverse_room = 1 / ((1 - x) * (1 + x))
-        weight = (lower[row] * (1 - x) + upper[row] * (1 + x)) * inverse_room + pull
-        push = 2 * barrier * x * inverse_room + pull * (x - steady) + weight * (value - x)
+        curvature, gradient = barrier_terms(x, lower[row], upper[row], barrier)
+        weight = curvature + pull
+        push = gradient + pull * (x - steady) + weight * (value - x)
         _add_own(stencil, order, weight * gain * gain, push * gain, system, start + k)
         _add_shared(stencil, order, weight * gain, weight, push, slope, coupling[timing], direct[timing], k)
         if kind == TUBE:

@@ -9,6 +9,7 @@ from armpace.jit import copy_into, leaf, leaf_kernel
 from armpace.planner.lanes import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, spread
 from armpace.planner.lookahead.newton.assemble import apply_stencil, assemble, clear, place_ends, rate_of
 from armpace.planner.lookahead.newton.banded import factor, solve
+from armpace.planner.lookahead.newton.barrier import step_duals
 from armpace.planner.lookahead.newton.coordinator import Orders, Progress
 from armpace.planner.lookahead.newton.group import Group
 from armpace.planner.lookahead.newton.layout import (
@@ -21,8 +22,6 @@ from armpace.planner.lookahead.newton.layout import (
     rows_of,
 )
 from armpace.planner.lookahead.newton.spline import unfold
-
-DUAL_FLOOR = 0.1  # share of itself below which a dual may not fall in one step
 
 
 @leaf_kernel
@@ -83,11 +82,8 @@ def remember(group: Group, progress: Progress) -> None:
 
 @leaf
 def _advance(layout: Layout, group: Group, length: float) -> None:
-    slack, controls, state = (
-        lanes(group.rows.slack),
-        lanes(group.curve.controls),
-        lanes(group.curve.junctions),
-    )
+    slack = lanes(group.rows.slack)
+    controls, state = lanes(group.curve.controls), lanes(group.curve.junctions)
     for row in range(len(slack)):
         slack[row] += length * lanes(group.rows.step)[row]
     for s in range(len(state)):
@@ -102,12 +98,8 @@ def _advance(layout: Layout, group: Group, length: float) -> None:
 def _condense(layout: Layout, group: Group, schur: Floats) -> None:
     """Add the Schur complement's lower triangle to `schur`, and the reduced gradient to its last row."""
     system, first_shared = group.system, layout.first_shared
-    band, coupling, direct, work = (
-        lanes(system.band),
-        lanes(system.coupling),
-        lanes(system.direct),
-        lanes(system.step),
-    )
+    band, coupling, direct = lanes(system.band), lanes(system.coupling), lanes(system.direct)
+    work = lanes(system.step)
     segments = len(first_shared) - 1
     for i in range(len(work)):
         work[i] = lanes(system.gradient)[i]
@@ -156,7 +148,7 @@ def _find_junction_steps(layout: Layout, group: Group, times: Floats) -> None:
 
 @leaf
 def _find_row_steps(layout: Layout, group: Group, s: int, kind: int, orders: Orders, barrier: float) -> Lanes:
-    """Find the slacks' steps. The duals take theirs in full at once, which spares a pass and an iteration."""
+    """Find the slacks' steps and take the duals'; return the greatest share of any row's room used."""
     rows, step, distance = group.rows, lanes(group.system.step), lanes(group.distances)[s]
     lower, upper = lanes(rows.lower_dual), lanes(rows.upper_dual)
     first_row, count = rows_of(layout, s, kind)
@@ -171,9 +163,6 @@ def _find_row_steps(layout: Layout, group: Group, s: int, kind: int, orders: Ord
         change += lanes(rows.residual)[row] + lanes(rows.slope)[row] * orders.move[timing]
         lanes(rows.step)[row] = change
         x = lanes(rows.slack)[row]
-        inverse_room = 1 / ((1 - x) * (1 + x))
-        per_lower, per_upper = (1 - x) * inverse_room, (1 + x) * inverse_room
-        lower[row] = larger((barrier - lower[row] * change) * per_lower, DUAL_FLOOR * lower[row])
-        upper[row] = larger((barrier + upper[row] * change) * per_upper, DUAL_FLOOR * upper[row])
-        crowding = larger(crowding, larger(change * per_upper, 0 - change * per_lower))
+        lower[row], upper[row], used = step_duals(x, lower[row], upper[row], change, barrier)
+        crowding = larger(crowding, used)
     return crowding

@@ -16,7 +16,7 @@ from armpace.planner.lookahead.window import Target, Window
 from armpace.trajectory import Trajectory
 
 
-class Route:
+class Feed:
     """Knows which row takes the braking from a moving start, and which the run-up to a moving end.
 
     Repeats of the start before the one, and of the end after the other, are passed at the same instant.
