@@ -19,7 +19,7 @@ def test_numpy_scalars_are_accepted():
         *(
             (name, value)
             for name in ("tolerance", "dwell", "speed")
-            for value in (-1, np.nan, np.inf, "1", None)
+            for value in (-1, np.nan, np.inf, "1", None, True)
         ),
         ("speed", 0),
         ("speed", 1.01),
@@ -34,5 +34,5 @@ def test_a_bad_request_is_named(name, value):
 @pytest.mark.parametrize("name", ["line", "angle_tolerance"])
 @pytest.mark.parametrize("value", [True, 0, 1e-6, np.inf, np.nan, "1"])
 def test_a_line_needs_a_real_tolerance(name, value):
-    with pytest.raises(InputError, match=f"{name} must be a tolerance"):
+    with pytest.raises(InputError, match=f"^{name}\\b.* a tolerance in"):
         Waypoint([0], **{name: value})
