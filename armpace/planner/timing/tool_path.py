@@ -8,8 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from armpace.arrays import Flags, Floats
-from armpace.errors import InputError
-from armpace.kinematics.errors import UnreachableError
+from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import TOLERANCE, Robot
 from armpace.planner.lookahead.cartesian import solve_pose
