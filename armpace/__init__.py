@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from armpace.errors import InputError as InputError
     from armpace.errors import LimitError as LimitError
     from armpace.errors import LinkError as LinkError
+    from armpace.errors import RouteError as RouteError
     from armpace.errors import UnreachableError as UnreachableError
     from armpace.io.links.setpoint.callback import Callback as Callback
     from armpace.io.links.setpoint.driver import Setpoint as Setpoint
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from armpace.planner.paths.estimates import time_bound as time_bound
     from armpace.planner.paths.geodesic import geodesic as geodesic
     from armpace.planner.paths.route import Route as Route
-    from armpace.planner.paths.route import RouteError as RouteError
     from armpace.planner.timing.retime import retime as retime
     from armpace.supervisor.events import Event as Event
     from armpace.supervisor.events import Replan as Replan
@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from armpace.supervisor.tracking.transverse import TransverseTracker as TransverseTracker
     from armpace.trajectory import Trajectory as Trajectory
     from armpace.waypoint import Waypoint as Waypoint
+
+__version__: str
 
 # Each name is imported on first use: NumPy and numba take longer to load than `armpace --help` may.
 _HOMES = {
@@ -63,7 +65,7 @@ _HOMES = {
     "Replan": "supervisor.events",
     "Robot": "kinematics.robot",
     "Route": "planner.paths.route",
-    "RouteError": "planner.paths.route",
+    "RouteError": "errors",
     "Session": "supervisor.session",
     "Setpoint": "io.links.setpoint.driver",
     "Summary": "supervisor.events",
@@ -95,6 +97,8 @@ if not TYPE_CHECKING:  # hidden, so that type checkers still catch a misspelt na
     __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("armpace")
         if name not in _HOMES:
             raise AttributeError(f"module 'armpace' has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"armpace.{_HOMES[name]}"), name)

@@ -21,9 +21,10 @@ class LimitError(InputError):
     """No motion within the limits can do what was asked.
 
     Attributes:
-        joint: Index of the joint, from 0. Messages count from 1.
-        quantity: The limit at fault: "position", "velocity", "acceleration", "jerk" or "torque".
-        value: What the joint would reach.
+        joint: Index of the joint, from 0, or -1 for a limit on the whole arm. Messages count from 1.
+        quantity: The limit at fault: "position", "velocity", "acceleration", "jerk" or "torque". From
+            `retime`, also "torque rate", "power", "electrical power", "tool speed" or "allowed".
+        value: What the joint would reach, or NaN if that is not known.
         bound: The limit that it would pass.
     """
 
@@ -49,6 +50,10 @@ class UnreachableError(InputError):
         self.distance = distance
         self.angle = angle
         self.closest = closest
+
+
+class RouteError(ArmpaceError):
+    """No route was found in the time allowed. There may be none."""
 
 
 class LinkError(ArmpaceError):

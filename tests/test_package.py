@@ -1,4 +1,5 @@
 import ast
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,8 @@ def test_every_public_name_loads(name):
 
 def test_an_unknown_name_is_an_attribute_error():
     assert not hasattr(armpace, "limit")
+
+
+def test_the_version_is_the_projects():
+    project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+    assert armpace.__version__ == project["version"]

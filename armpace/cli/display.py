@@ -12,7 +12,7 @@ from typing import TextIO
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.limits import Limits
-from armpace.planner.lookahead.budget import PhaseRun
+from armpace.phase_run import PhaseRun
 from armpace.supervisor.events import READY, Event, News, Replan, Summary
 
 EVENTS = {"format": "armpace-events", "version": 1}
@@ -81,7 +81,7 @@ def _replan(replan: Replan) -> str:
 
 
 def _phase(phase: PhaseRun) -> str:
-    place = f"on {phase.actors} of the actors" if phase.on_actors else "in-process"
+    place = f"on {phase.actors} of the actors" if phase.actors else "in-process"
     if phase.outcome == "dropped":
         return f"{phase.name} dropped"
     if phase.outcome == "failed":

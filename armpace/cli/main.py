@@ -12,6 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+import armpace
 from armpace.cli.check import check
 from armpace.cli.demo import demo
 from armpace.cli.plan import plan
@@ -49,10 +50,6 @@ class _Commands(TyperGroup):
             _fail(str(error))
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
-        except RuntimeError as error:
-            if "no locator available" not in str(error):  # numba's words; it has no class for this
-                raise
-            _fail("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
@@ -66,9 +63,7 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"armpace {version('armpace')}")
+        print(f"armpace {armpace.__version__}")
         raise typer.Exit
 
 
@@ -105,7 +100,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # for units and names that its encoding lacks
     if not any(word in _REAL_TIME for word in sys.argv[1:2]):  # rarer collections are also longer ones
         gc.set_threshold(_YOUNG_OBJECTS)
-    atexit.register(
-        gc.freeze
-    )  # collecting numba's objects on the way out would be a third of a short command
+    # Collecting numba's objects on the way out would take a third of a short command's time.
+    atexit.register(gc.freeze)
     app(prog_name="armpace")

@@ -83,12 +83,12 @@ def _load(
     offset = numbers_in("--tool", tool, 3, 6)
     return load_robot(
         robot,
-        velocity=_per_joint("--velocity", velocity),
-        acceleration=_per_joint("--acceleration", acceleration),
-        jerk=_per_joint("--jerk", jerk),
-        torque=_per_joint("--torque", torque),
-        position_min=_per_joint("--position-min", position_min),
-        position_max=_per_joint("--position-max", position_max),
+        velocity=one_or_more("--velocity", velocity),
+        acceleration=one_or_more("--acceleration", acceleration),
+        jerk=one_or_more("--jerk", jerk),
+        torque=one_or_more("--torque", torque),
+        position_min=one_or_more("--position-min", position_min),
+        position_max=one_or_more("--position-max", position_max),
         joint_limits=joint_limits,
         tip=tip,
         locked=_locked_joints(lock or []),
@@ -143,7 +143,8 @@ def numbers_in(option: str, text: str | None, *counts: int) -> list[float] | Non
     return numbers
 
 
-def _per_joint(option: str, text: str | None) -> float | list[float] | None:
+def one_or_more(option: str, text: str | None) -> float | list[float] | None:
+    """One number, which stands for every joint, or a list."""
     numbers = numbers_in(option, text)
     return numbers[0] if numbers and len(numbers) == 1 else numbers
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.options import numbers_in, one_or_more, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output, stream_beside
 from armpace.cli.planning import MaxToolSpeed, Near, Units, require_distinct, table_named
 from armpace.cli.reports import Report, require_report, write_report
@@ -87,10 +87,10 @@ def retime(
         start_speed=start_speed,
         end_speed=end_speed,
         max_tool_speed=max_tool_speed,
-        torque_rate=_one_or_more("--torque-rate", torque_rate),
+        torque_rate=one_or_more("--torque-rate", torque_rate),
         free_ends=free_ends,
-        power=_one_or_more("--power", power),
-        electrical_power=_one_or_more("--electrical-power", electrical_power),
+        power=one_or_more("--power", power),
+        electrical_power=one_or_more("--electrical-power", electrical_power),
         payload_error=payload_error,
         energy=energy,
         effort=effort,
@@ -102,8 +102,3 @@ def retime(
     write_report(report, trajectory, robot, path, max_tool_speed=max_tool_speed)
     summary = f"Duration: {trajectory.duration:.3f} s, in {len(trajectory.durations)} pieces."
     print(f"Points: {len(trajectory.waypoints)}. {summary}", file=stream_beside(output))
-
-
-def _one_or_more(flag: str, text: str | None) -> float | list[float] | None:
-    numbers = numbers_in(flag, text)
-    return numbers[0] if numbers and len(numbers) == 1 else numbers

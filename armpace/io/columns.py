@@ -65,12 +65,6 @@ def limits_of(arm: Robot | Limits) -> Limits:
     return arm.limits if isinstance(arm, Robot) else arm
 
 
-def bare_robot(name: str, limits: Limits) -> Robot:
-    """An arm of which only the limits are known. With no masses, those on torque have no effect."""
-    rates = limits.velocity, limits.acceleration, limits.jerk
-    return Robot(name, Limits(*rates, limits.position_min, limits.position_max, names=limits.names))
-
-
 def vocabulary(limits: Limits) -> Vocabulary:
     """How to find the header of a waypoint table."""
 

@@ -216,6 +216,12 @@ class Robot:
         return shape, [array.reshape(-1, joints) for array in spread]
 
 
+def bare_robot(name: str, limits: Limits) -> Robot:
+    """An arm of which only the limits are known. With no masses, those on torque have no effect."""
+    rates = limits.velocity, limits.acceleration, limits.jerk
+    return Robot(name, Limits(*rates, limits.position_min, limits.position_max, names=limits.names))
+
+
 def after_pickup(robot: Robot, payload: float | Body) -> Robot:
     """The arm from a waypoint that names a payload. Of a range, that is the new heavy end.
 

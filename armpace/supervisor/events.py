@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from armpace.io.sim.record import Record
-from armpace.planner.lookahead.budget import PhaseRun
+from armpace.phase_run import PhaseRun
 
 FORMAT = "armpace-summary"
 VERSION = 1
@@ -136,7 +136,7 @@ def tally(summary: Summary, replan: Replan) -> Summary:
         replans=summary.replans + (replan.outcome == "accepted"),
         least_slack=min(slacks, default=None),
         phases_run=summary.phases_run + len(ran),
-        phases_on_actors=summary.phases_on_actors + sum(phase.on_actors for phase in ran),
+        phases_on_actors=summary.phases_on_actors + sum(phase.actors > 0 for phase in ran),
         phases_trimmed=summary.phases_trimmed + outcomes.count("trimmed"),
         phases_dropped=summary.phases_dropped + outcomes.count("dropped"),
         cluster_failures=summary.cluster_failures + outcomes.count("failed"),

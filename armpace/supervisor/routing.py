@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from armpace.arrays import Floats
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
-from armpace.errors import ArmpaceError, InputError
+from armpace.errors import ArmpaceError, InputError, RouteError
 from armpace.io.scene import Source, load_scene
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
@@ -20,7 +20,7 @@ from armpace.kinematics.transforms import as_shape
 from armpace.planner.lookahead.cartesian import pose_in
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.paths.ends import free_solution, require_end, require_robot, take_position
-from armpace.planner.paths.route import Quest, Route, RouteError, find_route, rehearse
+from armpace.planner.paths.route import Quest, Route, find_route, rehearse
 from armpace.planner.paths.space import Space
 from armpace.planner.timing.demands import take_demands
 from armpace.scalars import as_number, as_whole

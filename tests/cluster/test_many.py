@@ -61,7 +61,7 @@ def test_on_a_cluster_each_motion_is_checked_here_and_is_plans_to_the_last_bit(c
     [
         ({"waypoint_lists": 7}, "lists of waypoints"),
         ({"robot_or_limits": None}, "expected armpace.Limits"),
-        ({"search": "best"}, "no search called"),
+        ({"search": "best"}, "unknown search"),
         ({"lookahead": 0}, "lookahead"),
         ({"end_velocity": [1.0]}, "end_velocity needs one value for each"),
         ({"waypoint_lists": {"first": ROWS}}, "lists of waypoints"),

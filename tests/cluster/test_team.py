@@ -237,7 +237,7 @@ def test_a_restarted_crew_refuses_the_rest_of_a_search():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cause"), [((0,), "at least one joint"), ((6, "best"), "no search called")]
+    ("arguments", "cause"), [((0,), "at least one joint"), ((6, "best"), "unknown search")]
 )
 def test_bad_arguments_are_refused_before_ray_starts(arguments, cause):
     with pytest.raises(InputError, match=cause), open_team("local", *arguments):

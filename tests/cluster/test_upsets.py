@@ -44,7 +44,7 @@ def on_both_actors(phase):
 
 
 def in_process(phase):
-    return not phase.on_actors and phase.outcome == "complete"
+    return not phase.actors and phase.outcome == "complete"
 
 
 def actors_on(node):

@@ -136,7 +136,7 @@ def test_requests_are_read_and_an_empty_cell_is_the_default():
         ("j1_cm,j2\n", "unknown unit 'cm'; use rad, deg, m, mm"),
         ("j1,j2,speed (%)\n", "it takes none"),
         ("j1_deg,j2_deg,tolerance\n", "tolerance needs a unit too"),
-        ("j1,j2,speed\n0,0,50\n", "line 2: speed is a share"),
+        ("j1,j2,speed\n0,0,50\n", "line 2: speed, a share"),
         ("j1,j2,dwell\n0,0,-1\n", "line 2: dwell must be"),
         ("j1,j2,stop\n0,0,2\n", "stop is '2'"),
         ("j1,j2\n", "holds no waypoints"),

@@ -22,6 +22,7 @@ TIPS = {
 # it, so the published totals (J_t 12.3183, K 3, M_t 10, M_z 40) are laid out as lift, turn, reach.
 PACS = """
 version = 1
+angles = "rad"
 joints = ["z", "theta", "r"]
 [limits]
 velocity = 100

@@ -63,7 +63,7 @@ def test_an_arm_outside_its_range_is_not_moved():
     ("arguments", "message"),
     [
         ({"lookahead": 0}, "lookahead"),
-        ({"search": "best"}, "no search called"),
+        ({"search": "best"}, "unknown search"),
         ({"baud": 0}, "baud"),
         ({"port": None}, "port"),
         ({"waypoints": iter(())}, "no waypoints"),

@@ -15,33 +15,16 @@ from typing import Any, BinaryIO
 from armpace.arrays import as_joint_values
 from armpace.blame import blaming
 from armpace.errors import InputError
+from armpace.io.documents import require_version
 from armpace.io.logs.format import EVERY_LINE, FORMAT, KINDS, PHASE, VERSION, Keys
 from armpace.io.logs.motion import Plan, spliced
 from armpace.io.logs.values import Fields, robot_in, trajectory_in
 from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, require_size
 from armpace.kinematics.robot import Robot
+from armpace.phase_run import PhaseRun
 from armpace.trajectory import Trajectory
 
 MOST_WAYPOINTS = 10**8  # a month at 35 a second; a count beyond it is damage, and would fill the memory
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Phase:
-    """What became of one phase of search.
-
-    Attributes:
-        name: The phase's. Another release may have other phases.
-        outcome: "complete", "trimmed", "dropped" or "failed".
-        candidates: How many it tried.
-        seconds: That it took.
-        actors: The Ray actors that it ran on, or 0.
-    """
-
-    name: str
-    outcome: str
-    candidates: int
-    seconds: float
-    actors: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,7 +48,7 @@ class Round:
     budget: float
     used: float
     slack: float | None
-    phases: tuple[Phase, ...]
+    phases: tuple[PhaseRun, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -186,12 +169,7 @@ def _header(text: bytes) -> Fields:
     header = _parse(text) if FORMAT.encode() in text else None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError(f'this is not a run\'s log: it lacks "format": "{FORMAT}"')
-    if type(version := header["version"]) is not int or version < 1:
-        raise InputError(f"the version must be a whole number from 1; got {reprlib.repr(version)}")
-    if version > VERSION:
-        raise InputError(
-            f"the log is version {version} and this armpace reads up to {VERSION}; upgrade armpace"
-        )
+    require_version(header["version"], VERSION)
     _require_keys(header, {**EVERY_LINE, **KINDS["header"]})
     return header
 
@@ -233,7 +211,7 @@ def _require_keys(values: object, keys: Keys) -> None:
 
 
 def _round(line: Fields, origin: float) -> Round:
-    phases = tuple(Phase(**{key: phase[key] for key in PHASE}) for phase in line["phases"])
+    phases = tuple(PhaseRun(**{key: phase[key] for key in PHASE}) for phase in line["phases"])
     return Round(
         time=line["arm_time"] - origin,
         used=sum(phase.seconds for phase in phases),

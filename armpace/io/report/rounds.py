@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from armpace.io.logs.reader import Log, Phase, Round
+from armpace.io.logs.reader import Log, Round
+from armpace.phase_run import PhaseRun
 
 MOST_ROUNDS = 50_000  # under 2 MB of the page; ten minutes of chasing a target come near it
 GRADES = ("complete", "trimmed", "dropped", "failed", "late")  # from best to worst
@@ -53,6 +54,6 @@ def _account(round_: Round) -> str:
     return phases if round_.outcome == "accepted" else f"{phases}; {round_.outcome}"
 
 
-def _phase(phase: Phase) -> str:
+def _phase(phase: PhaseRun) -> str:
     outcome = "" if phase.outcome == "complete" else f" {phase.outcome}"
     return f"{phase.name}{outcome}{' on actors' if phase.actors else ''}"

@@ -1,15 +1,12 @@
 """`armpace.save_report`."""
 
-import math
 import os
 from collections.abc import Sequence
 from importlib.metadata import version
-from numbers import Real
 from pathlib import Path
 
 from armpace.errors import InputError
 from armpace.io.atomic import require_writable, write_atomically
-from armpace.io.columns import bare_robot
 from armpace.io.joint_names import require_joints
 from armpace.io.logs.reader import Log, load_log
 from armpace.io.report.content import Content, Simulated, describe_simulation, describe_trajectory
@@ -21,8 +18,9 @@ from armpace.io.report.subject import Subject
 from armpace.io.scene import Source, load_scene
 from armpace.io.trajectories import Saved, carried_payloads, is_saved, load_saved
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot
+from armpace.kinematics.robot import Robot, bare_robot
 from armpace.limits import Limits
+from armpace.scalars import as_bound
 from armpace.trajectory import Trajectory
 
 Motion = Trajectory | Simulated | Log
@@ -131,13 +129,10 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
 
 
 def _tool_cap(given: float | None, robot: Robot) -> float:
-    if given is None:
-        return math.inf
-    if isinstance(given, bool) or not (isinstance(given, Real) and float(given) > 0):
-        raise InputError(f"max_tool_speed must be above zero, or None; got {given!r}")
-    if robot.chain is None:
+    cap = as_bound(given, "max_tool_speed")
+    if given is not None and robot.chain is None:
         raise InputError(f"max_tool_speed needs the arm's geometry, and {robot.name} has only limits")
-    return float(given)
+    return cap
 
 
 def _require_joints(joints: int, robot: Robot) -> None:

@@ -15,7 +15,7 @@ from armpace.io.robots.shapes import read_shapes
 from armpace.io.robots.table import KEYS, SAY_ANGLES, SHAPE_KEYS, Table, top_table
 from armpace.io.robots.urdf import read_urdf
 from armpace.io.tables.rows import numbered_names
-from armpace.io.text import LOG, read_text
+from armpace.io.text import read_text
 from armpace.io.units import SCALES
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
@@ -44,7 +44,7 @@ def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
             from armpace.io.robots.moveit import apply_joint_limits  # YAML is slow to import
 
             apply_joint_limits(path.parent / top.text("joint_limits"), description)
-        _apply_limits(top.table("limits"), description, path)
+        _apply_limits(top.table("limits"), description)
     return description
 
 
@@ -136,13 +136,11 @@ def _read_body(table: Table) -> Body:
     return Body(table.get("mass"), table.vector("centre"), table.get("inertia", (0, 0, 0)))
 
 
-def _apply_limits(limits: Table, description: Description, path: Path) -> None:
-    """With no unit, a range that looks like degrees is refused. A huge velocity may be meant not to bind."""
+def _apply_limits(limits: Table, description: Description) -> None:
+    """With no unit, a range or a velocity that looks like degrees is refused."""
     scales = np.where(description.turning, SCALES[limits.angle_unit], 1.0)
     for key in filter(limits.__contains__, KEYS["limits"]):
         values = per_joint(limits.get(key), description.joints, limits.label(key))
         description.limits[key] = values if key == "torque" else scales * values
         if not limits.angle_unit and (finding := description.like_degrees([key])):
-            if key != "velocity":
-                raise InputError(f"{finding}, {SAY_ANGLES}")
-            LOG.warning("%s: %s, %s", path, finding, SAY_ANGLES)
+            raise InputError(f"{finding}, {SAY_ANGLES}")

@@ -11,6 +11,7 @@ import numpy as np
 from armpace.arrays import Floats, as_floats, as_joint_values
 from armpace.errors import InputError
 from armpace.io.atomic import write_atomically
+from armpace.io.documents import require_version
 from armpace.io.links.segment.pieces import Piece, to_seconds
 from armpace.trajectory import Trajectory
 
@@ -100,8 +101,7 @@ def parse_record(text: str | bytes, source: str) -> Record:
         fields = json.loads(text)
         if not isinstance(fields, dict) or fields.get("format") != FORMAT:
             raise ValueError(f'its "format" is not "{FORMAT}"')
-        if fields["version"] != VERSION:
-            raise ValueError(f"it has version {fields['version']}, and this program reads version {VERSION}")
+        require_version(fields["version"], VERSION)
         return _from_fields(fields)
     except KeyError as error:
         raise InputError(f"{source} is not a simulator's record: it lacks {error}") from error

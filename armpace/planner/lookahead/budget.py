@@ -10,14 +10,13 @@ import math
 from collections.abc import Callable, Sequence
 
 from armpace.errors import ClusterError
+from armpace.phase_run import PhaseRun
 from armpace.planner.lookahead.floor.ends import is_moving
 from armpace.planner.lookahead.improve import improve, is_optimal
 from armpace.planner.lookahead.placement import Account, Place
 from armpace.planner.lookahead.prices import HERE, affordable
-from armpace.planner.lookahead.prices import RunningQuantile as RunningQuantile
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import MALFORMED, Phase, TimedTeam
-from armpace.planner.lookahead.search import PhaseRun as PhaseRun
 from armpace.planner.lookahead.spares import Spares
 from armpace.planner.lookahead.window import STRAINED, Window
 
@@ -128,7 +127,7 @@ class Budget:
                 window, run = self._measure(window, rules, phase, candidates, place.actors)
         except (ClusterError, *MALFORMED):
             account.note_failure(place, window.segments)
-            run = PhaseRun(phase.name, "failed", 0, self._timer() - began, True, place.actors)
+            run = PhaseRun(phase.name, "failed", 0, self._timer() - began, place.actors)
         return window, [run]
 
     def _here(self, window: Window, rules: Rules, phase: Phase, deadline: float) -> tuple[Window, PhaseRun]:
@@ -158,5 +157,5 @@ class Budget:
             if not trimmed or used > account.wanted.value:
                 account.wanted.observe(used)
         actors = place if used else HERE  # a phase with nothing to do never reaches them
-        run = PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds, actors > 0, actors)
+        run = PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds, actors)
         return better, run

@@ -5,7 +5,6 @@ import reprlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
-from numbers import Integral
 from typing import Self, TypeAlias, cast
 
 import numpy as np
@@ -23,6 +22,7 @@ from armpace.planner.lookahead.cartesian import chords_to, passing_tolerance, po
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.strain import require_holdable
 from armpace.planner.lookahead.window import NO_LOAD, Target
+from armpace.scalars import as_whole
 from armpace.waypoint import Waypoint
 
 WaypointLike: TypeAlias = Waypoint | Pose | ArrayLike
@@ -124,9 +124,7 @@ def take_near(near: ArrayLike | None, rules: Rules) -> Floats | None:
 
 def take_lookahead(lookahead: object) -> int:
     """A number of waypoints to look ahead."""
-    if isinstance(lookahead, bool) or not isinstance(lookahead, Integral) or int(lookahead) < 1:
-        raise InputError(f"lookahead must be a whole number of waypoints, 1 or more; got {lookahead!r}")
-    return int(lookahead)
+    return as_whole(lookahead, "lookahead", 1)
 
 
 def _numbered(waypoints: Iterable[WaypointLike]) -> Iterator[tuple[WaypointLike, str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -80,17 +80,6 @@ class Phase:
     pieces: int
     strained: tuple[Callable[[Window, Rules, int], Outcome], ...] = ()
     restart: Callable[[Window, Rules, int, int], object] | None = None
-
-
-class PhaseRun(NamedTuple):
-    """What became of one phase in one place. Only a run on the actors can fail."""
-
-    name: str
-    outcome: Literal["complete", "trimmed", "dropped", "failed"]
-    candidates: int
-    seconds: float
-    on_actors: bool = False
-    actors: int = 0  # how many
 
 
 class Method(NamedTuple):

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
+from armpace.phase_run import PhaseRun
 from armpace.planner.lookahead.floor.ends import is_moving
 from armpace.planner.lookahead.prices import HEADROOM, HERE, Prices, affordable, team_sizes
 from armpace.planner.lookahead.restart import best_of, candidate_from
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.search import MALFORMED, Phase, PhaseRun, TimedTeam
+from armpace.planner.lookahead.search import MALFORMED, Phase, TimedTeam
 from armpace.planner.lookahead.window import STRAINED, Window
 
 NAME = "restarts"
@@ -75,7 +76,7 @@ class Spares:
         price = spent / made if all_came else max(spent, seconds) / max(made, each)
         self._prices[actors].observe(price, window.segments, all_came)
         return best, [
-            PhaseRun(NAME, "complete" if made else "failed", made, spent, True, len(candidates) or actors)
+            PhaseRun(NAME, "complete" if made else "failed", made, spent, len(candidates) or actors)
         ]
 
     def _share_out(self, sizes: list[int], segments: int, seconds: float) -> tuple[int, int]:

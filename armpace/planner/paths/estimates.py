@@ -10,8 +10,7 @@ from scipy.optimize import brentq
 
 from armpace.arrays import Floats
 from armpace.blame import blaming
-from armpace.errors import InputError, LimitError
-from armpace.kinematics.errors import UnreachableError
+from armpace.errors import InputError, LimitError, UnreachableError
 from armpace.kinematics.model import COULOMB, VISCOUS
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits

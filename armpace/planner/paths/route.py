@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.errors import ArmpaceError, InputError, LimitError
+from armpace.errors import InputError, LimitError
 from armpace.kinematics.shapes import Scene
 from armpace.kinematics.tilt import Tilt
 from armpace.planner.paths.cost import Timed, timed
@@ -28,10 +28,6 @@ RADII = (0.02, 0.01, 0.003, 0.001)  # rad of room that each round seeks: little 
 TURNS = (0.5, 0.5, 0.5, 1.0)  # whole turns beyond the ends within which each round looks
 SAMPLES = 600  # in the first round; each later one has 300 more
 BLENDS = (0.3, 0.1, 0.05, 0.025, 0.012, 0.005, 0.001, 0.0)  # rad by which to round corners, tried in turn
-
-
-class RouteError(ArmpaceError):
-    """No route was found in the time allowed. There may be none."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,12 +5,12 @@ import os
 from importlib.metadata import version
 
 from armpace.io.clock import Clock
-from armpace.io.columns import bare_robot
 from armpace.io.links.link import Link
 from armpace.io.links.wiring import Wiring
 from armpace.io.logs.format import PHASE
 from armpace.io.logs.values import Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
+from armpace.kinematics.robot import bare_robot
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Target
 from armpace.supervisor.commands import Command, Item, Play

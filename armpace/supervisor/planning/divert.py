@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.planner.lookahead.budget import Budget, PhaseRun, RunningQuantile
+from armpace.phase_run import PhaseRun
+from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.prices import RunningQuantile
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.window import STOP, Target, Window

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.errors import LinkError
-from armpace.planner.lookahead.budget import Budget, PhaseRun, RunningQuantile
+from armpace.phase_run import PhaseRun
+from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.improve import is_optimal
-from armpace.planner.lookahead.prices import MEMORY
+from armpace.planner.lookahead.prices import MEMORY, RunningQuantile
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
 from armpace.planner.lookahead.window import STOP, Window
@@ -154,7 +155,7 @@ class Replanner:
         return ahead._replace(window=window) if improved else None
 
     def _note_costs(self, runs: list[PhaseRun], segments: int) -> None:
-        self._costs += [run.seconds / segments for run in runs if run.candidates and not run.on_actors]
+        self._costs += [run.seconds / segments for run in runs if run.candidates and not run.actors]
 
     def _choose_splice(self, plan: TimedPlan) -> tuple[TimedPlan, float, bool]:
         """The plan from the splice point on, the time at which search must end, and whether to polish."""

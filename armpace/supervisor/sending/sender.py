@@ -4,7 +4,7 @@ import numpy as np
 
 from armpace.errors import LinkError
 from armpace.io.links.link import Link
-from armpace.planner.lookahead.budget import RunningQuantile
+from armpace.planner.lookahead.prices import RunningQuantile
 from armpace.trajectory import Trajectory
 
 LEAST_MARGIN = 0.02  # s beyond wire time: a USB adapter's 16 ms of latency, or a scheduler's time slice

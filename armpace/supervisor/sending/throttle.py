@@ -11,7 +11,7 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.planner.lookahead.budget import RunningQuantile
+from armpace.planner.lookahead.prices import RunningQuantile
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.steering.chunk import LEAST_BODY, SLOWEST, Supply, chunk_of
 from armpace.planner.steering.curve import (

@@ -120,6 +120,14 @@ def test_plans_are_cut_where_the_next_begins_and_joined_by_waits():
     assert motion.sample([0.5, 1.5, 2, 3, 4.5]).position[:, 0].tolist() == [0.5, 1.5, 2.5, 3.5, 3]
 
 
+def test_a_plan_to_stay_at_rest_neither_begins_nor_ends_the_motion():
+    move = armpace.Trajectory([1.0], [[[0], [1], [0], [0]]], [0, 1])
+    before, after = (armpace.Trajectory([0.0], [[[q], [0], [0], [0]]], [0]) for q in (0, 1))
+    start, motion = spliced([Plan(5.0, before, 0, True), Plan(7.0, move, 0, True), Plan(9.0, after, 1, True)])
+    assert (start, motion.duration, motion.waypoint_times.tolist()) == (7, 1, [0, 1])
+    assert spliced([Plan(5.0, before, 0, True)]) is None
+
+
 @pytest.mark.parametrize("name", ["puma560", "panda", "so101"])
 def test_the_robot_comes_back_to_the_last_bit(tmp_path, name):
     robot = armpace.load_robot(name).with_payload(Body(0.2, (0, 0.01, 0.1), (1e-3, 2e-3, 2e-3)), 0.1)

@@ -110,5 +110,5 @@ def test_a_played_trajectory_begins_with_its_own_payload(tmp_path):
 
 def test_a_damaged_payload_names_its_line(tmp_path):
     arrival = {"kind": "arrival", "id": 1, "command": "append", "number": 1, "requests": {"payload": "heavy"}}
-    with pytest.raises(armpace.InputError, match="line 3: a mass must be"):
+    with pytest.raises(armpace.InputError, match="line 3: a mass in kg must be"):
         reported(tmp_path, write_log(tmp_path, [arrival]), None)

@@ -22,7 +22,7 @@ PUMA = armpace.load_robot("puma560")
         ({"motion": swing(6, 1e200)}, "piece 1 of the motion holds values too large to draw"),
         ({"robot_or_limits": "puma560"}, "expected armpace.Limits or a robot"),
         ({"payloads": [1]}, "one entry for each of 2 waypoints"),
-        ({"max_tool_speed": float("nan")}, "must be above zero"),
+        ({"max_tool_speed": float("nan")}, "a finite number, above zero"),
         ({"max_tool_speed": 1, "robot_or_limits": PUMA.limits}, "needs the arm's geometry"),
         ({"scene": "shelf.toml", "robot_or_limits": PUMA.limits}, "a scene is drawn with"),
         ({"payloads": [1, None], "robot_or_limits": PUMA.limits}, "has no masses"),

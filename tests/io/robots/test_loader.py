@@ -37,7 +37,7 @@ def test_moving_the_tool_frame_leaves_the_hands_mass_in_place():
         ("ur5", {"velocity": 0}, "velocity limit of joint 1 (shoulder_pan_joint) is 0"),
         ("ur5", {"gravity": -9.81}, "gravity must be 3 numbers"),
         ("ur5", {"tool": [0, 0, 0.1]}, "tool must be an armpace.Pose"),
-        ("ur5", {"payload": "2"}, "a mass must be"),
+        ("ur5", {"payload": "2"}, "a mass in kg must be"),
     ],
 )
 def test_bad_arguments_are_refused(name, options, message):

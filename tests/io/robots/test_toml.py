@@ -42,12 +42,12 @@ def test_degrees_leave_sliding_joints_in_metres(tmp_path, convention):
     assert_allclose(robot.pose([0, 0.2]).position, expected, atol=1e-15)
 
 
-def test_limits_that_look_like_degrees_are_mentioned_unless_the_unit_is_given(tmp_path, caplog):
+def test_limits_that_look_like_degrees_are_refused_unless_the_unit_is_given(tmp_path, caplog):
     quick = LIMITS.replace("[1, 2]", "[1, 180]")
     assert from_toml(tmp_path, f'angles = "rad"\n{quick}position_max = 170').limits.position_max[0] == 170
     assert not caplog.messages
-    from_toml(tmp_path, quick)
-    assert "the velocity limit of j2 is 180 rad/s, which looks like degrees" in caplog.text
+    with pytest.raises(InputError, match="the velocity limit of j2 is 180 rad/s, which looks like degrees"):
+        from_toml(tmp_path, quick)
 
 
 def test_no_torque_limit_exceeds_a_motors_saturation(tmp_path):
@@ -102,7 +102,7 @@ def test_a_urdf_and_moveit_limits_are_found_beside_the_file_and_amended(tmp_path
         (LIMITS + "position_max = 170", 'j1 is 170 rad, which looks like degrees; put angles = "deg"'),
         (DH + "[origins]", "both give the geometry"),
         (DH + "[links]\nmass = [1, 1]", "links.centre is missing"),
-        (LINKS.replace("[2, 1]", "[2, -1]"), "link 2: a mass must be"),
+        (LINKS.replace("[2, 1]", "[2, -1]"), "link 2: a mass in kg must be"),
         (LINKS + "inertia = [[1, 1, 1]]", "one item for each of 2 joints"),
         (LINKS + "[drives]\ncoulomb_friction = [1, -1]", "coulomb_friction of joint 2 must be zero or more"),
         (LINKS + "[payload]\ncentre = [0, 0, 1]", "payload.mass is missing"),

@@ -75,7 +75,7 @@ def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
         (('<child link="boom"/>', '<child link="bom"/>'), {}, "not a valid URDF file"),
         (("</robot>", '<xacro:a xmlns:xacro="http://ros.org/wiki/xacro"/></robot>'), {}, "xacro macros"),
         (('<mass value="3"/>', '<mass value="3,5"/>'), {}, "link boom: mass value must be a number"),
-        (('<mass value="3"/>', '<mass value="-3"/>'), {}, "a mass must be"),
+        (('<mass value="3"/>', '<mass value="-3"/>'), {}, "a mass in kg must be"),
         (('"0.2 -0.03 0.01"', '"0.2 -0.03"'), {}, "link boom: the inertial origin's xyz must be 3 numbers"),
         (
             ('upper="2"', 'upper="1,5"'),

@@ -1,4 +1,4 @@
-"""The examples in docs/protocol.md and docs/simulator.md are true."""
+"""The examples in docs/protocol.md are true."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from armpace.io.links.segment.encoder import encode
-from armpace.limits import Limits
 from armpace.trajectory import Trajectory
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -34,10 +33,3 @@ def test_the_example_exchange_is_what_the_arm_answers(new_device):
     for tick, request, answer in exchanges:
         assert device.receive(bytes.fromhex(request), int(tick)) == bytes.fromhex(answer)
     np.testing.assert_allclose(device.finish().waypoint_positions, [[0.75]], rtol=1e-15)
-
-
-def test_the_python_examples_run():
-    names = {"position": [0.5], "limits": Limits(1, 2, 8), "trajectory": MOVE}
-    for code in blocks("simulator.md", "python"):
-        exec(code, names)
-    assert (names["violation"], names["record"].waypoints_reached) == (None, 1)

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,6 +36,12 @@ def test_a_record_loads_back_exactly(record, tmp_path):
     assert (loaded.refusals, loaded.deadline_misses) == (record.refusals, 1)
 
 
+def test_a_record_of_the_first_release_opens():
+    loaded = load_record(Path(__file__).parents[2] / "released/1/record.json")
+    assert (loaded.start_time, loaded.waypoint_times.tolist(), loaded.deadline_misses) == (1.0, [1.304], 1)
+    assert loaded.waypoint_positions[0] == pytest.approx([0.202, -0.404], abs=1e-6)
+
+
 def test_an_arm_that_never_moved_has_a_record_too(tmp_path):
     VirtualArm([0.5, 0.25], VirtualClock()).finish().save(tmp_path / "arm.json")
     loaded = load_record(tmp_path / "arm.json")
@@ -45,7 +52,7 @@ def test_an_arm_that_never_moved_has_a_record_too(tmp_path):
     ("change", "complaint"),
     [
         ({"format": "other"}, '"format" is not'),
-        ({"version": 2}, "has version 2"),
+        ({"version": 2}, "is version 2"),
         ({"durations": [1.0]}, "must have shapes"),
         ({"waypoint_times": []}, "one time for each"),
         ({"refusals": [3]}, "not a simulator's record"),

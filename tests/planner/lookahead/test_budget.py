@@ -148,7 +148,7 @@ def with_team(here, rounds, restarts=False):
 def test_a_phase_runs_where_it_was_measured_to_be_quickest(here, rounds, actors):
     budget, _, phase = with_team(here, rounds)
     better, runs = budget.run(floor(4), RULES, phase, 1.0)
-    assert [(run.outcome, run.on_actors, run.actors) for run in runs] == [("complete", actors > 0, actors)]
+    assert [(run.outcome, run.actors) for run in runs] == [("complete", actors)]
     assert better.duration < 0.9 * floor(4).duration
 
 
@@ -188,7 +188,7 @@ def test_a_failed_team_costs_neither_the_result_nor_the_deadline(fault):
     vars(team).update(FAULTS[fault])
     began = team.clock.now()
     better, runs = budget.run(floor(4), RULES, phase, 1.0)
-    assert [(run.outcome, run.on_actors) for run in runs] == [("failed", True), ("complete", False)]
+    assert [(run.outcome, run.actors > 0) for run in runs] == [("failed", True), ("complete", False)]
     assert team.clock.now() - began <= 1.0
     assert better.duration == run_in_full(floor(4), RULES, [phase]).duration
     assert budget.run(floor(4), RULES, phase, 1.0)[1][0].actors != 1
