@@ -8,8 +8,8 @@ import pytest
 
 from armpace.cluster.cluster import Cluster
 from tests.cluster.site import Site
-from tests.cluster.watcher import eventually
 from tests.guard import sitecustomize as guard
+from tests.machine import eventually, require
 
 pytest_plugins = ["tests.firmware.fixtures"]
 
@@ -19,23 +19,15 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
 os.environ["RAY_ENABLE_AUTO_CONNECT"] = "0"  # or a stray remote call would start Ray by itself
 
 
-def require(condition, reason):
-    """Skip a test that cannot run on this machine. In CI, where all must run, fail it."""
-    if not condition:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
     for item in items:
         if "site" in item.fixturenames:
             item.add_marker("ray")
-        if config.pluginmanager.hasplugin(
-            "xdist"
-        ):  # one worker has all of a file's fixtures, or the shared Ray
-            item.add_marker(
-                pytest.mark.xdist_group("site" if "site" in item.fixturenames else item.path.stem)
-            )
+        if config.pluginmanager.hasplugin("xdist"):
+            # One worker has the shared Ray, and one has all of a file's fixtures.
+            group = "site" if "site" in item.fixturenames else item.nodeid.partition("::")[0]
+            item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.hookimpl(tryfirst=True)

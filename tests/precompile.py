@@ -6,6 +6,9 @@ import numpy as np
 
 import armpace
 
+POINTS = np.eye(6)[:3]
+BARE = armpace.Limits(np.ones(6), 1, 1)
+
 
 def looking_ahead():
     from armpace.planner.lookahead.methods import method_named
@@ -15,19 +18,49 @@ def looking_ahead():
     compile_kernels(Rules.of(armpace.load_robot("ur5")), method_named("newton"))
 
 
-def the_rest():
+def inverse_kinematics():
+    for robot in map(armpace.load_robot, ("ur5", "puma560")):
+        robot.solve(robot.pose(POINTS[0]), POINTS[0])
+
+
+def timing():
+    armpace.retime(POINTS, armpace.load_robot("ur5"))
+    armpace.retime(POINTS, BARE)
+    armpace.retime(POINTS, armpace.Limits(np.ones(6), 1), method="dynamic", grid=20)
+
+
+def tracking():
+    robot = armpace.load_robot("ur5")
+    motion = armpace.retime(POINTS, robot)
+    armpace.simulate(armpace.Tracker(motion, robot))
+    armpace.Tracker(motion, robot, control="computed-torque")
+    armpace.TransverseTracker(motion, robot)
+
+
+def steering():
     from armpace.planner.steering.rehearsal import rehearse
 
-    robot, points = armpace.load_robot("ur5"), np.eye(6)[:3]
-    robot.solve(robot.pose(points[0]), points[0])
-    motion = armpace.retime(points, robot)
-    armpace.retime(points, armpace.Limits(np.ones(6), 1, 1))
-    armpace.retime(points, armpace.Limits(np.ones(6), 1), method="dynamic", grid=20)
-    armpace.simulate(armpace.Tracker(motion, robot))
     rehearse()
 
 
+def sending_and_auditing():
+    from armpace.io.audit.exact import audit_pieces
+    from armpace.io.links.segment.encoder import encode
+
+    motion = armpace.retime(POINTS, BARE)
+    encode(1.0, motion, 0, BARE.jerk)
+    audit_pieces(motion, [None] * len(POINTS), armpace.Robot("bare", BARE), np.inf)
+
+
+def classic_search():
+    armpace.plan(POINTS, BARE, search="classic")
+
+
+# The first takes longer than all the others, which follow one another on the second core. So each finds
+# on disk what it shares with those before it.
+JOBS = looking_ahead, inverse_kinematics, timing, tracking, steering, sending_and_auditing, classic_search
+
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        for job in [pool.submit(looking_ahead), pool.submit(the_rest)]:
+        for job in [pool.submit(job) for job in JOBS]:
             job.result()

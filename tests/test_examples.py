@@ -9,10 +9,8 @@ import pytest
 
 import armpace
 from armpace.io.sim.judge import judge_record
-from tests.kinematics.lines import frames, path
-from tests.supervisor.test_cartesian import WIRE, assert_straight
-
-EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.py"))
+from tests.kinematics.lines import WIRE, assert_moved_straight, frames, path
+from tests.paths import EXAMPLES
 
 
 def seconds(output):
@@ -61,8 +59,8 @@ def conveyor(names, _):
     assert np.linalg.norm(found[:-2, :3, 3] - seen - names["HOVER"], axis=1).max() <= 0.003
     assert found[-2, :3, 3] == pytest.approx(seen[-1], abs=1e-5)
     grip, above = (armpace.Pose.from_matrix(frame) for frame in found[-2:])
-    assert_straight("puma560", record, len(found) - 1, above, grip, 5e-4)
-    assert_straight("puma560", record, len(found), grip, above, 5e-4)
+    assert_moved_straight("puma560", record, len(found) - 1, above, grip, 5e-4)
+    assert_moved_straight("puma560", record, len(found), grip, above, 5e-4)
     for waypoint in range(1, len(found) + 1):
         places = path("puma560", record.trajectory, waypoint, 101)[:, :3, 3]
         step = np.diff(record.trajectory.waypoint_times)[waypoint - 1] / 100
@@ -99,7 +97,7 @@ def case(example):
     return pytest.param(example, id=example.stem, marks=[pytest.mark.ray] if starts_ray else [])
 
 
-@pytest.mark.parametrize("example", [case(example) for example in EXAMPLES])
+@pytest.mark.parametrize("example", [case(example) for example in sorted(EXAMPLES.glob("*.py"))])
 def test_an_example_does_what_it_says(example, tmp_path, monkeypatch, capsys):
     check = globals()[example.stem.partition("_")[2]]  # a new example needs a function of its name above
     monkeypatch.chdir(tmp_path)

@@ -2,7 +2,6 @@ import re
 import sys
 import tomllib
 from importlib.metadata import requires
-from pathlib import Path
 
 import openpyxl
 import pytest
@@ -10,8 +9,8 @@ from typer.testing import CliRunner
 
 from armpace.cli.main import app
 from armpace.extras import OPTIONAL
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parent.parent
 ENDS = ["--start", "2.743,-1.182,1.623,-0.442,1.171,0", "--goal", "2.7,-1.182,1.623,-0.442,1.171,0"]
 NEEDED_BY = {
     "coal": ["route", str(ROOT / "examples/shelf.toml"), "--robot", "ur5", *ENDS],

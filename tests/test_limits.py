@@ -31,6 +31,7 @@ def test_limits_cannot_be_changed_afterwards(duplicate):
         ({"velocity": [np.inf, 1]}, "velocity limit of joint 1 is inf"),
         ({"acceleration": [1, np.nan]}, "acceleration limit of joint 2 is nan"),
         ({"jerk": -1, "names": ["base", "elbow"]}, r"jerk limit of joint 1 \(base\) is -1"),
+        ({"torque": [1, 0]}, "torque limit of joint 2 is 0"),
         ({"jerk": [1, 1, 1]}, "velocity has 2, jerk has 3"),
         ({"position_min": 1, "position_max": [1, 0]}, "joint 2 has no range"),
         ({"position_max": np.nan}, "joint 1 has no range"),

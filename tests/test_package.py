@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import armpace
+from tests.paths import ROOT
 
 
 def test_type_checkers_see_the_names_that_users_get():
@@ -23,5 +24,5 @@ def test_an_unknown_name_is_an_attribute_error():
 
 
 def test_the_version_is_the_projects():
-    project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert armpace.__version__ == project["version"]

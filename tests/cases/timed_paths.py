@@ -185,6 +185,7 @@ def _circle():
 
 
 PACS_LINE, ELBOW_PATH = curve(_pacs_line), curve(_elbow_path, points=300)
+PACS_POINTS = np.column_stack(_pacs_line(np.linspace(0, 1, 30)))  # PACS_LINE as rows
 POLAR_LINE = curve(lambda s: (np.pi / 4 - s, 1 / np.cos(np.pi / 4 - s)), np.pi / 2)
 QUARTER_CIRCLE = curve(lambda s: (np.cos(s), np.sin(s)), np.pi / 2)
 SPIRAL = curve(lambda s: (s, 1 + 0.025 * np.tanh((s - 20) / 5)), 40.0)

@@ -9,7 +9,7 @@ from armpace.cli.main import app
 
 
 @pytest.mark.ray
-def test_the_demo(tmp_path):
+def test_the_demo_reaches_every_waypoint_in_time_with_ray_and_writes_its_report(tmp_path):
     command = [sys.executable, "-m", "armpace", "demo", "--report", "demo.html"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -21,7 +21,7 @@ def command(body, **options):
     return python("-c", code, "trial", **options)
 
 
-def test_version():
+def test_the_version_is_printed():
     result = python("-m", "armpace", "--version")
     assert (result.returncode, result.stdout) == (0, f"armpace {version('armpace')}\n")
 

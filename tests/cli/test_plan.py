@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,13 +8,13 @@ from typer.testing import CliRunner
 import armpace
 from armpace.cli.main import app
 from armpace.io.waypoints import load_waypoints
+from tests.paths import PUMA_TABLE
 
-EXAMPLE = Path(__file__).parents[2] / "examples/puma560.csv"
 PUMA = armpace.load_robot("puma560")
 
 
 def plan(*arguments):
-    return CliRunner().invoke(app, ["plan", str(EXAMPLE), "--robot", "puma560", *map(str, arguments)])
+    return CliRunner().invoke(app, ["plan", str(PUMA_TABLE), "--robot", "puma560", *map(str, arguments)])
 
 
 @pytest.mark.parametrize(
@@ -29,7 +28,7 @@ def plan(*arguments):
 )
 def test_json_holds_exactly_what_the_library_plans(tmp_path, flags, arguments):
     result = plan("-o", tmp_path / "out.json", *flags)
-    expected = armpace.plan(load_waypoints(EXAMPLE, PUMA.limits), PUMA, **arguments)
+    expected = armpace.plan(load_waypoints(PUMA_TABLE, PUMA.limits), PUMA, **arguments)
     assert np.array_equal(armpace.load_trajectory(tmp_path / "out.json").states, expected.states)
     assert f"{expected.duration:.3f} s" in result.stdout
     assert f"{expected.deviation:.4g} rad" in result.stdout
@@ -44,7 +43,7 @@ def test_in_a_pipeline_it_writes_only_samples_and_imports_nothing_that_it_does_n
     command = [sys.executable, "-X", "importtime", "-m", "armpace", "plan", "-", "--robot", "puma560"]
     result = subprocess.run(
         [*command, "-o", "/dev/stdout", "--rate", "1"],
-        input=EXAMPLE.read_text(),
+        input=PUMA_TABLE.read_text(),
         capture_output=True,
         text=True,
     )
@@ -58,9 +57,9 @@ def test_in_a_pipeline_it_writes_only_samples_and_imports_nothing_that_it_does_n
 
 def test_the_table_is_never_overwritten(tmp_path):
     table = tmp_path / "rows.csv"
-    table.write_text(EXAMPLE.read_text())
+    table.write_text(PUMA_TABLE.read_text())
     result = CliRunner().invoke(app, ["plan", str(table), "--robot", "puma560", "-o", str(table)])
-    assert (result.exit_code, table.read_text()) == (1, EXAMPLE.read_text())
+    assert (result.exit_code, table.read_text()) == (1, PUMA_TABLE.read_text())
 
 
 def test_a_link_to_itself_is_named(tmp_path):

@@ -65,7 +65,8 @@ def test_silence_is_a_failure_with_advice():
     assert "no feetech arm answers" in result.stderr and "try another --baud" in result.stderr
 
 
-def test_the_servos_of_armpace_sim_are_found(tmp_path):
+def test_the_servos_of_armpace_sim_are_found(tmp_path, monkeypatch):
+    monkeypatch.setattr("armpace.io.links.servo.bus.PATIENCE", STALL)
     options = ["--link", "feetech", "--position", "0,0,0,0,0", "--calibration", os.fspath(saved(tmp_path))]
     command = [sys.executable, "-m", "armpace", "sim", *options]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:

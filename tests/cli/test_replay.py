@@ -2,7 +2,6 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -10,8 +9,8 @@ from typer.testing import CliRunner
 import armpace
 from armpace.cli.main import app
 from tests.io.report.pages import content_of
+from tests.paths import SHORT_LOG
 
-SAMPLE = Path(__file__).parents[1] / "io" / "logs" / "short.jsonl"
 HEADINGS = "j1,j2,j3,j4,j5,j6\n"
 
 
@@ -44,7 +43,7 @@ def test_a_signal_in_motion_leaves_a_log_that_replays_exactly(tmp_path, number, 
 
 def test_the_replayed_motion_is_written_and_reported(tmp_path):
     outputs = ["-o", str(tmp_path / "motion.json"), "--report", str(tmp_path / "page.html")]
-    result = CliRunner().invoke(app, ["replay", str(SAMPLE), "--simulate", *outputs])
+    result = CliRunner().invoke(app, ["replay", str(SHORT_LOG), "--simulate", *outputs])
     assert "A simulated arm: finished" in result.output
     end = armpace.load_trajectory(tmp_path / "motion.json").waypoints[-1]
     assert end == pytest.approx([0.1, -0.05], abs=1e-6)

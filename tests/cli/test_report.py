@@ -13,16 +13,14 @@ import armpace
 from armpace.cli.main import app
 from armpace.io.sim.record import load_record
 from tests.io.report.pages import content_of, swing
-from tests.planner.paths.gantry import GANTRY
-
-EXAMPLE = Path(__file__).parents[2] / "examples/puma560.csv"
-SCENE = 'version = 1\nomit = ["base", "x"]\n[[sphere]]\nradius = 0.3\n'
+from tests.paths import PUMA_TABLE
+from tests.planner.paths.gantry import GANTRY, POST_SCENE
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(EXAMPLE, "points.csv")
+    shutil.copy(PUMA_TABLE, "points.csv")
     armpace.save_trajectory(swing(6), "motion.json", payloads=[2, None])
 
 
@@ -46,7 +44,7 @@ def test_the_page_shows_the_motion_that_was_written(line):
 
 
 def test_several_tables_get_a_page_each():
-    Path("short.csv").write_text("\n".join(EXAMPLE.read_text().splitlines()[:4]))
+    Path("short.csv").write_text("\n".join(PUMA_TABLE.read_text().splitlines()[:4]))
     assert "--report needs {name}" in command("plan points.csv short.csv --report page.html").output
     assert command("plan points.csv short.csv --report {name}.html").exit_code == 0
     assert [content_of(Path(name))["waypoints"] for name in ("points.html", "short.html")] == [7, 1]
@@ -54,8 +52,10 @@ def test_several_tables_get_a_page_each():
 
 def test_a_route_is_shown_among_its_obstacles():
     Path("gantry.toml").write_text(GANTRY)
-    Path("scene.toml").write_text(SCENE)
-    solids = page_of("route scene.toml --start -0.8,0 --goal 0.8,0", "gantry.toml")["figure"]["solids"]
+    Path("scene.toml").write_text(POST_SCENE)
+    solids = page_of("route scene.toml --start -0.8,0 --goal 0.8,0 --timeout 300", "gantry.toml")["figure"][
+        "solids"
+    ]
     assert [solid["radius"] for solid in solids if solid["link"] is None] == [0.3]
 
 

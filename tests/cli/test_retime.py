@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -8,8 +6,7 @@ import armpace
 from armpace.cli.main import app
 from tests.cases.timed_paths import PACS_LINE, pacs
 from tests.kinematics.arms import PACS
-
-EXAMPLE = Path(__file__).parents[2] / "examples/puma560.csv"
+from tests.paths import PUMA_TABLE
 
 
 def command(name, *arguments, robot="puma560"):
@@ -17,7 +14,7 @@ def command(name, *arguments, robot="puma560"):
 
 
 def test_the_example_is_timed_and_passes_the_check(tmp_path):
-    result = command("retime", EXAMPLE, "--blend", 0.05, "-o", out := tmp_path / "out.json")
+    result = command("retime", PUMA_TABLE, "--blend", 0.05, "-o", out := tmp_path / "out.json")
     assert f"{armpace.load_trajectory(out).duration:.3f} s" in result.stdout
     assert command("check", out).exit_code == 0
 
@@ -46,7 +43,7 @@ def test_each_flag_does_what_its_keyword_does(tmp_path, flags, options):
 
 
 def test_a_path_that_cannot_be_followed_is_one_line_and_writes_nothing(tmp_path):
-    result = command("retime", EXAMPLE, "--blend", 0, "--start-speed", 50, "-o", tmp_path / "out.json")
+    result = command("retime", PUMA_TABLE, "--blend", 0, "--start-speed", 50, "-o", tmp_path / "out.json")
     assert result.exit_code == 1
     assert result.stderr.startswith(
         "armpace: the path cannot be followed 0.0% of the way along, between rows 1 and 2"

@@ -7,16 +7,14 @@ from typer.testing import CliRunner
 import armpace
 from armpace.cli.main import app
 from armpace.io.waypoints import load_waypoints
-from tests.planner.paths.gantry import LEFT, RIGHT, gantry
-
-SCENE = 'version = 1\nomit = ["base", "x"]\n[[sphere]]\nname = "post"\nradius = 0.3\n'
+from tests.planner.paths.gantry import LEFT, POST_SCENE, RIGHT, gantry
 
 
 @pytest.fixture
 def route(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     gantry(tmp_path)
-    (tmp_path / "scene.toml").write_text(SCENE)
+    (tmp_path / "scene.toml").write_text(POST_SCENE)
     command = "route scene.toml --robot arm.toml --start -0.8,0 --timeout 300 "
     return lambda flags: CliRunner().invoke(app, (command + flags).split())
 

@@ -13,8 +13,8 @@ import armpace
 from armpace.cli.main import app
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import load_record
+from tests.paths import RELEASED
 
-RELEASED = Path(__file__).parents[1] / "released" / "1"
 ARMPACE = [sys.executable, "-m", "armpace"]
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 PUMA = armpace.load_robot("puma560").limits
@@ -94,7 +94,8 @@ def lines(*commands):
 
 
 def test_json_lines_go_in_and_events_come_out(tmp_path):
-    start, far = {"command": "append", "joints": [0] * 6}, {"command": "append", "joints": [2, 0, 0, 0, 0, 0]}
+    start = {"command": "append", "joints": [0] * 6}
+    far = {"command": "append", "joints": [2, 0, 0, 0, 0, 0], "speed": 0.01}  # minutes away
     with streaming(tmp_path, lines(start, start, far), "--events") as process:
         events = map(json.loads, process.stdout)
         assert next(events) == {"event": "ready", "format": "armpace-events", "version": 1}

@@ -14,7 +14,7 @@ from armpace.cluster.start import connect
 from armpace.cluster.wire import pack, unpack_list
 from armpace.cluster.worker import State, Worker
 from tests.cluster.jobs import pid
-from tests.cluster.watcher import eventually
+from tests.machine import eventually
 
 
 @pytest.fixture(scope="module")

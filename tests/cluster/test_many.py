@@ -1,21 +1,12 @@
 import inspect
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 import armpace
-from armpace import InputError, LimitError, Limits, Pose, Trajectory, Waypoint
-from armpace.cli.main import app
+from armpace import InputError, LimitError
 from armpace.cluster.receipt import Receipt
-from armpace.planner.lookahead.rules import Rules
-from tests.cases import HARD_INPUTS, MOVING_ENDS, end_states
-
-LIMITS = Limits([1.0, 2.0], 4.0, 30.0, -2.0, 2.0)
-PUMA = armpace.load_robot("puma560")
-ROWS = [[0.0, 0.0], [1.0, 0.5], [0.5, 1.5]]
-HOME = [-0.1, -0.9, 3.0, 0.0, 1.04, -0.1]
+from tests.cluster.orders import HOME, LIMITS, PUMA, ROWS
 
 
 def assert_like_plan(cluster, lists, arm, **options):
@@ -36,7 +27,7 @@ def assert_an_error_for_each_bad_list(cluster):
     assert counts == [(done, 5) for done in range(1, 6)]
 
 
-def test_in_this_process():
+def test_without_a_cluster_each_list_gets_plans_motion_or_its_own_error():
     assert_like_plan(None, [ROWS, ROWS[::-1]], LIMITS, lookahead=1)
     assert_an_error_for_each_bad_list(None)
 
@@ -83,123 +74,3 @@ def test_it_takes_every_option_of_plan_and_hands_it_on(monkeypatch):
     given |= {"lookahead": 2, "max_deviation": 0.1, "max_tool_speed": 0.2, "search": "none"}
     monkeypatch.setattr("armpace.cluster.many.plan", lambda _, **options: options)
     np.testing.assert_equal(armpace.plan_many([[HOME]], PUMA, **given), [given | {"robot_or_limits": PUMA}])
-
-
-def passes(rows, arm, motion, max_deviation=None, **ends):
-    return Receipt(Rules.of(arm, max_deviation), **ends).accepts(rows, motion)
-
-
-def sound_orders():
-    for case in (*HARD_INPUTS.values(), MOVING_ENDS):
-        if "refused_for" not in case:
-            yield case["waypoints"], Limits(**case["limits"]), end_states(case)
-    requests = [{"dwell": 0.2}, {"tolerance": 0.1, "speed": 0.5}, {"dwell": 0.3}]
-    yield [Waypoint(row, **asked) for row, asked in zip(ROWS, requests, strict=True)], LIMITS, {}
-    yield ROWS, LIMITS, {"max_deviation": 0.05}
-    yield ROWS[:1], LIMITS, {}
-    there = PUMA.pose(HOME)
-    aside = Pose(there.position + np.array([0.0, 0.1, 0.0]), quaternion=there.quaternion)
-    yield [HOME, Waypoint(aside, line=0.001, dwell=0.1), Waypoint(there, line=0.001)], PUMA, {}
-
-
-def test_the_check_passes_what_plan_makes():
-    for rows, arm, options in sound_orders():
-        assert passes(rows, arm, armpace.plan(rows, arm, **options), **options), rows
-
-
-@pytest.mark.parametrize(
-    ("rows", "arm", "options"),
-    [
-        (ROWS[:2], LIMITS, {}),
-        ([*ROWS[:2], [0.5, 1.4]], LIMITS, {}),
-        (ROWS, Limits([0.9, 2.0], 4.0, 30.0), {}),
-        (ROWS, LIMITS, {"max_deviation": 1e-3}),
-        (ROWS, LIMITS, {"start_velocity": [0.1, 0.0]}),
-        (ROWS, LIMITS, {"end_acceleration": [0.1, 0.0]}),
-        ([ROWS[0], Waypoint(ROWS[1], stop=True), ROWS[2]], LIMITS, {}),
-        ([*ROWS[:2], Waypoint(ROWS[2], dwell=0.1)], LIMITS, {}),
-        ([Waypoint(ROWS[0], dwell=0.1), *ROWS[1:]], LIMITS, {}),
-        ([*ROWS[:2], Waypoint(ROWS[2], speed=0.2)], LIMITS, {}),
-    ],
-)
-def test_the_check_refuses_a_motion_for_another_order(rows, arm, options):
-    assert not passes(rows, arm, armpace.plan(ROWS, LIMITS), **options)
-
-
-def test_the_check_refuses_a_motion_that_only_claims_its_waypoints():
-    other = armpace.plan([ROWS[0], [1.0, 0.4], ROWS[2]], LIMITS)
-    assert not passes(ROWS, LIMITS, Trajectory(other.durations, other.states, other.waypoint_indices, ROWS))
-
-
-@pytest.mark.parametrize(
-    ("part", "spoil"),
-    [
-        (0, lambda durations: durations * np.nan),
-        (0, lambda durations: durations[:-1]),
-        (1, lambda states: states.astype(np.float32)),
-        (1, lambda states: states[:, :3]),
-        (2, lambda indices: indices[::-1]),
-        (2, lambda indices: indices * [1, -1, 1]),
-        (3, lambda waypoints: waypoints + 1),
-    ],
-)
-def test_the_check_refuses_a_malformed_motion(part, spoil):
-    motion = armpace.plan(ROWS, LIMITS)
-    parts = [motion.durations, motion.states, motion.waypoint_indices, motion.waypoints]
-    parts[part] = spoil(parts[part])
-    assert not passes(ROWS, LIMITS, Trajectory._trusted(*parts))
-
-
-@pytest.fixture
-def tables(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name, last in {"far": "1,0,0,0,0,0", "bad": "1,0", "near": "0.1,0,0,0,0,0"}.items():
-        (tmp_path / f"{name}.csv").write_text(f"0,0,0,0,0,0\n{last}\n")
-    return tmp_path
-
-
-def command(*arguments):
-    return CliRunner().invoke(app, ["plan", *arguments, "--robot", "puma560"])
-
-
-def assert_plans_tables(tables, *flags):
-    result = command("far.csv", "bad.csv", "absent.csv", "near.csv", "-o", "{name}.json", *flags)
-    assert result.exit_code == 1
-    assert sorted(path.name for path in tables.glob("*.json")) == ["far.json", "near.json"]
-    for name, line in zip(("far", "near"), result.stdout.splitlines(), strict=True):
-        assert line.startswith(f"{name}.csv: ")
-        assert f"{armpace.load_trajectory(f'{name}.json').duration:.3f} s" in line
-    *_, progress, bad, absent, verdict = result.stderr.splitlines()
-    assert (progress, verdict) == ("Planned 2 of 2.", "armpace: 2 of 4 tables failed")
-    assert bad.startswith("armpace: bad.csv, line 2")
-    assert "absent.csv" in absent
-
-
-def test_the_command_plans_several_tables_and_names_each_that_fails(tables):
-    assert_plans_tables(tables)
-
-
-def test_the_command_does_so_on_a_cluster(tables, site, cluster, monkeypatch):
-    addresses = []
-    monkeypatch.setattr(
-        "armpace.cluster.batch.joined", lambda address: addresses.append(address) or nullcontext(cluster)
-    )
-    assert_plans_tables(tables, "--cluster", site.address)
-    assert addresses == [site.address]
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["far.csv", "near.csv", "-o", "out.json"], "needs {name}"),
-        (["far.csv", "near.csv", "-o", "{name}.csv"], "named twice"),
-        (["far.csv", "./far.csv", "-o", "{name}.json"], "named twice"),
-        (["far.csv", "near.csv", "-o", "absent/{name}.json"], "no folder"),
-        (["-", "-"], "only one"),
-        (["far.csv", "--cluster", "nowhere"], "HOST:PORT"),
-    ],
-)
-def test_the_command_refuses_before_it_writes(tables, arguments, message):
-    result = command(*arguments)
-    assert (result.exit_code, len(list(tables.iterdir()))) == (1, 3)
-    assert message in result.stderr

@@ -16,10 +16,10 @@ from armpace.cluster.batch import map_items
 from armpace.cluster.private import private_ray
 from armpace.cluster.start import connect
 from armpace.errors import ClusterError
-from tests.cluster.watcher import DECOYS, PATIENCE, descendants, eventually, living, watch
-from tests.conftest import require
+from tests.cluster.watcher import DECOYS, descendants, living, watch
+from tests.machine import PATIENCE, eventually, require
+from tests.paths import ROOT
 
-ROOT = Path(__file__).parents[2]
 PIPES = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
 PROGRAM = """
 import operator, os, signal, socket, sys
@@ -74,7 +74,7 @@ def test_a_private_ray_uses_only_loopback_says_nothing_and_leaves_nothing(home, 
         assert on_actor(decoys) is None  # which shows that the watcher sees even what an actor does
         time.sleep(1)  # for late starters; the node has been up for some seconds already
     """
-    result, contacts = watch(program(inside), trace, cwd=ROOT)
+    result, contacts = watch(program(inside), trace, PATIENCE, cwd=ROOT)
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
     assert {"bind", "connect"} <= {contact.call for contact in contacts if not contact.foreign}
     assert {(contact.call, contact.host) for contact in contacts if contact.foreign} == DECOYS
@@ -154,7 +154,7 @@ def test_adding_a_node_and_joining_use_only_the_given_address(ray_address, trace
         assert node.__enter__().address == {ray_address!r}
         atexit.register(node.__exit__, None, None, None)
     """
-    result, contacts = watch(program(before=before, address=ray_address), trace)
+    result, contacts = watch(program(before=before, address=ray_address), trace, PATIENCE)
     assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
     assert ("connect", "127.0.0.1", port) in contacts
     assert [contact for contact in contacts if contact.foreign] == []

@@ -15,12 +15,12 @@ from armpace.cluster.team import open_team
 from armpace.cluster.wire import pack
 from armpace.errors import ClusterError, InputError
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Target, Window
-from tests.cluster.watcher import PATIENCE, eventually, living
+from tests.cluster.watcher import living
+from tests.machine import PATIENCE, eventually
+from tests.planner.lookahead.windows import floor_through
 
 ACTORS = 2
 
@@ -86,10 +86,7 @@ def problem(joints=3, bound=None, deviation=None, jerk=20.0, **requests):
     if bound:
         points = points.clip(-bound, bound)
     rules = Rules.of(Limits(np.linspace(1, 2, joints), 4.0, jerk, bound and -bound, bound), deviation)
-    window = Window.at(points[0] * [[1], [0], [0]])
-    for point in points[1:]:
-        window = extend(window, Target(point, deviation=rules.deviation, **requests), rules)
-    return window, rules
+    return floor_through(points, rules, **requests), rules
 
 
 def searched(window, rules, team, search="newton"):

@@ -13,7 +13,8 @@ import armpace
 from armpace.cluster import cluster as cluster_module
 from armpace.io.sim.judge import judge_record
 from tests.cluster.site import kill
-from tests.cluster.watcher import descendants, eventually, living
+from tests.cluster.watcher import descendants, living
+from tests.machine import eventually
 
 LIMITS = armpace.Limits([2.0] * 2, [10.0] * 2, [100.0] * 2)
 

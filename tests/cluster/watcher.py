@@ -3,12 +3,9 @@
 import re
 import socket
 import subprocess
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
-
-PATIENCE = 180  # s; only a hang takes this long
 
 _CALL = re.compile(r"\d+\s+(?:<\.\.\. )?(\w+)")
 _ADDRESS = re.compile(r'sin6?_port=htons\((\d+)\)[^}]*?(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"')
@@ -38,12 +35,12 @@ def decoys():
         sender.sendmsg([b"report"], [], 0, ("127.0.0.3", 9))
 
 
-def watch(command, log, **options):
+def watch(command, log, timeout, **options):
     """The finished command and its contacts. This returns only once every descendant has ended."""
     tracer = ["strace", "-f", "-qq", "--seccomp-bpf", "-s0", "-o", log, "-e", "signal=none"]
     calls = ["-e", "trace=bind,connect,sendto,sendmsg,sendmmsg", "-e", "abbrev=none"]
     result = subprocess.run(
-        [*tracer, *calls, *command], capture_output=True, text=True, timeout=PATIENCE, **options
+        [*tracer, *calls, *command], capture_output=True, text=True, timeout=timeout, **options
     )
     contacts = set()
     for line in log.read_text().splitlines():
@@ -72,10 +69,3 @@ def descendants(pid):
         found |= generation
         parents = generation.keys()
     return found
-
-
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return condition()

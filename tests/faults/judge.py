@@ -8,8 +8,7 @@ import numpy as np
 from armpace.io.links.segment.host import SegmentLink
 from armpace.io.sim.judge import judge_record
 from armpace.trajectory import Trajectory
-
-STATED = np.array([1e-6, 2e-5, 1e-3])  # rad, rad/s and rad/s², as in docs/protocol.md
+from tests.io.links.motions import STATED
 
 
 class Offer(NamedTuple):

@@ -1,29 +1,22 @@
 """Faults on a real pseudo-terminal, in real time, with `armpace.run` as the host."""
 
 import os
-import pickle
 import signal
 import subprocess
 import sys
 import threading
 from contextlib import contextmanager
-from pathlib import Path
-from unittest.mock import patch
 
-import numpy as np
 import pytest
 
-import armpace
 from armpace.errors import LinkError
-from armpace.io.links.segment.host import SegmentLink
 from armpace.io.sim.device import Device
 from armpace.io.sim.terminal import open_terminal, relay
 from tests.faults.cable import DRIFT, WORST_DAMAGE, Faults, FaultyCable
-from tests.faults.judge import assert_cause_named, assert_planned, load_offers, noting_offers
+from tests.faults.host import BAUD, LIMITS, WAYPOINTS, host
+from tests.faults.judge import assert_cause_named, assert_planned, load_offers
+from tests.paths import ROOT
 
-BAUD = 1_000_000
-LIMITS = armpace.Limits([3.0] * 6, 60.0, 2000.0)
-WAYPOINTS = np.cumsum(np.random.default_rng(0).uniform(-0.1, 0.35, (10, 6)), axis=0)
 BAD_LINE = {"damage": WORST_DAMAGE, "noise": 300, "drift": DRIFT}
 
 
@@ -46,16 +39,6 @@ class CableToMovingArm(FaultyCable):
 
     def _due(self, now, *endings):
         return not self.device._player.idle and super()._due(now, *endings)
-
-
-def host(port, note):
-    with patch.object(SegmentLink, "replace", noting_offers(note)):
-        return armpace.run(WAYPOINTS, LIMITS, port, baud=BAUD, lookahead=4)
-
-
-def doomed_host(port, path):
-    with Path(path).open("wb", buffering=0) as file:
-        host(port, lambda offer: file.write(pickle.dumps(offer)))
 
 
 @pytest.mark.parametrize(
@@ -83,11 +66,10 @@ def test_the_arm_finishes_or_rests_on_a_planned_curve_and_the_host_says_why(faul
 
 
 def test_a_host_killed_in_mid_replacement_leaves_the_arm_to_rest_on_a_waypoint(tmp_path):
-    code = "import sys; from tests.faults.test_real_time import doomed_host; doomed_host(*sys.argv[1:])"
     cable = CableToMovingArm(Device(WAYPOINTS[0]), BAUD, Faults(ending="kill"), kill=lambda: process.kill())
     with served(cable) as port:
-        command = [sys.executable, "-c", code, port, tmp_path / "offers"]
-        process = subprocess.Popen(command, cwd=Path(__file__).parents[2])
+        command = [sys.executable, "-m", "tests.faults.host", port, tmp_path / "offers"]
+        process = subprocess.Popen(command, cwd=ROOT)
         assert process.wait() == -signal.SIGKILL
     record = cable.device.finish()
     assert 0 < record.waypoints_reached < len(WAYPOINTS) - 1

@@ -30,7 +30,7 @@ def test_the_arm_finishes_or_rests_on_a_planned_curve_and_the_host_says_why(firs
     assert set(run_all(range(first, first + 250))) >= KINDS | ENDINGS | {"late"}
 
 
-def test_so_does_the_firmware(new_board):
+def test_the_firmware_finishes_or_rests_on_a_planned_curve_too(new_board):
     seeds = [seed for seed in range(1000, 1030) if schedule(seed).ending != "reboot"]
     assert set(run_all(seeds, new_board)) >= KINDS | {"finished", "cut", "kill", "reset"}
 

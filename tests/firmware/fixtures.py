@@ -8,13 +8,12 @@ import pytest
 from armpace.io.sim import virtual
 from armpace.io.sim.device import Device
 from tests.firmware.board import HERE, SANITIZERS, SOURCES, Board, compile_in
+from tests.machine import require
 
 
 @pytest.fixture(scope="session")
 def firmware_build(tmp_path_factory):
     """A folder with the firmware's object files and the program `board`."""
-    from tests.conftest import require  # which loads this module
-
     require(shutil.which("cc") and shutil.which("c++"), "needs a C and a C++ compiler")
     folder = tmp_path_factory.mktemp("firmware")
     flags = ["-std=c99", "-O1", "-g", "-Wstrict-prototypes", "-Wmissing-prototypes", *SANITIZERS]

@@ -15,10 +15,8 @@ from armpace.io.sim import virtual
 from armpace.limits import Limits
 from armpace.trajectory import Trajectory
 from tests.firmware.board import ENVIRONMENT, SOURCES, compile_in
-from tests.io.links.motions import braked, s_curve, spline, touched_limits, window
-from tests.io.sim.test_device import DATA, LIMITS, MOVE, SESSION, ask, opened
-
-STATED = np.array([1e-6, 2e-5, 1e-3])  # rad, rad/s and rad/s², as in docs/protocol.md
+from tests.io.links.motions import STATED, braked, s_curve, spline, touched_limits, window
+from tests.io.sim.exchange import DATA, LIMITS, MOVE, SESSION, ask, opened
 
 
 @pytest.fixture

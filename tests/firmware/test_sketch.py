@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import time
 import tty
 from collections import Counter
 
@@ -10,6 +9,7 @@ import numpy as np
 
 import armpace
 from tests.firmware.board import ENVIRONMENT, FIRMWARE, HERE, SANITIZERS, compile_in
+from tests.machine import eventually
 
 STEPS_PER_RADIAN = 3200 / (2 * np.pi)
 STEP_PINS = "4", "16", "18"
@@ -32,9 +32,9 @@ def test_the_sketch_steps_its_motors_to_the_last_waypoint(firmware_build, tmp_pa
         limits = armpace.Limits([2.0] * 3, 20.0, 400.0, -1.5, 1.5)
         summary = armpace.run(WAYPOINTS, limits, os.ttyname(host_end))
         wanted = np.rint(np.array(WAYPOINTS[-1]) * STEPS_PER_RADIAN).tolist()
-        give_up = time.monotonic() + 30  # motors that were kept from the processor catch up
-        while motor_positions(log) != wanted and time.monotonic() < give_up:
-            time.sleep(0.05)
+        eventually(
+            lambda: motor_positions(log) == wanted
+        )  # motors that were kept from the processor catch up
     finally:
         os.close(host_end)
     assert board.wait(timeout=30) == 0

@@ -82,27 +82,3 @@ def test_a_file_past_its_size_is_refused(tmp_path, name, megabytes):
     os.truncate(path, megabytes * 1_000_000 + 1)
     with pytest.raises(InputError, match=f"larger than {megabytes} MB"):
         load_waypoints(path, load_robot("ur5")) if name == "a.csv" else load_robot(path)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("<origin ", "<orign ", "did you mean 'origin'"),
-        (" rpy=", " ryp=", "did you mean 'rpy'"),
-        (" upper=", " uper=", "did you mean 'upper'"),
-        ("<axis ", '<axis xyz="1 0 0"/><axis ', "<axis> is given twice"),
-        ("<robot ", '<!DOCTYPE robot [<!ENTITY a "b">]><robot ', "XML entities"),
-        ("</robot>", "<a>" * 40 + "</a>" * 40 + "</robot>", "nested too deeply"),
-    ],
-    ids=lambda value: value[:12],
-)
-def test_a_slip_that_a_urdf_parser_would_pass_is_refused(tmp_path, old, new, message):
-    (tmp_path / "a.urdf").write_text(URDF.replace(old, new, 1))
-    with pytest.raises(InputError, match=message):
-        load_robot(tmp_path / "a.urdf", velocity=1, acceleration=1)
-
-
-def test_a_misspelt_key_of_a_calibration_gets_a_suggestion(tmp_path):
-    (tmp_path / "a.json").write_text(json.dumps({"a": MOTOR}).replace("range_min", "range_mn"))
-    with pytest.raises(InputError, match="did you mean 'range_min'"):
-        load_calibration(tmp_path / "a.json")

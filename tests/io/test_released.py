@@ -1,7 +1,6 @@
 """Files as the first release wrote and read them. They must load for ever, so never edit them."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,7 @@ from armpace import Limits, Robot, load_robot
 from armpace.io.samples import load_samples
 from armpace.io.scene import load_scene
 from armpace.io.trajectories import load_saved
-
-RELEASED = Path(__file__).parents[1] / "released" / "1"
+from tests.paths import RELEASED
 
 
 def test_the_exact_pieces_load():

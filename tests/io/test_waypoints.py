@@ -2,7 +2,6 @@ import io
 import math
 import os
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from armpace import InputError, LimitError, Limits, load_robot
 from armpace.io.text import decoded
 from armpace.io.waypoints import load_waypoints, stream_waypoints
 from tests.kinematics.arms import PACS, from_toml
+from tests.paths import PUMA_TABLE
 
 ARM = Limits(1, 1, position_min=[-4, -2], position_max=[4, 2], names=["Base", "elbow"])
 
@@ -283,9 +283,7 @@ def test_each_waypoint_comes_as_soon_as_its_line_does(form, encoding):
 
 
 def test_the_example_fits_the_puma():
-    waypoints = load_waypoints(
-        Path(__file__).parents[2] / "examples/puma560.csv", load_robot("puma560").limits
-    )
+    waypoints = load_waypoints(PUMA_TABLE, load_robot("puma560").limits)
     assert len(waypoints) == 8
     np.testing.assert_allclose(np.degrees(waypoints[2].position), [75, 30, 200, 60, -40, 80])
 

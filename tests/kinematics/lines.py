@@ -15,6 +15,7 @@ HOMES = {
     "panda.urdf": [0, -0.4, 0, -2.4, 0, 2.0, 0.8],
     "so101.urdf": [0, -0.3, 0.4, 1.2, 0],
 }
+WIRE = 2e-6  # m that the protocol's rounding may add
 
 
 @functools.cache
@@ -79,3 +80,10 @@ def off_line(found, start, end, tolerance):
     shares = np.clip(shares, 0, 1)[:, None]
     angles = (turns * Rotation.from_rotvec(shares * turn).inv()).magnitude()
     return np.linalg.norm(places - shares * travel, axis=1).max(), angles.max()
+
+
+def assert_moved_straight(name, record, waypoint, start, end, tolerance):
+    """An arm's record keeps to the line between two poses, on the way to a waypoint."""
+    distance, angle = off_line(path(name, record.trajectory, waypoint), start.matrix, end.matrix, tolerance)
+    assert distance <= tolerance + WIRE
+    assert angle <= 0.01

@@ -56,8 +56,3 @@ def test_what_cannot_be_honoured_without_masses_is_refused():
         bare.with_payload(1)
     with pytest.raises(InputError, match="cannot keep to torque limits"):
         Robot("bare", Limits([1, 1], 1, torque=5))
-
-
-def test_torque_limits_must_be_above_zero():
-    with pytest.raises(InputError, match="torque limit of joint 2 is 0"):
-        Limits(1, 1, torque=[1, 0])

@@ -30,7 +30,18 @@ def torque_use(motion, robot):
 
 
 def rests_after(rig, record, time, longest=20.0):
-    """Seconds from a time of the schedule until the arm stands still for a while."""
+    """Seconds from a time of the schedule until the arm stands still for a while, or infinity."""
     times = np.arange(0, longest, 0.001)
     still = np.abs(rig.at(record, time + times).velocity).max(axis=1) < MOVING
-    return times[np.argmax(np.convolve(still, np.ones(50), "valid") == 50)]
+    rests = np.flatnonzero(np.convolve(still, np.ones(50), "valid") == 50)
+    return times[rests[0]] if rests.size else np.inf
+
+
+def stops(record):
+    return int((speeds_at_waypoints(record)[:-1] < MOVING).sum())
+
+
+def speeds_at_waypoints(record):
+    """The fastest joint's speed as the arm passed each waypoint."""
+    motion = record.trajectory
+    return np.abs(motion.sample(motion.waypoint_times[1:]).velocity).max(axis=1)

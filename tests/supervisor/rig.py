@@ -154,16 +154,8 @@ class Rig:
         return [event for event in self.events if isinstance(event, Event) and event.kind == kind]
 
 
-def speeds_at_waypoints(record):
-    """The fastest joint's speed as the arm passed each waypoint."""
-    motion = record.trajectory
-    return np.abs(motion.sample(motion.waypoint_times[1:]).velocity).max(axis=1)
-
-
 class SlowTeam(RecordingTeam):
     """Real per-joint workers, whose rounds take `round_time` seconds of a virtual clock and may fail."""
-
-    ready = True
 
     def __init__(self, clock, round_time=0.006):
         super().__init__()

@@ -7,19 +7,21 @@ import armpace
 from armpace import InputError, Pose, UnreachableError, Waypoint
 from armpace.io.sim.process import start_simulator
 from armpace.planner.lookahead.intake import take_waypoint
-from tests.kinematics.lines import HOMES, frames, moved, off_line, path, robot_named
+from tests.kinematics.lines import (
+    HOMES,
+    WIRE,
+    assert_moved_straight,
+    frames,
+    moved,
+    off_line,
+    path,
+    robot_named,
+)
 from tests.supervisor.rig import Rig
 
 PUMA, HOME = robot_named("puma560"), HOMES["puma560"]
 UR5 = "ur5_robot.urdf"
 CORNERS = [[-0.2, 0, 0], [-0.2, 0.2, 0], [0, 0.1, -0.1], [0, 0, 0]]
-WIRE = 2e-6  # m that the protocol's rounding may add
-
-
-def assert_straight(name, record, waypoint, start, end, tolerance):
-    distance, angle = off_line(path(name, record.trajectory, waypoint), start.matrix, end.matrix, tolerance)
-    assert distance <= tolerance + WIRE
-    assert angle <= 0.01
 
 
 @pytest.mark.parametrize("name", ["puma560", UR5])
@@ -30,7 +32,7 @@ def test_lines_are_straight_and_brisk_and_count_as_one_waypoint_each(name, looka
     record, summary, replans, taken, _ = Rig(robot, HOMES[name], lookahead=lookahead).follow(rows)
     assert summary.waypoints_reached == record.waypoints_reached == max(r.waypoint for r in replans) == 4
     for waypoint, end in enumerate(ends, 1):
-        assert_straight(name, record, waypoint, ends[waypoint - 2], end, tolerance)
+        assert_moved_straight(name, record, waypoint, ends[waypoint - 2], end, tolerance)
     assert record.motion_time < 1.25 * armpace.plan([HOMES[name], *rows], robot, 1).duration + 0.5
     assert (np.array(taken[lookahead or 4 :]) >= record.waypoint_times[: 4 - (lookahead or 4)]).all()
 

@@ -1,32 +1,18 @@
 """The supervisor on a virtual clock. `Rig.follow` has the arm's record judged in every test."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import armpace
 from armpace import InputError, Limits, LinkError, Waypoint
 from armpace.io.waypoints import load_waypoints
-from armpace.supervisor.planning import pace
-from tests.supervisor.rig import Rig, SlowTeam, speeds_at_waypoints
+from tests.paths import PUMA_TABLE
+from tests.supervisor.commanding import ONE, SOFT, curve
+from tests.supervisor.judging import MOVING, speeds_at_waypoints, stops
+from tests.supervisor.rig import Rig, SlowTeam
 
-ONE = Limits([1.0], [2.0], [20.0])
-STIFF = Limits([2.0] * 3, [100.0] * 3, [1e4] * 3)
-SOFT = Limits([2.0] * 3, [4.0] * 3, [40.0] * 3)
-AT_REST = 1e-4  # rad/s; the wire rounds velocity to 2e-5
 PUMA = armpace.load_robot("puma560")
-PAPER = [
-    row.position for row in load_waypoints(Path(__file__).parents[2] / "examples/puma560.csv", PUMA.limits)
-]
-
-
-def curve(count, step):
-    return np.sin(np.arange(count + 1)[:, None] * step * np.array([0.5, 0.75, 1.0]))
-
-
-def stops(record):
-    return int((speeds_at_waypoints(record)[:-1] < AT_REST).sum())
+PAPER = [row.position for row in load_waypoints(PUMA_TABLE, PUMA.limits)]
 
 
 def test_the_papers_case_is_close_to_the_best_known_and_never_more_than_four_ahead():
@@ -110,27 +96,11 @@ def test_a_queue_too_small_for_one_move_is_named():
     assert "holds 3 pieces" in str(Rig(ONE, [0.0], capacity=3).follow([[1.0]], expect=LinkError).error)
 
 
-def test_the_arm_is_slowed_beforehand_where_it_would_stop_and_start(monkeypatch):
-    rows = curve(120, 0.05)
-    record, summary, *_ = Rig(STIFF, rows[0], lookahead=6).follow(rows[1:])
-    assert summary.slowest_pace < 1
-    assert stops(record) == 0
-    monkeypatch.setattr(pace, "SLOWEST", 1.0)
-    assert stops(Rig(STIFF, rows[0], lookahead=6).follow(rows[1:]).record) > 5
-
-
-def test_the_automatic_lookahead_keeps_dense_waypoints_from_crawling():
-    rows = curve(80, 0.05)
-    automatic, four = (Rig(SOFT, rows[0], lookahead=n, baud=10**6).follow(rows[1:]) for n in (None, 4))
-    assert automatic.record.motion_time < 1.05 * armpace.plan(rows, SOFT).duration
-    assert four.record.motion_time > 1.5 * automatic.record.motion_time
-
-
 def test_no_deviation_follows_the_lines_and_stops_only_at_corners():
     rows = np.array([[0, 0, 0], [1, 1, 0], [2, 2, 0], [2, 3, 1], [2, 4, 2]], float)
     record = Rig(SOFT, rows[0], max_deviation=0).follow(rows[1:], [0, 0.3, 0.6, 0.9]).record
     assert record.trajectory.deviation < 1e-5
-    assert (speeds_at_waypoints(record) < AT_REST).tolist() == [False, True, False, True]
+    assert (speeds_at_waypoints(record) < MOVING).tolist() == [False, True, False, True]
 
 
 def test_a_bad_waypoint_is_raised_once_the_arm_rests_on_the_last_good_one():
@@ -185,25 +155,10 @@ def test_whatever_comes_and_whatever_it_costs_the_arm_does_as_asked(seed):
     for row, time in zip(rows, record.waypoint_times - record.start_time, strict=True):
         there = motion.sample(time + np.linspace(0, row.dwell, 5) * (1 - 1e-6))
         assert np.abs(there.position - row.position).max() <= row.tolerance + 1e-5
-        assert not (row.stop or row.dwell) or np.abs(there.velocity).max() < AT_REST
+        assert not (row.stop or row.dwell) or np.abs(there.velocity).max() < MOVING
     if lookahead is not None:
         assert (np.array(taken[lookahead:]) >= record.waypoint_times[:-lookahead] - 0.01).all()  # drift
     if deviation is not None:
         asked = [record.start_position, *(row.position for row in rows)]
         measured = armpace.Trajectory(motion.durations, motion.states, motion.waypoint_indices, asked)
         assert measured.deviation <= deviation + 1e-5
-
-
-def test_a_host_that_often_stalls_in_search_does_not_make_the_arm_crawl_through_a_backlog():
-    rng, times, panda = np.random.default_rng(0), np.arange(1, 260) / 35, armpace.load_robot("panda").limits
-    rig = Rig(
-        Limits(panda.velocity, panda.acceleration, panda.jerk),
-        [0.4] * 7,
-        lookahead=None,
-        baud=1_000_000,
-        cost=lambda: 6e-3 if rng.random() < 0.25 else 5e-5,
-    )
-    rows = 0.4 * np.cos(times[:, None] * np.linspace(0.6, 1.4, 7))
-    result = rig.follow(rows, np.where((times > 2) & (times < 5), 5, times))  # three seconds' worth at once
-    assert result.summary.slowest_pace > 0.5
-    assert result.record.waypoint_times[-1] - rig.began < times[-1] + 0.5

@@ -5,10 +5,11 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import armpace
-from armpace import InputError, Limits, LinkError, Trajectory
+from armpace import InputError, Limits, LinkError
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Override, Pause, Replace, Stop
 from armpace.supervisor.playing import take_trajectory
+from tests.io.links.motions import cut
 from tests.supervisor.judging import along, dense, rests_after, torque_use
 from tests.supervisor.rig import Rig
 
@@ -19,9 +20,7 @@ ROWS = np.cumsum(np.random.default_rng(0).uniform(-0.6, 1.2, (6, 6)), axis=0)
 
 def finely(motion, per_second):
     """The same motion in short pieces, as a timed path has."""
-    edges = np.union1d(motion.breakpoints, np.arange(0, motion.duration, 1 / per_second))
-    states = np.stack(motion.sample(edges[:-1])[1:], axis=1)
-    return Trajectory(np.diff(edges), states, np.searchsorted(edges, motion.waypoint_times))
+    return cut(motion, np.setdiff1d(np.arange(0, motion.duration, 1 / per_second), motion.breakpoints))
 
 
 def played(limits, per_second, commands=(), expect=(), **arm):
@@ -67,7 +66,7 @@ def test_override_and_pause_keep_to_its_path(limits):
 
 
 @pytest.mark.parametrize("command", [Stop(), Replace([])])
-def test_so_does_a_stop(command):
+def test_a_stop_keeps_to_its_path(command):
     rig, motion, (record, *_) = played(SMOOTH, 100, [(1, command)])
     assert along(record.trajectory, motion)[0] <= 1e-3
     assert (rests_after(rig, record, 1) < 1.3, record.waypoints_reached < 5) == (True, True)

@@ -137,7 +137,7 @@ def test_in_the_open_the_pacs_arm_takes_its_geodesic_and_optimising_beats_that(t
 
 
 def test_a_goal_at_the_start_takes_no_time(slides):
-    found = route(LEFT, LEFT, slides, scene(**POST), optimise=True)
+    found = route(LEFT, LEFT, slides, scene(**POST), optimise=True, **PATIENT)
     assert found.trajectory.duration == 0
     assert 0.25 < found.clearance <= 0.45
 
@@ -163,7 +163,7 @@ def test_an_arm_inside_a_mesh_is_in_collision_unless_that_is_empty(slides, tmp_p
     file = write_boxes(tmp_path / "two.obj", ((-2, -2, -2), (2, 2, 2)), ((3, 3, 3), (4, 4, 4)))
     with pytest.raises(InputError, match="the start is in collision: ball is inside room"):
         route(LEFT, RIGHT, slides, scene(mesh=[{"name": "room", "file": file}]))
-    assert route(LEFT, RIGHT, slides, scene(mesh=[{"file": file, "inside": "empty"}])).cost > 0
+    assert route(LEFT, RIGHT, slides, scene(mesh=[{"file": file, "inside": "empty"}]), **PATIENT).cost > 0
 
 
 def test_an_obstacle_inside_a_link_is_a_collision(tmp_path):

@@ -3,7 +3,6 @@
 import queue
 import signal
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -61,13 +60,14 @@ def test_a_stop_frees_a_producer_that_is_held_back():
 
 
 def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_were():
+    usual = signal.getsignal(signal.SIGTERM)
     with pytest.raises(RuntimeError, match="jam"), armpace.Session(LIMITS, "sim", start=[0, 0]) as arm:
         arm.append(CRAWL)
         arm.wait(0.3)
         raise RuntimeError("jam")
     assert (arm.summary.outcome, arm.summary.error, arm.summary.waypoints_reached) == ("failed", "jam", 0)
     assert judge_record(arm.summary._record, LIMITS) is None
-    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    assert signal.getsignal(signal.SIGTERM) == usual
 
 
 def test_a_fault_that_comes_later_is_raised_by_the_next_call():
@@ -107,14 +107,6 @@ def test_misuse_is_named():
             _ = arm.summary
     with pytest.raises(armpace.InputError, match="segment link reports setpoints"):
         armpace.Session(LIMITS, "sim", slow_at=0.1)
-
-
-def test_the_time_allowed_for_a_simulators_record_grows_with_the_run(monkeypatch):
-    monkeypatch.setattr(process, "FINISH_TIMEOUT", 0.0)
-    monkeypatch.setattr(process, "time", SimpleNamespace(monotonic=iter([0.0, 900.0]).__next__))
-    with start_simulator([0.1, 0.0]) as simulator:
-        pass
-    assert simulator.record.start_position.tolist() == [0.1, 0.0]
 
 
 def test_a_record_that_does_not_come_is_not_passed_over_in_silence(monkeypatch):

@@ -2,7 +2,6 @@
 
 import math
 import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,11 +20,12 @@ from armpace.supervisor.commands import Pause, Replace, Stop
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
 from tests.io.links.servo.rig import KINDS, LIMITS, Rig, allow_for_stalls, saved
+from tests.paths import EXAMPLES
 from tests.supervisor.rig import Timetable
 
 ROBOT = armpace.load_robot("so101")
 DRAGGED = armpace.Limits([1.0] * 3, 5.0, 50.0, -3.0, 3.0)
-EXAMPLE = Path(__file__).parents[2] / "examples" / "08_callback.py"
+EXAMPLE = EXAMPLES / "08_callback.py"
 
 
 def command(tmp_path, rows, *options):
@@ -35,20 +35,25 @@ def command(tmp_path, rows, *options):
     return CliRunner().invoke(app, ["run", str(table), *options])
 
 
+def supervised(rig, search="newton", slow_at=None):
+    """The real supervisor on the link to a rig's servos, with a look-ahead of 4."""
+    link, budget = rig.connect(), Budget(rig.clock.now)
+    settings = Settings(Rules.of(rig.limits), method_named(search), 4, slow_at)
+    measure_phases(budget, settings.rules, settings.method)
+    return Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_servos_pass_through_waypoints_that_arrive_while_they_move(kind):
     rig, rng = Rig(kind), np.random.default_rng(0)
-    link, rows = rig.connect(), rng.uniform(-1.0, 1.0, (6, 3))
-    settings, budget = Settings(Rules.of(LIMITS), method_named("newton"), 4), Budget(rig.clock.now)
-    measure_phases(budget, settings.rules, settings.method)
-    supervisor = Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
+    supervisor, rows = supervised(rig), rng.uniform(-1.0, 1.0, (6, 3))
     times = rig.clock.now() + np.cumsum(rng.uniform(0, 1.0, 6))
     supervisor.follow(Timetable(rows, times, rig.clock))
     assert (supervisor.summary.waypoints_reached, supervisor.summary.underruns) == (6, 0)
-    goals = (rig.goals() - 2048) * math.tau / 4096
+    goals = (rig.goals() - 2048) * COUNT
     nearest = np.abs(goals[:, None] - rows).max(axis=2).min(axis=0)
-    assert nearest.max() <= 2.0 * 0.0025 + math.tau / 4096  # half a period at full speed, and a count
-    assert np.abs(np.diff(goals[::10], 2, axis=0)).max() <= 5.0 * 0.05**2 + 2 * math.tau / 4096
+    assert nearest.max() <= 2.0 * 0.0025 + COUNT  # half a period at full speed, and a count
+    assert np.abs(np.diff(goals[::10], 2, axis=0)).max() <= 5.0 * 0.05**2 + 2 * COUNT
 
 
 def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_left(tmp_path, monkeypatch):
@@ -114,7 +119,7 @@ def test_a_callback_that_is_elsewhere_is_held_there_and_stopped():
 def test_an_arm_that_is_dragged_is_slowed_before_it_faults_and_then_gets_its_speed_back():
     def run(slow_at):
         rig = Rig("feetech", position=[-2.2, 0, 0], limits=DRAGGED, following_error=0.1)
-        servo, link = rig.servos[1], rig.connect()
+        servo, supervisor = rig.servos[1], supervised(rig, "none", slow_at)
         move = servo._move
 
         def dragging(now):  # between -1.5 and -0.5 rad, a load lets it turn at only 0.55 rad/s
@@ -124,9 +129,6 @@ def test_an_arm_that_is_dragged_is_slowed_before_it_faults_and_then_gets_its_spe
                 servo.shaft = min(servo.shaft, before + most)
 
         servo._move = dragging
-        settings = Settings(Rules.of(DRAGGED), method_named("none"), 4, slow_at)
-        position, budget = link.status().position, Budget(rig.clock.now)
-        supervisor = Supervisor(link, position, settings, budget, rig.clock, lambda event: None)
         supervisor.follow(Timetable([[1.8, 0, 0]], [0.0], rig.clock))
         return supervisor.summary, rig.goals()[:, 0]
 
@@ -142,9 +144,7 @@ def test_an_arm_that_is_dragged_is_slowed_before_it_faults_and_then_gets_its_spe
 
 def test_commands_work_on_a_setpoint_link_too():
     rig = Rig("feetech", position=[0, 0, 0])
-    link = rig.connect()
-    settings, budget = Settings(Rules.of(LIMITS), method_named("newton"), 4), Budget(rig.clock.now)
-    supervisor = Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
+    supervisor = supervised(rig)
     given = [[2.5, 1.0, 0], Pause(), Pause(False), Replace([[-2.5, 0, 0]]), Stop()]
     supervisor.follow(Timetable(given, rig.clock.now() + np.array([0, 0.4, 1.4, 1.7, 3.0]), rig.clock))
     goals = (rig.goals() - 2048) * COUNT

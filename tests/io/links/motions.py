@@ -6,6 +6,7 @@ from armpace.limits import Limits
 from armpace.trajectory import Trajectory
 
 STIFF = Limits([2.0] * 6, 20.0, 10_000.0, -np.inf, np.inf)  # ramps of 2 ms
+STATED = np.array([1e-6, 2e-5, 1e-3])  # rad, rad/s and rad/s², as in docs/protocol.md
 
 
 def step(state, t):
@@ -97,3 +98,12 @@ def distance(record, motion, start):
     planned = motion.sample(inside)
     executed = record.trajectory.sample(inside + (start - record.start_time))
     return np.array([np.abs(executed[order] - planned[order]).max() for order in (1, 2, 3)])
+
+
+def send_soon(link, motion):
+    """Start the motion as soon as this machine manages to."""
+    for lead in 0.1 * 2.0 ** np.arange(7):
+        start = link.now() + lead
+        if link.replace(start, motion, 0):
+            return start
+    raise AssertionError("the arm found every start too late")

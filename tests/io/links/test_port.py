@@ -1,21 +1,15 @@
-"""Real ports: pseudo-terminals and a socket on loopback."""
+"""Serial ports, on real pseudo-terminals."""
 
 import errno
 import os
-import socket
 import termios
-import threading
 from contextlib import closing
 
-import numpy as np
 import pytest
 
 from armpace.errors import InputError, LinkError
-from armpace.io.clock import SystemClock
 from armpace.io.links.connect import open_link
 from armpace.io.links.port import SerialPort
-from armpace.io.links.segment.pieces import to_ticks
-from armpace.io.sim.device import Device
 from tests.io.links.motions import STIFF
 
 
@@ -54,20 +48,3 @@ def test_a_closed_port_raises_a_link_error(terminal):
     port.close()
     with pytest.raises(LinkError, match="is lost"):
         port.write(b"\0")
-
-
-def test_a_socket_url_reaches_an_arm():
-    device, clock = Device(np.arange(6.0)), SystemClock()
-
-    def serve(server):
-        with server.accept()[0] as connection:
-            while data := connection.recv(4096):
-                connection.sendall(device.receive(data, to_ticks(clock.now())))
-
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        arm = threading.Thread(target=serve, args=[server], daemon=True)
-        arm.start()
-        link = open_link(f"socket://127.0.0.1:{server.getsockname()[1]}", STIFF)
-        assert link.status().position.tolist() == [0, 1, 2, 3, 4, 5]
-        link.close()
-        arm.join()

@@ -1,19 +1,15 @@
 """short.jsonl is the log of a real run: two waypoints whose plan came late, and a replacement."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import armpace
-from armpace import Body, InputError, Limits, Pose, Waypoint, load_log
-from armpace.io.logs.motion import Plan, spliced
-from armpace.io.logs.values import robot_fields, waypoint_fields, waypoint_in
-from armpace.io.logs.writer import LogWriter
+from armpace import InputError, load_log
+from tests.paths import SHORT_LOG
 
-SAMPLE = Path(__file__).with_name("short.jsonl")
-LINES = SAMPLE.read_bytes().splitlines(keepends=True)
+LINES = SHORT_LOG.read_bytes().splitlines(keepends=True)
 
 
 @pytest.fixture
@@ -31,7 +27,7 @@ def edited(number, **changes):
 
 
 def test_a_log_gives_its_settings_its_motion_and_its_rounds():
-    log = load_log(SAMPLE)
+    log = load_log(SHORT_LOG)
     assert (log.torn, log.lines_lost, log.settings["baud"], log.summary["deadline_misses"]) == (
         False,
         0,
@@ -99,53 +95,3 @@ def test_kinds_and_keys_that_are_added_later_are_passed_over(loaded):
 def test_the_motion_ends_where_lines_were_lost(loaded):
     log = loaded(edited(19, kind="lost", lines=7))
     assert (log.lines_lost, log.trajectory) == (7, None)
-
-
-def test_plans_are_cut_where_the_next_begins_and_joined_by_waits():
-    def steady(position, speed, durations):
-        starts = position + speed * (np.cumsum(durations) - durations)
-        return armpace.Trajectory(
-            durations, [[[q], [speed], [0], [0]] for q in starts], range(len(starts) + 1)
-        )
-
-    plans = [
-        Plan(10.0, steady(0, 1, [1, 1]), 0, True),
-        Plan(11.75, steady(1.75, 5, [1]), 1, True),  # replaced before it began
-        Plan(11.25, steady(9, 9, [1]), 1, False),
-        Plan(11.5, steady(1.5, 2, [1]), 1, True),
-        Plan(14.0, steady(3.5, -1, [1]), 2, True),
-    ]
-    start, motion = spliced(plans)
-    assert (start, motion.waypoint_times.tolist()) == (10, [0, 1, 2.5, 5])
-    assert motion.sample([0.5, 1.5, 2, 3, 4.5]).position[:, 0].tolist() == [0.5, 1.5, 2.5, 3.5, 3]
-
-
-def test_a_plan_to_stay_at_rest_neither_begins_nor_ends_the_motion():
-    move = armpace.Trajectory([1.0], [[[0], [1], [0], [0]]], [0, 1])
-    before, after = (armpace.Trajectory([0.0], [[[q], [0], [0], [0]]], [0]) for q in (0, 1))
-    start, motion = spliced([Plan(5.0, before, 0, True), Plan(7.0, move, 0, True), Plan(9.0, after, 1, True)])
-    assert (start, motion.duration, motion.waypoint_times.tolist()) == (7, 1, [0, 1])
-    assert spliced([Plan(5.0, before, 0, True)]) is None
-
-
-@pytest.mark.parametrize("name", ["puma560", "panda", "so101"])
-def test_the_robot_comes_back_to_the_last_bit(tmp_path, name):
-    robot = armpace.load_robot(name).with_payload(Body(0.2, (0, 0.01, 0.1), (1e-3, 2e-3, 2e-3)), 0.1)
-    LogWriter(tmp_path / "log", {"robot": robot_fields(robot), "settings": {}}, float).close()
-    back = load_log(tmp_path / "log").robot
-    assert np.array_equal(back.model, robot.model)
-    assert np.array_equal(back.limits.table, robot.limits.table)
-    assert (back.name, back.limits.names) == (robot.name, robot.limits.names)
-
-
-def test_waypoints_come_back_to_the_last_bit(tmp_path):
-    pose = Pose([0.1, 0.2, 0.3], rpy=[0.4, 0.5, 0.6])
-    header = {"robot": robot_fields(armpace.Robot("", Limits(1, 1))), "settings": {}}
-    writer = LogWriter(tmp_path / "log", header, float)
-    for given in (Waypoint(pose, line=1e-3, stop=np.True_, payload=Body(2, (0, 0, 0.1))), Pose([1, 2, 3])):
-        writer.write("sample", waypoint_fields(given))
-    assert writer.close() == 0
-    waypoint, point = map(waypoint_in, load_log(tmp_path / "log").of("sample"))
-    assert np.array_equal(waypoint.position.matrix, pose.matrix)
-    assert (waypoint.line, waypoint.stop, waypoint.payload.centre[2]) == (1e-3, True, 0.1)
-    assert (point.oriented, point.position.tolist()) == (False, [1, 2, 3])

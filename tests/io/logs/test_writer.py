@@ -12,19 +12,13 @@ from armpace import InputError, Limits, Robot, load_log
 from armpace.io.logs import writer as module
 from armpace.io.logs.values import robot_fields
 from armpace.io.logs.writer import LogWriter
+from tests.machine import eventually
 
 HEADER = {"robot": robot_fields(Robot("one", Limits(1, 1))), "settings": {}}
 
 
 def opened(path):
     return LogWriter(path, HEADER, time.perf_counter)
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
 
 
 class Disk:
@@ -72,9 +66,9 @@ def test_once_there_is_room_again_the_log_goes_on_and_shows_its_gap(tmp_path, mo
     writer = opened(tmp_path / "log")
     for number in range(50):
         writer.write("taken", {"id": number})
-    wait_for(lambda: disk.room == 0)
+    assert eventually(lambda: disk.room == 0)
     disk.room = 10**6
-    wait_for(lambda: len(load_log(tmp_path / "log").lines) == 11)
+    assert eventually(lambda: len(load_log(tmp_path / "log").lines) == 11)
     writer.write("taken", {"id": 50})
     lost, log = writer.close(), load_log(tmp_path / "log")
     assert [line.get("id", "gap") for line in log.lines[1:]] == [*range(10), "gap", 50]

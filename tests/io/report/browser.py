@@ -1,6 +1,5 @@
 """Headless Chromium, driven through its DevTools pipe."""
 
-import base64
 import json
 import os
 import select
@@ -53,11 +52,11 @@ class Browser:
         os.killpg(self._process.pid, signal.SIGKILL)
         self._process.communicate()
 
-    def open(self, path, fragment="", width=1440, height=900, scale=1, scheme="light"):
-        size = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": False}
+    def open(self, path, fragment, width, height):
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self._load("about:blank")
         self.call("Emulation.setDeviceMetricsOverride", **size)
-        self.call("Emulation.setEmulatedMedia", features=[{"name": "prefers-color-scheme", "value": scheme}])
+        self.call("Emulation.setEmulatedMedia", features=[{"name": "prefers-color-scheme", "value": "light"}])
         self._load(path.as_uri() + fragment)
 
     @property
@@ -88,9 +87,6 @@ class Browser:
         for kind, along in (("mousePressed", begin), ("mouseMoved", end), ("mouseReleased", end)):
             place = {"x": box["x"] + along * box["width"], "y": box["y"] + box["height"] / 2}
             self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
-
-    def screenshot(self):
-        return base64.b64decode(self.call("Page.captureScreenshot")["data"])
 
     def call(self, method, **params):
         self._count += 1

@@ -2,22 +2,20 @@
 
 import dataclasses
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import armpace
 from tests.cases.timed_paths import pacs
-from tests.conftest import require
 from tests.io.report.browser import Browser, find_chromium
 from tests.io.report.logs import phase, round_of, write_log
 from tests.io.report.pages import swing
-
-pytestmark = pytest.mark.xdist_group("browser")  # so that only one worker starts it
+from tests.machine import require
+from tests.paths import EXAMPLES
 
 PUMA = armpace.load_robot("puma560")
-SHELF = Path(__file__).parents[3] / "examples/shelf.toml"
+SHELF = EXAMPLES / "shelf.toml"
 HOSTILE = [
     "</script><script>window.hacked = 1</script>",
     '"><img src=x onerror="window.hacked = 1">',
@@ -56,8 +54,8 @@ def show(browser, tmp_path):
         browser.open(path, fragment, width, 700)
 
     yield show
-    assert browser.problems == []
-    assert browser.requests == [path.as_uri()]
+    if path.exists():  # otherwise the test failed before it had a page, and the tab still has the last one
+        assert (browser.problems, browser.requests) == ([], [path.as_uri()])
 
 
 def test_it_plays_by_itself_and_every_panel_has_curves(browser, show):

@@ -97,3 +97,20 @@ def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
 def test_a_faulty_file_or_choice_is_refused_by_name_and_cause(tmp_path, change, options, message):
     with pytest.raises(InputError, match=r"arm\.urdf: .*" + re.escape(message)):
         load(tmp_path, SKEWED.replace(*change), **options)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("<origin ", "<orign ", "did you mean 'origin'"),
+        (" rpy=", " ryp=", "did you mean 'rpy'"),
+        (" upper=", " uper=", "did you mean 'upper'"),
+        ("<axis ", '<axis xyz="1 0 0"/><axis ', "<axis> is given twice"),
+        ("<robot ", '<!DOCTYPE robot [<!ENTITY a "b">]><robot ', "XML entities"),
+        ("</robot>", "<a>" * 40 + "</a>" * 40 + "</robot>", "nested too deeply"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_a_slip_that_a_urdf_parser_would_pass_is_refused(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, SKEWED.replace(old, new, 1), velocity=1)

@@ -1,13 +1,11 @@
 """The device's side, driven by frames that a sound host would not send."""
 
 import random
-import weakref
 
 import numpy as np
 import pytest
 
 from armpace.errors import InputError
-from armpace.io.links.segment.decoder import decode
 from armpace.io.links.segment.encoder import encode
 from armpace.io.links.segment.framing import frame
 from armpace.io.links.segment.messages import (
@@ -15,36 +13,15 @@ from armpace.io.links.segment.messages import (
     Chunk,
     Fault,
     Identify,
-    MessageReader,
     Open,
     Poll,
-    Status,
     Verdict,
     pack,
 )
-from armpace.io.links.segment.pieces import rate_limits
 from armpace.io.sim.device import Device
 from armpace.io.sim.judge import judge_record
-from armpace.io.sim.player import Player
-from armpace.limits import Limits
 from armpace.trajectory import Trajectory
-from tests.io.links.motions import s_curve, window
-
-LIMITS = Limits([2.0, 2.0], 20.0, 10_000.0)
-RATES = rate_limits(LIMITS).astype("<f4").tobytes()
-MOVE = s_curve([0.0, 0.0], [1.0, -0.5])
-DATA = encode(1.0, MOVE, 0, LIMITS.jerk)
-SESSION = 9
-
-
-def ask(device, message, now=0):
-    answers = MessageReader().feed(device.receive(pack(message), now))
-    return answers[0] if answers else None
-
-
-def opened(device):
-    assert isinstance(ask(device, Open(SESSION, 0.0, 1, RATES)), Status)
-    return device
+from tests.io.sim.exchange import DATA, LIMITS, MOVE, RATES, SESSION, ask, opened
 
 
 @pytest.fixture
@@ -156,22 +133,6 @@ def test_no_bytes_make_it_fail_jump_or_run_out():
         assert record.underruns == 0
         assert violation is None or not violation.jump
     assert verdicts >= {Verdict.ACCEPTED, Verdict.MALFORMED, Verdict.DOES_NOT_JOIN}
-
-
-def test_running_out_while_moving_counts_as_an_underrun():
-    player = Player(np.zeros(2))
-    player.replace(decode(encode(1.0, window(MOVE, 0.0, 4)[0], 0, LIMITS.jerk), 2))
-    player.play_until(2 * 10**9)
-    assert player.underruns == 1
-
-
-def test_a_played_piece_does_not_keep_its_whole_replacement_in_memory():
-    player, replacement = Player(np.zeros(2)), decode(DATA, 2)
-    states = weakref.ref(replacement.pieces[0].state.base)
-    player.replace(replacement)
-    del replacement
-    player.abandon(1_001_000_000)
-    assert (len(player.played), states() is None) == (1, True)
 
 
 @pytest.mark.parametrize("position", [[], [0.0] * 65, [0.0, np.nan], [[0.0, 1.0]], "home"])

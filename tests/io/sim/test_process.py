@@ -4,32 +4,21 @@ import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import typer
-from typer.testing import CliRunner
 
-from armpace.cli.sim import sim
-from armpace.errors import InputError, LinkError
+from armpace.errors import LinkError
 from armpace.io.clock import SystemClock
 from armpace.io.links.connect import open_link
+from armpace.io.sim import process
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.process import start_simulator
-from armpace.io.sim.record import load_record
-from tests.io.links.motions import STIFF, distance, end_of, s_curve, wait_for_rest, window
+from tests.io.links.motions import STIFF, distance, s_curve, send_soon, wait_for_rest, window
 
 HOME = np.array([0.1, -2.0, np.pi, 0.0, 1e-3, 0.7])
 MOVE = s_curve(HOME, np.linspace(-1, 1, 6))
-
-
-def send(link, motion):
-    """Start the motion as soon as this machine manages to."""
-    for lead in 0.1 * 2.0 ** np.arange(7):
-        start = link.now() + lead
-        if link.replace(start, motion, 0):
-            return start
-    raise AssertionError("the arm found every start too late")
 
 
 def python(code, **options):
@@ -40,7 +29,7 @@ def test_a_motion_goes_through_the_terminal_and_into_the_record():
     with start_simulator(HOME) as simulator:
         link = open_link(simulator.port, STIFF)
         assert link.status().position.tolist() == HOME.tolist()
-        start = send(link, MOVE)
+        start = send_soon(link, MOVE)
         link.replace(start + 0.15, *window(MOVE, 0.15))  # in time or not, the motion is the same
         status = wait_for_rest(link, SystemClock())
         link.close()
@@ -83,33 +72,9 @@ def test_the_simulator_starts_without_numba():
         assert process.stdout.read() == "False\n"
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_the_command_finishes_its_motion_and_writes_the_record(tmp_path, stop):
-    call = f"sim({','.join(map(str, HOME))!r}, 115200, Path({str(tmp_path / 'arm.json')!r}))"
-    with python(f"from pathlib import Path; from armpace.cli.sim import sim; {call}") as command:
-        try:
-            link = open_link(command.stdout.readline().strip(), STIFF)
-            send(link, MOVE)
-            link.close()
-        finally:
-            command.send_signal(stop)
-    assert command.returncode == 0
-    np.testing.assert_allclose(
-        load_record(tmp_path / "arm.json").waypoint_positions, [end_of(MOVE)], atol=1e-6
-    )
-
-
-@pytest.mark.parametrize(
-    ("arguments", "complaint"),
-    [
-        (["--position", "0;1"], "commas"),
-        (["--position", "0,nan"], "joint 2 is nan"),
-        (["--baud", "0"], "baud rate"),
-        (["--record", "no/such/folder.json"], "cannot write"),
-    ],
-)
-def test_the_command_refuses_bad_options_before_it_starts(arguments, complaint):
-    app = typer.Typer()
-    app.command()(sim)
-    with pytest.raises(InputError, match=complaint):
-        CliRunner().invoke(app, arguments, catch_exceptions=False)
+def test_the_time_allowed_for_a_simulators_record_grows_with_the_run(monkeypatch):
+    monkeypatch.setattr(process, "FINISH_TIMEOUT", 0.0)
+    monkeypatch.setattr(process, "time", SimpleNamespace(monotonic=iter([0.0, 900.0]).__next__))
+    with start_simulator([0.1, 0.0]) as simulator:
+        pass
+    assert simulator.record.start_position.tolist() == [0.1, 0.0]

@@ -1,6 +1,4 @@
-import dataclasses
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +9,11 @@ from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import load_record
 from armpace.io.sim.virtual import VirtualArm
 from armpace.limits import Limits
-from armpace.trajectory import Trajectory
-from tests.io.links.motions import s_curve, window
+from tests.io.links.motions import s_curve
+from tests.paths import RELEASED
 
 LIMITS = Limits([2.0, 2.0], 20.0, 10_000.0)
-MOVE = s_curve([0.0, 0.0], [0.5, -1.0])  # joint 2 touches every limit, and ends at -0.404
+MOVE = s_curve([0.0, 0.0], [0.5, -1.0])
 
 
 @pytest.fixture
@@ -37,7 +35,7 @@ def test_a_record_loads_back_exactly(record, tmp_path):
 
 
 def test_a_record_of_the_first_release_opens():
-    loaded = load_record(Path(__file__).parents[2] / "released/1/record.json")
+    loaded = load_record(RELEASED / "record.json")
     assert (loaded.start_time, loaded.waypoint_times.tolist(), loaded.deadline_misses) == (1.0, [1.304], 1)
     assert loaded.waypoint_positions[0] == pytest.approx([0.202, -0.404], abs=1e-6)
 
@@ -67,34 +65,3 @@ def test_a_damaged_record_is_refused(record, tmp_path, change, complaint):
 def test_a_missing_record_is_named(tmp_path):
     with pytest.raises(InputError, match=r"cannot read .*none\.json"):
         load_record(tmp_path / "none.json")
-
-
-@pytest.mark.parametrize(
-    ("limits", "quantity"),
-    [
-        (Limits([2, 2], 20, 10_000, position_min=-0.404 + 3e-6), "position"),
-        (Limits([2, 2 - 5e-5], 20, 10_000), "velocity"),
-        (Limits([2, 2], 20 - 2e-3, 10_000), "acceleration"),
-        (Limits([2, 2], 20, 10_000 - 1e-3), "jerk"),
-    ],
-)
-def test_the_judge_finds_a_limit_that_is_barely_passed(record, limits, quantity):
-    assert judge_record(record, LIMITS) is None
-    assert judge_record(record, limits)[:3] == (1, quantity, False)
-
-
-@pytest.mark.parametrize(
-    ("order", "error", "quantity"), [(0, 3e-6, "position"), (1, 5e-5, "velocity"), (2, 3e-3, "acceleration")]
-)
-def test_the_judge_finds_a_small_jump(record, order, error, quantity):
-    states = record.trajectory.states.copy()
-    states[3, order, 0] += error
-    jumped = dataclasses.replace(record, trajectory=Trajectory(record.trajectory.durations, states, [0]))
-    assert judge_record(jumped, LIMITS)[:4] == (0, quantity, True, pytest.approx(0.102))
-
-
-def test_the_judge_wants_rest_at_the_start_position_and_rest_at_the_end(record):
-    elsewhere = dataclasses.replace(record, start_position=np.array([0.0, 1e-5]))
-    assert judge_record(elsewhere, LIMITS)[:4] == (1, "position", True, 0.0)
-    unfinished = dataclasses.replace(record, trajectory=window(MOVE, 0.0, 4)[0])
-    assert judge_record(unfinished, LIMITS)[:4] == (0, "velocity", True, pytest.approx(0.202))

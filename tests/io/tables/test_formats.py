@@ -4,20 +4,14 @@ import csv
 import io
 import json
 import random
-import zipfile
-from datetime import datetime
 
 import numpy as np
-import openpyxl
 import pytest
 import yaml
-from openpyxl.styles import Font
 
-from armpace import InputError, Limits, load_waypoints
+from armpace import InputError, load_waypoints
+from tests.io.tables.table import ARM, NAMES, ROWS, read, workbook
 
-NAMES = ["épaule", "elbow", "wrist_1"]
-ARM = Limits([1, 1, 1], 1, position_min=-3, position_max=3, names=NAMES)
-ROWS = [[0.5, -1.25, 0.0], [1.571, 2.0, -0.125], [-2.5, 0.001, 1.0]]
 KEYED = [dict(zip(NAMES, row, strict=True)) for row in ROWS]
 MESSAGE = {
     "joint_names": [*NAMES[::-1], "finger"],
@@ -46,12 +40,6 @@ points:
     nanosec: 0
 ---
 """
-
-
-def read(path, content=None):
-    if content is not None:
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return [waypoint.position.tolist() for waypoint in load_waypoints(path, ARM)]
 
 
 def saved_somehow(chance):
@@ -189,127 +177,6 @@ def test_a_line_of_json_may_be_a_pose_with_requests():
 def test_a_faulty_document_is_refused_by_place_and_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"table.*{message}"):
         read(tmp_path / "table", content)
-
-
-def test_numpys_files_agree(tmp_path):
-    np.save(tmp_path / "a.npy", np.asfortranarray(ROWS, dtype=">f8"))
-    np.save(tmp_path / "b.npy", np.rec.fromrecords([row[::-1] for row in ROWS], names=NAMES[::-1]))
-    np.savez_compressed(tmp_path / "c.npz", ROWS)
-    np.savetxt(tmp_path / "d.txt", np.fliplr(ROWS), header="j3 j2 j1")
-    np.savez(tmp_path / "e.npz", position=np.fliplr(ROWS), joint_names=[b"j3", b"j2", b"j1"])
-    assert [read(path) for path in tmp_path.iterdir()] == [ROWS] * 5
-
-
-def test_no_array_and_no_unit_of_numpys_files_is_lost(tmp_path):
-    with (tmp_path / "a.npy").open("wb") as file:
-        np.save(file, ROWS)
-        np.save(file, ROWS)
-    np.savez(tmp_path / "a.npz", q_deg=ROWS)
-    for name, message in [("a.npy", "more follows its first array"), ("a.npz", "mentions degrees")]:
-        with pytest.raises(InputError, match=message):
-            read(tmp_path / name)
-
-
-class Trap:
-    def __reduce__(self):
-        return pytest.fail, ("a pickle was loaded",)
-
-
-@pytest.mark.parametrize(
-    ("array", "message"),
-    [
-        (np.array([[Trap()]]), "pickled"),
-        (np.zeros(3), r"shape \(3,\)"),
-        (np.zeros((3, 5)), "expected 3 values"),
-        (np.zeros((10**12, 0)), "empty"),
-        (np.zeros((1, 3), complex), "not a finite number"),
-        (np.zeros((1, 3), "M8[ns]"), "dates"),
-        (np.full((1, 3), np.nan), "index 0: joint 1 .* is 'nan'"),
-    ],
-    ids=lambda value: value if isinstance(value, str) else "",
-)
-def test_a_faulty_array_is_refused(tmp_path, array, message):
-    np.save(tmp_path / "a.npy", array)
-    with pytest.raises(InputError, match=message):
-        read(tmp_path / "a.npy")
-
-
-def workbook(path, amend=lambda book: None):
-    book = openpyxl.Workbook()
-    for row in [["Tray"], [], [None, "label", *NAMES], *([None, "p", *row] for row in ROWS)]:
-        book.active.append(row)
-    amend(book)
-    book.save(path)
-    return path
-
-
-def rewritten(path, old, new):
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    assert any(old in part for part in parts.values())
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, part in parts.items():
-            archive.writestr(name, part.replace(old, new))
-    return path
-
-
-def test_a_workbook_is_read_whatever_lies_round_the_table(tmp_path):
-    def amend(book):
-        book.active["C4"], book.active["G5"] = "0,5", "a remark"
-        book.create_sheet("Notes", 0).append(["Taught by hand"])
-        old = book.create_sheet("Old")
-        old.append([1, 1, 1])
-        old.sheet_state = "hidden"
-
-    path = rewritten(workbook(tmp_path / "a.xlsx", amend), b'ref="A1:G6"', b'ref="A1:A1"')
-    assert read(path) == ROWS
-    assert read(tmp_path / "a.xlsx#Old") == [[1, 1, 1]]
-    with pytest.raises(InputError, match="unknown sheet 'old'; did you mean 'Old'"):
-        read(tmp_path / "a.xlsx#old")
-
-
-def test_a_sheet_needs_no_header_below_its_title(tmp_path):
-    assert read(workbook(tmp_path / "a.xlsx", lambda book: book.active.delete_rows(3))) == ROWS
-
-
-def test_a_formula_counts_only_by_a_saved_result(tmp_path):
-    def with_result(result):
-        path = workbook(tmp_path / "a.xlsx", lambda book: book.active.cell(4, 3, "=1/2"))
-        with zipfile.ZipFile(path) as archive:
-            empty = b"<v/>" if b"<v/>" in archive.read("xl/worksheets/sheet1.xml") else b"<v />"
-        return rewritten(path, empty, b"<v>%b</v>" % result)
-
-    assert read(with_result(b"0.5")) == ROWS
-    for placeholder in (b"", b"0"):
-        with pytest.raises(InputError, match=r"row 4: .* the formula '=1/2', with no result saved"):
-            read(with_result(placeholder))
-
-
-@pytest.mark.parametrize(
-    ("amend", "message"),
-    [
-        (lambda book: book.active.cell(5, 4, datetime(2024, 5, 1)), "row 5: joint 2 .* is '2024-05-01"),
-        (lambda book: book.active.cell(5, 3, "#DIV/0!"), "is '#DIV/0!'"),
-        (lambda book: book.active.merge_cells("C4:C5"), "row 5: joint 1 .* is empty"),
-        (lambda book: setattr(book.active.row_dimensions[5], "hidden", True), "row 5 is hidden"),
-        (lambda book: setattr(book.active["C4"], "number_format", '0.0"°"'), "mentions degrees"),
-        (lambda book: setattr(book.active, "title", "Degrees"), "mentions degrees"),
-        (lambda book: setattr(book.active["C5"], "font", Font(strike=True)), "row 5 .* struck through"),
-        (lambda book: book.active.cell(5, 2, "# 2"), "row 5: .*a row whose label begins with #"),
-        (lambda book: book.copy_worksheet(book.active), "'Sheet', 'Sheet Copy' could each be the table"),
-    ],
-)
-def test_a_doubtful_workbook_is_refused(tmp_path, amend, message):
-    with pytest.raises(InputError, match=message):
-        read(workbook(tmp_path / "a.xlsx", amend))
-
-
-def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
-    with zipfile.ZipFile(path := workbook(tmp_path / "a.xlsx"), "a") as archive:
-        archive.writestr("xl/media/huge", b"")
-        archive.getinfo("xl/media/huge").file_size = 65_000_000  # zipfile never unpacks more than this
-    with pytest.raises(InputError, match="unpacked, is larger than 64 MB"):
-        read(path)
 
 
 def test_a_damaged_file_never_ends_in_a_traceback(tmp_path):

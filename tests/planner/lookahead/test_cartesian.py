@@ -138,7 +138,7 @@ def test_a_line_may_only_turn_or_have_no_orientation_or_end_on_joint_positions(n
     assert motion.sample(motion.duration).position == pytest.approx(home)
 
 
-def test_a_line_of_an_arm_with_sliding_joints(tmp_path):
+def test_an_arm_with_sliding_joints_keeps_to_a_line(tmp_path):
     robot = from_toml(tmp_path, PACS)
     motion = plan([[0.1, -0.5, 0.6], Waypoint(Pose([-0.3, 0.4, 0.3]), line=1e-3)], robot)
     z, theta, r = motion.sample(np.linspace(0, motion.duration, 2000)).position.T

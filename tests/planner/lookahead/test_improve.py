@@ -9,17 +9,15 @@ from armpace.planner.lookahead.newton.method import NEWTON
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Outcome, Phase
 from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import Target, Window
+from armpace.planner.lookahead.window import Target
 from tests.cases import ARMS, winding
+from tests.planner.lookahead.windows import floor_through
 
 RULES, POINTS, (SEARCH,) = Rules(ARMS["medium"]), winding(5, 6), NEWTON.each_waypoint
 
 
 def floor(points=POINTS, rules=RULES, **requests):
-    window = Window.at_rest(points[0])
-    for point in points[1:]:
-        window = extend(window, Target(point, **requests), rules)
-    return window
+    return floor_through(points, rules, **requests)
 
 
 def searched(window):

@@ -24,6 +24,7 @@ centre = [[0, 0, 0], [0, 0, 0]]
 """
 LEFT, RIGHT = np.array([-0.8, 0.0]), np.array([0.8, 0.0])
 POST = {"sphere": [{"name": "post", "radius": 0.3}]}
+POST_SCENE = 'version = 1\nomit = ["base", "x"]\n[[sphere]]\nname = "post"\nradius = 0.3\n'
 
 
 def gantry(folder, **options):

@@ -3,7 +3,6 @@
 import functools
 import tomllib
 from itertools import pairwise
-from pathlib import Path
 
 import coal
 import numpy as np
@@ -11,8 +10,9 @@ import pinocchio
 
 from armpace import load_robot
 from tests.kinematics.arms import urdf_path
+from tests.paths import EXAMPLES
 
-SHELF = Path(__file__).parents[3] / "examples" / "shelf.toml"
+SHELF = EXAMPLES / "shelf.toml"
 LOWER_BAY = np.array([-0.399, -1.182, 1.623, -0.442, 1.171, 0])
 UPPER_BAY = np.array([-0.018, -1.189, 0.766, 0.423, 1.553, 0])
 TABLE = np.array([1.6, -1.2, 1.9, -2.27, -1.57, 0])

@@ -34,7 +34,7 @@ def test_random_splines_are_followed_within_the_limits(seed):
 
 
 @pytest.mark.parametrize("solve", [phase_plane.solve, perturbation.solve])
-def test_mckays_five_points_worked_by_hand(solve):
+def test_mckays_five_points_have_the_speeds_that_he_works_out(solve):
     rules = Rules(Limits(100, 2))
     edges = np.arange(4.0)[:, None] + [0, 0.5, 1]
     stations = stations_at(take_path([[0], [4]], rules).path, np.array([0, 4]), edges)
@@ -64,7 +64,7 @@ def test_the_optimum_passes_above_an_island_that_it_can_clear():
     )
 
 
-def test_it_passes_under_the_same_island_if_it_cannot_gain_the_speed():
+def test_the_optimum_passes_under_an_island_if_the_arm_cannot_gain_the_speed():
     robot, angles = spiral_arm(torque=0.1), np.linspace(0, SPIRAL.x[-1], 2001)
     trajectory = retime(SPIRAL, robot)
     floor, roof, _ = spiral_bounds(angles)

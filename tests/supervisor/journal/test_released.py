@@ -4,16 +4,14 @@ Both are of the PACS arm, which has sliding joints and motors, on a simulator. O
 with a straight line and a payload, and the other of a session with every command.
 """
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import armpace
 from tests.io.report.pages import reported
+from tests.paths import RELEASED
 
-FOLDER = Path(__file__).parents[2] / "released" / "1"
-TABLE, SESSION = (FOLDER / f"log-{name}.jsonl" for name in ("table", "session"))
+TABLE, SESSION = (RELEASED / f"log-{name}.jsonl" for name in ("table", "session"))
 
 
 def test_a_log_opens_with_its_robot_its_motion_and_its_rounds():

@@ -5,7 +5,6 @@ import json
 import os
 import signal
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,10 +17,10 @@ from armpace.io.sim.process import start_simulator
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.events import figures_of
 from armpace.supervisor.journal.requests import request_in
+from tests.paths import SHORT_LOG
 
 LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
 ROWS = np.random.default_rng(0).uniform(-0.2, 0.2, (8, 2))
-SAMPLE = Path(__file__).parents[2] / "io" / "logs" / "short.jsonl"
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +111,7 @@ def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):
         for line in lines[10:]:  # from the replacement on
             line["time"] += 5.0
 
-    result = replay(altered(SAMPLE, tmp_path, delay), simulate=True)
+    result = replay(altered(SHORT_LOG, tmp_path, delay), simulate=True)
     assert result.trajectory.waypoints[1:] == pytest.approx(
         np.array([[0.1, 0.05], [0.2, 0], [0.1, -0.05]]), abs=1e-6
     )
@@ -125,7 +124,7 @@ def test_a_simulated_replay_spends_the_logged_cost_of_search(tmp_path):
             lines[16]["phases"][0]["seconds"] = seconds
             lines[10]["command"] = "resume"  # in place of the replacement
 
-        return replay(altered(SAMPLE, tmp_path, change), simulate=True).summary
+        return replay(altered(SHORT_LOG, tmp_path, change), simulate=True).summary
 
     cheap, dear = costing(1e-4), costing(1.0)
     assert cheap.phases_dropped == 0 < dear.phases_dropped
@@ -141,7 +140,7 @@ def test_a_log_from_a_supervisor_that_asked_other_things_is_not_called_exact(tmp
         for line in lines:
             line.update(changes if line["kind"] == "readings" else {})
 
-    result = replay(altered(SAMPLE, tmp_path, change))
+    result = replay(altered(SHORT_LOG, tmp_path, change))
     assert (result.exact, result.summary.outcome, reason in result.departure) == (False, "finished", True)
 
 
@@ -165,7 +164,7 @@ def test_a_trajectory_that_is_now_refused_is_a_fault_of_the_replay_and_not_of_th
 )
 def test_damage_that_only_a_replay_meets_is_named(tmp_path, number, changes, message):
     with pytest.raises(InputError, match=message):
-        replay(altered(SAMPLE, tmp_path, lambda lines: lines[number - 1].update(changes)))
+        replay(altered(SHORT_LOG, tmp_path, lambda lines: lines[number - 1].update(changes)))
 
 
 def test_poses_lines_and_payloads_from_a_list_are_replayed(tmp_path):

@@ -44,16 +44,28 @@ def errand():
     return armpace.plan(rows, puma())
 
 
-def test_stops_and_reversals_are_followed_and_the_end_is_held(make):
-    run = simulate(_made(make), hold=0.2)
+@functools.cache
+def on_errand(make):
+    return make(errand(), puma())
+
+
+@pytest.fixture
+def controller(make):
+    """One of each kind is built, since that is slow. No test finds it as another left it."""
+    on_errand(make).reset()
+    return on_errand(make)
+
+
+def test_stops_and_reversals_are_followed_and_the_end_is_held(controller):
+    run = simulate(controller, hold=0.2)
     assert run.duration == pytest.approx(errand().duration, rel=0.02)
     assert run.path_error < 1e-3
     assert np.abs(run.velocity[-1]).max() < 1e-6
     assert np.ptp(run.torque[-50:], axis=0).max() < 1e-3  # no chatter from friction
 
 
-def test_the_default_gains_bear_a_wrong_model(make):
-    run = simulate(_made(make), puma().with_payload(2), mass_factor=1.1, friction_factor=1.5, hold=0.2)
+def test_the_default_gains_bear_a_wrong_model(controller):
+    run = simulate(controller, puma().with_payload(2), mass_factor=1.1, friction_factor=1.5, hold=0.2)
     assert run.finished
     assert run.path_error < 0.03
 
@@ -98,25 +110,18 @@ def test_torque_is_within_the_motors_limits_whatever_is_measured(make):
         (HOME + 1e307, np.zeros(6), "no finite torque"),
     ],
 )
-def test_a_bad_measurement_is_refused_and_leaves_no_trace(make, q, v, message):
-    controller = _made(make)
+def test_a_bad_measurement_is_refused_and_leaves_no_trace(controller, q, v, message):
     expected = [controller.step(HOME, np.zeros(6)) for _ in range(3)]
     controller.reset()
     controller.step(HOME, np.zeros(6))
     with pytest.raises(armpace.InputError, match=message):
         controller.step(q, v)
     assert np.array_equal([controller.step(HOME, np.zeros(6)) for _ in range(2)], expected[1:])
-    controller.reset()
 
 
-@functools.cache
-def _made(make):
-    return make(errand(), puma())
-
-
-def test_an_arm_far_from_the_start_is_refused(make):
+def test_an_arm_far_from_the_start_is_refused(controller):
     with pytest.raises(armpace.InputError, match=r"joint 1 is at 11.4592, but .* starts at 0.2"):
-        _made(make).step(np.degrees(HOME), np.zeros(6))
+        controller.step(np.degrees(HOME), np.zeros(6))
 
 
 def test_an_unfit_robot_is_refused(make):

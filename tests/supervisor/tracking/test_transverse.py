@@ -8,8 +8,14 @@ from tests.cases.following import myhre_controller, run_offset, settled_at
 
 
 @pytest.fixture(scope="module")
-def circling():
+def built():
     return TransverseTracker(following.circle_laps(), timed_paths.irb140())
+
+
+@pytest.fixture
+def circling(built):
+    built.reset()
+    return built
 
 
 def test_inverse_dynamics_has_its_closed_form_error_and_finishes_on_time():
@@ -58,14 +64,12 @@ def test_a_held_arm_is_waited_for(circling):
     for _ in range(1000):
         tracker.step(laps.states[0, 0], np.zeros(3))
     assert tracker.status.progress < 0.1
-    tracker.reset()
 
 
 def test_one_false_reading_does_not_move_the_reference_far(circling):
     for time in (0.0, 0.3):
         circling.step(*circling.trajectory.sample(time)[1:3])
     assert circling.status.progress < 0.005
-    circling.reset()
 
 
 def test_a_load_that_outweighs_the_speed_feedback_does_not_stall_the_arm():

@@ -54,6 +54,7 @@ def test_limits_are_narrowed_to_the_calibrated_range(tmp_path):
     [
         ([], "must map the names"),
         ({"calib_mode": [], "homing_offset": []}, "old format"),
+        ({"a": {key.replace("_min", "_mn"): 1 for key in SO101["gripper"]}}, "did you mean 'range_min'"),
         ({"a": 3}, "a needs a whole number as its id"),
         ({"a": SO101["gripper"] | {"range_min": 2.5}}, "a needs a whole number as its range_min"),
         ({"a": SO101["gripper"] | {"range_max": 100}}, "a has the range 2030 to 100"),

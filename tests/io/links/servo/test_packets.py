@@ -6,12 +6,9 @@ import dynamixel_sdk
 import pytest
 import scservo_sdk
 
-from armpace.io.links.servo.calibration import Calibration
 from armpace.io.links.servo.dynamixel import DYNAMIXEL
 from armpace.io.links.servo.family import PING, WRITE, Packet, PacketReader, Register, Reply
 from armpace.io.links.servo.feetech import FEETECH
-from armpace.io.sim.servo import DynamixelServo, FeetechServo
-from armpace.io.sim.servo_bus import ServoBus
 
 families = pytest.mark.parametrize("family", [FEETECH, DYNAMIXEL], ids=lambda family: family.name)
 
@@ -162,16 +159,3 @@ def test_the_reader_recovers_from_any_noise(family):
             if (reply := family.as_reply(packet)) and reply.error:
                 assert family.describe_error(reply.error)
         assert reader.feed(4 * family.pack(probe))[-1] == probe
-
-
-@pytest.mark.parametrize("model", [FeetechServo, DynamixelServo])
-def test_a_simulated_bus_answers_after_any_sound_but_senseless_packets(model):
-    rng, family = random.Random(6), model.family
-    bus = ServoBus([model(Calibration(servo, 0, 0, 0, 4095), 2000) for servo in (1, 2)], 1_000_000)
-    for now in range(2000):
-        data = bytes(rng.choice([0, 1, 2, rng.randrange(256)]) for _ in range(rng.randrange(12)))
-        packet = Packet(rng.choice([1, 2, 0xFE]), rng.choice([1, 2, 3, 0x82, 0x83, 0x55]), data)
-        bus.write(family.pack(packet), now)
-        bus.read(now + 0.9)
-    bus.write(family.pack(Packet(2, PING)), 2000)
-    assert [packet.servo for packet in PacketReader(family, 16).feed(bus.read(2001))] == [2]

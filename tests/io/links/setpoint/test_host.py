@@ -14,7 +14,6 @@ from armpace.io.links.setpoint import callback, host
 from armpace.io.links.setpoint.callback import CallbackDriver
 from armpace.io.links.setpoint.host import SetpointLink
 from armpace.io.links.setpoint.metronome import ThreadMetronome, VirtualMetronome
-from armpace.io.links.setpoint.timeline import swept_range
 from armpace.planner.lookahead.floor.braking import brake
 from tests.io.links.motions import braked, end_of, s_curve, spline, wait_for_rest, window
 
@@ -125,14 +124,6 @@ def test_a_jump_between_two_pieces_is_refused(order, error):
     states[3, order, 1] += error
     with pytest.raises(LinkError, match="joint 2 would jump"):
         Arm().link.replace(0.1, Trajectory(MOVE.durations, states, [0]), 0)
-
-
-def test_the_swept_range_includes_the_turns_inside_pieces():
-    motion = spline(np.random.default_rng(1), [0.5] * 6)
-    dense = motion.sample_at_rate(20_000).position
-    assert swept_range(motion) == pytest.approx(np.array([dense.min(axis=0), dense.max(axis=0)]), abs=1e-8)
-    parabola = Trajectory([2.0], [[[0.0], [1.0], [-1.0], [0.0]]], [0])
-    assert swept_range(parabola).tolist() == [[0.0], [0.5]]
 
 
 def test_closing_plays_out_the_motion_and_then_stops_the_driver_once():

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import ruckig
 from scipy.optimize import linprog
 
 from armpace import Limits
@@ -10,6 +9,7 @@ from armpace.checker import SOUND, first_fault
 from armpace.planner.lookahead.classic.leg import Joint
 from armpace.planner.lookahead.classic.shift import Grain, Pace, sweep
 from armpace.planner.lookahead.classic.worker import Course, JointSearch
+from tests.planner.oracle import ruckig_time
 
 V, A = 1.0, 2.0
 
@@ -60,15 +60,11 @@ def test_a_leg_first_fits_in_ruckigs_least_time_and_keeps_its_limits(smooth):
     for seed in range(300):
         states, jerk = random_leg(seed)
         states[:, 2] *= smooth
-        move, trajectory = ruckig.InputParameter(1), ruckig.Trajectory(1)
-        move.current_position, move.current_velocity, move.current_acceleration = states[0, :, None]
-        move.target_position, move.target_velocity, move.target_acceleration = states[1, :, None]
-        move.max_velocity, move.max_acceleration, move.max_jerk = [V], [A], [jerk if smooth else np.inf]
-        ruckig.Ruckig(1).calculate(move, trajectory)
-        limits, (under, over) = (
-            Limits(V, A, move.max_jerk),
-            trajectory.duration * (1 + np.array([-1e-6, 1e-6])),
+        limits, ((q0, v0, a0), (q1, v1, a1)) = Limits(V, A, jerk if smooth else None), states[..., None]
+        least = ruckig_time(
+            q0, q1, limits, start_velocity=v0, start_acceleration=a0, end_velocity=v1, end_acceleration=a1
         )
+        under, over = least * (1 - 1e-6), least * (1 + 1e-6)
         assert fitting(states, limits, under, over) == [False, True], seed
 
         for duration in (over, 1.3 * over, 10 * over):

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,20 +12,14 @@ from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.settle import run_in_full
 from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import Target, Window
+from armpace.planner.lookahead.window import Target
+from tests.paths import PUMA_TABLE
+from tests.planner.lookahead.windows import floor_through
 
-ROOT = Path(__file__).parents[4]
 ROBOT = load_robot("puma560")
 PUMA = Limits(*ROBOT.limits.table[1:4], ROBOT.limits.position_min, ROBOT.limits.position_max)
-POINTS = np.radians(np.loadtxt(ROOT / "examples/puma560.csv", delimiter=",", skiprows=2))
+POINTS = np.radians(np.loadtxt(PUMA_TABLE, delimiter=",", skiprows=2))
 PHASES = CLASSIC.each_waypoint + CLASSIC.polish
-
-
-def floor(points, rules, **requests):
-    window = Window.at(points[0] * [[1], [0], [0]])
-    for point in points[1:]:
-        window = extend(window, Target(point, deviation=rules.deviation, **requests), rules)
-    return window
 
 
 def test_the_published_times_are_below_what_the_published_limits_allow():
@@ -66,7 +59,7 @@ def test_a_straight_run_nears_the_time_of_a_single_move():
 
 @pytest.mark.parametrize("candidates", [1, 2, 3])
 def test_a_trimmed_phase_keeps_to_its_candidates_and_still_gains(candidates):
-    window = floor(POINTS, Rules(PUMA))
+    window = floor_through(POINTS, Rules(PUMA))
     better, used = improve(window, Rules(PUMA), PHASES[0], candidates)
     assert used == candidates
     assert better.duration < 0.9 * window.duration
@@ -74,7 +67,7 @@ def test_a_trimmed_phase_keeps_to_its_candidates_and_still_gains(candidates):
 
 def test_finer_phases_run_only_while_the_one_before_gains():
     def candidates(points, rules):
-        window, counts = floor(np.array(points), rules), []
+        window, counts = floor_through(np.array(points), rules), []
         for phase in PHASES:
             window, used = improve(window, rules, phase, phase.most)
             counts.append(used)
@@ -98,7 +91,7 @@ def test_speed_caps_hold_and_an_idle_joint_stays_still():
 @pytest.mark.parametrize("share", np.linspace(0.02, 0.6, 8))
 def test_a_window_cut_anywhere_can_be_searched_again_from_its_moving_start(share):
     rules = Rules(PUMA)
-    window = run_in_full(floor(POINTS[:4], rules), rules, PHASES)
+    window = run_in_full(floor_through(POINTS[:4], rules), rules, PHASES)
     _, rest = window.cut(share * window.duration)
     longer = extend(rest, Target(POINTS[4]), rules)
     better = run_in_full(longer, rules, CLASSIC.each_waypoint)
@@ -125,7 +118,7 @@ def test_proposals_are_valid_before_the_checker_sees_them(seed):
     jerk = np.where(random.random(joints) < 0.3, np.inf, acceleration / time * 10 ** random.uniform(-1, 4))
     bounds = (points.min(axis=0), points.max(axis=0)) if seed % 2 else ()
     rules = Rules(Limits(velocity, acceleration, jerk, *bounds))
-    window = floor(points, rules, speed=random.choice([0.2, 1.0]))
+    window = floor_through(points, rules, speed=random.choice([0.2, 1.0]))
     for phase in PHASES:
         proposal, _ = phase.search(window, rules, phase.most, None)
         assert is_valid(proposal, rules)

@@ -10,6 +10,7 @@ from armpace.io.sim.virtual import VirtualArm
 from armpace.limits import Limits
 from armpace.trajectory import Trajectory
 from tests.io.links.motions import (
+    STATED,
     STIFF,
     braked,
     cut,
@@ -23,7 +24,6 @@ from tests.io.links.motions import (
 
 pytestmark = pytest.mark.usefixtures("new_device")  # the simulator and the C firmware
 
-STATED = np.array([1e-6, 2e-5, 1e-3])  # rad, rad/s and rad/s², as in docs/protocol.md
 DIRECTION = [1.0, -1.0, 0.37, -1e-3, 1e-6, 0.0]
 HOME = np.array([0.1, -2.0, 3.0, 0.0, 1e-3, 0.7])
 
@@ -59,7 +59,7 @@ def test_a_joint_with_nowhere_to_go_stays_still():
 
 
 @pytest.mark.parametrize("jerk", [1e7, 1e11, np.inf])
-def test_ramps_down_to_no_length_at_all(jerk):
+def test_ramps_down_to_no_length_at_all_are_executed_within_the_limits(jerk):
     motion, limits = s_curve(HOME, DIRECTION, jerk=jerk), Limits([2.0] * 6, 20.0, jerk)
     record, start = execute(motion, limits, cuts=[0.05, 0.1, 0.25])
     assert judge_record(record, limits) is None
@@ -87,7 +87,7 @@ def test_rounding_does_not_accumulate_over_two_hours_on_an_arm_that_has_been_on_
     assert (distance(record, motion, start) < STATED).all()
 
 
-def test_sixty_four_joints():
+def test_sixty_four_joints_are_executed_to_the_stated_resolution():
     motion = spline(np.random.default_rng(0), [0.1] * 12, joints=64)
     record, start = execute(motion, touched_limits(motion), cuts=[0.55])
     assert (distance(record, motion, start) < STATED).all()

@@ -1,5 +1,6 @@
-"""The makers' own SDKs as hosts of the simulated buses, behind a real pseudo-terminal."""
+"""The simulated buses, with the makers' own SDKs as hosts behind a real pseudo-terminal, and under noise."""
 
+import random
 import time
 
 import dynamixel_sdk
@@ -7,6 +8,7 @@ import pytest
 import scservo_sdk
 
 from armpace.io.links.servo.calibration import Calibration
+from armpace.io.links.servo.family import PING, Packet, PacketReader
 from armpace.io.sim.servo import DynamixelServo, FeetechServo
 from armpace.io.sim.servo_bus import ServoBus
 from armpace.io.sim.setpoints import behind_terminal
@@ -72,3 +74,16 @@ def test_robotiss_sdk_meets_the_errors_in_the_manual(port):
     time.sleep(0.05)
     assert sdk.read1ByteTxRx(port, 1, 98) == (255, 0, 0)
     assert sdk.write4ByteTxRx(port, 1, 116, 2000) == (0, dynamixel_sdk.ERRNUM_DATA_RANGE)
+
+
+@pytest.mark.parametrize("model", [FeetechServo, DynamixelServo])
+def test_a_simulated_bus_answers_after_any_sound_but_senseless_packets(model):
+    rng, family = random.Random(6), model.family
+    bus = ServoBus([model(Calibration(servo, 0, 0, 0, 4095), 2000) for servo in (1, 2)], 1_000_000)
+    for now in range(2000):
+        data = bytes(rng.choice([0, 1, 2, rng.randrange(256)]) for _ in range(rng.randrange(12)))
+        packet = Packet(rng.choice([1, 2, 0xFE]), rng.choice([1, 2, 3, 0x82, 0x83, 0x55]), data)
+        bus.write(family.pack(packet), now)
+        bus.read(now + 0.9)
+    bus.write(family.pack(Packet(2, PING)), 2000)
+    assert [packet.servo for packet in PacketReader(family, 16).feed(bus.read(2001))] == [2]

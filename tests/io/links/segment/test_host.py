@@ -8,7 +8,6 @@ import pytest
 from armpace.errors import InputError, LinkError
 from armpace.io.clock import VirtualClock
 from armpace.io.links.segment import host
-from armpace.io.links.segment.clock_sync import ClockSync
 from armpace.io.links.segment.framing import frame as framed
 from armpace.io.links.segment.messages import Ack, Chunk, Fault, Identity, MessageReader, pack
 from armpace.io.sim.judge import judge_record
@@ -275,15 +274,6 @@ def test_the_host_stays_just_ahead_of_a_drifting_clock(drift):
     for _ in range(1000):  # 10 ms of drift
         clock.sleep(0.05)
         assert 0 < link.now() - clock.now() * (1 + drift) < 0.002
-
-
-def test_a_delayed_answer_does_not_move_the_clock_but_a_suspended_host_does():
-    sync = ClockSync()
-    sync.observe(sent=10.0, arm_time=110.001, received=10.002)
-    sync.observe(sent=11.0, arm_time=111.2, received=11.25)
-    assert sync.arm_time(11.25) == pytest.approx(111.251, abs=1e-3)
-    sync.observe(sent=12.0, arm_time=512.001, received=12.002)
-    assert sync.arm_time(12.002) == pytest.approx(512.003, abs=1e-3)
 
 
 def test_a_silent_arm_is_lost_but_a_host_that_paused_is_not():

@@ -1,14 +1,14 @@
 """The examples in docs/protocol.md are true."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
 from armpace.io.links.segment.encoder import encode
 from armpace.trajectory import Trajectory
+from tests.paths import ROOT
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = ROOT / "docs"
 MOVE = Trajectory(
     [0.25, 0.5, 0.25],
     np.array([[0.5, 0, 0, 8], [0.5 + 1 / 48, 0.25, 2, -8], [0.75 - 1 / 48, 0.25, -2, 8]])[..., None],

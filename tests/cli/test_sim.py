@@ -1,0 +1,52 @@
+"""`armpace sim`, with the real link as its host."""
+
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from armpace.cli.sim import sim
+from armpace.errors import InputError
+from armpace.io.links.connect import open_link
+from armpace.io.sim.record import load_record
+from tests.io.links.motions import STIFF, end_of, s_curve, send_soon
+
+HOME = np.array([0.1, -2.0, np.pi, 0.0, 1e-3, 0.7])
+MOVE = s_curve(HOME, np.linspace(-1, 1, 6))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_the_command_finishes_its_motion_and_writes_the_record(tmp_path, stop):
+    options = ["--position", ",".join(map(str, HOME)), "--record", tmp_path / "arm.json"]
+    arguments = [sys.executable, "-m", "armpace", "sim", *options]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True) as command:
+        try:
+            link = open_link(command.stdout.readline().strip(), STIFF)
+            send_soon(link, MOVE)
+            link.close()
+        finally:
+            command.send_signal(stop)
+    assert command.returncode == 0
+    np.testing.assert_allclose(
+        load_record(tmp_path / "arm.json").waypoint_positions, [end_of(MOVE)], atol=1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["--position", "0;1"], "commas"),
+        (["--position", "0,nan"], "joint 2 is nan"),
+        (["--baud", "0"], "baud rate"),
+        (["--record", "no/such/folder.json"], "cannot write"),
+    ],
+)
+def test_the_command_refuses_bad_options_before_it_starts(arguments, complaint):
+    app = typer.Typer()
+    app.command()(sim)
+    with pytest.raises(InputError, match=complaint):
+        CliRunner().invoke(app, arguments, catch_exceptions=False)

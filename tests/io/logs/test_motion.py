@@ -1,0 +1,31 @@
+import numpy as np
+
+import armpace
+from armpace.io.logs.motion import Plan, spliced
+
+
+def test_plans_are_cut_where_the_next_begins_and_joined_by_waits():
+    def steady(position, speed, durations):
+        starts = position + speed * (np.cumsum(durations) - durations)
+        return armpace.Trajectory(
+            durations, [[[q], [speed], [0], [0]] for q in starts], range(len(starts) + 1)
+        )
+
+    plans = [
+        Plan(10.0, steady(0, 1, [1, 1]), 0, True),
+        Plan(11.75, steady(1.75, 5, [1]), 1, True),  # replaced before it began
+        Plan(11.25, steady(9, 9, [1]), 1, False),
+        Plan(11.5, steady(1.5, 2, [1]), 1, True),
+        Plan(14.0, steady(3.5, -1, [1]), 2, True),
+    ]
+    start, motion = spliced(plans)
+    assert (start, motion.waypoint_times.tolist()) == (10, [0, 1, 2.5, 5])
+    assert motion.sample([0.5, 1.5, 2, 3, 4.5]).position[:, 0].tolist() == [0.5, 1.5, 2.5, 3.5, 3]
+
+
+def test_a_plan_to_stay_at_rest_neither_begins_nor_ends_the_motion():
+    move = armpace.Trajectory([1.0], [[[0], [1], [0], [0]]], [0, 1])
+    before, after = (armpace.Trajectory([0.0], [[[q], [0], [0], [0]]], [0]) for q in (0, 1))
+    start, motion = spliced([Plan(5.0, before, 0, True), Plan(7.0, move, 0, True), Plan(9.0, after, 1, True)])
+    assert (start, motion.duration, motion.waypoint_times.tolist()) == (7, 1, [0, 1])
+    assert spliced([Plan(5.0, before, 0, True)]) is None
