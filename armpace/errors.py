@@ -22,10 +22,10 @@ class LimitError(InputError):
 
     Attributes:
         joint: Index of the joint, from 0, or -1 for a limit on the whole arm. Messages count from 1.
-        quantity: The limit at fault: "position", "velocity", "acceleration", "jerk" or "torque". From
-            `retime`, also "torque rate", "power", "electrical power", "tool speed" or "allowed".
-        value: What the joint would reach, or NaN if that is not known.
-        bound: The limit that it would pass.
+        quantity: The limit at fault: "position", "velocity", "acceleration", "jerk", "torque", "tool speed"
+            or "deviation". From `retime`, also "torque rate", "power", "electrical power" or "allowed".
+        value: What the joint would reach.
+        bound: The limit that it would pass. This and `value` are NaN if they are not known.
     """
 
     def __init__(self, message: str, joint: int, quantity: str, value: float, bound: float) -> None:

@@ -1,7 +1,9 @@
 """The limits of an arm's joints."""
 
+from __future__ import annotations
+
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +19,8 @@ QUANTITIES = ("position", "velocity", "acceleration", "jerk")
 class Limits:
     """What each joint may do, in radians (metres for a sliding joint) and seconds.
 
-    Each argument has one value a joint, or a single value for all of them.
+    Each argument has one value a joint, or a single value for all of them. With no list at all,
+    there is one joint.
 
     Args:
         velocity: Greatest speed in either direction.
@@ -57,12 +60,7 @@ class Limits:
         rows.flags.writeable = False
         self._table: Floats = rows[:-1]
         self._torque: Floats = rows[-1]
-        self._names = (
-            tuple(f"j{joint + 1}" for joint in range(self.joints)) if names is None else tuple(names)
-        )
-        texts = not isinstance(names, str) and all(isinstance(name, str) for name in self._names)
-        if not (texts and len(self._names) == len(set(self._names)) == self.joints):
-            raise InputError(f"names must be {self.joints} different names, one a joint; got {names!r}")
+        self._names = _take_names(names, self.joints)
         for joint in range(self.joints):
             self._validate(joint)
 
@@ -149,6 +147,16 @@ class Limits:
         low, high = self.position_min[joint], self.position_max[joint]
         if not (low <= high and low < np.inf and high > -np.inf):
             raise InputError(f"{self.label(joint)} has no range: position_min {low:g}, position_max {high:g}")
+
+
+def _take_names(names: Sequence[str] | None, joints: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"j{joint + 1}" for joint in range(joints))
+    ordered = isinstance(names, Iterable) and not isinstance(names, str | set | frozenset)
+    taken = tuple(names) if ordered else ()
+    if not (all(isinstance(name, str) for name in taken) and len(taken) == len(set(taken)) == joints):
+        raise InputError(f"names must be {joints} different names, one a joint, in order; got {names!r}")
+    return taken
 
 
 def _stack(**given: ArrayLike) -> Floats:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
 MAX_SAMPLES = 20_000_000  # over five hours at 1 kHz; more is a mistyped rate that would fill the memory
+MEETING = 1e-6  # rad and rad/s, or that share of greater values, by which parts to join may fail to meet
 
 
 class Samples(NamedTuple):
@@ -76,12 +79,24 @@ class Trajectory:
         self._waypoints = waypoints
 
     @classmethod
-    def join(cls, parts: Sequence[Trajectory]) -> Trajectory:
-        """The parts one after another. Each must begin where the one before it ends, as segments do."""
-        if not parts:
-            raise InputError("there are no trajectories to join")
-        if len({part.joints for part in parts}) > 1:
-            raise InputError("trajectories with different numbers of joints cannot be joined")
+    def join(cls, parts: Iterable[Trajectory]) -> Trajectory:
+        """The parts one after another, such as a `Planner`'s segments.
+
+        Raises:
+            InputError: A part does not begin at the position and velocity with which the one before it ends.
+        """
+        if not isinstance(parts, Iterable) or not (parts := list(parts)):
+            raise InputError(f"there are no trajectories to join; got {reprlib.repr(parts)}")
+        for number, part in enumerate(parts, 1):
+            if not isinstance(part, Trajectory):
+                raise InputError(f"part {number} to join is no Trajectory; got {reprlib.repr(part)}")
+        for number, (before, after) in enumerate(pairwise(parts), 2):
+            _require_meeting(before, after, number)
+        return cls._joined(parts)
+
+    @classmethod
+    def _joined(cls, parts: Sequence[Trajectory]) -> Trajectory:
+        """For planners: `join` with no validation."""
         durations = np.concatenate([part._durations for part in parts])
         states = np.concatenate([part._states for part in parts])
         indices, offset = [parts[0]._indices[:1]], 0
@@ -183,6 +198,21 @@ def _read_only(array: Floats) -> Floats:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def _require_meeting(before: Trajectory, after: Trajectory, number: int) -> None:
+    if before.joints != after.joints:
+        raise InputError("trajectories with different numbers of joints cannot be joined")
+    end = before.sample(math.inf)
+    for order, (name, ending) in enumerate((("position", end.position), ("velocity", end.velocity))):
+        jumps = np.abs(after.states[0, order] - ending)
+        apart = jumps > MEETING * np.maximum(np.abs(before.states[:, order]).max(axis=0), 1.0)
+        if apart.any():
+            joint = int(np.argmax(apart))
+            raise InputError(
+                f"part {number} does not begin where the one before it ends: "
+                f"the {name} of joint {joint + 1} would jump by {jumps[joint]:.6g}"
+            )
 
 
 def _require_pieces(durations: Floats, states: Floats) -> None:

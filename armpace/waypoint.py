@@ -1,13 +1,16 @@
 """A waypoint with requests on how to pass it."""
 
+from __future__ import annotations
+
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Protocol
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.arrays import as_floats
 from armpace.errors import InputError
-from armpace.scalars import as_bound, as_number
+from armpace.scalars import as_bound, as_flag, as_number
 
 LINE_ANGLE = 0.01  # rad by which the tool may turn off a line unless told otherwise: 1 mm at 10 cm
 FINEST = 1e-5  # m and rad; ten times what inverse kinematics and the wire resolve
@@ -59,6 +62,11 @@ class Waypoint:
     angle_tolerance: float | None = None
 
     def __post_init__(self) -> None:
+        if not hasattr(self.position, "oriented"):
+            with suppress(InputError):  # whatever takes a malformed one can name its row
+                position = as_floats(self.position, "position")  # a copy, since the caller may reuse a buffer
+                position.flags.writeable = False
+                object.__setattr__(self, "position", position)
         as_number(self.tolerance, "tolerance", zero=True)
         as_number(self.dwell, "dwell", zero=True)
         as_number(self.speed, "speed, a share of the velocity limits,", most=1)
@@ -70,5 +78,4 @@ class Waypoint:
             value = getattr(self, name)
             if value is not None and as_number(value, f"{name}, a tolerance in {unit},") < FINEST:
                 raise InputError(f"{name} must be a tolerance in {unit}, {FINEST:g} or more; got {value!r}")
-        if not isinstance(self.stop, bool | np.bool_):
-            raise InputError(f"stop must be True or False; got {self.stop!r}")
+        as_flag(self.stop, "stop")

@@ -87,3 +87,21 @@ def test_malformed_pieces_are_refused(change, message):
         Trajectory(
             **{"durations": [1, 1], "states": np.zeros((2, 4, 1)), "waypoint_indices": [0, 2]} | change
         )
+
+
+def test_parts_may_come_from_an_iterator():
+    assert Trajectory.join(cut(time, time + 1) for time in range(3)).duration == 3
+
+
+@pytest.mark.parametrize(
+    ("parts", "complaint"),
+    [
+        ([cut(0, 1), cut(0, 1)], "part 2 .* the position of joint 1 would jump by 1.25"),
+        ([cut(0, 1), Trajectory([1], [[[CUBIC(1)], [0], [0], [0]]], [0, 1])], "the velocity of joint 1"),
+        ([[cut(0, 1)]], "part 1 to join is no Trajectory"),
+        (cut(0, 1), "no trajectories to join"),
+    ],
+)
+def test_only_parts_that_meet_are_joined(parts, complaint):
+    with pytest.raises(InputError, match=complaint):
+        Trajectory.join(parts)

@@ -1,7 +1,9 @@
 """`armpace.plan_many`: many motions at once, such as one for each candidate grasp."""
 
+from __future__ import annotations
+
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -15,7 +17,7 @@ from armpace.cluster.receipt import Receipt
 from armpace.errors import ArmpaceError, InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.intake import WaypointLike, take_lookahead
+from armpace.planner.lookahead.intake import WaypointLike, is_rows, listed, take_lookahead
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.plan import plan
 from armpace.planner.lookahead.rules import Rules
@@ -86,7 +88,10 @@ def _take_lists(waypoint_lists: Iterable[Any]) -> list[Any]:
     """An iterator of waypoints becomes a list, since it may have to be sent, checked and planned again."""
     if isinstance(waypoint_lists, str | bytes | Mapping) or not np.iterable(waypoint_lists):
         raise InputError(f"waypoint_lists must hold lists of waypoints; got {reprlib.repr(waypoint_lists)}")
-    return [list(rows) if isinstance(rows, Iterator) else rows for rows in waypoint_lists]
+    return [
+        listed(rows) if is_rows(rows) and not isinstance(rows, np.ndarray) else rows
+        for rows in waypoint_lists
+    ]
 
 
 @cache

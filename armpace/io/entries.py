@@ -1,5 +1,6 @@
 """The waypoint that one row of a table gives."""
 
+import math
 import reprlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
@@ -105,7 +106,9 @@ class Interpreter:
         parts = [self._pose_part(name, row[name]) for name in names]
         if names == MATRIX:
             return Pose.from_matrix(frame(np.array(place), np.reshape(parts, (3, 3))))
-        return Pose(place, rpy=parts) if names == RPY else Pose(place, quaternion=parts or None)
+        if names == RPY:  # an angle of over a turn has its unit, or it would have been refused
+            return Pose(place, rpy=[math.fmod(angle, math.tau) for angle in parts])
+        return Pose(place, quaternion=parts or None)
 
     def _pose_part(self, name: str, entry: Entry) -> float:
         value, unit = self._quantity(name, entry, units_for(name, self._arm))

@@ -4,9 +4,11 @@ import json
 import os
 import re
 import reprlib
-from collections.abc import Sequence, Sized
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
+
+import numpy as np
 
 from armpace.blame import blaming, require_no_slip
 from armpace.errors import InputError
@@ -122,7 +124,7 @@ def carried_payloads(
     count = len(trajectory.waypoints)
     if payloads is None:
         return [None] * count
-    if not isinstance(payloads, Sized) or len(payloads) != count:
+    if not isinstance(payloads, Sequence | np.ndarray) or len(payloads) != count:
         raise InputError(
             f"payloads needs one entry for each of {count} waypoints; got {reprlib.repr(payloads)}"
         )

@@ -29,6 +29,7 @@ class Pose:
         position: x, y and z, m.
         quaternion: x, y, z and w, with the scalar last as in ROS and SciPy.
         rpy: Roll, pitch and yaw, rad: turns about the fixed x, y and z axes, in that order, as in URDF.
+            An angle of over a turn is refused, since it is likely to be in degrees.
 
     Without an orientation, the tool may point any way.
     """
@@ -47,7 +48,10 @@ class Pose:
                 raise InputError(f"the quaternion {parts} has length {length:.4g}; it must be 1")
             rotation = quaternion_rotation(*parts)
         if rpy is not None:
-            rotation = rpy_rotation(*as_shape(rpy, (3,), "rpy").tolist())
+            angles = as_shape(rpy, (3,), "rpy").tolist()
+            if max(map(abs, angles)) > math.tau + ROUNDING:
+                raise InputError(f"rpy {angles} looks like degrees; give radians, of at most one turn")
+            rotation = rpy_rotation(*angles)
         self._matrix = frame(as_shape(position, (3,), "the position"), rotation)
         self._oriented = rotation is not None
 

@@ -17,6 +17,7 @@ from armpace.kinematics.chain import MASSLESS, Chain
 from armpace.kinematics.model import pack, with_payload
 from armpace.kinematics.pose import Pose
 from armpace.limits import Limits
+from armpace.scalars import as_flag
 
 # Kernels are imported where they are used, so that loading a robot does not wait for numba.
 if TYPE_CHECKING:
@@ -127,7 +128,7 @@ class Robot:
             UnreachableError: There is no such position. The error says how close the tool can get.
         """
         start = self._joint_position(near, "near")
-        return self._solver.solve(pose, start, tolerance, angle_tolerance, bool(any_branch))
+        return self._solver.solve(pose, start, tolerance, angle_tolerance, as_flag(any_branch, "any_branch"))
 
     def solve_all(self, pose: Pose, near: ArrayLike) -> Floats:
         """Every branch's solution within a PUMA-type arm's limits, closest first; shape (0 to 8, 6)."""

@@ -18,7 +18,7 @@ from armpace.limits import Limits
 from armpace.planner.lookahead.intake import take_lookahead, take_near
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
-from armpace.scalars import as_number
+from armpace.scalars import as_flag, as_number
 from armpace.supervisor.events import Listener
 from armpace.supervisor.loop import Settings
 
@@ -76,8 +76,7 @@ def take_options(
     rules = _within(rules, wiring.narrowed(rules.limits))
     if not (cluster is None or isinstance(cluster, Cluster)):
         require_address(cluster)
-    if not isinstance(approach, bool | np.bool_):  # "no" is true to Python, and would move the arm
-        raise InputError(f"approach must be True or False; got {approach!r}")
+    approach = as_flag(approach, "approach")
     if not (progress is None or callable(progress)):
         raise InputError(f"progress must be a function of one argument; got {progress!r}")
     watched = "--following-error" if following_error not in (None, np.inf) else None

@@ -1,5 +1,7 @@
 """`armpace.route`. It reads files, watches the clock and uses the cluster, none of which the planner may."""
 
+from __future__ import annotations
+
 import math
 import time
 from functools import partial
@@ -23,7 +25,7 @@ from armpace.planner.paths.ends import free_solution, require_end, require_robot
 from armpace.planner.paths.route import Quest, Route, find_route, rehearse
 from armpace.planner.paths.space import Space
 from armpace.planner.timing.demands import take_demands
-from armpace.scalars import as_number, as_whole
+from armpace.scalars import as_flag, as_number, as_whole
 from armpace.waypoint import Waypoint
 
 MOST_TRIES = 10_000  # each takes about a second, and every route is held until the last is found
@@ -81,7 +83,7 @@ def route(
     space = Space(robot, shapes, tilt)
     require_end(first, space, "the start")
     last = _take_goal(goal, first, space)
-    quest = Quest(np.array([first, last]), shapes, tilt, demands, trees, bool(optimise))
+    quest = Quest(np.array([first, last]), shapes, tilt, demands, trees, as_flag(optimise, "optimise"))
     # Coal's objects cannot travel, so an actor makes its own.
     search = partial(_try, quest, space if cluster is None else None, timeout)
     results = map_items(search, range(seed, seed + tries), cluster)

@@ -1,5 +1,7 @@
 """`armpace.run`: everything from a source of waypoints to an arm at rest on the last of them."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Sequence
 

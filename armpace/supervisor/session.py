@@ -1,5 +1,7 @@
 """`armpace.Session`: an arm that takes commands while it moves."""
 
+from __future__ import annotations
+
 import math
 import os
 import threading

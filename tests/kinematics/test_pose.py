@@ -60,3 +60,8 @@ def test_a_pose_cannot_be_changed_through_its_arrays():
 def test_malformed_poses_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_angles_that_look_like_degrees_are_refused():
+    with pytest.raises(InputError, match="looks like degrees"):
+        Pose([0, 0, 0], rpy=[180, 0, 90])

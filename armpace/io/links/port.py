@@ -13,7 +13,8 @@ from typing import Protocol
 
 import serial
 
-from armpace.errors import InputError, LinkError
+from armpace.errors import LinkError
+from armpace.scalars import as_whole
 
 if sys.platform == "win32":
     _TerminalError = OSError
@@ -63,9 +64,7 @@ class Port(Protocol):
 
 def byte_time(baud: int) -> float:
     """Seconds that a byte takes at a baud rate."""
-    if not 0 < baud < 2**31:
-        raise InputError(f"the baud rate must be above zero, such as 115200 or 1000000; got {baud}")
-    return BITS_PER_BYTE / baud
+    return BITS_PER_BYTE / as_whole(baud, "the baud rate, such as 115200 or 1000000,", 1, 2**31 - 1)
 
 
 def require_present(name: str) -> None:

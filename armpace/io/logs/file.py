@@ -8,6 +8,7 @@ from pathlib import Path
 
 from armpace.errors import InputError
 from armpace.io.logs.format import opens_as_log
+from armpace.io.text import as_path
 
 
 def create(path: str | os.PathLike[str], header: bytes) -> int:
@@ -18,7 +19,7 @@ def create(path: str | os.PathLike[str], header: bytes) -> int:
     """
     try:
         with ExitStack() as stack:
-            stack.callback(os.close, file := _open(path))
+            stack.callback(os.close, file := _open(as_path(path, "a run's log")))
             if stat.S_ISREG(os.fstat(file).st_mode):
                 _claim(file, path)
                 os.ftruncate(file, 0)

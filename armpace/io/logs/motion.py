@@ -38,7 +38,8 @@ def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
     starts, durations, states = map(np.concatenate, zip(*map(_until, kept, ends), strict=True))
     # Rounding must not reorder them.
     passed = np.minimum.accumulate(np.array([*marks, _end(kept[-1])])[::-1])[:0:-1]
-    return kept[0].start, Trajectory(durations, states, [0, *starts.searchsorted(passed)])
+    # Each lies on a breakpoint but for rounding, which may be either way: take the nearest.
+    return kept[0].start, Trajectory(durations, states, [0, *(starts + durations / 2).searchsorted(passed)])
 
 
 def _end(plan: Plan) -> float:

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
-from pathlib import Path
 from typing import Any, BinaryIO
 
 from armpace.arrays import as_joint_values
@@ -19,7 +18,7 @@ from armpace.io.documents import require_version
 from armpace.io.logs.format import EVERY_LINE, FORMAT, KINDS, PHASE, VERSION, Keys
 from armpace.io.logs.motion import Plan, spliced
 from armpace.io.logs.values import Fields, robot_in, trajectory_in
-from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, require_size
+from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, as_path, require_size
 from armpace.kinematics.robot import Robot
 from armpace.phase_run import PhaseRun
 from armpace.trajectory import Trajectory
@@ -116,10 +115,8 @@ def load_log(path: str | os.PathLike[str]) -> Log:
     Raises:
         InputError: It is unreadable, no log, or from a newer armpace; or a line is damaged, which is named.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a run's log; got {reprlib.repr(path)}")
     try:
-        with Path(path).open("rb") as file:
+        with as_path(path, "a run's log").open("rb") as file:
             return _read(file, os.fspath(path))
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error

@@ -16,6 +16,7 @@ from armpace.io.report.page import render_page
 from armpace.io.report.runs import describe_run, is_log, motion_of
 from armpace.io.report.subject import Subject
 from armpace.io.scene import Source, load_scene
+from armpace.io.text import as_path
 from armpace.io.trajectories import Saved, carried_payloads, is_saved, load_saved
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot, bare_robot
@@ -74,9 +75,7 @@ def save_report(
 
 def require_report_path(path: str | os.PathLike[str]) -> None:
     """Refuse a path that a report could not be written to, before any work is done."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a report needs the path of a file to write; got {path!r}")
-    if Path(path).suffix.lower() not in (".html", ".htm"):
+    if as_path(path, "a report").suffix.lower() not in (".html", ".htm"):
         raise InputError(f"cannot write {path}: a report ends in .html")
     require_writable(path)
 

@@ -1,5 +1,7 @@
 """From a name or a file, with any overrides, to a robot."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +15,7 @@ from armpace.errors import InputError
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.toml import read_toml
 from armpace.io.robots.urdf import read_urdf
-from armpace.io.text import as_path
+from armpace.io.text import LOG, as_path
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.pose import Pose
@@ -102,6 +104,8 @@ def _read(name_or_path: str | os.PathLike[str], tip: str | None, locked: Mapping
 def _override(description: Description, limits: Mapping[str, ArrayLike | None]) -> None:
     given = {key: values for key, values in limits.items() if values is not None}
     description.limits |= {key: per_joint(values, description.joints, key) for key, values in given.items()}
+    if finding := description.like_degrees(given):
+        LOG.warning("%s, which looks like degrees; it is taken as given", finding)
     if given:
         description.sources.append(f"Given by the user, in place of any above: {', '.join(given)}")
 

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.errors import InputError
+from armpace.errors import InputError, LimitError
 from armpace.planner.lookahead.floor.ends import extend_moving, is_moving, stop_from
 from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Phase
 from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.lookahead.strain import keeps_strain
 from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import Target, Window
+from armpace.planner.lookahead.window import DEVIATION, SPEED, TOOL_SPEED, Target, Window
 from armpace.trajectory import Trajectory
 
 
@@ -57,10 +58,7 @@ class Feed:
         """Run the phases, and refuse a window in which braking or run-up is still not valid."""
         window = run_in_full(window, rules, phases)
         if self._moving and not is_valid(window, rules):
-            raise InputError(
-                "found no motion from the given start state to the given end state that keeps to the torque "
-                "limits, speed caps, lines and max_deviation; relax those, or start and end more slowly"
-            )
+            raise _no_motion(window, rules)
         return window
 
     def _place_ends(self, starts_moving: bool, ends_moving: bool, lookahead: int) -> None:
@@ -80,3 +78,25 @@ class Feed:
             self._arrival = max(int(np.flatnonzero(elsewhere).max(initial=0)) + 1, self._departure)
             # Refuse an impossible end at once, not after planning the way there.
             stop_from(self._end * [[1], [-1], [1]], self._rules.limits, "end")
+
+
+def _no_motion(window: Window, rules: Rules) -> LimitError:
+    """The error for a moving start or end that search could not bring within the bounds that are in force."""
+    notes, robot = window.notes, rules.robot
+    bounds: dict[str, tuple[str, object]]  # by quantity: its name, and whether it is in force
+    if keeps_strain(window, rules):
+        bounds = {
+            "velocity": ("waypoint's speed", (notes[:, SPEED] < 1).any()),
+            "deviation": ("line or max_deviation", (notes[:, DEVIATION] < np.inf).any()),
+        }
+    else:
+        bounds = {
+            "torque": ("torque limit", robot is not None and robot.torque_limited),
+            "tool speed": ("cap on tool speed", (notes[:, TOOL_SPEED] < np.inf).any()),
+        }
+    found = {quantity: name for quantity, (name, binds) in bounds.items() if binds} or {"position": "limit"}
+    message = (
+        "found no motion from the given start state to the given end state that keeps to every "
+        f"{' and '.join(found.values())}; relax that, or start and end more slowly"
+    )
+    return LimitError(message, -1, next(iter(found)), np.nan, np.nan)

@@ -2,10 +2,11 @@
 
 import math
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from copy import copy
 from dataclasses import replace
 from itertools import chain
-from typing import Self, TypeAlias, cast
+from typing import Any, Self, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,12 +110,29 @@ def take_waypoints(
 
 def require_rows(waypoints: object) -> None:
     """Refuse what cannot be a series of waypoints."""
-    single = isinstance(waypoints, str | bytes) or getattr(waypoints, "ndim", 1) == 0
-    if single or not isinstance(waypoints, Iterable):
+    if not is_rows(waypoints):
         raise InputError(
-            f"waypoints must be rows of joint positions or poses; got {reprlib.repr(waypoints)}. "
+            f"waypoints must be rows of joint positions or poses; got {describe_rows(waypoints)}. "
             "A file's rows come from armpace.load_waypoints"
         )
+
+
+def is_rows(given: object) -> TypeGuard[Iterable[Any]]:
+    """Whether iterating gives rows in order. A data frame gives its headings."""
+    single = isinstance(given, str | bytes | Mapping | Set) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Iterable) and not single and not hasattr(given, "columns")
+
+
+def describe_rows(given: object) -> str:
+    """What to say of something that is not rows."""
+    if hasattr(given, "columns"):
+        return "a data frame: pass its joints' columns, in the arm's order, with .to_numpy()"
+    return reprlib.repr(given)
+
+
+def listed(rows: Iterable[Any]) -> list[Any]:
+    """The rows, each as it was when it was given. An iterator may fill one buffer again and again."""
+    return list(rows) if isinstance(rows, Sequence) else [copy(row) for row in rows]
 
 
 def take_near(near: ArrayLike | None, rules: Rules) -> Floats | None:

@@ -1,5 +1,7 @@
 """Planning a whole list of waypoints."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Iterable
 
@@ -81,7 +83,7 @@ def plan(
                 segments.append(window.part(0, window.segments - overlap).trajectory())
                 window = window.part(window.segments - overlap)
     segments += settle(window, rules, method, depth, ending=True, run=feed.run)[0]
-    return Trajectory.join(segments) if segments else window.trajectory()
+    return Trajectory._joined(segments) if segments else window.trajectory()
 
 
 def _overlap(window: Window, rules: Rules) -> int:

@@ -1,5 +1,7 @@
 """Planning one waypoint at a time."""
 
+from __future__ import annotations
+
 from functools import partial
 from time import perf_counter
 

@@ -117,7 +117,7 @@ class Window(NamedTuple):
         """The whole motion, dwells included."""
         if not self.segments:
             return Trajectory._trusted(np.zeros(1), self.states, self.first, self.points)
-        return Trajectory.join([self.segment(s) for s in range(self.segments)])
+        return Trajectory._joined([self.segment(s) for s in range(self.segments)])
 
     def cut(self, time: float) -> tuple[float, Window]:
         """A good place to plan again, at `time` seconds or soon after: its time, and what lies beyond it.

@@ -1,5 +1,7 @@
 """What can be said of the time of a move without planning it (McKay 1985, §5)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass

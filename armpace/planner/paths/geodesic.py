@@ -4,6 +4,8 @@ A geodesic minimises the energy ∫ q'ᵀ J q' dλ. That is done here over the c
 which converges from the straight line where shooting does not.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline

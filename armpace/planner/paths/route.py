@@ -1,5 +1,7 @@
 """From start, goal and free space to a timed motion, for one seed."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass

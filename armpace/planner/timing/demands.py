@@ -14,7 +14,7 @@ from armpace.kinematics.model import BACK_EMF
 from armpace.kinematics.robot import Robot
 from armpace.kinematics.uncertain import extreme_models
 from armpace.planner.lookahead.rules import Rules
-from armpace.scalars import as_number
+from armpace.scalars import as_flag, as_number
 
 Allowed: TypeAlias = Callable[[Floats, Floats, Floats], ArrayLike]
 
@@ -97,6 +97,7 @@ def take_demands(
         raise InputError(
             f"allowed must be a function of position, velocity and acceleration; got {allowed!r}"
         )
+    free_ends = as_flag(free_ends, "free_ends")
     if free_ends and (rules.limits.jerk < np.inf).any():
         raise InputError("free_ends lets acceleration jump at rest, which the jerk limits forbid")
     if free_ends and torque_rate is None:
@@ -105,7 +106,7 @@ def take_demands(
     supplies = tuple(_take_supply(given, name) for given, name in bounds if given is not None)
     rate = None if torque_rate is None else _take_rate(torque_rate, rules)
     error = None if payload_error is None else _take_error(payload_error)
-    return Demands(rules, rate, bool(free_ends), supplies, error, allowed, energy, effort)
+    return Demands(rules, rate, free_ends, supplies, error, allowed, energy, effort)
 
 
 def _require_dynamics(robot: Robot, what: str) -> None:

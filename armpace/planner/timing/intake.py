@@ -1,7 +1,5 @@
 """A user's path, in any of its forms, validated once on the way in."""
 
-import reprlib
-from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
 
 import numpy as np
@@ -11,7 +9,7 @@ from armpace.arrays import Flags, Floats, as_floats, as_joint_values
 from armpace.errors import InputError
 from armpace.kinematics.pose import Pose
 from armpace.planner.lookahead.cartesian import pose_in
-from armpace.planner.lookahead.intake import take_near
+from armpace.planner.lookahead.intake import describe_rows, is_rows, listed, take_near
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.timing.curves import from_spline, is_spline, through
 from armpace.planner.timing.path import Marked
@@ -42,13 +40,12 @@ def take_path(
         if blend is not None:
             raise InputError("blend is for a path of points; a spline is followed as it is")
         return from_spline(given, rules.limits.joints)
-    no_rows = isinstance(given, str | bytes | Mapping | Set) or getattr(given, "ndim", 1) == 0
-    if no_rows or not isinstance(given, Iterable):
+    if not is_rows(given):
         raise InputError(
             "a path is rows of joint positions or poses, or a SciPy PPoly, BPoly or BSpline; "
-            f"got {reprlib.repr(given)}"
+            f"got {describe_rows(given)}"
         )
-    rows = given if isinstance(given, np.ndarray) else list(given)
+    rows = given if isinstance(given, np.ndarray) else listed(given)
     if not len(rows):
         raise InputError("the path has no points; the first is the start")
     with suppress(InputError):  # the usual case, taken whole. Row by row, any fault is named.
@@ -57,14 +54,16 @@ def take_path(
             return through(points, np.zeros(len(points), bool), blend)
     places = [_take_place(row, rules, f"row {number} of the path") for number, row in enumerate(rows, 1)]
     stops: Flags = np.array([isinstance(row, Waypoint) and row.stop for row in rows])
-    for row, name, speed in ((1, "start_speed", speeds[0]), (len(rows), "end_speed", speeds[1])):
-        if speed and stops[row - 1]:
-            raise InputError(f"row {row} of the path asks to stop, but {name} is {speed:g}")
-    if not any(isinstance(place, Pose) for place in places):
-        return through(np.array(places), stops, blend)
-    from armpace.planner.timing.tool_path import follow_poses
+    if any(isinstance(place, Pose) for place in places):
+        from armpace.planner.timing.tool_path import follow_poses
 
-    return follow_poses(places, stops, blend, rules, near)
+        marked = follow_poses(places, stops, blend, rules, near)
+    else:
+        marked = through(np.array(places), stops, blend)
+    for end, name, speed in ((0, "start_speed", speeds[0]), (-1, "end_speed", speeds[1])):
+        if speed and (halts := stops & (marked.marks == marked.marks[end])).any():  # a repeat of it counts
+            raise InputError(f"row {np.argmax(halts) + 1} of the path asks to stop, but {name} is {speed:g}")
+    return marked
 
 
 def _in_range(points: Floats, rules: Rules) -> bool:

@@ -11,8 +11,9 @@ from armpace.planner.timing.basis import End
 from armpace.planner.timing.demands import Demands
 from armpace.planner.timing.gauge import Reading, gauge
 from armpace.planner.timing.grid import Stations
+from armpace.planner.timing.inward import render_in_range
 from armpace.planner.timing.problem import Problem, Stuck
-from armpace.planner.timing.render import Pieces, render
+from armpace.planner.timing.render import Pieces
 from armpace.planner.timing.straying import straying
 from armpace.planner.timing.table import Limit, tabulate
 
@@ -59,7 +60,7 @@ def time_leg(problem: Problem, solve: Solver, close: float | None) -> Pieces:
             shaped = problem.shaped_like(profile)
             profile, problem = solve(shaped, profile), shaped
     for attempt in range(ATTEMPTS):
-        pieces = render(problem.stations, profile, demands.smooth)
+        pieces = render_in_range(problem.stations, profile, demands.smooth, demands.rules.limits)
         reading = gauge(pieces, demands)
         cheap = 1 + CHEAP * 2 ** max(attempt - 1, 0)
         telling = reading.slowdown <= max(NEARLY, cheap)

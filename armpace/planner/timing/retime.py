@@ -1,5 +1,7 @@
 """`armpace.retime`: the quickest motion along a given path."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from armpace.kinematics.robot import Robot

@@ -30,8 +30,8 @@ class Requests:
 
     def replace(self, waypoints: Iterable[WaypointLike], what: str) -> range:
         require_rows(waypoints)
-        named = [(given, f"{what}, waypoint {row}") for row, given in enumerate(waypoints, 1)]
-        return self.inbox.replace([(self._checked(*row), row[1]) for row in named])
+        named = ((given, f"{what}, waypoint {row}") for row, given in enumerate(waypoints, 1))
+        return self.inbox.replace([(self._checked(given, name), name) for given, name in named])
 
     def follow(self, target: WaypointLike, velocity: ArrayLike | None, what: str) -> None:
         arrived, joints = self._clock.now(), self._rules.limits.joints

@@ -20,6 +20,7 @@ from armpace.planner.lookahead.intake import take_lookahead
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Target
+from armpace.scalars import as_flag
 from armpace.supervisor.arm import find_start
 from armpace.supervisor.commands import Command, Item, Row
 from armpace.supervisor.events import Listener, Summary, failed
@@ -79,7 +80,7 @@ def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Repl
     """
     log = log if isinstance(log, Log) else load_log(log)
     run, plans, departure, exactly = _run_in(log), 0, None, None
-    if not simulate and (departure := _obstacle(log)) is None:
+    if not as_flag(simulate, "simulate") and (departure := _obstacle(log)) is None:
         playback = Playback(log, run.requests)
         try:
             exactly = _exactly(run, playback)

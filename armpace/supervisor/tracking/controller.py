@@ -1,5 +1,7 @@
 """What every controller shares: its step, its checks and what it reports."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable

@@ -31,9 +31,16 @@ class Demand:
     """
 
     def __init__(self, model: Floats) -> None:
-        joints = len(model) - 1
-        self._model = model
-        self.request = np.zeros((_ROWS, joints))
+        self.__setstate__((model, np.zeros((_ROWS, len(model) - 1))))
+
+    def __getstate__(self) -> tuple[Floats, Floats]:
+        return self._model, self.request
+
+    def __setstate__(self, state: tuple[Floats, Floats]) -> None:
+        """Make the views of the request anew: in a copy they would be arrays of their own, and go stale."""
+        self._model, self.request = state
+        self._model.flags.writeable = False  # a copy is writable, and numba would compile again for that
+        joints = self.request.shape[1]
         self._q, self._v, self._a, self._torques = (
             self.request[row : row + 3] for row in (_Q, _V, _A, _TORQUE)
         )

@@ -1,5 +1,7 @@
 """A controller in closed loop with an arm that may differ from its model."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from operator import attrgetter

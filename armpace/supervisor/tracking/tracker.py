@@ -1,5 +1,7 @@
 """Feedforward with PD, and computed torque, written in the path parameter so that time can be scaled."""
 
+from __future__ import annotations
+
 import math
 from operator import mul
 

@@ -1,5 +1,7 @@
 """Myhre's controller: it steers the arm onto the path and to the speed planned there, and has no clock."""
 
+from __future__ import annotations
+
 import bisect
 import math
 from collections.abc import Mapping

@@ -29,3 +29,10 @@ def test_a_plan_to_stay_at_rest_neither_begins_nor_ends_the_motion():
     start, motion = spliced([Plan(5.0, before, 0, True), Plan(7.0, move, 0, True), Plan(9.0, after, 1, True)])
     assert (start, motion.duration, motion.waypoint_times.tolist()) == (7, 1, [0, 1])
     assert spliced([Plan(5.0, before, 0, True)]) is None
+
+
+def test_a_plan_that_begins_a_rounding_error_before_a_waypoint_does_not_move_it():
+    first = armpace.Trajectory([1.0, 1.0], [[[0], [1], [0], [0]], [[1], [1], [0], [0]]], [0, 1, 2])
+    second = armpace.Trajectory([1.0], [[[1], [1], [0], [0]]], [0, 1])
+    _, motion = spliced([Plan(0.0, first, 0, True), Plan(1 - 2e-15, second, 1, True)])
+    np.testing.assert_allclose(motion.waypoint_times, [0, 1, 2])

@@ -83,7 +83,7 @@ def test_damage_is_named_by_its_line(loaded, lines, message):
 
 
 def test_anything_but_a_path_is_refused():
-    with pytest.raises(InputError, match="expected the path of a run's log; got None"):
+    with pytest.raises(InputError, match="log must be given by its path; got None"):
         armpace.replay(None)
 
 

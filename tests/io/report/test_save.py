@@ -16,7 +16,7 @@ PUMA = armpace.load_robot("puma560")
     [
         ({"path": "report.csv"}, "a report ends in .html"),
         ({"path": "missing/report.html"}, "there is no folder"),
-        ({"path": PUMA}, "needs the path of a file"),
+        ({"path": PUMA}, "must be given by its path"),
         ({"motion": swing(2)}, "the motion has 2 joints, and puma560 has 6"),
         ({"motion": [[0] * 6]}, "got list"),
         ({"motion": swing(6, 1e200)}, "piece 1 of the motion holds values too large to draw"),

@@ -43,3 +43,10 @@ def test_moving_the_tool_frame_leaves_the_hands_mass_in_place():
 def test_bad_arguments_are_refused(name, options, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load_robot(name, **options)
+
+
+def test_an_override_that_looks_like_degrees_gets_a_notice(caplog):
+    load_robot("ur5", velocity=3)
+    assert not caplog.messages
+    load_robot("ur5", velocity=180)
+    assert "is 180 rad/s, which looks like degrees" in caplog.text

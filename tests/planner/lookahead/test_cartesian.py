@@ -189,7 +189,7 @@ def test_a_line_may_start_and_end_on_the_move():
     speeds = [np.linalg.solve(PUMA.jacobian(q), [0, 0.05, 0, 0, 0, 0]) for q in (HOME, PUMA.solve(end, HOME))]
     motion = plan([HOME, Waypoint(end, line=1e-3)], PUMA, start_velocity=speeds[0], end_velocity=speeds[1])
     assert_straight("puma560", motion, 1, end, 1e-3)
-    with pytest.raises(InputError, match="lines"):
+    with pytest.raises(InputError, match="every line"):
         plan([HOME, Waypoint(end, line=1e-3)], PUMA, start_velocity=-3 * speeds[0])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from armpace import InputError, Limits, Waypoint, plan
+from armpace import InputError, LimitError, Limits, Waypoint, plan
 from armpace.planner.lookahead import tubes
 from tests.cases import ARMS, dense, winding
 from tests.planner.oracle import assert_valid, ruckig_time, sampled_deviation
@@ -104,3 +104,9 @@ def test_a_speed_cap_slows_only_its_own_segment():
     assert trajectory.sample(np.linspace(times[1], times[2], 999)).velocity.max() <= 0.25 * (1 + 1e-9)
     assert times[2] - times[1] == pytest.approx(4, rel=0.005)
     assert times[1] < ruckig_time([0], [2], limits)
+
+
+def test_a_moving_start_that_breaks_a_request_names_that_request_alone():
+    with pytest.raises(LimitError, match="keeps to every waypoint's speed;") as caught:
+        plan([[0, 0], Waypoint([1, 1], speed=0.1)], Limits([2, 2], 8, 60), start_velocity=[0.5, 0])
+    assert caught.value.quantity == "velocity"

@@ -308,3 +308,19 @@ def test_bad_input_is_named(path, options, message):
 def test_a_bad_dynamic_limit_is_named(options, message):
     with pytest.raises(InputError, match=message):
         retime(np.eye(6)[:2], arm("ur5"), **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_blended_path_may_run_along_a_position_limit(seed):
+    points = np.random.default_rng(seed).uniform(-2, 2, (6, 2)).clip(-1, 1)
+    bounded = Limits([1, 2], [4, 3], [30, 50], -1 if seed % 2 else None, 1)
+    trajectory = retime(points, bounded, blend=0.1)
+    position = samples(trajectory).position
+    assert np.abs(position if seed % 2 else position.clip(0)).max() <= 1 + 1e-11
+    assert trajectory.duration == pytest.approx(retime(points, SMOOTH, blend=0.1).duration, rel=1e-3)
+
+
+@pytest.mark.parametrize(("speed", "order"), [("end_speed", 1), ("start_speed", -1)])
+def test_a_stop_on_a_repeat_of_a_moving_end_is_refused(speed, order):
+    with pytest.raises(InputError, match=f"row 2 of the path asks to stop, but {speed}"):
+        retime([[0, 0], Waypoint([1, 1], stop=True), [1, 1]][::order], STEPPED, **{speed: 0.5})

@@ -1,6 +1,8 @@
 """What is promised of every controller."""
 
+import copy
 import functools
+import pickle
 import subprocess
 import sys
 
@@ -155,3 +157,15 @@ for kind, options in [(armpace.Tracker, {"control": "computed-torque"}), (armpac
     assert 0 < before == loaded()
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    "duplicate", [copy.deepcopy, lambda controller: pickle.loads(pickle.dumps(controller))]
+)
+def test_a_copy_made_in_motion_gives_the_same_torques(make, duplicate):
+    motion = armpace.plan([HOME, HOME + 0.1], puma())
+    samples, controllers = motion.sample(np.arange(200) / 1000), [make(motion, puma())]
+    for step, (q, v) in enumerate(zip(samples.position + 1e-3, samples.velocity, strict=True)):
+        controllers += [duplicate(controllers[0])] if step == 50 else []
+        torques = [controller.step(q, v) for controller in controllers]
+        np.testing.assert_array_equal(torques[0], torques[-1])

@@ -1,5 +1,7 @@
 """Setpoints for a driver of the user's own."""
 
+from __future__ import annotations
+
 import inspect
 import runpy
 import threading

@@ -1,5 +1,7 @@
 """What the setpoint player needs of whatever takes its setpoints."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
