@@ -27,7 +27,7 @@ def test_an_unknown_url_is_named():
 
 
 def test_a_baud_rate_of_zero_is_refused(terminal):
-    with pytest.raises(InputError, match="baud rate, .* from 1 to"):
+    with pytest.raises(InputError, match=r"baud rate, .* from 1 to"):
         open_link(terminal, STIFF, baud=0)
 
 
