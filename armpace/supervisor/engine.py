@@ -91,7 +91,7 @@ class Engine:
     def prepare(self) -> None:
         """Do all that is slow, before the arm is touched."""
         method = self._options.settings.method
-        self._notify("Warming up. The first time, compiling takes a minute or two.")
+        self._notify("Warming up. The first time, compiling takes a few minutes.")
         compile_kernels(self.rules, method)
         rehearse()
         self._budget = Budget(self._clock.now, self._open_team())
