@@ -149,9 +149,14 @@ class Limits:
             raise InputError(f"{self.label(joint)} has no range: position_min {low:g}, position_max {high:g}")
 
 
+def numbered_names(joints: int) -> list[str]:
+    """What the joints are called where nothing names them."""
+    return [f"j{joint + 1}" for joint in range(joints)]
+
+
 def _take_names(names: Sequence[str] | None, joints: int) -> tuple[str, ...]:
     if names is None:
-        return tuple(f"j{joint + 1}" for joint in range(joints))
+        return tuple(numbered_names(joints))
     ordered = isinstance(names, Iterable) and not isinstance(names, str | set | frozenset)
     taken = tuple(names) if ordered else ()
     if not (all(isinstance(name, str) for name in taken) and len(taken) == len(set(taken)) == joints):

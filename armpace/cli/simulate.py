@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.blame import require_known
-from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.options import numbers_in, one_or_more, robot_option
 from armpace.cli.outputs import stream_beside
 from armpace.cli.planning import require_distinct
 from armpace.cli.reports import Report, require_report, write_report
@@ -63,7 +63,7 @@ def simulate(
     load = numbers_in("--real-payload", real_payload, 1, 4)
     real = model.with_payload(Body(load[0], load[1:] or (0, 0, 0))) if load else model
     real = mismatched(real, mass_factor, friction_factor)
-    gains = {name: numbers_in(f"--{name}", text) for name, text in (("kp", kp), ("kv", kv))}
+    gains = {name: one_or_more(f"--{name}", text) for name, text in (("kp", kp), ("kv", kv))}
     run = simulate(
         _controller(motion, model, real, 1 / as_number(rate, "--rate"), control, scaling, **gains), real
     )
@@ -95,8 +95,8 @@ def _controller(
     period: float,
     control: str,
     scaling: str | None,
-    kp: list[float] | None,
-    kv: list[float] | None,
+    kp: float | list[float] | None,
+    kv: float | list[float] | None,
 ) -> "Controller":
     from armpace.supervisor.tracking.outer_loop import ALGORITHMS
     from armpace.supervisor.tracking.scaling import TimeScaling
@@ -111,8 +111,7 @@ def _controller(
     name = TimeScaling.algorithm if scaling is None else scaling
     require_known(name, (*ALGORITHMS, "constant"), "--scaling")
     chosen = TimeScaling.constant(motion, real) if name == "constant" else TimeScaling(name)
-    stiffness, damping = (gain[0] if gain and len(gain) == 1 else gain for gain in (kp, kv))
-    return Tracker(motion, model, period=period, control=control, scaling=chosen, kp=stiffness, kv=damping)
+    return Tracker(motion, model, period=period, control=control, scaling=chosen, kp=kp, kv=kv)
 
 
 def _require_csv(path: Path | None) -> None:

@@ -90,10 +90,8 @@ def opened(source: Source) -> Iterator[TextIO]:
             raise InputError(f"cannot read {name_of(source)}: it has been closed")
         yield source
         return
-    with _reading(source):
-        file = as_path(source).open(
-            "rb", buffering=0
-        )  # apart from the block, whose errors are not the file's
+    with _reading(source):  # apart from the block, whose errors are not the file's
+        file = as_path(source).open("rb", buffering=0)
     with file:
         yield decoded(file, name_of(source))
 

@@ -15,9 +15,9 @@ from armpace.errors import InputError
 from armpace.io.atomic import write_atomically
 from armpace.io.documents import parse_json, require_version
 from armpace.io.exports import WRITERS, Export
-from armpace.io.tables.rows import numbered_names
 from armpace.io.text import LARGEST_TABLE, as_path, read_text
 from armpace.kinematics.body import Body
+from armpace.limits import numbered_names
 from armpace.scalars import as_number
 from armpace.trajectory import Trajectory
 

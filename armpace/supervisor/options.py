@@ -13,6 +13,7 @@ from armpace.cluster.start import require_address
 from armpace.errors import InputError
 from armpace.io.links.setpoint.callback import Callback
 from armpace.io.links.wiring import SEGMENT, Wiring, take_wiring
+from armpace.io.text import as_path
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 from armpace.planner.lookahead.intake import take_lookahead, take_near
@@ -88,7 +89,7 @@ def take_options(
         needs_readings=watched if slow_at is None else "--slow-at",
         near=take_near(near, rules),
         cluster=cluster,
-        approach=bool(approach),
+        approach=approach,
         log=_take_path(log, "log"),
         listener=(lambda news: None) if progress is None else progress,
     )
@@ -101,9 +102,7 @@ def _within(rules: Rules, limits: Limits) -> Rules:
 
 
 def _take_path(path: object, what: str) -> str | None:
-    if path is not None and not isinstance(path, str | os.PathLike):
-        raise InputError(f"{what} must be the path of a file; got {path!r}")
-    return None if path is None else os.fspath(path)
+    return None if path is None else str(as_path(path, what))
 
 
 def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:

@@ -20,8 +20,9 @@ from armpace.kinematics.robot import Robot
 from armpace.kinematics.tilt import Tilt, vertical
 from armpace.kinematics.transforms import as_shape
 from armpace.planner.lookahead.cartesian import pose_in
+from armpace.planner.lookahead.intake import take_position
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.paths.ends import free_solution, require_end, require_robot, take_position
+from armpace.planner.paths.ends import free_solution, require_end, require_robot
 from armpace.planner.paths.route import Quest, Route, find_route, rehearse
 from armpace.planner.paths.space import Space
 from armpace.planner.timing.demands import take_demands

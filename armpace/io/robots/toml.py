@@ -14,11 +14,11 @@ from armpace.io.robots.geometry import read_dh, read_origins
 from armpace.io.robots.shapes import read_shapes
 from armpace.io.robots.table import KEYS, SAY_ANGLES, SHAPE_KEYS, Table, top_table
 from armpace.io.robots.urdf import read_urdf
-from armpace.io.tables.rows import numbered_names
 from armpace.io.text import read_text
 from armpace.io.units import SCALES
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
+from armpace.limits import numbered_names
 
 VERSION = 1
 

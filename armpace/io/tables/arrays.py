@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from armpace.blame import blaming, require_known
 from armpace.errors import InputError
 from armpace.io.documents import require_version
-from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, numbered_names, require_few
+from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, require_few
+from armpace.limits import numbered_names
 
 FORMAT = "armpace-samples"
 VERSION = 1

@@ -8,7 +8,8 @@ from typing import Any
 from armpace.blame import blaming, require_known, require_no_slip
 from armpace.errors import InputError
 from armpace.io.tables.ros import find_message, message_rows
-from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, numbered_names, require_few
+from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, require_few
+from armpace.limits import numbered_names
 
 _ROWS = ("waypoints", "points", "data")  # the key under which a document lists its rows
 _NAMES = ("joint_names", "joints", "names", "columns")  # and the one that gives their headings

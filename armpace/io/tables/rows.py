@@ -60,11 +60,6 @@ def cell_of(value: object) -> Cell:
         return math.inf
 
 
-def numbered_names(joints: int) -> list[str]:
-    """What the joints are called where nothing names them."""
-    return [f"j{joint + 1}" for joint in range(joints)]
-
-
 def require_few(rows: int, name: str) -> None:
     """Refuse more rows than the limit."""
     if rows > MOST_ROWS:

@@ -18,7 +18,7 @@ from armpace.kinematics.body import Body
 from armpace.kinematics.model import BOTH_BODIES
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import after_pickup
-from armpace.limits import LOWER, UPPER
+from armpace.limits import LOWER, UPPER, Limits
 from armpace.planner.lookahead.cartesian import chords_to, passing_tolerance, pose_in, solve_pose
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.strain import require_holdable
@@ -44,7 +44,7 @@ def take_waypoint(
     if isinstance(place, Pose) or (point := as_floats(place, what)).ndim != 1:
         return _take_pose(given, previous, rules, what, near if previous is None else previous.position)
     if not _acceptable(point, rules.limits.table):
-        rules.limits.require_in_range(as_joint_values(point, rules.limits.joints, what), what)
+        take_position(point, rules.limits, what)  # says what is wrong
     load = own_load(rules) if previous is None else previous.next_load
     target = Target(point, load, load, 0.0, 1.0, 0.0, 0.0, rules.deviation, rules.tool_speed)
     if isinstance(given, Waypoint):
@@ -133,6 +133,13 @@ def describe_rows(given: object) -> str:
 def listed(rows: Iterable[Any]) -> list[Any]:
     """The rows, each as it was when it was given. An iterator may fill one buffer again and again."""
     return list(rows) if isinstance(rows, Sequence) else [copy(row) for row in rows]
+
+
+def take_position(given: object, limits: Limits, what: str) -> Floats:
+    """A joint position within the limits."""
+    position = as_joint_values(cast(ArrayLike, given), limits.joints, what)
+    limits.require_in_range(position, what)
+    return position
 
 
 def take_near(near: ArrayLike | None, rules: Rules) -> Floats | None:

@@ -4,13 +4,11 @@ import reprlib
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats, as_joint_values
+from armpace.arrays import Floats
 from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.kinematics.robot import Robot
-from armpace.limits import Limits
 from armpace.planner.lookahead.intake import take_waypoint
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.paths.space import Space
@@ -23,13 +21,6 @@ def require_robot(robot: object) -> None:
     """Refuse anything else, bare limits included."""
     if not isinstance(robot, Robot):
         raise InputError(f"expected a robot from load_robot; got {reprlib.repr(robot)}")
-
-
-def take_position(given: ArrayLike, limits: Limits, what: str) -> Floats:
-    """A joint position within the limits."""
-    position = as_joint_values(given, limits.joints, what)
-    limits.require_in_range(position, what)
-    return position
 
 
 def require_end(position: Floats, space: Space, what: str) -> None:

@@ -16,8 +16,8 @@ from armpace.errors import InputError, LimitError, UnreachableError
 from armpace.kinematics.model import COULOMB, VISCOUS
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.planner.lookahead.intake import take_position
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.paths.ends import take_position
 from armpace.planner.paths.geodesic import geodesic, inertia_length
 from armpace.planner.paths.terrain import surroundings
 from armpace.planner.timing.cells import M, Q, R, S

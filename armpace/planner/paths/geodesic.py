@@ -15,7 +15,8 @@ from scipy.optimize import minimize
 from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
-from armpace.planner.paths.ends import require_robot, take_position
+from armpace.planner.lookahead.intake import take_position
+from armpace.planner.paths.ends import require_robot
 from armpace.planner.paths.splines import basis, greville, quadrature, through
 
 POINTS = 19  # control points, with which a UR5's path is within 1e-3 rad of where it would coast

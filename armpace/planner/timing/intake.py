@@ -5,11 +5,11 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Flags, Floats, as_floats, as_joint_values
+from armpace.arrays import Flags, Floats, as_floats
 from armpace.errors import InputError
 from armpace.kinematics.pose import Pose
 from armpace.planner.lookahead.cartesian import pose_in
-from armpace.planner.lookahead.intake import describe_rows, is_rows, listed, take_near
+from armpace.planner.lookahead.intake import describe_rows, is_rows, listed, take_near, take_position
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.timing.curves import from_spline, is_spline, through
 from armpace.planner.timing.path import Marked
@@ -77,6 +77,4 @@ def _take_place(row: ArrayLike | Waypoint | Pose, rules: Rules, what: str) -> Fl
             raise InputError(f"{what} asks for {request}, which `plan` can honour and a timed path cannot")
     if (pose := pose_in(row, what)) is not None:
         return pose
-    position = as_floats(row.position if isinstance(row, Waypoint) else row, what)
-    rules.limits.require_in_range(as_joint_values(position, rules.limits.joints, what), what)
-    return position
+    return take_position(row.position if isinstance(row, Waypoint) else row, rules.limits, what)

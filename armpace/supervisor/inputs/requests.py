@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -11,7 +10,7 @@ from armpace.errors import InputError
 from armpace.io.clock import Clock
 from armpace.kinematics.pose import Pose
 from armpace.planner.lookahead.cartesian import pose_in
-from armpace.planner.lookahead.intake import WaypointLike, require_rows
+from armpace.planner.lookahead.intake import WaypointLike, require_rows, take_position
 from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Follow, take_override
 from armpace.supervisor.inbox import Inbox
@@ -48,12 +47,11 @@ class Requests:
         self.inbox.post(take_override(share))
 
     def _checked(self, given: WaypointLike, what: str) -> WaypointLike:
-        given, limits = copied(given, what), self._rules.limits
+        given = copied(given, what)
         if pose_in(given, what) is not None:
             self._rules.require_robot(f"{what}: a pose")
         else:
-            place = given.position if isinstance(given, Waypoint) else given
-            limits.require_in_range(as_joint_values(as_floats(place, what), limits.joints, what), what)
+            take_position(given.position if isinstance(given, Waypoint) else given, self._rules.limits, what)
         return given
 
 
@@ -62,8 +60,5 @@ def copied(given: WaypointLike, what: str) -> WaypointLike:
     place = given.position if isinstance(given, Waypoint) else given
     if isinstance(place, Pose):
         return given
-    return (
-        replace(given, position=as_floats(place, what))
-        if isinstance(given, Waypoint)
-        else as_floats(place, what)
-    )
+    position = as_floats(place, what)  # this also refuses a malformed `Waypoint`, which has its own copy
+    return given if isinstance(given, Waypoint) else position
