@@ -49,6 +49,10 @@ def run(
     ] = "segment",
     baud: Baud = None,
     calibration: Calibration = None,
+    trust_calibration: Annotated[
+        bool,
+        typer.Option("--trust-calibration", help="Move servos whose calibration seems missing or wrong."),
+    ] = False,
     servo_ids: ServoIds = None,
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Setpoints a second. Default: 200, if the bus allows.")
@@ -88,6 +92,9 @@ def run(
     summary: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the summary as JSON.")] = None,
     log: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Log the run as JSON lines, for `armpace replay`.")
+    ] = None,
+    log_size: Annotated[
+        float | None, typer.Option(metavar="MB", help="Begin a new part of the log at this size.")
     ] = None,
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="With --port sim: write what the arm executed.")
@@ -145,12 +152,14 @@ def run(
             link=link,
             baud=baud,
             calibration=calibration,
+            trust_calibration=trust_calibration,
             servo_ids=servo_ids_in(servo_ids),
             rate=rate,
             following_error=following_error,
             slow_at=slow_at,
             approach=approach,
             log=logged,
+            log_size=log_size,
             progress=listen,
         )
 

@@ -37,6 +37,7 @@ class Options:
     cluster: Cluster | str | None
     approach: bool
     log: str | None
+    log_size: float | None  # MB
     listener: Listener
 
 
@@ -53,12 +54,14 @@ def take_options(
     link: str | None,
     baud: int | None,
     calibration: str | os.PathLike[str] | None,
+    trust_calibration: bool,
     servo_ids: Sequence[int] | None,
     rate: float | None,
     following_error: float | None,
     slow_at: float | None,
     approach: bool,
     log: str | os.PathLike[str] | None,
+    log_size: float | None,
     progress: Listener | None,
 ) -> Options:
     """Check a user's arguments, which `armpace.run` describes. No port is opened."""
@@ -73,6 +76,7 @@ def take_options(
         servo_ids,
         rate,
         following_error,
+        as_flag(trust_calibration, "trust_calibration"),
     )
     rules = _within(rules, wiring.narrowed(rules.limits))
     if not (cluster is None or isinstance(cluster, Cluster)):
@@ -91,6 +95,7 @@ def take_options(
         cluster=cluster,
         approach=approach,
         log=_take_path(log, "log"),
+        log_size=None if log_size is None else as_number(log_size, "--log-size, in MB,"),
         listener=(lambda news: None) if progress is None else progress,
     )
 

@@ -43,12 +43,14 @@ def run(
     link: str | None = None,
     baud: int | None = None,
     calibration: str | os.PathLike[str] | None = None,
+    trust_calibration: bool = False,
     servo_ids: Sequence[int] | None = None,
     rate: float | None = None,
     following_error: float | None = None,
     slow_at: float | None = None,
     approach: bool = False,
     log: str | os.PathLike[str] | None = None,
+    log_size: float | None = None,
     progress: Callable[[str | Replan | Event | Summary], object] | None = None,
 ) -> Summary:
     """Move an arm through waypoints as they come, and return once it rests on the last.
@@ -72,6 +74,7 @@ def run(
         link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
         baud: Speed of the serial line. The default is 115200, or 1000000 for servos.
         calibration: LeRobot's calibration file for the servos.
+        trust_calibration: Move the servos even if they seem uncalibrated, or their calibration seems wrong.
         servo_ids: The servo of each joint. The default is as in the calibration, or else 1, 2, ...
         rate: Setpoints a second for servos or a callback. The default is 200, or what the bus can carry.
         following_error: How far a joint may be from its setpoints before the arm is stopped, rad. The
@@ -79,6 +82,7 @@ def run(
         slow_at: Lower the speed while a joint is this far behind its setpoint, rad; then restore it.
         approach: If the arm is not at the start, move it there first, slowly.
         log: A file for the run's log, which `load_log` reads and `replay` replays.
+        log_size: Begin a new part of the log whenever one has grown to this many MB. Each part opens alone.
         progress: Called with each notice (a string), `Replan` and `Event`, and last with the `Summary`, even
             if an error follows. In motion the supervisor's thread calls it, and planning waits for it.
 
@@ -106,12 +110,14 @@ def run(
             link=link,
             baud=baud,
             calibration=calibration,
+            trust_calibration=trust_calibration,
             servo_ids=servo_ids,
             rate=rate,
             following_error=following_error,
             slow_at=slow_at,
             approach=approach,
             log=log,
+            log_size=log_size,
             progress=progress,
         )
     )

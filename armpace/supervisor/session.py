@@ -65,12 +65,14 @@ class Session:
         link: str | None = None,
         baud: int | None = None,
         calibration: str | os.PathLike[str] | None = None,
+        trust_calibration: bool = False,
         servo_ids: Sequence[int] | None = None,
         rate: float | None = None,
         following_error: float | None = None,
         slow_at: float | None = None,
         approach: bool = False,
         log: str | os.PathLike[str] | None = None,
+        log_size: float | None = None,
         progress: Callable[[str | Replan | Event | Summary], object] | None = None,
     ) -> None:
         self._engine = engine = Engine(
@@ -86,12 +88,14 @@ class Session:
                 link=link,
                 baud=baud,
                 calibration=calibration,
+                trust_calibration=trust_calibration,
                 servo_ids=servo_ids,
                 rate=rate,
                 following_error=following_error,
                 slow_at=slow_at,
                 approach=approach,
                 log=log,
+                log_size=log_size,
                 progress=progress,
             )
         )

@@ -69,6 +69,7 @@ def take_wiring(
     servo_ids: Sequence[int] | None = None,
     rate: float | None = None,
     following_error: float | None = None,
+    trust_calibration: bool = False,
 ) -> Wiring:
     """Check a user's settings, which `armpace.run` describes. Nothing is opened but the calibration file."""
     kind = _kind(port, link)
