@@ -11,13 +11,15 @@ OPTIONAL = {
     "defusedxml": ("xlsx", "reading .xlsx"),
     "openpyxl": ("xlsx", "reading .xlsx"),
     "pinocchio": ("urdf", "reading URDF"),
+    "rosbags": ("bags", "reading or writing a ROS bag"),
 }
 
 
 def import_optional(module: str) -> ModuleType:
     """The module, or an error that names the extra which brings it."""
-    extra, job = OPTIONAL[module]
+    extra, job = OPTIONAL[package := module.partition(".")[0]]
     try:
+        import_module(package)
         return import_module(module)
     except ImportError as error:  # its text tells a broken installation from a missing one
-        raise ArmpaceError(f"{job} needs {module}: pip install 'armpace[{extra}]' ({error})") from None
+        raise ArmpaceError(f"{job} needs {package}: pip install 'armpace[{extra}]' ({error})") from None

@@ -12,6 +12,7 @@ from armpace.cli.outputs import PLACEHOLDER, output_for, require_output, stream_
 from armpace.cli.planning import require_distinct, table_named
 from armpace.cli.reports import require_reports, write_report
 from armpace.errors import ArmpaceError, InputError
+from armpace.io.selection import Selection
 from armpace.io.trajectories import save_trajectory
 from armpace.io.units import Units
 from armpace.io.waypoints import load_waypoints
@@ -29,14 +30,16 @@ class Order:
 
     robot: Robot
     units: str | None
+    columns: str | None
     output: Path | None
     rate: float
     report: Path | None
     options: dict[str, Any]  # for `plan`
 
     def require_sound(self, tables: Sequence[str]) -> None:
-        """Find a mistake in the units or the outputs before any table is planned."""
+        """Find a mistake in the units, the columns or the outputs before any table is planned."""
         Units.parse(self.units)
+        Selection(self.columns, self.robot.limits)
         if tables.count("-") > 1:
             raise InputError("standard input can be only one of the tables")
         if self.output is not None and len(tables) > 1 and PLACEHOLDER not in str(self.output):
@@ -49,7 +52,7 @@ class Order:
 
     def load(self, table: str) -> list[Waypoint]:
         """A table's rows."""
-        return load_waypoints(table_named(table), self.robot, units=self.units)
+        return load_waypoints(table_named(table), self.robot, units=self.units, columns=self.columns)
 
     def deliver(self, table: str, rows: list[Waypoint], motion: Trajectory, label: str = "") -> None:
         """Write a table's motion and its report if they are wanted, and print a line about it."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from armpace.cli.options import robot_option
-from armpace.cli.planning import MaxToolSpeed, Units
+from armpace.cli.planning import Columns, MaxToolSpeed, Units
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ def check(
     robot: "Robot",
     max_tool_speed: MaxToolSpeed = None,
     units: Units = None,
+    columns: Columns = None,
 ) -> None:
     """Show a motion's peak use of each limit, and its first violation.
 
@@ -36,11 +37,11 @@ def check(
 
     tool_speed = Rules.of(robot, max_tool_speed=max_tool_speed).tool_speed
     if not is_saved(trajectory):
-        findings, notes = _samples(trajectory, robot, tool_speed, units)
-    elif units is None:
+        findings, notes = _samples(trajectory, robot, tool_speed, units, columns)
+    elif units is None and columns is None:
         findings, notes = _pieces(trajectory, robot, tool_speed)
     else:
-        raise InputError(f"--units applies only to a table; {trajectory} is in SI and radians")
+        raise InputError(f"--units and --columns apply only to a table; {trajectory} is in SI and radians")
     print(*notes, "", *describe(findings, robot, tool_speed), sep="\n")
     if findings.breach is not None:
         raise typer.Exit(VIOLATED)
@@ -59,12 +60,12 @@ def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Findings", 
 
 
 def _samples(
-    path: Path, robot: "Robot", tool_speed: float, units: str | None
+    path: Path, robot: "Robot", tool_speed: float, units: str | None, columns: str | None
 ) -> tuple["Findings", list[str]]:
     from armpace.io.audit.sampled import audit_samples
     from armpace.io.audit.wording import describe_payloads, describe_samples
     from armpace.io.samples import load_samples
 
-    motion = load_samples(path, robot, units=units)
+    motion = load_samples(path, robot, units=units, columns=columns)
     notes = [*describe_samples(motion), *describe_payloads(motion.payloads, robot)]
     return audit_samples(motion, robot, tool_speed), notes

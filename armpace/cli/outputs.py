@@ -6,6 +6,7 @@ from typing import Annotated, TextIO
 
 import typer
 
+from armpace.cli.planning import file_of
 from armpace.errors import InputError
 from armpace.scalars import as_number
 
@@ -18,7 +19,7 @@ Output = Annotated[
         "--output",
         "-o",
         metavar="FILE",
-        help="Write exact pieces (.json), or samples: .csv, .npz, or ROS 2's .yaml or .ros.json.",
+        help="Exact pieces (.json), samples (.csv, .npz), or for ROS .yaml, .ros.json, .goal, .mcap, .bag.",
     ),
 ]
 Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, if the output holds samples.")]
@@ -27,10 +28,11 @@ Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, if th
 def require_output(output: Path | None, rate: float) -> None:
     """Find a wrong path, suffix or rate before the motion is worked out."""
     from armpace.io.atomic import require_writable
+    from armpace.io.exports import GOAL
     from armpace.io.trajectories import suffix_of
 
     as_number(rate, "--rate")
-    sampled = output is not None and suffix_of(output) != ".json"
+    sampled = output is not None and suffix_of(output) not in (".json", GOAL)
     if rate != DEFAULT_RATE and not sampled:
         raise InputError("--rate needs an output that holds samples, such as -o motion.csv")
     if output is not None:
@@ -39,7 +41,7 @@ def require_output(output: Path | None, rate: float) -> None:
 
 def output_for(table: str, output: Path | None) -> Path | None:
     """The output, with the table's name in the place that is kept for it."""
-    return output and Path(str(output).replace(PLACEHOLDER, Path(table).stem))
+    return output and Path(str(output).replace(PLACEHOLDER, Path(file_of(table)).stem))
 
 
 def stream_beside(output: Path | None) -> TextIO:

@@ -6,7 +6,7 @@ import typer
 
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate
-from armpace.cli.planning import MaxDeviation, MaxToolSpeed, Near, Search, Units
+from armpace.cli.planning import Columns, MaxDeviation, MaxToolSpeed, Near, Search, Units
 from armpace.cli.reports import Report
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def plan(
     search: Search = "newton",
     near: Near = None,
     units: Units = None,
+    columns: Columns = None,
     cluster: Annotated[
         str | None, typer.Option(metavar="local|HOST:PORT", help="Spread the tables over a Ray cluster.")
     ] = None,
@@ -51,7 +52,9 @@ def plan(
         "search": search,
         "near": numbers_in("--near", near),
     }
-    order = Order(robot=robot, units=units, output=output, rate=rate, report=report, options=options)
+    order = Order(
+        robot=robot, units=units, columns=columns, output=output, rate=rate, report=report, options=options
+    )
     order.require_sound(waypoints)
     if len(waypoints) == 1 and cluster is None:
         plan_table(waypoints[0], order)

@@ -13,7 +13,17 @@ from armpace.errors import InputError
 
 Units = Annotated[
     str | None,
-    typer.Option(metavar="deg|rad[,mm|m]", help="Units of the table's columns whose headings give none."),
+    typer.Option(
+        metavar="UNIT[,UNIT]",
+        help="Of columns whose headings give none: deg or rad; mm or m; s, ms, us or ns.",
+    ),
+]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SET|A,B...|OURS=THEIRS",
+        help="The columns to read: a set such as target or pose, each joint's, or pairs such as time=stamp.",
+    ),
 ]
 MaxDeviation = Annotated[
     float | None,
@@ -50,11 +60,18 @@ def table_named(name: str) -> Path | TextIO:
 
 def require_distinct(inputs: str | Sequence[str], *outputs: Path | None) -> None:
     """Refuse to write one file over another that the same command reads or writes."""
-    seen = {real(name) for name in ([inputs] if isinstance(inputs, str) else inputs) if name != "-"}
+    seen = {real(file_of(name)) for name in ([inputs] if isinstance(inputs, str) else inputs) if name != "-"}
     for output in filter(None, outputs):
         if (target := real(output)) in seen and (target.is_file() or not target.exists()):
             raise InputError(f"{output} is named twice, and writing it would destroy what else it is for")
         seen.add(target)
+
+
+def file_of(table: str) -> str:
+    """A table's name without the topic that may follow a bag's."""
+    from armpace.io.tables.bags import find_bag
+
+    return str(bag[0]) if "#" in table and (bag := find_bag(table)) else table
 
 
 def real(path: str | Path) -> Path:

@@ -6,7 +6,7 @@ import typer
 
 from armpace.cli.options import numbers_in, one_or_more, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output, stream_beside
-from armpace.cli.planning import MaxToolSpeed, Near, Units, require_distinct, table_named
+from armpace.cli.planning import Columns, MaxToolSpeed, Near, Units, require_distinct, table_named
 from armpace.cli.reports import Report, require_report, write_report
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ def retime(
     ] = None,
     near: Near = None,
     units: Units = None,
+    columns: Columns = None,
     start_speed: Annotated[
         float,
         typer.Option(metavar="RAD/S", help="The length of the vector of joint velocities at the start."),
@@ -80,7 +81,7 @@ def retime(
     require_distinct(path, output, report)
     require_report(report)
     trajectory = retime(
-        load_waypoints(table_named(path), robot, units=units),
+        load_waypoints(table_named(path), robot, units=units, columns=columns),
         robot,
         blend=blend,
         near=numbers_in("--near", near),

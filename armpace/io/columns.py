@@ -7,8 +7,9 @@ from typing import NamedTuple
 from armpace.blame import likeliest, slip_for
 from armpace.errors import InputError
 from armpace.io.joint_names import folded, is_numbered, joint_named
-from armpace.io.tables.rows import Vocabulary
-from armpace.io.units import ANGLES, LENGTHS, SCALES, Units, split_unit
+from armpace.io.tables.rows import Ignored, Vocabulary
+from armpace.io.times import time_unit_in
+from armpace.io.units import ANGLES, LENGTHS, SCALES, Units, split_unit, without_unit
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
 
@@ -16,10 +17,14 @@ PLACE = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
 RPY = ("roll", "pitch", "yaw")
 MATRIX = tuple(f"r{row}{column}" for row in "123" for column in "123")
-ORIENTATIONS = (QUATERNION, RPY, MATRIX)
+ROTATION_VECTOR = ("rotvec_x", "rotvec_y", "rotvec_z")
+ORIENTATIONS = (QUATERNION, RPY, MATRIX, ROTATION_VECTOR)
 _POSE_UNITS = (
-    dict.fromkeys(PLACE, LENGTHS) | dict.fromkeys(RPY, ANGLES) | dict.fromkeys(QUATERNION + MATRIX, ())
+    dict.fromkeys(PLACE, LENGTHS)
+    | dict.fromkeys(RPY + ROTATION_VECTOR, ANGLES)
+    | dict.fromkeys(QUATERNION + MATRIX, ())
 )
+POSE_PARTS = tuple(_POSE_UNITS)
 REQUEST_UNITS = {
     "tolerance": ANGLES + LENGTHS,
     "stop": (),
@@ -40,8 +45,22 @@ _LOOKS_LIKE = {
 # Nobody expects these to shape the motion, so they are ignored without a word.
 _FAMILIAR = re.compile(
     r"|#|[int]|id|idx|index|unnamed.*|(?:(?:line|row|point|waypoint)_?)?(?:no|nr|num|number)\.?|row|step|seq"
-    r"|point|waypoint|name|label|tag|(?:note|comment|remark)s?|description|date|time|timestamp|time_from_start"
+    r"|point|waypoint|name|label|tag|(?:note|comment|remark)s?|description|date"
     r"|(?!tool_|tcp_|max_).+_(?:vel|velocity|acc|acceleration|jerk|torque|effort)"
+)
+# After one of our headings, as in dwell_time, these say the same again. Any other word makes another column.
+_RESTATING = (
+    "time",
+    "duration",
+    "mass",
+    "weight",
+    "limit",
+    "max",
+    "factor",
+    "ratio",
+    "flag",
+    "angle",
+    "value",
 )
 _POSITION = re.compile(r"[\s_]pos(?:ition)?$", re.IGNORECASE)
 
@@ -90,9 +109,10 @@ def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> 
             raise InputError(f"columns {headings[first]!r} and {headings[place]!r} both give {what}")
     others = [text for place, text in enumerate(headings) if place not in columns and not _is_familiar(text)]
     _require_whole_groups(list(places), others, limits)
-    for heading in others:
+    unexplained = [heading for heading in others if not isinstance(heading, Ignored)]
+    for heading in unexplained:
         _require_harmless(heading, list(places), limits)
-    _require_no_lost_orientation(list(places), others)
+    _require_no_lost_orientation(list(places), unexplained)
     _require_request_units(list(columns.values()), units)
     return Header(columns, others, [headings[place] for place in _unitless(columns, arm, units)])
 
@@ -121,12 +141,23 @@ def require_joint_unit(heading: str, unit: str, joint: int, arm: Robot | Limits)
         )
 
 
+def foreign_joint(heading: str, limits: Limits) -> InputError:
+    """The error for a column that is numbered like the joints, and is none of them."""
+    return InputError(
+        f"column {heading!r} looks like a joint, but the arm's are {', '.join(limits.names)}; "
+        "check the robot, or list the joints' columns with --columns"
+    )
+
+
 def _parse_heading(heading: str, limits: Limits) -> Column | None:
+    if isinstance(heading, Ignored):
+        return None
     if (subject := _subject(heading, limits)) is not None:  # first, as a joint's name may end like a unit
         return Column(subject)
     name, unit = split_unit(heading)
     subject = None if _is_familiar(heading) else _subject(name, limits)
-    return None if subject is None else Column(subject, unit)
+    another = isinstance(subject, str) and not without_unit(heading)[1] and unit not in _RESTATING
+    return None if subject is None or another else Column(subject, unit)
 
 
 def _subject(name: str, limits: Limits) -> int | str | None:
@@ -147,6 +178,8 @@ def _loosely(heading: str, limits: Limits) -> int | str | None:
 
 
 def _is_familiar(heading: str) -> bool:
+    if time_unit_in(heading) is not None:
+        return True
     name, unit = split_unit(heading)
     has_unit = unit in SCALES or "/" in unit
     return any(_FAMILIAR.fullmatch(folded(text)) for text in (heading, name if has_unit else heading))
@@ -186,7 +219,11 @@ def _why_missing(missing: list[int | str], others: list[str], limits: Limits) ->
             return f"; it has {heading!r}: did you mean {meant!r}?"
     if not others:
         return ""
-    advice = ". Head the joints by their names, or j1, j2, ..." if isinstance(missing[-1], int) else ""
+    advice = (
+        ". Head the joints by their names, or list their columns with --columns"
+        if isinstance(missing[-1], int)
+        else ""
+    )
     if not "".join(others).isascii():
         advice += " (if those look garbled, save the file as UTF-8)"
     return f"; it has {', '.join(repr(heading[:40]) for heading in others[:8])}{advice}"
@@ -201,15 +238,20 @@ def _require_harmless(heading: str, subjects: list[int | str], limits: Limits) -
         )
     for name in spellings:
         if is_numbered(name, limits) and joint_named(name, limits) is None:
-            raise InputError(
-                f"column {heading!r} looks like a joint, but the arm's are {', '.join(limits.names)}; "
-                "check the robot, or rename the column"
-            )
+            raise foreign_joint(heading, limits)
     absent = [name for joint, name in enumerate(limits.names) if joint not in subjects]
     absent += [name for name in (*REQUEST_UNITS, *RPY) if name not in subjects]
-    for name in spellings:
+    for name in (folded(heading), folded(without_unit(heading)[0]), *_slipped_stem(heading)):
         if meant := slip_for(name, absent):
-            raise InputError(f"unknown column {heading!r}; did you mean {meant!r}? If not, rename it")
+            raise InputError(
+                f"unknown column {heading!r}; did you mean {meant!r}? If not, pass --columns ignore={heading}"
+            )
+
+
+def _slipped_stem(heading: str) -> list[str]:
+    """The heading without its last word, if that only restates the rest."""
+    name, word = split_unit(heading)
+    return [folded(name)] if word in _RESTATING else []
 
 
 def _require_no_lost_orientation(subjects: list[int | str], others: list[str]) -> None:
@@ -218,7 +260,8 @@ def _require_no_lost_orientation(subjects: list[int | str], others: list[str]) -
     if unoriented and len(others) >= len(RPY):
         raise InputError(
             f"the columns {', '.join(map(repr, others))} may be an orientation, which is read only from "
-            "qx to qw, roll to yaw or r11 to r33; convert them, or remove them"
+            "qx to qw, roll to yaw, r11 to r33 or rotvec_x to rotvec_z; say which they are with pairs such "
+            "as --columns yaw=A, or convert them, or remove them"
         )
 
 

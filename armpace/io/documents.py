@@ -8,16 +8,29 @@ from collections import Counter
 from typing import Any
 
 from armpace.errors import InputError
+from armpace.io.text import as_ascii
 
 DEEPEST = 32  # levels; a MoveIt message, the deepest that is read, has seven
 TOO_DEEP = f"it is nested too deeply, by more than {DEEPEST} levels"
 _LONG_KEY = re.compile(rf"""(?:\.[ \t]*[\w"'-]+[ \t]*){{{DEEPEST}}}""")  # costs tomllib its length squared
+_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+# Each first matches what must be left as it is, and then, as a group, what is to be mended.
+_JSON_PASTED = re.compile(rf"{_STRING}|([^\x00-\x7f])")
+_TOML_PASTED = re.compile(rf"""{_STRING}|'[^'\n]*+'|#.*|([^\x00-\x7f])""")
+_TRAILING_COMMA = re.compile(rf"{_STRING}|[\[{{,]\s*+,|(,)(?=\s*+(?:[\]}}]|\Z))")
+_TYPESET = dict.fromkeys("\xa0\u2007\u2009\u200b\u202f\u3000", " ") | dict.fromkeys("\u201c\u201d", '"')
 
 
 def parse_json(text: str, **hooks: Any) -> Any:
     """The value that the text holds. Unless a hook of `json.loads` refuses NaN, the caller must."""
     try:
-        return _shallow(json.loads(text, object_pairs_hook=_unrepeated, **hooks))
+        try:
+            return _shallow(json.loads(text, object_pairs_hook=_unrepeated, **hooks))
+        except json.JSONDecodeError:
+            text = _TRAILING_COMMA.sub(
+                lambda found: " " if found[1] else found[0], _retyped(text, _JSON_PASTED)
+            )
+            return _shallow(json.loads(text, object_pairs_hook=_unrepeated, **hooks))
     except json.JSONDecodeError as error:
         line = f"line {error.lineno}, " if "\n" in text else ""
         raise InputError(f"this is not JSON: {error.msg}, at {line}column {error.colno}") from None
@@ -34,7 +47,10 @@ def parse_toml(text: str) -> dict[str, Any]:
     if _LONG_KEY.search(text):
         raise InputError(TOO_DEEP)
     try:
-        document = tomllib.loads(text)
+        try:
+            document = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            document = tomllib.loads(_retyped(text, _TOML_PASTED))
     except ValueError as error:
         raise InputError(f"not valid TOML: {error}{_toml_hint(text, str(error))}") from None
     except RecursionError:
@@ -51,6 +67,13 @@ def require_version(version: object, latest: int) -> None:
         raise InputError(
             f"the file is version {version} and this armpace reads up to {latest}; upgrade armpace"
         )
+
+
+def _retyped(text: str, pasted: re.Pattern[str]) -> str:
+    """With ASCII for what a web page or a word processor has put in its place, outside of strings."""
+    return pasted.sub(
+        lambda found: _TYPESET.get(found[1], as_ascii(found[1])) if found[1] else found[0], text
+    )
 
 
 def _toml_hint(text: str, complaint: str) -> str:

@@ -13,8 +13,9 @@ from armpace.io.columns import (
     MATRIX,
     ORIENTATIONS,
     PLACE,
-    QUATERNION,
+    POSE_PARTS,
     REQUEST_UNITS,
+    ROTATION_VECTOR,
     RPY,
     limits_of,
     units_for,
@@ -33,7 +34,6 @@ NEAR_MISS = 0.05  # share by which a value may pass a bound and be a slip, rathe
 WIDEST_LINE = 1.0  # m; from here on, a column called `line` holds line numbers or millimetres
 _CONVERSION_ERROR = 1e-15  # share of a value by which a change of unit may carry it past a bound
 _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-_POSE_PARTS = PLACE + QUATERNION + RPY + MATRIX
 
 
 class Entry(NamedTuple):
@@ -59,9 +59,12 @@ class Interpreter:
 
     def waypoint(self, row: Entries) -> Waypoint:
         """Raises `InputError` if the row is malformed or doubtful."""
-        posed = _any_filled(row, _POSE_PARTS) or 0 not in row
+        posed = _any_filled(row, POSE_PARTS) or 0 not in row
         if posed and _any_filled(row, range(self._limits.joints)):
-            raise InputError("there are both joint positions and a pose; leave the cells of one empty")
+            raise InputError(
+                "there are both joint positions and a pose; leave the cells of one empty, "
+                "or choose with --columns joints or --columns pose"
+            )
         position = self._pose(row) if posed else self._joint_position(row)
         requests: dict[str, Any] = {
             name: self._request(name, row[name], posed)
@@ -108,11 +111,14 @@ class Interpreter:
             return Pose.from_matrix(frame(np.array(place), np.reshape(parts, (3, 3))))
         if names == RPY:  # an angle of over a turn has its unit, or it would have been refused
             return Pose(place, rpy=[math.fmod(angle, math.tau) for angle in parts])
+        if names == ROTATION_VECTOR:
+            half = math.hypot(*parts) / 2
+            return Pose(place, quaternion=[*np.multiply(parts, np.sinc(half / math.pi) / 2), math.cos(half)])
         return Pose(place, quaternion=parts or None)
 
     def _pose_part(self, name: str, entry: Entry) -> float:
         value, unit = self._quantity(name, entry, units_for(name, self._arm))
-        if name in RPY and not unit:
+        if name in RPY + ROTATION_VECTOR and not unit:
             _require_radians(value, name, name)
         return value
 

@@ -4,10 +4,13 @@ import functools
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import TypeAlias
 
 from armpace.errors import InputError
 from armpace.io.tables.cells import TEXT_MARK
 from armpace.limits import Limits
+
+Words: TypeAlias = tuple[str, ...]
 
 _NUMBERED = re.compile(r"(j|joint|q|axis)_?([0-9]{1,4})")
 
@@ -47,6 +50,12 @@ def folded(name: str) -> str:
     """A name without what people vary freely: letter case, and a space or a hyphen for an underscore."""
     plain = unicodedata.normalize("NFKC", name).replace(TEXT_MARK, "").casefold()
     return re.sub(r"[\s_-]+", "_", plain.strip())
+
+
+def words_of(name: str) -> Words:
+    """The words and numbers in a name, in lower case, however joined: actualQ[0] is as /actual/q_0."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return tuple(re.findall(r"[^\W\d_]+|\d{1,9}", folded(parted)))
 
 
 @functools.lru_cache(8)

@@ -1,23 +1,35 @@
-"""Reading a motion that any planner has sampled into a table."""
+"""Reading a motion that any planner or recorder has sampled into a table."""
 
 import functools
+import math
 import os
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.arrays import Floats, Ints
 from armpace.blame import blaming
 from armpace.errors import InputError
-from armpace.io.columns import require_joint_unit, units_for
-from armpace.io.joint_names import folded, joint_named
-from armpace.io.tables.formats import table_rows
+from armpace.io.columns import foreign_joint, require_joint_unit, units_for
+from armpace.io.joint_names import folded, joint_named, words_of
+from armpace.io.selection import Selection
 from armpace.io.tables.notes import Notes
 from armpace.io.tables.numbers import Notation
 from armpace.io.tables.rounding import rounding_of
-from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, cells_under, require_few, text_of
-from armpace.io.units import SCALES, Units, split_unit
+from armpace.io.tables.rows import (
+    DERIVATIVES,
+    Cell,
+    Ignored,
+    Kind,
+    Row,
+    Vocabulary,
+    cells_under,
+    require_few,
+    text_of,
+)
+from armpace.io.times import UNIT_NAMES, clock_seconds, require_plausible, time_unit_in, unix_unit
+from armpace.io.units import SCALES, TIMES, Units, split_unit, without_unit
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
 from armpace.limits import QUANTITIES
@@ -25,8 +37,9 @@ from armpace.limits import QUANTITIES
 TIME, PAYLOAD = (-1, -1), (-1, -2)  # the other columns are known by the order of a derivative and a joint
 COARSEST = 5e-4  # in SI; a column with fewer than three decimals is more likely exact than so rough
 FEWEST = 5  # samples; with fewer, there is no estimate of acceleration whose error is known
-_OTHERS = {"time": TIME, "t": TIME, "time_from_start": TIME, "payload": PAYLOAD}
-_OTHER_UNITS = {TIME: {"": 1.0, "s": 1.0, "ms": 1e-3}, PAYLOAD: {"": 1.0, "kg": 1.0}}
+BATCH = 10_000  # rows that are kept as text before they become numbers
+AGREEMENT = 30  # factor within which travel by velocities and by positions agree: half way from s to ms
+_OWN_TIMES = ("time", "t", "time_from_start")  # these outrank a recorder's other clocks
 _ORDERS = {"position": 0, "pos": 0, "velocity": 1, "vel": 1, "acceleration": 2, "acc": 2}
 _PER_TIME = (("",), ("/s",), ("/s2", "/s^2", "/s²"))
 
@@ -45,59 +58,142 @@ class Sampled(NamedTuple):
     given: dict[int, Rounded]  # position at 0, and velocity at 1 and acceleration at 2 if the table has them
     payloads: list[Body | None]  # at each sample; None for the robot's own
     ignored: list[str]  # headings that meant nothing
+    clock: str  # in words: which column gave the times, in what unit, and why
 
 
 class _Column(NamedTuple):
     place: int
+    unit: str
     scale: float
 
 
-_Layout: TypeAlias = dict[tuple[int, int], _Column]
-_Rows: TypeAlias = dict[str, Sequence[Cell]]  # by the place of each
+_Key: TypeAlias = tuple[int, int]
+_Layout: TypeAlias = dict[_Key, _Column]
 
 
-def load_samples(path: str | os.PathLike[str], robot: Robot, *, units: str | None = None) -> Sampled:
+def load_samples(
+    path: str | os.PathLike[str], robot: Robot, *, units: str | None = None, columns: str | None = None
+) -> Sampled:
     """The samples in a table of any format. Raises `InputError` if it cannot be read or understood."""
-    notes, headings, rows = Notes(Units.parse(units)), list[str](), list[Row]()
-    for row in table_rows(path, _vocabulary(robot)):
+    notes, headings, table = Notes(Units.parse(units)), list[str](), None
+    rows = Selection(columns, robot.limits).rows(
+        path, _vocabulary(robot), lambda texts: _layout(texts, robot, notes.units)
+    )
+    for row in rows:
         if row.kind is Kind.VALUES:
-            notes.close()
-            rows.append(row)
-            require_few(len(rows), str(path))
+            if table is None:
+                notes.close()
+                with blaming(path):
+                    table = _Table(headings or _bare_headings(row, robot), robot, notes, str(path))
+            table.add(row)
         elif row.kind is not Kind.HEADER:
             with blaming(f"{path}, {row.where}"):
                 notes.take(row)
-        elif rows:
+        elif table is not None:
             raise InputError(f"{path}, {row.where}: every sample must have the same keys, in the same order")
         else:
             headings = row.texts
-    with blaming(path):
-        return _parse(headings, rows, robot, notes)
+    if table is None:
+        raise InputError(f"{path}: there are no samples")
+    return table.sampled()
 
 
-def _parse(headings: list[str], table: list[Row], robot: Robot, notes: Notes) -> Sampled:
-    if not table:
-        raise InputError("there are no samples")
-    width = sum(cell != "" for cell in table[0].cells)
-    headings = headings or _bare_headings(width, robot)
-    layout, rows, notation = _layout(headings, robot, notes), _cells(table, headings), Notation()
-    for column in layout.values():
-        notation.learn((cells[column.place] for cells in rows.values()), table[0].separator)
-    columns = {key: _numbers(rows, column, notation) for key, column in layout.items() if key != PAYLOAD}
-    given = {
-        order: Rounded(*np.stack([columns[order, joint] for joint in range(robot.limits.joints)], axis=2))
-        for order in range(3)
-        if (order, 0) in columns
-    }
-    kept = _rising(columns[TIME].values, given[0], list(rows))
-    payloads = _payloads(rows, layout.get(PAYLOAD), notation)
-    used = {column.place for column in layout.values()}
-    return Sampled(
-        Rounded(*(part[kept] for part in columns[TIME])),
-        {order: Rounded(*(part[kept] for part in rounded)) for order, rounded in given.items()},
-        [payloads[row] for row in kept],
-        [heading for place, heading in enumerate(headings) if heading and place not in used],
-    )
+class _Table:
+    """Gathers the numbers of the columns that count, as they are written."""
+
+    def __init__(self, headings: list[str], robot: Robot, notes: Notes, name: str) -> None:
+        self._headings, self._robot, self._notes, self._name = headings, robot, notes, name
+        self._layout, self._notation = _layout(headings, robot, notes.units), Notation()
+        self._waiting: list[Row] = []
+        self._places: list[str] = []  # of every row
+        self._batches: dict[_Key, list[Floats]] = {key: [] for key in self._layout}
+        self._dated = False  # whether the times are written as a clock shows them
+
+    def add(self, row: Row) -> None:
+        if len(self._waiting) == BATCH:
+            self._convert()
+        self._waiting.append(row)
+
+    def sampled(self) -> Sampled:
+        """The motion, once the last row has been added."""
+        self._convert()
+        with blaming(self._name):
+            self._require_units()
+            orders = sorted({order for order, _ in self._layout if order >= 0})
+            given = {order: self._series(order) for order in orders}
+            written = self._take(TIME)
+            kept = _rising(written, given[0], self._places)
+            given = {order: Rounded(*(part[kept] for part in series)) for order, series in given.items()}
+            time, clock = self._time(written[kept], given)
+        masses = self._take(PAYLOAD)[kept] if PAYLOAD in self._layout else np.full(len(kept), np.nan)
+        body = functools.cache(Body)  # equal masses give one object, so that runs of them can be found
+        used = {column.place for column in self._layout.values()}
+        return Sampled(
+            time,
+            given,
+            [None if math.isnan(mass) else body(mass) for mass in masses.tolist()],
+            [heading for place, heading in enumerate(self._headings) if heading and place not in used],
+            clock,
+        )
+
+    def _convert(self) -> None:
+        rows, self._waiting = self._waiting, []
+        places = [row.where for row in rows]
+        self._places += places
+        require_few(len(self._places), self._name)
+        with blaming(self._name):
+            cells = list(zip(*map(self._cells, rows), strict=True))
+            for column in self._layout.values():
+                self._notation.learn_column(cells[column.place], rows[0].separator)
+            for key, column in self._layout.items():
+                self._batches[key].append(self._numbers(key, cells[column.place], places))
+
+    def _cells(self, row: Row) -> Sequence[Cell]:
+        try:
+            return cells_under(row, self._headings, last_needed=True)
+        except InputError as error:
+            raise InputError(f"{row.where}: {error}") from None
+
+    def _numbers(self, key: _Key, cells: Sequence[Cell], places: list[str]) -> Floats:
+        if key == PAYLOAD:
+            return np.array([self._mass(cell, where) for cell, where in zip(cells, places, strict=True)])
+        if key == TIME and not self._batches[TIME]:
+            self._dated = clock_seconds(text_of(cells[0])) is not None
+        if key == TIME and self._dated:
+            return np.array([_dated(text_of(cell), where) for cell, where in zip(cells, places, strict=True)])
+        column = self._layout[key].place + 1
+        return self._notation.numbers(cells, lambda row: f"{places[row]}, column {column}")
+
+    def _mass(self, cell: Cell, where: str) -> float:
+        """NaN stands for the robot's own payload."""
+        mass = math.nan if cell == "" else self._notation.number(cell, f"{where}: the payload")
+        if mass < 0:
+            raise InputError(f"{where}: the payload is {text_of(cell)} kg, which is below zero")
+        return mass
+
+    def _take(self, key: _Key) -> Floats:
+        return np.concatenate(self._batches.pop(key))
+
+    def _series(self, order: int) -> Rounded:
+        keys = ((order, joint) for joint in range(self._robot.limits.joints))
+        return Rounded(*np.stack([_rounded(self._take(key), self._layout[key].scale) for key in keys], 2))
+
+    def _require_units(self) -> None:
+        """A remark anywhere in the table may cast doubt on a column that has none."""
+        for (order, joint), column in self._layout.items():
+            if order >= 0 and not column.unit:
+                self._notes.require_settled(_what(order, joint, self._robot), units_for(joint, self._robot))
+
+    def _time(self, written: Floats, given: dict[int, Rounded]) -> tuple[Rounded, str]:
+        """The times in seconds, and how their unit was found."""
+        column = self._layout[TIME]
+        stated = "s" if self._dated else column.unit or self._notes.units.time
+        unit = stated or unix_unit(written)
+        why = "" if stated else ", going by their size as Unix time" if unit else ", since no unit is given"
+        time = _rounded(written, TIMES[unit := unit or "s"])
+        require_plausible(time.values, unit, assumed=not stated and not _bears_out(given, time.values))
+        heading = without_unit(self._headings[column.place])[0]
+        return time, f"The times in {heading!r} are read as {UNIT_NAMES[unit]}{why}."
 
 
 def _vocabulary(robot: Robot) -> Vocabulary:
@@ -108,65 +204,65 @@ def _vocabulary(robot: Robot) -> Vocabulary:
             return True
 
     def suffices(headings: Sequence[str]) -> bool:
-        timed = any(_other(heading)[0] == TIME for heading in headings)
-        return timed and sum(map(knows, headings)) > robot.limits.joints
+        clocks = [time_unit_in(text) is not None and not isinstance(text, Ignored) for text in headings]
+        return any(clocks) and sum(map(knows, headings)) - sum(clocks) >= robot.limits.joints
 
     return Vocabulary(knows, suffices)
 
 
-def _cells(table: list[Row], headings: list[str]) -> _Rows:
-    rows = {}
-    for row in table:
-        with blaming(row.where):
-            rows[row.where] = cells_under(row, headings, last_needed=True)
-    return rows
-
-
-def _bare_headings(width: int, robot: Robot) -> list[str]:
-    joints = robot.limits.joints
+def _bare_headings(first: Row, robot: Robot) -> list[str]:
+    joints, width = robot.limits.joints, sum(cell != "" for cell in first.cells)
     if width not in (1 + joints, 1 + 2 * joints, 1 + 3 * joints):
         raise InputError(
             f"with no header, a line holds the time and {joints} positions, and may go on with as many "
-            f"velocities and then accelerations; found {width} values"
+            f"velocities and then accelerations; found {width} values. Or give their numbers with --columns"
         )
-    named = [f"{name}{end}" for end in ("", "_velocity", "_acceleration") for name in robot.limits.names]
-    return ["time_from_start", *named][:width]
+    return ["time", *(name + end for end in DERIVATIVES for name in robot.limits.names)][:width]
 
 
-def _layout(headings: list[str], robot: Robot, notes: Notes) -> _Layout:
+def _layout(headings: Sequence[str], robot: Robot, default: Units) -> _Layout:
     layout: _Layout = {}
-    units: dict[tuple[int, int], str] = {}
+    clocks: list[_Column] = []
     for place, heading in enumerate(headings):
-        if (meaning := _meaning(heading, robot, notes.units)) is not None:
-            key, unit, scale = meaning
-            units[key] = unit
-            if key in layout:
-                raise InputError(
-                    f"columns {headings[layout[key].place]!r} and {heading!r} give the same thing"
-                )
-            layout[key] = _Column(place, scale)
+        if (meaning := _meaning(heading, robot, default)) is None:
+            continue
+        key, column = meaning[0], _Column(place, *meaning[1:])
+        if key == TIME and folded(without_unit(heading)[0]) not in _OWN_TIMES:
+            clocks.append(column)
+        elif layout.setdefault(key, column) != column:
+            raise InputError(f"columns {headings[layout[key].place]!r} and {heading!r} give the same thing")
     if TIME not in layout:
-        raise InputError("the header has no column for time")
-    for order in {0} | {order for order, _ in layout if order > 0}:
+        if not clocks:
+            raise InputError("the header has no column for time; name one with --columns time=HEADING")
+        layout[TIME] = clocks[0]
+    _require_no_joint_zero(headings, layout, robot)
+    for order in sorted({0} | {order for order, _ in layout if order > 0}):
         for joint in range(robot.limits.joints):
-            what = f"the {QUANTITIES[order]} of {robot.limits.label(joint)}"
+            what = _what(order, joint, robot)
             if (order, joint) not in layout:
                 raise InputError(f"the header has no column for {what}")
-            if not units[order, joint]:
-                notes.require_settled(what, units_for(joint, robot))
-            if not units[order, joint] and layout[0, joint].scale != 1:
-                raise InputError(f"{what} needs a unit too, such as {units[0, joint]}{_PER_TIME[order][0]}")
+            if not layout[order, joint].unit and (position := layout[0, joint]).scale != 1:
+                raise InputError(f"{what} needs a unit too, such as {position.unit}{_PER_TIME[order][0]}")
     return layout
 
 
-def _other(heading: str) -> tuple[tuple[int, int] | None, str]:
-    name, unit = (heading, "") if folded(heading) in _OTHERS else split_unit(heading)
-    key = _OTHERS.get(folded(name))
-    return (key, unit) if key is not None and unit in _OTHER_UNITS[key] else (None, "")
+def _require_no_joint_zero(headings: Sequence[str], layout: _Layout, robot: Robot) -> None:
+    """Beside q0, the column q1 may well be the second joint's."""
+    first = words_of(headings[layout[0, 0].place]) if (0, 0) in layout else ()
+    zeroth, used = tuple("0" if word == "1" else word for word in first), [c.place for c in layout.values()]
+    for place, heading in enumerate(headings):
+        if place not in used and not isinstance(heading, Ignored) and words_of(heading) == zeroth != first:
+            raise foreign_joint(heading, robot.limits)
 
 
-def _meaning(heading: str, robot: Robot, default: Units) -> tuple[tuple[int, int], str, float] | None:
+def _what(order: int, joint: int, robot: Robot) -> str:
+    return f"the {QUANTITIES[order]} of {robot.limits.label(joint)}"
+
+
+def _meaning(heading: str, robot: Robot, default: Units) -> tuple[_Key, str, float] | None:
     """What a column holds, its unit and that unit's size; None for one that is not needed."""
+    if isinstance(heading, Ignored):
+        return None
     for name, unit in ((heading, ""), split_unit(heading)):
         cut = max(map(name.rfind, "_ -"))
         stem, suffix = name[: max(cut, 0)], name[cut + 1 :]
@@ -184,39 +280,41 @@ def _meaning(heading: str, robot: Robot, default: Units) -> tuple[tuple[int, int
                     raise InputError(
                         f"column {heading!r} has the unknown unit {unit!r}; use {', '.join(scales)}"
                     )
-    key, unit = _other(heading)
-    return None if key is None else (key, unit, _OTHER_UNITS[key][unit])
+    if (of_time := time_unit_in(heading)) is not None:
+        return TIME, of_time, TIMES.get(of_time, 1.0)
+    name, unit = without_unit(heading)
+    return (PAYLOAD, unit, 1.0) if folded(name) == "payload" and unit in ("", "kg") else None
 
 
-def _numbers(rows: _Rows, column: _Column, notation: Notation) -> Rounded:
-    what = f"column {column.place + 1}"
-    values = np.array(
-        [notation.number(cells[column.place], f"{where}, {what}") for where, cells in rows.items()]
-    )
-    return Rounded(values * column.scale, np.minimum(rounding_of(values) * column.scale, COARSEST))
+def _rounded(values: Floats, scale: float) -> Rounded:
+    return Rounded(values * scale, np.minimum(rounding_of(values) * scale, COARSEST))
 
 
-def _rising(time: Floats, position: Rounded, places: list[str]) -> list[int]:
+def _dated(text: str, where: str) -> float:
+    if (seconds := clock_seconds(text)) is None:
+        raise InputError(f"{where}: the time is {text[:40]!r}, which is not written as the first one is")
+    return seconds
+
+
+def _bears_out(given: dict[int, Rounded], seconds: Floats) -> bool:
+    """Whether the motion's velocities confirm these times, or it is still, so that they do not matter."""
+    with np.errstate(all="ignore"):  # values that are far out of scale are refused by the audit
+        travel = np.abs(np.diff(given[0].values, axis=0)).sum()
+        if not travel or 1 not in given:
+            return not travel
+        by_velocity = np.trapezoid(np.abs(given[1].values).sum(axis=1), seconds)
+        return bool(travel / AGREEMENT < by_velocity < travel * AGREEMENT)
+
+
+def _rising(time: Floats, position: Rounded, places: list[str]) -> Ints:
     """The rows to keep. Where moves were joined end to end, a sample may come twice."""
     steps = np.diff(time)
     moved = (np.abs(np.diff(position.values, axis=0)) > 2 * position.error[1:] + 1e-9).any(axis=1)
     if len(wrong := np.flatnonzero((steps < 0) | ((steps == 0) & moved))):
         before, after = time[wrong[0] : wrong[0] + 2]
         raise InputError(
-            f"{places[wrong[0] + 1]}: time must rise, but goes from {before:.10g} to {after:.10g}"
+            f"{places[wrong[0] + 1]}: time must rise, but goes from {before:.16g} to {after:.16g}"
         )
     if np.count_nonzero(steps) + 1 < FEWEST:
         raise InputError(f"it takes samples at {FEWEST} different times, at least, to check a motion")
-    return [*np.flatnonzero(steps > 0).tolist(), len(steps)]
-
-
-def _payloads(rows: _Rows, column: _Column | None, notation: Notation) -> list[Body | None]:
-    body = functools.cache(Body)  # equal masses give one object, so that runs of them can be found
-    payloads: list[Body | None] = []
-    for where, cells in rows.items():
-        cell = "" if column is None else cells[column.place]
-        mass = None if cell == "" else notation.number(cell, f"{where}: the payload")
-        if mass is not None and mass < 0:
-            raise InputError(f"{where}: the payload is {text_of(cell)} kg, which is below zero")
-        payloads.append(None if mass is None else body(mass))
-    return payloads
+    return np.append(np.flatnonzero(steps > 0), len(steps))

@@ -115,7 +115,7 @@ def _margin(top: Table) -> float:
 
 
 def _ignored(top: Table, names: Collection[str]) -> Iterator[frozenset[str]]:
-    pairs = top.get("ignore", [])
+    pairs = top.as_written("ignore", [])
     for pair in pairs if isinstance(pairs, list | tuple) else [pairs]:
         if not (isinstance(pair, list | tuple) and len(pair) == 2):
             raise InputError(f'ignore must list pairs of names, as in [["tool", "part"]]; got {pair!r}')

@@ -29,6 +29,9 @@ _MARKS = (  # UTF-32's first, since it begins like UTF-16's
 )
 _BINARY = re.compile("[\0-\x08]")
 _CODE_PAGE = "armpace-code-page"
+_FENCE = re.compile(r"[ \t]*(?:`{3,}|~{3,})[ \t]*[\w+.-]*[ \t]*")  # Markdown's, round a block of code
+# What an East Asian keyboard or a typesetter gives for digits, signs and punctuation.
+_ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {ord("\N{MINUS SIGN}"): ord("-")}
 
 
 def _as_code_page(error: UnicodeError) -> tuple[str, int]:
@@ -73,7 +76,26 @@ def read_text(path: str | os.PathLike[str], largest: int = LARGEST_DESCRIPTION) 
     _require_text(text, name_of(path))
     if b"\0" not in data and "\ufffd" in data.decode(errors="replace"):  # UTF-16 and -32 have zero bytes
         LOG.warning("%s is not UTF-8, and is read as Windows-1252; check any names in it", name_of(path))
-    return text.lstrip("\ufeff").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    return _unfenced(text.lstrip("\ufeff").rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
+
+
+def is_fence(line: str) -> bool:
+    """Whether a line opens or closes a block of code in Markdown, as one that was pasted may."""
+    return bool(_FENCE.fullmatch(line))
+
+
+def as_ascii(text: str) -> str:
+    """The text with ASCII for its full-width characters and its minus signs."""
+    return text if text.isascii() else text.translate(_ASCII)
+
+
+def _unfenced(text: str) -> str:
+    """The lines keep their numbers."""
+    first = text[:LONGEST_LINE].lstrip().partition("\n")[0]
+    if not is_fence(first):
+        return text
+    body, _, last = text.replace(first, "", 1).rstrip().rpartition("\n")
+    return f"{body}\n{'' if is_fence(last) else last}"
 
 
 def require_size(size: int, largest: int, what: str) -> None:
@@ -130,7 +152,9 @@ def require_short(line: str, longest: int, where: str) -> None:
 
 def _require_text(text: str, name: str) -> None:
     if _BINARY.search(text):
-        raise InputError(f"{name} is not text. Of binary files, .xlsx, .npy and .npz are read, by their path")
+        raise InputError(
+            f"{name} is not text. Of binary files, .xlsx, .npy, .npz and ROS bags are read, by their path"
+        )
 
 
 @contextmanager

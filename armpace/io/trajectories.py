@@ -47,9 +47,10 @@ def save_trajectory(
     Args:
         trajectory: The motion.
         path: Ending in .json, for a file that loads back exactly. Samples go in .csv, .npz, or ROS 2's
-            JointTrajectory as .yaml or .ros.json. A path with no suffix, such as /dev/stdout, gets CSV.
+            JointTrajectory as .yaml or .ros.json, or in a bag as .mcap or ROS 1's .bag. An action's goal
+            ends in .goal. A path with no suffix, such as /dev/stdout, gets CSV.
         names: The joints' names. The default is j1, j2, ...
-        rate: Samples a second, for all but .json.
+        rate: Samples a second, for all but .json and .goal.
         payloads: The `Waypoint.payload` of each waypoint, so that `armpace check` knows what is carried when.
 
     Raises:
@@ -66,7 +67,7 @@ def save_trajectory(
         if suffix == ".json":
             _write_pieces(Saved(trajectory, tuple(names), carried), file)
         else:
-            WRITERS[suffix](Export(trajectory, trajectory.sample_at_rate(rate), tuple(names), carried), file)
+            WRITERS[suffix](Export(trajectory, rate, tuple(names), carried), file)
 
 
 def suffix_of(path: str | os.PathLike[str]) -> str:

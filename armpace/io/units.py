@@ -1,10 +1,12 @@
 """The units that tables may be in, and how people spell them."""
 
+import functools
 import math
 import re
 import reprlib
 from typing import NamedTuple
 
+from armpace.blame import slip_for
 from armpace.errors import InputError
 
 ANGLES, LENGTHS = ("rad", "deg"), ("m", "mm")  # the SI unit first, and then the one that is mistaken for it
@@ -15,13 +17,22 @@ SCALES = dict.fromkeys(("", "rad", "m", "s", "kg", "m/s"), 1.0) | {
     "deg": math.pi / 180,
     **dict.fromkeys(("mm", "mm/s", "ms"), 1e-3),
 }
+TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # the same for a recording's times
 _SPELLINGS = {
     "deg": r"degs?|degrees?|°|º",
     "rad": r"rads?|radians?",
     "mm": r"mm|millimet(?:re|er)s?",
     "m": r"m|met(?:re|er)s?",
     "s": r"s|secs?|seconds?",
+    "ms": r"ms|msecs?|millis|milliseconds?",
+    "us": r"[u\u00b5\u03bc]s(?:ecs?)?|micros|microseconds?",
+    "ns": r"ns|nsecs?|nanos|nanosecs?|nanoseconds?",
 }
+# Units that are not read. A heading that ends in one is refused, where another word makes it another column.
+_FOREIGN = re.compile(
+    r"[cdk\u00b5u]m|in|inch(?:es)?|ft|mrad|grad|gon|revs?|turns?|rpm|min|minutes?|h|g|grams?|lbs?"
+    r"|%|pct|percent|mps|mmps|counts?|ticks?|pulses?|steps?|(?:m|mm|cm|deg|rad)/.+"
+)
 _WITH_UNIT = (
     re.compile(r"(.*?\S)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]", re.DOTALL),  # j1 (deg), j1 [deg]
     re.compile(r"(.*?[^\s_/])[\s_/]*([°º])", re.DOTALL),
@@ -37,21 +48,23 @@ class Units(NamedTuple):
 
     angle: str = ""
     length: str = ""
+    time: str = ""
 
     @classmethod
     def parse(cls, text: str | None) -> "Units":
-        """From text such as "deg" or "deg,mm"."""
+        """From text such as "deg" or "deg,mm,ms"."""
         if text is None:
             return cls()
         words = (
             [unit_named(word) for word in re.split(r"[\s,;]+", text.strip())] if isinstance(text, str) else []
         )
-        angles, lengths = ([word for word in words if word in kind] for kind in (ANGLES, LENGTHS))
-        if not words or len(angles) > 1 or len(lengths) > 1 or len(angles + lengths) < len(words):
+        kinds = [[word for word in words if word and word in kind] for kind in (ANGLES, LENGTHS, TIMES)]
+        if not words or max(map(len, kinds)) > 1 or sum(map(len, kinds)) < len(words):
             raise InputError(
-                f"units must be rad or deg, m or mm, or one of each, as in deg,mm; got {reprlib.repr(text)}"
+                "units must be rad or deg, m or mm, and s, ms, us or ns: one of each at most, as in deg,mm; "
+                f"got {reprlib.repr(text)}"
             )
-        return cls("".join(angles), "".join(lengths))
+        return cls(*map("".join, kinds))
 
     def among(self, allowed: tuple[str, ...]) -> str:
         """The one that suits a column, if any does."""
@@ -61,9 +74,9 @@ class Units(NamedTuple):
 
 
 def unit_named(text: str) -> str | None:
-    """The unit that the text spells, if it is one of `SCALES`."""
+    """The unit that the text spells, if it is one of `SCALES` or `TIMES`."""
     unit = _respelt(text)
-    return unit if unit and unit in SCALES else None
+    return unit if unit and (unit in SCALES or unit in TIMES) else None
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -72,6 +85,19 @@ def split_unit(heading: str) -> tuple[str, str]:
         if found := pattern.fullmatch(heading):
             return found[1], _respelt(found[2])
     return heading, ""
+
+
+@functools.lru_cache(4096)
+def without_unit(heading: str) -> tuple[str, str]:
+    """Like `split_unit`, but only if that part is surely meant as a unit, though perhaps not one of ours."""
+    name, unit = split_unit(heading)
+    bracketed = heading.endswith((")", "]")) and not unit.isdecimal()
+    misspelt = len(unit) > 2 and slip_for(unit, ("deg", "degrees", "rad", "radians", "seconds"))
+    return (
+        (name, unit)
+        if bracketed or unit_named(unit) or _FOREIGN.fullmatch(unit) or misspelt
+        else (heading, "")
+    )
 
 
 def _respelt(text: str) -> str:

@@ -34,6 +34,36 @@ def test_every_file_is_read_in_every_encoding(tmp_path, encoding, caplog):
     assert ("read as Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
+PASTED = [
+    f"```toml\n{ROBOT}```\n",
+    ROBOT.replace(" = ", "\xa0=\xa0"),
+    ROBOT.replace("= 2", '= "2"').replace("= 3", '= [" 3.0e0"]').replace("= 1", '= "1"'),
+    ROBOT.replace("= 2", "\uff1d\u3000\uff12"),
+    ROBOT.replace('"épaule"', "\u201cépaule\u201d"),
+]
+
+
+@pytest.mark.parametrize("text", PASTED)
+def test_a_robot_file_as_it_is_pasted_reads_as_a_clean_one(tmp_path, text):
+    (tmp_path / "a.toml").write_text(text, "utf-8")
+    limits = load_robot(tmp_path / "a.toml").limits
+    assert (limits.names, limits.velocity[0], limits.acceleration[0]) == (("épaule",), 2, 3)
+
+
+@pytest.mark.parametrize("value", ['"2,5"', '"nan"', '""', '"1_0"'])
+def test_quoted_text_that_is_no_plain_number_is_refused(tmp_path, value):
+    (tmp_path / "a.toml").write_text(ROBOT.replace("= 2", f"= {value}"), "utf-8")
+    with pytest.raises(InputError, match=r"limits\.velocity must hold only numbers"):
+        load_robot(tmp_path / "a.toml")
+
+
+def test_names_and_strings_stay_as_they_are_written(tmp_path):
+    (tmp_path / "a.toml").write_text(ROBOT.replace("épaule", "1"), "utf-8")
+    assert load_robot(tmp_path / "a.toml").limits.names == ("1",)
+    assert parse_toml("a\xa0= '\uff11\xa0' # it's") == {"a": "\uff11\xa0"}
+    assert parse_json('{"a,]": ["\uff11,}",\xa0\uff12,\n],}') == {"a,]": ["\uff11,}", 2]}
+
+
 def laughs():
     levels = (f"a{level}: &a{level} [{f'*a{level - 1}, ' * 9}]" for level in range(1, 12))
     return "\n".join(["a0: &a0 [1]", *levels])
@@ -45,6 +75,8 @@ def laughs():
         (parse_json, "[" * 33 + "]" * 33, "nested too deeply"),
         (parse_json, "[" * 100_000, "nested too deeply"),
         (parse_json, '{"a": {"b": 1, "b": 2}}', "given twice: 'b'"),
+        (parse_json, "[,]", "not JSON"),
+        (parse_json, "[1,,]", "not JSON"),
         (parse_json, "9" * 5000, "thousands of digits"),
         (parse_toml, "a = " + "[" * 40 + "]" * 40, "nested too deeply"),
         (parse_toml, "a = " + "[" * 100_000, "nested too deeply"),

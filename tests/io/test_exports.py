@@ -6,8 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from scipy.interpolate import CubicHermiteSpline
 
-from armpace import InputError, Limits, Robot, Trajectory, load_trajectory, load_waypoints, save_trajectory
+from armpace import (
+    InputError,
+    Limits,
+    Robot,
+    Trajectory,
+    load_trajectory,
+    load_waypoints,
+    plan,
+    save_trajectory,
+)
 from armpace.io.samples import load_samples
 
 MOTION = load_trajectory(Path(__file__).parent / "data" / "trajectory-v1.json")
@@ -101,3 +111,21 @@ def test_a_failed_export_leaves_the_old_file(tmp_path, suffix):
     with pytest.raises(InputError, match="samples; the most is"):
         save_trajectory(MOTION, path, rate=1e9)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("jerk", [20, np.inf])
+def test_a_goal_is_small_and_a_controllers_cubics_through_it_are_the_motion(tmp_path, jerk):
+    limits = Limits(np.ones(6), 4, jerk)
+    motion = plan(np.random.default_rng(0).uniform(-1, 1, (4, 6)), limits)
+    save_trajectory(motion, path := tmp_path / "move.goal")
+    ((wrapper, message),) = yaml.safe_load(path.read_text()).items()
+    assert (wrapper, message["joint_names"]) == ("trajectory", list(limits.names))
+    assert path.stat().st_size < 2**17  # the longest argument that Linux passes to a command
+    columns = {key: [point[key] for point in message["points"]] for key in message["points"][0]}
+    times = [time["sec"] + time["nanosec"] / 1e9 for time in columns.pop("time_from_start")]
+    spline = CubicHermiteSpline(times, columns.pop("positions"), columns.pop("velocities"))
+    assert not columns  # with accelerations, the controller would use quintics
+    exact = motion.sample(np.random.default_rng(1).uniform(0, motion.duration, 2000))
+    for order, values in enumerate((exact.position, exact.velocity, exact.acceleration)):
+        np.testing.assert_allclose(spline(exact.time, order), values, atol=(1e-9, 1e-7, 1e-4)[order])
+    assert len(load_waypoints(path, limits)) == len(times)

@@ -54,6 +54,14 @@ def positions(text, limits=ARM):
         'note,"j1\n(mm)",j2\n"5"" pipe,\nleft",500,-1\n',
         "line_no,j1_pos,j2,j1_current\n1,0.5,-1,9\n",
         "j1_rad,elbow (m)\n0.5,-1\n",
+        "```csv\nj1,j2\n0.5,-1\n```\n",
+        "~~~\n[[0.5, -1,],\n]\n~~~",
+        "[0.5,\xa0\u22121],\n",
+        "| j1 | j2 |\n|:---|---:|\n| 0.5 | -1 |\n",
+        "\uff4a\uff11,\uff4a\uff12\n\uff10\uff0e\uff15,\uff0d\uff11\n",
+        "j1\uff0cj2\n0.5\uff0c-1\n",
+        "note,j1,j2\nleft\uff0c top,0.5,-1\n",
+        "j1,j2,speed_scaling,x_force,payload_cog_0\n0.5,-1,0,0,0\n",
         "base_MM,j2( mm )\n500,-1000\n",
         f"j1_deg,Elbow (DEG)\n{math.degrees(0.5)},{math.degrees(-1)}\n",
     ],
@@ -109,8 +117,13 @@ def test_requests_are_read_and_an_empty_cell_is_the_default():
         ("base,elbw (deg)\n1,1\n", r"it has 'elbw \(deg\)': did you mean 'elbow'"),
         ("x,y,z,elbw\n", "unknown column 'elbw'; did you mean 'elbow'"),
         ("j1,j2,dwel\n", "did you mean 'dwell'"),
+        ("j1,j2,dwell_time\n", "unknown unit 'time'"),
+        ("j1,j2,dwel_time\n", "did you mean 'dwell'"),
+        ("j1,j2,tolerance_dge\n", "unknown unit 'dge'"),
+        ("j1,j2,speed_percent\n", "it takes none"),
+        ("```\n0,0\n0,\uff4e\uff41\uff4e\n```", "line 3: joint 2"),
         ("j1,j2,stpo\n", "did you mean 'stop'"),
-        ("j0,j1\n", "no column for joint 2 .* it has 'j0'"),
+        ("j0,j2\n", "no column for joint 1 .* it has 'j0'"),
         ("j0,j1,j2\n", "'j0' looks like a joint"),
         ("j1,j2,Joint 3 (deg)\n", "looks like a joint"),
         ("label,j1,j2\na,1,0\nTotal,1,0\n", "line 3: a row labelled 'Total'"),
@@ -250,6 +263,30 @@ def test_only_unfamiliar_columns_are_mentioned(caplog):
     assert caplog.messages == ["the input: ignoring the column 'gripper'"]
 
 
+@pytest.mark.parametrize("mark", ["%", "% ", "//", "// ", "# "])
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("name,j1,j2\na,0,0\n{}load,1,1\nb,2,2", 3),
+        ("name,j1,j2\n{}load,1,1\na,0,0\nb,2,2", 2),
+        ("{}load,1,1\na,0,0\nb,2,2", 1),
+        ("0,0\n{}load,1,1\n2,2", 2),
+        ("no;j1;j2;dwell\n1;0;0;0,5\n{}b;1;1;\n3;2;2;", 3),
+        ("a 0 0\n{}load 1 1\nb 2 2", 2),
+    ],
+)
+def test_a_row_whose_label_begins_like_a_comment_is_named(text, line, mark, caplog):
+    assert positions(text.format(mark)).tolist() == [[0, 0], [2, 2]]
+    (notice,) = caplog.messages
+    assert notice.startswith(f"the input, line {line}: ") and "is skipped as a comment" in notice
+
+
+def test_a_quoted_label_is_no_comment_and_a_plain_comment_gets_no_notice(caplog):
+    assert len(positions('name,j1,j2\n# tray 2, row 3\n"% load",1,1\n')) == 1
+    assert len(positions("# 2 joints, as taught\nj1,j2\n0,0\n# 1,1\n")) == 1
+    assert not caplog.messages
+
+
 def test_a_position_left_in_radians_beside_others_in_degrees_is_mentioned(caplog):
     assert positions("j1,j2 (deg)\n1,90").tolist() == [[1, math.pi / 2]]
     assert caplog.messages == [
@@ -298,6 +335,7 @@ def rows(text, arm=ARM):
         "x,y,z,qx,qy,qz,qw\n0.1,0.2,0.3,0,0,0.7071,0.7071",
         "qw,qx,qy,qz,Z,Y,X\n0.7071,0,0,0.7071,0.3,0.2,0.1",
         "x_mm,y (mm),tool_z,roll,pitch,yaw_deg\n100,200,0.3,0,0,90",
+        f"x,y,z,rotvec_x,rotvec_y,rotvec_z\n0.1,0.2,0.3,0,0,{math.pi / 2}",
         "x,y,z,r11,r12,r13,r21,r22,r23,r31,r32,r33\n0.1,0.2,0.3,0,-1,0,1,0,0,0,0,1",
     ],
 )
@@ -332,7 +370,7 @@ def test_a_table_may_mix_joints_poses_and_positions():
         ("x,y,z,roll,pitch,yaw\n0,0,0,1,,0", "line 2: pitch is empty"),
         ("x,y,z,qx,qy,qz,qw\n0,0,0,1,1,0,0", "line 2: the quaternion"),
         ("x,y,z,tolerance_deg\n0,0,0,1", "a pose is a distance of the tool"),
-        ("j1,j2,x,y,z\n0,0,1,1,1", "both joint positions and a pose"),
+        ("j1,j2,x,y,z\n0,0,,,\n0,0,1,1,1", "line 3: there are both joint positions and a pose"),
         ("j1,j2,x,y,z,dwell\n,,,,,1\n0,0,,,,", "is empty"),
         ("x,y,z,rx,ry,rz\n", "may be an orientation"),
     ],

@@ -6,6 +6,7 @@ import numpy as np
 
 from armpace.io.alignment import aligned
 from armpace.io.audit.findings import Findings
+from armpace.io.column_sets import listed_headings
 from armpace.io.samples import Sampled
 from armpace.kinematics.body import Body
 from armpace.kinematics.robot import Robot
@@ -45,9 +46,10 @@ def describe_samples(motion: Sampled) -> Iterator[str]:
     step = np.diff(time).max()
     given = ", ".join(QUANTITIES[order] for order in motion.given)
     yield f"{len(time)} samples of {given} over {np.ptp(time):.6g} s, at most {step:.3g} s apart."
+    yield motion.clock
     yield "Peaks are the least that the samples show, rounding allowed for. Between them, they may be higher."
     if motion.ignored:
-        yield f"Columns ignored: {', '.join(map(repr, motion.ignored))}."
+        yield f"Columns ignored: {listed_headings(motion.ignored)}."
 
 
 def _row(findings: Findings, robot: Robot, joint: int) -> list[str]:

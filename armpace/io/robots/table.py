@@ -1,5 +1,6 @@
 """One table of a TOML robot or scene file, with values checked as they are read."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from armpace.blame import require_known
 from armpace.errors import InputError
 from armpace.io.documents import require_version
 from armpace.io.robots.description import per_joint
+from armpace.io.text import as_ascii
 from armpace.io.units import ANGLES, SCALES, WIDEST_ANGLE
 from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
 
@@ -17,6 +19,7 @@ Keys = Mapping[str, Sequence[str]]
 
 FARTHEST = 50.0  # m; beyond any arm or its rail, and less than most places in millimetres
 SAY_ANGLES = 'which looks like degrees; put angles = "deg" or angles = "rad" at the top of the file'
+_NUMBER = re.compile(r"[+-]?(?:inf|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)")
 
 # Robot and scene files both list shapes, under headings such as [[box]].
 SHAPE_KEYS = {
@@ -67,7 +70,11 @@ class Table:
         return f"{self._name}.{key}" if self._name else key
 
     def get(self, key: str, default: object = None) -> Any:
-        """A value of any type."""
+        """A value of any type. A number in quotes counts as a number, also within lists."""
+        return _unquoted(self.as_written(key, default))
+
+    def as_written(self, key: str, default: object = None) -> Any:
+        """The same, for a value that holds names."""
         if key not in self._values and default is None:
             raise InputError(f"{self.label(key)} is missing")
         return self._values.get(key, default)
@@ -77,7 +84,7 @@ class Table:
         return Table(name, self.get(name, {}) if values is None else values, self._keys, self.angle_unit)
 
     def text(self, key: str, default: str | None = None, choices: Collection[str] = ()) -> str:
-        value = self.get(key, default)
+        value = self.as_written(key, default)
         if not isinstance(value, str):
             raise InputError(f"{self.label(key)} must be text in quotes; got {value!r}")
         if choices:
@@ -85,7 +92,7 @@ class Table:
         return value
 
     def texts(self, key: str) -> list[str]:
-        values = self.get(key, [])
+        values = self.as_written(key, [])
         if not (isinstance(values, list) and all(isinstance(value, str) for value in values)):
             raise InputError(f"{self.label(key)} must be a list of texts in quotes; got {values!r}")
         return values
@@ -149,12 +156,20 @@ class Table:
 
 def top_table(document: dict[str, Any], version: int, keys: Keys = KEYS) -> Table:
     """The top level of a file, which must state a version up to this one."""
-    require_version(document.get("version", version), version)
+    require_version(_unquoted(document.get("version", version)), version)
     top = Table("", document, keys)
     if "version" not in top:
         raise InputError(f"begin the file with `version = {version}`")
     top.angle_unit = top.text("angles", choices=ANGLES) if "angles" in top else ""
     return top
+
+
+def _unquoted(value: object) -> object:
+    if isinstance(value, list):
+        return list(map(_unquoted, value))
+    if not (isinstance(value, str) and _NUMBER.fullmatch(text := as_ascii(value).strip())):
+        return value
+    return int(text) if text.isdecimal() and len(text) < 10 else float(text)
 
 
 def _holds_boolean(value: object) -> bool:

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from armpace.blame import blaming, require_known
 from armpace.errors import InputError
 from armpace.io.documents import require_version
-from armpace.io.tables.rows import TIME, Cell, Kind, Row, cell_of, require_few
+from armpace.io.tables.rows import DERIVATIVES, Cell, Kind, Row, cell_of, require_few
 from armpace.limits import numbered_names
 
 FORMAT = "armpace-samples"
 VERSION = 1
-SUFFIXES = {"position": "", "velocity": "_velocity", "acceleration": "_acceleration"}  # of the headings
+SUFFIXES = dict(zip(("position", "velocity", "acceleration"), DERIVATIVES, strict=True))  # of the headings
 _KEYS = ("format", "version", "joint_names", "time", *SUFFIXES, "jerk", "waypoint_times", "payload")
 
 
@@ -46,7 +46,7 @@ def npz_rows(archive: zipfile.ZipFile, name: str) -> Iterator[Row]:
         columns = _columns(arrays)
     require_few(len(arrays["position"]), name)
     if "format" in arrays:  # an export's units are known
-        yield Row("format", ["units: rad, m"], Kind.NOTE)
+        yield Row("format", ["units: rad, m, s"], Kind.NOTE)
     yield Row("joint_names", [heading for heading, _ in columns], Kind.HEADER)
     for index, values in enumerate(zip(*(cells for _, cells in columns), strict=True)):
         yield Row(f"index {index}", values)
@@ -83,7 +83,7 @@ def _columns(arrays: dict[str, NDArray[Any]]) -> list[tuple[str, list[Cell]]]:
         if key in arrays and arrays[key].shape != shape:
             raise InputError(f"{key} has shape {arrays[key].shape}, and should have {shape}")
     names = _cells(arrays["joint_names"]) if "joint_names" in arrays else numbered_names(joints)
-    columns = [(TIME, _cells(arrays["time"]))] if "time" in arrays else []
+    columns = [("time", _cells(arrays["time"]))] if "time" in arrays else []
     for key in filter(arrays.__contains__, SUFFIXES):
         columns += [(f"{name}{SUFFIXES[key]}", _cells(arrays[key][:, j])) for j, name in enumerate(names)]
     if "payload" in arrays:  # NaN stands for the robot's own, as an empty cell does

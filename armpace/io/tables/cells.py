@@ -7,7 +7,14 @@ from collections.abc import Iterable
 from armpace.errors import InputError
 
 SPACES = " "  # any run of spaces and tabs
-SEPARATORS = (",", ";", "\t", "|", SPACES)  # where several fit a line equally well, the first is taken
+SEPARATORS = (
+    ",",
+    ";",
+    "\t",
+    "|",
+    SPACES,
+    "\N{FULLWIDTH COMMA}",
+)  # of those that fit equally, the first is taken
 TEXT_MARK = "'"  # spreadsheets take what follows for text
 
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+(?:[ \t]+[(\[][^ \t]*[)\]])?)')  # "j1 (deg)" is one

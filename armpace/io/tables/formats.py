@@ -13,8 +13,18 @@ from armpace.errors import InputError
 from armpace.io.documents import parse_json
 from armpace.io.tables.archives import unzipped
 from armpace.io.tables.arrays import npy_rows, npz_rows
+from armpace.io.tables.bags import bag_messages, find_bag
 from armpace.io.tables.grid import MOST_ABOVE, Line, grid_rows, is_comment
 from armpace.io.tables.records import document_rows, is_record, record_rows
+from armpace.io.tables.ros import find_message, is_state, message_rows
+from armpace.io.tables.ros_echo import (
+    CHATTER,
+    CSV_HEADER,
+    Document,
+    csv_messages,
+    echoed_messages,
+    yaml_documents,
+)
 from armpace.io.tables.rows import Kind, Row, Vocabulary, require_few
 from armpace.io.tables.workbook import LARGEST_WORKBOOK, workbook_rows
 from armpace.io.text import (
@@ -23,6 +33,7 @@ from armpace.io.text import (
     Source,
     as_path,
     decoded,
+    is_fence,
     name_of,
     numbered_lines,
     opened,
@@ -51,9 +62,12 @@ def table_rows(source: Source, vocabulary: Vocabulary) -> Iterator[Row]:
     """The rows of a file or a stream. Those of delimited text and JSON lines come as their lines do."""
     if isinstance(source, str | os.PathLike):
         as_path(source, "a table")
-        path, sheet = _path_and_sheet(os.fspath(source))
+        if bag := find_bag(name := name_of(source)):
+            yield from message_rows(bag_messages(*bag, name), name, vocabulary)
+            return
+        path, sheet = _path_and_sheet(name)
         if sheet is not None or os.path.isfile(path):  # noqa: PTH113 - Path's raises for a long name
-            yield from _file_rows(read_bytes(path, LARGEST_TABLE), name_of(source), sheet, vocabulary)
+            yield from _file_rows(read_bytes(path, LARGEST_TABLE), name, sheet, vocabulary)
             return
     elif not hasattr(source, "readline"):
         raise InputError(
@@ -103,7 +117,7 @@ def _text_rows(stream: TextIO, vocabulary: Vocabulary) -> Iterator[Row]:
         for number, text in numbered_lines(stream, longest_list=LARGEST_TABLE):
             if ("#" in text or "//" in text) and (found := _REMARK.search(text)):
                 remarks.append(Row(f"line {number}", [found[0]], Kind.REMARK))
-            yield number, text
+            yield number, "" if ("```" in text or "~~~" in text) and is_fence(text) else text
 
     for row in _parsed(watched(), name_of(stream), vocabulary):
         yield from remarks
@@ -122,7 +136,9 @@ def _parsed(lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
     if not any(text.strip() for _, text in head) and len(head) <= MOST_ABOVE:
         return iter(())
     notes = (Row(f"line {number}", [text], Kind.NOTE) for number, text in head[:-1])
-    if name.lower().endswith((".yaml", ".yml")) or _YAML.match(first):
+    if CSV_HEADER.match(first):
+        return itertools.chain(notes, message_rows(csv_messages(lines, name), name, vocabulary))
+    if name.lower().endswith((".yaml", ".yml")) or _YAML.match(first) or CHATTER.match(first):
         return itertools.chain(notes, _yaml_rows(lines, name, vocabulary))
     if name.lower().endswith((".json", ".jsonl")) or _JSON.match(first):
         return itertools.chain(notes, _json_rows(first, lines, name, vocabulary))
@@ -130,12 +146,15 @@ def _parsed(lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
 
 
 def _yaml_rows(lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
-    from armpace.io.yaml_documents import LARGEST_YAML, parse_yaml
-
-    text = _joined((line for _, line in lines), name, LARGEST_YAML)
-    with blaming(name):
-        document = parse_yaml(text)
-    return document_rows(document, name, vocabulary)
+    documents = yaml_documents(lines, name)
+    ahead = list(itertools.islice(documents, 1)) or [Document(1, None)]
+    if not is_state(ahead[0].value):  # a state is used without waiting for the next
+        ahead += itertools.islice(documents, 1)
+        if len(ahead) == 1:
+            return document_rows(ahead[0].value, name, vocabulary)
+        if find_message(ahead[0].value) is None:
+            raise InputError(f"{name}, line {ahead[1].line}: a second document begins; a table is only one")
+    return message_rows(echoed_messages(itertools.chain(ahead, documents), name), name, vocabulary)
 
 
 def _json_rows(first: str, lines: _Lines, name: str, vocabulary: Vocabulary) -> Iterator[Row]:

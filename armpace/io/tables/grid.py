@@ -9,17 +9,19 @@ from armpace.errors import InputError
 from armpace.io.tables.cells import SEPARATORS, SPACES, split_cells
 from armpace.io.tables.numbers import is_count, is_number, is_value
 from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary
+from armpace.io.text import LOG
 from armpace.io.units import split_unit, unit_named
 
 MOST_ABOVE = 1000  # titles and comments before the first values; a logger's preamble has a few dozen
 NARROWEST_COUNT = 3  # columns that must count 0, 1, 2, ... before a first row is taken for their numbers
 ADD_HEADER = "add a header, such as j1, j2, ..., to say which column is which"
+MOST_NAMED = 5  # comments that look like rows and each get a notice; more would bury the other notices
 
 _COMMENT = re.compile(r"\s*(?:#+|//|%)")
 _FAILED_FORMULA = re.compile(  # in any language: #N/A, #NV, #DIV/0!, #¿NOMBRE?, or #### in a narrow column
     r"\s*#(?:\w/\w|NV|[\w/¡¿]+[!?]|#+(?=[,;\t|]| +[-+.0-9]+(?: |$)))(?:[,;\t| ]|$)"
 )
-_EMPTY = re.compile(r'[\s,;|"\u200b]*')
+_EMPTY = re.compile(r'[\s,;|"\u200b]*|(?=.*\|)(?=.*---)[\s|:-]*')  # the second is a Markdown table's rule
 _REMARK = re.compile(r"(?<=[0-9])[ \t]+#[ \t][^\"]*$")  # after the last value of a line
 _WORDLESS = re.compile(r"[\W_]*+[0-9][\W_0-9eE]*")
 
@@ -74,16 +76,49 @@ def grid_rows(lines: Iterable[Line], name: str, vocabulary: Vocabulary) -> Itera
             f"{name}, {first.where}: these could be values, or the columns' numbers as pandas writes them; "
             f"{ADD_HEADER}"
         )
+    comments = _Comments(name, header, first, vocabulary)
+    for line in top.above:
+        if line.is_comment and (header is None or line.where != header.where):
+            comments.mention_if_row(line)
     yield first
     for line in filled:
         with blaming(f"{name}, {line.where}"):
-            row = _note(line) if line.is_comment else line.cut(first.separator)
-            if row.kind is Kind.NOTE:
-                _require_no_label(line, (header or first)._replace(separator=first.separator), vocabulary)
-            if row.kind is Kind.NOTE and header is not None:
-                _require_no_other_header(line, header, vocabulary)
+            row = comments.take(line) if line.is_comment else line.cut(first.separator)
         if header is None or row.cells != header.cells:  # files that were joined repeat it
             yield row
+
+
+class _Comments:
+    """Sees to it that no row of values, and no header, passes for a comment in silence."""
+
+    def __init__(self, name: str, header: Row | None, first: Row, vocabulary: Vocabulary) -> None:
+        self._name, self._header, self._first, self._vocabulary = name, header, first, vocabulary
+        self._named = 0
+
+    def take(self, comment: Line) -> Row:
+        """One that comes among the values."""
+        top = (self._header or self._first)._replace(separator=self._first.separator)
+        _require_no_label(comment, top, self._vocabulary)
+        if self._header is not None:
+            _require_no_other_header(comment, self._header, self._vocabulary)
+        self.mention_if_row(comment)
+        return _note(comment)
+
+    def mention_if_row(self, comment: Line) -> None:
+        """A label such as "% load" cannot be told from a row that was commented out."""
+        first, row = self._first, comment.reading(self._first.separator)
+        if len(row.cells) == len(first.cells) and is_number(row.cells[0]) and is_number(first.cells[0]):
+            return  # there is no label, so the mark is meant
+        numbers, usual = (sum(map(is_value, cells)) for cells in (row.cells, first.cells))
+        alike = len(row.cells) == len(first.cells) and first.separator != SPACES
+        if (2 * numbers >= usual > 0 and alike) or (numbers >= usual > 0 and _share_of_numbers(row) >= 0.5):
+            self._named += 1
+            if self._named <= MOST_NAMED:
+                LOG.warning(
+                    "%s, %s: %r is skipped as a comment; if it is a row, change or quote its label%s",
+                    *(self._name, comment.where, comment.text.strip()[:40]),
+                    ". Any more like it are skipped too" if self._named == MOST_NAMED else "",
+                )
 
 
 class _Top:
@@ -143,13 +178,13 @@ class _Top:
 
     def _in_comment(self, line: Line, first: Row | None) -> Row | None:
         named = _as_header(line, self._vocabulary)
-        if first is None or not (known := sum(map(self._vocabulary.knows, named.texts))):
+        known, whole = sum(map(self._vocabulary.knows, named.texts)), self._vocabulary.suffices(named.texts)
+        if first is None or not (known or whole):
             return None
-        whole = self._vocabulary.suffices(named.texts)
         headings, width = len(_filled(named)), len(_filled(first))
         if (headings == width and 2 * known >= width) or (whole and len(named.cells) == len(first.cells)):
             return named
-        if whole:
+        if whole and known:
             raise InputError(
                 f"this comment looks like a header, but has {headings} headings for {width} values; "
                 "mend it, or put a header below it"
@@ -186,10 +221,11 @@ class _Top:
 
 
 def _as_header(line: Line, vocabulary: Vocabulary) -> Row:
-    """The line, cut at the separator that gives the most known headings."""
+    """The line, cut at the separator that gives a whole header, or else the most known headings."""
 
-    def fit(row: Row) -> tuple[int, bool]:
-        return sum(map(vocabulary.knows, row.texts)), len(row.cells) > 1 and row.separator != SPACES
+    def fit(row: Row) -> tuple[bool, int, bool]:
+        known = sum(map(vocabulary.knows, row.texts))
+        return vocabulary.suffices(row.texts), known, len(row.cells) > 1 and row.separator != SPACES
 
     return max(line.readings(), key=fit)
 

@@ -4,7 +4,7 @@ import re
 
 from armpace.errors import InputError
 from armpace.io.tables.rows import Kind, Row
-from armpace.io.units import SCALES, Units
+from armpace.io.units import SCALES, TIMES, Units
 
 LONGEST_REMARK = 1000  # characters that are searched for a unit; the search may cost their number squared
 
@@ -74,14 +74,14 @@ class Notes:
         try:
             declared = Units.parse(text)
         except InputError:
-            if any(self.units) or (_MENTIONED["rad"].search(text) and not _MENTIONED["deg"].search(text)):
+            given = self.units.angle or self.units.length
+            if given or (_MENTIONED["rad"].search(text) and not _MENTIONED["deg"].search(text)):
                 return
             raise
         for given, stated in zip(self.units, declared, strict=True):
             if given and stated and given != stated:
                 raise InputError(f"the table says that it is in {stated}, but the units given are {given}")
-        if self._closed and any(
-            SCALES[new] != SCALES[old] for old, new in zip(self.units, declared, strict=True) if new
-        ):
+        pairs, sizes = list(zip(self.units, declared, strict=True)), SCALES | TIMES
+        if self._closed and any(sizes[new] != sizes[old] for old, new in pairs if new):
             raise InputError("the units cannot change once the values have begun")
-        self.units = Units(self.units.angle or declared.angle, self.units.length or declared.length)
+        self.units = Units(*(old or new for old, new in pairs))

@@ -3,10 +3,15 @@
 import math
 import re
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
+import numpy as np
+
+from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.tables.rows import Cell, text_of
+from armpace.io.text import as_ascii
 
 # Stricter than float(), which also takes "1_0", "nan" and other scripts' digits.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
@@ -16,12 +21,13 @@ _GROUPED = re.compile(
 )
 # 1,234 may be a little over one, or over a thousand.
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_ONLY_POINTED = re.compile(r"[0-9.eE+-]*")
 _FAILED_NUMBER = re.compile(r"[+-]?(?:nan|inf)|n/a|#\S+|=.+", re.IGNORECASE)
 
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell holds a number, in any of the ways to write one."""
-    return not isinstance(cell, str) or (_plain(cell) is not None and cell[0] != ",")
+    return not isinstance(cell, str) or not (_plain(cell) or ",").startswith(",")
 
 
 def is_value(cell: Cell) -> bool:
@@ -45,10 +51,25 @@ class Notation:
         """Take note of cells that should hold numbers."""
         self._semicolons |= separator == ";"
         for cell in cells:
-            if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in self._marks)):
+            if isinstance(cell, str) and (
+                "," in cell or not cell.isascii() or ("." in cell and "." not in self._marks)
+            ):
                 plain = _plain(cell) or ""
-                if not _EITHER_WAY.fullmatch(_signed(cell)):
+                if not _EITHER_WAY.fullmatch(as_ascii(cell)):
                     self._marks.update(mark for mark in ".," if mark in plain)
+
+    def learn_column(self, cells: Sequence[Cell], separator: str) -> None:
+        """The same as `learn`, but quick for many cells."""
+        nothing_new = "." in self._marks and _are_pointed(cells)
+        self.learn(() if nothing_new else cells, separator)
+
+    def numbers(self, cells: Sequence[Cell], what: Callable[[int], str]) -> Floats:
+        """The same as `number`, but quick for many cells. `what` names one by its index."""
+        if (self._marks == {"."} and _are_pointed(cells)) or str not in set(map(type, cells)):
+            with suppress(ValueError):
+                if np.isfinite(values := np.array(list(map(float, cells)))).all():
+                    return values
+        return np.array([self.number(cell, what(index)) for index, cell in enumerate(cells)])
 
     def number(self, cell: Cell, what: str) -> float:
         """The finite number in a cell that has been learnt from. `what` names it in errors."""
@@ -67,7 +88,7 @@ class Notation:
                 f"{what} is the formula {reprlib.repr(cell)}, with no result saved; "
                 "open the file in a spreadsheet program, recalculate it and save it"
             )
-        if (doubtful := _EITHER_WAY.fullmatch(_signed(cell))) and not self._is_decimal(mark := doubtful[1]):
+        if (doubtful := _EITHER_WAY.fullmatch(as_ascii(cell))) and not self._is_decimal(mark := doubtful[1]):
             raise InputError(
                 f"{what} is {cell!r}, and the other numbers do not settle whether {mark!r} marks decimals or "
                 f"thousands; write {cell}0 or {cell.replace(mark, '')}"
@@ -78,13 +99,14 @@ class Notation:
         return self._marks == {mark} if self._marks else mark == "." and not self._semicolons
 
 
-def _signed(cell: str) -> str:
-    return cell.replace("\N{MINUS SIGN}", "-")
+def _are_pointed(cells: Sequence[Cell]) -> bool:
+    """Whether all are text that `float` reads as `_POINTED` would, or else refuses."""
+    return set(map(type, cells)) == {str} and bool(_ONLY_POINTED.fullmatch("".join(map(str, cells))))
 
 
 def _plain(cell: str) -> str | None:
     """A number without the gaps between its groups, or None if the text is no number."""
-    if _PLAIN.fullmatch(text := _signed(cell)):
+    if _PLAIN.fullmatch(text := as_ascii(cell)):
         return text
     grouped = _GROUPED.fullmatch(text)
     return text.replace(grouped["gap"], "") if grouped else None

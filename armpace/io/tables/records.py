@@ -7,7 +7,7 @@ from typing import Any
 
 from armpace.blame import blaming, require_known, require_no_slip
 from armpace.errors import InputError
-from armpace.io.tables.ros import find_message, message_rows
+from armpace.io.tables.ros import Message, find_message, message_rows
 from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, require_few
 from armpace.limits import numbered_names
 
@@ -34,7 +34,7 @@ def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterat
         if isinstance(document, dict) and document is not message:  # what wraps it may speak of units
             texts = (f"{key}: {value}" for key, value in document.items() if isinstance(value, str))
             yield from (Row("at the top", [text], Kind.NOTE) for text in texts)
-        yield from message_rows(message, name)
+        yield from message_rows([Message("", message)], name, vocabulary)
         return
     names = None
     if isinstance(document, dict) and not is_record(document):

@@ -11,7 +11,11 @@ from armpace.errors import InputError
 Cell: TypeAlias = str | float  # a float only if the format itself says that it is a number
 
 MOST_ROWS = 2_000_000  # half an hour at 1 kHz
-TIME = "time_from_start"  # the heading that formats with no headings of their own give to time
+DERIVATIVES = ("", "_velocity", "_acceleration")  # what follows a joint's name in a heading, by order
+
+
+class Ignored(str):
+    """The heading of a column that is not to be read, whatever it says."""
 
 
 class Kind(Enum):
