@@ -1,6 +1,9 @@
 """YAML, with limits on nesting and aliases and no key given twice. Import it late: PyYAML is slow to load."""
 
+import ast
 import math
+import operator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +15,17 @@ from armpace.io.text import MB
 
 LARGEST_YAML = 32 * MB  # a minute of seven joints at 1 kHz; PyYAML needs some 50 times that in memory
 MOST_ALIASED = 100_000  # values that aliases may stand for in all; a limits file has about a hundred
+LONGEST_ANGLE = 100  # characters of arithmetic after a tag, which also bounds its nesting
+
+_CONSTANTS = {"pi": math.pi, "math.pi": math.pi, "tau": math.tau, "math.tau": math.tau}
+_OPERATORS: dict[type[ast.AST], Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.UAdd: operator.pos,
+    ast.USub: operator.neg,
+}
 
 if TYPE_CHECKING:
     _Base = yaml.SafeLoader
@@ -41,9 +55,27 @@ def _number(node: Any) -> float | str:
 
 
 def _angle(node: Any, scale: float) -> Radians:
-    if isinstance(number := _number(node), str):
-        raise InputError(f"line {node.start_mark.line + 1}: {node.tag} must be a number; got {number[:40]!r}")
-    return Radians(number * scale)
+    if not isinstance(number := _number(node), str):
+        return Radians(number * scale)
+    if len(number) <= LONGEST_ANGLE:
+        with suppress(SyntaxError, ValueError, KeyError, ZeroDivisionError):
+            return Radians(_arithmetic(ast.parse(number.strip(), mode="eval").body) * scale)
+    raise InputError(
+        f"line {node.start_mark.line + 1}: {node.tag} must be a number, or numbers and pi with + - * / and "
+        f"brackets; got {number[:40]!r}"
+    )
+
+
+def _arithmetic(node: ast.expr) -> float:
+    """The value of an expression, which is never run. Anything but arithmetic is a KeyError."""
+    match node:
+        case ast.Constant(int() | float() as value) if not isinstance(value, bool):
+            return float(value)
+        case ast.UnaryOp(sign, operand):
+            return float(_OPERATORS[type(sign)](_arithmetic(operand)))
+        case ast.BinOp(left, operation, right):
+            return float(_OPERATORS[type(operation)](_arithmetic(left), _arithmetic(right)))
+    return _CONSTANTS[ast.unparse(node)]
 
 
 for _kind in ("int", "float"):

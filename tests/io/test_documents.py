@@ -13,7 +13,7 @@ from armpace.io.yaml_documents import parse_yaml
 from tests.kinematics.arms import urdf_path
 
 ROBOT = 'version = 1\njoints = ["épaule"] # 90°\n[limits]\nvelocity = 2\nacceleration = 3\n'
-LIMITS = "# rad/s²\njoint_limits:\n  épaule: {max_velocity: 010}\n"
+LIMITS = "# rad/s²\njoint_limits:\n  épaule: {has_velocity_limits: true, max_velocity: 010}\n"
 MOTOR = {"id": 1, "drive_mode": 0, "homing_offset": 0, "range_min": 0, "range_max": 9}
 URDF = urdf_path("skewed.urdf").read_text()
 

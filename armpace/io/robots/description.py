@@ -8,6 +8,7 @@ import numpy as np
 
 from armpace.arrays import Floats, as_floats
 from armpace.errors import InputError
+from armpace.io.text import LOG
 from armpace.io.units import WIDEST_RANGE
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import MASSLESS, Chain
@@ -56,6 +57,12 @@ class Description:
     def turning(self) -> list[bool]:
         """For each joint. Without geometry, all count as turning."""
         return [not joint.sliding for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
+
+    def remark(self, file: object, text: str, *, surprising: bool = True) -> None:
+        """Say how a file was read: beneath its line in the sources, and as a notice if it may surprise."""
+        self.sources.append(f"  {text}")
+        if surprising:
+            LOG.warning("%s: %s", file, text)
 
     def like_degrees(self, keys: Iterable[str], joints: Iterable[int] | None = None) -> str:
         """The first of these limits that is too large to be likely in radians, in words. Empty if none is."""

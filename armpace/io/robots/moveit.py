@@ -1,7 +1,13 @@
-"""MoveIt's joint_limits.yaml."""
+"""MoveIt's joint_limits.yaml, read as by its robot_model_loader.cpp.
+
+A value with no `has_..._limits` flag is applied by MoveIt 1 and ignored by MoveIt 2. The file does not say
+which it is for, so the stricter reading holds: such a value can lower a limit, and never raises one.
+"""
 
 import math
 import reprlib
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +17,7 @@ from armpace.io.robots.description import Description
 from armpace.io.text import LOG, read_text
 from armpace.io.yaml_documents import Radians, parse_yaml
 
-# For each key: the flag that switches it off, and the limit that it sets.
+# For each key: its flag, and the limit that it sets.
 _VALUES = {
     "min_position": ("has_position_limits", "position_min"),
     "max_position": ("has_position_limits", "position_max"),
@@ -35,13 +41,22 @@ _UNUSED = (
     "soft_lower_limit",
     "soft_upper_limit",
 )
-_WRAPPERS = ("/**", "ros__parameters", "robot_description_planning")  # as in a ROS 2 parameter file
 _SCALING = ("default_velocity_scaling_factor", "default_acceleration_scaling_factor")
+_ROUNDING = 1e-3  # the fraction by which a limit that was copied from the URDF may differ from it
+
+# What may become of a value. Each heads a list, and all but the first two are worth a notice.
+_APPLIED = "applied"
+_OFF = "switched off by the file, so any earlier limit stays"
+_RAISED = "raised above the robot's own limit"
+_IGNORED = "ignored for want of `has_..._limits: true`"
+_LOWERED = "applied without `has_..._limits: true`, though MoveIt 2 would ignore it"
+_SOFT = "soft limits are not applied, as in MoveIt; give them as min_position and max_position"
 
 
 def apply_joint_limits(path: Path, description: Description) -> None:
     """Overwrite a description's limits with those that the file gives. None is ever removed."""
     text = read_text(path)
+    outcomes: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     with blaming(path):
         document = _read(text, description.joints)
         entries = _mapping(document.get("joint_limits"), "joint_limits")
@@ -52,54 +67,107 @@ def apply_joint_limits(path: Path, description: Description) -> None:
         findings = []
         for joint, name in enumerate(description.joints):
             with blaming(name):
-                entry = _mapping(entries.get(name, {}), "its limits")
-                _apply_entry(entry, joint, description)
-            findings.append(description.like_degrees(_untagged(entry), [joint]))
+                entry = _checked(entries.get(name, {}))
+                fates = _apply_entry(entry, joint, description)
+            for outcome, key, figures in fates:
+                outcomes[outcome][key].append(name + figures)
+            taken = [key for outcome, key, _ in fates if outcome in (_APPLIED, _RAISED, _LOWERED)]
+            findings.append(description.like_degrees(_untagged(entry, taken), [joint]))
     if finding := next(filter(None, findings), None):
         LOG.warning("%s: %s, which looks like degrees; if it is, write !degrees before it", path, finding)
-    scaled = any(document.get(key, 1) != 1 for key in _SCALING)
-    description.sources.append(
-        f"Limits: {path}" + (", without its default scaling factors" if scaled else "")
-    )
+    description.sources.append(f"Limits: {path}")
+    for outcome, keys in outcomes.items():
+        listed = "; ".join(f"{key} of {_listed(names, description.joints)}" for key, names in keys.items())
+        description.remark(path, f"{outcome}: {listed}", surprising=outcome not in (_APPLIED, _OFF))
+    if factors := [f"{key.split('_')[1]} {document[key]}" for key in _SCALING if document.get(key, 1) != 1]:
+        description.remark(
+            path, f"read without its default scaling factors ({', '.join(factors)}): the full limits are used"
+        )
+
+
+def _listed(names: list[str], joints: tuple[str, ...]) -> str:
+    return "every joint" if tuple(names) == joints else ", ".join(names)
 
 
 def _read(text: str, joints: tuple[str, ...]) -> dict[Any, Any]:
-    document = _mapping(parse_yaml(text, angle_tags=True), "the file")
-    for wrapper in _WRAPPERS:
-        document = _mapping(document.get(wrapper, document), wrapper)
-    # Other keys may stand beside joint_limits, to hold anchors.
-    require = require_no_slip if "joint_limits" in document else require_known
+    """The mapping that holds joint_limits. A ROS 2 parameter file nests it under a node and a namespace."""
+    top = _mapping(parse_yaml(text, angle_tags=True), "the file")
+    holders = dict(_holders(top, "")) or {"": top}
+    document, *others = holders.values()
+    if any(other["joint_limits"] != document["joint_limits"] for other in others):
+        raise InputError(f"it has different joint_limits under {' and '.join(holders)}; keep one")
+    # Other keys may stand beside joint_limits: a node's other parameters, or those that hold anchors.
     for key in document:
         if key in (*joints, *_VALUES, *_REVERSE_VALUES, *_FLAGS):
             raise InputError(f"{key} is out of place; indent it, so that it lies within joint_limits")
-        require(str(key), ("joint_limits", *_SCALING), "key")
+        require_no_slip(str(key), ("joint_limits", *_SCALING), "key")
+    if "joint_limits" not in document:
+        raise InputError("it has no joint_limits key, at the top or beneath another")
     return document
 
 
-def _apply_entry(entry: dict[Any, Any], joint: int, description: Description) -> None:
+def _holders(mapping: dict[Any, Any], place: str) -> Iterator[tuple[str, dict[Any, Any]]]:
+    if "joint_limits" in mapping:
+        yield place, mapping
+        return
+    for key, value in mapping.items():
+        if isinstance(value, dict):
+            yield from _holders(value, f"{place}.{key}" if place else str(key))
+
+
+def _checked(value: object) -> dict[Any, Any]:
+    entry = _mapping(value, "its limits")
     for key in entry:
         require_known(key, (*_VALUES, *_REVERSE_VALUES, *_FLAGS, *_UNUSED), "key")
         if key in _FLAGS and not isinstance(entry[key], bool):
             raise InputError(f"{key} must be true or false; got {entry[key]!r}")
+    return entry
+
+
+def _apply_entry(entry: dict[Any, Any], joint: int, description: Description) -> list[tuple[str, str, str]]:
+    """Set one joint's limits. Returns what became of each value, with its key and any figures to show."""
+    limits, outcomes = description.limits, []
+    endless = math.isinf(limits["position_min"][joint]) and math.isinf(limits["position_max"][joint])
     for key, (flag, limit) in _VALUES.items():
-        row = description.limits[limit]
-        if key in entry and entry.get(flag, True):
-            row[joint] = _number(entry[key], key)
-        elif entry.get(flag) and not math.isfinite(row[joint]):
-            raise InputError(f"{flag} is true, but {key} is missing")
+        before = limits[limit][joint]
+        if key not in entry:
+            if entry.get(flag) and not math.isfinite(before):
+                raise InputError(f"{flag} is true, but {key} is missing")
+        elif _switched_off(entry, flag, endless):
+            outcomes.append((_OFF, key, ""))
+        else:
+            value = _number(entry[key], key)
+            outcome = _outcome(key, value, before, flag in entry)
+            outcomes.append((outcome, key, f" ({before:g} to {value:g})" if outcome == _RAISED else ""))
+            limits[limit][joint] = before if outcome == _IGNORED else value
     for key, (flag, limit) in _REVERSE_VALUES.items():
-        row = description.limits[limit]
         if key in entry and entry.get(flag, True):
-            row[joint] = min(row[joint], abs(_number(entry[key], key)))
+            limits[limit][joint] = min(limits[limit][joint], abs(_number(entry[key], key)))
+            outcomes.append((_APPLIED, key, ""))
+    if entry.get("has_soft_limits", True):
+        outcomes += [(_SOFT, key, "") for key in ("soft_lower_limit", "soft_upper_limit") if key in entry]
+    return outcomes
 
 
-def _untagged(entry: dict[Any, Any]) -> list[str]:
-    """The limits that an entry sets by a number with no unit."""
-    return [
-        limit
-        for key, (flag, limit) in _VALUES.items()
-        if key in entry and entry.get(flag, True) and not isinstance(entry[key], Radians)
-    ]
+def _switched_off(entry: dict[Any, Any], flag: str, endless: bool) -> bool:
+    """MoveIt takes a range whatever its flag says, though not for a continuous joint. 0 to 0 is filler."""
+    if entry.get(flag, True):
+        return False
+    filler = not entry.get("min_position") and not entry.get("max_position")
+    return flag != "has_position_limits" or endless or filler
+
+
+def _outcome(key: str, value: float, before: float, flagged: bool) -> str:
+    """What becomes of a value that is not switched off. `before` is NaN if there is no limit yet."""
+    excess = before - value if key == "min_position" else value - before
+    if flagged or key.endswith("_position"):
+        return _RAISED if excess > _ROUNDING * abs(before) else _APPLIED
+    return _IGNORED if excess > 0 or value <= 0 else _LOWERED
+
+
+def _untagged(entry: dict[Any, Any], taken: list[str]) -> list[str]:
+    """The limits that these keys of an entry set by a number with no unit."""
+    return [_VALUES[key][1] for key in taken if key in _VALUES and not isinstance(entry[key], Radians)]
 
 
 def _mapping(value: object, what: str) -> dict[Any, Any]:
