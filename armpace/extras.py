@@ -11,6 +11,8 @@ OPTIONAL = {
     "defusedxml": ("xlsx", "reading .xlsx"),
     "openpyxl": ("xlsx", "reading .xlsx"),
     "pinocchio": ("urdf", "reading URDF"),
+    "xacro": ("urdf", "reading xacro"),
+    "xacrodoc": ("urdf", "reading xacro"),
 }
 
 

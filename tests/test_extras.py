@@ -17,6 +17,8 @@ NEEDED_BY = {
     "defusedxml": ["plan", "book.xlsx", "--robot", "ur5"],
     "openpyxl": ["plan", "book.xlsx", "--robot", "ur5"],
     "pinocchio": ["robot", str(ROOT / "tests/kinematics/skewed.urdf")],
+    "xacro": ["robot", "arm.xacro"],
+    "xacrodoc": ["robot", "arm.xacro"],
 }
 
 
@@ -28,6 +30,7 @@ def names(requirements):
 def test_a_command_names_the_extra_that_it_lacks(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     openpyxl.Workbook().save("book.xlsx")
+    (tmp_path / "arm.xacro").write_text("<robot/>")
     monkeypatch.setitem(sys.modules, module, None)
     result = CliRunner().invoke(app, NEEDED_BY[module])
     (line,) = result.stderr.splitlines()

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
-_ROBOT_HELP = "puma560, ur5, panda, so101, or a .toml or .urdf file."
+_ROBOT_HELP = "puma560, ur5, panda, so101, or a .toml, .urdf or .xacro file."
 _ROBOT_OPTION = typer.Option("--robot", metavar="ROBOT", help=_ROBOT_HELP)
 
 
@@ -62,6 +62,14 @@ def _load(
     lock: Annotated[
         list[str] | None, typer.Option(metavar="JOINT=Q", help="Hold a URDF joint still. May be repeated.")
     ] = None,
+    xacro_arg: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME:=VALUE", help="An argument of a xacro file. May be repeated."),
+    ] = None,
+    packages: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FOLDER", help="Look here first for ROS packages. May be repeated."),
+    ] = None,
     tool: Annotated[
         str | None, typer.Option(metavar="X,Y,Z[,R,P,Y]", help="Move the tool frame, m, and turn it, rad.")
     ] = None,
@@ -92,6 +100,8 @@ def _load(
         joint_limits=joint_limits,
         tip=tip,
         locked=_locked_joints(lock or []),
+        xacro_args=_xacro_args(xacro_arg or []),
+        packages=packages,
         tool=Pose(offset[:3], rpy=offset[3:] or None) if offset else None,
         payload=_payload("--payload", payload),
         payload_min=_payload("--payload-min", payload_min),
@@ -156,6 +166,18 @@ def _payload(option: str, text: str | None) -> "float | Body | None":
         return None
     mass, *centre = numbers
     return Body(mass, centre) if centre else mass
+
+
+def _xacro_args(texts: list[str]) -> dict[str, str]:
+    arguments: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (equals and (name := name.removesuffix(":"))):
+            raise InputError(f"--xacro-arg needs a name and its value, such as ur_type:=ur5e; got {text!r}")
+        if name in arguments:
+            raise InputError(f"--xacro-arg names {name} twice")
+        arguments[name] = value
+    return arguments
 
 
 def _locked_joints(texts: list[str]) -> dict[str, float]:

@@ -1,7 +1,6 @@
 """Mesh files, read by Pinocchio's collision library."""
 
 import functools
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,12 +9,12 @@ import numpy as np
 from armpace.arrays import Floats, Ints
 from armpace.errors import InputError
 from armpace.extras import import_optional
+from armpace.io.robots.packages import IN_PACKAGE, find_in_package
 from armpace.io.robots.table import FARTHEST
 from armpace.io.text import LOG, MB, require_size
 from armpace.kinematics.shapes import Mesh, MeshFile
 
 LARGEST_MESH = 256 * MB  # five million triangles of binary STL
-PACKAGE = "package://"
 REMEMBERED = 64  # files, since one arm is asked for many routes
 
 
@@ -50,24 +49,13 @@ def _load(path: Path, *_version: int) -> tuple[Floats, Ints]:
 
 def _locate(file: MeshFile, packages: Sequence[Path]) -> Path:
     folder = Path(file.folder)
-    if not file.address.startswith(PACKAGE):
+    if not IN_PACKAGE.match(file.address):
         if not (path := folder / file.address.removeprefix("file://")).is_file():
             raise InputError(f"there is no mesh file {path}")
         return path
-    roots = [
-        *packages,
-        *_folders_in("ROS_PACKAGE_PATH"),
-        *(prefix / "share" for prefix in _folders_in("AMENT_PREFIX_PATH")),
-        folder,
-        *folder.parents,
-    ]
-    for root in roots:
-        if (path := root / file.address.removeprefix(PACKAGE)).is_file():
-            return path
-    raise InputError(
-        f"cannot find {file.address}; list the folder that holds its package under `packages` in the scene"
-    )
-
-
-def _folders_in(variable: str) -> list[Path]:
-    return [Path(folder) for folder in os.environ.get(variable, "").split(os.pathsep) if folder]
+    if (found := find_in_package(file.address, folder, packages)) is None:
+        raise InputError(
+            f"cannot find {file.address}; list the folder that holds its package under `packages` in the "
+            "scene, or give it with --packages"
+        )
+    return found

@@ -56,6 +56,7 @@ def test_every_option_reaches_the_robot_and_the_command_keeps_its_own(tmp_path):
         ("--payload", "1,2", "--payload needs 1 or 4 numbers"),
         ("--payload-min", "1,2", "--payload-min needs 1 or 4 numbers"),
         ("--payload-min", "1", "the lightest payload, 1.0 kg, is above the heaviest, 0.0 kg"),
+        ("--xacro-arg", "ur5e", "--xacro-arg needs a name and its value"),
         ("--lock", "gripper", "--lock needs a joint and its position"),
         ("--lock", "gripper=open", "--lock needs a joint and its position"),
     ],

@@ -3,28 +3,30 @@
 A fault in them does not stop the robot from loading, since only routes need them. It becomes an `Unknown`.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.robots.markup import urdf_numbers
+from armpace.io.robots.packages import find_in_package
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, MeshFile, Sphere, Unknown
 from armpace.kinematics.transforms import frame, rpy_rotation
 
 
-def link_forms(link: Element, folder: Path) -> list[tuple[Form, Floats]]:
-    """Each of a link's forms, with its 4x4 frame on the link."""
+def link_forms(link: Element, folder: Path, packages: Sequence[Path]) -> list[tuple[Form, Floats]]:
+    """Each of a link's forms, with its 4x4 frame on the link. Meshes are sought in `packages` at once."""
     collisions = link.findall("collision")
     if not collisions and link.find("visual") is not None:
         return [(Unknown("the URDF gives it a <visual> but no <collision>"), frame())]
     try:
-        return [(_form(collision, folder), _origin(collision)) for collision in collisions]
+        return [(_form(collision, folder, packages), _origin(collision)) for collision in collisions]
     except InputError as error:
         return [(Unknown(f"in the URDF, {error}"), frame())]
 
 
-def _form(collision: Element, folder: Path) -> Form:
+def _form(collision: Element, folder: Path, packages: Sequence[Path]) -> Form:
     elements = collision.findall("geometry/*")
     if len(elements) != 1:
         raise InputError(f"a <collision> holds {len(elements)} geometries, and must hold one")
@@ -38,7 +40,9 @@ def _form(collision: Element, folder: Path) -> Form:
             rod = Cylinder if element.tag == "cylinder" else Capsule
             return rod(*_lengths(element, "radius"), *_lengths(element, "length"))
         case "mesh":
-            return MeshFile(element.get("filename", ""), str(folder), _numbers(element, "scale", 3, "1 1 1"))
+            address = element.get("filename", "")
+            found = find_in_package(address, folder, packages) if packages else None
+            return MeshFile(str(found or address), str(folder), _numbers(element, "scale", 3, "1 1 1"))
     raise InputError(f"<{element.tag}> is not a box, sphere, cylinder, capsule or mesh")
 
 

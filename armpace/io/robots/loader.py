@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from armpace.blame import blaming, require_known
 from armpace.errors import InputError
 from armpace.io.robots.description import Description, per_joint
+from armpace.io.robots.packages import as_folders
 from armpace.io.robots.toml import read_toml
-from armpace.io.robots.urdf import read_urdf
+from armpace.io.robots.urdf import UrdfOptions, read_urdf
 from armpace.io.text import LOG, as_path
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain
@@ -38,6 +39,8 @@ def load_robot(
     joint_limits: str | os.PathLike[str] | None = None,
     tip: str | None = None,
     locked: Mapping[str, float] | None = None,
+    xacro_args: Mapping[str, str | float | bool] | None = None,
+    packages: Sequence[str | os.PathLike[str]] | None = None,
     tool: Pose | None = None,
     payload: float | Body | None = None,
     payload_min: float | Body | None = None,
@@ -46,12 +49,15 @@ def load_robot(
     """Read a robot. Limits given here replace those of `joint_limits`, which replace the description's.
 
     Args:
-        name_or_path: "puma560", "ur5", "panda", "so101", or the path of a .toml or .urdf file.
+        name_or_path: "puma560", "ur5", "panda", "so101", or the path of a .toml, .urdf or .xacro file.
+            A xacro file is a program, which reading runs.
         velocity, acceleration, jerk, torque, position_min, position_max: One value a joint, or one for all,
             in radians and SI units. Infinity removes a jerk, torque or position limit.
         joint_limits: Path of a MoveIt joint_limits.yaml.
         tip: The URDF link at which the arm ends. Joints that do not move it are locked.
         locked: Positions at which to lock URDF joints, by name.
+        xacro_args: Values for a xacro file's arguments, by name.
+        packages: Folders that are or hold ROS packages, searched first for `$(find)` and `package://`.
         tool: Moves the tool frame, by a pose in the description's tool frame.
         payload: What the tool carries: a body in the tool frame, or a mass in kg at its origin.
         payload_min: The lightest that it may be, if `payload` is only the heaviest; see `Robot.with_payload`.
@@ -60,7 +66,7 @@ def load_robot(
     Raises:
         InputError: A file or argument is malformed, or a velocity or acceleration limit is missing.
     """
-    description = _read(name_or_path, tip, {} if locked is None else locked)
+    description = _read(name_or_path, _urdf_options(tip, locked, xacro_args, packages))
     if joint_limits is not None:
         from armpace.io.robots.moveit import apply_joint_limits  # YAML is slow to import
 
@@ -78,27 +84,29 @@ def built_in_names() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
-def _read(name_or_path: str | os.PathLike[str], tip: str | None, locked: Mapping[str, float]) -> Description:
+def _urdf_options(tip: str | None, locked: object, xacro_args: object, packages: object) -> UrdfOptions:
+    if not isinstance(locked, Mapping | None):
+        raise InputError(f"locked must map joint names to positions; got {locked!r}")
+    if not isinstance(xacro_args, Mapping | None):
+        raise InputError(f"xacro_args must map names to values; got {xacro_args!r}")
+    return UrdfOptions(tip, locked or {}, xacro_args or {}, () if packages is None else as_folders(packages))
+
+
+def _read(name_or_path: str | os.PathLike[str], options: UrdfOptions) -> Description:
     if not isinstance(name_or_path, str | os.PathLike):
         raise InputError(f"a robot is given by its name or the path of its file; got {name_or_path!r}")
-    if not isinstance(locked, Mapping):
-        raise InputError(f"locked must map joint names to positions; got {locked!r}")
     path = Path(name_or_path)
     match path.suffix.lower():
         case ".toml":
-            return read_toml(path, tip, locked)
-        case ".urdf":
-            return read_urdf(path, tip, locked)
-        case ".xacro":
-            raise InputError(f"{path}: expand it first, with `xacro {path} > arm.urdf`")
+            return read_toml(path, options)
+        case ".urdf" | ".xacro":
+            return read_urdf(path, options)
         case "":
             require_known(str(path), built_in_names(), "built-in robot")
-            if tip is not None or locked:
-                raise InputError(
-                    f"{path} is built in; only a URDF has a tip link to choose or joints to lock"
-                )
-            return read_toml(BUILT_IN / f"{path}.toml", None, {})
-    raise InputError(f"{path}: a robot file ends in .toml or .urdf")
+            with blaming(f"{path} is built in"):
+                options.require_none()
+            return read_toml(BUILT_IN / f"{path}.toml", options)
+    raise InputError(f"{path}: a robot file ends in .toml, .urdf or .xacro")
 
 
 def _override(description: Description, limits: Mapping[str, ArrayLike | None]) -> None:

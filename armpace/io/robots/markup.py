@@ -1,7 +1,9 @@
 """The XML of a URDF file, checked for the slips that URDF parsers pass over in silence."""
 
 from collections import Counter
+from collections.abc import Collection
 from xml.etree import ElementTree
+from xml.parsers import expat
 
 import numpy as np
 
@@ -18,7 +20,7 @@ _INERTIA = tuple(f"i{axes}" for axes in ("xx", "yy", "zz", "xy", "xz", "yz"))
 _CHILDREN = {
     "robot": ("link", "joint"),
     "link": ("inertial", "collision", "visual", "collision_checking", "self_collision_checking"),
-    "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic"),
+    "joint": ("origin", "parent", "child", "axis", "limit", "dynamics", "mimic", "safety_controller"),
     "inertial": ("origin", "mass", "inertia"),
     "collision": ("origin", "geometry"),
 }
@@ -28,30 +30,37 @@ _ATTRIBUTES = {
     "limit": ("lower", "upper", "velocity", "effort"),
     "dynamics": ("damping", "friction"),
     "mimic": ("joint", "multiplier", "offset"),
+    "safety_controller": ("soft_lower_limit", "soft_upper_limit", "k_position", "k_velocity"),
     "mesh": ("filename", "scale"),
 }
 _ONCE = ("origin", "axis", "limit", "inertial", "mass", "inertia", "parent", "child")
 
 
-def parse_urdf(text: str) -> ElementTree.Element:
-    """The <robot> element."""
+def parse_xml(text: str) -> ElementTree.Element:
+    """The outermost element. As to the URDF parser, a prefix is just part of a name, declared or not."""
     if "<!ENTITY" in text:  # a few can stand for gigabytes, and the URDF parser would not expand them
         raise InputError("it declares XML entities; write them out")
+    builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.CharacterDataHandler = builder.data
     try:
-        root = ElementTree.fromstring(text)
-    except ElementTree.ParseError as error:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
         raise InputError(str(error)) from None
+    root = builder.close()
     _require_shallow(root)
-    if any("xacro}" in element.tag for element in root.iter()):
-        raise InputError("it holds xacro macros; expand them first, with `xacro FILE > arm.urdf`")
+    return root
+
+
+def require_no_slips(root: ElementTree.Element) -> None:
+    """Check the names in a <robot>, and its links' masses."""
     for element in root:
         with blaming(f"{element.tag} {element.get('name', '')}".strip()):
-            require_no_slip(element.tag, _CHILDREN["robot"], "element")
+            _require_no_slip(element.tag, _CHILDREN["robot"], "element")
             if element.tag in _CHILDREN["robot"]:
                 _check_names(element)
             if element.tag == "link" and element.find("inertial") is not None:
                 _check_inertial(element)
-    return root
 
 
 def require_joint_numbers(root: ElementTree.Element) -> None:
@@ -88,14 +97,19 @@ def _check_names(element: ElementTree.Element) -> None:
     if "quat_xyzw" in element.attrib:  # from a later version of URDF
         raise InputError(f"quat_xyzw is not read; give the <{element.tag}> as rpy")
     for key in element.attrib:
-        require_no_slip(key, _ATTRIBUTES.get(element.tag, ()), f"attribute of <{element.tag}>")
+        _require_no_slip(key, _ATTRIBUTES.get(element.tag, ()), f"attribute of <{element.tag}>")
     for tag, count in Counter(child.tag for child in element).items():
-        require_no_slip(tag, _CHILDREN.get(element.tag, ()), f"element of <{element.tag}>")
+        _require_no_slip(tag, _CHILDREN.get(element.tag, ()), f"element of <{element.tag}>")
         if count > 1 and tag in _ONCE and element.tag in _CHILDREN:
             raise InputError(f"<{tag}> is given twice")
     for child in element:
         if child.tag != "visual":
             _check_names(child)
+
+
+def _require_no_slip(name: str, known: Collection[str], what: str) -> None:
+    if ":" not in name:  # a prefix marks it as some other tool's
+        require_no_slip(name, known, what)
 
 
 def _check_inertial(link: ElementTree.Element) -> None:

@@ -1,6 +1,5 @@
 """armpace's own robot files. docs/robots.md lists their keys."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,9 +10,10 @@ from armpace.errors import InputError
 from armpace.io.documents import parse_toml
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.geometry import read_dh, read_origins
+from armpace.io.robots.packages import as_folders
 from armpace.io.robots.shapes import read_shapes
 from armpace.io.robots.table import KEYS, SAY_ANGLES, SHAPE_KEYS, Table, top_table
-from armpace.io.robots.urdf import read_urdf
+from armpace.io.robots.urdf import UrdfOptions, read_urdf
 from armpace.io.text import read_text
 from armpace.io.units import SCALES
 from armpace.kinematics.body import Body
@@ -21,14 +21,15 @@ from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
 from armpace.limits import numbered_names
 
 VERSION = 1
+_KEYS = KEYS | {"urdf": (*KEYS["urdf"], "xacro_args", "packages")}
 
 
-def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
-    """The description in a file. The tip and locked joints override those of its [urdf] table."""
+def read_toml(path: Path, options: UrdfOptions) -> Description:
+    """The description in a file. The options override those of its [urdf] table."""
     text = read_text(path)
     with blaming(path):
-        top = top_table(parse_toml(text), VERSION)
-        description = _read_skeleton(top, path, tip, locked)
+        top = top_table(parse_toml(text), VERSION, _KEYS)
+        description = _read_skeleton(top, path, options)
         description.name = top.text("name", description.name)
         description.sources += top.texts("sources")
         if description.chain is not None:
@@ -48,7 +49,7 @@ def read_toml(path: Path, tip: str | None, locked: Mapping[str, float]) -> Descr
     return description
 
 
-def _read_skeleton(top: Table, path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
+def _read_skeleton(top: Table, path: Path, options: UrdfOptions) -> Description:
     """The joints, with their geometry and masses if the file has any."""
     given = [name for name in ("urdf", "dh", "origins") if name in top]
     if len(given) > 1:
@@ -58,12 +59,8 @@ def _read_skeleton(top: Table, path: Path, tip: str | None, locked: Mapping[str,
             if key in top:
                 raise InputError(f"the URDF file gives the {key}, so leave {key} out")
         urdf = top.table("urdf")
-        if not isinstance(own := urdf.get("locked", {}), dict):
-            raise InputError("urdf.locked must be a table of joint names and positions")
-        tip = urdf.text("tip") if tip is None and "tip" in urdf else tip
-        return read_urdf(path.parent / urdf.text("file"), tip, {**own, **locked})
-    if tip is not None or locked:
-        raise InputError("only a URDF has a tip link to choose or joints to lock")
+        return read_urdf(path.parent / urdf.text("file"), _urdf_options(urdf, path.parent, options))
+    options.require_none()
     names = _joint_names(top)
     if given:
         read = read_dh if "dh" in top else read_origins
@@ -72,6 +69,20 @@ def _read_skeleton(top: Table, path: Path, tip: str | None, locked: Mapping[str,
         if key in top:
             raise InputError(f"{key} needs the arm's geometry: add [dh], [origins] or [urdf]")
     return Description(path.stem, names)
+
+
+def _urdf_options(urdf: Table, folder: Path, given: UrdfOptions) -> UrdfOptions:
+    """Those of the [urdf] table, amended by those given."""
+    if not isinstance(locked := urdf.get("locked", {}), dict):
+        raise InputError("urdf.locked must be a table of joint names and positions")
+    if not isinstance(xacro_args := urdf.get("xacro_args", {}), dict):
+        raise InputError("urdf.xacro_args must be a table of names and values")
+    return UrdfOptions(
+        urdf.text("tip") if given.tip is None and "tip" in urdf else given.tip,
+        {**locked, **given.locked},
+        {**xacro_args, **given.xacro_args},
+        given.packages + as_folders([folder / name for name in urdf.texts("packages")]),
+    )
 
 
 def _joint_names(top: Table) -> tuple[str, ...]:

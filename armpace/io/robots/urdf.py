@@ -1,11 +1,13 @@
-"""URDF files, read by Pinocchio. Collision meshes are only noted, so none is needed."""
+"""URDF and xacro files, read by Pinocchio. Collision meshes are only noted, so none is needed."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple, TypeAlias
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,67 +17,107 @@ from armpace.errors import InputError
 from armpace.extras import import_optional
 from armpace.io.robots.collisions import link_forms
 from armpace.io.robots.description import Description
-from armpace.io.robots.markup import LARGEST_URDF, parse_urdf, require_joint_numbers, urdf_numbers
+from armpace.io.robots.markup import (
+    LARGEST_URDF,
+    parse_xml,
+    require_joint_numbers,
+    require_no_slips,
+    urdf_numbers,
+)
+from armpace.io.robots.tree import Mimic, Model, Tree
+from armpace.io.robots.xacros import expand_xacro, holds_xacro
 from armpace.io.text import LOG, read_text
 from armpace.io.units import WIDEST_ANGLE
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint
-from armpace.kinematics.shapes import Shape
+from armpace.kinematics.shapes import Shape, Unknown
 
-Model: TypeAlias = Any  # pinocchio.Model. Its joint 0 is the fixed world.
-
-TOOL_NAMES = ("tcp", "tool0", "ee_link", "flange")  # endings of the usual tool links' names, best first
-LONGEST_FINGER = 2  # joints. A longer branch may be an arm of its own, so the user must choose.
 NO_LIMIT = 1e100  # Pinocchio gives the largest float, or infinity, for a limit that the file leaves out
 _LINK_MARK = "\x01"  # no name in XML can hold it
 
-
-class Mimic(NamedTuple):
-    """How a joint follows another."""
-
-    leader: str
-    multiplier: float
-    offset: float
+# What may become of a joint's soft limits. Each heads a list, and all but the first are worth a notice.
+_NARROWED = "soft limits narrow the range of"
+_ONE_SIDED = "a soft limit that is left out counts as 0, as in MoveIt, for"
+_EMPTY = "soft limits are not applied where they would leave no room to move:"
+_CONTINUOUS = "soft limits are not applied to a continuous joint, as in MoveIt:"
 
 
-def read_urdf(path: Path, tip: str | None, locked: Mapping[str, float]) -> Description:
+@dataclass(frozen=True)
+class UrdfOptions:
+    """What may be chosen on reading a URDF or xacro file; see `load_robot`."""
+
+    tip: str | None = None
+    locked: Mapping[str, float] = field(default_factory=dict)
+    xacro_args: Mapping[str, object] = field(default_factory=dict)
+    packages: tuple[Path, ...] = ()
+
+    def require_none(self) -> None:
+        """For a robot that has no URDF."""
+        if self.tip is not None or self.locked:
+            raise InputError("only a URDF has a tip link to choose or joints to lock")
+        if self.xacro_args or self.packages:
+            raise InputError("only a URDF or xacro file has packages to find or xacro arguments")
+
+
+def read_urdf(path: Path, options: UrdfOptions) -> Description:
     """The chain from the root to the tip link. Other joints are locked, and their links' masses kept."""
     pinocchio = import_optional("pinocchio")
-    text = read_text(path, LARGEST_URDF).lstrip()
+    text, locked = read_text(path, LARGEST_URDF), options.locked
     with blaming(path):
-        root, whole = _parse(pinocchio, text)
-        mimics = _mimics(root)
-        links = {frame.name: frame for frame in whole.frames if frame.type == pinocchio.FrameType.BODY}
-        tip = _default_tip(whole, links, mimics) if tip is None else tip
-        require_known(tip, links, "tip link")
+        root, whole = _parse(pinocchio, _expanded(text, path, options))
+        tree = Tree(pinocchio, whole, root)
+        tip = tree.default_tip(locked) if options.tip is None else options.tip
+        require_known(tip, tree.links, "tip link")
         for name in locked:
             require_known(name, list(whole.names)[1:], "joint to lock")
-        path_to_tip = list(whole.supports[links[tip].parentJoint])[1:]
-        moving = [whole.names[joint] for joint in path_to_tip if whole.names[joint] not in locked]
+        moving = [name for name in tree.joints_to(tip) if name not in locked]
         if not moving:
             raise InputError(f"no joint moves the link {tip!r}")
-        _refuse_couplings(moving, mimics)
+        followers = tree.followers(moving, tip)
         held = [joint for joint in range(1, whole.njoints) if whole.names[joint] not in moving]
-        values = {whole.names[joint]: _locked_value(whole, joint, locked, mimics) for joint in held}
+        values = {whole.names[joint]: _locked_value(whole, joint, locked, tree.mimics) for joint in held}
         arm = _reduced(pinocchio, whole, dict(zip(held, values.values(), strict=True)))
-        description = _describe(pinocchio, arm, tip, _shapes(pinocchio, arm, root, path))
+        shapes = _shapes(pinocchio, arm, root, path, options.packages)
+        description = _describe(pinocchio, arm, tip, _without_followers(shapes, tree, followers))
+        arguments = "".join(f" {name}:={value}" for name, value in options.xacro_args.items())
+        description.sources.append(f"Model: {path}{arguments}, up to the link {tip}")
+        _apply_soft_limits(root, path, description)
     if finding := description.like_degrees(description.limits) or _turn_like_degrees(root):
         LOG.warning("%s: %s, which looks like degrees; URDF is always in radians", path, finding)
+    if followers:
+        _remark_on_followers(tree, followers, path, description)
     description.locked = tuple(values)
-    description.sources.append(f"Model: {path}, up to the link {tip}")
-    if values:
-        description.sources.append(f"Locked: {', '.join(f'{name} at {q:g}' for name, q in values.items())}")
+    if still := [f"{name} at {q:g}" for name, q in values.items() if name not in followers]:
+        description.sources.append(f"Locked: {', '.join(still)}")
     return description
 
 
+def _expanded(text: str, path: Path, options: UrdfOptions) -> str:
+    """Plain URDF, whether or not the file's name admits to xacro."""
+    with _validating():
+        plain = path.suffix.lower() != ".xacro" and not holds_xacro(parse_xml(text))
+    if not plain:
+        return expand_xacro(path, options.xacro_args, options.packages)
+    if options.xacro_args:
+        raise InputError("it is plain URDF, so it takes no xacro arguments")
+    return text.lstrip()
+
+
 def _parse(pinocchio: ModuleType, text: str) -> tuple[ElementTree.Element, Model]:
-    try:
-        root = parse_urdf(text)
+    with _validating():
+        root = parse_xml(text)
+        require_no_slips(root)
         try:
             return root, pinocchio.buildModelFromXML(text)
         except ValueError:  # it does not say where the fault is
             require_joint_numbers(root)
             raise
+
+
+@contextmanager
+def _validating() -> Iterator[None]:
+    try:
+        yield
     except (ValueError, RuntimeError) as error:
         raise InputError(f"not a valid URDF file: {error}") from None
 
@@ -96,18 +138,6 @@ def _reduced(pinocchio: ModuleType, whole: Model, held: Mapping[int, float]) -> 
     return arm
 
 
-def _mimics(root: ElementTree.Element) -> dict[str, Mimic]:
-    return {
-        joint.get("name", ""): Mimic(
-            mimic.get("joint", ""),
-            *urdf_numbers(mimic.get("multiplier", "1"), 1, "the multiplier of a <mimic>"),
-            *urdf_numbers(mimic.get("offset", "0"), 1, "the offset of a <mimic>"),
-        )
-        for joint in root.iterfind("joint")
-        for mimic in joint.iterfind("mimic")
-    }
-
-
 def _turn_like_degrees(root: ElementTree.Element) -> str:
     """The first joint whose origin is turned by over a turn, in words. Empty if none is."""
     for joint in root.iterfind("joint"):
@@ -115,28 +145,6 @@ def _turn_like_degrees(root: ElementTree.Element) -> str:
             if any(abs(float(angle)) > WIDEST_ANGLE for angle in origin.attrib["rpy"].split()):
                 return f"the rpy of {joint.get('name')} is {origin.get('rpy')} rad"
     return ""
-
-
-def _default_tip(model: Model, links: Mapping[str, Any], mimics: Mapping[str, Mimic]) -> str:
-    """A link on the last joint before the tree forks into fingers: its tool link, or else its own."""
-    last = 0
-    while len(model.children[last]) == 1 and model.names[model.children[last][0]] not in mimics:
-        last = model.children[last][0]
-    longest = max(map(len, model.supports)) - len(model.supports[last])
-    if longest > LONGEST_FINGER or (last == 0 and longest > 0):
-        ends = [name for name, link in links.items() if len(model.children[link.parentJoint]) == 0]
-        raise InputError(f"it has several limbs, so name the tip link (--tip), such as {', '.join(ends)}")
-    names = [name for name, link in links.items() if link.parentJoint == last]
-    return next((name for ending in TOOL_NAMES for name in names if name.endswith(ending)), names[0])
-
-
-def _refuse_couplings(moving: list[str], mimics: Mapping[str, Mimic]) -> None:
-    for follower, mimic in mimics.items():
-        if follower in moving or mimic.leader in moving:
-            raise InputError(
-                f"{follower} mimics {mimic.leader}, and coupled joints cannot be planned for; "
-                "choose a tip before them, or lock them"
-            )
 
 
 def _locked_value(
@@ -164,17 +172,66 @@ def _range(model: Model, joint: int) -> tuple[float, float]:
     return float(model.lowerPositionLimit[index]), float(model.upperPositionLimit[index])
 
 
-def _shapes(pinocchio: ModuleType, arm: Model, root: ElementTree.Element, path: Path) -> tuple[Shape, ...]:
+def _apply_soft_limits(root: ElementTree.Element, path: Path, description: Description) -> None:
+    """Keep to the part of each range that is within <safety_controller>, as MoveIt's robot_model.cpp does."""
+    lows, highs = description.limits["position_min"], description.limits["position_max"]
+    elements = {joint.get("name"): joint.find("safety_controller") for joint in root.iterfind("joint")}
+    outcomes = defaultdict(list)
+    for joint, name in enumerate(description.joints):
+        element = elements[name]
+        texts = [] if element is None else [element.get(f"soft_{end}_limit") for end in ("lower", "upper")]
+        if not any(texts):  # it may hold only gains
+            continue
+        lower, upper = (urdf_numbers(text or "0", 1, f"a soft limit of {name}")[0] for text in texts)
+        low, high = max(lower, lows[joint]), min(upper, highs[joint])
+        if math.isinf(highs[joint]):
+            if lower < upper:
+                outcomes[_CONTINUOUS].append(name)
+        elif low >= high:  # exporters write 0 and 0 for none, and MoveIt would hold the joint there
+            outcomes[_EMPTY].append(name)
+        elif (low, high) != (lows[joint], highs[joint]):
+            lows[joint], highs[joint] = low, high
+            outcomes[_NARROWED if all(texts) else _ONE_SIDED].append(name)
+    for outcome, names in outcomes.items():
+        description.remark(path, f"{outcome} {', '.join(names)}", surprising=outcome != _NARROWED)
+
+
+def _shapes(
+    pinocchio: ModuleType, arm: Model, root: ElementTree.Element, path: Path, packages: tuple[Path, ...]
+) -> list[Shape]:
     """Those of all the file's links, from a model that is one chain."""
     data, shapes = arm.createData(), []
     pinocchio.framesForwardKinematics(arm, data, pinocchio.neutral(arm))
     for link in root.iterfind("link"):
         name = link.get("name", "")
         index = arm.getFrameId(name, pinocchio.FrameType.BODY)
-        for form, placement in link_forms(link, path.absolute().parent):
+        for form, placement in link_forms(link, path.absolute().parent, packages):
             at_zero = data.oMf[index].homogeneous @ placement
             shapes.append(Shape(name, form, at_zero, arm.frames[index].parentJoint))
-    return tuple(shapes)
+    return shapes
+
+
+def _without_followers(shapes: list[Shape], tree: Tree, followers: Mapping[str, str]) -> tuple[Shape, ...]:
+    """A shape that a follower moves is not where the chain puts it, so no route may be proved with it."""
+    moved = {shape.name: None for shape in shapes if followers.keys() & tree.joints_to(shape.name)}
+    unknown = Unknown(
+        f"mimic joints move {', '.join(moved)} as the arm moves, and a route cannot follow that. "
+        "It takes a shape of your own that covers all that they sweep, with these omitted"
+    )
+    return tuple(replace(shape, form=unknown) if shape.name in moved else shape for shape in shapes)
+
+
+def _remark_on_followers(
+    tree: Tree, followers: Mapping[str, str], path: Path, description: Description
+) -> None:
+    pairs = ", ".join(f"{follower} follows {leader}" for follower, leader in followers.items())
+    description.remark(path, f"off the chain, {pairs}", surprising=False)
+    if (mass := tree.mass_beyond(followers)) > 0:
+        description.remark(
+            path,
+            f"torque is approximate: the {mass:g} kg on the mimic joints {', '.join(followers)} "
+            "is taken as fixed to the links that carry them",
+        )
 
 
 def _describe(pinocchio: ModuleType, arm: Model, tip: str, shapes: tuple[Shape, ...]) -> Description:

@@ -73,7 +73,7 @@ def test_without_masses_there_are_poses_but_no_torque_limits(tmp_path):
     [
         (("</robot>", ""), {}, "not a valid URDF file"),
         (('<child link="boom"/>', '<child link="bom"/>'), {}, "not a valid URDF file"),
-        (("</robot>", '<xacro:a xmlns:xacro="http://ros.org/wiki/xacro"/></robot>'), {}, "xacro macros"),
+        (("", ""), {"xacro_args": {"a": 1}}, "it is plain URDF, so it takes no xacro arguments"),
         (('<mass value="3"/>', '<mass value="3,5"/>'), {}, "link boom: mass value must be a number"),
         (('<mass value="3"/>', '<mass value="-3"/>'), {}, "a mass in kg must be"),
         (('"0.2 -0.03 0.01"', '"0.2 -0.03"'), {}, "link boom: the inertial origin's xyz must be 3 numbers"),
@@ -105,6 +105,8 @@ def test_a_faulty_file_or_choice_is_refused_by_name_and_cause(tmp_path, change, 
         ("<origin ", "<orign ", "did you mean 'origin'"),
         (" rpy=", " ryp=", "did you mean 'rpy'"),
         (" upper=", " uper=", "did you mean 'upper'"),
+        ("<dynamics ", "<safety_controler/><dynamics ", "did you mean 'safety_controller'"),
+        ("<dynamics ", '<safety_controller soft_uper_limit="1"/><dynamics ', "mean 'soft_upper_limit'"),
         ("<axis ", '<axis xyz="1 0 0"/><axis ', "<axis> is given twice"),
         ("<robot ", '<!DOCTYPE robot [<!ENTITY a "b">]><robot ', "XML entities"),
         ("</robot>", "<a>" * 40 + "</a>" * 40 + "</robot>", "nested too deeply"),
@@ -114,3 +116,49 @@ def test_a_faulty_file_or_choice_is_refused_by_name_and_cause(tmp_path, change, 
 def test_a_slip_that_a_urdf_parser_would_pass_is_refused(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, SKEWED.replace(old, new, 1), velocity=1)
+
+
+@pytest.mark.parametrize(
+    ("joint", "soft", "expected", "source", "noticed"),
+    [
+        ("luff", (-1.5, 1), (-1.5, 1), "soft limits narrow the range of luff", False),
+        ("reach", (-9, 0.4), (-0.2, 0.4), "soft limits narrow the range of reach", False),
+        ("luff", (-9, 9), (-2, 2), "", False),
+        ("luff", (None, None), (-2, 2), "", False),
+        ("luff", (None, 1), (0, 1), "left out counts as 0", True),
+        ("luff", (0, 0), (-2, 2), "no room to move: luff", True),
+        ("luff", (3, 4), (-2, 2), "no room to move: luff", True),
+        ("slew", (-1, 1), (-np.inf, np.inf), "not applied to a continuous joint", True),
+        ("slew", (0, 0), (-np.inf, np.inf), "", False),
+    ],
+)
+def test_the_range_is_the_part_within_the_soft_limits(
+    tmp_path, caplog, joint, soft, expected, source, noticed
+):
+    ends = (
+        f'soft_{end}_limit="{q}"' for end, q in zip(("lower", "upper"), soft, strict=True) if q is not None
+    )
+    element = f'<safety_controller k_velocity="10" {" ".join(ends)}/>'
+    robot = load(tmp_path, re.sub(f'(<joint name="{joint}".*>)', rf"\1{element}", SKEWED))
+    index = robot.limits.names.index(joint)
+    assert (robot.limits.position_min[index], robot.limits.position_max[index]) == expected
+    said = "".join(line for line in robot.sources if line.startswith(" "))
+    assert source in said if source else not said
+    assert source in caplog.text if noticed else not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("</robot>", '<drake:group name="a"><drake:member link="boom"/></drake:group></robot>'),
+        ("</robot>", '<a:link name="b"/><a:joint/></robot>'),
+        ("<limit ", '<limit drake:acceleration="1" a:velocity="9" '),
+        ("<robot ", '<robot xmlns="http://www.ros.org" '),
+        ("</robot>", "<gazebo><plugin>$(find absent)/${file}</plugin></gazebo></robot>"),
+    ],
+)
+def test_other_tools_markup_is_passed_over(tmp_path, old, new):
+    robot, plain = load(tmp_path, SKEWED.replace(old, new), tip="nozzle"), arm("skewed.urdf")
+    assert np.array_equal(robot.model, plain.model)
+    assert np.array_equal(robot.limits.table, plain.limits.table)
+    assert [shape.name for shape in robot.chain.shapes] == ["floor"]
