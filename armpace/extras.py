@@ -12,6 +12,8 @@ OPTIONAL = {
     "openpyxl": ("xlsx", "reading .xlsx"),
     "pinocchio": ("urdf", "reading URDF"),
     "rosbags": ("bags", "reading or writing a ROS bag"),
+    "xacro": ("urdf", "reading xacro"),
+    "xacrodoc": ("urdf", "reading xacro"),
 }
 
 

@@ -18,6 +18,8 @@ NEEDED_BY = {
     "openpyxl": ["plan", "book.xlsx", "--robot", "ur5"],
     "pinocchio": ["robot", str(ROOT / "tests/kinematics/skewed.urdf")],
     "rosbags": ["plan", "run.bag", "--robot", "ur5"],
+    "xacro": ["robot", "arm.xacro"],
+    "xacrodoc": ["robot", "arm.xacro"],
 }
 
 
@@ -30,6 +32,7 @@ def test_a_command_names_the_extra_that_it_lacks(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     openpyxl.Workbook().save("book.xlsx")
     (tmp_path / "run.bag").write_text("#ROSBAG V2.0\n")
+    (tmp_path / "arm.xacro").write_text("<robot/>")
     monkeypatch.setitem(sys.modules, module, None)
     result = CliRunner().invoke(app, NEEDED_BY[module])
     (line,) = result.stderr.splitlines()

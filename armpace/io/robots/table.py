@@ -33,7 +33,7 @@ SHAPE_KEYS = {
 KEYS = {
     "": ("version", "name", "sources", "angles", "joints", "gravity", "joint_limits"),
     "limits": ("position_min", "position_max", "velocity", "acceleration", "jerk", "torque"),
-    "urdf": ("file", "tip", "locked"),
+    "urdf": ("file", "tip", "locked", "xacro_args", "packages"),
     "dh": ("convention", "type", "a", "alpha", "d", "theta"),
     "origins": ("type", "position", "rpy", "axis"),
     "links": ("mass", "centre", "inertia"),
