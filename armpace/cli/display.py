@@ -1,14 +1,15 @@
 """What `armpace run` prints: progress on standard error, and the summary or events on standard output."""
 
 import dataclasses
+import errno
 import json
 import queue
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import TextIO
 
+from armpace.errors import InputError
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.limits import Limits
@@ -27,7 +28,13 @@ class Display:
         self._progress, self._output = _Printer(sys.stderr), _Printer(sys.stdout)
 
     def show(self, news: News) -> None:
-        """Print a notice, a replan or an event, if it is wanted."""
+        """Print a notice, a replan or an event, if it is wanted.
+
+        Raises:
+            InputError: Events go to a disk that is full.
+        """
+        if (full := self._output.full) is not None and isinstance(news, Event | Replan):
+            raise InputError(f"cannot write the events to standard output: {full.strerror}")
         if isinstance(news, str):
             self._progress.print(news)
         elif isinstance(news, Replan) and news.waypoint is not None:  # a moving target would flood the screen
@@ -47,13 +54,14 @@ class Display:
         """Print how the run went, after all else."""
         self.close()
         if self._events:
-            print(json.dumps({"event": "summary", **json.loads(summary.to_json())}))
+            print(json.dumps({"event": "summary", **json.loads(summary.to_json())}), flush=True)
         else:
-            print("\n".join(_summary(summary, self._limits)))
+            print("\n".join(_summary(summary, self._limits)), flush=True)
 
 
 class _Printer:
     def __init__(self, stream: TextIO) -> None:
+        self.full: OSError | None = None  # once the stream's disk has been found so
         self._stream = stream
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name="armpace display", daemon=True)
@@ -69,8 +77,11 @@ class _Printer:
 
     def _serve(self) -> None:
         while (line := self._lines.get()) is not None:
-            with suppress(OSError):
+            try:
                 print(line, file=self._stream, flush=True)
+            except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    self.full = error
 
 
 def _replan(replan: Replan) -> str:

@@ -7,7 +7,8 @@ import io
 import os
 import signal
 import sys
-from typing import Annotated, Any, NoReturn
+from contextlib import suppress
+from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
 from typer.core import TyperGroup
@@ -40,7 +41,11 @@ class _Commands(TyperGroup):
         try:
             try:
                 super().invoke(ctx)
+            except (ArmpaceError, KeyboardInterrupt, SystemExit):  # these say more than a lost output does
+                _flush_or_discard(sys.stdout)
+                raise
             finally:
+                _flush_or_discard(sys.stderr)
                 sys.stdout.flush()  # a failure at exit could no longer be reported
         except KeyboardInterrupt:
             _fail("interrupted", _SIGNALLED + signal.SIGINT)
@@ -53,12 +58,20 @@ class _Commands(TyperGroup):
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:
-    try:
-        sys.stdout.flush()
-    except OSError:  # Python would try once more at exit, and complain
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    print(f"armpace: {message}", file=sys.stderr)
+    _flush_or_discard(sys.stdout)
+    with suppress(OSError):
+        print(f"armpace: {message}", file=sys.stderr)
+    _flush_or_discard(sys.stderr)
     sys.exit(status)
+
+
+def _flush_or_discard(stream: TextIO | None) -> None:
+    """Python would try a broken stream once more at exit, complain, and change the exit status."""
+    if stream is not None:
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _show_version(wanted: bool) -> None:

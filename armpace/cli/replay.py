@@ -27,6 +27,7 @@ def replay(
     report: Report = None,
 ) -> None:
     """Replay a logged run on a virtual clock, and say where it departs from the log."""
+    from armpace.io.logs.parts import from_first_part
     from armpace.io.logs.reader import load_log
     from armpace.io.trajectories import save_trajectory
     from armpace.supervisor.journal.replay import replay
@@ -34,7 +35,7 @@ def replay(
     require_distinct(str(log), output, report)
     require_output(output, rate)
     require_report(report)
-    logged = load_log(log)
+    logged = from_first_part(load_log(log))
     result = replay(logged, simulate=simulate)
     print(*_condition(logged), *_verdict(logged, result), sep="\n", file=stream_beside(output))
     if (path := output or report) is None:
@@ -47,7 +48,13 @@ def replay(
 
 
 def _condition(log: "Log") -> Iterator[str]:
-    if (logged := log.summary) is None:
+    from armpace.io.logs.format import PART_END
+
+    if last := log.lines[-1].get("file"):
+        yield f"The log is in parts. This is the run from {log.path} to {last}."
+    if ends := log.of(PART_END):
+        yield f"{ends[0]['next']} is missing, so the replay ends {ends[0]['time']:.3f} s into the run."
+    elif (logged := log.summary) is None:
         torn = " Its unfinished last line is left out." if log.torn else ""
         yield f"The log has no summary: it ends after {log.lines[-1]['time']:.3f} s.{torn}"
     else:

@@ -2,12 +2,14 @@
 
 import gc
 import sys
-from contextlib import closing
+from collections.abc import Callable, Iterable
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from armpace.blame import blaming
 from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.planning import (
@@ -25,6 +27,10 @@ from armpace.errors import ArmpaceError, InputError
 if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
     from armpace.supervisor.events import Summary
+
+MOST_REPORTED = (
+    200_000_000  # bytes of a rotated log that a report reads back, into a few times as much memory
+)
 
 
 @robot_option
@@ -106,12 +112,16 @@ def run(
     from armpace.io.atomic import require_writable
     from armpace.supervisor.arm import SIMULATOR
     from armpace.supervisor.events import READY, News, Summary
+    from armpace.supervisor.options import NO_LOG
     from armpace.supervisor.run import run
+    from armpace.supervisor.signals import ignore_hangups
 
     if record is not None and port != SIMULATOR:
         raise InputError("--record needs --port sim; a simulator started by itself takes its own --record")
     if record is not None and link != "segment":
         raise InputError("--record needs --link segment; only that simulator keeps a record")
+    if log_size is not None and log is None:  # the temporary log of a report does not count
+        raise InputError(NO_LOG)
     if waypoints == commands == "-":
         raise InputError(
             "standard input cannot be both the waypoints and --commands; it takes commands anyway"
@@ -129,12 +139,15 @@ def run(
         if news == READY:
             gc.freeze()  # a collection that went through numba's and Ray's objects would stall planning
         if isinstance(news, Summary):  # it comes however the run ends
-            _write(summary, news.to_json())
-            if record is not None and news._record is not None:
-                news._record.save(record)
-            display.conclude(news)
-            if report is not None:
-                _report(report, logged, robot, waypoints, news)
+            if news.outcome == "interrupted":
+                ignore_hangups()
+            outputs = (
+                lambda: _write(summary, news.to_json()),
+                lambda: news._record.save(record) if record and news._record else None,
+                lambda: display.conclude(news),
+                lambda: _report(report, logged, robot, waypoints),
+            )
+            _write_each(outputs, news)
 
     with closing(display), log_for(report, log) as logged:
         run(
@@ -164,16 +177,33 @@ def run(
         )
 
 
-def _report(path: Path, log: Path | None, robot: "Robot", source: str, summary: "Summary") -> None:
-    """A fault in the report must not hide why a run ended early."""
-    try:
-        write_report(path, log, robot, source)
-    except ArmpaceError as error:
-        if summary.outcome in ("finished", "stopped"):
-            raise
-        print(f"armpace: no report was written: {error}", file=sys.stderr)
-    else:
-        print(f"The report is in {path}.", file=sys.stderr)
+def _write_each(outputs: Iterable[Callable[[], object]], summary: "Summary") -> None:
+    """An output that fails costs none of the others, and does not hide why a run ended early."""
+    errors: list[Exception] = []
+    for write in outputs:
+        try:
+            write()
+        except (ArmpaceError, OSError) as error:
+            errors.append(error)
+    raised = errors.pop() if errors and summary.outcome in ("finished", "stopped") else None
+    for other in errors:
+        _say(f"armpace: {other}")
+    if raised is not None:
+        raise raised
+
+
+def _report(path: Path | None, log: Path | None, robot: "Robot", source: str) -> None:
+    from armpace.io.logs.parts import last_parts
+
+    if path is not None and log is not None:
+        with blaming("no report was written"):
+            write_report(path, last_parts(log, MOST_REPORTED), robot, source)
+        _say(f"The report is in {path}.")
+
+
+def _say(line: str) -> None:
+    with suppress(OSError):  # the terminal may have gone
+        print(line, file=sys.stderr)
 
 
 def _write(path: Path | None, text: str) -> None:

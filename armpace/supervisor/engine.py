@@ -3,7 +3,7 @@
 import dataclasses
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 
 from armpace.cluster.team import open_team
 from armpace.errors import InputError, LinkError
@@ -18,17 +18,18 @@ from armpace.planner.lookahead.window import Target
 from armpace.planner.steering.rehearsal import rehearse
 from armpace.supervisor.arm import SIMULATOR, find_start, open_arm, require_port, standing_position
 from armpace.supervisor.commands import Preempted, Stop
-from armpace.supervisor.events import READY, Summary, failed, message_of
+from armpace.supervisor.events import READY, Listener, News, Summary, failed, message_of
 from armpace.supervisor.inbox import Inbox, Source
 from armpace.supervisor.inputs.requests import Requests
 from armpace.supervisor.journal.recorder import Recorder, header_of
 from armpace.supervisor.loop import Supervisor
 from armpace.supervisor.options import Options
-from armpace.supervisor.signals import stopping_on_signals
-from armpace.supervisor.thread import SupervisorThread
+from armpace.supervisor.signals import Signals
+from armpace.supervisor.thread import ProgressThread, SupervisorThread
 from armpace.supervisor.warmup import compile_kernels, measure_phases
 
 INTERRUPTED = "Interrupted. The arm is stopping."
+MEGABYTE = 1e6
 
 
 class Engine:
@@ -51,11 +52,13 @@ class Engine:
         self._link: Link | None = None
         self._simulator: Simulator | None = None
         self._thread: SupervisorThread | None = None
+        self._progress = ProgressThread(self._tell, lambda: self.inbox.closed)
+        self._signals = Signals(lambda: self.inbox.post(Stop()))
 
     @property
     def supervising(self) -> bool:
-        """Whether this is the supervisor's own thread, which must never wait for the supervisor."""
-        return threading.current_thread() is self._thread
+        """Whether this is the supervisor's thread or one that it waits for, which must never wait for it."""
+        return threading.current_thread() in (self._thread, self._progress)
 
     @property
     def error(self) -> BaseException | None:
@@ -67,19 +70,23 @@ class Engine:
         """At the end of the block, wait for the arm to finish. If the block raises, stop the arm instead."""
         require_port(self._options.wiring, self._options.needs_readings)
         self._open_log()
-        try:
-            with self._stack:
-                self._stack.callback(self.inbox.close)
-                try:
-                    yield
-                    self.wait_until_over(None)
-                except BaseException as error:
-                    self._stop_for(error)
-                    raise
-        except BaseException as error:
-            self._conclude(error)
-            raise
-        self._conclude(None)
+        self._progress.start()
+        with closing(self._signals):
+            try:
+                with self._stack:
+                    self._stack.callback(self.inbox.close)
+                    try:
+                        yield
+                        self.wait_until_over(None)
+                        self._signals.defer()
+                    except BaseException as error:
+                        self._signals.defer()
+                        self._stop_for(error)
+                        raise
+            except BaseException as error:
+                self._conclude(error)
+                raise
+            self._conclude(None)
 
     def needs_position(self, start: WaypointLike | None, what: str) -> bool:
         """Whether only the arm's own position can settle the start. None is wherever it stands."""
@@ -103,6 +110,9 @@ class Engine:
 
         A simulated arm is put at the start. A real one may have to settle it: None is where it stands.
         """
+        if self._log_failure is not None:
+            raise self._log_failure
+        self._signals.install()
         limits = self.rules.limits
         if start is None or self.needs_position(start, what):
             link = self._open_arm(None)
@@ -117,7 +127,8 @@ class Engine:
         options, link, budget = self._options, self._link, self._budget
         assert link is not None and budget is not None
         source: Source = self.inbox
-        listener, witness = options.listener, None
+        listener: Listener = self._progress.tell
+        witness = None
         if (recorder := self._recorder) is not None:
             self._link = link = recorder.link(link, start)
             source, listener, witness = recorder.source(source), recorder.listener(listener), recorder.note
@@ -125,7 +136,6 @@ class Engine:
         supervisor = Supervisor(link, position, options.settings, budget, self._clock, listener, witness)
         self._thread = SupervisorThread(supervisor, source)
         supervisor.begin(start, way)
-        self._stack.enter_context(stopping_on_signals(lambda: self.inbox.post(Stop())))
         self._thread.start()
 
     def wait_until_over(self, timeout: float | None) -> bool:
@@ -136,11 +146,18 @@ class Engine:
             raise self.error
         return True
 
+    @property
+    def _log_failure(self) -> InputError | None:
+        return None if self._recorder is None else self._recorder.failure
+
     def _open_log(self) -> None:
         if (options := self._options).log is not None:
             choices = options.search, options.approach, options.cluster is not None
             header = header_of(options.name, options.settings, options.wiring, *choices)
-            self._recorder = Recorder(options.log, header, self._clock, self.rules)
+            part_bytes = options.log_size and options.log_size * MEGABYTE
+            self._recorder = Recorder(
+                options.log, header, self._clock, self.rules, part_bytes, lambda it: self.inbox.post(Stop(it))
+            )
             self._clock = self._recorder.clock
             self.inbox.admit(self._recorder)
 
@@ -171,7 +188,20 @@ class Engine:
     def _notify(self, notice: str) -> None:
         if self._recorder is not None:
             self._recorder.note(notice)
-        self._options.listener(notice)
+        self._progress.tell(notice)
+
+    def _tell(self, news: News) -> None:
+        """A listener that prints to a terminal which has gone must not turn an interruption into a fault."""
+        try:
+            self._options.listener(news)
+        except OSError as error:
+            if not self._signals.explains(error):
+                raise
+
+    def _tell_last(self, news: News) -> None:
+        """Once the arm has been let go, the listener is called in this thread, and may take its time."""
+        if self._progress.idle:
+            self._tell(news)
 
     def _stop_for(self, error: BaseException) -> None:
         """Stop the arm and wait for rest, unless there is a second Ctrl-C."""
@@ -189,26 +219,50 @@ class Engine:
             thread.over.wait()
 
     def _conclude(self, error: BaseException | None) -> None:
-        """Close the log, and tell the listener how the run ended, if it got as far as the arm."""
-        listener = self._options.listener
-        summary = self.summary = self._summarise(error)
+        """Close the log, and tell the listener how the run ended, if it got as far as the arm.
+
+        It raises if the run is to end in something other than `error`: a late fault, or a deferred signal.
+        """
+        ending = error
         try:
-            lost, notice = (0, None) if self._recorder is None else self._recorder.close(summary, error)
-            self.summary = summary and dataclasses.replace(summary, log_lines_lost=lost)
-            if notice is not None:
-                listener(notice)
-            if self.error is not None and self.error is not error:  # the caller will see only its own
-                listener(f"There was also a fault: {message_of(self.error)}")
-            if summary and self._simulator is not None and summary._record is None and error is None:
-                listener("The simulator has left no record: it died, or took too long to write it.")
+            try:
+                overtaken = self._progress.finish()
+                ending = self._with_signal(error or overtaken or self._log_failure)
+            finally:
+                self.summary = self._summarise(ending)
+                self._close_log(ending)
+            if ending is None and (ending := self._log_failure) is not None:  # its last lines did not fit
+                self.summary = self.summary and failed(self.summary, ending)
+            if self._fault is not None and self._fault is not ending:  # the caller will see only its own
+                self._tell_last(f"There was also a fault: {message_of(self._fault)}")
+            if self.summary and self._simulator and self.summary._record is None and ending is None:
+                self._tell_last("The simulator has left no record: it died, or took too long to write it.")
         finally:  # even after Ctrl-C while waiting for the disk
             if self.summary is not None:
-                listener(self.summary)
+                self._tell_last(self.summary)
+        if (ending := self._with_signal(ending)) is not None and ending is not error:
+            raise ending
+
+    def _with_signal(self, error: BaseException | None) -> BaseException | None:
+        """A signal takes the place of an error that it explains, or of none if it has yet to be raised."""
+        signals = self._signals
+        return signals.exception() if signals.explains(error) or (signals.deferred and not error) else error
+
+    @property
+    def _fault(self) -> BaseException | None:
+        return None if self._signals.explains(self.error) else self.error
+
+    def _close_log(self, error: BaseException | None) -> None:
+        if self._recorder is not None:
+            lost, notice = self._recorder.close(self.summary, error)
+            self.summary = self.summary and dataclasses.replace(self.summary, log_lines_lost=lost)
+            if notice is not None:
+                self._tell_last(notice)
 
     def _summarise(self, error: BaseException | None) -> Summary | None:
         if self._thread is None:
             return None
-        summary, error = self._thread.supervisor.summary, self.error or error
+        summary, error = self._thread.supervisor.summary, self._fault or error
         terminated = isinstance(error, SystemExit) and error is not self.error
         if terminated or isinstance(error, KeyboardInterrupt):
             summary = dataclasses.replace(summary, outcome="interrupted")

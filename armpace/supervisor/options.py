@@ -23,6 +23,8 @@ from armpace.scalars import as_flag, as_number
 from armpace.supervisor.events import Listener
 from armpace.supervisor.loop import Settings
 
+NO_LOG = "--log-size is the size of each part of a log, and there is none; give --log (log=) as well"
+
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Options:
@@ -95,7 +97,7 @@ def take_options(
         cluster=cluster,
         approach=approach,
         log=_take_path(log, "log"),
-        log_size=None if log_size is None else as_number(log_size, "--log-size, in MB,"),
+        log_size=_take_log_size(log_size, log),
         listener=(lambda news: None) if progress is None else progress,
     )
 
@@ -108,6 +110,14 @@ def _within(rules: Rules, limits: Limits) -> Rules:
 
 def _take_path(path: object, what: str) -> str | None:
     return None if path is None else str(as_path(path, what))
+
+
+def _take_log_size(log_size: object, log: object) -> float | None:
+    if log_size is None:
+        return None
+    if log is None:
+        raise InputError(NO_LOG)
+    return as_number(log_size, "--log-size, in MB,")
 
 
 def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:

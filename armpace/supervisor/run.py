@@ -84,7 +84,8 @@ def run(
         log: A file for the run's log, which `load_log` reads and `replay` replays.
         log_size: Begin a new part of the log whenever one has grown to this many MB. Each part opens alone.
         progress: Called with each notice (a string), `Replan` and `Event`, and last with the `Summary`, even
-            if an error follows. In motion the supervisor's thread calls it, and planning waits for it.
+            if an error follows. Until the run is over, a thread of the run's own calls it, and planning waits
+            for it. If a call raises or has not returned after 10 s, the arm is stopped and the run fails.
 
     Returns:
         How the run went.
@@ -92,10 +93,11 @@ def run(
     Raises:
         InputError: An argument or a waypoint is bad, or the arm is not at the start. An arm that has begun
             to move first rests on the last good waypoint, as it does before an iterator's error is raised.
+            Or the log's disk is full, and the arm has been stopped.
         LinkError: The arm cannot be reached or has been lost.
         ClusterError: Ray cannot be started or joined. A failure after that only moves search in-process.
         KeyboardInterrupt: After Ctrl-C, once the arm has stopped, or at a second Ctrl-C.
-        SystemExit: After SIGTERM, once the arm has stopped.
+        SystemExit: After SIGTERM or SIGHUP, once the arm has stopped.
     """
     engine = Engine(
         take_options(

@@ -34,9 +34,10 @@ START = "the start"
 class Session:
     """A connection to an arm for the length of a `with` block. Any thread may call any method.
 
-    Leaving the block waits for the arm to finish. An exception, Ctrl-C or SIGTERM stops it instead, and waits
-    for rest. A method that raises `InputError` has changed nothing. A fault that comes later, such as a pose
-    out of reach or a lost arm, ends the run, and is raised by the next call and on leaving the block.
+    Leaving the block waits for the arm to finish. An exception, Ctrl-C, SIGTERM or SIGHUP stops it instead,
+    and waits for rest. A method that raises `InputError` has changed nothing. A fault that comes later, such
+    as a pose out of reach, a lost arm or a full disk, ends the run, and is raised by the next call and on
+    leaving the block.
 
     Args:
         robot_or_limits: The arm.

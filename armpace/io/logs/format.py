@@ -8,7 +8,9 @@ from types import NoneType
 from typing import BinaryIO
 
 FORMAT = "armpace-log"
-VERSION = 1
+VERSION = 1  # of a log in one file
+ROTATED_VERSION = 2  # of one in parts, each of which a reader of version 1 would take for a whole run
+PART_START, HELD, PART_END = "part_start", "held", "part_end"  # the kinds of line that only parts have
 OPENING = 4096  # bytes at the start of a file, within which a log names its format
 
 _NUMBER = (float, int)
@@ -17,6 +19,17 @@ _MAYBE_NUMBER = (*_NUMBER, NoneType)
 Keys = Mapping[str, tuple[type, ...]]
 
 EVERY_LINE: Keys = {"line": (int,), "time": _NUMBER, "kind": (str,)}
+PART_HEADER: Keys = {"run": (str,), "part": (int,)}
+_BOUNDARY: Keys = {"arm_time": _NUMBER, "waypoints_reached": (int,)}
+_PLAN: Keys = {
+    "sent": _NUMBER,
+    "start": _NUMBER,
+    "reached": (int,),
+    "accepted": (bool, NoneType),
+    "durations": (list,),
+    "states": (str,),
+    "waypoint_indices": (list,),
+}
 KINDS: Mapping[str, Keys] = {
     "header": {"robot": (dict,), "settings": (dict,)},
     "connected": {"arm_time": _NUMBER, "capacity": (int,), "start": (dict,)},
@@ -30,15 +43,7 @@ KINDS: Mapping[str, Keys] = {
         "slack": _MAYBE_NUMBER,
         "phases": (list,),
     },
-    "plan": {
-        "sent": _NUMBER,
-        "start": _NUMBER,
-        "reached": (int,),
-        "accepted": (bool, NoneType),
-        "durations": (list,),
-        "states": (str,),
-        "waypoint_indices": (list,),
-    },
+    "plan": _PLAN,
     "report": {
         "arm_time": _NUMBER,
         "position": (list,),
@@ -55,6 +60,9 @@ KINDS: Mapping[str, Keys] = {
     "readings": {"asked": (str,), "answers": (list,)},
     "lost": {"lines": (int,)},
     "summary": {"motion_time": _NUMBER, "waypoints_reached": (int,), "outcome": (str,)},
+    PART_START: {**_BOUNDARY, "waypoint": (int,), "load": (dict, NoneType)},
+    HELD: _PLAN,
+    PART_END: {**_BOUNDARY, "next": (str,)},
 }
 PHASE: Keys = {"name": (str,), "outcome": (str,), "candidates": (int,), "seconds": _NUMBER, "actors": (int,)}
 

@@ -1,12 +1,13 @@
 """The one motion that a series of plans amounts to, each replacing the tail of those before it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.cubic import advance
 from armpace.trajectory import Trajectory
 
 
@@ -17,6 +18,13 @@ class Plan(NamedTuple):
     trajectory: Trajectory
     reached: int  # waypoints that lie behind at the start
     accepted: bool | None  # None if the arm was lost before it answered
+
+
+class Boundary(NamedTuple):
+    """Where one part of a log ends and the next begins."""
+
+    time: float  # s on the arm's clock
+    reached: int  # waypoints that lie behind
 
 
 def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
@@ -40,6 +48,29 @@ def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
     passed = np.minimum.accumulate(np.array([*marks, _end(kept[-1])])[::-1])[:0:-1]
     # Each lies on a breakpoint but for rounding, which may be either way: take the nearest.
     return kept[0].start, Trajectory(durations, states, [0, *(starts + durations / 2).searchsorted(passed)])
+
+
+def spliced_between(
+    plans: Sequence[Plan], since: Boundary | None, until: Boundary | None
+) -> tuple[float, Trajectory] | None:
+    """Like `spliced`, for what the arm does between two boundaries. None leaves that end open."""
+    behind = min(since.reached, *(plan.reached for plan in plans)) if since and plans else 0
+    found = spliced(plan._replace(reached=plan.reached - behind) for plan in plans)
+    if found is None or not (since or until):
+        return found
+    (start, motion), edges = found, found[0] + found[1].breakpoints
+    begin, end = (
+        max(since.time, start) if since else start,
+        min(until.time, edges[-1]) if until else edges[-1],
+    )
+    if begin >= end:
+        return None
+    first, last = int(edges.searchsorted(begin, "right")) - 1, int(edges.searchsorted(end))
+    states, (q, v, a, j) = motion.states[first:last].copy(), motion.states[first]
+    states[0, :3] = advance(q, v, a, j, begin - edges[first])
+    passed = motion.waypoint_indices[1:][since and since.reached - behind : until and until.reached - behind]
+    durations = np.diff(edges[first : last + 1].clip(begin, end))
+    return begin, Trajectory(durations, states, [0, *(passed - first).clip(0, last - first)])
 
 
 def _end(plan: Plan) -> float:

@@ -5,7 +5,7 @@ import math
 import os
 import reprlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
@@ -15,8 +15,19 @@ from armpace.arrays import as_joint_values
 from armpace.blame import blaming
 from armpace.errors import InputError
 from armpace.io.documents import require_version
-from armpace.io.logs.format import EVERY_LINE, FORMAT, KINDS, PHASE, VERSION, Keys
-from armpace.io.logs.motion import Plan, spliced
+from armpace.io.logs.format import (
+    EVERY_LINE,
+    FORMAT,
+    HELD,
+    KINDS,
+    PART_END,
+    PART_HEADER,
+    PART_START,
+    PHASE,
+    ROTATED_VERSION,
+    Keys,
+)
+from armpace.io.logs.motion import Boundary, Plan, spliced_between
 from armpace.io.logs.values import Fields, robot_in, trajectory_in
 from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, as_path, require_size
 from armpace.kinematics.robot import Robot
@@ -52,7 +63,7 @@ class Round:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Log:
-    """A run, as far as it was logged. `armpace.load_log` makes these.
+    """A run as far as it was logged, or one part of a rotated log. `armpace.load_log` makes these.
 
     Attributes:
         path: Where it was read from.
@@ -77,7 +88,7 @@ class Log:
 
     @property
     def summary(self) -> Fields | None:
-        """The run's `Summary`, by name. None if the run crashed, is still going, or never reached the arm."""
+        """The run's `Summary`, by name. None if it crashed, goes on, or never reached the arm."""
         found = self.of("summary")
         return {key: value for key, value in found[-1].items() if key not in EVERY_LINE} if found else None
 
@@ -88,7 +99,10 @@ class Log:
 
     @property
     def trajectory(self) -> Trajectory | None:
-        """All that the arm accepted before any lines were lost, waits included. None if there was nothing."""
+        """All that the arm accepted before any lines were lost, waits included. None if there was nothing.
+
+        A part of a rotated log has the motion from the end of the part before it to the start of the next.
+        """
         return self._spliced and self._spliced[1]
 
     @property
@@ -103,7 +117,8 @@ class Log:
 
     @cached_property
     def _spliced(self) -> tuple[float, Trajectory] | None:
-        return spliced(plan_in(line) for line in unbroken(self) if line["kind"] == "plan")
+        plans = [plan_in(line) for line in unbroken(self) if line["kind"] in ("plan", HELD)]
+        return spliced_between(plans, _boundary(self, PART_START), _boundary(self, PART_END))
 
     def __repr__(self) -> str:
         return f"<Log: {self.path}, {len(self.lines)} lines over {self.lines[-1]['time']:.6g} s>"
@@ -111,6 +126,8 @@ class Log:
 
 def load_log(path: str | os.PathLike[str]) -> Log:
     """The log in a file. An unfinished last line, as a crash leaves, is passed over.
+
+    Of a rotated log, only the part that is named is read.
 
     Raises:
         InputError: It is unreadable, no log, or from a newer armpace; or a line is damaged, which is named.
@@ -125,6 +142,12 @@ def load_log(path: str | os.PathLike[str]) -> Log:
 def unbroken(log: Log) -> Iterator[Fields]:
     """The lines before any that were lost."""
     return takewhile(lambda line: line["kind"] != "lost", log.lines)
+
+
+def part_number(log: Log) -> int | None:
+    """Which part of a rotated log it is or begins with, from 1. None if it was not rotated."""
+    header = log.lines[0]
+    return int(header["part"]) if header["version"] >= ROTATED_VERSION else None
 
 
 def plan_in(line: Fields) -> Plan:
@@ -143,6 +166,15 @@ def reading_line(path: str, number: int) -> Iterator[None]:
             raise InputError(f"it lacks {error}") from error
         except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
             raise InputError(f"it is damaged: {error}") from error
+
+
+def reading_in(log: Log, line: Fields) -> AbstractContextManager[None]:
+    """`reading_line` for a line of a log that may have been joined from parts."""
+    return reading_line(line.get("file", log.path), line["line"])
+
+
+def _boundary(log: Log, kind: str) -> Boundary | None:
+    return next((Boundary(line["arm_time"], line["waypoints_reached"]) for line in log.of(kind)), None)
 
 
 def _read(file: BinaryIO, path: str) -> Log:
@@ -166,8 +198,12 @@ def _header(text: bytes) -> Fields:
     header = _parse(text) if FORMAT.encode() in text else None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError(f'this is not a run\'s log: it lacks "format": "{FORMAT}"')
-    require_version(header["version"], VERSION)
+    require_version(header["version"], ROTATED_VERSION)
     _require_keys(header, {**EVERY_LINE, **KINDS["header"]})
+    if header["version"] == ROTATED_VERSION:
+        _require_keys(header, PART_HEADER)
+        if header["part"] < 1:
+            raise InputError(f'"part" cannot be {header["part"]}')
     return header
 
 
@@ -185,11 +221,13 @@ def _checked(line: Fields, number: int, joints: int) -> Fields:
     if line["line"] != number:
         raise InputError(f"it was written as line {line['line']}, so lines have been removed or added")
     _require_keys(line, KINDS.get(line["kind"], {}))
-    if line["kind"] == "plan":
+    if line["kind"] in ("plan", HELD):
         line["trajectory"] = trajectory_in(line, joints)
         del line["durations"], line["states"], line["waypoint_indices"]  # or they would be in memory twice
         if not 0 <= line["reached"] < MOST_WAYPOINTS:
             raise InputError(f'"reached" cannot be {line["reached"]}')
+    elif line["kind"] in (PART_START, PART_END) and not 0 <= line["waypoints_reached"] < MOST_WAYPOINTS:
+        raise InputError(f'"waypoints_reached" cannot be {line["waypoints_reached"]}')
     elif line["kind"] in ("report", "event"):
         as_joint_values(line["position"], joints, "the position")
     elif line["kind"] == "round":

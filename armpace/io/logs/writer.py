@@ -2,22 +2,27 @@
 
 import base64
 import json
+import math
 import os
 import queue
+import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from armpace.io.logs.file import create
-from armpace.io.logs.format import FORMAT, VERSION
+from armpace.errors import InputError
+from armpace.io.logs.file import create, create_part
+from armpace.io.logs.format import FORMAT, PART_END, ROTATED_VERSION, VERSION
+from armpace.io.logs.parts import Carryover, part_path
 from armpace.io.logs.values import Fields
 
 MOST_WAITING = 64_000_000  # bytes of memory for lines that the disk has yet to take: minutes of a busy run
 LINE_BYTES = 1000  # what a waiting line is reckoned to take, besides its arrays
-RETRY = 0.25  # s between tries at a disk that is full; room may be made at any time
+RETRY = 0.25  # s between tries at a disk that is full; room may be made while the arm stops
 PATIENCE = 2.0  # s at the end in which the disk takes nothing, after which the rest is given up
 LONGEST_CLOSE = 20.0  # s at the end however the disk trickles; a sound one takes all that can wait in less
 BLOCK = 1000  # numbers encoded at a time, about 0.5 ms; no other thread can run meanwhile
@@ -38,21 +43,46 @@ class LogWriter:
         path: A file, or a named pipe that has a reader.
         header: What the first line says, besides the format.
         timer: Gives the time in seconds, from any origin.
+        part_bytes: The size at which to go on in a new file, or None for never.
+        on_failure: Is handed `failure` as soon as there is one, in the writer's thread.
 
     Attributes:
         trouble: Why the disk last refused a line or fell too far behind, if it ever has.
+        failure: The first refusal of a disk that is full or faulty.
     """
 
-    def __init__(self, path: str | os.PathLike[str], header: Fields, timer: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        header: Fields,
+        timer: Callable[[], float],
+        part_bytes: float | None = None,
+        on_failure: Callable[[InputError], object] = lambda failure: None,
+    ) -> None:
         self.trouble: str | None = None
+        self.failure: InputError | None = None
+        self._on_failure = on_failure
         self._timer, self._origin = timer, timer()
         self._waiting: queue.SimpleQueue[_Entry | None] = queue.SimpleQueue()
         self._lock = threading.RLock()  # re-entrant, because a signal's handler logs a stop
         self._size = self._gap = 0  # bytes that wait, and lines dropped since the last that was queued
-        self._offered = self._written = self._lines = 1
+        self._offered = self._written = 1
         self._closing = self._given_up = False
-        first = {"format": FORMAT, "version": VERSION, "line": 1, "time": 0.0, "kind": "header", **header}
-        self._file = create(path, _encoded(first))
+        self._header: Fields = {
+            "format": FORMAT,
+            "version": VERSION,
+            "line": 1,
+            "time": 0.0,
+            "kind": "header",
+        }
+        if part_bytes is not None:
+            self._header |= {"version": ROTATED_VERSION, "run": secrets.token_hex(8), "part": 1}
+        self._header |= header
+        self._file = create(path, opening := _encoded(self._header), rotated=part_bytes is not None)
+        self._path, self._first = Path(path), Path(path).absolute()  # the program may change its folder
+        self._carryover = None if part_bytes is None else Carryover()
+        self._part_bytes = part_bytes or math.inf
+        self._lines, self._room = 1, self._part_bytes - len(opening)  # in this part; the room is in bytes
         self._thread = threading.Thread(target=self._serve, name="armpace log", daemon=True)
         self._thread.start()
 
@@ -86,8 +116,8 @@ class LogWriter:
             self._closing = True
             self._waiting.put(None)
         written, deadline = None, time.monotonic() + LONGEST_CLOSE
-        while self._thread.is_alive() and written != self._lines and time.monotonic() < deadline:
-            written = self._lines
+        while self._thread.is_alive() and written != self._written and time.monotonic() < deadline:
+            written = self._written
             self._thread.join(PATIENCE)
         if self._thread.is_alive():
             self._given_up, self.trouble = True, self.trouble or "the disk is too slow"
@@ -100,22 +130,48 @@ class LogWriter:
 
     def _serve(self) -> None:
         while (entry := self._waiting.get()) is not None and not self._given_up:
-            kind, stamp = entry.kind, {"line": self._lines + 1, "time": entry.time}
+            # A report comes before the events that it shows, so those stay in its part.
+            if entry.kind == "report" and self._room <= 0 and not self._rotate(entry.time):
+                break
+            kind = entry.kind
             try:
-                text = _encoded({**stamp, "kind": kind, **entry.fields()})
+                text = self._line(kind, entry.time, entry.fields())
             except (TypeError, ValueError, OverflowError) as error:
                 kind, self.trouble = "lost", f"a value cannot be written: {error}"
-                text = _encoded({**stamp, "kind": kind, "lines": 1})
+                text = self._line(kind, entry.time, {"lines": 1})
             if not self._put(text):
                 break
-            self._lines += 1
             self._written += kind != "lost"
             with self._lock:
                 self._size -= entry.size
+        self._close_file()
+
+    def _line(self, kind: str, moment: float, fields: Fields) -> bytes:
+        if self._carryover is not None:
+            fields = self._carryover.follow(kind, fields)
+        return _encoded({"line": self._lines + 1, "time": moment, "kind": kind, **fields})
+
+    def _rotate(self, moment: float) -> bool:
+        """Go on in the next part, or in this one if that cannot be made. False if no more can be written."""
+        if self._carryover is None or (boundary := self._carryover.boundary) is None:
+            return True
+        header: Fields = self._header | {"time": moment, "part": self._header["part"] + 1}
+        lines = [header]
+        for kind, fields in self._carryover.opening():
+            lines.append({"line": len(lines) + 1, "time": moment, "kind": kind, **fields})
+        path, opening = part_path(self._first, header["part"]), b"".join(map(_encoded, lines))
         try:
-            os.close(self._file)
-        except OSError as error:  # a network's disk may say only now that it is full
-            self.trouble = error.strerror
+            file = create_part(path, opening)
+        except OSError as error:
+            self._room = math.inf
+            self._refused(error, path)
+            return True
+        ended = self._put(self._line(PART_END, moment, {**boundary, "next": path.name}))
+        self._close_file()
+        self._file, self._path, self._header, self._lines = file, path, header, len(lines)
+        # However small the parts, no more than half of the log is what they repeat.
+        self._room = max(self._part_bytes - len(opening), len(opening))
+        return ended
 
     def _put(self, text: bytes) -> bool:
         """A line that is cut short is finished before any other, so only the last can ever be torn."""
@@ -125,11 +181,27 @@ class LogWriter:
             try:
                 left = left[os.write(self._file, left) :]
             except OSError as error:
-                self.trouble = error.strerror
+                self._refused(error, self._path)
                 if last_try:
                     return False
                 time.sleep(RETRY)
+        self._lines, self._room = self._lines + 1, self._room - len(text)
         return True
+
+    def _close_file(self) -> None:
+        try:
+            os.close(self._file)
+        except OSError as error:  # a network's disk may say only now that it is full
+            self._refused(error, self._path)
+
+    def _refused(self, error: OSError, path: Path) -> None:
+        """A pipe's reader is free to leave. Any other refusal is a failure."""
+        if self.failure is None and not isinstance(error, BrokenPipeError):
+            self.failure = InputError(
+                f"cannot write the log {path}: {error.strerror}; make room for it, or log elsewhere"
+            )
+            self._on_failure(self.failure)
+        self.trouble = error.strerror
 
 
 def _encoded(fields: Fields) -> bytes:

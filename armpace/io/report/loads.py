@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats, Ints
-from armpace.io.logs.reader import Log, reading_line, unbroken
+from armpace.io.logs.format import PART_START
+from armpace.io.logs.parts import named_loads
+from armpace.io.logs.reader import Log, reading_in, unbroken
 from armpace.io.logs.values import Fields, body_in
 from armpace.kinematics.body import Body
 from armpace.kinematics.model import BODY, BOTH_BODIES
@@ -51,10 +53,11 @@ def logged_loads(robot: Robot, motion: Trajectory, log: Log) -> Loads:
         return own_loads(robot)
     named, own = dict(_named_loads(log)), _load(log.robot, None)
     reached = [line["waypoint"] for line in log.of("event") if line["event"] == "reached"]
-    following = count(max(reached, default=0) + 1)  # a log that ends early has plans for more
+    first = next((line["waypoint"] for line in log.of(PART_START)), 0)
+    following = count(max(reached, default=first) + 1)  # a log that ends early has plans for more
     numbers = [*reached, *(next(following) for _ in motion.waypoint_indices)]
     loads = np.array(
-        list(accumulate(numbers, lambda load, it: named.get(it, load), initial=named.get(0, own)))
+        list(accumulate(numbers, lambda load, it: named.get(it, load), initial=named.get(first, own)))
     )
     # A load includes the last link, so for another robot the log's link is swapped for that robot's.
     moved = loads - log.robot.model[-1, BODY] + robot.model[-1, BODY]
@@ -77,28 +80,16 @@ def _load(robot: Robot, payload: float | Body | None) -> Floats:
 
 def _named_loads(log: Log) -> Iterator[tuple[int, Floats]]:
     """The number of each waypoint that says what is carried from there on, with that load."""
-    solved = count(1)  # the rows of a table arrive in order, with no numbers
+    solved = count(1)
     # The start comes first, so that a trajectory's own first payload takes its place.
     for line in sorted(unbroken(log), key=lambda line: line["kind"] != "connected"):
-        with reading_line(log.path, line["line"]):
-            command = line["command"] if line["kind"] == "arrival" else None
-            if line["kind"] == "connected":
-                yield 0, _next_load(line["start"], log.robot)
-            elif command == "solved" and not line.get("via"):
-                yield next(solved), _next_load(line, log.robot)
-            for number, payload in _payloads(line, command):
-                if payload is not None:
-                    yield number, _load(log.robot, body_in(payload) if isinstance(payload, dict) else payload)
+        with reading_in(log, line):
+            for number, load in named_loads(line["kind"], line, solved):
+                yield number, _load_in(load, log.robot)
 
 
-def _payloads(line: Fields, command: str | None) -> list[tuple[int, Fields | float | None]]:
-    if command == "play":
-        return list(enumerate(line["payloads"], line["number"]))
-    rows = line["waypoints"] if command == "replace" else [line] if command == "append" else []
-    return [(int(row["number"]), row.get("requests", {}).get("payload")) for row in rows]
-
-
-def _next_load(target: Fields, robot: Robot) -> Floats:
-    if "next_load" not in target:
-        return _load(robot, None)
-    return as_shape(target["next_load"], (20,), "the load").reshape(2, 10)
+def _load_in(load: Fields, robot: Robot) -> Floats:
+    if "next_load" in load:
+        return as_shape(load["next_load"], (20,), "the load").reshape(2, 10)
+    payload = load.get("payload")
+    return _load(robot, body_in(payload) if isinstance(payload, dict) else payload)

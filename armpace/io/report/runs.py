@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.logs.format import opens_as_log
-from armpace.io.logs.reader import Log
+from armpace.io.logs.format import PART_END, PART_START, opens_as_log
+from armpace.io.logs.reader import Log, part_number
 from armpace.io.report.rounds import describe_rounds
 from armpace.trajectory import Trajectory
 
@@ -48,7 +48,14 @@ def describe_run(log: Log) -> dict[str, Any]:
 
 def _warnings(log: Log) -> Iterator[str]:
     summary = log.summary
-    if summary is None:
+    if log.of(PART_START):
+        yield (
+            f"This begins with part {part_number(log)} of a rotated log, {log.lines[0]['time']:.1f} s into "
+            "the run. The arm's counts are from the start of the run."
+        )
+    if ends := log.of(PART_END):
+        yield f"The run goes on in {ends[0]['next']}."
+    elif summary is None:
         yield "The log ends before its run did, so the arm may not have played all that is shown."
     elif summary["outcome"] == "failed":
         yield f"The run failed: {summary.get('error')}. The arm may not have played all that is shown."

@@ -10,6 +10,7 @@ from armpace.io.sim.terminal import serve
 
 def main(position: str, baud: str) -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly if the parent was killed and nobody reads
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the parent gets it too, and has yet to stop the arm
     try:
         record = serve(json.loads(position), int(baud), _say, stop=sys.stdin.fileno())
     except ArmpaceError as error:

@@ -10,7 +10,7 @@ import numpy as np
 from armpace.errors import InputError, LinkError
 from armpace.io.links.link import ArmStatus
 from armpace.io.logs.motion import Plan
-from armpace.io.logs.reader import Log, plan_in, reading_line, unbroken
+from armpace.io.logs.reader import Log, plan_in, reading_in, unbroken
 from armpace.io.logs.values import Fields
 from armpace.supervisor.commands import Command, Item
 from armpace.supervisor.events import News
@@ -70,7 +70,7 @@ class Playback:
         self.read(Asked.PLAN)
         logged = plan_in(line := self._next("plan"))
         if difference := _difference(Plan(start, motion, reached, None), logged):
-            raise Departed(f"{_place(line)}, plan {len(self.plans) + 1} {difference}")
+            raise Departed(f"{place_of(line)}, plan {len(self.plans) + 1} {difference}")
         self.plans.append(logged._replace(trajectory=motion))
         return bool(logged.accepted)
 
@@ -90,7 +90,7 @@ class Playback:
             return None
         line = self._next("taken")
         if (request := self._requests.get(line["id"])) is None or not (room or isinstance(request, Command)):
-            raise Departed(f"{_place(line)}, the run took arrival {line['id']} and the replay cannot")
+            raise Departed(f"{place_of(line)}, the run took arrival {line['id']} and the replay cannot")
         return request
 
     def settled(self) -> None:
@@ -107,7 +107,7 @@ class Playback:
     def require_end(self) -> None:
         """The supervisor has returned, so the log must have no more answers."""
         if self._ahead is not None:
-            raise Departed(f"{_place(self._ahead.line)}, the run went on and the replay was over")
+            raise Departed(f"{place_of(self._ahead.line)}, the run went on and the replay was over")
 
     def read(self, *expected: Asked) -> _Reading:
         if (reading := self._ahead) is None:
@@ -116,7 +116,7 @@ class Playback:
         if reading.asked == Asked.LINK_FAILED:
             raise LinkError(reading.answer)
         if reading.asked not in expected:
-            raise Departed(f"{_place(reading.line)}, the supervisor takes another course than in the run")
+            raise Departed(f"{place_of(reading.line)}, the supervisor takes another course than in the run")
         return reading
 
     def _next(self, kind: str) -> Fields:
@@ -126,7 +126,7 @@ class Playback:
 
     def _ending(self) -> BaseException:
         if self._whole:
-            return Departed(f"{_place(self._last)}, the run was over and the replay went on")
+            return Departed(f"{place_of(self._last)}, the run was over and the replay went on")
         return Exhausted()
 
 
@@ -149,7 +149,7 @@ def unknown_reading(log: Log) -> Fields | None:
 def _readings(log: Log) -> Iterator[_Reading]:
     lines = [line for line in unbroken(log) if line["kind"] == "readings"]
     for line in lines:  # all at first, or damage would reach the supervisor as a fault of the run
-        with reading_line(log.path, line["line"]):
+        with reading_in(log, line):
             _require_answers(line)
     for line in lines:
         answers = iter(line["answers"])
@@ -166,8 +166,9 @@ def _require_answers(line: Fields) -> None:
             raise InputError(f"a time cannot be {answer}")
 
 
-def _place(line: Fields) -> str:
-    return f"at line {line['line']}, {line['time']:.3f} s into the log"
+def place_of(line: Fields) -> str:
+    part = f" of {line['file']}" if "file" in line else ""
+    return f"at line {line['line']}{part}, {line['time']:.3f} s into the log"
 
 
 def _difference(plan: Plan, logged: Plan) -> str | None:

@@ -2,8 +2,10 @@
 
 import itertools
 import os
+from collections.abc import Callable
 from importlib.metadata import version
 
+from armpace.errors import InputError
 from armpace.io.clock import Clock
 from armpace.io.links.link import Link
 from armpace.io.links.wiring import Wiring
@@ -52,12 +54,26 @@ class Recorder:
     It is also the inbox's `Witness`, which is how it learns of each request.
     """
 
-    def __init__(self, path: str | os.PathLike[str], header: Fields, clock: Clock, rules: Rules) -> None:
-        self._path, self._rules, self._writer = path, rules, LogWriter(path, header, clock.now)
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        header: Fields,
+        clock: Clock,
+        rules: Rules,
+        part_bytes: float | None,
+        on_failure: Callable[[InputError], object],
+    ) -> None:
+        self._path, self._rules = path, rules
+        self._writer = LogWriter(path, header, clock.now, part_bytes, on_failure)
         self._tape, self._tickets = Tape(self._writer), itertools.count(1)
         self.clock = TappedClock(clock, self._tape)
         self._link: TappedLink | None = None
         self._warned = False
+
+    @property
+    def failure(self) -> InputError | None:
+        """That the disk is full or faulty, once it has been found so."""
+        return self._writer.failure
 
     def link(self, link: Link, start: Target) -> Link:
         """The link to use from here on, to an arm that should be at `start`."""
@@ -74,12 +90,12 @@ class Recorder:
         return TappedSource(source, self._tape)
 
     def listener(self, listener: Listener) -> Listener:
-        """The supervisor's listener, which is also told once if the disk gives trouble."""
+        """The supervisor's listener, which is also told once if the log falls behind."""
 
         def tell(news: News) -> None:
             try:
                 listener(news)
-                if self._writer.trouble and not self._warned:
+                if self._writer.trouble and not (self._warned or self.failure):
                     self._warned = True
                     listener(
                         f"The log {self._path} is falling behind: {self._writer.trouble}. The arm goes on."

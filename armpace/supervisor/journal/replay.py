@@ -12,7 +12,8 @@ from armpace.io.clock import Clock, VirtualClock
 from armpace.io.links.link import Link
 from armpace.io.links.wiring import SEGMENT
 from armpace.io.logs.motion import spliced
-from armpace.io.logs.reader import Log, load_log, reading_line
+from armpace.io.logs.parts import from_first_part
+from armpace.io.logs.reader import Log, load_log, plan_in, reading_in, reading_line, unbroken
 from armpace.io.sim.device import CAPACITY
 from armpace.io.sim.virtual import VirtualArm
 from armpace.planner.lookahead.budget import Budget
@@ -25,7 +26,7 @@ from armpace.supervisor.arm import find_start
 from armpace.supervisor.commands import Command, Item, Row
 from armpace.supervisor.events import Listener, Summary, failed
 from armpace.supervisor.inbox import Source
-from armpace.supervisor.journal.exact import Departed, Exhausted, Playback, unknown_reading
+from armpace.supervisor.journal.exact import Departed, Exhausted, Playback, place_of, unknown_reading
 from armpace.supervisor.journal.requests import request_in, target_in
 from armpace.supervisor.journal.simulated import Timetable, at_logged_cost
 from armpace.supervisor.loop import Settings, Supervisor
@@ -72,13 +73,15 @@ def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Repl
     """Run the supervisor again on a virtual clock, from a log alone. No port is opened and no Ray started.
 
     Args:
-        log: From `load_log`, or its path.
+        log: From `load_log`, or its path. For any part of a rotated log, the run is replayed from the first
+            part on, as far as the parts beside it go.
         simulate: Go straight to the simulated arm, as is done anyway if the replay is not exact.
 
     Raises:
-        InputError: The log is unreadable or damaged, or its run never got as far as the arm.
+        InputError: The log is unreadable or damaged, an earlier part of it is missing, or its run never got
+            as far as the arm.
     """
-    log = log if isinstance(log, Log) else load_log(log)
+    log = from_first_part(log if isinstance(log, Log) else load_log(log))
     run, plans, departure, exactly = _run_in(log), 0, None, None
     if not as_flag(simulate, "simulate") and (departure := _obstacle(log)) is None:
         playback = Playback(log, run.requests)
@@ -88,12 +91,14 @@ def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Repl
             departure = f"{error}{_other_release(log)}"
         plans = len(playback.plans)
     trajectory, summary = exactly or _simulated(log, run)
+    # Like the replay, this goes on to the end of the last plan, even where a part that is missing begins.
+    logged = spliced(plan_in(line) for line in unbroken(log) if line["kind"] == "plan")
     return Replay(
         exact=exactly is not None,
         plans=plans,
         departure=departure,
         trajectory=trajectory,
-        distance=_distance(trajectory, log.trajectory, run.start),
+        distance=_distance(trajectory, logged and logged[1], run.start),
         summary=summary,
     )
 
@@ -112,7 +117,7 @@ def _run_in(log: Log) -> _Run:
         start = target_in(connected["start"], rules)
     requests = {}
     for line in log.of("arrival"):
-        with reading_line(log.path, line["line"]):
+        with reading_in(log, line):
             requests[line["id"]] = request_in(line, rules)
     return _Run(settings, approach, start, requests)
 
@@ -122,7 +127,7 @@ def _obstacle(log: Log) -> str | None:
     if log.settings.get("cluster"):
         return "the run had Ray actors, whose answers are not logged"
     if gaps := log.of("lost"):
-        return f"at line {gaps[0]['line']}, lines were lost, and any arrivals among them are left out"
+        return f"{place_of(gaps[0])}, lines were lost, and any arrivals among them are left out"
     if line := unknown_reading(log):
         return f"line {line['line']} has readings that this supervisor does not take{_other_release(log)}"
     return None

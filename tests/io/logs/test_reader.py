@@ -72,7 +72,7 @@ def test_a_log_that_is_cut_anywhere_after_its_header_opens(loaded):
         (edited(17, phases=[{}]), "line 17: it lacks 'name'"),
         (edited(5, position=[0.0]), "line 5: the position"),
         (edited(1, robot={"limits": 3}), "line 1: it is damaged"),
-        (edited(1, version=2), "version 2 and this armpace reads up to 1"),
+        (edited(1, version=3), "version 3 and this armpace reads up to 2"),
         ([b"j1,j2\n"], "not a run's log"),
         ([], "not a run's log"),
     ],

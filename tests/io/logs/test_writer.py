@@ -56,7 +56,7 @@ def test_a_disk_that_stays_full_leaves_a_log_that_opens_and_the_loss_is_counted(
     for number in range(50):
         writer.write("taken", {"id": number})
     lost, log = writer.close(), load_log(tmp_path / "log")
-    assert (lost, writer.trouble) == (50 - len(log.of("taken")), "No space left on device")
+    assert (lost, "No space left on device" in str(writer.failure)) == (50 - len(log.of("taken")), True)
     assert 40 < lost < 50
 
 

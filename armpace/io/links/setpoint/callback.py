@@ -6,10 +6,11 @@ import inspect
 import runpy
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,10 @@ from armpace.arrays import as_joint_values
 from armpace.errors import InputError, LinkError
 from armpace.io.links.setpoint.driver import DEFAULT_RATE, HUNG, Reading, Setpoint
 from armpace.limits import Limits
+
+STOP_TIMEOUT = 20.0  # s for a callback's `stop`, which may have to apply brakes or park the arm
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +35,7 @@ class Callback:
             and after each `send`. Or, for an arm that cannot be read, just where it stands.
         stop: Is called once after the last setpoint, however the run ends.
 
-    If `send` or `position` raises, or has not returned after 3 s, the run ends with a `LinkError`.
+    If one of them raises, or has not returned after 3 s (20 s for `stop`), the run ends with a `LinkError`.
 
     Raises:
         InputError: `send` or `stop` is no function, or one of the three is an async function.
@@ -87,10 +92,13 @@ class CallbackDriver:
         self.label = limits.label
         self.period = 1 / (rate or DEFAULT_RATE)
         self.bounds = np.outer([-1.0, 1.0], np.full(limits.joints, np.inf))
-        self.start, fault = self._read()
-        if fault is not None:
+        try:
+            self.start, fault = _within(HUNG, "position", self._read)
+            if fault is not None:
+                raise fault
+        except BaseException:
             self.close()
-            raise fault
+            raise
 
     def exchange(self, setpoint: Setpoint) -> Reading:
         blind = Reading(setpoint.position.copy())  # an arm that cannot be read is taken to follow
@@ -108,15 +116,10 @@ class CallbackDriver:
         if self._callback.stop is None:
             return
         if self._calling is None:
-            self._call("stop")
-        else:  # the call that hangs may hold a lock which `stop` needs
-            thread = threading.Thread(target=self._try_to_stop, name="armpace stop", daemon=True)
-            thread.start()
-            thread.join(HUNG)
-
-    def _try_to_stop(self) -> None:
-        with suppress(LinkError):  # the hang is the fault to report
-            self._call("stop")
+            _within(STOP_TIMEOUT, "stop", lambda: self._call("stop"))
+        else:  # the call that hangs may hold a lock which `stop` needs, and is the fault to report
+            with suppress(LinkError):
+                _within(HUNG, "stop", lambda: self._call("stop"))
 
     def _read(self) -> Reading:
         source = self._callback.position
@@ -138,3 +141,20 @@ class CallbackDriver:
             raise LinkError(f"the callback's {function} raised {error!r}") from error
         finally:
             self._calling = None
+
+
+def _within(seconds: float, function: str, call: Callable[[], Result]) -> Result:
+    """Make a call in a thread that can be left behind, even at exit, if it takes longer than so long."""
+    outcome: Future[Result] = Future()
+
+    def settle() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=settle, name=f"armpace {function}", daemon=True).start()
+    try:
+        return outcome.result(seconds)
+    except TimeoutError:
+        raise LinkError(f"the callback's {function} has not returned after {seconds:g} s") from None
