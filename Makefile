@@ -29,7 +29,7 @@ lint: $(INSTALLED)
 
 # All take about an hour. Choose some with ONLY, as in: make bench ONLY="motion push"
 ONLY ?= motion push torque lines lookahead startup kinematics payload paper retime route tracking \
-	cluster arms serial_link setpoints live stress
+	cluster arms serial_link setpoints live stress reading
 bench: $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'
 	set -e; for name in $(ONLY); do echo; echo "# $$name"; tests/offline $(BIN)/python -m benchmarks.$$name; done

@@ -6,7 +6,7 @@ import typer
 
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate
-from armpace.cli.planning import Columns, MaxDeviation, MaxToolSpeed, Near, Search, Units
+from armpace.cli.planning import Columns, MaxDeviation, MaxToolSpeed, Near, Search, ShortestTurn, Units
 from armpace.cli.reports import Report
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ def plan(
     max_tool_speed: MaxToolSpeed = None,
     search: Search = "newton",
     near: Near = None,
+    shortest_turn: ShortestTurn = False,
     units: Units = None,
     columns: Columns = None,
     cluster: Annotated[
@@ -51,6 +52,7 @@ def plan(
         "max_tool_speed": max_tool_speed,
         "search": search,
         "near": numbers_in("--near", near),
+        "shortest_turn": shortest_turn,
     }
     order = Order(
         robot=robot, units=units, columns=columns, output=output, rate=rate, report=report, options=options

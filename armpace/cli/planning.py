@@ -38,6 +38,9 @@ Near = Annotated[
     str | None,
     typer.Option(metavar="Q,Q...", help="If the first row is a pose: rough joint positions for it, rad."),
 ]
+ShortestTurn = Annotated[
+    bool, typer.Option("--shortest-turn", help="Turn a continuous joint the short way round to each angle.")
+]
 Search = Annotated[
     str,
     typer.Option(

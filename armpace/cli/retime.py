@@ -6,7 +6,15 @@ import typer
 
 from armpace.cli.options import numbers_in, one_or_more, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output, stream_beside
-from armpace.cli.planning import Columns, MaxToolSpeed, Near, Units, require_distinct, table_named
+from armpace.cli.planning import (
+    Columns,
+    MaxToolSpeed,
+    Near,
+    ShortestTurn,
+    Units,
+    require_distinct,
+    table_named,
+)
 from armpace.cli.reports import Report, require_report, write_report
 
 if TYPE_CHECKING:
@@ -29,6 +37,7 @@ def retime(
         ),
     ] = None,
     near: Near = None,
+    shortest_turn: ShortestTurn = False,
     units: Units = None,
     columns: Columns = None,
     start_speed: Annotated[
@@ -85,6 +94,7 @@ def retime(
         robot,
         blend=blend,
         near=numbers_in("--near", near),
+        shortest_turn=shortest_turn,
         start_speed=start_speed,
         end_speed=end_speed,
         max_tool_speed=max_tool_speed,

@@ -11,7 +11,7 @@ import typer
 
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output
-from armpace.cli.planning import MaxToolSpeed, require_distinct
+from armpace.cli.planning import MaxToolSpeed, ShortestTurn, require_distinct
 from armpace.cli.reports import Report, require_report, write_report
 from armpace.errors import InputError
 
@@ -48,6 +48,7 @@ def route(
         typer.Option(metavar="X,Y,Z", help="The tool's direction to keep up. Default: that up at the start."),
     ] = None,
     max_tool_speed: MaxToolSpeed = None,
+    shortest_turn: ShortestTurn = False,
     optimise: Annotated[
         bool, typer.Option("--optimise", help="Spend some seconds on lowering the cost.")
     ] = False,
@@ -80,6 +81,7 @@ def route(
         max_tilt=max_tilt,
         upright=numbers_in("--upright", upright, 3),
         max_tool_speed=max_tool_speed,
+        shortest_turn=shortest_turn,
         optimise=optimise,
         energy=energy,
         effort=effort,

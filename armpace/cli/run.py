@@ -13,10 +13,12 @@ from armpace.blame import blaming
 from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.planning import (
+    Columns,
     MaxDeviation,
     MaxToolSpeed,
     Near,
     Search,
+    ShortestTurn,
     Units,
     require_distinct,
     table_named,
@@ -82,7 +84,9 @@ def run(
     max_tool_speed: MaxToolSpeed = None,
     search: Search = "newton",
     near: Near = None,
+    shortest_turn: ShortestTurn = False,
     units: Units = None,
+    columns: Columns = None,
     approach: Annotated[
         bool, typer.Option("--approach", help="If the arm is not at the first row, move it there slowly.")
     ] = False,
@@ -156,11 +160,13 @@ def run(
             port,
             commands=None if commands is None else table_named(commands),
             units=units,
+            columns=columns,
             lookahead=lookahead,
             max_deviation=max_deviation,
             max_tool_speed=max_tool_speed,
             search=search,
             near=numbers_in("--near", near),
+            shortest_turn=shortest_turn,
             cluster=cluster,
             link=link,
             baud=baud,

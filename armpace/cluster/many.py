@@ -37,12 +37,13 @@ def plan_many(
     max_tool_speed: float | None = None,
     search: str = "newton",
     near: ArrayLike | None = None,
+    shortest_turn: bool = False,
     cluster: Cluster | str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[Trajectory | ArmpaceError]:
     """For each list of waypoints in order, what `plan` returns, or the `ArmpaceError` that it raises.
 
-    The arguments from `lookahead` to `near` are those of `plan`, and apply to every list.
+    The arguments from `lookahead` to `shortest_turn` are those of `plan`, and apply to every list.
 
     Args:
         waypoint_lists: Each is what `plan` takes. An array has shape (lists, waypoints, joints).
@@ -63,7 +64,7 @@ def plan_many(
         "end_acceleration": end_acceleration,
     }
     # Making the receipt checks most of the shared arguments, so that a mistake is raised once and at once.
-    receipt = Receipt(Rules.of(robot_or_limits, max_deviation, max_tool_speed), near, **ends)
+    receipt = Receipt(Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn), near, **ends)
     method_named(search)
     if lookahead is not None:
         take_lookahead(lookahead)
@@ -79,6 +80,7 @@ def plan_many(
         max_tool_speed=max_tool_speed,
         search=search,
         near=near,
+        shortest_turn=shortest_turn,
         **ends,
     )
     return map_items(plan_one, lists, cluster, accept=receipt.accepts, progress=progress)

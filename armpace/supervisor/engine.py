@@ -93,7 +93,9 @@ class Engine:
         simulated = self._options.wiring.port == SIMULATOR
         if start is None and simulated:
             raise InputError("a simulated arm has no position of its own; give a start")
-        return start is None or (self.near is None and not simulated and pose_in(start, what) is not None)
+        if start is None or self.near is not None or simulated:
+            return start is None
+        return pose_in(start, what) is not None or self.rules.shortest_turn
 
     def prepare(self) -> None:
         """Do all that is slow, before the arm is touched."""

@@ -52,6 +52,7 @@ def take_options(
     max_tool_speed: float | None,
     search: str,
     near: ArrayLike | None,
+    shortest_turn: bool,
     cluster: Cluster | str | None,
     link: str | None,
     baud: int | None,
@@ -68,7 +69,7 @@ def take_options(
 ) -> Options:
     """Check a user's arguments, which `armpace.run` describes. No port is opened."""
     depth = None if lookahead is None else take_lookahead(lookahead)
-    rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
+    rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     wiring = take_wiring(
         port,
         rules.limits,
@@ -105,7 +106,8 @@ def take_options(
 def _within(rules: Rules, limits: Limits) -> Rules:
     """The rules with narrower ranges, which inverse kinematics must keep to as well."""
     robot = rules.robot and dataclasses.replace(rules.robot, limits=limits)
-    return dataclasses.replace(rules, limits=limits, robot=robot)
+    turns = rules.turns and rules.turns.within(limits)
+    return dataclasses.replace(rules, limits=limits, robot=robot, turns=turns)
 
 
 def _take_path(path: object, what: str) -> str | None:

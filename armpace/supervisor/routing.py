@@ -41,6 +41,7 @@ def route(
     max_tilt: float | None = None,
     upright: ArrayLike | None = None,
     max_tool_speed: float | None = None,
+    shortest_turn: bool = False,
     optimise: bool = False,
     energy: float = 0.0,
     effort: float = 0.0,
@@ -60,6 +61,7 @@ def route(
         max_tilt: How far `upright` may lean from the vertical, rad.
         upright: A direction in the tool frame. The default is the one that points up at the start.
         max_tool_speed: A cap on the speed of the tool frame's origin, m/s.
+        shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
         optimise: Spend some seconds on moving the path to lower its cost.
         energy: Seconds that one joule lost in friction and windings is worth.
         effort: Seconds that one unit of the integral of squared torque is worth, s/(N²·m²·s).
@@ -78,12 +80,13 @@ def route(
     seed, tries = as_whole(seed, "seed", 0), as_whole(tries, "tries", 1, MOST_TRIES)
     trees, timeout = as_whole(trees, "trees", 1, 2), as_number(timeout, "timeout")
     shapes = load_scene(scene, robot)
-    demands = take_demands(Rules.of(robot, None, max_tool_speed), energy=energy, effort=effort)
+    rules = Rules.of(robot, None, max_tool_speed, shortest_turn)
+    demands = take_demands(rules, energy=energy, effort=effort)
     first = take_position(start, robot.limits, "the start")
     tilt = _take_tilt(max_tilt, upright, robot, first)
     space = Space(robot, shapes, tilt)
     require_end(first, space, "the start")
-    last = _take_goal(goal, first, space)
+    last = _take_goal(goal, first, space, rules)
     quest = Quest(np.array([first, last]), shapes, tilt, demands, trees, as_flag(optimise, "optimise"))
     # Coal's objects cannot travel, so an actor makes its own.
     search = partial(_try, quest, space if cluster is None else None, timeout)
@@ -105,10 +108,10 @@ def _try(quest: Quest, space: Space | None, timeout: float, seed: int) -> Route:
     )
 
 
-def _take_goal(given: Any, start: Floats, space: Space) -> Floats:
+def _take_goal(given: Any, start: Floats, space: Space, rules: Rules) -> Floats:
     """A `Waypoint` is refused as not being a position, since a route would ignore what it asks."""
     if isinstance(given, Waypoint) or (pose := pose_in(given, "the goal")) is None:
-        goal = take_position(given, space.robot.limits, "the goal")
+        goal = rules.turned(take_position(given, space.robot.limits, "the goal"), start, "the goal")
     else:
         goal = free_solution(pose, start, space)
     require_end(goal, space, "the goal")

@@ -34,11 +34,13 @@ def run(
     *,
     commands: Source | None = None,
     units: str | None = None,
+    columns: str | None = None,
     lookahead: int | None = None,
     max_deviation: float | None = None,
     max_tool_speed: float | None = None,
     search: str = "newton",
     near: ArrayLike | None = None,
+    shortest_turn: bool = False,
     cluster: Cluster | str | None = None,
     link: str | None = None,
     baud: int | None = None,
@@ -65,11 +67,13 @@ def run(
         commands: A named pipe's path or an open text stream, with lines of JSON that override, pause, resume
             or stop. They never wait behind waypoints.
         units: Those of a table's columns whose headings give none, as for `load_waypoints`.
+        columns: Which of a table's columns to read, as for `load_waypoints`.
         lookahead: The most waypoints taken ahead of the arm. None chooses from its braking distance.
         max_deviation: How far the motion may stray from the lines between waypoints, rad, as for `plan`.
         max_tool_speed: A cap on the speed of the tool frame's origin, m/s.
         search: "newton", "classic" or "none", as for `plan`.
         near: Rough joint positions for a start that is a pose, rad. The default is where the arm stands.
+        shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
         cluster: A `Cluster`, "local" or "HOST:PORT", to search on Ray actors where that pays.
         link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
         baud: Speed of the serial line. The default is 115200, or 1000000 for servos.
@@ -108,6 +112,7 @@ def run(
             max_tool_speed=max_tool_speed,
             search=search,
             near=near,
+            shortest_turn=shortest_turn,
             cluster=cluster,
             link=link,
             baud=baud,
@@ -123,11 +128,19 @@ def run(
             progress=progress,
         )
     )
-    given, feeders = read_whole(waypoints, engine.rules, units), Feeders(engine.requests, engine.rules)
+    given, feeders = (
+        read_whole(waypoints, engine.rules, units, columns),
+        Feeders(engine.requests, engine.rules),
+    )
     if isinstance(given, Play):
         chosen = None if search == "newton" else search
         _refuse_planning(
-            lookahead=lookahead, max_deviation=max_deviation, search=chosen, near=near, cluster=cluster
+            lookahead=lookahead,
+            max_deviation=max_deviation,
+            search=chosen,
+            near=near,
+            shortest_turn=shortest_turn or None,
+            cluster=cluster,
         )
     if commands is not None:
         require_channel(commands)
@@ -135,7 +148,7 @@ def run(
         if commands is not None:
             feeders.listen(commands)
         if given is None:
-            feeders.stream(waypoints, units)
+            feeders.stream(waypoints, units, columns)
             engine.launch(_begin_stream(engine))
         elif isinstance(given, Play):
             engine.launch(_begin_play(engine, given))

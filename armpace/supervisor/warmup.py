@@ -64,7 +64,7 @@ def _weightless(rules: Rules) -> Rules:
 
 def _trial(rules: Rules) -> Window:
     """The floor through a few waypoints, spaced so that the arm could just reach full speed."""
-    limits = rules.limits
+    limits, rules = rules.limits, replace(rules, turns=None)  # these are not the user's steps
     reach = np.minimum(
         limits.velocity**2 / limits.acceleration, (limits.position_max - limits.position_min) / 4
     )

@@ -35,7 +35,8 @@ def take_waypoint(
 ) -> Target:
     """A waypoint as the planner needs it, whatever the way there. `what` names it in errors.
 
-    `previous` is None for the start. If that is a pose, it is solved from `near`.
+    `previous` is None for the start. If that is a pose, it is solved from `near`, which also chooses the
+    turn of a continuous joint that goes the short way.
 
     Raises:
         InputError: It is malformed, or the arm cannot be there.
@@ -45,6 +46,10 @@ def take_waypoint(
         return _take_pose(given, previous, rules, what, near if previous is None else previous.position)
     if not _acceptable(point, rules.limits.table):
         take_position(point, rules.limits, what)  # says what is wrong
+    if previous is not None:
+        point = rules.turned(point, previous.position, what)
+    elif rules.shortest_turn:
+        point = rules.turned(point, near, what)
     load = own_load(rules) if previous is None else previous.next_load
     target = Target(point, load, load, 0.0, 1.0, 0.0, 0.0, rules.deviation, rules.tool_speed)
     if isinstance(given, Waypoint):
@@ -173,7 +178,10 @@ def _take_solved(
     given: Waypoint, pose: Pose | None, point: Floats, previous: Target | None, rules: Rules, what: str
 ) -> Target:
     tolerance = given.tolerance if pose is None else passing_tolerance(pose, given, point, rules)
-    return take_waypoint(replace(given, position=point, tolerance=tolerance), previous, rules, what)
+    as_solved = (
+        rules if rules.turns is None else replace(rules, turns=None)
+    )  # a line may take over half a turn
+    return take_waypoint(replace(given, position=point, tolerance=tolerance), previous, as_solved, what)
 
 
 def own_load(rules: Rules) -> Floats:

@@ -40,6 +40,7 @@ def plan(
     max_tool_speed: float | None = None,
     search: str = "newton",
     near: ArrayLike | None = None,
+    shortest_turn: bool = False,
 ) -> Trajectory:
     """A motion through the waypoints in close to the least time, within the limits at every instant.
 
@@ -57,13 +58,15 @@ def plan(
         max_tool_speed: A cap on the speed of the tool frame's origin, m/s. It needs a robot with geometry.
         search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
         near: Rough joint positions for a start that is a pose. They say which way the arm holds it.
+        shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
 
     Raises:
         InputError: An argument is malformed.
         LimitError: A waypoint is out of range or too heavy to hold, or an end state cannot be met.
         UnreachableError: The tool cannot reach a pose, or follow a line.
     """
-    rules, method = Rules.of(robot_or_limits, max_deviation, max_tool_speed), method_named(search)
+    rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
+    method = method_named(search)
     depth = sys.maxsize if lookahead is None else take_lookahead(lookahead)
     targets = _take_all(waypoints, rules, near)
     start = _state(targets[0].position, start_velocity, start_acceleration, "start")

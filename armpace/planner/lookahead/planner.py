@@ -38,6 +38,7 @@ class Planner:
         max_tool_speed: A cap on the speed of the tool frame's origin, m/s. It needs a robot with geometry.
         search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
         near: Rough joint positions for a start that is a pose. They say which way the arm holds it.
+        shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
     """
 
     def __init__(
@@ -50,8 +51,9 @@ class Planner:
         max_tool_speed: float | None = None,
         search: str = "newton",
         near: ArrayLike | None = None,
+        shortest_turn: bool = False,
     ) -> None:
-        self._rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
+        self._rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
         self._lookahead = take_lookahead(lookahead)
         self._method = method_named(search)
         self._last = take_waypoint(start, None, self._rules, "start", take_near(near, self._rules))

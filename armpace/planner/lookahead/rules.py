@@ -10,6 +10,7 @@ from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.planner.lookahead.turns import Turns
 from armpace.scalars import as_bound
 
 
@@ -22,6 +23,7 @@ class Rules:
     tool_speed: float = math.inf  # m/s
     robot: Robot | None = None  # only if its geometry is known
     line: tuple[Floats, Floats] | None = None  # origin and direction, if one joint stands in for the robot's
+    turns: Turns | None = None  # only if a joint is continuous
 
     @classmethod
     def of(
@@ -29,6 +31,7 @@ class Rules:
         robot_or_limits: Robot | Limits,
         max_deviation: float | None = None,
         max_tool_speed: float | None = None,
+        shortest_turn: bool = False,
     ) -> "Rules":
         """Rules from a user's arguments."""
         if not isinstance(robot_or_limits, Robot | Limits):
@@ -42,10 +45,21 @@ class Rules:
         if robot is None and np.isfinite(limits.torque).any():
             advice = "bare limits have no masses, so their torque is not kept to; pass the robot itself"
             warnings.warn(advice, stacklevel=3)
-        rules = cls(limits, deviation, tool_speed, robot)
+        rules = cls(limits, deviation, tool_speed, robot, turns=Turns.of(robot_or_limits, shortest_turn))
         if max_tool_speed is not None:
             rules.require_robot("max_tool_speed")
         return rules
+
+    @property
+    def shortest_turn(self) -> bool:
+        """Whether a continuous joint goes the short way round."""
+        return self.turns is not None and self.turns.shortest
+
+    def turned(self, position: Floats, previous: Floats | None, what: str) -> Floats:
+        """Where a joint position takes the arm from the previous one, if there is one."""
+        return (
+            position if self.turns is None or previous is None else self.turns.after(previous, position, what)
+        )
 
     def require_robot(self, what: str) -> Robot:
         """The robot, which `what` cannot do without."""

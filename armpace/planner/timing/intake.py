@@ -39,6 +39,8 @@ def take_path(
     if is_spline(given):
         if blend is not None:
             raise InputError("blend is for a path of points; a spline is followed as it is")
+        if rules.shortest_turn:
+            raise InputError("shortest_turn is for a path of points; a spline is followed as it is")
         return from_spline(given, rules.limits.joints)
     if not is_rows(given):
         raise InputError(
@@ -51,7 +53,7 @@ def take_path(
     with suppress(InputError):  # the usual case, taken whole. Row by row, any fault is named.
         points = as_floats(rows, "the path")
         if points.shape[1:] == (rules.limits.joints,) and _in_range(points, rules):
-            return through(points, np.zeros(len(points), bool), blend)
+            return through(_turned(points, rules), np.zeros(len(points), bool), blend)
     places = [_take_place(row, rules, f"row {number} of the path") for number, row in enumerate(rows, 1)]
     stops: Flags = np.array([isinstance(row, Waypoint) and row.stop for row in rows])
     if any(isinstance(place, Pose) for place in places):
@@ -59,11 +61,18 @@ def take_path(
 
         marked = follow_poses(places, stops, blend, rules, near)
     else:
-        marked = through(np.array(places), stops, blend)
+        marked = through(_turned(np.array(places), rules), stops, blend)
     for end, name, speed in ((0, "start_speed", speeds[0]), (-1, "end_speed", speeds[1])):
         if speed and (halts := stops & (marked.marks == marked.marks[end])).any():  # a repeat of it counts
             raise InputError(f"row {np.argmax(halts) + 1} of the path asks to stop, but {name} is {speed:g}")
     return marked
+
+
+def _turned(points: Floats, rules: Rules) -> Floats:
+    """The points, changed in place to where the arm comes to each from the last."""
+    for row in range(1, len(points) if rules.turns else 0):
+        points[row] = rules.turned(points[row], points[row - 1], f"row {row + 1} of the path")
+    return points
 
 
 def _in_range(points: Floats, rules: Rules) -> bool:

@@ -24,6 +24,7 @@ def retime(
     *,
     blend: float | None = None,
     near: ArrayLike | None = None,
+    shortest_turn: bool = False,
     start_speed: float = 0.0,
     end_speed: float = 0.0,
     max_tool_speed: float | None = None,
@@ -46,6 +47,7 @@ def retime(
         robot_or_limits: The arm. A robot's range of payloads is kept to.
         blend: Join the rows by straight lines, and round each corner within so many rad, or m for poses.
         near: Rough joint positions for a first row that is a pose.
+        shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
         start_speed: The length of the vector of joint velocities at the start, rad/s.
         end_speed: The same at the end.
         max_tool_speed: A cap on the speed of the tool frame's origin, m/s.
@@ -72,7 +74,7 @@ def retime(
         UnreachableError: The tool cannot follow a path of poses.
         InputError: An argument is bad.
     """
-    rules = Rules.of(robot_or_limits, None, max_tool_speed)
+    rules = Rules.of(robot_or_limits, None, max_tool_speed, shortest_turn)
     demands = take_demands(
         rules,
         torque_rate=torque_rate,

@@ -18,7 +18,7 @@ from armpace.supervisor.commands import Failure, Pause, Stop, take_override
 from armpace.supervisor.inbox import BACKLOG
 from armpace.supervisor.inputs.json_lines import Line, numbers_in, read_lines, required, waypoint_in
 from armpace.supervisor.inputs.requests import Requests, copied
-from armpace.supervisor.inputs.sources import NO_UNITS, Waypoints
+from armpace.supervisor.inputs.sources import NO_TABLE, Waypoints
 
 WATCH = 0.1  # s between looks at whether a wait for room can ever end
 CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel takes
@@ -31,9 +31,9 @@ class Feeders:
         self._requests, self._inbox, self._rules = requests, requests.inbox, rules
         self._channels: set[str] = set()  # from which a resume could still come
 
-    def stream(self, waypoints: Waypoints, units: str | None = None) -> None:
+    def stream(self, waypoints: Waypoints, units: str | None = None, columns: str | None = None) -> None:
         """Read an iterator, a table or lines of JSON."""
-        self._spawn("source", lambda: self._stream(waypoints, units))
+        self._spawn("source", lambda: self._stream(waypoints, units, columns))
 
     def listen(self, commands: Source) -> None:
         """Read lines of JSON that only control the speed. Call this before `stream`."""
@@ -43,7 +43,7 @@ class Feeders:
     def _spawn(self, name: str, job: Callable[[], None]) -> None:
         threading.Thread(target=job, name=f"armpace {name}", daemon=True).start()
 
-    def _stream(self, waypoints: Waypoints, units: str | None) -> None:
+    def _stream(self, waypoints: Waypoints, units: str | None, columns: str | None) -> None:
         try:
             with ExitStack() as stack:
                 if not self._inbox.wait_until_hungry():
@@ -52,12 +52,12 @@ class Feeders:
                     return self._pump(cast(Iterable[WaypointLike], waypoints))
                 stream = _Peeked(stack.enter_context(opened(cast(Source, waypoints))))
                 if stream.has_commands:
-                    if units is not None:
-                        raise InputError(NO_UNITS)
+                    if units is not None or columns is not None:
+                        raise InputError(NO_TABLE)
                     self._channels.add("source")
                     return self._obey_all(cast(TextIO, stream), "source")
                 arm = self._rules.robot or self._rules.limits
-                self._pump(stream_waypoints(cast(TextIO, stream), arm, units=units))
+                self._pump(stream_waypoints(cast(TextIO, stream), arm, units=units, columns=columns))
         except BaseException as error:  # raised again by the supervisor, once the arm rests
             self._inbox.load([Failure(error)])
         finally:

@@ -12,6 +12,7 @@ import numpy as np
 from armpace.blame import blaming
 from armpace.errors import InputError
 from armpace.io.joint_names import require_joints
+from armpace.io.selection import Selection
 from armpace.io.text import Source
 from armpace.io.trajectories import is_saved, load_saved
 from armpace.io.units import Units
@@ -24,16 +25,18 @@ from armpace.trajectory import Trajectory
 
 Waypoints: TypeAlias = Source | Trajectory | Iterable[WaypointLike]
 
-NO_UNITS = "units apply only to a table; trajectories, commands and rows from Python are in SI and radians"
+NO_TABLE = "units and columns apply only to a table; trajectories, commands and rows from Python are in SI"
 
 
 def read_whole(
-    waypoints: Waypoints, rules: Rules, units: str | None = None
+    waypoints: Waypoints, rules: Rules, units: str | None = None, columns: str | None = None
 ) -> Play | Sequence[WaypointLike] | None:
     """A checked trajectory, or the rows if they are all there already. None for what has to be streamed."""
-    if units is not None and not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
-        raise InputError(NO_UNITS)
+    tabular = units is not None or columns is not None
+    if tabular and not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
+        raise InputError(NO_TABLE)
     Units.parse(units)  # a stream is first read when the arm is ready, which is late to find a slip
+    Selection(columns, rules.limits)
     if isinstance(waypoints, Trajectory):
         return take_trajectory(waypoints, rules)
     if isinstance(waypoints, str | os.PathLike):
@@ -41,9 +44,9 @@ def read_whole(
         if path.is_fifo() or path.is_char_device():
             return None
         if not is_saved(path):
-            return load_waypoints(path, rules.robot or rules.limits, units=units)
-        if units is not None:
-            raise InputError(NO_UNITS)
+            return load_waypoints(path, rules.robot or rules.limits, units=units, columns=columns)
+        if tabular:
+            raise InputError(NO_TABLE)
         return _load_trajectory(path, rules)
     require_rows(waypoints)
     return cast(Sequence[WaypointLike], waypoints) if isinstance(waypoints, Sequence | np.ndarray) else None

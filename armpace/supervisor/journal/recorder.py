@@ -44,6 +44,7 @@ def header_of(
             "link": wiring.kind,
             "port": wiring.port if isinstance(wiring.port, str) else None,
             "baud": wiring.baud,
+            **({"shortest_turn": True} if rules.shortest_turn else {}),
         },
     }
 

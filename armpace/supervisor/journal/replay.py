@@ -108,7 +108,9 @@ def _run_in(log: Log) -> _Run:
         raise InputError(f"{log.path} ends before the arm was connected, so there is nothing to replay")
     with reading_line(log.path, 1):
         given = log.settings
-        rules = Rules.of(log.robot, given["max_deviation"], given["max_tool_speed"])
+        rules = Rules.of(
+            log.robot, given["max_deviation"], given["max_tool_speed"], given.get("shortest_turn", False)
+        )
         lookahead = None if given["lookahead"] is None else take_lookahead(given["lookahead"])
         slow_at = None if given["slow_at"] is None else float(given["slow_at"])
         settings = Settings(rules, method_named(given["search"]), lookahead, slow_at)
