@@ -70,6 +70,8 @@ def _ask(name: str, link: str | None, baud: int | None) -> "Finding":
 
 
 def _describe(port: str, finding: "Finding") -> Iterator[str]:
+    from armpace.io.links.probe import remarks
+
     options = f"--port {port} --link {finding.kind} --baud {finding.baud}"
     if identity := finding.identity:
         yield (
@@ -77,13 +79,19 @@ def _describe(port: str, finding: "Finding") -> Iterator[str]:
             f"protocol. Its queue holds {identity.capacity} pieces."
         )
     if finding.servos:
-        yield f"{'Id':>3}  {'Model':<11}  Position  {'Range':<12}  Mode  Torque  Faults"
-    for servo in finding.servos:
-        span = f"{servo.least} to {servo.greatest}"
         yield (
-            f"{servo.id:>3}  {servo.model:<11}  {servo.position:>8}  {span:<12}  "
-            f"{servo.mode:>4}  {'on' if servo.torque else 'off':<6}  {servo.faults or 'none'}"
+            f"{'Id':>3}  {'Model':<11}  Firmware  Position  Offset  {'Range':<12}  Span  Mode  Cap  Torque  "
+            "Faults"
         )
+    for servo in finding.servos:
+        own, cap = servo.stored, "-" if servo.acceleration_cap is None else servo.acceleration_cap
+        ends = f"{own.range_min} to {own.range_max}"
+        yield (
+            f"{servo.id:>3}  {servo.model:<11}  {servo.firmware:<8}  {servo.position:>8}  "
+            f"{own.homing_offset:>6}  {ends:<12}  {own.span:>3.0f}°  {servo.mode:>4}  {cap:>3}  "
+            f"{'on' if servo.torque else 'off':<6}  {servo.faults or 'none'}"
+        )
+    yield from remarks(finding)
     for number, model in finding.strangers:
         yield f"Servo {number} is model {model}, which armpace cannot drive."
     yield f"Give `armpace run`: {options}"

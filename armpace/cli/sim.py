@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,6 +31,9 @@ def sim(
     link: Annotated[str, typer.Option(metavar="KIND", help="segment, feetech or dynamixel.")] = "segment",
     calibration: Calibration = None,
     servo_ids: ServoIds = None,
+    factory: Annotated[
+        bool, typer.Option("--factory", help="Servos as they are sold: uncalibrated, with a whole turn each.")
+    ] = False,
 ) -> None:
     """Simulate an arm on a serial port, for `run` to connect to.
 
@@ -42,20 +46,30 @@ def sim(
     require_kind(link, (SEGMENT, *SERVOS))
     start = as_start_position(numbers_in("--position", position) or [])
     joints = Limits([1.0] * len(start), 1.0)  # the wiring needs only their number
-    wiring = take_wiring("sim", joints, link, baud, calibration, servo_ids_in(servo_ids))
+    if factory and (link == SEGMENT or calibration is not None):
+        raise InputError("--factory needs --link feetech or dynamixel, and no --calibration")
+    # A bad calibration can be simulated too. It is for `run` to refuse.
+    settings = link, baud, calibration, servo_ids_in(servo_ids)
+    wiring = take_wiring("sim", joints, *settings, trust_calibration=link != SEGMENT, robot="so101")
     if link == SEGMENT:
         _be_segment_arm(start, wiring.baud, record)
     elif record is None:
-        _be_servos(start, wiring)
+        _be_servos(start, wiring, factory)
     else:
         raise InputError("--record needs --link segment; only that simulator keeps a record")
 
 
-def _be_servos(start: "Floats", wiring: "Wiring") -> None:
+def _be_servos(start: "Floats", wiring: "Wiring", factory: bool) -> None:
     from armpace.io.sim.servo_bus import servos_at
     from armpace.io.sim.setpoints import behind_terminal
 
-    bus = servos_at(wiring, start)
+    try:
+        bus = servos_at(wiring, start, factory)
+    except InputError:  # no SO-101 can stand there, so it is some other arm
+        wiring = replace(wiring, roles=[None] * len(start))
+        bus = servos_at(wiring, start, factory)
+    if any(wiring.roles) and wiring.motors is None and not factory:
+        print("The servos have an SO-101's ranges. For a whole turn each, give --factory.", file=sys.stderr)
     with _stop_signals() as stop, behind_terminal(bus) as port:
         _announce(port, f" --link {wiring.kind}")
         os.read(stop, 1)

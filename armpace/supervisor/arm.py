@@ -1,6 +1,6 @@
 """Reaching the arm that a port names, and finding where it stands."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,13 +9,15 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.io.clock import Clock
+from armpace.io.clock import Clock, SystemClock
 from armpace.io.links.connect import open_link, open_setpoint_link
 from armpace.io.links.link import Link
+from armpace.io.links.port import SerialPort
 from armpace.io.links.segment.pieces import RESOLUTION
 from armpace.io.links.servo.family import COUNT
 from armpace.io.links.setpoint.callback import Callback, function_named, load_callback
-from armpace.io.links.wiring import CALLBACK, SEGMENT, Wiring
+from armpace.io.links.survey import survey
+from armpace.io.links.wiring import CALLBACK, SEGMENT, SERVOS, Wiring
 from armpace.io.sim.process import Simulator, start_simulator
 from armpace.io.sim.setpoints import simulated
 from armpace.limits import Limits
@@ -50,12 +52,35 @@ def require_port(wiring: Wiring, needs_readings: str | None) -> None:
 
 
 @contextmanager
+def surveyed(wiring: Wiring, limits: Limits) -> Iterator[tuple[Wiring, Limits, Sequence[str]]]:
+    """The wiring to connect by, the limits that any servos allow, and notices. No torque is turned on.
+
+    A real port stays open during the `with` block, since opening it again would reboot many boards.
+    """
+    if wiring.kind not in SERVOS:
+        yield wiring, limits, ()
+    elif wiring.port == SIMULATOR:  # the start is not known yet, so servos of the same kind stand in
+        with simulated(wiring, np.zeros(limits.joints)) as twin, surveyed(twin, limits) as found:
+            _, limits, notices = found
+        yield wiring, limits, notices
+    else:
+        assert isinstance(wiring.port, str)
+        with closing(SerialPort(wiring.port, wiring.baud)) as port:
+            yield replace(wiring, opened=port), *survey(port, wiring, limits, SystemClock())
+
+
+@contextmanager
 def open_arm(
-    wiring: Wiring, limits: Limits, start: Floats | None, needs_readings: str | None = None
+    wiring: Wiring,
+    limits: Limits,
+    start: Floats | None,
+    needs_readings: str | None = None,
+    begun: Callable[[], bool] = lambda: False,
 ) -> Iterator[Arm]:
     """Connect to the arm on a port. "sim" starts a simulated one, and only that needs a `start` to stand at.
 
-    `needs_readings` names an option for which a callback has to measure the arm's position.
+    `needs_readings` names an option for which a callback has to measure the arm's position. If the block
+    raises before the run has `begun`, servos that had no torque are left with none.
     """
     with ExitStack() as stack:
         simulator = None
@@ -68,16 +93,16 @@ def open_arm(
                 wiring = stack.enter_context(simulated(wiring, start))
         elif wiring.kind == CALLBACK and isinstance(wiring.port, str):
             wiring = replace(wiring, port=load_callback(wiring.port))
-        link = stack.enter_context(_open_link(wiring, limits))
+        link = stack.enter_context(_open_link(wiring, limits, begun))
         if isinstance(wiring.port, Callback):  # once it is open, so that a refusal calls its `stop`
             _require_readings(wiring.port, needs_readings)
         yield Arm(link, simulator)
 
 
-def _open_link(wiring: Wiring, limits: Limits) -> AbstractContextManager[Link]:
+def _open_link(wiring: Wiring, limits: Limits, begun: Callable[[], bool]) -> AbstractContextManager[Link]:
     if wiring.kind == SEGMENT and isinstance(wiring.port, str):
         return closing(open_link(wiring.port, limits, wiring.baud))
-    return open_setpoint_link(wiring, limits, brake)
+    return open_setpoint_link(wiring, limits, brake, begun)
 
 
 def _require_readings(callback: Callback, option: str | None) -> None:

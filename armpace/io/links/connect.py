@@ -1,19 +1,19 @@
 """Opening a link to an arm."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 
 from armpace.io.clock import SystemClock
 from armpace.io.links.link import Link
-from armpace.io.links.port import DEFAULT_BAUD, SerialPort
+from armpace.io.links.port import DEFAULT_BAUD, Port, SerialPort
 from armpace.io.links.segment.host import SegmentLink
 from armpace.io.links.segment.pieces import resting
 from armpace.io.links.setpoint.callback import Callback, CallbackDriver
-from armpace.io.links.setpoint.driver import Driver
 from armpace.io.links.setpoint.host import SetpointLink
-from armpace.io.links.setpoint.metronome import ThreadMetronome
+from armpace.io.links.setpoint.metronome import Metronome, ThreadMetronome
 from armpace.io.links.setpoint.player import Brake, brake_motion
-from armpace.io.links.wiring import SERVOS, Wiring
+from armpace.io.links.survey import checked_driver
+from armpace.io.links.wiring import Wiring
 from armpace.limits import Limits
 
 
@@ -27,23 +27,51 @@ def open_link(port: str, limits: Limits, baud: int = DEFAULT_BAUD) -> Link:
         return SegmentLink(serial_port, limits, SystemClock())
 
 
-def open_setpoint_link(wiring: Wiring, limits: Limits, brake: Brake) -> SetpointLink:
-    """Connect to servos or a callback, and hold the arm where it stands. `brake` is for faults.
+@contextmanager
+def open_setpoint_link(
+    wiring: Wiring, limits: Limits, brake: Brake, begun: Callable[[], bool]
+) -> Iterator[SetpointLink]:
+    """Connect to servos or a callback, and hold the arm where it stands, during a `with` block.
+
+    Args:
+        wiring: What leads to the arm.
+        limits: For servos, those of their `survey`.
+        brake: For faults.
+        begun: Whether the run has begun. A failure before that leaves each servo's torque as it was found.
 
     Raises:
         LinkError: The port cannot be opened, or the arm does not answer, is unfit, or is not this robot.
     """
     brake_motion(brake, resting(limits.velocity * 0), limits.table)  # a fault cannot wait for it to compile
-    return SetpointLink(
-        _open_driver(wiring, limits), limits, ThreadMetronome(), brake, wiring.following_error
-    )
-
-
-def _open_driver(wiring: Wiring, limits: Limits) -> Driver:
     if isinstance(wiring.port, Callback):
-        return CallbackDriver(wiring.port, limits, wiring.rate)
-    with _kept_on_success(wiring.port, wiring.baud) as port:
-        return SERVOS[wiring.kind](port, limits, SystemClock(), wiring.ids, wiring.motors, wiring.rate)
+        driver = CallbackDriver(wiring.port, limits, wiring.rate)
+        with SetpointLink(driver, limits, ThreadMetronome(), brake, wiring.following_error) as link:
+            yield link
+    else:
+        with (
+            closing(wiring.opened or SerialPort(wiring.port, wiring.baud)) as port,
+            hold_servos(port, wiring, limits, ThreadMetronome(), brake, begun) as link,
+        ):
+            yield link
+
+
+@contextmanager
+def hold_servos(
+    port: Port, wiring: Wiring, limits: Limits, metronome: Metronome, brake: Brake, begun: Callable[[], bool]
+) -> Iterator[SetpointLink]:
+    """`open_setpoint_link` for servos on an open port."""
+    with closing(checked_driver(port, wiring, limits, metronome)) as driver, ExitStack() as stack:
+        link = None
+        try:
+            driver.take_hold()
+            link = SetpointLink(driver, limits, metronome, brake, wiring.following_error, driver.lag)
+            yield stack.enter_context(link)
+        except BaseException:
+            if not begun():
+                driver.cancel()
+                if link is not None:
+                    link.stop()  # it must not carry the arm any further from where it will go limp
+            raise
 
 
 @contextmanager

@@ -9,8 +9,12 @@ from armpace.io.links.patience import waits
 from armpace.io.links.port import DEFAULT_BAUD, Port
 from armpace.io.links.segment.messages import Identify, Identity, MessageReader, pack
 from armpace.io.links.segment.session import HANDSHAKE_RETRY
+from armpace.io.links.servo import so101
 from armpace.io.links.servo.bus import Bus
-from armpace.io.links.servo.family import IDS, SERVO_BAUD
+from armpace.io.links.servo.calibration import Calibration, listed
+from armpace.io.links.servo.dynamixel import WATCHDOG_FIRMWARE
+from armpace.io.links.servo.family import IDS, SERVO_BAUD, Register
+from armpace.io.links.servo.feetech import FEETECH, MOST_ACCELERATION, MULTI_TURN
 from armpace.io.links.servo.roll_call import USUAL_IDS
 from armpace.io.links.wiring import SEGMENT, SERVOS, usual_baud
 
@@ -29,11 +33,13 @@ class ServoReport(NamedTuple):
     id: int
     model: str
     position: int
-    least: int
-    greatest: int
+    stored: Calibration
     mode: int
     torque: bool
     faults: str
+    firmware: str
+    acceleration_cap: int | None = None  # this and the next only of a Feetech servo
+    multi_turn: bool = False
 
 
 class Finding(NamedTuple):
@@ -101,7 +107,50 @@ def _identify(port: Port, clock: Clock) -> Identity | None:
 
 def _report(bus: Bus, servo: int, model: str) -> ServoReport:
     family = bus.family
-    registers = family.position, family.least, family.greatest, family.mode, family.torque, family.faults
-    position, least, greatest, mode, torque, faults = (bus.read(each, [servo])[servo] for each in registers)
-    trouble = family.describe_faults(faults) if faults else ""
-    return ServoReport(servo, model, position, least, greatest, mode, bool(torque), trouble)
+
+    def read(register: Register) -> int:
+        return bus.read(register, [servo])[servo]
+
+    stored = Calibration(servo, 0, read(family.offset), read(family.least), read(family.greatest))
+    trouble = family.describe_faults(faults) if (faults := read(family.faults)) else ""
+    firmware = family.describe_firmware(read(family.firmware))
+    state = read(family.position), stored, read(family.mode), bool(read(family.torque))
+    report = ServoReport(servo, model, *state, trouble, firmware)
+    if family is not FEETECH:
+        return report
+    cap = bus.gather(FEETECH.acceleration_cap, [servo]).get(servo)
+    return report._replace(acceleration_cap=cap, multi_turn=bool(read(FEETECH.phase) & MULTI_TURN))
+
+
+def remarks(finding: Finding) -> Iterator[str]:
+    """What would stop or hinder a run on these servos."""
+    servos = finding.servos
+    if not servos or SERVOS[finding.kind].family is not FEETECH:
+        if old := [servo.id for servo in servos if int(servo.firmware) < WATCHDOG_FIRMWARE]:
+            yield f"Servo {listed(old)}: the bus watchdog needs firmware {WATCHDOG_FIRMWARE} or later."
+        return
+    if len({servo.firmware for servo in servos}) > 1:
+        yield "The servos' firmware differs, which can garble their answers. Update them to one version."
+    if turning := [servo.id for servo in servos if servo.multi_turn]:
+        yield f"Servo {listed(turning)}: bit 4 of Phase (register 18) is set, so positions count whole turns."
+    if capped := [servo.id for servo in servos if 0 < (servo.acceleration_cap or 0) < MOST_ACCELERATION]:
+        yield (
+            f"Servo {listed(capped)}: the acceleration cap (register 85) is below {MOST_ACCELERATION}. Plans "
+            "keep within it, and the arm trails them further."
+        )
+    if len(servos) in (len(so101.TRAVEL), len(so101.JOINTS)):
+        yield from _as_so101(servos)
+
+
+def _as_so101(servos: Sequence[ServoReport]) -> Iterator[str]:
+    joints = [
+        so101.Joint(f"servo {servo.id} ({role})", role, servo.stored)
+        for servo, role in zip(servos, so101.JOINTS, strict=False)
+    ]
+    if faults := so101.faults(joints, from_file=False):
+        yield "If this is an SO-100 or SO-101, its calibration is not plausible:"
+        yield from (f"  {fault}" for fault in faults)
+        yield f"To mend this, {so101.CALIBRATE}."
+    else:
+        yield "If this is an SO-100 or SO-101, its calibration is plausible."
+        yield from so101.cautions(joints, from_file=False)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 
 import numpy as np
 
+from armpace.arrays import Floats
 from armpace.errors import InputError
-from armpace.io.links.port import DEFAULT_BAUD, byte_time, require_present
+from armpace.io.links.port import DEFAULT_BAUD, Port, byte_time, require_present
+from armpace.io.links.servo import so101
 from armpace.io.links.servo.calibration import (
     Calibration,
     calibrated_range,
@@ -26,8 +28,8 @@ from armpace.io.links.setpoint.callback import Callback
 from armpace.io.links.setpoint.following import DEFAULT_FOLLOWING_ERROR
 from armpace.limits import Limits
 
-SEGMENT, CALLBACK = "segment", "callback"
-SERVOS: Mapping[str, type[ServoDriver]] = {"feetech": FeetechDriver, "dynamixel": DynamixelDriver}
+SEGMENT, FEETECH, CALLBACK = "segment", "feetech", "callback"
+SERVOS: Mapping[str, type[ServoDriver]] = {FEETECH: FeetechDriver, "dynamixel": DynamixelDriver}
 KINDS = (SEGMENT, *SERVOS, CALLBACK)
 RATES = (10.0, 2000.0)  # Hz; below, faults are noticed too late, and above, Python cannot keep up
 
@@ -44,6 +46,9 @@ class Wiring:
     others: Sequence[Calibration] = field(default=())  # in the file, and on no joint
     rate: float | None = None
     following_error: float = DEFAULT_FOLLOWING_ERROR
+    roles: Sequence[str | None] = ()  # of each joint on a Feetech link, as `so101.roles_of` gives them
+    trust_calibration: bool = False
+    opened: Port | None = None  # the port, if it has been kept open since the servos were surveyed
 
     def require_port(self) -> None:
         """Raise `LinkError` if the port is plainly wrong. This is quick, and opens nothing."""
@@ -52,12 +57,14 @@ class Wiring:
 
     def narrowed(self, limits: Limits) -> Limits:
         """The limits within the calibrated ranges, so that no plan swings beyond those."""
-        if self.motors is None:
-            return limits
-        least, greatest = calibrated_range(self.motors)
-        least, greatest = np.maximum(limits.position_min, least), np.minimum(limits.position_max, greatest)
-        rates = limits.velocity, limits.acceleration, limits.jerk
-        return Limits(*rates, least, greatest, torque=limits.torque, names=limits.names)
+        return limits if self.motors is None else limits_within(limits, calibrated_range(self.motors))
+
+
+def limits_within(limits: Limits, bounds: Floats, acceleration: Floats | float = math.inf) -> Limits:
+    """The limits within a range, rad, shape (2, joints), and an acceleration, rad/s²."""
+    least, greatest = np.maximum(limits.position_min, bounds[0]), np.minimum(limits.position_max, bounds[1])
+    rates = limits.velocity, np.minimum(limits.acceleration, acceleration), limits.jerk
+    return Limits(*rates, least, greatest, torque=limits.torque, names=limits.names)
 
 
 def take_wiring(
@@ -70,11 +77,16 @@ def take_wiring(
     rate: float | None = None,
     following_error: float | None = None,
     trust_calibration: bool = False,
+    robot: str = "",
 ) -> Wiring:
-    """Check a user's settings, which `armpace.run` describes. Nothing is opened but the calibration file."""
+    """Check a user's settings, which `armpace.run` describes. Nothing is opened but the calibration file.
+
+    `robot` is the name of the robot, by which an SO-100 or SO-101 may be known.
+    """
     kind = _kind(port, link)
     _require_applicable(kind, (SEGMENT, *SERVOS), baud=baud)
     _require_applicable(kind, tuple(SERVOS), calibration=calibration, servo_ids=servo_ids)
+    _require_applicable(kind, tuple(SERVOS), trust_calibration=trust_calibration or None)
     _require_applicable(kind, (*SERVOS, CALLBACK), rate=rate, following_error=following_error)
     baud = usual_baud(kind) if baud is None else baud
     byte_time(baud)
@@ -84,12 +96,28 @@ def take_wiring(
     if not (isinstance(error, Real) and 0 < float(error) <= math.inf):
         raise InputError(f"the following error must be above zero, in rad, or inf; got {error!r}")
     ids = None if servo_ids is None else _ids(servo_ids, limits)
-    if calibration is None:
-        return Wiring(port, kind, baud, ids, rate=rate, following_error=error)
-    named = load_calibration(calibration)
-    motors = motors_for(named, limits, ids)
+    wiring = Wiring(
+        port, kind, baud, ids, rate=rate, following_error=error, trust_calibration=trust_calibration
+    )
+    if calibration is not None:
+        return _with_calibration(wiring, calibration, limits, robot)
+    return replace(wiring, roles=so101.roles_of(robot, limits.names) if kind == FEETECH else ())
+
+
+def _with_calibration(wiring: Wiring, path: str | Path, limits: Limits, robot: str) -> Wiring:
+    named = load_calibration(path)
+    motors = motors_for(named, limits, wiring.ids)
     others = [motor for motor in named.values() if motor not in motors]
-    return Wiring(port, kind, baud, [motor.id for motor in motors], motors, others, rate, error)
+    wiring = replace(wiring, ids=[motor.id for motor in motors], motors=motors, others=others)
+    if wiring.kind != FEETECH:
+        return wiring
+    name_of = {motor.id: name for name, motor in named.items()}
+    names = [name_of[motor.id] for motor in motors]
+    roles = so101.roles_of(robot, limits.names, names)
+    joints = list(map(so101.Joint, names, roles, motors))
+    if not wiring.trust_calibration and (faults := so101.faults(joints, from_file=True)):
+        raise InputError(f"{path}: {so101.refusal(faults)}")
+    return replace(wiring, roles=roles)
 
 
 def usual_baud(kind: str) -> int:

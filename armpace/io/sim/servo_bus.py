@@ -7,7 +7,9 @@ from collections.abc import Iterator, Sequence
 from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.links.port import byte_time
+from armpace.io.links.servo import so101
 from armpace.io.links.servo.calibration import Calibration
+from armpace.io.links.servo.driver import OVERTRAVEL
 from armpace.io.links.servo.dynamixel import DYNAMIXEL, INSTRUCTION_ERROR
 from armpace.io.links.servo.family import (
     BROADCAST,
@@ -23,13 +25,15 @@ from armpace.io.links.servo.family import (
     PacketReader,
     Reply,
 )
-from armpace.io.links.wiring import Wiring
+from armpace.io.links.wiring import FEETECH, Wiring
 from armpace.io.sim.servo import DynamixelServo, FeetechServo, Servo
 
 MODELS: dict[str, type[Servo]] = {"feetech": FeetechServo, "dynamixel": DynamixelServo}
 LONGEST_FRAME = 1024  # bytes; more than a sync write to a whole arm
 GAP = 0.0015  # s of quiet after which a servo drops a frame that it has begun, as a Dynamixel does
-FIRMWARE = 45  # the version that a Dynamixel gives when pinged
+HOMING_OFFSET = 600  # counts, of a simulated Feetech servo that has been calibrated; any would do
+# Counts between the end stops of an SO-101's joints, as public calibration files typically have them.
+SO101_SPANS = dict(zip(so101.TRAVEL, (2731, 2385, 2215, 2341, 3849), strict=True))
 
 
 class ServoBus:
@@ -95,7 +99,7 @@ class ServoBus:
         address, size, _ = self._span(packet.data)
         if packet.instruction == PING:
             return Reply(
-                servo.id, 0, DYNAMIXEL.model.encode(servo.model) + bytes([FIRMWARE]) if modern else b""
+                servo.id, 0, DYNAMIXEL.model.encode(servo.model) + bytes([servo.firmware]) if modern else b""
             )
         if packet.instruction == READ:
             return self._reading(servo, address, size)
@@ -126,14 +130,30 @@ class ServoBus:
         return address, size, data[2 * width :]
 
 
-def servos_at(wiring: Wiring, position: Floats) -> ServoBus:
-    """The bus that the wiring describes, with its joints at a position, rad, and any others at zero."""
-    ids = wiring.ids or range(1, len(position) + 1)
-    motors = wiring.motors or [Calibration(servo, 0, 0, 0, COUNTS_PER_TURN - 1) for servo in ids]
-    centred = wiring.motors is None and wiring.kind == "dynamixel"
+def servos_at(wiring: Wiring, position: Floats, factory: bool = False) -> ServoBus:
+    """The bus that the wiring describes, with its joints at a position, rad, and any others at zero.
+
+    The servos are as LeRobot leaves them, with a typical calibration if there is no file, or else as sold.
+    """
+    motors = wiring.motors or _usual_motors(wiring, len(position), factory)
+    centred = wiring.motors is None and wiring.kind != FEETECH
     servos = [MODELS[wiring.kind](motor, motor.zero) for motor in (*motors, *wiring.others)]
     for servo, motor, angle in zip(servos, motors, position.tolist(), strict=False):
         servo.shaft = (COUNTS_PER_TURN / 2 if centred else motor.zero) + angle / COUNT
-        if not motor.range_min <= round(servo.shaft) <= motor.range_max:
+        count = round(servo.shaft)
+        parked = motor.range_min - OVERTRAVEL <= count <= motor.range_max + OVERTRAVEL
+        if not (parked and 0 <= count < COUNTS_PER_TURN):
             raise InputError(f"simulated servo {motor.id} cannot stand at {angle:g} rad, outside its range")
+    if not factory:
+        for servo in servos:
+            servo.configure()
     return ServoBus(servos, wiring.baud)
+
+
+def _usual_motors(wiring: Wiring, joints: int, factory: bool) -> list[Calibration]:
+    calibrated, last, motors = wiring.kind == FEETECH and not factory, COUNTS_PER_TURN - 1, []
+    for joint, servo in enumerate(wiring.ids or range(1, joints + 1)):
+        span = SO101_SPANS.get(wiring.roles[joint] or "", last) if calibrated else last
+        offset = HOMING_OFFSET if calibrated else 0
+        motors.append(Calibration(servo, 0, offset, (last - span) // 2, (last + span) // 2))
+    return motors

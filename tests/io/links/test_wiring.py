@@ -10,6 +10,7 @@ from tests.io.links.servo.rig import LIMITS, START
     [
         ({"link": "canopen"}, "one of segment, feetech, dynamixel, callback"),
         ({"calibration": "arm.json"}, "--calibration needs --link feetech or dynamixel"),
+        ({"trust_calibration": True}, "--trust-calibration needs --link feetech or dynamixel"),
         ({"baud": 1e6}, "baud rate, such as .* must be a whole number"),
         ({"rate": 100}, "--rate needs --link"),
         ({"link": "callback", "baud": 9600}, "--baud needs --link"),

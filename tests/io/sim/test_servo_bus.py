@@ -1,5 +1,6 @@
 """The simulated buses, with the makers' own SDKs as hosts behind a real pseudo-terminal, and under noise."""
 
+import math
 import random
 import time
 
@@ -8,7 +9,8 @@ import pytest
 import scservo_sdk
 
 from armpace.io.links.servo.calibration import Calibration
-from armpace.io.links.servo.family import PING, Packet, PacketReader
+from armpace.io.links.servo.family import COUNT, PING, Packet, PacketReader
+from armpace.io.links.servo.feetech import FEETECH
 from armpace.io.sim.servo import DynamixelServo, FeetechServo
 from armpace.io.sim.servo_bus import ServoBus
 from armpace.io.sim.setpoints import behind_terminal
@@ -42,10 +44,50 @@ def test_feetechs_sdk_pings_moves_and_reads(feetech):
     feetech.SyncWritePosEx(2, 4090, 0, 50)
     assert feetech.groupSyncWrite.txPacket() == 0
     assert feetech.ping(1)[1] == 0  # the goals have arrived
-    time.sleep(0.4)
+    time.sleep(2.0)  # at the factory's acceleration
     reader = scservo_sdk.GroupSyncRead(feetech, 56, 4)
     assert reader.addParam(1) and reader.addParam(2) and reader.txRxPacket() == 0
     assert [reader.getData(servo, 56, 2) for servo in (1, 2)] == [1200, 4000]
+
+
+def test_feetechs_sdk_finds_the_factorys_registers_and_the_clamp(feetech):
+    assert [feetech.read1ByteTxRx(1, address)[0] for address in (0, 1, 7, 18, 85)] == [3, 10, 250, 12, 50]
+    feetech.write1ByteTxRx(1, 41, 254)
+    assert feetech.read1ByteTxRx(1, 41)[0] == 50
+    feetech.write1ByteTxRx(1, 85, 254)
+    feetech.write1ByteTxRx(1, 41, 254)
+    assert feetech.read1ByteTxRx(1, 41)[0] == 254
+
+
+def shaft_under(goal_at, seconds, cap, load=0.0):
+    """A Feetech servo's shaft at each millisecond. It and the goal are in rad from where it starts."""
+    servo, angles = FeetechServo(Calibration(1, 0, 0, 0, 4095), 100), []
+    servo[FEETECH.acceleration_cap], servo.load = cap, load
+    servo.write(41, bytes([254]))
+    for tick in range(round(1000 * seconds)):
+        servo.write(42, FEETECH.goal.encode(100 + round(goal_at(tick / 1000) / COUNT)))
+        servo.hear((tick + 1) / 1000)
+        angles.append((servo.shaft - 100) * COUNT)
+    return angles
+
+
+@pytest.mark.parametrize(("cap", "acceleration"), [(50, 7.67), (254, 38.96), (0, math.inf)])
+def test_a_servo_trails_a_moving_goal_by_its_braking_distance_and_its_response(cap, acceleration):
+    behind = 2.0 * 2.0 - shaft_under(lambda time: 2.0 * time, 2.0, cap)[-1]
+    assert behind == pytest.approx(2.0**2 / (2 * acceleration) + 2.0 * 0.03, abs=0.005)
+
+
+@pytest.mark.parametrize("load", [0.0, 0.6, -0.3])
+def test_a_servos_top_speed_falls_in_proportion_to_its_load(load):
+    angles = shaft_under(lambda time: 6.0, 1.0, 0, load)
+    assert (angles[-1] - angles[-201]) / 0.2 == pytest.approx(5 / 1.3636 * (1 - load / 1.348), rel=0.002)
+
+
+def test_a_small_reversal_is_lost_in_the_backlash_for_a_while():
+    angles = shaft_under(lambda time: 0.1 if time < 1 else 0.095, 2.0, 0)
+    # Three counts of error turn the motor at 100 counts a second, and it has a degree to go.
+    assert angles[1100] == pytest.approx(angles[999], abs=1e-5)
+    assert angles[1130] < angles[999] - 0.001 and angles[-1] == pytest.approx(0.095, abs=COUNT)
 
 
 def test_robotiss_sdk_pings_moves_and_reads(port):
@@ -60,7 +102,7 @@ def test_robotiss_sdk_pings_moves_and_reads(port):
         assert writer.addParam(servo, list((1500 + servo).to_bytes(4, "little"))) and reader.addParam(servo)
     assert writer.txPacket() == 0
     assert sdk.ping(port, 1)[1] == 0  # the goals have arrived
-    time.sleep(0.4)
+    time.sleep(0.6)
     assert reader.txRxPacket() == 0
     assert [reader.getData(servo, 132, 4) for servo in (1, 2)] == [1501, 1502]
 

@@ -16,10 +16,15 @@ TRIES = 4  # a bus loses a packet now and then; the wait after so many must not 
 
 
 class Bus:
-    """Half duplex: the host must keep quiet while servos answer."""
+    """Half duplex: the host must keep quiet while servos answer.
+
+    Attributes:
+        advice: What to do about a servo that does not answer.
+    """
 
     def __init__(self, port: Port, family: Family, clock: Clock) -> None:
         self.port, self.family, self.clock = port, family, clock
+        self.advice = "check its cable, and that no other servo has the same id"
         self._reader = PacketReader(family, LONGEST_REPLY)
 
     def send(self, *packets: Packet) -> None:
@@ -36,9 +41,9 @@ class Bus:
         size += len(delays) * self.family.reply_size(register)
         return size * self.port.byte_time + sum(delays) + USB_FRAME
 
-    def scan(self, servos: Sequence[int]) -> dict[int, int]:
-        """The model number of each of these servos that answers. Each is asked once."""
-        register, replies = self.family.model, []
+    def scan(self, servos: Sequence[int], register: Register | None = None) -> dict[int, int]:
+        """The model number, or another register, of each servo that answers. Each is asked once, alone."""
+        register, replies = register or self.family.model, []
         requests = [self.family.read(servo, register) for servo in servos]
         for request in requests:
             self.send(request)
@@ -48,34 +53,45 @@ class Bus:
         sound = (reply for reply in replies if reply not in echoes and len(reply.data) == register.size)
         return {reply.servo: register.decode(reply.data) for reply in sound if reply.servo in servos}
 
-    def read(self, register: Register, servos: Sequence[int]) -> dict[int, int]:
-        """Each servo's value, waiting for it. Raises `LinkError` if one does not give it."""
+    def gather(self, register: Register, servos: Sequence[int]) -> dict[int, int]:
+        """The value of each servo that gives it, after asking again if need be."""
         values: dict[int, int] = {}
         missing, tries = list(servos), 0
         while missing and tries < TRIES:
             values |= self._ask(register, missing)
             missing, tries = [servo for servo in servos if servo not in values], tries + 1
-        if missing:
-            raise LinkError(
-                f"servo {missing[0]} on {self.port.name} does not give its {register.name}; check its cable, "
-                "and that no other servo has the same id"
-            )
         if tries > 1:  # a reply does not say what it answers, so a late one must not meet the next question
             self._listen(tries * PATIENCE)
+        return values
+
+    def read(self, register: Register, servos: Sequence[int]) -> dict[int, int]:
+        """Each servo's value, waiting for it. Raises `LinkError` if one does not give it."""
+        values = self.gather(register, servos)
+        if missing := [servo for servo in servos if servo not in values]:
+            raise LinkError(
+                f"servo {missing[0]} on {self.port.name} does not give its {register.name}; {self.advice}"
+            )
         return {servo: values[servo] for servo in servos}
 
-    def write(self, register: Register, values: Mapping[int, int]) -> None:
-        """Set each servo's value, and read it back. Raises `LinkError` if one does not take it."""
+    def offer(self, register: Register, values: Mapping[int, int]) -> dict[int, int]:
+        """Set each servo's value, again if it does not take it, and give what each then holds."""
+        held: dict[int, int] = {}
         for _ in range(TRIES):
             if values:
                 self.send(self.family.sync_write(register, values))
-                held = self.read(register, list(values))
+                held |= self.read(register, list(values))
                 values = {servo: value for servo, value in values.items() if held[servo] != value}
-        for servo, value in values.items():
-            raise LinkError(
-                f"servo {servo} on {self.port.name} does not take {value} as its {register.name}; "
-                "switch it off and on, and check that its firmware is recent"
-            )
+        return held
+
+    def write(self, register: Register, values: Mapping[int, int]) -> None:
+        """Set each servo's value, and read it back. Raises `LinkError` if one does not take it."""
+        for servo, held in self.offer(register, values).items():
+            if held != values[servo]:
+                raise LinkError(
+                    f"servo {servo} on {self.port.name} does not take {values[servo]} as its "
+                    f"{register.name}, and keeps {held}; switch it off and on, and check that its firmware "
+                    "is recent"
+                )
 
     def wait_for_quiet(self) -> None:
         """Let any answers that are on their way go by."""

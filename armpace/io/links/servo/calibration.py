@@ -1,5 +1,6 @@
 """LeRobot's calibration file, and which servo drives which joint."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +31,11 @@ class Calibration(NamedTuple):
     def zero(self) -> float:
         """The count at angle zero: the middle of the range."""
         return (self.range_min + self.range_max) / 2
+
+    @property
+    def span(self) -> float:
+        """The width of the range, degrees."""
+        return math.degrees((self.range_max - self.range_min) * COUNT)
 
 
 def load_calibration(path: str | Path) -> dict[str, Calibration]:

@@ -1,5 +1,6 @@
 """ROBOTIS's Dynamixel X and MX servos, in protocol 2.0."""
 
+import math
 from types import MappingProxyType
 
 from armpace.io.links.servo.family import Family, Packet, Register, Reply
@@ -11,6 +12,9 @@ ONE_TURN_MODE = 3
 LARGEST_OFFSET = 1024  # counts; in the one-turn mode a larger homing offset is ignored
 WATCHDOG_UNIT = 0.02  # s
 WATCHDOG_TRIPPED = -1
+WATCHDOG_FIRMWARE = 38  # the first version that has one
+SPEED_UNIT = 0.229 * math.tau / 60  # rad/s for each step of the profile velocity
+TIMED_PROFILE = 0x04  # in `drive_mode`: the profile velocity is instead the milliseconds that a move takes
 
 _MARK, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 _ERRORS = ("a failure", "a bad instruction", "a bad CRC", "a value out of range", "a bad length",
@@ -23,7 +27,7 @@ _MODELS = {
     1111: "XD540-T150", 1120: "XM540-W270", 1130: "XM540-W150", 1140: "XH540-V270", 1150: "XH540-V150",
     1160: "2XC430-W250", 1170: "XW540-T260", 1180: "XW540-T140", 1190: "XL330-M077", 1200: "XL330-M288",
     1210: "XC330-T181", 1220: "XC330-T288", 1230: "XC330-M181", 1240: "XC330-M288", 1270: "XW430-T333",
-    1310: "XW540-H260",
+    1280: "XW430-T200", 1310: "XW540-H260",
 }  # fmt: skip
 
 
@@ -45,11 +49,9 @@ class Dynamixel(Family):
             0x20: "an overload",
         }
     )
-    streaming = MappingProxyType(
-        {Register("profile acceleration", 108, 4): 0, Register("profile velocity", 112, 4): 0}  # no limit
-    )
 
     model = Register("model", 0, 2)
+    firmware = Register("firmware version", 6, 1)
     reply_delay = Register("reply delay", 9, 1)
     drive_mode = Register("drive mode", 10, 1)
     mode = Register("operating mode", 11, 1)
@@ -61,6 +63,8 @@ class Dynamixel(Family):
     faults = Register("hardware error status", 70, 1)
     watchdog = Register("bus watchdog", 98, 1, signed=True)
     goal_pwm = Register("goal PWM", 100, 2, signed=True)
+    profile_acceleration = Register("profile acceleration", 108, 4)  # 0 for no limit
+    profile_velocity = Register("profile velocity", 112, 4)  # likewise
     goal = Register("goal position", 116, 4, signed=True)
     position = Register("position", 132, 4, signed=True)
 

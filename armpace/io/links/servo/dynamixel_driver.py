@@ -1,15 +1,22 @@
 """Driving Dynamixel servos, under their bus watchdog."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
+import numpy as np
+
+from armpace.arrays import Floats
 from armpace.errors import LinkError
 from armpace.io.links.servo.calibration import Calibration
-from armpace.io.links.servo.driver import ServoDriver
+from armpace.io.links.servo.driver import CREEP, ServoDriver
 from armpace.io.links.servo.dynamixel import (
     DYNAMIXEL,
     LARGEST_OFFSET,
     ONE_TURN_MODE,
+    SPEED_UNIT,
+    TIMED_PROFILE,
+    WATCHDOG_FIRMWARE,
     WATCHDOG_TRIPPED,
     WATCHDOG_UNIT,
 )
@@ -22,6 +29,9 @@ class DynamixelDriver(ServoDriver):
     family = DYNAMIXEL
     health = DYNAMIXEL.watchdog
 
+    def profile_accelerations(self) -> Floats:
+        return np.full(len(self._ids), np.inf)
+
     def diagnose(self) -> str:
         with suppress(LinkError):  # one that is lost says no more
             self._bus.wait_for_quiet()
@@ -32,35 +42,45 @@ class DynamixelDriver(ServoDriver):
             )
         return ""
 
-    def _take_hold(self, goals: dict[int, int]) -> dict[int, int]:
-        self._write_all(DYNAMIXEL.watchdog, 0)  # one that has tripped refuses goals
+    def _check_firmware(self) -> None:
+        for servo, version in self._read(DYNAMIXEL.firmware).items():
+            if version < WATCHDOG_FIRMWARE:
+                raise self._error(
+                    servo,
+                    f"has firmware {version}, and the bus watchdog needs {WATCHDOG_FIRMWARE} or later; "
+                    "update it with DYNAMIXEL Wizard",
+                )
+
+    def _slow_profile(self, servo: int, distance: float) -> float:
+        steps = int(CREEP / SPEED_UNIT)
+        seconds = distance / (steps * SPEED_UNIT)
+        timed = self._read(DYNAMIXEL.drive_mode)[servo] & TIMED_PROFILE
+        self._change(DYNAMIXEL.profile_acceleration, {servo: 0})
+        self._change(DYNAMIXEL.profile_velocity, {servo: math.ceil(1000 * seconds) if timed else steps})
+        return seconds
+
+    def _take_hold(self, positions: dict[int, int]) -> dict[int, int]:
+        self._bus.write(DYNAMIXEL.watchdog, self._for_all(0))  # one that has tripped refuses goals
         # It is left off at the end, or it would trip and lock out the next program.
-        self._found[DYNAMIXEL.watchdog] = dict.fromkeys(self._ids, 0)
-        limp = [servo for servo, on in self._read(DYNAMIXEL.torque).items() if not on]
-        self._bus.write(DYNAMIXEL.goal, {servo: goal for servo, goal in goals.items() if servo not in limp})
-        if limp:
-            goals |= self._power_up({servo: goals[servo] for servo in limp})
-        self._write_all(DYNAMIXEL.watchdog, round(WATCHDOG / WATCHDOG_UNIT))
+        self._found[DYNAMIXEL.watchdog] = self._for_all(0)
+        if not self._limp:
+            return self._hold_at(positions)
+        # Torque can change the position that a servo reports, so it gets no power until that is known.
+        bus, limp = self._bus, self._limp
+        power, most = bus.read(DYNAMIXEL.goal_pwm, limp), bus.read(DYNAMIXEL.pwm_limit, limp)
+        # No power at all is what a host leaves behind if it dies just here.
+        self._found[DYNAMIXEL.goal_pwm] = {servo: power[servo] or most[servo] for servo in limp}
+        bus.write(DYNAMIXEL.goal_pwm, dict.fromkeys(limp, 0))
+        self._hold_at(positions)
+        bus.write(DYNAMIXEL.torque, dict.fromkeys(limp, 1))
+        goals = self._hold_at(positions | bus.read(DYNAMIXEL.position, limp))
+        bus.write(DYNAMIXEL.goal_pwm, self._found[DYNAMIXEL.goal_pwm])
         return goals
 
-    def _power_up(self, goals: dict[int, int]) -> dict[int, int]:
-        """Torque can change the position that a servo reports, so it gets no power until that is known."""
-        bus, servos = self._bus, list(goals)
-        power, most = bus.read(DYNAMIXEL.goal_pwm, servos), bus.read(DYNAMIXEL.pwm_limit, servos)
-        bus.write(DYNAMIXEL.goal_pwm, dict.fromkeys(servos, 0))
-        bus.write(DYNAMIXEL.goal, goals)
-        bus.write(DYNAMIXEL.torque, dict.fromkeys(servos, 1))
-        try:
-            positions = bus.read(DYNAMIXEL.position, servos)
-            goals = {servo: self._within_range(servo, count) for servo, count in positions.items()}
-            bus.write(DYNAMIXEL.goal, goals)
-        except LinkError:
-            bus.write(DYNAMIXEL.torque, dict.fromkeys(servos, 0))
-            bus.write(DYNAMIXEL.goal_pwm, power)
-            raise
-        # No power at all is what a host leaves behind if it dies just here.
-        bus.write(DYNAMIXEL.goal_pwm, {servo: power[servo] or most[servo] for servo in servos})
-        return goals
+    def _begin_streaming(self) -> None:
+        self._change(DYNAMIXEL.profile_acceleration, self._for_all(0))
+        self._change(DYNAMIXEL.profile_velocity, self._for_all(0))
+        self._bus.write(DYNAMIXEL.watchdog, self._for_all(round(WATCHDOG / WATCHDOG_UNIT)))
 
     def _positions(self) -> dict[int, int]:
         """Without torque a servo counts whole turns. In the one-turn mode, torque makes it drop them."""

@@ -61,9 +61,9 @@ class Family(ABC):
     models: Mapping[int, str]  # those with this table and 4096 counts a turn
     position_modes: tuple[int, ...]  # values of `mode` in which it goes to its goal; the usual one first
     fault_bits: Mapping[int, str]
-    streaming: Mapping[Register, int]  # settings under which it goes straight to each goal
 
     model: Register
+    firmware: Register
     reply_delay: Register
     mode: Register
     offset: Register
@@ -97,6 +97,10 @@ class Family(ABC):
     @abstractmethod
     def describe_error(self, error: int) -> str:
         """A reply's error byte in words."""
+
+    def describe_firmware(self, version: int) -> str:
+        """The `firmware` register as the maker writes it."""
+        return str(version)
 
     def describe_faults(self, bits: int) -> str:
         """The `faults` register in words."""

@@ -1,8 +1,13 @@
 """Feetech's STS servos, as in the SO-100 and SO-101."""
 
+import math
 from types import MappingProxyType
 
-from armpace.io.links.servo.family import BROADCAST, Family, Packet, Register, Reply
+from armpace.io.links.servo.family import BROADCAST, COUNT, Family, Packet, Register, Reply
+
+ACCELERATION_UNIT = 100 * COUNT  # rad/s² for each step of `acceleration`
+MOST_ACCELERATION, FACTORY_ACCELERATION = 254, 50  # steps; LeRobot raises the cap from the one to the other
+MULTI_TURN = 0x10  # in `phase`: the position counts whole turns, instead of staying within 0 to 4095
 
 
 class Feetech(Family):
@@ -23,24 +28,23 @@ class Feetech(Family):
             0x20: "an overload",
         }
     )
-    streaming = MappingProxyType(
-        {
-            Register("acceleration", 41, 1): 254,  # the most
-            Register("goal time", 44, 2): 0,
-            Register("goal speed", 46, 2, sign_bit=15): 0,  # no limit
-        }
-    )
 
+    firmware = Register("firmware version", 0, 2)  # the major number first
     model = Register("model", 3, 2)
     reply_delay = Register("reply delay", 7, 1)
     least = Register("least position", 9, 2)
     greatest = Register("greatest position", 11, 2)
+    phase = Register("phase", 18, 1)
     offset = Register("homing offset", 31, 2, sign_bit=11)
     mode = Register("operating mode", 33, 1)
     torque = Register("torque enable", 40, 1)
+    acceleration = Register("acceleration", 41, 1)
     goal = Register("goal position", 42, 2, sign_bit=15)
+    goal_time = Register("goal time", 44, 2)
+    goal_speed = Register("goal speed", 46, 2, sign_bit=15)  # counts/s, or 0 for no limit
     position = Register("position", 56, 2, sign_bit=15)
     faults = Register("status", 65, 1)
+    acceleration_cap = Register("maximum acceleration", 85, 1)
 
     def pack(self, packet: Packet) -> bytes:
         body = bytes([packet.servo, len(packet.data) + 2, packet.instruction]) + packet.data
@@ -62,6 +66,17 @@ class Feetech(Family):
 
     def describe_error(self, error: int) -> str:
         return self.describe_faults(error)
+
+    def describe_firmware(self, version: int) -> str:
+        return f"{version & 0xFF}.{version >> 8}"
+
+
+def profile_acceleration(acceleration: int, cap: int) -> float:
+    """The acceleration, rad/s², at which a servo with these registers moves its own target to each goal.
+
+    Measured on firmware 3.10 by VatoLabs/STS3215_profile. Only a cap of 0 turns the profile off.
+    """
+    return min(acceleration or FACTORY_ACCELERATION, cap) * ACCELERATION_UNIT if cap else math.inf
 
 
 FEETECH = Feetech()

@@ -24,12 +24,15 @@ class Straggler(NamedTuple):
 
 
 class Following:
-    """Compares each reading with the setpoints of the last `LAG` seconds, so that speed alone is no error."""
+    """Compares each reading with the setpoints of the last `LAG` seconds, so that speed alone is no error.
 
-    def __init__(self, start: Floats, period: float, tolerance: float) -> None:
+    `profile_lag` is the seconds to add for an arm that is known to trail, by a profile of its own.
+    """
+
+    def __init__(self, start: Floats, period: float, tolerance: float, profile_lag: float) -> None:
         self.tolerance = tolerance
         # A reading answers the setpoint before last at best, hence the two more.
-        self._setpoints = np.tile(start, (math.ceil(LAG / period) + 2, 1))
+        self._setpoints = np.tile(start, (math.ceil((LAG + profile_lag) / period) + 2, 1))
         self._sent = 0
         self._lags = [(0.0,) * STRIKES for _ in start]  # rad from the setpoint, at each joint's last readings
         self._strikes = [0] * len(start)

@@ -37,10 +37,11 @@ class SetpointLink:
         metronome: Metronome,
         brake: Brake,
         following_error: float = DEFAULT_FOLLOWING_ERROR,
+        profile_lag: float = 0.0,
     ) -> None:
         self._driver, self._limits, self._clock = driver, limits, metronome
         self._allowed_steps = allowed_steps(rate_limits(limits))
-        self._player = Player(driver, limits, metronome, brake, following_error)
+        self._player = Player(driver, limits, metronome, brake, following_error, profile_lag)
         self._failure: str | None = None
         self._closed = False
         self._awaited: float | None = None  # the setpoint that the driver was taking at the last look

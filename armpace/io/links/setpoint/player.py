@@ -36,13 +36,19 @@ class Player:
     """
 
     def __init__(
-        self, driver: Driver, limits: Limits, clock: Clock, brake: Brake, following_error: float
+        self,
+        driver: Driver,
+        limits: Limits,
+        clock: Clock,
+        brake: Brake,
+        following_error: float,
+        profile_lag: float,
     ) -> None:
         self.fault: BaseException | None = None
         self.ended = False
         self.awaited: float | None = None
         self._driver, self._limits, self._clock, self._brake = driver, limits, clock, brake
-        self._following = Following(driver.start, driver.period, following_error)
+        self._following = Following(driver.start, driver.period, following_error, profile_lag)
         self._lock = threading.RLock()
         self._timeline = Timeline(driver.start)
         self._origin: float | None = None  # the host's time at which the arm's clock read zero

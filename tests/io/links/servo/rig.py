@@ -1,20 +1,24 @@
 """The real link and driver, joined to simulated servos on a virtual clock."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 
-from armpace import Limits, LinkError, plan
+from armpace import Limits, LinkError, load_robot, plan
+from armpace.io.links.connect import hold_servos
 from armpace.io.links.servo import driver
 from armpace.io.links.servo.family import SYNC_WRITE, PacketReader
 from armpace.io.links.setpoint.host import SetpointLink
 from armpace.io.links.setpoint.metronome import VirtualMetronome
+from armpace.io.links.survey import checked_driver, survey
 from armpace.io.links.wiring import SERVOS, take_wiring
 from armpace.io.sim.servo_bus import servos_at
 from armpace.planner.lookahead.floor.braking import brake
 
 LIMITS = Limits([2.0] * 3, 5.0, 50.0, -3.0, 3.0, names=["pan", "lift", "roll"])
 START, END = np.array([0.1, -0.5, 1.0]), np.array([2.1, 1.0, -1.0])
+ARM = load_robot("so101").limits
 KINDS = ["feetech", "dynamixel"]
 STALL = 0.25  # s for which a busy machine may hold up a simulator, with the time to catch up
 
@@ -48,20 +52,31 @@ class Rig:
 
     name = "a virtual bus"
 
-    def __init__(self, kind, position=START, limits=LIMITS, **settings):
+    def __init__(self, kind, position=START, limits=LIMITS, factory=False, **settings):
         self.kind, self.limits, self.clock = kind, limits, VirtualMetronome()
         self.wiring = take_wiring("sim", limits, kind, **settings)
-        self.bus = servos_at(self.wiring, np.array(position))
+        self.bus = servos_at(self.wiring, np.array(position), factory)
         self.servos, self.family = dict(self.bus.servos), SERVOS[kind].family
         self.byte_time = self.bus.byte_time
         self.damage, self.echo, self.unplugged = lambda data: data, False, False
         self.sent, self.shafts, self._echoed = [], [], b""
 
+    def survey(self, **changes):
+        return survey(self, replace(self.wiring, **changes), self.limits, self.clock)
+
+    def holding(self, begun=False):
+        """The link for a `with` block, as a run opens it."""
+        return hold_servos(self, self.wiring, self.survey().limits, self.clock, brake, lambda: begun)
+
     def connect(self, limits=None, **changes):
-        limits, wiring = limits or self.limits, self.wiring
-        settings = {"ids": wiring.ids, "motors": wiring.motors, "rate": wiring.rate} | changes
-        self.driver = SERVOS[self.kind](self, limits, self.clock, **settings)
-        return SetpointLink(self.driver, limits, self.clock, brake, wiring.following_error)
+        limits, wiring = limits or self.limits, replace(self.wiring, **changes)
+        wiring = replace(wiring, roles=wiring.roles[: limits.joints])
+        self.driver = checked_driver(self, wiring, limits, self.clock)
+        self.driver.take_hold()
+        return SetpointLink(self.driver, limits, self.clock, brake, wiring.following_error, self.driver.lag)
+
+    def powered(self):
+        return [servo.id for servo in self.servos.values() if servo[self.family.torque]]
 
     def moving(self, seconds=0.7):
         """A link whose arm is in the middle of a long move, at full speed."""

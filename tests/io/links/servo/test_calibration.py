@@ -3,12 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from armpace import InputError, Limits, load_robot
+from armpace import InputError, Limits
 from armpace.io.links.servo.calibration import load_calibration
 from armpace.io.links.wiring import take_wiring
-from tests.io.links.servo.rig import SO101, Rig, saved
-
-ARM = load_robot("so101").limits
+from tests.io.links.servo.rig import ARM, SO101, Rig, saved
 
 
 def ids(limits, path, **settings):

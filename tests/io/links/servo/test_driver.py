@@ -113,12 +113,15 @@ def test_the_gripper_is_left_alone(tmp_path):
 
 
 def test_settings_are_put_back_on_closing(rig):
-    register = next(iter(rig.family.streaming))
-    rig.servos[1][register] = 17
+    feetech = {FEETECH.acceleration: 254, FEETECH.goal_time: 0, FEETECH.goal_speed: 0}
+    dynamixel = {DYNAMIXEL.profile_acceleration: 0, DYNAMIXEL.profile_velocity: 0}
+    servo, streaming = rig.servos[1], feetech if rig.kind == "feetech" else dynamixel
+    for register in streaming:
+        servo[register] = 17
     link = rig.connect()
-    assert rig.servos[1][register] == rig.family.streaming[register]
+    assert {register: servo[register] for register in streaming} == streaming
     link.close()
-    assert rig.servos[1][register] == 17
+    assert {servo[register] for register in streaming} == {17}
 
 
 def test_a_wrong_operating_mode_is_refused(rig):

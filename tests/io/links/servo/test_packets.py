@@ -115,12 +115,21 @@ def test_dynamixel_models_and_registers_are_those_in_the_sdks_tables():
 
     folder = files("dynamixel_easy_sdk") / "control_table"
     index = dict(line.split() for line in (folder / "dynamixel.model").read_text().splitlines() if line)
-    names = ["Goal Position", "Present Position", "Min Position Limit", "Bus Watchdog", "Goal PWM"]
-    registers = [DYNAMIXEL.goal, DYNAMIXEL.position, DYNAMIXEL.least, DYNAMIXEL.watchdog, DYNAMIXEL.goal_pwm]
+    index["1280"] = "xw430_t200.model"  # the SDK has its table, and leaves it out of the index
+    registers = {
+        "Goal Position": DYNAMIXEL.goal,
+        "Present Position": DYNAMIXEL.position,
+        "Min Position Limit": DYNAMIXEL.least,
+        "Bus Watchdog": DYNAMIXEL.watchdog,
+        "Goal PWM": DYNAMIXEL.goal_pwm,
+        "Firmware Version": DYNAMIXEL.firmware,
+        "Profile Acceleration": DYNAMIXEL.profile_acceleration,
+        "Profile Velocity": DYNAMIXEL.profile_velocity,
+    }
     for number, model in DYNAMIXEL.models.items():
         assert index[str(number)] == f"{model.lower().replace('-', '_')}.model"
         table = (folder / index[str(number)]).read_text()
-        for name, register in zip(names, registers, strict=True):
+        for name, register in registers.items():
             assert f"{register.address}\t{register.size}\t{name.lower()}" in table.lower()
 
 
