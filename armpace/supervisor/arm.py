@@ -1,5 +1,6 @@
 """Reaching the arm that a port names, and finding where it stands."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.arrays import Floats
+from armpace.checker import RATE_TOLERANCE
 from armpace.errors import InputError
 from armpace.io.clock import Clock, SystemClock
 from armpace.io.links.connect import open_link, open_setpoint_link
@@ -20,12 +22,16 @@ from armpace.io.links.survey import survey
 from armpace.io.links.wiring import CALLBACK, SEGMENT, SERVOS, Wiring
 from armpace.io.sim.process import Simulator, start_simulator
 from armpace.io.sim.setpoints import simulated
+from armpace.io.text import LOG
 from armpace.limits import Limits
 from armpace.planner.lookahead.floor.braking import brake
 from armpace.planner.lookahead.plan import plan
+from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.window import Target
+from armpace.planner.timing.render import Pieces
+from armpace.supervisor.commands import Play
 from armpace.supervisor.loop import TICK
-from armpace.supervisor.playing import START_TOLERANCE
+from armpace.supervisor.playing import START_TOLERANCE, take_trajectory
 from armpace.supervisor.sending.sender import Sender
 from armpace.trajectory import Trajectory
 
@@ -67,6 +73,21 @@ def surveyed(wiring: Wiring, limits: Limits) -> Iterator[tuple[Wiring, Limits, S
         assert isinstance(wiring.port, str)
         with closing(SerialPort(wiring.port, wiring.baud)) as port:
             yield replace(wiring, opened=port), *survey(port, wiring, limits, SystemClock())
+
+
+def slowed_to_suit(play: Play, rules: Rules) -> Play:
+    """A trajectory, evenly slower if it needs more acceleration than the servos have, and checked again."""
+    motion = play.trajectory
+    first, jerk = motion.states[:, 2], motion.states[:, 3]
+    ends = np.vstack([first, first + jerk * motion.durations[:, None]])
+    if (excess := float((np.abs(ends) / rules.limits.acceleration).max())) > 1 + RATE_TOLERANCE:
+        pieces = Pieces(motion.durations, motion.states).stretched(math.sqrt(excess))
+        motion = Trajectory(*pieces, motion.waypoint_indices, motion.waypoints)
+        LOG.warning(
+            f"the trajectory needs {excess:.3g} times the acceleration that the servos have, so it is played "
+            f"evenly slower: in {motion.duration:.3f} s, not {play.trajectory.duration:.3f} s"
+        )
+    return take_trajectory(motion, rules, play.payloads)
 
 
 @contextmanager

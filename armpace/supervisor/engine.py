@@ -2,7 +2,7 @@
 
 import dataclasses
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from armpace.cluster.team import open_team
@@ -16,8 +16,16 @@ from armpace.planner.lookahead.intake import WaypointLike, take_waypoint
 from armpace.planner.lookahead.search import TimedTeam
 from armpace.planner.lookahead.window import Target
 from armpace.planner.steering.rehearsal import rehearse
-from armpace.supervisor.arm import SIMULATOR, find_start, open_arm, require_port, standing_position
-from armpace.supervisor.commands import Preempted, Stop
+from armpace.supervisor.arm import (
+    SIMULATOR,
+    find_start,
+    open_arm,
+    require_port,
+    slowed_to_suit,
+    standing_position,
+    surveyed,
+)
+from armpace.supervisor.commands import Play, Preempted, Stop
 from armpace.supervisor.events import READY, Listener, News, Summary, failed, message_of
 from armpace.supervisor.inbox import Inbox, Source
 from armpace.supervisor.inputs.requests import Requests
@@ -36,7 +44,8 @@ class Engine:
     """One run. Within `running`, call `prepare`, `connect` and `launch`, in that order.
 
     Attributes:
-        requests: Takes them at any time, and passes them to `inbox`.
+        rules: The user's, and within `running` narrowed to what any servos allow.
+        requests: Takes them at any time within `running`, and passes them to `inbox`.
         near: What a start that is a pose is solved from: the user's choice, or else where the arm stands.
         summary: Once `running` is over, if the run got as far as the arm.
     """
@@ -44,6 +53,7 @@ class Engine:
     def __init__(self, options: Options) -> None:
         self.rules, self.near, self.inbox = options.settings.rules, options.near, Inbox()
         self.summary: Summary | None = None
+        self.given_rules = self.rules
         self._options, self._stack = options, ExitStack()
         self._clock: Clock = SystemClock()
         self.requests = Requests(self.inbox, self.rules, self._clock)
@@ -69,13 +79,13 @@ class Engine:
     def running(self) -> Iterator[None]:
         """At the end of the block, wait for the arm to finish. If the block raises, stop the arm instead."""
         require_port(self._options.wiring, self._options.needs_readings)
-        self._open_log()
         self._progress.start()
         with closing(self._signals):
             try:
                 with self._stack:
                     self._stack.callback(self.inbox.close)
                     try:
+                        self._set_up()
                         yield
                         self.wait_until_over(None)
                         self._signals.defer()
@@ -96,7 +106,7 @@ class Engine:
         return start is None or (self.near is None and not simulated and pose_in(start, what) is not None)
 
     def prepare(self) -> None:
-        """Do all that is slow, before the arm is touched."""
+        """Do all that is slow, before the arm gets torque."""
         method = self._options.settings.method
         self._notify("Warming up. The first time, compiling takes a few minutes.")
         compile_kernels(self.rules, method)
@@ -138,6 +148,10 @@ class Engine:
         supervisor.begin(start, way)
         self._thread.start()
 
+    def suited(self, play: Play) -> Play:
+        """A trajectory that was checked against `given_rules`, as the arm can play it."""
+        return play if self.rules is self.given_rules else slowed_to_suit(play, self.rules)
+
     def wait_until_over(self, timeout: float | None) -> bool:
         """Wait for the supervisor to return, and raise what it raised. False at the timeout."""
         if self._thread is not None and not self._thread.over.wait(timeout):
@@ -149,6 +163,24 @@ class Engine:
     @property
     def _log_failure(self) -> InputError | None:
         return None if self._recorder is None else self._recorder.failure
+
+    def _set_up(self) -> None:
+        """Servos come before the log, whose header has the limits that the run plans within."""
+        try:
+            notices = self._survey()
+        finally:
+            self._open_log()
+        for notice in notices:
+            self._notify(notice)
+
+    def _survey(self) -> Sequence[str]:
+        options = self._options
+        wiring, limits, notices = self._stack.enter_context(surveyed(options.wiring, self.rules.limits))
+        if limits is not self.rules.limits:
+            self._options = dataclasses.replace(options.within(limits), wiring=wiring)
+            self.rules = self._options.settings.rules
+            self.requests = Requests(self.inbox, self.rules, self._clock)
+        return notices
 
     def _open_log(self) -> None:
         if (options := self._options).log is not None:
@@ -174,9 +206,12 @@ class Engine:
     def _open_arm(self, start: Target | None) -> Link:
         options, position = self._options, None if start is None else start.position
         self._link, self._simulator = self._stack.enter_context(
-            open_arm(options.wiring, self.rules.limits, position, options.needs_readings)
+            open_arm(options.wiring, self.rules.limits, position, options.needs_readings, self._has_begun)
         )
         return self._link
+
+    def _has_begun(self) -> bool:
+        return self._thread is not None and self._thread.ident is not None
 
     def _during_search(self) -> None:
         """A search on actors may last for seconds. Neither the link nor a stop can wait so long."""

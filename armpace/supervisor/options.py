@@ -42,6 +42,11 @@ class Options:
     log_size: float | None  # MB
     listener: Listener
 
+    def within(self, limits: Limits) -> "Options":
+        """The same, with the narrower limits that the arm turns out to have."""
+        settings = dataclasses.replace(self.settings, rules=_within(self.settings.rules, limits))
+        return dataclasses.replace(self, settings=settings)
+
 
 def take_options(
     robot_or_limits: Robot | Limits,
@@ -69,6 +74,7 @@ def take_options(
     """Check a user's arguments, which `armpace.run` describes. No port is opened."""
     depth = None if lookahead is None else take_lookahead(lookahead)
     rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed)
+    name = getattr(robot_or_limits, "name", "limits")
     wiring = take_wiring(
         port,
         rules.limits,
@@ -79,6 +85,7 @@ def take_options(
         rate,
         following_error,
         as_flag(trust_calibration, "trust_calibration"),
+        name,
     )
     rules = _within(rules, wiring.narrowed(rules.limits))
     if not (cluster is None or isinstance(cluster, Cluster)):
@@ -88,7 +95,7 @@ def take_options(
         raise InputError(f"progress must be a function of one argument; got {progress!r}")
     watched = "--following-error" if following_error not in (None, np.inf) else None
     return Options(
-        name=getattr(robot_or_limits, "name", "limits"),
+        name=name,
         settings=Settings(rules, method_named(search), depth, _take_slow_at(slow_at, wiring)),
         search=search,
         wiring=wiring,

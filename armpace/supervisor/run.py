@@ -94,7 +94,7 @@ def run(
         InputError: An argument or a waypoint is bad, or the arm is not at the start. An arm that has begun
             to move first rests on the last good waypoint, as it does before an iterator's error is raised.
             Or the log's disk is full, and the arm has been stopped.
-        LinkError: The arm cannot be reached or has been lost.
+        LinkError: The arm cannot be reached, is not calibrated, or has been lost.
         ClusterError: Ray cannot be started or joined. A failure after that only moves search in-process.
         KeyboardInterrupt: After Ctrl-C, once the arm has stopped, or at a second Ctrl-C.
         SystemExit: After SIGTERM or SIGHUP, once the arm has stopped.
@@ -123,7 +123,7 @@ def run(
             progress=progress,
         )
     )
-    given, feeders = read_whole(waypoints, engine.rules, units), Feeders(engine.requests, engine.rules)
+    given = read_whole(waypoints, engine.rules, units)
     if isinstance(given, Play):
         chosen = None if search == "newton" else search
         _refuse_planning(
@@ -132,13 +132,14 @@ def run(
     if commands is not None:
         require_channel(commands)
     with engine.running():
+        feeders = Feeders(engine.requests, engine.rules)
         if commands is not None:
             feeders.listen(commands)
         if given is None:
             feeders.stream(waypoints, units)
             engine.launch(_begin_stream(engine))
         elif isinstance(given, Play):
-            engine.launch(_begin_play(engine, given))
+            engine.launch(_begin_play(engine, engine.suited(given)))
         else:
             engine.launch(_begin_list(engine, given))
     assert engine.summary is not None

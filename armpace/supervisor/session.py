@@ -100,7 +100,7 @@ class Session:
                 progress=progress,
             )
         )
-        self._requests, self._inbox, self._start = engine.requests, engine.inbox, start
+        self._inbox, self._start = engine.inbox, start
         self._used = False
         self._stack: ExitStack | None = None
 
@@ -140,18 +140,18 @@ class Session:
         nothing, if `timeout` seconds pass or another thread meanwhile calls `replace`, `follow` or `stop`.
         """
         self._require_open()
-        return self._requests.append(waypoint, "the waypoint", self._patience(timeout))
+        return self._engine.requests.append(waypoint, "the waypoint", self._patience(timeout))
 
     def play(self, trajectory: Trajectory, *, timeout: float | None = None) -> int | None:
         """Like `append`, for a finished trajectory from where the arm will rest. The number is its last."""
         self._require_open()
-        play = take_trajectory(trajectory, self._engine.rules)
+        play = self._engine.suited(take_trajectory(trajectory, self._engine.given_rules))
         return self._inbox.append(play, "the trajectory", self._patience(timeout))
 
     def replace(self, waypoints: Iterable[WaypointLike]) -> range:
         """Go through these instead of all that is pending, and give their numbers. With none, stop."""
         self._require_open()
-        return self._requests.replace(waypoints, "the replacement")
+        return self._engine.requests.replace(waypoints, "the replacement")
 
     def follow(self, target: ArrayLike | Pose, *, velocity: ArrayLike | None = None) -> None:
         """Pursue a moving target instead of all that is pending. Call it for each update; it never waits.
@@ -161,12 +161,12 @@ class Session:
             velocity: That of the joints, rad/s. With it, the arm keeps level with the target.
         """
         self._require_open()
-        self._requests.follow(target, velocity, "the target")
+        self._engine.requests.follow(target, velocity, "the target")
 
     def override(self, speed: float) -> None:
         """Go along the same curve at a share of the planned speed, from 0 to 1."""
         self._require_entered()
-        self._requests.override(speed)
+        self._engine.requests.override(speed)
 
     def pause(self) -> None:
         """Come to rest on the curve, and keep all that is pending."""

@@ -2,6 +2,8 @@
 
 import math
 import runpy
+import signal
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from typer.testing import CliRunner
 import armpace
 from armpace.cli.main import app
 from armpace.io.links.servo.family import COUNT
+from armpace.io.links.servo.feetech import FEETECH
 from armpace.io.links.wiring import take_wiring
 from armpace.io.sim.servo_bus import servos_at
 from armpace.io.sim.setpoints import behind_terminal
@@ -19,12 +22,13 @@ from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Pause, Replace, Stop
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
-from tests.io.links.servo.rig import KINDS, LIMITS, Rig, allow_for_stalls, saved
+from tests.io.links.servo.rig import ARM, KINDS, LIMITS, Rig, allow_for_stalls, saved
 from tests.paths import EXAMPLES
 from tests.supervisor.rig import Timetable
 
 ROBOT = armpace.load_robot("so101")
 DRAGGED = armpace.Limits([1.0] * 3, 5.0, 50.0, -3.0, 3.0)
+QUICK, SWING = armpace.Limits([3.0] * 3, 30.0, 600.0), [[0, 0, 0], [0.3, -0.2, 0.1], [0.1, 0, 0]]
 EXAMPLE = EXAMPLES / "08_callback.py"
 
 
@@ -59,7 +63,7 @@ def test_servos_pass_through_waypoints_that_arrive_while_they_move(kind):
 def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_left(tmp_path, monkeypatch):
     allow_for_stalls(monkeypatch)
     path, rows = saved(tmp_path), [[0, -1.7, 1.6, 0, 0], [0.05, -1.65, 1.55, 0, 0]]
-    parked = np.array([0, -1.8, 1.65, 0, 0])  # on its end stops, which lie beyond the model's limits
+    parked = np.array([0, -1.8, 1.69, 0, 0])  # beyond the model's limit, and a degree beyond the calibration
     bus = servos_at(take_wiring("sim", ROBOT.limits, "feetech", calibration=path), parked)
     lift = bus.servos[2].shaft
     with behind_terminal(bus) as port:
@@ -70,6 +74,86 @@ def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_lef
         second = armpace.run(rows[::-1], ROBOT, port, link="feetech", calibration=path)
     assert first.waypoints_reached == second.waypoints_reached == 1
     assert bus.servos[2].shaft == pytest.approx(2015 - 1.7 * 4096 / math.tau, abs=1)
+
+
+@contextmanager
+def servos(monkeypatch, limits, position, factory=False):
+    """Feetech servos behind a terminal: their bus, and its port."""
+    allow_for_stalls(monkeypatch)
+    bus = servos_at(take_wiring("sim", limits, "feetech"), np.array(position, float), factory)
+    with behind_terminal(bus) as port:
+        yield bus, port
+
+
+def powered(bus):
+    return [servo.id for servo in bus.servos.values() if servo[FEETECH.torque]]
+
+
+def test_a_new_so101_moves_only_if_it_is_trusted(tmp_path, monkeypatch):
+    rows, log = [[0] * 5, [0.05] * 5], tmp_path / "run.jsonl"
+    with servos(monkeypatch, ARM, [0.02] * 5, factory=True) as (bus, port):
+        options = "--robot", "so101", "--port", port, "--link", "feetech", "--approach", "--log", str(log)
+        result = command(tmp_path, rows, *options)
+        assert (result.exit_code, powered(bus)) == (1, [])
+        assert "factory values" in result.stderr and "Warming up" not in result.stderr
+        assert "factory values" in armpace.load_log(log).of("notice")[-1]["message"]
+        assert "waypoints reached 1" in command(tmp_path, rows, *options, "--trust-calibration").stdout
+
+
+def test_an_so101_with_numbered_joints_is_known_by_its_name(tmp_path, monkeypatch):
+    (path := tmp_path / "so101.toml").write_text(
+        "version = 1\n[limits]\nvelocity = [1,1,1,1,1]\nacceleration = 1"
+    )
+    refusal = pytest.raises(armpace.LinkError, match="servo 1 of joint 1 holds its factory values")
+    with servos(monkeypatch, ARM, [0] * 5, factory=True) as (_, port), refusal:
+        armpace.run([[0] * 5], armpace.load_robot(path), port, link="feetech")
+
+
+def test_a_refusal_or_a_signal_leaves_torque_as_it_was_found(monkeypatch):
+    with servos(monkeypatch, LIMITS, [0, 0, 0]) as (bus, port):
+        bus.servos[2].write(FEETECH.goal.address, FEETECH.goal.encode(2048))
+        with pytest.raises(armpace.InputError, match="not at the first waypoint"):
+            armpace.run([[1, 1, 1]], LIMITS, port, link="feetech")
+        assert powered(bus) == [2]
+        with monkeypatch.context() as patch, pytest.raises(SystemExit):
+            patch.setattr(Supervisor, "begin", lambda *_: signal.raise_signal(signal.SIGTERM))
+            armpace.run([[0, 0, 0]], LIMITS, port, link="feetech")
+        assert powered(bus) == [2]
+        with pytest.raises(ZeroDivisionError), armpace.Session(LIMITS, port, link="feetech"):
+            raise ZeroDivisionError
+        assert powered(bus) == [1, 2, 3]
+
+
+def in_session(port, options, commands):
+    with armpace.Session(QUICK, port, **options) as session:
+        commands(session)
+
+
+@pytest.mark.parametrize(
+    "drive",
+    [
+        lambda port, options: armpace.run(SWING, QUICK, port, **options),
+        lambda port, options: armpace.run(iter(SWING), QUICK, port, **options),
+        lambda port, options: armpace.run(armpace.plan(SWING, QUICK), QUICK, port, **options),
+        lambda port, options: in_session(port, options, lambda arm: arm.play(armpace.plan(SWING, QUICK))),
+        lambda port, options: in_session(
+            port, options, lambda arm: (arm.append([2, 2, 2]), arm.wait(0.4), arm.stop())
+        ),
+        lambda port, options: in_session(port, options, lambda arm: (arm.follow([0.3] * 3), arm.wait(0.4))),
+    ],
+    ids=["list", "stream", "trajectory", "play", "stop", "follow"],
+)
+def test_a_clamp_is_planned_for_and_logged(drive, tmp_path, monkeypatch):
+    news, path = [], tmp_path / "run.jsonl"
+    with servos(monkeypatch, QUICK, SWING[0], factory=True) as (_, port):
+        drive(port, {"link": "feetech", "log": path, "progress": news.append, "following_error": math.inf})
+    log, nominal = armpace.load_log(path), 50 * 100 * COUNT
+    assert "acceleration limit is lowered" in news[0] and log.of("notice")[0]["message"] == news[0]
+    assert log.robot.limits.acceleration == pytest.approx(0.85 * nominal)
+    replays = armpace.replay(log), armpace.replay(log, simulate=True)
+    assert replays[0].exact
+    for motion in log.trajectory, *(replay.trajectory for replay in replays):
+        assert 0.5 * nominal < np.abs(motion.sample_at_rate(1000).acceleration).max() < 0.851 * nominal
 
 
 def test_a_waypoint_beyond_the_calibrated_range_is_refused_before_connecting(tmp_path):
