@@ -12,7 +12,7 @@ from armpace.io.clock import Clock
 from armpace.io.links.port import Port
 from armpace.io.links.servo import so101
 from armpace.io.links.servo.calibration import listed
-from armpace.io.links.servo.driver import DELIVERED, ServoDriver
+from armpace.io.links.servo.driver import DELIVERED, ServoDriver, top_speed
 from armpace.io.links.servo.feetech import ACCELERATION_UNIT, MOST_ACCELERATION
 from armpace.io.links.wiring import SERVOS, Wiring, limits_within
 from armpace.limits import Limits
@@ -47,8 +47,8 @@ def survey(port: Port, wiring: Wiring, limits: Limits, clock: Clock) -> Survey:
             here = driver.start[roll]  # it is on this side of its stops, however far round that is
             reach = min(-so101.UNMEASURED_ROLL, here), max(so101.UNMEASURED_ROLL, here)
             bounds[:, roll] = np.clip(reach, *bounds[:, roll])
-    notices += _profile_notices(limits, nominal)
-    return Survey(limits_within(limits, bounds, DELIVERED * nominal), notices)
+    fitted = limits_within(limits, bounds, DELIVERED * nominal)
+    return Survey(fitted, [*notices, *_profile_notices(limits, fitted, nominal)])
 
 
 def checked_driver(port: Port, wiring: Wiring, limits: Limits, clock: Clock) -> ServoDriver:
@@ -79,13 +79,13 @@ def _zero_notices(limits: Limits, joints: Sequence[so101.Joint], bounds: Floats)
             )
 
 
-def _profile_notices(limits: Limits, nominal: Floats) -> Iterator[str]:
-    most = DELIVERED * nominal
+def _profile_notices(limits: Limits, fitted: Limits, nominal: Floats) -> Iterator[str]:
+    most = fitted.acceleration
     if lowered := np.flatnonzero(most < limits.acceleration).tolist():
         each = [f"{limits.label(i)} from {limits.acceleration[i]:.3g} to {most[i]:.3g}" for i in lowered]
         yield f"The acceleration limit is lowered to what the servos can do, in rad/s²: {listed(each)}."
     if (steps := nominal.min() / ACCELERATION_UNIT) < MOST_ACCELERATION - 0.5:
-        trail = (limits.velocity**2 / (2 * nominal)).max()
+        trail = (top_speed(fitted) ** 2 / (2 * nominal)).max()
         yield (
             f"The servos clamp their acceleration at {steps:.0f} of {MOST_ACCELERATION}, so at full speed a "
             f"joint trails the plan by up to {trail:.2f} rad. Lower --velocity, or raise the servos' maximum "

@@ -33,6 +33,11 @@ HEALTH_EVERY = 10  # setpoints; one in so many is followed by a question on heal
 BUS_SHARE = 0.8  # the most of a period that an exchange takes by default, so that a late one can catch up
 
 
+def top_speed(limits: Limits) -> Floats:
+    """The speed that each joint can reach within a turn, rad/s. A velocity limit may be far above it."""
+    return np.minimum(limits.velocity, np.sqrt(limits.acceleration * math.tau))
+
+
 class ServoDriver(ABC):
     """Checks the servos at construction, which only reads. `take_hold` then turns torque on.
 
@@ -99,7 +104,7 @@ class ServoDriver(ABC):
         positions = self._holding_positions(powered)
         nominal = self.profile_accelerations()
         self._require_acceleration(nominal)
-        self.lag = float((self._limits.velocity / (2 * nominal)).max())
+        self.lag = float((top_speed(self._limits) / (2 * nominal)).max())
         self._limp = [servo for servo in self._ids if not powered[servo]]
         self.start = self._angles(list(self._take_hold(positions).values()))
         self._bus.clock.sleep(self._return_time)

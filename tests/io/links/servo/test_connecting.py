@@ -223,6 +223,15 @@ def test_the_lag_of_a_servos_own_profile_is_no_following_error_but_a_block_still
         wait_for_rest(link, rig.clock)
 
 
+def test_a_velocity_limit_that_cannot_be_reached_does_not_blunt_the_following_check():
+    rig = Rig("feetech", limits=Limits([1000.0] * 3, 5.0))
+    link, rig.servos[1].blocked = rig.connect(), True
+    assert link.replace(link.now() + 0.01, plan([link.status().position, END], rig.limits), 0)
+    rig.clock.sleep(0.6)  # the setpoint is 0.15 rad away after 0.25 s
+    with pytest.raises(LinkError, match="does not follow"):
+        link.status()
+
+
 def test_a_servo_that_counts_whole_turns_is_told_from_one_out_of_range():
     rig = Rig("feetech")
     rig.servos[3][FEETECH.phase] |= 0x10
