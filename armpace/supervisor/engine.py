@@ -44,7 +44,8 @@ class Engine:
     """One run. Within `running`, call `prepare`, `connect` and `launch`, in that order.
 
     Attributes:
-        rules: The user's, and within `running` narrowed to what any servos allow.
+        given_rules: The user's.
+        rules: The same, but within `running` narrowed to what any servos allow.
         requests: Takes them at any time within `running`, and passes them to `inbox`.
         near: What a start that is a pose is solved from: the user's choice, or else where the arm stands.
         summary: Once `running` is over, if the run got as far as the arm.

@@ -82,7 +82,7 @@ class ServoDriver(ABC):
         self.bounds = self._angles([self._least, self._greatest])
         self.turnaround = self._exchange_time()
         self.period = self._period(rate)
-        self.start, self.lag = self._angles(list(self._positions().values())), 0.0
+        self.start, self.lag = self._angles(list(self._holding_positions().values())), 0.0
         self._found: dict[Register, dict[int, int]] = {}  # the settings to put back
         self._limp: list[int] = []  # the servos that had no torque until `take_hold`
         self._return_time = 0.0  # s for the joints that are parked beyond their ranges to creep back
@@ -100,13 +100,11 @@ class ServoDriver(ABC):
 
     def take_hold(self) -> None:
         """Turn torque on with no jump. A joint that is parked just beyond its range creeps back into it."""
-        powered = self._read(self.family.torque)
-        positions = self._holding_positions(powered)
         nominal = self.profile_accelerations()
         self._require_acceleration(nominal)
         self.lag = float((top_speed(self._limits) / (2 * nominal)).max())
-        self._limp = [servo for servo in self._ids if not powered[servo]]
-        self.start = self._angles(list(self._take_hold(positions).values()))
+        self._limp = [servo for servo, on in self._read(self.family.torque).items() if not on]
+        self.start = self._angles(list(self._take_hold(self._holding_positions()).values()))
         self._bus.clock.sleep(self._return_time)
         self._begin_streaming()
 
@@ -260,9 +258,9 @@ class ServoDriver(ABC):
                     f"now accelerates at only {most:.3g} rad/s², not {limit:.3g}; run again",
                 )
 
-    def _holding_positions(self, powered: Mapping[int, int]) -> dict[int, int]:
+    def _holding_positions(self) -> dict[int, int]:
         """Where to hold each servo. A goal that is being held stays, or the arm would sag anew each time."""
-        goals, held = self._read(self.family.goal), {}
+        powered, goals, held = self._read(self.family.torque), self._read(self.family.goal), {}
         for servo, position in self._positions().items():
             holding = powered[servo] and abs(goals[servo] - position) <= SAG
             held[servo] = goals[servo] if holding else position
