@@ -1,10 +1,10 @@
 """Kinematics and dynamics against Pinocchio, and the success and speed of inverse kinematics.
 
-Run with `python -m benchmarks.kinematics`. It needs the `pin` and `example-robot-data` packages.
+Run with `python -m benchmarks.kinematics`. It needs the `pin`, `example-robot-data` and `eaik` packages.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import files
 from pathlib import Path
@@ -16,7 +16,10 @@ import pinocchio
 from armpace import Pose, Robot, UnreachableError, load_robot
 from armpace.arrays import Floats
 from armpace.io.robots import built_in_names
+from armpace.kinematics.model import zero_frames
+from armpace.kinematics.transforms import frame
 from benchmarks.table import print_table
+from tests.kinematics.industrial import RIGHT, TABLES, Oracle, apart, industrial
 
 # Each arm's file in example-robot-data, and its tip link.
 URDFS = {
@@ -30,6 +33,9 @@ BATCH = 1000  # samples a call, as for a path on a fine grid
 ROUNDS = 30  # the two sides take turns, and each keeps its best, so that a busy machine treats both alike
 POSES = 5000
 SEED_ERROR = 0.3  # rad, at most, at every joint
+LISTED = 1000  # poses of each kind for which all branches are listed
+COUNTED = 30  # poses whose solutions are also counted by Newton's method, from so many starts:
+STARTS = 300
 
 
 def main() -> None:
@@ -47,6 +53,51 @@ def main() -> None:
         ["Arm", "Solved", "Median, µs", "99th percentile, µs", "Position alone: solved", "Median, µs"],
         ([name, *_solving(robot)] for name, robot in solvers.items()),
     )
+    print(f"\n`Robot.solve_all` and EAIK. Complete: no fewer than from {STARTS} starts, on {COUNTED} poses.")
+    print(f"Of {LISTED} poses each: those whose own position is listed, and singular ones with any solution.")
+    print_table(
+        ["Arm", "Solver", "Median, µs", "Complete", "Round trip", "Wrist straight", "Right angles"],
+        ([name, *row] for name in TABLES for row in _listing(name)),
+    )
+
+
+def _listing(name: str) -> Iterator[list[str]]:
+    from eaik.IK_HP import HPRobot
+
+    robot, oracle, near = industrial(name), Oracle(TABLES[name]), np.ones(6)
+    yield ["armpace", *_completeness(name, oracle, Pose.from_matrix, partial(robot.solve_all, near=near))]
+    frames = zero_frames(robot.model)
+    peer = HPRobot(frames[:6, :3, 2], np.diff(frames[:, :3, 3], axis=0, prepend=0))
+    if peer.hasKnownDecomposition():
+        unturn = frame(rotation=frames[6, :3, :3].T)  # its tool has the base's axes with all joints at zero
+        yield ["EAIK", *_completeness(name, oracle, lambda pose: pose @ unturn, lambda pose: peer.IK(pose).Q)]
+    else:
+        yield ["EAIK", "refused", "", "", "", ""]
+
+
+def _completeness(
+    name: str, oracle: Oracle, convert: Callable[[Floats], Any], solve: Callable[[Any], Floats]
+) -> list[str]:
+    """A solver's row of the table. Only the solutions that Pinocchio confirms count."""
+    times = []
+
+    def solutions(q: Floats) -> Floats:
+        matrix = oracle.matrix(q)
+        pose, start = convert(matrix), time.perf_counter()
+        listed = solve(pose)
+        times.append(time.perf_counter() - start)
+        return listed[[np.abs(oracle.matrix(each) - matrix).max() <= 1e-6 for each in listed]].reshape(-1, 6)
+
+    random = np.random.default_rng(0)
+    anywhere, straight = random.uniform(-np.pi, np.pi, (2, LISTED, 6))
+    straight[:, 4] = -TABLES[name][3, 4]
+    outcomes = (
+        [len(solutions(q)) >= len(oracle.solutions(oracle.matrix(q), STARTS)) for q in anywhere[:COUNTED]],
+        [(apart(solutions(q), q) < 1e-5).any() for q in anywhere],
+        [len(solutions(q)) > 0 for q in straight],
+        [len(solutions(q)) > 0 for q in RIGHT * random.integers(-1, 3, (LISTED, 6))],
+    )
+    return [f"{np.median(times) * 1e6:.0f}", *(f"{np.mean(outcome):.1%}" for outcome in outcomes)]
 
 
 def _dynamics(robot: Robot, path: Path) -> list[str]:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from armpace.arrays import Floats
-from armpace.jit import kernel, leaf
+from armpace.jit import copy_into, kernel, leaf
+from armpace.kinematics.descent import descend
 from armpace.kinematics.model import SLIDING
 from armpace.kinematics.puma import sides
 
@@ -14,6 +15,9 @@ from armpace.kinematics.puma import sides
 NEAR = 0.5
 ON_SINGULARITY = 1e-3  # a start with `sides` this small belongs to the branches on both sides
 ROUNDING = 1e-6  # rad. A solution this far past a limit is moved onto it, and checked afterwards.
+# rad. Solutions closer than this are one, reached from both sides of a singularity. There the error grows
+# as the square of the distance, so descents stop this far apart.
+DISTINCT = 1e-4
 
 
 @kernel
@@ -43,6 +47,42 @@ def unwrap(model: Floats, ranges: Floats, near: Floats, q: Floats) -> bool:
 
 
 @kernel
+def refine(
+    model: Floats, target: Floats, tolerance: float, lever: float, ranges: Floats, near: Floats, roots: Floats
+) -> int:
+    """Turn rough solutions into the distinct ones that reach a target within the ranges, as `descend` judges.
+
+    They are unwrapped towards `near` and moved to the first rows of `roots`. Returns how many there are.
+    """
+    free, box, count = np.empty(ranges.shape), np.empty(ranges.shape), 0
+    for joint in range(len(near)):
+        free[0, joint], free[1, joint] = -np.inf, np.inf
+    for row in range(len(roots)):
+        q = roots[row]
+        # First without the ranges: only an exact root shows whether it is within them.
+        descend(model, target, tolerance, lever, free, False, q)
+        if unwrap(model, ranges, near, q):
+            fill_box(ranges, q, DISTINCT, box)  # room to make up for a move onto a limit
+            distance, angle = descend(model, target, tolerance, lever, box, False, q)
+            if distance <= tolerance and lever * angle <= tolerance and _is_new(q, roots, count):
+                copy_into(roots[count], q)
+                count += 1
+    return count
+
+
+@leaf
+def _is_new(q: Floats, others: Floats, count: int) -> bool:
+    """Whether q differs from each of the first rows by more than whole turns."""
+    for row in range(count):
+        apart = 0.0
+        for joint in range(len(q)):
+            apart = max(apart, abs((q[joint] - others[row, joint] + math.pi) % math.tau - math.pi))
+        if apart <= DISTINCT:
+            return False
+    return True
+
+
+@kernel
 def choose_branch(
     model: Floats, geometry: Floats, ranges: Floats, near: Floats, any_branch: bool, solutions: Floats
 ) -> tuple[int, float]:
@@ -59,15 +99,21 @@ def choose_branch(
         for joint in range(len(q)):
             squares += (q[joint] - near[joint]) ** 2
             longest = max(longest, abs(q[joint] - near[joint]))
-        if squares < least and (any_branch or longest <= NEAR or _same_branch(geometry, near, q)):
+        if squares < least and (
+            any_branch or longest <= NEAR or same_branch(geometry, near, q, ON_SINGULARITY)
+        ):
             best, least, best_longest = branch, squares, longest
     return best, best_longest
 
 
-@leaf
-def _same_branch(geometry: Floats, start: Floats, end: Floats) -> bool:
+@kernel
+def same_branch(geometry: Floats, start: Floats, end: Floats, margin: float) -> bool:
+    """Whether shoulder, elbow and wrist each stay on their side, in an arm that has a closed form.
+
+    A position whose `sides` are within the margin of zero counts as being on both.
+    """
     before, after = sides(geometry, start), sides(geometry, end)
     for part in range(3):
-        if before[part] * after[part] < 0 and min(abs(before[part]), abs(after[part])) > ON_SINGULARITY:
+        if before[part] * after[part] < 0 and min(abs(before[part]), abs(after[part])) > margin:
             return False
     return True

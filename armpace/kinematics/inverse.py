@@ -1,11 +1,14 @@
 """Inverse kinematics: from a pose of the tool to the joint position that the arm should move to.
 
 A solution near the present position comes first, then one on the present branch. PUMA-type arms get theirs
-in closed form and the others by descent. Forward kinematics checks every answer, in `descend`.
+in closed form and the others by descent, which also copes with singular starts and loose tolerances. Any arm
+with six revolute joints can list all its solutions: for a flip, and for a pose that descent has missed.
+Forward kinematics checks every answer, in `descend`.
 """
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -13,13 +16,23 @@ import numpy as np
 
 from armpace.arrays import Floats
 from armpace.errors import InputError, UnreachableError
-from armpace.kinematics.branches import NEAR, choose_branch, fill_box, unwrap
+from armpace.kinematics.branches import (
+    NEAR,
+    ON_SINGULARITY,
+    choose_branch,
+    fill_box,
+    refine,
+    same_branch,
+    unwrap,
+)
 from armpace.kinematics.descent import BERTH, descend
+from armpace.kinematics.elimination import PERTURBATIONS, Elimination, has_branches
+from armpace.kinematics.forward import forward_kinematics
 from armpace.kinematics.model import SLIDING
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.puma import BRANCHES, solve_branches
-from armpace.kinematics.puma_geometry import puma_geometry
-from armpace.kinematics.singularities import clear_share
+from armpace.kinematics.puma import BRANCHES, solve_branches, solve_ur_branches
+from armpace.kinematics.puma_geometry import puma_geometry, ur_geometry
+from armpace.kinematics.singularities import SHORTEST_HOP, clear_share
 from armpace.limits import Limits
 from armpace.scalars import as_number
 
@@ -27,7 +40,9 @@ NEAR_RESTARTS = 8  # further starts round the present position, for a descent ca
 NEAR_MISS = 0.1  # m. A descent that ends further off than this was not caught: the target is far away.
 FAR_RESTARTS = 64  # further starts all over the branch; with them a refusal takes tens of milliseconds
 MOVES = 6  # random moves between those starts, enough to get out of a narrow corner of the branch
-DISTINCT = 1e-5  # rad. Solutions closer than this are one, reached from both sides of a singularity.
+CLEAR_SIDE = (
+    0.005  # rad, roughly. Nearer to a singularity, rounding in a robot file can put the arm on either side.
+)
 
 
 class Goal(NamedTuple):
@@ -52,15 +67,16 @@ class Solver:
 
     def __init__(self, model: Floats, limits: Limits) -> None:
         self._model = model
-        self._geometry = puma_geometry(model)
+        self._puma = puma_geometry(model)
+        self._geometry = ur_geometry(model) if self._puma is None else self._puma
+        self._solve_branches = solve_ur_branches if self._puma is None else solve_branches
+        self._has_branches = has_branches(model)
         self._ranges = np.array([limits.position_min, limits.position_max])
         # A joint with a whole turn of travel reaches every angle: let it run free, and unwrap it afterwards.
         endless = (model[:-1, SLIDING] == 0) & (limits.position_max - limits.position_min >= math.tau)
         self._open_ranges = np.where(endless, [[-np.inf], [np.inf]], self._ranges)
         self._dice = np.random.default_rng(0).random((FAR_RESTARTS, MOVES, limits.joints))  # always the same
-        # Only some poses need these kernels. Loading them now keeps that pause out of a live run.
-        anywhere = np.zeros(limits.joints)
-        unwrap(model, _box(self._ranges, anywhere, NEAR), anywhere, anywhere)
+        self._load_kernels()
 
     def solve(
         self, pose: Pose, near: Floats, tolerance: float, angle_tolerance: float, any_branch: bool
@@ -82,20 +98,51 @@ class Solver:
     def solve_all(self, pose: Pose, near: Floats, tolerance: float) -> Floats:
         """The solution on every branch that has one within the limits, the closest to `near` first."""
         goal = _goal(pose, tolerance, tolerance)
-        if self._geometry is None or not goal.lever:
+        if not self._has_branches:
             raise InputError(
-                "all branches can be listed only for a PUMA-type arm and a pose with orientation"
+                "all branches can be listed only for an arm with six revolute joints that move the tool in "
+                "every direction; use solve"
             )
+        if not goal.lever:
+            raise InputError("all branches can be listed only for a pose with orientation; use solve")
+        return self._solutions(goal, near)
+
+    def _load_kernels(self) -> None:
+        """Only some poses need these. Loading them now keeps that pause out of a live run."""
+        q = np.zeros(self._ranges.shape[1])
+        unwrap(self._model, _box(self._ranges, q, NEAR), q, q)
+        if self._has_branches:
+            goal = _goal(Pose(np.zeros(3)), 1.0, 1.0)
+            self._refine(goal, q, self._branches(goal, q))
+            self._same_branch(q, q)
+
+    def _solutions(self, goal: Goal, near: Floats) -> Floats:
+        """All that reach an oriented goal within the limits, the closest to `near` first."""
+        # At a singularity solutions may form a continuum, and the one that the arm is at should stand for it.
+        here = self._descend(goal, near.copy(), np.array([near, near]))  # the bounds hold it still
+        known = [here.q] if here.miss <= goal.tolerance else []
+        found = self._refine(goal, near, np.vstack((*known, self._branches(goal, near))))
+        # Beside a singularity, rounded angles in a robot file can defeat even an arm's closed form.
+        if self._geometry is None or not len(found):
+            roots = (elimination.roots(goal.matrix) for elimination in self._eliminations)
+            found = self._refine(goal, near, np.vstack((*known, *roots)))
+        return found
+
+    @cached_property
+    def _eliminations(self) -> list[Elimination]:
+        return [Elimination(self._model, size) for size in PERTURBATIONS]
+
+    def _branches(self, goal: Goal, near: Floats) -> Floats:
+        """The closed form's unchecked solutions, one a row; none if the arm has no closed form."""
+        if self._geometry is None:
+            return np.empty((0, len(near)))
         solutions = np.empty((BRANCHES, len(near)))
-        solve_branches(self._geometry, goal.matrix, near, solutions)
-        found: list[Floats] = []
-        for q in solutions:
-            if unwrap(self._model, self._ranges, near, q):
-                reached = self._descend(goal, q, self._ranges).miss <= goal.tolerance
-                if reached and all(np.abs(q - other).max() > DISTINCT for other in found):
-                    found.append(q)
-        found.sort(key=lambda q: float(np.linalg.norm(q - near)))
-        return np.array(found).reshape(-1, len(near))
+        self._solve_branches(self._geometry, goal.matrix, near, solutions)
+        return solutions
+
+    def _refine(self, goal: Goal, near: Floats, roots: Floats) -> Floats:
+        count = refine(self._model, goal.matrix, goal.tolerance, goal.lever, self._ranges, near, roots)
+        return roots[np.argsort(np.linalg.norm(roots[:count] - near, axis=1), kind="stable")]
 
     def _search(self, goal: Goal, near: Floats, any_branch: bool) -> Attempt:
         """The first attempt that reaches the goal, or else the closest."""
@@ -107,7 +154,12 @@ class Solver:
         best = self._descend(goal, near.copy(), box)
         if best.miss <= goal.tolerance:
             return best
-        attempts = self._far_attempts(goal, near, any_branch)
+        far, listed = (
+            self._far_attempts(goal, near, any_branch),
+            self._listed_attempts(goal, near, any_branch),
+        )
+        # Where a singularity leaves a choice on the present branch, descent takes the one that it leads to.
+        attempts = chain(listed, far) if any_branch else chain(far, listed)
         if longest < math.inf:
             attempts = chain([self._descend(goal, exact.copy(), self._ranges)], attempts)
         elif max(best.distance, min(goal.lever, 1.0) * best.angle) < NEAR_MISS:
@@ -119,13 +171,37 @@ class Solver:
         return best
 
     def _closed_form(self, goal: Goal, near: Floats, any_branch: bool) -> tuple[Floats, float]:
-        """The best closed-form solution and its longest joint move, which is infinite if there is none."""
-        if self._geometry is None or not goal.lever:
+        """A PUMA-type arm's best solution and its longest joint move, which is infinite if there is none."""
+        if self._puma is None or not goal.lever:
             return near, math.inf
-        solutions = np.empty((BRANCHES, len(near)))
-        solve_branches(self._geometry, goal.matrix, near, solutions)
-        row, longest = choose_branch(self._model, self._geometry, self._ranges, near, any_branch, solutions)
+        solutions = self._branches(goal, near)
+        row, longest = choose_branch(self._model, self._puma, self._ranges, near, any_branch, solutions)
         return solutions[row], longest
+
+    def _listed_attempts(self, goal: Goal, near: Floats, any_branch: bool) -> Iterator[Attempt]:
+        """Those of all the solutions that the arm may move to, the closest first."""
+        if self._has_branches and goal.lever:
+            for q in self._solutions(goal, near):
+                if any_branch or np.abs(q - near).max() <= NEAR or self._same_branch(near, q):
+                    yield self._descend(goal, q, self._ranges)
+
+    def _same_branch(self, start: Floats, end: Floats) -> bool:
+        """Whether two positions are certainly on one branch."""
+        if self._geometry is not None:
+            return same_branch(self._geometry, start, end, ON_SINGULARITY)
+        # No sign tells the branches of other arms apart, but a line that meets no singularity keeps to one.
+        return clear_share(self._model, start, end, True, SHORTEST_HOP) == 1
+
+    def _flipped(self, goal: Goal, start: Floats, end: Floats) -> bool:
+        """Whether two positions are certainly on different branches, and too far apart for that to pass."""
+        if not (self._has_branches and goal.lever) or np.abs(end - start).max() <= NEAR:
+            return False
+        if self._geometry is not None:
+            return not same_branch(self._geometry, start, end, CLEAR_SIDE)
+        jacobians = np.empty((2, 6, 6))
+        for q, twists in zip((start, end), jacobians, strict=True):
+            forward_kinematics(self._model, q, np.empty((4, 4)), twists)
+        return bool(np.linalg.det(jacobians).prod() < 0 and np.linalg.svdvals(jacobians).min() > CLEAR_SIDE)
 
     def _near_attempts(self, goal: Goal, box: Floats) -> Iterator[Attempt]:
         """Descents that keep every joint near, and may pass through singularities."""
@@ -136,11 +212,13 @@ class Solver:
         """Descents from the present position, then from starts ever further off that the arm can get to."""
         start, oriented = near.copy(), goal.lever > 0
         # After the closed form, descents have little to find but the distance for the error.
-        restarts = NEAR_RESTARTS if self._geometry is not None and oriented else FAR_RESTARTS
+        restarts = NEAR_RESTARTS if self._puma is not None and oriented else FAR_RESTARTS
         for restart in range(restarts):
             attempt = self._descend(goal, start.copy(), self._open_ranges, keep_branch=not any_branch)
             unwrap(self._model, self._ranges, near, attempt.q)
-            yield attempt
+            # A start that has crept up to a singularity can slip through it.
+            if any_branch or attempt.miss > goal.tolerance or not self._flipped(goal, near, attempt.q):
+                yield attempt
             low, high = _box(self._open_ranges, near, min(math.tau, NEAR * (2 + restart / 2)))
             for elsewhere in low + self._dice[restart] * (high - low):
                 clear = 1.0 if any_branch else clear_share(self._model, start, elsewhere, oriented, BERTH)

@@ -1,7 +1,8 @@
-"""Recognising PUMA-type arms, which most six-axis industrial arms are.
+"""Recognising the arms whose inverse kinematics has a closed form.
 
-Such an arm has six turning joints, with axes 2 and 3 parallel and the last three meeting in a point, the
-wrist. Any offsets and twists are allowed.
+Both families with a closed form have six revolute joints, with axes 2 and 3 parallel. In a PUMA-type arm,
+which most six-axis industrial arms are, the last three axes meet in a point, the wrist. In a UR-type arm
+axis 4 is parallel to axes 2 and 3, and axes 5 and 6 meet. Any offsets and twists are allowed.
 """
 
 import numpy as np
@@ -13,14 +14,29 @@ from armpace.kinematics.model import SLIDING, zero_frames
 MISALIGNMENT = 2e-5
 
 # Rows of the geometry table, after the six axes. With all joints at zero, these are points in the base frame:
-BASE, SHOULDER, ELBOW, WRIST = range(6, 10)
+# one on each of the first four axes, and the one where the last two meet.
+BASE, SHOULDER, ELBOW, FOREARM_END, WRIST = range(6, 11)
 # And these are the wrist and the last two axes in the tool frame:
-TOOL_WRIST, TOOL_AXIS_5, TOOL_AXIS_6 = range(10, 13)
+TOOL_WRIST, TOOL_AXIS_5, TOOL_AXIS_6 = range(11, 14)
+
+
+def six_revolute(model: Floats) -> bool:
+    """Whether the arm has six joints, all revolute."""
+    return len(model) == 7 and not model[:, SLIDING].any()
 
 
 def puma_geometry(model: Floats) -> Floats | None:
-    """The table that the closed form takes, shape (13, 3), or None if the arm is not of this type."""
-    if len(model) != 7 or model[:, SLIDING].any():
+    """The table that the closed form takes, shape (14, 3), or None if the arm is not of this type."""
+    return _geometry(model, spherical=True)
+
+
+def ur_geometry(model: Floats) -> Floats | None:
+    """The same table for a UR-type arm, or None."""
+    return _geometry(model, spherical=False)
+
+
+def _geometry(model: Floats, spherical: bool) -> Floats | None:
+    if not six_revolute(model):
         return None
     frames = zero_frames(model)
     axes, points = frames[:6, :3, 2], frames[:6, :3, 3]
@@ -29,12 +45,18 @@ def puma_geometry(model: Floats) -> Floats | None:
     def off_axis(joint: int, vector: Floats) -> bool:
         return bool(np.linalg.norm(across[joint] @ vector) > MISALIGNMENT)
 
-    if off_axis(1, axes[2]) or not all(off_axis(joint, axes[joint + 1]) for joint in (0, 3, 4)):
+    parallel, meeting = ([2], [3, 4, 5]) if spherical else ([2, 3], [4, 5])
+    if any(off_axis(1, axes[joint]) for joint in parallel):
         return None
-    wrist = np.linalg.solve(across[3:].sum(axis=0), np.einsum("nij,nj->i", across[3:], points[3:]))
-    if any(off_axis(joint, wrist - points[joint]) for joint in (3, 4, 5)):
+    if not all(off_axis(joint, axes[joint + 1]) for joint in (0, 3, 4)):
         return None
-    if not (off_axis(1, points[2] - points[1]) and off_axis(2, wrist - points[2])):  # a limb has no length
+    wrist = np.linalg.solve(
+        across[meeting].sum(axis=0), np.einsum("nij,nj->i", across[meeting], points[meeting])
+    )
+    if any(off_axis(joint, wrist - points[joint]) for joint in meeting):
+        return None
+    end = wrist if spherical else points[3]
+    if not (off_axis(1, points[2] - points[1]) and off_axis(2, end - points[2])):  # a limb has no length
         return None
     in_tool = np.array([wrist - frames[6, :3, 3], axes[4], axes[5]]) @ frames[6, :3, :3]
-    return np.vstack((axes, points[:3], wrist, in_tool))
+    return np.vstack((axes, points[:3], end, wrist, in_tool))

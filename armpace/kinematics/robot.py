@@ -122,7 +122,7 @@ class Robot:
                 0.5 rad of it at every joint. Each angle is the one closest to it that the limits allow.
             tolerance: How far from the position the tool may end, m. It ends closer where that is cheap.
             angle_tolerance: The same for the orientation, rad.
-            any_branch: Let the shoulder, elbow or wrist flip.
+            any_branch: Let the shoulder, elbow or wrist flip. A distant pose then gets its closest branch.
 
         Raises:
             UnreachableError: There is no such position. The error says how close the tool can get.
@@ -131,7 +131,11 @@ class Robot:
         return self._solver.solve(pose, start, tolerance, angle_tolerance, as_flag(any_branch, "any_branch"))
 
     def solve_all(self, pose: Pose, near: ArrayLike) -> Floats:
-        """Every branch's solution within a PUMA-type arm's limits, closest first; shape (0 to 8, 6)."""
+        """Every branch's solution within the limits, the closest to `near` first; shape (solutions, 6).
+
+        The arm must have six revolute joints. Most have up to 8 branches, and one with an offset wrist up to
+        16. Where a singularity makes a continuum of solutions, one or a few stand for it.
+        """
         start = self._joint_position(near, "near")
         return self._solver.solve_all(pose, start, TOLERANCE)
 

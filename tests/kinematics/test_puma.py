@@ -3,12 +3,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from armpace import load_robot
-from armpace.kinematics.puma import solve_branches
-from armpace.kinematics.puma_geometry import puma_geometry
+from armpace.kinematics.puma import solve_branches, solve_ur_branches
+from armpace.kinematics.puma_geometry import puma_geometry, ur_geometry
 from tests.kinematics.arms import arm, from_toml, positions
+from tests.kinematics.industrial import CLOSED_FORM, RIGHT, TABLES, apart, from_table
 
 FREE = load_robot("puma560", position_min=-np.inf, position_max=np.inf)
-RIGHT = np.pi / 2
 
 
 def industrial(folder, right=RIGHT, wrist_twist=RIGHT, elbow_twist=0, wrist_offset=0):
@@ -27,11 +27,6 @@ def industrial(folder, right=RIGHT, wrist_twist=RIGHT, elbow_twist=0, wrist_offs
     return from_toml(folder, text)
 
 
-def apart(a, b):
-    """The greatest difference in angle, whole turns aside."""
-    return np.abs((a - b + np.pi) % (2 * np.pi) - np.pi).max(axis=-1)
-
-
 @pytest.mark.parametrize("options", [None, {}, {"right": 1.2, "wrist_twist": 1.0, "elbow_twist": np.pi}])
 def test_the_closed_form_is_exact_with_no_descent(tmp_path, options):
     robot = FREE if options is None else industrial(tmp_path, **options)
@@ -39,6 +34,21 @@ def test_the_closed_form_is_exact_with_no_descent(tmp_path, options):
     for q in positions(robot, 100):
         solve_branches(geometry, robot.pose(q).matrix, np.zeros(6), solutions)
         assert np.nanmin(apart(solutions, q)) < 1e-7
+
+
+@pytest.mark.parametrize("name", ["UR5e", "crooked UR"])
+def test_the_closed_form_of_a_ur_is_exact_with_no_descent(name):
+    robot, solutions = from_table(TABLES[name]), np.empty((8, 6))
+    for q in positions(robot, 100):
+        solve_ur_branches(ur_geometry(robot.model), robot.pose(q).matrix, np.zeros(6), solutions)
+        assert np.nanmin(apart(solutions, q)) < 1e-7
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_each_arm_is_recognised_as_its_own_type_alone(name):
+    model = from_table(TABLES[name]).model
+    assert (ur_geometry(model) is not None) == (name in CLOSED_FORM and "UR" in name)
+    assert (puma_geometry(model) is not None) == (name in CLOSED_FORM and "UR" not in name)
 
 
 def test_a_puma_without_limits_has_eight_solutions_closest_first():

@@ -35,7 +35,7 @@ def test_a_pickled_robot_keeps_its_payload_and_a_read_only_model():
         (lambda robot: robot.torque(np.zeros((3, 6)), np.zeros((4, 6))), "shapes do not match"),
         (lambda robot: robot.solve([0.3, 0, 0.3], np.zeros(6)), "must be an armpace.Pose"),
         (lambda robot: robot.solve(Pose([0.3, 0, 0.3]), np.zeros(6), tolerance=0), "above zero"),
-        (lambda robot: robot.solve_all(robot.pose(np.ones(6)), np.zeros(6)), "only for a PUMA-type arm"),
+        (lambda robot: robot.solve_all(Pose([0.3, 0, 0.3]), np.zeros(6)), "only for a pose with orientation"),
         (lambda robot: robot.with_payload(-1), "zero or more"),
         (lambda robot: robot.with_payload(Body(1, inertia=[1, 1, 1, 2, 0, 0])), "no negative moment"),
         (lambda robot: Robot("odd", Limits([1, 1], 1), robot.chain), "6 joints but limits for 2"),

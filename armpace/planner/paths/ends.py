@@ -44,7 +44,9 @@ def free_solution(pose: Pose, start: Floats, space: Space) -> Floats:
         found = [own]
     except UnreachableError:
         found = [robot.solve(pose, start, any_branch=True)]
-    # A seed of its own, so that all searches have the same goal.
+    with suppress(InputError):  # the branches of some arms cannot be listed, nor those of a position alone
+        found.extend(robot.solve_all(pose, start))
+    # Redundant joints and singular poses allow further postures. A fixed seed gives all searches one goal.
     for near in np.random.default_rng(0).uniform(*surroundings(robot, start[None]), (POSTURES, len(start))):
         with suppress(UnreachableError):
             found.append(robot.solve(pose, near))
