@@ -12,7 +12,6 @@ z4 and z5. Their matrix is quadratic in z3, and singular at each solution.
 """
 
 import math
-from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -36,7 +35,8 @@ NEARLY_REAL = 0.1
 
 SAMPLES = np.arange(3) * math.tau / 3
 TO_POWERS = np.exp(-1j * np.outer((-1, 0, 1), SAMPLES)) / 3  # from samples to the coefficients of 1/z, 1, z
-CONSTANT = 4  # among the nine products of two joints' powers
+CONSTANT = 4  # the place of 1 among the nine products of two joints' powers
+Z2, Z1 = 4, 6  # and of these among the other eight
 
 
 def has_branches(model: Floats) -> bool:
@@ -60,8 +60,9 @@ class Elimination:
         links = np.linalg.solve(frames[:5], frames[1:6])
         self._length = float(np.linalg.norm(links[:, :3, 3], axis=1).sum())
         links[:, :3, 3] /= self._length
-        errors = np.random.default_rng(0).normal(0, perturbation, (5, 2, 3))  # always the same
-        self._links = links @ [frame(shift, rpy_rotation(*turn)) for shift, turn in errors]
+        draws = np.random.default_rng(0).normal(0, perturbation, (6, 2, 3))  # always the same
+        *errors, self._base_error = (frame(shift, rpy_rotation(*turn)) for shift, turn in draws)
+        self._links = links @ errors
         self._from_base, self._from_tool = np.linalg.inv(frames[0]), np.linalg.solve(frames[6], frames[5])
         self._upper_arm = np.linalg.inv(_chain(self._links[:2], np.ix_(SAMPLES, SAMPLES)))
         forearm = _products(_chain(self._links[2:], np.ix_(SAMPLES, SAMPLES, SAMPLES)))
@@ -73,6 +74,7 @@ class Elimination:
         goal[:3, 3] /= self._length
         if math.hypot(*goal[:3, 3]) > 2:  # far out of reach, where the products could overflow
             return np.empty((0, 6))
+        goal = self._base_error @ goal  # a tool on axis 1 would be degenerate too
         right = (np.kron(TO_POWERS, TO_POWERS) @ _products(self._upper_arm @ goal).reshape(9, 14)).T
         left = self._left.copy()
         left[1, :, CONSTANT] -= right[:, CONSTANT]
@@ -80,7 +82,7 @@ class Elimination:
         left = basis.conj().T @ left  # only the first eight equations still hold joints 1 and 2
         z3, z4, z5 = _solve_polynomial(left[:, 8:])
         known = np.einsum("in,jn,kn,iejk->en", *map(_powers, (z3, z4, z5)), left[:, :8].reshape(3, 8, 3, 3))
-        z2, z1 = np.linalg.solve(triangle[:8], known)[[4, 6]]
+        z2, z1 = np.linalg.solve(triangle[:8], known)[[Z2, Z1]]
         # Adding the imaginary part puts the two roots of a complex pair on either side of their singularity.
         logarithms = np.log([z1, z2, z3, z4, z5])
         q = logarithms.imag + logarithms.real
@@ -93,7 +95,7 @@ def _solve_polynomial(equations: Complexes) -> tuple[Complexes, Complexes, Compl
     matrix = np.zeros((3, 12, 12), complex)
     matrix[:, :6, :9] = matrix[:, 6:, 3:] = equations
     companion, leading = np.eye(24, k=12, dtype=complex), np.eye(24, dtype=complex)
-    companion[12:], leading[12:, 12:] = -np.hstack(matrix[:2]), matrix[2]
+    companion[12:], leading[12:, 12:] = -np.hstack((matrix[0], matrix[1])), matrix[2]
     z3, vectors = eig(companion, leading, check_finite=False)
     kept = (np.abs(z3) > math.exp(-NEARLY_REAL)) & (np.abs(z3) < math.exp(NEARLY_REAL))
     powers = vectors[:12, kept].reshape(4, 3, -1)
@@ -112,7 +114,10 @@ def _powers(z: Complexes) -> Complexes:
 
 def _chain(links: Floats, angles: tuple[Floats, ...]) -> Floats:
     """The frames at the end of some joints and the links after them, for angles that broadcast together."""
-    return reduce(np.matmul, (_about_z(q) @ link for link, q in zip(links, angles, strict=True)))
+    frames: Floats = np.eye(4)
+    for link, q in zip(links, angles, strict=True):
+        frames = frames @ _about_z(q) @ link
+    return frames
 
 
 def _about_z(q: Floats) -> Floats:

@@ -40,9 +40,8 @@ NEAR_RESTARTS = 8  # further starts round the present position, for a descent ca
 NEAR_MISS = 0.1  # m. A descent that ends further off than this was not caught: the target is far away.
 FAR_RESTARTS = 64  # further starts all over the branch; with them a refusal takes tens of milliseconds
 MOVES = 6  # random moves between those starts, enough to get out of a narrow corner of the branch
-CLEAR_SIDE = (
-    0.005  # rad, roughly. Nearer to a singularity, rounding in a robot file can put the arm on either side.
-)
+# rad, roughly. Nearer to a singularity than this, rounding in a robot file can put the arm on either side.
+CLEAR_SIDE = 0.005
 
 
 class Goal(NamedTuple):
@@ -123,7 +122,7 @@ class Solver:
         known = [here.q] if here.miss <= goal.tolerance else []
         found = self._refine(goal, near, np.vstack((*known, self._branches(goal, near))))
         # Beside a singularity, rounded angles in a robot file can defeat even an arm's closed form.
-        if self._geometry is None or not len(found):
+        if not len(found) or self._geometry is None:
             roots = (elimination.roots(goal.matrix) for elimination in self._eliminations)
             found = self._refine(goal, near, np.vstack((*known, *roots)))
         return found
@@ -154,10 +153,8 @@ class Solver:
         best = self._descend(goal, near.copy(), box)
         if best.miss <= goal.tolerance:
             return best
-        far, listed = (
-            self._far_attempts(goal, near, any_branch),
-            self._listed_attempts(goal, near, any_branch),
-        )
+        far = self._far_attempts(goal, near, any_branch)
+        listed = self._listed_attempts(goal, near, any_branch)
         # Where a singularity leaves a choice on the present branch, descent takes the one that it leads to.
         attempts = chain(listed, far) if any_branch else chain(far, listed)
         if longest < math.inf:

@@ -134,7 +134,7 @@ class Robot:
         """Every branch's solution within the limits, the closest to `near` first; shape (solutions, 6).
 
         The arm must have six revolute joints. Most have up to 8 branches, and one with an offset wrist up to
-        16. Where a singularity makes a continuum of solutions, one or a few stand for it.
+        16. Where a singularity makes a continuum of solutions, one or several stand for it.
         """
         start = self._joint_position(near, "near")
         return self._solver.solve_all(pose, start, TOLERANCE)

@@ -59,8 +59,7 @@ GENERAL = {
     "ABB IRB 2400, calibrated": calibrated(IRB_2400),
     "UR5e, calibrated": calibrated(UR5E),
     # Nearly parallel axes have their common normal far away, so a calibrated DH table can look like this.
-    "UR5e, distant frames": UR5E
-    + np.array([[0] * 6, [0, 45, -45, 0, 0, 0], [0, 2e-3, 0, 0, 0, 0], [0] * 6]),
+    "UR5e, distant frames": UR5E + np.array([[0] * 6, [0, 45, -45, 0, 0, 0], [0, 2e-3, 0, 0, 0, 0], [0] * 6]),
 }
 TABLES = CLOSED_FORM | GENERAL
 
