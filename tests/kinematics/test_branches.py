@@ -14,7 +14,7 @@ from armpace.io.scene import load_scene
 from armpace.planner.paths.ends import free_solution
 from armpace.planner.paths.space import Space
 from tests.kinematics.arms import Reference, arm, positions
-from tests.kinematics.industrial import RIGHT, TABLES, UR5E, Oracle, apart, dh, from_table, industrial
+from tests.kinematics.industrial import RIGHT, TABLES, UR5E, Oracle, apart, dh, from_table, industrial, opw
 
 ONE_OF_EACH = ["ABB IRB 2400", "UR5e", "FANUC CRX-10iA/L"]
 
@@ -79,11 +79,9 @@ def test_a_straight_ur_wrist_takes_the_closest_pitch_that_the_elbow_can_reach():
     assert q[1:4].sum() < stretched[1:4].sum() < near[1:4].sum()
 
 
-def test_a_lateral_offset_with_rounded_angles_is_solved_at_the_shoulders_singularity():
-    table = dh(
-        [0, 0.62, 0, 0, 0, 0], [0.15, 0.006, 0, 0.56, 0, 0.12], [-1, 0, 1, -1, 1, 0], [0, -1, 1, 0, 0, 0]
-    )
-    table[2, 1] = 1.5e-5
+def test_a_wrist_whose_axes_just_miss_each_other_is_solved_at_singular_poses():
+    table = opw(0, 0, 0.035, 0.15, 0.62, 0.56, 0.12)
+    table[1, 4] = 2.4e-5  # what 1.571 for a right angle does over 0.12 m
     robot = from_table(table)
     for q in RIGHT * np.random.default_rng(0).integers(-1, 3, (100, 6)):
         assert len(robot.solve_all(robot.pose(q), np.ones(6)))
@@ -149,9 +147,10 @@ def test_a_distant_pose_with_the_wrist_straight_is_reached_without_a_flip():
     assert tried > 30
 
 
-@pytest.mark.parametrize("name", ["UR5e, rounded", "UR5e, calibrated"])
-def test_descent_does_not_slip_through_a_singularity(name):
-    robot, oracle, tried = industrial(name), Oracle(TABLES[name]), 0
+@pytest.mark.parametrize("error", [5e-6, 1e-3])  # with a closed form, and without
+def test_descent_does_not_slip_through_a_singularity(error):
+    table = UR5E + np.random.default_rng(0).normal(0, error, UR5E.shape)
+    robot, oracle, tried = from_table(table), Oracle(table), 0
     for start, q in zip(angles(400), angles(400, seed=1), strict=True):
         try:
             answer = robot.solve(robot.pose(q), start)
@@ -165,7 +164,8 @@ def test_descent_does_not_slip_through_a_singularity(name):
     assert tried > 200
 
 
-def test_a_route_ends_in_the_closest_free_solution_if_its_own_branch_has_none():
+def test_a_route_ends_in_the_closest_free_solution_if_its_own_branch_has_none(monkeypatch):
+    monkeypatch.setattr("armpace.planner.paths.ends.POSTURES", 0)  # so that luck plays no part
     robot, tried = arm("ur5"), 0
     space = Space(
         robot, load_scene({"version": 1, "box": [{"size": [3, 3, 0.1], "position": [0, 0, -0.06]}]}, robot)
