@@ -69,13 +69,14 @@ def _motors(robot: "Robot") -> Iterable[str]:
 
 def _tool(robot: "Robot", chain: "Chain") -> Iterator[str]:
     from armpace.kinematics.model import zero_frames
-    from armpace.kinematics.puma_geometry import puma_geometry
+    from armpace.kinematics.puma_geometry import puma_geometry, ur_geometry
     from armpace.kinematics.transforms import rotation_rpy
 
     tool = zero_frames(robot.model)[-1]
     position, rpy = _vector(tool[:3, 3]), _vector(rotation_rpy(tool[:3, :3]))
     yield f"Tool with all joints at 0: {position} m, rpy {rpy} rad"
-    method = "damped least squares" if puma_geometry(robot.model) is None else "closed form"
+    closed = puma_geometry(robot.model) is not None or ur_geometry(robot.model) is not None
+    method = "closed form" if closed else "damped least squares"
     yield f"Inverse kinematics: {method}"
     if not robot.has_dynamics:
         yield "No masses: no torques."

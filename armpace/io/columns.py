@@ -17,7 +17,7 @@ PLACE = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
 RPY = ("roll", "pitch", "yaw")
 MATRIX = tuple(f"r{row}{column}" for row in "123" for column in "123")
-ROTATION_VECTOR = ("rotvec_x", "rotvec_y", "rotvec_z")
+ROTATION_VECTOR = ("tool_rotvec_x", "tool_rotvec_y", "tool_rotvec_z")
 ORIENTATIONS = (QUATERNION, RPY, MATRIX, ROTATION_VECTOR)
 _POSE_UNITS = (
     dict.fromkeys(PLACE, LENGTHS)
@@ -164,7 +164,7 @@ def _subject(name: str, limits: Limits) -> int | str | None:
     for text in (name, _POSITION.sub("", name)):
         if (joint := joint_named(text, limits)) is not None:
             return joint
-    if (plain := folded(name)) in REQUEST_UNITS:
+    if (plain := folded(name)) in REQUEST_UNITS or plain in ROTATION_VECTOR:
         return plain
     return part if (part := plain.removeprefix("tool_")) in _POSE_UNITS else None
 
@@ -241,17 +241,13 @@ def _require_harmless(heading: str, subjects: list[int | str], limits: Limits) -
             raise foreign_joint(heading, limits)
     absent = [name for joint, name in enumerate(limits.names) if joint not in subjects]
     absent += [name for name in (*REQUEST_UNITS, *RPY) if name not in subjects]
-    for name in (folded(heading), folded(without_unit(heading)[0]), *_slipped_stem(heading)):
-        if meant := slip_for(name, absent):
+    for name in spellings:
+        if (meant := slip_for(name, absent)) and (
+            name != meant or meant in limits.names
+        ):  # not speed_scaling
             raise InputError(
                 f"unknown column {heading!r}; did you mean {meant!r}? If not, pass --columns ignore={heading}"
             )
-
-
-def _slipped_stem(heading: str) -> list[str]:
-    """The heading without its last word, if that only restates the rest."""
-    name, word = split_unit(heading)
-    return [folded(name)] if word in _RESTATING else []
 
 
 def _require_no_lost_orientation(subjects: list[int | str], others: list[str]) -> None:
@@ -260,8 +256,8 @@ def _require_no_lost_orientation(subjects: list[int | str], others: list[str]) -
     if unoriented and len(others) >= len(RPY):
         raise InputError(
             f"the columns {', '.join(map(repr, others))} may be an orientation, which is read only from "
-            "qx to qw, roll to yaw, r11 to r33 or rotvec_x to rotvec_z; say which they are with pairs such "
-            "as --columns yaw=A, or convert them, or remove them"
+            "qx to qw, roll to yaw, r11 to r33 or tool_rotvec_x to tool_rotvec_z; say which they are with "
+            "pairs such as --columns yaw=A, or convert them, or remove them"
         )
 
 

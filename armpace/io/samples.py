@@ -227,7 +227,8 @@ def _layout(headings: Sequence[str], robot: Robot, default: Units) -> _Layout:
         if (meaning := _meaning(heading, robot, default)) is None:
             continue
         key, column = meaning[0], _Column(place, *meaning[1:])
-        if key == TIME and folded(without_unit(heading)[0]) not in _OWN_TIMES:
+        own = folded(without_unit(heading)[0]) in _OWN_TIMES and column.unit in ("", "s", "ms")
+        if key == TIME and not own:
             clocks.append(column)
         elif layout.setdefault(key, column) != column:
             raise InputError(f"columns {headings[layout[key].place]!r} and {heading!r} give the same thing")

@@ -7,6 +7,7 @@ import re
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 from armpace.blame import blaming, require_known
@@ -60,7 +61,7 @@ class Selection:
                 f"--columns takes the name of one set, or a column for each of {limits.joints} joints, and "
                 f"any pairs such as time=stamp; got {columns!r}"
             )
-        self._numbered = any(pair[-1].isdecimal() for pair in pairs)
+        self._by_heading = bool(pairs) and not any(pair[-1].isdecimal() for pair in pairs)
 
     def rows(self, source: Source, own: Vocabulary, parse: _Parser) -> Iterator[Row]:
         """A table's rows, with armpace's own headings in each header.
@@ -71,8 +72,7 @@ class Selection:
         """
         name, headed, said = name_of(source), False, set[str]()
         optional: list[int] = []  # the places that are all empty in another topic's row
-        vocabulary = own._replace(suffices=lambda headings: self._suffices(headings, own))
-        for row in table_rows(source, vocabulary):
+        for row in table_rows(source, self._widened(own)):
             unheaded = row.kind is Kind.VALUES and not headed and bool(self._bare or self._renamed)
             if row.kind is Kind.HEADER or unheaded:
                 given = ["unnamed" * (cell != "") for cell in row.cells] if unheaded else row.texts
@@ -86,9 +86,13 @@ class Selection:
             if row.kind is not Kind.HEADER and not _is_blank(row, optional):
                 yield row
 
+    def _widened(self, own: Vocabulary) -> Vocabulary:
+        """Only headings that the user names mark the header. A title may well mention A1 and A2."""
+        selection = self if self._by_heading else Selection(None, self._limits)  # any line has a third column
+        recognises = partial(selection._suffices, own=own)
+        return Vocabulary(own.knows, recognises if self._by_heading else own.suffices, recognises)
+
     def _suffices(self, headings: Sequence[str], own: Vocabulary) -> bool:
-        if self._numbered:  # any line has a third column, so that says nothing of which is the header
-            return Selection(None, self._limits)._suffices(headings, own)
         try:
             renamed = self._rename(headings)
             if not self._bare and own.suffices(renamed):
@@ -109,7 +113,8 @@ class Selection:
         reading, notices = self._reading(renamed, chosen), []
         if not self._bare:
             # Where the headings are ours, the fault is another, and is best told in the user's own words.
-            if chosen is None or (own.issuperset(chosen.places) and _refusal(parse, reading)):
+            doubtful = not set(POSE_PARTS).isdisjoint(map(folded, self._limits.names))  # is z a joint?
+            if chosen is None or (own.issuperset(chosen.places) and (doubtful or _refusal(parse, reading))):
                 raise InputError(f"{refusal}{'' if chosen else self._offer(renamed)}")
             also = f"; {_also(others, headings)}" if others else ""
             notices.append(f"the joints are read, in order, from {_listed(chosen, headings)}{also}")
@@ -183,7 +188,7 @@ class Selection:
             result[place] = Ignored(heading) if rival else heading
         if chosen is None:
             return result
-        names = [f"tool_{part}" for part in PLACE + ROTATION_VECTOR] if posed else self._limits.names
+        names = (*(f"tool_{part}" for part in PLACE), *ROTATION_VECTOR) if posed else self._limits.names
         for one in (chosen, *([] if posed else _derivatives(chosen, sets))):
             suffix = "" if one is chosen else DERIVATIVES[one.order]
             for name, (place, unit) in zip(names, one.members, strict=True):

@@ -221,6 +221,26 @@ def test_any_columns_can_be_named(text, columns):
     assert positions(text, TWO, columns=columns).tolist() == [[0.5, -1]]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,A2,A1\ns,mm,mm\n0,-1000,500",
+        "# t A2 A1\n0 -1 0.5",
+        '{"A2": [-1], "A1": [0.5]}',
+        "Cell A2 A1\n0.5\t-1",
+        "Cell A1 A2\n# j2\ttime\tj1\n-1\t0\t0.5",
+        "j1,j2\n0.5,-1\n# A2 A1",
+    ],
+)
+def test_a_recorders_header_is_found_wherever_ours_is_and_a_title_is_not_taken_for_one(text):
+    assert positions(text, TWO).tolist() == [[0.5, -1]]
+
+
+def test_a_pose_is_not_taken_for_joints_that_are_named_like_its_parts():
+    with pytest.raises(InputError, match="write tool_x"):
+        positions("x,y,z\n0,0,0", Limits([1, 1], 1, names=["x", "y"]))
+
+
 def test_a_pair_gives_a_column_one_of_our_meanings(tmp_path):
     (row,) = load_waypoints(io.StringIO("j1,j2,wait (ms),dwell\n0,0,250,9"), TWO, columns="dwell=wait")
     assert row.dwell == 0.25
@@ -243,6 +263,7 @@ def test_a_pair_gives_a_column_one_of_our_meanings(tmp_path):
         ("actual_current_0,actual_current_1\n0,0", "actual", "fits no set"),
         ("u (cm),w\n0,0", "u,w", "unknown unit 'cm'"),
         ("No,u,w\n-,deg,deg\n7,1,1", "2,3", "mentions degrees"),
+        ("# A1 A2\n0 0\n# A2 A1\n0 0", None, "line 3: this comment looks like a second header"),
         ("q0,q1,dwel\n0,0,0", None, "did you mean 'dwell'"),
         ("q0,q1\n0,0\n0,nan", None, "line 3: .* is 'nan'"),
     ],

@@ -335,7 +335,7 @@ def rows(text, arm=ARM):
         "x,y,z,qx,qy,qz,qw\n0.1,0.2,0.3,0,0,0.7071,0.7071",
         "qw,qx,qy,qz,Z,Y,X\n0.7071,0,0,0.7071,0.3,0.2,0.1",
         "x_mm,y (mm),tool_z,roll,pitch,yaw_deg\n100,200,0.3,0,0,90",
-        f"x,y,z,rotvec_x,rotvec_y,rotvec_z\n0.1,0.2,0.3,0,0,{math.pi / 2}",
+        f"x,y,z,tool_rotvec_x,tool_rotvec_y,tool_rotvec_z\n0.1,0.2,0.3,0,0,{math.pi / 2}",
         "x,y,z,r11,r12,r13,r21,r22,r23,r31,r32,r33\n0.1,0.2,0.3,0,-1,0,1,0,0,0,0,1",
     ],
 )

@@ -171,9 +171,9 @@ def _is_json_record(line: str, vocabulary: Vocabulary) -> bool:
         value = parse_json(line) if len(line) <= LONGEST_LINE else None
     except InputError:  # if it is whole, its fault is reported now rather than at the end of a stream
         return sum(map(line.count, "[{")) == sum(map(line.count, "]}")) > 0
-    by_column = isinstance(value, dict) and any(
-        vocabulary.knows(key) and isinstance(column, list | dict) for key, column in value.items()
-    )
+    entries = value.items() if isinstance(value, dict) else ()
+    columns = [key for key, column in entries if isinstance(column, list | dict)]
+    by_column = any(map(vocabulary.knows, columns)) or vocabulary.recognises(columns)
     return is_record(value) and not by_column
 
 

@@ -157,12 +157,31 @@ class _Top:
         either is handed on as the header, or refused here.
         """
         titles_last = sorted(self.above, key=lambda line: not line.is_comment)
+        if first is not None and (with_units := self._above_units(titles_last[-2:], first)):
+            return with_units
         for line in reversed(titles_last):
             with blaming(f"{self._name}, {line.where}"):
                 found = self._in_comment(line, first) if line.is_comment else self._in_title(line, first)
             if found is not None:
                 return found
-        return None
+        return first and next(self._recognised(reversed(titles_last), first), None)
+
+    def _recognised(self, lines: Iterable[Line], first: Row) -> Iterator[Row]:
+        """The lines that have a recorder's headings, one for each value."""
+        for row in (line.reading(first.separator) for line in lines):
+            if len(_filled(row)) == len(_filled(first)) and self._vocabulary.recognises(row.texts):
+                yield row
+
+    def _above_units(self, last: list[Line], first: Row) -> Row | None:
+        """A recorder's header, if the last two lines are that and a row of units."""
+        header = next(self._recognised(last[:-1], first), None)
+        if (
+            header is None
+            or last[0].is_comment
+            or self._below_header(last[1].reading(first.separator), header)
+        ):
+            return None
+        return self.header
 
     def _adopt(self, line: Line, header: Row) -> None:
         if all(map(is_number, header.cells)):
@@ -178,13 +197,13 @@ class _Top:
 
     def _in_comment(self, line: Line, first: Row | None) -> Row | None:
         named = _as_header(line, self._vocabulary)
-        known, whole = sum(map(self._vocabulary.knows, named.texts)), self._vocabulary.suffices(named.texts)
-        if first is None or not (known or whole):
+        if first is None or not (known := sum(map(self._vocabulary.knows, named.texts))):
             return None
+        whole = self._vocabulary.suffices(named.texts)
         headings, width = len(_filled(named)), len(_filled(first))
         if (headings == width and 2 * known >= width) or (whole and len(named.cells) == len(first.cells)):
             return named
-        if whole and known:
+        if whole:
             raise InputError(
                 f"this comment looks like a header, but has {headings} headings for {width} values; "
                 "mend it, or put a header below it"
@@ -221,11 +240,11 @@ class _Top:
 
 
 def _as_header(line: Line, vocabulary: Vocabulary) -> Row:
-    """The line, cut at the separator that gives a whole header, or else the most known headings."""
+    """The line, cut at the separator that gives the most known headings."""
 
-    def fit(row: Row) -> tuple[bool, int, bool]:
-        known = sum(map(vocabulary.knows, row.texts))
-        return vocabulary.suffices(row.texts), known, len(row.cells) > 1 and row.separator != SPACES
+    def fit(row: Row) -> tuple[int, bool]:
+        known = sum(map(vocabulary.knows, row.texts)) + vocabulary.suffices(row.texts)
+        return known, len(row.cells) > 1 and row.separator != SPACES
 
     return max(line.readings(), key=fit)
 
@@ -261,7 +280,10 @@ def _require_no_label(comment: Line, top: Row, vocabulary: Vocabulary) -> None:
 def _require_no_other_header(comment: Line, header: Row, vocabulary: Vocabulary) -> None:
     """Tables from `numpy.savetxt` that were joined each bring their header, as a comment."""
     named = _as_header(comment, vocabulary)
-    alike = len(named.cells) == len(header.cells) and vocabulary.suffices(named.texts)
+    whole = vocabulary.suffices
+    if not whole(header.texts):  # a recorder's
+        named, whole = comment.reading(header.separator), vocabulary.recognises
+    alike = len(named.cells) == len(header.cells) and whole(named.texts)
     if alike and list(named.cells) != list(header.cells):
         raise InputError("this comment looks like a second header, and the columns cannot change; remove it")
 

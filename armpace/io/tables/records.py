@@ -123,7 +123,7 @@ def _require_no_order(entries: dict[Any, Any], vocabulary: Vocabulary) -> None:
 def _by_row(document: dict[Any, Any], vocabulary: Vocabulary) -> list[Any]:
     """The rows of an object that is one row, or that has a list for each column."""
     columns = [list(value.values()) if isinstance(value, dict) else value for value in document.values()]
-    if not (vocabulary.suffices(list(map(str, document))) and all(isinstance(c, list) for c in columns)):
+    if not (vocabulary.recognises(list(map(str, document))) and all(isinstance(c, list) for c in columns)):
         return [document]
     labels = {tuple(value) for value in document.values() if isinstance(value, dict)}  # as pandas writes
     if len(labels) > 1 or len(set(map(len, columns))) > 1:

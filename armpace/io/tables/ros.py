@@ -107,7 +107,7 @@ class _Joints:
             )
 
     def _suffice(self, names: Sequence[str]) -> bool:
-        return self._vocabulary.suffices([TIME, *names])
+        return self._vocabulary.recognises([TIME, *names])
 
     def _match(self, names: tuple[str, ...], where: str) -> list[int | None] | None:
         needed = [self.names[at] for at in self.needed] or self.names  # none is, if there are two sets

@@ -43,6 +43,7 @@ class Vocabulary(NamedTuple):
 
     knows: Callable[[str], bool]  # whether a cell is a heading that means something
     suffices: Callable[[Sequence[str]], bool]  # whether these headings give a whole position
+    recognises: Callable[[Sequence[str]], bool] = lambda _: False  # the same, by a recorder's headings too
 
 
 def text_of(cell: Cell) -> str:
