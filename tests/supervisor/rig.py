@@ -4,18 +4,21 @@ import dataclasses
 import math
 from collections import deque
 from contextlib import contextmanager
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from armpace import ClusterError
 from armpace.cluster.rehearsal import RecordingTeam
-from armpace.io.clock import VirtualClock
+from armpace.io.links.setpoint.callback import Callback, CallbackDriver
+from armpace.io.links.setpoint.host import HANDOVER, SetpointLink
+from armpace.io.links.setpoint.metronome import VirtualMetronome
+from armpace.io.logs.motion import Plan, spliced
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.io.sim.virtual import VirtualArm
 from armpace.planner.lookahead.budget import Budget
+from armpace.planner.lookahead.floor.braking import brake
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
@@ -33,7 +36,7 @@ class Timetable:
         self.inbox, self.clock, self.taken = Inbox(), clock, []
         self.inbox.skip_start()
         self.waiting, self.settled = deque(zip(times, given, strict=True)), self.inbox.settled
-        self.numbers = count(1)
+        self.number = 0  # of the last waypoint
 
     @property
     def ended(self):
@@ -60,12 +63,15 @@ class Timetable:
             self.inbox.post(Replace(tuple(self.row(row) for row in given.rows)))
         elif isinstance(given, Command):
             self.inbox.post(dataclasses.replace(given, time=time) if isinstance(given, Follow) else given)
+        elif isinstance(given, Play):
+            self.inbox.load([dataclasses.replace(given, number=self.number)])
+            self.number += len(given.trajectory.waypoints) - 1
         else:
-            plain = given if isinstance(given, Play) else None
-            self.inbox.load([Failure(given) if isinstance(given, Exception) else plain or self.row(given)])
+            self.inbox.load([Failure(given) if isinstance(given, Exception) else self.row(given)])
 
     def row(self, given):
-        return Row(given, "waypoint", next(self.numbers))
+        self.number += 1
+        return Row(given, "waypoint", self.number)
 
     def close(self):
         self.waiting.clear()
@@ -84,6 +90,32 @@ def costing(method, clock, cost):
         return dataclasses.replace(phase, search=search)
 
     return Method(*(tuple(map(slowed, phases)) for phases in method))
+
+
+class SetpointArm:
+    """In place of a `VirtualArm`: the real setpoint link. Its record is of the plans that it accepted."""
+
+    def __init__(self, start, clock):
+        self.start, self.clock, self.plans, self.sent = start, clock, [], []
+
+    def connect(self, limits):
+        driver = CallbackDriver(Callback(self.sent.append, self.start), limits, rate=50)
+        self.link = link = SetpointLink(driver, limits, self.clock, brake)
+        replace = link.replace
+
+        def noted(*plan):
+            self.plans.append(Plan(*plan, accepted := replace(*plan)))
+            self.clock.sleep(HANDOVER / 10)
+            return accepted
+
+        link.replace = noted
+        return link
+
+    def finish(self):
+        start, motion = spliced(self.plans)
+        times, positions = zip(*((it.time - start, it.position) for it in self.sent), strict=True)
+        assert np.abs(motion.sample(np.array(times)).position - positions).max() < 1e-6
+        return Record(np.array(self.start, float), start, motion, start + motion.waypoint_times[1:], 0, ())
 
 
 class Result(NamedTuple):
@@ -108,16 +140,17 @@ class Rig:
         cost=lambda: 1e-4,
         team=None,
         max_tool_speed=None,
+        setpoints=False,
         **arm,
     ):
-        self.clock, self.events = VirtualClock(), []
+        self.clock, self.events = VirtualMetronome(), []
         self.rules = rules = Rules.of(limits, max_deviation, max_tool_speed)
         self.limits, self.start = rules.limits, start
         method = costing(method_named(search), self.clock, cost)
         self.team = team and team(self.clock)
         budget = Budget(self.clock.now, self.team)
         measure_phases(budget, rules, method)
-        self.arm = VirtualArm(start, self.clock, **arm)
+        self.arm = (SetpointArm if setpoints else VirtualArm)(start, self.clock, **arm)
         self.link = self.arm.connect(self.limits)
         settings = Settings(rules, method, lookahead)
         self.supervisor = Supervisor(

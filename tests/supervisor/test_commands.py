@@ -1,12 +1,16 @@
 """Live commands together, on a virtual clock. `Rig` has the arm's record judged in every test."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 import armpace
 from armpace import Waypoint
+from armpace.planner.lookahead.rules import Rules
 from armpace.supervisor.commands import Follow, Override, Pause, Preempted, Replace, Stop
 from armpace.supervisor.inbox import Inbox
+from armpace.supervisor.playing import take_trajectory
 from tests.supervisor.commanding import ONE, RESUME, ROBOTS, THREE, follow
 from tests.supervisor.judging import torque_use
 from tests.supervisor.rig import Rig, SlowTeam
@@ -25,55 +29,78 @@ def test_a_search_that_is_cut_short_for_a_command_loses_no_waypoint():
     assert (len(cut), record.waypoints_reached) == (1, 4)
 
 
+OVERRIDES = [0.0, 0.001, 0.005, 0.005, 0.05, 0.5, 0.9, 0.99, 1.0, 1.0]
+DWELLS = [0.0] * 5 + [0.01, 0.2, 1.0]
+OVERHEAD = 0.5  # s to plan and send a round at 57600 baud, or to take up a trajectory
+GIVE_UP = 200.0  # s after the last command
+
+
 def random_schedule(rng, robot):
+    """The start, the commands, and the last waypoint. The commands end by asking for full speed."""
     limits = getattr(robot, "limits", robot)
-    middle, time, schedule = (limits.position_min + limits.position_max) / 2, 0.0, []
+    middle, time = (limits.position_min + limits.position_max) / 2, 0.0
     pace = 10 ** rng.uniform(-1.2, 0) * (limits.velocity / limits.acceleration).max() ** 0.5
 
     def place():
-        return middle + rng.uniform(-0.6, 0.6, limits.joints)
+        return middle + rng.uniform(-0.6, 0.6, limits.joints) * rng.choice([1, 1, 1, 0.01])
 
     def waypoint():
-        return Waypoint(place(), stop=rng.random() < 0.15, dwell=0.2 * (rng.random() < 0.1))
+        return Waypoint(place(), stop=rng.random() < 0.15, dwell=rng.choice(DWELLS))
 
-    for kind in rng.integers(0, 9, 14):
+    schedule = [(0.0, Override(rng.choice(OVERRIDES))), (0.0, waypoint())]
+    for kind in rng.integers(0, 11, rng.choice([0, 2, 6, 14])):
         time += rng.exponential(pace)
-        if kind == 8:
+        if kind == 10:
+            rows = [place() for _ in range(3)]
+            schedule += [(time, rows[0]), (time, take_trajectory(armpace.plan(rows, robot), Rules.of(robot)))]
+        elif kind == 9:
             start, velocity = place(), rng.uniform(-0.3, 0.3, limits.joints)
             told = velocity if rng.random() < 0.5 else None
             schedule += [(time + t, follow(start + t * velocity, told)) for t in np.arange(0, 0.3, 0.03)]
         else:
             others = [waypoint() for _ in range(rng.integers(0, 4))]
-            share = rng.choice([0.0, 0.05, 0.5, 0.9, 0.99, 1.0, 1.0])
-            choices = [
-                waypoint(),
-                waypoint(),
-                waypoint(),
-                Pause(),
-                RESUME,
-                RESUME,
-                Override(share),
-                Replace(others),
-            ]
+            override = Override(rng.choice(OVERRIDES))
+            choices = [waypoint()] * 3 + [Pause(), RESUME, RESUME, override, override, Replace(others)]
             schedule.append((time, choices[kind]))
-    last = place()
-    return middle, last, [*schedule, (time + 0.4, RESUME), (time + 0.4, Override(1.0)), (time + 0.4, last)]
+    last, (resumed, raised, appended) = place(), time + 0.4 + rng.choice([0, 0, 0.03, 0.5, 2.0], 3)
+    return middle, [*schedule, (resumed, RESUME), (raised, Override(1.0)), (appended, last)], last
+
+
+def time_allowed(rig, robot, schedule, record, since):
+    """Seconds in which an arm that is asked for full speed must finish what is left of a schedule.
+
+    No plan is slower than stopping at each waypoint, and it is played at 98 % or more. Before that the arm may
+    have to finish a stop and regain its speed, and go to and from where it would stop
+    beyond a target that it followed.
+    """
+    limits, given = rig.limits, [it for _, it in schedule]
+    stop = (limits.velocity / limits.acceleration + limits.acceleration / limits.jerk).max()
+    left = record.waypoint_positions[record.waypoint_times > rig.began + since]
+    rows = [rig.at(record, since).position, *left]
+    moves = [armpace.plan(pair, robot).duration + OVERHEAD for pair in pairwise(rows)]
+    if targets := [it.given for it in given if isinstance(it, Follow)]:
+        moves.append(2 * (stop + max(armpace.plan([rows[0], it], robot).duration for it in targets[9::10])))
+    waypoints = [row for it in given for row in getattr(it, "rows", [it]) if isinstance(row, Waypoint)]
+    dwells = [it.dwell for it in waypoints if np.abs(np.array(rows) - it.position).max(axis=1).min() < 1e-3]
+    return 2 * stop + OVERHEAD + sum(moves) / 0.98 + sum(dwells)
 
 
 def run_at_random(seed):
     rng = np.random.default_rng(seed)
     robot = [THREE, *ROBOTS.values()][seed % 5]
-    start, last, schedule = random_schedule(rng, robot)
-    rig = Rig(
-        robot,
-        start,
-        lookahead=[None, 1, 4][rng.integers(3)],
-        baud=int(rng.choice([57_600, 115_200, 10**6])),
-        capacity=int(rng.choice([128, 4096])),
-        drift=rng.uniform(-2e-4, 2e-4),
-    )
-    record, summary, *_ = rig.obey(schedule)
-    reached = rig.reported("reached")
+    start, schedule, last = random_schedule(rng, robot)
+    wire = {
+        "baud": int(rng.choice([57_600, 115_200, 10**6])),
+        "capacity": int(rng.choice([128, 4096])),
+        "drift": rng.uniform(-2e-4, 2e-4),
+    }
+    link = {"setpoints": True} if seed % 3 == 2 else wire
+    rig = Rig(robot, start, lookahead=[None, 1, 4][rng.integers(3)], **link)
+    since = max(time for time, _ in schedule)
+    record, summary, *_ = rig.obey([*schedule, (since + GIVE_UP, Stop())])
+    reached, arrived = rig.reported("reached"), record.start_time + record.motion_time - rig.began
+    assert summary.outcome == "finished"
+    assert arrived - since <= time_allowed(rig, robot, schedule, record, since)
     assert {refusal.reason for refusal in record.refusals} <= {"late"}
     assert record.trajectory.sample(np.inf).position == pytest.approx(last, abs=1e-5)
     assert record.waypoints_reached == summary.waypoints_reached == len(reached)
@@ -83,8 +110,8 @@ def run_at_random(seed):
     return record
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_whatever_is_commanded_limits_hold_and_each_waypoint_reported_was_reached(seed):
+@pytest.mark.parametrize("seed", [*range(20), 54, 74])
+def test_whatever_is_commanded_limits_hold_and_each_waypoint_reported_was_reached_in_good_time(seed):
     run_at_random(seed)
 
 

@@ -39,6 +39,9 @@ TRIES = (
     (0.6, 0.1),
     (1.0, 0.4),
 )
+# Fractions of a rise to settle for. An arm that is slow or paused is at much the same place for each of the
+# tries, so waiting does not help it. Just after a rest, the strides of a whole rise are often too coarse.
+PARTIAL_RISES = (0.5, 0.2, 0.05)
 
 
 class Scale(NamedTuple):
@@ -72,9 +75,16 @@ def scale_of(curve: Track, rate: float, limits: Limits) -> Scale:
 def find_ramp(curve: Track, playback: Track, goal: float, slot: Slot, rules: Rules) -> Track | None:
     """The quickest way found from a playback to a steady rate, or to the curve's next rest.
 
-    The rate is the goal, or nearer to it if there is no room to get there. It is 0 at a rest. At the earliest
-    time, the playback must be at a point of the curve that is not a rest.
+    The rate is the goal, or part of the way there if no more is possible at once. It is 0 at a rest. At the
+    earliest time, the playback must be at a point of the curve that is not a rest.
     """
+    rate = playback.state_at(slot.earliest).item(1, -1)
+    nearer = [rate + fraction * (goal - rate) for fraction in PARTIAL_RISES if rate < goal / 2]
+    ramps = (_ramp_to(curve, playback, aim, slot, rules) for aim in (goal, *nearer))
+    return next((ramp for ramp in ramps if ramp is not None), None)
+
+
+def _ramp_to(curve: Track, playback: Track, goal: float, slot: Slot, rules: Rules) -> Track | None:
     search = _Search(curve, playback, goal, slot, rules)
     lead = slot.per_piece * search.scale.pieces * abs(goal - playback.state_at(slot.earliest)[1, -1])
     for delay, margin in TRIES:

@@ -91,9 +91,12 @@ class Diverter:
                 self._pursuing.observe(self._link.now() - began)
                 return self._send(start, window, reached, [])
         # An arm that is to keep pace with it must aim as far beyond it as it needs to stop.
-        limits, speed = self._rules.limits, np.abs(quarry.velocity) / rate
+        # However low the override, that is no further than it needs from its own top speed.
+        limits = self._rules.limits
+        pace = max(rate, min((np.abs(quarry.velocity) / limits.velocity).max(), 1.0))
+        speed = np.abs(quarry.velocity) / pace
         stopping = (speed / limits.acceleration + np.sqrt(speed / limits.jerk)).max()
-        return self.through([self._moved(quarry, elapsed + stopping / (2 * rate))])
+        return self.through([self._moved(quarry, elapsed + stopping / (2 * pace))])
 
     def _moved(self, quarry: Quarry, seconds: float) -> Target:
         limits, position = self._rules.limits, quarry.target.position + seconds * quarry.velocity

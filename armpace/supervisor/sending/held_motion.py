@@ -76,7 +76,7 @@ class HeldMotion:
         Gives the seconds to spare, or None if it was late.
         """
         if (slack := self._send(chunk, marks, reached, end)) is not None:
-            self._mark(marks, reached)
+            self._mark(marks, reached, chunk.playback.states.item(0, 0, -1))
             self.steady_from = self.steady_from if rate == self.rate else chunk.playback.start
             self.rate = rate
         return slack
@@ -87,7 +87,7 @@ class HeldMotion:
         here = min(self.plan_time(now), start)
         self.playback = self.playback.then(standing(self.playback.states[-1, 0, :-1], here, now))
         self.steady_until = min(self.steady_until, now)
-        self._mark(marks, reached)
+        self._mark(marks, reached, start)
         return start - here
 
     def send_on(self, chunk: Chunk, steady_from: float, rate: float, end: float) -> bool:
@@ -104,7 +104,7 @@ class HeldMotion:
 
     def give_up(self, rate: float) -> None:
         """The plan now ends where the arm will rest. A new one is to be played at a rate."""
-        self._mark(np.zeros(0), self._promised)
+        self._mark(np.zeros(0), self._promised, math.inf)
         self.playback = _ending(self.playback, idle=True)
         self.rate, self.steady_from, self.steady_until = rate, self.end, math.inf
 
@@ -120,10 +120,14 @@ class HeldMotion:
             self.sent += 1
         return slack
 
-    def _mark(self, marks: Floats, reached: int) -> None:
+    def _mark(self, marks: Floats, reached: int, start: float) -> None:
+        """Note the waypoints of a part of the plan that begins at a plan time, with so many behind it.
+
+        Rounding must not put one of those after the start: a pause there would pass it, and not count it.
+        """
         old = int(self._marks.searchsorted(self.playback.states.item(0, 0, -1)))
         old = min(old, reached - self._behind)
-        self._marks = np.concatenate((self._marks[old : reached - self._behind], marks))
+        self._marks = np.concatenate((self._marks[old : reached - self._behind].clip(max=start), marks))
         self._behind += old
 
 

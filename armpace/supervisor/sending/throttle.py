@@ -61,6 +61,7 @@ class Throttle:
         self._next_try = self._next_refill = -math.inf
         self._stopping = False
         self._committed = -math.inf  # until then the arm is stopping, and may be off every curve
+        self._rising_until = -math.inf  # when a rise that goes part of the way to the goal is over
         self._chunk = 2 * LEAST_BODY  # pieces in the next, going by the last
         self._lateness = 0.0  # s by which the last change was too late to be sent
         self._thinking = RunningQuantile(THINKING)
@@ -95,7 +96,7 @@ class Throttle:
     def want(self, rate: float) -> None:
         """Have `steer` go for another rate."""
         if rate != self._wanted:
-            self._wanted, self._next_try = rate, -math.inf
+            self._wanted, self._next_try, self._rising_until = rate, -math.inf, -math.inf
 
     def now(self, later: float = 0.0) -> float:
         """The plan time, now or some seconds later; or that from which the plan may change, if it is greater.
@@ -183,7 +184,9 @@ class Throttle:
         past = self._curve.piece_at(min(held.plan_time(now - AHEAD), later.start))
         curve, start = self._curve.part(past, self._curve.pieces).then(later), held.time_of(later.start)
         at_rest, chunk = start >= held.end, None
-        rate = self.goal if at_rest else held.rate
+        # A rate is taken up at the next rest only if that is near. Otherwise `steer` has yet to find a ramp.
+        rising = 0 < held.rate < self.goal and held.end - now > TURN_WAIT
+        rate = self.goal if at_rest and not rising else held.rate
         if self.finished and rate > 0:
             chunk = chunk_of(later, later.start, start, rate, self._sender.room(start), whole, self._rules)
         if chunk is not None:
@@ -199,7 +202,9 @@ class Throttle:
         """Send what takes the arm to a rate and on along the curve. Gives the time from which to try more."""
         held, began = self.held, self.link.now()
         ready = began + self._thinking.value + self._lateness
-        found = self._manoeuvres().to_rate(rate, ready, self._committed, self._chunk)
+        # The rest of a rise has to follow its first part, or it would only take the place of that.
+        not_before = max(self._committed, self._rising_until) if rate > held.rate else self._committed
+        found = self._manoeuvres().to_rate(rate, ready, not_before, self._chunk)
         self._thinking.observe(max(self.link.now() - began, THINKING))
         if found is None:
             if began >= held.end and rate > 0:
@@ -212,7 +217,7 @@ class Throttle:
             arrival = self.link.now() + self.lead(chunk.playback.pieces)
             self._lateness += max(arrival - chunk.playback.start, 0.0)
             return -math.inf
-        self._lateness = 0.0
+        self._lateness, self._rising_until = 0.0, steady_from if landed < rate else -math.inf
         return -math.inf if landed == rate else steady_from - RETRY  # it has gone part of the way
 
     def _brake(self) -> bool:

@@ -8,9 +8,10 @@ from armpace import Limits, Trajectory
 from armpace.checker import find_violation
 from armpace.planner.lookahead.intake import take_waypoint
 from armpace.planner.lookahead.rules import Rules
-from armpace.planner.steering.curve import curve_of, notes_for, steady
+from armpace.planner.steering.curve import curve_of, notes_for, standing, steady
 from armpace.planner.steering.halt import halt
 from armpace.planner.steering.ramp import Slot, find_ramp
+from tests.supervisor.commanding import ROBOTS
 
 MIXED = Limits([2.0, 1.0, 3.0], [8.0, 3.0, 20.0], [100.0, np.inf, 5000.0], -1.0, 1.0)
 
@@ -45,6 +46,19 @@ def test_from_any_instant_of_a_plan_that_touches_its_limits_there_is_a_ramp(name
             <= 1e-3
         )
         assert np.diff(along).min() >= -1e-12
+
+
+@pytest.mark.parametrize(
+    "robot", [MIXED, ROBOTS["puma560"], ROBOTS["weak"]], ids=["mixed", "puma560", "weak"]
+)
+def test_an_arm_that_crawls_or_is_paused_just_after_a_rest_can_always_speed_up(robot):
+    limits, rng = getattr(robot, "limits", robot), np.random.default_rng(0)
+    for _ in range(20):
+        rows = (limits.position_min + limits.position_max) / 2 + rng.uniform(-0.6, 0.6, (2, limits.joints))
+        _, curve, rules = curve_through(rows, robot)
+        here = curve.end * 10 ** rng.uniform(-4, -1)
+        for playback in (steady(curve, 0.005, -here / 0.005), standing(curve.state_at(here)[0], here, 0.0)):
+            assert find_ramp(curve, playback, 1.0, Slot(0.0, 0.0, 1000), rules).states[-1, 1, -1] >= 0.05
 
 
 def test_a_ramp_leaves_time_to_send_it_and_goes_only_as_far_as_there_is_room():

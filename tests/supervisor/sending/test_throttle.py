@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
-from armpace import Waypoint
-from armpace.supervisor.commands import Override, Pause
-from tests.supervisor.commanding import ONE, RESUME, ROBOTS, now, tour
-from tests.supervisor.judging import MOVING, along, rests_after, speeds_at_waypoints, torque_use
+from armpace import Limits, Waypoint, plan
+from armpace.planner.lookahead.rules import Rules
+from armpace.supervisor.commands import Override, Pause, Replace
+from armpace.supervisor.playing import take_trajectory
+from armpace.supervisor.sending import manoeuvres
+from tests.supervisor.commanding import ONE, RESUME, ROBOTS, SOFT, follow, now, tour
+from tests.supervisor.judging import MOVING, along, dense, rests_after, speeds_at_waypoints, torque_use
 from tests.supervisor.rig import Rig
 
 
@@ -32,6 +35,65 @@ def test_a_pause_is_nearly_as_quick_as_the_closed_form_and_holds(hold, release):
     assert 0.6 <= rests_after(rig, record, 2) <= 0.6 + 0.2
     assert np.ptp(rig.at(record, [2.9, 5.0]).position) < 1e-6
     assert [event.waypoint for event in rig.reported("rest")] == [0, 1]
+
+
+DWELLING = Waypoint([1.0], dwell=0.5)
+# What comes before the override is raised at 2 s, and the most seconds that this then leaves on the way to 1.
+# The move from 0 takes 1.6 s.
+STATES = {
+    "moving": ([(0.1, DWELLING)], 1.6 + 0.5),
+    "dwelling": ([(1.8, Waypoint([0.0], dwell=0.5)), (1.8, [1.0])], 0.5 + 1.6),
+    "at rest": ([(2.0, DWELLING)], 1.6 + 0.5),
+    "paused": ([(0.1, DWELLING), (1.5, Pause()), (2.0, RESUME)], 1.6 + 0.5),
+    "stopping": ([(0.1, DWELLING), (1.99, Replace([])), (2.0, [1.0])], 1.6),
+    "following": ([(time, follow([1.0])) for time in np.arange(0.1, 2.3, 0.05)], 1.6),
+    "playing": ([(0.1, take_trajectory(plan([[0.0], DWELLING], ONE), Rules.of(ONE)))], 1.6 + 0.5),
+}
+
+
+@pytest.mark.parametrize("setpoints", [False, True])
+@pytest.mark.parametrize("state", STATES)
+def test_a_raised_override_takes_effect_at_once(state, setpoints):
+    before, left = STATES[state]
+    for low in (0.001, 0.005):
+        rig = Rig(ONE, [0.0], setpoints=setpoints)
+        record = rig.obey([(0, Override(low)), *before, (2.0, Override(1.0)), (2.5, [2.0])]).record
+        ramp = 0.6  # s, as long as a stop from full speed
+        assert record.waypoint_times[-1] - rig.began <= 2.0 + ramp + left + 1.6
+
+
+def test_a_waypoint_that_comes_before_there_is_a_ramp_does_not_put_off_the_rise(monkeypatch):
+    rig, find_ramp = Rig(ONE, [0.0]), manoeuvres.find_ramp
+    monkeypatch.setattr(manoeuvres, "find_ramp", lambda *it: find_ramp(*it) if rig.clock.now() > 3 else None)
+    record = rig.obey([(0, Override(0.005)), (0.1, DWELLING), (2, Override(1.0)), (2.5, [2.0])]).record
+    assert record.waypoint_times[-1] <= 3.0 + 0.6 + 1.6 + 0.5 + 1.6
+
+
+def test_a_rise_in_parts_sends_each_part_once():
+    robot = ROBOTS["weak"]
+    for seed in range(6):
+        rows = tour(robot, np.random.default_rng(seed), 2)
+        rig = Rig(robot, rows[0], setpoints=True)
+        record = rig.obey([(0, Override(0.001)), (0, rows[1]), (0.5, Override(1.0))]).record
+        assert len(rig.arm.plans) <= 5
+        assert record.waypoint_times[-1] - rig.began <= 0.5 + 0.3 + plan(rows, robot).duration
+
+
+def test_a_target_that_is_followed_at_a_crawl_is_not_aimed_beyond_by_more_than_a_stop():
+    rig = Rig(Limits([1.0], [2.0], [20.0], -9.0, 9.0), [0.0])
+    updates = [(time, follow([5 + 0.1 * time], [0.1])) for time in np.arange(0.1, 0.5, 0.05)]
+    record = rig.obey([(0, Override(0.001)), *updates, (0.5, [0.0]), (1, Override(1.0))]).record
+    assert dense(record.trajectory).position.max() <= 5.06 + 0.4
+
+
+def test_a_pause_that_ends_on_a_waypoint_counts_it_whatever_the_rounding():
+    for distance in np.linspace(0.9, 1.1, 12):
+        rig, stop = Rig(SOFT, [0.0] * 3), Waypoint([distance, 0.3, -0.2], stop=True)
+        arrival = plan([[0.0] * 3, stop], SOFT).duration
+        commands = [(arrival - 0.3, Pause()), (2, Replace([[0.0] * 3])), (2.5, RESUME)]
+        record = rig.obey([(0, stop), (0.2, [2.0] * 3), *commands]).record
+        assert [event.waypoint for event in rig.reported("reached")] == [1, 3]
+        assert record.waypoints_reached == 2
 
 
 def test_resuming_keeps_the_override():
