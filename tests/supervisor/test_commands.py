@@ -69,9 +69,8 @@ def random_schedule(rng, robot):
 def time_allowed(rig, robot, schedule, record, since):
     """Seconds in which an arm that is asked for full speed must finish what is left of a schedule.
 
-    No plan is slower than stopping at each waypoint, and it is played at 98 % or more. Before that the arm may
-    have to finish a stop and regain its speed, and go to and from where it would stop
-    beyond a target that it followed.
+    No plan is slower than stopping at each waypoint, and it is played at 98 % or more. Before that the arm
+    may have to finish a stop, regain its speed, and go to where it would stop beyond a target, and back.
     """
     limits, given = rig.limits, [it for _, it in schedule]
     stop = (limits.velocity / limits.acceleration + limits.acceleration / limits.jerk).max()
