@@ -3,6 +3,7 @@
 Each read has a process of its own, so that its peak memory can be told.
 """
 
+import logging
 import multiprocessing
 import resource
 import tempfile
@@ -83,6 +84,7 @@ def apart(job, *arguments):
 
 
 def main():
+    logging.disable(logging.WARNING)  # the notices on which columns are read
     table = []
     for name, write, peer in (("a.csv", write_csv, by_numpy), ("a.bag", write_bag, by_rosbags)):
         costs = {read: [] for read in (peer, as_waypoints, as_samples)}

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -74,7 +74,7 @@ def _be_servos(start: "Floats", wiring: "Wiring", factory: bool) -> None:
         _announce(port, f" --link {wiring.kind}")
         os.read(stop, 1)
     counts = ", ".join(f"{servo.id} at {round(servo.shaft)}" for servo in bus.servos.values())
-    print(f"Servos, in counts: {counts}.", file=sys.stderr)
+    _sum_up(f"Servos, in counts: {counts}.")
 
 
 def _be_segment_arm(start: "Floats", baud: int, record: Path | None) -> None:
@@ -86,11 +86,15 @@ def _be_segment_arm(start: "Floats", baud: int, record: Path | None) -> None:
         executed = serve(start, baud, _announce, stop)
         if file:
             file.write(executed.to_json() + "\n")
-    print(
+    _sum_up(
         f"Waypoints reached: {executed.waypoints_reached}. Motion: {executed.motion_time:.3f} s. "
-        f"Underruns: {executed.underruns}. Replacements refused: {len(executed.refusals)}.",
-        file=sys.stderr,
+        f"Underruns: {executed.underruns}. Replacements refused: {len(executed.refusals)}."
     )
+
+
+def _sum_up(text: str) -> None:
+    with suppress(OSError):  # the terminal may have gone
+        print(text, file=sys.stderr)
 
 
 def _announce(port: str, options: str = "") -> None:
@@ -101,9 +105,11 @@ def _announce(port: str, options: str = "") -> None:
 
 @contextmanager
 def _stop_signals() -> Iterator[int]:
-    """A file descriptor that becomes readable on Ctrl-C or SIGTERM, so that neither interrupts a frame."""
+    """A file descriptor that becomes readable on Ctrl-C, SIGTERM or SIGHUP, so that none cuts a frame."""
     readable, writable = os.pipe()
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
     handlers = [signal.signal(number, lambda *_: os.write(writable, b"!")) for number in numbers]
     try:
         yield readable

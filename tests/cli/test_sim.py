@@ -13,6 +13,7 @@ from armpace.cli.sim import sim
 from armpace.errors import InputError
 from armpace.io.links.connect import open_link
 from armpace.io.sim.record import load_record
+from tests.cli.terminals import in_terminal
 from tests.io.links.motions import STIFF, end_of, s_curve, send_soon
 
 HOME = np.array([0.1, -2.0, np.pi, 0.0, 1e-3, 0.7])
@@ -34,6 +35,14 @@ def test_the_command_finishes_its_motion_and_writes_the_record(tmp_path, stop):
     np.testing.assert_allclose(
         load_record(tmp_path / "arm.json").waypoint_positions, [end_of(MOVE)], atol=1e-6
     )
+
+
+def test_a_closed_terminal_costs_no_record(tmp_path):
+    with in_terminal([sys.executable, "-m", "armpace", "sim", "--record", tmp_path / "arm.json"]) as terminal:
+        terminal.wait_for("is waiting")
+        terminal.close()
+        assert terminal.process.wait() == 0
+    assert load_record(tmp_path / "arm.json").waypoints_reached == 0
 
 
 @pytest.mark.parametrize(
