@@ -108,5 +108,5 @@ def test_a_wrong_address_is_named_before_warming_up_and_costs_no_earlier_log(tmp
 
 def test_a_session_has_the_keywords_and_defaults_of_run():
     run, session = (dict(inspect.signature(it).parameters) for it in (armpace.run, armpace.Session))
-    del run["waypoints"], run["commands"], run["units"], session["start"]
+    del run["waypoints"], run["commands"], run["units"], run["columns"], session["start"]
     assert run == session
