@@ -7,7 +7,6 @@ import io
 import os
 import signal
 import sys
-from contextlib import suppress
 from typing import Annotated, Any, NoReturn, TextIO
 
 import typer
@@ -16,6 +15,7 @@ from typer.core import TyperGroup
 import armpace
 from armpace.cli.check import check
 from armpace.cli.demo import demo
+from armpace.cli.outputs import say
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
 from armpace.cli.replay import replay
@@ -59,8 +59,7 @@ class _Commands(TyperGroup):
 
 def _fail(message: str, status: int = 1) -> NoReturn:
     _flush_or_discard(sys.stdout)
-    with suppress(OSError):
-        print(f"armpace: {message}", file=sys.stderr)
+    say(f"armpace: {message}")
     _flush_or_discard(sys.stderr)
     sys.exit(status)
 

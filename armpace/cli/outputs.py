@@ -1,6 +1,7 @@
 """Where a command writes a motion, and where it says so."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, TextIO
 
@@ -47,3 +48,9 @@ def output_for(table: str, output: Path | None) -> Path | None:
 def stream_beside(output: Path | None) -> TextIO:
     """Where to print a summary. An output with no suffix may be /dev/stdout, which must hold only samples."""
     return sys.stdout if output is None or output.suffix else sys.stderr
+
+
+def say(line: str) -> None:
+    """Print on standard error, unless its terminal has gone."""
+    with suppress(OSError):
+        print(line, file=sys.stderr)

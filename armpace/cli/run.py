@@ -1,9 +1,8 @@
 """`armpace run`: move an arm through waypoints as they come."""
 
 import gc
-import sys
 from collections.abc import Callable, Iterable
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,7 @@ import typer
 from armpace.blame import blaming
 from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
 from armpace.cli.options import numbers_in, robot_option
+from armpace.cli.outputs import say
 from armpace.cli.planning import (
     Columns,
     MaxDeviation,
@@ -193,7 +193,7 @@ def _write_each(outputs: Iterable[Callable[[], object]], summary: "Summary") -> 
             errors.append(error)
     raised = errors.pop() if errors and summary.outcome in ("finished", "stopped") else None
     for other in errors:
-        _say(f"armpace: {other}")
+        say(f"armpace: {other}")
     if raised is not None:
         raise raised
 
@@ -204,12 +204,7 @@ def _report(path: Path | None, log: Path | None, robot: "Robot", source: str) ->
     if path is not None and log is not None:
         with blaming("no report was written"):
             write_report(path, last_parts(log, MOST_REPORTED), robot, source)
-        _say(f"The report is in {path}.")
-
-
-def _say(line: str) -> None:
-    with suppress(OSError):  # the terminal may have gone
-        print(line, file=sys.stderr)
+        say(f"The report is in {path}.")
 
 
 def _write(path: Path | None, text: str) -> None:

@@ -2,9 +2,8 @@
 
 import os
 import signal
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +12,7 @@ import typer
 
 from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
 from armpace.cli.options import numbers_in
+from armpace.cli.outputs import say
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -69,12 +69,12 @@ def _be_servos(start: "Floats", wiring: "Wiring", factory: bool) -> None:
         wiring = replace(wiring, roles=[None] * len(start))
         bus = servos_at(wiring, start, factory)
     if any(wiring.roles) and wiring.motors is None and not factory:
-        print("The servos have an SO-101's ranges. For a whole turn each, give --factory.", file=sys.stderr)
+        say("The servos have an SO-101's ranges. For a whole turn each, give --factory.")
     with _stop_signals() as stop, behind_terminal(bus) as port:
         _announce(port, f" --link {wiring.kind}")
         os.read(stop, 1)
     counts = ", ".join(f"{servo.id} at {round(servo.shaft)}" for servo in bus.servos.values())
-    _sum_up(f"Servos, in counts: {counts}.")
+    say(f"Servos, in counts: {counts}.")
 
 
 def _be_segment_arm(start: "Floats", baud: int, record: Path | None) -> None:
@@ -86,21 +86,16 @@ def _be_segment_arm(start: "Floats", baud: int, record: Path | None) -> None:
         executed = serve(start, baud, _announce, stop)
         if file:
             file.write(executed.to_json() + "\n")
-    _sum_up(
+    say(
         f"Waypoints reached: {executed.waypoints_reached}. Motion: {executed.motion_time:.3f} s. "
         f"Underruns: {executed.underruns}. Replacements refused: {len(executed.refusals)}."
     )
 
 
-def _sum_up(text: str) -> None:
-    with suppress(OSError):  # the terminal may have gone
-        print(text, file=sys.stderr)
-
-
 def _announce(port: str, options: str = "") -> None:
     print(port, flush=True)
     advice = f"give `armpace run` --port {port}{options}"
-    print(f"A simulated arm is waiting: {advice}. Ctrl-C stops it.", file=sys.stderr)
+    say(f"A simulated arm is waiting: {advice}. Ctrl-C stops it.")
 
 
 @contextmanager
