@@ -1,7 +1,6 @@
 """What `armpace run` prints: progress on standard error, and the summary or events on standard output."""
 
 import dataclasses
-import errno
 import json
 import queue
 import sys
@@ -10,6 +9,7 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from armpace.errors import InputError
+from armpace.io.atomic import NO_ROOM
 from armpace.io.sim.judge import judge_record
 from armpace.io.sim.record import Record
 from armpace.limits import Limits
@@ -80,7 +80,7 @@ class _Printer:
             try:
                 print(line, file=self._stream, flush=True)
             except OSError as error:
-                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                if error.errno in NO_ROOM:
                     self.full = error
 
 

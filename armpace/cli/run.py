@@ -30,9 +30,7 @@ if TYPE_CHECKING:
     from armpace.kinematics.robot import Robot
     from armpace.supervisor.events import Summary
 
-MOST_REPORTED = (
-    200_000_000  # bytes of a rotated log that a report reads back, into a few times as much memory
-)
+MOST_REPORTED = 200  # MB of a rotated log that a report reads back, into a few times as much memory
 
 
 @robot_option
@@ -200,10 +198,11 @@ def _write_each(outputs: Iterable[Callable[[], object]], summary: "Summary") -> 
 
 def _report(path: Path | None, log: Path | None, robot: "Robot", source: str) -> None:
     from armpace.io.logs.parts import last_parts
+    from armpace.io.text import MB
 
     if path is not None and log is not None:
         with blaming("no report was written"):
-            write_report(path, last_parts(log, MOST_REPORTED), robot, source)
+            write_report(path, last_parts(log, MOST_REPORTED * MB), robot, source)
         say(f"The report is in {path}.")
 
 

@@ -12,7 +12,7 @@ from typing import TextIO
 
 from armpace.errors import InputError
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _STANDARD_OUTPUTS = (1, 2)  # file descriptors
 
 
@@ -32,7 +32,7 @@ def write_atomically(path: str | os.PathLike[str]) -> Iterator[TextIO]:
             try:
                 yield file
             except OSError as error:
-                if error.errno not in _NO_ROOM:  # the block may fail for reasons of its own
+                if error.errno not in NO_ROOM:  # the block may fail for reasons of its own
                     foreign = error
                 raise
     except OSError as error:

@@ -242,9 +242,9 @@ def _require_harmless(heading: str, subjects: list[int | str], limits: Limits) -
     absent = [name for joint, name in enumerate(limits.names) if joint not in subjects]
     absent += [name for name in (*REQUEST_UNITS, *RPY) if name not in subjects]
     for name in spellings:
-        if (meant := slip_for(name, absent)) and (
-            name != meant or meant in limits.names
-        ):  # not speed_scaling
+        if name in absent and name not in limits.names:  # a word has been added to it, as in speed_scaling
+            continue
+        if meant := slip_for(name, absent):
             raise InputError(
                 f"unknown column {heading!r}; did you mean {meant!r}? If not, pass --columns ignore={heading}"
             )

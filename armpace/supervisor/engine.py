@@ -10,6 +10,7 @@ from armpace.errors import InputError, LinkError
 from armpace.io.clock import Clock, SystemClock
 from armpace.io.links.link import Link
 from armpace.io.sim.process import Simulator
+from armpace.io.text import MB
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.cartesian import pose_in
 from armpace.planner.lookahead.intake import WaypointLike, take_waypoint
@@ -37,7 +38,6 @@ from armpace.supervisor.thread import ProgressThread, SupervisorThread
 from armpace.supervisor.warmup import compile_kernels, measure_phases
 
 INTERRUPTED = "Interrupted. The arm is stopping."
-MEGABYTE = 1e6
 
 
 class Engine:
@@ -189,7 +189,7 @@ class Engine:
         if (options := self._options).log is not None:
             choices = options.search, options.approach, options.cluster is not None
             header = header_of(options.name, options.settings, options.wiring, *choices)
-            part_bytes = options.log_size and options.log_size * MEGABYTE
+            part_bytes = options.log_size and options.log_size * MB
             self._recorder = Recorder(
                 options.log, header, self._clock, self.rules, part_bytes, lambda it: self.inbox.post(Stop(it))
             )

@@ -27,7 +27,7 @@ _FAILED_NUMBER = re.compile(r"[+-]?(?:nan|inf)|n/a|#\S+|=.+", re.IGNORECASE)
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell holds a number, in any of the ways to write one."""
-    return not isinstance(cell, str) or not (_plain(cell) or ",").startswith(",")
+    return not isinstance(cell, str) or ((plain := _plain(cell)) is not None and plain[0] != ",")
 
 
 def is_value(cell: Cell) -> bool:

@@ -138,7 +138,7 @@ def _state_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[Row]:
             orders = 2 if values[1] and all(_is_finite(values[1][at]) for at in joints.needed) else 1
             stamped = bool(stamp) or received is None
             clock = "header.stamp" if stamped else "receive_time"
-            yield Row(where or "name", _headings(clock, joints.names, orders), Kind.HEADER)
+            yield Row(where or "name", [f"{clock} (s)", *_headings(joints.names, range(orders))], Kind.HEADER)
         cells = itertools.chain.from_iterable(cells or [""] * len(order) for cells in values[:orders])
         yield Row(where or "position", [stamp if stamped or received is None else received, *cells])
     yield from joints.refusal()
@@ -170,8 +170,7 @@ def _trajectory_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[R
     joined = parts[0][1] if len(parts) == 1 else _joined(parts, joints.source)
     orders = [order for order in range(3) if all(point.values[order] for point in joined)]
     timed = all(point.time is not None for point in joined)
-    headings = [name + DERIVATIVES[order] for order in orders for name in joints.names]
-    yield Row("joint_names", [f"{TIME} (s)"] * timed + headings, Kind.HEADER)
+    yield Row("joint_names", [f"{TIME} (s)"] * timed + _headings(joints.names, orders), Kind.HEADER)
     for where, time, values in joined:
         cells = [cell for order in orders for cell in values[order]]
         yield Row(where, [time, *cells] if timed and time is not None else cells)
@@ -212,8 +211,8 @@ def _joined(parts: list[tuple[Cell, list[_Point]]], source: str) -> list[_Point]
     return joined
 
 
-def _headings(clock: str, names: Sequence[str], orders: int) -> list[str]:
-    return [f"{clock} (s)", *(name + suffix for suffix in DERIVATIVES[:orders] for name in names)]
+def _headings(names: Sequence[str], orders: Iterable[int]) -> list[str]:
+    return [name + DERIVATIVES[order] for order in orders for name in names]
 
 
 def _reordered(cells: list[Cell], order: list[int | None]) -> list[Cell]:
