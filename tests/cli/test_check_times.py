@@ -121,3 +121,9 @@ def test_a_table_reads_the_same_in_batches(check, monkeypatch):
     monkeypatch.setattr(samples, "BATCH", 4)
     assert check("time", times("s")).stdout == whole.stdout
     assert "line 8, column 1 is '1_0'" in check("time", [*times("s")[:6], "1_0"]).stderr
+
+
+def test_a_time_under_any_heading_can_be_named_with_its_unit(check):
+    assert check("clock", times("ms")).exit_code == 1
+    result = check("clock", times("ms"), "--columns", "time_ms=clock")
+    assert (result.exit_code, velocity(result)) == (3, pytest.approx(10, rel=1e-3))

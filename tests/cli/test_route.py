@@ -46,3 +46,18 @@ def test_a_failure_is_one_line_and_writes_nothing(route, tmp_path, flags, messag
     assert (result.exit_code, result.stderr.count("\n")) == (1, 1)
     assert message in result.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["arm.toml", "scene.toml"]
+
+
+def test_a_continuous_joint_takes_the_short_way_only_if_asked(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "arm.toml").write_text(
+        'version = 1\njoints = ["swing"]\nsphere = [{ on = "swing", radius = 0.05 }]\n'
+        "[limits]\nvelocity = 1\nacceleration = 2\n[origins]\nposition = [[0, 0, 0]]\n"
+    )
+    (tmp_path / "scene.toml").write_text('version = 1\nomit = ["base"]\n')
+    command = "route scene.toml --robot arm.toml --start 3 --goal -3 --timeout 300 -o out.json"
+    for flag, end in ((" --shortest-turn", 2 * np.pi - 3), ("", -3)):
+        result = CliRunner().invoke(app, (command + flag).split())
+        assert result.exit_code == 0, result.output
+        assert armpace.load_trajectory("out.json").waypoints[-1] == pytest.approx([end])
+        assert ("--shortest-turn" in caplog.text) == (not flag)

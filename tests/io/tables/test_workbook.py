@@ -41,7 +41,8 @@ def test_a_formula_counts_only_by_a_saved_result(tmp_path):
     def with_result(result):
         path = workbook(tmp_path / "a.xlsx", lambda book: book.active.cell(4, 3, "=1/2"))
         with zipfile.ZipFile(path) as archive:
-            empty = b"<v/>" if b"<v/>" in archive.read("xl/worksheets/sheet1.xml") else b"<v />"
+            sheet = archive.read("xl/worksheets/sheet1.xml")
+        empty = next(form for form in (b"<v/>", b"<v />", b"<v></v>") if form in sheet)  # the last is lxml's
         return rewritten(path, empty, b"<v>%b</v>" % result)
 
     assert read(with_result(b"0.5")) == ROWS

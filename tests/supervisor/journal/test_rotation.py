@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import time
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -55,8 +56,11 @@ def test_the_parts_tile_what_the_arm_executed(run):
         assert log.trajectory.sample(times).position == pytest.approx(executed.position, abs=1e-5)
     passed = np.concatenate([log.start_time + log.trajectory.waypoint_times[1:] for log in moving])
     assert passed == pytest.approx(record.waypoint_times, abs=1e-5)
-    ends = [log.start_time + log.trajectory.duration for log in moving[:3]]
-    assert ends == pytest.approx([log.start_time for log in moving[1:4]])
+    for log, following in pairwise(moving):
+        end, start = log.start_time + log.trajectory.duration, following.start_time
+        if start != pytest.approx(end):  # only a wait may lie between two parts
+            between = record.trajectory.sample(np.linspace(end, start, 20) - record.start_time)
+            assert start > end and np.abs(between.velocity[1:-1]).max() == 0
     assert [log.summary is not None for log in logs] == [False] * (len(logs) - 1) + [True]
     assert {log.lines[0]["version"] for log in logs} == {2}
 
