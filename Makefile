@@ -13,7 +13,7 @@ test: kernels
 	tests/offline $(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 kernels: $(INSTALLED)
-	$(BIN)/python -m tests.precompile
+	$(BIN)/armpace compile
 
 # Installs the last commit outside the checkout, and runs the demo there. Each source compiles for minutes.
 # Choose with FROM, as in: make test-install PYTHON=python3.11 FROM=git ARGS=--oldest

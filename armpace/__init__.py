@@ -6,6 +6,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from armpace.cluster.cluster import Cluster as Cluster
     from armpace.cluster.many import plan_many as plan_many
+    from armpace.control.scaling import TimeScaling as TimeScaling
+    from armpace.control.simulate import simulate as simulate
+    from armpace.control.tracker import Tracker as Tracker
+    from armpace.control.transverse import TransverseTracker as TransverseTracker
     from armpace.errors import ArmpaceError as ArmpaceError
     from armpace.errors import ClusterError as ClusterError
     from armpace.errors import InputError as InputError
@@ -13,8 +17,6 @@ if TYPE_CHECKING:
     from armpace.errors import LinkError as LinkError
     from armpace.errors import RouteError as RouteError
     from armpace.errors import UnreachableError as UnreachableError
-    from armpace.io.links.setpoint.callback import Callback as Callback
-    from armpace.io.links.setpoint.driver import Setpoint as Setpoint
     from armpace.io.logs.reader import load_log as load_log
     from armpace.io.report.save import save_report as save_report
     from armpace.io.robots import load_robot as load_robot
@@ -23,15 +25,17 @@ if TYPE_CHECKING:
     from armpace.io.waypoints import load_waypoints as load_waypoints
     from armpace.kinematics.body import Body as Body
     from armpace.kinematics.pose import Pose as Pose
-    from armpace.kinematics.robot import Robot as Robot
     from armpace.limits import Limits as Limits
+    from armpace.links.setpoint.callback import Callback as Callback
+    from armpace.links.setpoint.driver import Setpoint as Setpoint
     from armpace.planner.lookahead.plan import plan as plan
     from armpace.planner.lookahead.planner import Planner as Planner
-    from armpace.planner.paths.estimates import rank_paths as rank_paths
-    from armpace.planner.paths.estimates import time_bound as time_bound
-    from armpace.planner.paths.geodesic import geodesic as geodesic
-    from armpace.planner.paths.route import Route as Route
-    from armpace.planner.timing.retime import retime as retime
+    from armpace.planner.routing.estimates import rank_paths as rank_paths
+    from armpace.planner.routing.estimates import time_bound as time_bound
+    from armpace.planner.routing.geodesic import geodesic as geodesic
+    from armpace.planner.routing.route import Route as Route
+    from armpace.planner.topp.retime import retime as retime
+    from armpace.robot import Robot as Robot
     from armpace.supervisor.events import Event as Event
     from armpace.supervisor.events import Replan as Replan
     from armpace.supervisor.events import Summary as Summary
@@ -39,10 +43,6 @@ if TYPE_CHECKING:
     from armpace.supervisor.routing import route as route
     from armpace.supervisor.run import run as run
     from armpace.supervisor.session import Session as Session
-    from armpace.supervisor.tracking.scaling import TimeScaling as TimeScaling
-    from armpace.supervisor.tracking.simulate import simulate as simulate
-    from armpace.supervisor.tracking.tracker import Tracker as Tracker
-    from armpace.supervisor.tracking.transverse import TransverseTracker as TransverseTracker
     from armpace.trajectory import Trajectory as Trajectory
     from armpace.waypoint import Waypoint as Waypoint
 
@@ -52,7 +52,7 @@ __version__: str
 _HOMES = {
     "ArmpaceError": "errors",
     "Body": "kinematics.body",
-    "Callback": "io.links.setpoint.callback",
+    "Callback": "links.setpoint.callback",
     "Cluster": "cluster.cluster",
     "ClusterError": "errors",
     "Event": "supervisor.events",
@@ -63,34 +63,34 @@ _HOMES = {
     "Planner": "planner.lookahead.planner",
     "Pose": "kinematics.pose",
     "Replan": "supervisor.events",
-    "Robot": "kinematics.robot",
-    "Route": "planner.paths.route",
+    "Robot": "robot",
+    "Route": "planner.routing.route",
     "RouteError": "errors",
     "Session": "supervisor.session",
-    "Setpoint": "io.links.setpoint.driver",
+    "Setpoint": "links.setpoint.driver",
     "Summary": "supervisor.events",
-    "TimeScaling": "supervisor.tracking.scaling",
-    "Tracker": "supervisor.tracking.tracker",
+    "TimeScaling": "control.scaling",
+    "Tracker": "control.tracker",
     "Trajectory": "trajectory",
-    "TransverseTracker": "supervisor.tracking.transverse",
+    "TransverseTracker": "control.transverse",
     "UnreachableError": "errors",
     "Waypoint": "waypoint",
-    "geodesic": "planner.paths.geodesic",
+    "geodesic": "planner.routing.geodesic",
     "load_log": "io.logs.reader",
     "load_robot": "io.robots",
     "load_trajectory": "io.trajectories",
     "load_waypoints": "io.waypoints",
     "plan": "planner.lookahead.plan",
     "plan_many": "cluster.many",
-    "rank_paths": "planner.paths.estimates",
+    "rank_paths": "planner.routing.estimates",
     "replay": "supervisor.journal.replay",
-    "retime": "planner.timing.retime",
+    "retime": "planner.topp.retime",
     "route": "supervisor.routing",
     "run": "supervisor.run",
     "save_report": "io.report.save",
     "save_trajectory": "io.trajectories",
-    "simulate": "supervisor.tracking.simulate",
-    "time_bound": "planner.paths.estimates",
+    "simulate": "control.simulate",
+    "time_bound": "planner.routing.estimates",
 }
 
 if not TYPE_CHECKING:  # hidden, so that type checkers still catch a misspelt name

@@ -1,9 +1,12 @@
 """Every error that armpace raises on purpose."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # the command line imports this before it needs NumPy
-    from armpace.arrays import Floats
+    from armpace.numerics.arrays import Floats
 
 
 class ArmpaceError(Exception):
@@ -62,3 +65,16 @@ class LinkError(ArmpaceError):
 
 class ClusterError(ArmpaceError):
     """Ray cannot be started or joined, or its actors do not answer."""
+
+
+@contextmanager
+def error_context(place: object) -> Iterator[None]:
+    """Put the file, line, table or joint being read in front of any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (f"{place}: {error}", *error.args[1:])
+        raise
+
+
+LOG = logging.getLogger("armpace")  # for notices: what was done, but perhaps not as the user expects

@@ -8,12 +8,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats, as_floats
+from armpace.core.arguments import as_floats
+from armpace.core.constraints import ACCELERATION, JERK, LOWER, QUANTITIES, UPPER, VELOCITY
 from armpace.errors import InputError, LimitError
-
-# Rows of `Limits.table`. The middle three equal the order of the derivative that they bound.
-LOWER, VELOCITY, ACCELERATION, JERK, UPPER = range(5)
-QUANTITIES = ("position", "velocity", "acceleration", "jerk")
+from armpace.numerics.arrays import Floats
 
 
 class Limits:

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats, Ints, as_floats
+from armpace.core.arguments import as_floats, as_number
+from armpace.core.piecewise import PiecewiseCubic, evaluate, rest_state
 from armpace.errors import InputError
-from armpace.scalars import as_number
+from armpace.numerics.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
@@ -155,7 +156,7 @@ class Trajectory:
     @cached_property
     def deviation(self) -> float:
         """How far the motion strays from the straight lines between waypoints: Euclidean distance, rad."""
-        from armpace.deviation import greatest_deviation
+        from armpace.core.deviation import greatest_deviation
 
         return greatest_deviation(self._waypoints, self._indices, self._durations, self._states, 0.0)
 
@@ -165,10 +166,13 @@ class Trajectory:
         if np.isnan(time).any():
             raise InputError("times must not be NaN")
         piece = np.searchsorted(self.breakpoints[1:-1], time, side="right")
-        t = np.clip(time - self.breakpoints[piece], 0.0, self._durations[piece])[..., None]
-        q, v, a, j = (self._states[:, order].take(piece, axis=0) for order in range(4))
-        # This is `cubic.advance`, which cannot be imported without waiting for numba.
-        return Samples(time, q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j, j)
+        elapsed = np.clip(time - self.breakpoints[piece], 0.0, self._durations[piece])
+        return Samples(time, *evaluate(self._states, piece, elapsed))
+
+    def _placed(self, start: float) -> PiecewiseCubic:
+        """A motion that ends at rest, begun at a time."""
+        final = rest_state(evaluate(self._states, np.array(-1), np.array(self._durations[-1]))[0])
+        return PiecewiseCubic(start + self.breakpoints, np.concatenate((self._states, final)))
 
     def sample_at_rate(self, rate: float) -> Samples:
         """The motion every 1/rate seconds from 0. The last sample is the end, so its step may be shorter."""

@@ -8,9 +8,8 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from armpace.arrays import as_floats
+from armpace.core.arguments import as_bound, as_flag, as_floats, as_number
 from armpace.errors import InputError
-from armpace.scalars import as_bound, as_flag, as_number
 
 LINE_ANGLE = 0.01  # rad by which the tool may turn off a line unless told otherwise: 1 mm at 10 cm
 FINEST = 1e-5  # m and rad; ten times what inverse kinematics and the wire resolve

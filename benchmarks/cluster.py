@@ -17,15 +17,16 @@ import numpy as np
 import armpace
 from armpace.cluster.actors import ActorTeam
 from armpace.cluster.team import open_team
+from armpace.core.constraints import Target
+from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead import spares
-from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.restart import restart_chain
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Phase
 from armpace.planner.lookahead.settle import run_in_full, settle
-from armpace.planner.lookahead.window import Target, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 from benchmarks.peers import timed
 from benchmarks.table import print_table
 from benchmarks.usage import processor_time
@@ -35,7 +36,7 @@ from tests.cluster.watcher import descendants
 QUICK = "--quick" in sys.argv
 REPEATS = 3 if QUICK else 7
 LIMITS = ARMS["medium"]
-RULES = Rules(LIMITS)
+SPEC = MotionSpec(LIMITS)
 NEWTON = method_named("newton")
 
 
@@ -61,7 +62,7 @@ def _searches(cluster: armpace.Cluster, name: str, sizes: Sequence[int]) -> Iter
             empty = partial(team.ask, "bit_length")
             yield ["An empty round", "", 1, "", *(on(size, empty, 30 * REPEATS) for size in sizes)]
         for segments in (4, 64) if QUICK else (4, 16, 64, 256):
-            run, before = partial(improve, _floor(segments), RULES, phase, phase.most), team.rounds
+            run, before = partial(improve, _floor(segments), SPEC, phase, phase.most), team.rounds
             there = [on(size, partial(run, team)) for size in sizes]
             rounds = (team.rounds - before) // (REPEATS * len(sizes))
             yield [f"`{name}`", segments, rounds, _figure(1e3 * _median(run)), *there]
@@ -77,18 +78,18 @@ def _restarts(team: ActorTeam, points: Callable[..., np.ndarray]) -> list[object
     """Motion time with a look-ahead of 4, when two actors make all their restarts after each search."""
     helpers, there, here = spares.Spares(time.perf_counter, team), [], []
 
-    def run(window: Window, rules: Rules, phases: Sequence[Phase]) -> Window:
+    def run(window: Window, spec: MotionSpec, phases: Sequence[Phase]) -> Window:
         for phase in phases:
-            window = run_in_full(window, rules, [phase])
+            window = run_in_full(window, spec, [phase])
             if window.states[0, 1].any():
-                chain = partial(restart_chain, NEWTON.each_waypoint[0], window, rules, 2 * spares.MOST, 0)
+                chain = partial(restart_chain, NEWTON.each_waypoint[0], window, spec, 2 * spares.MOST, 0)
                 here.append(_median(chain, 1))
-                window, runs = helpers.restart(window, rules, phase, 2, spares.MOST, 10.0)
+                window, runs = helpers.restart(window, spec, phase, 2, spares.MOST, 10.0)
                 there.append(runs[0].seconds)
         return window
 
     cases = [
-        (points(9, limits.joints, seed), Rules(limits))
+        (points(9, limits.joints, seed), MotionSpec(limits))
         for limits in ARMS.values()
         for seed in range(10, 11 if QUICK else 15)
     ]
@@ -97,12 +98,12 @@ def _restarts(team: ActorTeam, points: Callable[..., np.ndarray]) -> list[object
     return [points.__name__, *figures, *(_figure(1e3 * statistics.median(each)) for each in (here, there))]
 
 
-def _motion_time(points: np.ndarray, rules: Rules, run: Callable[..., Window]) -> float:
+def _motion_time(points: np.ndarray, spec: MotionSpec, run: Callable[..., Window]) -> float:
     window, segments = Window.at_rest(points[0]), []
     for point in points[1:]:
-        final, window = settle(extend(window, Target(point), rules), rules, NEWTON, 4, run=run)
+        final, window = settle(extend(window, Target(point), spec), spec, NEWTON, 4, run=run)
         segments += final
-    segments += settle(window, rules, NEWTON, 4, ending=True, run=run)[0]
+    segments += settle(window, spec, NEWTON, 4, ending=True, run=run)[0]
     return sum(segment.duration for segment in segments)
 
 
@@ -169,7 +170,7 @@ def _floor(segments: int) -> Window:
     start, *points = scattered(segments + 1, LIMITS.joints)
     window = Window.at_rest(start)
     for point in points:
-        window = extend(window, Target(point), RULES)
+        window = extend(window, Target(point), SPEC)
     return window
 
 

@@ -14,10 +14,10 @@ import numpy as np
 import pinocchio
 
 from armpace import Pose, Robot, UnreachableError, load_robot
-from armpace.arrays import Floats
 from armpace.io.robots import built_in_names
 from armpace.kinematics.model import zero_frames
 from armpace.kinematics.transforms import frame
+from armpace.numerics.arrays import Floats
 from benchmarks.table import print_table
 from tests.kinematics.industrial import RIGHT, TABLES, Oracle, apart, industrial
 

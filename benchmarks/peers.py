@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from armpace import Limits
-from armpace.arrays import Floats
+from armpace.numerics.arrays import Floats
 
 INTERVALS = 1000  # of the grid along a path
 SOCP_PASSES = 2  # copp linearises about its last answer; a second pass gains most of what there is

@@ -10,7 +10,7 @@ import numpy as np
 
 import armpace
 from benchmarks.table import print_table
-from tests.planner.paths.judge import HALF_TURN, LOWER_BAY, SHELF, TABLE, UPPER_BAY, along, judge, ur5
+from tests.planner.routing.judge import HALF_TURN, LOWER_BAY, SHELF, TABLE, UPPER_BAY, along, judge, ur5
 
 # The name, the start, whether the arm is the built-in one, the seeds, and the options.
 CASES = (

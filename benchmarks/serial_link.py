@@ -13,20 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 import armpace
-from armpace.arrays import Floats
-from armpace.io.clock import Clock, SystemClock, VirtualClock
-from armpace.io.links.port import Port, SerialPort
-from armpace.io.links.segment.host import SegmentLink
-from armpace.io.sim.device import CAPACITY
-from armpace.io.sim.judge import judge_record
-from armpace.io.sim.process import start_simulator
-from armpace.io.sim.record import Record
-from armpace.io.sim.virtual import VirtualArm
+from armpace.core.clock import Clock, SystemClock, VirtualClock
+from armpace.core.constraints import Target
+from armpace.links.port import Port, SerialPort
+from armpace.links.segment.host import SegmentLink
+from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.intake import take_waypoints
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Target
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import take_waypoints
+from armpace.sim.device import CAPACITY
+from armpace.sim.judge import judge_record
+from armpace.sim.process import start_simulator
+from armpace.sim.record import Record
+from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import compile_kernels, measure_phases
 from benchmarks.table import print_table
@@ -96,10 +96,10 @@ def waypoints_for(rate: float) -> Floats:
 
 def follow(points: Floats, period: float, port: Port, clock: Clock) -> tuple[int, Floats]:
     """Drive an arm as `armpace.run` does. Returns the bytes sent, and when each waypoint arrived."""
-    settings, budget = Settings(Rules.of(LIMITS, None), method_named("newton")), Budget(clock.now)
-    compile_kernels(settings.rules, settings.method)
-    measure_phases(budget, settings.rules, settings.method)
-    targets = list(take_waypoints(points[1:], settings.rules))
+    settings, budget = Settings(MotionSpec.of(LIMITS, None), method_named("newton")), Budget(clock.now)
+    compile_kernels(settings.spec, settings.method)
+    measure_phases(budget, settings.spec, settings.method)
+    targets = list(take_waypoints(points[1:], settings.spec))
     metered = Metered(port)
     link = SegmentLink(metered, LIMITS, clock)
     supervisor = Supervisor(link, points[0], settings, budget, clock, lambda event: None)

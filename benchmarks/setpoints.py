@@ -14,8 +14,8 @@ from unittest import mock
 import numpy as np
 
 import armpace
-from armpace.arrays import Floats
-from armpace.io.links.setpoint import metronome
+from armpace.links.setpoint import metronome
+from armpace.numerics.arrays import Floats
 from benchmarks.table import print_table
 
 RATE = 200.0  # Hz

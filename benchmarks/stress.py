@@ -19,7 +19,7 @@ import numpy as np
 
 import armpace
 from armpace.io.logs.reader import Log
-from armpace.io.sim.judge import judge_record
+from armpace.sim.judge import judge_record
 from benchmarks.table import print_table
 
 ROBOT, BAUD = "panda", 1_000_000

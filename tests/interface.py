@@ -7,13 +7,13 @@ import typer
 
 import armpace
 from armpace.cli.main import app
+from armpace.control.controller import Status
+from armpace.control.sectors import Sector
+from armpace.control.simulate import Simulation
+from armpace.core.run_times import PhaseRun
 from armpace.io.logs.reader import Log, Round
-from armpace.phase_run import PhaseRun
-from armpace.planner.paths.estimates import RankedPath
+from armpace.planner.routing.estimates import RankedPath
 from armpace.supervisor.journal.replay import Replay
-from armpace.supervisor.tracking.controller import Status
-from armpace.supervisor.tracking.sectors import Sector
-from armpace.supervisor.tracking.simulate import Simulation
 from armpace.trajectory import Samples
 
 RETURNED = (Log, PhaseRun, RankedPath, Replay, Round, Samples, Sector, Simulation, Status)

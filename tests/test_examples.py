@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.io.sim.judge import judge_record
+from armpace.sim.judge import judge_record
 from tests.kinematics.lines import WIRE, assert_moved_straight, frames, path
 from tests.paths import EXAMPLES
 

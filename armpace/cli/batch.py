@@ -16,8 +16,8 @@ from armpace.io.selection import Selection
 from armpace.io.trajectories import save_trajectory
 from armpace.io.units import Units
 from armpace.io.waypoints import load_waypoints
-from armpace.kinematics.robot import Robot
 from armpace.planner.lookahead.plan import plan
+from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 from armpace.waypoint import Waypoint
 

@@ -11,7 +11,7 @@ from armpace.errors import InputError
 
 if TYPE_CHECKING:
     from armpace.io.audit.findings import Findings
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
 
 VIOLATED = 3  # the exit status; 1 is for a file that could not be checked, and 2 for a wrong command line
 
@@ -33,9 +33,9 @@ def check(
     """
     from armpace.io.audit.wording import describe
     from armpace.io.trajectories import is_saved
-    from armpace.planner.lookahead.rules import Rules
+    from armpace.planner.spec import MotionSpec
 
-    tool_speed = Rules.of(robot, max_tool_speed=max_tool_speed).tool_speed
+    tool_speed = MotionSpec.of(robot, max_tool_speed=max_tool_speed).tool_speed
     if not is_saved(trajectory):
         findings, notes = _samples(trajectory, robot, tool_speed, units, columns)
     elif units is None and columns is None:

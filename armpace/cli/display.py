@@ -8,12 +8,12 @@ import threading
 from collections.abc import Iterator
 from typing import TextIO
 
+from armpace.core.run_times import PhaseRun
 from armpace.errors import InputError
 from armpace.io.atomic import NO_ROOM
-from armpace.io.sim.judge import judge_record
-from armpace.io.sim.record import Record
 from armpace.limits import Limits
-from armpace.phase_run import PhaseRun
+from armpace.sim.judge import judge_record
+from armpace.sim.record import Record
 from armpace.supervisor.events import READY, Event, News, Replan, Summary
 
 EVENTS = {"format": "armpace-events", "version": 1}

@@ -14,6 +14,7 @@ from typer.core import TyperGroup
 
 import armpace
 from armpace.cli.check import check
+from armpace.cli.compile import compile
 from armpace.cli.demo import demo
 from armpace.cli.outputs import say
 from armpace.cli.plan import plan
@@ -29,7 +30,7 @@ from armpace.cli.simulate import simulate
 from armpace.errors import ArmpaceError
 
 _SIGNALLED = 128  # plus the signal's number, as a shell reports it
-_COMMANDS = (demo, run, replay, plan, retime, route, check, report, simulate, robot, probe, sim)
+_COMMANDS = (demo, run, replay, plan, retime, route, check, report, simulate, robot, probe, sim, compile)
 _REAL_TIME = ("demo", "run", "sim")
 _YOUNG_OBJECTS = 100_000  # between garbage collections; with Python's few hundred, numba loads a tenth slower
 

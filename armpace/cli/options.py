@@ -19,7 +19,7 @@ from armpace.errors import InputError
 
 if TYPE_CHECKING:
     from armpace.kinematics.body import Body
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
 
 Command = Callable[..., None]
 

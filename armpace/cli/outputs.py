@@ -9,7 +9,6 @@ import typer
 
 from armpace.cli.planning import file_of
 from armpace.errors import InputError
-from armpace.scalars import as_number
 
 PLACEHOLDER = "{name}"
 DEFAULT_RATE = 1000.0  # Hz
@@ -28,6 +27,7 @@ Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, if th
 
 def require_output(output: Path | None, rate: float) -> None:
     """Find a wrong path, suffix or rate before the motion is worked out."""
+    from armpace.core.arguments import as_number
     from armpace.io.atomic import require_writable
     from armpace.io.exports import GOAL
     from armpace.io.trajectories import suffix_of

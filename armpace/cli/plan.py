@@ -10,7 +10,7 @@ from armpace.cli.planning import Columns, MaxDeviation, MaxToolSpeed, Near, Sear
 from armpace.cli.reports import Report
 
 if TYPE_CHECKING:
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
 
 
 @robot_option
@@ -43,7 +43,7 @@ def plan(
     In --output and --report, {name} stands for each table's name.
     """
     from armpace.cli.batch import Order, plan_table, plan_tables
-    from armpace.planner.startup import skip_blas_probe
+    from armpace.numerics.jit import skip_blas_probe
 
     skip_blas_probe()
     options = {

@@ -10,7 +10,7 @@ import typer
 from armpace.errors import InputError, LinkError
 
 if TYPE_CHECKING:
-    from armpace.io.links.probe import Finding
+    from armpace.links.probe import Finding
 
 
 def probe(
@@ -48,10 +48,10 @@ def _ports() -> Iterator[str]:
 
 
 def _ask(name: str, link: str | None, baud: int | None) -> "Finding":
-    from armpace.io.clock import SystemClock
-    from armpace.io.links.port import DEFAULT_BAUD, SerialPort
-    from armpace.io.links.probe import BAUDS, find_arm
-    from armpace.io.links.wiring import require_kind
+    from armpace.core.clock import SystemClock
+    from armpace.links.port import DEFAULT_BAUD, SerialPort
+    from armpace.links.probe import BAUDS, find_arm
+    from armpace.links.wiring import require_kind
 
     kinds = list(BAUDS)
     if link is not None:
@@ -70,7 +70,7 @@ def _ask(name: str, link: str | None, baud: int | None) -> "Finding":
 
 
 def _describe(port: str, finding: "Finding") -> Iterator[str]:
-    from armpace.io.links.probe import remarks
+    from armpace.links.probe import remarks
 
     options = f"--port {port} --link {finding.kind} --baud {finding.baud}"
     if identity := finding.identity:

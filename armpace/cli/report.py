@@ -9,7 +9,7 @@ from armpace.cli.options import optional_robot_option
 from armpace.cli.planning import MaxToolSpeed, require_distinct
 
 if TYPE_CHECKING:
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
 
 
 @optional_robot_option

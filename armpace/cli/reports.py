@@ -12,7 +12,7 @@ from armpace.cli.planning import require_distinct
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
 
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Write a page that shows the motion and its limits.")

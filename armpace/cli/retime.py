@@ -18,7 +18,7 @@ from armpace.cli.planning import (
 from armpace.cli.reports import Report, require_report, write_report
 
 if TYPE_CHECKING:
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
 
 
 @robot_option
@@ -84,7 +84,7 @@ def retime(
     """Time a path that must be followed exactly, and say how long it takes."""
     from armpace.io.trajectories import save_trajectory
     from armpace.io.waypoints import load_waypoints
-    from armpace.planner.timing.retime import retime
+    from armpace.planner.topp.retime import retime
 
     require_output(output, rate)
     require_distinct(path, output, report)

@@ -9,7 +9,7 @@ from armpace.io.alignment import aligned
 
 if TYPE_CHECKING:
     from armpace.kinematics.chain import Chain
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
 
 
 @robot_argument

@@ -17,8 +17,8 @@ from armpace.errors import InputError
 
 if TYPE_CHECKING:
     from armpace.kinematics.pose import Pose
-    from armpace.kinematics.robot import Robot
-    from armpace.planner.paths.route import Route
+    from armpace.planner.routing.route import Route
+    from armpace.robot import Robot
 
 
 @robot_option

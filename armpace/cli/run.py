@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.blame import blaming
 from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
 from armpace.cli.options import numbers_in, robot_option
 from armpace.cli.outputs import say
@@ -24,10 +23,10 @@ from armpace.cli.planning import (
     table_named,
 )
 from armpace.cli.reports import Report, log_for, require_report, write_report
-from armpace.errors import ArmpaceError, InputError
+from armpace.errors import ArmpaceError, InputError, error_context
 
 if TYPE_CHECKING:
-    from armpace.kinematics.robot import Robot
+    from armpace.robot import Robot
     from armpace.supervisor.events import Summary
 
 MOST_REPORTED = 200  # MB of a rotated log that a report reads back, into a few times as much memory
@@ -201,7 +200,7 @@ def _report(path: Path | None, log: Path | None, robot: "Robot", source: str) ->
     from armpace.io.text import MB
 
     if path is not None and log is not None:
-        with blaming("no report was written"):
+        with error_context("no report was written"):
             write_report(path, last_parts(log, MOST_REPORTED * MB), robot, source)
         say(f"The report is in {path}.")
 

@@ -16,8 +16,8 @@ from armpace.cli.outputs import say
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
-    from armpace.arrays import Floats
-    from armpace.io.links.wiring import Wiring
+    from armpace.links.wiring import Wiring
+    from armpace.numerics.arrays import Floats
 
 
 def sim(
@@ -39,9 +39,9 @@ def sim(
 
     It prints the name of the port, a pseudo-terminal, and goes on until Ctrl-C.
     """
-    from armpace.io.links.wiring import SEGMENT, SERVOS, require_kind, take_wiring
-    from armpace.io.sim.device import as_start_position
     from armpace.limits import Limits
+    from armpace.links.wiring import SEGMENT, SERVOS, require_kind, take_wiring
+    from armpace.sim.device import as_start_position
 
     require_kind(link, (SEGMENT, *SERVOS))
     start = as_start_position(numbers_in("--position", position) or [])
@@ -60,8 +60,8 @@ def sim(
 
 
 def _be_servos(start: "Floats", wiring: "Wiring", factory: bool) -> None:
-    from armpace.io.sim.servo_bus import servos_at
-    from armpace.io.sim.setpoints import behind_terminal
+    from armpace.sim.servo_bus import servos_at
+    from armpace.sim.setpoints import behind_terminal
 
     try:
         bus = servos_at(wiring, start, factory)
@@ -79,7 +79,7 @@ def _be_servos(start: "Floats", wiring: "Wiring", factory: bool) -> None:
 
 def _be_segment_arm(start: "Floats", baud: int, record: Path | None) -> None:
     from armpace.io.atomic import write_atomically
-    from armpace.io.sim.terminal import serve
+    from armpace.sim.terminal import serve
 
     # The file is opened first, so that a wrong path is found before there is anything to lose.
     with _stop_signals() as stop, write_atomically(record) if record else nullcontext() as file:

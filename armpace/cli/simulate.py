@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.blame import require_known
 from armpace.cli.options import numbers_in, one_or_more, robot_option
 from armpace.cli.outputs import stream_beside
 from armpace.cli.planning import require_distinct
 from armpace.cli.reports import Report, require_report, write_report
 from armpace.errors import InputError
-from armpace.scalars import as_number
 
 if TYPE_CHECKING:
-    from armpace.kinematics.robot import Robot
-    from armpace.supervisor.tracking.controller import Controller
-    from armpace.supervisor.tracking.simulate import Simulation
+    from armpace.control.controller import Controller
+    from armpace.control.simulate import Simulation
+    from armpace.robot import Robot
     from armpace.trajectory import Trajectory
 
 UNFINISHED = 3  # the exit status; 1 is for what could not be simulated, and 2 for a wrong command line
@@ -52,9 +50,10 @@ def simulate(
     report: Report = None,
 ) -> None:
     """Follow a trajectory by torque with a wrong model; show path error, saturation and time."""
+    from armpace.control.mismatch import mismatched
+    from armpace.control.simulate import simulate
+    from armpace.core.arguments import as_number
     from armpace.kinematics.body import Body
-    from armpace.supervisor.tracking.mismatch import mismatched
-    from armpace.supervisor.tracking.simulate import simulate
 
     require_distinct(str(trajectory), output, report)
     _require_csv(output)
@@ -98,10 +97,11 @@ def _controller(
     kp: float | list[float] | None,
     kv: float | list[float] | None,
 ) -> "Controller":
-    from armpace.supervisor.tracking.outer_loop import ALGORITHMS
-    from armpace.supervisor.tracking.scaling import TimeScaling
-    from armpace.supervisor.tracking.tracker import CONTROLS, Tracker
-    from armpace.supervisor.tracking.transverse import TransverseTracker
+    from armpace.control.outer_loop import ALGORITHMS
+    from armpace.control.scaling import TimeScaling
+    from armpace.control.tracker import CONTROLS, Tracker
+    from armpace.control.transverse import TransverseTracker
+    from armpace.core.arguments import require_known
 
     require_known(control, (*CONTROLS, "transverse"), "--control")
     if control == "transverse":

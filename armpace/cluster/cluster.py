@@ -15,8 +15,8 @@ from armpace.cluster.host import Resident
 from armpace.cluster.private import python_path
 from armpace.cluster.start import require_address
 from armpace.cluster.worker import Worker
+from armpace.core.arguments import as_whole
 from armpace.errors import ClusterError
-from armpace.scalars import as_whole
 
 FIRST_RETRY = 1.0  # s before a lost cluster is sought again
 LAST_RETRY = 30.0  # s, after many failures: each try costs a second of processor time

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from armpace.cluster.wire import pack
 from armpace.errors import ClusterError
-from armpace.planner.startup import skip_blas_probe
+from armpace.numerics.jit import skip_blas_probe
 
 
 class Hiring(NamedTuple):

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
 from armpace.cluster.receipt import Receipt
 from armpace.errors import ArmpaceError, InputError
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.intake import WaypointLike, is_rows, listed, take_lookahead
+from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.plan import plan
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike, is_rows, listed, take_lookahead
+from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 
@@ -64,7 +64,9 @@ def plan_many(
         "end_acceleration": end_acceleration,
     }
     # Making the receipt checks most of the shared arguments, so that a mistake is raised once and at once.
-    receipt = Receipt(Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn), near, **ends)
+    receipt = Receipt(
+        MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn), near, **ends
+    )
     method_named(search)
     if lookahead is not None:
         take_lookahead(lookahead)

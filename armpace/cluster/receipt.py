@@ -8,13 +8,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats, Ints, as_joint_values
-from armpace.checker import POSITION_TOLERANCE, RATE_TOLERANCE
-from armpace.cubic import advance
-from armpace.planner.lookahead.intake import WaypointLike, take_near, take_waypoints
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import LOAD, NOTES, VIA, Target, Window
+from armpace.core.arguments import as_joint_values
+from armpace.core.constraints import Target, constraints_of
+from armpace.core.cubic import advance
+from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
+from armpace.numerics.arrays import Floats, Ints
+from armpace.planner.feasibility import is_valid
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike, take_near, take_waypoints
+from armpace.planner.window import Window
 from armpace.trajectory import Trajectory
 
 # The end, and then the rate, that each of `plan`'s arguments is for.
@@ -33,10 +35,10 @@ class Receipt:
         InputError: An argument is malformed.
     """
 
-    def __init__(self, rules: Rules, near: ArrayLike | None = None, **ends: ArrayLike | None) -> None:
+    def __init__(self, spec: MotionSpec, near: ArrayLike | None = None, **ends: ArrayLike | None) -> None:
         """`ends` are any of the velocities and accelerations at the start and the end."""
-        limits = rules.limits
-        self._rules, self._near = rules, take_near(near, rules)
+        limits = spec.limits
+        self._spec, self._near = spec, take_near(near, spec)
         self._ends = np.zeros((2, 2, limits.joints))
         for name, given in ends.items():
             if given is not None:
@@ -48,9 +50,12 @@ class Receipt:
 
     def accepts(self, waypoints: Iterable[WaypointLike] | Floats, motion: Trajectory) -> bool:
         """Whether a motion keeps the rules, and does all that these waypoints ask. Rubbish may raise."""
-        targets = list(take_waypoints(waypoints, self._rules, self._near))
-        counted, indices = [target for target in targets if not target.via], motion.waypoint_indices
-        if not _well_formed(motion, len(counted), self._rules.limits.joints):
+        targets = list(take_waypoints(waypoints, self._spec, self._near))
+        counted, indices = (
+            [target for target in targets if target.counts_as_waypoint],
+            motion.waypoint_indices,
+        )
+        if not _well_formed(motion, len(counted), self._spec.limits.joints):
             return False
         window = _window(targets if len(targets) > 1 else 2 * targets, motion)  # it needs a segment
         states, asked = window.states, np.array([target.position for target in counted])
@@ -63,7 +68,7 @@ class Receipt:
             and all(
                 self._halts(window, at, t.dwell) for t, at in zip(counted, indices, strict=True) if t.stop
             )
-            and is_valid(window, self._rules)
+            and is_valid(window, self._spec)
         )
 
     def _halts(self, window: Window, at: int, dwell: float) -> bool:
@@ -96,18 +101,16 @@ def _window(targets: Sequence[Target], motion: Trajectory) -> Window:
     q, v, a, j = motion.states[-1]
     final[0, :3] = advance(q, v, a, j, durations[-1])
     states = np.ascontiguousarray(np.concatenate((motion.states, final)))
-    notes = np.zeros((len(targets) - 1, NOTES))
-    notes[:, : VIA + 1] = [target[-VIA - 1 :] for target in targets[1:]]  # its last fields are the requests
-    notes[:, LOAD:] = [target.load for target in targets[1:]]
+    constraints = constraints_of(*targets[1:])
     first = _arrivals(targets, motion.waypoint_indices, states[:, 0])
-    return Window(np.array([target.position for target in targets]), notes, first, durations, states)
+    return Window.of(np.array([target.position for target in targets]), constraints, first, durations, states)
 
 
 def _arrivals(targets: Sequence[Target], indices: Ints, positions: Floats) -> Ints:
     """The breakpoint at which each target is passed. A trajectory does not say that of vias."""
     first, passed = [0], 0
     for target in targets[1:-1]:
-        if target.via:
+        if not target.counts_as_waypoint:
             ahead = positions[first[-1] : indices[passed + 1] + 1]
             first.append(first[-1] + int(np.abs(ahead - target.position).max(axis=1).argmin()))
         else:

@@ -9,12 +9,13 @@ import numpy as np
 
 from armpace.cluster.crew import Crew, Errand, Hiring, Round
 from armpace.cluster.wire import pack
+from armpace.core.constraints import Target
 from armpace.limits import Limits
-from armpace.planner.lookahead.floor.extend import extend
+from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
-from armpace.planner.lookahead.window import Target, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 
 class RecordingTeam:
@@ -50,11 +51,11 @@ class RecordingTeam:
 
 def rehearse(method: Method) -> list[bytes]:
     """The messages of every phase of the method, on one joint that should not stop at its waypoint."""
-    rules, window, team = Rules(Limits(1.0, 1.0, 1.0)), Window.at(np.zeros((3, 1))), RecordingTeam()
+    spec, window, team = MotionSpec(Limits(1.0, 1.0, 1.0)), Window.at(np.zeros((3, 1))), RecordingTeam()
     for position in (1.0, 2.0):
-        window = extend(window, Target(np.array([position])), rules)
+        window = extend(window, Target(np.array([position])), spec)
     for phase in method.each_waypoint + method.polish:
-        improve(window, rules, phase, phase.most, team)
+        improve(window, spec, phase, phase.most, team)
         if phase.restart is not None:
-            team.scatter(partial(phase.restart, window, rules, 1), [0])
+            team.scatter(partial(phase.restart, window, spec, 1), [0])
     return team.messages

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from armpace.blame import likeliest, slip_for
+from armpace.core.arguments import likeliest, typo_for
 from armpace.errors import InputError
 from armpace.io.joint_names import folded, is_numbered, joint_named
 from armpace.io.tables.rows import Ignored, Vocabulary
 from armpace.io.times import time_unit_in
 from armpace.io.units import ANGLES, LENGTHS, SCALES, Units, split_unit, without_unit
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.robot import Robot
 
 PLACE = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
@@ -244,7 +244,7 @@ def _require_harmless(heading: str, subjects: list[int | str], limits: Limits) -
     for name in spellings:
         if name in absent and name not in limits.names:  # a word has been added to it, as in speed_scaling
             continue
-        if meant := slip_for(name, absent):
+        if meant := typo_for(name, absent):
             raise InputError(
                 f"unknown column {heading!r}; did you mean {meant!r}? If not, pass --columns ignore={heading}"
             )

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.errors import InputError, LimitError
 from armpace.io.columns import (
     MATRIX,
@@ -25,9 +24,10 @@ from armpace.io.tables.numbers import Notation
 from armpace.io.tables.rows import Cell, text_of
 from armpace.io.units import ANGLES, LENGTHS, SCALES, WIDEST_ANGLE, WIDEST_RANGE
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.robot import Robot
 from armpace.kinematics.transforms import frame
 from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
+from armpace.robot import Robot
 from armpace.waypoint import Waypoint
 
 NEAR_MISS = 0.05  # share by which a value may pass a bound and be a slip, rather than in another unit

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.tables import arrays
 from armpace.io.tables.bags import write_bag
 from armpace.io.tables.cells import header_line
 from armpace.io.tables.ros_echo import NANOSECONDS
 from armpace.kinematics.body import Body
+from armpace.numerics.arrays import Floats
 from armpace.trajectory import Samples, Trajectory
 
 GOAL = ".goal"  # the suffix of the one format that has a point for each piece, and so no rate

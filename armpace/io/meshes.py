@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
-from armpace.errors import InputError
-from armpace.extras import import_optional
+from armpace.core.extras import import_optional
+from armpace.errors import LOG, InputError
 from armpace.io.robots.packages import IN_PACKAGE, find_in_package
 from armpace.io.robots.table import FARTHEST
-from armpace.io.text import LOG, MB, require_size
+from armpace.io.text import MB, require_size
 from armpace.kinematics.shapes import Mesh, MeshFile
+from armpace.numerics.arrays import Floats, Ints
 
 LARGEST_MESH = 256 * MB  # five million triangles of binary STL
 REMEMBERED = 64  # files, since one arm is asked for many routes

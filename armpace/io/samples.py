@@ -8,9 +8,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.core.constraints import QUANTITIES
+from armpace.errors import InputError, error_context
 from armpace.io.columns import foreign_joint, require_joint_unit, units_for
 from armpace.io.joint_names import folded, joint_named, words_of
 from armpace.io.selection import Selection
@@ -31,8 +30,8 @@ from armpace.io.tables.rows import (
 from armpace.io.times import UNIT_NAMES, clock_seconds, require_plausible, time_unit_in, unix_unit
 from armpace.io.units import SCALES, TIMES, Units, split_unit, without_unit
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot
-from armpace.limits import QUANTITIES
+from armpace.numerics.arrays import Floats, Ints
+from armpace.robot import Robot
 
 TIME, PAYLOAD = (-1, -1), (-1, -2)  # the other columns are known by the order of a derivative and a joint
 COARSEST = 5e-4  # in SI; a column with fewer than three decimals is more likely exact than so rough
@@ -83,11 +82,11 @@ def load_samples(
         if row.kind is Kind.VALUES:
             if table is None:
                 notes.close()
-                with blaming(path):
+                with error_context(path):
                     table = _Table(headings or _bare_headings(row, robot), robot, notes, str(path))
             table.add(row)
         elif row.kind is not Kind.HEADER:
-            with blaming(f"{path}, {row.where}"):
+            with error_context(f"{path}, {row.where}"):
                 notes.take(row)
         elif table is not None:
             raise InputError(f"{path}, {row.where}: every sample must have the same keys, in the same order")
@@ -117,7 +116,7 @@ class _Table:
     def sampled(self) -> Sampled:
         """The motion, once the last row has been added."""
         self._convert()
-        with blaming(self._name):
+        with error_context(self._name):
             self._require_units()
             orders = sorted({order for order, _ in self._layout if order >= 0})
             given = {order: self._series(order) for order in orders}
@@ -141,7 +140,7 @@ class _Table:
         places = [row.where for row in rows]
         self._places += places
         require_few(len(self._places), self._name)
-        with blaming(self._name):
+        with error_context(self._name):
             cells = list(zip(*map(self._cells, rows), strict=True))
             for column in self._layout.values():
                 self._notation.learn_column(cells[column.place], rows[0].separator)

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from armpace.arrays import as_floats
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
+from armpace.collision.geometry import bounds
+from armpace.core.arguments import as_floats, require_known
+from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_toml
 from armpace.io.meshes import read_mesh
 from armpace.io.robots.shapes import carriers, read_shapes
@@ -18,9 +18,8 @@ from armpace.io.robots.table import SHAPE_KEYS, Table, top_table
 from armpace.io.text import read_text
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import zero_frames
-from armpace.kinematics.robot import Robot
 from armpace.kinematics.shapes import TOOL, MeshFile, Scene, Shape, Unknown
-from armpace.kinematics.solids import bounds
+from armpace.robot import Robot
 
 VERSION = 1
 KEYS = {"": ("version", "angles", "margin", "ignore", "omit", "packages"), **SHAPE_KEYS}
@@ -42,7 +41,7 @@ def load_scene(source: Source, robot: Robot) -> Scene:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scene is the path of a .toml file, or a dict with its keys; got {source!r}")
     text = read_text(source)
-    with blaming(source):
+    with error_context(source):
         return _read(parse_toml(text), Path(source).parent, robot, robot.chain)
 
 
@@ -70,7 +69,7 @@ def _resolved(shape: Shape, packages: list[Path]) -> Shape:
             f"the shape of {shape.name} is unknown: {shape.form.reason}. "
             f'Mend that, or do without it by omit = ["{shape.name}"] in the scene'
         )
-    with blaming(shape.name):
+    with error_context(shape.name):
         return (
             replace(shape, form=read_mesh(shape.form, packages))
             if isinstance(shape.form, MeshFile)

@@ -10,15 +10,15 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
+from armpace.core.arguments import require_known
+from armpace.errors import LOG, InputError, error_context
 from armpace.io.column_sets import ColumnSet, Member, find_sets, listed_headings
 from armpace.io.columns import PLACE, POSE_PARTS, ROTATION_VECTOR
 from armpace.io.joint_names import folded, is_numbered, joint_named, words_of
 from armpace.io.tables.cells import split_cells
 from armpace.io.tables.formats import table_rows
 from armpace.io.tables.rows import DERIVATIVES, Ignored, Kind, Row, Vocabulary
-from armpace.io.text import LOG, Source, name_of
+from armpace.io.text import Source, name_of
 from armpace.io.times import time_unit_in
 from armpace.io.units import without_unit
 from armpace.limits import Limits
@@ -76,7 +76,7 @@ class Selection:
             unheaded = row.kind is Kind.VALUES and not headed and bool(self._bare or self._renamed)
             if row.kind is Kind.HEADER or unheaded:
                 given = ["unnamed" * (cell != "") for cell in row.cells] if unheaded else row.texts
-                with blaming(f"{name}, {row.where}"):
+                with error_context(f"{name}, {row.where}"):
                     headings, notices = self._choose(given, parse)
                 for notice in (notice for notice in notices if notice not in said):
                     LOG.warning("%s: %s", name, notice)

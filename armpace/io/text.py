@@ -3,7 +3,6 @@
 import codecs
 import io
 import itertools
-import logging
 import os
 import re
 import reprlib
@@ -12,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO, TypeAlias
 
-from armpace.errors import InputError
+from armpace.errors import LOG, InputError
 
 Source: TypeAlias = str | os.PathLike[str] | TextIO
 
@@ -21,7 +20,6 @@ LARGEST_DESCRIPTION = 2 * MB  # of a robot, its limits or a scene; real ones are
 LARGEST_TABLE = 256 * MB  # ten minutes of seven joints, sampled at 1 kHz with all digits
 LONGEST_LINE = 100_000  # characters; enough for thousands of joints, and a binary stream cannot fill memory
 
-LOG = logging.getLogger("armpace")  # for what is read, but perhaps not as the user expects
 
 _MARKS = (  # UTF-32's first, since it begins like UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),

@@ -9,10 +9,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.joint_names import words_of
 from armpace.io.units import TIMES, unit_named, without_unit
+from armpace.numerics.arrays import Floats
 
 UNIX_TIMES = (9.4e8, 4.2e9)  # s since 1970: from the year 2000 to 2100
 LONGEST_ASSUMED_STEP = 0.5  # s; recorders run at 10 Hz or more, so a step of 1 or 8 is more likely in ms

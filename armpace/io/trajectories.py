@@ -10,15 +10,14 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from armpace.blame import blaming, require_no_slip
-from armpace.errors import InputError
+from armpace.core.arguments import as_number, require_no_typo
+from armpace.errors import InputError, error_context
 from armpace.io.atomic import write_atomically
 from armpace.io.documents import parse_json, require_version
 from armpace.io.exports import WRITERS, Export
 from armpace.io.text import LARGEST_TABLE, as_path, read_text
 from armpace.kinematics.body import Body
 from armpace.limits import numbered_names
-from armpace.scalars import as_number
 from armpace.trajectory import Trajectory
 
 FORMAT = "armpace-trajectory"
@@ -109,7 +108,7 @@ def load_saved(path: str | os.PathLike[str]) -> Saved:
     if as_path(path, "a trajectory").name.lower().endswith(tuple(WRITERS)):
         raise InputError(f"{path} holds samples at most; only a .json file holds a trajectory's exact pieces")
     text = read_text(path, LARGEST_TABLE)
-    with blaming(path):
+    with error_context(path):
         document = parse_json(text)
         _require_format(document)
         trajectory = Trajectory(*(document[key] for key in _ARRAYS))
@@ -164,7 +163,7 @@ def _require_format(document: Any) -> None:
         raise InputError(f'this is not a trajectory: it lacks "format": "{FORMAT}"')
     require_version(document.get("version"), VERSION)
     for key in document:
-        require_no_slip(key, ("joints", "payloads", *_ARRAYS), "key")
+        require_no_typo(key, ("joints", "payloads", *_ARRAYS), "key")
     if missing := [key for key in ("joints", *_ARRAYS) if document.get(key) is None]:
         raise InputError(f"the file lacks {', '.join(missing)}")
 

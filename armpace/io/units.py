@@ -6,7 +6,7 @@ import re
 import reprlib
 from typing import NamedTuple
 
-from armpace.blame import slip_for
+from armpace.core.arguments import typo_for
 from armpace.errors import InputError
 
 ANGLES, LENGTHS = ("rad", "deg"), ("m", "mm")  # the SI unit first, and then the one that is mistaken for it
@@ -92,7 +92,7 @@ def without_unit(heading: str) -> tuple[str, str]:
     """Like `split_unit`, but only if that part is surely meant as a unit, though perhaps not one of ours."""
     name, unit = split_unit(heading)
     bracketed = heading.endswith((")", "]")) and not unit.isdecimal()
-    misspelt = len(unit) > 2 and slip_for(unit, ("deg", "degrees", "rad", "radians", "seconds"))
+    misspelt = len(unit) > 2 and typo_for(unit, ("deg", "degrees", "rad", "radians", "seconds"))
     return (
         (name, unit)
         if bracketed or unit_named(unit) or _FOREIGN.fullmatch(unit) or misspelt

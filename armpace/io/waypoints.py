@@ -5,8 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import LOG, InputError, error_context
 from armpace.io.column_sets import listed_headings
 from armpace.io.columns import POSE_PARTS, REQUEST_UNITS, Column, Header, limits_of, parse_header, vocabulary
 from armpace.io.entries import Entries, Entry, Interpreter
@@ -15,10 +14,10 @@ from armpace.io.tables.grid import ADD_HEADER
 from armpace.io.tables.notes import Notes
 from armpace.io.tables.numbers import Notation, is_count, is_value
 from armpace.io.tables.rows import Cell, Kind, Row, cells_under, require_few, text_of
-from armpace.io.text import LOG, Source, name_of
+from armpace.io.text import Source, name_of
 from armpace.io.units import Units
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.robot import Robot
 from armpace.waypoint import Waypoint
 
 SHORTEST_COUNT = 5  # rows that must count 0, 1, 2, ... before a column is taken for their numbers
@@ -96,13 +95,13 @@ class _Table:
     def rows(self) -> Iterator[_Placed]:
         """The cells that count in each row of values."""
         for row in self._selection.rows(self._source, vocabulary(limits_of(self._arm)), self._parse):
-            with blaming(f"{self.name}, {row.where}"):
+            with error_context(f"{self.name}, {row.where}"):
                 placed = self._take(row)
             if placed is not None:
                 yield placed
 
     def waypoint(self, row: _Placed) -> Waypoint:
-        with blaming(f"{self.name}, {row.where}"):
+        with error_context(f"{self.name}, {row.where}"):
             return self._interpreter.waypoint(row.entries)
 
     def require_no_index(self, rows: Sequence[_Placed]) -> None:

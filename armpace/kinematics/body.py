@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats, as_floats
+from armpace.core.arguments import as_floats, as_number
 from armpace.errors import InputError
 from armpace.kinematics.transforms import as_shape
-from armpace.scalars import as_number
+from armpace.numerics.arrays import Floats
 
 UPPER_TRIANGLE = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # xx, yy, zz, xy, xz, yz
 

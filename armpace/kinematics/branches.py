@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.jit import copy_into, kernel, leaf
 from armpace.kinematics.descent import descend
-from armpace.kinematics.model import SLIDING
+from armpace.kinematics.model import SLIDING, Model
 from armpace.kinematics.puma import sides
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D
+from armpace.numerics.jit import copy_into, kernel, leaf
 
 # A solution is near if no joint moves more than this, rad. It is then taken whatever its branch: passing
 # through a singularity by so little is a smaller motion than swinging the arm round to stay on one side.
@@ -21,7 +21,7 @@ DISTINCT = 1e-4
 
 
 @kernel
-def fill_box(ranges: Floats, centre: Floats, radius: float, box: Floats) -> None:
+def fill_box(ranges: Floats2D, centre: Floats1D, radius: float, box: Floats2D) -> None:
     """Move the centre into the ranges, and fill `box` with their parts within a radius of it."""
     for joint in range(len(centre)):
         low, high = ranges[0, joint], ranges[1, joint]
@@ -30,7 +30,7 @@ def fill_box(ranges: Floats, centre: Floats, radius: float, box: Floats) -> None
 
 
 @kernel
-def unwrap(model: Floats, ranges: Floats, near: Floats, q: Floats) -> bool:
+def unwrap(model: Model, ranges: Floats2D, near: Floats1D, q: Floats1D) -> bool:
     """Add whole turns to q, in place, to bring it closest to `near` within ranges of shape (2, joints).
 
     Returns whether it then lies within them.
@@ -48,7 +48,13 @@ def unwrap(model: Floats, ranges: Floats, near: Floats, q: Floats) -> bool:
 
 @kernel
 def refine(
-    model: Floats, target: Floats, tolerance: float, lever: float, ranges: Floats, near: Floats, roots: Floats
+    model: Model,
+    target: Floats2D,
+    tolerance: float,
+    lever: float,
+    ranges: Floats2D,
+    near: Floats1D,
+    roots: Floats2D,
 ) -> int:
     """Turn rough solutions into the distinct ones that reach a target within the ranges, as `descend` judges.
 
@@ -84,7 +90,7 @@ def _is_new(q: Floats, others: Floats, count: int) -> bool:
 
 @kernel
 def choose_branch(
-    model: Floats, geometry: Floats, ranges: Floats, near: Floats, any_branch: bool, solutions: Floats
+    model: Model, geometry: Floats2D, ranges: Floats2D, near: Floats1D, any_branch: bool, solutions: Floats2D
 ) -> tuple[int, float]:
     """Unwrap closed-form solutions in place, and find the closest that the arm may move to.
 
@@ -107,7 +113,7 @@ def choose_branch(
 
 
 @kernel
-def same_branch(geometry: Floats, start: Floats, end: Floats, margin: float) -> bool:
+def same_branch(geometry: Floats2D, start: Floats1D, end: Floats1D, margin: float) -> bool:
     """Whether shoulder, elbow and wrist each stay on their side, in an arm that has a closed form.
 
     A position whose `sides` are within the margin of zero counts as being on both.

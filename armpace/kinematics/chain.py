@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.kinematics.body import Body
+from armpace.numerics.arrays import Floats
 
 if TYPE_CHECKING:
     from armpace.kinematics.shapes import Shape

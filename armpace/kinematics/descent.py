@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.jit import kernel, leaf
 from armpace.kinematics.forward import place_tool
+from armpace.kinematics.model import Model
 from armpace.kinematics.normal import eliminate, fill_products, overlap, substitute
 from armpace.kinematics.singularities import clear_share
-from armpace.kinematics.vectors import (
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D
+from armpace.numerics.jit import kernel, leaf
+from armpace.numerics.vectors import (
     Rotation,
     Vector,
     add,
@@ -37,13 +38,13 @@ Error = tuple[Vector, Vector]  # the move and the turn, as a rotation vector, th
 
 @kernel
 def descend(
-    model: Floats,
-    target: Floats,
+    model: Model,
+    target: Floats2D,
     tolerance: float,
     lever: float,
-    bounds: Floats,
+    bounds: Floats2D,
     keep_branch: bool,
-    q: Floats,
+    q: Floats1D,
 ) -> tuple[float, float]:
     """Improve q in place. Returns the distance, m, and the angle, rad, that are left.
 

@@ -18,11 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eig
 
-from armpace.arrays import Floats
 from armpace.kinematics.forward import forward_kinematics
 from armpace.kinematics.model import zero_frames
 from armpace.kinematics.puma_geometry import MISALIGNMENT, six_revolute
 from armpace.kinematics.transforms import frame, rpy_rotation
+from armpace.numerics.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 

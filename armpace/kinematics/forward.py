@@ -2,10 +2,10 @@
 
 import math
 
-from armpace.arrays import Floats
-from armpace.jit import kernel, leaf
-from armpace.kinematics.model import OFFSET, ROTATION, SLIDING
-from armpace.kinematics.vectors import (
+from armpace.kinematics.model import OFFSET, ROTATION, SLIDING, Model
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D
+from armpace.numerics.jit import kernel, leaf
+from armpace.numerics.vectors import (
     IDENTITY,
     ZERO,
     Rotation,
@@ -72,7 +72,7 @@ def place_tool(model: Floats, q: Floats, twists: Floats) -> tuple[Rotation, Vect
 
 
 @kernel
-def forward_kinematics(model: Floats, q: Floats, matrix: Floats, twists: Floats) -> None:
+def forward_kinematics(model: Model, q: Floats1D, matrix: Floats2D, twists: Floats2D) -> None:
     """Fill `matrix`, 4x4, with the tool's frame, and `twists` as `place_tool` does."""
     rotation, position = place_tool(model, q, twists)
     for row in range(3):

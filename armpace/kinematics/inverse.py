@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.core.arguments import as_number
 from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.branches import (
     NEAR,
@@ -34,7 +34,7 @@ from armpace.kinematics.puma import BRANCHES, solve_branches, solve_ur_branches
 from armpace.kinematics.puma_geometry import puma_geometry, ur_geometry
 from armpace.kinematics.singularities import SHORTEST_HOP, clear_share
 from armpace.limits import Limits
-from armpace.scalars import as_number
+from armpace.numerics.arrays import Floats
 
 NEAR_RESTARTS = 8  # further starts round the present position, for a descent caught beside a singularity
 NEAR_MISS = 0.1  # m. A descent that ends further off than this was not caught: the target is far away.

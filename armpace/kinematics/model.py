@@ -4,13 +4,17 @@ Link frames are turned so that every joint turns about, or slides along, its own
 """
 
 from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.core.constraints import PayloadParameters
 from armpace.kinematics.body import Body, inertial_parameters
 from armpace.kinematics.chain import Chain, Motor
 from armpace.kinematics.transforms import frame, z_onto
+from armpace.numerics.arrays import Floats, Floats2D, ReadOnly
+
+Model: TypeAlias = ReadOnly[Floats2D]  # `Robot.model`
 
 # The first column of each field. In every row:
 ROTATION = 0  # 9: the frame's axes at joint position 0, in the previous link's frame, x then y then z
@@ -35,7 +39,7 @@ GRAVITY = 41  # 3
 COLUMNS = 44
 
 BODY = slice(MASS, LIGHTEST)
-BOTH_BODIES = slice(MASS, SLIDING)  # the last link at the heavy end of the range, and at the light end
+_WITH_PAYLOADS = slice(MASS, SLIDING)  # the last link at the heavy end of the range, and at the light end
 
 
 def pack(chain: Chain, torque_limits: Floats) -> Floats:
@@ -68,6 +72,16 @@ def with_payload(model: Floats, payload: Body, lightest: Body | None = None) -> 
     loaded[-1, RANGED] = lightest is not None
     loaded.flags.writeable = False
     return loaded
+
+
+def payload_parameters(model: Floats) -> PayloadParameters:
+    """What the last link carries in a model, as a new array."""
+    return model[-2, _WITH_PAYLOADS].copy()
+
+
+def set_payload(model: Floats, payload: PayloadParameters) -> None:
+    """Put a payload in a writable copy of a model. Kernels call `utilisation.carry`."""
+    model[-2, _WITH_PAYLOADS] = payload
 
 
 def zero_frames(model: Floats) -> Floats:

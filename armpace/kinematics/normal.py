@@ -4,10 +4,10 @@ A Jacobian comes as one twist a joint, shape (joints, 6). A system has shape (jo
 triangle of a symmetric matrix, and beside it the right-hand side. The lever is metres for each radian.
 """
 
-from armpace.arrays import Floats
-from armpace.jit import leaf
 from armpace.kinematics.forward import ANGULAR, LINEAR
-from armpace.kinematics.vectors import Vector, dot, load
+from armpace.numerics.arrays import Floats
+from armpace.numerics.jit import leaf
+from armpace.numerics.vectors import Vector, dot, load
 
 
 @leaf

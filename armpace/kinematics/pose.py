@@ -7,7 +7,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.kinematics.transforms import (
     as_shape,
@@ -17,6 +16,7 @@ from armpace.kinematics.transforms import (
     rotation_rpy,
     rpy_rotation,
 )
+from armpace.numerics.arrays import Floats
 
 # An orientation printed with two decimals is this far from a true one. Further off, it is a mistake.
 ROUNDING = 0.02

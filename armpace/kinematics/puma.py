@@ -12,8 +12,6 @@ import math
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.jit import kernel, leaf
 from armpace.kinematics.puma_geometry import (
     BASE,
     ELBOW,
@@ -24,7 +22,9 @@ from armpace.kinematics.puma_geometry import (
     TOOL_WRIST,
     WRIST,
 )
-from armpace.kinematics.vectors import Vector, add, cross, dot, length, load, scale, store, subtract
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D
+from armpace.numerics.jit import kernel, leaf
+from armpace.numerics.vectors import Vector, add, cross, dot, length, load, scale, store, subtract
 
 BRANCHES = 8
 
@@ -38,7 +38,7 @@ NEARLY_STRAIGHT = 0.02
 
 
 @kernel
-def solve_branches(geometry: Floats, target: Floats, near: Floats, solutions: Floats) -> None:
+def solve_branches(geometry: Floats2D, target: Floats2D, near: Floats1D, solutions: Floats2D) -> None:
     """Fill `solutions`, shape (8, 6), for a 4x4 target. Branches that cannot reach it hold NaN.
 
     Angles are right up to whole turns. Where a singularity leaves one free, it is taken from `near`.
@@ -56,7 +56,7 @@ def solve_branches(geometry: Floats, target: Floats, near: Floats, solutions: Fl
 
 
 @kernel
-def solve_ur_branches(geometry: Floats, target: Floats, near: Floats, solutions: Floats) -> None:
+def solve_ur_branches(geometry: Floats2D, target: Floats2D, near: Floats1D, solutions: Floats2D) -> None:
     """As `solve_branches`, for a UR-type arm. A straight wrist takes the pitch closest to that of `near`."""
     axis_1, axis_4 = load(geometry, 0, 0), load(geometry, 3, 0)
     sense_2, sense_3 = np.sign(dot(load(geometry, 1, 0), axis_4)), np.sign(dot(load(geometry, 2, 0), axis_4))

@@ -7,8 +7,8 @@ axis 4 is parallel to axes 2 and 3, and axes 5 and 6 meet. Any offsets and twist
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.kinematics.model import SLIDING, zero_frames
+from armpace.numerics.arrays import Floats
 
 # In metres or radians. It lets in files that write 1.5708 for a right angle; descent then mends the answers.
 MISALIGNMENT = 2e-5

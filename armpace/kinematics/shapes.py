@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from armpace.arrays import Floats, Ints
+from armpace.numerics.arrays import Floats, Ints
 
 BASE = 0  # the link that never moves; link i is the one that joint i moves, counting from 1
 TOOL = "tool"  # what files call the tool frame, and a shape on it that has no other name

@@ -7,10 +7,11 @@ tool roughly the same way at both. The determinant's sign would not do: it misse
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.jit import kernel, leaf
 from armpace.kinematics.forward import place_tool
+from armpace.kinematics.model import Model
 from armpace.kinematics.normal import eliminate, fill_products
+from armpace.numerics.arrays import Floats, Floats1D
+from armpace.numerics.jit import kernel, leaf
 
 LONGEST_HOP = 0.3  # rad: short enough for the Jacobian to change almost linearly
 SHORTEST_HOP = 1e-7  # rad, for getting away from beside a singularity
@@ -19,7 +20,7 @@ ESCAPE = 0.01  # rad that a start on a singularity may move unchecked, to leave 
 
 
 @kernel
-def clear_share(model: Floats, start: Floats, end: Floats, oriented: bool, berth: float) -> float:
+def clear_share(model: Model, start: Floats1D, end: Floats1D, oriented: bool, berth: float) -> float:
     """The share of the line from start to end that is free of singularities; exactly 1 if all of it is.
 
     The line is checked in hops, which shrink near a singularity. It ends where they get shorter than the

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from armpace.arrays import Floats, as_floats
+from armpace.core.arguments import as_floats
 from armpace.errors import InputError
+from armpace.numerics.arrays import Floats
 
 
 def as_shape(values: object, shape: tuple[int, ...], what: str) -> Floats:

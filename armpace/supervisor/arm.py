@@ -8,27 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.checker import RATE_TOLERANCE
-from armpace.errors import InputError
-from armpace.io.clock import Clock, SystemClock
-from armpace.io.links.connect import open_link, open_setpoint_link
-from armpace.io.links.link import Link
-from armpace.io.links.port import SerialPort
-from armpace.io.links.segment.pieces import RESOLUTION
-from armpace.io.links.servo.family import COUNT
-from armpace.io.links.setpoint.callback import Callback, function_named, load_callback
-from armpace.io.links.survey import survey
-from armpace.io.links.wiring import CALLBACK, SEGMENT, SERVOS, Wiring
-from armpace.io.sim.process import Simulator, start_simulator
-from armpace.io.sim.setpoints import simulated
-from armpace.io.text import LOG
+from armpace.core.clock import Clock, SystemClock
+from armpace.core.constraints import Target
+from armpace.core.limit_check import RATE_TOLERANCE
+from armpace.errors import LOG, InputError
 from armpace.limits import Limits
-from armpace.planner.lookahead.floor.braking import brake
+from armpace.links.connect import open_link, open_setpoint_link
+from armpace.links.link import Link
+from armpace.links.port import SerialPort
+from armpace.links.segment.pieces import RESOLUTION
+from armpace.links.servo.family import COUNT
+from armpace.links.setpoint.callback import Callback, function_named, load_callback
+from armpace.links.survey import survey
+from armpace.links.wiring import CALLBACK, SEGMENT, SERVOS, Wiring
+from armpace.numerics.arrays import Floats
+from armpace.planner.fallback.braking import brake
 from armpace.planner.lookahead.plan import plan
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Target
-from armpace.planner.timing.render import Pieces
+from armpace.planner.spec import MotionSpec
+from armpace.planner.topp.render import Pieces
+from armpace.sim.process import Simulator, start_simulator
+from armpace.sim.setpoints import simulated
 from armpace.supervisor.commands import Play
 from armpace.supervisor.loop import TICK
 from armpace.supervisor.playing import START_TOLERANCE, take_trajectory
@@ -75,19 +74,19 @@ def surveyed(wiring: Wiring, limits: Limits) -> Iterator[tuple[Wiring, Limits, S
             yield replace(wiring, opened=port), *survey(port, wiring, limits, SystemClock())
 
 
-def slowed_to_suit(play: Play, rules: Rules) -> Play:
+def slowed_to_suit(play: Play, spec: MotionSpec) -> Play:
     """A trajectory, evenly slower if it needs more acceleration than the servos have, and checked again."""
     motion = play.trajectory
     first, jerk = motion.states[:, 2], motion.states[:, 3]
     ends = np.vstack([first, first + jerk * motion.durations[:, None]])
-    if (excess := float((np.abs(ends) / rules.limits.acceleration).max())) > 1 + RATE_TOLERANCE:
+    if (excess := float((np.abs(ends) / spec.limits.acceleration).max())) > 1 + RATE_TOLERANCE:
         pieces = Pieces(motion.durations, motion.states).stretched(math.sqrt(excess))
         motion = Trajectory(*pieces, motion.waypoint_indices, motion.waypoints)
         LOG.warning(
             f"the trajectory needs {excess:.3g} times the acceleration that the servos have, so it is played "
             f"evenly slower: in {motion.duration:.3f} s, not {play.trajectory.duration:.3f} s"
         )
-    return take_trajectory(motion, rules, play.payloads)
+    return take_trajectory(motion, spec, play.payloads)
 
 
 @contextmanager
@@ -179,4 +178,4 @@ def way_to_start(position: Floats, start: Target, limits: Limits, approach: bool
             f"within {START_TOLERANCE} of {first[joint]:.4f}; if the way is clear, give --approach "
             "(approach=True) to move it there first"
         )
-    return start._replace(stop=1.0, speed=min(APPROACH_SPEED, start.speed))
+    return start._replace(stop=True, speed=min(APPROACH_SPEED, start.speed))

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TypeAlias
 
-from armpace.arrays import Floats
+from armpace.core.constraints import SegmentConstraints, Target
 from armpace.errors import InputError
 from armpace.kinematics.body import Body
-from armpace.planner.lookahead.intake import WaypointLike
-from armpace.planner.lookahead.window import Target
+from armpace.numerics.arrays import Floats
+from armpace.planner.targets import WaypointLike
 from armpace.trajectory import Trajectory
 
 FINEST_OVERRIDE = 0.001  # slower is taken for a pause; a second of the plan would last a quarter of an hour
@@ -29,7 +29,9 @@ class Play:
     """A finished trajectory that has been checked against the robot."""
 
     trajectory: Trajectory
-    notes: Floats  # a row of a window's notes for each piece, and one for the rest after them
+    constraints: (
+        SegmentConstraints  # a row of a window's notes for each piece, and one for the rest after them
+    )
     number: int = 0  # that of its start; its waypoints have the following ones
     payloads: tuple[Body | None, ...] = ()  # as in a file; the notes were made from these
 

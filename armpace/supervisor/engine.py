@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 from armpace.cluster.team import open_team
+from armpace.core.clock import Clock, SystemClock
+from armpace.core.constraints import Target
 from armpace.errors import InputError, LinkError
-from armpace.io.clock import Clock, SystemClock
-from armpace.io.links.link import Link
-from armpace.io.sim.process import Simulator
 from armpace.io.text import MB
+from armpace.links.link import Link
+from armpace.planner.cartesian import pose_in
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.cartesian import pose_in
-from armpace.planner.lookahead.intake import WaypointLike, take_waypoint
 from armpace.planner.lookahead.search import TimedTeam
-from armpace.planner.lookahead.window import Target
-from armpace.planner.steering.rehearsal import rehearse
+from armpace.planner.override.rehearsal import rehearse
+from armpace.planner.targets import WaypointLike, take_waypoint
+from armpace.sim.process import Simulator
 from armpace.supervisor.arm import (
     SIMULATOR,
     find_start,
@@ -45,19 +45,19 @@ class Engine:
 
     Attributes:
         given_rules: The user's.
-        rules: The same, but within `running` narrowed to what any servos allow.
+        spec: The same, but within `running` narrowed to what any servos allow.
         requests: Takes them at any time within `running`, and passes them to `inbox`.
         near: What a start that is a pose is solved from: the user's choice, or else where the arm stands.
         summary: Once `running` is over, if the run got as far as the arm.
     """
 
     def __init__(self, options: Options) -> None:
-        self.rules, self.near, self.inbox = options.settings.rules, options.near, Inbox()
+        self.spec, self.near, self.inbox = options.settings.spec, options.near, Inbox()
         self.summary: Summary | None = None
-        self.given_rules = self.rules
+        self.given_rules = self.spec
         self._options, self._stack = options, ExitStack()
         self._clock: Clock = SystemClock()
-        self.requests = Requests(self.inbox, self.rules, self._clock)
+        self.requests = Requests(self.inbox, self.spec, self._clock)
         self._recorder: Recorder | None = None
         self._budget: Budget | None = None
         self._link: Link | None = None
@@ -106,16 +106,16 @@ class Engine:
             raise InputError("a simulated arm has no position of its own; give a start")
         if start is None or self.near is not None or simulated:
             return start is None
-        return pose_in(start, what) is not None or self.rules.shortest_turn
+        return pose_in(start, what) is not None or self.spec.shortest_turn
 
     def prepare(self) -> None:
         """Do all that is slow, before the arm gets torque."""
         method = self._options.settings.method
         self._notify("Warming up. The first time, compiling takes a few minutes.")
-        compile_kernels(self.rules, method)
+        compile_kernels(self.spec, method)
         rehearse()
         self._budget = Budget(self._clock.now, self._open_team())
-        measure_phases(self._budget, self.rules, method)
+        measure_phases(self._budget, self.spec, method)
         self._notify(READY)
 
     def connect(self, start: WaypointLike | None, what: str) -> tuple[Target, Callable[[], object]]:
@@ -126,13 +126,13 @@ class Engine:
         if self._log_failure is not None:
             raise self._log_failure
         self._signals.install()
-        limits = self.rules.limits
+        limits = self.spec.limits
         if start is None or self.needs_position(start, what):
             link = self._open_arm(None)
             self.near = standing_position(link, limits, self._options.approach)
             start = self.near.clip(limits.position_min, limits.position_max) if start is None else start
-            return take_waypoint(start, None, self.rules, what, self.near), link.status
-        target = take_waypoint(start, None, self.rules, what, self.near)
+            return take_waypoint(start, None, self.spec, what, self.near), link.status
+        target = take_waypoint(start, None, self.spec, what, self.near)
         return target, self._open_arm(target).status
 
     def launch(self, start: Target) -> None:
@@ -145,7 +145,7 @@ class Engine:
         if (recorder := self._recorder) is not None:
             self._link = link = recorder.link(link, start)
             source, listener, witness = recorder.source(source), recorder.listener(listener), recorder.note
-        position, way = find_start(link, start, self.rules.limits, options.approach, self._clock)
+        position, way = find_start(link, start, self.spec.limits, options.approach, self._clock)
         supervisor = Supervisor(link, position, options.settings, budget, self._clock, listener, witness)
         self._thread = SupervisorThread(supervisor, source)
         supervisor.begin(start, way)
@@ -153,7 +153,7 @@ class Engine:
 
     def suited(self, play: Play) -> Play:
         """A trajectory that was checked against `given_rules`, as the arm can play it."""
-        return play if self.rules is self.given_rules else slowed_to_suit(play, self.rules)
+        return play if self.spec is self.given_rules else slowed_to_suit(play, self.spec)
 
     def wait_until_over(self, timeout: float | None) -> bool:
         """Wait for the supervisor to return, and raise what it raised. False at the timeout."""
@@ -178,11 +178,11 @@ class Engine:
 
     def _survey(self) -> Sequence[str]:
         options = self._options
-        wiring, limits, notices = self._stack.enter_context(surveyed(options.wiring, self.rules.limits))
-        if limits is not self.rules.limits:
+        wiring, limits, notices = self._stack.enter_context(surveyed(options.wiring, self.spec.limits))
+        if limits is not self.spec.limits:
             self._options = dataclasses.replace(options.within(limits), wiring=wiring)
-            self.rules = self._options.settings.rules
-            self.requests = Requests(self.inbox, self.rules, self._clock)
+            self.spec = self._options.settings.spec
+            self.requests = Requests(self.inbox, self.spec, self._clock)
         return notices
 
     def _open_log(self) -> None:
@@ -191,7 +191,7 @@ class Engine:
             header = header_of(options.name, options.settings, options.wiring, *choices)
             part_bytes = options.log_size and options.log_size * MB
             self._recorder = Recorder(
-                options.log, header, self._clock, self.rules, part_bytes, lambda it: self.inbox.post(Stop(it))
+                options.log, header, self._clock, self.spec, part_bytes, lambda it: self.inbox.post(Stop(it))
             )
             self._clock = self._recorder.clock
             self.inbox.admit(self._recorder)
@@ -201,7 +201,7 @@ class Engine:
             return None
         if isinstance(cluster, str):
             self._notify("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
-        team = self._stack.enter_context(open_team(cluster, self.rules.limits.joints, self._options.search))
+        team = self._stack.enter_context(open_team(cluster, self.spec.limits.joints, self._options.search))
         self._notify(f"Ray actors ready: {team.size}.")
         team.meanwhile = self._during_search
         return team
@@ -209,7 +209,7 @@ class Engine:
     def _open_arm(self, start: Target | None) -> Link:
         options, position = self._options, None if start is None else start.position
         self._link, self._simulator = self._stack.enter_context(
-            open_arm(options.wiring, self.rules.limits, position, options.needs_readings, self._has_begun)
+            open_arm(options.wiring, self.spec.limits, position, options.needs_readings, self._has_begun)
         )
         return self._link
 

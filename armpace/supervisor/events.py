@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from armpace.io.sim.record import Record
-from armpace.phase_run import PhaseRun
+from armpace.core.run_times import PhaseRun
+from armpace.sim.record import Record
 
 FORMAT = "armpace-summary"
 VERSION = 1

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from armpace.planner.lookahead.intake import WaypointLike
+from armpace.planner.targets import WaypointLike
 from armpace.supervisor.commands import (
     Command,
     Failure,

@@ -5,16 +5,16 @@ from collections import deque
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.core.clock import Clock
+from armpace.core.constraints import Target
 from armpace.errors import InputError, LinkError
-from armpace.io.clock import Clock
-from armpace.io.links.link import Link
-from armpace.io.links.segment.pieces import RESOLUTION
+from armpace.links.link import Link
+from armpace.links.segment.pieces import RESOLUTION
+from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.intake import take_move, take_waypoint
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
-from armpace.planner.lookahead.window import Target
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import take_move, take_waypoint
 from armpace.supervisor.commands import (
     Command,
     Failure,
@@ -42,7 +42,7 @@ GATHER = 0.002  # s to wait for one more waypoint, so that a burst is planned on
 class Settings:
     """How to plan."""
 
-    rules: Rules
+    spec: MotionSpec
     method: Method
     lookahead: int | None = None
     slow_at: float | None = None  # rad of following error
@@ -73,10 +73,10 @@ class Supervisor:
         listener: Listener,
         witness: Listener | None = None,
     ) -> None:
-        self._link, self._clock, self._rules = link, clock, settings.rules
+        self._link, self._clock, self._spec = link, clock, settings.spec
         self._reporter = Reporter(link.status(), listener, witness)
         self._pilot = Pilot(
-            link, position, settings.rules, settings.method, settings.lookahead, budget, self._reporter
+            link, position, settings.spec, settings.method, settings.lookahead, budget, self._reporter
         )
         self._slowdown = None if settings.slow_at is None else Slowdown(settings.slow_at)
         self._waiting: deque[Item] = deque()  # taken from the source, and next in turn
@@ -210,11 +210,11 @@ class Supervisor:
         previous, number = pilot.itinerary.newest
         previous, start, self._start = self._start or previous, self._start, None
         if isinstance(item, Row):
-            move, number = take_move(item.given, previous, self._rules, item.what), item.number
+            move, number = take_move(item.given, previous, self._spec, item.what), item.number
         else:
-            move, number = [item], number + (not previous.via)
-        if start is not None and move[0].via:  # a line begins exactly on the first row
-            move.insert(0, start._replace(stop=1.0, dwell=0.0, via=1.0))
+            move, number = [item], number + (previous.counts_as_waypoint)
+        if start is not None and not move[0].counts_as_waypoint:  # a line begins exactly on the first row
+            move.insert(0, start._replace(stop=True, dwell=0.0, counts_as_waypoint=False))
         for target in move:
             arrived.append(target)
             pilot.itinerary.add(target, number)
@@ -253,10 +253,10 @@ class Supervisor:
 
     def _aim(self, follow: Follow, source: Source) -> None:
         try:
-            target = take_waypoint(follow.given, self._pilot.origin(), self._rules, follow.what)
+            target = take_waypoint(follow.given, self._pilot.origin(), self._spec, follow.what)
         except InputError as error:  # there is no last good waypoint to rest on
             return self._obey(Stop(error), source)
-        self._pilot.chase.update(target._replace(via=1.0), follow)
+        self._pilot.chase.update(target._replace(counts_as_waypoint=False), follow)
 
     def _note_fault(self, error: BaseException) -> None:
         self._waiting.clear()

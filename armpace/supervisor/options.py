@@ -7,19 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats
 from armpace.cluster.cluster import Cluster
 from armpace.cluster.start import require_address
+from armpace.core.arguments import as_flag, as_number
 from armpace.errors import InputError
-from armpace.io.links.setpoint.callback import Callback
-from armpace.io.links.wiring import SEGMENT, Wiring, take_wiring
 from armpace.io.text import as_path
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.intake import take_lookahead, take_near
+from armpace.links.setpoint.callback import Callback
+from armpace.links.wiring import SEGMENT, Wiring, take_wiring
+from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
-from armpace.scalars import as_flag, as_number
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import take_lookahead, take_near
+from armpace.robot import Robot
 from armpace.supervisor.events import Listener
 from armpace.supervisor.loop import Settings
 
@@ -44,7 +44,7 @@ class Options:
 
     def within(self, limits: Limits) -> "Options":
         """The same, with the narrower limits that the arm turns out to have."""
-        settings = dataclasses.replace(self.settings, rules=_within(self.settings.rules, limits))
+        settings = dataclasses.replace(self.settings, spec=_within(self.settings.spec, limits))
         return dataclasses.replace(self, settings=settings)
 
 
@@ -74,11 +74,11 @@ def take_options(
 ) -> Options:
     """Check a user's arguments, which `armpace.run` describes. No port is opened."""
     depth = None if lookahead is None else take_lookahead(lookahead)
-    rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
+    spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     name = getattr(robot_or_limits, "name", "limits")
     wiring = take_wiring(
         port,
-        rules.limits,
+        spec.limits,
         link,
         baud,
         _take_path(calibration, "calibration"),
@@ -88,7 +88,7 @@ def take_options(
         as_flag(trust_calibration, "trust_calibration"),
         name,
     )
-    rules = _within(rules, wiring.narrowed(rules.limits))
+    spec = _within(spec, wiring.narrowed(spec.limits))
     if not (cluster is None or isinstance(cluster, Cluster)):
         require_address(cluster)
     approach = as_flag(approach, "approach")
@@ -97,11 +97,11 @@ def take_options(
     watched = "--following-error" if following_error not in (None, np.inf) else None
     return Options(
         name=name,
-        settings=Settings(rules, method_named(search), depth, _take_slow_at(slow_at, wiring)),
+        settings=Settings(spec, method_named(search), depth, _take_slow_at(slow_at, wiring)),
         search=search,
         wiring=wiring,
         needs_readings=watched if slow_at is None else "--slow-at",
-        near=take_near(near, rules),
+        near=take_near(near, spec),
         cluster=cluster,
         approach=approach,
         log=_take_path(log, "log"),
@@ -110,11 +110,11 @@ def take_options(
     )
 
 
-def _within(rules: Rules, limits: Limits) -> Rules:
+def _within(spec: MotionSpec, limits: Limits) -> MotionSpec:
     """The rules with narrower ranges, which inverse kinematics must keep to as well."""
-    robot = rules.robot and dataclasses.replace(rules.robot, limits=limits)
-    turns = rules.turns and rules.turns.within(limits)
-    return dataclasses.replace(rules, limits=limits, robot=robot, turns=turns)
+    robot = spec.robot and dataclasses.replace(spec.robot, limits=limits)
+    turns = spec.turns and spec.turns.within(limits)
+    return dataclasses.replace(spec, limits=limits, robot=robot, turns=turns)
 
 
 def _take_path(path: object, what: str) -> str | None:

@@ -2,9 +2,9 @@
 
 import dataclasses
 
-from armpace.arrays import Floats
-from armpace.io.links.link import ArmStatus
-from armpace.planner.steering.chunk import Supply
+from armpace.links.link import ArmStatus
+from armpace.numerics.arrays import Floats
+from armpace.planner.override.chunk import Supply
 from armpace.supervisor.events import Event, EventKind, Listener, News, Replan, Summary, message_of, tally
 from armpace.supervisor.planning.itinerary import Point
 
@@ -44,7 +44,7 @@ class Reporter:
         """Take in a report from an arm that has passed some more points, and been sent so many motions."""
         self._status = status
         for target, number in passed:
-            if not target.via:
+            if target.counts_as_waypoint:
                 self._number = number
                 self._happened("reached", target.position)
         if status.at_rest and sent > self._rested_after:

@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
+from armpace.collision.tilt import Tilt, vertical
+from armpace.core.arguments import as_flag, as_number, as_whole
 from armpace.errors import ArmpaceError, InputError, RouteError
 from armpace.io.scene import Source, load_scene
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.robot import Robot
-from armpace.kinematics.tilt import Tilt, vertical
 from armpace.kinematics.transforms import as_shape
-from armpace.planner.lookahead.cartesian import pose_in
-from armpace.planner.lookahead.intake import take_position
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.paths.ends import free_solution, require_end, require_robot
-from armpace.planner.paths.route import Quest, Route, find_route, rehearse
-from armpace.planner.paths.space import Space
-from armpace.planner.timing.demands import take_demands
-from armpace.scalars import as_flag, as_number, as_whole
+from armpace.numerics.arrays import Floats
+from armpace.planner.cartesian import pose_in
+from armpace.planner.routing.ends import free_solution, require_end, require_robot
+from armpace.planner.routing.route import Quest, Route, find_route, rehearse
+from armpace.planner.routing.space import Space
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import take_position
+from armpace.planner.topp.demands import take_demands
+from armpace.robot import Robot
 from armpace.waypoint import Waypoint
 
 MOST_TRIES = 10_000  # each takes about a second, and every route is held until the last is found
@@ -80,13 +80,13 @@ def route(
     seed, tries = as_whole(seed, "seed", 0), as_whole(tries, "tries", 1, MOST_TRIES)
     trees, timeout = as_whole(trees, "trees", 1, 2), as_number(timeout, "timeout")
     shapes = load_scene(scene, robot)
-    rules = Rules.of(robot, None, max_tool_speed, shortest_turn)
-    demands = take_demands(rules, energy=energy, effort=effort)
+    spec = MotionSpec.of(robot, None, max_tool_speed, shortest_turn)
+    demands = take_demands(spec, energy=energy, effort=effort)
     first = take_position(start, robot.limits, "the start")
     tilt = _take_tilt(max_tilt, upright, robot, first)
     space = Space(robot, shapes, tilt)
     require_end(first, space, "the start")
-    last = _take_goal(goal, first, space, rules)
+    last = _take_goal(goal, first, space, spec)
     quest = Quest(np.array([first, last]), shapes, tilt, demands, trees, as_flag(optimise, "optimise"))
     # Coal's objects cannot travel, so an actor makes its own.
     search = partial(_try, quest, space if cluster is None else None, timeout)
@@ -97,7 +97,7 @@ def route(
 
 
 def _try(quest: Quest, space: Space | None, timeout: float, seed: int) -> Route:
-    space = space or Space(quest.demands.rules.require_robot("a route"), quest.scene, quest.tilt)
+    space = space or Space(quest.demands.spec.require_robot("a route"), quest.scene, quest.tilt)
     rehearse(quest)
     deadline = time.monotonic() + timeout
     if found := find_route(quest, space, seed, lambda: time.monotonic() > deadline):
@@ -108,10 +108,10 @@ def _try(quest: Quest, space: Space | None, timeout: float, seed: int) -> Route:
     )
 
 
-def _take_goal(given: Any, start: Floats, space: Space, rules: Rules) -> Floats:
+def _take_goal(given: Any, start: Floats, space: Space, spec: MotionSpec) -> Floats:
     """A `Waypoint` is refused as not being a position, since a route would ignore what it asks."""
     if isinstance(given, Waypoint) or (pose := pose_in(given, "the goal")) is None:
-        goal = rules.turned(take_position(given, space.robot.limits, "the goal"), start, "the goal")
+        goal = spec.turned(take_position(given, space.robot.limits, "the goal"), start, "the goal")
     else:
         goal = free_solution(pose, start, space)
     require_end(goal, space, "the goal")

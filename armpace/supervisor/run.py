@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from numpy.typing import ArrayLike
 
 from armpace.cluster.cluster import Cluster
+from armpace.core.constraints import Target
 from armpace.errors import InputError
-from armpace.io.links.setpoint.callback import Callback
 from armpace.io.text import Source
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.intake import Intake, WaypointLike
-from armpace.planner.lookahead.window import Target
+from armpace.links.setpoint.callback import Callback
+from armpace.planner.targets import Intake, WaypointLike
+from armpace.robot import Robot
 from armpace.supervisor.commands import Failure, Play, Row
 from armpace.supervisor.engine import Engine
 from armpace.supervisor.events import Event, Replan, Summary
@@ -128,7 +128,7 @@ def run(
             progress=progress,
         )
     )
-    given = read_whole(waypoints, engine.rules, units, columns)
+    given = read_whole(waypoints, engine.spec, units, columns)
     if isinstance(given, Play):
         chosen = None if search == "newton" else search
         _refuse_planning(
@@ -142,7 +142,7 @@ def run(
     if commands is not None:
         require_channel(commands)
     with engine.running():
-        feeders = Feeders(engine.requests, engine.rules)
+        feeders = Feeders(engine.requests, engine.spec)
         if commands is not None:
             feeders.listen(commands)
         if given is None:
@@ -178,10 +178,10 @@ def _begin_list(engine: Engine, rows: Sequence[WaypointLike]) -> Target:
     if not len(rows):
         raise InputError(NO_WAYPOINTS)
     unplaced = engine.needs_position(rows[0], FIRST_ROW)
-    moves = [] if unplaced else list(Intake(rows, engine.rules, engine.near))
+    moves = [] if unplaced else list(Intake(rows, engine.spec, engine.near))
     engine.prepare()
     start, attend = engine.connect(rows[0], FIRST_ROW)
-    for move in Intake(rows, engine.rules, engine.near) if unplaced else ():
+    for move in Intake(rows, engine.spec, engine.near) if unplaced else ():
         moves.append(move)
         attend()
     _load(engine, [target for move in moves[1:] for target in move])
@@ -191,7 +191,7 @@ def _begin_list(engine: Engine, rows: Sequence[WaypointLike]) -> Target:
 def _begin_play(engine: Engine, play: Play) -> Target:
     engine.prepare()
     _load(engine, [play])
-    start = start_of(play.trajectory, engine.rules.limits)
+    start = start_of(play.trajectory, engine.spec.limits)
     return engine.connect(start, "the trajectory's start")[0]
 
 

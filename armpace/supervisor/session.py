@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike
 
 from armpace.cluster.cluster import Cluster
 from armpace.errors import ArmpaceError, InputError
-from armpace.io.links.setpoint.callback import Callback
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
-from armpace.planner.lookahead.intake import WaypointLike, take_waypoint
+from armpace.links.setpoint.callback import Callback
+from armpace.planner.targets import WaypointLike, take_waypoint
+from armpace.robot import Robot
 from armpace.supervisor.commands import Pause, Stop
 from armpace.supervisor.engine import Engine
 from armpace.supervisor.events import Event, Replan, Summary
@@ -113,7 +113,7 @@ class Session:
         with ExitStack() as stack:
             stack.enter_context(engine.running())
             if not engine.needs_position(self._start, START) and self._start is not None:
-                take_waypoint(self._start, None, engine.rules, START, engine.near)  # fail before warming up
+                take_waypoint(self._start, None, engine.spec, START, engine.near)  # fail before warming up
             engine.prepare()
             self._inbox.skip_start()
             self._stack = ExitStack()  # the listener may give commands from here on

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import armpace
-from armpace.supervisor.tracking.lqr import Weights, linearise, regulate
+from armpace.control.lqr import Weights, linearise, regulate
 from tests.cases import timed_paths, weak_arms
 from tests.cases.timed_paths import ELLIPSE, curve, irb140
 

@@ -76,7 +76,9 @@ def test_a_full_disk_is_one_line():
 
 
 def test_nowhere_to_keep_compiled_code_is_one_line():
-    result = command("import armpace.jit; armpace.jit.kernel(lambda: 0)")  # numba has no place for -c's code
+    result = command(
+        "import armpace.numerics.jit; armpace.numerics.jit.kernel(lambda: 0)"
+    )  # numba has no place for -c's code
     (line,) = result.stderr.splitlines()
     assert result.returncode == 1
     assert "set NUMBA_CACHE_DIR" in line

@@ -8,14 +8,14 @@ import pytest
 from typer.testing import CliRunner
 
 from armpace.cli.main import app
-from armpace.io.links.probe import BAUDS, find_arm, remarks
-from armpace.io.links.servo.family import READ, SYNC_READ, PacketReader
-from armpace.io.links.servo.feetech import FEETECH
-from armpace.io.links.wiring import take_wiring
-from armpace.io.sim.process import start_simulator
-from armpace.io.sim.servo_bus import servos_at
-from armpace.io.sim.setpoints import behind_terminal
-from tests.io.links.servo.rig import ARM, KINDS, LIMITS, STALL, START, Rig, saved
+from armpace.links.probe import BAUDS, find_arm, remarks
+from armpace.links.servo.family import READ, SYNC_READ, PacketReader
+from armpace.links.servo.feetech import FEETECH
+from armpace.links.wiring import take_wiring
+from armpace.sim.process import start_simulator
+from armpace.sim.servo_bus import servos_at
+from armpace.sim.setpoints import behind_terminal
+from tests.links.servo.rig import ARM, KINDS, LIMITS, STALL, START, Rig, saved
 
 
 def probe(*arguments):
@@ -31,7 +31,7 @@ def test_ports_are_listed(monkeypatch):
 
 
 def test_a_segment_arm_is_described_and_not_moved(monkeypatch):
-    monkeypatch.setattr("armpace.io.links.probe.HANDSHAKE_RETRY", STALL)
+    monkeypatch.setattr("armpace.links.probe.HANDSHAKE_RETRY", STALL)
     with start_simulator(START) as simulator:
         result = probe(simulator.port)
     assert "An arm with 3 joints" in result.stdout
@@ -40,7 +40,7 @@ def test_a_segment_arm_is_described_and_not_moved(monkeypatch):
 
 
 def test_a_dynamixel_at_its_factory_baud_rate_is_found(monkeypatch):
-    monkeypatch.setattr("armpace.io.links.servo.bus.PATIENCE", STALL)
+    monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
     bus = servos_at(take_wiring("sim", LIMITS, "dynamixel", baud=57_600, servo_ids=[11, 12, 200]), START)
     with behind_terminal(bus) as port:
         lines = probe(port, "--link", "dynamixel").stdout.splitlines()
@@ -95,7 +95,7 @@ def probed_simulator(*options):
 
 
 def test_the_servos_of_armpace_sim_are_found(tmp_path, monkeypatch):
-    monkeypatch.setattr("armpace.io.links.servo.bus.PATIENCE", STALL)
+    monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
     found, said = probed_simulator("--position", "0,0,0,0,0", "--calibration", os.fspath(saved(tmp_path)))
     assert "1 at 2090" in said
     assert found.count("STS3215") == 6 and "-510  2030 to 3480  127°" in found
@@ -106,5 +106,5 @@ def test_the_servos_of_armpace_sim_are_found(tmp_path, monkeypatch):
     [([], "is plausible"), (["--factory"], "factory values"), (["--position", "0,-3,0,0,0,0"], "360° where")],
 )
 def test_armpace_sim_is_a_calibrated_so101_unless_told_otherwise(options, verdict, monkeypatch):
-    monkeypatch.setattr("armpace.io.links.servo.bus.PATIENCE", STALL)
+    monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
     assert verdict in probed_simulator(*options)[0]

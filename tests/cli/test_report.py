@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
-from armpace.io.sim.record import load_record
+from armpace.sim.record import load_record
 from tests.io.report.pages import content_of, swing
 from tests.paths import PUMA_TABLE
-from tests.planner.paths.gantry import GANTRY, POST_SCENE
+from tests.planner.routing.gantry import GANTRY, POST_SCENE
 
 
 @pytest.fixture(autouse=True)

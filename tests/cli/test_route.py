@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 import armpace
 from armpace.cli.main import app
 from armpace.io.waypoints import load_waypoints
-from tests.planner.paths.gantry import LEFT, POST_SCENE, RIGHT, gantry
+from tests.planner.routing.gantry import LEFT, POST_SCENE, RIGHT, gantry
 
 
 @pytest.fixture

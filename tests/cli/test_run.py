@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
-from armpace.io.sim.judge import judge_record
-from armpace.io.sim.record import load_record
+from armpace.sim.judge import judge_record
+from armpace.sim.record import load_record
 from tests.paths import RELEASED
 
 ARMPACE = [sys.executable, "-m", "armpace"]

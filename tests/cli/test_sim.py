@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 
 from armpace.cli.sim import sim
 from armpace.errors import InputError
-from armpace.io.links.connect import open_link
-from armpace.io.sim.record import load_record
+from armpace.links.connect import open_link
+from armpace.sim.record import load_record
 from tests.cli.terminals import in_terminal
-from tests.io.links.motions import STIFF, end_of, s_curve, send_soon
+from tests.links.motions import STIFF, end_of, s_curve, send_soon
 
 HOME = np.array([0.1, -2.0, np.pi, 0.0, 1e-3, 0.7])
 MOVE = s_curve(HOME, np.linspace(-1, 1, 6))

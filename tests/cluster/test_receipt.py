@@ -6,13 +6,13 @@ import pytest
 import armpace
 from armpace import Limits, Pose, Trajectory, Waypoint
 from armpace.cluster.receipt import Receipt
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
 from tests.cases import HARD_INPUTS, MOVING_ENDS, end_states
 from tests.cluster.orders import HOME, LIMITS, PUMA, ROWS
 
 
 def passes(rows, arm, motion, max_deviation=None, **ends):
-    return Receipt(Rules.of(arm, max_deviation), **ends).accepts(rows, motion)
+    return Receipt(MotionSpec.of(arm, max_deviation), **ends).accepts(rows, motion)
 
 
 def sound_orders():

@@ -17,7 +17,7 @@ from armpace.errors import ClusterError, InputError
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.improve import improve
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
 from tests.cluster.watcher import living
 from tests.machine import PATIENCE, eventually
 from tests.planner.lookahead.windows import floor_through
@@ -51,10 +51,7 @@ class Probe:
         """How many versions of the package's kernels this process has loaded, and has compiled."""
         modules = [module for name, module in sys.modules.items() if name.startswith("armpace")]
         found = {
-            value
-            for module in modules
-            for value in vars(module).values()
-            if type(value).__name__ == "CPUDispatcher"
+            value for module in modules for value in vars(module).values() if type(value).__name__ == "Kernel"
         }
         return sum(len(k.signatures) for k in found), sum(len(k.stats.cache_misses) for k in found)
 
@@ -85,21 +82,21 @@ def problem(joints=3, bound=None, deviation=None, jerk=20.0, **requests):
         points = np.outer([0, 0.2, 0.5, 0.6, 1], points[0])
     if bound:
         points = points.clip(-bound, bound)
-    rules = Rules.of(Limits(np.linspace(1, 2, joints), 4.0, jerk, bound and -bound, bound), deviation)
-    return floor_through(points, rules, **requests), rules
+    spec = MotionSpec.of(Limits(np.linspace(1, 2, joints), 4.0, jerk, bound and -bound, bound), deviation)
+    return floor_through(points, spec, **requests), spec
 
 
-def searched(window, rules, team, search="newton"):
+def searched(window, spec, team, search="newton"):
     method, counts = method_named(search), []
     for phase in method.each_waypoint + method.polish:
-        window, used = improve(window, rules, phase, phase.most, team)
+        window, used = improve(window, spec, phase, phase.most, team)
         counts.append(used)
     return window, counts
 
 
-def assert_same_result(team, floor, rules, search="newton"):
+def assert_same_result(team, floor, spec, search="newton"):
     rounds = team.rounds
-    (here, tried_here), (there, tried_there) = (searched(floor, rules, t, search) for t in (None, team))
+    (here, tried_here), (there, tried_there) = (searched(floor, spec, t, search) for t in (None, team))
     assert team.rounds > rounds
     assert there.duration < floor.duration
     assert tried_here == tried_there
@@ -175,8 +172,8 @@ def test_a_search_takes_only_as_many_actors_as_it_is_told(team):
 
 
 def test_restarts_on_actors_are_those_of_this_process(team):
-    floor, rules = problem()
-    restart = partial(method_named("newton").polish[0].restart, floor, rules, 3)
+    floor, spec = problem()
+    restart = partial(method_named("newton").polish[0].restart, floor, spec, 3)
     there, here = (sorted(each[1].sum() for each in run(restart, [1, 2])) for run in (team.scatter, map))
     assert there == here
     assert here[0] < here[1] < floor.duration

@@ -11,7 +11,7 @@ import pytest
 
 import armpace
 from armpace.cluster import cluster as cluster_module
-from armpace.io.sim.judge import judge_record
+from armpace.sim.judge import judge_record
 from tests.cluster.site import kill
 from tests.cluster.watcher import descendants, living
 from tests.machine import eventually

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from armpace.io.links.segment.messages import Ack, MessageReader, Status, Verdict
-from armpace.io.links.segment.pieces import TICKS_PER_SECOND, Piece, to_seconds
-from armpace.io.sim.device import CAPACITY, as_start_position
-from armpace.io.sim.record import Refusal, make_record
+from armpace.links.segment.messages import Ack, MessageReader, Status, Verdict
+from armpace.links.segment.pieces import TICKS_PER_SECOND, Piece, to_seconds
+from armpace.sim.device import CAPACITY, as_start_position
+from armpace.sim.record import Refusal, make_record
 
 HERE = Path(__file__).parent
 FIRMWARE = HERE.parents[1] / "firmware"

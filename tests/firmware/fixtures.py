@@ -5,8 +5,8 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from armpace.io.sim import virtual
-from armpace.io.sim.device import Device
+from armpace.sim import virtual
+from armpace.sim.device import Device
 from tests.firmware.board import HERE, SANITIZERS, SOURCES, Board, compile_in
 from tests.machine import require
 

@@ -6,11 +6,12 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from armpace.core.clock import VirtualClock
 from armpace.errors import LinkError
-from armpace.io.clock import VirtualClock
-from armpace.io.links.segment.encoder import encode
-from armpace.io.links.segment.framing import FrameReader, frame
-from armpace.io.links.segment.messages import (
+from armpace.limits import Limits
+from armpace.links.segment.encoder import encode
+from armpace.links.segment.framing import FrameReader, frame
+from armpace.links.segment.messages import (
     CHUNK_BYTES,
     Ack,
     Cause,
@@ -24,12 +25,11 @@ from armpace.io.links.segment.messages import (
     Verdict,
     pack,
 )
-from armpace.io.links.segment.pieces import rate_limits, to_seconds
-from armpace.io.sim import device as simulator
-from armpace.io.sim.virtual import VirtualArm
-from armpace.limits import Limits
+from armpace.links.segment.pieces import rate_limits, to_seconds
+from armpace.sim import device as simulator
+from armpace.sim.virtual import VirtualArm
 from armpace.trajectory import Trajectory
-from tests.io.links.motions import STIFF, s_curve, spline, window
+from tests.links.motions import STIFF, s_curve, spline, window
 
 EDGES = [0x00, 0x01, 0x7F, 0x80, 0xFE, 0xFF]
 

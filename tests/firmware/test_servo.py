@@ -6,17 +6,17 @@ import subprocess
 import numpy as np
 import pytest
 
+from armpace.core.clock import VirtualClock
 from armpace.errors import LinkError
-from armpace.io.clock import VirtualClock
-from armpace.io.links.segment.encoder import encode
-from armpace.io.links.segment.messages import Chunk, Poll, Verdict
-from armpace.io.links.segment.pieces import to_seconds, to_ticks
-from armpace.io.sim import virtual
 from armpace.limits import Limits
+from armpace.links.segment.encoder import encode
+from armpace.links.segment.messages import Chunk, Poll, Verdict
+from armpace.links.segment.pieces import to_seconds, to_ticks
+from armpace.sim import virtual
 from armpace.trajectory import Trajectory
 from tests.firmware.board import ENVIRONMENT, SOURCES, compile_in
-from tests.io.links.motions import STATED, braked, s_curve, spline, touched_limits, window
-from tests.io.sim.exchange import DATA, LIMITS, MOVE, SESSION, ask, opened
+from tests.links.motions import STATED, braked, s_curve, spline, touched_limits, window
+from tests.sim.exchange import DATA, LIMITS, MOVE, SESSION, ask, opened
 
 
 @pytest.fixture

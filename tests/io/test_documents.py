@@ -7,9 +7,9 @@ import pytest
 
 from armpace import InputError, load_robot, load_waypoints
 from armpace.io.documents import parse_json, parse_toml
-from armpace.io.links.servo.calibration import load_calibration
 from armpace.io.scene import load_scene
 from armpace.io.yaml_documents import parse_yaml
+from armpace.links.servo.calibration import load_calibration
 from tests.kinematics.arms import urdf_path
 
 ROBOT = 'version = 1\njoints = ["épaule"] # 90°\n[limits]\nvelocity = 2\nacceleration = 3\n'

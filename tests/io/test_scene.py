@@ -4,9 +4,9 @@ import pytest
 from armpace import InputError, Pose, load_robot
 from armpace.io.scene import load_scene
 from armpace.kinematics.shapes import Mesh
-from armpace.planner.paths.space import Space
+from armpace.planner.routing.space import Space
 from tests.kinematics.arms import arm, from_toml
-from tests.planner.paths.gantry import GANTRY, RADIUS, gantry, scene, write_boxes
+from tests.planner.routing.gantry import GANTRY, RADIUS, gantry, scene, write_boxes
 
 URDF = """<robot name="stick">
   <link name="foot"><collision><geometry><box size="1 1 0.1"/></geometry></collision></link>

@@ -10,18 +10,18 @@ import numpy as np
 
 from armpace import ClusterError
 from armpace.cluster.rehearsal import RecordingTeam
-from armpace.io.links.setpoint.callback import Callback, CallbackDriver
-from armpace.io.links.setpoint.host import HANDOVER, SetpointLink
-from armpace.io.links.setpoint.metronome import VirtualMetronome
 from armpace.io.logs.motion import Plan, spliced
-from armpace.io.sim.judge import judge_record
-from armpace.io.sim.record import Record
-from armpace.io.sim.virtual import VirtualArm
+from armpace.links.setpoint.callback import Callback, CallbackDriver
+from armpace.links.setpoint.host import HANDOVER, SetpointLink
+from armpace.links.setpoint.metronome import VirtualMetronome
+from armpace.planner.fallback.braking import brake
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.floor.braking import brake
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
+from armpace.planner.spec import MotionSpec
+from armpace.sim.judge import judge_record
+from armpace.sim.record import Record
+from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.commands import Command, Failure, Follow, Override, Pause, Play, Replace, Row, Stop
 from armpace.supervisor.events import Event, Replan, Summary
 from armpace.supervisor.inbox import Inbox
@@ -82,8 +82,8 @@ def costing(method, clock, cost):
     """The method, with each candidate taking `cost()` seconds in-process."""
 
     def slowed(phase):
-        def search(window, rules, candidates, team):
-            outcome = phase.search(window, rules, candidates, team)
+        def search(window, spec, candidates, team):
+            outcome = phase.search(window, spec, candidates, team)
             clock.sleep(outcome.candidates * cost() if team is None else 0.0)
             return outcome
 
@@ -144,15 +144,15 @@ class Rig:
         **arm,
     ):
         self.clock, self.events = VirtualMetronome(), []
-        self.rules = rules = Rules.of(limits, max_deviation, max_tool_speed)
-        self.limits, self.start = rules.limits, start
+        self.spec = spec = MotionSpec.of(limits, max_deviation, max_tool_speed)
+        self.limits, self.start = spec.limits, start
         method = costing(method_named(search), self.clock, cost)
         self.team = team and team(self.clock)
         budget = Budget(self.clock.now, self.team)
-        measure_phases(budget, rules, method)
+        measure_phases(budget, spec, method)
         self.arm = (SetpointArm if setpoints else VirtualArm)(start, self.clock, **arm)
         self.link = self.arm.connect(self.limits)
-        settings = Settings(rules, method, lookahead)
+        settings = Settings(spec, method, lookahead)
         self.supervisor = Supervisor(
             self.link, np.array(start, float), settings, budget, self.clock, lambda event: self.hear(event)
         )

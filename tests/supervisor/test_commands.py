@@ -7,7 +7,7 @@ import pytest
 
 import armpace
 from armpace import Waypoint
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Follow, Override, Pause, Preempted, Replace, Stop
 from armpace.supervisor.inbox import Inbox
 from armpace.supervisor.playing import take_trajectory
@@ -52,7 +52,10 @@ def random_schedule(rng, robot):
         time += rng.exponential(pace)
         if kind == 10:
             rows = [place() for _ in range(3)]
-            schedule += [(time, rows[0]), (time, take_trajectory(armpace.plan(rows, robot), Rules.of(robot)))]
+            schedule += [
+                (time, rows[0]),
+                (time, take_trajectory(armpace.plan(rows, robot), MotionSpec.of(robot))),
+            ]
         elif kind == 9:
             start, velocity = place(), rng.uniform(-0.3, 0.3, limits.joints)
             told = velocity if rng.random() < 0.5 else None

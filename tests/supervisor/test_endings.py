@@ -7,8 +7,8 @@ import threading
 import pytest
 
 import armpace
-from armpace.io.links.setpoint import callback, host
-from armpace.io.sim.judge import judge_record
+from armpace.links.setpoint import callback, host
+from armpace.sim.judge import judge_record
 from armpace.supervisor import thread
 from tests.machine import eventually
 from tests.supervisor.test_session import CRAWL, LIMITS

@@ -7,10 +7,10 @@ import pytest
 
 import armpace
 from armpace import InputError, Pose, RouteError, route
-from armpace.checker import find_violation
+from armpace.core.limit_check import find_violation
 from tests.kinematics.arms import PACS, arm, from_toml
-from tests.planner.paths.gantry import LEFT, POST, RADIUS, RIGHT, gantry, scene, write_boxes
-from tests.planner.paths.judge import HALF_TURN, LOWER_BAY, SHELF, UPPER_BAY, along, judge, ur5
+from tests.planner.routing.gantry import LEFT, POST, RADIUS, RIGHT, gantry, scene, write_boxes
+from tests.planner.routing.judge import HALF_TURN, LOWER_BAY, SHELF, UPPER_BAY, along, judge, ur5
 
 PATIENT = {"timeout": 300}  # so that no result depends on the machine's load
 
@@ -36,7 +36,7 @@ def test_the_motion_avoids_a_shelf_that_the_straight_move_hits():
     ends = motion.sample([0, motion.duration])
     np.testing.assert_allclose(ends.position, [LOWER_BAY, UPPER_BAY], atol=1e-9)
     np.testing.assert_allclose(ends.velocity, 0, atol=1e-9)
-    assert find_violation(motion, ur5().limits) is None
+    assert find_violation(motion, ur5().limits.table) is None
 
 
 def test_the_clearance_keeps_the_look_ahead_planner_free():
@@ -115,7 +115,7 @@ def test_optimising_nears_the_least_time_that_any_path_has(tmp_path, options):
     assert best.cost < plain.cost
     assert best.cost < 1.03 * armpace.plan([LEFT, RIGHT], slides).duration  # y has time to dodge for nothing
     assert np.linalg.norm(densely(best.trajectory), axis=1).min() > 0.3 + RADIUS
-    assert find_violation(best.trajectory, slides.limits) is None
+    assert find_violation(best.trajectory, slides.limits.table) is None
 
 
 def test_optimising_lowers_a_cost_that_counts_effort(slides):

@@ -6,8 +6,8 @@ import time
 import pytest
 
 import armpace
-from armpace.io.sim.judge import judge_record
-from armpace.io.sim.process import start_simulator
+from armpace.sim.judge import judge_record
+from armpace.sim.process import start_simulator
 
 LIMITS = armpace.Limits([4.0] * 2, [20.0] * 2, [400.0] * 2, [-1.0] * 2, [1.0] * 2)
 BLIND = armpace.Callback(print, [0, 0])

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.io.sim import process
-from armpace.io.sim.judge import judge_record
-from armpace.io.sim.process import start_simulator
+from armpace.sim import process
+from armpace.sim.judge import judge_record
+from armpace.sim.process import start_simulator
 
 LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
 CRAWL = armpace.Waypoint([1.0, 0.0], speed=0.001)  # minutes away

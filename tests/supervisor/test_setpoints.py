@@ -11,18 +11,18 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
-from armpace.io.links.servo.family import COUNT
-from armpace.io.links.servo.feetech import FEETECH
-from armpace.io.links.wiring import take_wiring
-from armpace.io.sim.servo_bus import servos_at
-from armpace.io.sim.setpoints import behind_terminal
+from armpace.links.servo.family import COUNT
+from armpace.links.servo.feetech import FEETECH
+from armpace.links.wiring import take_wiring
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
+from armpace.sim.servo_bus import servos_at
+from armpace.sim.setpoints import behind_terminal
 from armpace.supervisor.commands import Pause, Replace, Stop
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
-from tests.io.links.servo.rig import ARM, KINDS, LIMITS, Rig, allow_for_stalls, saved
+from tests.links.servo.rig import ARM, KINDS, LIMITS, Rig, allow_for_stalls, saved
 from tests.paths import EXAMPLES
 from tests.supervisor.rig import Timetable
 
@@ -42,8 +42,8 @@ def command(tmp_path, rows, *options):
 def supervised(rig, search="newton", slow_at=None):
     """The real supervisor on the link to a rig's servos, with a look-ahead of 4."""
     link, budget = rig.connect(), Budget(rig.clock.now)
-    settings = Settings(Rules.of(rig.limits), method_named(search), 4, slow_at)
-    measure_phases(budget, settings.rules, settings.method)
+    settings = Settings(MotionSpec.of(rig.limits), method_named(search), 4, slow_at)
+    measure_phases(budget, settings.spec, settings.method)
     return Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
 
 

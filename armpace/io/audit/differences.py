@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.checker import POSITION_TOLERANCE
+from armpace.core.limit_check import POSITION_TOLERANCE
 from armpace.io.samples import Rounded, Sampled
 from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
 
 
 class Series(NamedTuple):

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.checker import SOUND, find_violation, first_fault
-from armpace.cubic import peak_speed, position_range
+from armpace.core.constraints import QUANTITIES
+from armpace.core.cubic import peak_speed, position_range
+from armpace.core.limit_check import NO_FAULT, find_violation, first_fault
+from armpace.dynamics.utilisation import peak_use
 from armpace.errors import InputError
 from armpace.io.audit.findings import (
     Breach,
@@ -18,11 +19,10 @@ from armpace.io.audit.findings import (
     limit_breach,
     strain_breach,
 )
-from armpace.jit import leaf_kernel
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot
-from armpace.kinematics.strain import peak_use
-from armpace.limits import QUANTITIES
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
+from armpace.numerics.jit import leaf_kernel
+from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 PARTS = np.linspace(0, 1, 9)  # of a piece; on parts so short, the bound on torque is close to the truth
@@ -45,7 +45,7 @@ def audit_pieces(
 
 
 @leaf_kernel
-def _find_peaks(durations: Floats, states: Floats, peaks: Floats) -> None:
+def _find_peaks(durations: Floats1D, states: Floats3D, peaks: Floats2D) -> None:
     """Fill in each joint's least and greatest position, and its greatest velocity, acceleration and jerk."""
     for joint in range(states.shape[2]):
         peaks[0, joint], peaks[1, joint] = np.inf, -np.inf
@@ -64,20 +64,20 @@ def _find_peaks(durations: Floats, states: Floats, peaks: Floats) -> None:
 
 
 def _first_breach(motion: Trajectory, robot: Robot) -> Breach | None:
-    if (found := find_violation(motion, robot.limits)) is None:
+    if (found := find_violation(motion, robot.limits.table)) is None:
         return None
     durations, states, table = motion.durations.copy(), motion.states.copy(), robot.limits.table
     piece = first_fault(durations, states, table)[1]
     state, sound, faulty = states[piece : piece + 1], 0.0, durations[piece]
-    if first_fault(np.array([faulty]), state, table)[0] == SOUND and found.jump:
+    if first_fault(np.array([faulty]), state, table)[0] == NO_FAULT and found.jump:
         what = f"the {found.quantity} of {robot.limits.label(found.joint)} jumps by {found.value:.6g}"
         return Breach(float(motion.breakpoints[piece + 1]), what)
     # The checker names the piece. Its shortest beginning that fails gives the time and the first limit.
     for _ in range(HALVINGS):
         middle = (sound + faulty) / 2
-        passes = first_fault(np.array([middle]), state, table)[0] == SOUND
+        passes = first_fault(np.array([middle]), state, table)[0] == NO_FAULT
         sound, faulty = (middle, faulty) if passes else (sound, middle)
-    first = find_violation(Trajectory([faulty], state, [0]), robot.limits) or found
+    first = find_violation(Trajectory([faulty], state, [0]), robot.limits.table) or found
     peaks = np.zeros((5, motion.joints))
     _find_peaks(durations[piece : piece + 1], state, peaks)
     order = QUANTITIES.index(first.quantity)

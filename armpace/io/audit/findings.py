@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot, after_pickup
+from armpace.numerics.arrays import Floats
+from armpace.robot import Robot, after_pickup
 
 
 class Breach(NamedTuple):

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.checker import RATE_TOLERANCE
+from armpace.core.constraints import ACCELERATION, JERK, QUANTITIES, VELOCITY
+from armpace.core.limit_check import RATE_TOLERANCE
 from armpace.errors import InputError
 from armpace.io.audit.differences import Series, mean_derivative, series_of
 from armpace.io.audit.findings import Breach, Findings, earliest, is_strained, limit_breach, peak_of_run
 from armpace.io.audit.sampled_strain import sampled_strain
 from armpace.io.samples import Sampled
-from armpace.kinematics.robot import Robot
-from armpace.limits import ACCELERATION, JERK, QUANTITIES, VELOCITY
+from armpace.numerics.arrays import Floats
+from armpace.robot import Robot
 
 NEGLIGIBLE = 1e-5  # share of a peak; once rounding hides less, wider differences have nothing to add
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.checker import RATE_TOLERANCE
+from armpace.core.limit_check import RATE_TOLERANCE
+from armpace.dynamics.utilisation import coulomb_share, find_use, new_bench
 from armpace.io.audit.differences import Series, mean_derivative
 from armpace.io.audit.findings import Breach, by_joint, by_payload, earliest, peak_of_run, strain_breach
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot
-from armpace.kinematics.strain import coulomb_share, find_use, new_bench
+from armpace.numerics.arrays import Floats
+from armpace.robot import Robot
 
 QUIET = 2e-3  # share of the acceleration limit that rounding may leave in an estimate
 NUDGE = 1e-3  # share of an error from which its effect is scaled up; the whole could carry a torque past zero

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from armpace.core.constraints import JERK, QUANTITIES, VELOCITY
 from armpace.io.alignment import aligned
 from armpace.io.audit.findings import Findings
 from armpace.io.column_sets import listed_headings
 from armpace.io.samples import Sampled
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot
-from armpace.limits import JERK, QUANTITIES, VELOCITY
+from armpace.robot import Robot
 
 NO_LIMIT = "-"
 

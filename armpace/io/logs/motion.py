@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.cubic import advance
+from armpace.core.cubic import advance
+from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
 

@@ -11,9 +11,9 @@ from functools import cached_property
 from itertools import takewhile
 from typing import Any, BinaryIO
 
-from armpace.arrays import as_joint_values
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.core.arguments import as_joint_values
+from armpace.core.run_times import PhaseRun
+from armpace.errors import InputError, error_context
 from armpace.io.documents import require_version
 from armpace.io.logs.format import (
     EVERY_LINE,
@@ -30,8 +30,7 @@ from armpace.io.logs.format import (
 from armpace.io.logs.motion import Boundary, Plan, spliced_between
 from armpace.io.logs.values import Fields, robot_in, trajectory_in
 from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, as_path, require_size
-from armpace.kinematics.robot import Robot
-from armpace.phase_run import PhaseRun
+from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 MOST_WAYPOINTS = 10**8  # a month at 35 a second; a count beyond it is damage, and would fill the memory
@@ -157,7 +156,7 @@ def plan_in(line: Fields) -> Plan:
 @contextmanager
 def reading_line(path: str, number: int) -> Iterator[None]:
     """Whatever goes wrong with the values of a line is damage to that line."""
-    with blaming(f"{path}, line {number}"):
+    with error_context(f"{path}, line {number}"):
         try:
             yield
         except InputError:

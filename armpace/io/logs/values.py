@@ -14,9 +14,9 @@ from armpace.errors import InputError
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint, Motor
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.robot import Robot
 from armpace.kinematics.transforms import as_shape
 from armpace.limits import Limits
+from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 from armpace.waypoint import Waypoint
 

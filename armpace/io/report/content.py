@@ -5,13 +5,13 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.report.instants import instants
 from armpace.io.report.pace import LIMITS, REACHED
 from armpace.io.report.phase_plane import MOST_STATIONS, find_ceilings
 from armpace.io.report.subject import Subject
 from armpace.io.report.traces import BLOCK, Traces, make_traces, measure
+from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
 MOST_MARKS = 5000  # waypoints; more would be a smear on any chart

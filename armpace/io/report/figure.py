@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.collision.geometry import bounds
 from armpace.errors import ArmpaceError
 from armpace.io.meshes import read_mesh
 from armpace.kinematics.model import SLIDING, zero_frames
-from armpace.kinematics.robot import Robot
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Mesh, MeshFile, Scene, Shape, Unknown
-from armpace.kinematics.solids import bounds
 from armpace.kinematics.transforms import frame, z_onto
+from armpace.numerics.arrays import Floats
+from armpace.robot import Robot
 
 MOST_TRIANGLES = 40_000  # under 2.6 MB of the page, and as many as it can turn smoothly without a GPU
 GIRTH = (0.062, 0.024)  # the radius of a sketch's first and last joint, as a share of the arm's length

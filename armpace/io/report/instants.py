@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
 LONGEST_STEP = 0.01  # s; torque has no closed-form peaks, and changes little in this time

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
 from armpace.io.logs.format import PART_START
 from armpace.io.logs.parts import named_loads
 from armpace.io.logs.reader import Log, reading_in, unbroken
 from armpace.io.logs.values import Fields, body_in
 from armpace.kinematics.body import Body
-from armpace.kinematics.model import BODY, BOTH_BODIES
-from armpace.kinematics.robot import Robot, after_pickup
+from armpace.kinematics.model import BODY, payload_parameters
 from armpace.kinematics.transforms import as_shape
+from armpace.numerics.arrays import Floats, Ints
+from armpace.robot import Robot, after_pickup
 from armpace.trajectory import Trajectory
 
 
@@ -75,7 +75,7 @@ def _by_leg(motion: Trajectory, loads: Floats) -> Loads:
 
 def _load(robot: Robot, payload: float | Body | None) -> Floats:
     loaded = robot if payload is None else after_pickup(robot, payload)
-    return loaded.model[-2, BOTH_BODIES].reshape(2, 10)
+    return payload_parameters(loaded.model).reshape(2, 10)
 
 
 def _named_loads(log: Log) -> Iterator[tuple[int, Floats]]:

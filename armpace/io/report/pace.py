@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
+from armpace.numerics.arrays import Floats, Ints
 
 # Where several are reached at once, the first here is said to lead: an arm at full speed gains nothing from
 # more jerk.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from armpace.arrays import Floats
 from armpace.io.report.subject import Subject
+from armpace.numerics.arrays import Floats
 from armpace.trajectory import Samples
 
 MOST_STATIONS = 20_000

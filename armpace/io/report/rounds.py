@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from armpace.core.run_times import PhaseRun
 from armpace.io.logs.reader import Log, Round
-from armpace.phase_run import PhaseRun
 
 MOST_ROUNDS = 50_000  # under 2 MB of the page; ten minutes of chasing a target come near it
 GRADES = ("complete", "trimmed", "dropped", "failed", "late")  # from best to worst

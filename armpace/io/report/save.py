@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from armpace.core.arguments import as_bound
 from armpace.errors import InputError
 from armpace.io.atomic import require_writable, write_atomically
 from armpace.io.joint_names import require_joints
@@ -19,9 +20,8 @@ from armpace.io.scene import Source, load_scene
 from armpace.io.text import as_path
 from armpace.io.trajectories import Saved, carried_payloads, is_saved, load_saved
 from armpace.kinematics.body import Body
-from armpace.kinematics.robot import Robot, bare_robot
 from armpace.limits import Limits
-from armpace.scalars import as_bound
+from armpace.robot import Robot, bare_robot
 from armpace.trajectory import Trajectory
 
 Motion = Trajectory | Simulated | Log

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.io.report.loads import Loads
-from armpace.kinematics.model import BACK_EMF, BODY, SLIDING, STALL_MAX, STALL_MIN, zero_frames
-from armpace.kinematics.robot import Robot
+from armpace.kinematics.model import BACK_EMF, SLIDING, STALL_MAX, STALL_MIN, set_payload, zero_frames
+from armpace.numerics.arrays import Floats
+from armpace.robot import Robot
 
 STILL = 1e-9  # rad/s; below this a velocity is rounding, and its sign must not switch Coulomb friction
 
@@ -27,7 +27,7 @@ class Subject:
 
     def torques(self, time: Floats, q: Floats, v: Floats, a: Floats) -> Floats:
         """With the heaviest payload of each time, and any lightest; shape (1 or 2, samples, joints)."""
-        from armpace.kinematics.dynamics import inverse_dynamics
+        from armpace.dynamics.rigid_body import inverse_dynamics
 
         changes, which, distinct = self.loads
         torques = np.empty((1 if np.array_equal(distinct[:, 0], distinct[:, 1]) else 2, *q.shape))
@@ -69,6 +69,6 @@ class Subject:
 
     def _model(self, body: Floats) -> Floats:
         model = self.robot.model.copy()
-        model[-2, BODY] = body
+        set_payload(model, np.tile(body, 2))
         model.flags.writeable = False  # or numba would compile the kernel again
         return model

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
+from armpace.numerics.arrays import Floats, Ints
 
 
 def ends(count: int, run: int) -> Ints:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from armpace.arrays import Floats
 from armpace.io.report.pace import find_pace
 from armpace.io.report.subject import Subject
 from armpace.io.report.thinning import ends, extremes
+from armpace.numerics.arrays import Floats
 from armpace.trajectory import Samples
 
 MOST_VALUES = 1_800_000  # each takes at most 5.4 bytes of the page, which leaves 5 of 15 MB for all else

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.robots.markup import urdf_numbers
 from armpace.io.robots.packages import find_in_package
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, MeshFile, Sphere, Unknown
 from armpace.kinematics.transforms import frame, rpy_rotation
+from armpace.numerics.arrays import Floats
 
 
 def link_forms(link: Element, folder: Path, packages: Sequence[Path]) -> list[tuple[Form, Floats]]:

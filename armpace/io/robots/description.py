@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from armpace.arrays import Floats, as_floats
-from armpace.errors import InputError
-from armpace.io.text import LOG
+from armpace.core.arguments import as_floats
+from armpace.errors import LOG, InputError
 from armpace.io.units import WIDEST_RANGE
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import MASSLESS, Chain
+from armpace.numerics.arrays import Floats
 
 # The value of each limit until a file or an argument gives one. NaN marks those that must be given.
 UNSET_LIMITS = {

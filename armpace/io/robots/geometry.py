@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
+from armpace.core.arguments import require_known
+from armpace.errors import InputError, error_context
 from armpace.io.robots.table import Table
 from armpace.kinematics.body import Body, moved
 from armpace.kinematics.chain import MASSLESS, Chain, Joint
 from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
+from armpace.numerics.arrays import Floats
 
 JOINT_TYPES = ("revolute", "continuous", "prismatic")
 
@@ -63,6 +63,6 @@ def _bodies(links: Table, names: Sequence[str]) -> list[Body]:
     rows = links.rows("mass", names), links.rows("centre", names), links.rows("inertia", names, (0, 0, 0))
     bodies = []
     for link, (mass, centre, inertia) in enumerate(zip(*rows, strict=True)):
-        with blaming(f"link {link + 1}"):
+        with error_context(f"link {link + 1}"):
             bodies.append(Body(mass, centre, inertia))
     return bodies

@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
+from armpace.core.arguments import require_known
+from armpace.errors import LOG, InputError, error_context
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.packages import as_folders
 from armpace.io.robots.toml import read_toml
 from armpace.io.robots.urdf import UrdfOptions, read_urdf
-from armpace.io.text import LOG, as_path
+from armpace.io.text import as_path
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.robot import Robot
 from armpace.kinematics.transforms import as_shape
 from armpace.limits import Limits
+from armpace.robot import Robot
 
 BUILT_IN = Path(__file__).parent / "builtin"
 
@@ -72,7 +72,7 @@ def load_robot(
 
         apply_joint_limits(as_path(joint_limits, "joint_limits"), description)
     rates = {"velocity": velocity, "acceleration": acceleration, "jerk": jerk, "torque": torque}
-    with blaming(name_or_path):
+    with error_context(name_or_path):
         _override(description, rates | {"position_min": position_min, "position_max": position_max})
         chain = _mounted(description.chain, tool, gravity)
         robot = Robot(description.name, _limits(description), chain, sources=tuple(description.sources))
@@ -103,7 +103,7 @@ def _read(name_or_path: str | os.PathLike[str], options: UrdfOptions) -> Descrip
             return read_urdf(path, options)
         case "":
             require_known(str(path), built_in_names(), "built-in robot")
-            with blaming(f"{path} is built in"):
+            with error_context(f"{path} is built in"):
                 options.require_none()
             return read_toml(BUILT_IN / f"{path}.toml", options)
     raise InputError(f"{path}: a robot file ends in .toml, .urdf or .xacro")

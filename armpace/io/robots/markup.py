@@ -7,11 +7,11 @@ from xml.parsers import expat
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.blame import blaming, require_no_slip
-from armpace.errors import InputError
+from armpace.core.arguments import require_no_typo
+from armpace.errors import InputError, error_context
 from armpace.io.documents import DEEPEST, TOO_DEEP
 from armpace.io.text import MB
+from armpace.numerics.arrays import Floats
 
 LARGEST_URDF = 8 * MB  # a humanoid's is about 0.1 MB
 
@@ -55,7 +55,7 @@ def parse_xml(text: str) -> ElementTree.Element:
 def require_no_slips(root: ElementTree.Element) -> None:
     """Check the names in a <robot>, and its links' masses."""
     for element in root:
-        with blaming(f"{element.tag} {element.get('name', '')}".strip()):
+        with error_context(f"{element.tag} {element.get('name', '')}".strip()):
             _require_no_slip(element.tag, _CHILDREN["robot"], "element")
             if element.tag in _CHILDREN["robot"]:
                 _check_names(element)
@@ -109,7 +109,7 @@ def _check_names(element: ElementTree.Element) -> None:
 
 def _require_no_slip(name: str, known: Collection[str], what: str) -> None:
     if ":" not in name:  # a prefix marks it as some other tool's
-        require_no_slip(name, known, what)
+        require_no_typo(name, known, what)
 
 
 def _check_inertial(link: ElementTree.Element) -> None:

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from armpace.blame import blaming, require_known, require_no_slip
-from armpace.errors import InputError
+from armpace.core.arguments import require_known, require_no_typo
+from armpace.errors import LOG, InputError, error_context
 from armpace.io.robots.description import Description
-from armpace.io.text import LOG, read_text
+from armpace.io.text import read_text
 from armpace.io.yaml_documents import Radians, parse_yaml
 
 # For each key: its flag, and the limit that it sets.
@@ -57,7 +57,7 @@ def apply_joint_limits(path: Path, description: Description) -> None:
     """Overwrite a description's limits with those that the file gives. None is ever removed."""
     text = read_text(path)
     outcomes: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    with blaming(path):
+    with error_context(path):
         document = _read(text, description.joints)
         entries = _mapping(document.get("joint_limits"), "joint_limits")
         # A stranger is a gripper's joint if all the arm's own are there, and else likely a misspelling.
@@ -66,7 +66,7 @@ def apply_joint_limits(path: Path, description: Description) -> None:
                 require_known(name, description.joints + description.locked, "joint")
         findings = []
         for joint, name in enumerate(description.joints):
-            with blaming(name):
+            with error_context(name):
                 entry = _checked(entries.get(name, {}))
                 fates = _apply_entry(entry, joint, description)
             for outcome, key, figures in fates:
@@ -100,7 +100,7 @@ def _read(text: str, joints: tuple[str, ...]) -> dict[Any, Any]:
     for key in document:
         if key in (*joints, *_VALUES, *_REVERSE_VALUES, *_FLAGS):
             raise InputError(f"{key} is out of place; indent it, so that it lies within joint_limits")
-        require_no_slip(str(key), ("joint_limits", *_SCALING), "key")
+        require_no_typo(str(key), ("joint_limits", *_SCALING), "key")
     if "joint_limits" not in document:
         raise InputError("it has no joint_limits key, at the top or beneath another")
     return document

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from armpace.arrays import Floats, as_floats
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.core.arguments import as_floats
+from armpace.errors import InputError, error_context
 from armpace.io.robots.table import SHAPE_KEYS, Table
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import pack, zero_frames
 from armpace.kinematics.shapes import BASE, TOOL, Box, Capsule, Cylinder, Form, MeshFile, Shape, Sphere
 from armpace.kinematics.transforms import as_shape, frame, z_onto
+from armpace.numerics.arrays import Floats
 
 
 def carriers(joints: Sequence[str]) -> dict[str, int]:
@@ -28,7 +28,7 @@ def read_shapes(top: Table, chain: Chain, joints: Sequence[str], folder: Path) -
         if not (isinstance(entries, list | tuple) and all(isinstance(entry, dict) for entry in entries)):
             raise InputError(f"each {kind} is a table of its own, headed [[{kind}]]")
         for number, entry in enumerate(entries, 1):
-            with blaming(f"{kind} {number}"):
+            with error_context(f"{kind} {number}"):
                 table = top.table(kind, entry)
                 form, placement = _capsule(table) if kind == "capsule" else _placed(kind, table, folder)
                 on = table.text("on", choices=links) if "on" in table else ""

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.blame import require_known
+from armpace.core.arguments import require_known
 from armpace.errors import InputError
 from armpace.io.documents import require_version
 from armpace.io.robots.description import per_joint
 from armpace.io.text import as_ascii
 from armpace.io.units import ANGLES, SCALES, WIDEST_ANGLE
 from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
+from armpace.numerics.arrays import Floats
 
 Keys = Mapping[str, Sequence[str]]
 

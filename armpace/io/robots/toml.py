@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_toml
 from armpace.io.robots.description import Description, per_joint
 from armpace.io.robots.geometry import read_dh, read_origins
@@ -26,7 +25,7 @@ VERSION = 1
 def read_toml(path: Path, options: UrdfOptions) -> Description:
     """The description in a file. The options override those of its [urdf] table."""
     text = read_text(path)
-    with blaming(path):
+    with error_context(path):
         top = top_table(parse_toml(text), VERSION)
         description = _read_skeleton(top, path, options)
         description.name = top.text("name", description.name)
@@ -38,7 +37,7 @@ def read_toml(path: Path, options: UrdfOptions) -> Description:
             chain = _with_shapes(chain, top, description, path)
             description.chain = replace(chain, gravity=top.vector("gravity", EARTH_GRAVITY))
         if "payload" in top:
-            with blaming("[payload]"):
+            with error_context("[payload]"):
                 description.payload = _read_body(top.table("payload"))
         if "joint_limits" in top:
             from armpace.io.robots.moveit import apply_joint_limits  # YAML is slow to import
@@ -131,7 +130,7 @@ def _with_tool(chain: Chain, tool: Table) -> Chain:
     placement = chain.tool @ tool.placement()
     if not any(key in tool for key in KEYS["payload"]):
         return replace(chain, tool=placement)
-    with blaming("[tool]"):
+    with error_context("[tool]"):
         return replace(chain, tool=placement, attached=((_read_body(tool), placement),))
 
 

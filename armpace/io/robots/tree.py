@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from armpace.errors import InputError
 from armpace.io.robots.markup import urdf_numbers
 
-Model: TypeAlias = Any  # pinocchio.Model. Its joint 0 is the fixed world.
+PinocchioModel: TypeAlias = Any  # pinocchio.Model. Its joint 0 is the fixed world.
 
 FLANGE_NAMES = ("tool0", "ee_link", "flange")  # endings of the names of links that are never on a finger
 TOOL_NAMES = ("tcp", *FLANGE_NAMES)  # and of all the usual tool links, best first
@@ -31,7 +31,7 @@ class Tree:
         mimics: By the name of the joint that follows.
     """
 
-    def __init__(self, pinocchio: ModuleType, model: Model, root: ElementTree.Element) -> None:
+    def __init__(self, pinocchio: ModuleType, model: PinocchioModel, root: ElementTree.Element) -> None:
         self._model = model
         self._names: list[str] = list(model.names)
         self.links: dict[str, int] = {

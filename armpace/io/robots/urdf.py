@@ -12,9 +12,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
-from armpace.extras import import_optional
+from armpace.core.arguments import require_known
+from armpace.core.extras import import_optional
+from armpace.errors import LOG, InputError, error_context
 from armpace.io.robots.collisions import link_forms
 from armpace.io.robots.description import Description
 from armpace.io.robots.markup import (
@@ -24,9 +24,9 @@ from armpace.io.robots.markup import (
     require_no_slips,
     urdf_numbers,
 )
-from armpace.io.robots.tree import Mimic, Model, Tree
+from armpace.io.robots.tree import Mimic, PinocchioModel, Tree
 from armpace.io.robots.xacros import expand_xacro, holds_xacro
-from armpace.io.text import LOG, read_text
+from armpace.io.text import read_text
 from armpace.io.units import WIDEST_ANGLE
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint
@@ -63,7 +63,7 @@ def read_urdf(path: Path, options: UrdfOptions) -> Description:
     """The chain from the root to the tip link. Other joints are locked, and their links' masses kept."""
     pinocchio = import_optional("pinocchio")
     text, locked = read_text(path, LARGEST_URDF), options.locked
-    with blaming(path):
+    with error_context(path):
         root, whole = _parse(pinocchio, _expanded(text, path, options))
         tree = Tree(pinocchio, whole, root)
         tip = tree.default_tip(locked) if options.tip is None else options.tip
@@ -103,7 +103,7 @@ def _expanded(text: str, path: Path, options: UrdfOptions) -> str:
     return text.lstrip()
 
 
-def _parse(pinocchio: ModuleType, text: str) -> tuple[ElementTree.Element, Model]:
+def _parse(pinocchio: ModuleType, text: str) -> tuple[ElementTree.Element, PinocchioModel]:
     with _validating():
         root = parse_xml(text)
         require_no_slips(root)
@@ -122,7 +122,7 @@ def _validating() -> Iterator[None]:
         raise InputError(f"not a valid URDF file: {error}") from None
 
 
-def _reduced(pinocchio: ModuleType, whole: Model, held: Mapping[int, float]) -> Model:
+def _reduced(pinocchio: ModuleType, whole: PinocchioModel, held: Mapping[int, float]) -> PinocchioModel:
     """The model with these joints held at these positions."""
     shift = np.zeros(whole.nv)
     for joint, value in held.items():
@@ -148,7 +148,7 @@ def _turn_like_degrees(root: ElementTree.Element) -> str:
 
 
 def _locked_value(
-    model: Model, joint: int, locked: Mapping[str, float], mimics: Mapping[str, Mimic]
+    model: PinocchioModel, joint: int, locked: Mapping[str, float], mimics: Mapping[str, Mimic]
 ) -> float:
     """As asked, or as the leader makes it, or else as close to zero as the joint's range allows."""
     name = model.names[joint]
@@ -165,7 +165,7 @@ def _locked_value(
     return min(max(0.0, low), high)
 
 
-def _range(model: Model, joint: int) -> tuple[float, float]:
+def _range(model: PinocchioModel, joint: int) -> tuple[float, float]:
     if model.joints[joint].nq > 1:  # a continuous joint, which Pinocchio holds as a cosine and a sine
         return -math.inf, math.inf
     index = model.joints[joint].idx_q
@@ -197,7 +197,11 @@ def _apply_soft_limits(root: ElementTree.Element, path: Path, description: Descr
 
 
 def _shapes(
-    pinocchio: ModuleType, arm: Model, root: ElementTree.Element, path: Path, packages: tuple[Path, ...]
+    pinocchio: ModuleType,
+    arm: PinocchioModel,
+    root: ElementTree.Element,
+    path: Path,
+    packages: tuple[Path, ...],
 ) -> list[Shape]:
     """Those of all the file's links, from a model that is one chain."""
     data, shapes = arm.createData(), []
@@ -234,11 +238,11 @@ def _remark_on_followers(
         )
 
 
-def _describe(pinocchio: ModuleType, arm: Model, tip: str, shapes: tuple[Shape, ...]) -> Description:
+def _describe(pinocchio: ModuleType, arm: PinocchioModel, tip: str, shapes: tuple[Shape, ...]) -> Description:
     """From a model that is one chain."""
     joints = []
     for joint in range(1, arm.njoints):
-        with blaming(f"joint {arm.names[joint]}"):
+        with error_context(f"joint {arm.names[joint]}"):
             joints.append(_joint(pinocchio, arm, joint))
     tool = arm.frames[arm.getFrameId(tip, pinocchio.FrameType.BODY)].placement.homogeneous
     chain = Chain(tuple(joints), np.array(tool), shapes=shapes)
@@ -252,7 +256,7 @@ def _describe(pinocchio: ModuleType, arm: Model, tip: str, shapes: tuple[Shape, 
     return description
 
 
-def _joint(pinocchio: ModuleType, arm: Model, joint: int) -> Joint:
+def _joint(pinocchio: ModuleType, arm: PinocchioModel, joint: int) -> Joint:
     if arm.joints[joint].nv != 1:
         raise InputError("it is floating or planar; joints must be revolute, continuous or prismatic")
     jacobian = pinocchio.computeJointJacobian(arm, arm.createData(), pinocchio.neutral(arm), joint)

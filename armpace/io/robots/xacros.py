@@ -17,12 +17,12 @@ from types import ModuleType
 from typing import Any
 from xml.etree import ElementTree
 
-from armpace.blame import require_known
-from armpace.errors import InputError
-from armpace.extras import import_optional
+from armpace.core.arguments import require_known
+from armpace.core.extras import import_optional
+from armpace.errors import LOG, InputError
 from armpace.io.robots.markup import LARGEST_URDF, parse_xml
 from armpace.io.robots.packages import package_folders
-from armpace.io.text import LOG, read_text, require_size
+from armpace.io.text import read_text, require_size
 
 _ONE_AT_A_TIME = threading.Lock()  # xacro keeps its state in its module
 _EXPRESSION = re.compile(r"\$[{(]")

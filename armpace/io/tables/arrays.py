@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
+from armpace.core.arguments import require_known
+from armpace.errors import InputError, error_context
 from armpace.io.documents import require_version
 from armpace.io.tables.rows import DERIVATIVES, Cell, Kind, Row, cell_of, require_few
 from armpace.limits import numbered_names
@@ -23,7 +23,7 @@ _KEYS = ("format", "version", "joint_names", "time", *SUFFIXES, "jerk", "waypoin
 
 def npy_rows(data: bytes, name: str) -> Iterator[Row]:
     """The rows of an array of shape (rows, joints), or of one with named fields."""
-    with blaming(name):
+    with error_context(name):
         array = _load(data)
         if array.ndim != (1 if array.dtype.names else 2):
             raise InputError(f"the array has shape {array.shape}, and must have a row for each waypoint")
@@ -41,7 +41,7 @@ def npz_rows(archive: zipfile.ZipFile, name: str) -> Iterator[Row]:
         yield Row("the array's name", members, Kind.NOTE)  # such as q_deg
         yield from npy_rows(archive.read(members[0]), name)
         return
-    with blaming(name):
+    with error_context(name):
         arrays = {member.removesuffix(".npy"): _load(archive.read(member)) for member in members}
         columns = _columns(arrays)
     require_few(len(arrays["position"]), name)

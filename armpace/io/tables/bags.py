@@ -13,12 +13,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from armpace.blame import require_known
-from armpace.errors import ArmpaceError, InputError
-from armpace.extras import import_optional
+from armpace.core.arguments import require_known
+from armpace.core.extras import import_optional
+from armpace.errors import LOG, ArmpaceError, InputError
 from armpace.io.tables.ros import Message
 from armpace.io.tables.ros_echo import NANOSECONDS
-from armpace.io.text import LOG
 
 STATE, TRAJECTORY = "sensor_msgs/msg/JointState", "trajectory_msgs/msg/JointTrajectory"
 USUAL_TOPIC = "/joint_states"  # read, if there are several

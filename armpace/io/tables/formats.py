@@ -8,8 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_json
 from armpace.io.tables.archives import unzipped
 from armpace.io.tables.arrays import npy_rows, npz_rows
@@ -161,7 +160,7 @@ def _json_rows(first: str, lines: _Lines, name: str, vocabulary: Vocabulary) -> 
     if _is_json_record(first, vocabulary):
         return record_rows(_json_lines(lines, name), name, vocabulary)
     text = _joined(("" if is_comment(line) else line for _, line in lines), name, LARGEST_TABLE)
-    with blaming(name):
+    with error_context(name):
         document = parse_json(text)
     return document_rows(document, name, vocabulary)
 
@@ -181,7 +180,7 @@ def _json_lines(lines: _Lines, name: str) -> Iterator[tuple[str, object]]:
     for number, text in lines:
         require_short(text, LONGEST_LINE, f"{name}, line {number}")
         if text.strip() and not is_comment(text):
-            with blaming(f"{name}, line {number}"):
+            with error_context(f"{name}, line {number}"):
                 value = parse_json(text)
             yield f"line {number}", value
 

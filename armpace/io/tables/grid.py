@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import LOG, InputError, error_context
 from armpace.io.tables.cells import SEPARATORS, SPACES, split_cells
 from armpace.io.tables.numbers import is_count, is_number, is_value
 from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary
-from armpace.io.text import LOG
 from armpace.io.units import split_unit, unit_named
 
 MOST_ABOVE = 1000  # titles and comments before the first values; a logger's preamble has a few dozen
@@ -82,7 +80,7 @@ def grid_rows(lines: Iterable[Line], name: str, vocabulary: Vocabulary) -> Itera
             comments.mention_if_row(line)
     yield first
     for line in filled:
-        with blaming(f"{name}, {line.where}"):
+        with error_context(f"{name}, {line.where}"):
             row = comments.take(line) if line.is_comment else line.cut(first.separator)
         if header is None or row.cells != header.cells:  # files that were joined repeat it
             yield row
@@ -132,7 +130,7 @@ class _Top:
 
     def take(self, line: Line) -> Row | None:
         """The line's values, if it is the first to have any."""
-        with blaming(f"{self._name}, {line.where}"):
+        with error_context(f"{self._name}, {line.where}"):
             if len(self.above) > MOST_ABOVE:
                 raise InputError(f"there is no header and no row of numbers in {MOST_ABOVE:,} lines")
             if line.is_comment:
@@ -160,7 +158,7 @@ class _Top:
         if first is not None and (with_units := self._above_units(titles_last[-2:], first)):
             return with_units
         for line in reversed(titles_last):
-            with blaming(f"{self._name}, {line.where}"):
+            with error_context(f"{self._name}, {line.where}"):
                 found = self._in_comment(line, first) if line.is_comment else self._in_title(line, first)
             if found is not None:
                 return found

@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.errors import InputError
 from armpace.io.tables.rows import Cell, text_of
 from armpace.io.text import as_ascii
+from armpace.numerics.arrays import Floats
 
 # Stricter than float(), which also takes "1_0", "nan" and other scripts' digits.
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")

@@ -5,8 +5,8 @@ import reprlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from armpace.blame import blaming, require_known, require_no_slip
-from armpace.errors import InputError
+from armpace.core.arguments import require_known, require_no_typo
+from armpace.errors import InputError, error_context
 from armpace.io.tables.ros import Message, find_message, message_rows
 from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, require_few
 from armpace.limits import numbered_names
@@ -38,11 +38,11 @@ def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterat
         return
     names = None
     if isinstance(document, dict) and not is_record(document):
-        with blaming(name):
+        with error_context(name):
             document, names, notes = _unwrap(_folded(document), vocabulary)
         yield from (Row("at the top", [note], Kind.NOTE) for note in notes)
     if isinstance(document, dict):
-        with blaming(name):
+        with error_context(name):
             document = _by_row(document, vocabulary)
     if not isinstance(document, list):
         raise InputError(f"{name} must hold a list of rows; got {reprlib.repr(document)}")
@@ -58,7 +58,7 @@ def record_rows(
     """The row of each record and its place, after a header wherever the keys change."""
     headings, first = None, True
     for where, record in records:
-        with blaming(f"{name}, {where}"):
+        with error_context(f"{name}, {where}"):
             if isinstance(record, dict):
                 pairs = list(_flattened(record, names))
                 _require_no_order(dict(pairs), vocabulary)
@@ -100,7 +100,7 @@ def _unwrap(document: dict[str, Any], vocabulary: Vocabulary) -> tuple[Any, list
         raise InputError(f"{names[0]} must be a list of names; got {reprlib.repr(headings)}")
     others = {str(key): value for key, value in document.items() if key not in rows + names}
     for key in others:
-        require_no_slip(key, (*_NAMES[:2], "columns", "units"), "key")
+        require_no_typo(key, (*_NAMES[:2], "columns", "units"), "key")
         if vocabulary.knows(key):
             raise InputError(f"{key!r} is read only within a row; give it in each row that it is for")
     if not names:
@@ -154,7 +154,7 @@ def _flattened(record: dict[Any, Any], names: list[str] | None) -> Iterator[tupl
             raise InputError(f"give {key!r} once, beside the list of waypoints, or use the names as keys")
         else:
             if isinstance(value, list | dict):
-                require_no_slip(folded, (*_ROWS, *_JOINTS, "pose"), "key")
+                require_no_typo(folded, (*_ROWS, *_JOINTS, "pose"), "key")
             yield str(key), value
 
 

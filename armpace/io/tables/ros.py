@@ -6,10 +6,9 @@ import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
+from armpace.core.arguments import require_known
+from armpace.errors import LOG, InputError, error_context
 from armpace.io.tables.rows import DERIVATIVES, Cell, Kind, Row, Vocabulary, cell_of, require_few
-from armpace.io.text import LOG
 
 TIME = "time_from_start"
 POINT_FIELDS = ("positions", "velocities", "accelerations")  # by order of derivative
@@ -91,7 +90,7 @@ class _Joints:
             self._skipped.setdefault(names, where)
             return None
         if names not in self._orders:
-            with blaming(self.place(where)):
+            with error_context(self.place(where)):
                 self._orders[names] = self._match(names, where)
         return self._orders[names]
 
@@ -129,7 +128,7 @@ class _Joints:
 def _state_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[Row]:
     orders, stamped = 0, True
     for where, fields, received in messages:
-        with blaming(joints.place(where)):
+        with error_context(joints.place(where)):
             names, stamp, values = _state(fields)
         if (order := joints.order_of(names, where)) is None:
             continue
@@ -158,7 +157,7 @@ def _trajectory_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[R
     parts: list[tuple[Cell, list[_Point]]] = []  # when each message starts, and its points
     count = 0
     for message in messages:
-        with blaming(joints.place(message.where)):
+        with error_context(joints.place(message.where)):
             for key in message.fields:
                 require_known(key, ("header", "joint_names", "points"), "JointTrajectory field")
             names, points = _names(message.fields, "joint_names"), _listed(message.fields, "points")
@@ -181,7 +180,7 @@ def _points(
 ) -> Iterator[_Point]:
     for number, point in enumerate(points, 1):
         where = f"{message}, point {number}".removeprefix(", ")
-        with blaming(joints.place(where)):
+        with error_context(joints.place(where)):
             if not isinstance(point, dict):
                 raise InputError(f"a point must hold positions and {TIME}; got {reprlib.repr(point)}")
             for key in point:

@@ -5,8 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import InputError, error_context
 from armpace.io.tables.cells import split_cells
 from armpace.io.tables.numbers import is_value
 from armpace.io.tables.ros import POINT_FIELDS, STATE_FIELDS, TIME, Message, find_message
@@ -43,7 +42,7 @@ def yaml_documents(lines: Iterable[tuple[int, str]], name: str) -> Iterator[Docu
             begun = begun or bool(re.match(r"\s*[^\s#%]", text[-1]) and not _SEPARATOR.match(line))
             require_size(size := size + len(line) + 1, LARGEST_YAML, name)
             continue
-        with blaming(f"{name}, counting from line {first}" if earlier else name):
+        with error_context(f"{name}, counting from line {first}" if earlier else name):
             value = parse_yaml("\n".join(text) + "\n")
         if value is not None:
             yield Document(first, value)
@@ -73,7 +72,7 @@ def csv_messages(lines: Iterator[tuple[int, str]], name: str) -> Iterator[Messag
     ]
     for where, text in filled:
         if text != header:  # files that were joined repeat it
-            with blaming(f"{name}, {where}"):
+            with error_context(f"{name}, {where}"):
                 cells = split_cells(text, ",")
                 whole = len(cells) == len(headings)
                 message = _by_header(cells, fields) if whole else _other_state(cells, headings)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.numerics.arrays import Floats
 
 SINGLE = 2.0**-24  # share of a value that a 32-bit float may lose
 

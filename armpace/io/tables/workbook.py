@@ -7,9 +7,9 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from armpace.blame import blaming, require_known
-from armpace.errors import InputError
-from armpace.extras import import_optional
+from armpace.core.arguments import require_known
+from armpace.core.extras import import_optional
+from armpace.errors import InputError, error_context
 from armpace.io.tables.grid import Line, grid_rows
 from armpace.io.tables.numbers import is_number
 from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, cell_of, text_of
@@ -32,7 +32,10 @@ def workbook_rows(
     """The rows of the sheet that is named, or else of the only visible one that holds a table."""
     import_optional("defusedxml")  # without it, openpyxl would expand XML entities
     openpyxl = import_optional("openpyxl")
-    with blaming(name), warnings.catch_warnings(action="ignore"):  # of styles and features that it drops
+    with (
+        error_context(name),
+        warnings.catch_warnings(action="ignore"),
+    ):  # of styles and features that it drops
         try:
             sheets = _sheets(openpyxl, data, archive, sheet)
         except InputError:

@@ -9,16 +9,16 @@ The other places are measured again now and then, and time that is left over goe
 import math
 from collections.abc import Callable, Sequence
 
+from armpace.core.run_times import PhaseRun
 from armpace.errors import ClusterError
-from armpace.phase_run import PhaseRun
-from armpace.planner.lookahead.floor.ends import is_moving
+from armpace.planner.fallback.ends import is_moving
 from armpace.planner.lookahead.improve import improve, is_optimal
 from armpace.planner.lookahead.placement import Account, Place
 from armpace.planner.lookahead.prices import HERE, affordable
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import MALFORMED, Phase, TimedTeam
 from armpace.planner.lookahead.spares import Spares
-from armpace.planner.lookahead.window import STRAINED, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 # Shares of the time that is said to be spare. Putting off a plan by all of it costs several percent of the
 # motion time where waypoints are close, and these two gain far less.
@@ -52,38 +52,38 @@ class Budget:
         wished = place.seconds + fallback + self._spares.forecast(phase, segments, RESTART_SHARE * spare)
         return max(place.seconds, min(wished, spare))
 
-    def calibrate(self, window: Window, rules: Rules, phase: Phase, seconds: float) -> Window:
+    def calibrate(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> Window:
         """Measure a phase in each place, on actors for at most so long. Returns the window after it."""
-        better, _ = self._measure(window, rules, phase, phase.most, HERE)
+        better, _ = self._measure(window, spec, phase, phase.most, HERE)
         if self._team is not None and self._spares is not None:
             for actors in self._account(phase).places(self._team.idle)[1:]:
-                self._on_team(self._team, Place(actors, seconds), window, rules, phase)
-            self._spares.calibrate(better, rules, phase, seconds)
+                self._on_team(self._team, Place(actors, seconds), window, spec, phase)
+            self._spares.calibrate(better, spec, phase, seconds)
         return better
 
-    def run_all(self, window: Window, rules: Rules, phases: Sequence[Phase], deadline: float) -> Window:
+    def run_all(self, window: Window, spec: MotionSpec, phases: Sequence[Phase], deadline: float) -> Window:
         """Run phases in turn until the timer reads `deadline`."""
         for phase in phases:
-            window, _ = self.run(window, rules, phase, deadline - self._timer())
+            window, _ = self.run(window, spec, phase, deadline - self._timer())
         return window
 
     def run(
-        self, window: Window, rules: Rules, phase: Phase, seconds: float
+        self, window: Window, spec: MotionSpec, phase: Phase, seconds: float
     ) -> tuple[Window, list[PhaseRun]]:
         """The best window that a phase finds in so many seconds, and what was tried to find it."""
         if not seconds > 0:
             return window, [PhaseRun(phase.name, "dropped", 0, 0.0)]
-        if is_optimal(window, rules):
+        if is_optimal(window, spec):
             return window, []
         deadline = self._timer() + seconds
         runs: list[PhaseRun] = []
         if self._team is not None:
-            window, runs = self._on_team_if_best(self._team, window, rules, phase, seconds)
+            window, runs = self._on_team_if_best(self._team, window, spec, phase, seconds)
         if not runs or runs[0].outcome != "complete":
-            window, run = self._here(window, rules, phase, deadline)
+            window, run = self._here(window, spec, phase, deadline)
             runs.append(run)
         if self._spares is not None and runs[-1].outcome == "complete":
-            window, more = self._spares.run(window, rules, phase, deadline - self._timer())
+            window, more = self._spares.run(window, spec, phase, deadline - self._timer())
             runs += more
         return window, runs
 
@@ -99,21 +99,21 @@ class Budget:
         return account.trial(segments, idle, seconds - sum(each for each in needed if each < math.inf))
 
     def _on_team_if_best(
-        self, team: TimedTeam, window: Window, rules: Rules, phase: Phase, seconds: float
+        self, team: TimedTeam, window: Window, spec: MotionSpec, phase: Phase, seconds: float
     ) -> tuple[Window, list[PhaseRun]]:
-        if phase.strained and window.notes[:, STRAINED].any():  # that search is not per joint
+        if phase.strained and window.flags["dynamics_active"].any():  # that search is not per joint
             return window, []
         account, segments, idle = self._account(phase), window.segments, team.idle
-        spare = seconds if is_moving(window.states[0], rules.limits) else 0.0  # an arm at rest is waiting
+        spare = seconds if is_moving(window.states[0], spec.limits) else 0.0  # an arm at rest is waiting
         quickest = account.quickest(segments, idle)
         actors, allowed = self._trial(account, segments, idle, spare) or quickest
         account.prices.pass_over(account.places(idle), quickest.actors)
         if actors == HERE:
             return window, []
-        return self._on_team(team, Place(actors, min(allowed, seconds)), window, rules, phase)
+        return self._on_team(team, Place(actors, min(allowed, seconds)), window, spec, phase)
 
     def _on_team(
-        self, team: TimedTeam, place: Place, window: Window, rules: Rules, phase: Phase
+        self, team: TimedTeam, place: Place, window: Window, spec: MotionSpec, phase: Phase
     ) -> tuple[Window, list[PhaseRun]]:
         account, began = self._account(phase), self._timer()
         price, candidates = account.prices[place.actors], phase.most
@@ -124,34 +124,36 @@ class Budget:
         team.use(place.actors)
         try:
             with team.time_limit(place.seconds):
-                window, run = self._measure(window, rules, phase, candidates, place.actors)
+                window, run = self._measure(window, spec, phase, candidates, place.actors)
         except (ClusterError, *MALFORMED):
             account.note_failure(place, window.segments)
             run = PhaseRun(phase.name, "failed", 0, self._timer() - began, place.actors)
         return window, [run]
 
-    def _here(self, window: Window, rules: Rules, phase: Phase, deadline: float) -> tuple[Window, PhaseRun]:
+    def _here(
+        self, window: Window, spec: MotionSpec, phase: Phase, deadline: float
+    ) -> tuple[Window, PhaseRun]:
         price = self._account(phase).prices[HERE]
         run = PhaseRun(phase.name, "dropped", 0, 0.0)
         if not price.known and self._timer() < deadline:  # the shortest run that gives a measurement
-            window, run = self._measure(window, rules, phase, phase.least, HERE)
+            window, run = self._measure(window, spec, phase, phase.least, HERE)
             if run.outcome == "complete":
                 return window, run
         candidates = affordable(phase.most, price.seconds(window.segments), deadline - self._timer())
         if candidates >= phase.least:
-            return self._measure(window, rules, phase, candidates, HERE)
+            return self._measure(window, spec, phase, candidates, HERE)
         if run.outcome == "dropped":
             price.pass_over()
         return window, run
 
     def _measure(
-        self, window: Window, rules: Rules, phase: Phase, candidates: int, place: int
+        self, window: Window, spec: MotionSpec, phase: Phase, candidates: int, place: int
     ) -> tuple[Window, PhaseRun]:
         account, began = self._account(phase), self._timer()
-        better, used = improve(window, rules, phase, candidates, None if place == HERE else self._team)
+        better, used = improve(window, spec, phase, candidates, None if place == HERE else self._team)
         trimmed = used >= candidates and candidates < phase.most
         seconds = self._timer() - began
-        account.joints = rules.limits.joints
+        account.joints = spec.limits.joints
         if used:
             account.prices[place].observe(seconds / used, window.segments, not trimmed)
             if not trimmed or used > account.wanted.value:

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.core.constraints import Target
 from armpace.errors import InputError, LimitError
-from armpace.planner.lookahead.floor.ends import extend_moving, is_moving, stop_from
-from armpace.planner.lookahead.floor.extend import extend
-from armpace.planner.lookahead.rules import Rules
+from armpace.numerics.arrays import Floats
+from armpace.planner.fallback.ends import extend_moving, is_moving, stop_from
+from armpace.planner.fallback.extend import extend
+from armpace.planner.feasibility import is_valid
 from armpace.planner.lookahead.search import Phase
 from armpace.planner.lookahead.settle import run_in_full
-from armpace.planner.lookahead.strain import keeps_strain
-from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import DEVIATION, SPEED, TOOL_SPEED, Target, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.strain import keeps_strain
+from armpace.planner.window import Window
 from armpace.trajectory import Trajectory
 
 
@@ -24,10 +25,10 @@ class Feed:
     """
 
     def __init__(
-        self, targets: Sequence[Target], start: Floats, end: Floats, rules: Rules, lookahead: int
+        self, targets: Sequence[Target], start: Floats, end: Floats, spec: MotionSpec, lookahead: int
     ) -> None:
-        self._targets, self._end, self._rules = targets, end, rules
-        starts_moving, ends_moving = is_moving(start, rules.limits), is_moving(end, rules.limits)
+        self._targets, self._end, self._spec = targets, end, spec
+        starts_moving, ends_moving = is_moving(start, spec.limits), is_moving(end, spec.limits)
         self._moving = starts_moving or ends_moving
         self._departure, self._arrival = 0, len(targets)
         if self._moving:
@@ -46,19 +47,19 @@ class Feed:
         """The window with one more row."""
         target = self._targets[row]
         if row < self._departure or row > self._arrival:
-            repeat = extend(Window.at_rest(target.position), target, self._rules)
+            repeat = extend(Window.at_rest(target.position), target, self._spec)
             return Window.join((window, repeat._replace(states=window.states[-1:])))
         if row == self._arrival:
-            return extend_moving(window, self._end, target, self._rules)
+            return extend_moving(window, self._end, target, self._spec)
         if row == self._departure:
-            return extend_moving(window, Window.at_rest(target.position).states[0, :3], target, self._rules)
-        return extend(window, target, self._rules)
+            return extend_moving(window, Window.at_rest(target.position).states[0, :3], target, self._spec)
+        return extend(window, target, self._spec)
 
-    def run(self, window: Window, rules: Rules, phases: Sequence[Phase]) -> Window:
+    def run(self, window: Window, spec: MotionSpec, phases: Sequence[Phase]) -> Window:
         """Run the phases, and refuse a window in which braking or run-up is still not valid."""
-        window = run_in_full(window, rules, phases)
-        if self._moving and not is_valid(window, rules):
-            raise _no_motion(window, rules)
+        window = run_in_full(window, spec, phases)
+        if self._moving and not is_valid(window, spec):
+            raise _no_motion(window, spec)
         return window
 
     def _place_ends(self, starts_moving: bool, ends_moving: bool, lookahead: int) -> None:
@@ -77,22 +78,22 @@ class Feed:
             elsewhere = stops | (points != points[-1]).any(axis=1)
             self._arrival = max(int(np.flatnonzero(elsewhere).max(initial=0)) + 1, self._departure)
             # Refuse an impossible end at once, not after planning the way there.
-            stop_from(self._end * [[1], [-1], [1]], self._rules.limits, "end")
+            stop_from(self._end * [[1], [-1], [1]], self._spec.limits, "end")
 
 
-def _no_motion(window: Window, rules: Rules) -> LimitError:
+def _no_motion(window: Window, spec: MotionSpec) -> LimitError:
     """The error for a moving start or end that search could not bring within the bounds that are in force."""
-    notes, robot = window.notes, rules.robot
+    constraints, robot = window.constraints, spec.robot
     bounds: dict[str, tuple[str, object]]  # by quantity: its name, and whether it is in force
-    if keeps_strain(window, rules):
+    if keeps_strain(window, spec):
         bounds = {
-            "velocity": ("waypoint's speed", (notes[:, SPEED] < 1).any()),
-            "deviation": ("line or max_deviation", (notes[:, DEVIATION] < np.inf).any()),
+            "velocity": ("waypoint's speed", (constraints["speed"] < 1).any()),
+            "deviation": ("line or max_deviation", (constraints["deviation"] < np.inf).any()),
         }
     else:
         bounds = {
             "torque": ("torque limit", robot is not None and robot.torque_limited),
-            "tool speed": ("cap on tool speed", (notes[:, TOOL_SPEED] < np.inf).any()),
+            "tool speed": ("cap on tool speed", (constraints["tool_speed"] < np.inf).any()),
         }
     found = {quantity: name for quantity, (name, binds) in bounds.items() if binds} or {"position": "limit"}
     message = (

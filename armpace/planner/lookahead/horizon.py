@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
 
 FEWEST = 4  # waypoints; with fewer, even widely spaced ones lose time
 MOST = 64  # waypoints; beyond this, planning and sending a window cost more than it gains

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from armpace.limits import ACCELERATION, JERK, VELOCITY, Limits
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Window
+from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
+from armpace.limits import Limits
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 
-def project(window: Window, rules: Rules) -> tuple[Window, Rules]:
+def project(window: Window, spec: MotionSpec) -> tuple[Window, MotionSpec]:
     """The window and its rules for the joint that moves furthest, whose position stands for all."""
     along = window.points[-1] - window.points[0]
     line = np.abs(along)
@@ -21,15 +22,15 @@ def project(window: Window, rules: Rules) -> tuple[Window, Rules]:
     moving[lead] = True
     ratios = line[lead] / line[moving] if line[lead] else 1.0
     limits = Limits(
-        *((rules.limits.table[order, moving] * ratios).min() for order in (VELOCITY, ACCELERATION, JERK))
+        *((spec.limits.table[order, moving] * ratios).min() for order in (VELOCITY, ACCELERATION, JERK))
     )
     alone = window._replace(points=window.points[:, [lead]].copy(), states=window.states[:, :, [lead]].copy())
     direction = along / (along[lead] or 1.0)
     origin = window.points[0] - direction * window.points[0, lead]
-    return alone, replace(rules, limits=limits, line=(origin, direction))
+    return alone, replace(spec, limits=limits, line=(origin, direction))
 
 
-def lift(alone: Window, window: Window, rules: Rules) -> Window:
+def lift(alone: Window, window: Window, spec: MotionSpec) -> Window:
     """The motion of all joints, from that of the one that `project` chose."""
     states = np.zeros((len(alone.states), 4, window.points.shape[1]))
     for s in range(alone.segments):
@@ -40,7 +41,7 @@ def lift(alone: Window, window: Window, rules: Rules) -> Window:
             own[:, 0] -= alone.points[s]
             states[pieces] = own * ((window.points[s + 1] - window.points[s]) / distance)
             states[pieces, 0] += window.points[s]
-    smooth = rules.limits.jerk < np.inf
+    smooth = spec.limits.jerk < np.inf
     states[0, :2], states[0, 2, smooth] = window.states[0, :2], window.states[0, 2, smooth]
     states[-1] = window.states[-1]
     return alone._replace(points=window.points, states=states)

@@ -1,7 +1,7 @@
 """The search methods that users can name."""
 
-from armpace.blame import require_known
-from armpace.planner.lookahead.newton.method import NEWTON
+from armpace.core.arguments import require_known
+from armpace.planner.lookahead.interior_point.method import NEWTON
 from armpace.planner.lookahead.restart import with_restarts
 from armpace.planner.lookahead.search import Method
 from armpace.planner.lookahead.tubes import with_lazy_tubes

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from armpace.planner.lookahead.prices import HEADROOM, HERE, Prices, RunningQuantile, team_sizes
+from armpace.core.run_times import RunningQuantile
+from armpace.planner.lookahead.prices import HEADROOM, HERE, Prices, team_sizes
 from armpace.planner.lookahead.search import Phase
 
 ROUND_SEGMENTS = 32  # a round over actors is mostly messages; this many segments of work cost as much again

@@ -8,17 +8,19 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.arrays import Floats, as_joint_values
+from armpace.core.arguments import as_joint_values
+from armpace.core.constraints import Target
 from armpace.errors import InputError
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.feed import Feed
 from armpace.planner.lookahead.horizon import FEWEST, lookahead_needed
-from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_waypoints
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.settle import settle
-from armpace.planner.lookahead.window import VIA, Target, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike, take_lookahead, take_waypoints
+from armpace.planner.window import Window
+from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 # With every waypoint known, a long list is still planned in overlapping stretches, so that time is linear.
@@ -65,34 +67,34 @@ def plan(
         LimitError: A waypoint is out of range or too heavy to hold, or an end state cannot be met.
         UnreachableError: The tool cannot reach a pose, or follow a line.
     """
-    rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
+    spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     method = method_named(search)
     depth = sys.maxsize if lookahead is None else take_lookahead(lookahead)
-    targets = _take_all(waypoints, rules, near)
+    targets = _take_all(waypoints, spec, near)
     start = _state(targets[0].position, start_velocity, start_acceleration, "start")
     end = _state(targets[-1].position, end_velocity, end_acceleration, "end")
-    feed = Feed(targets, start, end, rules, depth)
+    feed = Feed(targets, start, end, spec, depth)
 
     window, segments, overlap = Window.at(start), feed.opening(), LEAST_OVERLAP
     for row in range(1, len(targets)):
         window = feed.extend(window, row)
-        if not targets[row].via:
-            final, window = settle(window, rules, method, depth, run=feed.run)
+        if targets[row].counts_as_waypoint:
+            final, window = settle(window, spec, method, depth, run=feed.run)
             segments += final
         if lookahead is None and _is_full(window, overlap) and feed.rests_on(row):
-            overlap = _overlap(window, rules)
+            overlap = _overlap(window, spec)
             if _is_full(window, overlap):
-                window = feed.run(window, rules, method.each_waypoint + method.polish)
+                window = feed.run(window, spec, method.each_waypoint + method.polish)
                 segments.append(window.part(0, window.segments - overlap).trajectory())
                 window = window.part(window.segments - overlap)
-    segments += settle(window, rules, method, depth, ending=True, run=feed.run)[0]
+    segments += settle(window, spec, method, depth, ending=True, run=feed.run)[0]
     return Trajectory._joined(segments) if segments else window.trajectory()
 
 
-def _overlap(window: Window, rules: Rules) -> int:
+def _overlap(window: Window, spec: MotionSpec) -> int:
     """How many of a window's last segments should stay open to change."""
-    overlap = lookahead_needed(window.points[::-1], rules.limits, MOST_OVERLAP)
-    waypoints = np.flatnonzero(window.notes[::-1, VIA] == 0)
+    overlap = lookahead_needed(window.points[::-1], spec.limits, MOST_OVERLAP)
+    waypoints = np.flatnonzero(window.constraints["counts_as_waypoint"][::-1])
     if FEWEST < len(waypoints) < window.segments:  # tubes are dear, and the arm is slow between lines anyway
         overlap = min(overlap, int(waypoints[FEWEST]))
     return max(overlap, LEAST_OVERLAP)
@@ -103,9 +105,9 @@ def _is_full(window: Window, overlap: int) -> bool:
 
 
 def _take_all(
-    waypoints: Iterable[WaypointLike] | Floats, rules: Rules, near: ArrayLike | None
+    waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None
 ) -> list[Target]:
-    targets = list(take_waypoints(waypoints, rules, near))
+    targets = list(take_waypoints(waypoints, spec, near))
     if not targets:
         raise InputError("there are no waypoints; the first is the start")
     return targets

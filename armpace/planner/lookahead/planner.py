@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
-from armpace.kinematics.robot import Robot
 from armpace.limits import Limits
+from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.floor.extend import extend
-from armpace.planner.lookahead.intake import WaypointLike, take_lookahead, take_move, take_near, take_waypoint
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.settle import Runner, run_in_full, run_nothing, settle
-from armpace.planner.lookahead.window import Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike, take_lookahead, take_move, take_near, take_waypoint
+from armpace.planner.window import Window
+from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 _NUMBERS = (float, int, np.floating, np.integer)  # quicker to test for than `numbers.Real`
@@ -53,10 +53,10 @@ class Planner:
         near: ArrayLike | None = None,
         shortest_turn: bool = False,
     ) -> None:
-        self._rules = Rules.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
+        self._spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
         self._lookahead = take_lookahead(lookahead)
         self._method = method_named(search)
-        self._last = take_waypoint(start, None, self._rules, "start", take_near(near, self._rules))
+        self._last = take_waypoint(start, None, self._spec, "start", take_near(near, self._spec))
         self._window = Window.at_rest(self._last.position)
         self._budget = Budget(perf_counter)
 
@@ -73,16 +73,16 @@ class Planner:
             InputError: The waypoint is malformed or out of the arm's reach. The planner is as it was before.
         """
         run, window = self._runner(budget), self._window
-        for target in take_move(waypoint, self._last, self._rules, "waypoint"):
-            window = extend(window, target, self._rules)
-        segments, self._window = settle(window, self._rules, self._method, self._lookahead, run=run)
+        for target in take_move(waypoint, self._last, self._spec, "waypoint"):
+            window = extend(window, target, self._spec)
+        segments, self._window = settle(window, self._spec, self._method, self._lookahead, run=run)
         self._last = target
         return segments
 
     def finish(self, *, budget: float | None = None) -> list[Trajectory]:
         """Return the segments that lead to rest on the last waypoint. Later waypoints start from there."""
         segments, self._window = settle(
-            self._window, self._rules, self._method, self._lookahead, ending=True, run=self._runner(budget)
+            self._window, self._spec, self._method, self._lookahead, ending=True, run=self._runner(budget)
         )
         return segments
 

@@ -1,29 +1,16 @@
 """What search has been measured to cost, in each place that it can run."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 
-QUANTILE = 0.9  # a cost is usually met, yet one stall in a full memory is ignored
-MEMORY = 16  # measurements; a change of load is followed within this many phases
+from armpace.core.run_times import RunningQuantile
+
 FIRST_PATIENCE = 2  # times that a phase is passed over as too slow before it is measured afresh
 LONGEST_PATIENCE = 64  # so a phase that really is too slow overruns once in this many
 TRIAL_RUNS = 2  # that measuring afresh may take; only later ones show that a place is in favour again
 HEADROOM = 2.0  # times its usual cost that a phase is allowed, for windows that are harder than usual
 
 HERE = 0  # a place is a number of actors, and this is the process itself
-
-
-class RunningQuantile:
-    """A high quantile of the latest measurements. Its `value` is `prior` until there is one."""
-
-    def __init__(self, prior: float, memory: int = MEMORY) -> None:
-        self.value = prior
-        self._recent: deque[float] = deque(maxlen=memory)
-
-    def observe(self, measurement: float) -> None:
-        self._recent.append(measurement)
-        self.value = sorted(self._recent)[math.ceil(QUANTILE * len(self._recent)) - 1]
 
 
 class Price:

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
+from armpace.numerics.arrays import Floats, Ints
+from armpace.planner.feasibility import Verdict, judge
 from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Outcome, Phase, Team, stacked
-from armpace.planner.lookahead.verify import Verdict, judge
-from armpace.planner.lookahead.window import SEARCHED, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 SEGMENT_SHAKE = 0.3  # standard deviation of the logarithm of a segment's duration
 PIECE_SHAKE = 0.08  # and of a piece's; twice this leaves cuts so uneven that later searches lose more
@@ -31,13 +31,13 @@ def with_restarts(method: Method) -> Method:
 
 
 def restart_chain(
-    phase: Phase, window: Window, rules: Rules, count: int, seed: int
+    phase: Phase, window: Window, spec: MotionSpec, count: int, seed: int
 ) -> tuple[Ints, Floats, Floats]:
     """The first pieces, durations and states after so many restarts, each from the best so far."""
     most = GROWTH * len(window.durations)
     for random in np.random.default_rng(seed).spawn(count):
         shaken = replace(phase, search=partial(_search_shaken, phase.search, random))
-        found, _ = improve(window, rules, shaken, ITERATIONS)
+        found, _ = improve(window, spec, shaken, ITERATIONS)
         window = found if len(found.durations) <= most else window
     return window.first, window.durations, window.states
 
@@ -49,35 +49,36 @@ def candidate_from(answer: Any, window: Window) -> Window:
         ValueError, TypeError: It is not three arrays of the right shapes.
     """
     first, durations, states = answer
-    pieces, notes = len(durations), window.notes.copy()
-    notes[:, SEARCHED] = 1.0
+    pieces, flags = len(durations), window.flags.copy()
+    flags["optimised"] = 1
     return Window(
         window.points,
-        notes,
+        window.constraints,
+        flags,
         stacked([first], window.first.shape, np.int64)[0],
         stacked([durations], (pieces,))[0],
         stacked([states], (pieces + 1, *window.states.shape[1:]))[0],
     )
 
 
-def best_of(candidates: list[Window], window: Window, rules: Rules) -> Window:
+def best_of(candidates: list[Window], window: Window, spec: MotionSpec) -> Window:
     """The fastest candidate that passes the check, or else the window."""
     for candidate in sorted(candidates, key=lambda candidate: candidate.duration):
         small = len(candidate.durations) <= GROWTH * len(window.durations)
-        if small and judge(candidate, window, rules) is Verdict.BETTER:
+        if small and judge(candidate, window, spec) is Verdict.BETTER:
             return candidate
     return window
 
 
 def _search_shaken(
-    search: Callable[[Window, Rules, int, Team | None], Outcome],
+    search: Callable[[Window, MotionSpec, int, Team | None], Outcome],
     random: np.random.Generator,
     window: Window,
-    rules: Rules,
+    spec: MotionSpec,
     candidates: int,
     team: Team | None,
 ) -> Outcome:
-    return search(_shaken(window, random), rules, candidates, team)
+    return search(_shaken(window, random), spec, candidates, team)
 
 
 def _shaken(window: Window, random: np.random.Generator) -> Window:

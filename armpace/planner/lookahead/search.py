@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError)  # what comes of using a wrong answer
 
@@ -74,12 +74,12 @@ class Phase:
     """
 
     name: str
-    search: Callable[[Window, Rules, int, Team | None], Outcome]
+    search: Callable[[Window, MotionSpec, int, Team | None], Outcome]
     most: int
     least: int
     pieces: int
-    strained: tuple[Callable[[Window, Rules, int], Outcome], ...] = ()
-    restart: Callable[[Window, Rules, int, int], object] | None = None
+    strained: tuple[Callable[[Window, MotionSpec, int], Outcome], ...] = ()
+    restart: Callable[[Window, MotionSpec, int, int], object] | None = None
 
 
 class Method(NamedTuple):

@@ -4,29 +4,29 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
-from armpace.planner.lookahead.window import STOP, VIA, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 from armpace.trajectory import Trajectory
 
-Runner = Callable[[Window, Rules, Sequence[Phase]], Window]
+Runner = Callable[[Window, MotionSpec, Sequence[Phase]], Window]
 
 
-def run_in_full(window: Window, rules: Rules, phases: Sequence[Phase]) -> Window:
+def run_in_full(window: Window, spec: MotionSpec, phases: Sequence[Phase]) -> Window:
     """Run every phase with all the candidates that it wants."""
     for phase in phases:
-        window, _ = improve(window, rules, phase, phase.most)
+        window, _ = improve(window, spec, phase, phase.most)
     return window
 
 
-def run_nothing(window: Window, rules: Rules, phases: Sequence[Phase]) -> Window:
+def run_nothing(window: Window, spec: MotionSpec, phases: Sequence[Phase]) -> Window:
     """Drop every phase, which leaves the floor."""
     return window
 
 
 def settle(
     window: Window,
-    rules: Rules,
+    spec: MotionSpec,
     method: Method,
     lookahead: int,
     *,
@@ -38,16 +38,16 @@ def settle(
     Nothing after a stop can change what comes before it, so all of that is final. `ending` makes the last
     waypoint such a stop. A line of the tool counts as one segment, and becomes final whole.
     """
-    ends = [s for s, via in enumerate(window.notes[:, VIA].tolist(), 1) if not via]
+    ends = [s for s, counts in enumerate(window.constraints["counts_as_waypoint"].tolist(), 1) if counts]
     # A corner is known to be a stop only when the waypoint after it comes.
-    if len(ends) > 1 and window.notes.item(ends[-2] - 1, STOP):
-        before, _ = settle(window.part(0, ends[-2]), rules, method, lookahead, run=run)
-        after, window = settle(window.part(ends[-2]), rules, method, lookahead, ending=ending, run=run)
+    if len(ends) > 1 and window.constraints["stop"].item(ends[-2] - 1):
+        before, _ = settle(window.part(0, ends[-2]), spec, method, lookahead, run=run)
+        after, window = settle(window.part(ends[-2]), spec, method, lookahead, ending=ending, run=run)
         return before + after, window
-    if ends and (ending or window.notes.item(-1, STOP)):
-        window = run(window, rules, method.each_waypoint + method.polish)
+    if ends and (ending or window.constraints["stop"].item(-1)):
+        window = run(window, spec, method.each_waypoint + method.polish)
     elif len(ends) >= lookahead:
-        window, ends = run(window, rules, method.each_waypoint), ends[:1]
+        window, ends = run(window, spec, method.each_waypoint), ends[:1]
     else:
         return [], window
     return [_between(window, begin, end) for begin, end in pairwise([0, *ends])], window.part(ends[-1])

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from armpace.phase_run import PhaseRun
-from armpace.planner.lookahead.floor.ends import is_moving
+from armpace.core.run_times import PhaseRun
+from armpace.planner.fallback.ends import is_moving
 from armpace.planner.lookahead.prices import HEADROOM, HERE, Prices, affordable, team_sizes
 from armpace.planner.lookahead.restart import best_of, candidate_from
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import MALFORMED, Phase, TimedTeam
-from armpace.planner.lookahead.window import STRAINED, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 NAME = "restarts"
 MOST = 12  # for each actor; twice as many gain little more
@@ -36,41 +36,41 @@ class Spares:
         usual = actors * MOST * self._prices[actors].seconds(segments)
         return HEADROOM * min(max(HEADROOM * usual, SHORTEST), LONGEST, most / HEADROOM)
 
-    def calibrate(self, window: Window, rules: Rules, phase: Phase, seconds: float) -> None:
+    def calibrate(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> None:
         """Measure restarts on each number of actors that has no price yet, for at most so long."""
         for actors in team_sizes(self._team.idle):
             if not self._prices[actors].known:
-                self.restart(window, rules, phase, actors, MOST, seconds)
+                self.restart(window, spec, phase, actors, MOST, seconds)
 
     def run(
-        self, window: Window, rules: Rules, phase: Phase, seconds: float
+        self, window: Window, spec: MotionSpec, phase: Phase, seconds: float
     ) -> tuple[Window, list[PhaseRun]]:
         """The best window after the restarts that fit in so many seconds, and an account of them."""
         seconds = min(seconds / HEADROOM, LONGEST)  # the rest is for the check, and for any later phase
-        if phase.restart is None or seconds < SHORTEST or not _worthwhile(window, rules):
+        if phase.restart is None or seconds < SHORTEST or not _worthwhile(window, spec):
             return window, []
         if not (sizes := team_sizes(self._team.idle)):
             return window, []
         actors, each = self._share_out(sizes, window.segments, seconds)
         self._prices.pass_over(sizes, self._prices.cheapest(sizes, window.segments) if each else HERE)
-        return self.restart(window, rules, phase, actors, each, seconds)
+        return self.restart(window, spec, phase, actors, each, seconds)
 
     def restart(
-        self, window: Window, rules: Rules, phase: Phase, actors: int, each: int, seconds: float
+        self, window: Window, spec: MotionSpec, phase: Phase, actors: int, each: int, seconds: float
     ) -> tuple[Window, list[PhaseRun]]:
         """The best window after `each` restarts on so many actors. Answers that are late go unused."""
         if phase.restart is None or not each:
             return window, []
         began, seeds = self._timer(), range(self._seed, self._seed + actors)
         self._seed += actors
-        bare = Rules(rules.limits, rules.deviation)  # the check here is against all of the rules
+        bare = MotionSpec(spec.limits, spec.deviation)  # the check here is against all of the rules
         with self._team.time_limit(seconds):
             answers = self._team.scatter(partial(phase.restart, window, bare, each), seeds)
         candidates = []
         for answer in answers:
             with suppress(*MALFORMED):
                 candidates.append(candidate_from(answer, window))
-        best, made = best_of(candidates, window, rules), each * len(candidates)
+        best, made = best_of(candidates, window, spec), each * len(candidates)
         spent, all_came = self._timer() - began, len(candidates) == actors
         # Actors that fail count as having taken all the time allowed, however soon they did.
         price = spent / made if all_came else max(spent, seconds) / max(made, each)
@@ -87,7 +87,7 @@ class Spares:
         return actors, affordable(MOST, HEADROOM * actors * self._prices[actors].seconds(segments), seconds)
 
 
-def _worthwhile(window: Window, rules: Rules) -> bool:
+def _worthwhile(window: Window, spec: MotionSpec) -> bool:
     """An arm at rest would wait longer than they save, and they know nothing of torque."""
-    moving = is_moving(window.states[0], rules.limits)
-    return moving and window.duration >= SHORTEST_WINDOW and not window.notes[:, STRAINED].any()
+    moving = is_moving(window.states[0], spec.limits)
+    return moving and window.duration >= SHORTEST_WINDOW and not window.flags["dynamics_active"].any()

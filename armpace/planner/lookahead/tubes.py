@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from armpace.arrays import Flags, Floats
-from armpace.deviation import PRECISION, greatest_deviation
-from armpace.planner.lookahead.rules import Rules
+from armpace.core.deviation import PRECISION, greatest_deviation
+from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.lookahead.search import Method, Outcome, Phase
-from armpace.planner.lookahead.window import DEVIATION, VIA, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 FEW = 8  # tubes that cost less than finding out which are needed
 CLOSE = 0.8  # share of its radius from which a tube is likely to be left next time
@@ -36,23 +36,21 @@ def _search(
     search: Callable[..., Outcome],
     least: int,
     window: Window,
-    rules: Rules,
+    spec: MotionSpec,
     candidates: int,
     *team: Any,
 ) -> Outcome:
-    if window.segments <= FEW or rules.deviation == 0 or not (window.notes[:, DEVIATION] < np.inf).any():
-        return search(window, rules, candidates, *team)
+    if window.segments <= FEW or spec.deviation == 0 or not (window.constraints["deviation"] < np.inf).any():
+        return search(window, spec, candidates, *team)
     used, imposed = 0, _round_ends(window) | (_tube_use(window) > CLOSE)
     while not used or candidates - used >= least:
-        notes = window.notes.copy()
-        notes[~imposed, DEVIATION] = np.inf
-        found, spent = search(window._replace(notes=notes), rules, candidates - used, *team)
+        constraints = window.constraints.copy()
+        constraints["deviation"][~imposed] = np.inf
+        found, spent = search(window._replace(constraints=constraints), spec, candidates - used, *team)
         used += spent
         if found is None:
             break
-        notes = found.notes.copy()
-        notes[:, DEVIATION] = window.notes[:, DEVIATION]
-        use = _tube_use(found := found._replace(notes=notes))
+        use = _tube_use(found := found._replace(constraints=window.constraints))
         if not (use[~imposed] > 1 + PRECISION).any():
             return Outcome(found, used)
         imposed |= _widened(use > CLOSE)
@@ -62,7 +60,7 @@ def _search(
 
 def _round_ends(window: Window) -> Flags:
     """The segments near a line's ends or the window's, where the arm may be slow enough to wander."""
-    via = window.notes[:, VIA] > 0
+    via = ~window.constraints["counts_as_waypoint"]
     ends = via != np.roll(via, 1)  # the first segment of a line, and its last
     ends[[0, -1]] = True
     return _widened(ends)
@@ -77,10 +75,13 @@ def _widened(chosen: Flags) -> Flags:
 
 def _tube_use(window: Window) -> Floats:
     """The share of its tube's radius that each segment takes, or `CLOSE` / 2 if that is more."""
-    points, notes, first, durations, states = window
+    points, constraints, first = window.points, window.constraints, window.first
     use = np.zeros(window.segments)
-    for s in np.flatnonzero(notes[:, DEVIATION] < np.inf):
-        radius = notes.item(s, DEVIATION)
+    for s in np.flatnonzero(constraints["deviation"] < np.inf):
+        radius = constraints["deviation"].item(s)
         ends = slice(s, s + 2)
-        use[s] = greatest_deviation(points[ends], first[ends], durations, states, radius * CLOSE / 2) / radius
+        use[s] = (
+            greatest_deviation(points[ends], first[ends], window.durations, window.states, radius * CLOSE / 2)
+            / radius
+        )
     return use

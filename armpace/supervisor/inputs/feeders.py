@@ -8,12 +8,11 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any, TextIO, cast
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import InputError, error_context
 from armpace.io.text import LONGEST_LINE, Source, name_of, opened
 from armpace.io.waypoints import stream_waypoints
-from armpace.planner.lookahead.intake import WaypointLike
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike
 from armpace.supervisor.commands import Failure, Pause, Stop, take_override
 from armpace.supervisor.inbox import BACKLOG
 from armpace.supervisor.inputs.json_lines import Line, numbers_in, read_lines, required, waypoint_in
@@ -27,8 +26,8 @@ CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel 
 class Feeders:
     """The threads that read for one run. They are daemons, since nothing can interrupt a read that blocks."""
 
-    def __init__(self, requests: Requests, rules: Rules) -> None:
-        self._requests, self._inbox, self._rules = requests, requests.inbox, rules
+    def __init__(self, requests: Requests, spec: MotionSpec) -> None:
+        self._requests, self._inbox, self._spec = requests, requests.inbox, spec
         self._channels: set[str] = set()  # from which a resume could still come
 
     def stream(self, waypoints: Waypoints, units: str | None = None, columns: str | None = None) -> None:
@@ -56,7 +55,7 @@ class Feeders:
                         raise InputError(NO_TABLE)
                     self._channels.add("source")
                     return self._obey_all(cast(TextIO, stream), "source")
-                arm = self._rules.robot or self._rules.limits
+                arm = self._spec.robot or self._spec.limits
                 self._pump(stream_waypoints(cast(TextIO, stream), arm, units=units, columns=columns))
         except BaseException as error:  # raised again by the supervisor, once the arm rests
             self._inbox.load([Failure(error)])
@@ -97,7 +96,7 @@ class Feeders:
             raise InputError(
                 f"{where}: the first waypoint is the start, and must be appended before {command}"
             )
-        with blaming(where):
+        with error_context(where):
             request = self._request(command, values, where)
         request()
 

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any, NamedTuple, NoReturn, TextIO
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_json
 from armpace.io.text import name_of, numbered_lines
 from armpace.kinematics.pose import Pose
@@ -39,7 +38,7 @@ def read_lines(stream: TextIO) -> Iterator[Line]:
     """Each command of a text stream, as soon as its line arrives. Blank lines are skipped."""
     for number, text in numbered_lines(stream):
         if text.strip():
-            with blaming(where := f"{name_of(stream)}, line {number}"):
+            with error_context(where := f"{name_of(stream)}, line {number}"):
                 command, values = _parse(text.strip())
             yield Line(command, values, where)
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from armpace.arrays import as_floats, as_joint_values
+from armpace.core.arguments import as_floats, as_joint_values
+from armpace.core.clock import Clock
 from armpace.errors import InputError
-from armpace.io.clock import Clock
 from armpace.kinematics.pose import Pose
-from armpace.planner.lookahead.cartesian import pose_in
-from armpace.planner.lookahead.intake import WaypointLike, require_rows, take_position
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.cartesian import pose_in
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike, require_rows, take_position
 from armpace.supervisor.commands import Follow, take_override
 from armpace.supervisor.inbox import Inbox
 from armpace.waypoint import Waypoint
@@ -20,9 +20,9 @@ from armpace.waypoint import Waypoint
 class Requests:
     """Checks all that does not depend on where the arm will be. What is refused here changes nothing."""
 
-    def __init__(self, inbox: Inbox, rules: Rules, clock: Clock) -> None:
+    def __init__(self, inbox: Inbox, spec: MotionSpec, clock: Clock) -> None:
         self.inbox = inbox
-        self._rules, self._clock = rules, clock
+        self._spec, self._clock = spec, clock
 
     def append(self, waypoint: WaypointLike, what: str, timeout: float | None = None) -> int | None:
         return self.inbox.append(self._checked(waypoint, what), what, timeout)
@@ -33,8 +33,8 @@ class Requests:
         return self.inbox.replace([(self._checked(given, name), name) for given, name in named])
 
     def follow(self, target: WaypointLike, velocity: ArrayLike | None, what: str) -> None:
-        arrived, joints = self._clock.now(), self._rules.limits.joints
-        if self._rules.deviation < math.inf:
+        arrived, joints = self._clock.now(), self._spec.limits.joints
+        if self._spec.deviation < math.inf:
             raise InputError(
                 f"{what}: there are no lines between waypoints to follow, so max_deviation cannot be kept"
             )
@@ -49,9 +49,9 @@ class Requests:
     def _checked(self, given: WaypointLike, what: str) -> WaypointLike:
         given = copied(given, what)
         if pose_in(given, what) is not None:
-            self._rules.require_robot(f"{what}: a pose")
+            self._spec.require_robot(f"{what}: a pose")
         else:
-            take_position(given.position if isinstance(given, Waypoint) else given, self._rules.limits, what)
+            take_position(given.position if isinstance(given, Waypoint) else given, self._spec.limits, what)
         return given
 
 

@@ -9,16 +9,15 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
-from armpace.blame import blaming
-from armpace.errors import InputError
+from armpace.errors import InputError, error_context
 from armpace.io.joint_names import require_joints
 from armpace.io.selection import Selection
 from armpace.io.text import Source
 from armpace.io.trajectories import is_saved, load_saved
 from armpace.io.units import Units
 from armpace.io.waypoints import load_waypoints
-from armpace.planner.lookahead.intake import WaypointLike, require_rows
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike, require_rows
 from armpace.supervisor.commands import Play
 from armpace.supervisor.playing import take_trajectory
 from armpace.trajectory import Trajectory
@@ -29,25 +28,25 @@ NO_TABLE = "units and columns apply only to a table; trajectories, commands and 
 
 
 def read_whole(
-    waypoints: Waypoints, rules: Rules, units: str | None = None, columns: str | None = None
+    waypoints: Waypoints, spec: MotionSpec, units: str | None = None, columns: str | None = None
 ) -> Play | Sequence[WaypointLike] | None:
     """A checked trajectory, or the rows if they are all there already. None for what has to be streamed."""
     tabular = units is not None or columns is not None
     if tabular and not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
         raise InputError(NO_TABLE)
     Units.parse(units)  # a stream is first read when the arm is ready, which is late to find a slip
-    Selection(columns, rules.limits)
+    Selection(columns, spec.limits)
     if isinstance(waypoints, Trajectory):
-        return take_trajectory(waypoints, rules)
+        return take_trajectory(waypoints, spec)
     if isinstance(waypoints, str | os.PathLike):
         path = Path(waypoints)
         if path.is_fifo() or path.is_char_device():
             return None
         if not is_saved(path):
-            return load_waypoints(path, rules.robot or rules.limits, units=units, columns=columns)
+            return load_waypoints(path, spec.robot or spec.limits, units=units, columns=columns)
         if tabular:
             raise InputError(NO_TABLE)
-        return _load_trajectory(path, rules)
+        return _load_trajectory(path, spec)
     require_rows(waypoints)
     return cast(Sequence[WaypointLike], waypoints) if isinstance(waypoints, Sequence | np.ndarray) else None
 
@@ -63,8 +62,8 @@ def require_channel(commands: Source) -> None:
         raise InputError(f"cannot read {commands}: it is a folder")
 
 
-def _load_trajectory(path: Path, rules: Rules) -> Play:
+def _load_trajectory(path: Path, spec: MotionSpec) -> Play:
     trajectory, names, payloads = load_saved(path)
-    require_joints(names, rules.limits, path)
-    with blaming(str(path)):
-        return take_trajectory(trajectory, rules, payloads)
+    require_joints(names, spec.limits, path)
+    with error_context(str(path)):
+        return take_trajectory(trajectory, spec, payloads)

@@ -5,16 +5,16 @@ import os
 from collections.abc import Callable
 from importlib.metadata import version
 
+from armpace.core.clock import Clock
+from armpace.core.constraints import Target
 from armpace.errors import InputError
-from armpace.io.clock import Clock
-from armpace.io.links.link import Link
-from armpace.io.links.wiring import Wiring
 from armpace.io.logs.format import PHASE
 from armpace.io.logs.values import Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
-from armpace.kinematics.robot import bare_robot
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Target
+from armpace.links.link import Link
+from armpace.links.wiring import Wiring
+from armpace.planner.spec import MotionSpec
+from armpace.robot import bare_robot
 from armpace.supervisor.commands import Command, Item, Play
 from armpace.supervisor.events import Event, Listener, News, Replan, Summary, figures_of, message_of
 from armpace.supervisor.inbox import Source
@@ -28,15 +28,15 @@ def header_of(
     name: str, settings: Settings, wiring: Wiring, search: str, approach: bool, cluster: bool
 ) -> Fields:
     """All that a run is given but its waypoints."""
-    rules = settings.rules
-    robot = rules.robot or bare_robot(name, rules.limits)
+    spec = settings.spec
+    robot = spec.robot or bare_robot(name, spec.limits)
     return {
         "armpace": version("armpace"),
         "robot": robot_fields(robot),
         "settings": {
             "lookahead": settings.lookahead,
-            "max_deviation": finite(rules.deviation),
-            "max_tool_speed": finite(rules.tool_speed),
+            "max_deviation": finite(spec.deviation),
+            "max_tool_speed": finite(spec.tool_speed),
             "search": search,
             "approach": approach,
             "slow_at": settings.slow_at,
@@ -44,7 +44,7 @@ def header_of(
             "link": wiring.kind,
             "port": wiring.port if isinstance(wiring.port, str) else None,
             "baud": wiring.baud,
-            **({"shortest_turn": True} if rules.shortest_turn else {}),
+            **({"shortest_turn": True} if spec.shortest_turn else {}),
         },
     }
 
@@ -60,11 +60,11 @@ class Recorder:
         path: str | os.PathLike[str],
         header: Fields,
         clock: Clock,
-        rules: Rules,
+        spec: MotionSpec,
         part_bytes: float | None,
         on_failure: Callable[[InputError], object],
     ) -> None:
-        self._path, self._rules = path, rules
+        self._path, self._spec = path, spec
         self._writer = LogWriter(path, header, clock.now, part_bytes, on_failure)
         self._tape, self._tickets = Tape(self._writer), itertools.count(1)
         self.clock = TappedClock(clock, self._tape)
@@ -82,7 +82,7 @@ class Recorder:
         fields = {
             "arm_time": tapped.latest,
             "capacity": link.capacity,
-            "start": target_fields(start, self._rules),
+            "start": target_fields(start, self._spec),
         }
         self._writer.write("connected", fields)
         return tapped
@@ -113,7 +113,7 @@ class Recorder:
             self._writer.write("arrival", {"id": ticket, "command": END})
         else:
             self._writer.write(
-                "arrival", lambda: {"id": ticket, **request_fields(request, self._rules)}, _size(request)
+                "arrival", lambda: {"id": ticket, **request_fields(request, self._spec)}, _size(request)
             )
         return ticket
 

@@ -7,21 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from armpace.core.arguments import as_flag
+from armpace.core.clock import Clock, VirtualClock
+from armpace.core.constraints import Target
 from armpace.errors import ArmpaceError, InputError
-from armpace.io.clock import Clock, VirtualClock
-from armpace.io.links.link import Link
-from armpace.io.links.wiring import SEGMENT
 from armpace.io.logs.motion import spliced
 from armpace.io.logs.parts import from_first_part
 from armpace.io.logs.reader import Log, load_log, plan_in, reading_in, reading_line, unbroken
-from armpace.io.sim.device import CAPACITY
-from armpace.io.sim.virtual import VirtualArm
+from armpace.links.link import Link
+from armpace.links.wiring import SEGMENT
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.intake import take_lookahead
 from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import Target
-from armpace.scalars import as_flag
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import take_lookahead
+from armpace.sim.device import CAPACITY
+from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.arm import find_start
 from armpace.supervisor.commands import Command, Item, Row
 from armpace.supervisor.events import Listener, Summary, failed
@@ -108,19 +108,19 @@ def _run_in(log: Log) -> _Run:
         raise InputError(f"{log.path} ends before the arm was connected, so there is nothing to replay")
     with reading_line(log.path, 1):
         given = log.settings
-        rules = Rules.of(
+        spec = MotionSpec.of(
             log.robot, given["max_deviation"], given["max_tool_speed"], given.get("shortest_turn", False)
         )
         lookahead = None if given["lookahead"] is None else take_lookahead(given["lookahead"])
         slow_at = None if given["slow_at"] is None else float(given["slow_at"])
-        settings = Settings(rules, method_named(given["search"]), lookahead, slow_at)
+        settings = Settings(spec, method_named(given["search"]), lookahead, slow_at)
         approach = bool(given["approach"])
     with reading_line(log.path, (connected := log.of("connected")[0])["line"]):
-        start = target_in(connected["start"], rules)
+        start = target_in(connected["start"], spec)
     requests = {}
     for line in log.of("arrival"):
         with reading_in(log, line):
-            requests[line["id"]] = request_in(line, rules)
+            requests[line["id"]] = request_in(line, spec)
     return _Run(settings, approach, start, requests)
 
 
@@ -154,12 +154,12 @@ def _simulated(log: Log, run: _Run) -> tuple[Trajectory | None, Summary]:
     connected, clock = log.of("connected")[0], VirtualClock()
     settings = dataclasses.replace(run.settings, method=at_logged_cost(run.settings.method, log, clock))
     budget = Budget(clock.now)
-    measure_phases(budget, settings.rules, settings.method)
+    measure_phases(budget, settings.spec, settings.method)
     with reading_line(log.path, 1):
         wired = log.settings["link"] == SEGMENT
         baud, capacity = (log.settings["baud"], connected["capacity"]) if wired else (UNWIRED_BAUD, CAPACITY)
         arm = VirtualArm(log.of("report")[0]["position"], clock, baud=baud, capacity=capacity)
-    link = arm.connect(settings.rules.limits)
+    link = arm.connect(settings.spec.limits)
     clock.sleep(connected["time"] - clock.now())
     arrivals = ((line["time"], run.requests[line["id"]]) for line in log.of("arrival"))
     source = Timetable((pair for pair in arrivals if not _is_start(pair[1])), clock)
@@ -175,8 +175,8 @@ def _supervise(
     settings, supervisor = run.settings, None
     try:
         if budget is None:
-            measure_phases(budget := Budget(clock.now), settings.rules, settings.method)
-        position, way = find_start(link, run.start, settings.rules.limits, run.approach, clock)
+            measure_phases(budget := Budget(clock.now), settings.spec, settings.method)
+        position, way = find_start(link, run.start, settings.spec.limits, run.approach, clock)
         supervisor = Supervisor(link, position, settings, budget, clock, listener)
         supervisor.begin(run.start, way)
         supervisor.follow(source)

@@ -1,11 +1,11 @@
 """Waypoints and commands as the fields of a log's "arrival" lines, and back again."""
 
 import dataclasses
-import math
 
 import numpy as np
 
-from armpace.arrays import as_floats, as_joint_values
+from armpace.core.arguments import as_floats, as_joint_values
+from armpace.core.constraints import NO_PAYLOAD, Target
 from armpace.errors import InputError
 from armpace.io.logs.values import (
     Fields,
@@ -16,9 +16,8 @@ from armpace.io.logs.values import (
     waypoint_fields,
     waypoint_in,
 )
-from armpace.planner.lookahead.intake import own_load
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.lookahead.window import NO_LOAD, Target
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import own_payload
 from armpace.supervisor.commands import (
     Command,
     Failure,
@@ -36,26 +35,22 @@ from armpace.supervisor.events import message_of
 from armpace.supervisor.playing import take_trajectory
 
 END = "end"  # the command that stands for the end of the input
-_LOADS = ("load", "next_load")
-_FLAGS = ("stop", "via")
-# What a solved waypoint has where its line says nothing. These values are part of the format.
-_UNSAID = {
-    "tolerance": 0.0,
-    "speed": 1.0,
-    "stop": 0.0,
-    "dwell": 0.0,
-    "via": 0.0,
-    "deviation": math.inf,
-    "tool_speed": math.inf,
+# The keys under which a log has the payloads of a solved waypoint.
+_PAYLOAD_KEYS = {"payload": "load", "next_payload": "next_load"}
+# Its options, each with the value that it has where its line says nothing. These are part of the format.
+_OPTIONS = {
+    name: default
+    for name, default in Target._field_defaults.items()
+    if name not in (*_PAYLOAD_KEYS, "counts_as_waypoint")
 }
 
 
-def request_fields(request: Command | Item, rules: Rules) -> Fields:
+def request_fields(request: Command | Item, spec: MotionSpec) -> Fields:
     match request:
         case Row():
             return {"command": "append", **_row_fields(request)}
         case Target():
-            return {"command": "solved", **target_fields(request, rules)}
+            return {"command": "solved", **target_fields(request, spec)}
         case Play(trajectory, _, number, payloads):
             more = {"waypoints": trajectory.waypoints, "payloads": [body_fields(body) for body in payloads]}
             return {"command": "play", "number": number, **trajectory_fields(trajectory), **more}
@@ -79,22 +74,22 @@ def request_fields(request: Command | Item, rules: Rules) -> Fields:
             return {"command": "stop", "error": None if reason is None else message_of(reason)}
 
 
-def request_in(fields: Fields, rules: Rules) -> Command | Item | None:
+def request_in(fields: Fields, spec: MotionSpec) -> Command | Item | None:
     """What arrived; None for the end of the input. A logged error of any type becomes an `InputError`."""
     match command := fields["command"]:
         case "append":
             return _row_in(fields)
         case "solved":
-            return target_in(fields, rules)
+            return target_in(fields, spec)
         case "play":
-            return _play_in(fields, rules)
+            return _play_in(fields, spec)
         case "failure":
             return Failure(InputError(fields["error"]))
         case "replace":
             return Replace(tuple(_row_in(row) for row in fields["waypoints"]))
         case "follow":
             given = fields["velocity"]
-            velocity = None if given is None else as_joint_values(given, rules.limits.joints, "the velocity")
+            velocity = None if given is None else as_joint_values(given, spec.limits.joints, "the velocity")
             return Follow(waypoint_in(fields), fields["what"], velocity, float(fields["seen"]))
         case "override":
             return take_override(fields["speed"])
@@ -107,30 +102,33 @@ def request_in(fields: Fields, rules: Rules) -> Command | Item | None:
     return None
 
 
-def target_fields(target: Target, rules: Rules) -> Fields:
+def target_fields(target: Target, spec: MotionSpec) -> Fields:
     """Its position, and only as much else as is asked of it."""
     fields: Fields = {"joints": target.position}
-    for name, unsaid in _UNSAID.items():
-        if (value := getattr(target, name)) != unsaid:
-            fields[name] = True if name in _FLAGS else value
-    for name in _LOADS:
-        if not np.array_equal(load := getattr(target, name), own_load(rules)):
-            fields[name] = load
+    for name, default in _OPTIONS.items():
+        if (value := getattr(target, name)) != default:
+            fields[name] = value
+    if not target.counts_as_waypoint:
+        fields["via"] = True
+    for name, key in _PAYLOAD_KEYS.items():
+        if not np.array_equal(payload := getattr(target, name), own_payload(spec)):
+            fields[key] = payload
     return fields
 
 
-def target_in(fields: Fields, rules: Rules) -> Target:
-    values: Fields = {name: float(fields.get(name, unsaid)) for name, unsaid in _UNSAID.items()}
-    for name in _LOADS:
-        values[name] = as_floats(fields.get(name, own_load(rules)), name).reshape(NO_LOAD.shape)
-    return Target(as_joint_values(fields["joints"], rules.limits.joints, "the waypoint"), **values)
+def target_in(fields: Fields, spec: MotionSpec) -> Target:
+    values = {name: type(default)(float(fields.get(name, default))) for name, default in _OPTIONS.items()}
+    values["counts_as_waypoint"] = not float(fields.get("via", False))
+    for name, key in _PAYLOAD_KEYS.items():
+        values[name] = as_floats(fields.get(key, own_payload(spec)), key).reshape(NO_PAYLOAD.shape)
+    return Target(as_joint_values(fields["joints"], spec.limits.joints, "the waypoint"), **values)
 
 
-def _play_in(fields: Fields, rules: Rules) -> Play | Failure:
-    trajectory, number = trajectory_in(fields, rules.limits.joints), int(fields["number"])
+def _play_in(fields: Fields, spec: MotionSpec) -> Play | Failure:
+    trajectory, number = trajectory_in(fields, spec.limits.joints), int(fields["number"])
     payloads = [body and body_in(body) for body in fields["payloads"]]
     try:
-        return dataclasses.replace(take_trajectory(trajectory, rules, payloads), number=number)
+        return dataclasses.replace(take_trajectory(trajectory, spec, payloads), number=number)
     except InputError as error:  # a later release may be stricter, and must still replay what came before
         return Failure(error)
 

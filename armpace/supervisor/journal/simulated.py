@@ -6,7 +6,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from armpace.io.clock import Clock
+from armpace.core.clock import Clock
 from armpace.io.logs.reader import Log
 from armpace.planner.lookahead.search import Method, Outcome, Phase
 from armpace.supervisor.commands import Command, Follow, Item, Stop

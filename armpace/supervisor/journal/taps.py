@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from armpace.core.clock import Clock
 from armpace.errors import LinkError
-from armpace.io.clock import Clock
-from armpace.io.links.link import ArmStatus, Link
 from armpace.io.logs.values import trajectory_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
+from armpace.links.link import ArmStatus, Link
 from armpace.supervisor.commands import Command, Item
 from armpace.supervisor.inbox import Source
 from armpace.supervisor.journal.tape import Asked, Tape

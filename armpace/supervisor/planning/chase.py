@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from armpace.planner.lookahead.window import Target
+from armpace.core.constraints import Target
 from armpace.supervisor.commands import Follow
 from armpace.supervisor.planning.divert import Quarry
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.planner.lookahead.window import Target
+from armpace.core.constraints import Target
+from armpace.numerics.arrays import Floats
 
 
 class Point(NamedTuple):
@@ -50,7 +50,7 @@ class Itinerary:
 
     def add(self, target: Target, number: int) -> None:
         self._points.append(Point(target, number))
-        self._vias += bool(target.via)
+        self._vias += not target.counts_as_waypoint
 
     def advance(self, reached: int, planned: Callable[[], int]) -> list[Point]:
         """Pass the points that the arm has, and return them.
@@ -59,7 +59,7 @@ class Itinerary:
         """
         passed, behind = [], planned() if self._vias else 0
         while len(self._points) > 1:
-            via = self._points[1].target.via
+            via = not self._points[1].target.counts_as_waypoint
             if not (self.reached < reached or (via and self.passed < behind)):
                 break
             self._points.popleft()
@@ -71,20 +71,20 @@ class Itinerary:
     def departure(self, position: Floats, reached: int) -> Target:
         """A via at a position, with the load that the arm has after so many waypoints."""
         kept = self._points[self._count_until(reached) - 1].target
-        load = kept.next_load
-        return Target(position, load, load, tool_speed=kept.tool_speed, via=1.0)
+        payload = kept.next_payload
+        return Target(position, payload, payload, tool_speed=kept.tool_speed, counts_as_waypoint=False)
 
     def cut(self, position: Floats, reached: int) -> None:
         """Forget all after so many waypoints: from there the arm goes to a position, and no further."""
         departure, count = self.departure(position, reached), self._count_until(reached)
         while len(self._points) > count:
-            self._vias -= bool(self._points.pop().target.via)
+            self._vias -= not self._points.pop().target.counts_as_waypoint
         self.add(departure, self.newest.number)
 
     def _count_until(self, reached: int) -> int:
         waypoints = self.reached
         for count, point in enumerate(self._points):
-            waypoints += count > 0 and not point.target.via
+            waypoints += count > 0 and point.target.counts_as_waypoint
             if waypoints >= reached:
                 return count + 1
         return len(self._points)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from armpace.arrays import Floats
 from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.horizon import MOST, lookahead_needed
 
 # A plan has to outlast its own round of planning and sending and the next one; the half is for their jitter.

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.core.constraints import Target, constraints_of
 from armpace.errors import InputError
-from armpace.io.links.link import ArmStatus, Link
-from armpace.io.links.segment.pieces import RESOLUTION
+from armpace.links.link import ArmStatus, Link
+from armpace.links.segment.pieces import RESOLUTION
+from armpace.numerics.arrays import Floats
+from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.horizon import FEWEST
-from armpace.planner.lookahead.intake import own_load, take_move
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method
-from armpace.planner.lookahead.window import LOAD, Target
-from armpace.planner.steering.curve import notes_for
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import own_payload, take_move
 from armpace.supervisor.commands import Play, Preempted, Row
 from armpace.supervisor.events import Replan
 from armpace.supervisor.planning.chase import Chase
@@ -48,20 +47,20 @@ class Pilot:
         self,
         link: Link,
         position: Floats,
-        rules: Rules,
+        spec: MotionSpec,
         method: Method,
         lookahead: int | None,
         budget: Budget,
         reporter: Reporter,
     ) -> None:
-        load = own_load(rules)
-        start = Target(position, load, load, deviation=rules.deviation, tool_speed=rules.tool_speed)
+        payload = own_payload(spec)
+        start = Target(position, payload, payload, deviation=spec.deviation, tool_speed=spec.tool_speed)
         self.itinerary, self.chase = Itinerary(start), Chase()
-        self.throttle = Throttle(Sender(link), position, notes_for(start), rules, reporter.notify)
-        self._rules, self._lookahead, self._reporter = rules, lookahead, reporter
-        self._replanner = Replanner(self.throttle, budget, rules, method)
-        self._diverter = Diverter(self.throttle, budget, rules, method)
-        self._pace = Pace(rules.limits, lookahead, self._replanner.cycle)
+        self.throttle = Throttle(Sender(link), position, constraints_of(start), spec, reporter.notify)
+        self._spec, self._lookahead, self._reporter = spec, lookahead, reporter
+        self._replanner = Replanner(self.throttle, budget, spec, method)
+        self._diverter = Diverter(self.throttle, budget, spec, method)
+        self._pace = Pace(spec.limits, lookahead, self._replanner.cycle)
         self._plan = TimedPlan.at_rest(position, self.throttle.now())
         self._stopping = self._playing = False
         self._at_rest = True
@@ -119,7 +118,7 @@ class Pilot:
         self._reporter.note_pace(speed)
         for target in targets:
             paced = target._replace(speed=speed) if speed < target.speed else target
-            self._plan = self._plan._replace(window=extend(self._plan.window, paced, self._rules))
+            self._plan = self._plan._replace(window=extend(self._plan.window, paced, self._spec))
 
     def stop(self) -> None:
         """Give up all that is pending. There is no room for more until the stop is arranged."""
@@ -139,7 +138,7 @@ class Pilot:
             try:
                 targets = [self.origin()]
                 for row in rows:
-                    targets += take_move(row.given, targets[-1], self._rules, row.what)
+                    targets += take_move(row.given, targets[-1], self._spec, row.what)
                 diversion = self._diverter.through(targets[1:])
             except InputError:  # it is raised again in its turn, after the waypoints before it
                 break
@@ -154,23 +153,25 @@ class Pilot:
         Raises:
             InputError: It does not begin where the arm is.
         """
-        motion, limits = play.trajectory, self._rules.limits
+        motion, limits = play.trajectory, self._spec.limits
         gap, origin = gap_to_start(motion, self._plan.window.points[-1], limits), self.origin()
         if gap > SAME_PLACE:
-            way = origin._replace(position=start_of(motion, limits), stop=1.0)
+            way = origin._replace(position=start_of(motion, limits), stop=True)
             self.itinerary.add(way, play.number)
             self.extend([way], held_back=False)
             return False
-        play = carrying(play, origin.load, self._rules)
-        supply = supply_of(play, self.throttle, self._rules)
-        if (plan := self.throttle.play(motion, play.notes, supply)) is None:
+        play = carrying(play, origin.payload, self._spec)
+        supply = supply_of(play, self.throttle, self._spec)
+        if (plan := self.throttle.play(motion, play.constraints, supply)) is None:
             return False
         self._reporter.note_supply(supply)
-        loads = play.notes[motion.waypoint_indices[1:], LOAD:]
-        for number, (position, load) in enumerate(
-            zip(motion.waypoints[1:], loads, strict=True), play.number + 1
+        payloads = play.constraints["payload"][motion.waypoint_indices[1:]]
+        for number, (position, payload) in enumerate(
+            zip(motion.waypoints[1:], payloads, strict=True), play.number + 1
         ):
-            self.itinerary.add(origin._replace(position=position, next_load=load, via=0.0), number)
+            self.itinerary.add(
+                origin._replace(position=position, next_payload=payload, counts_as_waypoint=True), number
+            )
         self._rest_after(plan)
         self._playing, self._at_rest = True, False
         return True
@@ -199,7 +200,7 @@ class Pilot:
         """Whether the arm may turn away from its plan without stopping."""
         throttle = self.throttle
         moving_on = throttle.goal > 0 and throttle.held.rate > 0 and throttle.finished and not throttle.busy
-        return moving_on and not (self._stopping or throttle.confined or self._rules.deviation < np.inf)
+        return moving_on and not (self._stopping or throttle.confined or self._spec.deviation < np.inf)
 
     def _pursue(self, now: float, last: bool) -> bool:
         if not self._free():

@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from armpace.core.run_times import MEMORY, PhaseRun, RunningQuantile
 from armpace.errors import LinkError
-from armpace.phase_run import PhaseRun
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.improve import is_optimal
-from armpace.planner.lookahead.prices import MEMORY, RunningQuantile
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Phase
-from armpace.planner.lookahead.window import STOP, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 from armpace.supervisor.events import Replan
 from armpace.supervisor.planning.timed_plan import TimedPlan, pieces_in
 from armpace.supervisor.sending.throttle import Throttle
@@ -45,11 +44,11 @@ class Replanner:
     Its times are plan times, which pass no faster than the arm's own. So they overstate no time left.
     """
 
-    def __init__(self, throttle: Throttle, budget: Budget, rules: Rules, method: Method) -> None:
+    def __init__(self, throttle: Throttle, budget: Budget, spec: MotionSpec, method: Method) -> None:
         self._throttle = throttle
         self._link = throttle.link
         self._budget = budget
-        self._rules = rules
+        self._spec = spec
         self._method = method
         self._searched = 0  # number of the last waypoint up to which every phase has run
         self._closed = False  # whether it is known that no more waypoints will come
@@ -119,10 +118,10 @@ class Replanner:
 
     def _jobs(self, plan: TimedPlan, polish: bool = True) -> Iterator[_Job]:
         window, method = plan.window, self._method
-        stops = np.flatnonzero(window.notes[:-1, STOP]) + 1
+        stops = np.flatnonzero(window.constraints["stop"][:-1]) + 1
         for begin, end in pairwise([0, *stops.tolist(), window.segments]):
-            if plan.behind + end > self._searched and not is_optimal(window.part(begin, end), self._rules):
-                final = self._closed or window.notes[end - 1, STOP]
+            if plan.behind + end > self._searched and not is_optimal(window.part(begin, end), self._spec):
+                final = self._closed or window.constraints[end - 1]["stop"]
                 if phases := method.each_waypoint + (method.polish if final and polish else ()):
                     yield _Job(begin, end, phases)
 
@@ -136,7 +135,7 @@ class Replanner:
         for begin, end, phases in jobs:
             for phase in phases:
                 before = window.part(begin, end)
-                after, tried = self._budget.run(before, self._rules, phase, deadline - self._throttle.now())
+                after, tried = self._budget.run(before, self._spec, phase, deadline - self._throttle.now())
                 runs += tried
                 if phase in self._method.each_waypoint:
                     self._note_costs(tried, end - begin)

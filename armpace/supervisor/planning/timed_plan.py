@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.planner.lookahead.window import DWELL, VIA, Window
+from armpace.numerics.arrays import Floats
+from armpace.planner.window import Window
 
 
 class TimedPlan(NamedTuple):
@@ -32,7 +32,11 @@ class TimedPlan(NamedTuple):
     @property
     def newest_waypoint(self) -> int:
         """Number of the waypoint that the last point is, or leads to."""
-        return self.reached + _waypoints_in(self.window) + int(self.window.notes[-1:, VIA].sum())
+        return (
+            self.reached
+            + _waypoints_in(self.window)
+            + int((~self.window.constraints["counts_as_waypoint"][-1:]).sum())
+        )
 
     @property
     def unsent(self) -> int:
@@ -47,7 +51,7 @@ class TimedPlan(NamedTuple):
     def departure(self, point: int) -> float:
         """When the arm leaves one of the window's points."""
         before = self.window.part(0, point)
-        return self.start + before.duration + float(before.notes[:, DWELL].sum())
+        return self.start + before.duration + float(before.constraints["dwell"].sum())
 
     def since(self, time: float) -> TimedPlan:
         """What is left at a good place to plan again, at this time or soon after."""
@@ -63,9 +67,9 @@ class TimedPlan(NamedTuple):
 
 
 def _waypoints_in(window: Window) -> int:
-    return window.segments - int(np.count_nonzero(window.notes[:, VIA]))
+    return int(np.count_nonzero(window.constraints["counts_as_waypoint"]))
 
 
 def pieces_in(window: Window) -> int:
     """How many pieces it takes to send a window."""
-    return max(len(window.durations) + int(np.count_nonzero(window.notes[:, DWELL])), 1)
+    return max(len(window.durations) + int(np.count_nonzero(window.constraints["dwell"])), 1)

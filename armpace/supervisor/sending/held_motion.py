@@ -1,13 +1,14 @@
 """The motion that the arm holds, as a playback of the plan, and which waypoints lie along it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.planner.steering.chunk import Chunk
-from armpace.planner.steering.curve import as_motion, plan_time, standing, time_of
-from armpace.planner.steering.track import Track
+from armpace.numerics.arrays import Floats
+from armpace.planner.override.chunk import Chunk
+from armpace.planner.override.curve import as_motion, plan_time, standing, time_of
+from armpace.planner.override.track import Track
 from armpace.supervisor.sending.sender import Sender
 
 REMEMBERED = 1.0  # s of the past; the arm's reports are never as old
@@ -68,7 +69,7 @@ class HeldMotion:
         playback = self.playback
         piece = playback.piece_at(max(time, self.steady_from) if rate == self.rate else time)
         same = playback.tags[piece:] == rate
-        return playback.edges.item(piece + int(np.argmin(same))) if rate > 0 and same[0] else None
+        return playback.knots.item(piece + int(np.argmin(same))) if rate > 0 and same[0] else None
 
     def send_new(self, chunk: Chunk, marks: Floats, reached: int, rate: float, end: float) -> float | None:
         """Send the first chunk of a new part of the plan, which ends at the plan time `end`.
@@ -85,7 +86,7 @@ class HeldMotion:
         """Note a new part of the plan that begins after the end. Gives the plan time to spare."""
         now = max(self._sender.link.now(), self.end)
         here = min(self.plan_time(now), start)
-        self.playback = self.playback.then(standing(self.playback.states[-1, 0, :-1], here, now))
+        self.playback = self.playback.splice(standing(self.playback.states[-1, 0, :-1], here, now))
         self.steady_until = min(self.steady_until, now)
         self._mark(marks, reached, start)
         return start - here
@@ -113,9 +114,9 @@ class HeldMotion:
         marks = marks[: marks.searchsorted(last, "right")]
         if (slack := self._sender.send(playback.start, as_motion(playback, marks), reached)) is not None:
             past = self.playback.piece_at(self._sender.link.now() - REMEMBERED)
-            kept = self.playback.part(past, self.playback.pieces)
-            kept = kept._replace(tags=np.append(kept.tags[:-1], max(playback.tags[0], 0.0)))  # for any wait
-            self.playback = _ending(kept.then(playback), idle=last >= end)
+            kept = self.playback.slice(past, self.playback.pieces)
+            kept = replace(kept, tags=np.append(kept.tags[:-1], max(playback.tags[0], 0.0)))  # for any wait
+            self.playback = _ending(kept.splice(playback), idle=last >= end)
             self.steady_until, self._promised = chunk.steady_until, reached + len(marks)
             self.sent += 1
         return slack
@@ -133,4 +134,4 @@ class HeldMotion:
 
 def _ending(playback: Track, idle: bool) -> Track:
     final = playback.states[-1, 0]
-    return playback.then(standing(final[:-1], final[-1], playback.end, idle))
+    return playback.splice(standing(final[:-1], final[-1], playback.end, idle))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.steering.chunk import Chunk, chunk_of
-from armpace.planner.steering.curve import RAMPING, next_rest, standing
-from armpace.planner.steering.halt import halt
-from armpace.planner.steering.ramp import Slot, find_ramp
-from armpace.planner.steering.track import Track
+from armpace.planner.override.chunk import Chunk, chunk_of
+from armpace.planner.override.curve import RAMPING, next_rest, standing
+from armpace.planner.override.halt import halt
+from armpace.planner.override.ramp import Slot, find_ramp
+from armpace.planner.override.track import Track
+from armpace.planner.spec import MotionSpec
 from armpace.supervisor.sending.held_motion import HeldMotion
 from armpace.supervisor.sending.sender import Sender
 
@@ -32,7 +32,7 @@ class Manoeuvres:
     curve: Track
     held: HeldMotion
     sender: Sender
-    rules: Rules
+    spec: MotionSpec
 
     def to_rate(self, rate: float, ready: float, not_before: float, pieces: int) -> Change | None:
         """The soonest way to a rate and on along the curve: as it is, from its next rest, or by a ramp.
@@ -51,13 +51,13 @@ class Manoeuvres:
         if (until := held.keeps(rate, ready + lead(1))) is not None and until >= earliest:
             return self._onward(until, rate, None)
         here = held.plan_time(earliest)
-        rest = next_rest(curve, here, self.rules.limits)
+        rest = next_rest(curve, here, self.spec.limits)
         at_rest = earliest if rest == here else max(held.time_of(rest), earliest)
         if at_rest <= earliest + RETRY and (rest == here or rate < held.rate):
             return self._onward(at_rest, rate, None)
         room = self.sender.room(earliest)
         slot = Slot(earliest, lead(2) - lead(1), room - min(left, room // 2))
-        ramp = find_ramp(curve, held.playback, rate, slot, self.rules)
+        ramp = find_ramp(curve, held.playback, rate, slot, self.spec)
         if ramp is not None and (rate > held.rate or ramp.end < at_rest):
             landed = ramp.states.item(-1, 1, -1)
             return self._onward(ramp.start, landed or rate, ramp)
@@ -68,14 +68,14 @@ class Manoeuvres:
     def stop_at(self, time: float) -> Chunk | None:
         """The quickest stop from a time on, which leaves the curve. Plan time stands still during it."""
         state, here = self.held.playback.state_at(time), self.held.plan_time(time)
-        notes = self.curve.tags[self.curve.piece_at(here)]
-        if (found := halt(state[:3, :-1], notes, self.rules)) is None:
+        constraints = self.curve.tags[[self.curve.piece_at(here)]]
+        if (found := halt(state[:3, :-1], constraints, self.spec)) is None:
             return None
         durations, joints = found
-        edges = time + np.concatenate(([0.0], np.cumsum(durations)))
+        knots = time + np.concatenate(([0.0], np.cumsum(durations)))
         states = np.pad(joints, ((0, 0), (0, 0), (0, 1)))
         states[:, 0, -1] = here
-        return Chunk(Track(edges, states, np.full(len(edges), RAMPING)), edges.item(-1))
+        return Chunk(Track(knots, states, np.full(len(knots), RAMPING)), knots.item(-1))
 
     def _onward(self, start: float, rate: float, ramp: Track | None) -> Change | None:
         """The way on for an arm that is ready for a rate at `start`, or after a ramp from there."""
@@ -87,9 +87,9 @@ class Manoeuvres:
         if rate == 0:
             chunk: Chunk | None = Chunk(standing(curve.state_at(here)[0], here, time), time)
         else:
-            chunk = chunk_of(curve, here, time, rate, room, False, self.rules)
+            chunk = chunk_of(curve, here, time, rate, room, False, self.spec)
         if chunk is None:
             return None
         if ramp is not None:
-            chunk = chunk._replace(playback=ramp.then(chunk.playback))
+            chunk = chunk._replace(playback=ramp.splice(chunk.playback))
         return Change(chunk, time, rate)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from armpace.core.run_times import RunningQuantile
 from armpace.errors import LinkError
-from armpace.io.links.link import Link
-from armpace.planner.lookahead.prices import RunningQuantile
+from armpace.links.link import Link
 from armpace.trajectory import Trajectory
 
 LEAST_MARGIN = 0.02  # s beyond wire time: a USB adapter's 16 ms of latency, or a scheduler's time slice
@@ -46,8 +46,8 @@ class Sender:
         self._overrun.observe(max(answered - due, 0.0))
         if not self._counted(accepted):
             return None
-        kept, edges = self._queue[self._queue[:, 0] < start], start + motion.breakpoints
-        self._queue = np.vstack((np.minimum(kept, start), np.column_stack((edges[:-1], edges[1:]))))
+        kept, knots = self._queue[self._queue[:, 0] < start], start + motion.breakpoints
+        self._queue = np.vstack((np.minimum(kept, start), np.column_stack((knots[:-1], knots[1:]))))
         return start - answered
 
     def send_from_rest(self, motion: Trajectory) -> None:

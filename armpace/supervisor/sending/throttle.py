@@ -9,19 +9,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.core.constraints import SegmentConstraints
+from armpace.core.run_times import RunningQuantile
 from armpace.errors import InputError
-from armpace.planner.lookahead.prices import RunningQuantile
-from armpace.planner.lookahead.rules import Rules
-from armpace.planner.steering.chunk import LEAST_BODY, SLOWEST, Supply, chunk_of
-from armpace.planner.steering.curve import (
+from armpace.numerics.arrays import Floats
+from armpace.planner.override.chunk import LEAST_BODY, SLOWEST, Supply, chunk_of
+from armpace.planner.override.curve import (
+    constraints_by_piece,
     curve_of,
     is_confined,
-    notes_by_piece,
     standing_curve,
 )
-from armpace.planner.steering.ramp import NEARLY
-from armpace.planner.steering.track import Track
+from armpace.planner.override.ramp import NEARLY
+from armpace.planner.override.track import Track
+from armpace.planner.spec import MotionSpec
 from armpace.supervisor.planning.timed_plan import TimedPlan
 from armpace.supervisor.sending.held_motion import HeldMotion
 from armpace.supervisor.sending.manoeuvres import RETRY, Manoeuvres
@@ -43,18 +44,23 @@ class Throttle:
         sender: To an arm at rest.
         position: Where that stands.
         notes: A row of a window's, which says what it carries.
-        rules: What to keep to.
+        spec: What to keep to.
         notify: Is told when the speed has to be capped.
     """
 
     def __init__(
-        self, sender: Sender, position: Floats, notes: Floats, rules: Rules, notify: Callable[[str], object]
+        self,
+        sender: Sender,
+        position: Floats,
+        constraints: SegmentConstraints,
+        spec: MotionSpec,
+        notify: Callable[[str], object],
     ) -> None:
         self.link, self.lead = sender.link, sender.lead
         self.held = HeldMotion(sender, position)
         self.slowest_cap = 1.0
-        self._sender, self._rules, self._notify = sender, rules, notify
-        self._curve = standing_curve(position, self.held.plan_end, notes)
+        self._sender, self._spec, self._notify = sender, spec, notify
+        self._curve = standing_curve(position, self.held.plan_end, constraints)
         self._wanted = 1.0  # the rate that the user asks for
         self._cap = 1.0  # the highest that the line and the queue allow
         self._ahead = AHEAD  # s before the arm needs a chunk at which it may be sent
@@ -90,7 +96,7 @@ class Throttle:
     def confined(self) -> bool:
         """Whether the arm may not leave the curve that lies ahead."""
         here = self.held.plan_time(self.link.now())
-        ahead = self._curve.part(self._curve.piece_at(here), self._curve.pieces)
+        ahead = self._curve.slice(self._curve.piece_at(here), self._curve.pieces)
         return ahead.pieces > 0 and is_confined(ahead)
 
     def want(self, rate: float) -> None:
@@ -105,10 +111,10 @@ class Throttle:
         """
         return self.held.plan_time(max(self.link.now() + later, self.held.fixed_until))
 
-    def state_at(self, time: float) -> tuple[Floats, Floats, int]:
+    def state_at(self, time: float) -> tuple[Floats, SegmentConstraints, int]:
         """At a plan time: the planned state, shape (3, joints), its notes, and the waypoints behind."""
         curve = self._curve
-        return curve.state_at(time)[:3], curve.tags[curve.piece_at(time)], self.held.reached_by(time)
+        return curve.state_at(time)[:3], curve.tags[[curve.piece_at(time)]], self.held.reached_by(time)
 
     def in_time(self, start: float, pieces: int) -> bool:
         """`Sender`'s answer, for a start in plan time."""
@@ -123,17 +129,17 @@ class Throttle:
     def send(self, plan: TimedPlan) -> float | None:
         """Seconds to spare, or None if it was late. A paused arm is sent its part when it goes on."""
         motion = plan.window.trajectory()
-        curve = curve_of(motion, plan.start, notes_by_piece(plan.window))
-        return self._adopt(curve, curve.edges[motion.waypoint_indices[1:]], plan.reached, whole=True)
+        curve = curve_of(motion, plan.start, constraints_by_piece(plan.window))
+        return self._adopt(curve, curve.knots[motion.waypoint_indices[1:]], plan.reached, whole=True)
 
-    def play(self, motion: Trajectory, notes: Floats, supply: Supply) -> TimedPlan | None:
+    def play(self, motion: Trajectory, constraints: SegmentConstraints, supply: Supply) -> TimedPlan | None:
         """Have an arm at rest follow a trajectory of any length. Gives the rest after it; None if late."""
         self._cap, self._ahead = supply.rate, supply.ahead + AHEAD
         self.slowest_cap = min(self.slowest_cap, self._cap)
         wait = max(supply.head_start, self.lead(min(len(motion.durations), 4 * LEAST_BODY)))
         start, reached = self.now(wait + self._thinking.value), self.held.reached_by(math.inf)
-        curve = curve_of(motion, start, notes)
-        if self._adopt(curve, curve.edges[motion.waypoint_indices[1:]], reached, whole=False) is None:
+        curve = curve_of(motion, start, constraints)
+        if self._adopt(curve, curve.knots[motion.waypoint_indices[1:]], reached, whole=False) is None:
             return None
         return self._at_end()
 
@@ -182,13 +188,13 @@ class Throttle:
         """Put a curve in place of the plan from its start on. Gives the seconds to spare, or None if late."""
         held, now = self.held, self.link.now()
         past = self._curve.piece_at(min(held.plan_time(now - AHEAD), later.start))
-        curve, start = self._curve.part(past, self._curve.pieces).then(later), held.time_of(later.start)
+        curve, start = self._curve.slice(past, self._curve.pieces).splice(later), held.time_of(later.start)
         at_rest, chunk = start >= held.end, None
         # A rate is taken up at the next rest only if that is near. Otherwise `steer` has yet to find a ramp.
         rising = 0 < held.rate < self.goal and held.end - now > TURN_WAIT
         rate = self.goal if at_rest and not rising else held.rate
         if self.finished and rate > 0:
-            chunk = chunk_of(later, later.start, start, rate, self._sender.room(start), whole, self._rules)
+            chunk = chunk_of(later, later.start, start, rate, self._sender.room(start), whole, self._spec)
         if chunk is not None:
             slack = held.send_new(chunk, marks, reached, rate, later.end)
         elif at_rest:  # so `steer` can take it from there
@@ -222,7 +228,7 @@ class Throttle:
 
     def _brake(self) -> bool:
         """Whether the arm now holds the quickest stop there is."""
-        held, limits = self.held, self._rules.limits
+        held, limits = self.held, self._spec.limits
         pieces = limits.joints + 2 * int(np.isfinite(limits.jerk).sum())
         earliest = max(self.link.now() + THINKING / 2 + self.lead(pieces), self._committed)
         for time in (earliest + delay for delay in STOP_DELAYS):
@@ -235,7 +241,7 @@ class Throttle:
         return False
 
     def _manoeuvres(self) -> Manoeuvres:
-        return Manoeuvres(self._curve, self.held, self._sender, self._rules)
+        return Manoeuvres(self._curve, self.held, self._sender, self._spec)
 
     def _lower_cap(self) -> None:
         """The arm stands, and nothing could be sent. At a lower rate, ramps have fewer pieces."""

@@ -10,7 +10,7 @@ from armpace.cli.main import app
 from armpace.io.report.figure import describe_figure
 from armpace.io.scene import load_scene
 from tests.kinematics.arms import from_toml
-from tests.planner.paths.gantry import write_boxes
+from tests.planner.routing.gantry import write_boxes
 
 # As in Universal Robots' description, the name must be given and the default type does not exist.
 TOP = """<robot xmlns:xacro="http://wiki.ros.org/xacro" name="$(arg name)">

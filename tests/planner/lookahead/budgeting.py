@@ -5,22 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 import armpace
-from armpace.io.clock import VirtualClock
+from armpace.core.clock import VirtualClock
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.methods import METHODS
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.spec import MotionSpec
 from tests.planner.lookahead.windows import floor_through
 from tests.supervisor.rig import SlowTeam, costing
 
 LIMITS = armpace.Limits([1.0, 1.0], [2.0, 2.0], [10.0, 10.0])
-RULES = Rules(LIMITS)
+SPEC = MotionSpec(LIMITS)
 ROWS = np.column_stack((np.arange(13) * 0.5, np.sin(np.arange(13.0))))
 SEARCH = METHODS["newton"].each_waypoint[0]
 
 
 def floor(segments=2):
-    return floor_through(ROWS[: segments + 1], RULES)
+    return floor_through(ROWS[: segments + 1], SPEC)
 
 
 def at_rest():
@@ -28,7 +28,7 @@ def at_rest():
 
 
 def under_way():
-    return run_in_full(floor(5), RULES, [SEARCH]).part(1)
+    return run_in_full(floor(5), SPEC, [SEARCH]).part(1)
 
 
 class PricedTeam(SlowTeam):
@@ -56,5 +56,5 @@ def with_team(here, rounds, restarts=False):
     clock = VirtualClock()
     team, phase = PricedTeam(clock, rounds), costing(METHODS["newton"], clock, lambda: here).each_waypoint[0]
     budget, phase = Budget(clock.now, team), phase if restarts else replace(phase, restart=None)
-    budget.calibrate(floor(4), RULES, phase, 100.0)
+    budget.calibrate(floor(4), SPEC, phase, 100.0)
     return budget, team, phase

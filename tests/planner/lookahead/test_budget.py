@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.checker import find_violation
-from armpace.io.clock import VirtualClock
+from armpace.core.clock import VirtualClock
+from armpace.core.limit_check import find_violation
 from armpace.planner.lookahead import planner as planner_module
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.methods import METHODS
@@ -14,7 +14,7 @@ from armpace.planner.lookahead.search import Outcome, Phase
 from tests.planner.lookahead.budgeting import (
     LIMITS,
     ROWS,
-    RULES,
+    SPEC,
     floor,
 )
 from tests.supervisor.rig import costing
@@ -23,7 +23,7 @@ from tests.supervisor.rig import costing
 def fruitless(name, wanted, clock, cost, least=1):
     """A phase that tries every candidate that it is allowed, at `cost()` seconds each."""
 
-    def search(window, rules, candidates, team):
+    def search(window, spec, candidates, team):
         clock.sleep(candidates * cost())
         return Outcome(None, candidates)
 
@@ -45,10 +45,10 @@ def test_phases_are_trimmed_and_dropped_as_in_table_5_of_zalzala_and_morris(want
     clock = VirtualClock()
     budget = Budget(clock.now)
     phases = [fruitless(f"phase {n}", count, clock, lambda: 0.077) for n, count in enumerate(wanted)]
-    budget.run_all(floor(), RULES, phases, math.inf)
+    budget.run_all(floor(), SPEC, phases, math.inf)
 
     began = clock.now()
-    runs = [budget.run(floor(), RULES, phase, began + 0.737 - clock.now())[1][-1] for phase in phases]
+    runs = [budget.run(floor(), SPEC, phase, began + 0.737 - clock.now())[1][-1] for phase in phases]
     assert tuple(run.candidates for run in runs) == allowed
     assert clock.now() - began == pytest.approx(milliseconds / 1000)
     assert [run.outcome for run in runs] == [
@@ -60,23 +60,23 @@ def test_phases_are_trimmed_and_dropped_as_in_table_5_of_zalzala_and_morris(want
 def test_cost_is_predicted_from_the_size_of_the_window():
     clock = VirtualClock()
     budget, phase = Budget(clock.now), fruitless("p", 100, clock, lambda: 0.01)
-    budget.calibrate(floor(2), RULES, phase, math.inf)
-    assert budget.run(floor(8), RULES, phase, 0.41)[1][0].candidates == 10
+    budget.calibrate(floor(2), SPEC, phase, math.inf)
+    assert budget.run(floor(8), SPEC, phase, 0.41)[1][0].candidates == 10
 
 
 def test_a_phase_that_was_slow_once_soon_runs_again():
     clock, cost = VirtualClock(), [60.0]
     budget, phase = Budget(clock.now), fruitless("p", 10, clock, lambda: cost[0])
-    budget.calibrate(floor(), RULES, phase, math.inf)
+    budget.calibrate(floor(), SPEC, phase, math.inf)
     cost[0] = 0.001
-    outcomes = [budget.run(floor(), RULES, phase, 0.1)[1][0].outcome for _ in range(4)]
+    outcomes = [budget.run(floor(), SPEC, phase, 0.1)[1][0].outcome for _ in range(4)]
     assert outcomes == ["dropped", "dropped", "complete", "complete"]
 
 
 def test_a_phase_that_is_always_slow_is_tried_ever_more_seldom():
     clock = VirtualClock()
     budget, phase = Budget(clock.now), fruitless("p", 10, clock, lambda: 1.0, least=2)
-    runs = [budget.run(floor(), RULES, phase, 0.1)[1][0] for _ in range(300)]
+    runs = [budget.run(floor(), SPEC, phase, 0.1)[1][0] for _ in range(300)]
     tried = [n for n, run in enumerate(runs) if run.candidates]
     assert {runs[n].candidates for n in tried} == {2}
     assert np.diff(tried)[-1] == LONGEST_PATIENCE + 1
@@ -108,7 +108,7 @@ def test_push_keeps_to_its_budget_and_to_the_limits(monkeypatch, budget):
         segments += planner.push(row, budget=budget)
         spent.append(clock.now() - began)
     assert 0.004 <= max(spent) <= budget + 1e-12
-    assert find_violation(armpace.Trajectory.join(segments + planner.finish()), LIMITS) is None
+    assert find_violation(armpace.Trajectory.join(segments + planner.finish()), LIMITS.table) is None
 
 
 @pytest.mark.parametrize("budget", [-1, math.nan, "1", True])

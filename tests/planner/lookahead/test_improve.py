@@ -3,30 +3,30 @@
 import numpy as np
 import pytest
 
-from armpace.planner.lookahead.floor.extend import extend
+from armpace.core.constraints import Target
+from armpace.planner.fallback.extend import extend
+from armpace.planner.feasibility import is_valid
 from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.newton.method import NEWTON
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.lookahead.interior_point.method import NEWTON
 from armpace.planner.lookahead.search import Outcome, Phase
-from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import Target
+from armpace.planner.spec import MotionSpec
 from tests.cases import ARMS, winding
 from tests.planner.lookahead.windows import floor_through
 
-RULES, POINTS, (SEARCH,) = Rules(ARMS["medium"]), winding(5, 6), NEWTON.each_waypoint
+SPEC, POINTS, (SEARCH,) = MotionSpec(ARMS["medium"]), winding(5, 6), NEWTON.each_waypoint
 
 
-def floor(points=POINTS, rules=RULES, **requests):
-    return floor_through(points, rules, **requests)
+def floor(points=POINTS, spec=SPEC, **requests):
+    return floor_through(points, spec, **requests)
 
 
 def searched(window):
-    return improve(window, RULES, SEARCH, SEARCH.most)[0]
+    return improve(window, SPEC, SEARCH, SEARCH.most)[0]
 
 
 def accepts(incumbent, candidate):
     phase = Phase("given", lambda *_: Outcome(candidate, 1), most=1, least=1, pieces=1)
-    return improve(incumbent, RULES, phase, 1)[0] is candidate
+    return improve(incumbent, SPEC, phase, 1)[0] is candidate
 
 
 def with_state(window, index, change):
@@ -75,8 +75,8 @@ def test_a_candidate_cannot_waive_a_request(request_):
 def test_a_search_that_is_cut_short_keeps_to_its_candidates_and_still_gains():
     durations = []
     for candidates in (1, SEARCH.least, SEARCH.most):
-        window, used = improve(floor(), RULES, SEARCH, candidates)
-        assert used <= candidates and is_valid(window, RULES)
+        window, used = improve(floor(), SPEC, SEARCH, candidates)
+        assert used <= candidates and is_valid(window, SPEC)
         durations.append(window.duration)
     assert durations[0] == floor().duration and durations[2] <= durations[1] < 0.9 * durations[0]
 
@@ -84,14 +84,14 @@ def test_a_search_that_is_cut_short_keeps_to_its_candidates_and_still_gains():
 @pytest.mark.parametrize("arm", ARMS)
 @pytest.mark.parametrize("first_searched", [False, True])
 def test_search_can_take_over_at_any_instant_of_a_motion(arm, first_searched):
-    rules, points = Rules(ARMS[arm]), winding(6, ARMS[arm].joints)
-    window = floor(points[:5], rules)
-    window = improve(window, rules, SEARCH, SEARCH.most * first_searched + 1)[0]
+    spec, points = MotionSpec(ARMS[arm]), winding(6, ARMS[arm].joints)
+    window = floor(points[:5], spec)
+    window = improve(window, spec, SEARCH, SEARCH.most * first_searched + 1)[0]
     whole = window.trajectory()
     # In the last ramp of a closed-form move, the only way to the waypoint is to stop on it.
     for time in np.linspace(0, whole.waypoint_times[-1 if first_searched else -2], 40)[:-2]:
         at, rest = window.cut(time)
         assert at >= time
         np.testing.assert_allclose(rest.states[0, :3], whole.sample(at)[1:4], atol=1e-8)
-        longer = extend(rest, Target(points[5]), rules)
-        assert improve(longer, rules, SEARCH, SEARCH.most)[0].duration < longer.duration
+        longer = extend(rest, Target(points[5]), spec)
+        assert improve(longer, spec, SEARCH, SEARCH.most)[0].duration < longer.duration

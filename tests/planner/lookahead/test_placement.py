@@ -5,7 +5,7 @@ import pytest
 
 from armpace.planner.lookahead.settle import run_in_full
 from tests.cases import ARMS, winding
-from tests.planner.lookahead.budgeting import RULES, at_rest, floor, under_way, with_team
+from tests.planner.lookahead.budgeting import SPEC, at_rest, floor, under_way, with_team
 from tests.supervisor.rig import Rig, SlowTeam
 
 
@@ -15,7 +15,7 @@ from tests.supervisor.rig import Rig, SlowTeam
 )
 def test_a_phase_runs_where_it_was_measured_to_be_quickest(here, rounds, actors):
     budget, _, phase = with_team(here, rounds)
-    better, runs = budget.run(floor(4), RULES, phase, 1.0)
+    better, runs = budget.run(floor(4), SPEC, phase, 1.0)
     assert [(run.outcome, run.actors) for run in runs] == [("complete", actors)]
     assert better.duration < 0.9 * floor(4).duration
 
@@ -24,7 +24,7 @@ def test_slower_places_are_measured_again_ever_more_seldom_and_only_with_time_to
     budget, team, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3})
 
     def places(count, seconds, window=under_way):
-        return [budget.run(window(), RULES, phase, seconds)[1][0].actors for _ in range(count)]
+        return [budget.run(window(), SPEC, phase, seconds)[1][0].actors for _ in range(count)]
 
     assert places(4, 0.05) == places(4, 1.0, at_rest) == [0] * 4
     assert budget.forecast(phase, 4) < 0.01 < 0.1 < budget.forecast(phase, 4, spare=1.0) < 0.3
@@ -37,7 +37,7 @@ def test_slower_places_are_measured_again_ever_more_seldom_and_only_with_time_to
 def test_measuring_other_places_never_raises_what_a_phase_is_said_to_need(here):
     budget, _, phase = with_team(here, {1: 2e-3, 2: 3e-3})
     for _ in range(12):  # the supervisor would cap the arm's speed to suit
-        budget.run(under_way(), RULES, phase, 1.0)
+        budget.run(under_way(), SPEC, phase, 1.0)
         assert budget.forecast(phase, 4) <= 2 * 20 * here
 
 
@@ -55,11 +55,11 @@ def test_a_failed_team_costs_neither_the_result_nor_the_deadline(fault):
     budget, team, phase = with_team(0.01, {1: 2e-3, 2: 3e-3})
     vars(team).update(FAULTS[fault])
     began = team.clock.now()
-    better, runs = budget.run(floor(4), RULES, phase, 1.0)
+    better, runs = budget.run(floor(4), SPEC, phase, 1.0)
     assert [(run.outcome, run.actors > 0) for run in runs] == [("failed", True), ("complete", False)]
     assert team.clock.now() - began <= 1.0
-    assert better.duration == run_in_full(floor(4), RULES, [phase]).duration
-    assert budget.run(floor(4), RULES, phase, 1.0)[1][0].actors != 1
+    assert better.duration == run_in_full(floor(4), SPEC, [phase]).duration
+    assert budget.run(floor(4), SPEC, phase, 1.0)[1][0].actors != 1
 
 
 def test_a_team_does_not_slow_an_arm_whose_waypoints_are_close():

@@ -1,4 +1,4 @@
-from armpace.planner.lookahead.prices import RunningQuantile
+from armpace.core.run_times import RunningQuantile
 
 
 def test_the_quantile_ignores_one_stall_but_not_two():

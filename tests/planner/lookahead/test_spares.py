@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from armpace.checker import find_violation
+from armpace.core.limit_check import find_violation
 from armpace.planner.lookahead.settle import run_in_full
 from tests.planner.lookahead.budgeting import (
     LIMITS,
-    RULES,
     SEARCH,
+    SPEC,
     at_rest,
     under_way,
     with_team,
@@ -17,15 +17,15 @@ from tests.planner.lookahead.budgeting import (
 
 def test_restarts_take_every_actor_that_pays_and_find_a_faster_valid_motion():
     budget, _, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
-    better, runs = budget.run(under_way(), RULES, phase, 0.09)
+    better, runs = budget.run(under_way(), SPEC, phase, 0.09)
     assert (runs[-1].name, runs[-1].outcome, runs[-1].actors, runs[-1].candidates) == (
         "restarts",
         "complete",
         8,
         96,
     )
-    assert better.duration < run_in_full(under_way(), RULES, [SEARCH]).duration
-    assert find_violation(better.trajectory(), LIMITS) is None
+    assert better.duration < run_in_full(under_way(), SPEC, [SEARCH]).duration
+    assert find_violation(better.trajectory(), LIMITS.table) is None
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_restarts_take_every_actor_that_pays_and_find_a_faster_valid_motion():
 )
 def test_the_arm_does_not_wait_for_restarts(window, seconds):
     budget, _, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
-    assert [run.name for run in budget.run(window(), RULES, phase, seconds)[1]] == ["search"]
+    assert [run.name for run in budget.run(window(), SPEC, phase, seconds)[1]] == ["search"]
 
 
 @pytest.mark.parametrize(
@@ -52,6 +52,6 @@ def test_the_arm_does_not_wait_for_restarts(window, seconds):
 def test_a_wrong_restart_is_never_adopted(spoil):
     budget, team, phase = with_team(1e-4, {1: 2e-3, 2: 3e-3}, restarts=True)
     team.spoil = lambda answers: [spoil(*answer) for answer in answers]
-    better, runs = budget.run(under_way(), RULES, phase, 0.09)
+    better, runs = budget.run(under_way(), SPEC, phase, 0.09)
     assert runs[-1].name == "restarts"
-    assert better.duration == run_in_full(under_way(), RULES, [SEARCH]).duration
+    assert better.duration == run_in_full(under_way(), SPEC, [SEARCH]).duration

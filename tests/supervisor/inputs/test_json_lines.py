@@ -5,15 +5,15 @@ import os
 import pytest
 
 from armpace import InputError, Pose, load_robot
-from armpace.io.clock import VirtualClock
-from armpace.planner.lookahead.rules import Rules
+from armpace.core.clock import VirtualClock
+from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Follow, Override, Pause, Stop
 from armpace.supervisor.inbox import Inbox
 from armpace.supervisor.inputs.feeders import Feeders
 from armpace.supervisor.inputs.json_lines import waypoint_in
 from armpace.supervisor.inputs.requests import Requests
 from tests.machine import PATIENCE
-from tests.supervisor.inputs.feeding import RULES, START, streaming
+from tests.supervisor.inputs.feeding import SPEC, START, streaming
 
 
 def test_each_kind_of_line_becomes_its_command():
@@ -39,7 +39,7 @@ def test_a_pose_is_read_as_a_pose():
     waypoint = waypoint_in({"pose": {"position": [0.4, 0.0, 0.3], "rpy": [0.0, 3.0, 0.0]}, "line": 0.001})
     assert waypoint.position.matrix == pytest.approx(Pose([0.4, 0, 0.3], rpy=[0, 3, 0]).matrix)
     line = '{"command": "append", "pose": {"position": [0.4, 0, 0.3]}}\n'
-    assert not streaming(io.StringIO(line), rules=Rules.of(load_robot("ur5")))[1].given.position.oriented
+    assert not streaming(io.StringIO(line), spec=MotionSpec.of(load_robot("ur5")))[1].given.position.oriented
 
 
 @pytest.mark.parametrize(
@@ -67,8 +67,8 @@ def test_a_pose_is_read_as_a_pose():
     ],
 )
 def test_a_bad_line_is_a_stop_that_says_why(line, message):
-    requests = Requests(Inbox(), RULES, VirtualClock())
-    Feeders(requests, RULES).stream(io.StringIO(f"{START}{line}\n{START}"))
+    requests = Requests(Inbox(), SPEC, VirtualClock())
+    Feeders(requests, SPEC).stream(io.StringIO(f"{START}{line}\n{START}"))
     requests.inbox.take_start()
     error = requests.inbox.take(PATIENCE, False).error
     assert (isinstance(error, InputError), "line 2" in str(error), message in str(error)) == (True,) * 3

@@ -12,9 +12,9 @@ import pytest
 import armpace
 from armpace import InputError, LinkError, Waypoint, load_log, replay
 from armpace.io.logs import writer
-from armpace.io.sim.judge import judge_record
-from armpace.io.sim.process import start_simulator
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
+from armpace.sim.judge import judge_record
+from armpace.sim.process import start_simulator
 from armpace.supervisor.events import figures_of
 from armpace.supervisor.journal.requests import request_in
 from tests.paths import SHORT_LOG
@@ -150,7 +150,7 @@ def test_a_trajectory_that_is_now_refused_is_a_fault_of_the_replay_and_not_of_th
 
     log = load_log(altered(live[0], tmp_path, lower_the_limits))
     (line,) = (line for line in log.of("arrival") if line["command"] == "play")
-    assert "jerk" in str(request_in(line, Rules.of(log.robot)).error)
+    assert "jerk" in str(request_in(line, MotionSpec.of(log.robot)).error)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from armpace import Limits, Waypoint, plan
-from armpace.planner.lookahead.rules import Rules
+from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Override, Pause, Replace
 from armpace.supervisor.playing import take_trajectory
 from armpace.supervisor.sending import manoeuvres
@@ -47,7 +47,7 @@ STATES = {
     "paused": ([(0.1, DWELLING), (1.5, Pause()), (2.0, RESUME)], 1.6 + 0.5),
     "stopping": ([(0.1, DWELLING), (1.99, Replace([])), (2.0, [1.0])], 1.6),
     "following": ([(time, follow([1.0])) for time in np.arange(0.1, 2.3, 0.05)], 1.6),
-    "playing": ([(0.1, take_trajectory(plan([[0.0], DWELLING], ONE), Rules.of(ONE)))], 1.6 + 0.5),
+    "playing": ([(0.1, take_trajectory(plan([[0.0], DWELLING], ONE), MotionSpec.of(ONE)))], 1.6 + 0.5),
 }
 
 

@@ -8,12 +8,12 @@ position in between, and nothing reaches one outside.
 import math
 from typing import NamedTuple
 
-from armpace.arrays import Floats
-from armpace.checker import RATE_TOLERANCE
-from armpace.cubic import advance
-from armpace.jit import leaf
+from armpace.core.cubic import advance
+from armpace.core.limit_check import RATE_TOLERANCE
+from armpace.numerics.arrays import Floats
+from armpace.numerics.jit import leaf
+from armpace.planner.fallback.profile import set_piece
 from armpace.planner.lookahead.classic.leg import Leg
-from armpace.planner.lookahead.floor.profile import set_piece
 
 FORWARD, BACK = 1.0, -1.0
 PIECES = 7

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats
+from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.search import Team
 
 # Times to offer beyond the slowest joint's, in units of the slack. Between close waypoints a joint at speed

@@ -5,30 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from armpace.arrays import Flags, Floats
+from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.lookahead.classic.compensation import compensate
 from armpace.planner.lookahead.classic.fit import ROWS
 from armpace.planner.lookahead.classic.opening import open_up
 from armpace.planner.lookahead.classic.shift import MEASURE, Grain
 from armpace.planner.lookahead.classic.weave import course_of, weave
 from armpace.planner.lookahead.classic.worker import JointSearch
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Outcome, Team, stacked
-from armpace.planner.lookahead.window import Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 WORTHWHILE = 0.01 / 16  # share of a window's time: the paper's 0.01 s, on a motion as long as its example
 PATIENCE = 2  # sweeps over which a gain is judged, since one may only make room for the next
 
 
-def run_phase(window: Window, rules: Rules, grain: Grain, sweeps: int, team: Team | None) -> Outcome:
+def run_phase(window: Window, spec: MotionSpec, grain: Grain, sweeps: int, team: Team | None) -> Outcome:
     """Sweep at one step size until that gains too little, or `sweeps` times."""
     team = _InProcess() if team is None else team
-    course, times = course_of(window, rules.limits)
-    team.hire(JointSearch, rules.limits.joints, course)
+    course, times = course_of(window, spec.limits)
+    team.hire(JointSearch, spec.limits.joints, course)
     timing = compensate(team, times, times, grain.slack)
     # A state on the very edge of what the limits allow may have only the incumbent's way on.
     free = timing.shortest < np.inf
-    weights = np.zeros((rules.limits.joints, len(times)))
+    weights = np.zeros((spec.limits.joints, len(times)))
     needs = _shift(team, timing.allowed, weights, free, MEASURE, False)
     allowed, needs = open_up(team, course.states, timing.allowed, needs, free)
 
@@ -44,7 +44,7 @@ def run_phase(window: Window, rules: Rules, grain: Grain, sweeps: int, team: Tea
     if best is times:  # None has the caller try again further from a moving end, where there is more room
         return Outcome(window if free[0] and free[-1] else None, len(totals))
     profiles = stacked(team.ask("harvest", best, keep), (len(times), ROWS, 5)).swapaxes(0, 1).copy()
-    return Outcome(weave(window, rules.limits, profiles, free), len(totals))
+    return Outcome(weave(window, spec.limits, profiles, free), len(totals))
 
 
 def _shift(team: Team, allowed: Floats, weights: Floats, free: Flags, grain: Grain, keep: bool) -> Floats:

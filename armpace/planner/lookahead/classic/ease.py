@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.jit import leaf, leaf_kernel
-from armpace.limits import ACCELERATION, JERK, VELOCITY
+from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
+from armpace.numerics.arrays import Floats, Floats1D
+from armpace.numerics.jit import leaf, leaf_kernel
 from armpace.planner.lookahead.classic.leg import Joint, leg_of, pass_with
 from armpace.planner.lookahead.classic.spline import strain
 
 
 @leaf_kernel
-def ease(joint: Joint, point: int, durations: Floats) -> None:
+def ease(joint: Joint, point: int, durations: Floats1D) -> None:
     """Set a waypoint's velocity and acceleration to suit these durations of the legs on its two sides."""
     if joint.states[point - 1, 0] == joint.states[point, 0] == joint.states[point + 1, 0]:
         return

@@ -5,14 +5,14 @@ Functions that kernels and their helpers both call are kernels too, or numba wou
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.checker import POSITION_TOLERANCE
-from armpace.cubic import position_range
-from armpace.jit import inner, kernel, leaf
+from armpace.core.cubic import position_range
+from armpace.core.limit_check import POSITION_TOLERANCE
+from armpace.numerics.arrays import Floats, Floats2D, Floats3D
+from armpace.numerics.jit import inner, kernel, leaf
+from armpace.planner.fallback.profile import merge, set_piece
 from armpace.planner.lookahead.classic.bridge import BACK, FORWARD, PIECES, surplus, write_bridge
 from armpace.planner.lookahead.classic.leg import Leg
 from armpace.planner.lookahead.classic.spline import CUBICS, scaling_factor, write_spline
-from armpace.planner.lookahead.floor.profile import merge, set_piece
 
 ROWS = 2 * PIECES + 1  # of a profile that can hold any leg
 
@@ -52,7 +52,7 @@ def shortest_time(leg: Leg, duration: float, enough: float) -> float:
 
 
 @kernel
-def write_leg(profile: Floats, leg: Leg, duration: float) -> bool:
+def write_leg(profile: Floats2D, leg: Leg, duration: float) -> bool:
     """Write the profile of a leg that its bridges can reach, and return whether it stays in range."""
     write_spline(profile, leg, duration)
     _close(profile, CUBICS, leg)
@@ -62,7 +62,7 @@ def write_leg(profile: Floats, leg: Leg, duration: float) -> bool:
 
 
 @kernel
-def merge_profiles(profiles: Floats) -> tuple[Floats, Floats]:
+def merge_profiles(profiles: Floats3D) -> tuple[Floats, Floats]:
     """`merge`, for Python to call too."""
     return merge(profiles)
 

@@ -3,17 +3,17 @@
 import math
 from typing import NamedTuple
 
-from armpace.arrays import Floats
-from armpace.jit import leaf
-from armpace.limits import ACCELERATION, JERK, LOWER, UPPER, VELOCITY
+from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY
+from armpace.numerics.arrays import Floats1D, Floats2D
+from armpace.numerics.jit import leaf
 
 
 class Joint(NamedTuple):
     """One joint's way through a window, repeats left out."""
 
-    states: Floats  # (segments + 1, 3) position, velocity and acceleration at each waypoint
-    speeds: Floats  # (segments,) share of the velocity limit
-    limits: Floats  # its column of `Limits.table`
+    states: Floats2D  # (segments + 1, 3) position, velocity and acceleration at each waypoint
+    speeds: Floats1D  # (segments,) share of the velocity limit
+    limits: Floats1D  # its column of `Limits.table`
 
 
 class Leg(NamedTuple):

@@ -4,9 +4,9 @@ from functools import partial
 
 from armpace.planner.lookahead.classic.driver import WORTHWHILE, run_phase
 from armpace.planner.lookahead.classic.shift import Grain
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.search import Method, Outcome, Phase, Team
-from armpace.planner.lookahead.window import SEARCHED, Window
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
 
 FIRST_STEP = 10 / 60  # share of a move: the paper's 10°, on a move about as long as those of its example
 GRAINS = {
@@ -19,17 +19,17 @@ ALWAYS = 2  # phases that run whatever the one before them gained
 
 
 def _search(
-    level: int, grain: Grain, window: Window, rules: Rules, candidates: int, team: Team | None
+    level: int, grain: Grain, window: Window, spec: MotionSpec, candidates: int, team: Team | None
 ) -> Outcome:
-    """Phases share nothing but the window, so its SEARCHED note counts those that it has earned."""
-    if level >= max(ALWAYS, window.notes[:, SEARCHED].min()):
+    """Phases share nothing but the window, so its flag "optimised" counts those that it has earned."""
+    if level >= max(ALWAYS, window.flags["optimised"].min()):
         return Outcome(window, 0)
-    found, used = run_phase(window, rules, grain, candidates, team)
+    found, used = run_phase(window, spec, grain, candidates, team)
     if found is None:
         return Outcome(None, used)
-    notes = window.notes.copy()
-    notes[:, SEARCHED] = level + 1 + (found.duration <= (1 - WORTHWHILE) * window.duration)
-    return Outcome(found._replace(notes=notes), used)
+    flags = window.flags.copy()
+    flags["optimised"] = level + 1 + (found.duration <= (1 - WORTHWHILE) * window.duration)
+    return Outcome(found._replace(flags=flags), used)
 
 
 _PHASES = tuple(

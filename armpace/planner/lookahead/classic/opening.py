@@ -6,8 +6,8 @@ within the allowed time leads to that, so the segment is scaled first, and the f
 
 import numpy as np
 
-from armpace.arrays import Flags, Floats
-from armpace.limits import VELOCITY
+from armpace.core.constraints import VELOCITY
+from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.lookahead.search import Team
 
 SCALES = np.geomspace(0.9, 0.2, 12)  # of the braking segment's time, which can fall to about a quarter

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Flags, Floats
-from armpace.jit import inner, kernel
+from armpace.numerics.arrays import Flags1D, Floats, Floats1D
+from armpace.numerics.jit import inner, kernel
 from armpace.planner.lookahead.classic.fit import fits, shortest_time
 from armpace.planner.lookahead.classic.leg import Joint, leg_of, pass_with
 from armpace.planner.lookahead.classic.spline import CUBICS, strain
@@ -37,9 +37,9 @@ MEASURE = Grain(0.0, 0.0, 1.0, 0.0)  # a sweep with this moves nothing
 class Pace(NamedTuple):
     """What the joints have agreed for each segment."""
 
-    allowed: Floats  # s; every joint must stay able to take exactly this long
-    rivals: Floats  # the sum over the other joints of (time needed / allowed) ** sharpness
-    free: Flags  # whether the search may change it
+    allowed: Floats1D  # s; every joint must stay able to take exactly this long
+    rivals: Floats1D  # the sum over the other joints of (time needed / allowed) ** sharpness
+    free: Flags1D  # whether the search may change it
 
 
 @kernel

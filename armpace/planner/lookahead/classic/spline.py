@@ -2,11 +2,11 @@
 
 import math
 
-from armpace.arrays import Floats
-from armpace.cubic import advance, peak_speed
-from armpace.jit import leaf
+from armpace.core.cubic import advance, peak_speed
+from armpace.numerics.arrays import Floats
+from armpace.numerics.jit import leaf
+from armpace.planner.fallback.profile import set_piece
 from armpace.planner.lookahead.classic.leg import Leg
-from armpace.planner.lookahead.floor.profile import set_piece
 
 CUBICS = 3
 

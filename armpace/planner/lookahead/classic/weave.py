@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from armpace.arrays import Flags, Floats, Ints
 from armpace.limits import Limits
+from armpace.numerics.arrays import Flags, Floats, Ints
 from armpace.planner.lookahead.classic.fit import merge_profiles
 from armpace.planner.lookahead.classic.worker import Course
-from armpace.planner.lookahead.window import SPEED, Window
+from armpace.planner.window import Window
 
 
 def course_of(window: Window, limits: Limits) -> tuple[Course, Floats]:
@@ -14,21 +14,24 @@ def course_of(window: Window, limits: Limits) -> tuple[Course, Floats]:
     moves = _moves(window)
     starts = window.first[moves]
     states = window.states[np.append(starts, -1), :3]
-    return Course(states, window.notes[moves, SPEED], limits.table), np.add.reduceat(window.durations, starts)
+    return Course(states, window.constraints["speed"][moves], limits.table), np.add.reduceat(
+        window.durations, starts
+    )
 
 
 def weave(window: Window, limits: Limits, profiles: Floats, free: Flags) -> Window:
     """The window with its free segments replaced by profiles of shape (segments, joints, rows, 5)."""
     counts, durations, states = np.zeros_like(window.first), [], []
     for s, move in enumerate(_moves(window)):
-        own, own_states = merge_profiles(profiles[s]) if free[s] else window.part(move, move + 1)[3:]
+        kept = window.part(move, move + 1)
+        own, own_states = merge_profiles(profiles[s]) if free[s] else (kept.durations, kept.states)
         counts[move + 1] = len(own)
         durations.append(own)
         states.append(own_states[:-1])
     woven = np.concatenate((*states, window.states[-1:]))
     smooth = limits.jerk < np.inf
     woven[0, :2], woven[0, 2, smooth] = window.states[0, :2], window.states[0, 2, smooth]  # to the last bit
-    return Window(window.points, window.notes, np.cumsum(counts), np.concatenate(durations), woven)
+    return window._replace(first=np.cumsum(counts), durations=np.concatenate(durations), states=woven)
 
 
 def _moves(window: Window) -> Ints:

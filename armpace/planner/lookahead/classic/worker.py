@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Flags, Floats
-from armpace.jit import kernel
+from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D
+from armpace.numerics.jit import kernel
 from armpace.planner.lookahead.classic.ease import ease
 from armpace.planner.lookahead.classic.fit import ROWS, fits, write_leg
 from armpace.planner.lookahead.classic.leg import Joint, leg_of
@@ -66,7 +66,7 @@ class JointSearch:
 
 
 @kernel
-def _check(joint: Joint, durations: Floats) -> Flags:
+def _check(joint: Joint, durations: Floats2D) -> Flags:
     answers = np.empty(durations.shape, np.bool_)
     for choice in range(len(durations)):
         for s in range(durations.shape[1]):
@@ -75,7 +75,7 @@ def _check(joint: Joint, durations: Floats) -> Flags:
 
 
 @kernel
-def _profiles(joint: Joint, durations: Floats) -> Floats:
+def _profiles(joint: Joint, durations: Floats1D) -> Floats:
     profiles = np.empty((len(durations), ROWS, 5))
     for s in range(len(durations)):
         write_leg(profiles[s], leg_of(joint, s), durations[s])

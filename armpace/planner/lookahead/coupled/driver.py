@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
-from armpace.jit import kernel, leaf
-from armpace.planner.lanes import WIDTH, lanes, spread
+from armpace.core.constraints import LimitTable
+from armpace.numerics.arrays import Floats
+from armpace.numerics.jit import kernel, leaf
+from armpace.numerics.simd import WIDTH, lanes, spread
 from armpace.planner.lookahead.coupled.rows import Arm, Strain, measure, open_strain
 from armpace.planner.lookahead.coupled.stations import stations_of
 from armpace.planner.lookahead.coupled.system import (
@@ -17,14 +18,14 @@ from armpace.planner.lookahead.coupled.system import (
     open_joined,
     reset,
 )
-from armpace.planner.lookahead.newton.assemble import rate_of
-from armpace.planner.lookahead.newton.coordinator import Orders, Progress, agree, begin, propose
-from armpace.planner.lookahead.newton.group import Group, open_group
-from armpace.planner.lookahead.newton.harvest import blank_candidate, write_states
-from armpace.planner.lookahead.newton.layout import Layout
-from armpace.planner.lookahead.newton.problem import Problem, pose_problem
-from armpace.planner.lookahead.newton.step import follow_step, rebuild, remember
-from armpace.planner.lookahead.window import STRAINED, Window
+from armpace.planner.lookahead.interior_point.assemble import rate_of
+from armpace.planner.lookahead.interior_point.coordinator import Orders, Progress, agree, begin, propose
+from armpace.planner.lookahead.interior_point.group import Group, open_group
+from armpace.planner.lookahead.interior_point.harvest import blank_candidate, write_states
+from armpace.planner.lookahead.interior_point.layout import Layout
+from armpace.planner.lookahead.interior_point.problem import Problem, pose_problem
+from armpace.planner.lookahead.interior_point.step import follow_step, rebuild, remember
+from armpace.planner.window import SolverFlags, Window
 
 NEAR = 0.9  # row value above which a segment is noted as strained: the next search comes straight here
 RENEWING = 16  # iteration from which every other takes derivatives anew; most searches are over by then
@@ -33,8 +34,8 @@ PATIENCE = 40  # iterations
 
 @kernel
 def search_coupled(
-    window: Window, limits: Floats, polish: bool, iterations: int, arm: Arm
-) -> tuple[bool, int, tuple[Floats, Ints, Floats, Floats]]:
+    window: Window, limits: LimitTable, polish: bool, iterations: int, arm: Arm
+) -> tuple[bool, int, Window]:
     """As `search_fused`, within the arm's limits on torque and tool speed."""
     problem = pose_problem(window, limits, polish)
     layout, joints = problem.layout, limits.shape[1]
@@ -64,12 +65,14 @@ def search_coupled(
         crowding = max(crowding, find_strain_steps(layout, strain, orders, progress.barrier, joined))
         progress = agree(layout, orders, progress, crowding)
 
-    notes, first, durations, states = blank_candidate(window, layout, orders.best_times)
-    _note_strained(window, layout, strain, notes)
+    found = blank_candidate(window, layout, orders.best_times)
+    _note_strained(window, layout, strain, found.flags)
     for number, group in enumerate(groups):
         low = number * WIDTH
-        write_states(window, problem, group.best, low, min(low + WIDTH, joints), durations, states)
-    return progress.best < np.inf, progress.iteration + 1, (notes, first, durations, states)
+        write_states(
+            window, problem, group.best, low, min(low + WIDTH, joints), found.durations, found.states
+        )
+    return progress.best < np.inf, progress.iteration + 1, found
 
 
 @leaf
@@ -117,12 +120,12 @@ def _hand_back(joined: Joined, joints: int, begin: int, group: Group) -> None:
 
 
 @leaf
-def _note_strained(window: Window, layout: Layout, strain: Strain, notes: Floats) -> None:
+def _note_strained(window: Window, layout: Layout, strain: Strain, flags: SolverFlags) -> None:
     s = 0
-    for segment in range(len(notes)):
-        notes[segment, STRAINED] = 0.0
+    for segment in range(len(flags)):
+        flags[segment]["dynamics_active"] = False
         if window.first[segment + 1] > window.first[segment]:
             first, count = stations_of(layout, s)
             for value in strain.value[first : first + count].flat:
-                notes[segment, STRAINED] = max(notes[segment, STRAINED], abs(value) > NEAR)
+                flags[segment]["dynamics_active"] |= abs(value) > NEAR
             s += 1

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Flags, Floats
-from armpace.jit import copy_into, inner, leaf, total
-from armpace.kinematics.model import MASS
-from armpace.kinematics.strain import Bench, coulomb_share, find_use, joint_of, new_bench
-from armpace.limits import JERK, VELOCITY
+from armpace.core.constraints import JERK, VELOCITY
+from armpace.dynamics.utilisation import Bench, carry, coulomb_share, find_use, joint_of, new_bench
+from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D
+from armpace.numerics.jit import inner, leaf, total
 from armpace.planner.lookahead.coupled.stations import station_stencils, stations_of
-from armpace.planner.lookahead.newton.problem import Problem
+from armpace.planner.lookahead.interior_point.problem import Problem
 
 WAKING = 0.8  # value at which a row joins the equations
 NUDGE = 1e-6  # rad, rad/s or rad/s² for finite differences
@@ -25,11 +24,11 @@ NARROWEST = 0.02  # share of a limit that a row keeps as its half-width, however
 class Arm(NamedTuple):
     """The arm that the searched joints move."""
 
-    model: Floats  # its own copy, in which each segment's load is put in turn
-    loads: Floats  # (segments, 20) as in a `Target`
-    tool_speeds: Floats  # (segments,) m/s
-    origin: Floats  # (arm's joints,) with `direction`, the line that a single searched joint runs along
-    direction: Floats  # empty if the searched joints are the arm's own
+    model: Floats2D  # its own copy, in which each segment's load is put in turn
+    payloads: Floats2D  # (segments, 20) as in a `Target`
+    tool_speeds: Floats1D  # (segments,) m/s
+    origin: Floats1D  # (arm's joints,) with `direction`, the line that a single searched joint runs along
+    direction: Floats1D  # empty if the searched joints are the arm's own
     margin: float  # share of each limit that is kept back for what the rows cannot see
     careful: bool  # renew derivatives from the first iteration on, at twice the cost
 
@@ -96,7 +95,7 @@ def any_awake(strain: Strain, station: int) -> bool:
 def measure(problem: Problem, arm: Arm, strain: Strain, s: int) -> float:
     """Bring segment s's rows up to date with its stations' states; return their greatest squared value."""
     first, count = stations_of(problem.layout, s)
-    copy_into(arm.model[-2, MASS:], arm.loads[s])
+    carry(arm.model, arm.payloads[s])
     for n in range(count):
         _put_sample(arm, strain.states[first + n], strain.bench.motion, n)
     find_use(arm.model, arm.tool_speeds[s], strain.bench, count)

@@ -6,9 +6,9 @@ The state at station n is a weighted sum of four control points, from number n /
 
 import numpy as np
 
-from armpace.arrays import Floats
-from armpace.jit import inner, leaf
-from armpace.planner.lookahead.newton.layout import Layout
+from armpace.numerics.arrays import Floats
+from armpace.numerics.jit import inner, leaf
+from armpace.planner.lookahead.interior_point.layout import Layout
 
 
 @leaf

@@ -4,19 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.arrays import Floats, Ints
-from armpace.jit import inner, leaf
-from armpace.planner.chunked import add_outer_product, backward, chunk, column, factor, forward, inner_product
-from armpace.planner.lanes import WIDTH, chunks_of, spread
+from armpace.numerics.arrays import Floats, Ints
+from armpace.numerics.chunked import (
+    add_outer_product,
+    backward,
+    chunk,
+    column,
+    factor,
+    forward,
+    inner_product,
+)
+from armpace.numerics.jit import inner, leaf
+from armpace.numerics.simd import WIDTH, chunks_of, spread
 from armpace.planner.lookahead.coupled.rows import Strain, any_awake
 from armpace.planner.lookahead.coupled.stations import stations_of
-from armpace.planner.lookahead.newton.assemble import clear
-from armpace.planner.lookahead.newton.banded import REACH
-from armpace.planner.lookahead.newton.barrier import barrier_terms, open_row, step_duals
-from armpace.planner.lookahead.newton.coordinator import Orders, Progress
-from armpace.planner.lookahead.newton.group import Group
-from armpace.planner.lookahead.newton.layout import Layout, junction_after
-from armpace.planner.lookahead.newton.spline import fold
+from armpace.planner.lookahead.interior_point.assemble import clear
+from armpace.planner.lookahead.interior_point.banded import REACH
+from armpace.planner.lookahead.interior_point.barrier import barrier_terms, open_row, step_duals
+from armpace.planner.lookahead.interior_point.coordinator import Orders, Progress
+from armpace.planner.lookahead.interior_point.group import Group
+from armpace.planner.lookahead.interior_point.layout import Layout, junction_after
+from armpace.planner.lookahead.interior_point.spline import fold
 
 SPAN = REACH + 1  # the most unknowns of one joint that a row reaches
 
@@ -27,7 +35,7 @@ VEERING = 1.0  # the same for tool speed, as a multiple of its squared derivativ
 
 
 class Joined(NamedTuple):
-    """The system, stored as `armpace.planner.chunked` describes."""
+    """The system, stored as `armpace.numerics.chunked` describes."""
 
     matrix: Floats
     last: Ints

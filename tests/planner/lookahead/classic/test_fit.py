@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from armpace import Limits
-from armpace.checker import SOUND, first_fault
+from armpace.core.limit_check import NO_FAULT, first_fault
 from armpace.planner.lookahead.classic.leg import Joint
 from armpace.planner.lookahead.classic.shift import Grain, Pace, sweep
 from armpace.planner.lookahead.classic.worker import Course, JointSearch
@@ -71,7 +71,7 @@ def test_a_leg_first_fits_in_ruckigs_least_time_and_keeps_its_limits(smooth):
             if fitting(states, limits, duration) == [True]:
                 (profile,) = search(states, limits).harvest(np.array([duration]), False)
                 durations, rows = profile[:-1, 0].copy(), profile[:, 1:, None].copy()
-                assert first_fault(durations, rows, limits.table)[0] == SOUND, seed
+                assert first_fault(durations, rows, limits.table)[0] == NO_FAULT, seed
                 assert durations.sum() == pytest.approx(duration, rel=1e-12)
                 np.testing.assert_array_equal(rows[-1, :3, 0], states[1])
 

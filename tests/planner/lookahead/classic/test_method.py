@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from armpace import Limits, Waypoint, load_robot, plan
-from armpace.checker import find_violation
+from armpace.core.constraints import Target
+from armpace.core.limit_check import find_violation
+from armpace.planner.fallback.extend import extend
+from armpace.planner.feasibility import is_valid
 from armpace.planner.lookahead.classic.method import CLASSIC
-from armpace.planner.lookahead.floor.extend import extend
 from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.rules import Rules
 from armpace.planner.lookahead.settle import run_in_full
-from armpace.planner.lookahead.verify import is_valid
-from armpace.planner.lookahead.window import Target
+from armpace.planner.spec import MotionSpec
 from tests.paths import PUMA_TABLE
 from tests.planner.lookahead.windows import floor_through
 
@@ -39,7 +39,7 @@ def test_the_published_times_are_below_what_the_published_limits_allow():
 def test_the_papers_case_is_within_three_percent_of_the_best_known(lookahead):
     trajectory = plan(POINTS, PUMA, lookahead, search="classic")
     assert trajectory.duration < 1.03 * 16.04
-    assert find_violation(trajectory, PUMA) is None
+    assert find_violation(trajectory, PUMA.table) is None
     np.testing.assert_allclose(trajectory.to_ppoly()(trajectory.waypoint_times), POINTS, atol=1e-12)
 
 
@@ -59,23 +59,23 @@ def test_a_straight_run_nears_the_time_of_a_single_move():
 
 @pytest.mark.parametrize("candidates", [1, 2, 3])
 def test_a_trimmed_phase_keeps_to_its_candidates_and_still_gains(candidates):
-    window = floor_through(POINTS, Rules(PUMA))
-    better, used = improve(window, Rules(PUMA), PHASES[0], candidates)
+    window = floor_through(POINTS, MotionSpec(PUMA))
+    better, used = improve(window, MotionSpec(PUMA), PHASES[0], candidates)
     assert used == candidates
     assert better.duration < 0.9 * window.duration
 
 
 def test_finer_phases_run_only_while_the_one_before_gains():
-    def candidates(points, rules):
-        window, counts = floor_through(np.array(points), rules), []
+    def candidates(points, spec):
+        window, counts = floor_through(np.array(points), spec), []
         for phase in PHASES:
-            window, used = improve(window, rules, phase, phase.most)
+            window, used = improve(window, spec, phase, phase.most)
             counts.append(used)
         return [count > 0 for count in counts]
 
-    assert candidates(POINTS, Rules(PUMA)) == [True] * 4
+    assert candidates(POINTS, MotionSpec(PUMA)) == [True] * 4
     # With no jerk limit, stopping at a reversal is already the fastest.
-    assert candidates([[0.0], [1.0], [0.0]], Rules(Limits(1, 1))) == [True, True, False, False]
+    assert candidates([[0.0], [1.0], [0.0]], MotionSpec(Limits(1, 1))) == [True, True, False, False]
 
 
 def test_speed_caps_hold_and_an_idle_joint_stays_still():
@@ -84,17 +84,17 @@ def test_speed_caps_hold_and_an_idle_joint_stays_still():
     trajectory = plan([Waypoint(point, speed=0.3) for point in points], PUMA, 4, search="classic")
     stopping = plan([Waypoint(point, speed=0.3) for point in points], PUMA, search="none")
     assert trajectory.duration < 0.9 * stopping.duration
-    assert find_violation(trajectory, Limits(0.3 * PUMA.velocity, PUMA.acceleration, PUMA.jerk)) is None
+    assert find_violation(trajectory, Limits(0.3 * PUMA.velocity, PUMA.acceleration, PUMA.jerk).table) is None
     assert (trajectory.states[:, :, 1] == [0.3, 0, 0, 0]).all()
 
 
 @pytest.mark.parametrize("share", np.linspace(0.02, 0.6, 8))
 def test_a_window_cut_anywhere_can_be_searched_again_from_its_moving_start(share):
-    rules = Rules(PUMA)
-    window = run_in_full(floor_through(POINTS[:4], rules), rules, PHASES)
+    spec = MotionSpec(PUMA)
+    window = run_in_full(floor_through(POINTS[:4], spec), spec, PHASES)
     _, rest = window.cut(share * window.duration)
-    longer = extend(rest, Target(POINTS[4]), rules)
-    better = run_in_full(longer, rules, CLASSIC.each_waypoint)
+    longer = extend(rest, Target(POINTS[4]), spec)
+    better = run_in_full(longer, spec, CLASSIC.each_waypoint)
     assert better.duration < 0.95 * longer.duration
     np.testing.assert_array_equal(better.states[0, :3], rest.states[0, :3])
 
@@ -104,7 +104,7 @@ def test_a_segment_that_cannot_be_refitted_is_kept_and_the_rest_is_searched():
     limits, points = Limits(1.0, 2.0, position_max=0.25), [[0.0], [-1.0], [-2.0], [-3.0]]
     searched, stopping = (plan(points, limits, start_velocity=[1], search=s) for s in ("classic", "none"))
     assert searched.duration < stopping.duration - 0.49  # each stop that is spared gains 0.5 s
-    assert find_violation(searched, limits) is None
+    assert find_violation(searched, limits.table) is None
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -117,11 +117,11 @@ def test_proposals_are_valid_before_the_checker_sees_them(seed):
     acceleration = velocity / time * 10 ** random.uniform(-1, 1.5)
     jerk = np.where(random.random(joints) < 0.3, np.inf, acceleration / time * 10 ** random.uniform(-1, 4))
     bounds = (points.min(axis=0), points.max(axis=0)) if seed % 2 else ()
-    rules = Rules(Limits(velocity, acceleration, jerk, *bounds))
-    window = floor_through(points, rules, speed=random.choice([0.2, 1.0]))
+    spec = MotionSpec(Limits(velocity, acceleration, jerk, *bounds))
+    window = floor_through(points, spec, speed=random.choice([0.2, 1.0]))
     for phase in PHASES:
-        proposal, _ = phase.search(window, rules, phase.most, None)
-        assert is_valid(proposal, rules)
+        proposal, _ = phase.search(window, spec, phase.most, None)
+        assert is_valid(proposal, spec)
         assert proposal.duration <= window.duration
         window = proposal
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from armpace import Body, InputError, LimitError, Planner, Trajectory, Waypoint, plan, save_trajectory
 from armpace.cli.main import app
-from armpace.kinematics.strain import joint_of, peak_use
+from armpace.dynamics.utilisation import joint_of, peak_use
 from tests.cases import weak_arms
 from tests.kinematics.arms import PACS, from_toml
 from tests.supervisor.rig import Rig

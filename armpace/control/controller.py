@@ -1,0 +1,170 @@
+"""What every controller shares: its step, its checks and what it reports."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.control.demand import Demand
+from armpace.core.arguments import as_joint_values, as_number
+from armpace.errors import InputError
+from armpace.numerics.arrays import Floats
+from armpace.robot import Robot
+from armpace.trajectory import Trajectory
+
+PERIOD = 0.001  # s; the torque loops of most arms run at 1 kHz
+LONGEST_PERIOD = 0.01  # s; at twice this, gains that are stable no longer hold a UR5 up against its weight
+FURTHEST_START = 0.5  # rad; an arm that is further off has the wrong trajectory or units, and would lunge
+CHECK_RATE = 100.0  # Hz; the check is for the wrong robot or speed, which no gap of 10 ms can hide
+ROUNDING = 1e-4  # rad, or share of a velocity limit; a motion that has been through a link is off by less
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Status:
+    """Where a controller stands after a step.
+
+    Attributes:
+        progress: How far along the trajectory it is, in the trajectory's own seconds.
+        rate: How fast that grows. 1 is as planned.
+        scale: The share of the asked speed that adaptive scaling now aims for, Dahl's gamma.
+        excess: How far the demand was past a torque limit, as a share of it. Above 0, torque was saturated.
+        crossed: Whether the bounds on the change of rate crossed, so that no change could have kept all
+            torques within their limits. The arm is then leaving the path.
+        finished: Whether the trajectory is over. Further steps hold its last position.
+    """
+
+    progress: float
+    rate: float
+    scale: float
+    excess: float
+    crossed: bool
+    finished: bool
+
+
+class Controller(ABC):
+    """A step function from the measured state to torque, to be called once every period."""
+
+    def __init__(self, trajectory: Trajectory, robot: Robot, period: float) -> None:
+        require_matching(trajectory, robot)
+        self._trajectory, self._robot = trajectory, robot
+        self._period = as_number(period, "the period in seconds", most=LONGEST_PERIOD)
+        self._joints, self._end = trajectory.joints, trajectory.duration
+        # Copies, so that the kernels meet the same type of array whatever made the trajectory.
+        self._breakpoints, self._states = trajectory.breakpoints.copy(), trajectory.states.copy()
+        self._start: list[float] = self._states[0, 0].tolist()
+        self._reference = np.zeros((3, self._joints))
+        self._q, self._v = np.zeros((2, self._joints))
+        self._demand = Demand(robot.model)
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """What is followed."""
+        return self._trajectory
+
+    @property
+    def robot(self) -> Robot:
+        """The model of the arm."""
+        return self._robot
+
+    @property
+    def period(self) -> float:
+        """Seconds from one step to the next."""
+        return self._period
+
+    @property
+    def status(self) -> Status:
+        """Progress, saturation and crossed bounds, as the latest step left them."""
+        return self._status
+
+    def reset(self) -> None:
+        """Go back to the start of the trajectory, and forget what was learnt."""
+        self._status = Status(progress=0.0, rate=0.0, scale=1.0, excess=0.0, crossed=False, finished=False)
+        self._started = False
+
+    def step(self, position: ArrayLike, velocity: ArrayLike) -> Floats:
+        """The torque to apply for the next period, within the limits; N·m, shape (joints,).
+
+        Args:
+            position: As measured, rad, shape (joints,).
+            velocity: As measured, rad/s, shape (joints,).
+
+        Raises:
+            InputError: A measurement is not one finite number a joint, or the first is far from the start.
+                The controller is left as it was.
+        """
+        q = _take(position, self._q, "the measured position")
+        v = _take(velocity, self._v, "the measured velocity")
+        if not self._started:
+            self._require_near_start(q)
+        torque, self._status = self._control(q, v)
+        self._started = True
+        return torque
+
+    @property
+    @abstractmethod
+    def _nominal_duration(self) -> float:
+        """Seconds that the motion takes if nothing holds it up."""
+
+    @abstractmethod
+    def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
+        """The saturated torque, and the status that follows the present one."""
+
+    def _require_within_limits(self, pace: Callable[[Floats], Floats | float]) -> None:
+        """Refuse a trajectory that leaves a joint's range, or is too fast at the `pace` of each of its times.
+
+        Saturation guards torque, but nothing would stop the arm from following such a reference.
+        """
+        limits, times = self._robot.limits, self._trajectory.sample_at_rate(CHECK_RATE).time
+        time, q, v, _, _ = self._trajectory.sample(np.union1d(times, self._breakpoints))
+        speed = np.abs(v) * np.reshape(pace(time), (-1, 1))
+        for what, values, bounds, past in (
+            ("position", q, limits.position_min, q < limits.position_min - ROUNDING),
+            ("position", q, limits.position_max, q > limits.position_max + ROUNDING),
+            ("speed", speed, limits.velocity, speed > limits.velocity * (1 + ROUNDING)),
+        ):
+            if past.any():
+                row, joint = np.argwhere(past)[0].tolist()
+                raise InputError(
+                    f"at {time[row]:.3f} s the trajectory asks a {what} of {values[row, joint]:.6g} of "
+                    f"{limits.label(joint)}, whose limit on {self._robot.name} is {bounds[joint]:.6g}"
+                )
+
+    def _rehearse(self) -> None:
+        """End construction with a step, so that nothing is compiled or loaded in the caller's loop."""
+        self.reset()
+        self.step(self._states[0, 0], self._states[0, 1])
+        self.reset()
+
+    def _require_near_start(self, q: Floats) -> None:
+        for joint, (here, start) in enumerate(zip(q.tolist(), self._start, strict=True)):
+            if abs(here - start) > FURTHEST_START:
+                raise InputError(
+                    f"{self._robot.limits.label(joint)} is at {here:.6g}, but the trajectory starts at "
+                    f"{start:.6g}; bring the arm within {FURTHEST_START} of the start first"
+                )
+
+
+def _take(values: ArrayLike, into: Floats, what: str) -> Floats:
+    """Copy a measurement. The full check, which is much slower, is left to find any fault."""
+    plain = type(values) is np.ndarray and values.shape == into.shape and values.dtype == into.dtype
+    into[...] = values if plain else as_joint_values(values, len(into), what)
+    return into if math.isfinite(sum(into.tolist())) else as_joint_values(into, len(into), what)
+
+
+def require_matching(trajectory: Trajectory, robot: Robot) -> None:
+    """Refuse anything but a trajectory and an arm with as many joints and with masses."""
+    if not isinstance(trajectory, Trajectory):
+        raise InputError(f"the trajectory must be a Trajectory; got {type(trajectory).__name__}")
+    if not isinstance(robot, Robot):
+        raise InputError(f"torque control needs a Robot from load_robot; got {type(robot).__name__}")
+    if not robot.has_dynamics:
+        raise InputError(f"the description of {robot.name} gives no masses, which torque control needs")
+    if trajectory.joints != robot.limits.joints:
+        raise InputError(
+            f"the trajectory has {trajectory.joints} joints, but {robot.name} has {robot.limits.joints}"
+        )

@@ -1,0 +1,182 @@
+"""Myhre's controller: it steers the arm onto the path and to the speed planned there, and has no clock."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.control.controller import PERIOD, Controller, Status
+from armpace.control.demand import ask
+from armpace.control.gains import Gains, joint_gains, per_joint
+from armpace.control.lqr import Weights, regulate
+from armpace.control.reference import BEND, POINT, TANGENT, look_up, project
+from armpace.control.sectors import Sector, choose_sectors
+from armpace.errors import InputError
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
+from armpace.numerics.jit import leaf_kernel
+from armpace.robot import Robot
+from armpace.trajectory import Trajectory
+
+CELL = 0.004  # s for which a gain is kept; an arm's dynamics hardly change in it
+MOST_PERIODS = 1_000_000  # the Riccati equation takes a step for each: half a minute, and 150 MB of gains
+# The least rate of the reference while torque is to spare. The law has no stiffness along the path, so
+# without this an unmodelled weight could hold the arm still for ever.
+CREEP = 0.25
+# The path's torque is fed forward for a measured rate between these. Above zero, it still overcomes friction.
+SLOWEST, FASTEST = 1e-3, 2.0
+LEAP = 4.0  # the greatest rate of the reference, which cannot go back: one false reading must not move it far
+_CLOCK = -1  # in place of a lead joint
+
+
+class TransverseTracker(Controller):
+    """Follows a trajectory's path by transverse linearization and time-varying LQR.
+
+    The place along the path is read from one joint, and the lead passes from joint to joint as they turn
+    round. An arm that is held up goes on from where it is, and does not make up the time. Near rest, where
+    no joint tells the place, feedforward with PD takes over, by the clock.
+
+    Args:
+        trajectory: The motion. It is followed from the first `step`.
+        robot: The model of the arm, with masses. Its torque limits saturate the output.
+        period: Seconds from one `step` to the next, at most 0.01.
+        weights: Costs of squared errors, each for every joint or for all: "position" and "velocity" off the
+            path, the lead joint's "speed" along it, and corrective "torque". Give all four. The default
+            is as stiff as a `Tracker`.
+
+    Raises:
+        InputError: An argument is bad, the robot has no masses, or the trajectory passes its limits on
+            position or velocity.
+    """
+
+    def __init__(
+        self,
+        trajectory: Trajectory,
+        robot: Robot,
+        *,
+        period: float = PERIOD,
+        weights: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        super().__init__(trajectory, robot, period)
+        if self._end > MOST_PERIODS * self._period:
+            raise InputError(f"{self._end:g} s in periods of {period:g} s is over {MOST_PERIODS:,} steps")
+        self._require_within_limits(lambda time: 1.0)
+        pd = joint_gains(trajectory, robot, self._period)
+        costs = _matching(pd) if weights is None else _take_weights(weights, self._joints)
+        steps = max(round(CELL / self._period), 1)
+        knots = np.linspace(0, self._end, max(math.ceil(self._end / (steps * self._period)), 1) + 1)
+        self._sectors = choose_sectors(knots, trajectory.sample(knots).velocity, pd.inertia)
+        self._starts = [sector.start for sector in self._sectors]
+        self._knots: list[float] = knots[:-1].tolist()
+        self._timed = np.hstack((np.diag(pd.kp), np.diag(pd.kv)))
+        self._gains = np.concatenate([self._design(each, knots, costs, steps) for each in self._sectors])
+        self._directions = np.sign(trajectory.sample(self._starts).velocity).tolist()
+        self._arrays = self._breakpoints, self._states, self._reference, self._demand.request
+        project(self._breakpoints, self._states, 0, 0.0, 1.0, 0.0, 0.0)  # a rehearsal from rest misses it
+        self._rehearse()
+
+    @property
+    def sectors(self) -> tuple[Sector, ...]:
+        """The stretches between switches, each with its `start`, `end` and `lead` joint."""
+        return tuple(self._sectors)
+
+    @property
+    def _nominal_duration(self) -> float:
+        return self._end
+
+    def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
+        progress, lead = self._locate(q)
+        gains = self._timed if lead == _CLOCK else self._gains[bisect.bisect_right(self._knots, progress) - 1]
+        rate = _law(*self._arrays, gains, q, v, progress, lead, self._period)
+        least, greatest = self._demand.bounds(v)
+        torque, excess = self._demand.torque(v, 0.0)
+        if lead == _CLOCK:
+            progress = min(progress + self._period, self._end)
+        elif excess == 0:
+            progress = min(progress + CREEP * self._period, self._end)
+        finished = progress >= self._end
+        rate = 0.0 if finished else rate
+        return torque, Status(
+            progress=progress,
+            rate=rate,
+            scale=1.0,
+            excess=excess,
+            crossed=least > greatest,
+            finished=finished,
+        )
+
+    def _locate(self, q: Floats) -> tuple[float, int]:
+        """The place along the path, which never goes back, and the joint that leads there."""
+        progress = self._status.progress
+        reach = progress + LEAP * self._period if self._started else math.inf
+        for index in range(bisect.bisect_right(self._starts, progress) - 1, len(self._sectors)):
+            end, lead = self._sectors[index].end, self._sectors[index].lead
+            if lead is None:
+                return progress, _CLOCK
+            direction = self._directions[index][lead]
+            last = min(end, reach)
+            progress = project(self._breakpoints, self._states, lead, q[lead], direction, progress, last)
+            if progress < end:
+                return progress, lead
+        return progress, _CLOCK
+
+    def _design(self, sector: Sector, knots: Floats, weights: Weights, steps: int) -> Floats:
+        """A sector's gains on each joint's error in position and then velocity; (cells, joints, 2 joints)."""
+        first, last = np.searchsorted(knots, (sector.start, sector.end))
+        gains = np.tile(self._timed, (last - first, 1, 1))
+        if (lead := sector.lead) is not None:
+            plan = self._trajectory.sample((knots[first:last] + knots[first + 1 : last + 1]) / 2)
+            transverse = regulate(self._robot, plan, lead, weights, self._period, steps)
+            # The lead keeps its PD stiffness, which acts only when it has slipped behind the reference.
+            others = np.delete(np.arange(self._joints), lead)
+            gains[:, :, np.append(others, self._joints + others)] = transverse[:, :, 1:]
+            gains[:, :, self._joints + lead] = transverse[:, :, 0] * 2 / plan.velocity[:, [lead]]
+        return gains
+
+
+def _matching(pd: Gains) -> Weights:
+    """The weights whose LQR on a lone joint is its critically damped PD control."""
+    return Weights(position=pd.kp, velocity=2 * pd.inertia, speed=4 * pd.inertia, torque=1 / pd.kp)
+
+
+def _take_weights(weights: Mapping[str, ArrayLike], joints: int) -> Weights:
+    if not isinstance(weights, Mapping) or set(weights) != set(Weights._fields):
+        raise InputError(
+            f"weights must be a dict with the keys {', '.join(Weights._fields)}; got {weights!r}"
+        )
+    return Weights(*(per_joint(weights[name], joints, f"the {name} weight") for name in Weights._fields))
+
+
+@leaf_kernel
+def _law(
+    breakpoints: Floats1D,
+    states: Floats3D,
+    reference: Floats2D,
+    request: Floats2D,
+    gains: Floats2D,
+    q: Floats1D,
+    v: Floats1D,
+    progress: float,
+    lead: int,
+    period: float,
+) -> float:
+    """Ask for the path's torque at the measured rate (4.11) and for the correction, and return that rate."""
+    look_up(breakpoints, states, progress, period, reference)
+    rate = 1.0 if lead == _CLOCK else v[lead] / reference[TANGENT, lead]
+    joints, fed = len(q), min(max(rate, SLOWEST), FASTEST)
+    # This is -I / 2, made linear outside the range that is fed: I itself is zero again at a rate of -1.
+    lag = (1 - fed * fed) / 2 + max(fed, 1.0) * (fed - rate)
+    for row in range(joints):
+        correction = 0.0
+        for joint in range(joints):
+            tangent = reference[TANGENT, joint]
+            correction += gains[row, joint] * (reference[POINT, joint] - q[joint])
+            correction += gains[row, joints + joint] * (
+                tangent * lag if joint == lead else tangent * fed - v[joint]
+            )
+        tangent, bend = reference[TANGENT, row], reference[BEND, row]
+        ask(request, row, reference[POINT, row], tangent * fed, bend * fed * fed, tangent, correction)
+    return rate

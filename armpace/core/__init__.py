@@ -1,0 +1,1 @@
+"""What every package shares: argument checks, piecewise cubics, constraints and clocks."""

@@ -1,0 +1,122 @@
+"""The check of joint limits: at the exact extremes of every piece, and continuity between pieces."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from armpace.core.constraints import ACCELERATION, JERK, LOWER, QUANTITIES, UPPER, VELOCITY, LimitTable
+from armpace.core.cubic import advance, peak_speed, position_range
+from armpace.errors import InputError
+from armpace.numerics.arrays import Floats, Floats1D, Floats3D
+from armpace.numerics.jit import kernel, leaf
+
+RATE_TOLERANCE = 1e-9  # share of a velocity, acceleration or jerk limit that is put down to rounding
+POSITION_TOLERANCE = 1e-11  # the same for positions, as a share of the joint's largest
+
+POSITION = 0  # with VELOCITY, ACCELERATION and JERK, the order of the derivative at fault
+JUMP = 4  # added to that order where the fault is a discontinuity
+NO_FAULT = -1  # no fault
+
+
+class Violation(NamedTuple):
+    """The first way in which a trajectory breaks its limits."""
+
+    joint: int  # index from 0
+    quantity: str  # "position", "velocity", "acceleration" or "jerk"
+    jump: bool  # whether the quantity jumps by `value`, rather than passes `bound`
+    time: float  # s, start of the piece at fault
+    value: float
+    bound: float
+
+
+class _Motion(Protocol):
+    """Such as a `Trajectory`."""
+
+    @property
+    def durations(self) -> Floats: ...
+
+    @property
+    def states(self) -> Floats: ...
+
+
+def find_violation(motion: _Motion, limits: LimitTable) -> Violation | None:
+    """The earliest piece that passes a limit or does not lead into the next one, if there is any."""
+    if (joints := motion.states.shape[2]) != limits.shape[1]:
+        raise InputError(f"the trajectory has {joints} joints and the limits have {limits.shape[1]}")
+    fault, piece, joint, value = first_fault(motion.durations, motion.states, limits)
+    if fault == NO_FAULT:
+        return None
+    order, jump = fault % JUMP, fault >= JUMP
+    row = UPPER if fault == POSITION and value > limits[UPPER, joint] else order
+    bound = 0.0 if jump else float(limits[row, joint])
+    return Violation(joint, QUANTITIES[order], jump, float(motion.durations[:piece].sum()), value, bound)
+
+
+@kernel
+def first_fault(durations: Floats1D, states: Floats3D, limits: LimitTable) -> tuple[int, int, int, float]:
+    """The earliest fault (or NO_FAULT), with its piece, its joint and the offending value.
+
+    If there is one more state than durations, the last piece must end in it.
+    """
+    first = (NO_FAULT, len(durations), 0, 0.0)
+    for joint in range(states.shape[2]):
+        slack = position_slack(states, joint)
+        for piece in range(first[1]):
+            fault, value = _limit_fault(durations[piece], states[piece], limits, joint, slack)
+            if fault == NO_FAULT and piece + 1 < len(states):
+                fault, value = jump_fault(
+                    durations[piece], states[piece], states[piece + 1], limits, joint, slack
+                )
+            if fault != NO_FAULT:
+                first = (fault, piece, joint, value)
+                break
+    return first
+
+
+@leaf
+def position_slack(states: Floats, joint: int) -> float:
+    """The error in a joint's position, rad, that is put down to rounding."""
+    size = 0.0
+    for piece in range(len(states)):
+        size = max(size, abs(states[piece, POSITION, joint]))
+    return POSITION_TOLERANCE * size
+
+
+@leaf
+def _limit_fault(
+    duration: float, state: Floats, limits: Floats, joint: int, slack: float
+) -> tuple[int, float]:
+    # Every test is written so that NaN fails it.
+    q, v, a, j = state[0, joint], state[1, joint], state[2, joint], state[3, joint]
+    if not (duration >= 0 and math.isfinite(duration + q + v + a + j)):
+        return POSITION, np.nan
+    peaks = (peak_speed(v, a, j, duration), max(abs(a), abs(a + duration * j)), abs(j))
+    for order in (VELOCITY, ACCELERATION, JERK):
+        if not peaks[order - 1] <= limits[order, joint] * (1 + RATE_TOLERANCE):
+            return order, peaks[order - 1]
+    low, high = position_range(q, v, a, j, duration)
+    slack = max(slack, POSITION_TOLERANCE * max(-low, high))  # the largest may not be at a piece's start
+    if not slack < np.inf:
+        return POSITION, np.nan
+    if not low >= limits[LOWER, joint] - slack:
+        return POSITION, low
+    if not high <= limits[UPPER, joint] + slack:
+        return POSITION, high
+    return NO_FAULT, 0.0
+
+
+@leaf
+def jump_fault(
+    duration: float, state: Floats, following: Floats, limits: Floats, joint: int, slack: float
+) -> tuple[int, float]:
+    """Whether a piece fails to end in the following state, and by how much."""
+    q, v, a = advance(state[0, joint], state[1, joint], state[2, joint], state[3, joint], duration)
+    if not abs(following[0, joint] - q) <= slack + POSITION_TOLERANCE * abs(q):
+        return JUMP + POSITION, following[0, joint] - q
+    if not abs(following[1, joint] - v) <= RATE_TOLERANCE * limits[VELOCITY, joint]:
+        return JUMP + VELOCITY, following[1, joint] - v
+    smooth = limits[JERK, joint] < np.inf
+    if smooth and not abs(following[2, joint] - a) <= RATE_TOLERANCE * limits[ACCELERATION, joint]:
+        return JUMP + ACCELERATION, following[2, joint] - a
+    return NO_FAULT, 0.0

@@ -1,0 +1,173 @@
+"""The messages that host and arm exchange, one to a frame."""
+
+from enum import IntEnum
+from struct import Struct
+from typing import Any, NamedTuple
+
+from armpace.links.segment.framing import FRAME_OVERHEAD, MAX_FRAME, FrameReader, frame
+
+VERSION = 1
+MAX_JOINTS = 64
+CHUNK_BYTES = 240  # keeps a chunk's frame to 256 bytes, and a resend cheap
+SEQUENCES = 256  # sequence numbers wrap here
+
+
+class Verdict(IntEnum):
+    """What the arm made of a replacement. Only ACCEPTED changes its plan."""
+
+    PENDING = 0
+    ACCEPTED = 1
+    LATE = 2
+    DOES_NOT_JOIN = 3
+    DOES_NOT_STOP = 4
+    TOO_LARGE = 5
+    MALFORMED = 6
+    BEYOND_LIMITS = 7
+
+
+class Cause(IntEnum):
+    """Why the arm cannot serve a request."""
+
+    UNKNOWN_SESSION = 1
+    STILL_MOVING = 2
+    UNSUITABLE = 3
+    HARDWARE = 4
+
+
+class Identify(NamedTuple):
+    """Host: what are you? It disturbs nothing."""
+
+
+class Open(NamedTuple):
+    """Host: begin a session."""
+
+    session: int
+    stamp: float  # the host's clock, for the arm to echo
+    version: int
+    tail: bytes  # velocity, acceleration and jerk limits as float32, shape (3, joints)
+
+
+class Poll(NamedTuple):
+    """Host: report your state."""
+
+    session: int
+    stamp: float
+
+
+class Chunk(NamedTuple):
+    """Host: one part of an encoded replacement."""
+
+    session: int
+    sequence: int  # of the replacement
+    number: int  # of this chunk, from 0
+    total: int  # chunks in it
+    tail: bytes
+
+
+class Identity(NamedTuple):
+    """Arm: the answer to `Identify`."""
+
+    version: int
+    joints: int
+    window: int  # chunks that may be on their way at once
+    capacity: int  # pieces that its queue holds
+    max_bytes: int  # of one encoded replacement
+    lead: int  # ticks by which a replacement must precede its start
+    tail: bytes = b""  # for later versions to fill
+
+
+class Status(NamedTuple):
+    """Arm: the answer to `Open` and `Poll`. Times are in ticks."""
+
+    session: int
+    stamp: float
+    time: int
+    motion_time: int
+    waypoints_reached: int
+    deadline_misses: int
+    underruns: int
+    at_rest: bool
+    tail: bytes  # positions as float64
+
+
+class Ack(NamedTuple):
+    """Arm: the answer to `Chunk`."""
+
+    session: int
+    sequence: int
+    number: int  # of the chunk that this answers
+    held: int  # chunks that it has, with none missing
+    verdict: int
+    joint: int  # at fault, from 0, where the verdict concerns one
+
+
+class Fault(NamedTuple):
+    """Arm: the answer to a request that it cannot serve."""
+
+    session: int
+    cause: int
+
+
+Message = Identify | Open | Poll | Chunk | Identity | Status | Ack | Fault
+
+# The first byte is the kind. A `tail` follows the fixed fields and fills the rest of the frame.
+_LAYOUTS: dict[type[Message], tuple[int, Struct]] = {
+    Identify: (0x01, Struct("<B")),
+    Open: (0x02, Struct("<BIdB")),
+    Poll: (0x03, Struct("<BId")),
+    Chunk: (0x04, Struct("<BIBHH")),
+    Identity: (0x81, Struct("<BBBBIII")),
+    Status: (0x82, Struct("<BIdQQIII?")),
+    Ack: (0x83, Struct("<BIBHHBB")),
+    Fault: (0x84, Struct("<BIB")),
+}
+_TYPES = {kind: message_type for message_type, (kind, _) in _LAYOUTS.items()}
+
+
+def pack(message: Message) -> bytes:
+    """The frame that carries a message."""
+    kind, layout = _LAYOUTS[type(message)]
+    fields = message._asdict()
+    tail = fields.pop("tail", b"")
+    return frame(layout.pack(kind, *fields.values()) + tail)
+
+
+def frame_size(message_type: type[Message], tail_bytes: int = 0) -> int:
+    """Bytes on the wire for such a message, to within the stuffing of a very long one."""
+    return FRAME_OVERHEAD + _LAYOUTS[message_type][1].size + tail_bytes
+
+
+def longest_request(joints: int) -> int:
+    """The most bytes between the delimiters of a frame to an arm: a full Chunk, or its Open."""
+    return max(256, 22 + 12 * joints)
+
+
+class MessageReader:
+    """Finds messages in a stream. Frames of unknown kind or wrong length are dropped like damaged ones."""
+
+    def __init__(self, longest: int = MAX_FRAME) -> None:
+        self._frames = FrameReader(longest)
+
+    @property
+    def damaged(self) -> int:
+        """How many frames have been dropped as damaged."""
+        return self._frames.dropped
+
+    def feed(self, data: bytes) -> list[Message]:
+        """The messages that these bytes complete."""
+        return [message for message in map(_unpack, self._frames.feed(data)) if message is not None]
+
+
+def _unpack(payload: bytes) -> Message | None:
+    message_type = _TYPES.get(payload[0])
+    if message_type is None:
+        return None
+    layout = _LAYOUTS[message_type][1]
+    has_tail = "tail" in message_type._fields
+    longest_tail = CHUNK_BYTES if message_type is Chunk else MAX_FRAME if has_tail else 0
+    if not 0 <= len(payload) - layout.size <= longest_tail:
+        return None
+    fields: list[Any] = list(layout.unpack_from(payload)[1:])
+    if has_tail:
+        fields.append(payload[layout.size :])
+    return message_type(*fields)

@@ -1,0 +1,370 @@
+"""The `Driver` for a bus of servos: checking them, taking hold without a jump, and streaming goals."""
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.core.clock import Clock
+from armpace.errors import LOG, LinkError
+from armpace.limits import Limits
+from armpace.links.port import Port
+from armpace.links.servo.bus import TRIES, Bus
+from armpace.links.servo.calibration import Calibration, listed
+from armpace.links.servo.family import COUNT, DELAY_UNIT, Family, Packet, Register, Reply
+from armpace.links.servo.roll_call import call_roll
+from armpace.links.setpoint.driver import DEFAULT_RATE, Reading, Setpoint
+from armpace.numerics.arrays import Floats
+
+SAG = 64  # counts (0.1 rad) by which a load may keep a servo from a goal that it is said to be holding
+OVERTRAVEL = 34  # counts (3°) past its range at which a joint may be parked; backlash alone is about 1°
+CREEP = 0.1  # rad/s at which such a joint is brought back
+SETTLE = 0.2  # s more for its shaft to take up the backlash and catch up
+DELIVERED = 0.85  # of a profile's nominal acceleration; STS3215s were measured at 0.86 to 0.94 of it
+SILENCE = 0.25  # s of asking in vain, after which a servo is lost; far beyond any adapter's latency
+FEWEST_ASKS = 5  # however low the rate, one or two lost packets are not a lost servo
+HEALTH_EVERY = 10  # setpoints; one in so many is followed by a question on health instead of position
+BUS_SHARE = 0.8  # the most of a period that an exchange takes by default, so that a late one can catch up
+
+
+def top_speed(limits: Limits) -> Floats:
+    """The speed that each joint can reach within a turn, rad/s. A velocity limit may be far above it."""
+    return np.minimum(limits.velocity, np.sqrt(limits.acceleration * math.tau))
+
+
+class ServoDriver(ABC):
+    """Checks the servos at construction, which only reads. `take_hold` then turns torque on.
+
+    Servos that drive no joint, such as a gripper's, are left as they are.
+
+    Args:
+        port: The bus.
+        limits: The robot's.
+        clock: For waiting on answers.
+        ids: The servo of each joint. The default is that of `motors`, or else 1, 2, ...
+        motors: The calibration of each joint's servo.
+        rate: Setpoints a second. The default is `DEFAULT_RATE`, or what the bus can carry.
+
+    Attributes:
+        start: Where the joints stand, rad; after `take_hold`, the goals that they hold.
+        stored: The calibration in each joint's own registers.
+        notices: What the user should know of these servos.
+        lag: Seconds by which the servos' own profiles trail a goal at full speed, after `take_hold`.
+    """
+
+    family: ClassVar[Family]
+    health: ClassVar[Register]  # one byte, so that its answer is never taken for a position
+
+    def __init__(
+        self,
+        port: Port,
+        limits: Limits,
+        clock: Clock,
+        ids: Sequence[int] | None = None,
+        motors: Sequence[Calibration] | None = None,
+        rate: float | None = None,
+    ) -> None:
+        self._bus, self._limits = Bus(port, self.family, clock), limits
+        named = [motor.id for motor in motors] if motors else ids
+        self._ids = [int(servo) for servo in named or range(1, limits.joints + 1)]
+        call_roll(self._bus, self._ids, assumed=not named)
+        self.notices: list[str] = []
+        self._check_firmware()
+        self._require_fit()
+        self.stored = self._read_calibration()
+        self._least, self._greatest, self._zero = self._ranges(motors)
+        self.bounds = self._angles([self._least, self._greatest])
+        self.turnaround = self._exchange_time()
+        self.period = self._period(rate)
+        self.start, self.lag = self._angles(list(self._holding_positions().values())), 0.0
+        self._found: dict[Register, dict[int, int]] = {}  # the settings to put back
+        self._limp: list[int] = []  # the servos that had no torque until `take_hold`
+        self._return_time = 0.0  # s for the joints that are parked beyond their ranges to creep back
+        self._lock = threading.Lock()
+        self._cancelled = self._closed = False
+        self._exchanges = 0
+        self._unanswered = self._for_all(0)
+
+    @abstractmethod
+    def profile_accelerations(self) -> Floats:
+        """The nominal acceleration of each servo's own profile during a run, rad/s²; inf if it has none.
+
+        Finding out moves nothing, and leaves the servos as they were.
+        """
+
+    def take_hold(self) -> None:
+        """Turn torque on with no jump. A joint that is parked just beyond its range creeps back into it."""
+        nominal = self.profile_accelerations()
+        self._require_acceleration(nominal)
+        self.lag = float((top_speed(self._limits) / (2 * nominal)).max())
+        self._limp = [servo for servo, on in self._read(self.family.torque).items() if not on]
+        self.start = self._angles(list(self._take_hold(self._holding_positions()).values()))
+        self._bus.clock.sleep(self._return_time)
+        self._begin_streaming()
+
+    def cancel(self) -> None:
+        """Have `close` turn torque off again in the servos that had none. The others go on holding."""
+        self._cancelled = True
+
+    def restore(self) -> None:
+        """Put back the settings that have been changed."""
+        if self._found:
+            with suppress(LinkError):  # what is lost cannot be put back as it was, and has been reported
+                self._bus.wait_for_quiet()
+                self._bus.send(*(self.family.sync_write(*setting) for setting in self._found.items()))
+                self._bus.wait_for_quiet()
+
+    def label(self, joint: int) -> str:
+        return f"servo {self._ids[joint]} of {self._limits.label(joint)}"
+
+    def exchange(self, setpoint: Setpoint) -> Reading:
+        """Send the goals and a question. Its answers are taken in at the next call, so nothing waits."""
+        self._exchanges += 1
+        question = self.family.position if self._exchanges % HEALTH_EVERY else self.health
+        with self._lock:
+            if self._closed:  # a late goal would turn a Feetech servo's torque on again
+                raise LinkError("the link to the arm is closed")
+            self._bus.send(*self._packets(self._goals(setpoint.position), question))
+            replies = self._bus.receive()
+        counts, troubles = np.full(len(self._ids), np.nan), []
+        for reply in replies:
+            if reply.servo in self._unanswered:
+                if len(reply.data) == self.family.position.size:
+                    counts[self._ids.index(reply.servo)] = self.family.position.decode(reply.data)
+                    self._unanswered[reply.servo] = 0
+                troubles.append(self._trouble(reply))
+        trouble = next(filter(None, [*troubles, self._silence()]), None)
+        return Reading(self._angles(counts), LinkError(trouble) if trouble else None)
+
+    @abstractmethod
+    def diagnose(self) -> str: ...
+
+    def close(self) -> None:
+        with self._lock:
+            if self._closed:
+                return
+            self._closed = True
+        with closing(self._bus.port):
+            if self._cancelled and self._limp:
+                self._turn_torque_off()
+            self.restore()
+
+    @abstractmethod
+    def _check_firmware(self) -> None:
+        """Raise if a servo's firmware will not do."""
+
+    @abstractmethod
+    def _slow_profile(self, servo: int, distance: float) -> float:
+        """Have a servo take its next goal, `distance` rad away, at about `CREEP`. Gives the seconds."""
+
+    @abstractmethod
+    def _take_hold(self, positions: dict[int, int]) -> dict[int, int]:
+        """Turn torque on by way of `_hold_at`, and give the goal that each servo then holds."""
+
+    @abstractmethod
+    def _begin_streaming(self) -> None:
+        """Have the servos follow each goal as closely as they can."""
+
+    @abstractmethod
+    def _uncalibrated_zero(self, least: int, greatest: int) -> float:
+        """The count at angle zero, where there is no file."""
+
+    @abstractmethod
+    def _require_direction(self, motors: Sequence[Calibration]) -> None:
+        """Raise unless each servo counts the way that its calibration means."""
+
+    @abstractmethod
+    def _ailment(self, health: int) -> str | None:
+        """What is wrong with a servo whose `health` register has this value."""
+
+    def _positions(self) -> dict[int, int]:
+        """Where each servo will say that it is once torque is on."""
+        return self._read(self.family.position)
+
+    def _require_fit(self) -> None:
+        family = self.family
+        for servo, bits in self._read(family.faults).items():
+            if bits:
+                what = family.describe_faults(bits)
+                raise self._error(servo, f"reports {what}; remove the cause, and switch it off and on")
+        for servo, mode in self._read(family.mode).items():
+            if mode not in family.position_modes:
+                raise self._error(
+                    servo,
+                    f"is in operating mode {mode}, in which it does not go to a position; set mode "
+                    f"{family.position_modes[0]} with the maker's tool or LeRobot",
+                )
+
+    def _read_calibration(self) -> list[Calibration]:
+        registers = self.family.offset, self.family.least, self.family.greatest
+        offset, least, greatest = map(self._read, registers)
+        return [Calibration(servo, 0, offset[servo], least[servo], greatest[servo]) for servo in self._ids]
+
+    def _ranges(self, motors: Sequence[Calibration] | None) -> tuple[list[int], list[int], Floats]:
+        """Each servo's least and greatest goal, and its count at angle zero."""
+        least, greatest = [own.range_min for own in self.stored], [own.range_max for own in self.stored]
+        zero = list(map(self._uncalibrated_zero, least, greatest))
+        if motors:
+            self._require_calibrated(motors)
+            least = list(map(max, least, (motor.range_min for motor in motors)))
+            greatest = list(map(min, greatest, (motor.range_max for motor in motors)))
+            zero = [motor.zero for motor in motors]
+        for servo, low, high in zip(self._ids, least, greatest, strict=True):
+            if low >= high:
+                raise self._error(servo, f"has no range: its limits are {low} to {high} counts; calibrate it")
+        return least, greatest, np.array(zero)
+
+    def _require_calibrated(self, motors: Sequence[Calibration]) -> None:
+        self._require_direction(motors)
+        for motor, own in zip(motors, self.stored, strict=True):
+            if own.homing_offset != motor.homing_offset:
+                raise self._error(
+                    motor.id,
+                    f"has the homing offset {own.homing_offset}, and the calibration {motor.homing_offset}; "
+                    + self._mismatch_advice(own),
+                )
+
+    def _mismatch_advice(self, own: Calibration) -> str:
+        return "give this arm's own file, or run lerobot-calibrate"
+
+    def _exchange_time(self) -> float:
+        delays = [steps * DELAY_UNIT for steps in self._read(self.family.reply_delay).values()]
+        packets = self._packets(self._for_all(0), self.family.position)
+        return self._bus.busy_time(packets, self.family.position, delays)
+
+    def _period(self, rate: float | None) -> float:
+        if rate is None:
+            return max(1 / DEFAULT_RATE, self.turnaround / BUS_SHARE)
+        if rate * self.turnaround > 1:
+            raise LinkError(
+                f"the bus on {self._bus.port.name} carries at most {math.floor(1 / self.turnaround)} "
+                f"setpoints a second, not {rate:g}; lower --rate, raise the baud rate, or shorten the "
+                "servos' reply delay"
+            )
+        return 1 / rate
+
+    def _require_acceleration(self, nominal: Floats) -> None:
+        """The limits come from an earlier look at the servos, and compiling may have taken minutes since."""
+        for servo, limit, most in zip(self._ids, self._limits.acceleration, DELIVERED * nominal, strict=True):
+            if limit > most:
+                raise self._error(
+                    servo,
+                    f"now accelerates at only {most:.3g} rad/s², not {limit:.3g}; run again",
+                )
+
+    def _holding_positions(self) -> dict[int, int]:
+        """Where to hold each servo. A goal that is being held stays, or the arm would sag anew each time."""
+        powered, goals, held = self._read(self.family.torque), self._read(self.family.goal), {}
+        for servo, position in self._positions().items():
+            holding = powered[servo] and abs(goals[servo] - position) <= SAG
+            held[servo] = goals[servo] if holding else position
+            self._require_near_range(servo, held[servo])
+        return held
+
+    def _hold_at(self, positions: Mapping[int, int]) -> dict[int, int]:
+        """Set the goals that are nearest to these positions, and give them.
+
+        A servo takes no goal beyond its own limits, so only its own profile can make the way back slow.
+        """
+        goals = {}
+        for servo, position in positions.items():
+            self._require_near_range(servo, position)
+            goals[servo] = self._nearest_in_range(servo, position)
+            if distance := abs(goals[servo] - position) * COUNT:
+                self._return_time = max(self._return_time, self._slow_profile(servo, distance) + SETTLE)
+        self._bus.write(self.family.goal, goals)
+        return goals
+
+    def _nearest_in_range(self, servo: int, count: int) -> int:
+        joint = self._ids.index(servo)
+        return min(max(count, self._least[joint]), self._greatest[joint])
+
+    def _require_near_range(self, servo: int, count: int) -> None:
+        if abs(count - self._nearest_in_range(servo, count)) > OVERTRAVEL:
+            joint = self._ids.index(servo)
+            raise self._error(
+                servo,
+                f"is at {count} counts, outside its range {self._least[joint]} to {self._greatest[joint]} by "
+                f"more than {OVERTRAVEL}; {self._range_advice(servo, count)}",
+            )
+
+    def _range_advice(self, servo: int, count: int) -> str:
+        return "move it into range by hand, or calibrate it again"
+
+    def _turn_torque_off(self) -> None:
+        """This follows a failure, so it counts on no answer, and outlasts more errors and Ctrl-C."""
+        off = dict.fromkeys(self._limp, 0)
+        for _ in range(TRIES):
+            with suppress(Exception, KeyboardInterrupt):
+                self._bus.send(self.family.sync_write(self.family.torque, off))
+                self._bus.wait_for_quiet()
+                answers = self._bus.scan(list(off), self.family.torque)  # one that is lost hides no other
+                off = {servo: 0 for servo in off if answers.get(servo) != 0}
+            if not off:
+                return
+        LOG.warning(
+            f"torque may still be on in servo {listed(list(off))} on {self._bus.port.name}, which did not "
+            "confirm turning it off; support the arm and switch off its supply"
+        )
+
+    def _goals(self, position: Floats) -> dict[int, int]:
+        counts = map(round, (position / COUNT + self._zero).tolist())
+        goals = dict(zip(self._ids, counts, strict=True))
+        for (servo, goal), low, high in zip(goals.items(), self._least, self._greatest, strict=True):
+            if not low <= goal <= high:  # the link has checked the motion, so this is the last line
+                raise self._error(servo, f"was not sent {goal} counts, outside its range {low} to {high}")
+        return goals
+
+    def _packets(self, goals: Mapping[int, int], question: Register) -> tuple[Packet, Packet]:
+        return self.family.sync_write(self.family.goal, goals), self.family.sync_read(question, self._ids)
+
+    def _trouble(self, reply: Reply) -> str | None:
+        if reply.error:
+            return f"{self._name(reply.servo)} reports {self.family.describe_error(reply.error)}"
+        if len(reply.data) == self.health.size and (ailment := self._ailment(self.health.decode(reply.data))):
+            return f"{self._name(reply.servo)} {ailment}"
+        return None
+
+    def _silence(self) -> str | None:
+        """Count one more question, and say who has left too many unanswered."""
+        self._unanswered = {servo: asks + 1 for servo, asks in self._unanswered.items()}
+        most = max(SILENCE / self.period, FEWEST_ASKS)
+        if max(self._unanswered.values()) <= most:
+            return None
+        # Each servo waits for the answer before its own, so it is the first silent one that is to blame.
+        first, *others = (servo for servo, asks in self._unanswered.items() if asks > most / 2)
+        if len(others) + 1 == len(self._ids) > 1:
+            return (
+                f"every servo on {self._bus.port.name} has stopped answering; check the power and the cable"
+            )
+        after = f", as have {listed(others)} after it" if others else ""
+        return f"{self._name(first)} has stopped answering{after}; check its cable"
+
+    def _angles(self, counts: ArrayLike) -> Floats:
+        return (np.asarray(counts, np.float64) - self._zero) * COUNT
+
+    def _read(self, register: Register) -> dict[int, int]:
+        return self._bus.read(register, self._ids)
+
+    def _change(self, register: Register, values: Mapping[int, int]) -> None:
+        """Make a setting that `restore` puts back."""
+        self._remember(register)
+        self._bus.write(register, values)
+
+    def _remember(self, register: Register) -> None:
+        if register not in self._found:
+            self._found[register] = self._read(register)
+
+    def _for_all(self, value: int) -> dict[int, int]:
+        return dict.fromkeys(self._ids, value)
+
+    def _name(self, servo: int) -> str:
+        return self.label(self._ids.index(servo))
+
+    def _error(self, servo: int, what: str) -> LinkError:
+        return LinkError(f"{self._name(servo)} {what}")

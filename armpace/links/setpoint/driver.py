@@ -1,0 +1,68 @@
+"""What the setpoint player needs of whatever takes its setpoints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from armpace.errors import LinkError
+from armpace.numerics.arrays import Floats
+
+DEFAULT_RATE = 200.0  # Hz; far above a position servo's bandwidth, and within a six-servo bus at 1 Mbaud
+HUNG = 3.0  # s in one exchange, after which a driver is given up; a serial port reports a dead line sooner
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Setpoint:
+    """Where the arm should be now. Each array has shape (joints,), and is the receiver's to keep.
+
+    Attributes:
+        time: Seconds since the first setpoint: a whole number of periods.
+        position: rad.
+        velocity: rad/s.
+        acceleration: rad/s².
+    """
+
+    time: float
+    position: Floats
+    velocity: Floats
+    acceleration: Floats
+
+
+class Reading(NamedTuple):
+    """What has been heard from the arm since the last setpoint."""
+
+    position: Floats  # rad, shape (joints,); NaN where there is no news
+    fault: LinkError | None = None  # a reason to stop, while setpoints may still get through
+
+
+class Driver(Protocol):
+    """A connected arm that stands still and takes one setpoint at a time."""
+
+    @property
+    def start(self) -> Floats:
+        """The setpoint that it held at connection, rad, shape (joints,)."""
+
+    @property
+    def bounds(self) -> Floats:
+        """The least and greatest setpoint that it takes, rad, shape (2, joints)."""
+
+    @property
+    def period(self) -> float:
+        """Seconds between setpoints."""
+
+    @property
+    def turnaround(self) -> float:
+        """The fewest seconds from one setpoint to the next, even to make up for a late one."""
+
+    def label(self, joint: int) -> str:
+        """How messages name the joint with this index."""
+
+    def exchange(self, setpoint: Setpoint) -> Reading:
+        """Send a setpoint, without waiting. Raises `LinkError` if no more can be sent."""
+
+    def diagnose(self) -> str:
+        """After a fault, once setpoints have ended: what more it can say of the cause, or nothing."""
+
+    def close(self) -> None:
+        """Let go of the arm, which holds its last setpoint."""

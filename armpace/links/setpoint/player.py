@@ -1,0 +1,202 @@
+"""Sampling the motion on a steady clock, and stopping when the arm does not follow."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from armpace.core.clock import Clock
+from armpace.core.constraints import LOWER, UPPER
+from armpace.errors import LinkError
+from armpace.limits import Limits
+from armpace.links.link import ArmStatus
+from armpace.links.setpoint.driver import Driver, Setpoint
+from armpace.links.setpoint.following import Following, Straggler
+from armpace.links.setpoint.timeline import Timeline, swept_range
+from armpace.numerics.arrays import Floats
+from armpace.trajectory import Trajectory
+
+# From a state of shape (3, joints) and a `Limits.table`, a way to rest: durations, and one more state.
+Brake: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+STALL = 0.05  # s that a tick may be late and still catch up; beyond it the arm would leap, so its clock waits
+ROUNDING = 1e-9  # rad by which a motion may pass a bound that it was planned to touch
+
+
+class Player:
+    """Plays a timeline into a driver. One thread calls `tick`; any other may call the rest.
+
+    The arm's clock starts at the first tick, and setpoints lie at whole periods on it.
+
+    Attributes:
+        fault: Why it stopped, if it did. It takes no more motion then.
+        ended: Whether it has sent its last setpoint.
+        awaited: The time of the setpoint that the driver is taking, or None between two.
+    """
+
+    def __init__(
+        self,
+        driver: Driver,
+        limits: Limits,
+        clock: Clock,
+        brake: Brake,
+        following_error: float,
+        profile_lag: float,
+    ) -> None:
+        self.fault: BaseException | None = None
+        self.ended = False
+        self.awaited: float | None = None
+        self._driver, self._limits, self._clock, self._brake = driver, limits, clock, brake
+        self._following = Following(driver.start, driver.period, following_error, profile_lag)
+        self._lock = threading.RLock()
+        self._timeline = Timeline(driver.start)
+        self._origin: float | None = None  # the host's time at which the arm's clock read zero
+        self._count = -1  # of periods, at the latest setpoint
+        self._finishing = self._braking = False
+        self._deadline_misses = self._underruns = 0
+        self._longest_step = 1 + math.ceil(STALL / driver.period)  # periods
+
+    def now(self) -> float:
+        """Seconds on the arm's clock."""
+        with self._lock:
+            if self._origin is None:
+                return 0.0
+            return min(self._clock.now() - self._origin, self._time(self._longest_step))
+
+    def status(self) -> ArmStatus:
+        with self._lock:
+            time, timeline = max(self._time(), 0.0), self._timeline
+            return ArmStatus(
+                time=time,
+                position=timeline.state_at(time)[0],
+                at_rest=self._settled(),
+                waypoints_reached=timeline.reached_by(time),
+                motion_time=timeline.motion_time(time),
+                deadline_misses=self._deadline_misses,
+                underruns=self._underruns,
+                following_error=self._following.lag,
+            )
+
+    def replace(
+        self, start: float, motion: Trajectory, reached: int, require_join: Callable[[Floats], None]
+    ) -> bool:
+        """Swap the tail, unless it is too late or `require_join` raises at the state that it must leave."""
+        with self._lock:
+            if self._braking:
+                return False
+            if not start >= self.now():
+                self._deadline_misses += 1
+                return False
+            require_join(self._timeline.state_at(start))
+            self._timeline.replace(start, motion, reached)
+            return True
+
+    def finish(self) -> None:
+        """End once all the motion has been played."""
+        self._finishing = True
+
+    def stop(self, fault: BaseException | None = None, stragglers: Sequence[Straggler] = ()) -> None:
+        """Brake every joint as hard as its limits allow, and end. Only the first call counts."""
+        with self._lock:
+            if self._braking:
+                return
+            self.fault, self._braking, self._finishing = fault, True, True
+            time = max(self._time(), 0.0)
+            planned = self._timeline.state_at(time)
+            # If no way to brake stays in range, the plan stands: it ends at rest too.
+            for state in (self._as_measured(planned, stragglers), planned):
+                if (motion := self._way_to_rest(state)) is not None:
+                    return self._timeline.replace(time, motion, self._timeline.reached_by(time))
+
+    def abandon(self, fault: LinkError) -> None:
+        """End now, for a driver that hangs. It is sent no more even if it recovers, or the arm would leap."""
+        with self._lock:
+            self.fault, self._braking, self.ended = self.fault or fault, True, True
+
+    def tick(self) -> float | None:
+        """Send the setpoint that is due. Gives the host's time for the next, or None after the last."""
+        try:
+            due = self._play()
+        except BaseException as error:  # nobody else would hear of it in this thread
+            self.fault, due = self.fault or error, None
+        if due is None:
+            self.ended = True
+        return None if self.ended else due
+
+    def _play(self) -> float | None:
+        with self._lock:
+            origin = self._advance()
+            time = self._time()
+            state = self._timeline.state_at(time)
+        q, v, a = state.copy()
+        self.awaited = time
+        reading = self._driver.exchange(Setpoint(time=time, position=q, velocity=v, acceleration=a))
+        self.awaited, sent = None, self._clock.now()
+        stragglers = self._following.observe(time, state[0], reading.position)
+        if reading.fault is not None or stragglers:
+            self.stop(reading.fault or self._following_error(stragglers[0]), stragglers)
+        with self._lock:
+            self._timeline.forget_before(time)
+            if self._finishing and self._settled():
+                return None
+        return max(origin + self._time(1), sent + self._driver.turnaround)
+
+    def _advance(self) -> float:
+        """Move on to the latest period that has begun, and give the origin of the arm's clock."""
+        now = self._clock.now()
+        origin = now if self._origin is None else self._origin
+        step = max(math.floor((now - origin) / self._driver.period) - self._count, 1)
+        if step > self._longest_step:
+            step = self._longest_step
+            origin = now - self._time(step)
+            self._underruns += self._timeline.moving_at(self._time())
+        if self._time() <= self._timeline.end:
+            self._following.expect_motion()
+        self._origin, self._count = origin, self._count + step
+        return origin
+
+    def _time(self, periods_on: int = 0) -> float:
+        return (self._count + periods_on) * self._driver.period
+
+    def _settled(self) -> bool:
+        """After a fault there may be no readings to wait for."""
+        there = self._following.steady if self._braking else self._following.arrived
+        return there and self._time() > self._timeline.end
+
+    def _as_measured(self, planned: Floats, stragglers: Sequence[Straggler]) -> Floats:
+        """A joint that has fallen behind brakes from where it is, or it would push on into what holds it."""
+        state = planned.copy()
+        for joint, _, position, velocity in stragglers:
+            # It is never sent faster than it was asked to go, nor the other way.
+            slowest, fastest = sorted((0.0, planned[1, joint]))
+            position = np.clip(position, *self._driver.bounds[:, joint])
+            state[:, joint] = position, np.clip(velocity, slowest, fastest), 0.0
+        return state
+
+    def _way_to_rest(self, state: Floats) -> Trajectory | None:
+        table, (least, greatest) = self._limits.table.copy(), self._driver.bounds
+        # A joint that is already outside its range is to stop, not to hurry back.
+        table[LOWER] = np.minimum(np.maximum(table[LOWER], least), state[0])
+        table[UPPER] = np.maximum(np.minimum(table[UPPER], greatest), state[0])
+        motion = brake_motion(self._brake, state, table)
+        low, high = swept_range(motion)
+        return (
+            motion if ((low >= table[LOWER] - ROUNDING) & (high <= table[UPPER] + ROUNDING)).all() else None
+        )
+
+    def _following_error(self, straggler: Straggler) -> LinkError:
+        return LinkError(
+            f"{self._driver.label(straggler.joint)} does not follow: it is at {straggler.position:.3f} rad, "
+            f"{straggler.error:.3f} from its setpoints, and --following-error allows "
+            f"{self._following.tolerance:g}; it is blocked or overloaded, or its limits are too high"
+        )
+
+
+def brake_motion(brake: Brake, state: Floats, table: Floats) -> Trajectory:
+    """The way to rest from a state of shape (3, joints), within a `Limits.table`."""
+    table = table.copy()
+    table.flags.writeable = False  # as a `Limits.table` is: another type would be compiled afresh
+    durations, states = brake(np.ascontiguousarray(state), table)
+    return Trajectory([*durations, 0.0], states, [0])

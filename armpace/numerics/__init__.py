@@ -1,0 +1,1 @@
+"""How kernels are declared and compiled, SIMD lanes, and matrix factorisations."""

@@ -1,0 +1,53 @@
+"""Every kernel in the package, and compiling them ahead of their use."""
+
+import re
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from importlib import import_module
+from multiprocessing import get_context
+
+from armpace.numerics.jit import ROOT, Kernel, imported_by
+
+_DECLARATION = re.compile(r"^@(?:leaf_)?kernel\b", re.MULTILINE)
+
+
+def kernel_modules(package: str = "armpace") -> list[str]:
+    """The modules of a package that declare kernels. It imports none of them."""
+    paths = sorted(ROOT.joinpath(*package.split(".")).rglob("*.py"))
+    return [
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for path in paths
+        if _DECLARATION.search(path.read_text(encoding="utf-8"))
+    ]
+
+
+def kernels_of(module: str) -> Iterator[Kernel]:
+    """The kernels that a module declares."""
+    for value in vars(import_module(module)).values():
+        if isinstance(value, Kernel) and value.py_func.__module__ == module:
+            yield value
+
+
+def prepare_module(module: str) -> None:
+    """Load a module's kernels from the cache, or else compile them."""
+    for kernel in kernels_of(module):
+        kernel.prepare()
+
+
+def compile_all(jobs: int, progress: Callable[[str, int, int], object]) -> None:
+    """Fill the cache, in so many processes. `progress` gets each module, and how many of all are done."""
+    modules = kernel_modules()
+    # A module waits for those that it imports, or two processes would compile the kernels that it calls.
+    needs = {module: set(imported_by(module)[1:]).intersection(modules) for module in modules}
+    waiting = sorted(modules, key=lambda module: -sum(module in needed for needed in needs.values()))
+    running: dict[Future[None], str] = {}
+    done: set[str] = set()
+    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+        while waiting or running:
+            for module in [module for module in waiting if needs[module] <= done][: jobs - len(running)]:
+                waiting.remove(module)
+                running[pool.submit(prepare_module, module)] = module
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                future.result()
+                done.add(module := running.pop(future))
+                progress(module, len(done), len(modules))

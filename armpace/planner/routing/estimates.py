@@ -1,0 +1,153 @@
+"""What can be said of the time of a move without planning it (McKay 1985, §5)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from armpace.errors import InputError, LimitError, UnreachableError, error_context
+from armpace.kinematics.model import COULOMB, VISCOUS
+from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
+from armpace.planner.routing.geodesic import geodesic, inertia_length
+from armpace.planner.routing.terrain import surroundings
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import take_position
+from armpace.planner.topp.cells import M, Q, R, S
+from armpace.planner.topp.demands import Demands
+from armpace.planner.topp.grid import lay_grid
+from armpace.planner.topp.intake import take_path
+from armpace.planner.topp.problem import Stuck
+from armpace.planner.topp.table import tabulate
+from armpace.planner.topp.whole import require_range
+from armpace.robot import Robot
+
+POSTURES = 4000  # from which the extremes of inertia and gravity are taken
+CELLS = 200  # along a path that is ranked, besides those for its turns
+AT_ENDS = 0.1  # share of each joint's samples that fall on each end of its range, where extremes often are
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankedPath:
+    """One of the paths that `rank_paths` was given.
+
+    Attributes:
+        index: Its place among them, from 0.
+        score: The seconds that it would take at its speed limit throughout, with no time to speed up or slow
+            down. This counts against length and curvature together. It is infinite if the path leaves a
+            joint's range or the arm's reach, or if the arm cannot follow it slowly.
+    """
+
+    index: int
+    score: float
+
+
+def time_bound(start: ArrayLike, goal: ArrayLike, robot_or_limits: Robot | Limits) -> float:
+    """Seconds that no motion from rest at the start to rest at the goal can beat, by any path.
+
+    It is the greater of two bounds. One is the slowest joint's time under its velocity and acceleration
+    limits. The other, if every joint's torque is limited, is McKay's from the geodesic's length; it takes the
+    extremes of inertia and gravity from a sample of postures, and is usually far below the best time.
+
+    Raises:
+        InputError: The start or the goal is not one position for each joint, in rad and within its range.
+    """
+    spec = MotionSpec.of(robot_or_limits)
+    robot, limits = spec.robot, spec.limits
+    ends = np.array([take_position(start, limits, "the start"), take_position(goal, limits, "the goal")])
+    distance = np.abs(ends[1] - ends[0])
+    rising = np.minimum(limits.velocity, np.sqrt(distance * limits.acceleration)) / limits.acceleration
+    slowest = float(np.maximum(2 * rising, rising + distance / limits.velocity).max())
+    if robot is None or not robot.torque_limited or slowest == 0:
+        return slowest
+    return max(slowest, _inertial_bound(ends, robot))
+
+
+def _inertial_bound(ends: Floats, robot: Robot) -> float:
+    """The time of one mass that is pushed as hard as the arm ever is, and dragged as little and as much."""
+    model, speed = robot.model[:-1], robot.limits.velocity
+    # A motor is strongest when it brakes at full speed, and then friction helps.
+    strongest = np.maximum(-robot.torque_bounds(speed)[0], robot.torque_bounds(-speed)[1]) + model[:, COULOMB]
+    low, high = surroundings(robot, ends)
+    shares = np.random.default_rng(0).uniform(-AT_ENDS, 1 + AT_ENDS, (POSTURES, len(low))).clip(0, 1)
+    postures = low + shares * (high - low)
+    inertias = np.linalg.eigvalsh(robot.mass_matrix(postures))
+    if not (np.isfinite(strongest).all() and inertias.min() > 1e-12 * inertias.max()):
+        return 0.0
+    weight = np.linalg.norm(robot.torque(postures), axis=1).max()
+    push = float(np.linalg.norm(strongest) + weight) / math.sqrt(inertias.min())
+    least, most = model[:, VISCOUS].min() / inertias.max(), model[:, VISCOUS].max() / inertias.min()
+    length = inertia_length(geodesic(ends[0], ends[1], robot), robot)
+
+    def braking(rising: float) -> float:
+        speed = rising * _mean_decay(least * rising)  # as a share of the push
+        return math.log1p(most * speed) / most if most else speed
+
+    def shortfall(rising: float) -> float:
+        falling = braking(rising)
+        return length / push - rising**2 * _ramp(least * rising) - falling**2 * _ramp(-most * falling)
+
+    longest = math.sqrt(2 * length / push) + 2 * least * length / push + 1e-9
+    rising = float(brentq(shortfall, 0.0, 2 * longest))
+    return rising + braking(rising)
+
+
+def _mean_decay(x: float) -> float:
+    """The mean of exp(-t) for t from 0 to x."""
+    return -math.expm1(-x) / x if x else 1.0
+
+
+def _ramp(x: float) -> float:
+    """The distance from rest in unit time, under unit push and a drag of x."""
+    return (1 - _mean_decay(x)) / x if abs(x) > 1e-5 else 0.5 - x / 6
+
+
+def rank_paths(paths: Iterable[object], robot_or_limits: Robot | Limits) -> list[RankedPath]:
+    """Each path's `index` and `score` (s), the most promising first. Paths are as for `retime`.
+
+    The score is the time at the path's speed limit throughout, or infinite if the arm cannot follow it.
+
+    Raises:
+        InputError: A path is malformed.
+    """
+    if not isinstance(paths, Iterable):
+        raise InputError(f"expected a list of paths; got {paths!r}")
+    demands, ranked = Demands(MotionSpec.of(robot_or_limits)), []
+    for index, path in enumerate(paths):
+        with error_context(f"path {index + 1}"):
+            try:
+                score = _score(path, demands)
+            except (Stuck, LimitError, UnreachableError):
+                score = math.inf
+        ranked.append(RankedPath(index=index, score=score))
+    return sorted(ranked, key=lambda path: path.score)
+
+
+def _score(given: object, demands: Demands) -> float:
+    path, limits = take_path(given, demands.spec).path, demands.spec.limits
+    if not len(path.lengths):
+        return 0.0
+    stations = lay_grid(path, limits.velocity, CELLS, None, (1.0, 1.0))
+    require_range(stations, limits)
+    table = tabulate(stations, demands)[0]
+    paces = np.maximum(_least_paces(table.rows), table.caps[:, ::2] ** -0.5)
+    return float(table.widths @ paces.mean(axis=1))
+
+
+def _least_paces(rows: Floats) -> Floats:
+    """One over the lowest speed at which some two rows allow no common acceleration, at each cell's ends."""
+    m = rows[:, :, M]
+    a, b, d = (
+        rows[:, :, term, :, None] * m[:, :, None] - rows[:, :, term, None] * m[..., None]
+        for term in (Q, R, S)
+    )
+    spare = np.abs(m[:, :, None]) + np.abs(m[..., None]) - d  # each pair comes twice, once with each sign
+    with np.errstate(divide="ignore", invalid="ignore"):
+        paces = (b + np.sqrt(b * b + 4 * a * spare)) / (2 * spare)  # a + b·pace = spare·pace²
+    least: Floats = np.where(spare < 0, np.inf, np.fmax(paces, 0.0)).max(axis=(2, 3))
+    return least

@@ -1,0 +1,217 @@
+"""Users' waypoints, validated once on the way in."""
+
+import math
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from copy import copy
+from dataclasses import replace
+from itertools import chain
+from typing import Any, Self, TypeAlias, TypeGuard, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.core.arguments import as_floats, as_joint_values, as_whole
+from armpace.core.constraints import LOWER, NO_PAYLOAD, UPPER, LimitTable, Target
+from armpace.errors import InputError
+from armpace.kinematics.body import Body
+from armpace.kinematics.model import payload_parameters
+from armpace.kinematics.pose import Pose
+from armpace.limits import Limits
+from armpace.numerics.arrays import Floats, Floats1D
+from armpace.numerics.jit import leaf_kernel
+from armpace.planner.cartesian import chords_to, passing_tolerance, pose_in, solve_pose
+from armpace.planner.spec import MotionSpec
+from armpace.planner.strain import require_holdable
+from armpace.robot import after_pickup
+from armpace.waypoint import Waypoint
+
+WaypointLike: TypeAlias = Waypoint | Pose | ArrayLike
+Move: TypeAlias = list[Target]  # the vias on the way to a waypoint, if there are any, and then the waypoint
+
+
+def take_waypoint(
+    given: WaypointLike, previous: Target | None, spec: MotionSpec, what: str, near: Floats | None = None
+) -> Target:
+    """A waypoint as the planner needs it, whatever the way there. `what` names it in errors.
+
+    `previous` is None for the start. If that is a pose, it is solved from `near`, which also chooses the
+    turn of a continuous joint that goes the short way.
+
+    Raises:
+        InputError: It is malformed, or the arm cannot be there.
+    """
+    place = given.position if isinstance(given, Waypoint) else given
+    if isinstance(place, Pose) or (point := as_floats(place, what)).ndim != 1:
+        return _take_pose(given, previous, spec, what, near if previous is None else previous.position)
+    if not _acceptable(point, spec.limits.table):
+        take_position(point, spec.limits, what)  # says what is wrong
+    if previous is not None:
+        point = spec.turned(point, previous.position, what)
+    elif spec.shortest_turn:
+        point = spec.turned(point, near, what)
+    payload = own_payload(spec) if previous is None else previous.next_payload
+    target = Target(point, payload, payload, deviation=spec.deviation, tool_speed=spec.tool_speed)
+    if isinstance(given, Waypoint):
+        target = _with_requests(target, given, spec, what)
+        if previous is None:  # nothing leads to the start
+            target = target._replace(payload=target.next_payload)
+    if spec.robot is not None:
+        require_holdable(target, spec.robot, what)
+    return target
+
+
+def take_move(given: WaypointLike, previous: Target, spec: MotionSpec, what: str) -> Move:
+    """A waypoint after the start, and the way there. A line is checked whole."""
+    if not isinstance(given, Waypoint) or given.line is None:
+        return [take_waypoint(given, previous, spec, what)]
+    pose = pose_in(given, what)
+    end = pose or take_waypoint(given, previous, spec, what).position
+    chords = chords_to(end, given, previous.position, spec, what)
+    if not chords:
+        return [_take_solved(given, pose, previous.position, previous, spec, what)]
+    last = _take_solved(given, pose, chords[-1].end, previous, spec, what)
+    passing = last._replace(
+        next_payload=last.payload, tolerance=0.0, stop=False, dwell=0.0, counts_as_waypoint=False
+    )
+    vias = [passing._replace(position=chord.end, deviation=chord.radius) for chord in chords[:-1]]
+    for via in vias:
+        require_holdable(via, spec.require_robot(what), f"{what}, on the line")
+    return [*vias, last._replace(deviation=chords[-1].radius)]
+
+
+class Intake:
+    """The move to each of some waypoints, worked out only when it is asked for. The first is the start.
+
+    Attributes:
+        near: The joint position from which to solve a start that is a pose.
+    """
+
+    def __init__(
+        self, waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None
+    ) -> None:
+        require_rows(waypoints)
+        self.near = take_near(near, spec)
+        self._spec, self._rows = spec, _numbered(waypoints)
+        self._last: Target | None = None
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Move:
+        given, what = next(self._rows)
+        if self._last is None:
+            move = [take_waypoint(given, None, self._spec, what, self.near)]
+        else:
+            move = take_move(given, self._last, self._spec, what)
+        self._last = move[-1]
+        return move
+
+
+def take_waypoints(
+    waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None
+) -> Iterator[Target]:
+    """The targets of all of an `Intake`'s moves."""
+    return chain.from_iterable(Intake(waypoints, spec, near))
+
+
+def require_rows(waypoints: object) -> None:
+    """Refuse what cannot be a series of waypoints."""
+    if not is_rows(waypoints):
+        raise InputError(
+            f"waypoints must be rows of joint positions or poses; got {describe_rows(waypoints)}. "
+            "A file's rows come from armpace.load_waypoints"
+        )
+
+
+def is_rows(given: object) -> TypeGuard[Iterable[Any]]:
+    """Whether iterating gives rows in order. A data frame gives its headings."""
+    single = isinstance(given, str | bytes | Mapping | Set) or getattr(given, "ndim", 1) == 0
+    return isinstance(given, Iterable) and not single and not hasattr(given, "columns")
+
+
+def describe_rows(given: object) -> str:
+    """What to say of something that is not rows."""
+    if hasattr(given, "columns"):
+        return "a data frame: pass its joints' columns, in the arm's order, with .to_numpy()"
+    return reprlib.repr(given)
+
+
+def listed(rows: Iterable[Any]) -> list[Any]:
+    """The rows, each as it was when it was given. An iterator may fill one buffer again and again."""
+    return list(rows) if isinstance(rows, Sequence) else [copy(row) for row in rows]
+
+
+def take_position(given: object, limits: Limits, what: str) -> Floats:
+    """A joint position within the limits."""
+    position = as_joint_values(cast(ArrayLike, given), limits.joints, what)
+    limits.require_in_range(position, what)
+    return position
+
+
+def take_near(near: ArrayLike | None, spec: MotionSpec) -> Floats | None:
+    """Rough joint positions for the start."""
+    return None if near is None else as_joint_values(near, spec.limits.joints, "near")
+
+
+def take_lookahead(lookahead: object) -> int:
+    """A number of waypoints to look ahead."""
+    return as_whole(lookahead, "lookahead", 1)
+
+
+def _numbered(waypoints: Iterable[WaypointLike]) -> Iterator[tuple[WaypointLike, str]]:
+    for row, given in enumerate(waypoints, 1):
+        yield given, f"row {row} of the waypoints"
+
+
+def _take_pose(
+    given: WaypointLike, previous: Target | None, spec: MotionSpec, what: str, near: Floats | None
+) -> Target:
+    requests = given if isinstance(given, Waypoint) else Waypoint(given)
+    if (pose := pose_in(given, what)) is None:
+        raise InputError(
+            f"{what} needs one value for each of {spec.limits.joints} joints, a Pose or a 4x4 matrix; "
+            f"got shape {as_floats(requests.position, what).shape}"
+        )
+    return _take_solved(requests, pose, solve_pose(pose, requests, near, spec, what), previous, spec, what)
+
+
+def _take_solved(
+    given: Waypoint, pose: Pose | None, point: Floats, previous: Target | None, spec: MotionSpec, what: str
+) -> Target:
+    tolerance = given.tolerance if pose is None else passing_tolerance(pose, given, point, spec)
+    as_solved = spec if spec.turns is None else replace(spec, turns=None)  # a line may take over half a turn
+    return take_waypoint(replace(given, position=point, tolerance=tolerance), previous, as_solved, what)
+
+
+def own_payload(spec: MotionSpec) -> Floats:
+    """What the arm carries until a waypoint says otherwise."""
+    return NO_PAYLOAD if spec.robot is None else payload_parameters(spec.robot.model)
+
+
+def _with_requests(target: Target, given: Waypoint, spec: MotionSpec, what: str) -> Target:
+    next_payload = target.payload
+    if given.tool_speed is not None:
+        spec.require_robot(f"{what}: tool_speed")
+    if given.payload is not None:
+        robot = spec.require_robot(f"{what}: a payload")
+        next_payload = payload_parameters(after_pickup(robot, cast(float | Body, given.payload)).model)
+    return target._replace(
+        next_payload=next_payload,
+        tolerance=float(given.tolerance),
+        speed=float(given.speed),
+        stop=bool(given.stop or given.dwell > 0),
+        dwell=float(given.dwell),
+        tool_speed=min(target.tool_speed, float(given.tool_speed or math.inf)),
+    )
+
+
+@leaf_kernel
+def _acceptable(point: Floats1D, limits: LimitTable) -> bool:
+    """The quick test, for the usual case. It leaves saying what is wrong to NumPy."""
+    if len(point) != limits.shape[1]:
+        return False
+    for joint in range(len(point)):
+        if not (limits[LOWER, joint] <= point[joint] <= limits[UPPER, joint] and abs(point[joint]) < np.inf):
+            return False
+    return True
