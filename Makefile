@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test kernels test-install lint bench
+.PHONY: demo test test-fast kernels test-install lint bench
 
 demo: $(INSTALLED)
 	$(BIN)/armpace demo --report demo.html
@@ -11,6 +11,10 @@ demo: $(INSTALLED)
 # Pass options to pytest with ARGS, as in: make test ARGS="-k waypoints"
 test: kernels
 	tests/offline $(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+# A minute's worth of every package: no Ray, no browser, and nothing long in real time.
+test-fast: kernels
+	tests/offline $(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not slow and not ray" $(ARGS)
 
 kernels: $(INSTALLED)
 	$(BIN)/armpace compile

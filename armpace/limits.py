@@ -15,7 +15,7 @@ from armpace.numerics.arrays import Floats
 
 
 class Limits:
-    """What each joint may do, in radians (metres for a sliding joint) and seconds.
+    """What each joint may do, in radians (metres for a prismatic joint) and seconds.
 
     Each argument has one value a joint, or a single value for all of them. With no list at all,
     there is one joint.
@@ -26,7 +26,7 @@ class Limits:
         jerk: Greatest jerk. Where it is None or infinite, acceleration may jump.
         position_min: Least position, or None for no bound.
         position_max: Greatest position, or None for no bound.
-        torque: Greatest torque in either direction, N·m (N for a sliding joint), or None for no limit.
+        torque: Greatest torque in either direction, N·m (N for a prismatic joint), or None for no limit.
             It takes effect only on a robot whose masses are known.
         names: The joints' names, for files and messages. The default is j1, j2, ...
 
@@ -123,7 +123,7 @@ class Limits:
             raise LimitError(f"{message} {low:.10g} to {high:.10g}", joint, "position", value, bound)
 
     def __reduce__(self) -> tuple[object, tuple[Floats, ...]]:
-        # A copied array is writable, and numba would compile every kernel again for that type.
+        # A copied array is writable, and kernels would have to convert it at each call.
         build = functools.partial(Limits, torque=self._torque, names=self._names)
         return build, (self.velocity, self.acceleration, self.jerk, self.position_min, self.position_max)
 

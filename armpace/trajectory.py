@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from scipy.interpolate import PPoly
 
 MAX_SAMPLES = 20_000_000  # over five hours at 1 kHz; more is a mistyped rate that would fill the memory
-MEETING = 1e-6  # rad and rad/s, or that share of greater values, by which parts to join may fail to meet
+MEETING = 1e-6  # rad and rad/s, or that fraction of greater values, by which parts to join may fail to meet
 
 
 class Samples(NamedTuple):
@@ -68,7 +68,7 @@ class Trajectory:
 
     @classmethod
     def _trusted(cls, durations: Floats, states: Floats, indices: Ints, waypoints: Floats) -> Trajectory:
-        """For planners: wrap arrays that are known to be sound, with no copy and no validation."""
+        """For planners: wrap arrays that are known to be valid, with no copy and no validation."""
         trajectory = cls.__new__(cls)
         trajectory._hold(durations, states, indices, waypoints)
         return trajectory
@@ -225,10 +225,10 @@ def _require_pieces(durations: Floats, states: Floats) -> None:
             "durations and states must have shapes (pieces,) and (pieces, 4, joints); "
             f"got {durations.shape} and {states.shape}"
         )
-    sound = np.isfinite(states).all(axis=(1, 2)) & np.isfinite(durations) & (durations >= 0)
-    if not sound.all():
+    valid = np.isfinite(states).all(axis=(1, 2)) & np.isfinite(durations) & (durations >= 0)
+    if not valid.all():
         raise InputError(
-            f"piece {np.argmin(sound) + 1} has a negative duration or a value that is not finite"
+            f"piece {np.argmin(valid) + 1} has a negative duration or a value that is not finite"
         )
     if not math.isfinite(2 * sum(durations.tolist())):  # as `breakpoints` needs
         raise InputError("the motion is too long for its duration to be a finite number")

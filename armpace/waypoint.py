@@ -1,4 +1,4 @@
-"""A waypoint with requests on how to pass it."""
+"""A waypoint with options on how to pass it."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Payload(Protocol):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Waypoint:
-    """A joint position or a pose, with requests. Wherever one is accepted, so is either of those alone.
+    """A joint position or a pose, with options. Wherever one is accepted, so is either of those alone.
 
     Attributes:
         position: One value a joint, rad; or for the tool, a `Pose` or a 4x4 matrix.
@@ -39,7 +39,7 @@ class Waypoint:
             pose, m. The arm still stops exactly on a waypoint where it comes to rest.
         stop: Come to rest here.
         dwell: Seconds to wait here. Above zero it implies `stop`.
-        speed: Share of the velocity limits, above 0 and up to 1, allowed on the way to this waypoint.
+        speed: Fraction of the velocity limits, above 0 and up to 1, allowed on the way to this waypoint.
         tool_speed: A cap on the tool's speed on the way to this waypoint, m/s.
         payload: What the tool carries from this waypoint on, until another says otherwise: a mass in kg at
             the tool frame's origin, or a `Body`. It replaces the robot's own payload. If that is a range,
@@ -68,7 +68,7 @@ class Waypoint:
                 object.__setattr__(self, "position", position)
         as_number(self.tolerance, "tolerance", zero=True)
         as_number(self.dwell, "dwell", zero=True)
-        as_number(self.speed, "speed, a share of the velocity limits,", most=1)
+        as_number(self.speed, "speed, a fraction of the velocity limits,", most=1)
         as_bound(self.tool_speed, "tool_speed in m/s")
         if self.payload is not None:
             mass = getattr(self.payload, "mass", self.payload)

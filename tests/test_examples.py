@@ -12,6 +12,8 @@ from armpace.sim.judge import judge_record
 from tests.kinematics.lines import WIRE, assert_moved_straight, frames, path
 from tests.paths import EXAMPLES
 
+pytestmark = pytest.mark.slow
+
 
 def seconds(output):
     return [float(number) for number in re.findall(r"(\d+\.\d+) s\b", output)]

@@ -80,7 +80,7 @@ def as_joint_values(values: ArrayLike, joints: int, what: str) -> Floats:
 
 
 LOOSE = 0.6  # likeness from which a name is offered in place of one that is wrong anyway
-CLOSE = 0.8  # and from which a name that could be ignored is taken for a slip: one letter in five
+CLOSE = 0.8  # and from which a name that could be ignored is taken for a typo: one letter in five
 
 
 def likeliest(name: str, known: Collection[str], likeness: float = LOOSE) -> str | None:
@@ -105,6 +105,6 @@ def require_no_typo(name: str, known: Collection[str], what: str) -> None:
 
 
 def typo_for(name: str, known: Collection[str]) -> str | None:
-    """The known name that this is a slip for. Short ones are unlike anything once two letters are swapped."""
+    """The known name that this is a typo for. Short ones are unlike anything once two letters are swapped."""
     shuffled = (other for other in known if sorted(other) == sorted(name))
     return likeliest(name, known, CLOSE) or next(shuffled, None)

@@ -6,8 +6,8 @@ from armpace.core.cubic import advance
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints1D
 from armpace.numerics.jit import kernel, leaf
 
-PRECISION = 1e-10  # of the result, as a share of it
-ROUNDING = 1e-12  # a distance that is put down to rounding, as a share of the positions' size
+PRECISION = 1e-10  # of the result, as a fraction of it
+ROUNDING = 1e-12  # a distance that is put down to rounding, as a fraction of the positions' size
 
 
 @kernel
@@ -25,12 +25,12 @@ def greatest_deviation(
         for joint in range(len(start)):
             size += abs(start[joint]) + abs(end[joint])
         for piece in range(first[s], first[s + 1]):
-            found = _search_piece(start, end, states[piece], durations[piece], found, ROUNDING * size)
+            found = _farthest_in_piece(start, end, states[piece], durations[piece], found, ROUNDING * size)
     return found
 
 
 @leaf
-def _search_piece(
+def _farthest_in_piece(
     start: Floats, end: Floats, state: Floats, duration: float, found: float, noise: float
 ) -> float:
     # A stretch of a cubic lies within its four Bézier points, and distance from a line is convex. So a
@@ -60,10 +60,10 @@ def _distance(start: Floats, end: Floats, state: Floats, time: float, lead: floa
         step = end[joint] - start[joint]
         along += _offset(start, state, joint, time, lead) * step
         length += step * step
-    share = min(max(along / length, 0.0), 1.0) if length > 0 else 0.0
+    fraction = min(max(along / length, 0.0), 1.0) if length > 0 else 0.0
     squared = 0.0
     for joint in range(len(start)):
-        squared += (_offset(start, state, joint, time, lead) - share * (end[joint] - start[joint])) ** 2
+        squared += (_offset(start, state, joint, time, lead) - fraction * (end[joint] - start[joint])) ** 2
     return math.sqrt(squared)
 
 

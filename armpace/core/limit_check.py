@@ -11,8 +11,8 @@ from armpace.errors import InputError
 from armpace.numerics.arrays import Floats, Floats1D, Floats3D
 from armpace.numerics.jit import kernel, leaf
 
-RATE_TOLERANCE = 1e-9  # share of a velocity, acceleration or jerk limit that is put down to rounding
-POSITION_TOLERANCE = 1e-11  # the same for positions, as a share of the joint's largest
+RATE_TOLERANCE = 1e-9  # fraction of a velocity, acceleration or jerk limit that is put down to rounding
+POSITION_TOLERANCE = 1e-11  # the same for positions, as a fraction of the joint's largest
 
 POSITION = 0  # with VELOCITY, ACCELERATION and JERK, the order of the derivative at fault
 JUMP = 4  # added to that order where the fault is a discontinuity

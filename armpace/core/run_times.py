@@ -8,12 +8,12 @@ from typing import Literal
 
 @dataclass(frozen=True, slots=True)
 class PhaseRun:
-    """What became of one phase of search in one place.
+    """What became of one phase of optimisation in one place.
 
     Attributes:
         name: The phase's. Another release may have other phases.
         outcome: "complete", "trimmed" or "dropped"; on actors it may also have "failed".
-        candidates: How many it tried.
+        candidates: Its iterations.
         seconds: How long it took.
         actors: The number of Ray actors that it ran on, or 0 for this process.
     """

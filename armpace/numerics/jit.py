@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numba
 import numpy as np
@@ -83,7 +83,8 @@ def total(values: Any) -> float:
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """A function that is compiled for its declared signature, whatever Python passes it.
 
-    Numba alone would compile it again for a read-only or strided array, perhaps while an arm moves.
+    Numba alone would compile it again for a read-only or strided array, perhaps while an arm moves. It
+    takes no notice of byte order, so users' arrays still pass through `as_floats` first.
     """
 
     def __init__(self, function: Callable[..., Any], targetoptions: dict[str, Any]) -> None:
@@ -180,7 +181,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 @functools.cache
 def source_stamp(module: str) -> str:
     """A digest of a module's source and of all that it imports of the package."""
-    return hashlib.sha256("".join(_source(name)[0] for name in imported_by(module)).encode()).hexdigest()
+    return hashlib.sha256("".join(source_of(name).text for name in imported_by(module)).encode()).hexdigest()
 
 
 def imported_by(module: str) -> list[str]:
@@ -190,20 +191,25 @@ def imported_by(module: str) -> list[str]:
     while waiting:
         if (name := waiting.pop()) not in found:
             found[name] = None
-            waiting += _source(name)[1]
+            waiting += source_of(name).imports
     return list(found)
 
 
+class ModuleSource(NamedTuple):
+    text: str  # empty if there is no such module
+    imports: list[str]  # names in the package that may be modules; an import inside a function is left out
+
+
 @functools.cache
-def _source(module: str) -> tuple[str, list[str]]:
-    """A module's text, empty if there is no such module, and the names it imports that may be modules."""
+def source_of(module: str) -> ModuleSource:
+    """A module's source, without importing it."""
     stem = ROOT.joinpath(*module.split("."))
     paths = (stem.with_suffix(".py"), stem / "__init__.py")
     text = "".join(path.read_text(encoding="utf-8") for path in paths if path.is_file())
     imports = []
     for parent, names in _IMPORT.findall(text):
         imports += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
-    return text, imports
+    return ModuleSource(text, imports)
 
 
 def skip_blas_probe() -> None:

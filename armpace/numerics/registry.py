@@ -1,24 +1,20 @@
 """Every kernel in the package, and compiling them ahead of their use."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from importlib import import_module
 from multiprocessing import get_context
 
-from armpace.numerics.jit import ROOT, Kernel, imported_by
+from armpace.numerics.jit import ROOT, Kernel, imported_by, source_of
 
 _DECLARATION = re.compile(r"^@(?:leaf_)?kernel\b", re.MULTILINE)
 
 
-def kernel_modules(package: str = "armpace") -> list[str]:
-    """The modules of a package that declare kernels. It imports none of them."""
-    paths = sorted(ROOT.joinpath(*package.split(".")).rglob("*.py"))
-    return [
-        ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        for path in paths
-        if _DECLARATION.search(path.read_text(encoding="utf-8"))
-    ]
+def kernel_modules() -> list[str]:
+    """The modules that declare kernels. It imports none of them."""
+    paths = sorted((ROOT / "armpace").rglob("*.py"))
+    return _with_kernels(".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths)
 
 
 def kernels_of(module: str) -> Iterator[Kernel]:
@@ -32,6 +28,13 @@ def prepare_module(module: str) -> None:
     """Load a module's kernels from the cache, or else compile them."""
     for kernel in kernels_of(module):
         kernel.prepare()
+
+
+def prepare_imports(module: str, without: tuple[str, ...] = ()) -> None:
+    """Prepare every kernel that a module can reach, but for those in some packages."""
+    for name in _with_kernels(imported_by(module)):
+        if not name.startswith(without):
+            prepare_module(name)
 
 
 def compile_all(jobs: int, progress: Callable[[str, int, int], object]) -> None:
@@ -51,3 +54,7 @@ def compile_all(jobs: int, progress: Callable[[str, int, int], object]) -> None:
                 future.result()
                 done.add(module := running.pop(future))
                 progress(module, len(done), len(modules))
+
+
+def _with_kernels(modules: Iterable[str]) -> list[str]:
+    return [module for module in modules if _DECLARATION.search(source_of(module).text)]

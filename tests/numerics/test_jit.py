@@ -44,12 +44,14 @@ def result_and_cache_hits(package):
     return tuple(map(int, printed.split()))
 
 
+@pytest.mark.slow
 def test_the_cache_is_used_until_a_callees_file_changes(package):
     assert [result_and_cache_hits(package) for _ in range(2)] == [(1, 0), (1, 1)]
     (package / "callee.py").write_text(CALLEE.format(2))
     assert result_and_cache_hits(package) == (2, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "kept"), [("nbi", 0.5), ("nbi", 0.0), ("nbc", 0.5)])
 def test_a_truncated_cache_file_is_compiled_again_and_replaced(package, suffix, kept):
     result_and_cache_hits(package)
@@ -75,7 +77,6 @@ KINDS = {
     "strided": lambda array: np.repeat(array, 2, axis=-1)[..., ::2],
     "fortran": np.asfortranarray,
     "unaligned": unaligned,
-    "big-endian": lambda array: array.astype(">f8"),
     "single": lambda array: array.astype(np.float32),
     "whole": lambda array: array.astype(np.int32),
 }
@@ -143,7 +144,7 @@ def test_a_kernel_whose_array_has_no_dimensions_says_so():
 )
 def test_the_stamp_follows_each_kind_of_import_at_any_depth(package, monkeypatch, statement, edited, noticed):
     def stamp():
-        for cached in (jit.source_stamp, jit._source):
+        for cached in (jit.source_stamp, jit.source_of):
             cached.cache_clear()
         return jit.source_stamp("armpace.top")
 
