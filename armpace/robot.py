@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_flag, as_floats, as_joint_values
 from armpace.errors import InputError
-from armpace.kinematics.body import Body, with_mass
-from armpace.kinematics.chain import MASSLESS, Chain
+from armpace.kinematics.chain import MASSLESS, Body, Chain, with_mass
 from armpace.kinematics.model import pack, with_payload
 from armpace.kinematics.pose import Pose
 from armpace.limits import Limits
@@ -21,7 +20,7 @@ from armpace.numerics.arrays import Floats
 
 # Kernels are imported where they are used, so that loading a robot does not wait for numba.
 if TYPE_CHECKING:
-    from armpace.kinematics.inverse import Solver
+    from armpace.kinematics.inverse import InverseKinematics
 
 TOLERANCE = 1e-6  # m and rad: far finer than any arm repeats, and coarser than the rounding in robot files
 
@@ -30,7 +29,7 @@ TOLERANCE = 1e-6  # m and rad: far finer than any arm repeats, and coarser than 
 class Robot:
     """An arm. `armpace.load_robot` makes these; it is read-only.
 
-    Joint values are in rad and N·m, or in m and N for a sliding joint. The methods for dynamics take one
+    Joint values are in rad and N·m, or in m and N for a prismatic joint. The methods for dynamics take one
     state, shape (joints,), or many, shape (..., joints).
 
     Attributes:
@@ -79,7 +78,7 @@ class Robot:
 
     @cached_property
     def model(self) -> Floats:
-        """The arm and its payload as one read-only array, for the kernels in `armpace.kinematics`."""
+        """The arm and its payload as one read-only array, for kernels. See `kinematics.model`."""
         if self.chain is None:
             raise InputError(f"{self.name} has only limits; poses and torques need a URDF file or a DH table")
         return with_payload(pack(self.chain, self.limits.torque), self.payload, self.lightest_payload)
@@ -128,7 +127,9 @@ class Robot:
             UnreachableError: There is no such position. The error says how close the tool can get.
         """
         start = self._joint_position(near, "near")
-        return self._solver.solve(pose, start, tolerance, angle_tolerance, as_flag(any_branch, "any_branch"))
+        return self._inverse_kinematics.solve(
+            pose, start, tolerance, angle_tolerance, as_flag(any_branch, "any_branch")
+        )
 
     def solve_all(self, pose: Pose, near: ArrayLike) -> Floats:
         """Every branch's solution within the limits, the closest to `near` first; shape (solutions, 6).
@@ -137,7 +138,7 @@ class Robot:
         16. Where a singularity makes a continuum of solutions, one or several stand for it.
         """
         start = self._joint_position(near, "near")
-        return self._solver.solve_all(pose, start, TOLERANCE)
+        return self._inverse_kinematics.solve_all(pose, start, TOLERANCE)
 
     def torque(self, position: ArrayLike, velocity: ArrayLike = 0.0, acceleration: ArrayLike = 0.0) -> Floats:
         """The torque that a motion takes, with rotor inertia and friction. Coulomb friction is 0 at rest."""
@@ -172,14 +173,14 @@ class Robot:
         return f"<Robot {self.name}: {self.limits.joints} joints>"
 
     def __reduce__(self) -> tuple[type[Robot], tuple[object, ...]]:
-        # Without the cached model: it would come back writable, which numba compiles for all over again.
+        # Without the cached model, which would come back writable.
         return Robot, (self.name, self.limits, self.chain, self.payload, self.sources, self.lightest_payload)
 
     @cached_property
-    def _solver(self) -> Solver:
-        from armpace.kinematics.inverse import Solver
+    def _inverse_kinematics(self) -> InverseKinematics:
+        from armpace.kinematics.inverse import InverseKinematics
 
-        return Solver(self.model, self.limits)
+        return InverseKinematics(self.model, self.limits)
 
     def _forward(self, position: ArrayLike) -> tuple[Floats, Floats]:
         from armpace.kinematics.forward import forward_kinematics
@@ -196,14 +197,14 @@ class Robot:
     def _joint_position(self, values: ArrayLike, what: str) -> Floats:
         q = as_floats(values, what)
         # A sum of Python floats is five times quicker than the full check, which is left to find the fault.
-        sound = q.shape == (self.limits.joints,) and math.isfinite(sum(q.tolist()))
-        return q if sound else as_joint_values(q, self.limits.joints, what)
+        valid = q.shape == (self.limits.joints,) and math.isfinite(sum(q.tolist()))
+        return q if valid else as_joint_values(q, self.limits.joints, what)
 
     def _samples(self, **given: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
-        """The arguments' common shape, and each of them spread over it as (samples, joints)."""
+        """The arguments' common shape, and each of them broadcast to it as (samples, joints)."""
         joints = self.limits.joints
         arrays = [
-            values if _fit_for_kernels(values) else as_floats(values, name) for name, values in given.items()
+            values if _is_kernel_array(values) else as_floats(values, name) for name, values in given.items()
         ]
         for name, array in zip(given, arrays, strict=True):
             if array.ndim and array.shape[-1] != joints:
@@ -217,8 +218,8 @@ class Robot:
         except ValueError:
             shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(given, arrays, strict=True))
             raise InputError(f"the shapes do not match: {shapes}") from None
-        spread = (array if array.shape == shape else np.full(shape, array) for array in arrays)
-        return shape, [array.reshape(-1, joints) for array in spread]
+        broadcast = (array if array.shape == shape else np.full(shape, array) for array in arrays)
+        return shape, [array.reshape(-1, joints) for array in broadcast]
 
 
 def bare_robot(name: str, limits: Limits) -> Robot:
@@ -238,6 +239,6 @@ def after_pickup(robot: Robot, payload: float | Body) -> Robot:
     return robot.with_payload(payload, robot.lightest_payload.mass)
 
 
-def _fit_for_kernels(values: object) -> TypeGuard[Floats]:
-    """Whether an array can go to a kernel as it is. Copying a batch would add a fifth to the time."""
+def _is_kernel_array(values: object) -> TypeGuard[Floats]:
+    """Whether an array is of the kind that kernels take. Copying a batch would add a fifth to the time."""
     return type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray

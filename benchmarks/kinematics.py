@@ -16,7 +16,7 @@ import pinocchio
 from armpace import Pose, Robot, UnreachableError, load_robot
 from armpace.io.robots import built_in_names
 from armpace.kinematics.model import zero_frames
-from armpace.kinematics.transforms import frame
+from armpace.kinematics.pose import frame
 from armpace.numerics.arrays import Floats
 from benchmarks.table import print_table
 from tests.kinematics.industrial import RIGHT, TABLES, Oracle, apart, industrial
@@ -142,7 +142,7 @@ def _solving(robot: Robot) -> list[str]:
 
 
 def _inverse_kinematics(robot: Robot, oriented: bool) -> tuple[float, Floats]:
-    """The share of poses solved, as forward kinematics confirms, and the time of each call, µs."""
+    """The fraction of poses solved, as forward kinematics confirms, and the time of each call, µs."""
     random = np.random.default_rng(0)
     low, high = robot.limits.position_min, robot.limits.position_max
     positions = random.uniform(low, high, (POSES, len(low)))

@@ -8,8 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 import armpace
-from armpace.control.distance import path_errors
-from armpace.control.simulate import HOLD
+from armpace.control.simulate import HOLD, path_errors
 from benchmarks.table import print_table
 from tests.cases import following, timed_paths, weak_arms
 from tests.kinematics.arms import TIPS, urdf_path

@@ -1,4 +1,4 @@
-"""Shapes as Coal, Pinocchio's collision library, holds them."""
+"""Collision geometry: shapes as Coal, Pinocchio's collision library, holds them, and bounding volumes."""
 
 import math
 from functools import cached_property
@@ -11,16 +11,16 @@ from armpace.core.extras import import_optional
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, Mesh, Sphere
 from armpace.numerics.arrays import Floats
 
-Geometry: TypeAlias = Any  # coal.CollisionGeometry
+CoalGeometry: TypeAlias = Any  # coal.CollisionGeometry
 
 
-def bounds(form: Form) -> tuple[Floats, Floats]:
+def bounding_box(form: Form) -> tuple[Floats, Floats]:
     """The least and greatest corner of a box round a form, in its frame."""
-    points, padding = skeleton(form)
+    points, padding = sphere_swept_hull(form)
     return points.min(axis=0) - padding, points.max(axis=0) + padding
 
 
-def skeleton(form: Form) -> tuple[Floats, float]:
+def sphere_swept_hull(form: Form) -> tuple[Floats, float]:
     """Some points, and a distance from their convex hull within which all of a form lies."""
     match form:
         case Box(size):
@@ -40,8 +40,8 @@ def _corners(size: Floats) -> Floats:
     return (np.indices((2, 2, 2)).reshape(3, -1).T - 0.5) * size
 
 
-class Solid:
-    """A form, ready for distances.
+class CollisionGeometry:
+    """A form, ready for distance queries.
 
     Attributes:
         hull: Convex, and all round the form. Distances to it are a hundred times quicker than to triangles.
@@ -64,7 +64,7 @@ class Solid:
                 self.hull, self.convex = _hull(coal, form)
 
     @cached_property
-    def surface(self) -> Geometry:
+    def surface(self) -> CoalGeometry:
         """The form itself. Of a mesh that is not convex, Coal sees only the triangles, not what they hold."""
         if self.convex or not isinstance(self._form, Mesh):
             return self.hull
@@ -76,31 +76,31 @@ class Solid:
         return model
 
     @cached_property
-    def witnesses(self) -> Floats:
-        """A point of each separate piece. Where surfaces do not meet, it is inside whatever its piece is."""
+    def component_points(self) -> Floats:
+        """A point of each connected component. If no surfaces meet, it is inside whatever that is."""
         if not isinstance(self._form, Mesh):
             return np.zeros((1, 3))
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
-        vertices, triangles, _ = self._form
+        vertices, triangles = self._form.vertices, self._form.triangles
         edges = triangles[:, :2].ravel(), triangles[:, 1:].ravel()
         graph = coo_array((np.ones(len(edges[0])), edges), shape=(len(vertices), len(vertices)))
-        pieces = connected_components(graph.tocsr(), directed=False)[1][triangles[:, 0]]
-        points: Floats = vertices[triangles[np.unique(pieces, return_index=True)[1], 0]]
+        components = connected_components(graph.tocsr(), directed=False)[1][triangles[:, 0]]
+        points: Floats = vertices[triangles[np.unique(components, return_index=True)[1], 0]]
         return points
 
-    def hides(self, points: Floats) -> bool:
+    def contains(self, points: Floats) -> bool:
         """Whether any of the points, in the form's frame, is inside it where `surface` shows nothing."""
         if self.convex or not isinstance(self._form, Mesh) or self._form.hollow:
             return False
-        low, high = bounds(self._form)
+        low, high = bounding_box(self._form)
         near = points[((low <= points) & (points <= high)).all(axis=1)]
-        return any(abs(_winding(self._form, point)) > 0.5 for point in near)
+        return any(abs(_winding_number(self._form, point)) > 0.5 for point in near)
 
 
-def _winding(mesh: Mesh, point: Floats) -> float:
-    """How many times a surface wraps a point. Unlike a count of crossings, it bears holes and overlaps."""
+def _winding_number(mesh: Mesh, point: Floats) -> float:
+    """The winding number about a point. Unlike a count of crossings, it tolerates holes and overlaps."""
     a, b, c = corners = (mesh.vertices - point)[mesh.triangles.T]
     la, lb, lc = np.linalg.norm(corners, axis=2)
     # Half the solid angle of each triangle (Van Oosterom and Strackee 1983).
@@ -108,7 +108,7 @@ def _winding(mesh: Mesh, point: Floats) -> float:
     return float(np.arctan2(np.vecdot(a, np.cross(b, c)), below).sum()) / (2 * math.pi)
 
 
-def _hull(coal: ModuleType, mesh: Mesh) -> tuple[Geometry, bool]:
+def _hull(coal: ModuleType, mesh: Mesh) -> tuple[CoalGeometry, bool]:
     """A convex body round a mesh, and whether the mesh fills it."""
     from scipy.spatial import ConvexHull, QhullError
 
@@ -117,7 +117,7 @@ def _hull(coal: ModuleType, mesh: Mesh) -> tuple[Geometry, bool]:
         hull = _convex(coal, mesh.vertices[outer.vertices])
     except (QhullError, ValueError, RuntimeError):
         # It is flat, or has more edges at a vertex than Coal takes. A box with some thickness serves.
-        low, high = bounds(mesh)
+        low, high = bounding_box(mesh)
         size = 1.001 * (high - low) + 1e-6 * (1 + max(high - low))
         return _convex(coal, (low + high) / 2 + _corners(size)), False
     a, b, c = (mesh.vertices - mesh.vertices.mean(axis=0))[mesh.triangles.T]
@@ -125,7 +125,7 @@ def _hull(coal: ModuleType, mesh: Mesh) -> tuple[Geometry, bool]:
     return hull, bool(not mesh.hollow and abs(volume - outer.volume) <= 1e-3 * outer.volume)
 
 
-def _convex(coal: ModuleType, points: Floats) -> Geometry:
+def _convex(coal: ModuleType, points: Floats) -> CoalGeometry:
     vertices = coal.StdVec_Vec3s()
     vertices.extend(list(points))
     return coal.Convex.convexHull(vertices, False, None)

@@ -1,4 +1,4 @@
-"""What every controller shares: its step, its checks and what it reports."""
+"""What every controller shares: its step, its checks, its default gains and what it reports."""
 
 from __future__ import annotations
 
@@ -6,22 +6,30 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.control.demand import Demand
-from armpace.core.arguments import as_joint_values, as_number
+from armpace.control.path_torque import TorqueCommand
+from armpace.core.arguments import as_floats, as_joint_values, as_number
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 PERIOD = 0.001  # s; the torque loops of most arms run at 1 kHz
-LONGEST_PERIOD = 0.01  # s; at twice this, gains that are stable no longer hold a UR5 up against its weight
-FURTHEST_START = 0.5  # rad; an arm that is further off has the wrong trajectory or units, and would lunge
+MAX_PERIOD = 0.01  # s; at twice this, gains that are stable no longer hold a UR5 up against its weight
+MAX_START_ERROR = 0.5  # rad; an arm that is further off has the wrong trajectory or units, and would lunge
 CHECK_RATE = 100.0  # Hz; the check is for the wrong robot or speed, which no gap of 10 ms can hide
-ROUNDING = 1e-4  # rad, or share of a velocity limit; a motion that has been through a link is off by less
+ROUNDING = 1e-4  # rad, or fraction of a velocity limit; a motion that has been through a link is off by less
+
+FULL_TORQUE_ERROR = 0.02  # rad; the stiffness is such that this error commands a joint's full torque
+MAX_FREQUENCY = 125.0  # rad/s; the gears of real arms ring at about 20 Hz
+# The fraction of a velocity error that one period may remove. At 2 a sampled loop is unstable, and at 1 if it
+# also acts a period late; the rest is a margin for the coupling between joints.
+MAX_DAMPING = 0.25
+_INERTIA_SAMPLES = 64  # along the path; inertia changes slowly
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -31,8 +39,8 @@ class Status:
     Attributes:
         progress: How far along the trajectory it is, in the trajectory's own seconds.
         rate: How fast that grows. 1 is as planned.
-        scale: The share of the asked speed that adaptive scaling now aims for, Dahl's gamma.
-        excess: How far the demand was past a torque limit, as a share of it. Above 0, torque was saturated.
+        scale: The fraction of the commanded speed that adaptive scaling now aims for, Dahl's gamma.
+        excess: How far the command was past a torque limit, as a fraction of it. Above 0, it saturated.
         crossed: Whether the bounds on the change of rate crossed, so that no change could have kept all
             torques within their limits. The arm is then leaving the path.
         finished: Whether the trajectory is over. Further steps hold its last position.
@@ -52,14 +60,14 @@ class Controller(ABC):
     def __init__(self, trajectory: Trajectory, robot: Robot, period: float) -> None:
         require_matching(trajectory, robot)
         self._trajectory, self._robot = trajectory, robot
-        self._period = as_number(period, "the period in seconds", most=LONGEST_PERIOD)
+        self._period = as_number(period, "the period in seconds", most=MAX_PERIOD)
         self._joints, self._end = trajectory.joints, trajectory.duration
-        # Copies, so that the kernels meet the same type of array whatever made the trajectory.
+        # Writable copies: the kernels would convert any other kind of array at every step.
         self._breakpoints, self._states = trajectory.breakpoints.copy(), trajectory.states.copy()
         self._start: list[float] = self._states[0, 0].tolist()
         self._reference = np.zeros((3, self._joints))
         self._q, self._v = np.zeros((2, self._joints))
-        self._demand = Demand(robot.model)
+        self._command = TorqueCommand(robot.model)
 
     @property
     def trajectory(self) -> Trajectory:
@@ -82,7 +90,7 @@ class Controller(ABC):
         return self._status
 
     def reset(self) -> None:
-        """Go back to the start of the trajectory, and forget what was learnt."""
+        """Go back to the start of the trajectory, and forget all adaptation."""
         self._status = Status(progress=0.0, rate=0.0, scale=1.0, excess=0.0, crossed=False, finished=False)
         self._started = False
 
@@ -97,8 +105,8 @@ class Controller(ABC):
             InputError: A measurement is not one finite number a joint, or the first is far from the start.
                 The controller is left as it was.
         """
-        q = _take(position, self._q, "the measured position")
-        v = _take(velocity, self._v, "the measured velocity")
+        q = _read_measurement(position, self._q, "the measured position")
+        v = _read_measurement(velocity, self._v, "the measured velocity")
         if not self._started:
             self._require_near_start(q)
         torque, self._status = self._control(q, v)
@@ -114,14 +122,15 @@ class Controller(ABC):
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
         """The saturated torque, and the status that follows the present one."""
 
-    def _require_within_limits(self, pace: Callable[[Floats], Floats | float]) -> None:
-        """Refuse a trajectory that leaves a joint's range, or is too fast at the `pace` of each of its times.
+    def _require_within_limits(self, rate: Callable[[Floats], Floats | float]) -> None:
+        """Refuse a trajectory that leaves a joint's range, or is too fast at the `rate` of each of its times.
 
         Saturation guards torque, but nothing would stop the arm from following such a reference.
         """
         limits, times = self._robot.limits, self._trajectory.sample_at_rate(CHECK_RATE).time
-        time, q, v, _, _ = self._trajectory.sample(np.union1d(times, self._breakpoints))
-        speed = np.abs(v) * np.reshape(pace(time), (-1, 1))
+        plan = self._trajectory.sample(np.union1d(times, self._breakpoints))
+        time, q, v = plan.time, plan.position, plan.velocity
+        speed = np.abs(v) * np.reshape(rate(time), (-1, 1))
         for what, values, bounds, past in (
             ("position", q, limits.position_min, q < limits.position_min - ROUNDING),
             ("position", q, limits.position_max, q > limits.position_max + ROUNDING),
@@ -134,7 +143,7 @@ class Controller(ABC):
                     f"{limits.label(joint)}, whose limit on {self._robot.name} is {bounds[joint]:.6g}"
                 )
 
-    def _rehearse(self) -> None:
+    def _warm_up(self) -> None:
         """End construction with a step, so that nothing is compiled or loaded in the caller's loop."""
         self.reset()
         self.step(self._states[0, 0], self._states[0, 1])
@@ -142,14 +151,14 @@ class Controller(ABC):
 
     def _require_near_start(self, q: Floats) -> None:
         for joint, (here, start) in enumerate(zip(q.tolist(), self._start, strict=True)):
-            if abs(here - start) > FURTHEST_START:
+            if abs(here - start) > MAX_START_ERROR:
                 raise InputError(
                     f"{self._robot.limits.label(joint)} is at {here:.6g}, but the trajectory starts at "
-                    f"{start:.6g}; bring the arm within {FURTHEST_START} of the start first"
+                    f"{start:.6g}; bring the arm within {MAX_START_ERROR} of the start first"
                 )
 
 
-def _take(values: ArrayLike, into: Floats, what: str) -> Floats:
+def _read_measurement(values: ArrayLike, into: Floats, what: str) -> Floats:
     """Copy a measurement. The full check, which is much slower, is left to find any fault."""
     plain = type(values) is np.ndarray and values.shape == into.shape and values.dtype == into.dtype
     into[...] = values if plain else as_joint_values(values, len(into), what)
@@ -168,3 +177,52 @@ def require_matching(trajectory: Trajectory, robot: Robot) -> None:
         raise InputError(
             f"the trajectory has {trajectory.joints} joints, but {robot.name} has {robot.limits.joints}"
         )
+
+
+class Gains(NamedTuple):
+    """Critically damped PD gains in N·m/rad and N·m·s/rad, and the mean inertia that they are for."""
+
+    kp: Floats
+    kv: Floats
+    inertia: Floats
+
+
+def joint_gains(trajectory: Trajectory, robot: Robot, period: float) -> Gains:
+    """Default gains for PD control, from the inertia along the path, the torque limits and the period."""
+    positions = trajectory.sample(np.linspace(0, trajectory.duration, _INERTIA_SAMPLES)).position
+    matrices = robot.mass_matrix(positions)
+    require_inertia(matrices, robot)
+    inertia = np.diagonal(matrices, axis1=1, axis2=2).mean(axis=0)
+    # A joint is at its lightest, and so the easiest to over-damp, when the others give way.
+    lightest = 1 / np.diagonal(np.linalg.inv(matrices), axis1=1, axis2=2).max(axis=0)
+    low, high = robot.torque_bounds(0.0)
+    frequency = np.minimum(np.sqrt((high - low) / 2 / (FULL_TORQUE_ERROR * inertia)), MAX_FREQUENCY)
+    kv = np.minimum(2 * inertia * frequency, MAX_DAMPING * lightest / period)
+    return Gains(kv**2 / (4 * inertia), kv, inertia)
+
+
+def common_frequency(gains: Gains) -> float:
+    """One natural frequency for computed torque, rad/s.
+
+    With the same gains at all joints, an error in the inertia detunes the modes but does not couple them.
+    """
+    return float(np.exp(np.log(gains.kp / gains.inertia).mean() / 2))
+
+
+def require_inertia(matrices: Floats, robot: Robot) -> None:
+    """Refuse an arm with a motion that takes no torque, given some of its mass matrices."""
+    moments, motions = np.linalg.eigh(matrices)
+    sample = int(np.argmin(moments[:, 0] / moments[:, -1]))
+    if not moments[sample, 0] > 1e-12 * moments[sample, -1]:
+        joint = robot.limits.label(int(np.argmax(np.abs(motions[sample, :, 0]))))
+        raise InputError(f"{joint} of {robot.name} moves no mass; give its link an inertia, or it a rotor")
+
+
+def per_joint(values: ArrayLike, joints: int, what: str) -> Floats:
+    """A gain or weight for each joint, from that many values or from one for all."""
+    given = as_floats(values, what)
+    each = as_joint_values(np.full(joints, given) if given.ndim == 0 else given, joints, what)
+    if (each <= 0).any():
+        joint = int(np.argmin(each))
+        raise InputError(f"{what}: joint {joint + 1} is {each[joint]:g}; it must be above zero")
+    return each

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from armpace.control.mismatch import mismatched
+from armpace.control.plant import mismatched
 from armpace.errors import InputError
-from armpace.kinematics.model import VISCOUS
+from armpace.kinematics.model import joint_drives
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 from armpace.trajectory import Samples
 
-_NUDGE = 1e-5  # rad and rad/s; central differences over it are good to about ten digits
+_DIFFERENCE_STEP = 1e-5  # rad and rad/s; central differences over it are good to about ten digits
 
 
 class Weights(NamedTuple):
@@ -38,7 +38,7 @@ def linearise(robot: Robot, plan: Samples, lead: int) -> tuple[Floats, Floats]:
     b = np.zeros((samples, 2 * joints - 1, joints))
     b[:, 0], b[:, joints:] = 2 * response[:, 0], response[:, 1:]
     a = np.zeros((samples, 2 * joints - 1, 2 * joints - 1))
-    a[:, :, 1:] = -b @ _torque_slopes(robot, plan)[:, :, np.append(others, joints + others)]
+    a[:, :, 1:] = -b @ _torque_jacobian(robot, plan)[:, :, np.append(others, joints + others)]
     a[:, 1:joints, joints:] = np.eye(joints - 1)
     return a, b
 
@@ -50,7 +50,7 @@ def regulate(robot: Robot, plan: Samples, lead: int, weights: Weights, period: f
     sampled loop. It tends to Myhre's as the period shrinks, is never stiff, and gives no gain that the period
     is too long for. It starts from its steady state in the last cell, so the gains do not fade at the end.
     """
-    a, b = _sampled(*linearise(robot, plan, lead), period)
+    a, b = _discretise(*linearise(robot, plan, lead), period)
     fixed = np.concatenate(([0.0], np.delete(weights.position, lead), np.delete(weights.velocity, lead)))
     q = np.tile(np.diag(fixed), (len(a), 1, 1))
     q[:, 0, 0] = weights.speed[lead] * (plan.velocity[:, lead] / 2) ** 2  # its error in speed is f' I / 2
@@ -69,22 +69,26 @@ def regulate(robot: Robot, plan: Samples, lead: int, weights: Weights, period: f
     return gains
 
 
-def _sampled(a: Floats, b: Floats, period: float) -> tuple[Floats, Floats]:
+def _discretise(a: Floats, b: Floats, period: float) -> tuple[Floats, Floats]:
     """The step over a period of constant torque, by the trapezoidal rule."""
     unit = np.eye(a.shape[1])
-    behind = np.linalg.inv(unit - period / 2 * a)
-    return behind @ (unit + period / 2 * a), period * behind @ b
+    implicit = np.linalg.inv(unit - period / 2 * a)
+    return implicit @ (unit + period / 2 * a), period * implicit @ b
 
 
-def _torque_slopes(robot: Robot, plan: Samples) -> Floats:
+def _torque_jacobian(robot: Robot, plan: Samples) -> Floats:
     """The derivatives of torque by position and then by velocity, shape (samples, joints, 2 joints)."""
     joints = plan.position.shape[1]
-    dry = mismatched(robot, friction_factor=0)  # Coulomb friction only jumps, and viscous is added below
+    frictionless = mismatched(robot, friction_factor=0)  # Coulomb only jumps; viscous is added below
 
-    def torque(nudge: Floats) -> Floats:
-        return dry.torque(plan.position + nudge[:joints], plan.velocity + nudge[joints:], plan.acceleration)
+    def torque(offset: Floats) -> Floats:
+        return frictionless.torque(
+            plan.position + offset[:joints], plan.velocity + offset[joints:], plan.acceleration
+        )
 
-    nudges = _NUDGE * np.eye(2 * joints)
-    slopes = np.stack([torque(nudge) - torque(-nudge) for nudge in nudges], axis=2) / (2 * _NUDGE)
-    slopes[:, :, joints:] += np.diag(robot.model[:-1, VISCOUS])
-    return slopes
+    offsets = _DIFFERENCE_STEP * np.eye(2 * joints)
+    jacobian = np.stack([torque(offset) - torque(-offset) for offset in offsets], axis=2) / (
+        2 * _DIFFERENCE_STEP
+    )
+    jacobian[:, :, joints:] += np.diag(joint_drives(robot.model).viscous_friction)
+    return jacobian

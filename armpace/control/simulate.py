@@ -1,4 +1,4 @@
-"""A controller in closed loop with an arm that may differ from its model."""
+"""A controller in closed loop with an arm that may differ from its model, and how far it left the path."""
 
 from __future__ import annotations
 
@@ -8,21 +8,24 @@ from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
-from armpace.control.controller import Controller, Status, require_matching
-from armpace.control.distance import path_errors
-from armpace.control.gains import require_inertia
-from armpace.control.mismatch import mismatched
-from armpace.control.plant import Plant
+from armpace.control.controller import Controller, Status, require_inertia, require_matching
+from armpace.control.plant import Plant, mismatched
 from armpace.core.arguments import as_joint_values, as_number
 from armpace.errors import InputError
+from armpace.kinematics.forward import forward_kinematics
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
+from armpace.trajectory import Trajectory
 
 HOLD = 0.5  # s; long enough to show the overshoot of an arm that arrives too fast, and its return
-PATIENCE = 10.0  # times the nominal duration: twice what the slowest adaptive scaling takes
-MOST_STEPS = 2_000_000  # half an hour at 1 kHz, which takes minutes and about a gigabyte
-RUNAWAY = 1e4  # rad/s; no arm is this fast, and the integration has long lost its meaning
+TIMEOUT = 10.0  # times the nominal duration: twice what the slowest adaptive scaling takes
+MAX_STEPS = 2_000_000  # half an hour at 1 kHz, which takes minutes and about a gigabyte
+DIVERGED = 1e4  # rad/s; no arm is this fast, and the integration has long lost its meaning
+
+CHORD_RATE = 2000.0  # Hz; at 30 rad/s², chords this short are within 1e-6 rad of the curve
+_NEIGHBOURS = 4  # corners tried for each point: where a path passes twice, the nearest may be the wrong pass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,10 +38,10 @@ class Simulation:
         path_error: The greatest distance from the path, wherever along it: Euclidean in joint space, rad.
         tool_error: The greatest distance of the tool frame's origin from its path, m.
         end_error: The distance from the last position when the simulation ended, rad.
-        saturation: The share of `duration` for which a torque was cut to its limit.
-        crossing: The share for which no change of pace could have kept all torques within their limits.
-        peak_excess: The most by which the demand passed a limit, as a share of it.
-        least_scale: The lowest that adaptive scaling aimed, as a share of the speed asked for.
+        saturation: The fraction of `duration` for which a torque was cut to its limit.
+        crossing: The fraction for which no change of rate could have kept all torques within their limits.
+        peak_excess: The most by which the command passed a limit, as a fraction of it.
+        least_scale: The lowest that adaptive scaling aimed, as a fraction of the commanded speed.
         time: At which each period begins, s, shape (periods,).
         position: The arm's, rad, shape (periods, joints).
         velocity: The arm's, rad/s, likewise.
@@ -110,9 +113,9 @@ def simulate(
 def _run(controller: Controller, arm: Plant, hold: float) -> tuple[Floats, list[Status]]:
     """Position, velocity and torque in each period, shape (periods, 3, joints), and the status after it."""
     period, nominal = controller.period, controller._nominal_duration
-    if nominal + hold > MOST_STEPS * period:
-        raise InputError(f"{nominal + hold:g} s in periods of {period:g} s is over {MOST_STEPS:,} steps")
-    last, holding = min(math.ceil((PATIENCE * nominal + 1) / period), MOST_STEPS), False
+    if nominal + hold > MAX_STEPS * period:
+        raise InputError(f"{nominal + hold:g} s in periods of {period:g} s is over {MAX_STEPS:,} steps")
+    last, holding = min(math.ceil((TIMEOUT * nominal + 1) / period), MAX_STEPS), False
     states: list[Floats] = []
     statuses: list[Status] = []
     while len(states) < last:
@@ -122,7 +125,7 @@ def _run(controller: Controller, arm: Plant, hold: float) -> tuple[Floats, list[
         if controller.status.finished and not holding:
             last, holding = len(states) + round(hold / period), True
         arm.advance(torque, period)
-        if not np.abs(arm.velocity).max() < RUNAWAY:
+        if not np.abs(arm.velocity).max() < DIVERGED:
             statuses[-1] = replace(statuses[-1], finished=False)
             break
     return np.array(states), statuses
@@ -156,3 +159,34 @@ def _summarise(controller: Controller, states: Floats, statuses: list[Status]) -
         progress=progress,
         distance=distance,
     )
+
+
+def path_errors(trajectory: Trajectory, robot: Robot, positions: Floats) -> tuple[Floats, Floats]:
+    """Each position's distance from the path in joint space, rad, and the tool's from its path, m."""
+    corners = trajectory.sample_at_rate(CHORD_RATE).position
+    return _polyline_distances(corners, positions), _polyline_distances(
+        _tool_positions(robot, corners), _tool_positions(robot, positions)
+    )
+
+
+def _tool_positions(robot: Robot, positions: Floats) -> Floats:
+    frames, twists = np.empty((len(positions), 4, 4)), np.empty((positions.shape[1], 6))
+    for q, frame in zip(np.ascontiguousarray(positions), frames, strict=True):
+        forward_kinematics(robot.model, q, frame, twists)  # much quicker than `robot.pose`
+    return frames[:, :3, 3]
+
+
+def _polyline_distances(corners: Floats, points: Floats) -> Floats:
+    """From each point to a polyline."""
+    corners = corners[np.append(True, np.diff(corners, axis=0).any(axis=1))]
+    last = len(corners) - 1
+    nearest = np.minimum(KDTree(corners).query(points, _NEIGHBOURS)[1], last)
+    best = np.full(len(points), np.inf)
+    for corner in nearest.T:
+        offset = points - corners[corner]
+        for other in (np.maximum(corner - 1, 0), np.minimum(corner + 1, last)):
+            chord = corners[other] - corners[corner]
+            squared = np.maximum((chord * chord).sum(axis=1), np.finfo(float).tiny)
+            along = np.clip((offset * chord).sum(axis=1), 0, squared) / squared
+            best = np.minimum(best, np.linalg.norm(offset - along[:, None] * chord, axis=1))
+    return best

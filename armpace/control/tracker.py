@@ -8,23 +8,20 @@ from operator import mul
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.control.controller import PERIOD, Controller, Status
-from armpace.control.demand import ask
-from armpace.control.foresight import Foresight
-from armpace.control.gains import common_frequency, joint_gains, per_joint
-from armpace.control.outer_loop import choose_push
-from armpace.control.reference import BEND, POINT, TANGENT, look_up
-from armpace.control.scaling import TimeScaling
+from armpace.control.controller import PERIOD, Controller, Status, common_frequency, joint_gains, per_joint
+from armpace.control.path_torque import CURVATURE, POINT, TANGENT, evaluate_path, set_command
+from armpace.control.preview import Preview
+from armpace.control.scaling import TimeScaling, choose_path_acceleration
 from armpace.core.arguments import require_known
 from armpace.errors import InputError
-from armpace.kinematics.model import COULOMB
+from armpace.kinematics.model import joint_drives
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
 from armpace.numerics.jit import leaf, leaf_kernel
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 CONTROLS = ("feedforward", "computed-torque")
-_KP, _KV, _FRICTION, _MOST_ACCELERATION = range(4)  # rows of a tracker's table
+_KP, _KV, _FRICTION, _MAX_ACCELERATION, _ROWS = range(5)  # rows of a tracker's table
 _ARRIVED = 1e-9  # s short of the end, so that a speed table may end on the duration but for rounding
 _STILL = 1e-12  # (rad/s)²; a path that moves more slowly than this has no direction
 
@@ -44,7 +41,7 @@ class Tracker(Controller):
 
     Raises:
         InputError: An argument is bad, the robot has no masses, or the trajectory passes its limits on
-            position or velocity at the speed that `scaling` asks for.
+            position or velocity at the speed that `scaling` commands.
     """
 
     def __init__(
@@ -62,20 +59,22 @@ class Tracker(Controller):
         require_known(control, CONTROLS, "control")
         scaling = scaling if isinstance(scaling, TimeScaling) else TimeScaling(scaling)
         self._profile, self._settings = scaling._profile, scaling._settings(self._period)
-        self._unhindered = self._profile.duration(max(self._end - _ARRIVED, 0.0))
+        self._profile_duration = self._profile.duration(max(self._end - _ARRIVED, 0.0))
         if scaling.beta == 0 and self._profile.at(0.0)[0] == 0:
             raise InputError("with beta 0, a speed that starts from zero never gets the arm moving")
         self._require_within_limits(self._profile.rates)
-        weighs = scaling.algorithm == "weigh"
-        self._foresight = (
-            Foresight(trajectory, robot, self._period, self._profile.fastest) if weighs else None
-        )
+        self._preview: Preview | None = None
+        if scaling.algorithm == "weigh":
+            self._preview = Preview(trajectory, robot, self._period, self._profile.max_rate)
         self._computed = control == "computed-torque"
-        self._table = np.array((*self._gains(kp, kv), robot.model[:-1, COULOMB], robot.limits.acceleration))
-        self._arrays = self._breakpoints, self._states, self._table, self._reference, self._demand.request
-        self._rehearse()
+        self._table = np.empty((_ROWS, self._joints))
+        self._table[_KP], self._table[_KV] = self._gains(kp, kv)
+        self._table[_FRICTION] = joint_drives(robot.model).coulomb_friction
+        self._table[_MAX_ACCELERATION] = robot.limits.acceleration
+        self._arrays = self._breakpoints, self._states, self._table, self._reference, self._command.workspace
+        self._warm_up()
         if self._computed:
-            self._demand.decouple(*np.zeros((2, self._joints)))  # a rehearsal within the limits misses it
+            self._command.decouple(*np.zeros((2, self._joints)))  # the warm-up does not saturate
 
     @property
     def kp(self) -> Floats:
@@ -88,35 +87,37 @@ class Tracker(Controller):
         return self._table[_KV, :].copy()
 
     def reset(self) -> None:
-        """Go back to the start of the trajectory, and forget what was learnt."""
+        """Go back to the start of the trajectory, and forget all adaptation."""
         super().reset()
-        self._learnt = 1.0
-        if self._foresight is not None:
-            self._foresight.reset()
+        self._adapted_scale = 1.0
+        if self._preview is not None:
+            self._preview.reset()
 
     @property
     def _nominal_duration(self) -> float:
-        return self._unhindered
+        return self._profile_duration
 
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
-        demand, foresight, period = self._demand, self._foresight, self._period
+        command, preview, period = self._command, self._preview, self._period
         progress = self._status.progress
         rate = self._status.rate if self._started else self._first_rate(v)
-        kinematic = _law(*self._arrays, q, v, progress, rate, period, self._computed)
-        least, greatest = bounds = demand.bounds(v)
-        allowed = math.inf if foresight is None else foresight.allowed
-        push, scale, learnt = choose_push(
-            self._settings, rate, self._learnt, allowed, self._profile.at(progress), kinematic, bounds
+        kinematic = _control_law(*self._arrays, q, v, progress, rate, period, self._computed)
+        least, greatest = bounds = command.bounds(v)
+        allowed_rate = math.inf if preview is None else preview.allowed_rate
+        profile = self._profile.at(progress)
+        path_acceleration, scale, adapted = choose_path_acceleration(
+            self._settings, rate, self._adapted_scale, allowed_rate, profile, kinematic, bounds
         )
-        torque, excess = demand.torque(v, push)
+        torque, excess = command.torque(v, path_acceleration)
         if self._computed and excess > 0:
-            demand.decouple(v, torque)
-        self._learnt = learnt
-        progress, rate = progress + period * (rate + period * push / 2), max(rate + period * push, 0.0)
+            command.decouple(v, torque)
+        self._adapted_scale = adapted
+        progress += period * (rate + period * path_acceleration / 2)
+        rate = max(rate + period * path_acceleration, 0.0)
         if finished := progress >= self._end - _ARRIVED:
             progress, rate = self._end, 0.0
-        if foresight is not None:
-            foresight.observe(demand.request, q, v, torque, progress)
+        if preview is not None:
+            preview.observe(command.workspace, q, v, torque, progress)
         return torque, Status(
             progress=progress,
             rate=rate,
@@ -128,11 +129,11 @@ class Tracker(Controller):
 
     def _first_rate(self, v: Floats) -> float:
         """A plan that starts from rest can do so at any rate. One that starts moving takes the arm's."""
-        asked, tangent = self._profile.at(0.0)[0], self._states[0, 1].tolist()
+        commanded, tangent = self._profile.at(0.0)[0], self._states[0, 1].tolist()
         squared = sum(map(mul, tangent, tangent))  # NumPy is slow when met cold, as in this one step
         if squared <= _STILL:
-            return asked
-        return float(min(max(sum(map(mul, v.tolist(), tangent)) / squared, 0.0), asked))
+            return commanded
+        return float(min(max(sum(map(mul, v.tolist(), tangent)) / squared, 0.0), commanded))
 
     def _gains(self, kp: ArrayLike | None, kv: ArrayLike | None) -> tuple[Floats, Floats]:
         defaults = joint_gains(self._trajectory, self._robot, self._period)
@@ -148,12 +149,12 @@ class Tracker(Controller):
 
 
 @leaf_kernel
-def _law(
+def _control_law(
     breakpoints: Floats1D,
     states: Floats3D,
     table: Floats2D,
     reference: Floats2D,
-    request: Floats2D,
+    workspace: Floats2D,
     q: Floats1D,
     v: Floats1D,
     progress: float,
@@ -161,27 +162,27 @@ def _law(
     period: float,
     computed: bool,
 ) -> tuple[float, float, float]:
-    """Ask for either law's torque (Dahl 1989, §3.1), and return the `_kinematic_pushes`."""
-    look_up(breakpoints, states, progress, rate * period, reference)
+    """Command either law's torque (Dahl 1989, §3.1), and return the `_kinematic_bounds`."""
+    evaluate_path(breakpoints, states, progress, rate * period, reference)
     for joint in range(len(q)):
         point, tangent = reference[POINT, joint], reference[TANGENT, joint]
-        velocity, acceleration = tangent * rate, reference[BEND, joint] * rate * rate
+        velocity, acceleration = tangent * rate, reference[CURVATURE, joint] * rate * rate
         pd = table[_KP, joint] * (point - q[joint]) + table[_KV, joint] * (velocity - v[joint])
         if computed:
             # Swap Coulomb friction for the reference's. From a measured velocity, it would chatter at rest.
             swap = table[_FRICTION, joint] * (np.sign(velocity) - np.sign(v[joint]))
-            ask(request, joint, q[joint], v[joint], acceleration + pd, tangent, swap)
+            set_command(workspace, joint, q[joint], v[joint], acceleration + pd, tangent, swap)
         else:
-            ask(request, joint, point, velocity, acceleration, tangent, pd)
-    return _kinematic_pushes(reference, rate, table[_MOST_ACCELERATION])
+            set_command(workspace, joint, point, velocity, acceleration, tangent, pd)
+    return _kinematic_bounds(reference, rate, table[_MAX_ACCELERATION])
 
 
 @leaf
-def _kinematic_pushes(reference: Floats, rate: float, limits: Floats) -> tuple[float, float, float]:
+def _kinematic_bounds(reference: Floats, rate: float, limits: Floats) -> tuple[float, float, float]:
     """The range of s̈ within the acceleration limits, widened to hold 0, and the s̈ of constant path speed."""
     least, greatest, along, squared = -math.inf, math.inf, 0.0, 0.0
     for joint in range(len(limits)):
-        tangent, steady = reference[TANGENT, joint], reference[BEND, joint] * rate * rate
+        tangent, steady = reference[TANGENT, joint], reference[CURVATURE, joint] * rate * rate
         along, squared = along + tangent * steady, squared + tangent * tangent
         if tangent != 0:
             one, other = (-limits[joint] - steady) / tangent, (limits[joint] - steady) / tangent

@@ -1,1 +1,1 @@
-"""Inverse dynamics, and the limits that couple joints: torque, voltage and tool speed."""
+"""Inverse dynamics, and the dynamic constraints, which couple joints: torque, voltage and tool speed."""

@@ -1,21 +1,24 @@
 """Inverse dynamics, the mass matrix and torque bounds of a packed model.
 
 Results go into arrays that the caller provides, and shapes are the caller's to check. Kernels allocate one
-scratch array a call, and the other functions none.
+scratch array a call, and the functions beneath them none.
 """
 
 import numpy as np
 
-from armpace.dynamics.newton_euler import frictionless_torque, new_scratch
-from armpace.kinematics.forward import ANGULAR, LINEAR, link_frame
+from armpace.kinematics.forward import ANGULAR, LINEAR, link_frame, move_frame, screw
 from armpace.kinematics.model import (
     BACK_EMF,
     COULOMB,
+    GRAVITY,
     INERTIA,
+    LIGHTEST,
     MASS,
     MOMENT,
+    OFFSET,
+    PRISMATIC,
+    ROTATION,
     ROTOR,
-    SLIDING,
     STALL_MAX,
     STALL_MIN,
     TORQUE_LIMIT,
@@ -23,14 +26,16 @@ from armpace.kinematics.model import (
     Model,
 )
 from armpace.numerics.arrays import Floats, Floats2D, Floats3D
-from armpace.numerics.jit import kernel, leaf
+from armpace.numerics.jit import inner, kernel, leaf
 from armpace.numerics.vectors import (
     Z_AXIS,
     ZERO,
+    Vector,
     add,
     cross,
     dot,
     load,
+    load_rotation,
     load_tensor,
     rotate,
     scale,
@@ -38,6 +43,14 @@ from armpace.numerics.vectors import (
     subtract,
     unrotate,
 )
+
+BLOCK = 32  # samples: several vectors' worth, while the scratch array still fits the first-level cache
+
+# Each link has a row of scratch, made of vectors in its own frame. These are their first slots.
+_OMEGA, _ALPHA, _ACCELERATION = 0, 3, 6  # its motion
+_FORCE, _MOMENT = 9, 12  # the wrench on it
+_SCREW, _RATES = 15, 18  # its joint's position; velocity and acceleration
+_SLOTS = 21
 
 
 @kernel
@@ -87,7 +100,7 @@ def mass_matrix(model: Floats, q: Floats, matrix: Floats, twists: Floats) -> Non
     times its twist under another's.
     """
     for link in range(len(model) - 1):
-        _carry_twists(model, link, q[link], twists)
+        _propagate_twists(model, link, q[link], twists)
         for other in range(link):
             matrix[link, other] = 0.0
         matrix[link, link] = model[link, ROTOR]
@@ -104,12 +117,131 @@ def mass_matrix(model: Floats, q: Floats, matrix: Floats, twists: Floats) -> Non
 
 
 @leaf
-def _carry_twists(model: Floats, link: int, q: float, twists: Floats) -> None:
+def _propagate_twists(model: Floats, link: int, q: float, twists: Floats) -> None:
     """Move the twists of the joints before a link into its frame, and add that of its own joint."""
     axes, origin = link_frame(model, link, q)
     for joint in range(link):
         velocity, omega = load(twists, joint, LINEAR), load(twists, joint, ANGULAR)
         store(twists, joint, LINEAR, unrotate(axes, add(velocity, cross(omega, origin))))
         store(twists, joint, ANGULAR, unrotate(axes, omega))
-    store(twists, link, LINEAR, Z_AXIS if model[link, SLIDING] else ZERO)
-    store(twists, link, ANGULAR, ZERO if model[link, SLIDING] else Z_AXIS)
+    store(twists, link, LINEAR, Z_AXIS if model[link, PRISMATIC] else ZERO)
+    store(twists, link, ANGULAR, ZERO if model[link, PRISMATIC] else Z_AXIS)
+
+
+@inner
+def new_scratch(model: Floats) -> Floats:
+    """The scratch array that `frictionless_torque` needs."""
+    return np.zeros((len(model) - 1, _SLOTS * BLOCK))
+
+
+@leaf
+def frictionless_torque(
+    model: Floats, q: Floats, v: Floats, a: Floats, torque: Floats, scratch: Floats, lightest: bool = False
+) -> None:
+    """Fill `torque` with M(q) a + C(q, v) v + g(q), rotor inertia included. All are (samples, joints).
+
+    The payload is the model's heaviest, unless `lightest` is set.
+
+    This is the recursive Newton-Euler algorithm, on a block of samples at a time. The loop over a block's
+    samples is innermost and has no branch or call, so that it compiles to vector instructions. That needs
+    each quantity's samples side by side, as `scratch` holds them, and the loop to stay within one row.
+    """
+    links = len(model) - 1
+    for first in range(0, len(q), BLOCK):
+        count = min(BLOCK, len(q) - first)
+        for lane in range(count):
+            _start_sample(model, q[first + lane], v[first + lane], a[first + lane], lane, scratch)
+        for link in range(links):
+            if link > 0:
+                for slot in range(_OMEGA * BLOCK, _FORCE * BLOCK):
+                    scratch[link, slot] = scratch[link - 1, slot]
+            _forward_pass(
+                model, link, LIGHTEST - MASS if lightest and link == links - 1 else 0, count, scratch
+            )
+        for link in range(links - 1, -1, -1):
+            slot_of_torque = _FORCE if model[link, PRISMATIC] else _MOMENT
+            for lane in range(count):
+                rotor = model[link, ROTOR] * a[first + lane, link]
+                torque[first + lane, link] = _get(scratch, link, slot_of_torque, lane)[2] + rotor
+            if link > 0:
+                _backward_pass(model, link, count, scratch)
+                for slot in range(_FORCE * BLOCK, _SCREW * BLOCK):
+                    scratch[link - 1, slot] += scratch[link, slot]
+
+
+@leaf
+def _start_sample(model: Floats, q: Floats, v: Floats, a: Floats, lane: int, scratch: Floats) -> None:
+    """Lay out a sample's joint states, and give the first link the motion of the base."""
+    for joint in range(len(q)):
+        _put(scratch, joint, _SCREW, lane, screw(model, joint, q[joint]))
+        _put(scratch, joint, _RATES, lane, (v[joint], a[joint], 0.0))
+    _put(scratch, 0, _OMEGA, lane, ZERO)
+    _put(scratch, 0, _ALPHA, lane, ZERO)
+    # A base that accelerates upwards loads the links just as gravity does.
+    _put(scratch, 0, _ACCELERATION, lane, scale(-1.0, load(model, len(q), GRAVITY)))
+
+
+@leaf
+def _forward_pass(model: Floats, link: int, shift: int, count: int, scratch: Floats) -> None:
+    """The forward pass: from the previous link's motion to this link's, and the wrench that it takes.
+
+    Its inertial parameters are read `shift` columns past their usual place.
+    """
+    home_axes, home_origin = load_rotation(model, link, ROTATION), load(model, link, OFFSET)
+    mass, first_moment = model[link, MASS + shift], load(model, link, MOMENT + shift)
+    inertia = load_tensor(model, link, INERTIA + shift)
+    prismatic, revolute = model[link, PRISMATIC], 1 - model[link, PRISMATIC]
+    for lane in range(count):
+        axes, origin = move_frame(home_axes, home_origin, _get(scratch, link, _SCREW, lane))
+        v, a, _ = _get(scratch, link, _RATES, lane)
+        omega, alpha = _get(scratch, link, _OMEGA, lane), _get(scratch, link, _ALPHA, lane)
+        acceleration = add(
+            _get(scratch, link, _ACCELERATION, lane), _point_acceleration(omega, alpha, origin)
+        )
+        omega = unrotate(axes, omega)
+        x, y = omega[1] * v, -omega[0] * v  # omega cross the joint's velocity
+        acceleration = add(unrotate(axes, acceleration), scale(prismatic, (2 * x, 2 * y, a)))
+        alpha = add(unrotate(axes, alpha), scale(revolute, (x, y, a)))
+        omega = (omega[0], omega[1], omega[2] + revolute * v)
+        euler = add(rotate(inertia, alpha), cross(omega, rotate(inertia, omega)))
+        _put(
+            scratch,
+            link,
+            _FORCE,
+            lane,
+            add(scale(mass, acceleration), _point_acceleration(omega, alpha, first_moment)),
+        )
+        _put(scratch, link, _MOMENT, lane, add(euler, cross(first_moment, acceleration)))
+        _put(scratch, link, _OMEGA, lane, omega)
+        _put(scratch, link, _ALPHA, lane, alpha)
+        _put(scratch, link, _ACCELERATION, lane, acceleration)
+
+
+@leaf
+def _backward_pass(model: Floats, link: int, count: int, scratch: Floats) -> None:
+    """The backward pass: express the wrench on a link in the frame of the link before it."""
+    home_axes, home_origin = load_rotation(model, link, ROTATION), load(model, link, OFFSET)
+    for lane in range(count):
+        axes, origin = move_frame(home_axes, home_origin, _get(scratch, link, _SCREW, lane))
+        force = rotate(axes, _get(scratch, link, _FORCE, lane))
+        moment = add(rotate(axes, _get(scratch, link, _MOMENT, lane)), cross(origin, force))
+        _put(scratch, link, _FORCE, lane, force)
+        _put(scratch, link, _MOMENT, lane, moment)
+
+
+@leaf
+def _point_acceleration(omega: Vector, alpha: Vector, point: Vector) -> Vector:
+    """Tangential and centripetal acceleration of a point that is fixed in a rotating frame."""
+    return add(cross(alpha, point), cross(omega, cross(omega, point)))
+
+
+@leaf
+def _get(scratch: Floats, row: int, slot: int, lane: int) -> Vector:
+    x = slot * BLOCK + lane
+    return scratch[row, x], scratch[row, x + BLOCK], scratch[row, x + 2 * BLOCK]
+
+
+@leaf
+def _put(scratch: Floats, row: int, slot: int, lane: int, u: Vector) -> None:
+    x = slot * BLOCK + lane
+    scratch[row, x], scratch[row, x + BLOCK], scratch[row, x + 2 * BLOCK] = u

@@ -1,7 +1,7 @@
-"""Strain: how near a motion comes to the limits that couple joints, which are torque and tool speed.
+"""The dynamic constraints, which couple joints, and how much of each a motion uses.
 
-Each limit is a channel whose use runs from -1 to 1. There is one for each joint's torque, then one for each
-joint's voltage if the arm has motors, and a last one for the tool's speed.
+A constraint holds while its utilisation is between -1 and 1. They are numbered: one for each joint's torque,
+then one for each joint's voltage if the arm has motors, and a last one for the tool's speed.
 
 If the payload lies in a range, the torques come twice, for the heaviest and then the lightest, and so do the
 voltages. Torque is linear in the payload's inertial parameters, so a limit that holds at both ends of the
@@ -13,76 +13,83 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import PayloadParameters
+from armpace.core.constraints import VELOCITY, PayloadParameters
 from armpace.core.cubic import advance, peak_speed
-from armpace.dynamics.newton_euler import frictionless_torque, new_scratch
+from armpace.dynamics.rigid_body import frictionless_torque, new_scratch
 from armpace.kinematics.forward import LINEAR, place_tool
 from armpace.kinematics.model import (
     BACK_EMF,
     COULOMB,
+    LAST_LINK,
     MASS,
     RANGED,
     STALL_MAX,
     STALL_MIN,
+    TOOL_ROW,
     TORQUE_LIMIT,
     VISCOUS,
 )
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import copy_into, inner, kernel, leaf, leaf_kernel
 
-LEAST_STEPS = 4  # between the samples of one piece
-LONGEST_STEP = 0.2  # rad that all joints together may travel between samples
-SAFETY = 2.0  # times the curvature seen at the samples that is allowed for between them
+MIN_STEPS = 4  # between the samples of one piece
+MAX_TRAVEL = 0.2  # rad that all joints together may travel between samples
+CURVATURE_SAFETY_FACTOR = 2.0  # times the curvature at the samples that is allowed for between them
 REFINEMENTS = 3  # times that sampling is made four times finer, to settle a case that is too close to call
 
 
-class Bench(NamedTuple):
-    """Room to compute strain for many samples at once."""
+class DynamicsWorkspace(NamedTuple):
+    """The arrays in which utilisation is computed, for many samples at once."""
 
     motion: Floats3D  # (3, samples, joints) position, velocity and acceleration
-    use: Floats2D  # (samples, channels)
+    utilisation: Floats2D  # (samples, constraints)
     torque: Floats3D  # (ends, samples, joints) without friction, with the heaviest payload and any lightest
     scratch: Floats2D
     twists: Floats2D
 
 
 @inner
-def new_bench(model: Floats, samples: int) -> Bench:
-    """A bench for up to so many samples."""
+def new_dynamics_workspace(model: Floats, samples: int) -> DynamicsWorkspace:
+    """A workspace for up to so many samples."""
     joints, motors = len(model) - 1, False
     for joint in range(joints):
         motors |= model[joint, STALL_MAX] < np.inf
-    ends = 2 if model[-1, RANGED] else 1
-    motion, use = np.zeros((3, samples, joints)), np.zeros((samples, joints * ends * (1 + motors) + 1))
-    return Bench(motion, use, np.zeros((ends, samples, joints)), new_scratch(model), np.zeros((joints, 6)))
+    ends = 2 if model[TOOL_ROW, RANGED] else 1
+    return DynamicsWorkspace(
+        motion=np.zeros((3, samples, joints)),
+        utilisation=np.zeros((samples, joints * ends * (1 + motors) + 1)),
+        torque=np.zeros((ends, samples, joints)),
+        scratch=new_scratch(model),
+        twists=np.zeros((joints, 6)),
+    )
 
 
 @leaf
-def carry(model: Floats, payload: PayloadParameters) -> None:
-    """`set_payload` for kernels."""
-    copy_into(model[-2, MASS:], payload)
+def set_payload_in_kernel(model: Floats, payload: PayloadParameters) -> None:
+    """`model.set_payload`, without the slice assignment, which takes seconds to compile."""
+    copy_into(model[LAST_LINK, MASS:], payload)
 
 
 @leaf
-def joint_of(model: Floats, channel: int) -> int:
-    """The joint whose torque or voltage a channel bounds."""
+def constraint_joint(model: Floats, constraint: int) -> int:
+    """The joint whose torque or voltage a constraint bounds."""
     joints = len(model) - 1
-    # There are at most four sets of channels. A remainder would put a division in the innermost loops.
-    channel -= 2 * joints * (channel >= 2 * joints)
-    return channel - joints * (channel >= joints)
+    # There are at most four sets of them. A remainder would put a division in the innermost loops.
+    constraint -= 2 * joints * (constraint >= 2 * joints)
+    return constraint - joints * (constraint >= joints)
 
 
 @leaf
-def is_lightest(model: Floats, channel: int) -> bool:
-    """Whether a joint's channel is for the light end of a range of payloads."""
-    return bool(model[-1, RANGED] and channel // (len(model) - 1) % 2)
+def is_for_lightest_payload(model: Floats, constraint: int) -> bool:
+    """Whether a joint's constraint is for the light end of a range of payloads."""
+    return bool(model[TOOL_ROW, RANGED] and constraint // (len(model) - 1) % 2)
 
 
 @leaf
-def _terms(model: Floats, channel: int) -> tuple[float, float, float]:
-    """A joint's channel as (torque + drag · velocity - centre) · share. The share is 0 if it has no limit."""
-    joint = joint_of(model, channel)
-    if channel < (len(model) - 1) * (2 if model[-1, RANGED] else 1):
+def _coefficients(model: Floats, constraint: int) -> tuple[float, float, float]:
+    """Utilisation as (torque + drag · velocity - centre) · scale. The scale is 0 if there is no limit."""
+    joint = constraint_joint(model, constraint)
+    if constraint < (len(model) - 1) * (2 if model[TOOL_ROW, RANGED] else 1):
         return model[joint, VISCOUS], 0.0, 1 / model[joint, TORQUE_LIMIT]
     low, high = model[joint, STALL_MIN], model[joint, STALL_MAX]
     return (
@@ -93,27 +100,28 @@ def _terms(model: Floats, channel: int) -> tuple[float, float, float]:
 
 
 @leaf
-def coulomb_share(model: Floats, bench: Bench, channel: int) -> float:
-    """What Coulomb friction adds to a channel's use, in the direction of motion."""
-    if channel == bench.use.shape[1] - 1:
+def coulomb_utilisation(model: Floats, workspace: DynamicsWorkspace, constraint: int) -> float:
+    """What Coulomb friction adds to a constraint's utilisation, in the direction of motion."""
+    if constraint == workspace.utilisation.shape[1] - 1:
         return 0.0
-    return float(model[joint_of(model, channel), COULOMB] * _terms(model, channel)[2])
+    _drag, _centre, scale = _coefficients(model, constraint)
+    return float(model[constraint_joint(model, constraint), COULOMB] * scale)
 
 
 @leaf_kernel
-def find_use(model: Floats2D, tool_speed: float, bench: Bench, count: int) -> None:
-    """Fill in the use at the first samples. Coulomb friction, which jumps, is left to the caller."""
-    q, v, a = bench.motion[0, :count], bench.motion[1, :count], bench.motion[2, :count]
-    for end in range(len(bench.torque)):
-        frictionless_torque(model, q, v, a, bench.torque[end], bench.scratch, end == 1)
-    for channel in range(bench.use.shape[1] - 1):
-        joint, (drag, centre, share) = joint_of(model, channel), _terms(model, channel)
-        torque = bench.torque[1 if is_lightest(model, channel) else 0]
+def compute_utilisation(model: Floats2D, tool_speed: float, workspace: DynamicsWorkspace, count: int) -> None:
+    """Fill in the utilisation at the first samples. Coulomb friction, which jumps, is left to the caller."""
+    q, v, a = workspace.motion[0, :count], workspace.motion[1, :count], workspace.motion[2, :count]
+    for end in range(len(workspace.torque)):
+        frictionless_torque(model, q, v, a, workspace.torque[end], workspace.scratch, end == 1)
+    for constraint in range(workspace.utilisation.shape[1] - 1):
+        joint, (drag, centre, scale) = constraint_joint(model, constraint), _coefficients(model, constraint)
+        torque = workspace.torque[1 if is_for_lightest_payload(model, constraint) else 0]
         for i in range(count):
-            bench.use[i, channel] = (torque[i, joint] + drag * v[i, joint] - centre) * share
+            workspace.utilisation[i, constraint] = (torque[i, joint] + drag * v[i, joint] - centre) * scale
     for i in range(count):
-        bench.use[i, -1] = (
-            _tool_speed(model, q[i], v[i], bench.twists) / tool_speed if tool_speed < np.inf else 0.0
+        workspace.utilisation[i, -1] = (
+            _tool_speed(model, q[i], v[i], workspace.twists) / tool_speed if tool_speed < np.inf else 0.0
         )
 
 
@@ -130,40 +138,42 @@ def _tool_speed(model: Floats, q: Floats, v: Floats, twists: Floats) -> float:
 
 
 @kernel
-def peak_use(model: Floats2D, tool_speed: float, durations: Floats1D, states: Floats3D) -> Floats:
-    """A bound on the size of each channel's use over each piece, shape (pieces, channels).
+def peak_utilisation(model: Floats2D, tool_speed: float, durations: Floats1D, states: Floats3D) -> Floats:
+    """A bound on the size of each constraint's utilisation over each piece, shape (pieces, constraints).
 
     Torque has no closed-form extremes. So it is sampled, and between samples it is given twice the curvature
     that they show. Where that alone passes a limit, sampling is made finer.
     """
     density = 1
     while True:
-        bench, first = _sample_pieces(model, durations, states, density)
-        find_use(model, tool_speed, bench, first[-1])
-        peaks, doubtful, certain = np.zeros((len(durations), bench.use.shape[1])), False, False
+        workspace, first = _sample_pieces(model, durations, states, density)
+        compute_utilisation(model, tool_speed, workspace, first[-1])
+        peaks, undecided, violated = np.zeros((len(durations), workspace.utilisation.shape[1])), False, False
         for piece in range(len(durations)):
-            for channel in range(peaks.shape[1]):
-                seen, peaks[piece, channel] = _piece_peak(
-                    model, bench, first[piece], first[piece + 1], channel
+            for constraint in range(peaks.shape[1]):
+                seen, peaks[piece, constraint] = _piece_peak(
+                    model, workspace, first[piece], first[piece + 1], constraint
                 )
-                doubtful |= peaks[piece, channel] > 1
-                certain |= seen > 1
-        if certain or not doubtful or density == 4**REFINEMENTS:
+                undecided |= peaks[piece, constraint] > 1
+                violated |= seen > 1
+        if violated or not undecided or density == 4**REFINEMENTS:
             return peaks
         density *= 4
 
 
 @inner
-def _sample_pieces(model: Floats, durations: Floats, states: Floats, density: int) -> tuple[Bench, Ints]:
-    """A bench with even samples of each piece, both ends included, and the first sample of each piece."""
+def _sample_pieces(
+    model: Floats, durations: Floats, states: Floats, density: int
+) -> tuple[DynamicsWorkspace, Ints]:
+    """A workspace with even samples of each piece, both ends included, and each piece's first sample."""
     first = np.zeros(len(durations) + 1, np.int64)
     for piece in range(len(durations)):
-        steps = max(LEAST_STEPS, math.ceil(_travel(states[piece], durations[piece]) / LONGEST_STEP))
+        steps = max(MIN_STEPS, math.ceil(_travel(states[piece], durations[piece]) / MAX_TRAVEL))
         first[piece + 1] = first[piece] + density * steps + 1
-    bench = new_bench(model, first[-1])
+    workspace = new_dynamics_workspace(model, first[-1])
     for piece in range(len(durations)):
-        _sample_piece(states[piece], durations[piece], bench.motion, first[piece], first[piece + 1])
-    return bench, first
+        _sample_piece(states[piece], durations[piece], workspace.motion, first[piece], first[piece + 1])
+    return workspace, first
 
 
 @leaf
@@ -184,15 +194,18 @@ def _sample_piece(state: Floats, duration: float, motion: Floats, begin: int, en
 
 
 @leaf
-def _piece_peak(model: Floats, bench: Bench, begin: int, end: int, channel: int) -> tuple[float, float]:
-    """The least that a piece's samples prove of its peak use, and a bound on it. NaN gives infinity."""
-    use, coulomb, seen, bound = bench.use[:, channel], coulomb_share(model, bench, channel), 0.0, 0.0
+def _piece_peak(
+    model: Floats, workspace: DynamicsWorkspace, begin: int, end: int, constraint: int
+) -> tuple[float, float]:
+    """The least that a piece's samples prove of its peak, and an upper bound. NaN gives infinity."""
+    utilisation = workspace.utilisation[:, constraint]
+    coulomb, seen, bound = coulomb_utilisation(model, workspace, constraint), 0.0, 0.0
     for i in range(begin, end - 1):
-        left, right = use[i], use[i + 1]
+        left, right = utilisation[i], utilisation[i + 1]
         if not math.isfinite(left + right):
             return np.inf, np.inf
-        beyond = _overshoot(left, right, SAFETY * _curvature(use, i, begin, end) / 8)
-        up, down = _friction(model, bench, i, begin, end, channel)
+        beyond = _overshoot(left, right, CURVATURE_SAFETY_FACTOR * _curvature(utilisation, i, begin, end) / 8)
+        up, down = _friction(model, workspace, i, begin, end, constraint)
         seen = max(seen, max(abs(left), abs(right)) - coulomb)
         bound = max(bound, max(left, right) + beyond + up, beyond + down - min(left, right))
     return seen, bound
@@ -214,49 +227,55 @@ def _curvature(values: Floats, i: int, begin: int, end: int) -> float:
 
 
 @leaf
-def _friction(model: Floats, bench: Bench, i: int, begin: int, end: int, channel: int) -> tuple[float, float]:
-    """The most that Coulomb friction adds to a use, upward and downward, in the step from sample i."""
-    coulomb = coulomb_share(model, bench, channel)
+def _friction(
+    model: Floats, workspace: DynamicsWorkspace, i: int, begin: int, end: int, constraint: int
+) -> tuple[float, float]:
+    """The most that Coulomb friction adds to a utilisation, up and down, in the step from sample i."""
+    coulomb = coulomb_utilisation(model, workspace, constraint)
     if not coulomb:
         return 0.0, 0.0
-    velocity = bench.motion[1, :, joint_of(model, channel)]
+    velocity = workspace.motion[VELOCITY, :, constraint_joint(model, constraint)]
     bulge = _curvature(velocity, i, begin, end) / 8
     highest, lowest = max(velocity[i], velocity[i + 1]) + bulge, min(velocity[i], velocity[i + 1]) - bulge
     return coulomb if highest >= 0 else -coulomb, coulomb if lowest <= 0 else -coulomb
 
 
 @kernel
-def slowdown(
+def required_slowdown(
     model: Floats2D, tool_speed: float, durations: Floats1D, states: Floats3D
 ) -> tuple[float, int, int]:
-    """At least how many times slower a motion has to be played, with the piece and channel that set this.
+    """At least how many times slower a motion has to be played, with the piece and constraint that set this.
 
     Gravity and Coulomb friction do not scale with time. If they alone pass a limit, the factor is infinite.
     """
-    bench, first = _sample_pieces(model, durations, states, 1)
-    still = new_bench(model, first[-1])
+    workspace, first = _sample_pieces(model, durations, states, 1)
+    at_rest = new_dynamics_workspace(model, first[-1])
     for i in range(first[-1]):
         for joint in range(states.shape[2]):
-            still.motion[0, i, joint] = bench.motion[0, i, joint]
-    find_use(model, tool_speed, bench, first[-1])
-    find_use(model, tool_speed, still, first[-1])
-    worst, channels = (0.0, 0, 0), bench.use.shape[1]
+            at_rest.motion[0, i, joint] = workspace.motion[0, i, joint]
+    compute_utilisation(model, tool_speed, workspace, first[-1])
+    compute_utilisation(model, tool_speed, at_rest, first[-1])
+    worst, constraints = (0.0, 0, 0), workspace.utilisation.shape[1]
     for piece in range(len(durations)):
-        for channel in range(channels):
-            ratio = _overuse(model, bench, still.use, first[piece], first[piece + 1], channel)
-            factor = ratio if channel == channels - 1 else math.sqrt(ratio)
+        for constraint in range(constraints):
+            ratio = _dynamic_ratio(
+                model, workspace, at_rest.utilisation, first[piece], first[piece + 1], constraint
+            )
+            factor = ratio if constraint == constraints - 1 else math.sqrt(ratio)
             if factor > worst[0]:
-                worst = (factor, piece, channel)
+                worst = (factor, piece, constraint)
     return worst
 
 
 @leaf
-def _overuse(model: Floats, bench: Bench, still: Floats, begin: int, end: int, channel: int) -> float:
-    """The greatest ratio of what moving adds to a use, to the room that standing still leaves."""
+def _dynamic_ratio(
+    model: Floats, workspace: DynamicsWorkspace, at_rest: Floats, begin: int, end: int, constraint: int
+) -> float:
+    """The greatest ratio of the utilisation that moving adds to the margin that is left at rest."""
     worst = 0.0
     for i in range(begin, end):
-        up, down = _friction(model, bench, min(i, end - 2), begin, end, channel)
-        above, below = 1 - still[i, channel] - up, 1 + still[i, channel] - down
-        moving = bench.use[i, channel] - still[i, channel]
+        up, down = _friction(model, workspace, min(i, end - 2), begin, end, constraint)
+        above, below = 1 - at_rest[i, constraint] - up, 1 + at_rest[i, constraint] - down
+        moving = workspace.utilisation[i, constraint] - at_rest[i, constraint]
         worst = max(worst, max(moving / above, -moving / below) if min(above, below) > 0 else np.inf)
     return worst

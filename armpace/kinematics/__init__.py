@@ -1,1 +1,1 @@
-"""The arm: its geometry and masses, forward and inverse kinematics, and dynamics."""
+"""The arm's description, its packed model, and forward and inverse kinematics."""

@@ -18,16 +18,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eig
 
+from armpace.kinematics.arm_types import MISALIGNMENT, six_revolute
 from armpace.kinematics.forward import forward_kinematics
 from armpace.kinematics.model import zero_frames
-from armpace.kinematics.puma_geometry import MISALIGNMENT, six_revolute
-from armpace.kinematics.transforms import frame, rpy_rotation
+from armpace.kinematics.pose import frame, rpy_rotation
 from armpace.numerics.arrays import Floats
 
 Complexes = NDArray[np.complex128]
 
 # Axes that meet or are parallel make the equations degenerate, so they are set up for an arm whose frames
-# are off by about this much, in rad and in arm lengths. Descent then moves the roots onto the true arm's.
+# are off by about this much, in rad and in arm lengths. Least squares then refines the roots on the true arm.
 # At singular poses a large one can displace a root too far, and a small one lose it in rounding: hence two.
 PERTURBATIONS = 1e-5, 1e-6
 # rad. Beside a singularity that can turn two real roots into a complex pair, so nearly real ones are kept.
@@ -61,7 +61,7 @@ class Elimination:
         self._length = float(np.linalg.norm(links[:, :3, 3], axis=1).sum())
         links[:, :3, 3] /= self._length
         draws = np.random.default_rng(0).normal(0, perturbation, (6, 2, 3))  # always the same
-        *errors, self._base_error = (frame(shift, rpy_rotation(*turn)) for shift, turn in draws)
+        *errors, self._base_error = (frame(shift, rpy_rotation(*rpy)) for shift, rpy in draws)
         self._links = links @ errors
         self._from_base, self._from_tool = np.linalg.inv(frames[0]), np.linalg.solve(frames[6], frames[5])
         self._upper_arm = np.linalg.inv(_chain(self._links[:2], np.ix_(SAMPLES, SAMPLES)))
@@ -121,11 +121,11 @@ def _chain(links: Floats, angles: tuple[Floats, ...]) -> Floats:
 
 
 def _about_z(q: Floats) -> Floats:
-    turns = np.zeros((*q.shape, 4, 4))
-    turns[..., 0, 0] = turns[..., 1, 1] = np.cos(q)
-    turns[..., 1, 0], turns[..., 0, 1] = np.sin(q), -np.sin(q)
-    turns[..., 2, 2] = turns[..., 3, 3] = 1
-    return turns
+    rotations = np.zeros((*q.shape, 4, 4))
+    rotations[..., 0, 0] = rotations[..., 1, 1] = np.cos(q)
+    rotations[..., 1, 0], rotations[..., 0, 1] = np.sin(q), -np.sin(q)
+    rotations[..., 2, 2] = rotations[..., 3, 3] = 1
+    return rotations
 
 
 def _products(frames: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 
-from armpace.kinematics.model import OFFSET, ROTATION, SLIDING, Model
+from armpace.kinematics.model import OFFSET, PRISMATIC, ROTATION, Model
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.jit import kernel, leaf
 from armpace.numerics.vectors import (
@@ -34,16 +34,16 @@ def link_frame(model: Floats, joint: int, q: float) -> tuple[Rotation, Vector]:
 
 @leaf
 def screw(model: Floats, joint: int, q: float) -> Vector:
-    """The cosine and sine of a joint's turn, and its slide, so that both kinds of joint take one formula."""
-    return (1.0, 0.0, q) if model[joint, SLIDING] else (math.cos(q), math.sin(q), 0.0)
+    """The cosine and sine of a joint's angle, and its translation: one formula for both kinds of joint."""
+    return (1.0, 0.0, q) if model[joint, PRISMATIC] else (math.cos(q), math.sin(q), 0.0)
 
 
 @leaf
 def move_frame(axes: Rotation, origin: Vector, motion: Vector) -> tuple[Rotation, Vector]:
     """A frame after a `screw` about its own z axis."""
-    (x, y, z), (cos, sin, slide) = axes, motion
-    turned = add(scale(cos, x), scale(sin, y)), subtract(scale(cos, y), scale(sin, x)), z
-    return turned, add(origin, scale(slide, z))
+    (x, y, z), (cos, sin, translation) = axes, motion
+    rotated = add(scale(cos, x), scale(sin, y)), subtract(scale(cos, y), scale(sin, x)), z
+    return rotated, add(origin, scale(translation, z))
 
 
 @leaf
@@ -63,7 +63,7 @@ def place_tool(model: Floats, q: Floats, twists: Floats) -> tuple[Rotation, Vect
     position = add(position, rotate(rotation, load(model, joints, OFFSET)))
     for joint in range(joints):
         axis = load(twists, joint, ANGULAR)
-        if model[joint, SLIDING]:
+        if model[joint, PRISMATIC]:
             store(twists, joint, LINEAR, axis)
             store(twists, joint, ANGULAR, ZERO)
         else:

@@ -1,9 +1,9 @@
 """Inverse kinematics: from a pose of the tool to the joint position that the arm should move to.
 
 A solution near the present position comes first, then one on the present branch. PUMA-type arms get theirs
-in closed form and the others by descent, which also copes with singular starts and loose tolerances. Any arm
-with six revolute joints can list all its solutions: for a flip, and for a pose that descent has missed.
-Forward kinematics checks every answer, in `descend`.
+in closed form and the others by damped least squares, which also copes with singular starts and loose
+tolerances. Any arm with six revolute joints can list all its solutions: for a flip, and for a pose that least
+squares has missed. Forward kinematics checks every answer, in `damped_least_squares`.
 """
 
 import math
@@ -16,32 +16,40 @@ import numpy as np
 
 from armpace.core.arguments import as_number
 from armpace.errors import InputError, UnreachableError
+from armpace.kinematics.arm_types import puma_geometry, ur_geometry
 from armpace.kinematics.branches import (
+    BRANCHES,
     NEAR,
     ON_SINGULARITY,
     choose_branch,
     fill_box,
     refine,
     same_branch,
+    solve_puma_branches,
+    solve_ur_branches,
     unwrap,
 )
-from armpace.kinematics.descent import BERTH, descend
 from armpace.kinematics.elimination import PERTURBATIONS, Elimination, has_branches
 from armpace.kinematics.forward import forward_kinematics
-from armpace.kinematics.model import SLIDING
+from armpace.kinematics.least_squares import (
+    HIGH,
+    LOW,
+    MIN_CHECK_STEP,
+    SINGULARITY_MARGIN,
+    damped_least_squares,
+    nonsingular_fraction,
+)
+from armpace.kinematics.model import prismatic_joints
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.puma import BRANCHES, solve_branches, solve_ur_branches
-from armpace.kinematics.puma_geometry import puma_geometry, ur_geometry
-from armpace.kinematics.singularities import SHORTEST_HOP, clear_share
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 
-NEAR_RESTARTS = 8  # further starts round the present position, for a descent caught beside a singularity
-NEAR_MISS = 0.1  # m. A descent that ends further off than this was not caught: the target is far away.
+NEAR_RESTARTS = 8  # further starts round the present position, for a solve caught beside a singularity
+NEAR_MISS = 0.1  # m. A solve that ends further off than this was not caught: the target is far away.
 FAR_RESTARTS = 64  # further starts all over the branch; with them a refusal takes tens of milliseconds
 MOVES = 6  # random moves between those starts, enough to get out of a narrow corner of the branch
 # rad, roughly. Nearer to a singularity than this, rounding in a robot file can put the arm on either side.
-CLEAR_SIDE = 0.005
+AMBIGUOUS_SIDE = 0.005
 
 
 class Goal(NamedTuple):
@@ -49,43 +57,43 @@ class Goal(NamedTuple):
 
     matrix: Floats
     tolerance: float  # m
-    lever: float  # m for each rad, so that both tolerances weigh the same; 0 if orientation is free
+    angle_weight: float  # m for each rad, so that both tolerances count alike; 0 if orientation is free
 
 
 class Attempt(NamedTuple):
-    """Where a descent ended."""
+    """Where a least-squares solve ended."""
 
     q: Floats
     distance: float  # m
     angle: float  # rad
-    miss: float  # m, the greater of the distance and the weighed angle
+    residual: float  # m, the greater of the distance and the weighted angle
 
 
-class Solver:
+class InverseKinematics:
     """The inverse kinematics of one arm. It keeps nothing between calls, so threads may share it."""
 
     def __init__(self, model: Floats, limits: Limits) -> None:
         self._model = model
         self._puma = puma_geometry(model)
         self._geometry = ur_geometry(model) if self._puma is None else self._puma
-        self._solve_branches = solve_ur_branches if self._puma is None else solve_branches
+        self._solve_branches = solve_ur_branches if self._puma is None else solve_puma_branches
         self._has_branches = has_branches(model)
         self._ranges = np.array([limits.position_min, limits.position_max])
         # A joint with a whole turn of travel reaches every angle: let it run free, and unwrap it afterwards.
-        endless = (model[:-1, SLIDING] == 0) & (limits.position_max - limits.position_min >= math.tau)
-        self._open_ranges = np.where(endless, [[-np.inf], [np.inf]], self._ranges)
-        self._dice = np.random.default_rng(0).random((FAR_RESTARTS, MOVES, limits.joints))  # always the same
-        self._load_kernels()
+        full_turn = ~prismatic_joints(model) & (limits.position_max - limits.position_min >= math.tau)
+        self._unwrapped_ranges = np.where(full_turn, [[-np.inf], [np.inf]], self._ranges)
+        self._draws = np.random.default_rng(0).random((FAR_RESTARTS, MOVES, limits.joints))  # repeatable
+        self._warm_up()
 
     def solve(
         self, pose: Pose, near: Floats, tolerance: float, angle_tolerance: float, any_branch: bool
     ) -> Floats:
         """See `Robot.solve`. It may change `near`."""
         goal = _goal(pose, tolerance, angle_tolerance)
-        best = self._search(goal, near, any_branch)
-        if best.miss <= tolerance:
+        best = self._best_attempt(goal, near, any_branch)
+        if best.residual <= tolerance:
             return best.q
-        if not any_branch and self._search(goal, near, True).miss <= tolerance:
+        if not any_branch and self._best_attempt(goal, near, True).residual <= tolerance:
             cause = "was reached only by flipping the shoulder, elbow or wrist; without that"
         else:
             cause = "is out of reach: within the joint limits"
@@ -102,11 +110,11 @@ class Solver:
                 "all branches can be listed only for an arm with six revolute joints that move the tool in "
                 "every direction; use solve"
             )
-        if not goal.lever:
+        if not goal.angle_weight:
             raise InputError("all branches can be listed only for a pose with orientation; use solve")
         return self._solutions(goal, near)
 
-    def _load_kernels(self) -> None:
+    def _warm_up(self) -> None:
         """Only some poses need these. Loading them now keeps that pause out of a live run."""
         q = np.zeros(self._ranges.shape[1])
         unwrap(self._model, _box(self._ranges, q, NEAR), q, q)
@@ -118,8 +126,8 @@ class Solver:
     def _solutions(self, goal: Goal, near: Floats) -> Floats:
         """All that reach an oriented goal within the limits, the closest to `near` first."""
         # At a singularity solutions may form a continuum, and the one that the arm is at should stand for it.
-        here = self._descend(goal, near.copy(), np.array([near, near]))  # the bounds hold it still
-        known = [here.q] if here.miss <= goal.tolerance else []
+        here = self._attempt(goal, near.copy(), np.array([near, near]))  # the bounds hold it still
+        known = [here.q] if here.residual <= goal.tolerance else []
         found = self._refine(goal, near, np.vstack((*known, self._branches(goal, near))))
         # Beside a singularity, rounded angles in a robot file can defeat even an arm's closed form.
         if not len(found) or self._geometry is None:
@@ -140,36 +148,36 @@ class Solver:
         return solutions
 
     def _refine(self, goal: Goal, near: Floats, roots: Floats) -> Floats:
-        count = refine(self._model, goal.matrix, goal.tolerance, goal.lever, self._ranges, near, roots)
+        count = refine(self._model, goal.matrix, goal.tolerance, goal.angle_weight, self._ranges, near, roots)
         return roots[np.argsort(np.linalg.norm(roots[:count] - near, axis=1), kind="stable")]
 
-    def _search(self, goal: Goal, near: Floats, any_branch: bool) -> Attempt:
+    def _best_attempt(self, goal: Goal, near: Floats, any_branch: bool) -> Attempt:
         """The first attempt that reaches the goal, or else the closest."""
         exact, longest = self._closed_form(goal, near, any_branch)
-        if longest <= NEAR and (best := self._descend(goal, exact, self._ranges)).miss <= goal.tolerance:
+        if longest <= NEAR and (best := self._attempt(goal, exact, self._ranges)).residual <= goal.tolerance:
             return best
         # Even if there is an exact answer far off: beside a singularity, one within tolerance may be near.
         box = _box(self._ranges, near, NEAR)
-        best = self._descend(goal, near.copy(), box)
-        if best.miss <= goal.tolerance:
+        best = self._attempt(goal, near.copy(), box)
+        if best.residual <= goal.tolerance:
             return best
         far = self._far_attempts(goal, near, any_branch)
         listed = self._listed_attempts(goal, near, any_branch)
-        # Where a singularity leaves a choice on the present branch, descent takes the one that it leads to.
+        # Where a singularity leaves a choice on the present branch, least squares makes it.
         attempts = chain(listed, far) if any_branch else chain(far, listed)
         if longest < math.inf:
-            attempts = chain([self._descend(goal, exact.copy(), self._ranges)], attempts)
-        elif max(best.distance, min(goal.lever, 1.0) * best.angle) < NEAR_MISS:
+            attempts = chain([self._attempt(goal, exact.copy(), self._ranges)], attempts)
+        elif max(best.distance, min(goal.angle_weight, 1.0) * best.angle) < NEAR_MISS:
             attempts = chain(self._near_attempts(goal, box), attempts)
         for attempt in attempts:
-            if attempt.miss <= goal.tolerance:
+            if attempt.residual <= goal.tolerance:
                 return attempt
-            best = attempt if attempt.miss < best.miss else best
+            best = attempt if attempt.residual < best.residual else best
         return best
 
     def _closed_form(self, goal: Goal, near: Floats, any_branch: bool) -> tuple[Floats, float]:
         """A PUMA-type arm's best solution and its longest joint move, which is infinite if there is none."""
-        if self._puma is None or not goal.lever:
+        if self._puma is None or not goal.angle_weight:
             return near, math.inf
         solutions = self._branches(goal, near)
         row, longest = choose_branch(self._model, self._puma, self._ranges, near, any_branch, solutions)
@@ -177,64 +185,67 @@ class Solver:
 
     def _listed_attempts(self, goal: Goal, near: Floats, any_branch: bool) -> Iterator[Attempt]:
         """Those of all the solutions that the arm may move to, the closest first."""
-        if self._has_branches and goal.lever:
+        if self._has_branches and goal.angle_weight:
             for q in self._solutions(goal, near):
                 if any_branch or np.abs(q - near).max() <= NEAR or self._same_branch(near, q):
-                    yield self._descend(goal, q, self._ranges)
+                    yield self._attempt(goal, q, self._ranges)
 
     def _same_branch(self, start: Floats, end: Floats) -> bool:
         """Whether two positions are certainly on one branch."""
         if self._geometry is not None:
             return same_branch(self._geometry, start, end, ON_SINGULARITY)
         # No sign tells the branches of other arms apart, but a line that meets no singularity keeps to one.
-        return clear_share(self._model, start, end, True, SHORTEST_HOP) == 1
+        return nonsingular_fraction(self._model, start, end, True, MIN_CHECK_STEP) == 1
 
     def _flipped(self, goal: Goal, start: Floats, end: Floats) -> bool:
         """Whether two positions are certainly on different branches, and too far apart for that to pass."""
-        if not (self._has_branches and goal.lever) or np.abs(end - start).max() <= NEAR:
+        if not (self._has_branches and goal.angle_weight) or np.abs(end - start).max() <= NEAR:
             return False
         if self._geometry is not None:
-            return not same_branch(self._geometry, start, end, CLEAR_SIDE)
+            return not same_branch(self._geometry, start, end, AMBIGUOUS_SIDE)
         jacobians = np.empty((2, 6, 6))
         for q, twists in zip((start, end), jacobians, strict=True):
             forward_kinematics(self._model, q, np.empty((4, 4)), twists)
-        return bool(np.linalg.det(jacobians).prod() < 0 and np.linalg.svdvals(jacobians).min() > CLEAR_SIDE)
+        opposite = np.linalg.det(jacobians).prod() < 0
+        return bool(opposite and np.linalg.svdvals(jacobians).min() > AMBIGUOUS_SIDE)
 
     def _near_attempts(self, goal: Goal, box: Floats) -> Iterator[Attempt]:
-        """Descents that keep every joint near, and may pass through singularities."""
-        for shares in self._dice[:NEAR_RESTARTS, 0]:
-            yield self._descend(goal, box[0] + shares * (box[1] - box[0]), box)
+        """Solves that keep every joint near, and may pass through singularities."""
+        for fractions in self._draws[:NEAR_RESTARTS, 0]:
+            yield self._attempt(goal, box[LOW] + fractions * (box[HIGH] - box[LOW]), box)
 
     def _far_attempts(self, goal: Goal, near: Floats, any_branch: bool) -> Iterator[Attempt]:
-        """Descents from the present position, then from starts ever further off that the arm can get to."""
-        start, oriented = near.copy(), goal.lever > 0
-        # After the closed form, descents have little to find but the distance for the error.
+        """Solves from the present position, then from starts ever further off that the arm can get to."""
+        start, oriented = near.copy(), goal.angle_weight > 0
+        # After the closed form, restarts have little to find but the distance for the error.
         restarts = NEAR_RESTARTS if self._puma is not None and oriented else FAR_RESTARTS
         for restart in range(restarts):
-            attempt = self._descend(goal, start.copy(), self._open_ranges, keep_branch=not any_branch)
+            attempt = self._attempt(goal, start.copy(), self._unwrapped_ranges, keep_branch=not any_branch)
             unwrap(self._model, self._ranges, near, attempt.q)
             # A start that has crept up to a singularity can slip through it.
-            if any_branch or attempt.miss > goal.tolerance or not self._flipped(goal, near, attempt.q):
+            if any_branch or attempt.residual > goal.tolerance or not self._flipped(goal, near, attempt.q):
                 yield attempt
-            low, high = _box(self._open_ranges, near, min(math.tau, NEAR * (2 + restart / 2)))
-            for elsewhere in low + self._dice[restart] * (high - low):
-                clear = 1.0 if any_branch else clear_share(self._model, start, elsewhere, oriented, BERTH)
+            low, high = _box(self._unwrapped_ranges, near, min(math.tau, NEAR * (2 + restart / 2)))
+            for elsewhere in low + self._draws[restart] * (high - low):
+                clear = 1.0
+                if not any_branch:
+                    clear = nonsingular_fraction(self._model, start, elsewhere, oriented, SINGULARITY_MARGIN)
                 # Stopping well short of a singularity leaves room for the next move.
                 start += (clear if clear == 1 else clear / 2) * (elsewhere - start)
 
-    def _descend(self, goal: Goal, q: Floats, bounds: Floats, keep_branch: bool = False) -> Attempt:
-        distance, angle = descend(
-            self._model, goal.matrix, goal.tolerance, goal.lever, bounds, keep_branch, q
+    def _attempt(self, goal: Goal, q: Floats, bounds: Floats, keep_branch: bool = False) -> Attempt:
+        distance, angle = damped_least_squares(
+            self._model, goal.matrix, goal.tolerance, goal.angle_weight, bounds, keep_branch, q
         )
-        return Attempt(q, distance, angle, max(distance, goal.lever * angle))
+        return Attempt(q, distance, angle, max(distance, goal.angle_weight * angle))
 
 
 def _goal(pose: Pose, tolerance: float, angle_tolerance: float) -> Goal:
     if not isinstance(pose, Pose):
         raise InputError(f"the pose must be an armpace.Pose; got {type(pose).__name__}")
     tolerance = as_number(tolerance, "tolerance")
-    lever = tolerance / as_number(angle_tolerance, "angle_tolerance")
-    return Goal(pose.matrix, tolerance, lever if pose.oriented else 0.0)
+    angle_weight = tolerance / as_number(angle_tolerance, "angle_tolerance")
+    return Goal(pose.matrix, tolerance, angle_weight if pose.oriented else 0.0)
 
 
 def _box(ranges: Floats, centre: Floats, radius: float) -> Floats:

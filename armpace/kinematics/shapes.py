@@ -1,4 +1,4 @@
-"""The room that an arm and its surroundings take up. Lengths are in metres."""
+"""The collision geometry of an arm and its surroundings. Lengths are in metres."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -16,6 +16,8 @@ class Box(NamedTuple):
 
 
 class Sphere(NamedTuple):
+    """Centred on its frame."""
+
     radius: float
 
 
@@ -68,7 +70,7 @@ class Shape:
         form: What it is, in its own frame.
         placement: That frame in the base frame with every joint at zero, 4x4.
         link: The link that carries it, or None for an obstacle.
-        fitted: Whether it was put on the tool frame, and is not the arm's own.
+        fitted: Whether it is mounted on the tool frame, as a gripper is, and is not the arm's own.
     """
 
     name: str

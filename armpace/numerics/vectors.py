@@ -7,7 +7,7 @@ from armpace.numerics.arrays import Floats
 from armpace.numerics.jit import leaf
 
 Vector: TypeAlias = tuple[float, float, float]
-Rotation: TypeAlias = tuple[Vector, Vector, Vector]  # the turned frame's x, y and z axes
+Rotation: TypeAlias = tuple[Vector, Vector, Vector]  # the rotated frame's x, y and z axes
 
 ZERO = (0.0, 0.0, 0.0)
 Z_AXIS = (0.0, 0.0, 1.0)
@@ -22,6 +22,7 @@ def load(table: Floats, row: int, column: int) -> Vector:
 
 @leaf
 def store(table: Floats, row: int, column: int, u: Vector) -> None:
+    """The reverse of `load`."""
     table[row, column], table[row, column + 1], table[row, column + 2] = u
 
 
@@ -57,13 +58,13 @@ def length(u: Vector) -> float:
 
 @leaf
 def rotate(rotation: Rotation, u: Vector) -> Vector:
-    """A vector given in the turned frame, seen from outside it."""
+    """A vector given in the rotated frame, seen from outside it."""
     return add(add(scale(u[0], rotation[0]), scale(u[1], rotation[1])), scale(u[2], rotation[2]))
 
 
 @leaf
 def unrotate(rotation: Rotation, u: Vector) -> Vector:
-    """A vector given outside the turned frame, seen from within it."""
+    """A vector given outside the rotated frame, seen from within it."""
     return dot(rotation[0], u), dot(rotation[1], u), dot(rotation[2], u)
 
 

@@ -11,7 +11,6 @@ import pytest
 
 import armpace
 from armpace import Tracker, TransverseTracker, simulate
-from armpace.kinematics.model import TORQUE_LIMIT
 from tests.cases import following, timed_paths
 
 HOME = np.array([0.2, -0.8, 2.0, 0.3, 0.9, 0.0])
@@ -33,7 +32,7 @@ def puma():
 
 
 @functools.cache
-def errand():
+def mixed_motion():
     """Out to a dwell, straight back, and on through a corner."""
     out = HOME + np.array([0.2, 0.1, -0.2, 0.2, 0.1, 0.3])
     rows = [
@@ -47,26 +46,26 @@ def errand():
 
 
 @functools.cache
-def on_errand(make):
-    return make(errand(), puma())
+def shared_controller(make):
+    return make(mixed_motion(), puma())
 
 
 @pytest.fixture
 def controller(make):
     """One of each kind is built, since that is slow. No test finds it as another left it."""
-    on_errand(make).reset()
-    return on_errand(make)
+    shared_controller(make).reset()
+    return shared_controller(make)
 
 
 def test_stops_and_reversals_are_followed_and_the_end_is_held(controller):
     run = simulate(controller, hold=0.2)
-    assert run.duration == pytest.approx(errand().duration, rel=0.02)
+    assert run.duration == pytest.approx(mixed_motion().duration, rel=0.02)
     assert run.path_error < 1e-3
     assert np.abs(run.velocity[-1]).max() < 1e-6
     assert np.ptp(run.torque[-50:], axis=0).max() < 1e-3  # no chatter from friction
 
 
-def test_the_default_gains_bear_a_wrong_model(controller):
+def test_the_default_gains_tolerate_a_wrong_model(controller):
     run = simulate(controller, puma().with_payload(2), mass_factor=1.1, friction_factor=1.5, hold=0.2)
     assert run.finished
     assert run.path_error < 0.03
@@ -98,7 +97,7 @@ def test_torque_is_within_the_motors_limits_whatever_is_measured(make):
         assert controller.status.excess > 0 or not controller.status.crossed
         crossings += controller.status.crossed
     assert crossings > 50
-    assert (np.abs(controller.step(start, [1e4, -1e4, 1e4])) <= robot.model[:-1, TORQUE_LIMIT]).all()
+    assert (np.abs(controller.step(start, [1e4, -1e4, 1e4])) <= robot.limits.torque).all()
 
 
 @pytest.mark.parametrize(
@@ -130,10 +129,10 @@ def test_an_unfit_robot_is_refused(make):
     chain = following.servos().chain
     hollow = armpace.Robot("hollow", armpace.Limits([1, 1], 1), type(chain)(chain.joints[::-1], chain.tool))
     for trajectory, robot, message in [
-        (errand(), puma().limits, "needs a Robot"),
-        (errand(), armpace.Robot("bare", armpace.Limits([1] * 6, 1)), "gives no masses"),
-        (errand(), following.servos(), "has 6 joints, but .* has 2"),
-        (errand(), armpace.load_robot("puma560", velocity=0.1), "asks a speed of"),
+        (mixed_motion(), puma().limits, "needs a Robot"),
+        (mixed_motion(), armpace.Robot("bare", armpace.Limits([1] * 6, 1)), "gives no masses"),
+        (mixed_motion(), following.servos(), "has 6 joints, but .* has 2"),
+        (mixed_motion(), armpace.load_robot("puma560", velocity=0.1), "asks a speed of"),
         (armpace.Trajectory([1], [[HOME + 9, *np.zeros((3, 6))]], [0, 1]), puma(), "a position of 9.2"),
         ([HOME], puma(), "must be a Trajectory"),
         (following.as_trajectory(timed_paths.ELLIPSE), hollow, "joint 2 of hollow moves no mass"),
@@ -142,6 +141,7 @@ def test_an_unfit_robot_is_refused(make):
             make(trajectory, robot)
 
 
+@pytest.mark.slow
 def test_no_kernel_is_compiled_or_loaded_after_construction():
     script = """
 import gc, numpy as np, armpace

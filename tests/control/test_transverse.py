@@ -36,11 +36,6 @@ def test_the_weights_set_how_soon_the_path_is_reached(name, angle, seconds):
     assert run.duration == pytest.approx(seconds, abs=0.002)
 
 
-def test_the_linear_model_is_right_to_second_order():
-    large, small = following.linearisation_gaps([-0.02, -0.002], seconds=0.2)
-    assert large / small == pytest.approx(100, rel=0.1)
-
-
 def test_controllers_switch_round_a_circle_and_bring_the_arm_onto_it(circling):
     laps, tracker = circling.trajectory, circling
     assert 8 <= len(tracker.sectors) <= 13

@@ -1,4 +1,4 @@
-"""An independent judge of the tool's path: Pinocchio's forward kinematics and SciPy's rotations."""
+"""An independent check of the tool's path: Pinocchio's forward kinematics and SciPy's rotations."""
 
 import functools
 
@@ -71,15 +71,15 @@ def off_line(found, start, end, tolerance):
     travel, places = end[:3, 3] - start[:3, 3], found[:, :3, 3] - start[:3, 3]
     turn = Rotation.from_matrix(end[:3, :3] @ start[:3, :3].T).as_rotvec()
     turns = Rotation.from_matrix(found[:, :3, :3] @ start[:3, :3].T)
-    shares = turns.as_rotvec() @ turn / max(turn @ turn, 1e-12)
+    fractions = turns.as_rotvec() @ turn / max(turn @ turn, 1e-12)
     if travel @ travel > 1e-12:  # of the points within tolerance of the place, the nearest in angle
         along = places @ travel / (travel @ travel)
         aside = np.linalg.norm(places - along[:, None] * travel, axis=1)
         play = 0.999 * np.sqrt(np.maximum(tolerance**2 - aside**2, 0) / (travel @ travel))
-        shares = np.clip(shares, along - play, along + play) if turn @ turn > 1e-6 else along
-    shares = np.clip(shares, 0, 1)[:, None]
-    angles = (turns * Rotation.from_rotvec(shares * turn).inv()).magnitude()
-    return np.linalg.norm(places - shares * travel, axis=1).max(), angles.max()
+        fractions = np.clip(fractions, along - play, along + play) if turn @ turn > 1e-6 else along
+    fractions = np.clip(fractions, 0, 1)[:, None]
+    angles = (turns * Rotation.from_rotvec(fractions * turn).inv()).magnitude()
+    return np.linalg.norm(places - fractions * travel, axis=1).max(), angles.max()
 
 
 def assert_moved_straight(name, record, waypoint, start, end, tolerance):

@@ -17,6 +17,7 @@ from tests.kinematics.arms import Reference, arm, positions
 from tests.kinematics.industrial import RIGHT, TABLES, UR5E, Oracle, apart, dh, from_table, industrial, opw
 
 ONE_OF_EACH = ["ABB IRB 2400", "UR5e", "FANUC CRX-10iA/L"]
+EVERY_ARM = [name if name in ONE_OF_EACH else pytest.param(name, marks=pytest.mark.slow) for name in TABLES]
 
 
 def angles(count, seed=0):
@@ -42,13 +43,13 @@ def ur5e_sides(q):
     return np.array([shoulder, np.sin(q[2]), np.sin(q[4])])
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", EVERY_ARM)
 def test_the_position_that_gave_a_pose_is_among_its_solutions(name):
     for q, near in zip(angles(100), angles(100, seed=1), strict=True):
         assert apart(checked_solutions(name, q, near), q).min() < 1e-6
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", EVERY_ARM)
 def test_the_solutions_are_those_of_newtons_method_from_many_starts(name):
     oracle = Oracle(TABLES[name])
     for q in angles(2, seed=2):
@@ -57,11 +58,12 @@ def test_the_solutions_are_those_of_newtons_method_from_many_starts(name):
         assert apart(ours[:, None], theirs).min(axis=0).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_an_offset_wrist_can_have_sixteen_solutions():
     assert max(len(checked_solutions("xArm6", q, q)) for q in angles(300)) == 16
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", EVERY_ARM)
 def test_singular_poses_are_solved_and_the_present_position_comes_first(name):
     straight = angles(30)
     straight[:, 4] = np.resize([0, 1e-7, -1e-5], 30) - TABLES[name][3, 4]
@@ -135,6 +137,7 @@ def test_any_branch_takes_the_closest_solution(name):
         assert np.linalg.norm(robot.solve(pose, near, any_branch=True) - near) == pytest.approx(least)
 
 
+@pytest.mark.slow
 def test_a_distant_pose_with_the_wrist_straight_is_reached_without_a_flip():
     robot, tried = industrial("UR5e"), 0
     for start, q in zip(angles(300), angles(300, seed=1), strict=True):
@@ -147,8 +150,9 @@ def test_a_distant_pose_with_the_wrist_straight_is_reached_without_a_flip():
     assert tried > 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [5e-6, 1e-3])  # with a closed form, and without
-def test_descent_does_not_slip_through_a_singularity(error):
+def test_least_squares_does_not_slip_through_a_singularity(error):
     table = UR5E + np.random.default_rng(0).normal(0, error, UR5E.shape)
     robot, oracle, tried = from_table(table), Oracle(table), 0
     for start, q in zip(angles(400), angles(400, seed=1), strict=True):
@@ -164,6 +168,7 @@ def test_descent_does_not_slip_through_a_singularity(error):
     assert tried > 200
 
 
+@pytest.mark.slow
 def test_a_route_ends_in_the_closest_free_solution_if_its_own_branch_has_none(monkeypatch):
     monkeypatch.setattr("armpace.planner.routing.ends.POSTURES", 0)  # so that luck plays no part
     robot, tried = arm("ur5"), 0
@@ -218,6 +223,7 @@ assert not recorder.buffer and set(sys.modules) == modules
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ONE_OF_EACH)
 def test_nothing_is_compiled_or_imported_after_the_warm_ups_refusal(name):
     subprocess.run(

@@ -139,7 +139,7 @@ def test_a_half_turn_of_the_tool_is_found():
     assert_allclose([*answer[:5], abs(answer[5])], [*q[:5], np.pi], atol=1e-8)
 
 
-def test_sliding_joints_are_solved_and_never_wrapped(tmp_path):
+def test_prismatic_joints_are_solved_and_never_wrapped(tmp_path):
     answer = from_toml(tmp_path, PACS).solve(Pose([-1, 1, 8]), [0, 0, 1])
     assert_allclose(answer, [8, np.pi / 4, np.sqrt(2)], atol=1e-8)
 

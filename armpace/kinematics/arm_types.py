@@ -3,18 +3,21 @@
 Both families with a closed form have six revolute joints, with axes 2 and 3 parallel. In a PUMA-type arm,
 which most six-axis industrial arms are, the last three axes meet in a point, the wrist. In a UR-type arm
 axis 4 is parallel to axes 2 and 3, and axes 5 and 6 meet. Any offsets and twists are allowed.
+
+The closed forms themselves are in `branches.py`, so that describing an arm needs no numba.
 """
 
 import numpy as np
 
-from armpace.kinematics.model import SLIDING, zero_frames
+from armpace.kinematics.model import prismatic_joints, zero_frames
 from armpace.numerics.arrays import Floats
 
-# In metres or radians. It lets in files that write 1.5708 for a right angle; descent then mends the answers.
+# m or rad. It admits files that write 1.5708 for a right angle; least squares then refines the answers.
 MISALIGNMENT = 2e-5
 
-# Rows of the geometry table, after the six axes. With all joints at zero, these are points in the base frame:
-# one on each of the first four axes, and the one where the last two meet.
+# Rows of the geometry table. With all joints at zero, these are the axes' directions in the base frame:
+AXIS_1, AXIS_2, AXIS_3, AXIS_4, AXIS_5, AXIS_6 = range(6)
+# These are points in that frame: one on each of the first four axes, and the one where the last two meet.
 BASE, SHOULDER, ELBOW, FOREARM_END, WRIST = range(6, 11)
 # And these are the wrist and the last two axes in the tool frame:
 TOOL_WRIST, TOOL_AXIS_5, TOOL_AXIS_6 = range(11, 14)
@@ -22,7 +25,7 @@ TOOL_WRIST, TOOL_AXIS_5, TOOL_AXIS_6 = range(11, 14)
 
 def six_revolute(model: Floats) -> bool:
     """Whether the arm has six joints, all revolute."""
-    return len(model) == 7 and not model[:, SLIDING].any()
+    return len(model) == 7 and not prismatic_joints(model).any()
 
 
 def puma_geometry(model: Floats) -> Floats | None:

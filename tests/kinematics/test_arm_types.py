@@ -3,15 +3,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from armpace import load_robot
-from armpace.kinematics.puma import solve_branches, solve_ur_branches
-from armpace.kinematics.puma_geometry import puma_geometry, ur_geometry
+from armpace.kinematics.arm_types import puma_geometry, ur_geometry
+from armpace.kinematics.branches import solve_puma_branches, solve_ur_branches
 from tests.kinematics.arms import arm, from_toml, positions
 from tests.kinematics.industrial import CLOSED_FORM, RIGHT, TABLES, apart, from_table
 
 FREE = load_robot("puma560", position_min=-np.inf, position_max=np.inf)
 
 
-def industrial(folder, right=RIGHT, wrist_twist=RIGHT, elbow_twist=0, wrist_offset=0):
+def crooked_puma(folder, right=RIGHT, wrist_twist=RIGHT, elbow_twist=0, wrist_offset=0):
     """An arm with a shoulder ahead of its base, crooked zeros and a crooked tool."""
     text = f"""
         version = 1
@@ -28,16 +28,16 @@ def industrial(folder, right=RIGHT, wrist_twist=RIGHT, elbow_twist=0, wrist_offs
 
 
 @pytest.mark.parametrize("options", [None, {}, {"right": 1.2, "wrist_twist": 1.0, "elbow_twist": np.pi}])
-def test_the_closed_form_is_exact_with_no_descent(tmp_path, options):
-    robot = FREE if options is None else industrial(tmp_path, **options)
+def test_the_closed_form_is_exact_without_refinement(tmp_path, options):
+    robot = FREE if options is None else crooked_puma(tmp_path, **options)
     geometry, solutions = puma_geometry(robot.model), np.empty((8, 6))
     for q in positions(robot, 100):
-        solve_branches(geometry, robot.pose(q).matrix, np.zeros(6), solutions)
+        solve_puma_branches(geometry, robot.pose(q).matrix, np.zeros(6), solutions)
         assert np.nanmin(apart(solutions, q)) < 1e-7
 
 
 @pytest.mark.parametrize("name", ["UR5e", "crooked UR"])
-def test_the_closed_form_of_a_ur_is_exact_with_no_descent(name):
+def test_the_closed_form_of_a_ur_is_exact_without_refinement(name):
     robot, solutions = from_table(TABLES[name]), np.empty((8, 6))
     for q in positions(robot, 100):
         solve_ur_branches(ur_geometry(robot.model), robot.pose(q).matrix, np.zeros(6), solutions)
@@ -73,13 +73,13 @@ def test_solutions_outside_the_limits_are_left_out():
         assert ((low <= solutions) & (solutions <= high)).all()
 
 
-def test_rounded_right_angles_are_recognised_and_mended(tmp_path):
-    robot = industrial(tmp_path, right=1.5708, wrist_twist=1.5708, elbow_twist=3.14159)
+def test_rounded_right_angles_are_recognised_and_refined(tmp_path):
+    robot = crooked_puma(tmp_path, right=1.5708, wrist_twist=1.5708, elbow_twist=3.14159)
     for q in positions(robot, 30):
         assert_allclose(robot.solve_all(robot.pose(q), q)[0], q, atol=1e-6)
 
 
 def test_other_arms_are_not_taken_for_pumas(tmp_path):
-    others = [industrial(tmp_path, wrist_offset=0.001), industrial(tmp_path, elbow_twist=0.001)]
-    for robot in *others, industrial(tmp_path, wrist_twist=0), arm("ur5"), arm("panda"), arm("skewed.urdf"):
+    others = [crooked_puma(tmp_path, wrist_offset=0.001), crooked_puma(tmp_path, elbow_twist=0.001)]
+    for robot in *others, crooked_puma(tmp_path, wrist_twist=0), arm("ur5"), arm("panda"), arm("skewed.urdf"):
         assert puma_geometry(robot.model) is None
