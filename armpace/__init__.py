@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from armpace.io.trajectories import load_trajectory as load_trajectory
     from armpace.io.trajectories import save_trajectory as save_trajectory
     from armpace.io.waypoints import load_waypoints as load_waypoints
-    from armpace.kinematics.body import Body as Body
+    from armpace.kinematics.chain import Body as Body
     from armpace.kinematics.pose import Pose as Pose
     from armpace.limits import Limits as Limits
     from armpace.links.setpoint.callback import Callback as Callback
@@ -51,7 +51,7 @@ __version__: str
 # Each name is imported on first use: NumPy and numba take longer to load than `armpace --help` may.
 _HOMES = {
     "ArmpaceError": "errors",
-    "Body": "kinematics.body",
+    "Body": "kinematics.chain",
     "Callback": "links.setpoint.callback",
     "Cluster": "cluster.cluster",
     "ClusterError": "errors",

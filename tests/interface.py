@@ -8,8 +8,8 @@ import typer
 import armpace
 from armpace.cli.main import app
 from armpace.control.controller import Status
-from armpace.control.sectors import Sector
 from armpace.control.simulate import Simulation
+from armpace.control.transverse import Sector
 from armpace.core.run_times import PhaseRun
 from armpace.io.logs.reader import Log, Round
 from armpace.planner.routing.estimates import RankedPath

@@ -18,7 +18,7 @@ from armpace.cli.planning import real
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
-    from armpace.kinematics.body import Body
+    from armpace.kinematics.chain import Body
     from armpace.robot import Robot
 
 Command = Callable[..., None]
@@ -160,7 +160,7 @@ def one_or_more(option: str, text: str | None) -> float | list[float] | None:
 
 
 def _payload(option: str, text: str | None) -> "float | Body | None":
-    from armpace.kinematics.body import Body
+    from armpace.kinematics.chain import Body
 
     if (numbers := numbers_in(option, text, 1, 4)) is None:
         return None

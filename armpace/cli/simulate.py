@@ -50,10 +50,10 @@ def simulate(
     report: Report = None,
 ) -> None:
     """Follow a trajectory by torque with a wrong model; show path error, saturation and time."""
-    from armpace.control.mismatch import mismatched
+    from armpace.control.plant import mismatched
     from armpace.control.simulate import simulate
     from armpace.core.arguments import as_number
-    from armpace.kinematics.body import Body
+    from armpace.kinematics.chain import Body
 
     require_distinct(str(trajectory), output, report)
     _require_csv(output)
@@ -97,8 +97,7 @@ def _controller(
     kp: float | list[float] | None,
     kv: float | list[float] | None,
 ) -> "Controller":
-    from armpace.control.outer_loop import ALGORITHMS
-    from armpace.control.scaling import TimeScaling
+    from armpace.control.scaling import ALGORITHMS, TimeScaling
     from armpace.control.tracker import CONTROLS, Tracker
     from armpace.control.transverse import TransverseTracker
     from armpace.core.arguments import require_known

@@ -128,7 +128,7 @@ def units_for(subject: int | str, arm: Robot | Limits) -> tuple[str, ...]:
         return _POSE_UNITS[subject] if subject in _POSE_UNITS else REQUEST_UNITS[subject]
     if isinstance(arm, Limits) or arm.chain is None:
         return ANGLES + LENGTHS
-    return LENGTHS if arm.chain.joints[subject].sliding else ANGLES
+    return LENGTHS if arm.chain.joints[subject].prismatic else ANGLES
 
 
 def require_joint_unit(heading: str, unit: str, joint: int, arm: Robot | Limits) -> None:

@@ -23,8 +23,7 @@ from armpace.io.tables.notes import Notes
 from armpace.io.tables.numbers import Notation
 from armpace.io.tables.rows import Cell, text_of
 from armpace.io.units import ANGLES, LENGTHS, SCALES, WIDEST_ANGLE, WIDEST_RANGE
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import frame
+from armpace.kinematics.pose import Pose, frame
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot

@@ -15,7 +15,7 @@ from armpace.io.tables import arrays
 from armpace.io.tables.bags import write_bag
 from armpace.io.tables.cells import header_line
 from armpace.io.tables.ros_echo import NANOSECONDS
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Samples, Trajectory
 

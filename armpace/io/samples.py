@@ -29,7 +29,7 @@ from armpace.io.tables.rows import (
 )
 from armpace.io.times import UNIT_NAMES, clock_seconds, require_plausible, time_unit_in, unix_unit
 from armpace.io.units import SCALES, TIMES, Units, split_unit, without_unit
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats, Ints
 from armpace.robot import Robot
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from armpace.collision.geometry import bounds
+from armpace.collision.geometry import bounding_box
 from armpace.core.arguments import as_floats, require_known
 from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_toml
@@ -93,7 +93,7 @@ def _require_no_tool(robot: Robot, chain: Chain, shapes: tuple[Shape, ...]) -> N
     for shape in shapes:
         if shape.link == robot.limits.joints:
             local = np.linalg.solve(shape.placement, origin)[:3]
-            beyond.append(np.linalg.norm(local - np.clip(local, *bounds(shape.form))))
+            beyond.append(np.linalg.norm(local - np.clip(local, *bounding_box(shape.form))))
     if robot.payload.mass > 0 or chain.attached:
         sign = "carries a tool or payload"
     elif beyond and min(beyond) > OVERHANG:

@@ -16,7 +16,7 @@ from armpace.io.atomic import write_atomically
 from armpace.io.documents import parse_json, require_version
 from armpace.io.exports import WRITERS, Export
 from armpace.io.text import LARGEST_TABLE, as_path, read_text
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.limits import numbered_names
 from armpace.trajectory import Trajectory
 

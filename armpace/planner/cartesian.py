@@ -7,9 +7,8 @@ import numpy as np
 
 from armpace.errors import InputError, UnreachableError, error_context
 from armpace.kinematics.forward import forward_kinematics
-from armpace.kinematics.model import MASS, OFFSET, SLIDING
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import rotation_quaternion
+from armpace.kinematics.model import link_lengths, prismatic_joints
+from armpace.kinematics.pose import Pose, rotation_quaternion
 from armpace.numerics.arrays import Floats
 from armpace.planner.spec import MotionSpec
 from armpace.robot import TOLERANCE, Robot
@@ -18,7 +17,7 @@ from armpace.waypoint import LINE_ANGLE, Waypoint
 
 def turning_joints(model: Floats) -> int:
     """How many joints turn. Each turns the tool by as much as it turns itself, and no other does."""
-    return int(np.count_nonzero(model[:-1, SLIDING] == 0))
+    return int(np.count_nonzero(~prismatic_joints(model)))
 
 
 def bend_bound(model: Floats, extent: Floats) -> float:
@@ -26,10 +25,10 @@ def bend_bound(model: Floats, extent: Floats) -> float:
 
     For two turning joints it is the tool's distance from an axis, and for a turning and a sliding one, 1.
     """
-    sliding = model[:-1, SLIDING] != 0
+    sliding = prismatic_joints(model)
     if sliding.all():
         return 0.0
-    reach = np.linalg.norm(model[1:, OFFSET:MASS], axis=1).sum() + extent[sliding].sum()
+    reach = link_lengths(model).sum() + extent[sliding].sum()
     return max(float(reach), float(sliding.any()))
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from armpace.core.constraints import Target
 from armpace.dynamics.utilisation import (
-    carry,
-    coulomb_share,
-    find_use,
-    is_lightest,
-    joint_of,
-    new_bench,
-    peak_use,
-    slowdown,
+    compute_utilisation,
+    constraint_joint,
+    coulomb_utilisation,
+    is_for_lightest_payload,
+    new_dynamics_workspace,
+    peak_utilisation,
+    required_slowdown,
+    set_payload_in_kernel,
 )
 from armpace.errors import LimitError
 from armpace.kinematics.model import COULOMB, set_payload
@@ -61,9 +61,11 @@ def slow_down(window: Window, spec: MotionSpec) -> Window:
             break
         window = _stretched(window, max(factor, 1.0) * ALLOWANCE ** (1 + attempt))
     near = ", ".join(f"{value:.4g}" for value in window.states[piece, 0])
-    joint = joint_of(model, channel)
+    joint = constraint_joint(model, channel)
     limit = _torque_at_rest(robot, joint)
-    remedy = "raise the lightest payload" if is_lightest(model, channel) else "lighten the payload"
+    remedy = (
+        "raise the lightest payload" if is_for_lightest_payload(model, channel) else "lighten the payload"
+    )
     raise LimitError(
         f"on the way to {window.points[segment + 1].tolist()}, soon after [{near}], "
         f"{robot.limits.label(joint)} cannot carry the arm against gravity within its torque limit of "
@@ -86,9 +88,9 @@ def require_holdable(target: Target, robot: Robot, what: str) -> None:
         set_payload(model, payload)
         channel, needed = _weakest_at_rest(model, target.position)
         if channel >= 0:
-            joint = joint_of(model, channel)
+            joint = constraint_joint(model, channel)
             limit = _torque_at_rest(robot, joint)
-            case = " with the lightest payload" if is_lightest(model, channel) else ""
+            case = " with the lightest payload" if is_for_lightest_payload(model, channel) else ""
             raise LimitError(
                 f"{what}: {robot.limits.label(joint)} cannot hold the arm there against gravity{case}: "
                 f"that takes a torque of {needed:.6g}, friction included, and its limit is {limit:.6g}",
@@ -115,9 +117,9 @@ def _stretched(window: Window, factor: float) -> Window:
 def _keeps(model: Floats2D, window: Window) -> bool:
     constraints, first, durations, states = window.constraints, window.first, window.durations, window.states
     for s in range(len(constraints)):
-        carry(model, constraints[s]["payload"])
+        set_payload_in_kernel(model, constraints[s]["payload"])
         own = slice(first[s], first[s + 1])
-        for peak in peak_use(model, constraints[s]["tool_speed"], durations[own], states[own]).flat:
+        for peak in peak_utilisation(model, constraints[s]["tool_speed"], durations[own], states[own]).flat:
             if not peak <= 1:
                 return False
     return True
@@ -125,13 +127,15 @@ def _keeps(model: Floats2D, window: Window) -> bool:
 
 @kernel
 def _slowdown(model: Floats2D, window: Window) -> tuple[float, int, int, int]:
-    """The greatest `slowdown` of any segment, with that segment, its piece and the channel."""
+    """The greatest `required_slowdown` of any segment, with that segment, its piece and the channel."""
     worst = (0.0, 0, 0, 0)
     constraints, first, durations, states = window.constraints, window.first, window.durations, window.states
     for s in range(len(constraints)):
-        carry(model, constraints[s]["payload"])
+        set_payload_in_kernel(model, constraints[s]["payload"])
         own = slice(first[s], first[s + 1])
-        factor, piece, channel = slowdown(model, constraints[s]["tool_speed"], durations[own], states[own])
+        factor, piece, channel = required_slowdown(
+            model, constraints[s]["tool_speed"], durations[own], states[own]
+        )
         if factor > worst[0]:
             worst = (factor, s, first[s] + piece, channel)
     return worst
@@ -140,11 +144,11 @@ def _slowdown(model: Floats2D, window: Window) -> tuple[float, int, int, int]:
 @kernel
 def _weakest_at_rest(model: Floats2D, position: Floats1D) -> tuple[int, float]:
     """A channel whose joint cannot both hold a position and leave it, and the torque that takes; or -1."""
-    bench = new_bench(model, 1)
+    bench = new_dynamics_workspace(model, 1)
     copy_into(bench.motion, position)
-    find_use(model, np.inf, bench, 1)
-    for channel in range(bench.use.shape[1] - 1):
-        if not abs(bench.use[0, channel]) + coulomb_share(model, bench, channel) < 1:
-            joint, end = joint_of(model, channel), 1 if is_lightest(model, channel) else 0
+    compute_utilisation(model, np.inf, bench, 1)
+    for channel in range(bench.utilisation.shape[1] - 1):
+        if not abs(bench.utilisation[0, channel]) + coulomb_utilisation(model, bench, channel) < 1:
+            joint, end = constraint_joint(model, channel), 1 if is_for_lightest_payload(model, channel) else 0
             return channel, abs(bench.torque[end, 0, joint]) + model[joint, COULOMB]
     return -1, 0.0

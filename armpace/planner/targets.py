@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from armpace.core.arguments import as_floats, as_joint_values, as_whole
 from armpace.core.constraints import LOWER, NO_PAYLOAD, UPPER, LimitTable, Target
 from armpace.errors import InputError
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.kinematics.model import payload_parameters
 from armpace.kinematics.pose import Pose
 from armpace.limits import Limits

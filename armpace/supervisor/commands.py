@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from armpace.core.constraints import SegmentConstraints, Target
 from armpace.errors import InputError
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats
 from armpace.planner.targets import WaypointLike
 from armpace.trajectory import Trajectory

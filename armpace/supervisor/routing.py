@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike
 
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
-from armpace.collision.tilt import Tilt, vertical
+from armpace.collision.linkage import Tilt, vertical
 from armpace.core.arguments import as_flag, as_number, as_whole
 from armpace.errors import ArmpaceError, InputError, RouteError
 from armpace.io.scene import Source, load_scene
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import as_shape
+from armpace.kinematics.pose import Pose, as_shape
 from armpace.numerics.arrays import Floats
 from armpace.planner.cartesian import pose_in
 from armpace.planner.routing.ends import free_solution, require_end, require_robot

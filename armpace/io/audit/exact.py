@@ -7,7 +7,7 @@ import numpy as np
 from armpace.core.constraints import QUANTITIES
 from armpace.core.cubic import peak_speed, position_range
 from armpace.core.limit_check import NO_FAULT, find_violation, first_fault
-from armpace.dynamics.utilisation import peak_use
+from armpace.dynamics.utilisation import peak_utilisation
 from armpace.errors import InputError
 from armpace.io.audit.findings import (
     Breach,
@@ -19,7 +19,7 @@ from armpace.io.audit.findings import (
     limit_breach,
     strain_breach,
 )
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
 from armpace.numerics.jit import leaf_kernel
 from armpace.robot import Robot
@@ -97,9 +97,9 @@ def _strain(
         model = loaded.model.copy()
         for piece in pieces[run]:
             durations, states = _parts(motion.durations[piece], motion.states[piece])
-            uses = peak_use(model, tool_speed, durations, states)
+            uses = peak_utilisation(model, tool_speed, durations, states)
             for part in np.flatnonzero((uses > 1).any(axis=1)):  # alone, each is refined until it is settled
-                uses[part] = peak_use(model, tool_speed, durations[part:][:1], states[part:][:1])[0]
+                uses[part] = peak_utilisation(model, tool_speed, durations[part:][:1], states[part:][:1])[0]
             uses = by_joint(uses, motion.joints)
             peak = np.maximum(peak, uses.max(axis=0))
             if breach is None and len(over := np.argwhere(uses > 1)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot, after_pickup
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from armpace.core.limit_check import RATE_TOLERANCE
-from armpace.dynamics.utilisation import coulomb_share, find_use, new_bench
+from armpace.dynamics.utilisation import compute_utilisation, coulomb_utilisation, new_dynamics_workspace
 from armpace.io.audit.differences import Series, mean_derivative
 from armpace.io.audit.findings import Breach, by_joint, by_payload, earliest, peak_of_run, strain_breach
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
@@ -92,12 +92,12 @@ def _state(time: Floats, given: dict[int, Series], stride: int, rows: slice) -> 
 def _use(state: Floats, direction: Floats, robot: Robot, tool_speed: float) -> Floats:
     """Shape (samples, joints + 1). Where a joint's direction is 0, Coulomb friction is taken to help."""
     model, count, joints = robot.model.copy(), state.shape[1], robot.limits.joints
-    bench = new_bench(model, count)._replace(motion=state)
-    find_use(model, tool_speed, bench, count)
-    channels = np.arange(bench.use.shape[1])
-    friction = np.array([coulomb_share(model, bench, channel) for channel in channels.tolist()])
+    bench = new_dynamics_workspace(model, count)._replace(motion=state)
+    compute_utilisation(model, tool_speed, bench, count)
+    channels = np.arange(bench.utilisation.shape[1])
+    friction = np.array([coulomb_utilisation(model, bench, channel) for channel in channels.tolist()])
     signs = direction[:, channels % joints]
-    return by_joint(np.abs(bench.use + signs * friction) - (signs == 0) * friction, joints)
+    return by_joint(np.abs(bench.utilisation + signs * friction) - (signs == 0) * friction, joints)
 
 
 def _spread(values: Floats, reach: int) -> Floats:

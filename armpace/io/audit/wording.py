@@ -9,7 +9,7 @@ from armpace.io.alignment import aligned
 from armpace.io.audit.findings import Findings
 from armpace.io.column_sets import listed_headings
 from armpace.io.samples import Sampled
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.robot import Robot
 
 NO_LIMIT = "-"

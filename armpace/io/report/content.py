@@ -94,7 +94,7 @@ def _describe(subject: Subject, traces: Traces) -> Content:
     return {
         "robot": robot.name,
         "joints": limits.names,
-        "sliding": [bool(chain and chain.joints[joint].sliding) for joint in range(limits.joints)],
+        "sliding": [bool(chain and chain.joints[joint].prismatic) for joint in range(limits.joints)],
         "limits": {name: [_bound(value) for value in getattr(limits, name)] for name in bounds},
         "tool_cap": _bound(subject.tool_cap),
         "payloads": subject.loads.masses(robot),

@@ -14,9 +14,9 @@ from armpace.io.logs.format import PART_START
 from armpace.io.logs.parts import named_loads
 from armpace.io.logs.reader import Log, reading_in, unbroken
 from armpace.io.logs.values import Fields, body_in
-from armpace.kinematics.body import Body
-from armpace.kinematics.model import BODY, payload_parameters
-from armpace.kinematics.transforms import as_shape
+from armpace.kinematics.chain import Body
+from armpace.kinematics.model import payload_parameters, unloaded_link_parameters
+from armpace.kinematics.pose import as_shape
 from armpace.numerics.arrays import Floats, Ints
 from armpace.robot import Robot, after_pickup
 from armpace.trajectory import Trajectory
@@ -29,7 +29,7 @@ class Loads(NamedTuple):
 
     def masses(self, robot: Robot) -> list[float]:
         """Of the payloads, lightest first, kg."""
-        bare = robot.model[-1, BODY][0] if robot.has_dynamics else 0.0
+        bare = unloaded_link_parameters(robot.model)[0] if robot.has_dynamics else 0.0
         return sorted({round(float(mass - bare), 9) for mass in self.distinct[:, :, 0].flat})
 
 
@@ -60,7 +60,7 @@ def logged_loads(robot: Robot, motion: Trajectory, log: Log) -> Loads:
         list(accumulate(numbers, lambda load, it: named.get(it, load), initial=named.get(first, own)))
     )
     # A load includes the last link, so for another robot the log's link is swapped for that robot's.
-    moved = loads - log.robot.model[-1, BODY] + robot.model[-1, BODY]
+    moved = loads - unloaded_link_parameters(log.robot.model) + unloaded_link_parameters(robot.model)
     return _by_leg(
         motion, np.where((loads == own).all(axis=(1, 2), keepdims=True), _load(robot, None), moved)
     )

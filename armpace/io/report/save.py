@@ -19,7 +19,7 @@ from armpace.io.report.subject import Subject
 from armpace.io.scene import Source, load_scene
 from armpace.io.text import as_path
 from armpace.io.trajectories import Saved, carried_payloads, is_saved, load_saved
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.limits import Limits
 from armpace.robot import Robot, bare_robot
 from armpace.trajectory import Trajectory

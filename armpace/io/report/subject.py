@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from armpace.io.report.loads import Loads
-from armpace.kinematics.model import BACK_EMF, SLIDING, STALL_MAX, STALL_MIN, set_payload, zero_frames
+from armpace.kinematics.model import joint_drives, prismatic_joints, set_payload, zero_frames
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
@@ -43,7 +43,8 @@ class Subject:
 
     def torque_use(self, torque: Floats, velocity: Floats) -> Floats:
         """The signed share of the torque limit or of the motor's voltage, whichever is greater in size."""
-        low, high, back_emf = self.robot.model[:-1, [STALL_MIN, STALL_MAX, BACK_EMF]].T
+        drives = joint_drives(self.robot.model)
+        low, high, back_emf = drives.stall_min, drives.stall_max, drives.back_emf
         with np.errstate(invalid="ignore"):  # a joint with no motor has an infinite range
             voltage = np.nan_to_num((2 * (torque + back_emf * velocity) - low - high) / (high - low))
         share = torque / self.robot.limits.torque
@@ -56,7 +57,7 @@ class Subject:
         for joint in reversed(range(q.shape[1])):
             step = np.linalg.solve(frames[joint], frames[joint + 1])
             place, velocity = place @ step[:3, :3].T + step[:3, 3], velocity @ step[:3, :3].T
-            if self.robot.model[joint, SLIDING]:
+            if prismatic_joints(self.robot.model)[joint]:
                 place[:, 2] += q[:, joint]
                 velocity[:, 2] += v[:, joint]
             else:

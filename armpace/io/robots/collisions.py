@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 from armpace.errors import InputError
 from armpace.io.robots.markup import urdf_numbers
 from armpace.io.robots.packages import find_in_package
+from armpace.kinematics.pose import frame, rpy_rotation
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, MeshFile, Sphere, Unknown
-from armpace.kinematics.transforms import frame, rpy_rotation
 from armpace.numerics.arrays import Floats
 
 

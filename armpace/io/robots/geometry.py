@@ -7,9 +7,8 @@ import numpy as np
 from armpace.core.arguments import require_known
 from armpace.errors import InputError, error_context
 from armpace.io.robots.table import Table
-from armpace.kinematics.body import Body, moved
-from armpace.kinematics.chain import MASSLESS, Chain, Joint
-from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
+from armpace.kinematics.chain import MASSLESS, Body, Chain, Joint, moved
+from armpace.kinematics.pose import as_shape, frame, rpy_rotation
 from armpace.numerics.arrays import Floats
 
 JOINT_TYPES = ("revolute", "continuous", "prismatic")
@@ -30,7 +29,7 @@ def read_dh(dh: Table, links: Table, names: Sequence[str]) -> Chain:
         along_z = frame(np.array([0, 0, d[row]]), rpy_rotation(0, 0, theta[row]))
         along_x = frame(np.array([a[row], 0, 0]), rpy_rotation(alpha[row], 0, 0))
         origin, beyond = (beyond @ along_z, along_x) if standard else (along_x @ along_z, beyond)
-        joints.append(Joint(origin, sliding=sliding, body=moved(body, beyond)))
+        joints.append(Joint(origin, prismatic=sliding, body=moved(body, beyond)))
     return Chain(tuple(joints), tool=beyond)
 
 

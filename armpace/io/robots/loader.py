@@ -17,10 +17,8 @@ from armpace.io.robots.packages import as_folders
 from armpace.io.robots.toml import read_toml
 from armpace.io.robots.urdf import UrdfOptions, read_urdf
 from armpace.io.text import as_path
-from armpace.kinematics.body import Body
-from armpace.kinematics.chain import Chain
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import as_shape
+from armpace.kinematics.chain import Body, Chain
+from armpace.kinematics.pose import Pose, as_shape
 from armpace.limits import Limits
 from armpace.robot import Robot
 

@@ -10,8 +10,8 @@ from armpace.errors import InputError, error_context
 from armpace.io.robots.table import SHAPE_KEYS, Table
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import pack, zero_frames
+from armpace.kinematics.pose import as_shape, frame, z_onto
 from armpace.kinematics.shapes import BASE, TOOL, Box, Capsule, Cylinder, Form, MeshFile, Shape, Sphere
-from armpace.kinematics.transforms import as_shape, frame, z_onto
 from armpace.numerics.arrays import Floats
 
 

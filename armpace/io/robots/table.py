@@ -12,7 +12,7 @@ from armpace.io.documents import require_version
 from armpace.io.robots.description import per_joint
 from armpace.io.text import as_ascii
 from armpace.io.units import ANGLES, SCALES, WIDEST_ANGLE
-from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
+from armpace.kinematics.pose import as_shape, frame, rpy_rotation
 from armpace.numerics.arrays import Floats
 
 Keys = Mapping[str, Sequence[str]]

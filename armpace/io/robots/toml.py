@@ -15,8 +15,7 @@ from armpace.io.robots.table import KEYS, SAY_ANGLES, SHAPE_KEYS, Table, top_tab
 from armpace.io.robots.urdf import UrdfOptions, read_urdf
 from armpace.io.text import read_text
 from armpace.io.units import SCALES
-from armpace.kinematics.body import Body
-from armpace.kinematics.chain import EARTH_GRAVITY, Chain, Motor
+from armpace.kinematics.chain import EARTH_GRAVITY, Body, Chain, Motor
 from armpace.limits import numbered_names
 
 VERSION = 1

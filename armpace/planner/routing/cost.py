@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.kinematics.model import COULOMB, VISCOUS
+from armpace.kinematics.model import joint_drives
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.splines import DEGREE, basis, gauss
@@ -51,7 +51,10 @@ def timed(path: object, demands: Demands, blend: float | None = None) -> Timed:
     times, weights = gauss(trajectory.breakpoints)
     _, q, v, a, _ = trajectory.sample(times)
     heat = robot.torque(q, v, a) ** 2 @ (demands.effort + demands.energy * heat_for_torque(robot.model))
-    friction = v**2 @ robot.model[:-1, VISCOUS] + np.abs(v) @ robot.model[:-1, COULOMB]
+    friction = (
+        v**2 @ joint_drives(robot.model).viscous_friction
+        + np.abs(v) @ joint_drives(robot.model).coulomb_friction
+    )
     return Timed(trajectory.duration + float(weights @ (heat + demands.energy * friction)), trajectory)
 
 
@@ -67,7 +70,9 @@ class Estimator:
         brisk = Limits(limits.velocity, limits.acceleration, torque=limits.torque)
         self._demands = replace(demands, spec=replace(demands.spec, limits=brisk))
         self._solve = solver_for(None, self._demands)
-        self._rubbing = demands.energy * demands.spec.require_robot("a route").model[:-1, COULOMB]
+        self._rubbing = (
+            demands.energy * joint_drives(demands.spec.require_robot("a route").model).coulomb_friction
+        )
         spans = count - DEGREE
         edges = np.linspace(0, 1, spans * math.ceil(CELLS / spans) + 1)
         places = np.column_stack((edges[:-1], (edges[:-1] + edges[1:]) / 2, edges[1:]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.collision.tilt import Tilt
+from armpace.collision.linkage import Tilt
 from armpace.errors import InputError, LimitError
 from armpace.kinematics.shapes import Scene
 from armpace.numerics.arrays import Floats

@@ -21,7 +21,7 @@ HOLDING = np.linspace(0, 1, 9)[:, None, None]  # where along a move the arm must
 
 def surroundings(robot: Robot, ends: Floats, turns: float = 0.5) -> tuple[Floats, Floats]:
     """The least and greatest positions within the limits, and within so many turns of the ends."""
-    sliding = np.array([joint.sliding for joint in robot.chain.joints] if robot.chain else False)
+    sliding = np.array([joint.prismatic for joint in robot.chain.joints] if robot.chain else False)
     low, high = robot.limits.position_min, robot.limits.position_max
     beyond = np.where(sliding, np.where(np.isfinite(high - low), np.inf, SLIDE), 2 * math.pi * turns)
     return np.maximum(low, ends.min(axis=0) - beyond), np.minimum(high, ends.max(axis=0) + beyond)
@@ -75,7 +75,7 @@ class Terrain:
         """A position near this one that is likely to meet any tilt limit, as few do by chance."""
         if (tilt := self.space.tilt) is None:
             return position
-        return tilt.righted(position, RIGHTED * tilt.limit).clip(self.low, self.high)
+        return tilt.project_within(position, RIGHTED * tilt.limit).clip(self.low, self.high)
 
     def allows(self, *points: Floats) -> bool:
         """Whether the straight moves from each point to the next are proved free."""

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from armpace.dynamics.utilisation import coulomb_share, find_use, joint_of, new_bench
+from armpace.dynamics.utilisation import (
+    compute_utilisation,
+    constraint_joint,
+    coulomb_utilisation,
+    new_dynamics_workspace,
+)
 from armpace.numerics.arrays import Floats, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import copy_into, kernel
 from armpace.planner.topp.cells import M, Q, R, S
@@ -52,10 +57,16 @@ def _directions(stations: Stations) -> Floats:
 @kernel
 def _uses(model: Floats2D, tool_speed: float, motion: Floats3D) -> tuple[Floats, Floats, Ints]:
     """The channels' use in states of shape (3, n, joints). For all but the last, its friction and joint."""
-    bench = new_bench(model, motion.shape[1])
+    bench = new_dynamics_workspace(model, motion.shape[1])
     copy_into(bench.motion, motion)
-    find_use(model, tool_speed, bench, motion.shape[1])
-    coulomb, joints = np.empty(bench.use.shape[1] - 1), np.empty(bench.use.shape[1] - 1, np.int64)
+    compute_utilisation(model, tool_speed, bench, motion.shape[1])
+    coulomb, joints = (
+        np.empty(bench.utilisation.shape[1] - 1),
+        np.empty(bench.utilisation.shape[1] - 1, np.int64),
+    )
     for channel in range(len(joints)):
-        coulomb[channel], joints[channel] = coulomb_share(model, bench, channel), joint_of(model, channel)
-    return bench.use, coulomb, joints
+        coulomb[channel], joints[channel] = (
+            coulomb_utilisation(model, bench, channel),
+            constraint_joint(model, channel),
+        )
+    return bench.utilisation, coulomb, joints

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_flag, as_floats, as_number
 from armpace.errors import InputError
-from armpace.kinematics.model import BACK_EMF
+from armpace.kinematics.model import joint_drives
 from armpace.numerics.arrays import Floats
 from armpace.planner.spec import MotionSpec
 from armpace.planner.topp.uncertain import extreme_models
@@ -115,7 +115,7 @@ def _require_dynamics(robot: Robot, what: str) -> None:
             f"{what} needs the arm's masses, which the description of {robot.name} does not give"
         )
     joints = robot.chain.joints if robot.chain else ()
-    motors = robot.model[:-1, BACK_EMF] > 0
+    motors = joint_drives(robot.model).back_emf > 0
     if what == "electrical_power" and not motors.all():
         raise InputError(
             f"{what} needs every motor, and {robot.limits.label(int(np.argmin(motors)))} has none"

@@ -8,9 +8,9 @@ from armpace.core.constraints import ACCELERATION, JERK, VELOCITY, LimitTable
 from armpace.core.cubic import advance, peak_speed
 from armpace.core.limit_check import RATE_TOLERANCE
 from armpace.dynamics.rigid_body import inverse_dynamics
-from armpace.dynamics.utilisation import SAFETY, peak_use
+from armpace.dynamics.utilisation import CURVATURE_SAFETY_FACTOR, peak_utilisation
 from armpace.errors import InputError
-from armpace.kinematics.model import COULOMB
+from armpace.kinematics.model import joint_drives
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats3D
 from armpace.numerics.jit import kernel
 from armpace.planner.topp.demands import Allowed, Demands
@@ -43,7 +43,7 @@ def gauge(pieces: Pieces, demands: Demands) -> Reading:
     if not np.isfinite(pieces.durations).all():  # a failed search can leave the arm standing in a cell
         return Reading(np.where(np.isfinite(pieces.durations), uses, np.inf))
     for model in demands.models if demands.strained else ():
-        peaks = peak_use(model.copy(), demands.spec.tool_speed, *pieces)
+        peaks = peak_utilisation(model.copy(), demands.spec.tool_speed, *pieces)
         uses[:2] = np.maximum(uses[:2], (peaks[:, -1], peaks[:, :-1].max(axis=1)))
     dynamic = demands.torque_rate is not None or demands.supplies
     if dynamic or demands.allowed is not None:
@@ -82,11 +82,13 @@ def _dynamic_uses(model: Floats, motion: Floats, seconds: Floats, demands: Deman
     torque, uses = np.empty(motion.shape[1:]), np.zeros(len(seconds))
     q, v, a = motion.reshape(3, -1, len(model) - 1)
     inverse_dynamics(model, q, v, a, torque.reshape(q.shape))
-    torque -= model[:-1, COULOMB] * np.sign(motion[1])
+    torque -= joint_drives(model).coulomb_friction * np.sign(motion[1])
     if demands.torque_rate is not None:
         rate = np.gradient(torque, SHARES[1], axis=1, edge_order=2) / seconds[:, None, None]
         uses = (_peak(rate, np.abs(rate)) / demands.torque_rate).max(axis=1)
-    torque += model[:-1, COULOMB] * np.sign(motion[1] + 1e-9 * motion[1].mean(axis=1, keepdims=True))
+    torque += joint_drives(model).coulomb_friction * np.sign(
+        motion[1] + 1e-9 * motion[1].mean(axis=1, keepdims=True)
+    )
     for low, high, electrical in demands.supplies:
         watts = (torque * (motion[1] + torque * heat_for_torque(model) * electrical)).sum(axis=2)
         uses = np.maximum.reduce((uses, _peak(watts, watts) / high, _peak(watts, -watts) / -low))
@@ -95,7 +97,9 @@ def _dynamic_uses(model: Floats, motion: Floats, seconds: Floats, demands: Deman
 
 def _peak(values: Floats, sizes: Floats) -> Floats:
     """A bound on sizes within each piece, allowing for the curvature that the values' samples show."""
-    peak: Floats = sizes.max(axis=1) + SAFETY * np.abs(np.diff(values, 2, axis=1)).max(axis=1) / 8
+    peak: Floats = (
+        sizes.max(axis=1) + CURVATURE_SAFETY_FACTOR * np.abs(np.diff(values, 2, axis=1)).max(axis=1) / 8
+    )
     return peak
 
 

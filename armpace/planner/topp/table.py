@@ -6,7 +6,7 @@ import numpy as np
 
 from armpace.core.constraints import ACCELERATION, VELOCITY, LimitTable
 from armpace.dynamics.rigid_body import inverse_dynamics
-from armpace.kinematics.model import BACK_EMF, COULOMB, GRAVITY, VISCOUS
+from armpace.kinematics.model import joint_drives, without_friction_or_gravity
 from armpace.numerics.arrays import Floats, Floats3D
 from armpace.numerics.jit import kernel
 from armpace.planner.topp.cells import M, Q, R, S, Table
@@ -91,12 +91,10 @@ def torque_rows(model: Floats, stations: Stations) -> Floats:
     q, tangent, bend = (values[:, ::2].reshape(-1, len(model) - 1).copy() for values in stations[1:4])
     still, terms = np.zeros_like(q), np.empty((4, *q.shape))
     inverse_dynamics(model, q, still, still, terms[S])
-    free = model.copy()  # floating, and without friction
-    free[:-1, [VISCOUS, COULOMB]] = free[-1, GRAVITY : GRAVITY + 3] = 0.0
-    free.flags.writeable = False
+    free = without_friction_or_gravity(model)
     inverse_dynamics(free, q, still, tangent, terms[M])
     inverse_dynamics(free, q, tangent, bend, terms[Q])
-    terms[R] = tangent * model[:-1, VISCOUS]
+    terms[R] = tangent * joint_drives(model).viscous_friction
     return np.ascontiguousarray(terms.transpose(1, 0, 2)).reshape(-1, 2, 4, q.shape[1])
 
 
@@ -143,13 +141,13 @@ def _caps(pace: Floats) -> Floats:
 
 def _with_coulomb(model: Floats, stations: Stations, torque: Floats) -> Floats:
     whole = torque.copy()
-    whole[:, :, S] += model[:-1, COULOMB] * np.sign(stations.tangent[:, 1:2])
+    whole[:, :, S] += joint_drives(model).coulomb_friction * np.sign(stations.tangent[:, 1:2])
     return whole
 
 
 def heat_for_torque(model: Floats) -> Floats:
     """Watts lost in each joint's windings for a torque of 1."""
-    drag = model[:-1, BACK_EMF]
+    drag = joint_drives(model).back_emf
     heat: Floats = np.divide(1.0, drag, out=np.zeros(len(drag)), where=drag > 0)
     return heat
 
@@ -165,6 +163,6 @@ def _losses(demands: Demands, stations: Stations) -> Floats:
     model = demands.models[-1]
     torque = _with_coulomb(model, stations, torque_rows(model, stations))
     drag = np.zeros_like(torque)
-    drag[:, :, R] = stations.tangent[:, ::2] * np.sqrt(demands.energy * model[:-1, VISCOUS])
+    drag[:, :, R] = stations.tangent[:, ::2] * np.sqrt(demands.energy * joint_drives(model).viscous_friction)
     heat = torque * np.sqrt(demands.effort + demands.energy * heat_for_torque(model))
     return np.concatenate((heat, drag), axis=3) if drag.any() else heat

@@ -6,7 +6,7 @@ frame. So a motion that suits the corners of a convex set of payloads suits all 
 
 import numpy as np
 
-from armpace.kinematics.body import UPPER_TRIANGLE
+from armpace.kinematics.chain import UPPER_TRIANGLE
 from armpace.kinematics.model import payload_parameters, set_payload, zero_frames
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot

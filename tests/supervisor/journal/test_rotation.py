@@ -15,7 +15,7 @@ from armpace import InputError, Waypoint, load_log, replay
 from armpace.cli.main import app
 from armpace.io.logs.parts import Carryover, last_parts
 from armpace.io.report.loads import logged_loads
-from armpace.kinematics.model import BODY
+from armpace.kinematics.model import unloaded_link_parameters
 from armpace.supervisor.events import figures_of
 from tests.io.report.pages import content_of, reported
 from tests.supervisor.test_session import CRAWL, LIMITS
@@ -86,7 +86,9 @@ def test_each_part_is_reported_alone_with_the_payload_of_its_time(run, tmp_path)
         if log.trajectory is not None:
             changes, which, loads = logged_loads(PANDA, log.trajectory, log)
             times = np.linspace(0, log.trajectory.duration, 20)[1:-1]
-            masses = loads[which[changes.searchsorted(times)], 0, 0] - PANDA.model[-1, BODY][0]
+            masses = (
+                loads[which[changes.searchsorted(times)], 0, 0] - unloaded_link_parameters(PANDA.model)[0]
+            )
             assert masses == pytest.approx(
                 1.0 * (picked < times + log.start_time) * (times + log.start_time < placed)
             )

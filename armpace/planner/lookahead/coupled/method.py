@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from armpace.kinematics.model import BACK_EMF
+from armpace.kinematics.model import joint_drives
 from armpace.planner.lookahead.coupled.driver import search_coupled
 from armpace.planner.lookahead.coupled.rows import Arm
 from armpace.planner.lookahead.search import Outcome
@@ -26,7 +26,7 @@ def _search(polish: bool, margin: float, window: Window, spec: MotionSpec, candi
     constraints = window.constraints[window.first[1:] > window.first[:-1]]
     payloads, tool_speeds = constraints["payload"].copy(), constraints["tool_speed"].copy()
     # Limits that bear on velocity go stale fastest, since velocity changes most in the first iterations.
-    careful = bool(margin > MARGINS[0] or tool_speeds.min() < np.inf or model[:, BACK_EMF].any())
+    careful = bool(margin > MARGINS[0] or tool_speeds.min() < np.inf or joint_drives(model).back_emf.any())
     origin, direction = spec.line or _NO_LINE
     arm = Arm(model, payloads, tool_speeds, origin, direction, margin, careful)
     feasible, used, found = search_coupled(window, spec.limits.table, polish, candidates, arm)

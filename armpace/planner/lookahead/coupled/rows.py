@@ -9,7 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.core.constraints import JERK, VELOCITY
-from armpace.dynamics.utilisation import Bench, carry, coulomb_share, find_use, joint_of, new_bench
+from armpace.dynamics.utilisation import (
+    DynamicsWorkspace,
+    compute_utilisation,
+    constraint_joint,
+    coulomb_utilisation,
+    new_dynamics_workspace,
+    set_payload_in_kernel,
+)
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D
 from armpace.numerics.jit import inner, leaf, total
 from armpace.planner.lookahead.coupled.stations import station_stencils, stations_of
@@ -49,7 +56,7 @@ class Strain(NamedTuple):
     upper_dual: Floats
     slope: Floats  # of the value, against the logarithm of the duration
     step: Floats  # of the slack
-    bench: Bench
+    bench: DynamicsWorkspace
 
 
 @inner
@@ -59,8 +66,8 @@ def open_strain(problem: Problem, arm: Arm) -> Strain:
     samples = 3 * joints + 1
     for s in range(len(problem.times)):
         samples = max(samples, stations_of(problem.layout, s)[1])
-    bench = new_bench(arm.model, samples)
-    stations, channels = stencils.shape[1], bench.use.shape[1]
+    bench = new_dynamics_workspace(arm.model, samples)
+    stations, channels = stencils.shape[1], bench.utilisation.shape[1]
     motion, derivatives = np.zeros((2, stations, 3, joints)), np.zeros((stations, channels, 3, joints))
     known, awake = np.zeros((1, stations), np.bool_)[0], np.zeros((stations, channels), np.bool_)
     r = np.zeros((7, stations, channels))
@@ -95,10 +102,10 @@ def any_awake(strain: Strain, station: int) -> bool:
 def measure(problem: Problem, arm: Arm, strain: Strain, s: int) -> float:
     """Bring segment s's rows up to date with its stations' states; return their greatest squared value."""
     first, count = stations_of(problem.layout, s)
-    carry(arm.model, arm.payloads[s])
+    set_payload_in_kernel(arm.model, arm.payloads[s])
     for n in range(count):
         _put_sample(arm, strain.states[first + n], strain.bench.motion, n)
-    find_use(arm.model, arm.tool_speeds[s], strain.bench, count)
+    compute_utilisation(arm.model, arm.tool_speeds[s], strain.bench, count)
 
     worst, smooth = 0.0, total(problem.limits[JERK]) < np.inf
     for n in range(count):
@@ -129,7 +136,7 @@ def _measure_row(
     problem: Problem, arm: Arm, strain: Strain, first: int, n: int, count: int, channel: int
 ) -> float:
     """Set a row's value and wake it if need be. Returns the squared value."""
-    uses, at = strain.bench.use[:, channel], (first + n, channel)
+    uses, at = strain.bench.utilisation[:, channel], (first + n, channel)
     use = 2 * uses[n] - (uses[n - 1] + uses[n + 1]) / 2 if n % 2 else uses[n]
     up, down = _friction(problem, arm, strain.bench, n, count, channel)
     strain.gain[at] = 1 / max(1 - arm.margin - (up + down) / 2, NARROWEST)
@@ -140,10 +147,10 @@ def _measure_row(
 
 @leaf
 def _friction(
-    problem: Problem, arm: Arm, bench: Bench, n: int, count: int, channel: int
+    problem: Problem, arm: Arm, bench: DynamicsWorkspace, n: int, count: int, channel: int
 ) -> tuple[float, float]:
     """No less than Coulomb friction adds near station n, upward and downward; but it changes gradually."""
-    coulomb, joint = coulomb_share(arm.model, bench, channel), joint_of(arm.model, channel)
+    coulomb, joint = coulomb_utilisation(arm.model, bench, channel), constraint_joint(arm.model, channel)
     if not coulomb:
         return 0.0, 0.0
     highest, lowest = -np.inf, np.inf
@@ -180,10 +187,13 @@ def _take_differences(arm: Arm, strain: Strain, s: int, station: int) -> None:
             _put_sample(arm, state, bench.motion, order * joints + joint)
             state[order, joint] = kept
     _put_sample(arm, state, bench.motion, 3 * joints)
-    find_use(arm.model, arm.tool_speeds[s], bench, 3 * joints + 1)
-    for channel in range(bench.use.shape[1]):
+    compute_utilisation(arm.model, arm.tool_speeds[s], bench, 3 * joints + 1)
+    for channel in range(bench.utilisation.shape[1]):
         for order in range(3):
             for joint in range(joints):
-                change = bench.use[order * joints + joint, channel] - bench.use[3 * joints, channel]
+                change = (
+                    bench.utilisation[order * joints + joint, channel]
+                    - bench.utilisation[3 * joints, channel]
+                )
                 strain.derivatives[station, channel, order, joint] = change / NUDGE
     strain.known[station] = True
