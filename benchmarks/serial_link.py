@@ -23,9 +23,9 @@ from armpace.planner.lookahead.methods import method_named
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import take_waypoints
 from armpace.sim.device import CAPACITY
-from armpace.sim.judge import judge_record
 from armpace.sim.process import start_simulator
 from armpace.sim.record import Record
+from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import compile_kernels, measure_phases
@@ -33,9 +33,9 @@ from benchmarks.table import print_table
 
 LIMITS = armpace.Limits([2.0] * 6, 10.0, 100.0)
 SECONDS = 8.0  # of motion at the rate asked for
-PACE = 0.7  # share of the velocity limits at which the waypoints advance, so that the arm can catch up
+PACE = 0.7  # fraction of the velocity limits at which the waypoints advance, so that the arm can catch up
 SMALL_QUEUE = 128  # pieces, as in the example sketch
-SETTLING = 0.15  # share of the waypoints at each end that is left out: the arm starts and ends at rest
+SETTLING = 0.15  # fraction of the waypoints at each end that is left out: the arm starts and ends at rest
 STOPPED = 0.02  # rad/s, a hundredth of the limit
 RATES = {115_200: (20, 50, 100), 1_000_000: (100, 200, 400)}
 
@@ -72,9 +72,9 @@ class Sensor:
     def ended(self) -> bool:
         return not self._waiting
 
-    def take(self, patience: float, room: bool) -> Target | None:
-        if self.ended or not room or self._waiting[0][0] - self._clock.now() > patience:
-            self._clock.sleep(patience)
+    def take(self, timeout: float, room: bool) -> Target | None:
+        if self.ended or not room or self._waiting[0][0] - self._clock.now() > timeout:
+            self._clock.sleep(timeout)
             return None
         self._clock.sleep(self._waiting[0][0] - self._clock.now())
         return self._waiting.popleft()[1]
@@ -113,17 +113,17 @@ def on_virtual_clock(points: Floats, period: float, baud: int, capacity: int = C
     clock = VirtualClock()
     arm = VirtualArm(points[0], clock, baud=baud, capacity=capacity)
     run = follow(points, period, arm, clock)
-    return judged(arm.finish(), *run)
+    return measured(arm.finish(), *run)
 
 
 def in_real_time(points: Floats, period: float, baud: int) -> Result:
     with start_simulator(points[0], baud) as simulator, closing(SerialPort(simulator.port, baud)) as port:
         run = follow(points, period, port, SystemClock())
-    return judged(simulator.record, *run)
+    return measured(simulator.record, *run)
 
 
-def judged(record: Record, sent: int, arrivals: Floats) -> Result:
-    if violation := judge_record(record, LIMITS):
+def measured(record: Record, sent: int, arrivals: Floats) -> Result:
+    if violation := check_record(record, LIMITS):
         raise RuntimeError(f"the arm passed a limit: {violation}")
     skipped = round(SETTLING * record.waypoints_reached)
     times = record.trajectory.waypoint_times[skipped:-skipped]

@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 
 import armpace
-from armpace.links.setpoint import metronome
+from armpace.links.setpoint import timer
 from armpace.numerics.arrays import Floats
 from benchmarks.table import print_table
 
@@ -36,7 +36,7 @@ def _rows() -> Iterator[list[str]]:
     yield _row("Streaming, look-ahead 16", partial(_run, _streaming))
     yield _row("Streaming, and a thread that plans without pause", partial(_beside, _plan))
     yield _row("Streaming, and a thread that runs plain Python", partial(_beside, _count))
-    with mock.patch.object(metronome, "SWITCH_INTERVAL", 1.0):
+    with mock.patch.object(timer, "SWITCH_INTERVAL", 1.0):
         yield _row("The same, with Python's own switch interval", partial(_beside, _count))
 
 

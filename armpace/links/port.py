@@ -1,4 +1,4 @@
-"""A stream of bytes to an arm, and the real one over pyserial."""
+"""A stream of bytes to an arm, the real one over pyserial, and waiting for an answer on it."""
 
 import contextlib
 import errno
@@ -14,6 +14,7 @@ from typing import Protocol
 import serial
 
 from armpace.core.arguments import as_whole
+from armpace.core.clock import Clock
 from armpace.errors import LinkError
 
 if sys.platform == "win32":
@@ -23,9 +24,11 @@ else:
 
 DEFAULT_BAUD = 115_200
 BITS_PER_BYTE = 10  # 8N1: a start bit, eight of data and a stop bit
-READ_INTERVAL = 0.0005  # s between looks; pyserial reconfigures a port whenever its timeout is changed
+READ_INTERVAL = 0.0005  # s between reads; pyserial reconfigures a port whenever its timeout is changed
 WRITE_TIMEOUT = 2.0  # s; writes are far smaller than the system's buffer, so only a dead port blocks
 READ_BYTES = 4096  # the most taken at once, so that endless noise cannot hold the reader
+LONGEST_READ = 0.01  # s of a single wait for an answer, so that a longer absence of the host shows
+HELD_UP = 0.02  # s; a read that takes longer was interrupted, even where sleeps are 16 ms coarse
 
 _BUSY = "another program is using it; close that program, or wait for its run to end"
 _NO_PORT = "it is not a serial port; list the ports with `armpace probe`"
@@ -65,6 +68,19 @@ class Port(Protocol):
 def byte_time(baud: int) -> float:
     """Seconds that a byte takes at a baud rate."""
     return BITS_PER_BYTE / as_whole(baud, "the baud rate, such as 115200 or 1000000,", 1, 2**31 - 1)
+
+
+def read_timeouts(clock: Clock, seconds: float) -> Iterator[float]:
+    """The timeout for each read in turn, until the host has listened for so long.
+
+    Time for which the host was held up does not count, so that the arm is not blamed for it.
+    """
+    now = clock.now()
+    until = now + seconds
+    while now < until:
+        yield min(until - now, LONGEST_READ)
+        before, now = now, clock.now()
+        until += max(now - before - HELD_UP, 0.0)
 
 
 def require_present(name: str) -> None:

@@ -1,1 +1,1 @@
-"""A simulated arm that speaks the segment protocol."""
+"""Simulated arms: one that speaks the segment protocol, and buses of servos."""

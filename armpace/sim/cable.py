@@ -5,7 +5,7 @@ import re
 from collections import deque
 
 from armpace.links.port import byte_time
-from armpace.links.segment.pieces import to_ticks
+from armpace.links.segment.layout import to_ticks
 from armpace.sim.device import Device
 
 # Nothing can act on a frame before its closing zero arrives, so bytes may travel in runs that end there.
@@ -25,8 +25,8 @@ class Cable:
         self.device = device
         self.byte_time = byte_time(baud)
         self._rate = 1.0 + drift
-        self.to_arm = Line(self.byte_time)
-        self.to_host = Line(self.byte_time)
+        self.to_arm = SerialLine(self.byte_time)
+        self.to_host = SerialLine(self.byte_time)
 
     @property
     def next_arrival(self) -> float:
@@ -51,7 +51,7 @@ class Cable:
         return to_ticks(time * self._rate)
 
 
-class Line:
+class SerialLine:
     """One direction, which carries one byte at a time."""
 
     def __init__(self, byte_time: float) -> None:

@@ -7,15 +7,16 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_floats, as_joint_values
 from armpace.errors import InputError
-from armpace.links.segment.decoder import decode
-from armpace.links.segment.layout import LAST_TICK
+from armpace.links.link import allowed_steps
+from armpace.links.segment.layout import LAST_TICK, to_seconds
 from armpace.links.segment.messages import (
     MAX_JOINTS,
     SEQUENCES,
     VERSION,
     Ack,
+    AckVerdict,
     Cause,
-    Chunk,
+    DataChunk,
     Fault,
     Identify,
     Identity,
@@ -23,14 +24,13 @@ from armpace.links.segment.messages import (
     MessageReader,
     Open,
     Poll,
-    Status,
-    Verdict,
+    StatusReport,
     longest_request,
     pack,
 )
-from armpace.links.segment.pieces import Replacement, allowed_steps, steps_between, to_seconds
 from armpace.numerics.arrays import Floats
-from armpace.sim.player import Player
+from armpace.sim.decoder import decode
+from armpace.sim.motion_queue import MotionQueue, Replacement, steps_between
 from armpace.sim.record import Record, Refusal, make_record
 
 CAPACITY = 4096  # pieces; 64 closed-form segments of six joints, with no breakpoint in common, fit
@@ -47,15 +47,15 @@ class _Incoming:
     sequence: int
     data: bytearray = field(default_factory=bytearray)
     held: int = 0
-    verdict: Verdict = Verdict.PENDING
+    verdict: AckVerdict = AckVerdict.PENDING
     joint: int = 0
 
 
 @dataclass
-class _Session:
+class _HostSession:
     number: int
     allowed_steps: Floats
-    incoming: _Incoming = field(default_factory=lambda: _Incoming(0, verdict=Verdict.MALFORMED))
+    incoming: _Incoming = field(default_factory=lambda: _Incoming(0, verdict=AckVerdict.MALFORMED))
     deadline_misses: int = 0
 
 
@@ -66,25 +66,25 @@ class Device:
         self._start = as_start_position(position)
         joints = len(self._start)
         self._identity = Identity(VERSION, joints, WINDOW, capacity, 64 + capacity * (8 + 12 * joints), LEAD)
-        self._player = Player(self._start)
+        self._queue = MotionQueue(self._start)
         self._refusals: list[Refusal] = []
         self._faulty = False
         self.reset_link()
 
     def receive(self, data: bytes, now: int) -> bytes:
         """Play on to tick `now`, take in bytes that arrive then, and return the bytes to send back."""
-        self._player.play_until(now)
+        self._queue.play_until(now)
         answers = (self._answer(message, now) for message in self._reader.feed(data))
         return b"".join(pack(answer) for answer in answers if answer is not None)
 
     def reset_link(self) -> None:
         """Forget the host and all that it had half sent, but keep the queue."""
         self._reader = MessageReader(longest_request(self._identity.joints))
-        self._session: _Session | None = None
+        self._session: _HostSession | None = None
 
     def reboot(self, now: int) -> None:
         """Lose the queue too, at tick `now`. If the arm was moving it stops dead, which is an underrun."""
-        self._player.abandon(now)
+        self._queue.abandon(now)
         self._faulty = False
         self.reset_link()
 
@@ -94,16 +94,14 @@ class Device:
 
     def finish(self) -> Record:
         """Play out the queue at once, as the arm would with no host, and give all that it has executed."""
-        player = self._player
-        player.play_until(LAST_TICK)
-        return make_record(
-            self._start, player.played, player.waypoint_ticks, player.underruns, self._refusals
-        )
+        queue = self._queue
+        queue.play_until(LAST_TICK)
+        return make_record(self._start, queue.played, queue.waypoint_ticks, queue.underruns, self._refusals)
 
     def _answer(self, message: Message, now: int) -> Message | None:
         if isinstance(message, Identify):
             return self._identity
-        if not isinstance(message, Open | Poll | Chunk):
+        if not isinstance(message, Open | Poll | DataChunk):
             return None
         if self._faulty:
             return Fault(message.session, Cause.HARDWARE)
@@ -112,44 +110,44 @@ class Device:
             if isinstance(message, Open):
                 return self._open(message, now)
             return Fault(message.session, Cause.UNKNOWN_SESSION)
-        if isinstance(message, Chunk):
-            return self._take_chunk(session, message, now)
+        if isinstance(message, DataChunk):
+            return self._receive_chunk(session, message, now)
         return self._status(session, message.stamp, now)
 
-    def _open(self, request: Open, now: int) -> Status | Fault:
+    def _open(self, request: Open, now: int) -> StatusReport | Fault:
         if request.version != VERSION or len(request.tail) != 12 * self._identity.joints:
             return Fault(request.session, Cause.UNSUITABLE)
         rates = np.frombuffer(request.tail, "<f4").reshape(3, -1)
         if not ((rates >= 0).all() and np.isfinite(rates[:2]).all()):
             return Fault(request.session, Cause.UNSUITABLE)
-        if not self._player.idle:
+        if not self._queue.idle:
             return Fault(request.session, Cause.STILL_MOVING)
-        self._session = _Session(request.session, allowed_steps(rates.astype(np.float64)))
-        self._player.restart_counts(self._session.allowed_steps)
+        self._session = _HostSession(request.session, allowed_steps(rates.astype(np.float64)))
+        self._queue.restart_counts(self._session.allowed_steps)
         return self._status(self._session, request.stamp, now)
 
-    def _status(self, session: _Session, stamp: float, now: int) -> Status:
-        player = self._player
-        return Status(
+    def _status(self, session: _HostSession, stamp: float, now: int) -> StatusReport:
+        queue = self._queue
+        return StatusReport(
             session=session.number,
             stamp=stamp,
             time=now,
-            motion_time=player.recent_motion_time(now),
-            waypoints_reached=player.recent_waypoints,
+            motion_time=queue.recent_motion_time(now),
+            waypoints_reached=queue.recent_waypoints,
             deadline_misses=session.deadline_misses,
-            underruns=player.recent_underruns,
-            at_rest=player.idle,
-            tail=player.state_at(now)[0].astype("<f8").tobytes(),
+            underruns=queue.recent_underruns,
+            at_rest=queue.idle,
+            tail=queue.state_at(now)[0].astype("<f8").tobytes(),
         )
 
-    def _take_chunk(self, session: _Session, chunk: Chunk, now: int) -> Ack | None:
+    def _receive_chunk(self, session: _HostSession, chunk: DataChunk, now: int) -> Ack | None:
         ahead = (chunk.sequence - session.incoming.sequence) % SEQUENCES
         if ahead >= SEQUENCES // 2:  # a stray copy from an earlier replacement
             return None
         if ahead:
             session.incoming = _Incoming(chunk.sequence)
         incoming = session.incoming
-        if incoming.verdict == Verdict.PENDING and chunk.number == incoming.held:
+        if incoming.verdict == AckVerdict.PENDING and chunk.number == incoming.held:
             incoming.data += chunk.tail
             incoming.held += 1
             if incoming.held >= chunk.total or len(incoming.data) > self._identity.max_bytes:
@@ -158,36 +156,38 @@ class Device:
             session.number, chunk.sequence, chunk.number, incoming.held, incoming.verdict, incoming.joint
         )
 
-    def _decide(self, session: _Session, now: int) -> None:
+    def _decide(self, session: _HostSession, now: int) -> None:
         incoming = session.incoming
         incoming.verdict, incoming.joint = self._try_replacing(bytes(incoming.data), session, now)
-        session.deadline_misses += incoming.verdict == Verdict.LATE
-        if incoming.verdict != Verdict.ACCEPTED:
+        session.deadline_misses += incoming.verdict == AckVerdict.LATE
+        if incoming.verdict != AckVerdict.ACCEPTED:
             self._refusals.append(Refusal(to_seconds(now), incoming.verdict.name.lower()))
 
-    def _try_replacing(self, data: bytes, session: _Session, now: int) -> tuple[Verdict, int]:
+    def _try_replacing(self, data: bytes, session: _HostSession, now: int) -> tuple[AckVerdict, int]:
         """The verdict and the joint at fault. The queue changes only if every check passes."""
         if len(data) > self._identity.max_bytes:
-            return Verdict.TOO_LARGE, 0
+            return AckVerdict.TOO_LARGE, 0
         try:
             replacement = decode(data, self._identity.joints)
         except ValueError:
-            return Verdict.MALFORMED, 0
+            return AckVerdict.MALFORMED, 0
         if replacement.start < now + LEAD:
-            return Verdict.LATE, 0
+            return AckVerdict.LATE, 0
         if not self._has_room(replacement):
-            return Verdict.TOO_LARGE, 0
+            return AckVerdict.TOO_LARGE, 0
         too_far = ~(np.abs(self._steps(replacement)) <= session.allowed_steps)
         if too_far.any():
             join, _, joint = np.argwhere(too_far)[0].tolist()
-            return Verdict.DOES_NOT_JOIN if join < len(replacement.pieces) else Verdict.DOES_NOT_STOP, joint
-        self._player.replace(replacement)
-        return Verdict.ACCEPTED, 0
+            return AckVerdict.DOES_NOT_JOIN if join < len(
+                replacement.pieces
+            ) else AckVerdict.DOES_NOT_STOP, joint
+        self._queue.replace(replacement)
+        return AckVerdict.ACCEPTED, 0
 
     def _has_room(self, replacement: Replacement) -> bool:
-        pieces = self._player.pieces_before(replacement.start) + len(replacement.pieces)
-        marks = len(self._player.marked_until(replacement.start) | {mark.tick for mark in replacement.marks})
-        waypoints = replacement.marks[-1].reached - self._player.recent_waypoints
+        pieces = self._queue.pieces_before(replacement.start) + len(replacement.pieces)
+        marks = len(self._queue.marked_until(replacement.start) | {mark.tick for mark in replacement.marks})
+        waypoints = replacement.marks[-1].reached - self._queue.recent_waypoints
         capacity = self._identity.capacity
         return pieces <= capacity and marks <= MARKS_PER_PIECE * capacity and waypoints <= MAX_WAYPOINTS_AHEAD
 
@@ -196,7 +196,7 @@ class Device:
         pieces = replacement.pieces
         durations = np.array([to_seconds(piece.end - piece.start) for piece in pieces])
         states = np.array([piece.state for piece in pieces])
-        return steps_between(self._player.state_at(replacement.start), durations, states)
+        return steps_between(self._queue.state_at(replacement.start), durations, states)
 
 
 def as_start_position(position: ArrayLike) -> Floats:

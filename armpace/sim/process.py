@@ -1,6 +1,7 @@
 """A simulated arm as a process of its own, which cannot outlive the one that started it."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -10,10 +11,11 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from armpace.errors import LinkError
+from armpace.errors import ArmpaceError, LinkError
 from armpace.links.port import DEFAULT_BAUD, byte_time
 from armpace.sim.device import as_start_position
 from armpace.sim.record import Record, parse_record
+from armpace.sim.terminal import serve
 
 # Seconds to hand over the record, and as long again as the simulator has run: the record grows with the run,
 # and an overloaded machine has taken over a minute for a quarter of an hour's.
@@ -41,7 +43,7 @@ def start_simulator(position: ArrayLike, baud: int = DEFAULT_BAUD) -> Iterator[S
     """Run an arm that stands at `position`, rad, behind a pseudo-terminal during a `with` block."""
     start = as_start_position(position)
     byte_time(baud)  # a bad rate is refused here, where the message can be seen
-    command = [sys.executable, "-P", "-m", "armpace.sim.child", json.dumps(start.tolist()), str(baud)]
+    command = [sys.executable, "-P", "-m", "armpace.sim.process", json.dumps(start.tolist()), str(baud)]
     # It stops when its input closes, which the system sees to however we end. In a process group of its own
     # it is spared Ctrl-C, and so is still there while we bring the arm to rest.
     pipe = subprocess.PIPE
@@ -63,3 +65,22 @@ def _finish(process: subprocess.Popen[bytes], timeout: float) -> Record | None:
         process.kill()
         return None
     return parse_record(output, "the simulator's output") if process.returncode == 0 else None
+
+
+def _serve_parent(position: str, baud: str) -> None:
+    """The child process. It prints its port, serves until its input closes, and prints its record."""
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly if the parent was killed and nobody reads
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # the parent gets it too, and has yet to stop the arm
+    try:
+        record = serve(json.loads(position), int(baud), _say, stop=sys.stdin.fileno())
+    except ArmpaceError as error:
+        sys.exit(str(error))
+    _say(record.to_json())
+
+
+def _say(line: str) -> None:
+    print(line, flush=True)
+
+
+if __name__ == "__main__":
+    _serve_parent(*sys.argv[1:])

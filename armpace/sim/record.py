@@ -12,8 +12,9 @@ from armpace.core.arguments import as_floats, as_joint_values
 from armpace.errors import InputError
 from armpace.io.atomic import write_atomically
 from armpace.io.documents import require_version
-from armpace.links.segment.pieces import Piece, to_seconds
+from armpace.links.segment.layout import to_seconds
 from armpace.numerics.arrays import Floats
+from armpace.sim.motion_queue import Piece
 from armpace.trajectory import Trajectory
 
 FORMAT = "armpace-record"

@@ -20,7 +20,7 @@ FULL_PWM = 885
 PROFILE_UNIT = 214.577 * math.tau / 3600  # rad/s² for each step of a Dynamixel's profile acceleration
 
 
-class Profile(NamedTuple):
+class ServoProfile(NamedTuple):
     """How a servo moves its own target towards a goal. Either bound may be infinite."""
 
     goal: float  # counts
@@ -31,8 +31,8 @@ class Profile(NamedTuple):
 class Servo(ABC):
     """A servo as it is after being switched on: limp, and with a goal of zero.
 
-    Its position loop does not follow the goal, but a target that moves there along a `Profile`. The loop is
-    closed on the shaft, and drives a DC motor, whose torque falls in proportion to its speed.
+    Its position loop does not follow the goal, but a target that moves there along a `ServoProfile`. The loop
+    is closed on the shaft, and drives a DC motor, whose torque falls in proportion to its speed.
 
     Attributes:
         id: Its id on the bus.
@@ -107,7 +107,7 @@ class Servo(ABC):
             if target == profile.goal and abs(target - self.shaft) + abs(self._speed) * RESPONSE < SETTLED:
                 break
 
-    def _advance_target(self, profile: Profile, step: float) -> float:
+    def _advance_target(self, profile: ServoProfile, step: float) -> float:
         """It must be able to stop on the goal, and so trails one that moves by its braking distance."""
         target = self.shaft if self._target is None else self._target
         gap, change = profile.goal - target, profile.acceleration * step
@@ -133,7 +133,7 @@ class Servo(ABC):
         self.shaft += ahead - self._play
 
     @abstractmethod
-    def _profile(self) -> Profile | None:
+    def _profile(self) -> ServoProfile | None:
         """Where it is driving the shaft, if anywhere, and how."""
 
     def _store(self, address: int, data: bytes) -> None:
@@ -174,14 +174,14 @@ class FeetechServo(Servo):
         count = super()._reading()
         return count if self[FEETECH.phase] & feetech.MULTI_TURN else count % COUNTS_PER_TURN
 
-    def _profile(self) -> Profile | None:
+    def _profile(self) -> ServoProfile | None:
         if not self[FEETECH.torque] or self[FEETECH.mode] not in FEETECH.position_modes:
             return None
         goal = min(max(self[FEETECH.goal], self[FEETECH.least]), self[FEETECH.greatest])
         acceleration = feetech.profile_acceleration(
             self[FEETECH.acceleration], self[FEETECH.acceleration_cap]
         )
-        return Profile(goal, abs(self[FEETECH.goal_speed]) or math.inf, acceleration / COUNT)
+        return ServoProfile(goal, abs(self[FEETECH.goal_speed]) or math.inf, acceleration / COUNT)
 
 
 class DynamixelServo(Servo):
@@ -206,9 +206,9 @@ class DynamixelServo(Servo):
         return dynamixel.ALERT if self[DYNAMIXEL.faults] else 0
 
     def hear(self, now: float) -> None:
-        patience = self[DYNAMIXEL.watchdog] * dynamixel.WATCHDOG_UNIT
-        if self[DYNAMIXEL.torque] and 0 < patience < now - self._time:
-            self._move(self._time + patience)
+        timeout = self[DYNAMIXEL.watchdog] * dynamixel.WATCHDOG_UNIT
+        if self[DYNAMIXEL.torque] and 0 < timeout < now - self._time:
+            self._move(self._time + timeout)
             self[DYNAMIXEL.watchdog], self[DYNAMIXEL.goal] = dynamixel.WATCHDOG_TRIPPED, round(self.shaft)
         self._move(now)
 
@@ -233,15 +233,15 @@ class DynamixelServo(Servo):
         within = self[DYNAMIXEL.least] <= self[DYNAMIXEL.goal] <= self[DYNAMIXEL.greatest]
         return 0 if within or self[DYNAMIXEL.mode] != dynamixel.ONE_TURN_MODE else dynamixel.LIMIT_ERROR
 
-    def _profile(self) -> Profile | None:
+    def _profile(self) -> ServoProfile | None:
         driven = self[DYNAMIXEL.torque] and self[DYNAMIXEL.goal_pwm] and not self[DYNAMIXEL.faults]
         if not driven or self[DYNAMIXEL.mode] not in DYNAMIXEL.position_modes:
             return None
         goal, speed = self[DYNAMIXEL.goal], self[DYNAMIXEL.profile_velocity]
         if self[DYNAMIXEL.drive_mode] & dynamixel.TIMED_PROFILE:  # its time to accelerate is left out
-            return Profile(goal, 1000 * self._travel / speed if speed else math.inf, math.inf)
+            return ServoProfile(goal, 1000 * self._travel / speed if speed else math.inf, math.inf)
         acceleration = self[DYNAMIXEL.profile_acceleration] * PROFILE_UNIT
-        return Profile(
+        return ServoProfile(
             goal, speed * dynamixel.SPEED_UNIT / COUNT or math.inf, acceleration / COUNT or math.inf
         )
 

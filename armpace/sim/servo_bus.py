@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from armpace.errors import InputError
+from armpace.links.config import FEETECH, LinkConfig
 from armpace.links.port import byte_time
 from armpace.links.servo import so101
 from armpace.links.servo.calibration import Calibration
-from armpace.links.servo.driver import OVERTRAVEL
 from armpace.links.servo.dynamixel import DYNAMIXEL, INSTRUCTION_ERROR
 from armpace.links.servo.family import (
     BROADCAST,
@@ -24,7 +24,7 @@ from armpace.links.servo.family import (
     PacketReader,
     Reply,
 )
-from armpace.links.wiring import FEETECH, Wiring
+from armpace.links.servo.servo_driver import OVERTRAVEL
 from armpace.numerics.arrays import Floats
 from armpace.sim.servo import DynamixelServo, FeetechServo, Servo
 
@@ -85,27 +85,29 @@ class ServoBus:
     def _answer(self, packet: Packet) -> list[Reply]:
         if packet.servo != BROADCAST:
             servo = self.servos.get(packet.servo)
-            return [self._obey(servo, packet)] if servo else []
+            return [self._execute(servo, packet)] if servo else []
         if packet.instruction == SYNC_READ:
             return list(self._sync_read(packet.data))
         if packet.instruction == SYNC_WRITE:
             self._sync_write(packet.data)
             return []
-        replies = [self._obey(self.servos[number], packet) for number in sorted(self.servos)]
+        replies = [self._execute(self.servos[number], packet) for number in sorted(self.servos)]
         return replies if packet.instruction == PING else []
 
-    def _obey(self, servo: Servo, packet: Packet) -> Reply:
-        modern = self._family is DYNAMIXEL
+    def _execute(self, servo: Servo, packet: Packet) -> Reply:
+        is_dynamixel = self._family is DYNAMIXEL
         address, size, _ = self._span(packet.data)
         if packet.instruction == PING:
             return Reply(
-                servo.id, 0, DYNAMIXEL.model.encode(servo.model) + bytes([servo.firmware]) if modern else b""
+                servo.id,
+                0,
+                DYNAMIXEL.model.encode(servo.model) + bytes([servo.firmware]) if is_dynamixel else b"",
             )
         if packet.instruction == READ:
             return self._reading(servo, address, size)
         if packet.instruction == WRITE:
             return Reply(servo.id, servo.write(address, packet.data[self._family.address_size :]))
-        return Reply(servo.id, INSTRUCTION_ERROR if modern else 0)
+        return Reply(servo.id, INSTRUCTION_ERROR if is_dynamixel else 0)
 
     def _sync_read(self, data: bytes) -> Iterator[Reply]:
         address, size, numbers = self._span(data)
@@ -130,14 +132,14 @@ class ServoBus:
         return address, size, data[2 * width :]
 
 
-def servos_at(wiring: Wiring, position: Floats, factory: bool = False) -> ServoBus:
-    """The bus that the wiring describes, with its joints at a position, rad, and any others at zero.
+def servos_at(config: LinkConfig, position: Floats, factory: bool = False) -> ServoBus:
+    """The bus that the settings describe, with its joints at a position, rad, and any others at zero.
 
     The servos are as LeRobot leaves them, with a typical calibration if there is no file, or else as sold.
     """
-    motors = wiring.motors or _usual_motors(wiring, len(position), factory)
-    centred = wiring.motors is None and wiring.kind != FEETECH
-    servos = [MODELS[wiring.kind](motor, motor.zero) for motor in (*motors, *wiring.others)]
+    motors = config.motors or _usual_motors(config, len(position), factory)
+    centred = config.motors is None and config.kind != FEETECH
+    servos = [MODELS[config.kind](motor, motor.zero) for motor in (*motors, *config.others)]
     for servo, motor, angle in zip(servos, motors, position.tolist(), strict=False):
         servo.shaft = (COUNTS_PER_TURN / 2 if centred else motor.zero) + angle / COUNT
         count = round(servo.shaft)
@@ -147,13 +149,13 @@ def servos_at(wiring: Wiring, position: Floats, factory: bool = False) -> ServoB
     if not factory:
         for servo in servos:
             servo.configure()
-    return ServoBus(servos, wiring.baud)
+    return ServoBus(servos, config.baud)
 
 
-def _usual_motors(wiring: Wiring, joints: int, factory: bool) -> list[Calibration]:
-    calibrated, last, motors = wiring.kind == FEETECH and not factory, COUNTS_PER_TURN - 1, []
-    for joint, servo in enumerate(wiring.ids or range(1, joints + 1)):
-        span = SO101_SPANS.get(wiring.roles[joint] or "", last) if calibrated else last
+def _usual_motors(config: LinkConfig, joints: int, factory: bool) -> list[Calibration]:
+    calibrated, last, motors = config.kind == FEETECH and not factory, COUNTS_PER_TURN - 1, []
+    for joint, servo in enumerate(config.ids or range(1, joints + 1)):
+        span = SO101_SPANS.get(config.roles[joint] or "", last) if calibrated else last
         offset = HOMING_OFFSET if calibrated else 0
         motors.append(Calibration(servo, 0, offset, (last - span) // 2, (last + span) // 2))
     return motors

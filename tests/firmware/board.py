@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from armpace.links.segment.messages import Ack, MessageReader, Status, Verdict
-from armpace.links.segment.pieces import TICKS_PER_SECOND, Piece, to_seconds
+from armpace.links.segment.layout import TICKS_PER_SECOND, to_seconds
+from armpace.links.segment.messages import Ack, AckVerdict, MessageReader, StatusReport
 from armpace.sim.device import CAPACITY, as_start_position
+from armpace.sim.motion_queue import Piece
 from armpace.sim.record import Refusal, make_record
 
 HERE = Path(__file__).parent
@@ -106,12 +107,12 @@ class Board:
 
     def _note_refusals(self, answer, now):
         for message in self._reader.feed(answer):
-            if isinstance(message, Status) and self._decided[0] != message.session:
+            if isinstance(message, StatusReport) and self._decided[0] != message.session:
                 self._decided = message.session, 0
-            if isinstance(message, Ack) and message.verdict != Verdict.PENDING:
+            if isinstance(message, Ack) and message.verdict != AckVerdict.PENDING:
                 repeated, self._decided = self._decided == message[:2], message[:2]
-                if not repeated and message.verdict != Verdict.ACCEPTED:
-                    self._refusals.append(Refusal(to_seconds(now), Verdict(message.verdict).name.lower()))
+                if not repeated and message.verdict != AckVerdict.ACCEPTED:
+                    self._refusals.append(Refusal(to_seconds(now), AckVerdict(message.verdict).name.lower()))
 
 
 def _rows_of(limits):

@@ -31,7 +31,7 @@ def new_board(firmware_build):
         )
 
 
-@pytest.fixture(params=["simulator", "firmware"])
+@pytest.fixture(params=["simulator", pytest.param("firmware", marks=pytest.mark.slow)])
 def new_device(request, monkeypatch):
     """Each implementation of the arm's side in turn. Every `VirtualArm` of the test has it too."""
     new = Device if request.param == "simulator" else request.getfixturevalue("new_board")

@@ -9,23 +9,25 @@ import pytest
 from armpace.core.clock import VirtualClock
 from armpace.errors import LinkError
 from armpace.limits import Limits
+from armpace.links.link import rate_limits
 from armpace.links.segment.encoder import encode
-from armpace.links.segment.framing import FrameReader, frame
+from armpace.links.segment.layout import to_seconds
 from armpace.links.segment.messages import (
     CHUNK_BYTES,
     Ack,
+    AckVerdict,
     Cause,
-    Chunk,
+    DataChunk,
     Fault,
+    FrameReader,
     Identify,
     MessageReader,
     Open,
     Poll,
-    Status,
-    Verdict,
+    StatusReport,
+    frame,
     pack,
 )
-from armpace.links.segment.pieces import rate_limits, to_seconds
 from armpace.sim import device as simulator
 from armpace.sim.virtual import VirtualArm
 from armpace.trajectory import Trajectory
@@ -67,7 +69,7 @@ def traffic(rng, joints):
             data = encode(start + time, tail, reached, np.full(joints, 1e5))
             data = data[:5] + mutated(rng, data[5:]) if sequence > 1 and rng.random() < 0.5 else data
             parts = [data[at : at + CHUNK_BYTES] for at in range(0, len(data), CHUNK_BYTES)]
-            messages = [Chunk(session, sequence, n, len(parts), part) for n, part in enumerate(parts)]
+            messages = [DataChunk(session, sequence, n, len(parts), part) for n, part in enumerate(parts)]
             others = [Identify(), Open(rng.choice([session, 0]), 0.0, 1, rates[:-1]), Poll(0, 0.0)]
             for message in [*messages, rng.choice(others), Poll(session, rng.random())]:
                 yield (
@@ -77,6 +79,7 @@ def traffic(rng, joints):
 
 
 @pytest.mark.parametrize(("joints", "capacity"), [(1, 8), (6, 9), (27, 8), (64, 40)])
+@pytest.mark.slow
 def test_the_simulator_and_the_firmware_answer_damaged_requests_alike(
     new_board, monkeypatch, joints, capacity
 ):
@@ -88,12 +91,12 @@ def test_the_simulator_and_the_firmware_answer_damaged_requests_alike(
     for _ in range(1000):
         ours, theirs = (reader.feed(arm.receive(data, now)) for arm, reader in arms)
         for expected, answer in zip(ours, theirs, strict=True):
-            if isinstance(expected, Status):
+            if isinstance(expected, StatusReport):
                 position = np.frombuffer(expected.tail)
                 np.testing.assert_allclose(np.frombuffer(answer.tail), position, rtol=1e-12, atol=1e-12)
                 answer = answer._replace(tail=expected.tail)
             assert pack(answer) == pack(expected), (answer, expected)
-            seen[Verdict(answer.verdict).name if isinstance(answer, Ack) else ""] += 1
+            seen[AckVerdict(answer.verdict).name if isinstance(answer, Ack) else ""] += 1
             seen[Cause(answer.cause).name if isinstance(answer, Fault) else ""] += 1
         now, data = requests.send(position)
     assert seen["ACCEPTED"] > 20

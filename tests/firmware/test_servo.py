@@ -10,13 +10,15 @@ from armpace.core.clock import VirtualClock
 from armpace.errors import LinkError
 from armpace.limits import Limits
 from armpace.links.segment.encoder import encode
-from armpace.links.segment.messages import Chunk, Poll, Verdict
-from armpace.links.segment.pieces import to_seconds, to_ticks
+from armpace.links.segment.layout import to_seconds, to_ticks
+from armpace.links.segment.messages import AckVerdict, DataChunk, Poll
 from armpace.sim import virtual
 from armpace.trajectory import Trajectory
 from tests.firmware.board import ENVIRONMENT, SOURCES, compile_in
 from tests.links.motions import STATED, braked, s_curve, spline, touched_limits, window
 from tests.sim.exchange import DATA, LIMITS, MOVE, SESSION, ask, opened
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -69,7 +71,7 @@ def test_ticks_gather_no_rounding(new_board, counter_hz):
 
 def test_a_counter_that_steps_back_does_not_throw_the_arm_to_the_end_of_its_plan(new_board):
     board = opened(new_board([0.0, 0.0], counter_hz=1_000_000))
-    ask(board, Chunk(SESSION, 1, 0, 1, DATA))
+    ask(board, DataChunk(SESSION, 1, 0, 1, DATA))
     tick, state = board.setpoints(1_100_000_000)
     board.command("back", tick, 1_000_000)
     again, held = board.setpoints(0)
@@ -80,16 +82,16 @@ def test_a_counter_that_steps_back_does_not_throw_the_arm_to_the_end_of_its_plan
 def test_a_replacement_whose_start_passes_while_it_is_checked_is_late(new_board):
     board = opened(new_board([0.0, 0.0]))
     board.command("slow", 990_000_000, 10_000_001)
-    assert ask(board, Chunk(SESSION, 1, 0, 1, DATA), 990_000_000).verdict == Verdict.LATE
+    assert ask(board, DataChunk(SESSION, 1, 0, 1, DATA), 990_000_000).verdict == AckVerdict.LATE
     status = ask(board, Poll(SESSION, 0.0))
     assert (status.deadline_misses, status.at_rest, status.motion_time) == (1, True, 0)
 
 
 def test_a_refused_replacement_never_reaches_the_servo(new_board):
     board = opened(new_board([0.0, 0.0]))
-    ask(board, Chunk(SESSION, 1, 0, 1, DATA))
+    ask(board, DataChunk(SESSION, 1, 0, 1, DATA))
     unending = encode(1.05, Trajectory([0.2], window(MOVE, 0.05)[0].states[:1], [0]), 0, LIMITS.jerk)
-    assert ask(board, Chunk(SESSION, 2, 0, 1, unending)).verdict == Verdict.DOES_NOT_STOP
+    assert ask(board, DataChunk(SESSION, 2, 0, 1, unending)).verdict == AckVerdict.DOES_NOT_STOP
     np.testing.assert_allclose(board.setpoints(1_200_000_000)[1][0], MOVE.sample(0.2).position, atol=1e-6)
 
 
@@ -122,7 +124,7 @@ def test_the_arms_own_limits_are_checked_between_breakpoints(connect, seed, fiel
 def test_the_arms_own_jerk_limit_is_checked(new_board):
     board = opened(new_board([0.0, 0.0], limits=LIMITS))
     data = encode(1.0, s_curve([0.0, 0.0], [0.5, 1.0], jerk=10_010.0), 0, np.full(2, np.inf))
-    assert ask(board, Chunk(SESSION, 1, 0, 1, data))[-2:] == (Verdict.BEYOND_LIMITS, 1)
+    assert ask(board, DataChunk(SESSION, 1, 0, 1, data))[-2:] == (AckVerdict.BEYOND_LIMITS, 1)
 
 
 @pytest.mark.parametrize("arguments", ["0 8 1 0", "1000 0 1 0", "1000 16385 1 0", "1000 8 1 nan"])

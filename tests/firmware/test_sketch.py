@@ -6,10 +6,13 @@ import tty
 from collections import Counter
 
 import numpy as np
+import pytest
 
 import armpace
 from tests.firmware.board import ENVIRONMENT, FIRMWARE, HERE, SANITIZERS, compile_in
 from tests.machine import eventually
+
+pytestmark = pytest.mark.slow
 
 STEPS_PER_RADIAN = 3200 / (2 * np.pi)
 STEP_PINS = "4", "16", "18"

@@ -15,7 +15,7 @@ def step(state, t):
 
 
 def s_curve(start, direction, cruise=0.1, velocity=2.0, acceleration=20.0, jerk=10_000.0):
-    """Rest to rest, touching all three limits. Each joint does its share `direction` of the move."""
+    """Rest to rest, touching all three limits. Each joint does its fraction `direction` of the move."""
     ramp = acceleration / jerk
     hold = velocity / acceleration - ramp
     peak, slope = acceleration, jerk if ramp else 0.0

@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 
 from armpace.errors import InputError, LinkError
-from armpace.links.connect import open_link
 from armpace.links.port import SerialPort
+from armpace.links.segment.host import open_link
 from tests.links.motions import STIFF
 
 

@@ -1,14 +1,14 @@
 """Talking to an arm's side of the protocol one message at a time, with no host link."""
 
 from armpace.limits import Limits
+from armpace.links.link import rate_limits
 from armpace.links.segment.encoder import encode
 from armpace.links.segment.messages import (
     MessageReader,
     Open,
-    Status,
+    StatusReport,
     pack,
 )
-from armpace.links.segment.pieces import rate_limits
 from tests.links.motions import s_curve
 
 LIMITS = Limits([2.0, 2.0], 20.0, 10_000.0)
@@ -24,5 +24,5 @@ def ask(device, message, now=0):
 
 
 def opened(device):
-    assert isinstance(ask(device, Open(SESSION, 0.0, 1, RATES)), Status)
+    assert isinstance(ask(device, Open(SESSION, 0.0, 1, RATES)), StatusReport)
     return device

@@ -11,10 +11,10 @@ import pytest
 
 from armpace.core.clock import SystemClock
 from armpace.errors import LinkError
-from armpace.links.connect import open_link
+from armpace.links.segment.host import open_link
 from armpace.sim import process
-from armpace.sim.judge import judge_record
 from armpace.sim.process import start_simulator
+from armpace.sim.record_check import check_record
 from tests.links.motions import STIFF, distance, s_curve, send_soon, wait_for_rest, window
 
 HOME = np.array([0.1, -2.0, np.pi, 0.0, 1e-3, 0.7])
@@ -25,6 +25,7 @@ def python(code, **options):
     return subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, **options)
 
 
+@pytest.mark.slow
 def test_a_motion_goes_through_the_terminal_and_into_the_record():
     with start_simulator(HOME) as simulator:
         link = open_link(simulator.port, STIFF)
@@ -35,7 +36,7 @@ def test_a_motion_goes_through_the_terminal_and_into_the_record():
         link.close()
     assert status.time >= start + MOVE.duration - 1e-8
     assert (status.waypoints_reached, simulator.record.waypoints_reached, status.underruns) == (1, 1, 0)
-    assert judge_record(simulator.record, STIFF) is None
+    assert check_record(simulator.record, STIFF) is None
     assert distance(simulator.record, MOVE, start)[0] < 1e-6
     with pytest.raises(ProcessLookupError):
         os.kill(simulator.pid, 0)
@@ -53,6 +54,7 @@ def test_a_simulator_that_dies_is_reported_by_the_link_and_leaves_no_record():
         _ = simulator.record
 
 
+@pytest.mark.slow
 def test_the_simulator_ends_quietly_when_its_parent_is_killed():
     code = """
 from armpace.sim.process import start_simulator
@@ -67,8 +69,10 @@ with start_simulator([0.0]) as simulator:
         assert parent.communicate(timeout=60) == ("", "")
 
 
-def test_the_simulator_starts_without_numba():
-    with python("import sys, armpace.sim.child; print('numba' in sys.modules)") as process:
+def test_the_simulators_and_the_probe_start_without_numba():
+    with python(
+        "import sys, armpace.links.kinds, armpace.links.probe; print('numba' in sys.modules)"
+    ) as process:
         assert process.stdout.read() == "False\n"
 
 

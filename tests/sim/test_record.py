@@ -6,8 +6,8 @@ import pytest
 from armpace.core.clock import VirtualClock
 from armpace.errors import InputError
 from armpace.limits import Limits
-from armpace.sim.judge import judge_record
 from armpace.sim.record import load_record
+from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
 from tests.links.motions import s_curve
 from tests.paths import RELEASED
@@ -43,7 +43,7 @@ def test_a_record_of_the_first_release_opens():
 def test_an_arm_that_never_moved_has_a_record_too(tmp_path):
     VirtualArm([0.5, 0.25], VirtualClock()).finish().save(tmp_path / "arm.json")
     loaded = load_record(tmp_path / "arm.json")
-    assert (loaded.motion_time, loaded.waypoints_reached, judge_record(loaded, LIMITS)) == (0, 0, None)
+    assert (loaded.motion_time, loaded.waypoints_reached, check_record(loaded, LIMITS)) == (0, 0, None)
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import scservo_sdk
 from armpace.links.servo.calibration import Calibration
 from armpace.links.servo.family import COUNT, PING, Packet, PacketReader
 from armpace.links.servo.feetech import FEETECH
+from armpace.sim.arms import behind_terminal
 from armpace.sim.servo import DynamixelServo, FeetechServo
 from armpace.sim.servo_bus import ServoBus
-from armpace.sim.setpoints import behind_terminal
 
 
 def open_port(sdk, model, monkeypatch):
@@ -37,6 +37,7 @@ def port(monkeypatch):
     yield from open_port(dynamixel_sdk, DynamixelServo, monkeypatch)
 
 
+@pytest.mark.slow
 def test_feetechs_sdk_pings_moves_and_reads(feetech):
     assert feetech.ping(2) == (777, 0, 0)
     assert feetech.ReadPos(1) == (1000, 0, 0)
@@ -90,6 +91,7 @@ def test_a_small_reversal_is_lost_in_the_backlash_for_a_while():
     assert angles[1130] < angles[999] - 0.001 and angles[-1] == pytest.approx(0.095, abs=COUNT)
 
 
+@pytest.mark.slow
 def test_robotiss_sdk_pings_moves_and_reads(port):
     sdk = dynamixel_sdk.PacketHandler(2.0)
     assert sdk.ping(port, 2) == (1060, 0, 0)
@@ -119,7 +121,7 @@ def test_robotiss_sdk_meets_the_errors_in_the_manual(port):
 
 
 @pytest.mark.parametrize("model", [FeetechServo, DynamixelServo])
-def test_a_simulated_bus_answers_after_any_sound_but_senseless_packets(model):
+def test_a_simulated_bus_answers_after_any_intact_but_senseless_packets(model):
     rng, family = random.Random(6), model.family
     bus = ServoBus([model(Calibration(servo, 0, 0, 0, 4095), 2000) for servo in (1, 2)], 1_000_000)
     for now in range(2000):

@@ -6,6 +6,7 @@ Before that distance matters it adds a tiny step that cancels it: rounding never
 
 import numpy as np
 
+from armpace.core.cubic import advance
 from armpace.errors import InputError
 from armpace.links.segment.layout import (
     FIELDS,
@@ -16,10 +17,12 @@ from armpace.links.segment.layout import (
     MAX_REACHED,
     MORE,
     RAMP,
+    TICKS_PER_SECOND,
     UNITS,
     VARINT_BYTES,
+    to_seconds,
+    to_ticks,
 )
-from armpace.links.segment.pieces import TICKS_PER_SECOND, to_seconds, to_ticks
 from armpace.numerics.arrays import Bytes1D, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints2D
 from armpace.numerics.jit import leaf, leaf_kernel
 from armpace.trajectory import Trajectory
@@ -27,6 +30,8 @@ from armpace.trajectory import Trajectory
 _TOLERATED_UNITS = 4  # of error go without a step: steps stay rare, and errors about half of RESOLUTION
 _LARGEST_COUNT = 2.0**62  # twice as much, as zigzag order makes it, still fits in an int64
 _OVERFLOW = -1
+_TICKS, _WAYPOINTS = range(2)  # the columns of `_on_ticks`'s pieces
+_ACCELERATION, _FINAL_ACCELERATION = 2, 4  # rows of its states
 
 
 def encode(start: float, motion: Trajectory, reached: int, jerk_limit: Floats) -> bytes:
@@ -85,16 +90,17 @@ def _write(
     """Fill `data` and return its size. `states` is spoilt; `arm`, at first zero, and `counts` are scratch."""
     at = _put(data, _put(data, 0, start), reached)
     for piece in range(len(pieces)):
-        left, state = pieces[piece, 0], states[piece]
+        left, state = pieces[piece, _TICKS], states[piece]
         while True:
             ticks = min(left, MAX_PIECE_TICKS)
             left -= ticks
             seconds, units = ticks / TICKS_PER_SECOND, UNITS[_level(ticks)]
-            _take_steps(arm, state, units, counts)
+            _add_steps(arm, state, units, counts)
             _advance(state, seconds)
-            if not _take_ramp(arm, state[2 if left else 4], units[RAMP], seconds, jerk, counts):
+            target = state[_ACCELERATION if left else _FINAL_ACCELERATION]
+            if not _add_ramp(arm, target, units[RAMP], seconds, jerk, counts):
                 return _OVERFLOW
-            at = _put_piece(data, at, ticks, counts, 0 if left else pieces[piece, 1])
+            at = _put_piece(data, at, ticks, counts, 0 if left else pieces[piece, _WAYPOINTS])
             if not left:
                 break
     return at
@@ -109,22 +115,20 @@ def _level(ticks: int) -> int:
 
 
 @leaf
-def _take_steps(arm: Floats, planned: Floats, units: Floats, counts: Floats) -> None:
-    """Step the arm onto the plan in each quantity in which some joint has strayed."""
+def _add_steps(arm: Floats, planned: Floats, units: Floats, counts: Floats) -> None:
+    """Step the arm onto the plan in each quantity in which some joint has drifted."""
     for order in range(RAMP):
-        strayed = False
+        drifted = False
         for joint in range(arm.shape[1]):
             counts[order, joint] = (planned[order, joint] - arm[order, joint]) / units[order]
-            strayed |= not abs(counts[order, joint]) <= _TOLERATED_UNITS
+            drifted |= not abs(counts[order, joint]) <= _TOLERATED_UNITS
         for joint in range(arm.shape[1]):
-            counts[order, joint] = np.rint(counts[order, joint]) if strayed else 0.0
+            counts[order, joint] = np.rint(counts[order, joint]) if drifted else 0.0
             arm[order, joint] += counts[order, joint] * units[order]
 
 
 @leaf
-def _take_ramp(
-    arm: Floats, target: Floats, unit: float, seconds: float, jerk: Floats, counts: Floats
-) -> bool:
+def _add_ramp(arm: Floats, target: Floats, unit: float, seconds: float, jerk: Floats, counts: Floats) -> bool:
     """Take the arm through a piece to the target acceleration. False if a field is too large to send."""
     fits = True
     for joint in range(arm.shape[1]):
@@ -132,7 +136,7 @@ def _take_ramp(
         steepest = np.floor(jerk[joint] * (seconds / unit)) if seconds else 0.0
         q, v, a = arm[0, joint], arm[1, joint], arm[2, joint]
         counts[RAMP, joint] = min(max(np.rint((target[joint] - a) / unit), -steepest), steepest)
-        ramp = counts[RAMP, joint] * unit
+        ramp = counts[RAMP, joint] * unit  # the sums below are the protocol's, in the ramp and not the jerk
         arm[0, joint] = q + seconds * (v + seconds * (a / 2 + ramp / 6))
         arm[1, joint] = v + seconds * (a + ramp / 2)
         arm[2, joint] = a + ramp  # free of rounding, so that a cruise has exactly none
@@ -144,10 +148,8 @@ def _take_ramp(
 @leaf
 def _advance(state: Floats, t: float) -> None:
     for joint in range(state.shape[1]):
-        v, a, j = state[1, joint], state[2, joint], state[3, joint]
-        state[0, joint] += t * (v + t * (a / 2 + t * j / 6))
-        state[1, joint] += t * (a + t * j / 2)
-        state[2, joint] += t * j
+        q, v, a, j = state[0, joint], state[1, joint], state[2, joint], state[3, joint]
+        state[0, joint], state[1, joint], state[2, joint] = advance(q, v, a, j, t)
 
 
 @leaf

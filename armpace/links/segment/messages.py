@@ -1,18 +1,85 @@
-"""The messages that host and arm exchange, one to a frame."""
+"""The messages that host and arm exchange, and the frames that carry them.
 
+A frame is one message and its CRC-32, stuffed by COBS, between two zero bytes.
+"""
+
+import zlib
 from enum import IntEnum
 from struct import Struct
 from typing import Any, NamedTuple
-
-from armpace.links.segment.framing import FRAME_OVERHEAD, MAX_FRAME, FrameReader, frame
 
 VERSION = 1
 MAX_JOINTS = 64
 CHUNK_BYTES = 240  # keeps a chunk's frame to 256 bytes, and a resend cheap
 SEQUENCES = 256  # sequence numbers wrap here
 
+DELIMITER = b"\0"
+MAX_FRAME = 1024  # bytes between delimiters; the longest message, for 64 joints, stays under 800
+FRAME_OVERHEAD = 7  # bytes added to a payload of under 250: two delimiters, the CRC and one of stuffing
 
-class Verdict(IntEnum):
+_CRC_BYTES = 4
+_LONGEST_RUN = 254  # bytes without a zero that one COBS code can stand for
+
+
+def frame(payload: bytes) -> bytes:
+    """The bytes that carry a payload. The leading delimiter parts it from any noise before it."""
+    return DELIMITER + stuff(payload + _crc(payload)) + DELIMITER
+
+
+class FrameReader:
+    """Finds the intact frames in a stream that arrives in any portions, and drops all else.
+
+    Attributes:
+        dropped: How many frames were damaged.
+    """
+
+    def __init__(self, longest: int = MAX_FRAME) -> None:
+        self.dropped = 0
+        self._longest = longest
+        self._unfinished = b""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        """The payloads of the frames that these bytes complete."""
+        *finished, unfinished = (self._unfinished + data).split(DELIMITER)
+        self._unfinished = unfinished[: self._longest + 1]  # enough to know that it is too long
+        bodies = (_unstuff(stuffed) for stuffed in finished if 0 < len(stuffed) <= self._longest)
+        payloads = [body[:-_CRC_BYTES] for body in bodies if _is_intact(body)]
+        self.dropped += len(finished) - finished.count(b"") - len(payloads)
+        return payloads
+
+
+def stuff(body: bytes) -> bytes:
+    """Consistent overhead byte stuffing: each run without zeros is led by its length plus one."""
+    stuffed = bytearray()
+    for run in body.split(DELIMITER):
+        while len(run) >= _LONGEST_RUN:
+            stuffed += bytes([_LONGEST_RUN + 1]) + run[:_LONGEST_RUN]
+            run = run[_LONGEST_RUN:]
+        stuffed += bytes([len(run) + 1]) + run
+    return bytes(stuffed)
+
+
+def _unstuff(stuffed: bytes) -> bytes:
+    """The inverse of `stuff`; empty if the last run is cut short."""
+    body, at = bytearray(), 0
+    while at < len(stuffed):
+        code = stuffed[at]
+        body += stuffed[at + 1 : at + code]
+        at += code
+        if code <= _LONGEST_RUN and at < len(stuffed):
+            body += DELIMITER
+    return bytes(body) if at == len(stuffed) else b""
+
+
+def _is_intact(body: bytes) -> bool:
+    return len(body) > _CRC_BYTES and _crc(body[:-_CRC_BYTES]) == body[-_CRC_BYTES:]
+
+
+def _crc(payload: bytes) -> bytes:
+    return zlib.crc32(payload).to_bytes(_CRC_BYTES, "little")
+
+
+class AckVerdict(IntEnum):
     """What the arm made of a replacement. Only ACCEPTED changes its plan."""
 
     PENDING = 0
@@ -54,7 +121,7 @@ class Poll(NamedTuple):
     stamp: float
 
 
-class Chunk(NamedTuple):
+class DataChunk(NamedTuple):
     """Host: one part of an encoded replacement."""
 
     session: int
@@ -76,7 +143,7 @@ class Identity(NamedTuple):
     tail: bytes = b""  # for later versions to fill
 
 
-class Status(NamedTuple):
+class StatusReport(NamedTuple):
     """Arm: the answer to `Open` and `Poll`. Times are in ticks."""
 
     session: int
@@ -91,7 +158,7 @@ class Status(NamedTuple):
 
 
 class Ack(NamedTuple):
-    """Arm: the answer to `Chunk`."""
+    """Arm: the answer to `DataChunk`."""
 
     session: int
     sequence: int
@@ -108,16 +175,16 @@ class Fault(NamedTuple):
     cause: int
 
 
-Message = Identify | Open | Poll | Chunk | Identity | Status | Ack | Fault
+Message = Identify | Open | Poll | DataChunk | Identity | StatusReport | Ack | Fault
 
 # The first byte is the kind. A `tail` follows the fixed fields and fills the rest of the frame.
 _LAYOUTS: dict[type[Message], tuple[int, Struct]] = {
     Identify: (0x01, Struct("<B")),
     Open: (0x02, Struct("<BIdB")),
     Poll: (0x03, Struct("<BId")),
-    Chunk: (0x04, Struct("<BIBHH")),
+    DataChunk: (0x04, Struct("<BIBHH")),
     Identity: (0x81, Struct("<BBBBIII")),
-    Status: (0x82, Struct("<BIdQQIII?")),
+    StatusReport: (0x82, Struct("<BIdQQIII?")),
     Ack: (0x83, Struct("<BIBHHBB")),
     Fault: (0x84, Struct("<BIB")),
 }
@@ -138,7 +205,7 @@ def frame_size(message_type: type[Message], tail_bytes: int = 0) -> int:
 
 
 def longest_request(joints: int) -> int:
-    """The most bytes between the delimiters of a frame to an arm: a full Chunk, or its Open."""
+    """The most bytes between the delimiters of a frame to an arm: a full chunk, or its Open."""
     return max(256, 22 + 12 * joints)
 
 
@@ -164,7 +231,7 @@ def _unpack(payload: bytes) -> Message | None:
         return None
     layout = _LAYOUTS[message_type][1]
     has_tail = "tail" in message_type._fields
-    longest_tail = CHUNK_BYTES if message_type is Chunk else MAX_FRAME if has_tail else 0
+    longest_tail = CHUNK_BYTES if message_type is DataChunk else MAX_FRAME if has_tail else 0
     if not 0 <= len(payload) - layout.size <= longest_tail:
         return None
     fields: list[Any] = list(layout.unpack_from(payload)[1:])

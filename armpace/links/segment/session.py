@@ -9,9 +9,9 @@ from typing import NoReturn, TypeVar
 from armpace.core.clock import Clock
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.patience import waits
-from armpace.links.port import Port
-from armpace.links.segment.clock_sync import ClockSync
+from armpace.links.link import rate_limits
+from armpace.links.port import Port, read_timeouts
+from armpace.links.segment.layout import to_seconds
 from armpace.links.segment.messages import (
     MAX_JOINTS,
     VERSION,
@@ -24,18 +24,18 @@ from armpace.links.segment.messages import (
     MessageReader,
     Open,
     Poll,
-    Status,
+    StatusReport,
     frame_size,
     pack,
 )
-from armpace.links.segment.pieces import rate_limits, to_seconds
 
-HANDSHAKE_PATIENCE = 5.0  # s; opening a port reboots many boards, which then take a second or two
+HANDSHAKE_TIMEOUT = 5.0  # s; opening a port reboots many boards, which then take a second or two
 HANDSHAKE_RETRY = 0.1  # s between tries, besides wire time; long enough not to flood a board that is booting
 SILENCE_LIMIT = 2.0  # s of asking in vain; ten times a bad stall, and the arm stops safely meanwhile
 POLL_PERIOD = 0.025  # s; fresh enough for a display, and under a tenth of the line at 115200 baud
-REPORT_SHARE = 0.4  # the most of the line back that reports may fill, so that acknowledgements get through
+REPORT_FRACTION = 0.4  # the most of the line back that reports may fill, so that acknowledgements get through
 SYNC_POLLS = 3  # at connection; the quickest sets the clock and the round trip
+MAX_DRIFT = 500e-6  # s/s between the two clocks; poor crystals differ by 200 ppm
 
 CHECK_CABLE = "check its cable and its power"
 _CAUSES: dict[int, str] = {
@@ -45,10 +45,39 @@ _CAUSES: dict[int, str] = {
     Cause.HARDWARE: "reports a hardware fault",
 }
 
-Answer = TypeVar("Answer", Identity, Status)
+Answer = TypeVar("Answer", Identity, StatusReport)
 
 
-class Session:
+class ClockSync:
+    """An upper bound on the arm's clock, which is the safe side for a deadline.
+
+    The arm reads its clock after the host has sent a poll, so each answer bounds the offset between the
+    clocks from above. The tightest bound stands, and loosens as fast as clocks can drift. A delay in either
+    direction only gives a loose bound, which is ignored; so it does not matter when the host reads answers.
+    """
+
+    def __init__(self) -> None:
+        self._offset = math.inf  # s, the arm's clock less the host's
+        self._measured = 0.0  # when, on the host's clock
+        self._latest = -math.inf
+
+    def observe(self, sent: float, arm_time: float, received: float) -> None:
+        """Take in one answer. `sent` and `received` are on the host's clock."""
+        tighter = arm_time < self._bound(sent)
+        refuted = arm_time > self._bound(received)  # the host's clock stood still, as in a suspend
+        if tighter or refuted:
+            self._offset, self._measured = arm_time - sent, sent
+
+    def arm_time(self, host_time: float) -> float:
+        """The arm's clock now. It never runs backwards."""
+        self._latest = max(self._latest, self._bound(host_time))
+        return self._latest
+
+    def _bound(self, host_time: float) -> float:
+        return host_time + self._offset + MAX_DRIFT * abs(host_time - self._measured)
+
+
+class SegmentSession:
     """Opens at construction. Once it has failed it stays failed, since the arm's plan is then unknown.
 
     Attributes:
@@ -70,12 +99,12 @@ class Session:
         self._began = clock.now()
         self._failure: str | None = None
         self._position_bytes = 8 * limits.joints
-        self._report_time = frame_size(Status, self._position_bytes) * port.byte_time
+        self._report_time = frame_size(StatusReport, self._position_bytes) * port.byte_time
 
         self.identity = self._ask(Identify, Identity)
         self._require_match(limits)
         rates = rate_limits(limits).astype("<f4").tobytes()
-        self.report = self._ask(lambda: Open(self.number, clock.now(), VERSION, rates), Status)
+        self.report = self._ask(lambda: Open(self.number, clock.now(), VERSION, rates), StatusReport)
         self.round_trip = min(self._time_a_poll() for _ in range(SYNC_POLLS))
         self._polled = clock.now()
         self._silence = 0.0
@@ -99,14 +128,14 @@ class Session:
         """Wait up to `timeout` seconds for bytes. Takes in reports, and returns acknowledgements."""
         messages = self._read(timeout)
         for message in messages:
-            if isinstance(message, Status) and message.time >= self.report.time:
+            if isinstance(message, StatusReport) and message.time >= self.report.time:
                 self.report, self._silence = message, 0.0
         return [message for message in messages if isinstance(message, Ack)]
 
-    def keep_in_touch(self) -> None:
+    def poll(self) -> None:
         """Take in what has arrived, and ask for a report if one is due. Does not wait."""
         self.receive(0.0)
-        now, period = self.clock.now(), max(POLL_PERIOD, self._report_time / REPORT_SHARE)
+        now, period = self.clock.now(), max(POLL_PERIOD, self._report_time / REPORT_FRACTION)
         if now - self._polled < period:
             return
         # Time in which the host did not ask is not the arm's silence.
@@ -132,16 +161,16 @@ class Session:
         for message in messages:
             if isinstance(message, Fault):
                 self.fail(_CAUSES.get(message.cause, f"reports fault {message.cause}"))
-            if isinstance(message, Status):
+            if isinstance(message, StatusReport):
                 self._sync.observe(message.stamp, to_seconds(message.time), self.clock.now())
         return messages
 
     def _ours(self, message: Message) -> bool:
-        if isinstance(message, Status) and not self._plausible(message):
+        if isinstance(message, StatusReport) and not self._plausible(message):
             return False
         return isinstance(message, Identify | Identity) or message.session == self.number
 
-    def _plausible(self, report: Status) -> bool:
+    def _plausible(self, report: StatusReport) -> bool:
         """A CRC shows that a report is what the firmware sent, and not that the firmware is right."""
         return (
             self._began <= report.stamp <= self.clock.now()
@@ -151,22 +180,22 @@ class Session:
 
     def _ask(self, request: Callable[[], Message], answer_type: type[Answer]) -> Answer:
         """Repeat a request of the handshake until it is answered."""
-        give_up = self.clock.now() + HANDSHAKE_PATIENCE
+        give_up = self.clock.now() + HANDSHAKE_TIMEOUT
         while self.clock.now() < give_up:
             data = pack(request())
             self.port.write(data)
             on_the_wire = len(data) * self.port.byte_time + self._report_time
-            for timeout in waits(self.clock, on_the_wire + HANDSHAKE_RETRY):
+            for timeout in read_timeouts(self.clock, on_the_wire + HANDSHAKE_RETRY):
                 for message in self._read(timeout):
                     if isinstance(message, answer_type):
                         return message
         self.fail(
-            "does not answer; check its power, its cable, its firmware, --link and the baud rate. "
+            "does not answer; check its power, its cable, its firmware, `link=` and the baud rate. "
             f"`armpace probe {self.port.name}` tries the other rates and kinds"
         )
 
     def _time_a_poll(self) -> float:
-        report = self._ask(lambda: Poll(self.number, self.clock.now()), Status)
+        report = self._ask(lambda: Poll(self.number, self.clock.now()), StatusReport)
         return self.clock.now() - report.stamp
 
     def _require_match(self, limits: Limits) -> None:

@@ -70,7 +70,7 @@ def motors_for(
     if len(arm) != limits.joints or any(name in motors for name in limits.names):
         raise InputError(
             f"the calibration has the motors {listed(list(motors))}, and the robot has {limits.joints} "
-            f"joints, {listed(limits.names)}; check the robot, or give each joint's servo with --servo-ids"
+            f"joints, {listed(limits.names)}; check the robot, or give each joint's servo with `servo_ids=`"
         )
     return arm
 
@@ -78,6 +78,21 @@ def motors_for(
 def calibrated_range(motors: Sequence[Calibration]) -> Floats:
     """The least and greatest angle of each motor, rad, shape (2, motors)."""
     return np.outer([-1.0, 1.0], [(motor.range_max - motor.zero) * COUNT for motor in motors])
+
+
+def parse_servo_ids(given: Sequence[int], joints: int) -> list[int]:
+    """A user's id for the servo of each joint."""
+    try:
+        ids = list(given)
+    except TypeError:
+        raise InputError(f"`servo_ids=` needs one id for each joint; got {given!r}") from None
+    require_ids(ids)
+    if len(ids) != joints:
+        raise InputError(
+            f"`servo_ids=` has {len(ids)} ids, and the robot has {joints} joints; give one for each joint, "
+            "and none for a gripper"
+        )
+    return ids
 
 
 def require_ids(ids: Sequence[object]) -> None:

@@ -1,21 +1,31 @@
-"""ROBOTIS's Dynamixel X and MX servos, in protocol 2.0."""
+"""ROBOTIS's Dynamixel X and MX servos: protocol 2.0, and their driver, which uses their bus watchdog."""
 
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from types import MappingProxyType
 
-from armpace.links.servo.family import Family, Packet, Register, Reply
+import numpy as np
+
+from armpace.errors import LinkError
+from armpace.links.servo.calibration import Calibration, listed
+from armpace.links.servo.family import COUNTS_PER_TURN, Family, Packet, Register, Reply
+from armpace.links.servo.servo_driver import CREEP, ServoDriver, ServoReport
+from armpace.numerics.arrays import Floats
 
 STATUS = 0x55  # the instruction of every reply
 ALERT = 0x80  # in a reply's error: the `faults` register says more
 RANGE_ERROR, LIMIT_ERROR, ACCESS_ERROR, INSTRUCTION_ERROR = 4, 6, 7, 2
 ONE_TURN_MODE = 3
 LARGEST_OFFSET = 1024  # counts; in the one-turn mode a larger homing offset is ignored
+WATCHDOG = 0.5  # s of silence; longer than any hiccup of the host, or the wait for a lost answer
 WATCHDOG_UNIT = 0.02  # s
 WATCHDOG_TRIPPED = -1
 WATCHDOG_FIRMWARE = 38  # the first version that has one
 SPEED_UNIT = 0.229 * math.tau / 60  # rad/s for each step of the profile velocity
 TIMED_PROFILE = 0x04  # in `drive_mode`: the profile velocity is instead the milliseconds that a move takes
 
+_OLD_FIRMWARE = f"the bus watchdog needs firmware {WATCHDOG_FIRMWARE} or later"
 _MARK, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
 _ERRORS = ("a failure", "a bad instruction", "a bad CRC", "a value out of range", "a bad length",
            "a value beyond its limit", "a forbidden access")  # fmt: skip
@@ -115,3 +125,100 @@ def _crc(data: bytes) -> bytes:
 
 
 DYNAMIXEL = Dynamixel()
+
+
+class DynamixelDriver(ServoDriver):
+    family = DYNAMIXEL
+    health = DYNAMIXEL.watchdog
+
+    @staticmethod
+    def remarks(servos: Sequence[ServoReport]) -> Iterator[str]:
+        if old := [servo.id for servo in servos if not _has_watchdog(int(servo.firmware))]:
+            yield f"Servo {listed(old)}: {_OLD_FIRMWARE}."
+
+    def profile_accelerations(self) -> Floats:
+        return np.full(len(self._ids), np.inf)
+
+    def diagnose(self) -> str:
+        with suppress(LinkError):  # one that is lost says no more
+            self._bus.wait_for_quiet()
+            return "; ".join(
+                f"servo {servo} shows {DYNAMIXEL.describe_faults(bits)}, and must be switched off and on"
+                for servo, bits in self._read(DYNAMIXEL.faults).items()
+                if bits
+            )
+        return ""
+
+    def _check_firmware(self) -> None:
+        for servo, version in self._read(DYNAMIXEL.firmware).items():
+            if not _has_watchdog(version):
+                raise self._error(
+                    servo, f"has firmware {version}, and {_OLD_FIRMWARE}; update it with DYNAMIXEL Wizard"
+                )
+
+    def _slow_profile(self, servo: int, distance: float) -> float:
+        steps = int(CREEP / SPEED_UNIT)
+        seconds = distance / (steps * SPEED_UNIT)
+        timed = self._read(DYNAMIXEL.drive_mode)[servo] & TIMED_PROFILE
+        self._change(DYNAMIXEL.profile_acceleration, {servo: 0})
+        self._change(DYNAMIXEL.profile_velocity, {servo: math.ceil(1000 * seconds) if timed else steps})
+        return seconds
+
+    def _enable_torque(self, positions: dict[int, int]) -> dict[int, int]:
+        self._bus.write(DYNAMIXEL.watchdog, self._for_all(0))  # one that has tripped refuses goals
+        # It is left off at the end, or it would trip and lock out the next program.
+        self._found[DYNAMIXEL.watchdog] = self._for_all(0)
+        if not self._unpowered:
+            return self._hold_at(positions)
+        # Torque can change the position that a servo reports, so it gets no power until that is known.
+        bus, unpowered = self._bus, self._unpowered
+        power, most = bus.read(DYNAMIXEL.goal_pwm, unpowered), bus.read(DYNAMIXEL.pwm_limit, unpowered)
+        # No power at all is what a host leaves behind if it dies just here.
+        self._found[DYNAMIXEL.goal_pwm] = {servo: power[servo] or most[servo] for servo in unpowered}
+        bus.write(DYNAMIXEL.goal_pwm, dict.fromkeys(unpowered, 0))
+        self._hold_at(positions)
+        bus.write(DYNAMIXEL.torque, dict.fromkeys(unpowered, 1))
+        goals = self._hold_at(positions | bus.read(DYNAMIXEL.position, unpowered))
+        bus.write(DYNAMIXEL.goal_pwm, self._found[DYNAMIXEL.goal_pwm])
+        return goals
+
+    def _begin_streaming(self) -> None:
+        self._change(DYNAMIXEL.profile_acceleration, self._for_all(0))
+        self._change(DYNAMIXEL.profile_velocity, self._for_all(0))
+        self._bus.write(DYNAMIXEL.watchdog, self._for_all(round(WATCHDOG / WATCHDOG_UNIT)))
+
+    def _positions(self) -> dict[int, int]:
+        """Without torque a servo counts whole turns. In the one-turn mode, torque makes it drop them."""
+        powered, modes, offsets = map(self._read, (DYNAMIXEL.torque, DYNAMIXEL.mode, DYNAMIXEL.offset))
+        positions = super()._positions()
+        for servo, offset in offsets.items():
+            if modes[servo] == ONE_TURN_MODE and abs(offset) > LARGEST_OFFSET:
+                raise self._error(
+                    servo,
+                    f"has the homing offset {offset}, and in operating mode {ONE_TURN_MODE} ignores one "
+                    f"beyond {LARGEST_OFFSET}; set mode 4, or mount its horn nearer the middle",
+                )
+            if modes[servo] == ONE_TURN_MODE and not powered[servo]:
+                positions[servo] = (positions[servo] - offset) % COUNTS_PER_TURN + offset
+        return positions
+
+    def _uncalibrated_zero(self, least: int, greatest: int) -> float:
+        return COUNTS_PER_TURN / 2  # as in ROBOTIS's own descriptions
+
+    def _require_direction(self, motors: Sequence[Calibration]) -> None:
+        for motor, mode in zip(motors, self._read(DYNAMIXEL.drive_mode).values(), strict=True):
+            if mode & 1 != motor.drive_mode:
+                raise self._error(
+                    motor.id,
+                    f"turns the other way from drive_mode {motor.drive_mode} in the calibration; give this "
+                    "arm's own file, or run lerobot-calibrate",
+                )
+
+    def _health_fault(self, health: int) -> str | None:
+        if health == WATCHDOG_TRIPPED:
+            return f"was stopped by its watchdog: the host or the cable was silent for {WATCHDOG} s"
+        return None if health else "has restarted, and has no torque; check the power supply"
+
+
+def _has_watchdog(firmware: int) -> bool:
+    return firmware >= WATCHDOG_FIRMWARE

@@ -123,11 +123,13 @@ class Family(ABC):
         return len(self.pack(self.as_packet(Reply(0, 0, bytes(register.size)))))
 
     def _span(self, register: Register) -> bytes:
-        return b"".join(value.to_bytes(self.address_size, "little") for value in register[1:3])
+        return b"".join(
+            value.to_bytes(self.address_size, "little") for value in (register.address, register.size)
+        )
 
 
 class PacketReader:
-    """Finds the sound frames in a stream that may hold anything.
+    """Finds the intact frames in a stream that may hold anything.
 
     Args:
         family: Whose frames to find.

@@ -32,12 +32,12 @@ CALIBRATE = (
     "calibrate the arm with `lerobot-calibrate --robot.type=so101_follower --robot.port=PORT "
     "--robot.id=NAME` (or so100_follower), moving each joint from one end stop to the other"
 )
-OVERRIDE = "--trust-calibration (trust_calibration=True)"
+OVERRIDE = "`trust_calibration=True`"
 
 _MODEL_NAME = re.compile(r"(?<![a-z])so[-_ ]?(5dof[-_ ]?)?(arm[-_ ]?)?10[01](?!\d)", re.IGNORECASE)
 
 
-class Joint(NamedTuple):
+class ServoJoint(NamedTuple):
     """A servo of a Feetech arm."""
 
     label: str  # how messages name it
@@ -75,7 +75,7 @@ def is_factory(motor: Calibration) -> bool:
     return whole_turn and motor.homing_offset in FACTORY_OFFSETS
 
 
-def faults(joints: Sequence[Joint], from_file: bool) -> list[str]:
+def faults(joints: Sequence[ServoJoint], from_file: bool) -> list[str]:
     """A phrase for each joint whose zero cannot be believed."""
     return [f"{joint.label} {fault}" for joint in joints if (fault := _fault(joint, from_file))]
 
@@ -88,7 +88,7 @@ def refusal(found: Sequence[str]) -> str:
     )
 
 
-def cautions(joints: Sequence[Joint], from_file: bool) -> Iterator[str]:
+def cautions(joints: Sequence[ServoJoint], from_file: bool) -> Iterator[str]:
     """Notices on a calibration that has no `faults`."""
     unknown_and_new = all(joint.role is None and is_factory(joint.motor) for joint in joints)
     if unknown_and_new and not from_file and len(joints) in (len(TRAVEL), len(JOINTS)):
@@ -111,7 +111,23 @@ def cautions(joints: Sequence[Joint], from_file: bool) -> Iterator[str]:
             )
 
 
-def _fault(joint: Joint, from_file: bool) -> str | None:
+def remarks(motors: Sequence[Calibration]) -> Iterator[str]:
+    """What to say of a bus's servos, in the order of their ids, if they are as many as such an arm has."""
+    if len(motors) not in (len(TRAVEL), len(JOINTS)):
+        return
+    joints = [
+        ServoJoint(f"servo {it.id} ({role})", role, it) for it, role in zip(motors, JOINTS, strict=False)
+    ]
+    if found := faults(joints, from_file=False):
+        yield "If this is an SO-100 or SO-101, its calibration is not plausible:"
+        yield from (f"  {fault}" for fault in found)
+        yield f"To mend this, {CALIBRATE}."
+    else:
+        yield "If this is an SO-100 or SO-101, its calibration is plausible."
+        yield from cautions(joints, from_file=False)
+
+
+def _fault(joint: ServoJoint, from_file: bool) -> str | None:
     motor, counts = joint.motor, f"{joint.motor.range_min} to {joint.motor.range_max}"
     # LeRobot leaves the roll's range whole, and may by chance give it a factory offset. A file shows that.
     if joint.role is not None and is_factory(motor) and not (from_file and joint.role == ROLL):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import inspect
 import runpy
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,7 +18,10 @@ from numpy.typing import ArrayLike
 from armpace.core.arguments import as_joint_values
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.setpoint.driver import DEFAULT_RATE, HUNG, Reading, Setpoint
+from armpace.links.config import HasBegun, LinkConfig
+from armpace.links.link import Link
+from armpace.links.setpoint.interface import DEFAULT_RATE, HUNG, Feedback, Setpoint
+from armpace.links.setpoint.timer import ThreadTimer
 
 STOP_TIMEOUT = 20.0  # s for a callback's `stop`, which may have to apply brakes or park the arm
 
@@ -56,7 +59,34 @@ class Callback:
                 raise InputError(f"a Callback's {name} cannot be an async function: nothing would await it")
 
 
-def function_named(name: str) -> tuple[str, str]:
+def check_callback(config: LinkConfig) -> None:
+    """Refuse a port that names no file, or a `Callback` that lacks the readings which an option needs."""
+    if isinstance(config.port, Callback):
+        _require_readings(config.port, config.needs_readings)
+    else:
+        _function_named(config.port)
+
+
+@contextmanager
+def open_callback(config: LinkConfig, limits: Limits, begun: HasBegun) -> Iterator[Link]:
+    """Hold the arm behind a `Callback`, or behind "FILE.py:FUNCTION", where it stands for a `with` block."""
+    from armpace.links.setpoint.host import SetpointLink  # these load numba, which `Callback` does not need
+    from armpace.links.setpoint.player import warm_up
+
+    callback = config.port if isinstance(config.port, Callback) else _load_callback(config.port)
+    warm_up(limits)
+    driver = CallbackDriver(callback, limits, config.rate)
+    with SetpointLink(driver, limits, ThreadTimer(), config.following_error) as link:
+        _require_readings(callback, config.needs_readings)  # once it is open, so that a refusal calls `stop`
+        yield link
+
+
+def _require_readings(callback: Callback, option: str | None) -> None:
+    if option is not None and not callable(callback.position):
+        raise InputError(f"{option} needs a Callback whose position is a function that reads the arm")
+
+
+def _function_named(name: str) -> tuple[str, str]:
     """The two parts of "FILE.py:FUNCTION". The file must exist, and is not run."""
     file, _, function = name.rpartition(":")
     if not (file and function.isidentifier()):
@@ -66,9 +96,9 @@ def function_named(name: str) -> tuple[str, str]:
     return file, function
 
 
-def load_callback(name: str) -> Callback:
+def _load_callback(name: str) -> Callback:
     """Call the function that "FILE.py:FUNCTION" names, which connects to the arm and gives a `Callback`."""
-    file, function = function_named(name)
+    file, function = _function_named(name)
     try:
         connect = runpy.run_path(file).get(function)
         callback = connect() if callable(connect) else None
@@ -100,12 +130,12 @@ class CallbackDriver:
             self.close()
             raise
 
-    def exchange(self, setpoint: Setpoint) -> Reading:
-        blind = Reading(setpoint.position.copy())  # an arm that cannot be read is taken to follow
+    def exchange(self, setpoint: Setpoint) -> Feedback:
+        blind = Feedback(setpoint.position.copy())  # an arm that cannot be read is taken to follow
         try:
             self._call("send", setpoint)
         except LinkError as fault:
-            return Reading(self._unknown, fault)
+            return Feedback(self._unknown, fault)
         return self._read() if callable(self._callback.position) and not self._closed else blind
 
     def diagnose(self) -> str:
@@ -121,15 +151,15 @@ class CallbackDriver:
             with suppress(LinkError):
                 _within(HUNG, "stop", lambda: self._call("stop"))
 
-    def _read(self) -> Reading:
+    def _read(self) -> Feedback:
         source = self._callback.position
         try:
             values = self._call("position") if callable(source) else source
-            return Reading(as_joint_values(values, len(self._unknown), "the callback's position"))
+            return Feedback(as_joint_values(values, len(self._unknown), "the callback's position"))
         except LinkError as fault:
-            return Reading(self._unknown, fault)
+            return Feedback(self._unknown, fault)
         except InputError as error:
-            return Reading(self._unknown, LinkError(f"{error}; check the robot and the driver"))
+            return Feedback(self._unknown, LinkError(f"{error}; check the robot and the driver"))
 
     def _call(self, function: str, *arguments: object) -> Any:
         self._calling = function
@@ -147,13 +177,13 @@ def _within(seconds: float, function: str, call: Callable[[], Result]) -> Result
     """Make a call in a thread that can be left behind, even at exit, if it takes longer than so long."""
     outcome: Future[Result] = Future()
 
-    def settle() -> None:
+    def run() -> None:
         try:
             outcome.set_result(call())
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=settle, name=f"armpace {function}", daemon=True).start()
+    threading.Thread(target=run, name=f"armpace {function}", daemon=True).start()
     try:
         return outcome.result(seconds)
     except TimeoutError:

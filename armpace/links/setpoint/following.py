@@ -1,4 +1,4 @@
-"""Whether the arm follows its setpoints."""
+"""Watching the following error: whether the arm is where its setpoints have sent it."""
 
 import math
 from collections import deque
@@ -10,11 +10,11 @@ from armpace.numerics.arrays import Floats
 
 DEFAULT_FOLLOWING_ERROR = 0.15  # rad; a hobby servo under load sags by a few degrees, and this is nine
 LAG = 0.15  # s by which a joint may trail: its own response, and the age of a reading behind a USB adapter
-STRIKES = 3  # readings in a row, since an eight-bit checksum now and then passes a damaged one
+FAULT_READINGS = 3  # readings in a row, since an eight-bit checksum now and then passes a damaged one
 SPEED_SPAN = 0.03  # s over which speed is measured; one encoder count in that time is 0.05 rad/s
 
 
-class Straggler(NamedTuple):
+class FollowingFault(NamedTuple):
     """A joint that does not follow."""
 
     joint: int
@@ -23,7 +23,7 @@ class Straggler(NamedTuple):
     velocity: float  # rad/s, as measured
 
 
-class Following:
+class FollowingMonitor:
     """Compares each reading with the setpoints of the last `LAG` seconds, so that speed alone is no error.
 
     `profile_lag` is the seconds to add for an arm that is known to trail, by a profile of its own.
@@ -34,11 +34,13 @@ class Following:
         # A reading answers the setpoint before last at best, hence the two more.
         self._setpoints = np.tile(start, (math.ceil((LAG + profile_lag) / period) + 2, 1))
         self._sent = 0
-        self._lags = [(0.0,) * STRIKES for _ in start]  # rad from the setpoint, at each joint's last readings
-        self._strikes = [0] * len(start)
+        self._lags = [
+            (0.0,) * FAULT_READINGS for _ in start
+        ]  # rad from the setpoint, at each joint's last readings
+        self._excesses = [0] * len(start)
         self._agreed = [0] * len(start)  # setpoints sent when each joint was last measured to follow
         self._steady_after = -1  # setpoints sent by which the last motion has left the record
-        span = max(math.ceil(SPEED_SPAN / period) + 1, STRIKES)
+        span = max(math.ceil(SPEED_SPAN / period) + 1, FAULT_READINGS)
         self._readings: list[deque[tuple[float, float]]] = [deque(maxlen=span) for _ in start]
 
     @property
@@ -60,7 +62,7 @@ class Following:
         """Note that the motion is not over."""
         self._steady_after = self._sent + len(self._setpoints)
 
-    def observe(self, time: float, setpoint: Floats, measured: Floats) -> list[Straggler]:
+    def observe(self, time: float, setpoint: Floats, measured: Floats) -> list[FollowingFault]:
         """The joints that do not follow, worst first. `measured` is NaN where there is no news."""
         self._setpoints[self._sent % len(self._setpoints)] = setpoint
         self._sent += 1
@@ -70,12 +72,12 @@ class Following:
             if not math.isnan(position):
                 self._readings[joint].append((time, position))
                 self._lags[joint] = (*self._lags[joint][1:], abs(setpoint.item(joint) - position))
-                self._strikes[joint] = self._strikes[joint] + 1 if error > self.tolerance else 0
-                if not self._strikes[joint]:
+                self._excesses[joint] = self._excesses[joint] + 1 if error > self.tolerance else 0
+                if not self._excesses[joint]:
                     self._agreed[joint] = self._sent
-                elif self._strikes[joint] >= STRIKES:
-                    found.append(Straggler(joint, error, position, self._velocity(joint)))
-        return sorted(found, key=lambda straggler: -straggler.error)
+                elif self._excesses[joint] >= FAULT_READINGS:
+                    found.append(FollowingFault(joint, error, position, self._velocity(joint)))
+        return sorted(found, key=lambda fault: -fault.error)
 
     def _velocity(self, joint: int) -> float:
         """A median, so that a reading that leaps is not taken for speed."""

@@ -4,21 +4,20 @@ from typing import Self
 
 import numpy as np
 
+from armpace.core.piecewise import evaluate, rest_state
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.link import ArmStatus
-from armpace.links.segment.pieces import allowed_steps, rate_limits, steps_between
-from armpace.links.setpoint.driver import HUNG, Driver
+from armpace.links.link import ArmStatus, allowed_steps, rate_limits
 from armpace.links.setpoint.following import DEFAULT_FOLLOWING_ERROR
-from armpace.links.setpoint.metronome import Metronome
-from armpace.links.setpoint.player import ROUNDING, Brake, Player
-from armpace.links.setpoint.timeline import swept_range
+from armpace.links.setpoint.interface import HUNG, Driver
+from armpace.links.setpoint.player import ROUNDING, SetpointPlayer, swept_range
+from armpace.links.setpoint.timer import PeriodicTimer
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
 CAPACITY = 65_536  # pieces; only memory bounds it, and no window comes near this
 HANDOVER = 0.001  # s to check a motion and swap it in
-LONGEST_LOOK = 0.1  # s of a hang that one look can count; the whole host may have been held up since the last
+LONGEST_GAP = 0.1  # s of a hang that one check can count; the whole host may have been held up since the last
 
 
 class SetpointLink:
@@ -34,19 +33,18 @@ class SetpointLink:
         self,
         driver: Driver,
         limits: Limits,
-        metronome: Metronome,
-        brake: Brake,
+        timer: PeriodicTimer,
         following_error: float = DEFAULT_FOLLOWING_ERROR,
         profile_lag: float = 0.0,
     ) -> None:
-        self._driver, self._limits, self._clock = driver, limits, metronome
+        self._driver, self._limits, self._clock = driver, limits, timer
         self._allowed_steps = allowed_steps(rate_limits(limits))
-        self._player = Player(driver, limits, metronome, brake, following_error, profile_lag)
+        self._player = SetpointPlayer(driver, limits, timer, following_error, profile_lag)
         self._failure: str | None = None
         self._closed = False
-        self._awaited: float | None = None  # the setpoint that the driver was taking at the last look
-        self._looked = self._waited = 0.0  # when that was, and for how long it had been seen to
-        metronome.start(self._player.tick)
+        self._awaited: float | None = None  # the setpoint that the driver was taking at the last check
+        self._checked = self._waited = 0.0  # when that was, and for how long it had been seen to
+        timer.start(self._player.tick)
 
     def __enter__(self) -> Self:
         return self
@@ -56,24 +54,20 @@ class SetpointLink:
             self.stop()
         self.close()
 
-    @property
-    def joints(self) -> int:
-        return self._limits.joints
-
     def now(self) -> float:
-        self._require_sound()
+        self._require_healthy()
         return self._player.now()
 
     def wire_time(self, pieces: int) -> float:
         return HANDOVER
 
     def replace(self, start: float, motion: Trajectory, reached: int) -> bool:
-        self._require_sound()
-        if motion.joints != self.joints:
-            raise InputError(f"the motion has {motion.joints} joints and the arm has {self.joints}")
+        self._require_healthy()
+        if motion.joints != self._limits.joints:
+            raise InputError(f"the motion has {motion.joints} joints and the arm has {self._limits.joints}")
         self._require_in_range(motion)
         first = motion.states[0, :3]
-        steps = steps_between(first, motion.durations, motion.states)
+        steps = _steps_after_pieces(motion)
         self._require_small(steps[:-1], "would jump")
         self._require_small(steps[-1:], "would not end at rest")
 
@@ -81,12 +75,12 @@ class SetpointLink:
             self._require_small((first - state)[None], "would jump")
 
         accepted = self._player.replace(start, motion, reached, require_join)
-        self._require_sound()
+        self._require_healthy()
         return accepted
 
     def status(self) -> ArmStatus:
         status = self._player.status()  # first, so that a stop after a fault is never taken for arrival
-        self._require_sound()
+        self._require_healthy()
         return status
 
     def stop(self) -> None:
@@ -101,7 +95,7 @@ class SetpointLink:
             self._player.finish()
             self._wait_for_end()
             if self._failure is None:  # a fault on the way has not been reported yet
-                self._require_sound()
+                self._require_healthy()
         except KeyboardInterrupt:
             self.stop()
             self._wait_for_end()
@@ -113,23 +107,23 @@ class SetpointLink:
     def _wait_for_end(self) -> None:
         while not self._player.ended:
             self._clock.sleep(self._driver.period)
-            self._look_for_hang()
+            self._check_for_hang()
 
-    def _look_for_hang(self) -> None:
-        """The player's thread cannot say that it is stuck in the driver, so whoever uses the link looks."""
+    def _check_for_hang(self) -> None:
+        """The player's thread cannot say that it is stuck in the driver, so whoever uses the link checks."""
         awaited, now = self._player.awaited, self._clock.now()
         stuck = awaited is not None and awaited == self._awaited
-        self._waited = self._waited + min(now - self._looked, LONGEST_LOOK) if stuck else 0.0
-        self._awaited, self._looked = awaited, now
+        self._waited = self._waited + min(now - self._checked, LONGEST_GAP) if stuck else 0.0
+        self._awaited, self._checked = awaited, now
         if self._waited >= HUNG and not self._player.ended:
             self._player.abandon(
                 LinkError(f"the arm has taken no setpoint for {HUNG:g} s, and is sent no more")
             )
 
-    def _require_sound(self) -> None:
+    def _require_healthy(self) -> None:
         if self._closed:
             raise LinkError("the link to the arm is closed")
-        self._look_for_hang()
+        self._check_for_hang()
         if (fault := self._player.fault) is None:
             return
         self._wait_for_end()
@@ -147,7 +141,7 @@ class SetpointLink:
             raise self._refusal(
                 joint,
                 f"would reach {swept[side, joint]:.4f} rad, outside its range {bounds[0, joint]:.4f} to "
-                f"{bounds[1, joint]:.4f}; give that range as --position-min and --position-max",
+                f"{bounds[1, joint]:.4f}; give that range as `position_min=` and `position_max=`",
             )
 
     def _require_small(self, steps: Floats, otherwise: str) -> None:
@@ -160,3 +154,11 @@ class SetpointLink:
         return LinkError(
             f"a motion was refused, and the arm keeps its last: {self._driver.label(joint)} {why}"
         )
+
+
+def _steps_after_pieces(motion: Trajectory) -> Floats:
+    """The step from each piece into the next, and from the last into rest; shape (pieces, 3, joints)."""
+    q, v, a, _ = evaluate(motion.states, np.arange(len(motion.durations)), motion.durations)
+    following = np.concatenate((motion.states[1:], rest_state(q[-1])))
+    steps: Floats = following[:, :3] - np.stack((q, v, a), axis=1)
+    return steps

@@ -1,31 +1,88 @@
-"""Sampling the motion on a steady clock, and stopping when the arm does not follow."""
+"""Holding the motion in the host, sampling it on a steady clock, and braking when the arm does not follow."""
 
 import math
 import threading
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
 
 import numpy as np
 
 from armpace.core.clock import Clock
 from armpace.core.constraints import LOWER, UPPER
+from armpace.core.cubic import extrema
+from armpace.core.piecewise import advance, rest_state
 from armpace.errors import LinkError
 from armpace.limits import Limits
 from armpace.links.link import ArmStatus
-from armpace.links.setpoint.driver import Driver, Setpoint
-from armpace.links.setpoint.following import Following, Straggler
-from armpace.links.setpoint.timeline import Timeline, swept_range
+from armpace.links.setpoint.following import FollowingFault, FollowingMonitor
+from armpace.links.setpoint.interface import Driver, Setpoint
 from armpace.numerics.arrays import Floats
+from armpace.planner.fallback.braking import brake
 from armpace.trajectory import Trajectory
-
-# From a state of shape (3, joints) and a `Limits.table`, a way to rest: durations, and one more state.
-Brake: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 STALL = 0.05  # s that a tick may be late and still catch up; beyond it the arm would leap, so its clock waits
 ROUNDING = 1e-9  # rad by which a motion may pass a bound that it was planned to touch
 
 
-class Player:
+class Timeline:
+    """Pieces of constant jerk, with rest between motions. Times are seconds on the arm's clock.
+
+    Sampling uses lists, since NumPy's searches give up the interpreter's lock and then wait to get it back.
+    """
+
+    def __init__(self, position: Floats) -> None:
+        self._starts = [-math.inf]
+        self._states = [*rest_state(position)]
+        self._moving = [False]
+        self._marks: list[tuple[float, int]] = [(-math.inf, 0)]  # a time, and the waypoints reached by then
+        self._first_motion = math.inf
+
+    @property
+    def end(self) -> float:
+        """When the last motion ends; minus infinity if there has been none."""
+        return self._starts[-1]
+
+    def state_at(self, time: float) -> Floats:
+        """Position, velocity and acceleration with which the arm arrives at a time, shape (3, joints)."""
+        piece = self._piece_at(time)
+        return _advanced(self._states[piece], time - self._starts[piece] if self._moving[piece] else 0.0)
+
+    def moving_at(self, time: float) -> bool:
+        return self._moving[self._piece_at(time)]
+
+    def reached_by(self, time: float) -> int:
+        """Waypoints behind the arm."""
+        return self._marks[bisect_right(self._marks, (time, math.inf)) - 1][1]
+
+    def motion_time(self, time: float) -> float:
+        """Seconds from the start of the first motion to the end of the latest, or to `time` within one."""
+        piece = self._piece_at(time)
+        return max((time if self._moving[piece] else self._starts[piece]) - self._first_motion, 0.0)
+
+    def replace(self, start: float, motion: Trajectory, reached: int) -> None:
+        """Drop all from `start` on, and put the motion there. `Link.replace` explains `reached`."""
+        kept = bisect_left(self._starts, start)
+        self._starts[kept:] = (start + motion.breakpoints).tolist()
+        end = _advanced(motion.states[-1], float(motion.durations[-1]))[0]
+        self._states[kept:] = [*motion.states, *rest_state(end)]
+        self._moving[kept:] = [True] * len(motion.durations) + [False]
+        times = (start + motion.waypoint_times).tolist()
+        marks = [(time, reached + number) for number, time in enumerate(times)]
+        self._marks[bisect_left(self._marks, (start, 0)) :] = marks
+        if start <= self._first_motion:  # an empty motion only calls off one that has not begun
+            self._first_motion = start if motion.duration > 0 or len(times) > 1 else math.inf
+
+    def forget_before(self, time: float) -> None:
+        """Free what has been played."""
+        played = self._piece_at(time)
+        del self._starts[:played], self._states[:played], self._moving[:played]
+        del self._marks[: bisect_right(self._marks, (time, math.inf)) - 1]
+
+    def _piece_at(self, time: float) -> int:
+        return max(bisect_left(self._starts, time) - 1, 0)
+
+
+class SetpointPlayer:
     """Plays a timeline into a driver. One thread calls `tick`; any other may call the rest.
 
     The arm's clock starts at the first tick, and setpoints lie at whole periods on it.
@@ -41,15 +98,14 @@ class Player:
         driver: Driver,
         limits: Limits,
         clock: Clock,
-        brake: Brake,
         following_error: float,
         profile_lag: float,
     ) -> None:
         self.fault: BaseException | None = None
         self.ended = False
         self.awaited: float | None = None
-        self._driver, self._limits, self._clock, self._brake = driver, limits, clock, brake
-        self._following = Following(driver.start, driver.period, following_error, profile_lag)
+        self._driver, self._limits, self._clock = driver, limits, clock
+        self._following = FollowingMonitor(driver.start, driver.period, following_error, profile_lag)
         self._lock = threading.RLock()
         self._timeline = Timeline(driver.start)
         self._origin: float | None = None  # the host's time at which the arm's clock read zero
@@ -97,7 +153,7 @@ class Player:
         """End once all the motion has been played."""
         self._finishing = True
 
-    def stop(self, fault: BaseException | None = None, stragglers: Sequence[Straggler] = ()) -> None:
+    def stop(self, fault: BaseException | None = None, lagging: Sequence[FollowingFault] = ()) -> None:
         """Brake every joint as hard as its limits allow, and end. Only the first call counts."""
         with self._lock:
             if self._braking:
@@ -106,8 +162,8 @@ class Player:
             time = max(self._time(), 0.0)
             planned = self._timeline.state_at(time)
             # If no way to brake stays in range, the plan stands: it ends at rest too.
-            for state in (self._as_measured(planned, stragglers), planned):
-                if (motion := self._way_to_rest(state)) is not None:
+            for state in (self._as_measured(planned, lagging), planned):
+                if (motion := self._stop_in_range(state)) is not None:
                     return self._timeline.replace(time, motion, self._timeline.reached_by(time))
 
     def abandon(self, fault: LinkError) -> None:
@@ -134,9 +190,9 @@ class Player:
         self.awaited = time
         reading = self._driver.exchange(Setpoint(time=time, position=q, velocity=v, acceleration=a))
         self.awaited, sent = None, self._clock.now()
-        stragglers = self._following.observe(time, state[0], reading.position)
-        if reading.fault is not None or stragglers:
-            self.stop(reading.fault or self._following_error(stragglers[0]), stragglers)
+        lagging = self._following.observe(time, state[0], reading.position)
+        if reading.fault is not None or lagging:
+            self.stop(reading.fault or self._following_error(lagging[0]), lagging)
         with self._lock:
             self._timeline.forget_before(time)
             if self._finishing and self._settled():
@@ -165,38 +221,54 @@ class Player:
         there = self._following.steady if self._braking else self._following.arrived
         return there and self._time() > self._timeline.end
 
-    def _as_measured(self, planned: Floats, stragglers: Sequence[Straggler]) -> Floats:
+    def _as_measured(self, planned: Floats, lagging: Sequence[FollowingFault]) -> Floats:
         """A joint that has fallen behind brakes from where it is, or it would push on into what holds it."""
         state = planned.copy()
-        for joint, _, position, velocity in stragglers:
+        for fault in lagging:
+            joint = fault.joint
             # It is never sent faster than it was asked to go, nor the other way.
             slowest, fastest = sorted((0.0, planned[1, joint]))
-            position = np.clip(position, *self._driver.bounds[:, joint])
-            state[:, joint] = position, np.clip(velocity, slowest, fastest), 0.0
+            position = np.clip(fault.position, *self._driver.bounds[:, joint])
+            state[:, joint] = position, np.clip(fault.velocity, slowest, fastest), 0.0
         return state
 
-    def _way_to_rest(self, state: Floats) -> Trajectory | None:
+    def _stop_in_range(self, state: Floats) -> Trajectory | None:
         table, (least, greatest) = self._limits.table.copy(), self._driver.bounds
         # A joint that is already outside its range is to stop, not to hurry back.
         table[LOWER] = np.minimum(np.maximum(table[LOWER], least), state[0])
         table[UPPER] = np.maximum(np.minimum(table[UPPER], greatest), state[0])
-        motion = brake_motion(self._brake, state, table)
+        motion = _braking(state, table)
         low, high = swept_range(motion)
         return (
             motion if ((low >= table[LOWER] - ROUNDING) & (high <= table[UPPER] + ROUNDING)).all() else None
         )
 
-    def _following_error(self, straggler: Straggler) -> LinkError:
+    def _following_error(self, fault: FollowingFault) -> LinkError:
         return LinkError(
-            f"{self._driver.label(straggler.joint)} does not follow: it is at {straggler.position:.3f} rad, "
-            f"{straggler.error:.3f} from its setpoints, and --following-error allows "
+            f"{self._driver.label(fault.joint)} does not follow: it is at {fault.position:.3f} rad, "
+            f"{fault.error:.3f} from its setpoints, and `following_error=` allows "
             f"{self._following.tolerance:g}; it is blocked or overloaded, or its limits are too high"
         )
 
 
-def brake_motion(brake: Brake, state: Floats, table: Floats) -> Trajectory:
-    """The way to rest from a state of shape (3, joints), within a `Limits.table`."""
-    table = table.copy()
-    table.flags.writeable = False  # as a `Limits.table` is: another type would be compiled afresh
-    durations, states = brake(np.ascontiguousarray(state), table)
+def warm_up(limits: Limits) -> None:
+    """Load or compile the kernels that a fault needs, since it cannot wait for that."""
+    swept_range(_braking(np.zeros((3, limits.joints)), limits.table))
+
+
+def swept_range(motion: Trajectory) -> Floats:
+    """The least and greatest position of each joint at any instant, shape (2, joints)."""
+    found = extrema(motion.durations, motion.states)
+    return np.array([found.lowest.min(axis=0), found.highest.max(axis=0)])
+
+
+def _braking(state: Floats, table: Floats) -> Trajectory:
+    """The quickest stop from a state of shape (3, joints), within a `Limits.table` if that can be done."""
+    durations, states = brake(state, table)
     return Trajectory([*durations, 0.0], states, [0])
+
+
+def _advanced(state: Floats, seconds: float) -> Floats:
+    """Position, velocity and acceleration, so far into a piece. For a few joints, floats beat arrays."""
+    joints = [advance(q, v, a, j, seconds) for q, v, a, j in state.T.tolist()]
+    return np.array(list(zip(*joints, strict=True)))

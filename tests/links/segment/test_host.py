@@ -9,11 +9,10 @@ from armpace.core.clock import VirtualClock
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
 from armpace.links.segment import host
-from armpace.links.segment.framing import frame as framed
-from armpace.links.segment.messages import Ack, Chunk, Fault, Identity, MessageReader, pack
-from armpace.sim.judge import judge_record
+from armpace.links.segment.messages import Ack, DataChunk, Fault, Identity, MessageReader, pack
+from armpace.links.segment.messages import frame as framed
+from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
-from armpace.trajectory import Trajectory
 from tests.links.motions import (
     STIFF,
     braked,
@@ -77,54 +76,9 @@ def test_the_arm_reports_its_position_exactly():
     link, _, _ = connect()
     status = link.status()
     assert status.position.tolist() == HOME.tolist()
-    assert (status.at_rest, status.waypoints_reached, status.motion_time, link.joints) == (True, 0, 0.0, 6)
 
 
-def test_status_follows_the_motion_and_is_never_stale_about_rest():
-    link, _, clock = connect()
-    start = link.now() + 0.1
-    assert link.replace(start, MOVE, 0)
-    assert not link.status().at_rest
-    idle(link, clock, 0.6)
-    status = link.status()
-    np.testing.assert_allclose(status.position, MOVE.sample(status.time - start).position, atol=1e-6)
-    assert (status.motion_time, status.waypoints_reached) == (pytest.approx(status.time - start), 0)
-    status = wait_for_rest(link, clock)
-    assert (status.motion_time, status.waypoints_reached) == (pytest.approx(MOVE.duration), 1)
-
-
-def test_a_motion_may_start_after_the_queue_has_ended():
-    link, arm, clock = connect()
-    start = link.now() + 0.1
-    back = s_curve(end_of(MOVE), -np.ones(6), cruise=1.0)
-    assert link.replace(start, MOVE, 0)
-    assert link.replace(start + 2, back, 1)  # while the first is still to come
-    wait_for_rest(link, clock)
-    assert link.replace(start + 5, MOVE, 2)
-    status, record = wait_for_rest(link, clock), arm.finish()
-    assert judge_record(record, STIFF) is None
-    np.testing.assert_allclose(record.waypoint_times - start - MOVE.duration, [0, 2, 5], atol=1e-8)
-    np.testing.assert_allclose(record.waypoint_positions, [end_of(MOVE), HOME, end_of(MOVE)], atol=1e-6)
-    assert status.motion_time == pytest.approx(record.motion_time) == 5 + MOVE.duration
-
-
-def test_a_motion_of_no_length_reaches_its_waypoints_without_moving():
-    link, arm, clock = connect()
-    assert link.replace(link.now() + 0.1, Trajectory([0.0], [[HOME, *np.zeros((3, 6))]], [0, 1, 1]), 0)
-    status = wait_for_rest(link, clock)
-    assert (status.waypoints_reached, status.motion_time) == (2, 0.0)
-    assert arm.finish().waypoint_positions.tolist() == [HOME.tolist()] * 2
-
-
-def test_a_waypoint_in_the_replaced_tail_is_not_reached():
-    link, arm, _ = connect()
-    start = link.now() + 0.1
-    assert link.replace(start, MOVE, 0)
-    assert link.replace(start + 0.5, braked(window(MOVE, 0.5, 1)[0], span=0.2), 0)
-    assert arm.finish().waypoints_reached == 0
-
-
-def test_a_late_replacement_leaves_the_old_plan():
+def test_a_replacement_that_becomes_late_on_the_line_leaves_the_old_plan():
     link, arm, clock = connect()
     start = link.now() + 0.1
     assert link.replace(start, MOVE, 0)
@@ -136,33 +90,23 @@ def test_a_late_replacement_leaves_the_old_plan():
     assert (record.deadline_misses, distance(record, MOVE, start)[0] < 1e-6) == (1, True)
 
 
-@pytest.mark.parametrize("piece", [0, 2])
-@pytest.mark.parametrize(("order", "error"), [(0, 3e-6), (1, 6e-5), (2, 3e-3)])
-def test_the_arm_refuses_a_jump_and_keeps_its_plan(piece, order, error):
+def test_the_arms_record_has_each_refusal_and_waypoint():
     link, arm, _ = connect()
-    start = link.now() + 0.1
-    assert link.replace(start, MOVE, 0)
-    tail, _ = window(MOVE, 0.5)
-    states = tail.states.copy()
-    states[piece, order, 3] += error
-    with pytest.raises(LinkError, match="joint 4 would jump"):
-        link.replace(start + 0.5, Trajectory(tail.durations, states, [0]), 0)
+    start, back = link.now() + 0.1, s_curve(end_of(MOVE), -np.ones(6), cruise=1.0)
+    assert link.replace(start, MOVE, 0) and link.replace(start + 2, back, 1)
+    for motion in back, window(MOVE, 0.0, 4)[0]:
+        with pytest.raises(LinkError):
+            link.replace(start + 4, motion, 2)
     record = arm.finish()
-    assert [refusal.reason for refusal in record.refusals] == ["does_not_join"]
-    assert distance(record, MOVE, start)[0] < 1e-6
+    assert [refusal.reason for refusal in record.refusals] == ["does_not_join", "does_not_stop"]
+    np.testing.assert_allclose(record.waypoint_times - start - MOVE.duration, [0, 2], atol=1e-8)
+    np.testing.assert_allclose(record.waypoint_positions, [end_of(MOVE), HOME], atol=1e-6)
 
 
 def test_the_arm_refuses_a_motion_beyond_the_jerk_limit():
     link, _, _ = connect(Limits([2.0] * 6, 20.0, 9_990.0))
     with pytest.raises(LinkError, match="joint 1 would jump"):
         link.replace(link.now() + 0.1, MOVE, 0)
-
-
-def test_the_arm_refuses_a_motion_that_does_not_end_at_rest():
-    link, arm, _ = connect()
-    with pytest.raises(LinkError, match="joint 1 would not end at rest"):
-        link.replace(link.now() + 0.1, window(MOVE, 0.0, 4)[0], 0)
-    assert arm.finish().motion_time == 0
 
 
 def test_the_queue_holds_its_capacity_and_no_more():
@@ -187,6 +131,7 @@ def test_what_the_wire_cannot_carry_is_refused(start, reached):
 
 
 @pytest.mark.parametrize(("baud", "rate", "count"), [(115_200, 20, 60), (1_000_000, 100, 300)])
+@pytest.mark.slow
 def test_windows_of_four_segments_keep_up_with_the_waypoints_and_wire_time_suffices(baud, rate, count):
     # At 300 replacements the sequence number has wrapped.
     motion = spline(np.random.default_rng(0), [1 / (3 * rate)] * (3 * count + 20), size=3 / rate)
@@ -195,7 +140,7 @@ def test_windows_of_four_segments_keep_up_with_the_waypoints_and_wire_time_suffi
     start, misses = stream(link, clock, motion, [0, *(np.arange(1, count) + 0.1) / rate], 13, margin=0.0)
     record = arm.finish()
     assert (misses, record.underruns, record.waypoints_reached) == (0, 0, count + 3)
-    assert judge_record(record, limits) is None
+    assert check_record(record, limits) is None
     assert distance(record, window(motion, 0.0, 3 * count)[0], start)[0] < 1e-6
 
 
@@ -236,7 +181,9 @@ def test_a_cable_cut_in_mid_replacement_leaves_the_old_plan_and_ends_the_link():
     link, arm, _ = connect()
     start = link.now() + 5
     assert link.replace(start, MOVE, 0)
-    arm.tamper = lambda message, frame: b"" if isinstance(message, Chunk) and message.number > 2 else frame
+    arm.tamper = lambda message, frame: (
+        b"" if isinstance(message, DataChunk) and message.number > 2 else frame
+    )
     with pytest.raises(LinkError, match="did not confirm"):
         link.replace(start + 1, LONG_MOVE, 0)
     with pytest.raises(LinkError, match="did not confirm"):
@@ -264,7 +211,7 @@ def test_host_and_arm_agree_on_a_line_that_damages_one_frame_in_five(seed):
         clock.sleep(0.05)
     status, record = wait_for_rest(link, clock), arm.finish()
     assert 0 < verdicts.count(False) == status.deadline_misses == len(record.refusals) < len(verdicts)
-    assert (judge_record(record, limits), record.waypoints_reached) == (None, 40)
+    assert (check_record(record, limits), record.waypoints_reached) == (None, 40)
     assert distance(record, motion, start)[0] < 1e-6
 
 

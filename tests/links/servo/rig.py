@@ -6,14 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from armpace import Limits, LinkError, load_robot, plan
-from armpace.links.connect import hold_servos
-from armpace.links.servo import driver
+from armpace.links.kinds import parse_link_config
+from armpace.links.servo import servo_driver as driver
+from armpace.links.servo.connect import SERVOS, checked_driver, hold_servos, survey
 from armpace.links.servo.family import SYNC_WRITE, PacketReader
 from armpace.links.setpoint.host import SetpointLink
-from armpace.links.setpoint.metronome import VirtualMetronome
-from armpace.links.survey import checked_driver, survey
-from armpace.links.wiring import SERVOS, take_wiring
-from armpace.planner.fallback.braking import brake
+from armpace.links.setpoint.timer import VirtualTimer
 from armpace.sim.servo_bus import servos_at
 
 LIMITS = Limits([2.0] * 3, 5.0, 50.0, -3.0, 3.0, names=["pan", "lift", "roll"])
@@ -53,27 +51,27 @@ class Rig:
     name = "a virtual bus"
 
     def __init__(self, kind, position=START, limits=LIMITS, factory=False, **settings):
-        self.kind, self.limits, self.clock = kind, limits, VirtualMetronome()
-        self.wiring = take_wiring("sim", limits, kind, **settings)
-        self.bus = servos_at(self.wiring, np.array(position), factory)
+        self.kind, self.limits, self.clock = kind, limits, VirtualTimer()
+        self.config = parse_link_config("sim", limits, kind, **settings)
+        self.bus = servos_at(self.config, np.array(position), factory)
         self.servos, self.family = dict(self.bus.servos), SERVOS[kind].family
         self.byte_time = self.bus.byte_time
         self.damage, self.echo, self.unplugged = lambda data: data, False, False
         self.sent, self.shafts, self._echoed = [], [], b""
 
     def survey(self, **changes):
-        return survey(self, replace(self.wiring, **changes), self.limits, self.clock)
+        return survey(self, replace(self.config, **changes), self.limits, self.clock)
 
     def holding(self, begun=False):
         """The link for a `with` block, as a run opens it."""
-        return hold_servos(self, self.wiring, self.survey().limits, self.clock, brake, lambda: begun)
+        return hold_servos(self, self.config, self.survey().limits, self.clock, lambda: begun)
 
     def connect(self, limits=None, **changes):
-        limits, wiring = limits or self.limits, replace(self.wiring, **changes)
-        wiring = replace(wiring, roles=wiring.roles[: limits.joints])
-        self.driver = checked_driver(self, wiring, limits, self.clock)
-        self.driver.take_hold()
-        return SetpointLink(self.driver, limits, self.clock, brake, wiring.following_error, self.driver.lag)
+        limits, config = limits or self.limits, replace(self.config, **changes)
+        config = replace(config, roles=config.roles[: limits.joints])
+        self.driver = checked_driver(self, config, limits, self.clock)
+        self.driver.enable_torque()
+        return SetpointLink(self.driver, limits, self.clock, config.following_error, self.driver.lag)
 
     def powered(self):
         return [servo.id for servo in self.servos.values() if servo[self.family.torque]]

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from armpace import InputError, Limits
+from armpace.links.kinds import parse_link_config
 from armpace.links.servo.calibration import load_calibration
-from armpace.links.wiring import take_wiring
 from tests.links.servo.rig import ARM, SO101, Rig, saved
 
 
 def ids(limits, path, **settings):
-    return take_wiring("sim", limits, "feetech", calibration=path, **settings).ids
+    return parse_link_config("sim", limits, "feetech", calibration=path, **settings).ids
 
 
 def test_joints_find_their_motors_by_name_by_order_or_by_id(tmp_path):
@@ -24,7 +24,7 @@ def test_joints_find_their_motors_by_name_by_order_or_by_id(tmp_path):
 
 @pytest.mark.parametrize("limits", [Limits([1] * 4, 1), Limits([1] * 5, 1, names=[*ARM.names[:4], "wrist"])])
 def test_another_robot_is_refused(tmp_path, limits):
-    with pytest.raises(InputError, match=r"has the motors shoulder_pan.*--servo-ids"):
+    with pytest.raises(InputError, match=r"has the motors shoulder_pan.*`servo_ids=`"):
         ids(limits, saved(tmp_path))
 
 
@@ -40,7 +40,7 @@ def test_angles_are_lerobots_degrees(tmp_path, given):
 
 
 def test_limits_are_narrowed_to_the_calibrated_range(tmp_path):
-    narrowed = take_wiring("sim", ARM, "feetech", calibration=saved(tmp_path)).narrowed(ARM)
+    narrowed = parse_link_config("sim", ARM, "feetech", calibration=saved(tmp_path)).narrowed(ARM)
     elbow = (3080 - 900) / 2 * math.tau / 4096
     assert narrowed.position_max == pytest.approx([1.91986, 1.74533, elbow, 1.65806, 2.84121])
     assert narrowed.position_min[2] == pytest.approx(-elbow)

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from armpace import InputError, Limits, LinkError, load_robot, plan
+from armpace.links.kinds import parse_link_config
 from armpace.links.servo.feetech import FEETECH
 from armpace.links.servo.so101 import JOINTS, roles_of
-from armpace.links.wiring import take_wiring
 from tests.kinematics.arms import Reference, positions, urdf_path
 from tests.links.motions import wait_for_rest
 from tests.links.servo.rig import ARM, SO101, Rig, saved
 
 ZEROS = np.zeros(5)
-ADVICE = r".*lerobot-calibrate.*--trust-calibration \(trust_calibration=True\)"
+ADVICE = r".*lerobot-calibrate.*`trust_calibration=True`"
 # The ranges of the five joints, as calibrations published on GitHub have them. The last is an SO-100's.
 PUBLIC = [
     [(746, 3477), (822, 3211), (901, 3110), (849, 3216), (135, 3984)],
@@ -40,7 +40,7 @@ def file_with(folder, **ranges):
 def arm_with(path, file):
     """An arm whose servos hold a calibration, for a host that has the file too, or not."""
     rig = Rig("feetech", ZEROS, ARM, calibration=path, trust_calibration=True)
-    rig.wiring = take_wiring("sim", ARM, "feetech", calibration=path if file else None)
+    rig.config = parse_link_config("sim", ARM, "feetech", calibration=path if file else None)
     return rig
 
 
@@ -87,9 +87,12 @@ def test_an_implausible_range_is_refused_in_a_file_and_in_the_servos(tmp_path, j
     path = file_with(tmp_path, **{joint: ends})
     message = rf"{joint}\)? has the range {ends[0]} to {ends[1]}, which is {says}{ADVICE}"
     with pytest.raises(InputError, match=rf"follower\.json: .*{message}"):
-        take_wiring("sim", ARM, "feetech", calibration=path)
+        parse_link_config("sim", ARM, "feetech", calibration=path)
     refused(arm_with(path, file=False), message)
-    assert Rig("feetech", ZEROS, ARM, calibration=path, trust_calibration=True).connect().joints == 5
+    assert (
+        Rig("feetech", ZEROS, ARM, calibration=path, trust_calibration=True).connect().status().position.size
+        == 5
+    )
 
 
 @pytest.mark.parametrize("ranges", PUBLIC)
@@ -124,7 +127,7 @@ def test_a_roll_that_was_not_measured_keeps_clear_of_its_stops(tmp_path, file):
 
 def test_a_file_may_give_the_roll_an_offset_of_zero(tmp_path):
     path = saved(tmp_path, SO101 | {"wrist_roll": SO101["wrist_roll"] | {"homing_offset": 0}})
-    assert arm_with(path, file=True).connect().joints == 5
+    assert arm_with(path, file=True).connect().status().position.size == 5
 
 
 @pytest.mark.parametrize(
@@ -146,7 +149,7 @@ def test_an_arm_is_known_by_its_name_or_its_joints(robot, names, roles):
 
 def test_bare_limits_are_known_by_the_names_in_the_file(tmp_path):
     with pytest.raises(InputError, match="elbow_flex has the range 0 to 4095"):
-        take_wiring(
+        parse_link_config(
             "sim", Limits([1] * 5, 1), "feetech", calibration=file_with(tmp_path, elbow_flex=(0, 4095))
         )
 
@@ -162,9 +165,9 @@ def test_the_makers_urdfs_are_checked_and_another_zero_is_noticed(name, tip):
 def test_other_arms_are_not_refused():
     unknown = Rig("feetech", ZEROS, Limits([1] * 5, 1), factory=True)
     assert "hold their factory values" in unknown.survey().notices[0]
-    assert unknown.connect().joints == 5
+    assert unknown.connect().status().position.size == 5
     koch = Rig("dynamixel", ZEROS, ARM, factory=True)
-    assert (koch.survey().notices, koch.connect().joints) == ([], 5)
+    assert (koch.survey().notices, koch.connect().status().position.size) == ([], 5)
 
 
 def volts(reference, q, v, a):
@@ -173,6 +176,7 @@ def volts(reference, q, v, a):
     return 6 * (torque / (16.5 * 0.0980665) + v / (math.radians(60) / 0.238))
 
 
+@pytest.mark.slow
 def test_the_built_in_arm_uses_all_of_5_volts_and_no_more():
     robot = load_robot("so101")
     reference, lift = Reference("so101.urdf", robot), [[0, 1.7, -1.5, 0, 0], [0, -1.7, -1.5, 0, 0]]
@@ -190,6 +194,7 @@ def test_the_built_in_arm_can_hold_and_reach_every_corner_of_its_range():
     assert plan(corners, robot, search="none").waypoints == pytest.approx(corners)
 
 
+@pytest.mark.slow
 def test_simulated_servos_keep_up_with_the_built_in_arm_and_not_with_a_plan_for_stall_torque():
     def furthest_behind(planned_for):
         rig = Rig("feetech", [0, 1.7, -1.5, 0, 0], ARM, following_error=math.inf)

@@ -13,9 +13,8 @@ from armpace import Callback, InputError, Limits, LinkError, Trajectory
 from armpace.links.setpoint import callback, host
 from armpace.links.setpoint.callback import CallbackDriver
 from armpace.links.setpoint.host import SetpointLink
-from armpace.links.setpoint.metronome import ThreadMetronome, VirtualMetronome
-from armpace.planner.fallback.braking import brake
-from tests.links.motions import braked, end_of, s_curve, spline, wait_for_rest, window
+from armpace.links.setpoint.timer import ThreadTimer, VirtualTimer
+from tests.links.motions import end_of, s_curve, wait_for_rest
 
 LIMITS = Limits([2.0, 2.0], 10.0, 100.0)
 MOVE = s_curve([0, 0], [1, -0.5], cruise=1.0, acceleration=10.0, jerk=100.0)
@@ -28,9 +27,9 @@ class Arm:
 
     def __init__(self, limits=LIMITS, lag=0, clock=None):
         self.log, self.lag, self.stuck, self.trouble, self.stops = [], lag, None, None, 0
-        self.clock = clock or VirtualMetronome()
+        self.clock = clock or VirtualTimer()
         driver = CallbackDriver(Callback(self.send, self.position, stop=self.stop), limits)
-        self.link = SetpointLink(driver, limits, self.clock, brake)
+        self.link = SetpointLink(driver, limits, self.clock)
 
     def send(self, setpoint):
         self.log.append(setpoint)
@@ -76,17 +75,6 @@ def test_setpoints_are_the_motion_at_whole_periods():
     assert (status.waypoints_reached, status.motion_time) == (1, pytest.approx(MOVE.duration))
 
 
-def test_a_replaced_tail_is_played_from_its_start_and_waypoints_are_counted_once():
-    motion, arm = spline(np.random.default_rng(0), [0.2] * 12, joints=2), Arm()
-    arm.link.replace(0.1, braked(window(motion, 0.0, pieces=5)[0]), 0)
-    arm.clock.sleep(0.5)
-    assert arm.link.replace(0.1 + 0.73, *window(motion, 0.73))
-    status = wait_for_rest(arm.link, arm.clock)
-    time, position, *_ = arm.columns()
-    assert position == pytest.approx(motion.sample(time - 0.1).position, abs=1e-9)
-    assert status.waypoints_reached == 4
-
-
 def test_a_motion_that_is_called_off_before_it_begins_does_not_start_the_motion_time():
     arm = Arm()
     arm.link.replace(0.2, MOVE, 0)
@@ -95,35 +83,6 @@ def test_a_motion_that_is_called_off_before_it_begins_does_not_start_the_motion_
     arm.link.replace(1.1, MOVE, 0)
     arm.clock.sleep(0.2)
     assert wait_for_rest(arm.link, arm.clock).motion_time == pytest.approx(MOVE.duration)
-
-
-def test_a_late_replacement_is_counted_and_changes_nothing():
-    arm = Arm()
-    arm.link.replace(0.1, MOVE, 0)
-    arm.clock.sleep(0.5)
-    assert not arm.link.replace(0.45, braked(window(MOVE, 0.35, pieces=1)[0]), 0)
-    status = wait_for_rest(arm.link, arm.clock)
-    assert (status.deadline_misses, status.position) == (1, pytest.approx(end_of(MOVE)))
-
-
-@pytest.mark.parametrize(
-    ("motion", "why"),
-    [(s_curve([0, 1e-4], [1, 1]), "joint 2 would jump"), (window(MOVE, 0, 2)[0], "joint 1 would not end at")],
-)
-def test_a_motion_that_does_not_fit_is_refused(motion, why):
-    arm = Arm()
-    with pytest.raises(LinkError, match=why):
-        arm.link.replace(0.1, motion, 0)
-    arm.clock.sleep(1.0)
-    assert not arm.columns()[1].any()
-
-
-@pytest.mark.parametrize(("order", "error"), [(0, 3e-6), (1, 6e-5), (2, 3e-3)])
-def test_a_jump_between_two_pieces_is_refused(order, error):
-    states = MOVE.states.copy()
-    states[3, order, 1] += error
-    with pytest.raises(LinkError, match="joint 2 would jump"):
-        Arm().link.replace(0.1, Trajectory(MOVE.durations, states, [0]), 0)
 
 
 def test_closing_plays_out_the_motion_and_then_stops_the_driver_once():
@@ -187,7 +146,7 @@ def test_a_call_that_never_returns_is_a_fault_even_if_stop_hangs_on_the_same_loc
 
     send, position, stop = (partial(called, function) for function in ("send", "position", "stop"))
     driver = CallbackDriver(Callback(send, position, stop=stop), LIMITS)
-    link = SetpointLink(driver, LIMITS, ThreadMetronome(), brake)
+    link = SetpointLink(driver, LIMITS, ThreadTimer())
     with pytest.raises(LinkError, match=f"no setpoint for 0.1 s.*the callback's {name} has not returned"):
         link.close()
     released.set()
@@ -276,7 +235,7 @@ def test_a_short_stall_skips_setpoints_and_keeps_time():
 
 def test_a_real_thread_plays_the_motion_and_leaves_the_interpreter_as_it_was():
     usual = sys.getswitchinterval(), gc.get_freeze_count() > 0
-    arm, hop = Arm(clock=ThreadMetronome()), s_curve([0, 0], [0.1, 0.1])
+    arm, hop = Arm(clock=ThreadTimer()), s_curve([0, 0], [0.1, 0.1])
     while not arm.link.replace(start := arm.link.now() + 0.05, hop, 0):
         pass
     arm.link.close()

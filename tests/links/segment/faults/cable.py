@@ -5,8 +5,8 @@ import random
 from collections import Counter
 from dataclasses import dataclass
 
-from armpace.links.segment.messages import Chunk, MessageReader
-from armpace.sim.cable import Cable, Line
+from armpace.links.segment.messages import DataChunk, MessageReader
+from armpace.sim.cable import Cable, SerialLine
 
 STALL = 0.2  # s
 WORST_DAMAGE = 1 / 20  # of the frames in each direction
@@ -18,7 +18,7 @@ class Faults:
     """What is to go wrong. Times are seconds from the first chunk that the host sends."""
 
     seed: int = 0
-    damage: float = 0.0  # share of frames with a flipped, dropped or repeated byte
+    damage: float = 0.0  # fraction of frames with a flipped, dropped or repeated byte
     noise: int = 0  # bytes that each end hears at connection
     stalls: tuple[tuple[float, str], ...] = ()  # when, and which of "to_arm", "to_host" or "host"
     drift: float = 0.0
@@ -31,10 +31,10 @@ class Killed(BaseException):
     """The host is no more."""
 
 
-class DamagingLine(Line):
-    def __init__(self, byte_time, share, rng, log):
+class DamagingLine(SerialLine):
+    def __init__(self, byte_time, fraction, rng, log):
         super().__init__(byte_time)
-        self.share, self.rng, self.log, self.cut = share, rng, log, False
+        self.fraction, self.rng, self.log, self.cut = fraction, rng, log, False
 
     def put(self, data, now):
         frames = (b"\0" + body + b"\0" for body in data.split(b"\0") if body)
@@ -45,7 +45,7 @@ class DamagingLine(Line):
         super().put(data, now)
 
     def _damaged(self, frame):
-        if self.rng.random() >= self.share:
+        if self.rng.random() >= self.fraction:
             return frame
         at, kind = self.rng.randrange(len(frame)), self.rng.choice(["flipped", "dropped", "repeated"])
         self.log[kind] += 1
@@ -78,7 +78,7 @@ class FaultyCable(Cable):
         # A terminal hands over any portions, and damage is dealt by the frame.
         data, end, self._unsplit = (self._unsplit + data).rpartition(b"\0")
         data += end
-        chunks = [message for message in self._reader.feed(data) if isinstance(message, Chunk)]
+        chunks = [message for message in self._reader.feed(data) if isinstance(message, DataChunk)]
         if chunks:
             self._began = min(self._began, now)
         if chunks and chunks[0].sequence > 1 and self._due(now, "cut", "kill"):

@@ -9,7 +9,7 @@ import numpy as np
 
 import armpace
 from armpace.links.segment.host import SegmentLink
-from tests.links.segment.faults.judge import noting_offers
+from tests.links.segment.faults.checks import noting_offers
 
 BAUD = 1_000_000
 LIMITS = armpace.Limits([3.0] * 6, 60.0, 2000.0)

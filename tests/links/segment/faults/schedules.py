@@ -20,7 +20,7 @@ from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
 from tests.links.segment.faults.cable import DRIFT, WORST_DAMAGE, Faults, FaultyCable, Killed
-from tests.links.segment.faults.judge import assert_cause_named, assert_planned, noting_offers
+from tests.links.segment.faults.checks import assert_cause_named, assert_planned, noting_offers
 from tests.supervisor.rig import Timetable
 
 
@@ -41,7 +41,7 @@ def schedule(seed):
 
 @functools.cache
 def warmed_up(joints):
-    """The rules, and a clock and a budget to be copied. Search takes no time on this clock."""
+    """The specification, and a clock and a budget to be copied. Optimisation takes no time on this clock."""
     spec, clock = MotionSpec.of(Limits([3.0] * joints, 60.0, 2000.0), None), VirtualClock()
     budget = Budget(clock.now)
     measure_phases(budget, spec, method_named("newton"))
@@ -49,7 +49,7 @@ def warmed_up(joints):
 
 
 def run_schedule(seed, new_device=Device):
-    """Run and judge one schedule. Returns a count of what happened."""
+    """Run and check one schedule. Returns a count of what happened."""
     faults, rng = schedule(seed), np.random.default_rng(seed)
     spec, timing = warmed_up(int(rng.choice([2, 6])))
     (clock, budget), baud = copy.deepcopy(timing), int(rng.choice([115_200, 1_000_000]))
@@ -78,7 +78,7 @@ def run_schedule(seed, new_device=Device):
     if finished:
         assert supervisor.summary.deadline_misses == record.deadline_misses
         assert noticed or not (record.deadline_misses and not faults.stalls), "a late plan had no cause"
-        assert not noticed or set(cable.log) - {"noise", "stall host"}, "a sound line was blamed"
+        assert not noticed or set(cable.log) - {"noise", "stall host"}, "a healthy line was blamed"
     outcomes = {
         "finished": finished,
         "finished, with a notice about the line": finished and noticed,

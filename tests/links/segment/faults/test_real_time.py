@@ -13,9 +13,11 @@ from armpace.errors import LinkError
 from armpace.sim.device import Device
 from armpace.sim.terminal import open_terminal, relay
 from tests.links.segment.faults.cable import DRIFT, WORST_DAMAGE, Faults, FaultyCable
+from tests.links.segment.faults.checks import assert_cause_named, assert_planned, load_offers
 from tests.links.segment.faults.host import BAUD, LIMITS, WAYPOINTS, host
-from tests.links.segment.faults.judge import assert_cause_named, assert_planned, load_offers
 from tests.paths import ROOT
+
+pytestmark = pytest.mark.slow
 
 BAD_LINE = {"damage": WORST_DAMAGE, "noise": 300, "drift": DRIFT}
 
@@ -38,7 +40,7 @@ class CableToMovingArm(FaultyCable):
     """Its ending waits for the arm to hold a plan, since a stall can make the first ones late."""
 
     def _due(self, now, *endings):
-        return not self.device._player.idle and super()._due(now, *endings)
+        return not self.device._queue.idle and super()._due(now, *endings)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from armpace.core.clock import VirtualClock
 from armpace.sim.virtual import VirtualArm
 from tests.links.motions import STIFF, s_curve
-from tests.links.segment.faults.judge import Offer, assert_planned
+from tests.links.segment.faults.checks import Offer, assert_planned
 from tests.links.segment.faults.schedules import run_schedule, schedule
 
 KINDS = {"flipped", "dropped", "repeated", "noise", "stall to_arm", "stall to_host", "stall host"}
@@ -26,16 +26,22 @@ def run_all(seeds, *device):
 
 
 @pytest.mark.parametrize("first", range(0, 1000, 250))
+@pytest.mark.slow
 def test_the_arm_finishes_or_rests_on_a_planned_curve_and_the_host_says_why(first):
     assert set(run_all(range(first, first + 250))) >= KINDS | ENDINGS | {"late"}
 
 
+@pytest.mark.slow
 def test_the_firmware_finishes_or_rests_on_a_planned_curve_too(new_board):
     seeds = [seed for seed in range(1000, 1030) if schedule(seed).ending != "reboot"]
     assert set(run_all(seeds, new_board)) >= KINDS | {"finished", "cut", "kill", "reset"}
 
 
-def test_the_judge_tells_a_sound_curve_from_the_one_that_was_planned():
+def test_twenty_schedules_meet_every_fault_of_the_line_and_end_as_planned():
+    assert set(run_all(range(20))) >= KINDS | {"finished"}
+
+
+def test_the_check_tells_a_feasible_curve_from_the_one_that_was_planned():
     motion = s_curve([0.0] * 6, [1.0] * 6)
     arm = VirtualArm(motion.waypoints[0], VirtualClock())
     assert arm.connect(STIFF).replace(1.0, motion, 0)

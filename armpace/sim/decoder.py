@@ -1,4 +1,4 @@
-"""What the arm makes of a replacement's bytes. It needs no numba, so that a simulator starts quickly."""
+"""What the simulated arm makes of a replacement's bytes. It needs no numba, and so starts quickly."""
 
 from itertools import accumulate
 
@@ -14,11 +14,12 @@ from armpace.links.segment.layout import (
     MAX_REACHED,
     MORE,
     RAMP,
+    TICKS_PER_SECOND,
     UNITS,
     VARINT_BYTES,
 )
-from armpace.links.segment.pieces import TICKS_PER_SECOND, Mark, Piece, Replacement
 from armpace.numerics.arrays import Floats
+from armpace.sim.motion_queue import Mark, Piece, Replacement
 
 _ABSENT = -1  # in place of where a field begins
 

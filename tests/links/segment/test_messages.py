@@ -2,9 +2,8 @@ import random
 
 import pytest
 
-from armpace.links.segment.decoder import read_varints, signed
-from armpace.links.segment.framing import FrameReader, frame, stuff
-from armpace.links.segment.messages import MessageReader, Poll, pack
+from armpace.links.segment.messages import FrameReader, MessageReader, Poll, frame, pack, stuff
+from armpace.sim.decoder import read_varints, signed
 
 
 def test_the_crc_has_the_published_check_value():
@@ -38,11 +37,11 @@ def test_frames_come_through_noise_in_any_portions():
 
 
 def test_a_flipped_dropped_or_repeated_byte_loses_only_its_own_frame():
-    sound = frame(bytes(range(40)))
-    for at in range(1, len(sound) - 1):
-        changes = [b"", sound[at : at + 1] * 2, *(bytes([sound[at] ^ 1 << bit]) for bit in range(8))]
+    intact = frame(bytes(range(40)))
+    for at in range(1, len(intact) - 1):
+        changes = [b"", intact[at : at + 1] * 2, *(bytes([intact[at] ^ 1 << bit]) for bit in range(8))]
         for change in changes:
-            assert FrameReader().feed(sound[:at] + change + sound[at + 1 :] + frame(b"next")) == [b"next"]
+            assert FrameReader().feed(intact[:at] + change + intact[at + 1 :] + frame(b"next")) == [b"next"]
 
 
 def test_messages_of_unknown_kind_or_wrong_length_are_dropped():

@@ -6,12 +6,13 @@ from armpace.core.constraints import QUANTITIES
 from armpace.core.limit_check import NO_FAULT, Violation, find_violation, first_fault
 from armpace.errors import InputError
 from armpace.limits import Limits
-from armpace.links.segment.pieces import RESOLUTION, allowed_steps, rate_limits, resting, steps_between
+from armpace.links.link import RESOLUTION, allowed_steps, rate_limits
+from armpace.sim.motion_queue import resting, steps_between
 from armpace.sim.record import Record
 from armpace.trajectory import Trajectory
 
 
-def judge_record(record: Record, limits: Limits) -> Violation | None:
+def check_record(record: Record, limits: Limits) -> Violation | None:
     """The earliest limit passed or jump made, if any. Its time counts from `record.start_time`.
 
     The arm must leave its start from rest and end at rest. Jerk is allowed no tolerance.
@@ -34,8 +35,8 @@ def _widened(limits: Limits) -> Limits:
 
 
 def _first_excess(motion: Trajectory, limits: Limits) -> Violation | None:
-    # The checker is shown one piece at a time, since it allows no step between two.
-    durations, states = motion.durations.copy(), motion.states.copy()
+    # The limit check is shown one piece at a time, since it allows no step between two.
+    durations, states = motion.durations.copy(), motion.states.copy()  # writeable, as the kernel declares
     for piece in range(len(durations)):
         alone = durations[piece : piece + 1], states[piece : piece + 1]
         if first_fault(*alone, limits.table)[0] == NO_FAULT:

@@ -1,4 +1,4 @@
-"""What calls the player on time: a thread, or simulated time."""
+"""The periodic timer that calls the setpoint player: a thread, or simulated time."""
 
 import gc
 import sys
@@ -15,14 +15,14 @@ Tick: TypeAlias = Callable[[], float | None]
 SWITCH_INTERVAL = 0.0005  # s for which another thread may keep the interpreter; Python's own is 5 ms
 
 
-class Metronome(Clock, Protocol):
+class PeriodicTimer(Clock, Protocol):
     """A clock that also keeps a tick going."""
 
     def start(self, tick: Tick) -> None:
         """Call `tick` now, and again whenever it asks."""
 
 
-class ThreadMetronome(SystemClock):
+class ThreadTimer(SystemClock):
     """Ticks in real time, in a thread of its own."""
 
     _lock: ClassVar = threading.Lock()
@@ -30,17 +30,17 @@ class ThreadMetronome(SystemClock):
     _usual: ClassVar[tuple[float, bool]]
 
     def start(self, tick: Tick) -> None:
-        threading.Thread(target=self._beat, args=[tick], name="armpace setpoints", daemon=True).start()
+        threading.Thread(target=self._run, args=[tick], name="armpace setpoints", daemon=True).start()
 
-    def _beat(self, tick: Tick) -> None:
-        with self._prompt_interpreter():
+    def _run(self, tick: Tick) -> None:
+        with self._responsive_interpreter():
             while (due := tick()) is not None:
                 self.sleep(due - self.now())
 
     @classmethod
     @contextmanager
-    def _prompt_interpreter(cls) -> Iterator[None]:
-        """While any metronome runs, threads take short turns and the collector skips all older objects.
+    def _responsive_interpreter(cls) -> Iterator[None]:
+        """While any timer runs, threads take short turns and the collector skips all older objects.
 
         A full collection stops every thread, for tens of milliseconds once numba is loaded.
         """
@@ -62,7 +62,7 @@ class ThreadMetronome(SystemClock):
                         gc.unfreeze()
 
 
-class VirtualMetronome(VirtualClock):
+class VirtualTimer(VirtualClock):
     """Ticks exactly on time, whenever someone sleeps."""
 
     def __init__(self, start: float = 0.0) -> None:

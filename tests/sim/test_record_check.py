@@ -5,7 +5,7 @@ import pytest
 
 from armpace.core.clock import VirtualClock
 from armpace.limits import Limits
-from armpace.sim.judge import judge_record
+from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
 from armpace.trajectory import Trajectory
 from tests.links.motions import s_curve, window
@@ -30,23 +30,23 @@ def record():
         (Limits([2, 2], 20, 10_000 - 1e-3), "jerk"),
     ],
 )
-def test_the_judge_finds_a_limit_that_is_barely_passed(record, limits, quantity):
-    assert judge_record(record, LIMITS) is None
-    assert judge_record(record, limits)[:3] == (1, quantity, False)
+def test_the_check_finds_a_limit_that_is_barely_passed(record, limits, quantity):
+    assert check_record(record, LIMITS) is None
+    assert check_record(record, limits)[:3] == (1, quantity, False)
 
 
 @pytest.mark.parametrize(
     ("order", "error", "quantity"), [(0, 3e-6, "position"), (1, 5e-5, "velocity"), (2, 3e-3, "acceleration")]
 )
-def test_the_judge_finds_a_small_jump(record, order, error, quantity):
+def test_the_check_finds_a_small_jump(record, order, error, quantity):
     states = record.trajectory.states.copy()
     states[3, order, 0] += error
     jumped = dataclasses.replace(record, trajectory=Trajectory(record.trajectory.durations, states, [0]))
-    assert judge_record(jumped, LIMITS)[:4] == (0, quantity, True, pytest.approx(0.102))
+    assert check_record(jumped, LIMITS)[:4] == (0, quantity, True, pytest.approx(0.102))
 
 
-def test_the_judge_wants_rest_at_the_start_position_and_rest_at_the_end(record):
+def test_the_check_wants_rest_at_the_start_position_and_rest_at_the_end(record):
     elsewhere = dataclasses.replace(record, start_position=np.array([0.0, 1e-5]))
-    assert judge_record(elsewhere, LIMITS)[:4] == (1, "position", True, 0.0)
+    assert check_record(elsewhere, LIMITS)[:4] == (1, "position", True, 0.0)
     unfinished = dataclasses.replace(record, trajectory=window(MOVE, 0.0, 4)[0])
-    assert judge_record(unfinished, LIMITS)[:4] == (0, "velocity", True, pytest.approx(0.202))
+    assert check_record(unfinished, LIMITS)[:4] == (0, "velocity", True, pytest.approx(0.202))

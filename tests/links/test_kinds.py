@@ -1,4 +1,4 @@
-"""Every kind of serial link over real ports: what goes wrong on opening, and pyserial's URLs on loopback."""
+"""From settings to a connected arm: what is refused, what goes wrong on opening, and URLs on loopback."""
 
 import errno
 import os
@@ -13,21 +13,20 @@ import pytest
 import serial
 import serial.rfc2217
 
-from armpace import LinkError, plan
+from armpace import Callback, InputError, LinkError, plan
+from armpace.links.kinds import open_arm, parse_link_config, require_port
 from armpace.links.port import SerialPort
-from armpace.links.wiring import take_wiring
+from armpace.sim.arms import behind_terminal
 from armpace.sim.cable import Cable
 from armpace.sim.device import Device
 from armpace.sim.servo_bus import servos_at
-from armpace.sim.setpoints import behind_terminal
-from armpace.supervisor.arm import open_arm
 from tests.links.servo.rig import KINDS, LIMITS, START, allow_for_stalls
 
 every_kind = pytest.mark.parametrize("kind", ["segment", *KINDS])
 
 
 def connect(port, kind, **settings):
-    return open_arm(take_wiring(port, LIMITS, kind, **settings), LIMITS, START)
+    return open_arm(parse_link_config(port, LIMITS, kind, **settings), LIMITS, START)
 
 
 def refused(port, kind, message, **settings):
@@ -38,7 +37,7 @@ def refused(port, kind, message, **settings):
 def simulated(kind):
     if kind == "segment":
         return Cable(Device(START), 115_200)
-    return servos_at(take_wiring("sim", LIMITS, kind), START)
+    return servos_at(parse_link_config("sim", LIMITS, kind), START)
 
 
 @contextmanager
@@ -70,6 +69,28 @@ def served(wire, scheme):
         thread.join()
 
 
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"link": "canopen"}, "one of segment, feetech, dynamixel, callback"),
+        ({"calibration": "arm.json"}, '`calibration=` needs `link="feetech"` or `link="dynamixel"`'),
+        ({"trust_calibration": True}, "`trust_calibration=` needs `link="),
+        ({"baud": 1e6}, "baud rate, such as .* must be a whole number"),
+        ({"rate": 100}, "`rate=` needs `link="),
+        ({"link": "callback", "baud": 9600}, "`baud=` needs `link="),
+        ({"link": "feetech", "rate": 0}, "rate must be 10 to 2000"),
+        ({"link": "feetech", "following_error": float("nan")}, "following error must be above zero"),
+        ({"link": "feetech", "servo_ids": [1, 2]}, "has 2 ids, and the robot has 3 joints"),
+        ({"link": "feetech", "servo_ids": [1, 2, 1]}, "servo 1 is named twice"),
+        ({"link": "feetech", "servo_ids": [1, 2, 254]}, "from 0 to 252"),
+        ({"link": "feetech", "port": Callback(print, START)}, "cannot be 'feetech'"),
+    ],
+)
+def test_settings_that_make_no_sense_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        parse_link_config(**{"port": "sim", "limits": LIMITS} | settings)
+
+
 @every_kind
 def test_a_missing_port_says_what_to_do(kind, tmp_path):
     refused(str(tmp_path / "ttyNone"), kind, "ttyNone: there is no such port.*armpace probe")
@@ -78,9 +99,9 @@ def test_a_missing_port_says_what_to_do(kind, tmp_path):
 @every_kind
 def test_a_missing_port_can_be_told_without_opening_any(kind, tmp_path):
     with pytest.raises(LinkError, match=r"ttyNone: there is no such port.*armpace probe"):
-        take_wiring(str(tmp_path / "ttyNone"), LIMITS, kind).require_port()
-    for port, link in ("/dev/null", kind), ("socket://127.0.0.1:1", kind), ("arm.py:connect", "callback"):
-        take_wiring(port, LIMITS, link).require_port()
+        require_port(parse_link_config(str(tmp_path / "ttyNone"), LIMITS, kind))
+    for port, link in ("/dev/null", kind), ("socket://127.0.0.1:1", kind), (f"{__file__}:f", "callback"):
+        require_port(parse_link_config(port, LIMITS, link))
 
 
 @every_kind
@@ -105,6 +126,7 @@ def test_a_forbidden_port_says_what_to_do(kind, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_wrong_baud_rate_says_what_to_do(kind):
     with behind_terminal(simulated(kind)) as name:
         refused(name, kind, f"servo answers on {name}.*baud rate. `armpace probe {name}`", baud=115_200)
@@ -125,6 +147,7 @@ def test_a_url_with_no_port_number_says_what_to_do(url):
 @every_kind
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:serial")
+@pytest.mark.slow
 def test_a_url_carries_a_motion(kind, scheme, monkeypatch):
     allow_for_stalls(monkeypatch)
     wire, end = simulated(kind), START + 0.03

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from armpace import Trajectory
-from armpace.links.setpoint.timeline import swept_range
+from armpace.links.setpoint.player import swept_range
 from tests.links.motions import spline
 
 

@@ -1,11 +1,11 @@
-"""The `Driver` for a bus of servos: checking them, taking hold without a jump, and streaming goals."""
+"""The `Driver` for a bus of servos: checking them, enabling torque without a jump, and streaming goals."""
 
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,10 @@ from armpace.core.clock import Clock
 from armpace.errors import LOG, LinkError
 from armpace.limits import Limits
 from armpace.links.port import Port
-from armpace.links.servo.bus import TRIES, Bus
+from armpace.links.servo.bus import TRIES, Bus, require_servos
 from armpace.links.servo.calibration import Calibration, listed
 from armpace.links.servo.family import COUNT, DELAY_UNIT, Family, Packet, Register, Reply
-from armpace.links.servo.roll_call import call_roll
-from armpace.links.setpoint.driver import DEFAULT_RATE, Reading, Setpoint
+from armpace.links.setpoint.interface import DEFAULT_RATE, Feedback, Setpoint
 from armpace.numerics.arrays import Floats
 
 SAG = 64  # counts (0.1 rad) by which a load may keep a servo from a goal that it is said to be holding
@@ -29,7 +28,7 @@ DELIVERED = 0.85  # of a profile's nominal acceleration; STS3215s were measured 
 SILENCE = 0.25  # s of asking in vain, after which a servo is lost; far beyond any adapter's latency
 FEWEST_ASKS = 5  # however low the rate, one or two lost packets are not a lost servo
 HEALTH_EVERY = 10  # setpoints; one in so many is followed by a question on health instead of position
-BUS_SHARE = 0.8  # the most of a period that an exchange takes by default, so that a late one can catch up
+BUS_FRACTION = 0.8  # the most of a period that an exchange takes by default, so that a late one can catch up
 
 
 def top_speed(limits: Limits) -> Floats:
@@ -37,8 +36,23 @@ def top_speed(limits: Limits) -> Floats:
     return np.minimum(limits.velocity, np.sqrt(limits.acceleration * math.tau))
 
 
+class ServoReport(NamedTuple):
+    """What one servo says of itself, for `armpace probe`. Positions are counts."""
+
+    id: int
+    model: str
+    position: int
+    stored: Calibration
+    mode: int
+    torque: bool
+    faults: str
+    firmware: str
+    acceleration_cap: int | None = None  # this and the next only of a Feetech servo
+    multi_turn: bool = False
+
+
 class ServoDriver(ABC):
-    """Checks the servos at construction, which only reads. `take_hold` then turns torque on.
+    """Checks the servos at construction, which only reads. `enable_torque` then turns torque on.
 
     Servos that drive no joint, such as a gripper's, are left as they are.
 
@@ -51,10 +65,10 @@ class ServoDriver(ABC):
         rate: Setpoints a second. The default is `DEFAULT_RATE`, or what the bus can carry.
 
     Attributes:
-        start: Where the joints stand, rad; after `take_hold`, the goals that they hold.
+        start: Where the joints stand, rad; after `enable_torque`, the goals that they hold.
         stored: The calibration in each joint's own registers.
         notices: What the user should know of these servos.
-        lag: Seconds by which the servos' own profiles trail a goal at full speed, after `take_hold`.
+        lag: Seconds by which the servos' own profiles trail a goal at full speed, after `enable_torque`.
     """
 
     family: ClassVar[Family]
@@ -72,7 +86,7 @@ class ServoDriver(ABC):
         self._bus, self._limits = Bus(port, self.family, clock), limits
         named = [motor.id for motor in motors] if motors else ids
         self._ids = [int(servo) for servo in named or range(1, limits.joints + 1)]
-        call_roll(self._bus, self._ids, assumed=not named)
+        require_servos(self._bus, self._ids, assumed=not named)
         self.notices: list[str] = []
         self._check_firmware()
         self._require_fit()
@@ -83,12 +97,41 @@ class ServoDriver(ABC):
         self.period = self._period(rate)
         self.start, self.lag = self._angles(list(self._holding_positions().values())), 0.0
         self._found: dict[Register, dict[int, int]] = {}  # the settings to put back
-        self._limp: list[int] = []  # the servos that had no torque until `take_hold`
+        self._unpowered: list[int] = []  # the servos that had no torque until `enable_torque`
         self._return_time = 0.0  # s for the joints that are parked beyond their ranges to creep back
         self._lock = threading.Lock()
         self._cancelled = self._closed = False
         self._exchanges = 0
         self._unanswered = self._for_all(0)
+
+    @classmethod
+    def report(cls, bus: Bus, servo: int, model: str) -> ServoReport:
+        """Read one servo's state, whether or not it is fit to drive."""
+        family = cls.family
+
+        def read(register: Register) -> int:
+            return bus.read(register, [servo])[servo]
+
+        return ServoReport(
+            id=servo,
+            model=model,
+            stored=Calibration(servo, 0, read(family.offset), read(family.least), read(family.greatest)),
+            faults=family.describe_faults(bits) if (bits := read(family.faults)) else "",
+            firmware=family.describe_firmware(read(family.firmware)),
+            position=read(family.position),
+            mode=read(family.mode),
+            torque=bool(read(family.torque)),
+        )
+
+    @staticmethod
+    def roles_of(robot: str, *namings: Sequence[str]) -> Sequence[str | None]:
+        """As `so101.roles_of`, or nothing for a family of which no such arm is made."""
+        return ()
+
+    @staticmethod
+    @abstractmethod
+    def remarks(servos: Sequence[ServoReport]) -> Iterator[str]:
+        """What would stop or hinder a run on these servos."""
 
     @abstractmethod
     def profile_accelerations(self) -> Floats:
@@ -97,13 +140,13 @@ class ServoDriver(ABC):
         Finding out moves nothing, and leaves the servos as they were.
         """
 
-    def take_hold(self) -> None:
+    def enable_torque(self) -> None:
         """Turn torque on with no jump. A joint that is parked just beyond its range creeps back into it."""
         nominal = self.profile_accelerations()
         self._require_acceleration(nominal)
         self.lag = float((top_speed(self._limits) / (2 * nominal)).max())
-        self._limp = [servo for servo, on in self._read(self.family.torque).items() if not on]
-        self.start = self._angles(list(self._take_hold(self._holding_positions()).values()))
+        self._unpowered = [servo for servo, on in self._read(self.family.torque).items() if not on]
+        self.start = self._angles(list(self._enable_torque(self._holding_positions()).values()))
         self._bus.clock.sleep(self._return_time)
         self._begin_streaming()
 
@@ -122,7 +165,7 @@ class ServoDriver(ABC):
     def label(self, joint: int) -> str:
         return f"servo {self._ids[joint]} of {self._limits.label(joint)}"
 
-    def exchange(self, setpoint: Setpoint) -> Reading:
+    def exchange(self, setpoint: Setpoint) -> Feedback:
         """Send the goals and a question. Its answers are taken in at the next call, so nothing waits."""
         self._exchanges += 1
         question = self.family.position if self._exchanges % HEALTH_EVERY else self.health
@@ -131,15 +174,15 @@ class ServoDriver(ABC):
                 raise LinkError("the link to the arm is closed")
             self._bus.send(*self._packets(self._goals(setpoint.position), question))
             replies = self._bus.receive()
-        counts, troubles = np.full(len(self._ids), np.nan), []
+        counts, faults = np.full(len(self._ids), np.nan), []
         for reply in replies:
             if reply.servo in self._unanswered:
                 if len(reply.data) == self.family.position.size:
                     counts[self._ids.index(reply.servo)] = self.family.position.decode(reply.data)
                     self._unanswered[reply.servo] = 0
-                troubles.append(self._trouble(reply))
-        trouble = next(filter(None, [*troubles, self._silence()]), None)
-        return Reading(self._angles(counts), LinkError(trouble) if trouble else None)
+                faults.append(self._reply_fault(reply))
+        fault = next(filter(None, [*faults, self._silence()]), None)
+        return Feedback(self._angles(counts), LinkError(fault) if fault else None)
 
     @abstractmethod
     def diagnose(self) -> str: ...
@@ -150,7 +193,7 @@ class ServoDriver(ABC):
                 return
             self._closed = True
         with closing(self._bus.port):
-            if self._cancelled and self._limp:
+            if self._cancelled and self._unpowered:
                 self._turn_torque_off()
             self.restore()
 
@@ -163,7 +206,7 @@ class ServoDriver(ABC):
         """Have a servo take its next goal, `distance` rad away, at about `CREEP`. Gives the seconds."""
 
     @abstractmethod
-    def _take_hold(self, positions: dict[int, int]) -> dict[int, int]:
+    def _enable_torque(self, positions: dict[int, int]) -> dict[int, int]:
         """Turn torque on by way of `_hold_at`, and give the goal that each servo then holds."""
 
     @abstractmethod
@@ -179,7 +222,7 @@ class ServoDriver(ABC):
         """Raise unless each servo counts the way that its calibration means."""
 
     @abstractmethod
-    def _ailment(self, health: int) -> str | None:
+    def _health_fault(self, health: int) -> str | None:
         """What is wrong with a servo whose `health` register has this value."""
 
     def _positions(self) -> dict[int, int]:
@@ -239,17 +282,17 @@ class ServoDriver(ABC):
 
     def _period(self, rate: float | None) -> float:
         if rate is None:
-            return max(1 / DEFAULT_RATE, self.turnaround / BUS_SHARE)
+            return max(1 / DEFAULT_RATE, self.turnaround / BUS_FRACTION)
         if rate * self.turnaround > 1:
             raise LinkError(
                 f"the bus on {self._bus.port.name} carries at most {math.floor(1 / self.turnaround)} "
-                f"setpoints a second, not {rate:g}; lower --rate, raise the baud rate, or shorten the "
+                f"setpoints a second, not {rate:g}; lower `rate=`, raise the baud rate, or shorten the "
                 "servos' reply delay"
             )
         return 1 / rate
 
     def _require_acceleration(self, nominal: Floats) -> None:
-        """The limits come from an earlier look at the servos, and compiling may have taken minutes since."""
+        """The limits come from a survey of the servos, and compiling may have taken minutes since."""
         for servo, limit, most in zip(self._ids, self._limits.acceleration, DELIVERED * nominal, strict=True):
             if limit > most:
                 raise self._error(
@@ -298,7 +341,7 @@ class ServoDriver(ABC):
 
     def _turn_torque_off(self) -> None:
         """This follows a failure, so it counts on no answer, and outlasts more errors and Ctrl-C."""
-        off = dict.fromkeys(self._limp, 0)
+        off = dict.fromkeys(self._unpowered, 0)
         for _ in range(TRIES):
             with suppress(Exception, KeyboardInterrupt):
                 self._bus.send(self.family.sync_write(self.family.torque, off))
@@ -323,11 +366,13 @@ class ServoDriver(ABC):
     def _packets(self, goals: Mapping[int, int], question: Register) -> tuple[Packet, Packet]:
         return self.family.sync_write(self.family.goal, goals), self.family.sync_read(question, self._ids)
 
-    def _trouble(self, reply: Reply) -> str | None:
+    def _reply_fault(self, reply: Reply) -> str | None:
         if reply.error:
             return f"{self._name(reply.servo)} reports {self.family.describe_error(reply.error)}"
-        if len(reply.data) == self.health.size and (ailment := self._ailment(self.health.decode(reply.data))):
-            return f"{self._name(reply.servo)} {ailment}"
+        if len(reply.data) == self.health.size and (
+            fault := self._health_fault(self.health.decode(reply.data))
+        ):
+            return f"{self._name(reply.servo)} {fault}"
         return None
 
     def _silence(self) -> str | None:

@@ -1,4 +1,4 @@
-"""Taking hold of servos: torque after a failure, parked joints, their own acceleration, and firmware."""
+"""Enabling torque: torque after a failure, parked joints, their own acceleration, and firmware."""
 
 import math
 from contextlib import suppress
@@ -37,8 +37,8 @@ def mixed_arm(kind):
 def failing_in_turn(kind, method):
     """An arm for each call of a method of its port while it connects, and the number of that call."""
     rig, calls = mixed_arm(kind), []
-    sound = getattr(rig, method)
-    setattr(rig, method, lambda given: (calls.append(len(rig.sent)), sound(given))[1])
+    original = getattr(rig, method)
+    setattr(rig, method, lambda given: (calls.append(len(rig.sent)), original(given))[1])
     with rig.holding():
         firsts = sorted({sent: call for call, sent in reversed(list(enumerate(calls)))}.values())
     assert len(firsts) > 80
@@ -46,12 +46,12 @@ def failing_in_turn(kind, method):
 
 
 def on_call(rig, method, number, action):
-    sound, calls = getattr(rig, method), iter(range(10**9))
+    original, calls = getattr(rig, method), iter(range(10**9))
 
     def call(given):
         if next(calls) == number:
             action()
-        return sound(given)
+        return original(given)
 
     setattr(rig, method, call)
 
@@ -64,6 +64,7 @@ def throw(error):
 @pytest.mark.parametrize(
     ("method", "error"), [("write", LinkError), ("read", KeyboardInterrupt), ("read", MemoryError)]
 )
+@pytest.mark.slow
 def test_an_error_in_any_transaction_leaves_torque_and_settings_as_found(kind, method, error):
     for rig, call in failing_in_turn(kind, method):
         on_call(rig, method, call, lambda: throw(error))
@@ -76,6 +77,7 @@ def test_an_error_in_any_transaction_leaves_torque_and_settings_as_found(kind, m
 
 
 @every_kind
+@pytest.mark.slow
 def test_servos_that_fall_silent_in_any_transaction_still_lose_their_torque(kind, caplog):
     for rig, call in failing_in_turn(kind, "write"):
         on_call(rig, "write", call, lambda rig=rig: setattr(rig.bus, "_queue", lambda reply: None))
@@ -96,6 +98,7 @@ def test_a_lost_servo_does_not_keep_the_others_powered(kind, caplog):
 
 
 @every_kind
+@pytest.mark.slow
 def test_ctrl_c_twice_still_turns_torque_off_and_no_late_setpoint_turns_it_on(kind):
     for again in range(60):
         rig = mixed_arm(kind)
@@ -186,7 +189,7 @@ def test_the_limit_is_what_the_servo_will_do_whatever_causes_the_clamp(cap, clam
     clamp_at(servo, clamp)
     if reads_back:
         servo.write = lambda address, data: servo._store(address, data) or 0
-    limits, notices = rig.survey()
+    _, limits, notices = rig.survey()
     assert limits.acceleration == pytest.approx([20, 0.85 * 0.1534 * steps if steps else 20, 20], rel=1e-4)
     assert (servo[FEETECH.acceleration], servo[FEETECH.acceleration_cap], rig.powered()) == (7, cap, [])
     if steps:
@@ -210,6 +213,7 @@ def test_limits_beyond_the_servos_are_refused_before_torque():
 
 
 @pytest.mark.parametrize("factory", [True, False])
+@pytest.mark.slow
 def test_the_lag_of_a_servos_own_profile_is_no_following_error_but_a_block_still_is(factory):
     rig, rng = Rig("feetech", limits=QUICK, factory=factory), np.random.default_rng(3)
     limits = rig.survey().limits
@@ -236,7 +240,7 @@ def test_a_servo_that_counts_whole_turns_is_told_from_one_out_of_range():
     rig = Rig("feetech")
     rig.servos[3][FEETECH.phase] |= 0x10
     rig.servos[3].shaft -= 4096
-    with pytest.raises(LinkError, match=r"servo 3 .* is at -1397 counts.*bit 4 of its Phase register \(18\)"):
+    with pytest.raises(LinkError, match=r"servo 3 .* is at -1397 counts.*bit 4 of Phase \(register 18\)"):
         rig.connect()
     rig.servos[3].shaft += 4096
     assert rig.connect().status().position == pytest.approx(START, abs=COUNT)
@@ -260,8 +264,10 @@ def test_mixed_firmware_is_noticed_and_is_blamed_for_garbled_answers():
 def test_a_dynamixel_with_no_watchdog_is_refused_and_an_xw430_t200_is_known():
     rig = Rig("dynamixel")
     rig.servos[1][DYNAMIXEL.model], rig.servos[2][DYNAMIXEL.firmware] = 1280, 37
-    with pytest.raises(LinkError, match=r"servo 2 .* has firmware 37, and the bus watchdog needs 38"):
+    with pytest.raises(
+        LinkError, match=r"servo 2 .* has firmware 37, and the bus watchdog needs firmware 38"
+    ):
         rig.connect()
     assert not list(rig.writes())
     rig.servos[2][DYNAMIXEL.firmware] = 38
-    assert rig.connect().joints == 3
+    assert rig.connect().status().position.size == 3

@@ -1,6 +1,6 @@
 import pytest
 
-from armpace.links.segment.clock_sync import ClockSync
+from armpace.links.segment.session import ClockSync
 
 
 def test_a_delayed_answer_does_not_move_the_clock_but_a_suspended_host_does():

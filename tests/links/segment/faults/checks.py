@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.links.segment.host import SegmentLink
-from armpace.sim.judge import judge_record
+from armpace.sim.record_check import check_record
 from armpace.trajectory import Trajectory
 from tests.links.motions import STATED
 
@@ -40,7 +40,7 @@ def load_offers(path):
 
 def assert_planned(record, offers, waypoints, limits, rebooted=False):
     """It kept its limits, followed the accepted plans, and rests on a waypoint unless it lost its queue."""
-    violation = judge_record(record, limits)
+    violation = check_record(record, limits)
     if rebooted and violation:
         assert (violation.jump, violation.time, record.underruns) == (True, record.motion_time, 1)
     else:

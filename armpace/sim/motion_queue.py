@@ -1,14 +1,71 @@
-"""The arm's queue of motion, and playing it."""
+"""The simulated arm's queue of motion, and playing it.
+
+It evaluates its pieces by arithmetic of its own, not the host's, so that it can show up the host's mistakes.
+"""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from armpace.links.segment.pieces import RESOLUTION, Mark, Piece, Replacement, resting
+from armpace.links.link import RESOLUTION
+from armpace.links.segment.layout import to_seconds
 from armpace.numerics.arrays import Floats
 
 
-class Player:
+class Piece(NamedTuple):
+    """Constant jerk from tick `start` to tick `end`."""
+
+    start: int
+    end: int
+    state: Floats  # position, velocity, acceleration and jerk at `start`, shape (4, joints)
+
+    def state_at(self, tick: int) -> Floats:
+        """Position, velocity and acceleration, shape (3, joints)."""
+        return advance(self.state, to_seconds(tick - self.start))
+
+
+class Mark(NamedTuple):
+    """By this tick, this many waypoints lie behind the arm."""
+
+    tick: int
+    reached: int
+
+
+class Replacement(NamedTuple):
+    """A new tail for the queue. Both lists are in order of time, and neither is empty."""
+
+    pieces: list[Piece]
+    marks: list[Mark]
+
+    @property
+    def start(self) -> int:
+        return self.pieces[0].start
+
+
+def advance(state: Floats, t: float) -> Floats:
+    """Position, velocity and acceleration t seconds on from those and jerk, shape (4, joints)."""
+    square, cube = t * t / 2, t * t * t / 6
+    taylor: Floats = np.array([[1.0, t, square, cube], [0.0, 1.0, t, square], [0.0, 0.0, 1.0, t]])
+    return taylor @ state
+
+
+def resting(position: Floats) -> Floats:
+    """Position, velocity and acceleration at rest, shape (3, joints)."""
+    state = np.zeros((3, len(position)))
+    state[0] = position
+    return state
+
+
+def steps_between(before: Floats, durations: Floats, states: Floats) -> Floats:
+    """The step from a state into each of some pieces, and then into rest; shape (pieces + 1, 3, joints)."""
+    t, (q, v, a, j) = durations[:, None], states.transpose(1, 0, 2)
+    ends = np.stack((q + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j), axis=1)
+    steps: Floats = np.concatenate((states[:, :3], [resting(ends[-1, 0])])) - np.concatenate(([before], ends))
+    return steps
+
+
+class MotionQueue:
     """Plays whatever it is given, and remembers it. Times are ticks, and never run backwards.
 
     Attributes:
@@ -21,7 +78,7 @@ class Player:
         self.played: list[Piece] = []
         self.underruns = 0
         self._arrivals: list[tuple[int, int]] = []  # a tick, and how many waypoints it reached then
-        self._queue: deque[Piece] = deque()
+        self._pieces: deque[Piece] = deque()
         self._marks: deque[Mark] = deque()
         self._held = position  # where it is whenever no piece is playing
         self.restart_counts(np.tile(RESOLUTION[:, None], len(position)))
@@ -36,7 +93,7 @@ class Player:
     @property
     def idle(self) -> bool:
         """Whether it has played everything that it was given."""
-        return not self._queue and not self._marks
+        return not self._pieces and not self._marks
 
     @property
     def waypoint_ticks(self) -> list[int]:
@@ -50,14 +107,14 @@ class Player:
 
     def recent_motion_time(self, now: int) -> int:
         """Ticks from the first motion since `restart_counts` to the end of the last, or to now."""
-        playing = bool(self._queue) and self._queue[0].start <= now
+        playing = bool(self._pieces) and self._pieces[0].start <= now
         if len(self.played) == self._earlier_pieces:
-            return now - self._queue[0].start if playing else 0
+            return now - self._pieces[0].start if playing else 0
         return (now if playing else self.played[-1].end) - self.played[self._earlier_pieces].start
 
     def pieces_before(self, tick: int) -> int:
         """How many queued pieces a replacement from this tick on would leave."""
-        return next((n for n, piece in enumerate(self._queue) if piece.start >= tick), len(self._queue))
+        return next((n for n, piece in enumerate(self._pieces) if piece.start >= tick), len(self._pieces))
 
     def marked_until(self, tick: int) -> set[int]:
         """The ticks of the marks that a replacement from this tick on would leave."""
@@ -68,13 +125,13 @@ class Player:
         earlier = self.pieces_before(tick)
         if not earlier:
             return resting(self._held)
-        piece = self._queue[earlier - 1]
+        piece = self._pieces[earlier - 1]
         return piece.state_at(tick) if tick <= piece.end else resting(piece.state_at(piece.end)[0])
 
     def replace(self, replacement: Replacement) -> None:
         """Cut the queue where the replacement starts, which must lie ahead, and append it."""
         self._cut(replacement.start)
-        self._queue.extend(piece for piece in replacement.pieces if piece.end > piece.start)
+        self._pieces.extend(piece for piece in replacement.pieces if piece.end > piece.start)
         self._marks.extend(replacement.marks)
 
     def abandon(self, now: int) -> None:
@@ -83,8 +140,8 @@ class Player:
         self.play_until(now)
 
     def play_until(self, now: int) -> None:
-        while self._queue and self._queue[0].end <= now:
-            self._finish(self._queue.popleft())
+        while self._pieces and self._pieces[0].end <= now:
+            self._finish(self._pieces.popleft())
         while self._marks and self._marks[0].tick <= now:
             mark = self._marks.popleft()
             if mark.reached > self.recent_waypoints:
@@ -92,10 +149,10 @@ class Player:
                 self.recent_waypoints = mark.reached
 
     def _cut(self, tick: int) -> None:
-        while self._queue and self._queue[-1].start >= tick:
-            self._queue.pop()
-        if self._queue and self._queue[-1].end > tick:
-            self._queue[-1] = self._queue[-1]._replace(end=tick)
+        while self._pieces and self._pieces[-1].start >= tick:
+            self._pieces.pop()
+        if self._pieces and self._pieces[-1].end > tick:
+            self._pieces[-1] = self._pieces[-1]._replace(end=tick)
         while self._marks and self._marks[-1].tick > tick:
             self._marks.pop()
 
@@ -103,5 +160,5 @@ class Player:
         self.played.append(piece._replace(state=piece.state.copy()))  # a view would keep all its replacement
         state = piece.state_at(piece.end)
         self._held = state[0]
-        if not self._queue or self._queue[0].start > piece.end:
+        if not self._pieces or self._pieces[0].start > piece.end:
             self.underruns += bool((np.abs(state - resting(self._held)) > self._allowed_steps).any())

@@ -6,7 +6,7 @@ import pytest
 from armpace.core.clock import VirtualClock
 from armpace.limits import Limits
 from armpace.links.segment.encoder import encode
-from armpace.sim.judge import judge_record
+from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
 from armpace.trajectory import Trajectory
 from tests.links.motions import (
@@ -46,7 +46,7 @@ def test_a_move_that_touches_every_limit_is_executed_within_them(cruise):
     ends = np.array([HOME, end_of(motion)])
     limits = Limits(1.9, 19.87654321, 10_000.0, ends.min(axis=0), ends.max(axis=0))
     record, start = execute(motion, limits, cuts=[0.0012345678, 0.05, motion.duration - 0.0007])
-    assert judge_record(record, limits) is None
+    assert check_record(record, limits) is None
     assert (distance(record, motion, start) < STATED).all()
     assert np.abs(record.trajectory.states[:, 3]).max() <= 10_000.0
     assert record.underruns == 0
@@ -62,7 +62,7 @@ def test_a_joint_with_nowhere_to_go_stays_still():
 def test_ramps_down_to_no_length_at_all_are_executed_within_the_limits(jerk):
     motion, limits = s_curve(HOME, DIRECTION, jerk=jerk), Limits([2.0] * 6, 20.0, jerk)
     record, start = execute(motion, limits, cuts=[0.05, 0.1, 0.25])
-    assert judge_record(record, limits) is None
+    assert check_record(record, limits) is None
     assert (distance(record, motion, start)[:2] < STATED[:2]).all()
 
 
@@ -74,7 +74,7 @@ def test_random_splines_with_slivers_are_executed_to_the_stated_resolution(seed)
     motion = cut(smooth, smooth.breakpoints[1:-1] + 10 ** rng.uniform(-12, -4, 29))
     limits = touched_limits(motion)
     record, start = execute(motion, limits, cuts=np.sort(rng.uniform(0, motion.duration, 4)))
-    assert judge_record(record, limits) is None
+    assert check_record(record, limits) is None
     assert (distance(record, motion, start) < STATED + 1e-8 * limits.table[1:4].max(axis=1)).all()
     np.testing.assert_allclose(record.waypoint_times, start + motion.waypoint_times[1:], rtol=0, atol=1e-8)
 

@@ -1,4 +1,4 @@
-"""What the setpoint player needs of whatever takes its setpoints."""
+"""A setpoint, and the interface of a driver that takes one at a time."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Setpoint:
     acceleration: Floats
 
 
-class Reading(NamedTuple):
+class Feedback(NamedTuple):
     """What has been heard from the arm since the last setpoint."""
 
     position: Floats  # rad, shape (joints,); NaN where there is no news
@@ -58,7 +58,7 @@ class Driver(Protocol):
     def label(self, joint: int) -> str:
         """How messages name the joint with this index."""
 
-    def exchange(self, setpoint: Setpoint) -> Reading:
+    def exchange(self, setpoint: Setpoint) -> Feedback:
         """Send a setpoint, without waiting. Raises `LinkError` if no more can be sent."""
 
     def diagnose(self) -> str:

@@ -1,4 +1,4 @@
-"""Both families on a virtual clock, judged from the bytes on the bus and from the servos' shafts."""
+"""Both families on a virtual clock, checked from the bytes on the bus and from the servos' shafts."""
 
 import math
 import random
@@ -26,10 +26,10 @@ def angles(rig):
 
 def assert_braked(rig, joints=slice(None)):
     """The goals stopped well short of the end, within the limits as far as whole counts can show."""
-    goals, stride = rig.goals()[:, joints] * COUNT, 10
-    span = stride * rig.driver.period
-    assert np.abs(np.diff(goals[::stride], axis=0)).max() <= 2.0 * span + COUNT
-    assert np.abs(np.diff(goals[::stride], 2, axis=0)).max() <= 5.0 * span**2 + 2 * COUNT
+    goals, step = rig.goals()[:, joints] * COUNT, 10
+    span = step * rig.driver.period
+    assert np.abs(np.diff(goals[::step], axis=0)).max() <= 2.0 * span + COUNT
+    assert np.abs(np.diff(goals[::step], 2, axis=0)).max() <= 5.0 * span**2 + 2 * COUNT
     assert (goals[-1] == goals[-10]).all()
     assert abs(goals[-1, 0] - math.pi - END[0]) > 0.1
 
@@ -146,8 +146,8 @@ def test_a_servo_outside_its_range_is_refused(rig):
 
 def test_a_wrong_joint_count_is_refused(rig):
     refused(rig, "servo 4 does not answer.* 4 joints.* are 1, 2, 3;", limits=Limits([1] * 4, 1))
-    refused(rig, "too many servos.* 1 joints.* are 1, 2, 3;.*--servo-ids", limits=Limits(1, 1))
-    assert rig.connect(Limits(1, 1), ids=[2]).joints == 1
+    refused(rig, "too many servos.* 1 joints.* are 1, 2, 3;.*`servo_ids=`", limits=Limits(1, 1))
+    assert rig.connect(Limits(1, 1), ids=[2]).status().position.size == 1
 
 
 def test_a_silent_bus_is_explained(rig):
@@ -184,7 +184,7 @@ def test_a_slow_bus_lowers_the_rate_or_refuses_one_that_was_asked_for(kind):
     rig = Rig(kind, baud=57_600)
     for servo in rig.servos.values():
         servo[rig.family.reply_delay] = 250
-    refused(rig, r"carries at most \d\d setpoints a second, not 200; lower --rate", rate=200)
+    refused(rig, r"carries at most \d\d setpoints a second, not 200; lower `rate=`", rate=200)
     wait_for_rest(rig.moving(), rig.clock)
     assert angles(rig) == pytest.approx(END, abs=1.01 * COUNT)
     assert rig.bus.collisions == 0

@@ -1,0 +1,78 @@
+"""A user's settings for the link to an arm, and what surveying the arm adds to them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+
+from armpace.limits import Limits
+from armpace.links.link import Link
+from armpace.links.port import Port
+from armpace.links.servo.calibration import Calibration, calibrated_range
+from armpace.links.setpoint.following import DEFAULT_FOLLOWING_ERROR
+from armpace.numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    from armpace.links.setpoint.callback import Callback
+
+# The names of the kinds of link, as `link=` and logs have them. The last is any link of a user's own.
+SEGMENT, FEETECH, DYNAMIXEL, CALLBACK, CUSTOM = "segment", "feetech", "dynamixel", "callback", "custom"
+SIMULATOR = "sim"  # the port that stands for a simulated arm
+
+LinkFactory: TypeAlias = Callable[[str, Limits], Link]  # a user's function or class: from the port, a link
+HasBegun: TypeAlias = Callable[[], bool]  # whether the run has begun, for a link that undoes an early failure
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LinkConfig:
+    """Settings that have been checked against each other and the robot. `parse_link_config` makes these."""
+
+    kind: str
+    port: str | Callback
+    baud: int
+    robot: str = ""  # its name, by which an SO-100 or SO-101 may be known
+    needs_readings: str | None = None  # an option that was given, and does nothing unless the arm is measured
+    factory: LinkFactory | None = None  # of a custom link
+
+    # Setpoint links
+    rate: float | None = None  # Hz
+    following_error: float = DEFAULT_FOLLOWING_ERROR  # rad
+
+    # Servos
+    calibration: str | Path | None = None
+    trust_calibration: bool = False
+    ids: Sequence[int] | None = None  # the servo of each joint, if a user or a file has named them
+    motors: Sequence[Calibration] | None = None  # of each joint, from the file
+    others: Sequence[Calibration] = ()  # in the file, and on no joint
+    roles: Sequence[str | None] = ()  # of each joint on a Feetech link, as `so101.roles_of` gives them
+    opened: Port | None = None  # the port, if it has been kept open since the servos were surveyed
+
+    @property
+    def address(self) -> str:
+        """The port of any link but a `Callback`."""
+        assert isinstance(self.port, str)
+        return self.port
+
+    def narrowed(self, limits: Limits) -> Limits:
+        """The limits within the calibrated ranges, so that no plan swings beyond those."""
+        return limits if self.motors is None else limits_within(limits, calibrated_range(self.motors))
+
+
+class Survey(NamedTuple):
+    """What was learnt of an arm before planning for it."""
+
+    config: LinkConfig  # to connect by
+    limits: Limits  # to plan within
+    notices: Sequence[str]  # for the user
+
+
+def limits_within(limits: Limits, bounds: Floats, acceleration: Floats | float = math.inf) -> Limits:
+    """The limits within a range, rad, shape (2, joints), and an acceleration, rad/s²."""
+    least, greatest = np.maximum(limits.position_min, bounds[0]), np.minimum(limits.position_max, bounds[1])
+    rates = limits.velocity, np.minimum(limits.acceleration, acceleration), limits.jerk
+    return Limits(*rates, least, greatest, torque=limits.torque, names=limits.names)
