@@ -26,8 +26,10 @@ if TYPE_CHECKING:
     from armpace.kinematics.chain import Body as Body
     from armpace.kinematics.pose import Pose as Pose
     from armpace.limits import Limits as Limits
+    from armpace.links.link import ArmStatus as ArmStatus
+    from armpace.links.link import Link as Link
     from armpace.links.setpoint.callback import Callback as Callback
-    from armpace.links.setpoint.driver import Setpoint as Setpoint
+    from armpace.links.setpoint.interface import Setpoint as Setpoint
     from armpace.planner.lookahead.plan import plan as plan
     from armpace.planner.lookahead.planner import Planner as Planner
     from armpace.planner.routing.estimates import rank_paths as rank_paths
@@ -50,6 +52,7 @@ __version__: str
 
 # Each name is imported on first use: NumPy and numba take longer to load than `armpace --help` may.
 _HOMES = {
+    "ArmStatus": "links.link",
     "ArmpaceError": "errors",
     "Body": "kinematics.chain",
     "Callback": "links.setpoint.callback",
@@ -59,6 +62,7 @@ _HOMES = {
     "InputError": "errors",
     "LimitError": "errors",
     "Limits": "limits",
+    "Link": "links.link",
     "LinkError": "errors",
     "Planner": "planner.lookahead.planner",
     "Pose": "kinematics.pose",
@@ -67,7 +71,7 @@ _HOMES = {
     "Route": "planner.routing.route",
     "RouteError": "errors",
     "Session": "supervisor.session",
-    "Setpoint": "links.setpoint.driver",
+    "Setpoint": "links.setpoint.interface",
     "Summary": "supervisor.events",
     "TimeScaling": "control.scaling",
     "Tracker": "control.tracker",

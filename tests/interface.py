@@ -17,7 +17,16 @@ from armpace.supervisor.journal.replay import Replay
 from armpace.trajectory import Samples
 
 RETURNED = (Log, PhaseRun, RankedPath, Replay, Round, Samples, Sector, Simulation, Status)
-NOT_CALLED = {"Event", "Replan", "Robot", "Route", "Setpoint", "Summary", *(it.__name__ for it in RETURNED)}
+NOT_CALLED = {
+    "Event",
+    "Link",
+    "Replan",
+    "Robot",
+    "Route",
+    "Setpoint",
+    "Summary",
+    *(it.__name__ for it in RETURNED),
+}
 INTERNAL = {"Limits.table", "Limits.label", "Limits.require_in_range", "Robot.chain", "Robot.model"}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.sim.judge import judge_record
+from armpace.sim.record_check import check_record
 from tests.kinematics.lines import WIRE, assert_moved_straight, frames, path
 from tests.paths import EXAMPLES
 
@@ -21,7 +21,7 @@ def seconds(output):
 
 def assert_sound(summary, robot, waypoints=None):
     assert (summary.outcome, summary.underruns, summary._record.underruns) == ("finished", 0, 0)
-    assert judge_record(summary._record, armpace.load_robot(robot).limits) is None
+    assert check_record(summary._record, armpace.load_robot(robot).limits) is None
     assert waypoints in (None, summary._record.waypoints_reached)
 
 
@@ -71,6 +71,10 @@ def conveyor(names, _):
 
 
 def callback(_, output):
+    assert "Reached 2 waypoints" in output
+
+
+def link(_, output):
     assert "Reached 2 waypoints" in output
 
 
