@@ -1,4 +1,4 @@
-"""Timing a given path: the sources' cases, and speed beside toppra and copp.
+"""Path parameterisation: the sources' cases, and speed beside toppra and copp.
 
 python -m benchmarks.retime [--quick]
 """

@@ -10,7 +10,7 @@ import numpy as np
 
 import armpace
 from benchmarks.table import print_table
-from tests.planner.routing.judge import HALF_TURN, LOWER_BAY, SHELF, TABLE, UPPER_BAY, along, judge, ur5
+from tests.planner.routing.oracle import HALF_TURN, LOWER_BAY, SHELF, TABLE, UPPER_BAY, along, oracle, ur5
 
 # The name, the start, whether the arm is the built-in one, the seeds, and the options.
 CASES = (
@@ -25,7 +25,7 @@ CASES = (
 
 def measure(name: str, start: np.ndarray, built_in: bool, seeds: int, options: dict) -> list[object]:
     robot, turn = (armpace.load_robot("ur5"), HALF_TURN) if built_in else (ur5(), 0.0)
-    if not judge().any_collides(along([start, UPPER_BAY])):
+    if not oracle().any_collides(along([start, UPPER_BAY])):
         raise SystemExit(f"{name}: the straight move is free, so there is nothing to measure")
     seconds, routes = [], []
     for seed in range(seeds):
@@ -36,7 +36,9 @@ def measure(name: str, start: np.ndarray, built_in: bool, seeds: int, options: d
             continue
         finally:
             seconds.append(time.process_time() - began)
-    hits = sum(judge().any_collides(route.trajectory.sample_at_rate(500).position - turn) for route in routes)
+    hits = sum(
+        oracle().any_collides(route.trajectory.sample_at_rate(500).position - turn) for route in routes
+    )
     motion = f"{np.median([route.cost for route in routes]):.2f}" if routes else "-"
     clearance = f"{np.median([route.clearance for route in routes]):.3f}" if routes else "-"
     found = f"{len(routes)} of {seeds}"
@@ -44,12 +46,12 @@ def measure(name: str, start: np.ndarray, built_in: bool, seeds: int, options: d
 
 
 def main() -> None:
-    share = 10 if "--quick" in sys.argv else 1
+    divisor = 10 if "--quick" in sys.argv else 1
     armpace.route(TABLE, TABLE, ur5(), SHELF)  # loads the kernels
     print_table(
         ["Case", "Found", "Collide", "Median, s", "Longest, s", "Motion, s", "Clearance, rad"],
         (
-            measure(name, start, built_in, seeds // share, options)
+            measure(name, start, built_in, seeds // divisor, options)
             for name, start, built_in, seeds, options in CASES
         ),
     )

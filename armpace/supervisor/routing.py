@@ -1,35 +1,24 @@
-"""`armpace.route`. It reads files, watches the clock and uses the cluster, none of which the planner may."""
+"""`armpace.route`: what `planner.routing` may not do itself, which is files, the clock and the cluster."""
 
 from __future__ import annotations
 
-import math
 import time
 from functools import partial
-from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
-from armpace.collision.tilt import Tilt, vertical
-from armpace.core.arguments import as_flag, as_number, as_whole
-from armpace.errors import ArmpaceError, InputError, RouteError
+from armpace.core.arguments import as_number, as_whole
+from armpace.errors import ArmpaceError, RouteError
 from armpace.io.scene import Source, load_scene
 from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import as_shape
-from armpace.numerics.arrays import Floats
-from armpace.planner.cartesian import pose_in
-from armpace.planner.routing.ends import free_solution, require_end, require_robot
-from armpace.planner.routing.route import Quest, Route, find_route, rehearse
-from armpace.planner.routing.space import Space
-from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_position
-from armpace.planner.topp.demands import take_demands
+from armpace.planner.routing.free_space import FreeSpace
+from armpace.planner.routing.query import RouteQuery, parse_query, require_robot
+from armpace.planner.routing.route import Route, find_route, warm_up
 from armpace.robot import Robot
-from armpace.waypoint import Waypoint
 
-MOST_TRIES = 10_000  # each takes about a second, and every route is held until the last is found
+MAX_TRIES = 10_000  # each takes about a second, and every route is held until the last is found
 
 
 def route(
@@ -77,55 +66,37 @@ def route(
         RouteError: No try found a route in time.
     """
     require_robot(robot)
-    seed, tries = as_whole(seed, "seed", 0), as_whole(tries, "tries", 1, MOST_TRIES)
-    trees, timeout = as_whole(trees, "trees", 1, 2), as_number(timeout, "timeout")
-    shapes = load_scene(scene, robot)
-    spec = MotionSpec.of(robot, None, max_tool_speed, shortest_turn)
-    demands = take_demands(spec, energy=energy, effort=effort)
-    first = take_position(start, robot.limits, "the start")
-    tilt = _take_tilt(max_tilt, upright, robot, first)
-    space = Space(robot, shapes, tilt)
-    require_end(first, space, "the start")
-    last = _take_goal(goal, first, space, spec)
-    quest = Quest(np.array([first, last]), shapes, tilt, demands, trees, as_flag(optimise, "optimise"))
-    # Coal's objects cannot travel, so an actor makes its own.
-    search = partial(_try, quest, space if cluster is None else None, timeout)
-    results = map_items(search, range(seed, seed + tries), cluster)
+    seed, tries = as_whole(seed, "seed", 0), as_whole(tries, "tries", 1, MAX_TRIES)
+    timeout = as_number(timeout, "timeout")
+    query, free = parse_query(
+        start,
+        goal,
+        robot,
+        load_scene(scene, robot),
+        max_tilt=max_tilt,
+        upright=upright,
+        max_tool_speed=max_tool_speed,
+        shortest_turn=shortest_turn,
+        optimise=optimise,
+        energy=energy,
+        effort=effort,
+        trees=trees,
+    )
+    # Coal's objects cannot be sent to a worker, which makes its own.
+    one_try = partial(_try, query, free if cluster is None else None, timeout)
+    results = map_items(one_try, range(seed, seed + tries), cluster)
     if routes := [result for result in results if isinstance(result, Route)]:
         return min(routes, key=lambda found: found.cost)
     raise next(result for result in results if isinstance(result, ArmpaceError))
 
 
-def _try(quest: Quest, space: Space | None, timeout: float, seed: int) -> Route:
-    space = space or Space(quest.demands.spec.require_robot("a route"), quest.scene, quest.tilt)
-    rehearse(quest)
+def _try(query: RouteQuery, free: FreeSpace | None, timeout: float, seed: int) -> Route:
+    free = free or FreeSpace(query.robot, query.scene, query.tilt)
+    warm_up(query)
     deadline = time.monotonic() + timeout
-    if found := find_route(quest, space, seed, lambda: time.monotonic() > deadline):
+    if found := find_route(query, free, seed, lambda: time.monotonic() > deadline):
         return found
     raise RouteError(
         f"no route was found in {timeout:g} s. There may be none; if there is, "
         "a longer timeout, more tries, or a looser margin or tilt limit may find it"
     )
-
-
-def _take_goal(given: Any, start: Floats, space: Space, spec: MotionSpec) -> Floats:
-    """A `Waypoint` is refused as not being a position, since a route would ignore what it asks."""
-    if isinstance(given, Waypoint) or (pose := pose_in(given, "the goal")) is None:
-        goal = spec.turned(take_position(given, space.robot.limits, "the goal"), start, "the goal")
-    else:
-        goal = free_solution(pose, start, space)
-    require_end(goal, space, "the goal")
-    return goal
-
-
-def _take_tilt(limit: float | None, upright: ArrayLike | None, robot: Robot, start: Floats) -> Tilt | None:
-    if limit is None:
-        if upright is not None:
-            raise InputError("upright says what max_tilt applies to, so give that too")
-        return None
-    limit = as_number(limit, "max_tilt, in rad,", most=math.pi)
-    if upright is None:
-        return Tilt(robot.model, vertical(robot.model) @ robot.pose(start).matrix[:3, :3], limit)
-    if not (size := math.hypot(*(direction := as_shape(upright, (3,), "upright")))):
-        raise InputError("upright must be a direction, not zero")
-    return Tilt(robot.model, direction / size, limit)

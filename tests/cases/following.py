@@ -137,12 +137,12 @@ def linearisation_gaps(offsets, seconds=0.5):
 
     def nonlinear(s, z):
         """From the arm's own equations, with no derivative of them."""
-        (f, tangent, bend), rate = plan(s), np.sqrt(1 + z[0])
+        (f, tangent, curvature), rate = plan(s), np.sqrt(1 + z[0])
         q, v = f + np.r_[0, z[1:3]], tangent * rate + np.r_[0, z[3:]]
-        torque = robot.torque(f, tangent * rate, bend * rate**2) - gain @ z
-        a = np.linalg.solve(robot.mass_matrix(q), torque - robot.torque(q, v)) - bend * rate**2
-        push = a[0] / tangent[0]
-        return np.r_[2 * rate * push, z[3:], (a - tangent * push)[1:]] / rate
+        torque = robot.torque(f, tangent * rate, curvature * rate**2) - gain @ z
+        a = np.linalg.solve(robot.mass_matrix(q), torque - robot.torque(q, v)) - curvature * rate**2
+        path_acceleration = a[0] / tangent[0]
+        return np.r_[2 * rate * path_acceleration, z[3:], (a - tangent * path_acceleration)[1:]] / rate
 
     times = np.linspace(0, seconds, 501)
     samples = path.sample(times)._replace(

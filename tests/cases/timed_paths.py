@@ -1,4 +1,4 @@
-"""Arms and paths from the sources on path timing, with their durations, for the tests and the benchmarks.
+"""Arms and paths from the sources on path parameterisation, with their durations, for tests and benchmarks.
 
 `published` is the source's figure. `reference` comes from independent solvers on grids of 400 cells or more,
 or, under limits on rates or with losses, from a direct transcription in time. The elbow arm and the IRB 140
@@ -103,11 +103,11 @@ viscous_friction = [0, 600]
 
 
 def spiral_bounds(angles):
-    """On SPIRAL, the floor and roof of the island and the top speed, from |600 r' μ - r μ²| ≤ 1."""
+    """On SPIRAL, the lower and upper edges of the island and the top speed, from |600 r' μ - r μ²| ≤ 1."""
     r, drag = SPIRAL(angles)[:, 1], 600 * SPIRAL(angles, 1)[:, 1]
     gap = np.sqrt(np.maximum(drag**2 - 4 * r, 0))
-    floor = np.where(gap > 0, (drag - gap) / (2 * r), np.inf)
-    return floor, (drag + gap) / (2 * r), (drag + np.sqrt(drag**2 + 4 * r)) / (2 * r)
+    lower = np.where(gap > 0, (drag - gap) / (2 * r), np.inf)
+    return lower, (drag + gap) / (2 * r), (drag + np.sqrt(drag**2 + 4 * r)) / (2 * r)
 
 
 @functools.cache

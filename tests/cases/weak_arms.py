@@ -96,5 +96,5 @@ def uniformly_scaled_time(name, points):
     samples = trajectory.sample_at_rate(1000)
     gravity = peer.torques(samples._replace(velocity=0 * samples.velocity, acceleration=0 * samples.velocity))
     moving = peer.torques(samples) - gravity
-    room = robot(name).limits.torque - np.sign(moving) * gravity
-    return trajectory.duration * max(np.sqrt((np.abs(moving) / room).max()), 1.0)
+    available = robot(name).limits.torque - np.sign(moving) * gravity
+    return trajectory.duration * max(np.sqrt((np.abs(moving) / available).max()), 1.0)

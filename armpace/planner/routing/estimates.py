@@ -15,21 +15,21 @@ from armpace.kinematics.model import COULOMB, VISCOUS
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.geodesic import geodesic, inertia_length
-from armpace.planner.routing.terrain import surroundings
+from armpace.planner.routing.rrt import sampling_bounds
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import take_position
-from armpace.planner.topp.cells import M, Q, R, S
-from armpace.planner.topp.demands import Demands
-from armpace.planner.topp.grid import lay_grid
-from armpace.planner.topp.intake import take_path
-from armpace.planner.topp.problem import Stuck
-from armpace.planner.topp.table import tabulate
-from armpace.planner.topp.whole import require_range
+from armpace.planner.topp.coefficients import INERTIAL, LINEAR, QUADRATIC, STATIC
+from armpace.planner.topp.constraints import tabulate
+from armpace.planner.topp.grid import BOTH_ENDS, make_grid
+from armpace.planner.topp.path_parsing import parse_path
+from armpace.planner.topp.problem import InfeasiblePath
+from armpace.planner.topp.retime import require_range
+from armpace.planner.topp.specification import ToppSpec
 from armpace.robot import Robot
 
 POSTURES = 4000  # from which the extremes of inertia and gravity are taken
 CELLS = 200  # along a path that is ranked, besides those for its turns
-AT_ENDS = 0.1  # share of each joint's samples that fall on each end of its range, where extremes often are
+AT_ENDS = 0.1  # fraction of each joint's samples that fall on each end of its range, where extremes often are
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,9 +73,9 @@ def _inertial_bound(ends: Floats, robot: Robot) -> float:
     model, speed = robot.model[:-1], robot.limits.velocity
     # A motor is strongest when it brakes at full speed, and then friction helps.
     strongest = np.maximum(-robot.torque_bounds(speed)[0], robot.torque_bounds(-speed)[1]) + model[:, COULOMB]
-    low, high = surroundings(robot, ends)
-    shares = np.random.default_rng(0).uniform(-AT_ENDS, 1 + AT_ENDS, (POSTURES, len(low))).clip(0, 1)
-    postures = low + shares * (high - low)
+    low, high = sampling_bounds(robot, ends)
+    fractions = np.random.default_rng(0).uniform(-AT_ENDS, 1 + AT_ENDS, (POSTURES, len(low))).clip(0, 1)
+    postures = low + fractions * (high - low)
     inertias = np.linalg.eigvalsh(robot.mass_matrix(postures))
     if not (np.isfinite(strongest).all() and inertias.min() > 1e-12 * inertias.max()):
         return 0.0
@@ -85,7 +85,7 @@ def _inertial_bound(ends: Floats, robot: Robot) -> float:
     length = inertia_length(geodesic(ends[0], ends[1], robot), robot)
 
     def braking(rising: float) -> float:
-        speed = rising * _mean_decay(least * rising)  # as a share of the push
+        speed = rising * _mean_decay(least * rising)  # as a fraction of the push
         return math.log1p(most * speed) / most if most else speed
 
     def shortfall(rising: float) -> float:
@@ -117,37 +117,41 @@ def rank_paths(paths: Iterable[object], robot_or_limits: Robot | Limits) -> list
     """
     if not isinstance(paths, Iterable):
         raise InputError(f"expected a list of paths; got {paths!r}")
-    demands, ranked = Demands(MotionSpec.of(robot_or_limits)), []
+    spec, ranked = ToppSpec(MotionSpec.of(robot_or_limits)), []
     for index, path in enumerate(paths):
         with error_context(f"path {index + 1}"):
             try:
-                score = _score(path, demands)
-            except (Stuck, LimitError, UnreachableError):
+                score = _score(path, spec)
+            except (InfeasiblePath, LimitError, UnreachableError):
                 score = math.inf
         ranked.append(RankedPath(index=index, score=score))
     return sorted(ranked, key=lambda path: path.score)
 
 
-def _score(given: object, demands: Demands) -> float:
-    path, limits = take_path(given, demands.spec).path, demands.spec.limits
+def _score(given: object, spec: ToppSpec) -> float:
+    path, limits = parse_path(given, spec.motion).path, spec.limits
     if not len(path.lengths):
         return 0.0
-    stations = lay_grid(path, limits.velocity, CELLS, None, (1.0, 1.0))
-    require_range(stations, limits)
-    table = tabulate(stations, demands)[0]
-    paces = np.maximum(_least_paces(table.rows), table.caps[:, ::2] ** -0.5)
-    return float(table.widths @ paces.mean(axis=1))
+    grid = make_grid(path, limits.velocity, CELLS, None, (1.0, 1.0))
+    require_range(grid, limits)
+    table, _ = tabulate(grid, spec)
+    slowness = np.maximum(_least_slowness(table.second_order), table.max_x[:, BOTH_ENDS] ** -0.5)
+    return float(table.widths @ slowness.mean(axis=1))
 
 
-def _least_paces(rows: Floats) -> Floats:
-    """One over the lowest speed at which some two rows allow no common acceleration, at each cell's ends."""
-    m = rows[:, :, M]
+def _least_slowness(rows: Floats) -> Floats:
+    """1/ṡ on the maximum velocity curve, at each cell's ends.
+
+    That is the lowest speed at which some two rows allow no common path acceleration.
+    """
+    inertial = rows[:, :, INERTIAL]
     a, b, d = (
-        rows[:, :, term, :, None] * m[:, :, None] - rows[:, :, term, None] * m[..., None]
-        for term in (Q, R, S)
+        rows[:, :, term, :, None] * inertial[:, :, None] - rows[:, :, term, None] * inertial[..., None]
+        for term in (QUADRATIC, LINEAR, STATIC)
     )
-    spare = np.abs(m[:, :, None]) + np.abs(m[..., None]) - d  # each pair comes twice, once with each sign
+    # Each pair comes twice, once with each sign.
+    slack = np.abs(inertial[:, :, None]) + np.abs(inertial[..., None]) - d
     with np.errstate(divide="ignore", invalid="ignore"):
-        paces = (b + np.sqrt(b * b + 4 * a * spare)) / (2 * spare)  # a + b·pace = spare·pace²
-    least: Floats = np.where(spare < 0, np.inf, np.fmax(paces, 0.0)).max(axis=(2, 3))
+        slowness = (b + np.sqrt(b * b + 4 * a * slack)) / (2 * slack)  # a + b/ṡ = slack/ṡ²
+    least: Floats = np.where(slack < 0, np.inf, np.fmax(slowness, 0.0)).max(axis=(2, 3))
     return least

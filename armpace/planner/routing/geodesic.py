@@ -14,14 +14,14 @@ from scipy.optimize import minimize
 
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
-from armpace.planner.routing.ends import require_robot
+from armpace.planner.routing.query import require_robot
 from armpace.planner.routing.splines import basis, greville, quadrature, through
 from armpace.planner.targets import take_position
 from armpace.robot import Robot
 
 POINTS = 19  # control points, with which a UR5's path is within 1e-3 rad of where it would coast
 ITERATIONS = 500
-TOLERANCE = 1e-12  # share of the straight line's energy that an iteration must save
+TOLERANCE = 1e-12  # fraction of the straight line's energy that an iteration must save
 
 
 def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:

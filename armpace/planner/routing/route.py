@@ -1,4 +1,4 @@
-"""From start, goal and free space to a timed motion, for one seed."""
+"""From start, goal and free space to a trajectory, for one seed."""
 
 from __future__ import annotations
 
@@ -6,27 +6,21 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
-from armpace.collision.tilt import Tilt
 from armpace.errors import InputError, LimitError
-from armpace.kinematics.shapes import Scene
 from armpace.numerics.arrays import Floats
-from armpace.planner.routing.cost import Timed, timed
-from armpace.planner.routing.curve import Curve
+from armpace.planner.routing.free_space import BoundedCurve, FreeSpace
 from armpace.planner.routing.geodesic import geodesic
-from armpace.planner.routing.rrt import one_tree, two_trees
-from armpace.planner.routing.shorten import shorten
-from armpace.planner.routing.space import Space
-from armpace.planner.routing.terrain import Terrain
-from armpace.planner.routing.tube import optimise
-from armpace.planner.topp.demands import Demands
+from armpace.planner.routing.optimisation import CostedMotion, cheapest_motion, optimise
+from armpace.planner.routing.query import RouteQuery
+from armpace.planner.routing.rrt import SearchSpace, rrt, rrt_connect, shorten
+from armpace.planner.topp.specification import ToppSpec
 from armpace.trajectory import Trajectory
 
 # Each round of search starts afresh, since a tree that has been unlucky tends to stay so.
-RADII = (0.02, 0.01, 0.003, 0.001)  # rad of room that each round seeks: little only if more is not found
+RADII = (0.02, 0.01, 0.003, 0.001)  # rad of clearance that each round seeks: little only if more is not found
 TURNS = (0.5, 0.5, 0.5, 1.0)  # whole turns beyond the ends within which each round looks
 SAMPLES = 600  # in the first round; each later one has 300 more
 BLENDS = (0.3, 0.1, 0.05, 0.025, 0.012, 0.005, 0.001, 0.0)  # rad by which to round corners, tried in turn
@@ -53,71 +47,63 @@ class Route:
     seed: int
 
 
-class Quest(NamedTuple):
-    """All that one search needs but its seed. The ends, shape (2, joints), are known to be free."""
+def warm_up(query: RouteQuery) -> None:
+    """Load the kernels and modules that this query needs, and no others.
 
-    ends: Floats
-    scene: Scene
-    tilt: Tilt | None
-    demands: Demands
-    trees: int
-    optimise: bool
-
-
-def rehearse(quest: Quest) -> None:
-    """Load the kernels that a search uses. Compiling them takes far longer than it is allowed."""
+    Compiling them takes far longer than a try is allowed.
+    """
     with suppress(LimitError):
-        timed(quest.ends, quest.demands)
-    if (robot := quest.demands.spec.require_robot("a route")).has_dynamics:
-        robot.torque(quest.ends), robot.torque_bounds(0.0), robot.mass_matrix(quest.ends)
+        cheapest_motion(query.ends, query.spec)
+    if (robot := query.robot).has_dynamics:
+        robot.torque(query.ends), robot.torque_bounds(0.0), robot.mass_matrix(query.ends)
 
 
-def find_route(quest: Quest, space: Space, seed: int, expired: Callable[[], bool]) -> Route | None:
+def find_route(query: RouteQuery, free: FreeSpace, seed: int, expired: Callable[[], bool]) -> Route | None:
     """A route, unless time runs out first. Once there is one, running out only ends its improvement."""
-    for terrain, found in _searches(quest, space, np.random.default_rng(seed), expired):
-        waypoints = shorten(found, terrain)
-        if (best := _first_motion(waypoints, terrain, quest.demands)) is None:
+    for search, found in _polylines(query, free, np.random.default_rng(seed), expired):
+        waypoints = shorten(found, search)
+        if (best := _first_motion(waypoints, search, query.spec)) is None:
             continue
-        if quest.optimise and best.cost > 0:
-            best = optimise(best, terrain, quest.demands)
+        if query.optimise and best.cost > 0:
+            best = optimise(best, search, query.spec)
         waypoints.flags.writeable = False
-        clearance = space.clearance(Curve.straight(waypoints), terrain.room)
+        clearance = free.clearance(BoundedCurve.polyline(waypoints), search.margins)
         return Route(
             trajectory=best.trajectory, waypoints=waypoints, clearance=clearance, cost=best.cost, seed=seed
         )
     return None
 
 
-def _searches(
-    quest: Quest, space: Space, random: np.random.Generator, expired: Callable[[], bool]
-) -> Iterator[tuple[Terrain, Floats]]:
+def _polylines(
+    query: RouteQuery, free: FreeSpace, random: np.random.Generator, expired: Callable[[], bool]
+) -> Iterator[tuple[SearchSpace, Floats]]:
     """Free polylines, for as long as there is time."""
-    start, goal = quest.ends
-    search = two_trees if quest.trees == 2 else one_tree
+    start, goal = query.ends
+    grow = rrt_connect if query.trees == 2 else rrt
     for attempt in count():
         stage = min(attempt, len(RADII) - 1)
-        terrain = Terrain.around(quest.ends, space, RADII[stage], TURNS[stage], random, expired)
-        if terrain.allows(start, goal):
-            yield terrain, quest.ends.copy()
-        if (found := search(start, goal, terrain, SAMPLES * (2 + attempt) // 2)) is not None:
-            yield terrain, found
+        search = SearchSpace.around(query.ends, free, RADII[stage], TURNS[stage], random, expired)
+        if search.is_free(start, goal):
+            yield search, query.ends.copy()
+        if (found := grow(start, goal, search, SAMPLES * (2 + attempt) // 2)) is not None:
+            yield search, found
         if expired():
             return
 
 
-def _first_motion(waypoints: Floats, terrain: Terrain, demands: Demands) -> Timed | None:
+def _first_motion(waypoints: Floats, search: SearchSpace, spec: ToppSpec) -> CostedMotion | None:
     """The polyline with its corners as round as is free. If it has none, the geodesic may be better."""
     for blend in BLENDS if len(waypoints) > 2 else (0.0,):
         with suppress(LimitError):
-            if terrain.clears((motion := timed(waypoints, demands, blend)).trajectory):
-                return _or_geodesic(motion, terrain, demands) if len(waypoints) == 2 else motion
+            if search.is_motion_free((motion := cheapest_motion(waypoints, spec, blend)).trajectory):
+                return _or_geodesic(motion, search, spec) if len(waypoints) == 2 else motion
     return None
 
 
-def _or_geodesic(straight: Timed, terrain: Terrain, demands: Demands) -> Timed:
-    robot, (start, goal) = terrain.space.robot, straight.trajectory.waypoints
+def _or_geodesic(straight: CostedMotion, search: SearchSpace, spec: ToppSpec) -> CostedMotion:
+    robot, (start, goal) = search.free.robot, straight.trajectory.waypoints
     with suppress(InputError):  # the arm has no masses, or the geodesic passes its limits
-        curved = timed(geodesic(start, goal, robot), demands)
-        if curved.cost < straight.cost and terrain.clears(curved.trajectory):
+        curved = cheapest_motion(geodesic(start, goal, robot), spec)
+        if curved.cost < straight.cost and search.is_motion_free(curved.trajectory):
             return curved
     return straight

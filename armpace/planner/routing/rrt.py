@@ -1,19 +1,121 @@
-"""Rapidly-exploring random trees, from one end or both (Myhre 2011, §2.1 and §2.4)."""
+"""Sampling-based search for a free polyline: RRT, RRT-Connect and shortcutting.
+
+After Myhre (2011, §2.1, §2.4 and §2.5). Every edge is proved free, not sampled.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from armpace.numerics.arrays import Floats
-from armpace.planner.routing.terrain import Terrain
+from armpace.planner.routing.free_space import BoundedCurve, FreeSpace
+from armpace.robot import Robot
+from armpace.trajectory import Trajectory
 
-STEP = 0.4  # rad of the heaviest joint: the longest edge
-GOAL_BIAS = 0.2  # share of a single tree's samples that it draws about the goal
+PRISMATIC_REACH = 1.0  # m that a prismatic joint with no limit may go beyond both ends
+MIN_WEIGHT = 0.3  # of a joint in distances; at less, the wrist spins for nothing
+PROJECTED_TILT = 0.5  # fraction of the tilt limit to which samples are projected
+MOTION_MARGIN = 0.25  # fraction of the margins asked of a trajectory; its polyline is sure to have twice that
+GRAVITY_SAMPLES = np.linspace(0, 1, 9)[:, None, None]  # where along an edge the arm must hold its own weight
+
+MAX_EDGE = 0.4  # rad of the joint with the greatest weight
+GOAL_BIAS = 0.2  # fraction of a single tree's samples that it draws about the goal
+
+SHORTCUTS = 200  # that are tried
+OVERHANG = 0.15  # fraction of the length beyond each end from which a shortcut's ends are drawn too
+MIN_SAVING = 0.005  # fraction of the length that a shortcut must save, as it adds a corner and costs a proof
 
 
-class Tree:
+def sampling_bounds(robot: Robot, ends: Floats, turns: float = 0.5) -> tuple[Floats, Floats]:
+    """The least and greatest positions within the limits, and within so many turns of the ends."""
+    prismatic = np.array([joint.sliding for joint in robot.chain.joints] if robot.chain else False)
+    low, high = robot.limits.position_min, robot.limits.position_max
+    reach = np.where(np.isfinite(high - low), np.inf, PRISMATIC_REACH)
+    beyond = np.where(prismatic, reach, 2 * math.pi * turns)
+    return np.maximum(low, ends.min(axis=0) - beyond), np.minimum(high, ends.max(axis=0) + beyond)
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpace:
+    """One round of search: where to sample, the metric, and which moves are allowed.
+
+    Attributes:
+        margins: What each gap must keep; see `FreeSpace`.
+        low: The least position to look at.
+        high: The greatest.
+        weights: What a rad of each joint counts for in a distance, up to 1.
+        expired: Says when to give up.
+    """
+
+    free: FreeSpace
+    margins: Floats
+    low: Floats
+    high: Floats
+    weights: Floats
+    random: np.random.Generator
+    expired: Callable[[], bool]
+
+    @classmethod
+    def around(
+        cls,
+        ends: Floats,
+        free: FreeSpace,
+        radius: float,
+        turns: float,
+        random: np.random.Generator,
+        expired: Callable[[], bool],
+    ) -> "SearchSpace":
+        """Within so many turns of the ends, with margins for the joints to deviate by a radius in rad."""
+        lipschitz = free.lipschitz_bounds(np.abs(ends).max(axis=0)).max(axis=0, initial=np.finfo(float).tiny)
+        weights = np.maximum(lipschitz / lipschitz.max(), MIN_WEIGHT)
+        low, high = sampling_bounds(free.robot, ends, turns)
+        return cls(free, free.margins(ends, radius), low, high, weights, random, expired)
+
+    def distances(self, steps: Floats) -> Floats:
+        """The weighted length of each step."""
+        scaled = steps * self.weights
+        lengths: Floats = np.sqrt(np.vecdot(scaled, scaled))
+        return lengths
+
+    def sample(self) -> Floats:
+        """A random position."""
+        return self.project(self.random.uniform(self.low, self.high))
+
+    def project(self, position: Floats) -> Floats:
+        """A position near this one that is likely to meet any tilt limit, as few do by chance."""
+        if (tilt := self.free.tilt) is None:
+            return position
+        return tilt.righted(position, PROJECTED_TILT * tilt.limit).clip(self.low, self.high)
+
+    def is_free(self, *points: Floats) -> bool:
+        """Whether the straight moves from each point to the next are proved free."""
+        polyline = np.array(points)
+        if not self._can_hold(polyline):
+            return False
+        return self.free.proves_free(BoundedCurve.polyline(polyline), self.margins)
+
+    def is_motion_free(self, trajectory: Trajectory) -> bool:
+        """Whether a motion is proved free. It may use up most of the margins, which were kept for that."""
+        if not trajectory.duration:
+            return True
+        return self.free.proves_free(BoundedCurve.of_trajectory(trajectory), MOTION_MARGIN * self.margins)
+
+    def _can_hold(self, polyline: Floats) -> bool:
+        """Samples are enough here: this only guides the search, and `retime` makes the exact check."""
+        if not (robot := self.free.robot).torque_limited:
+            return True
+        torque = robot.torque(polyline[:-1] + GRAVITY_SAMPLES * (polyline[1:] - polyline[:-1]))
+        low, high = robot.torque_bounds(0.0)
+        return bool(((low < torque) & (torque < high)).all())
+
+
+class _RandomTree:
     """Positions, each but the root joined to an earlier one by a move that is proved free."""
 
-    def __init__(self, root: Floats, terrain: Terrain) -> None:
-        self._terrain = terrain
+    def __init__(self, root: Floats, search: SearchSpace) -> None:
+        self._search = search
         self._nodes = root[None].copy()
         self._parents = [-1]
 
@@ -33,8 +135,8 @@ class Tree:
         """Step towards a target until blocked or there, and say whether it is there."""
         node, left = self._nearest(target), np.inf
         while self._step(node, target):
-            node, before, left = len(self) - 1, left, float(self._terrain.distances(target - self.newest))
-            if left == 0 or left > before - STEP / 4:  # righting the tool can undo a step
+            node, before, left = len(self) - 1, left, float(self._search.distances(target - self.newest))
+            if left == 0 or left > before - MAX_EDGE / 4:  # projection can undo a step
                 break
         return left == 0
 
@@ -46,13 +148,13 @@ class Tree:
         return self._nodes[chain[::-1]]
 
     def _nearest(self, target: Floats) -> int:
-        return int(np.argmin(self._terrain.distances(self._nodes[: len(self)] - target)))
+        return int(np.argmin(self._search.distances(self._nodes[: len(self)] - target)))
 
     def _step(self, node: int, target: Floats) -> bool:
-        terrain, here = self._terrain, self._nodes[node]
-        if (distance := terrain.distances(target - here)) > STEP:
-            target = terrain.righted(here + (target - here) * (STEP / distance))
-        if not (terrain.space.admits(target, terrain.room) and terrain.allows(here, target)):
+        search, here = self._search, self._nodes[node]
+        if (distance := search.distances(target - here)) > MAX_EDGE:
+            target = search.project(here + (target - here) * (MAX_EDGE / distance))
+        if not (search.free.admits(target, search.margins) and search.is_free(here, target)):
             return False
         if len(self) == len(self._nodes):
             self._nodes = np.concatenate((self._nodes, self._nodes))
@@ -61,27 +163,70 @@ class Tree:
         return True
 
 
-def two_trees(start: Floats, goal: Floats, terrain: Terrain, samples: int) -> Floats | None:
+def rrt_connect(start: Floats, goal: Floats, search: SearchSpace, samples: int) -> Floats | None:
     """A free polyline, if so many samples find one. The smaller tree explores, and the other runs to it."""
-    outward, inward = Tree(start, terrain), Tree(goal, terrain)
+    outward, inward = _RandomTree(start, search), _RandomTree(goal, search)
     for _ in range(samples):
-        if terrain.expired():
+        if search.expired():
             break
         smaller, larger = sorted((outward, inward), key=len)
-        if smaller.extend(terrain.sample()) and larger.connect(smaller.newest):
+        if smaller.extend(search.sample()) and larger.connect(smaller.newest):
             return np.concatenate((outward.branch(), inward.branch()[-2::-1]))
     return None
 
 
-def one_tree(start: Floats, goal: Floats, terrain: Terrain, samples: int) -> Floats | None:
+def rrt(start: Floats, goal: Floats, search: SearchSpace, samples: int) -> Floats | None:
     """The same with one tree, which looks from each new node for a straight way to the goal."""
-    tree = Tree(start, terrain)
+    tree = _RandomTree(start, search)
     for _ in range(samples):
-        if terrain.expired():
+        if search.expired():
             break
-        target = terrain.sample()
-        if terrain.random.random() < GOAL_BIAS:
-            target = goal + terrain.random.random() * (target - goal) / 2
-        if tree.extend(target) and terrain.allows(tree.newest, goal):
+        target = search.sample()
+        if search.random.random() < GOAL_BIAS:
+            target = goal + search.random.random() * (target - goal) / 2
+        if tree.extend(target) and search.is_free(tree.newest, goal):
             return np.vstack((tree.branch(), goal))
     return None
+
+
+def shorten(points: Floats, search: SearchSpace) -> Floats:
+    """A free polyline with the same ends that is no longer, and has few corners."""
+    points = _prune(points, search)
+    for _ in range(SHORTCUTS):
+        if len(points) == 2 or search.expired():
+            break
+        points = _shortcut(points, search)
+    return _prune(points, search)
+
+
+def _prune(points: Floats, search: SearchSpace) -> Floats:
+    """Without the corners that a straight move can skip."""
+    kept = [0]
+    while (here := kept[-1]) < len(points) - 1:
+        skips = range(len(points) - 1, here + 1, -1)
+        free = (far for far in skips if not search.expired() and search.is_free(points[here], points[far]))
+        kept.append(next(free, here + 1))
+    return points[kept]
+
+
+def _shortcut(points: Floats, search: SearchSpace) -> Floats:
+    """Straightened between two random places, if that is free and saves enough.
+
+    Half the time only one joint is straightened, since a wrist may wander where the arm has to go round.
+    """
+    along = np.append(0.0, search.distances(np.diff(points, axis=0)).cumsum())
+    # Draws beyond the ends fall on them, which adds no corner.
+    leave, join = np.sort(search.random.uniform(-OVERHANG, 1 + OVERHANG, 2)).clip(0, 1) * along[-1]
+    joint = search.random.integers(2 * points.shape[1])
+    if not len(corners := along[(leave < along) & (along < join)]):
+        return points
+    places = np.array([leave, *corners, join])
+    part = np.transpose([np.interp(places, along, values) for values in points.T])
+    if joint < points.shape[1]:
+        part[1:-1, joint] = np.interp(corners, [leave, join], part[[0, -1], joint])
+    else:
+        part = part[[0, -1]]
+    saved = join - leave - search.distances(np.diff(part, axis=0)).sum()
+    if saved < MIN_SAVING * along[-1] or not search.is_free(*part):
+        return points
+    return np.vstack((points[along < leave], part, points[along > join]))

@@ -15,7 +15,7 @@ def through(points: Floats) -> BSpline:
 
 
 def basis(count: int, places: Floats, order: int = 0) -> Floats:
-    """The share of each control point in a derivative of the spline; shape (places, count)."""
+    """The weight of each control point in a derivative of the spline; shape (places, count)."""
     return through(np.eye(count))(places, order)
 
 

@@ -1,7 +1,16 @@
-"""Timing a given path: where the arm goes is fixed, and only how fast is sought.
+"""Time-optimal path parameterisation (TOPP): the path q(s) is given, and only s(t) is sought.
 
-`retime` makes a `Path` of what it is given (intake, curves, tool_path), and `whole` cuts that into legs
-between rests. Each leg is cut into cells (grid), its limits are tabulated (table, channels), and one of the
-`methods` solves the `Problem` that results. `leg` turns the answer into pieces (render), measures them
-(gauge, straying), and solves again with tighter limits until they pass. `cells` defines the shared symbols.
+The notation is TOPP-RA's: path speed ṡ = ds/dt, x = ṡ², and path acceleration u = d²s/dt².
+
+    retime          the entry point, and the loop that solves, checks, tightens and refines
+    specification   the constraints and costs
+    path            q(s), which `path_parsing` makes from joint positions, poses or a SciPy spline
+    grid            the path cut into cells
+    coefficients    the constraints on each cell as functions of x and u, which `constraints` fills in
+    profile         x and u along the path, and the unknowns that define them
+    problem         what a solver is given, and its initial guesses
+    pieces          a profile as pieces of constant jerk, and their feasibility check
+
+The solvers are `phase_plane`, `interior_point` (whose kernels are in `barrier`), `dynamic_programming`,
+`perturbation` and `flexible_tolerance`.
 """

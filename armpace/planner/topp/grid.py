@@ -1,4 +1,4 @@
-"""Cutting a path into cells: finer where it turns, and growing steadily away from there and from its ends."""
+"""The grid: cells that are finer where the path turns, and grow steadily from there and from its ends."""
 
 import math
 from typing import NamedTuple
@@ -9,76 +9,91 @@ from armpace.numerics.arrays import Floats, Floats1D, Floats3D, Ints
 from armpace.numerics.jit import inner, kernel, leaf, total
 from armpace.planner.topp.path import Path
 
-FOR_TURN = 14  # cells for each change of the tangent by its own size
-FOR_WIGGLE = 4  # and for each change of the bend by its own size
-MOST_TURNS = 8.0  # of those that count in one span; where the tangent vanishes there would be no end to them
+CELLS_PER_TURN = 14  # a turn is a change of the tangent by its own size
+CELLS_PER_CURVATURE_CHANGE = 4  # likewise, by its own size
+MAX_TURNS = 8.0  # that count in one span; where the tangent vanishes there would be no end to them
 GROWTH = 0.25  # of a cell's width, from one to the next. Speeding up may be over within a tiny distance.
-_PLACES = np.array((0.0, 0.5, 1.0))
+
+START, MIDDLE, END = range(3)  # the points of a cell at which the path is evaluated
+BOTH_ENDS = slice(START, None, END)
+_FRACTIONS = np.array((0.0, 0.5, 1.0))  # of a cell or a span, at those points
 
 
-class Stations(NamedTuple):
+class Grid(NamedTuple):
     """A path at the start, middle and end of each cell. No cell straddles a knot."""
 
     widths: Floats  # (cells,) of s
     position: Floats  # (cells, 3, joints)
     tangent: Floats  # dq/ds
-    bend: Floats  # d²q/ds²
-    travel: Floats  # (cells, joints) from start to end, with all of its digits
-    first: Ints  # (spans + 1,) the first cell of each span
+    curvature: Floats  # d²q/ds²
+    displacement: Floats  # (cells, joints) from start to end, with all of its digits
+    first_cell: Ints  # (spans + 1,) the first cell of each span
+
+    def at_ends(self) -> tuple[Floats, Floats, Floats]:
+        """Position, tangent and curvature at both ends of each cell, each of shape (cells, 2, joints)."""
+        return self.position[:, BOTH_ENDS], self.tangent[:, BOTH_ENDS], self.curvature[:, BOTH_ENDS]
 
 
-def lay_grid(
-    path: Path, velocity: Floats, even: int, cells: int | None, finest: tuple[float, float]
-) -> Stations:
-    """The cells for a leg.
+def make_grid(
+    path: Path, velocity: Floats, uniform: int, cells: int | None, end_widths: tuple[float, float]
+) -> Grid:
+    """The grid for a section of path between rests.
 
     Args:
         velocity: The joints' limits. Turns are weighed by these, so that a slow joint's small ones count.
-        even: Cells to spread evenly, besides those for turns.
+        uniform: Cells to spread evenly, besides those for turns.
         cells: About how many to have in all, or None for as many as that makes.
-        finest: The widths of the first and last cells, as shares of what they would be otherwise.
+        end_widths: Those of the first and last cells, as fractions of what they would be otherwise.
     """
-    _, pace, bend = path.across(_PLACES) / velocity
-    return stations_at(path, *_cut(path.lengths, pace, bend, even, cells or 0, finest))
+    _, tangent, curvature = path.across(_FRACTIONS) / velocity
+    return grid_at(path, *_cut(path.lengths, tangent, curvature, uniform, cells or 0, end_widths))
 
 
-def stations_at(path: Path, first: Ints, offsets: Floats) -> Stations:
+def grid_at(path: Path, first_cell: Ints, offsets: Floats) -> Grid:
     """The cells that begin, are halved and end at these offsets into their spans, of shape (cells, 3)."""
-    spans = np.repeat(np.arange(len(path.lengths)), first[1:] - first[:-1])
-    position, tangent, bend = path.within(spans, offsets)
-    widths = offsets[:, 2] - offsets[:, 0]
-    return Stations(widths, position, tangent, bend, path.travel(spans, offsets), first)
+    spans = np.repeat(np.arange(len(path.lengths)), first_cell[1:] - first_cell[:-1])
+    position, tangent, curvature = path.within(spans, offsets)
+    widths = offsets[:, END] - offsets[:, START]
+    return Grid(widths, position, tangent, curvature, path.displacement(spans, offsets), first_cell)
 
 
 @kernel
 def _cut(
-    lengths: Floats1D, pace: Floats3D, bend: Floats3D, even: int, cells: int, finest: tuple[float, float]
+    lengths: Floats1D,
+    tangent: Floats3D,
+    curvature: Floats3D,
+    uniform: int,
+    cells: int,
+    end_widths: tuple[float, float],
 ) -> tuple[Ints, Floats]:
-    widest = _widest(lengths, pace, bend, even, cells)
-    at_knots, first = _at_knots(lengths, widest, finest), np.zeros(len(lengths) + 1, np.int64)
+    """The arguments of `grid_at`, from the derivatives at each span's start, middle and end."""
+    widest = _max_widths(lengths, tangent, curvature, uniform, cells)
+    at_knots, first_cell = _knot_widths(lengths, widest, end_widths), np.zeros(len(lengths) + 1, np.int64)
     for span in range(len(lengths)):
         _, rising, level, falling = _stretches(
             lengths[span], widest[span], at_knots[span], at_knots[span + 1]
         )
-        first[span + 1] = first[span] + max(round(rising + level + falling), 1)
-    offsets = np.empty((first[-1], 3))
+        first_cell[span + 1] = first_cell[span] + max(round(rising + level + falling), 1)
+    offsets = np.empty((first_cell[-1], 3))
     for span in range(len(lengths)):
-        own = offsets[first[span] : first[span + 1]]
-        _fill(own, lengths[span], widest[span], at_knots[span], at_knots[span + 1])
-    return first, offsets
+        own = offsets[first_cell[span] : first_cell[span + 1]]
+        _fill_offsets(own, lengths[span], widest[span], at_knots[span], at_knots[span + 1])
+    return first_cell, offsets
 
 
 @inner
-def _widest(lengths: Floats, pace: Floats, bend: Floats, even: int, cells: int) -> Floats:
+def _max_widths(lengths: Floats, tangent: Floats, curvature: Floats, uniform: int, cells: int) -> Floats:
     """The greatest width of a cell in each span."""
     length, usual, counts = total(lengths), 1e-300, np.empty(len(lengths))
     for span in range(len(lengths)):
-        usual += _size(pace[span]) * lengths[span] / length
+        usual += _mean_size(tangent[span]) * lengths[span] / length
     for span in range(len(lengths)):
-        turns = lengths[span] * _size(bend[span]) / max(_size(pace[span]), usual / 4)
-        wiggles = _change(bend[span]) / (_size(bend[span]) + usual / length)
+        turns = lengths[span] * _mean_size(curvature[span]) / max(_mean_size(tangent[span]), usual / 4)
+        curvature_changes = _variation(curvature[span]) / (_mean_size(curvature[span]) + usual / length)
         counts[span] = (
-            even * lengths[span] / length + FOR_TURN * min(turns, MOST_TURNS) + FOR_WIGGLE * wiggles
+            uniform * lengths[span] / length
+            + CELLS_PER_TURN * min(turns, MAX_TURNS)
+            + CELLS_PER_CURVATURE_CHANGE * curvature_changes
         )
     scale = cells / total(counts) if cells else 1.0
     for span in range(len(lengths)):
@@ -87,36 +102,38 @@ def _widest(lengths: Floats, pace: Floats, bend: Floats, even: int, cells: int) 
 
 
 @leaf
-def _size(values: Floats) -> float:
-    """The largest joint's, averaged over the places."""
+def _mean_size(values: Floats) -> float:
+    """The largest joint's, averaged over a span's three points."""
     size = 0.0
-    for place in range(len(values)):
+    for point in range(len(values)):
         largest = 0.0
         for joint in range(values.shape[1]):
-            largest = max(largest, abs(values[place, joint]))
+            largest = max(largest, abs(values[point, joint]))
         size += largest / len(values)
     return size
 
 
 @leaf
-def _change(values: Floats) -> float:
-    """The largest joint's, from the first place by way of the second to the third."""
+def _variation(values: Floats) -> float:
+    """The largest joint's, from a span's start by way of its middle to its end."""
     change = 0.0
     for joint in range(values.shape[1]):
         change = max(
-            change, abs(values[1, joint] - values[0, joint]) + abs(values[2, joint] - values[1, joint])
+            change,
+            abs(values[MIDDLE, joint] - values[START, joint])
+            + abs(values[END, joint] - values[MIDDLE, joint]),
         )
     return change
 
 
 @inner
-def _at_knots(lengths: Floats, widest: Floats, finest: tuple[float, float]) -> Floats:
+def _knot_widths(lengths: Floats, widest: Floats, end_widths: tuple[float, float]) -> Floats:
     """The greatest widths at the knots that change along the path by no more than GROWTH."""
     widths = np.empty(len(lengths) + 1)
-    widths[0] = widest[0] * finest[0]
+    widths[0] = widest[0] * end_widths[0]
     for span in range(len(lengths)):
         widths[span + 1] = min(widest[span], widths[span] + GROWTH * lengths[span])
-    widths[-1] = min(widths[-1], widest[-1] * finest[1])
+    widths[-1] = min(widths[-1], widest[-1] * end_widths[1])
     for span in range(len(lengths) - 1, -1, -1):
         widths[span] = min(widths[span], widest[span], widths[span + 1] + GROWTH * lengths[span])
     return widths
@@ -131,7 +148,8 @@ def _stretches(length: float, widest: float, left: float, right: float) -> tuple
 
 
 @leaf
-def _fill(offsets: Floats, length: float, widest: float, left: float, right: float) -> None:
+def _fill_offsets(offsets: Floats, length: float, widest: float, left: float, right: float) -> None:
+    """Cut one span into cells whose widths run from `left` to `right`."""
     peak, rising, level, falling = _stretches(length, widest, left, right)
     begin = 0.0
     for cell in range(len(offsets)):
@@ -143,5 +161,5 @@ def _fill(offsets: Floats, length: float, widest: float, left: float, right: flo
         else:
             end = length - right * math.expm1(GROWTH * (rising + level + falling - done)) / GROWTH
         end = length if cell + 1 == len(offsets) else end
-        offsets[cell, 0], offsets[cell, 1], offsets[cell, 2] = begin, (begin + end) / 2, end
+        offsets[cell, START], offsets[cell, MIDDLE], offsets[cell, END] = begin, (begin + end) / 2, end
         begin = end

@@ -46,3 +46,10 @@ def write_boxes(path, *boxes, faces=6):
         lines += ["f " + " ".join(str(8 * number + corner + 1) for corner in quad) for quad in quads]
     path.write_text("\n".join(lines) + "\n")
     return str(path)
+
+
+NO_TIMEOUT = {"timeout": 300}  # so that no result depends on the machine's load
+
+
+def densely(trajectory, rate=250):
+    return trajectory.sample_at_rate(rate).position

@@ -1,4 +1,4 @@
-"""Judging a timed path by dense samples, with none of the planner's own checks."""
+"""Checking a trajectory by dense samples, with none of the planner's own checks."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 
 def samples(trajectory, each=12):
     """So many in every piece, from just after its start to just before its end."""
-    shares = np.linspace(1e-9, 1 - 1e-9, each)
+    fractions = np.linspace(1e-9, 1 - 1e-9, each)
     return trajectory.sample(
-        (trajectory.breakpoints[:-1, None] + trajectory.durations[:, None] * shares).ravel()
+        (trajectory.breakpoints[:-1, None] + trajectory.durations[:, None] * fractions).ravel()
     )
 
 

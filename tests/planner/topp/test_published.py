@@ -76,7 +76,7 @@ def test_a_supply_too_weak_to_hold_the_arm_says_what_that_takes(options):
     assert caught.value.value == pytest.approx((40 * 9.81 / CONSTANT[0]) ** 2)
 
 
-def test_power_given_back_is_blamed_on_the_least_bound():
+def test_power_given_back_names_the_lower_bound():
     with pytest.raises(LimitError, match=r"reaches -\d.*power limit \(-1\)"):
         retime(PACS_LINE([1, 0]), pacs(), power=(-1, np.inf), start_speed=0.3, grid=20)
 
@@ -94,7 +94,7 @@ def test_myhres_weight_trades_time_for_effort(weight, effort):
     assert np.trapezoid(squared, motion.time) == pytest.approx(effort, rel=0.005)
 
 
-def test_a_timing_for_a_bounded_error_suits_every_payload_within_it():
+def test_a_motion_for_a_bounded_error_suits_every_payload_within_it():
     trajectory, rng = retime(PACS_LINE, pacs(), payload_error=1.5), np.random.default_rng(0)
     for _ in range(20):
         centre = rng.normal(size=3) * rng.choice([0.01, 0.3, 3])
@@ -114,8 +114,23 @@ def test_an_error_in_mass_alone_is_a_range_of_masses():
         assert np.abs(volts(samples(by_range), mass)).max() <= 40
 
 
-@pytest.mark.parametrize("method", ["smooth", "flexible-tolerance"])
-def test_torque_is_continuous_from_holding_to_holding_and_within_its_rate(method):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "within"),
+    [
+        ("PACS line, effort rate", 0.05),
+        ("elbow, loose torque rate", 0.21),
+        ("elbow, tight torque rate", 0.17),
+    ],
+)
+def test_flexible_tolerance_comes_as_near_as_its_few_knots_allow(name, within):
+    trajectory = CASES[name].retime(method="flexible-tolerance")
+    assert 1 < trajectory.duration / CASES[name].reference < 1 + within
+    assert_within(trajectory, CASES[name].robot())
+
+
+@pytest.mark.parametrize(("method", "within"), [("smooth", 0.02), ("flexible-tolerance", 0.16)])
+def test_torque_is_continuous_from_holding_to_holding_and_within_its_rate(method, within):
     bound = [500, 500, 100]
     trajectory = retime(ELBOW_PATH, elbow(), torque_rate=bound, method=method, grid=200)
     rates, step = torque_rates(trajectory, elbow())
@@ -123,7 +138,7 @@ def test_torque_is_continuous_from_holding_to_holding_and_within_its_rate(method
     assert (np.abs(rates) <= bound).all()
     assert step < 1e-5
     assert elbow().torque(*ends[1:4]) == pytest.approx(elbow().torque(ends.position), abs=1e-8)
-    assert 3.3394 < trajectory.duration < 3.3394 * (1.02 if method == "smooth" else 1.25)
+    assert 3.3394 < trajectory.duration < 3.3394 * (1 + within)
     assert_within(trajectory, elbow())
     assert distance_from(ELBOW_PATH, samples(trajectory).position).max() < 1e-5
 
@@ -150,7 +165,7 @@ def test_the_duration_settles_as_the_grid_is_refined():
     assert durations[2] == pytest.approx(3.3394, rel=0.001)
 
 
-@pytest.mark.parametrize(("method", "within"), [("smooth", 0.005), ("flexible-tolerance", 0.11)])
+@pytest.mark.parametrize(("method", "within"), [("smooth", 0.005), ("flexible-tolerance", 0.06)])
 def test_a_free_mass_under_a_rate_alone_has_the_closed_form(method, within):
     """A spline with few knots cannot reach it. In the paper's own example it is 11 % slower."""
     trajectory = retime([[0, 0], [3, 0]], gantry(2, 0, 1e4), torque_rate=5, method=method, grid=200)

@@ -1,27 +1,13 @@
-"""Each form of path, and the inputs that trip timing codes."""
-
-import dataclasses
+"""Durations, end speeds and errors, on the inputs that trip path parameterisation."""
 
 import numpy as np
 import pytest
-from scipy.interpolate import (
-    BPoly,
-    CubicHermiteSpline,
-    CubicSpline,
-    PchipInterpolator,
-    PPoly,
-    make_interp_spline,
-)
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, PPoly
 
-from armpace import InputError, LimitError, Limits, Pose, UnreachableError, Waypoint, plan, retime
+from armpace import InputError, LimitError, Limits, Pose, Waypoint, plan, retime
 from tests.cases.timed_paths import random_spline
-from tests.kinematics.arms import arm
-from tests.planner.topp.dense import assert_within, distance_from, samples
-
-STEPPED, SMOOTH = Limits([1, 2], [4, 3]), Limits([1, 2], [4, 3], [30, 50])
-both = pytest.mark.parametrize("limits", [STEPPED, SMOOTH], ids=["stepped", "smooth"])
-POINTS = np.array([[0, 0], [1, 0.2], [1.3, 1.1], [0.4, 1.5], [0.5, 2.5]])
-S = np.linspace(0, 3, len(POINTS))
+from tests.planner.topp.dense import assert_within
+from tests.planner.topp.paths import POINTS, SMOOTH, STEPPED, S, both
 
 
 @both
@@ -34,91 +20,11 @@ def test_a_line_of_any_length_takes_the_closed_form_time(limits, size):
 
 
 @both
-def test_points_are_joined_by_the_spline_over_chord_length(limits):
-    trajectory = retime(POINTS, limits)
-    spline = CubicSpline(np.append(0, np.cumsum(np.linalg.norm(np.diff(POINTS, axis=0), axis=1))), POINTS)
-    assert distance_from(spline, samples(trajectory).position).max() < 1e-6
-    assert trajectory.sample(trajectory.waypoint_times).position == pytest.approx(POINTS, abs=1e-12)
-    assert_within(trajectory, limits)
-
-
-@both
-@pytest.mark.parametrize("blend", [None, 0.05])
-def test_repeats_change_nothing_and_each_has_a_time(limits, blend):
-    plain, repeats = retime(POINTS, limits, blend=blend), [2, 1, 3, 1, 2]
-    repeated = retime(np.repeat(POINTS, repeats, axis=0), limits, blend=blend)
-    assert repeated.waypoint_times == pytest.approx(np.repeat(plain.waypoint_times, repeats))
-
-
-@both
-@pytest.mark.parametrize("rows", [1, 3])
-def test_a_path_that_goes_nowhere_takes_no_time(limits, rows):
-    trajectory = retime([[0.3, 0.4]] * rows, limits)
-    assert trajectory.waypoint_times.tolist() == [0] * rows
-    assert trajectory.sample(0).position.tolist() == [0.3, 0.4]
-
-
-def test_a_spline_that_moves_only_by_rounding_takes_no_time():
-    assert retime(make_interp_spline(S, [[0.1, 0.7]] * len(S)), SMOOTH).duration == 0
-
-
-@both
 @pytest.mark.parametrize("blend", [None, 0, 1e-3])
 def test_a_reversal_is_no_slower_than_stopping_there(limits, blend):
     there_and_back = [[0, 0], [1, 0.5], [0, 0]]
     trajectory = retime(there_and_back, limits, blend=blend)
     assert 0.9 < trajectory.duration / plan(there_and_back, limits, max_deviation=0).duration < 1.01
-    assert_within(trajectory, limits)
-
-
-@both
-@pytest.mark.parametrize("blend", [0, 1e-4, 0.05, 10])
-def test_blends_keep_near_the_lines_and_corners(limits, blend):
-    trajectory = retime(POINTS, limits, blend=blend)
-    misses = np.linalg.norm(trajectory.sample(trajectory.waypoint_times).position - POINTS, axis=1)
-    assert misses.max() <= blend + 1e-12
-    assert trajectory.deviation <= blend + 1e-6
-    assert trajectory.duration < 1.005 * plan(POINTS, limits, max_deviation=0).duration or 0 < blend < 0.1
-    assert_within(trajectory, limits)
-
-
-@both
-@pytest.mark.parametrize("blend", [None, 0.1])
-def test_the_arm_rests_where_a_row_asks_it_to(limits, blend):
-    trajectory = retime([Waypoint(row, stop=i == 2) for i, row in enumerate(POINTS)], limits, blend=blend)
-    passing = trajectory.sample(trajectory.waypoint_times)
-    assert (np.abs(passing.velocity).max(axis=1) < 1e-9).tolist() == [True, False, True, False, True]
-    assert passing.position[2] == pytest.approx(POINTS[2], abs=1e-12)
-
-
-@both
-@pytest.mark.parametrize(
-    "spline",
-    [
-        CubicSpline(S, POINTS, bc_type="clamped"),
-        CubicSpline(S + 100, POINTS.T, axis=1),
-        PchipInterpolator(S, POINTS[[0, 1, 1, 2, 3]]),
-        make_interp_spline(S, POINTS, k=1),
-        make_interp_spline(S, POINTS, k=5, bc_type=([(1, [0, 0]), (2, [0, 0])],) * 2),
-        BPoly(np.vstack((POINTS, POINTS[:3] + 1))[:, None], [0, 1e-3]),
-    ],
-    ids=["clamped", "by columns", "pchip with a flat", "polyline", "quintic from rest", "degree 7"],
-)
-def test_any_scipy_spline_is_followed(limits, spline):
-    trajectory = retime(spline, limits)
-    upright = CubicSpline(S + 100, POINTS) if spline.axis else spline
-    assert distance_from(upright, samples(trajectory).position).max() < 1e-5
-    assert trajectory.duration < 1.01 * retime(spline, limits, grid=2000).duration
-    assert_within(trajectory, limits)
-
-
-@pytest.mark.parametrize("ramp", [1, 0.1, 0.002])
-@pytest.mark.parametrize("seed", range(5))
-def test_jerk_limits_hold_on_random_splines(seed, ramp):
-    path, limits = random_spline(seed, ramp)
-    trajectory = retime(path, limits)
-    assert trajectory.duration > 0.998 * retime(*random_spline(seed)).duration
-    assert distance_from(path, samples(trajectory).position).max() < 1e-5
     assert_within(trajectory, limits)
 
 
@@ -136,8 +42,8 @@ def test_end_speeds_are_met_exactly(limits, method, speeds):
 
 
 @pytest.mark.parametrize("ramp", [3, 0.01])
-@pytest.mark.parametrize("shares", [(0.95, 0.95), (0.01, 0.9), (1e-4, 1e-3)])
-def test_end_speeds_that_a_longer_motion_passes_through_are_found_again(ramp, shares):
+@pytest.mark.parametrize("fractions", [(0.95, 0.95), (0.01, 0.9), (1e-4, 1e-3)])
+def test_end_speeds_that_a_longer_motion_passes_through_are_found_again(ramp, fractions):
     path, limits = random_spline(1, ramp)
     motion = retime(path, limits).sample_at_rate(200)
     speed, s = np.linalg.norm(motion.velocity, axis=1), np.linspace(0, 1, 20_001)
@@ -145,7 +51,7 @@ def test_end_speeds_that_a_longer_motion_passes_through_are_found_again(ramp, sh
     first, last = (s[np.linalg.norm(path(s) - motion.position[peak], axis=1).argmin()] for peak in peaks)
     knots = np.concatenate(([first], path.x[(path.x > first) & (path.x < last)], [last]))
     part = CubicHermiteSpline(knots, path(knots), path(knots, 1))
-    start, end = shares * speed[peaks]
+    start, end = fractions * speed[peaks]
     assert_within(retime(part, limits, start_speed=start, end_speed=end), limits, rests=False)
 
 
@@ -200,62 +106,6 @@ def test_a_spline_that_swings_out_of_range_is_refused_and_lines_are_not():
     assert_within(retime(POINTS, limits, blend=0), limits)
 
 
-@pytest.mark.parametrize("jerk", [False, True])
-@pytest.mark.parametrize("seed", range(3))
-def test_torque_with_coulomb_friction_binds_and_holds(seed, jerk):
-    puma = arm("puma560")
-    limits = Limits(3, 100, 2000 if jerk else None, torque=puma.limits.torque)
-    robot = dataclasses.replace(puma, limits=limits)
-    trajectory = retime(np.random.default_rng(seed).uniform(-1, 1, (4, 6)), robot)
-    assert np.abs(robot.torque(*samples(trajectory)[1:4]) / limits.torque).max() > 0.99
-    assert_within(trajectory, robot)
-
-
-def square(robot, start, oriented=True):
-    tool = robot.pose(start)
-    corners = tool.position + np.array([(0.1, 0, 0), (0.1, 0.1, 0), (0, 0.1, 0.05)])
-    turns = [np.add(tool.rpy, (0, 0, 0.2 * i)) for i in (1, 2, 3)]
-    return [
-        start,
-        *(Pose(place, rpy=turn if oriented else None) for place, turn in zip(corners, turns, strict=True)),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("name", "start", "oriented"),
-    [
-        ("ur5", [0, -1.2, 1.5, -1.87, -1.57, 0], True),
-        ("panda", [0, -0.4, 0, -2.2, 0, 1.9, 0.8], True),
-        ("so101", [0, -0.8, 0.8, 0.5, 0], False),
-    ],
-)
-@pytest.mark.parametrize("blend", [0, 0.002])
-def test_the_tool_keeps_to_lines_between_poses(name, start, oriented, blend):
-    robot = arm(name)
-    rows = square(robot, start, oriented)
-    trajectory = retime(rows, robot, blend=blend, max_tool_speed=0.2)
-    motion = samples(trajectory, 3)
-    tool = np.array([robot.pose(q).position for q in motion.position])
-    corners = np.array([robot.pose(start).position, *(row.position for row in rows[1:])])
-    lines, offsets = np.diff(corners, axis=0), tool[:, None] - corners[:-1]
-    shares = np.clip((offsets * lines).sum(axis=2) / (lines**2).sum(axis=1), 0, 1)
-    misses = np.linalg.norm(offsets - shares[..., None] * lines, axis=2).min(axis=1)
-    away = np.linalg.norm(tool[:, None] - corners, axis=2).min(axis=1) > 6 * blend
-    speeds = [np.linalg.norm(robot.jacobian(q)[:3] @ v) for q, v in zip(*motion[1:3], strict=True)]
-    assert misses[away].max() < 1e-5
-    assert misses.max() < blend + 1e-5
-    assert 0.198 < max(speeds) <= 0.2
-    if oriented:
-        assert robot.pose(motion.position[-1]).matrix == pytest.approx(rows[-1].matrix, abs=1e-6)
-    assert_within(trajectory, robot)
-
-
-def test_a_path_of_poses_that_leaves_the_workspace_says_where():
-    robot, start = arm("ur5"), [0, -1.2, 1.5, -1.87, -1.57, 0]
-    with pytest.raises(UnreachableError, match=r"\d% of the way along, between rows 4 and 5"):
-        retime([*square(robot, start), Pose([2, 0, 0], rpy=robot.pose(start).rpy)], robot, blend=0)
-
-
 @pytest.mark.parametrize(
     ("path", "options", "message"),
     [
@@ -292,35 +142,3 @@ def test_a_path_of_poses_that_leaves_the_workspace_says_where():
 def test_bad_input_is_named(path, options, message):
     with pytest.raises(InputError, match=message):
         retime(path, SMOOTH, **options)
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"torque_rate": [1, 2]}, "one for each of 6 joints"),
-        ({"free_ends": True}, "lifts torque_rate"),
-        ({"power": (10, 20)}, "a least below"),
-        ({"electrical_power": 100}, "needs every motor"),
-        ({"energy": 1}, "no motors or viscous friction"),
-        ({"payload_error": np.triu(np.ones((4, 4)))}, "symmetric"),
-    ],
-)
-def test_a_bad_dynamic_limit_is_named(options, message):
-    with pytest.raises(InputError, match=message):
-        retime(np.eye(6)[:2], arm("ur5"), **options)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_blended_path_may_run_along_a_position_limit(seed):
-    points = np.random.default_rng(seed).uniform(-2, 2, (6, 2)).clip(-1, 1)
-    bounded = Limits([1, 2], [4, 3], [30, 50], -1 if seed % 2 else None, 1)
-    trajectory = retime(points, bounded, blend=0.1)
-    position = samples(trajectory).position
-    assert np.abs(position if seed % 2 else position.clip(0)).max() <= 1 + 1e-11
-    assert trajectory.duration == pytest.approx(retime(points, SMOOTH, blend=0.1).duration, rel=1e-3)
-
-
-@pytest.mark.parametrize(("speed", "order"), [("end_speed", 1), ("start_speed", -1)])
-def test_a_stop_on_a_repeat_of_a_moving_end_is_refused(speed, order):
-    with pytest.raises(InputError, match=f"row 2 of the path asks to stop, but {speed}"):
-        retime([[0, 0], Waypoint([1, 1], stop=True), [1, 1]][::order], STEPPED, **{speed: 0.5})

@@ -24,7 +24,7 @@ def ur5(**limits):
     return load_robot(urdf_path("ur5_robot.urdf"), tip="tool0", **{"acceleration": 5, **limits})
 
 
-class Judge:
+class CollisionOracle:
     """Triangles against the boxes and cylinders of the shelf, and against those of links that do not meet."""
 
     def __init__(self, alone=False):
@@ -75,7 +75,7 @@ class Judge:
         return np.arccos(np.clip(heights, -1, 1))
 
 
-judge = functools.cache(Judge)
+oracle = functools.cache(CollisionOracle)
 
 
 def along(polyline, step=0.01):

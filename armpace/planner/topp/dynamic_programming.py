@@ -9,39 +9,45 @@ import numpy as np
 
 from armpace.numerics.arrays import Floats, Floats3D, Ints
 from armpace.numerics.jit import kernel
-from armpace.planner.topp.basis import crossings
-from armpace.planner.topp.problem import Problem
-from armpace.planner.topp.start import AFRESH, AGAIN, feasible_start, outline, unknowns_of
+from armpace.planner.topp.problem import (
+    COLD_SCALES,
+    WARM_SCALES,
+    ToppProblem,
+    feasible_start,
+    unknowns_of,
+    upper_guess,
+)
+from armpace.planner.topp.profile import X_END, X_START, profile_rows
 
 ROWS = np.linspace(-1, 1, 7)  # across the band. The middle one is the profile so far, so no pass can lose.
-WIDEST, WIDEST_AGAIN = 0.9, 0.01  # the band's half-width, as a share of each speed
+WIDEST, WIDEST_WARM = 0.9, 0.01  # the band's half-width, as a fraction of each speed
 NARROWEST = 1e-5  # the loss is about this times the number of cells in an arc
-WORTHWHILE = 0.1  # gain, as a share of the cost times the half-width, below which the band narrows
+MIN_GAIN = 0.1  # gain, as a fraction of the cost times the half-width, below which the band narrows
 
 
-def solve(problem: Problem, earlier: Floats | None) -> Floats:
+def solve(problem: ToppProblem, warm_start: Floats | None) -> Floats:
     """The cheapest profile."""
-    if earlier is None:
-        unknowns, half = feasible_start(problem, outline(problem), AFRESH), WIDEST
+    if warm_start is None:
+        unknowns, half = feasible_start(problem, upper_guess(problem), COLD_SCALES), WIDEST
     else:
-        unknowns, half = feasible_start(problem, unknowns_of(problem, earlier), AGAIN), WIDEST_AGAIN
+        unknowns, half = feasible_start(problem, unknowns_of(problem, warm_start), WARM_SCALES), WIDEST_WARM
     profile = problem.basis.profile(unknowns)
-    x, cost = np.append(profile[:, 0], profile[-1, 2]), problem.costs(profile).sum()
+    x, cost = np.append(profile[:, X_START], profile[-1, X_END]), problem.costs(profile).sum()
     movable = problem.basis.free[:-1, None]
     while half >= NARROWEST:
         band = x[:, None] * (1 + half * ROWS * movable) ** 2
         rows, lower = _cheapest(_edge_costs(problem, band))
-        if not cost - lower > WORTHWHILE * half * cost:
+        if not cost - lower > MIN_GAIN * half * cost:
             half /= 2
         if lower < cost:
             x, cost = band[np.arange(len(x)), rows], lower
-    return problem.through(x)
+    return problem.profile_through(x)
 
 
-def _edge_costs(problem: Problem, band: Floats) -> Floats:
+def _edge_costs(problem: ToppProblem, band: Floats) -> Floats:
     """Shape (cells, rows, rows): from each speed of one column to each of the next."""
     widths, slopes = problem.table.widths[:, None, None], problem.slopes[:, None, None]
-    edges = crossings(widths, slopes, band[:-1, :, None], band[1:, None, :])
+    edges = profile_rows(widths, slopes, band[:-1, :, None], band[1:, None, :])
     cells = np.repeat(np.arange(len(edges)), len(ROWS) ** 2)
     return problem.costs(edges.reshape(-1, 4), cells).reshape(edges.shape[:3])
 

@@ -1,9 +1,10 @@
-"""The user's own yes-or-no constraint."""
+"""The constraints that `retime` adds to the arm's: the user's own test `allowed`, and bad ones."""
 
 import numpy as np
 import pytest
 
-from armpace import LimitError, Limits, retime
+from armpace import InputError, LimitError, Limits, retime
+from tests.kinematics.arms import arm
 from tests.planner.topp.dense import assert_within, samples
 
 LINE = [[0, 0], [3, 4]]
@@ -24,7 +25,7 @@ def test_a_bound_on_the_size_of_acceleration_gives_the_closed_form(method):
     assert gentle(*samples(trajectory)[1:4]).all()
 
 
-@pytest.mark.parametrize("jerk", [None, 50])
+@pytest.mark.parametrize("jerk", [None, pytest.param(50, marks=pytest.mark.slow)])
 def test_a_slow_zone_is_kept_to_from_its_very_edge(jerk):
     limits = Limits([6, 8], [3, 4], jerk)
     trajectory = retime(LINE, limits, allowed=careful_zone, grid=150 if jerk is None else 50)
@@ -37,3 +38,19 @@ def test_a_slow_zone_is_kept_to_from_its_very_edge(jerk):
 def test_a_place_that_is_never_allowed_is_named():
     with pytest.raises(LimitError, match=r"(49|50).\d% of the way along.*`allowed` refuses"):
         retime(LINE, Limits([1, 1], 1), allowed=lambda q, v, a: q[:, 0] < 1.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"torque_rate": [1, 2]}, "one for each of 6 joints"),
+        ({"free_ends": True}, "lifts torque_rate"),
+        ({"power": (10, 20)}, "a least below"),
+        ({"electrical_power": 100}, "needs every motor"),
+        ({"energy": 1}, "no motors or viscous friction"),
+        ({"payload_error": np.triu(np.ones((4, 4)))}, "symmetric"),
+    ],
+)
+def test_a_bad_dynamic_limit_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        retime(np.eye(6)[:2], arm("ur5"), **options)

@@ -1,0 +1,129 @@
+"""What a route is asked to do, validated once on the way in."""
+
+import math
+import reprlib
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.collision.tilt import Tilt, vertical
+from armpace.core.arguments import as_flag, as_number, as_whole
+from armpace.errors import InputError, UnreachableError
+from armpace.kinematics.pose import Pose
+from armpace.kinematics.shapes import Scene
+from armpace.kinematics.transforms import as_shape
+from armpace.numerics.arrays import Floats
+from armpace.planner.cartesian import pose_in
+from armpace.planner.routing.free_space import FreeSpace
+from armpace.planner.routing.rrt import sampling_bounds
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import take_position, take_waypoint
+from armpace.planner.topp.specification import ToppSpec, parse_spec
+from armpace.robot import Robot
+from armpace.waypoint import Waypoint
+
+POSTURES = 60  # random positions from which to solve a pose, if the start's own branch will not do
+
+
+class RouteQuery(NamedTuple):
+    """All that one try needs but its seed. Unlike a `FreeSpace`, it can be sent to another process."""
+
+    ends: Floats  # (2, joints) the start and the goal, which are free
+    robot: Robot
+    scene: Scene
+    tilt: Tilt | None
+    spec: ToppSpec
+    trees: int
+    optimise: bool
+
+
+def parse_query(
+    start: ArrayLike,
+    goal: ArrayLike | Pose,
+    robot: Robot,
+    scene: Scene,
+    *,
+    max_tilt: float | None,
+    upright: ArrayLike | None,
+    max_tool_speed: float | None,
+    shortest_turn: bool,
+    optimise: bool,
+    energy: float,
+    effort: float,
+    trees: int,
+) -> tuple[RouteQuery, FreeSpace]:
+    """The query from the arguments of `route`, and the free space in which its ends were checked."""
+    trees = as_whole(trees, "trees", 1, 2)
+    spec = parse_spec(MotionSpec.of(robot, None, max_tool_speed, shortest_turn), energy=energy, effort=effort)
+    first = take_position(start, robot.limits, "the start")
+    tilt = _parse_tilt(max_tilt, upright, robot, first)
+    free = FreeSpace(robot, scene, tilt)
+    _require_end(first, free, "the start")
+    ends = np.array([first, _parse_goal(goal, first, free, spec.motion)])
+    return RouteQuery(ends, robot, scene, tilt, spec, trees, as_flag(optimise, "optimise")), free
+
+
+def require_robot(robot: object) -> None:
+    """Refuse anything else, bare limits included."""
+    if not isinstance(robot, Robot):
+        raise InputError(f"expected a robot from load_robot; got {reprlib.repr(robot)}")
+
+
+def _require_end(position: Floats, free: FreeSpace, what: str) -> None:
+    """Refuse a position that is not free, or at which the arm cannot stand."""
+    if fault := free.fault(position):
+        raise InputError(f"{what} {fault}")
+    take_waypoint(position, None, MotionSpec.of(free.robot), what)
+
+
+def _parse_goal(given: Any, start: Floats, free: FreeSpace, spec: MotionSpec) -> Floats:
+    """A `Waypoint` is refused as not being a position, since a route would ignore what it asks."""
+    if isinstance(given, Waypoint) or (pose := pose_in(given, "the goal")) is None:
+        goal = spec.turned(take_position(given, free.robot.limits, "the goal"), start, "the goal")
+    else:
+        goal = free_solution(pose, start, free)
+    _require_end(goal, free, "the goal")
+    return goal
+
+
+def _parse_tilt(limit: float | None, upright: ArrayLike | None, robot: Robot, start: Floats) -> Tilt | None:
+    if limit is None:
+        if upright is not None:
+            raise InputError("upright says what max_tilt applies to, so give that too")
+        return None
+    limit = as_number(limit, "max_tilt, in rad,", most=math.pi)
+    if upright is None:
+        return Tilt(robot.model, vertical(robot.model) @ robot.pose(start).matrix[:3, :3], limit)
+    if not (size := math.hypot(*(direction := as_shape(upright, (3,), "upright")))):
+        raise InputError("upright must be a direction, not zero")
+    return Tilt(robot.model, direction / size, limit)
+
+
+def free_solution(pose: Pose, start: Floats, free: FreeSpace) -> Floats:
+    """A free joint position for a pose: on the start's branch if that has one, or else the nearest found.
+
+    Raises:
+        UnreachableError: The tool cannot be put there at all.
+        InputError: Every way to put it there collides, or tilts too far.
+    """
+    robot = free.robot
+    try:
+        if free.fault(own := robot.solve(pose, start)) is None:
+            return own
+        found = [own]
+    except UnreachableError:
+        found = [robot.solve(pose, start, any_branch=True)]
+    with suppress(InputError):  # the branches of some arms cannot be listed, nor those of a position alone
+        found.extend(robot.solve_all(pose, start))
+    # Redundant joints and singular poses allow further postures. A fixed seed gives all searches one goal.
+    low, high = sampling_bounds(robot, start[None])
+    for near in np.random.default_rng(0).uniform(low, high, (POSTURES, len(start))):
+        with suppress(UnreachableError):
+            found.append(robot.solve(pose, near))
+    found.sort(key=lambda position: float(np.linalg.norm(position - start)))
+    for position in found:
+        if free.fault(position) is None:
+            return position
+    raise InputError(f"no free posture was found for the goal's pose; the nearest {free.fault(found[0])}")
