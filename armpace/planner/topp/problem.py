@@ -24,7 +24,7 @@ from armpace.planner.topp.profile import (
     X_END,
     X_START,
     Basis,
-    Boundary,
+    BoundaryCondition,
     discontinuous_basis,
     durations,
     estimate_slopes,
@@ -63,8 +63,8 @@ class ToppProblem:
     grid: Grid
     table: PathCoefficients
     constraints: list[Constraint]  # as the table numbers them
-    start: Boundary
-    end: Boundary
+    start: BoundaryCondition
+    end: BoundaryCondition
     slopes: Floats  # the rise of u across each cell, where acceleration may jump
     seconds: Floats  # roughly the time in each cell
     tightening: Floats  # the factor by which each cell's speed limit has been lowered
@@ -223,21 +223,21 @@ def build_problem(
     return problem
 
 
-def _boundary(grid: Grid, spec: ToppSpec, side: int, speed: float) -> Boundary:
+def _boundary(grid: Grid, spec: ToppSpec, side: int, speed: float) -> BoundaryCondition:
     """The start (side 0) or the end (-1). If acceleration is to be continuous, a speed there is steady."""
     tangent, curvature = grid.tangent[side, side], grid.curvature[side, side]
     size = float(tangent @ tangent)
     if speed == 0 and spec.ramps_at_rest:
         inner, displacement = grid.tangent[side, -1 - side], grid.displacement[side]
         order = grid.widths[side] * np.linalg.norm(inner) / np.linalg.norm(displacement)
-        return Boundary(x=0.0, u=0.0, order=float(np.clip(order, 0.5, 4.5)))
+        return BoundaryCondition(x=0.0, u=0.0, order=float(np.clip(order, 0.5, 4.5)))
     if speed == 0:
-        return Boundary(x=0.0 if size > ZERO_TANGENT**2 else None, u=None)
+        return BoundaryCondition(x=0.0 if size > ZERO_TANGENT**2 else None, u=None)
     if size <= ZERO_TANGENT**2:
         why = "the path has no direction there, so the arm cannot be moving"
         raise InfeasiblePath(side % len(grid.widths), Constraint("velocity", -1, np.nan), np.nan, why)
     x = speed**2 / size
-    return Boundary(x=x, u=-x * float(tangent @ curvature) / size if spec.smooth else None)
+    return BoundaryCondition(x=x, u=-x * float(tangent @ curvature) / size if spec.smooth else None)
 
 
 def solve_phase_plane(problem: ToppProblem, warm_start: Floats | None) -> Floats:

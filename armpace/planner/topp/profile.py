@@ -17,7 +17,7 @@ CellProfile: TypeAlias = tuple[float, float, float, float]  # one row of it
 CONSTANT = 3  # in `Basis.weights`, after a cell's three unknowns: the term that depends on none
 
 
-class Boundary(NamedTuple):
+class BoundaryCondition(NamedTuple):
     """The boundary condition at the start or the end of a section of path."""
 
     x: float | None  # None if any will do, because the tangent vanishes there
@@ -88,7 +88,9 @@ def profile_rows(widths: Floats, slopes: Floats | float, x0: Floats | float, x1:
     return rows
 
 
-def discontinuous_basis(widths: Floats, slopes: Floats, start: Boundary, end: Boundary) -> Basis:
+def discontinuous_basis(
+    widths: Floats, slopes: Floats, start: BoundaryCondition, end: BoundaryCondition
+) -> Basis:
     """The unknowns are x at the edges, where u may jump. Within each cell it rises by that cell's slope."""
     weights = np.zeros((len(widths), 4, 4))
     weights[:, :, 0] = profile_rows(widths, 0.0, 1.0, 0.0)
@@ -101,7 +103,7 @@ def discontinuous_basis(widths: Floats, slopes: Floats, start: Boundary, end: Bo
     return Basis(weights, smooth=False)
 
 
-def smooth_basis(widths: Floats, start: Boundary, end: Boundary) -> Basis:
+def smooth_basis(widths: Floats, start: BoundaryCondition, end: BoundaryCondition) -> Basis:
     """x is a quadratic B-spline in s, so u is continuous. Unknown k + 1 is cell k's middle Bézier point."""
     weights = _spline_weights(widths)
     _impose_start(weights, widths, start)
@@ -136,7 +138,7 @@ def _spline_weights(widths: Floats) -> Floats:
     return weights
 
 
-def _impose_start(weights: Floats, widths: Floats, start: Boundary) -> None:
+def _impose_start(weights: Floats, widths: Floats, start: BoundaryCondition) -> None:
     """Change the weights so that every profile meets a boundary condition at the start."""
     if start.at_full_rest:
         # Leaving rest, x grows as s^(4/3), which no parabola follows. So the first cell has constant jerk.

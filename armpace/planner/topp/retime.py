@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_number, as_whole
-from armpace.core.limit_check import POSITION_TOLERANCE, find_violation
+from armpace.core.limit_check import POSITION_TOLERANCE, Violation, find_violation
 from armpace.core.piecewise import rest_state
 from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
@@ -217,7 +217,10 @@ class _Parameteriser(NamedTuple):
         durations, states = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
         waypoint_indices = np.concatenate(first_cells)[self.given.point_knots]
         trajectory = Trajectory._trusted(durations, states, waypoint_indices, self.given.points)
-        return self._checked(trajectory, np.concatenate(widths))
+        # The trajectory's own arrays are read-only, and would be copied for the kernel.
+        if (fault := find_violation(Pieces(durations, states), self.spec.limits.table)) is not None:
+            raise self._violation_error(fault, trajectory, np.concatenate(widths))
+        return trajectory
 
     def _section(
         self, section: Path, before: float, fraction: float, start_speed: float, end_speed: float
@@ -261,14 +264,12 @@ class _Parameteriser(NamedTuple):
         take_waypoint(points[0], None, self.spec.motion, "the path")
         return Trajectory._trusted(np.zeros(1), rest_state(points[0]), self.given.point_knots, points)
 
-    def _checked(self, trajectory: Trajectory, widths: Floats) -> Trajectory:
-        """The limit check has the last word. It also finds a joint that leaves its range inside a cell."""
-        if (fault := find_violation(trajectory, self.spec.limits.table)) is None:
-            return trajectory
+    def _violation_error(self, fault: Violation, trajectory: Trajectory, widths: Floats) -> LimitError:
+        """The error for what the final limit check finds, such as a joint out of range inside a cell."""
         why = f"there would be a {'jump' if fault.jump else 'value'} of {fault.value:.10g}"
         cell = int(np.searchsorted(trajectory.breakpoints, fault.time))
         constraint = Constraint(fault.quantity, fault.joint, fault.bound)
-        raise self._error(InfeasiblePath(cell, constraint, fault.value, why), widths)
+        return self._error(InfeasiblePath(cell, constraint, fault.value, why), widths)
 
     def _error(self, fault: InfeasiblePath, widths: Floats, before: float = 0.0) -> LimitError:
         """The error for a fault in one of some cells, which have these widths and begin at s = `before`."""
