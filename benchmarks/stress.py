@@ -19,7 +19,7 @@ import numpy as np
 
 import armpace
 from armpace.io.logs.reader import Log
-from armpace.sim.judge import judge_record
+from armpace.sim.record_check import check_record
 from benchmarks.table import print_table
 
 ROBOT, BAUD = "panda", 1_000_000
@@ -91,7 +91,7 @@ def report_run(robot: armpace.Robot, replans: int, path: Path) -> bool:
     if record is None:
         sys.exit("The simulator has left no record.")
     log = armpace.load_log(path)
-    broken, seconds = judge_record(record, robot.limits), latencies(log)
+    broken, seconds = check_record(record, robot.limits), latencies(log)
     rests = sum(line["event"] == "rest" for line in log.of("event"))
     figures = {
         "Plans accepted": summary.replans,

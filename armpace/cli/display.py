@@ -12,8 +12,8 @@ from armpace.core.run_times import PhaseRun
 from armpace.errors import InputError
 from armpace.io.atomic import NO_ROOM
 from armpace.limits import Limits
-from armpace.sim.judge import judge_record
 from armpace.sim.record import Record
+from armpace.sim.record_check import check_record
 from armpace.supervisor.events import READY, Event, News, Replan, Summary
 
 EVENTS = {"format": "armpace-events", "version": 1}
@@ -134,7 +134,7 @@ def _summary(summary: Summary, limits: Limits) -> Iterator[str]:
 
 def _record(record: Record, limits: Limits) -> str:
     verdict = "no limit broken"
-    if found := judge_record(record, limits):
+    if found := check_record(record, limits):
         what = "jumped" if found.jump else "passed its limit"
         verdict = f"the {found.quantity} of {limits.label(found.joint)} {what} at {found.time:.3f} s"
     return (

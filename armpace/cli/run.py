@@ -111,7 +111,7 @@ def run(
     """Move an arm through waypoints as they come."""
     from armpace.cli.display import Display
     from armpace.io.atomic import require_writable
-    from armpace.supervisor.arm import SIMULATOR
+    from armpace.links.config import SIMULATOR
     from armpace.supervisor.events import READY, News, Summary
     from armpace.supervisor.options import NO_LOG
     from armpace.supervisor.run import run

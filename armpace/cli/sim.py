@@ -16,7 +16,6 @@ from armpace.cli.outputs import say
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
-    from armpace.links.wiring import Wiring
     from armpace.numerics.arrays import Floats
 
 
@@ -40,7 +39,9 @@ def sim(
     It prints the name of the port, a pseudo-terminal, and goes on until Ctrl-C.
     """
     from armpace.limits import Limits
-    from armpace.links.wiring import SEGMENT, SERVOS, require_kind, take_wiring
+    from armpace.links.config import SEGMENT
+    from armpace.links.kinds import parse_link_config, require_kind
+    from armpace.links.servo.connect import SERVOS
     from armpace.sim.device import as_start_position
 
     require_kind(link, (SEGMENT, *SERVOS))
@@ -50,7 +51,7 @@ def sim(
         raise InputError("--factory needs --link feetech or dynamixel, and no --calibration")
     # A bad calibration can be simulated too. It is for `run` to refuse.
     settings = link, baud, calibration, servo_ids_in(servo_ids)
-    wiring = take_wiring("sim", joints, *settings, trust_calibration=link != SEGMENT, robot="so101")
+    wiring = parse_link_config("sim", joints, *settings, trust_calibration=link != SEGMENT, robot="so101")
     if link == SEGMENT:
         _be_segment_arm(start, wiring.baud, record)
     elif record is None:
@@ -60,8 +61,8 @@ def sim(
 
 
 def _be_servos(start: "Floats", wiring: "Wiring", factory: bool) -> None:
+    from armpace.sim.arms import behind_terminal
     from armpace.sim.servo_bus import servos_at
-    from armpace.sim.setpoints import behind_terminal
 
     try:
         bus = servos_at(wiring, start, factory)

@@ -4,10 +4,11 @@ It needs no numba, which takes a second to import. `cubic.py` has the same piece
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from armpace.core.cubic import advance
 from armpace.numerics.arrays import Floats, Ints
 
 
@@ -110,3 +111,15 @@ class PiecewiseCubic:
         pieces = self.pieces_at(knots)
         arrays = {name: array[pieces] for name, array in vars(self).items()}
         return type(self)(**arrays | {"knots": knots, "states": self.sample(knots)})
+
+
+class Pieces(NamedTuple):
+    """As in a `Trajectory`."""
+
+    durations: Floats
+    states: Floats
+
+    def stretched(self, factor: float) -> "Pieces":
+        """The same curve, so many times slower."""
+        powers = np.repeat(factor ** -np.arange(4.0)[:, None], self.states.shape[2], axis=1)
+        return Pieces(self.durations * factor, self.states * powers)

@@ -7,13 +7,13 @@ import numpy as np
 from armpace.core.clock import Clock
 from armpace.core.constraints import Target
 from armpace.core.limit_check import RATE_TOLERANCE
+from armpace.core.piecewise import Pieces
 from armpace.errors import LOG, InputError
 from armpace.limits import Limits
 from armpace.links.link import RESOLUTION, Link
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.plan import plan
 from armpace.planner.spec import MotionSpec
-from armpace.planner.topp.render import Pieces
 from armpace.supervisor.commands import Play
 from armpace.supervisor.loop import TICK
 from armpace.supervisor.playing import START_TOLERANCE, take_trajectory

@@ -10,6 +10,8 @@ from armpace.core.clock import Clock, SystemClock
 from armpace.core.constraints import Target
 from armpace.errors import InputError, LinkError
 from armpace.io.text import MB
+from armpace.links.config import SIMULATOR
+from armpace.links.kinds import open_arm, require_port, surveyed
 from armpace.links.link import Link
 from armpace.planner.cartesian import pose_in
 from armpace.planner.lookahead.budget import Budget
@@ -17,15 +19,7 @@ from armpace.planner.lookahead.search import TimedTeam
 from armpace.planner.override.rehearsal import rehearse
 from armpace.planner.targets import WaypointLike, take_waypoint
 from armpace.sim.process import Simulator
-from armpace.supervisor.arm import (
-    SIMULATOR,
-    find_start,
-    open_arm,
-    require_port,
-    slowed_to_suit,
-    standing_position,
-    surveyed,
-)
+from armpace.supervisor.arm import find_start, slowed_to_suit, standing_position
 from armpace.supervisor.commands import Play, Preempted, Stop
 from armpace.supervisor.events import READY, Listener, News, Summary, failed, message_of
 from armpace.supervisor.inbox import Inbox, Source

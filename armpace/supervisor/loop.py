@@ -8,8 +8,7 @@ import numpy as np
 from armpace.core.clock import Clock
 from armpace.core.constraints import Target
 from armpace.errors import InputError, LinkError
-from armpace.links.link import Link
-from armpace.links.segment.pieces import RESOLUTION
+from armpace.links.link import RESOLUTION, Link
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.search import Method

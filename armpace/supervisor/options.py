@@ -13,8 +13,9 @@ from armpace.core.arguments import as_flag, as_number
 from armpace.errors import InputError
 from armpace.io.text import as_path
 from armpace.limits import Limits
+from armpace.links.config import SEGMENT, LinkConfig
+from armpace.links.kinds import parse_link_config
 from armpace.links.setpoint.callback import Callback
-from armpace.links.wiring import SEGMENT, Wiring, take_wiring
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.spec import MotionSpec
@@ -33,7 +34,7 @@ class Options:
     name: str  # of the robot
     settings: Settings
     search: str  # the name of the settings' method
-    wiring: Wiring
+    wiring: LinkConfig
     needs_readings: str | None  # an option that was given, and would do nothing if the arm cannot be read
     near: Floats | None
     cluster: Cluster | str | None
@@ -76,7 +77,7 @@ def take_options(
     depth = None if lookahead is None else take_lookahead(lookahead)
     spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     name = getattr(robot_or_limits, "name", "limits")
-    wiring = take_wiring(
+    wiring = parse_link_config(
         port,
         spec.limits,
         link,
@@ -129,7 +130,7 @@ def _take_log_size(log_size: object, log: object) -> float | None:
     return as_number(log_size, "--log-size, in MB,")
 
 
-def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:
+def _take_slow_at(slow_at: object, wiring: LinkConfig) -> float | None:
     if slow_at is None:
         return None
     threshold = as_number(slow_at, "--slow-at, a following error in rad,")

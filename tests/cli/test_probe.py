@@ -8,13 +8,13 @@ import pytest
 from typer.testing import CliRunner
 
 from armpace.cli.main import app
+from armpace.links.kinds import parse_link_config
 from armpace.links.probe import BAUDS, find_arm, remarks
 from armpace.links.servo.family import READ, SYNC_READ, PacketReader
 from armpace.links.servo.feetech import FEETECH
-from armpace.links.wiring import take_wiring
+from armpace.sim.arms import behind_terminal
 from armpace.sim.process import start_simulator
 from armpace.sim.servo_bus import servos_at
-from armpace.sim.setpoints import behind_terminal
 from tests.links.servo.rig import ARM, KINDS, LIMITS, STALL, START, Rig, saved
 
 
@@ -41,7 +41,9 @@ def test_a_segment_arm_is_described_and_not_moved(monkeypatch):
 
 def test_a_dynamixel_at_its_factory_baud_rate_is_found(monkeypatch):
     monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
-    bus = servos_at(take_wiring("sim", LIMITS, "dynamixel", baud=57_600, servo_ids=[11, 12, 200]), START)
+    bus = servos_at(
+        parse_link_config("sim", LIMITS, "dynamixel", baud=57_600, servo_ids=[11, 12, 200]), START
+    )
     with behind_terminal(bus) as port:
         lines = probe(port, "--link", "dynamixel").stdout.splitlines()
     assert " ".join(lines[3].split()) == "200 XL430-W250 45 2700 0 0 to 4095 360° 3 - off none"
@@ -77,7 +79,7 @@ def test_what_would_stop_or_hinder_a_run_is_pointed_out():
 
 
 def test_silence_is_a_failure_with_advice():
-    with behind_terminal(servos_at(take_wiring("sim", LIMITS, "feetech"), START)) as port:
+    with behind_terminal(servos_at(parse_link_config("sim", LIMITS, "feetech"), START)) as port:
         result = probe(port, "--link", "feetech", "--baud", "2000000")
     assert result.exit_code == 1
     assert "no feetech arm answers" in result.stderr and "try another --baud" in result.stderr

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
-from armpace.sim.judge import judge_record
 from armpace.sim.record import load_record
+from armpace.sim.record_check import check_record
 from tests.paths import RELEASED
 
 ARMPACE = [sys.executable, "-m", "armpace"]
@@ -35,7 +35,7 @@ def streaming(tmp_path, rows, *options):
 
 def outputs(tmp_path):
     record = load_record(tmp_path / "record.json")
-    assert (judge_record(record, PUMA), record.underruns) == (None, 0)
+    assert (check_record(record, PUMA), record.underruns) == (None, 0)
     return json.loads((tmp_path / "summary.json").read_text()), record
 
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from armpace.cli.sim import sim
 from armpace.errors import InputError
-from armpace.links.connect import open_link
+from armpace.links.segment.host import open_link
 from armpace.sim.record import load_record
 from tests.cli.terminals import in_terminal
 from tests.links.motions import STIFF, end_of, s_curve, send_soon

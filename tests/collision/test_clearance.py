@@ -8,7 +8,7 @@ from armpace.io.scene import load_scene
 from armpace.kinematics.pose import frame, rpy_rotation
 from armpace.kinematics.shapes import Capsule, Scene, Shape
 from tests.kinematics.arms import arm, positions
-from tests.planner.routing.judge import LOWER_BAY, SHELF, TABLE, judge, ur5
+from tests.planner.routing.oracle import LOWER_BAY, SHELF, TABLE, oracle, ur5
 
 
 def every_gap(clearance, linkage, configurations, exact_below=-np.inf):
@@ -20,7 +20,7 @@ def every_gap(clearance, linkage, configurations, exact_below=-np.inf):
 
 
 def test_gaps_are_pinocchios_distances_and_every_shortcut_is_below_them():
-    scene, linkage, reference = load_scene(SHELF, ur5()), Linkage(ur5().model), judge()
+    scene, linkage, reference = load_scene(SHELF, ur5()), Linkage(ur5().model), oracle()
     clearance = Clearance(linkage, scene)
     names = [shape.name.removesuffix("_0") for shape in reference.shapes.geometryObjects]
     ours = [frozenset(scene.shapes[index].name for index in pair) for pair in clearance.pairs]

@@ -4,7 +4,7 @@ import pytest
 from armpace import InputError, Pose, load_robot
 from armpace.io.scene import load_scene
 from armpace.kinematics.shapes import Mesh
-from armpace.planner.routing.space import Space
+from armpace.planner.routing.free_space import FreeSpace
 from tests.kinematics.arms import arm, from_toml
 from tests.planner.routing.gantry import GANTRY, RADIUS, gantry, scene, write_boxes
 
@@ -42,7 +42,9 @@ def test_each_kind_of_shape_reaches_as_far_as_it_should(tmp_path, shape):
     write_boxes(tmp_path / "cube.obj", ((-200, -200, -200), (200, 200, 200)))
     write_boxes(tmp_path / "sheet.obj", ((0.3, -1, -1), (1, 1, 1)), faces=1)
     robot = gantry(tmp_path)
-    space = Space(robot, read(tmp_path, f'version = 1\nangles = "deg"\nomit = ["base", "x"]\n{shape}', robot))
+    space = FreeSpace(
+        robot, read(tmp_path, f'version = 1\nangles = "deg"\nomit = ["base", "x"]\n{shape}', robot)
+    )
     assert space.fault(np.array([0.3 + RADIUS + 1e-3, 0])) is None
     assert "ball touches" in space.fault(np.array([0.3 + RADIUS - 1e-3, 0]))
 
@@ -91,7 +93,7 @@ def test_a_mesh_that_looks_like_millimetres_is_mentioned(tmp_path, caplog):
 def test_an_ignored_pair_may_touch(tmp_path):
     robot, post = gantry(tmp_path), [{"name": "post", "radius": 1}]
     assert (
-        Space(robot, load_scene(scene(sphere=post, ignore=[["post", "ball"]]), robot)).fault(np.zeros(2))
+        FreeSpace(robot, load_scene(scene(sphere=post, ignore=[["post", "ball"]]), robot)).fault(np.zeros(2))
         is None
     )
 

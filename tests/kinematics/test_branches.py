@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from armpace import InputError, Pose, UnreachableError
 from armpace.io.scene import load_scene
-from armpace.planner.routing.ends import free_solution
-from armpace.planner.routing.space import Space
+from armpace.planner.routing.free_space import FreeSpace
+from armpace.planner.routing.query import free_solution
 from tests.kinematics.arms import Reference, arm, positions
 from tests.kinematics.industrial import RIGHT, TABLES, UR5E, Oracle, apart, dh, from_table, industrial, opw
 
@@ -170,9 +170,9 @@ def test_least_squares_does_not_slip_through_a_singularity(error):
 
 @pytest.mark.slow
 def test_a_route_ends_in_the_closest_free_solution_if_its_own_branch_has_none(monkeypatch):
-    monkeypatch.setattr("armpace.planner.routing.ends.POSTURES", 0)  # so that luck plays no part
+    monkeypatch.setattr("armpace.planner.routing.query.POSTURES", 0)  # so that luck plays no part
     robot, tried = arm("ur5"), 0
-    space = Space(
+    space = FreeSpace(
         robot, load_scene({"version": 1, "box": [{"size": [3, 3, 0.1], "position": [0, 0, -0.06]}]}, robot)
     )
     oracle = Oracle(

@@ -13,14 +13,14 @@ from armpace.cluster.rehearsal import RecordingTeam
 from armpace.io.logs.motion import Plan, spliced
 from armpace.links.setpoint.callback import Callback, CallbackDriver
 from armpace.links.setpoint.host import HANDOVER, SetpointLink
-from armpace.links.setpoint.metronome import VirtualMetronome
+from armpace.links.setpoint.timer import VirtualTimer
 from armpace.planner.fallback.braking import brake
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.lookahead.search import Method
 from armpace.planner.spec import MotionSpec
-from armpace.sim.judge import judge_record
 from armpace.sim.record import Record
+from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.commands import Command, Failure, Follow, Override, Pause, Play, Replace, Row, Stop
 from armpace.supervisor.events import Event, Replan, Summary
@@ -143,7 +143,7 @@ class Rig:
         setpoints=False,
         **arm,
     ):
-        self.clock, self.events = VirtualMetronome(), []
+        self.clock, self.events = VirtualTimer(), []
         self.spec = spec = MotionSpec.of(limits, max_deviation, max_tool_speed)
         self.limits, self.start = spec.limits, start
         method = costing(method_named(search), self.clock, cost)
@@ -169,7 +169,7 @@ class Rig:
         except expect as raised:
             error = raised
         record = self.arm.finish()
-        assert judge_record(record, self.limits) is None
+        assert check_record(record, self.limits) is None
         assert record.underruns == 0
         replans = [event for event in self.events if isinstance(event, Replan)]
         return Result(record, self.supervisor.summary, replans, source.taken, error)

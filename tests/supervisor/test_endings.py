@@ -8,7 +8,7 @@ import pytest
 
 import armpace
 from armpace.links.setpoint import callback, host
-from armpace.sim.judge import judge_record
+from armpace.sim.record_check import check_record
 from armpace.supervisor import thread
 from tests.machine import eventually
 from tests.supervisor.test_session import CRAWL, LIMITS
@@ -59,7 +59,7 @@ def test_progress_that_never_returns_stops_the_arm_and_is_replayed(monkeypatch, 
         session.append(CRAWL)
     summary, replay = session.summary, armpace.replay(tmp_path / "log")
     assert (summary.outcome, summary.error, summary.waypoints_reached) == ("failed", str(raised.value), 0)
-    assert judge_record(summary._record, LIMITS) is None
+    assert check_record(summary._record, LIMITS) is None
     assert (replay.exact, replay.summary.error) == (True, summary.error)
 
 

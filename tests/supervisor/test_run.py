@@ -6,8 +6,8 @@ import time
 import pytest
 
 import armpace
-from armpace.sim.judge import judge_record
 from armpace.sim.process import start_simulator
+from armpace.sim.record_check import check_record
 
 LIMITS = armpace.Limits([4.0] * 2, [20.0] * 2, [400.0] * 2, [-1.0] * 2, [1.0] * 2)
 BLIND = armpace.Callback(print, [0, 0])
@@ -27,7 +27,7 @@ def test_a_generator_that_blocks_and_then_fails_leaves_the_arm_at_rest_and_a_sum
     summary = events[-1]
     assert (summary.outcome, summary.error, summary.waypoints_reached) == ("failed", "camera unplugged", 2)
     assert summary._record.waypoint_positions[-1] == pytest.approx([0.4, 0.0], abs=1e-6)
-    assert judge_record(summary._record, LIMITS) is None
+    assert check_record(summary._record, LIMITS) is None
 
 
 def test_an_arm_that_is_elsewhere_moves_to_the_start_only_when_asked():
@@ -40,14 +40,14 @@ def test_an_arm_that_is_elsewhere_moves_to_the_start_only_when_asked():
     assert summary.waypoints_reached == 1
     assert record.waypoint_positions.tolist() == [pytest.approx(row, abs=1e-6) for row in rows]
     assert record.trajectory.waypoint_times[1] > 0.3 / (0.25 * 4.0)
-    assert judge_record(record, LIMITS) is None
+    assert check_record(record, LIMITS) is None
 
 
 def test_the_motion_starts_where_the_arm_is_even_a_rounding_error_beyond_its_range():
     with start_simulator([1 + 5e-7, 0.005]) as simulator:
         summary = armpace.run([[1.0, 0.0], [0.9, 0.0]], LIMITS, simulator.port)
     assert (summary.outcome, summary.waypoints_reached) == ("finished", 1)
-    assert judge_record(simulator.record, LIMITS) is None
+    assert check_record(simulator.record, LIMITS) is None
 
 
 def test_an_arm_outside_its_range_is_not_moved():

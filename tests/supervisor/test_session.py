@@ -9,8 +9,8 @@ import pytest
 
 import armpace
 from armpace.sim import process
-from armpace.sim.judge import judge_record
 from armpace.sim.process import start_simulator
+from armpace.sim.record_check import check_record
 
 LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
 CRAWL = armpace.Waypoint([1.0, 0.0], speed=0.001)  # minutes away
@@ -38,7 +38,7 @@ def test_threads_append_while_another_pauses_and_each_waypoint_is_reached_in_the
         assert arm.play(armpace.plan([rows[np.argmax(numbers)], [0, 0]], LIMITS)) == 9
     assert simulator.record.waypoint_positions[:8] == pytest.approx(rows[np.argsort(numbers)], abs=1e-6)
     assert (arm.summary.outcome, arm.summary.waypoints_reached) == ("finished", 9)
-    assert judge_record(simulator.record, LIMITS) is None
+    assert check_record(simulator.record, LIMITS) is None
 
 
 def test_a_stop_frees_a_producer_that_is_held_back():
@@ -56,7 +56,7 @@ def test_a_stop_frees_a_producer_that_is_held_back():
         arm.stop()
         assert "the run is over" in str(producer.exception(30))
     assert (arm.summary.outcome, arm.summary.waypoints_reached) == ("stopped", 0)
-    assert judge_record(arm.summary._record, LIMITS) is None
+    assert check_record(arm.summary._record, LIMITS) is None
 
 
 def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_were():
@@ -66,7 +66,7 @@ def test_an_exception_in_the_block_stops_the_arm_and_leaves_the_signals_as_they_
         arm.wait(0.3)
         raise RuntimeError("jam")
     assert (arm.summary.outcome, arm.summary.error, arm.summary.waypoints_reached) == ("failed", "jam", 0)
-    assert judge_record(arm.summary._record, LIMITS) is None
+    assert check_record(arm.summary._record, LIMITS) is None
     assert signal.getsignal(signal.SIGTERM) == usual
 
 

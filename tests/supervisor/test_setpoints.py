@@ -11,14 +11,14 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
+from armpace.links.kinds import parse_link_config
 from armpace.links.servo.family import COUNT
 from armpace.links.servo.feetech import FEETECH
-from armpace.links.wiring import take_wiring
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.methods import method_named
 from armpace.planner.spec import MotionSpec
+from armpace.sim.arms import behind_terminal
 from armpace.sim.servo_bus import servos_at
-from armpace.sim.setpoints import behind_terminal
 from armpace.supervisor.commands import Pause, Replace, Stop
 from armpace.supervisor.loop import Settings, Supervisor
 from armpace.supervisor.warmup import measure_phases
@@ -64,7 +64,7 @@ def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_lef
     allow_for_stalls(monkeypatch)
     path, rows = saved(tmp_path), [[0, -1.7, 1.6, 0, 0], [0.05, -1.65, 1.55, 0, 0]]
     parked = np.array([0, -1.8, 1.69, 0, 0])  # beyond the model's limit, and a degree beyond the calibration
-    bus = servos_at(take_wiring("sim", ROBOT.limits, "feetech", calibration=path), parked)
+    bus = servos_at(parse_link_config("sim", ROBOT.limits, "feetech", calibration=path), parked)
     lift = bus.servos[2].shaft
     with behind_terminal(bus) as port:
         with pytest.raises(armpace.LimitError, match=r"give --approach.*shoulder_lift"):
@@ -80,7 +80,7 @@ def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_lef
 def servos(monkeypatch, limits, position, factory=False):
     """Feetech servos behind a terminal: their bus, and its port."""
     allow_for_stalls(monkeypatch)
-    bus = servos_at(take_wiring("sim", limits, "feetech"), np.array(position, float), factory)
+    bus = servos_at(parse_link_config("sim", limits, "feetech"), np.array(position, float), factory)
     with behind_terminal(bus) as port:
         yield bus, port
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from armpace.errors import InputError, LimitError, UnreachableError, error_context
-from armpace.kinematics.model import COULOMB, VISCOUS
+from armpace.kinematics.model import joint_drives
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.geodesic import geodesic, inertia_length
@@ -70,9 +70,10 @@ def time_bound(start: ArrayLike, goal: ArrayLike, robot_or_limits: Robot | Limit
 
 def _inertial_bound(ends: Floats, robot: Robot) -> float:
     """The time of one mass that is pushed as hard as the arm ever is, and dragged as little and as much."""
-    model, speed = robot.model[:-1], robot.limits.velocity
+    drives, speed = joint_drives(robot.model), robot.limits.velocity
     # A motor is strongest when it brakes at full speed, and then friction helps.
-    strongest = np.maximum(-robot.torque_bounds(speed)[0], robot.torque_bounds(-speed)[1]) + model[:, COULOMB]
+    available = np.maximum(-robot.torque_bounds(speed)[0], robot.torque_bounds(-speed)[1])
+    strongest, viscous = available + drives.coulomb_friction, drives.viscous_friction
     low, high = sampling_bounds(robot, ends)
     fractions = np.random.default_rng(0).uniform(-AT_ENDS, 1 + AT_ENDS, (POSTURES, len(low))).clip(0, 1)
     postures = low + fractions * (high - low)
@@ -81,7 +82,7 @@ def _inertial_bound(ends: Floats, robot: Robot) -> float:
         return 0.0
     weight = np.linalg.norm(robot.torque(postures), axis=1).max()
     push = float(np.linalg.norm(strongest) + weight) / math.sqrt(inertias.min())
-    least, most = model[:, VISCOUS].min() / inertias.max(), model[:, VISCOUS].max() / inertias.min()
+    least, most = viscous.min() / inertias.max(), viscous.max() / inertias.min()
     length = inertia_length(geodesic(ends[0], ends[1], robot), robot)
 
     def braking(rising: float) -> float:

@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.collision.clearance import Clearance
-from armpace.collision.sweep import Linkage
-from armpace.collision.tilt import Tilt
+from armpace.collision.linkage import Linkage, Tilt
 from armpace.kinematics.shapes import Scene
 from armpace.numerics.arrays import Flags, Floats, Ints
 from armpace.robot import Robot
@@ -115,8 +114,8 @@ class FreeSpace:
 
     def lipschitz_bounds(self, extent: Floats) -> Floats:
         """The most that each gap changes for each rad of each joint, with none beyond `extent` from 0."""
-        lipschitz = self._clearance.levers(extent)
-        return lipschitz if self.tilt is None else np.vstack((lipschitz, self.tilt.levers))
+        lipschitz = self._clearance.jacobian_bounds(extent)
+        return lipschitz if self.tilt is None else np.vstack((lipschitz, self.tilt.jacobian_bounds))
 
     def fault(self, position: Floats) -> str | None:
         """Why a route can neither start nor end here, if so. Only this sees one shape wholly in another.
@@ -125,7 +124,7 @@ class FreeSpace:
         """
         gaps = self._gaps_at(position, np.full(len(self._all_gaps), MIN_END_GAP))
         if not (gaps < MIN_END_GAP).any():
-            buried = self._clearance.buried(self._linkage.motions(position[None]))
+            buried = self._clearance.containment(self._linkage.link_transforms(position[None]))
             return buried and f"is in collision: {buried}"
         worst = int(np.argmin(gaps))
         if self.tilt is None or worst < self._pairs:
@@ -191,7 +190,7 @@ class FreeSpace:
     def _with_tilt(
         self, of_pairs: Callable[..., Floats], positions: Floats, rows: Ints, which: Ints, *needs: Floats
     ) -> Floats:
-        motions = self._linkage.motions(positions)
+        motions = self._linkage.link_transforms(positions)
         if self.tilt is None:
             return of_pairs(motions, rows, which, *needs)
         gaps, pair = self.tilt.limit - self.tilt.angles(motions)[rows], which < self._pairs

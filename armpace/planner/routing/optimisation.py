@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
 from armpace.errors import LimitError
-from armpace.kinematics.model import COULOMB, VISCOUS
+from armpace.kinematics.model import joint_drives
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.rrt import SearchSpace
@@ -70,7 +70,8 @@ def cheapest_motion(path: object, spec: ToppSpec, blend: float | None = None) ->
     times, weights = gauss(trajectory.breakpoints)
     _, q, v, a, _ = trajectory.sample(times)
     heat = robot.torque(q, v, a) ** 2 @ (spec.effort + spec.energy * winding_loss_factors(robot.model))
-    friction = v**2 @ robot.model[:-1, VISCOUS] + np.abs(v) @ robot.model[:-1, COULOMB]
+    drives = joint_drives(robot.model)
+    friction = v**2 @ drives.viscous_friction + np.abs(v) @ drives.coulomb_friction
     return CostedMotion(trajectory.duration + float(weights @ (heat + spec.energy * friction)), trajectory)
 
 
@@ -86,7 +87,9 @@ class _CostEstimator:
         without_jerk = Limits(limits.velocity, limits.acceleration, torque=limits.torque)
         self._spec = replace(spec, motion=replace(spec.motion, limits=without_jerk))
         self._solve = solver_for(None, self._spec)
-        self._coulomb_cost = spec.energy * spec.motion.require_robot("a route").model[:-1, COULOMB]
+        self._coulomb_cost = (
+            spec.energy * joint_drives(spec.motion.require_robot("a route").model).coulomb_friction
+        )
         spans = count - DEGREE
         edges = np.linspace(0, 1, spans * math.ceil(ESTIMATE_CELLS / spans) + 1)
         places = np.column_stack((edges[:-1], (edges[:-1] + edges[1:]) / 2, edges[1:]))

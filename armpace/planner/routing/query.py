@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.collision.tilt import Tilt, vertical
+from armpace.collision.linkage import Tilt, vertical
 from armpace.core.arguments import as_flag, as_number, as_whole
 from armpace.errors import InputError, UnreachableError
-from armpace.kinematics.pose import Pose
+from armpace.kinematics.pose import Pose, as_shape
 from armpace.kinematics.shapes import Scene
-from armpace.kinematics.transforms import as_shape
 from armpace.numerics.arrays import Floats
 from armpace.planner.cartesian import pose_in
 from armpace.planner.routing.free_space import FreeSpace

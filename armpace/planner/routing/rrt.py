@@ -30,7 +30,7 @@ MIN_SAVING = 0.005  # fraction of the length that a shortcut must save, as it ad
 
 def sampling_bounds(robot: Robot, ends: Floats, turns: float = 0.5) -> tuple[Floats, Floats]:
     """The least and greatest positions within the limits, and within so many turns of the ends."""
-    prismatic = np.array([joint.sliding for joint in robot.chain.joints] if robot.chain else False)
+    prismatic = np.array([joint.prismatic for joint in robot.chain.joints] if robot.chain else False)
     low, high = robot.limits.position_min, robot.limits.position_max
     reach = np.where(np.isfinite(high - low), np.inf, PRISMATIC_REACH)
     beyond = np.where(prismatic, reach, 2 * math.pi * turns)
@@ -87,7 +87,7 @@ class SearchSpace:
         """A position near this one that is likely to meet any tilt limit, as few do by chance."""
         if (tilt := self.free.tilt) is None:
             return position
-        return tilt.righted(position, PROJECTED_TILT * tilt.limit).clip(self.low, self.high)
+        return tilt.project_within(position, PROJECTED_TILT * tilt.limit).clip(self.low, self.high)
 
     def is_free(self, *points: Floats) -> bool:
         """Whether the straight moves from each point to the next are proved free."""

@@ -6,8 +6,13 @@ import numpy as np
 
 from armpace.core.constraints import ACCELERATION, VELOCITY, LimitTable
 from armpace.dynamics.rigid_body import inverse_dynamics
-from armpace.dynamics.utilisation import coulomb_share, find_use, joint_of, new_bench
-from armpace.kinematics.model import BACK_EMF, COULOMB, GRAVITY, VISCOUS
+from armpace.dynamics.utilisation import (
+    compute_utilisation,
+    constraint_joint,
+    coulomb_utilisation,
+    new_dynamics_workspace,
+)
+from armpace.kinematics.model import joint_drives, without_friction_or_gravity
 from armpace.numerics.arrays import Floats, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import copy_into, kernel
 from armpace.planner.topp.coefficients import INERTIAL, LINEAR, QUADRATIC, STATIC, PathCoefficients
@@ -106,12 +111,10 @@ def _torque_rows(model: Floats, grid: Grid) -> Floats:
     q, tangent, curvature = (values.reshape(-1, len(model) - 1).copy() for values in grid.at_ends())
     still, terms = np.zeros_like(q), np.empty((4, *q.shape))
     inverse_dynamics(model, q, still, still, terms[STATIC])
-    free = model.copy()  # floating, and without friction
-    free[:-1, [VISCOUS, COULOMB]] = free[-1, GRAVITY : GRAVITY + 3] = 0.0
-    free.flags.writeable = False
+    free = without_friction_or_gravity(model)
     inverse_dynamics(free, q, still, tangent, terms[INERTIAL])
     inverse_dynamics(free, q, tangent, curvature, terms[QUADRATIC])
-    terms[LINEAR] = tangent * model[:-1, VISCOUS]
+    terms[LINEAR] = tangent * joint_drives(model).viscous_friction
     return np.ascontiguousarray(terms.transpose(1, 0, 2)).reshape(-1, 2, 4, q.shape[1])
 
 
@@ -166,13 +169,13 @@ def _max_x(slowness: Floats) -> Floats:
 
 def _with_coulomb(model: Floats, grid: Grid, torque: Floats) -> Floats:
     whole = torque.copy()
-    whole[:, :, STATIC] += model[:-1, COULOMB] * np.sign(grid.tangent[:, MIDDLE, None])
+    whole[:, :, STATIC] += joint_drives(model).coulomb_friction * np.sign(grid.tangent[:, MIDDLE, None])
     return whole
 
 
 def winding_loss_factors(model: Floats) -> Floats:
     """Watts lost in each joint's windings for a torque of 1."""
-    drag = model[:-1, BACK_EMF]
+    drag = joint_drives(model).back_emf
     heat: Floats = np.divide(1.0, drag, out=np.zeros(len(drag)), where=drag > 0)
     return heat
 
@@ -189,7 +192,9 @@ def _loss_rows(spec: ToppSpec, grid: Grid) -> Floats:
     model = spec.models[-1]
     torque = _with_coulomb(model, grid, _torque_rows(model, grid))
     drag = np.zeros_like(torque)
-    drag[:, :, LINEAR] = grid.tangent[:, BOTH_ENDS] * np.sqrt(spec.energy * model[:-1, VISCOUS])
+    drag[:, :, LINEAR] = grid.tangent[:, BOTH_ENDS] * np.sqrt(
+        spec.energy * joint_drives(model).viscous_friction
+    )
     heat = torque * np.sqrt(spec.effort + spec.energy * winding_loss_factors(model))
     return np.concatenate((heat, drag), axis=3) if drag.any() else heat
 
@@ -237,10 +242,16 @@ def _sample_utilisation(model: Floats2D, tool_speed: float, motion: Floats3D) ->
 
     The last is tool speed. For each of the others it gives Coulomb friction's utilisation, and the joint.
     """
-    bench = new_bench(model, motion.shape[1])
+    bench = new_dynamics_workspace(model, motion.shape[1])
     copy_into(bench.motion, motion)
-    find_use(model, tool_speed, bench, motion.shape[1])
-    coulomb, joints = np.empty(bench.use.shape[1] - 1), np.empty(bench.use.shape[1] - 1, np.int64)
+    compute_utilisation(model, tool_speed, bench, motion.shape[1])
+    coulomb, joints = (
+        np.empty(bench.utilisation.shape[1] - 1),
+        np.empty(bench.utilisation.shape[1] - 1, np.int64),
+    )
     for channel in range(len(joints)):
-        coulomb[channel], joints[channel] = coulomb_share(model, bench, channel), joint_of(model, channel)
-    return bench.use, coulomb, joints
+        coulomb[channel], joints[channel] = (
+            coulomb_utilisation(model, bench, channel),
+            constraint_joint(model, channel),
+        )
+    return bench.utilisation, coulomb, joints

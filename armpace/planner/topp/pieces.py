@@ -12,9 +12,10 @@ import numpy as np
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY, LimitTable
 from armpace.core.cubic import advance, extrema, peak_speed
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
+from armpace.core.piecewise import Pieces
 from armpace.dynamics.rigid_body import inverse_dynamics
-from armpace.dynamics.utilisation import SAFETY, peak_use
-from armpace.kinematics.model import COULOMB
+from armpace.dynamics.utilisation import CURVATURE_SAFETY_FACTOR, peak_utilisation
+from armpace.kinematics.model import joint_drives
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
 from armpace.numerics.jit import kernel, leaf, leaf_kernel
@@ -30,18 +31,6 @@ REFUSED = 1.002  # the utilisation that stands for a no from `allowed`, which do
 ERROR_SAMPLES = (0.2, 0.5, 0.8)  # of a piece. Its path error is one bulge or two, with peaks near these.
 ERROR_MARGIN = 1.25  # times the greatest error at those that is allowed for elsewhere
 PROJECTION_STEPS = 3  # of Gauss-Newton towards the nearest point; stopping early only overstates the error
-
-
-class Pieces(NamedTuple):
-    """As in a `Trajectory`."""
-
-    durations: Floats
-    states: Floats
-
-    def stretched(self, factor: float) -> "Pieces":
-        """The same curve, so many times slower."""
-        powers = np.repeat(factor ** -np.arange(4.0)[:, None], self.states.shape[2], axis=1)
-        return Pieces(self.durations * factor, self.states * powers)
 
 
 def render(grid: Grid, profile: Floats, smooth: bool, limits: Limits) -> Pieces:
@@ -167,7 +156,7 @@ def measure(pieces: Pieces, spec: ToppSpec) -> PieceUtilisation:
     if not np.isfinite(pieces.durations).all():  # a failed solver can leave the arm standing in a cell
         return PieceUtilisation(np.where(np.isfinite(pieces.durations), utilisation, np.inf))
     for model in spec.models if spec.has_dynamic_constraints else ():
-        peaks = peak_use(model.copy(), spec.motion.tool_speed, *pieces)
+        peaks = peak_utilisation(model.copy(), spec.motion.tool_speed, *pieces)
         tool_speed, actuators = peaks[:, -1], peaks[:, :-1].max(axis=1)
         utilisation[FIRST_ORDER] = np.maximum(utilisation[FIRST_ORDER], tool_speed)
         utilisation[SECOND_ORDER] = np.maximum(utilisation[SECOND_ORDER], actuators)
@@ -196,11 +185,13 @@ def _rate_and_power_utilisation(model: Floats, motion: Floats, seconds: Floats, 
     _, velocity, _ = motion
     q, v, a = motion.reshape(3, -1, len(model) - 1)
     inverse_dynamics(model, q, v, a, torque.reshape(q.shape))
-    torque -= model[:-1, COULOMB] * np.sign(velocity)
+    torque -= joint_drives(model).coulomb_friction * np.sign(velocity)
     if spec.torque_rate is not None:
         rate = np.gradient(torque, SAMPLES[1], axis=1, edge_order=2) / seconds[:, None, None]
         utilisation = (_peak(rate, np.abs(rate)) / spec.torque_rate).max(axis=1)
-    torque += model[:-1, COULOMB] * np.sign(velocity + 1e-9 * velocity.mean(axis=1, keepdims=True))
+    torque += joint_drives(model).coulomb_friction * np.sign(
+        velocity + 1e-9 * velocity.mean(axis=1, keepdims=True)
+    )
     for low, high, electrical in spec.power_limits:
         watts = (torque * (velocity + torque * winding_loss_factors(model) * electrical)).sum(axis=2)
         drawn, returned = _peak(watts, watts) / high, _peak(watts, -watts) / -low
@@ -210,7 +201,9 @@ def _rate_and_power_utilisation(model: Floats, motion: Floats, seconds: Floats, 
 
 def _peak(values: Floats, sizes: Floats) -> Floats:
     """A bound on sizes within each piece, allowing for the curvature that the values' samples show."""
-    peak: Floats = sizes.max(axis=1) + SAFETY * np.abs(np.diff(values, 2, axis=1)).max(axis=1) / 8
+    peak: Floats = (
+        sizes.max(axis=1) + CURVATURE_SAFETY_FACTOR * np.abs(np.diff(values, 2, axis=1)).max(axis=1) / 8
+    )
     return peak
 
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_number, as_whole
 from armpace.core.limit_check import POSITION_TOLERANCE, Violation, find_violation
-from armpace.core.piecewise import rest_state
+from armpace.core.piecewise import Pieces, rest_state
 from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
@@ -27,7 +27,7 @@ from armpace.planner.topp.constraints import Constraint
 from armpace.planner.topp.grid import Grid, make_grid
 from armpace.planner.topp.path import Path, WaypointPath, cannot_follow
 from armpace.planner.topp.path_parsing import parse_path
-from armpace.planner.topp.pieces import Pieces, PieceUtilisation, measure, path_error, render
+from armpace.planner.topp.pieces import PieceUtilisation, measure, path_error, render
 from armpace.planner.topp.problem import InfeasiblePath, ToppProblem, build_problem, solve_phase_plane
 from armpace.planner.topp.specification import Allowed, ToppSpec, parse_spec
 from armpace.robot import Robot

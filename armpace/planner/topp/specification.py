@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_flag, as_floats, as_number
 from armpace.errors import InputError
-from armpace.kinematics.body import UPPER_TRIANGLE
-from armpace.kinematics.model import BACK_EMF, payload_parameters, set_payload, zero_frames
+from armpace.kinematics.chain import UPPER_TRIANGLE
+from armpace.kinematics.model import joint_drives, payload_parameters, set_payload, zero_frames
 from armpace.limits import Limits
 from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.spec import MotionSpec
@@ -136,7 +136,7 @@ def _require_dynamics(robot: Robot, what: str) -> None:
             f"{what} needs the arm's masses, which the description of {robot.name} does not give"
         )
     joints = robot.chain.joints if robot.chain else ()
-    motors = robot.model[:-1, BACK_EMF] > 0
+    motors = joint_drives(robot.model).back_emf > 0
     if what == "electrical_power" and not motors.all():
         raise InputError(
             f"{what} needs every motor, and {robot.limits.label(int(np.argmin(motors)))} has none"

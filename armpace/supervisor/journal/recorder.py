@@ -11,8 +11,8 @@ from armpace.errors import InputError
 from armpace.io.logs.format import PHASE
 from armpace.io.logs.values import Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
+from armpace.links.config import LinkConfig
 from armpace.links.link import Link
-from armpace.links.wiring import Wiring
 from armpace.planner.spec import MotionSpec
 from armpace.robot import bare_robot
 from armpace.supervisor.commands import Command, Item, Play
@@ -25,7 +25,7 @@ from armpace.supervisor.loop import Settings
 
 
 def header_of(
-    name: str, settings: Settings, wiring: Wiring, search: str, approach: bool, cluster: bool
+    name: str, settings: Settings, wiring: LinkConfig, search: str, approach: bool, cluster: bool
 ) -> Fields:
     """All that a run is given but its waypoints."""
     spec = settings.spec

@@ -6,8 +6,7 @@ import numpy as np
 
 from armpace.core.constraints import Target, constraints_of
 from armpace.errors import InputError
-from armpace.links.link import ArmStatus, Link
-from armpace.links.segment.pieces import RESOLUTION
+from armpace.links.link import RESOLUTION, ArmStatus, Link
 from armpace.numerics.arrays import Floats
 from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead.budget import Budget

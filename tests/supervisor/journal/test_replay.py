@@ -13,8 +13,8 @@ import armpace
 from armpace import InputError, LinkError, Waypoint, load_log, replay
 from armpace.io.logs import writer
 from armpace.planner.spec import MotionSpec
-from armpace.sim.judge import judge_record
 from armpace.sim.process import start_simulator
+from armpace.sim.record_check import check_record
 from armpace.supervisor.events import figures_of
 from armpace.supervisor.journal.requests import request_in
 from tests.paths import SHORT_LOG
@@ -87,7 +87,7 @@ def test_a_run_with_live_commands_is_replayed_to_the_last_bit(live):
 def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(live):
     first, second = (replay(live[0], simulate=True) for _ in range(2))
     assert (first.exact, first.departure, first.summary.outcome) == (False, None, "stopped")
-    assert judge_record(first.summary._record, LIMITS) is None
+    assert check_record(first.summary._record, LIMITS) is None
     assert np.array_equal(first.trajectory.states, second.trajectory.states)
 
 
