@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from armpace.core.cubic import advance
 from armpace.numerics.arrays import Floats, Ints
 
 
