@@ -1,1 +1,1 @@
-"""The command line, one file a command."""
+"""The command line, one file a command, with the options and outputs that they share."""

@@ -8,11 +8,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
-from armpace.cli.outputs import PLACEHOLDER, output_for, require_output, stream_beside
-from armpace.cli.planning import require_distinct, table_named
-from armpace.cli.reports import require_reports, write_report
+from armpace.cli.options import table_named
+from armpace.cli.outputs import (
+    PLACEHOLDER,
+    complain,
+    output_for,
+    require_distinct,
+    require_output,
+    require_reports,
+    stream_beside,
+    write_report,
+)
 from armpace.errors import ArmpaceError, InputError
-from armpace.io.selection import Selection
+from armpace.io.columns.selection import Selection
 from armpace.io.trajectories import save_trajectory
 from armpace.io.units import Units
 from armpace.io.waypoints import load_waypoints
@@ -25,7 +33,7 @@ PROGRESS_PERIOD = 1.0  # s between lines of progress, which keeps a log short
 
 
 @dataclass(frozen=True, kw_only=True)
-class Order:
+class PlanSettings:
     """All that the command line asks of each table."""
 
     robot: Robot
@@ -36,7 +44,7 @@ class Order:
     report: Path | None
     options: dict[str, Any]  # for `plan`
 
-    def require_sound(self, tables: Sequence[str]) -> None:
+    def validate(self, tables: Sequence[str]) -> None:
         """Find a mistake in the units, the columns or the outputs before any table is planned."""
         Units.parse(self.units)
         Selection(self.columns, self.robot.limits)
@@ -54,7 +62,7 @@ class Order:
         """A table's rows."""
         return load_waypoints(table_named(table), self.robot, units=self.units, columns=self.columns)
 
-    def deliver(self, table: str, rows: list[Waypoint], motion: Trajectory, label: str = "") -> None:
+    def save(self, table: str, rows: list[Waypoint], motion: Trajectory, label: str = "") -> None:
         """Write a table's motion and its report if they are wanted, and print a line about it."""
         output, report = output_for(table, self.output), output_for(table, self.report)
         payloads = [cast(float | None, row.payload) for row in rows]
@@ -70,23 +78,25 @@ class Order:
         )
 
 
-def plan_table(table: str, order: Order) -> None:
+def plan_table(table: str, settings: PlanSettings) -> None:
     """Plan one table in this process."""
-    rows = order.load(table)
-    order.deliver(table, rows, plan(rows, order.robot, **order.options))
+    rows = settings.load(table)
+    settings.save(table, rows, plan(rows, settings.robot, **settings.options))
 
 
-def plan_tables(tables: Sequence[str], order: Order, cluster: str | None) -> None:
+def plan_tables(tables: Sequence[str], settings: PlanSettings, cluster: str | None) -> None:
     """Plan each table, and print in order a line about its motion, or else its error.
 
     Raises:
-        InputError: Some tables failed. The others have been delivered.
+        InputError: Some tables failed. The others have been saved.
     """
     from armpace.cluster.many import plan_many  # one table by itself starts sooner without it
 
-    loaded = [_rows_or_error(table, order) for table in tables]
+    loaded = [_rows_or_error(table, settings) for table in tables]
     readable = [rows for rows in loaded if isinstance(rows, list)]
-    motions = iter(plan_many(readable, order.robot, cluster=cluster, progress=_Progress(), **order.options))
+    motions = iter(
+        plan_many(readable, settings.robot, cluster=cluster, progress=_Progress(), **settings.options)
+    )
     failures = 0
     for table, rows in zip(tables, loaded, strict=True):
         try:
@@ -94,18 +104,18 @@ def plan_tables(tables: Sequence[str], order: Order, cluster: str | None) -> Non
                 raise rows
             if isinstance(motion := next(motions), ArmpaceError):
                 raise motion
-            order.deliver(table, rows, motion, f"{table}: ")
+            settings.save(table, rows, motion, f"{table}: ")
         except ArmpaceError as error:
             failures += 1
             named = str(error).startswith((f"{table}:", f"{table},"))
-            print(f"armpace: {error}" if named else f"armpace: {table}: {error}", file=sys.stderr)
+            complain(error if named else f"{table}: {error}")
     if failures:
         raise InputError(f"{failures} of {len(tables)} tables failed")
 
 
-def _rows_or_error(table: str, order: Order) -> list[Waypoint] | ArmpaceError:
+def _rows_or_error(table: str, settings: PlanSettings) -> list[Waypoint] | ArmpaceError:
     try:
-        return order.load(table)
+        return settings.load(table)
     except ArmpaceError as error:
         return error
 

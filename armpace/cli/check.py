@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import robot_option
-from armpace.cli.planning import Columns, MaxToolSpeed, Units
+from armpace.cli.options import Columns, MaxToolSpeed, Units
+from armpace.cli.outputs import aligned
+from armpace.cli.robot_options import robot_option
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,30 +28,31 @@ def check(
     units: Units = None,
     columns: Columns = None,
 ) -> None:
-    """Show a motion's peak use of each limit, and its first violation.
+    """Show a motion's peak utilisation of each limit, and its first violation.
 
     If there is a violation, the exit status is 3.
     """
-    from armpace.io.audit.wording import describe
+    from armpace.io.audit.findings import describe_verdict, peak_table
     from armpace.io.trajectories import is_saved
     from armpace.planner.spec import MotionSpec
 
     tool_speed = MotionSpec.of(robot, max_tool_speed=max_tool_speed).tool_speed
     if not is_saved(trajectory):
-        findings, notes = _samples(trajectory, robot, tool_speed, units, columns)
+        findings, preamble = _samples(trajectory, robot, tool_speed, units, columns)
     elif units is None and columns is None:
-        findings, notes = _pieces(trajectory, robot, tool_speed)
+        findings, preamble = _pieces(trajectory, robot, tool_speed)
     else:
         raise InputError(f"--units and --columns apply only to a table; {trajectory} is in SI and radians")
-    print(*notes, "", *describe(findings, robot, tool_speed), sep="\n")
+    table = aligned(peak_table(findings, robot))
+    print(*preamble, "", *table, "", *describe_verdict(findings, tool_speed), sep="\n")
     if findings.breach is not None:
         raise typer.Exit(VIOLATED)
 
 
 def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Findings", list[str]]:
     from armpace.io.audit.exact import audit_pieces
-    from armpace.io.audit.wording import describe_payloads
-    from armpace.io.joint_names import require_joints
+    from armpace.io.audit.findings import describe_payloads
+    from armpace.io.headings import require_joints
     from armpace.io.trajectories import load_saved
 
     motion, names, payloads = load_saved(path)
@@ -62,10 +64,10 @@ def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Findings", 
 def _samples(
     path: Path, robot: "Robot", tool_speed: float, units: str | None, columns: str | None
 ) -> tuple["Findings", list[str]]:
+    from armpace.io.audit.findings import describe_payloads, describe_samples
     from armpace.io.audit.sampled import audit_samples
-    from armpace.io.audit.wording import describe_payloads, describe_samples
     from armpace.io.samples import load_samples
 
     motion = load_samples(path, robot, units=units, columns=columns)
-    notes = [*describe_samples(motion), *describe_payloads(motion.payloads, robot)]
-    return audit_samples(motion, robot, tool_speed), notes
+    preamble = [*describe_samples(motion), *describe_payloads(motion.payloads, robot)]
+    return audit_samples(motion, robot, tool_speed), preamble

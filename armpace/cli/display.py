@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from typing import TextIO
 
+from armpace.cli.flags import with_flags
 from armpace.core.run_times import PhaseRun
 from armpace.errors import InputError
 from armpace.io.atomic import NO_ROOM
@@ -18,6 +19,15 @@ from armpace.supervisor.events import READY, Event, News, Replan, Summary
 
 EVENTS = {"format": "armpace-events", "version": 1}
 MOST_UNREAD = 100_000  # lines; hours of them, and only then is it plain that nobody reads
+
+
+def worded_with_flags(news: News) -> News:
+    """The same, with flags for the keywords in its message, whether that is printed or written as JSON."""
+    if isinstance(news, Event) and news.message:
+        return dataclasses.replace(news, message=with_flags(news.message))
+    if isinstance(news, Summary) and news.error:
+        return dataclasses.replace(news, error=with_flags(news.error))
+    return with_flags(news) if isinstance(news, str) else news
 
 
 class Display:
@@ -85,7 +95,7 @@ class _Printer:
 
 
 def _replan(replan: Replan) -> str:
-    phases = ", ".join(map(_phase, replan.phases)) or "floor"
+    phases = ", ".join(map(_phase, replan.phases)) or "fallback"
     result = {"late": "late, so planning again", "unchanged": "nothing better"}.get(replan.outcome)
     result = result or f"slack {_ms(replan.slack or 0.0)}"
     return f"waypoint {replan.waypoint} (arm past {replan.reached}): {phases}; {result}"
@@ -98,7 +108,7 @@ def _phase(phase: PhaseRun) -> str:
     if phase.outcome == "failed":
         return f"{phase.name} failed {place}"
     trimmed = "trimmed to " if phase.outcome == "trimmed" else ""
-    return f"{phase.name} {place} ({trimmed}{phase.candidates} candidates, {_ms(phase.seconds)})"
+    return f"{phase.name} {place} ({trimmed}{phase.candidates} iterations, {_ms(phase.seconds)})"
 
 
 def _ms(seconds: float) -> str:
@@ -114,7 +124,7 @@ def _summary(summary: Summary, limits: Limits) -> Iterator[str]:
     if summary._record is not None:
         yield _record(summary._record, limits)
     yield (
-        f"Search phases: {summary.phases_run} run, {summary.phases_on_actors} of them on Ray actors; "
+        f"Optimisation phases: {summary.phases_run} run, {summary.phases_on_actors} of them on Ray actors; "
         f"{summary.phases_trimmed} trimmed, {summary.phases_dropped} dropped."
     )
     if summary.cluster_failures:

@@ -16,6 +16,7 @@ import armpace
 from armpace.cli.check import check
 from armpace.cli.compile import compile
 from armpace.cli.demo import demo
+from armpace.cli.flags import FlaggingCommand
 from armpace.cli.outputs import say
 from armpace.cli.plan import plan
 from armpace.cli.probe import probe
@@ -102,7 +103,7 @@ def _options(
 
 for _command in _COMMANDS:
     # Left to itself, the list of commands would cut each one's first line short.
-    app.command(short_help=(inspect.getdoc(_command) or "").partition("\n")[0])(_command)
+    app.command(cls=FlaggingCommand, short_help=(inspect.getdoc(_command) or "").partition("\n")[0])(_command)
 
 
 def main() -> None:

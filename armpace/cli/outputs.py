@@ -1,13 +1,15 @@
-"""Where a command writes a motion, and where it says so."""
+"""Where a command writes its motion, its report and its messages."""
 
+import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
-from armpace.cli.planning import file_of
+from armpace.cli.flags import with_flags
 from armpace.errors import InputError
 
 PLACEHOLDER = "{name}"
@@ -24,13 +26,16 @@ Output = Annotated[
 ]
 Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, if the output holds samples.")]
 
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Write a page that shows the motion and its limits.")
+]
+
 
 def require_output(output: Path | None, rate: float) -> None:
     """Find a wrong path, suffix or rate before the motion is worked out."""
     from armpace.core.arguments import as_number
     from armpace.io.atomic import require_writable
-    from armpace.io.exports import GOAL
-    from armpace.io.trajectories import suffix_of
+    from armpace.io.trajectories import GOAL, suffix_of
 
     as_number(rate, "--rate")
     sampled = output is not None and suffix_of(output) not in (".json", GOAL)
@@ -50,7 +55,89 @@ def stream_beside(output: Path | None) -> TextIO:
     return sys.stdout if output is None or output.suffix else sys.stderr
 
 
+def complain(error: object) -> None:
+    """Report an error that does not end the command."""
+    say(f"armpace: {with_flags(str(error))}")
+
+
 def say(line: str) -> None:
     """Print on standard error, unless its terminal has gone."""
     with suppress(OSError):
         print(line, file=sys.stderr)
+
+
+def require_distinct(inputs: str | Sequence[str], *outputs: Path | None) -> None:
+    """Refuse to write one file over another that the same command reads or writes."""
+    seen = {
+        real_path(file_of(name)) for name in ([inputs] if isinstance(inputs, str) else inputs) if name != "-"
+    }
+    for output in filter(None, outputs):
+        if (target := real_path(output)) in seen and (target.is_file() or not target.exists()):
+            raise InputError(f"{output} is named twice, and writing it would destroy what else it is for")
+        seen.add(target)
+
+
+def file_of(table: str) -> str:
+    """A table's name without the topic that may follow a bag's."""
+    from armpace.io.tables.bags import find_bag
+
+    return str(bag[0]) if "#" in table and (bag := find_bag(table)) else table
+
+
+def real_path(path: str | Path) -> Path:
+    """The path with its links followed. Unlike `Path.resolve`, this leaves a loop for opening to report."""
+    return Path(os.path.realpath(path))
+
+
+if TYPE_CHECKING:
+    from armpace.robot import Robot
+
+
+def require_report(path: Path | None) -> None:
+    """Refuse a wrong path before any work is done."""
+    if path is not None:
+        from armpace.io.report.save import require_report_path
+
+        require_report_path(path)
+
+
+def require_reports(tables: Sequence[str], pattern: Path | None) -> None:
+    """The same for a report of each table, whose name takes the place that is kept for it."""
+    if pattern is not None and len(tables) > 1 and PLACEHOLDER not in str(pattern):
+        raise InputError(f"with several tables, --report needs {PLACEHOLDER} in it, as in {PLACEHOLDER}.html")
+    pages = [output_for(table, pattern) for table in tables]
+    require_distinct(tables, *pages)
+    for page in pages:
+        require_report(page)
+
+
+@contextmanager
+def log_for(report: Path | None, log: Path | None) -> Iterator[Path | None]:
+    """Where a run is to log. Its report is made from that, so it gets a log even if none was asked for."""
+    if report is None or log is not None:
+        if report is not None and log is not None and log.exists() and not log.is_file():
+            raise InputError(f"--report reads the log back, so --log must be a file; {log} is not")
+        yield log
+        return
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory(prefix="armpace-") as folder:
+        yield Path(folder, "run.jsonl")
+
+
+def write_report(
+    path: Path | None, motion: Any, robot: "Robot", source: str | Path | None, **options: Any
+) -> None:
+    """If one is wanted. Its heading is the name of the file that the motion came from."""
+    if path is not None:
+        from armpace.io.report.save import save_report
+
+        title = Path(source).name if source and source != "-" else ""
+        save_report(motion, path, robot, title=title, **options)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """Lines with the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *others in rows:
+        yield "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])

@@ -4,10 +4,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import numbers_in, robot_option
-from armpace.cli.outputs import DEFAULT_RATE, Output, Rate
-from armpace.cli.planning import Columns, MaxDeviation, MaxToolSpeed, Near, Search, ShortestTurn, Units
-from armpace.cli.reports import Report
+from armpace.cli.options import (
+    Columns,
+    MaxDeviation,
+    MaxToolSpeed,
+    Near,
+    Search,
+    ShortestTurn,
+    Units,
+    numbers_in,
+)
+from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, Report
+from armpace.cli.robot_options import robot_option
 
 if TYPE_CHECKING:
     from armpace.robot import Robot
@@ -42,7 +50,7 @@ def plan(
 
     In --output and --report, {name} stands for each table's name.
     """
-    from armpace.cli.batch import Order, plan_table, plan_tables
+    from armpace.cli.batch import PlanSettings, plan_table, plan_tables
     from armpace.numerics.jit import skip_blas_probe
 
     skip_blas_probe()
@@ -54,11 +62,11 @@ def plan(
         "near": numbers_in("--near", near),
         "shortest_turn": shortest_turn,
     }
-    order = Order(
+    settings = PlanSettings(
         robot=robot, units=units, columns=columns, output=output, rate=rate, report=report, options=options
     )
-    order.require_sound(waypoints)
+    settings.validate(waypoints)
     if len(waypoints) == 1 and cluster is None:
-        plan_table(waypoints[0], order)
+        plan_table(waypoints[0], settings)
     else:
-        plan_tables(waypoints, order, cluster)
+        plan_tables(waypoints, settings, cluster)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from armpace.cli.flags import with_flags
 from armpace.errors import InputError, LinkError
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ def _describe(port: str, finding: "Finding") -> Iterator[str]:
             f"{own.homing_offset:>6}  {ends:<12}  {own.span:>3.0f}°  {servo.mode:>4}  {cap:>3}  "
             f"{'on' if servo.torque else 'off':<6}  {servo.faults or 'none'}"
         )
-    yield from remarks(finding)
+    yield from map(with_flags, remarks(finding))
     for number, model in finding.strangers:
         yield f"Servo {number} is model {model}, which armpace cannot drive."
     yield f"Give `armpace run`: {options}"

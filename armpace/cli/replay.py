@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output, stream_beside
-from armpace.cli.planning import require_distinct
-from armpace.cli.reports import Report, require_report, write_report
+from armpace.cli.flags import with_flags
+from armpace.cli.outputs import (
+    DEFAULT_RATE,
+    Output,
+    Rate,
+    Report,
+    require_distinct,
+    require_output,
+    require_report,
+    stream_beside,
+    write_report,
+)
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,6 +26,7 @@ if TYPE_CHECKING:
 
 
 def replay(
+    context: typer.Context,
     log: Annotated[Path, typer.Argument(metavar="LOG", help="From `armpace run --log`.")],
     simulate: Annotated[
         bool,
@@ -37,7 +47,10 @@ def replay(
     require_report(report)
     logged = from_first_part(load_log(log))
     result = replay(logged, simulate=simulate)
-    print(*_condition(logged), *_verdict(logged, result), sep="\n", file=stream_beside(output))
+    root: Any = context.find_root()
+    run = root.command.get_command(root, "run")  # the errors that are quoted are a run's
+    for line in (*_condition(logged), *_verdict(logged, result)):
+        print(with_flags(line, run), file=stream_beside(output))
     if (path := output or report) is None:
         return
     if result.trajectory is None:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import optional_robot_option
-from armpace.cli.planning import MaxToolSpeed, require_distinct
+from armpace.cli.options import MaxToolSpeed
+from armpace.cli.outputs import require_distinct
+from armpace.cli.robot_options import optional_robot_option
 
 if TYPE_CHECKING:
     from armpace.robot import Robot

@@ -1,21 +1,31 @@
-"""`armpace retime`: the quickest motion along a given path."""
+"""`armpace retime`: time-optimal path parameterisation (TOPP)."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import numbers_in, one_or_more, robot_option
-from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output, stream_beside
-from armpace.cli.planning import (
+from armpace.cli.options import (
     Columns,
     MaxToolSpeed,
     Near,
     ShortestTurn,
     Units,
-    require_distinct,
+    numbers_in,
+    one_or_more,
     table_named,
 )
-from armpace.cli.reports import Report, require_report, write_report
+from armpace.cli.outputs import (
+    DEFAULT_RATE,
+    Output,
+    Rate,
+    Report,
+    require_distinct,
+    require_output,
+    require_report,
+    stream_beside,
+    write_report,
+)
+from armpace.cli.robot_options import robot_option
 
 if TYPE_CHECKING:
     from armpace.robot import Robot
@@ -81,7 +91,7 @@ def retime(
     ] = None,
     grid: Annotated[int | None, typer.Option(metavar="N", help="About how many pieces to make.")] = None,
 ) -> None:
-    """Time a path that must be followed exactly, and say how long it takes."""
+    """Find the time-optimal parameterisation of a path, and say how long it takes."""
     from armpace.io.trajectories import save_trajectory
     from armpace.io.waypoints import load_waypoints
     from armpace.planner.topp.retime import retime

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from armpace.cli.options import robot_argument
-from armpace.io.alignment import aligned
+from armpace.cli.outputs import aligned
+from armpace.cli.robot_options import robot_argument
 
 if TYPE_CHECKING:
     from armpace.kinematics.chain import Chain
@@ -29,7 +29,7 @@ def robot(robot: "Robot") -> None:
 
 def _limits(robot: "Robot") -> Iterator[str]:
     limits = robot.limits
-    sliding = [joint.sliding for joint in robot.chain.joints] if robot.chain else [False] * limits.joints
+    prismatic = [joint.sliding for joint in robot.chain.joints] if robot.chain else [False] * limits.joints
     yield from _table(
         ("joint", limits.names),
         ("min rad", limits.position_min),
@@ -39,7 +39,7 @@ def _limits(robot: "Robot") -> Iterator[str]:
         ("jerk rad/s³", limits.jerk),
         ("torque N·m", limits.torque),
     )
-    if names := [name for name, slides in zip(limits.names, sliding, strict=True) if slides]:
+    if names := [name for name, listed in zip(limits.names, prismatic, strict=True) if listed]:
         yield f"Prismatic, in m and N: {', '.join(names)}"
 
 

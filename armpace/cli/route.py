@@ -9,10 +9,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import numbers_in, robot_option
-from armpace.cli.outputs import DEFAULT_RATE, Output, Rate, require_output
-from armpace.cli.planning import MaxToolSpeed, ShortestTurn, require_distinct
-from armpace.cli.reports import Report, require_report, write_report
+from armpace.cli.options import MaxToolSpeed, ShortestTurn, numbers_in
+from armpace.cli.outputs import (
+    DEFAULT_RATE,
+    Output,
+    Rate,
+    Report,
+    require_distinct,
+    require_output,
+    require_report,
+    write_report,
+)
+from armpace.cli.robot_options import robot_option
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -112,7 +120,7 @@ def _goal(goal: str | None, pose: str | None) -> "list[float] | Pose":
 def _save(found: "Route", robot: "Robot", output: Path | None, rate: float, waypoints: Path | None) -> None:
     """The table is put in place last, so that a fault in either file leaves neither."""
     from armpace.io.atomic import write_atomically
-    from armpace.io.tables.cells import header_line
+    from armpace.io.headings import header_line
     from armpace.io.trajectories import save_trajectory
 
     with ExitStack() as stack:

@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
-from armpace.cli.options import numbers_in, robot_option
-from armpace.cli.outputs import say
-from armpace.cli.planning import (
+from armpace.cli.options import (
+    Baud,
+    Calibration,
     Columns,
     MaxDeviation,
     MaxToolSpeed,
     Near,
     Search,
+    ServoIds,
     ShortestTurn,
     Units,
-    require_distinct,
+    numbers_in,
+    servo_ids_in,
     table_named,
 )
-from armpace.cli.reports import Report, log_for, require_report, write_report
+from armpace.cli.outputs import Report, complain, log_for, require_distinct, require_report, say, write_report
+from armpace.cli.robot_options import robot_option
 from armpace.errors import ArmpaceError, InputError, error_context
 
 if TYPE_CHECKING:
@@ -71,7 +73,7 @@ def run(
     ] = None,
     cluster: Annotated[
         str | None,
-        typer.Option(metavar="local|HOST:PORT", help="Search on Ray actors when there is time to."),
+        typer.Option(metavar="local|HOST:PORT", help="Optimise on Ray actors when there is time to."),
     ] = None,
     lookahead: Annotated[
         int | None,
@@ -109,7 +111,7 @@ def run(
     report: Report = None,
 ) -> None:
     """Move an arm through waypoints as they come."""
-    from armpace.cli.display import Display
+    from armpace.cli.display import Display, worded_with_flags
     from armpace.io.atomic import require_writable
     from armpace.supervisor.arm import SIMULATOR
     from armpace.supervisor.events import READY, News, Summary
@@ -136,6 +138,7 @@ def run(
     display = Display(robot.limits, events)
 
     def listen(news: News) -> None:
+        news = worded_with_flags(news)
         display.show(news)
         if news == READY:
             gc.freeze()  # a collection that went through numba's and Ray's objects would stall planning
@@ -190,7 +193,7 @@ def _write_each(outputs: Iterable[Callable[[], object]], summary: "Summary") -> 
             errors.append(error)
     raised = errors.pop() if errors and summary.outcome in ("finished", "stopped") else None
     for other in errors:
-        say(f"armpace: {other}")
+        complain(other)
     if raised is not None:
         raise raised
 

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.links import Baud, Calibration, ServoIds, servo_ids_in
-from armpace.cli.options import numbers_in
+from armpace.cli.options import Baud, Calibration, ServoIds, numbers_in, servo_ids_in
 from armpace.cli.outputs import say
 from armpace.errors import InputError
 

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import numbers_in, one_or_more, robot_option
-from armpace.cli.outputs import stream_beside
-from armpace.cli.planning import require_distinct
-from armpace.cli.reports import Report, require_report, write_report
+from armpace.cli.options import numbers_in, one_or_more
+from armpace.cli.outputs import Report, require_distinct, require_report, stream_beside, write_report
+from armpace.cli.robot_options import robot_option
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,8 +58,8 @@ def simulate(
     _require_csv(output)
     require_report(report)
     motion, model = _load(trajectory, robot)
-    load = numbers_in("--real-payload", real_payload, 1, 4)
-    real = model.with_payload(Body(load[0], load[1:] or (0, 0, 0))) if load else model
+    payload = numbers_in("--real-payload", real_payload, 1, 4)
+    real = model.with_payload(Body(payload[0], payload[1:] or (0, 0, 0))) if payload else model
     real = mismatched(real, mass_factor, friction_factor)
     gains = {name: one_or_more(f"--{name}", text) for name, text in (("kp", kp), ("kv", kv))}
     run = simulate(
@@ -76,7 +75,7 @@ def simulate(
 
 def _load(path: Path, robot: "Robot") -> tuple["Trajectory", "Robot"]:
     """The motion, and the arm with the payload that it was planned for."""
-    from armpace.io.joint_names import require_joints
+    from armpace.io.headings import require_joints
     from armpace.io.trajectories import load_saved
 
     motion, names, payloads = load_saved(path)
@@ -149,7 +148,7 @@ def _write(run: "Simulation", names: tuple[str, ...], path: Path) -> None:
     import numpy as np
 
     from armpace.io.atomic import write_atomically
-    from armpace.io.tables.cells import header_line
+    from armpace.io.headings import header_line
 
     headings = [name + suffix for suffix in ("", "_velocity", "_torque") for name in names]
     table = np.column_stack((run.time, run.position, run.velocity, run.torque, run.progress, run.distance))

@@ -1,1 +1,1 @@
-"""Files, links to arms, and the simulated arm."""
+"""Files: tables, trajectories, robots and scenes; the logs of runs; and the audit and report of a motion."""

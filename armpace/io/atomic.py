@@ -41,15 +41,15 @@ def write_atomically(path: str | os.PathLike[str]) -> Iterator[TextIO]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
-class _Rehearsed(Exception):
+class _DryRun(Exception):
     """Leaves an atomic write before it takes effect."""
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
     """Find a wrong path now, before the work whose result it is for. Nothing is changed."""
     if not Path(path).is_fifo():  # closing it would end its reader's input
-        with suppress(_Rehearsed), write_atomically(path):
-            raise _Rehearsed
+        with suppress(_DryRun), write_atomically(path):
+            raise _DryRun
 
 
 @contextmanager

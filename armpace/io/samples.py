@@ -3,31 +3,31 @@
 import functools
 import math
 import os
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from armpace.core.constraints import QUANTITIES
 from armpace.errors import InputError, error_context
-from armpace.io.columns import foreign_joint, require_joint_unit, units_for
-from armpace.io.joint_names import folded, joint_named, words_of
-from armpace.io.selection import Selection
-from armpace.io.tables.notes import Notes
-from armpace.io.tables.numbers import Notation
-from armpace.io.tables.rounding import rounding_of
+from armpace.io.columns.header import foreign_joint, require_joint_unit, units_for
+from armpace.io.columns.selection import Selection
+from armpace.io.headings import DERIVATIVES, folded, joint_named, split_quantity, time_unit_in, words_of
+from armpace.io.tables.comments import TableUnits
+from armpace.io.tables.numbers import Notation, rounding_of
 from armpace.io.tables.rows import (
-    DERIVATIVES,
     Cell,
     Ignored,
-    Kind,
-    Row,
+    RowKind,
+    TableRow,
     Vocabulary,
     cells_under,
     require_few,
     text_of,
 )
-from armpace.io.times import UNIT_NAMES, clock_seconds, require_plausible, time_unit_in, unix_unit
 from armpace.io.units import SCALES, TIMES, Units, split_unit, without_unit
 from armpace.kinematics.body import Body
 from armpace.numerics.arrays import Floats, Ints
@@ -39,8 +39,17 @@ FEWEST = 5  # samples; with fewer, there is no estimate of acceleration whose er
 BATCH = 10_000  # rows that are kept as text before they become numbers
 AGREEMENT = 30  # factor within which travel by velocities and by positions agree: half way from s to ms
 _OWN_TIMES = ("time", "t", "time_from_start")  # these outrank a recorder's other clocks
-_ORDERS = {"position": 0, "pos": 0, "velocity": 1, "vel": 1, "acceleration": 2, "acc": 2}
 _PER_TIME = (("",), ("/s",), ("/s2", "/s^2", "/s²"))
+
+_Key: TypeAlias = tuple[int, int]
+
+UNIX_TIMES = (9.4e8, 4.2e9)  # s since 1970: from the year 2000 to 2100
+LONGEST_ASSUMED_STEP = 0.5  # s; recorders run at 10 Hz or more, so a step of 1 or 8 is more likely in ms
+LONGEST_STEP = 60.0  # s in the median, whatever the unit is said to be
+LONGEST_GAP = 86_400.0  # s; beyond a day, a clock was set or a sample has no stamp
+UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+
+_TIME_OF_DAY = re.compile(r"([0-9]{1,3}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
 
 
 class Rounded(NamedTuple):
@@ -60,34 +69,35 @@ class Sampled(NamedTuple):
     clock: str  # in words: which column gave the times, in what unit, and why
 
 
-class _Column(NamedTuple):
+class _SampleColumn(NamedTuple):
     place: int
     unit: str
     scale: float
 
 
-_Key: TypeAlias = tuple[int, int]
-_Layout: TypeAlias = dict[_Key, _Column]
+_Layout: TypeAlias = dict[_Key, _SampleColumn]
 
 
 def load_samples(
     path: str | os.PathLike[str], robot: Robot, *, units: str | None = None, columns: str | None = None
 ) -> Sampled:
     """The samples in a table of any format. Raises `InputError` if it cannot be read or understood."""
-    notes, headings, table = Notes(Units.parse(units)), list[str](), None
+    table_units, headings, table = TableUnits(Units.parse(units)), list[str](), None
     rows = Selection(columns, robot.limits).rows(
-        path, _vocabulary(robot), lambda texts: _layout(texts, robot, notes.units)
+        path, _vocabulary(robot), lambda texts: _layout(texts, robot, table_units.units)
     )
     for row in rows:
-        if row.kind is Kind.VALUES:
+        if row.kind is RowKind.VALUES:
             if table is None:
-                notes.close()
+                table_units.close()
                 with error_context(path):
-                    table = _Table(headings or _bare_headings(row, robot), robot, notes, str(path))
+                    table = _SampleTable(
+                        headings or _bare_headings(row, robot), robot, table_units, str(path)
+                    )
             table.add(row)
-        elif row.kind is not Kind.HEADER:
+        elif row.kind is not RowKind.HEADER:
             with error_context(f"{path}, {row.where}"):
-                notes.take(row)
+                table_units.read_comment(row)
         elif table is not None:
             raise InputError(f"{path}, {row.where}: every sample must have the same keys, in the same order")
         else:
@@ -97,18 +107,18 @@ def load_samples(
     return table.sampled()
 
 
-class _Table:
+class _SampleTable:
     """Gathers the numbers of the columns that count, as they are written."""
 
-    def __init__(self, headings: list[str], robot: Robot, notes: Notes, name: str) -> None:
-        self._headings, self._robot, self._notes, self._name = headings, robot, notes, name
-        self._layout, self._notation = _layout(headings, robot, notes.units), Notation()
-        self._waiting: list[Row] = []
+    def __init__(self, headings: list[str], robot: Robot, table_units: TableUnits, name: str) -> None:
+        self._headings, self._robot, self._table_units, self._name = headings, robot, table_units, name
+        self._layout, self._notation = _layout(headings, robot, table_units.units), Notation()
+        self._waiting: list[TableRow] = []
         self._places: list[str] = []  # of every row
         self._batches: dict[_Key, list[Floats]] = {key: [] for key in self._layout}
         self._dated = False  # whether the times are written as a clock shows them
 
-    def add(self, row: Row) -> None:
+    def add(self, row: TableRow) -> None:
         if len(self._waiting) == BATCH:
             self._convert()
         self._waiting.append(row)
@@ -120,11 +130,11 @@ class _Table:
             self._require_units()
             orders = sorted({order for order, _ in self._layout if order >= 0})
             given = {order: self._series(order) for order in orders}
-            written = self._take(TIME)
+            written = self._pop_column(TIME)
             kept = _rising(written, given[0], self._places)
             given = {order: Rounded(*(part[kept] for part in series)) for order, series in given.items()}
             time, clock = self._time(written[kept], given)
-        masses = self._take(PAYLOAD)[kept] if PAYLOAD in self._layout else np.full(len(kept), np.nan)
+        masses = self._pop_column(PAYLOAD)[kept] if PAYLOAD in self._layout else np.full(len(kept), np.nan)
         body = functools.cache(Body)  # equal masses give one object, so that runs of them can be found
         used = {column.place for column in self._layout.values()}
         return Sampled(
@@ -147,7 +157,7 @@ class _Table:
             for key, column in self._layout.items():
                 self._batches[key].append(self._numbers(key, cells[column.place], places))
 
-    def _cells(self, row: Row) -> Sequence[Cell]:
+    def _cells(self, row: TableRow) -> Sequence[Cell]:
         try:
             return cells_under(row, self._headings, last_needed=True)
         except InputError as error:
@@ -157,7 +167,7 @@ class _Table:
         if key == PAYLOAD:
             return np.array([self._mass(cell, where) for cell, where in zip(cells, places, strict=True)])
         if key == TIME and not self._batches[TIME]:
-            self._dated = clock_seconds(text_of(cells[0])) is not None
+            self._dated = _clock_seconds(text_of(cells[0])) is not None
         if key == TIME and self._dated:
             return np.array([_dated(text_of(cell), where) for cell, where in zip(cells, places, strict=True)])
         column = self._layout[key].place + 1
@@ -170,27 +180,31 @@ class _Table:
             raise InputError(f"{where}: the payload is {text_of(cell)} kg, which is below zero")
         return mass
 
-    def _take(self, key: _Key) -> Floats:
+    def _pop_column(self, key: _Key) -> Floats:
         return np.concatenate(self._batches.pop(key))
 
     def _series(self, order: int) -> Rounded:
         keys = ((order, joint) for joint in range(self._robot.limits.joints))
-        return Rounded(*np.stack([_rounded(self._take(key), self._layout[key].scale) for key in keys], 2))
+        return Rounded(
+            *np.stack([_rounded(self._pop_column(key), self._layout[key].scale) for key in keys], 2)
+        )
 
     def _require_units(self) -> None:
         """A remark anywhere in the table may cast doubt on a column that has none."""
         for (order, joint), column in self._layout.items():
             if order >= 0 and not column.unit:
-                self._notes.require_settled(_what(order, joint, self._robot), units_for(joint, self._robot))
+                self._table_units.require_settled(
+                    _what(order, joint, self._robot), units_for(joint, self._robot)
+                )
 
     def _time(self, written: Floats, given: dict[int, Rounded]) -> tuple[Rounded, str]:
         """The times in seconds, and how their unit was found."""
         column = self._layout[TIME]
-        stated = "s" if self._dated else column.unit or self._notes.units.time
-        unit = stated or unix_unit(written)
+        stated = "s" if self._dated else column.unit or self._table_units.units.time
+        unit = stated or _unix_unit(written)
         why = "" if stated else ", going by their size as Unix time" if unit else ", since no unit is given"
         time = _rounded(written, TIMES[unit := unit or "s"])
-        require_plausible(time.values, unit, assumed=not stated and not _bears_out(given, time.values))
+        _require_plausible(time.values, unit, assumed=not stated and not _confirms(given, time.values))
         heading = without_unit(self._headings[column.place])[0]
         return time, f"The times in {heading!r} are read as {UNIT_NAMES[unit]}{why}."
 
@@ -209,23 +223,23 @@ def _vocabulary(robot: Robot) -> Vocabulary:
     return Vocabulary(knows, suffices)
 
 
-def _bare_headings(first: Row, robot: Robot) -> list[str]:
+def _bare_headings(first: TableRow, robot: Robot) -> list[str]:
     joints, width = robot.limits.joints, sum(cell != "" for cell in first.cells)
     if width not in (1 + joints, 1 + 2 * joints, 1 + 3 * joints):
         raise InputError(
             f"with no header, a line holds the time and {joints} positions, and may go on with as many "
-            f"velocities and then accelerations; found {width} values. Or give their numbers with --columns"
+            f"velocities and then accelerations; found {width} values. Or give their numbers with `columns=`"
         )
     return ["time", *(name + end for end in DERIVATIVES for name in robot.limits.names)][:width]
 
 
 def _layout(headings: Sequence[str], robot: Robot, default: Units) -> _Layout:
     layout: _Layout = {}
-    clocks: list[_Column] = []
+    clocks: list[_SampleColumn] = []
     for place, heading in enumerate(headings):
         if (meaning := _meaning(heading, robot, default)) is None:
             continue
-        key, column = meaning[0], _Column(place, *meaning[1:])
+        key, column = meaning[0], _SampleColumn(place, *meaning[1:])
         own = folded(without_unit(heading)[0]) in _OWN_TIMES and column.unit in ("", "s", "ms")
         if key == TIME and not own:
             clocks.append(column)
@@ -233,7 +247,7 @@ def _layout(headings: Sequence[str], robot: Robot, default: Units) -> _Layout:
             raise InputError(f"columns {headings[layout[key].place]!r} and {heading!r} give the same thing")
     if TIME not in layout:
         if not clocks:
-            raise InputError("the header has no column for time; name one with --columns time=HEADING")
+            raise InputError('the header has no column for time; name one with `columns="time=HEADING"`')
         layout[TIME] = clocks[0]
     _require_no_joint_zero(headings, layout, robot)
     for order in sorted({0} | {order for order, _ in layout if order > 0}):
@@ -264,9 +278,7 @@ def _meaning(heading: str, robot: Robot, default: Units) -> tuple[_Key, str, flo
     if isinstance(heading, Ignored):
         return None
     for name, unit in ((heading, ""), split_unit(heading)):
-        cut = max(map(name.rfind, "_ -"))
-        stem, suffix = name[: max(cut, 0)], name[cut + 1 :]
-        for text, order in ((name, 0), (stem, _ORDERS.get(suffix.casefold()))):
+        for text, order in ((name, 0), split_quantity(name)):
             if order is not None and (joint := joint_named(text, robot.limits)) is not None:
                 require_joint_unit(heading, unit.partition("/")[0], joint, robot)
                 scales = {
@@ -291,12 +303,12 @@ def _rounded(values: Floats, scale: float) -> Rounded:
 
 
 def _dated(text: str, where: str) -> float:
-    if (seconds := clock_seconds(text)) is None:
+    if (seconds := _clock_seconds(text)) is None:
         raise InputError(f"{where}: the time is {text[:40]!r}, which is not written as the first one is")
     return seconds
 
 
-def _bears_out(given: dict[int, Rounded], seconds: Floats) -> bool:
+def _confirms(given: dict[int, Rounded], seconds: Floats) -> bool:
     """Whether the motion's velocities confirm these times, or it is still, so that they do not matter."""
     with np.errstate(all="ignore"):  # values that are far out of scale are refused by the audit
         travel = np.abs(np.diff(given[0].values, axis=0)).sum()
@@ -318,3 +330,41 @@ def _rising(time: Floats, position: Rounded, places: list[str]) -> Ints:
     if np.count_nonzero(steps) + 1 < FEWEST:
         raise InputError(f"it takes samples at {FEWEST} different times, at least, to check a motion")
     return np.append(np.flatnonzero(steps > 0), len(steps))
+
+
+def _clock_seconds(text: str) -> float | None:
+    """The seconds in a time of day, or in an ISO 8601 date and time. None if the text is neither."""
+    if found := _TIME_OF_DAY.fullmatch(text):
+        return 3600 * int(found[1]) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(text)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if ":" in text else None
+    return None
+
+
+def _unix_unit(times: Floats) -> str:
+    """The unit in which these are all dates of this century, if there is one."""
+    first, last = UNIX_TIMES
+    fitting = (u for u, size in TIMES.items() if first <= times.min() * size and times.max() * size <= last)
+    return next(fitting, "")
+
+
+def _require_plausible(seconds: Floats, unit: str, assumed: bool) -> None:
+    """Refuse rising times that were probably read in the wrong unit.
+
+    Times that are read a thousand times too long make any motion look gentle, so a unit in doubt is refused.
+
+    Args:
+        unit: The one that they were read in.
+        assumed: Whether nothing confirms it.
+    """
+    steps = np.diff(seconds)
+    usual, read = np.median(steps), f"read as {UNIT_NAMES[unit]}, the times are"
+    remedy = 'say which with `units="s"`, ms, us or ns, or in the heading, as in time_ms'
+    if assumed and usual > LONGEST_ASSUMED_STEP:
+        raise InputError(f"{read} {usual:.6g} s apart, so they may be in another unit; {remedy}")
+    if usual > LONGEST_STEP:
+        raise InputError(f"{read} {usual:.6g} s apart, which no recording is; if the unit is wrong, {remedy}")
+    if steps.max() > LONGEST_GAP:
+        before, after = seconds[steps.argmax() :][:2]
+        raise InputError(f"{read} not from one clock: they jump from {before:.10g} to {after:.10g} s")

@@ -12,9 +12,8 @@ from armpace.collision.geometry import bounds
 from armpace.core.arguments import as_floats, require_known
 from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_toml
-from armpace.io.meshes import read_mesh
-from armpace.io.robots.shapes import carriers, read_shapes
-from armpace.io.robots.table import SHAPE_KEYS, Table, top_table
+from armpace.io.robots.shapes import carriers, read_mesh, read_shapes
+from armpace.io.robots.toml_table import SHAPE_KEYS, TomlTable, top_table
 from armpace.io.text import read_text
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import zero_frames
@@ -106,14 +105,14 @@ def _require_no_tool(robot: Robot, chain: Chain, shapes: tuple[Shape, ...]) -> N
     )
 
 
-def _margin(top: Table) -> float:
+def _margin(top: TomlTable) -> float:
     margin = as_floats(top.get("margin", 0), "margin")
     if margin.ndim or not 0 <= margin < np.inf:
         raise InputError(f"margin must be a length of zero or more; got {margin.tolist()}")
     return float(margin)
 
 
-def _ignored(top: Table, names: Collection[str]) -> Iterator[frozenset[str]]:
+def _ignored(top: TomlTable, names: Collection[str]) -> Iterator[frozenset[str]]:
     pairs = top.as_written("ignore", [])
     for pair in pairs if isinstance(pairs, list | tuple) else [pairs]:
         if not (isinstance(pair, list | tuple) and len(pair) == 2):

@@ -1,10 +1,13 @@
-"""Trajectory files: the exact pieces as JSON, or samples in the format that the suffix names."""
+"""Trajectory files: the exact pieces as JSON, or samples as CSV, NumPy's .npz or ROS's JointTrajectory."""
 
+import csv
+import functools
 import json
+import math
 import os
 import re
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
@@ -14,15 +17,24 @@ from armpace.core.arguments import as_number, require_no_typo
 from armpace.errors import InputError, error_context
 from armpace.io.atomic import write_atomically
 from armpace.io.documents import parse_json, require_version
-from armpace.io.exports import WRITERS, Export
+from armpace.io.headings import DERIVATIVES, header_line
+from armpace.io.tables import arrays
+from armpace.io.tables.bags import write_bag
+from armpace.io.tables.ros import NANOSECONDS
 from armpace.io.text import LARGEST_TABLE, as_path, read_text
 from armpace.kinematics.body import Body
 from armpace.limits import numbered_names
-from armpace.trajectory import Trajectory
+from armpace.numerics.arrays import Floats
+from armpace.trajectory import Samples, Trajectory
 
 FORMAT = "armpace-trajectory"
 VERSION = 1
 _ARRAYS = ("durations", "states", "waypoint_indices", "waypoints")  # as `Trajectory` names them
+
+GOAL = ".goal"  # the suffix of the one format that has a point for each piece, and so no rate
+SHORTEST_PIECE = 1000  # ns; over less, the rounding of positions would show as acceleration
+_HEADER = {"stamp": {"sec": 0, "nanosec": 0}, "frame_id": ""}  # a controller takes a stamp of zero for "now"
+_BARE_EXPONENT = re.compile(r"(?<![.0-9])([0-9])e")  # YAML 1.1, which ROS reads, takes 1e-05 for text
 
 
 class Saved(NamedTuple):
@@ -31,6 +43,18 @@ class Saved(NamedTuple):
     trajectory: Trajectory
     names: tuple[str, ...]
     payloads: list[Body | None]  # from each waypoint on; None for the robot's own
+
+
+class _Export(NamedTuple):
+    """What there is to write."""
+
+    trajectory: Trajectory
+    rate: float  # Hz
+    names: tuple[str, ...]
+    payloads: list[Body | None]  # from each waypoint on; None for the robot's own
+
+    def sample(self) -> Samples:
+        return self.trajectory.sample_at_rate(self.rate)
 
 
 def save_trajectory(
@@ -66,15 +90,15 @@ def save_trajectory(
         if suffix == ".json":
             _write_pieces(Saved(trajectory, tuple(names), carried), file)
         else:
-            WRITERS[suffix](Export(trajectory, rate, tuple(names), carried), file)
+            _WRITERS[suffix](_Export(trajectory, rate, tuple(names), carried), file)
 
 
 def suffix_of(path: str | os.PathLike[str]) -> str:
     """The ending that names the format to write. Raises `InputError` if there is no such format."""
     name = as_path(path, "the output").name.lower()
     suffix = ".ros.json" if name.endswith(".ros.json") else Path(name).suffix or ".csv"
-    if suffix != ".json" and suffix not in WRITERS:
-        raise InputError(f"cannot write {path}: a trajectory file ends in .json, {', '.join(WRITERS)}")
+    if suffix != ".json" and suffix not in _WRITERS:
+        raise InputError(f"cannot write {path}: a trajectory file ends in .json, {', '.join(_WRITERS)}")
     return suffix
 
 
@@ -105,7 +129,7 @@ def load_trajectory(path: str | os.PathLike[str], *, names: Sequence[str] | None
 
 def load_saved(path: str | os.PathLike[str]) -> Saved:
     """The trajectory in a JSON file, with the names of its joints and its payloads."""
-    if as_path(path, "a trajectory").name.lower().endswith(tuple(WRITERS)):
+    if as_path(path, "a trajectory").name.lower().endswith(tuple(_WRITERS)):
         raise InputError(f"{path} holds samples at most; only a .json file holds a trajectory's exact pieces")
     text = read_text(path, LARGEST_TABLE)
     with error_context(path):
@@ -148,8 +172,8 @@ def _entry(body: Body) -> dict[str, object]:
 
 
 def _write_pieces(saved: Saved, file: TextIO) -> None:
-    arrays = {key: getattr(saved.trajectory, key).tolist() for key in _ARRAYS}
-    document = {"format": FORMAT, "version": VERSION, "joints": list(saved.names), **arrays}
+    pieces = {key: getattr(saved.trajectory, key).tolist() for key in _ARRAYS}
+    document = {"format": FORMAT, "version": VERSION, "joints": list(saved.names), **pieces}
     if any(saved.payloads):
         document["payloads"] = [body and _entry(body) for body in saved.payloads]
     entries = (
@@ -172,3 +196,114 @@ def _require_names(names: Sequence[str], joints: int) -> None:
     texts = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
     if not (texts and len(names) == len(set(names)) == joints):
         raise InputError(f"the joints need a list of {joints} different names; got {reprlib.repr(names)}")
+
+
+def _masses(export: _Export, times: Floats) -> Floats | None:
+    """At each sample, if any waypoint names a payload. NaN stands for the robot's own."""
+    if not any(export.payloads):
+        return None
+    if any(body and (body.centre.any() or body.inertia.any()) for body in export.payloads):
+        raise InputError("samples hold only a payload's mass, not its centre or inertia; save as .json")
+    changes = export.trajectory.waypoint_times[1:]
+    changes = changes[changes < export.trajectory.duration]  # the last sample belongs to the last move
+    masses = np.array([math.nan if body is None else body.mass for body in export.payloads])
+    return masses[np.searchsorted(changes, times, side="right")]
+
+
+def _write_csv(export: _Export, file: TextIO) -> None:
+    samples = export.sample()
+    masses = _masses(export, samples.time)
+    headings = ["time", *(name + suffix for suffix in DERIVATIVES for name in export.names)]
+    headings += [] if masses is None else ["payload"]
+    if repeated := [heading for heading in headings if headings.count(heading) > 1]:
+        raise InputError(f"two columns would be headed {repeated[0]!r}; rename the joint")
+    file.write(header_line(headings))
+    table = np.column_stack((samples.time, samples.position, samples.velocity, samples.acceleration))
+    rows = (row.tolist() for row in table)
+    if masses is not None:
+        rows = ([*row, "" if math.isnan(m) else m] for row, m in zip(rows, masses.tolist(), strict=True))
+    csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def _write_npz(export: _Export, file: TextIO) -> None:
+    contents: dict[str, Any] = {
+        "format": arrays.FORMAT,
+        "version": arrays.VERSION,
+        "joint_names": export.names,
+    }
+    samples = export.sample()
+    contents |= samples._asdict() | {"waypoint_times": export.trajectory.waypoint_times}
+    if (masses := _masses(export, samples.time)) is not None:
+        contents["payload"] = masses
+    np.savez(file.buffer, **contents)
+
+
+def _points(samples: Samples) -> Iterator[dict[str, Any]]:
+    """A controller requires rising times, so of two samples within one nanosecond the later is kept."""
+    stamps = np.rint(samples.time * NANOSECONDS)
+    for row in np.flatnonzero(np.diff(stamps, append=np.inf) > 0):
+        seconds, nanoseconds = divmod(int(stamps[row]), NANOSECONDS)
+        yield {
+            "positions": samples.position[row].tolist(),
+            "velocities": samples.velocity[row].tolist(),
+            "accelerations": samples.acceleration[row].tolist(),
+            "effort": [],
+            "time_from_start": {"sec": seconds, "nanosec": nanoseconds},
+        }
+
+
+def _write_ros_json(export: _Export, file: TextIO) -> None:
+    file.write(f'{{\n  "header": {json.dumps(_HEADER)},\n  "joint_names": {json.dumps(export.names)},\n')
+    file.write('  "points": [')
+    for number, point in enumerate(_points(export.sample())):
+        file.write(f"{',' if number else ''}\n    {_flow(point)}")
+    file.write("\n  ]\n}\n")
+
+
+def _write_ros_yaml(export: _Export, file: TextIO) -> None:
+    """PyYAML writes the names. It would take minutes over the numbers of a long motion."""
+    import yaml
+
+    yaml.safe_dump({"header": _HEADER, "joint_names": list(export.names)}, file, sort_keys=False)
+    file.write("points:\n")
+    for point in _points(export.sample()):
+        fields = (f"{key}: {_flow(value)}\n".replace('"', "") for key, value in point.items())
+        file.write("- " + "  ".join(fields))
+
+
+def _write_goal(export: _Export, file: TextIO) -> None:
+    """A FollowJointTrajectory goal with a point at each end of each piece.
+
+    Given no accelerations, a controller joins the points by cubics, which are the pieces themselves.
+    """
+    trajectory = export.trajectory
+    ends = np.unique(np.rint(np.cumsum([0, *trajectory.durations]) * NANOSECONDS))
+    ends = ends[np.diff(ends, append=np.inf) >= SHORTEST_PIECE]
+    samples = trajectory.sample(np.minimum(ends / NANOSECONDS, trajectory.duration))
+    file.write(
+        f"trajectory:\n  header: {_flow(_HEADER)}\n  joint_names: {json.dumps(export.names)}\n  points:\n"
+    )
+    for point in _points(samples):
+        fields = {key: point[key] for key in ("positions", "velocities", "time_from_start")}
+        file.write(f"  - {_flow(fields)}\n".replace('"', ""))
+
+
+def _write_bag(export: _Export, file: TextIO, suffix: str) -> None:
+    message = {"header": _HEADER, "joint_names": export.names, "points": _points(export.sample())}
+    write_bag(message, file.buffer, suffix)
+
+
+def _flow(numbers: object) -> str:
+    """As JSON that is also YAML, since ROS's command line reads either as YAML."""
+    return _BARE_EXPONENT.sub(r"\1.0e", json.dumps(numbers, allow_nan=False))
+
+
+_WRITERS: dict[str, Callable[[_Export, TextIO], None]] = {
+    ".csv": _write_csv,
+    ".npz": _write_npz,
+    ".yaml": _write_ros_yaml,
+    ".yml": _write_ros_yaml,
+    ".ros.json": _write_ros_json,
+    GOAL: _write_goal,
+    **{suffix: functools.partial(_write_bag, suffix=suffix) for suffix in (".bag", ".mcap")},
+}

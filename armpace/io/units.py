@@ -17,7 +17,9 @@ SCALES = dict.fromkeys(("", "rad", "m", "s", "kg", "m/s"), 1.0) | {
     "deg": math.pi / 180,
     **dict.fromkeys(("mm", "mm/s", "ms"), 1e-3),
 }
-TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # the same for a recording's times
+# The units in which a table may give a quantity, by its SI unit. Any other is taken only in SI.
+ALTERNATIVES = {"rad": ANGLES, "m": LENGTHS, "s": ("s", "ms"), "m/s": ("m/s", "mm/s")}
+TIMES = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # s in each unit of a recording's times
 _SPELLINGS = {
     "deg": r"degs?|degrees?|°|º",
     "rad": r"rads?|radians?",

@@ -95,7 +95,7 @@ def parse_yaml(text: str, *, angle_tags: bool = False) -> Any:
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # a web page's indentation, which YAML takes for text
     loader = _XacroLoader if angle_tags else _Loader
     try:
-        _vet(text)
+        _validate(text)
         documents = [document for document in yaml.load_all(text, loader) if document is not None]
     except yaml.MarkedYAMLError as error:
         raise InputError(f"not valid YAML: {error.problem}{_place(text, error.problem_mark)}") from None
@@ -148,7 +148,7 @@ class _Anchors:
         return self.known[event.anchor]
 
 
-def _vet(text: str) -> None:
+def _validate(text: str) -> None:
     """Go through the events, which takes no recursion and expands nothing."""
     stack, anchors = [_Open()], _Anchors()
     for event in yaml.parse(text, _Loader):

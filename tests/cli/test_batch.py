@@ -38,6 +38,7 @@ def test_the_command_plans_several_tables_and_names_each_that_fails(tables):
     assert_plans_tables(tables)
 
 
+@pytest.mark.slow
 def test_the_command_plans_several_tables_on_the_cluster_that_is_named(tables, site, cluster, monkeypatch):
     addresses = []
     monkeypatch.setattr(

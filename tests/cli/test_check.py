@@ -35,8 +35,8 @@ def first_violation(result):
     return float(time), what
 
 
-def scaled(name, share):
-    return f"--{name}", ",".join(map(str, (share * getattr(PUMA.limits, name)).tolist()))
+def scaled(name, fraction):
+    return f"--{name}", ",".join(map(str, (fraction * getattr(PUMA.limits, name)).tolist()))
 
 
 def write(path, table, style):
@@ -61,10 +61,10 @@ def read_once(monkeypatch):
 
 @functools.cache
 def from_ruckig():
-    request, motion = ruckig.InputParameter(6), ruckig.Trajectory(6)
-    request.current_position, request.target_position = ROWS[1:]
-    request.max_velocity, request.max_acceleration, request.max_jerk = PUMA.limits.table[1:4]
-    ruckig.Ruckig(6).calculate(request, motion)
+    problem, motion = ruckig.InputParameter(6), ruckig.Trajectory(6)
+    problem.current_position, problem.target_position = ROWS[1:]
+    problem.max_velocity, problem.max_acceleration, problem.max_jerk = PUMA.limits.table[1:4]
+    ruckig.Ruckig(6).calculate(problem, motion)
     times = np.append(np.arange(0, motion.duration, 1 / 240), motion.duration)
     return times, *np.array([motion.at_time(time) for time in times]).transpose(1, 0, 2)
 
@@ -83,7 +83,7 @@ def from_toppra():
 
 
 @functools.cache
-def straining():
+def torque_limited_motion():
     """A motion in which torque and tool speed both bind, with a payload on its second half."""
     rows = [ROWS[0], Waypoint(ROWS[0] + 0.7, payload=2.0, stop=True), ROWS[0] - 0.5]
     robot = armpace.load_robot("puma560", acceleration=20, jerk=np.inf)
@@ -92,7 +92,7 @@ def straining():
 
 @pytest.mark.parametrize(("name", "rate"), [("m.json", 1), ("m.csv", 250), ("m.csv", 30)])
 def test_our_own_files_pass_with_their_payloads_and_fail_tighter_limits(tmp_path, name, rate):
-    (motion, flags), path = straining(), tmp_path / name
+    (motion, flags), path = torque_limited_motion(), tmp_path / name
     save_trajectory(motion, path, rate=rate, payloads=[None, 2.0, None])
     result = check(path, *flags, "--max-tool-speed", 1)
     assert (result.exit_code, "0, 2 kg" in result.stdout) == (0, True)
@@ -104,13 +104,14 @@ def test_our_own_files_pass_with_their_payloads_and_fail_tighter_limits(tmp_path
 
 
 @pytest.mark.parametrize("style", ["%.17g", "%.4f"])
-@pytest.mark.parametrize(("rate", "share"), [(20, 0.8), (1000, 0.95)])
-def test_torque_from_positions_alone_does_not_cry_wolf(tmp_path, read_once, style, rate, share):
-    robot, flags = armpace.load_robot("puma560", acceleration=20, jerk=np.inf), straining()[1]
+@pytest.mark.parametrize(("rate", "fraction"), [(20, 0.8), (1000, 0.95)])
+@pytest.mark.slow
+def test_torque_from_positions_alone_gives_no_false_violation(tmp_path, read_once, style, rate, fraction):
+    robot, flags = armpace.load_robot("puma560", acceleration=20, jerk=np.inf), torque_limited_motion()[1]
     sampled = armpace.plan(ROWS, robot, max_tool_speed=1.5).sample_at_rate(rate)
     path = write(tmp_path / "m.csv", (sampled.time, sampled.position), style)
     assert check(path, *flags, "--max-tool-speed", 1.5).exit_code == 0
-    assert "torque" in first_violation(check(path, *flags, *scaled("torque", share)))[1]
+    assert "torque" in first_violation(check(path, *flags, *scaled("torque", fraction)))[1]
     assert "tool" in first_violation(check(path, *flags, "--max-tool-speed", 1.4))[1]
 
 
@@ -144,6 +145,7 @@ def test_a_jump_between_pieces_is_a_violation(tmp_path):
 
 @pytest.mark.parametrize("style", FORMATS)
 @pytest.mark.parametrize("columns", [2, 3, 4])
+@pytest.mark.slow
 def test_ruckig_at_its_limits_passes_however_it_is_rounded_and_two_percent_over_fails(
     tmp_path, read_once, style, columns
 ):
@@ -152,11 +154,12 @@ def test_ruckig_at_its_limits_passes_however_it_is_rounded_and_two_percent_over_
     assert result.exit_code == 0, result.output
     assert uses(result)[0, 1:3].min() >= 99.5
     for name in ("velocity", "acceleration", "jerk"):
-        share = 0.9 if (name, style) == ("jerk", "%.4f") else 0.98
-        assert name in first_violation(check(path, *scaled(name, share)))[1]
+        fraction = 0.9 if (name, style) == ("jerk", "%.4f") else 0.98
+        assert name in first_violation(check(path, *scaled(name, fraction)))[1]
 
 
 @pytest.mark.parametrize("columns", [2, 4])
+@pytest.mark.slow
 def test_toppra_breaks_a_jerk_limit_and_passes_the_others_by_what_it_really_does(
     tmp_path, read_once, columns
 ):
@@ -239,7 +242,9 @@ def test_a_table_that_cannot_be_checked_is_an_error(tmp_path, text, message):
 
 
 def test_a_file_for_other_joints_is_refused(tmp_path):
-    save_trajectory(straining()[0], tmp_path / "m.json", names=["j2", "j1", "j3", "j4", "j5", "j6"])
+    save_trajectory(
+        torque_limited_motion()[0], tmp_path / "m.json", names=["j2", "j1", "j3", "j4", "j5", "j6"]
+    )
     assert "is for the joints j2, j1" in check(tmp_path / "m.json").stderr
 
 
@@ -249,6 +254,6 @@ def test_plan_hands_a_tables_payloads_on_and_only_json_holds_a_whole_body(tmp_pa
     assert "0, 1.5 kg" in check(tmp_path / "m.csv").stdout
     payloads = [Body(3.0, [0.0, 0.0, 1.0]), None, None]
     with pytest.raises(armpace.InputError, match=r"save as \.json"):
-        save_trajectory(straining()[0], tmp_path / "m.csv", payloads=payloads)
-    save_trajectory(straining()[0], tmp_path / "m.json", payloads=payloads)
+        save_trajectory(torque_limited_motion()[0], tmp_path / "m.csv", payloads=payloads)
+    save_trajectory(torque_limited_motion()[0], tmp_path / "m.json", payloads=payloads)
     assert uses(check(tmp_path / "m.json"))[4, -1] > 100

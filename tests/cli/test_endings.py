@@ -33,6 +33,7 @@ finally:
 """
 
 
+@pytest.mark.slow
 def test_a_closed_terminal_stops_the_arm_and_keeps_every_file_however_many_hangups_follow(tmp_path):
     files = ["--log", tmp_path / "run.jsonl", "--report", tmp_path / "run.html"]
     with in_terminal([*ARMPACE, *simulated(tmp_path, "-"), "--events", *files]) as terminal:
@@ -46,6 +47,7 @@ def test_a_closed_terminal_stops_the_arm_and_keeps_every_file_however_many_hangu
     assert content_of(tmp_path / "run.html")["run"]["warning"] == "The run was interrupted."
 
 
+@pytest.mark.slow
 def test_a_session_that_prints_to_a_closed_terminal_is_interrupted_and_brakes(tmp_path):
     with in_terminal([sys.executable, "-c", SESSION, tmp_path / "log"], stderr=subprocess.PIPE) as terminal:
         terminal.wait_for("kind='reached'")
@@ -56,6 +58,7 @@ def test_a_session_that_prints_to_a_closed_terminal_is_interrupted_and_brakes(tm
     assert (log.summary["outcome"], last["at_rest"], last["position"][0] < 400) == ("interrupted", True, True)
 
 
+@pytest.mark.slow
 def test_an_ignored_hangup_is_left_so(tmp_path):
     (table := tmp_path / "rows.csv").write_text(ROWS + "0.5,0,0,0,0,0,\n")
     command = [*ARMPACE, *simulated(tmp_path, table)]
@@ -74,6 +77,7 @@ def test_signals_need_no_sighup():
     )
 
 
+@pytest.mark.slow
 def test_a_log_that_can_grow_no_more_stops_the_arm_and_fails_the_run(tmp_path):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
@@ -97,6 +101,7 @@ def test_a_log_that_can_grow_no_more_stops_the_arm_and_fails_the_run(tmp_path):
     assert armpace.load_log(tmp_path / "run.jsonl").summary is None
 
 
+@pytest.mark.slow
 def test_events_that_go_to_a_full_disk_stop_the_arm(tmp_path):
     (table := tmp_path / "rows.csv").write_text(ROWS + FAR)
     with open("/dev/full", "w") as full:  # noqa: PTH123
@@ -107,6 +112,7 @@ def test_events_that_go_to_a_full_disk_stop_the_arm(tmp_path):
 
 
 @pytest.mark.parametrize(("full", "kept"), [("summary.json", "run.html"), ("run.html", "summary.json")])
+@pytest.mark.slow
 def test_an_output_on_a_full_disk_is_an_error_and_costs_no_other(tmp_path, full, kept):
     (table := tmp_path / "rows.csv").write_text(ROWS)
     (tmp_path / full).symlink_to("/dev/full")

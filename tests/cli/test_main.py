@@ -52,12 +52,14 @@ def test_an_option_takes_the_same_kind_of_value_in_every_command():
         ("signal.default_int_handler(signal.SIGINT, None)", 130, "interrupted"),
     ],
 )
+@pytest.mark.slow
 def test_a_failure_is_one_line(body, status, line):
     result = command(body)
     assert (result.returncode, result.stderr) == (status, f"armpace: {line}\n")
 
 
 @pytest.mark.parametrize("size", [1, 100_000])
+@pytest.mark.slow
 def test_a_closed_pipe_is_one_line(size):
     reading, writing = os.pipe()
     os.close(reading)
@@ -75,6 +77,7 @@ def test_a_full_disk_is_one_line():
     assert (result.returncode, result.stderr) == (1, "armpace: No space left on device\n")
 
 
+@pytest.mark.slow
 def test_nowhere_to_keep_compiled_code_is_one_line():
     result = command(
         "import armpace.numerics.jit; armpace.numerics.jit.kernel(lambda: 0)"
@@ -84,6 +87,7 @@ def test_nowhere_to_keep_compiled_code_is_one_line():
     assert "set NUMBA_CACHE_DIR" in line
 
 
+@pytest.mark.slow
 def test_an_output_that_is_closed_or_lacks_a_character_is_no_failure():
     closed = command("print('x')", preexec_fn=lambda: os.close(1))
     plain = command("print('m/s\\u00b2')", env=os.environ | {"PYTHONIOENCODING": "ascii"})

@@ -1,71 +1,50 @@
-from typing import TYPE_CHECKING
+"""What the commands share in reading tables and writing motions."""
+
+import json
 
 import numpy as np
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from armpace import Body, InputError, Pose, load_robot
-from armpace.cli.options import robot_option
-from tests.kinematics.arms import urdf_path
+from armpace import load_trajectory
+from armpace.cli.main import app
 
-if TYPE_CHECKING:
-    from armpace import Robot
+DEGREES = [[10, 15, 45, 5, 10, 6], [12, 16, 46, 5, 10, 7], [13, 18, 46, 5, 11, 7]]
 
 
-def run(*arguments):
-    """What a command with `--robot` receives."""
-    app, received = typer.Typer(), []
-
-    @app.command()
-    @robot_option
-    def command(file: str, robot: "Robot", rate: int = 1) -> None:
-        received.extend((file, robot, rate))
-
-    CliRunner().invoke(app, ["points.csv", *map(str, arguments)], catch_exceptions=False)
-    return received
+def armpace(*arguments):
+    return CliRunner().invoke(app, [*map(str, arguments), "--robot", "puma560"])
 
 
-def test_every_option_reaches_the_robot_and_the_command_keeps_its_own(tmp_path):
-    (tmp_path / "limits.yaml").write_text("joint_limits: {luff: {max_jerk: 7}}")
-    options = "--rate 5 --tip slide --lock slew=-1 --velocity 1,2 --acceleration 3 --torque inf,9"
-    options += (
-        " --position-min -0.1 --position-max 0.2 --tool 0,0,0.1,1,2,3 --payload 2,0,0.1,0 --gravity 0,9,0"
+@pytest.fixture
+def table(tmp_path):
+    (tmp_path / "rows.json").write_text(json.dumps(DEGREES))
+    return tmp_path / "rows.json"
+
+
+@pytest.mark.parametrize("command", ["plan", "retime"])
+def test_units_reach_the_table(command, table, tmp_path):
+    assert "pass --units deg" in armpace(command, table).stderr
+    assert armpace(command, table, "--units", "deg", "-o", tmp_path / "out.json").exit_code == 0
+    np.testing.assert_allclose(load_trajectory(tmp_path / "out.json").waypoints, np.radians(DEGREES))
+
+
+@pytest.mark.slow
+def test_run_tells_a_table_in_json_from_a_trajectory(table, tmp_path):
+    result = armpace("run", table, "--units", "deg", "--port", "sim", "--summary", tmp_path / "s.json")
+    assert json.loads((tmp_path / "s.json").read_text())["waypoints_reached"] == 2, result.output
+    armpace("plan", table, "--units", "deg", "-o", tmp_path / "out.json")
+    assert (
+        "only to a table" in armpace("run", tmp_path / "out.json", "--units", "deg", "--port", "sim").stderr
     )
-    path = urdf_path("skewed.urdf")
-    file, robot, rate = run("--robot", path, "--joint-limits", tmp_path / "limits.yaml", *options.split())
-    assert (file, rate) == ("points.csv", 5)
-    assert robot.limits.table.tolist() == [[-0.1, -0.1], [1, 2], [3, 3], [7, np.inf], [0.2, 0.2]]
-    expected = load_robot(
-        path,
-        tip="slide",
-        locked={"slew": -1},
-        acceleration=3,
-        torque=[np.inf, 9],
-        tool=Pose([0, 0, 0.1], rpy=[1, 2, 3]),
-        payload=Body(2, [0, 0.1, 0]),
-        gravity=[0, 9, 0],
-    )
-    assert np.array_equal(robot.model, expected.model)
 
 
-@pytest.mark.parametrize(
-    ("option", "value", "message"),
-    [
-        ("--jerk", "1;2", "--jerk needs numbers with commas between"),
-        ("--payload", "1,2", "--payload needs 1 or 4 numbers"),
-        ("--payload-min", "1,2", "--payload-min needs 1 or 4 numbers"),
-        ("--payload-min", "1", "the lightest payload, 1.0 kg, is above the heaviest, 0.0 kg"),
-        ("--xacro-arg", "ur5e", "--xacro-arg needs a name and its value"),
-        ("--lock", "gripper", "--lock needs a joint and its position"),
-        ("--lock", "gripper=open", "--lock needs a joint and its position"),
-    ],
-)
-def test_a_malformed_value_names_its_option(option, value, message):
-    with pytest.raises(InputError, match=message):
-        run("--robot", "ur5", option, value)
+@pytest.mark.parametrize("name", ["out.npz", "out.yaml", "out.ros.json"])
+def test_an_export_passes_the_check(name, table, tmp_path):
+    armpace("plan", table, "--units", "deg", "-o", tmp_path / name, "--rate", 250)
+    result = armpace("check", tmp_path / name)
+    assert result.exit_code == 0, result.output
 
 
-def test_a_joint_cannot_be_locked_twice():
-    with pytest.raises(InputError, match="--lock names slew twice"):
-        run("--robot", urdf_path("skewed.urdf"), "--lock", "slew=0", "--lock", "slew=1")
+def test_a_wrong_suffix_is_found_before_the_table_is_read():
+    assert "a trajectory file ends in" in armpace("plan", "absent.csv", "-o", "out.xlsx").stderr

@@ -39,6 +39,7 @@ def test_csv_is_sampled_at_the_rate(tmp_path):
     assert np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:3, 0].tolist() == [0, 0.1, 0.2]
 
 
+@pytest.mark.slow
 def test_in_a_pipeline_it_writes_only_samples_and_imports_nothing_that_it_does_not_need():
     command = [sys.executable, "-X", "importtime", "-m", "armpace", "plan", "-", "--robot", "puma560"]
     result = subprocess.run(

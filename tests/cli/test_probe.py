@@ -39,6 +39,7 @@ def test_a_segment_arm_is_described_and_not_moved(monkeypatch):
     assert simulator.record.motion_time == 0
 
 
+@pytest.mark.slow
 def test_a_dynamixel_at_its_factory_baud_rate_is_found(monkeypatch):
     monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
     bus = servos_at(take_wiring("sim", LIMITS, "dynamixel", baud=57_600, servo_ids=[11, 12, 200]), START)
@@ -94,6 +95,7 @@ def probed_simulator(*options):
         return result.stdout, process.communicate()[1]
 
 
+@pytest.mark.slow
 def test_the_servos_of_armpace_sim_are_found(tmp_path, monkeypatch):
     monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
     found, said = probed_simulator("--position", "0,0,0,0,0", "--calibration", os.fspath(saved(tmp_path)))
@@ -105,6 +107,7 @@ def test_the_servos_of_armpace_sim_are_found(tmp_path, monkeypatch):
     ("options", "verdict"),
     [([], "is plausible"), (["--factory"], "factory values"), (["--position", "0,-3,0,0,0,0"], "360° where")],
 )
+@pytest.mark.slow
 def test_armpace_sim_is_a_calibrated_so101_unless_told_otherwise(options, verdict, monkeypatch):
     monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
     assert verdict in probed_simulator(*options)[0]

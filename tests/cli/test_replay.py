@@ -19,6 +19,7 @@ def is_moving(path):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143)])
+@pytest.mark.slow
 def test_a_signal_in_motion_leaves_a_log_that_replays_exactly(tmp_path, number, status):
     path = tmp_path / "run.jsonl"
     options = ["--robot", "ur5", "--velocity", "0.05", "--port", "sim", "--search", "none", "--log", path]

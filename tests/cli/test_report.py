@@ -40,7 +40,7 @@ def test_the_page_shows_the_motion_that_was_written(line):
     motion = armpace.load_trajectory("out.json")
     assert page["traces"]["position"] == pytest.approx(motion.sample(page["time"]).position, abs=1e-6)
     assert (page["title"], page["time"][-1], page["waypoints"]) == ("points.csv", motion.duration, 7)
-    assert 0.99 < page["traces"]["use"].max() < 1.0005 and page["ceilings"]
+    assert 0.99 < page["traces"]["use"].max() < 1.0005 and page["max_velocity"]
 
 
 def test_several_tables_get_a_page_each():
@@ -70,9 +70,10 @@ def test_a_saved_trajectory_gets_a_page_beside_it_with_its_payloads():
     result = command("report motion.json --max-tool-speed 0.5")
     assert (result.exit_code, result.output) == (0, "Wrote motion.html.\n")
     page = content_of(Path("motion.html"))
-    assert (page["title"], page["payloads"], page["tool_cap"]) == ("motion.json", [2], 0.5)
+    assert (page["title"], page["payloads"], page["max_tool_speed"]) == ("motion.json", [2], 0.5)
 
 
+@pytest.mark.slow
 def test_a_run_needs_no_log_and_shows_what_the_arm_recorded_with_its_payloads():
     rows = ["j1,j2,j3,j4,j5,j6,payload", "0,0,0,0,0,0,", "0,.001,0,0,0,0,3", "0,0,0,0,0,0,"]
     Path("pick.csv").write_text("\n".join(rows))
@@ -86,6 +87,7 @@ def test_a_run_needs_no_log_and_shows_what_the_arm_recorded_with_its_payloads():
     assert {path.suffix for path in Path().iterdir()} == {".csv", ".json", ".html"}
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_has_a_page_and_so_has_its_log_with_no_robot_named():
     os.mkfifo("pipe")
     rows = "0,0,0,0,0,0\n.001,0,0,0,0,0\n1,2\n"

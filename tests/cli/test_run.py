@@ -39,6 +39,7 @@ def outputs(tmp_path):
     return json.loads((tmp_path / "summary.json").read_text()), record
 
 
+@pytest.mark.slow
 def test_a_bad_line_leaves_the_arm_on_the_last_good_one_and_the_summary_written(tmp_path):
     os.mkfifo(pipe := tmp_path / "sensor")
     rows = "0,0,0,0,0,0\n0.01,0,0,0,0,0\n0.02,0,0\n"
@@ -52,6 +53,7 @@ def test_a_bad_line_leaves_the_arm_on_the_last_good_one_and_the_summary_written(
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=str)
+@pytest.mark.slow
 def test_a_signal_stops_the_arm_and_keeps_the_summary_even_while_standard_input_is_silent(tmp_path, number):
     with streaming(
         tmp_path, "j1,j2,j3,j4,j5,j6,speed\n0,0,0,0,0,0,\n0.001,0,0,0,0,0,\n2,0,0,0,0,0,0.01\n", "--events"
@@ -93,6 +95,7 @@ def lines(*commands):
     return "".join(json.dumps(command) + "\n" for command in commands)
 
 
+@pytest.mark.slow
 def test_json_lines_go_in_and_events_come_out(tmp_path):
     start = {"command": "append", "joints": [0] * 6}
     far = {"command": "append", "joints": [2, 0, 0, 0, 0, 0], "speed": 0.01}  # minutes away
@@ -110,6 +113,7 @@ def test_json_lines_go_in_and_events_come_out(tmp_path):
     assert summary["error"].startswith("standard input, line 4: ")
 
 
+@pytest.mark.slow
 def test_a_trajectory_is_run_from_its_file_and_refused_for_another_robot(tmp_path):
     robot, file = armpace.load_robot("panda"), tmp_path / "motion.json"
     rows = [
@@ -129,6 +133,7 @@ def test_a_trajectory_is_run_from_its_file_and_refused_for_another_robot(tmp_pat
     assert load_record(tmp_path / "record.json").motion_time == pytest.approx(motion.duration)
 
 
+@pytest.mark.slow
 def test_the_first_releases_commands_still_work_and_its_events_and_summary_keep_their_fields(tmp_path):
     os.mkfifo(pipe := tmp_path / "cell")
     commands = (RELEASED / "commands.jsonl").read_text()

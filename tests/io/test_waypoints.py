@@ -73,7 +73,7 @@ def test_every_spelling_gives_the_same_waypoint(text, tmp_path):
     np.testing.assert_allclose([from_file.position, *positions(text)], [[0.5, -1]] * 2, rtol=1e-15)
 
 
-def test_requests_are_read_and_an_empty_cell_is_the_default():
+def test_options_are_read_and_an_empty_cell_is_the_default():
     text = "Speed,j1,j2,tolerance_deg,stop,dwell (s)\n0.5,0,0,90,YES,2\n,1,1,,,\n1,1,1,0,0,0\n"
     found = [(w.speed, w.tolerance, w.stop, w.dwell) for w in load_waypoints(io.StringIO(text), ARM)]
     assert found == [(0.5, math.pi / 2, True, 2), (1, 0, False, 0), (1, 0, False, 0)]
@@ -149,7 +149,7 @@ def test_requests_are_read_and_an_empty_cell_is_the_default():
         ("j1_cm,j2\n", "unknown unit 'cm'; use rad, deg, m, mm"),
         ("j1,j2,speed (%)\n", "it takes none"),
         ("j1_deg,j2_deg,tolerance\n", "tolerance needs a unit too"),
-        ("j1,j2,speed\n0,0,50\n", "line 2: speed, a share"),
+        ("j1,j2,speed\n0,0,50\n", "line 2: speed, a "),
         ("j1,j2,dwell\n0,0,-1\n", "line 2: dwell must be"),
         ("j1,j2,stop\n0,0,2\n", "stop is '2'"),
         ("j1,j2\n", "holds no waypoints"),
@@ -385,7 +385,7 @@ def test_units_must_suit_the_joints_of_a_robot(tmp_path):
     assert rows("z_mm,theta_deg,r\n500,180,1", pacs)[0].position == pytest.approx([0.5, math.pi, 1])
     assert rows("x,y,tool_z\n1,2,3", pacs)[0].position.position.tolist() == [1, 2, 3]
     for text, arm, message in [
-        ("z_deg,theta,r", pacs, r"'z_deg' is in deg, but joint 1 \(z\) slides; use m, mm"),
+        ("z_deg,theta,r", pacs, r"'z_deg' is in deg, but joint 1 \(z\) is prismatic; use m, mm"),
         ("z,theta (m),r", pacs, r"joint 2 \(theta\) turns; use rad, deg"),
         ("x,y,z", pacs, "write tool_z"),
         ("j1,j2,j3,j4,j5,j6,tolerance_mm\n0,0,0,0,0,0,1", load_robot("ur5"), "in the joints' unit"),

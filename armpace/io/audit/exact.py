@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from armpace.core.constraints import QUANTITIES
-from armpace.core.cubic import peak_speed, position_range
+from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
+from armpace.core.cubic import Extrema, extrema
 from armpace.core.limit_check import NO_FAULT, find_violation, first_fault
 from armpace.dynamics.utilisation import peak_use
 from armpace.errors import InputError
@@ -14,14 +14,13 @@ from armpace.io.audit.findings import (
     Findings,
     by_joint,
     by_payload,
+    dynamic_breach,
     earliest,
-    is_strained,
+    has_dynamic_constraints,
     limit_breach,
-    strain_breach,
 )
 from armpace.kinematics.body import Body
-from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
-from armpace.numerics.jit import leaf_kernel
+from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
@@ -34,62 +33,49 @@ def audit_pieces(
     motion: Trajectory, payloads: Sequence[Body | None], robot: Robot, tool_speed: float
 ) -> Findings:
     """The peaks and the first breach of a motion that carries these payloads, one from each waypoint on."""
-    peaks = np.zeros((5, motion.joints))
-    _find_peaks(motion.durations.copy(), motion.states.copy(), peaks)
-    strain, overstrain = np.zeros(motion.joints + 1), None
-    if is_strained(robot, tool_speed):
-        if not peaks[2].max() * motion.durations.max() < FURTHEST:
+    peaks = _peaks(motion.durations, motion.states)
+    utilisation, breach = np.zeros(motion.joints + 1), None
+    if has_dynamic_constraints(robot, tool_speed):
+        if not peaks.velocity.max() * motion.durations.max() < FURTHEST:
             raise InputError(f"a piece may move a joint by over {FURTHEST:g}, too far to follow its torque")
-        strain, overstrain = _strain(motion, payloads, robot, tool_speed)
-    return Findings(peaks[:2], peaks[2:], strain, earliest([_first_breach(motion, robot), overstrain]))
+        utilisation, breach = _dynamic_utilisation(motion, payloads, robot, tool_speed)
+    rates = {VELOCITY: peaks.velocity, ACCELERATION: peaks.acceleration, JERK: peaks.jerk}
+    first = earliest([_first_breach(motion, robot), breach])
+    return Findings(peaks.lowest, peaks.highest, rates, utilisation[:-1], utilisation[-1], first)
 
 
-@leaf_kernel
-def _find_peaks(durations: Floats1D, states: Floats3D, peaks: Floats2D) -> None:
-    """Fill in each joint's least and greatest position, and its greatest velocity, acceleration and jerk."""
-    for joint in range(states.shape[2]):
-        peaks[0, joint], peaks[1, joint] = np.inf, -np.inf
-        for piece, duration in enumerate(durations):
-            q, v, a, j = (
-                states[piece, 0, joint],
-                states[piece, 1, joint],
-                states[piece, 2, joint],
-                states[piece, 3, joint],
-            )
-            low, high = position_range(q, v, a, j, duration)
-            peaks[0, joint], peaks[1, joint] = min(peaks[0, joint], low), max(peaks[1, joint], high)
-            peaks[2, joint] = max(peaks[2, joint], peak_speed(v, a, j, duration))
-            peaks[3, joint] = max(peaks[3, joint], abs(a), abs(a + duration * j))
-            peaks[4, joint] = max(peaks[4, joint], abs(j))
+def _peaks(durations: Floats, states: Floats) -> Extrema:
+    """Each joint's extremes over all the pieces, shape (joints,). A NaN from an overflow hides no other."""
+    each = extrema(durations, states)
+    greatest = Extrema(*(np.fmax.reduce(values) for values in each))
+    return greatest._replace(lowest=np.fmin.reduce(each.lowest))
 
 
 def _first_breach(motion: Trajectory, robot: Robot) -> Breach | None:
     if (found := find_violation(motion, robot.limits.table)) is None:
         return None
-    durations, states, table = motion.durations.copy(), motion.states.copy(), robot.limits.table
+    durations, states, table = motion.durations, motion.states, robot.limits.table
     piece = first_fault(durations, states, table)[1]
-    state, sound, faulty = states[piece : piece + 1], 0.0, durations[piece]
-    if first_fault(np.array([faulty]), state, table)[0] == NO_FAULT and found.jump:
+    state, feasible, infeasible = states[piece : piece + 1], 0.0, durations[piece]
+    if first_fault(np.array([infeasible]), state, table)[0] == NO_FAULT and found.jump:
         what = f"the {found.quantity} of {robot.limits.label(found.joint)} jumps by {found.value:.6g}"
         return Breach(float(motion.breakpoints[piece + 1]), what)
-    # The checker names the piece. Its shortest beginning that fails gives the time and the first limit.
+    # The limit check names the piece. Its shortest beginning that fails gives the time and the first limit.
     for _ in range(HALVINGS):
-        middle = (sound + faulty) / 2
+        middle = (feasible + infeasible) / 2
         passes = first_fault(np.array([middle]), state, table)[0] == NO_FAULT
-        sound, faulty = (middle, faulty) if passes else (sound, middle)
-    first = find_violation(Trajectory([faulty], state, [0]), robot.limits.table) or found
-    peaks = np.zeros((5, motion.joints))
-    _find_peaks(durations[piece : piece + 1], state, peaks)
-    order = QUANTITIES.index(first.quantity)
-    row = order + 1 if order else int(first.value > first.bound)  # position has two: least and greatest
-    value = peaks[row, first.joint]
-    return limit_breach(robot, found.time + sound, first.joint, first.quantity, value, first.bound)
+        feasible, infeasible = (middle, infeasible) if passes else (feasible, middle)
+    first = find_violation(Trajectory([infeasible], state, [0]), robot.limits.table) or found
+    position = "highest" if first.value > first.bound else "lowest"
+    peaks = _peaks(durations[piece : piece + 1], state)
+    value = getattr(peaks, position if first.quantity == "position" else first.quantity)[first.joint]
+    return limit_breach(robot, found.time + feasible, first.joint, first.quantity, value, first.bound)
 
 
-def _strain(
+def _dynamic_utilisation(
     motion: Trajectory, payloads: Sequence[Body | None], robot: Robot, tool_speed: float
 ) -> tuple[Floats, Breach | None]:
-    """The peak use of each joint's torque and of the tool's speed, and the first breach."""
+    """The peak utilisation of each joint's torque and of the tool's speed, and the first breach."""
     pieces = np.arange(len(motion.durations))
     carried = [payloads[i] for i in np.searchsorted(motion.waypoint_indices[1:], pieces, side="right")]
     peak, breach = np.zeros(motion.joints + 1), None
@@ -97,15 +83,15 @@ def _strain(
         model = loaded.model.copy()
         for piece in pieces[run]:
             durations, states = _parts(motion.durations[piece], motion.states[piece])
-            uses = peak_use(model, tool_speed, durations, states)
-            for part in np.flatnonzero((uses > 1).any(axis=1)):  # alone, each is refined until it is settled
-                uses[part] = peak_use(model, tool_speed, durations[part:][:1], states[part:][:1])[0]
-            uses = by_joint(uses, motion.joints)
-            peak = np.maximum(peak, uses.max(axis=0))
-            if breach is None and len(over := np.argwhere(uses > 1)):
-                part, channel = over[0].tolist()
+            used = peak_use(model, tool_speed, durations, states)
+            for part in np.flatnonzero((used > 1).any(axis=1)):  # alone, each is refined until it is settled
+                used[part] = peak_use(model, tool_speed, durations[part:][:1], states[part:][:1])[0]
+            used = by_joint(used, motion.joints)
+            peak = np.maximum(peak, used.max(axis=0))
+            if breach is None and len(over := np.argwhere(used > 1)):
+                part, column = over[0].tolist()
                 time = motion.breakpoints[piece] + durations[:part].sum()
-                breach = strain_breach(robot, time, channel, uses[:, channel].max())
+                breach = dynamic_breach(robot, time, column, used[:, column].max())
     return peak, breach
 
 

@@ -1,4 +1,4 @@
-"""What an audit finds."""
+"""What an audit finds, as values and as text."""
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -6,9 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from armpace.core.constraints import QUANTITIES
+from armpace.io.headings import listed_headings
+from armpace.io.samples import Sampled
 from armpace.kinematics.body import Body
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot, after_pickup
+
+NO_LIMIT = "-"
 
 
 class Breach(NamedTuple):
@@ -19,11 +24,13 @@ class Breach(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """A motion's peaks. A use is a share of the limit, and 0 where there is none."""
+    """A motion's peaks. Utilisation is a fraction of the limit, and 0 where there is none."""
 
-    span: Floats  # (2, joints) least and greatest position
-    rates: Floats  # (3, joints) greatest velocity, acceleration and jerk, in either direction
-    strain: Floats  # (joints + 1,) use of each joint's torque, then of the tool's speed
+    lowest: Floats  # (joints,) position
+    highest: Floats
+    rates: dict[int, Floats]  # by order of derivative, each joint's greatest in either direction
+    torque_utilisation: Floats  # (joints,)
+    tool_speed_utilisation: float
     breach: Breach | None  # the first
 
 
@@ -37,7 +44,7 @@ def peak_of_run(values: Floats, bound: float) -> float:
     return float(values[: np.argmin(np.append(values > bound, False))].max())
 
 
-def is_strained(robot: Robot, tool_speed: float) -> bool:
+def has_dynamic_constraints(robot: Robot, tool_speed: float) -> bool:
     """Whether there is a limit on torque or tool speed to check."""
     return robot.torque_limited or tool_speed < np.inf
 
@@ -51,10 +58,10 @@ def by_payload(robot: Robot, payloads: Sequence[Body | None]) -> Iterator[tuple[
         begin = end
 
 
-def by_joint(uses: Floats, joints: int) -> Floats:
-    """Shape (rows, joints + 1), from the channels of strain. A joint's greatest counts as its torque."""
-    torques = uses[:, :-1].reshape(len(uses), (uses.shape[1] - 1) // joints, joints)
-    return np.column_stack((torques.max(axis=1), uses[:, -1]))
+def by_joint(utilisation: Floats, joints: int) -> Floats:
+    """Shape (rows, joints + 1), the tool's speed last. A joint's greatest counts as its torque's."""
+    torques = utilisation[:, :-1].reshape(len(utilisation), (utilisation.shape[1] - 1) // joints, joints)
+    return np.column_stack((torques.max(axis=1), utilisation[:, -1]))
 
 
 def limit_breach(robot: Robot, time: float, joint: int, quantity: str, value: float, bound: float) -> Breach:
@@ -64,8 +71,72 @@ def limit_breach(robot: Robot, time: float, joint: int, quantity: str, value: fl
     return Breach(time, f"{what} reaches {value:.{digits}g}, past its limit of {bound:.{digits}g}")
 
 
-def strain_breach(robot: Robot, time: float, channel: int, use: float) -> Breach:
-    """A joint's torque is too high, or the tool's speed if the channel is the one after the joints."""
-    joint = channel < robot.limits.joints
-    what = f"the torque of {robot.limits.label(channel)}" if joint else "the tool's speed"
-    return Breach(time, f"{what} passes its limit, by {100 * (use - 1):.3g} %")
+def dynamic_breach(robot: Robot, time: float, column: int, utilisation: float) -> Breach:
+    """A joint's torque is too high, or the tool's speed if the column is the one after the joints."""
+    joint = column < robot.limits.joints
+    what = f"the torque of {robot.limits.label(column)}" if joint else "the tool's speed"
+    return Breach(time, f"{what} passes its limit, by {100 * (utilisation - 1):.3g} %")
+
+
+def peak_table(findings: Findings, robot: Robot) -> list[list[str]]:
+    """A header, and for each joint its peaks and their fractions of the limits."""
+    rows = (_row(findings, robot, joint) for joint in range(robot.limits.joints))
+    return [["joint", *QUANTITIES, "torque"], *rows]
+
+
+def describe_verdict(findings: Findings, tool_speed: float) -> Iterator[str]:
+    """The tool's peak speed if it has a cap, and the first violation."""
+    if tool_speed < np.inf:
+        used = findings.tool_speed_utilisation
+        yield f"Tool speed: {used * tool_speed:.4g} m/s {_percent(used)}."
+    if findings.breach is None:
+        yield "No limit is broken."
+    else:
+        yield f"First violation, at {findings.breach.time:.6f} s: {findings.breach.what}."
+
+
+def describe_payloads(payloads: Sequence[Body | None], robot: Robot) -> Iterator[str]:
+    """What the torque was computed for."""
+    if robot.torque_limited and any(payloads):
+        masses = sorted({(payload or robot.payload).mass for payload in set(payloads)})
+        listed = ", ".join(f"{mass:g}" for mass in masses)
+        yield f"Torque is for the payload at each time, as the file gives it: {listed} kg."
+    elif robot.torque_limited:
+        yield f"Torque is for a payload of {robot.payload.mass:g} kg throughout; the file names no other."
+    if robot.torque_limited and robot.lightest_payload is not None:
+        yield f"It also covers every lighter payload down to {robot.lightest_payload.mass:g} kg."
+
+
+def describe_samples(motion: Sampled) -> Iterator[str]:
+    """What was read, and how far it can be trusted."""
+    time = motion.time.values
+    step = np.diff(time).max()
+    given = ", ".join(QUANTITIES[order] for order in motion.given)
+    yield f"{len(time)} samples of {given} over {np.ptp(time):.6g} s, at most {step:.3g} s apart."
+    yield motion.clock
+    yield "Peaks are the least that the samples show, rounding allowed for. Between them, they may be higher."
+    if motion.ignored:
+        yield f"Columns ignored: {listed_headings(motion.ignored)}."
+
+
+def _row(findings: Findings, robot: Robot, joint: int) -> list[str]:
+    limits, low, high = robot.limits, findings.lowest[joint], findings.highest[joint]
+    least, greatest = limits.position_min[joint], limits.position_max[joint]
+    position = f"{low:.4g} to {high:.4g}"
+    if 0 < (half := (greatest - least) / 2) < np.inf:
+        position += " " + _percent(max(high - least - half, least + half - low) / half)
+    bounded = ((peaks[joint], limits.table[order, joint]) for order, peaks in findings.rates.items())
+    rates = (
+        f"{peak:.4g} {_percent(peak / bound)}" if bound < np.inf else NO_LIMIT for peak, bound in bounded
+    )
+    limited = robot.torque_limited and np.isfinite(robot.torque_bounds(0.0)[1][joint])
+    return [
+        limits.names[joint],
+        position,
+        *rates,
+        _percent(findings.torque_utilisation[joint]) if limited else NO_LIMIT,
+    ]
+
+
+def _percent(utilisation: float) -> str:
+    return f"({100 * utilisation:5.1f} %)" if utilisation < 1e4 else f"({100 * utilisation:.0e} %)"

@@ -1,20 +1,61 @@
-"""Auditing a motion from its samples. Each peak is the least that the samples prove, rounding allowed for."""
+"""Auditing a motion from its samples. Each peak is the least that the samples prove, rounding allowed for.
 
-from collections.abc import Iterator
+A divided difference of order k, times k!, is a weighted mean of the k-th derivative over its samples' span.
+So however they are spaced, the derivative was at least that large somewhere in the span. Torque and tool
+speed need a whole state at one instant, so they are only estimates.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from armpace.core.constraints import ACCELERATION, JERK, QUANTITIES, VELOCITY
-from armpace.core.limit_check import RATE_TOLERANCE
+from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
+from armpace.dynamics.utilisation import coulomb_share, find_use, new_bench
 from armpace.errors import InputError
-from armpace.io.audit.differences import Series, mean_derivative, series_of
-from armpace.io.audit.findings import Breach, Findings, earliest, is_strained, limit_breach, peak_of_run
-from armpace.io.audit.sampled_strain import sampled_strain
-from armpace.io.samples import Sampled
+from armpace.io.audit.findings import (
+    Breach,
+    Findings,
+    by_joint,
+    by_payload,
+    dynamic_breach,
+    earliest,
+    has_dynamic_constraints,
+    limit_breach,
+    peak_of_run,
+)
+from armpace.io.samples import Rounded, Sampled
+from armpace.kinematics.body import Body
+from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
-NEGLIGIBLE = 1e-5  # share of a peak; once rounding hides less, wider differences have nothing to add
+NEGLIGIBLE = 1e-5  # fraction of a peak; once rounding hides less, wider differences have nothing to add
+
+TOLERATED_NOISE = 2e-3  # fraction of the acceleration limit that rounding may leave in an estimate
+PERTURBATION = (
+    1e-3  # fraction of an error from which its effect is scaled up; the whole could carry a torque past zero
+)
+MARGIN = 2  # spacings at each end of a run of rows, where central differences do not fit
+WIDER = 3  # times, from one spacing to the next
+FEWEST_SPACINGS = 8  # in a motion; with wider differences, too little of it would be left
+
+
+class _Series(NamedTuple):
+    """Position, velocity or acceleration at each sample, shape (samples, joints)."""
+
+    values: Floats
+    error: Floats
+    drift: Floats  # more error, if the value is taken to be for exactly the time that is written
+
+
+class _Mean(NamedTuple):
+    """A derivative's mean over each span of samples, shape (spans, joints). Span i begins at sample i."""
+
+    values: Floats
+    error: Floats
 
 
 def audit_samples(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
@@ -29,43 +70,173 @@ def audit_samples(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
 
 
 def _audit(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
-    time, given = motion.time.values, series_of(motion, robot.limits)
-    span, breach = _span(time, given[0], robot)
-    rates, breaches = np.zeros((3, robot.limits.joints)), [breach]
-    for order in (VELOCITY, ACCELERATION, JERK):
+    time, given = motion.time.values, _series_of(motion, robot.limits)
+    rates = {order: np.zeros(robot.limits.joints) for order in (VELOCITY, ACCELERATION, JERK)}
+    breaches = [_position_breach(time, given[0], robot)]
+    for order in rates:
         bounds = robot.limits.table[order]
         for times, sizes in _proven(time, given, order):
-            rates[order - 1] = np.maximum(rates[order - 1], sizes.max(axis=0))
+            rates[order] = np.maximum(rates[order], sizes.max(axis=0))
             for row, joint in np.argwhere(sizes > bounds * (1 + RATE_TOLERANCE))[:1].tolist():
                 value = peak_of_run(sizes[row:, joint], bounds[joint])
                 breaches.append(
                     limit_breach(robot, times[row], joint, QUANTITIES[order], value, bounds[joint])
                 )
-    strain, breach = np.zeros(robot.limits.joints + 1), None
-    if is_strained(robot, tool_speed):
-        strain, breach = sampled_strain(time, given, motion.payloads, robot, tool_speed)
-    return Findings(span, rates, strain, earliest([*breaches, breach]))
+    utilisation, breach = np.zeros(robot.limits.joints + 1), None
+    if has_dynamic_constraints(robot, tool_speed):
+        utilisation, breach = _dynamic_utilisation(time, given, motion.payloads, robot, tool_speed)
+    lowest, highest = given[0].values.min(axis=0), given[0].values.max(axis=0)
+    return Findings(lowest, highest, rates, utilisation[:-1], utilisation[-1], earliest([*breaches, breach]))
 
 
-def _span(time: Floats, series: Series, robot: Robot) -> tuple[Floats, Breach | None]:
-    (position, error, _), limits = series, robot.limits
-    span = np.array((position.min(axis=0), position.max(axis=0)))
+def _position_breach(time: Floats, series: _Series, robot: Robot) -> Breach | None:
+    position, error, limits = series.values, series.error, robot.limits
     outside = np.argwhere((position + error < limits.position_min) | (position - error > limits.position_max))
     if not len(outside):
-        return span, None
+        return None
     row, joint = outside[0].tolist()
-    side = int(position[row, joint] > limits.position_max[joint])
-    bound = (limits.position_min, limits.position_max)[side][joint]
-    return span, limit_breach(robot, time[row], joint, "position", span[side, joint], bound)
+    if position[row, joint] > limits.position_max[joint]:
+        value, bound = position[:, joint].max(), limits.position_max[joint]
+    else:
+        value, bound = position[:, joint].min(), limits.position_min[joint]
+    return limit_breach(robot, time[row], joint, "position", value, bound)
 
 
-def _proven(time: Floats, given: dict[int, Series], order: int) -> Iterator[tuple[Floats, Floats]]:
-    """Times, and sizes that a derivative has reached by then: from each column, at widening strides."""
+def _proven(time: Floats, given: dict[int, _Series], order: int) -> Iterator[tuple[Floats, Floats]]:
+    """Times, and sizes that a derivative has reached by then: from each column, at widening spacings."""
     for lower, samples in given.items():
-        stride, steps = 1, order - lower
-        while 0 <= steps * stride < len(time):
-            values, error = mean_derivative(time, samples, steps, stride)
-            yield time[steps * stride :], np.abs(values) - error
+        spacing, steps = 1, order - lower
+        while 0 <= steps * spacing < len(time):
+            values, error = _mean_derivative(time, samples, steps, spacing)
+            yield time[steps * spacing :], np.abs(values) - error
             if not steps or (error.max(axis=0) <= NEGLIGIBLE * np.abs(values).max(axis=0)).all():
                 break
-            stride *= 2
+            spacing *= 2
+
+
+def _mean_derivative(time: Floats, samples: _Series, order: int, spacing: int) -> _Mean:
+    """The derivative of some order, from samples `spacing` rows apart. Order 0 gives the samples."""
+    spans = max(len(time) - order * spacing, 0)
+    nodes = [slice(k * spacing, k * spacing + spans) for k in range(order + 1)]
+    values, error = np.zeros((2, spans, samples.values.shape[1]))
+    for node in nodes:
+        gaps = math.prod(
+            (time[node] - time[other] for other in nodes if other is not node), start=np.ones(spans)
+        )
+        weight = (math.factorial(order) / gaps)[:, None]
+        values += weight * samples.values[node]
+        error += np.abs(weight) * (samples.error[node] + bool(order) * samples.drift[node])
+    return _Mean(values, error)
+
+
+def _series_of(motion: Sampled, limits: Limits) -> dict[int, _Series]:
+    """What the table gives, by order of derivative, with errors that allow for the planner's arithmetic."""
+    late, series = _time_error(motion.time)[:, None], {}
+    for order, (values, error) in motion.given.items():
+        # If a joint changed faster than this, the limit is breached anyway. With no limit, none can be.
+        rate = np.where(limits.table[order + 1] < np.inf, limits.table[order + 1], 0.0)
+        series[order] = _Series(values, error + POSITION_TOLERANCE * np.abs(values).max(axis=0), late * rate)
+    return series
+
+
+def _time_error(time: Rounded) -> Floats:
+    """How far off each time may be. Equal steps are exact, however few their digits; the last may differ."""
+    noise = 4 * np.spacing(np.abs(time.values).max())
+    steps = np.diff(time.values[:-1])
+    error: Floats = time.error + noise
+    if len(steps) and np.ptp(steps) <= noise:
+        error[:-1] = noise
+    return error
+
+
+def _dynamic_utilisation(
+    time: Floats, given: dict[int, _Series], payloads: Sequence[Body | None], robot: Robot, tool_speed: float
+) -> tuple[Floats, Breach | None]:
+    """The peak utilisation of each joint's torque and of the tool's speed, and the first breach."""
+    peak, breaches = np.zeros(robot.limits.joints + 1), []
+    # Some planners fill the columns that they do not compute with zeros.
+    given = {order: part for order, part in given.items() if not order or part.values.any()}
+    for loaded, run in by_payload(robot, payloads):
+        if len(given) < 3 and run.stop - run.start <= 2 * MARGIN:
+            # So short a run would have no row left to check, so its differences reach into its neighbours.
+            run = slice(max(run.start - MARGIN, 0), run.stop + MARGIN)
+        own = {order: _Series(*(part[run] for part in series)) for order, series in given.items()}
+        for spacing in _spacings(time[run], own, robot):
+            times, use = _least_utilisation(time[run], own, spacing, loaded, tool_speed)
+            peak = np.maximum(peak, use.max(axis=0, initial=0.0))
+            for row, channel in np.argwhere(use > 1 + RATE_TOLERANCE)[:1].tolist():
+                breaches.append(
+                    dynamic_breach(robot, times[row], channel, peak_of_run(use[row:, channel], 1.0))
+                )
+    return peak, earliest(breaches)
+
+
+def _least_utilisation(
+    time: Floats, given: dict[int, _Series], spacing: int, robot: Robot, tool_speed: float
+) -> tuple[Floats, Floats]:
+    """Times, and the utilisation then, less what rounding and differencing may have added."""
+    rows = slice(MARGIN * spacing, max(len(time) - MARGIN * spacing, 0))
+    state, error = _state(time, given, spacing, rows)
+    wider = _state(time, given, 2 * spacing, rows)[0]
+    velocity = state[VELOCITY]
+    sure = np.abs(velocity) > error[VELOCITY] + np.abs(wider[VELOCITY] - velocity)  # of which way it moves
+    direction = np.sign(velocity) * sure
+
+    def utilisation_in(state: Floats) -> Floats:
+        return _utilisation(state, direction, robot, tool_speed)
+
+    use = utilisation_in(state)
+    # Differences twice as wide err more, so the change shows how much these may.
+    doubt = _spread(np.abs(utilisation_in(wider) - use), spacing) if spacing else np.zeros_like(use)
+    for order, joint in np.ndindex(3, robot.limits.joints):
+        perturbed = state.copy()
+        perturbed[order, :, joint] += PERTURBATION * error[order, :, joint]
+        doubt += np.abs(utilisation_in(perturbed) - use) / PERTURBATION
+    return time[rows], use - doubt
+
+
+def _spacings(time: Floats, given: dict[int, _Series], robot: Robot) -> list[int]:
+    """Half-widths of differences, in rows. Narrow ones see short peaks, and wide ones past rounding."""
+    if len(given) == 3:
+        return [0]
+    spacings, lower = [1], int(1 in given)
+    while WIDER * spacings[-1] * FEWEST_SPACINGS <= len(time):
+        error = _mean_derivative(time, given[lower], 2 - lower, spacings[-1] * (1 + lower)).error
+        if (np.median(error, axis=0) <= TOLERATED_NOISE * robot.limits.acceleration).all():
+            break
+        spacings.append(WIDER * spacings[-1])
+    return spacings
+
+
+def _state(time: Floats, given: dict[int, _Series], spacing: int, rows: slice) -> tuple[Floats, Floats]:
+    """Position, velocity and acceleration at some rows, given or differenced, and their errors."""
+    parts = []
+    for order in range(3):
+        lower = max(known for known in given if known <= order)
+        steps = order - lower
+        mean = _mean_derivative(time, given[lower], steps, 2 * spacing // max(steps, 1))
+        shift = spacing if steps else 0  # a span is known by its first row, and stands for its middle one
+        parts.append(
+            [part[rows.start - shift : max(rows.stop - shift, 0)][: len(time[rows])] for part in mean]
+        )
+    values, error = np.array(parts).transpose(1, 0, 2, 3)
+    return values.copy(), error.copy()
+
+
+def _utilisation(state: Floats, direction: Floats, robot: Robot, tool_speed: float) -> Floats:
+    """Shape (samples, joints + 1). Where a joint's direction is 0, Coulomb friction is taken to help."""
+    model, count, joints = robot.model.copy(), state.shape[1], robot.limits.joints
+    bench = new_bench(model, count)._replace(motion=state)
+    find_use(model, tool_speed, bench, count)
+    channels = np.arange(bench.use.shape[1])
+    friction = np.array([coulomb_share(model, bench, channel) for channel in channels.tolist()])
+    signs = direction[:, channels % joints]
+    return by_joint(np.abs(bench.use + signs * friction) - (signs == 0) * friction, joints)
+
+
+def _spread(values: Floats, reach: int) -> Floats:
+    """Each row, or the one `reach` before or after it if that is greater: a change may pass through zero."""
+    spread = values.copy()
+    spread[reach:] = np.maximum(spread[reach:], values[:-reach])
+    spread[:-reach] = np.maximum(spread[:-reach], values[reach:])
+    return spread

@@ -1,11 +1,29 @@
-"""The kinds of line in a log, and what each must have. docs/logs.md says what they mean.
+"""A log's format: its kinds of line, and robots, waypoints and motions as plain values, to the last bit.
 
-A reader passes over kinds and keys that it does not know, so adding either needs no new version.
+docs/logs.md says what they mean. A reader passes over kinds and keys that it does not know, so adding either
+needs no new version. Keys are spelt out here, so that renaming an attribute cannot change the format. Only a
+waypoint's options are taken from their class: they are public keywords, which never change.
 """
 
+import base64
+import dataclasses
+import math
 from collections.abc import Mapping
 from types import NoneType
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from armpace.errors import InputError
+from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Chain, Joint, Motor
+from armpace.kinematics.pose import Pose
+from armpace.kinematics.transforms import as_shape
+from armpace.limits import Limits
+from armpace.robot import Robot
+from armpace.trajectory import Trajectory
+from armpace.waypoint import Waypoint
 
 FORMAT = "armpace-log"
 VERSION = 1  # of a log in one file
@@ -66,7 +84,150 @@ KINDS: Mapping[str, Keys] = {
 }
 PHASE: Keys = {"name": (str,), "outcome": (str,), "candidates": (int,), "seconds": _NUMBER, "actors": (int,)}
 
+Fields: TypeAlias = dict[str, Any]
+
+_LIMITS = ("velocity", "acceleration", "jerk", "position_min", "position_max", "torque")
+_DRIVE = ("rotor_inertia", "viscous_friction", "coulomb_friction")
+_MOTOR = ("constant", "resistance", "voltage_min", "voltage_max")
+_OPTIONS = tuple(option.name for option in dataclasses.fields(Waypoint) if option.kw_only)
+_STATE = np.dtype("<f8")
+
 
 def opens_as_log(file: BinaryIO) -> bool:
     """Whether a file begins as a log does, of any version."""
     return f'"{FORMAT}"'.encode() in file.read(OPENING)
+
+
+def finite(value: float | None) -> float | None:
+    """None for no bound, since JSON has no infinity."""
+    return None if value is None or math.isinf(value) else value
+
+
+def robot_fields(robot: Robot) -> Fields:
+    """All that planning depends on. The links' shapes are left out."""
+    limits = {name: [finite(value) for value in getattr(robot.limits, name).tolist()] for name in _LIMITS}
+    return {
+        "name": robot.name,
+        "joints": list(robot.limits.names),
+        "limits": limits,
+        "chain": robot.chain and _chain_fields(robot.chain),
+        "payload": body_fields(robot.payload),
+        "lightest_payload": body_fields(robot.lightest_payload),
+    }
+
+
+def robot_in(fields: Fields) -> Robot:
+    rows: Fields = {}
+    for name in _LIMITS:
+        unbounded = -math.inf if name == "position_min" else math.inf
+        rows[name] = [unbounded if value is None else value for value in fields["limits"][name]]
+    return Robot(
+        str(fields["name"]),
+        Limits(**rows, names=fields["joints"]),
+        None if fields["chain"] is None else _chain_in(fields["chain"]),
+        body_in(fields["payload"]),
+        lightest_payload=fields["lightest_payload"] and body_in(fields["lightest_payload"]),
+    )
+
+
+def body_fields(body: Body | None) -> Fields | None:
+    return None if body is None else {"mass": body.mass, "centre": body.centre, "inertia": body.inertia}
+
+
+def body_in(fields: Fields) -> Body:
+    return Body(fields["mass"], fields["centre"], fields["inertia"])
+
+
+def waypoint_fields(given: Any) -> Fields:
+    """Joint positions, a pose or a `Waypoint`, even one that is going to be refused."""
+    if isinstance(given, Waypoint):
+        options = {name: _option_value(getattr(given, name)) for name in _OPTIONS}
+        return {**waypoint_fields(given.position), "requests": options}
+    if isinstance(given, Pose):
+        return {"pose": given.matrix} if given.oriented else {"point": given.position}
+    return {"joints": given}
+
+
+def waypoint_in(fields: Fields) -> ArrayLike | Pose | Waypoint:
+    place: ArrayLike | Pose
+    if "pose" in fields:
+        Pose.from_matrix(fields["pose"])  # refuses what is no pose, but would change the last digits
+        place = Pose._trusted(as_shape(fields["pose"], (4, 4), "the pose"))
+    else:  # null stands for what was not finite, and becomes NaN
+        place = Pose(fields["point"]) if "point" in fields else np.array(fields["joints"], float)
+    if (logged := fields.get("requests")) is None:
+        return place
+    options = {name: _option_in(logged[name]) for name in _OPTIONS if name in logged}  # older logs lack some
+    return Waypoint(place, **options)
+
+
+def trajectory_fields(trajectory: Trajectory) -> Fields:
+    """States are most of a log. As bytes, they take half the room of decimals and no time to write."""
+    return {
+        "durations": trajectory.durations,
+        "states": trajectory.states.astype(_STATE).tobytes(),
+        "waypoint_indices": trajectory.waypoint_indices,
+    }
+
+
+def trajectory_in(fields: Fields, joints: int) -> Trajectory:
+    durations, states = fields["durations"], np.frombuffer(base64.b64decode(fields["states"]), _STATE)
+    if states.size != math.prod(shape := (len(durations), 4, joints)):
+        raise InputError(f'"states" has {states.size} numbers, which do not fill the shape {shape}')
+    return Trajectory(durations, states.reshape(shape), fields["waypoint_indices"], fields.get("waypoints"))
+
+
+def _option_value(value: Any) -> Any:
+    """An infinite cap is logged as no cap, since JSON has no infinity."""
+    if isinstance(value, Body):
+        return body_fields(value)
+    return None if np.array_equal(value, math.inf) else value
+
+
+def _option_in(value: Any) -> Any:
+    return body_in(value) if isinstance(value, dict) else value
+
+
+def _chain_fields(chain: Chain) -> Fields:
+    return {
+        "joints": [_joint_fields(joint) for joint in chain.joints],
+        "tool": chain.tool,
+        "attached": [{"body": body_fields(body), "frame": frame} for body, frame in chain.attached],
+        "gravity": chain.gravity,
+    }
+
+
+def _chain_in(fields: Fields) -> Chain:
+    return Chain(
+        tuple(_joint_in(joint) for joint in fields["joints"]),
+        as_shape(fields["tool"], (4, 4), "the tool"),
+        tuple(
+            (body_in(part["body"]), as_shape(part["frame"], (4, 4), "a frame")) for part in fields["attached"]
+        ),
+        as_shape(fields["gravity"], (3,), "gravity"),
+    )
+
+
+def _joint_fields(joint: Joint) -> Fields:
+    return {
+        "origin": joint.origin,
+        "axis": joint.axis,
+        "sliding": joint.sliding,
+        "body": body_fields(joint.body),
+        **{name: getattr(joint, name) for name in _DRIVE},
+        "motor": joint.motor and {name: getattr(joint.motor, name) for name in _MOTOR},
+    }
+
+
+def _joint_in(fields: Fields) -> Joint:
+    rotor, viscous, coulomb = np.array([fields[name] for name in _DRIVE], float).tolist()
+    return Joint(
+        as_shape(fields["origin"], (4, 4), "a joint's origin"),
+        as_shape(fields["axis"], (3,), "a joint's axis"),
+        bool(fields["sliding"]),
+        body_in(fields["body"]),
+        rotor,
+        viscous,
+        coulomb,
+        fields["motor"] and Motor(*(float(fields["motor"][name]) for name in _MOTOR)),
+    )

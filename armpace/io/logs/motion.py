@@ -1,12 +1,12 @@
 """The one motion that a series of plans amounts to, each replacing the tail of those before it."""
 
-import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.cubic import advance
+from armpace.core.piecewise import PiecewiseCubic
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
@@ -42,8 +42,12 @@ def spliced(plans: Iterable[Plan]) -> tuple[float, Trajectory] | None:
         marks += (plan.start + plan.trajectory.waypoint_times[1:]).tolist()
     if not kept:
         return None
-    ends = [*(plan.start for plan in kept[1:]), math.inf]
-    starts, durations, states = map(np.concatenate, zip(*map(_until, kept, ends), strict=True))
+    # Each is cut once and all are joined once. To splice them one by one would take quadratic time.
+    curves = [plan.trajectory._placed(plan.start) for plan in kept]
+    played = [*(_until(curve, later.start) for curve, later in pairwise(curves)), curves[-1]]
+    starts = np.concatenate([curve.knots[:-1] for curve in played])
+    states = np.concatenate([curve.states[:-1] for curve in played])
+    durations = np.concatenate([*map(_exact_durations, kept[:-1], played), kept[-1].trajectory.durations])
     # Rounding must not reorder them.
     passed = np.minimum.accumulate(np.array([*marks, _end(kept[-1])])[::-1])[:0:-1]
     # Each lies on a breakpoint but for rounding, which may be either way: take the nearest.
@@ -58,33 +62,35 @@ def spliced_between(
     found = spliced(plan._replace(reached=plan.reached - behind) for plan in plans)
     if found is None or not (since or until):
         return found
-    (start, motion), edges = found, found[0] + found[1].breakpoints
+    start, motion = found
+    whole = motion._placed(start)
     begin, end = (
         max(since.time, start) if since else start,
-        min(until.time, edges[-1]) if until else edges[-1],
+        min(until.time, whole.end) if until else whole.end,
     )
     if begin >= end:
         return None
-    first, last = int(edges.searchsorted(begin, "right")) - 1, int(edges.searchsorted(end))
-    states, (q, v, a, j) = motion.states[first:last].copy(), motion.states[first]
-    states[0, :3] = advance(q, v, a, j, begin - edges[first])
+    part = _until(whole.since(begin), end)
     passed = motion.waypoint_indices[1:][since and since.reached - behind : until and until.reached - behind]
-    durations = np.diff(edges[first : last + 1].clip(begin, end))
-    return begin, Trajectory(durations, states, [0, *(passed - first).clip(0, last - first)])
+    indices = (passed - whole.piece_at(begin)).clip(0, part.pieces)
+    return begin, Trajectory(part.durations, part.states[:-1], [0, *indices])
 
 
 def _end(plan: Plan) -> float:
     return plan.start + plan.trajectory.duration
 
 
-def _until(plan: Plan, end: float) -> tuple[Floats, Floats, Floats]:
-    """The start, length and state of each piece that is played, and of the wait if there is one."""
-    motion, edges = plan.trajectory, plan.start + plan.trajectory.breakpoints
-    count = int(edges[:-1].searchsorted(end))
-    durations = motion.durations[:count].copy()
-    durations[-1] = min(durations[-1], end - edges[count - 1])
-    if not edges[-1] < end < math.inf:
-        return edges[:count], durations, motion.states[:count]
-    standing = np.zeros((1, 4, motion.joints))
-    standing[0, 0] = motion.sample(math.inf).position
-    return edges, np.append(durations, end - edges[-1]), np.concatenate((motion.states, standing))
+def _until(curve: PiecewiseCubic, end: float) -> PiecewiseCubic:
+    """The curve cut at a time, or made to wait until then."""
+    return curve.splice(PiecewiseCubic(np.array([end]), curve.state_at(end)[None]))
+
+
+def _exact_durations(plan: Plan, played: PiecewiseCubic) -> Floats:
+    """Those of the pieces that were played of a plan, and of any wait after it.
+
+    Knots on the arm's clock are rounded, which would squeeze a short piece late in a long run and raise its
+    jerk. Only the last piece, which was cut short or is the wait, takes its length from them.
+    """
+    durations = np.append(plan.trajectory.durations, np.inf)[: played.pieces]
+    durations[-1] = min(durations[-1], played.durations[-1])
+    return durations

@@ -8,9 +8,8 @@ from itertools import count
 from pathlib import Path
 
 from armpace.errors import InputError
-from armpace.io.logs.format import HELD, PART_END, PART_START
+from armpace.io.logs.format import HELD, PART_END, PART_START, Fields
 from armpace.io.logs.reader import Log, load_log, part_number
-from armpace.io.logs.values import Fields
 
 _NUMBERED = re.compile(r"\.part(\d{4,})")
 _REPEATED = ("header", PART_START, HELD)
@@ -38,8 +37,8 @@ class Carryover:
         self._report: Fields | None = None
         self._plans: deque[Fields] = deque()  # the one that the arm is playing, and those that follow it
         self._waypoint = 0  # the number of the last one reached
-        self._load: Fields | None = None  # from there on
-        self._loads: dict[int, Fields] = {}  # from each waypoint on that is yet to be reached
+        self._carried: Fields | None = None  # from there on
+        self._upcoming: dict[int, Fields] = {}  # from each waypoint on that is yet to be reached
         self._solved = count(1)
 
     @property
@@ -49,11 +48,11 @@ class Carryover:
 
     def opening(self) -> list[tuple[str, Fields]]:
         """The kinds and fields of the lines that come after the next part's header."""
-        start = {**(self.boundary or {}), "waypoint": self._waypoint, "load": self._load}
+        start = {**(self.boundary or {}), "waypoint": self._waypoint, "load": self._carried}
         return [(PART_START, start), *((HELD, plan) for plan in self._plans)]
 
     def follow(self, kind: str, fields: Fields) -> Fields:
-        """Take in a line, and give its fields. A waypoint's load is added to the event of reaching it."""
+        """Record a line, and give its fields. A waypoint's payload is added to the event of reaching it."""
         if kind == "report":
             self._report = fields
             while len(self._plans) > 1 and self._plans[1]["start"] <= fields["arm_time"]:
@@ -66,32 +65,32 @@ class Carryover:
             self._plans.clear()
         elif kind == "event" and fields["event"] == "reached":
             return self._reach(fields)
-        if kind != "connected" or self._load is None:  # a trajectory's first payload outranks the start's
-            self._loads.update(named_loads(kind, fields, self._solved))
-        self._load = self._loads.pop(self._waypoint, self._load)
+        if kind != "connected" or self._carried is None:  # a trajectory's first payload outranks the start's
+            self._upcoming.update(payload_changes(kind, fields, self._solved))
+        self._carried = self._upcoming.pop(self._waypoint, self._carried)
         return fields
 
     def _reach(self, event: Fields) -> Fields:
         before, self._waypoint = self._waypoint, event["waypoint"]
         for replaced in range(before, self._waypoint):
-            self._loads.pop(replaced, None)
-        if (load := self._loads.pop(self._waypoint, None)) is None or not (load or self._load):
+            self._upcoming.pop(replaced, None)
+        if (carried := self._upcoming.pop(self._waypoint, None)) is None or not (carried or self._carried):
             return event
-        self._load = load
-        return {**event, "load": load}
+        self._carried = carried
+        return {**event, "load": carried}
 
 
-def named_loads(kind: str, line: Fields, solved: Iterator[int]) -> Iterator[tuple[int, Fields]]:
-    """The number of each waypoint for which a line says what is carried from there on, with that load.
+def payload_changes(kind: str, line: Fields, solved: Iterator[int]) -> Iterator[tuple[int, Fields]]:
+    """The number of each waypoint for which a line says what is carried from there on, with what that is.
 
-    A load has a "payload", a "next_load", or neither if it is the robot's own. `solved` numbers the rows of a
-    table, which arrive in order.
+    It is given as under the key "load": with a "payload", a "next_load", or neither if it is the robot's own.
+    `solved` numbers the rows of a table, which arrive in order.
     """
     command = line["command"] if kind == "arrival" else None
     if kind == "connected":
-        yield 0, _next_load(line["start"])
+        yield 0, _solved_payload(line["start"])
     elif command == "solved" and not line.get("via"):
-        yield next(solved), _next_load(line)
+        yield next(solved), _solved_payload(line)
     elif kind in (PART_START, "event") and line.get("load") is not None:
         yield line["waypoint"], line["load"]
     for number, payload in _payloads(line, command):
@@ -99,7 +98,7 @@ def named_loads(kind: str, line: Fields, solved: Iterator[int]) -> Iterator[tupl
             yield number, {"payload": payload}
 
 
-def _next_load(target: Fields) -> Fields:
+def _solved_payload(target: Fields) -> Fields:
     return {"next_load": target["next_load"]} if "next_load" in target else {}
 
 

@@ -25,10 +25,12 @@ from armpace.io.logs.format import (
     PART_START,
     PHASE,
     ROTATED_VERSION,
+    Fields,
     Keys,
+    robot_in,
+    trajectory_in,
 )
 from armpace.io.logs.motion import Boundary, Plan, spliced_between
-from armpace.io.logs.values import Fields, robot_in, trajectory_in
 from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, as_path, require_size
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
@@ -43,12 +45,12 @@ class Round:
     Attributes:
         time: At which it was over, in the seconds of `Log.trajectory`. The first is before 0.
         waypoint: How many waypoints the arm will have reached at the end of the plan. None for a plan that
-            pursues a moving target.
+            tracks a moving target.
         outcome: "accepted", "late" or "unchanged".
-        budget: Seconds that search was allowed.
+        budget: Seconds that optimisation was allowed.
         used: Seconds that its phases took.
         slack: Seconds from the arm's acceptance to the start of the plan, or None if it accepted none.
-        phases: What became of each phase of search.
+        phases: What became of each phase of optimisation.
     """
 
     time: float

@@ -1,4 +1,7 @@
-"""Writing a log from a thread of its own, so that no disk can hold up the arm."""
+"""Writing a log from a thread of its own, so that no disk can hold up the arm.
+
+The file is written in place, so nothing but an older log may be in the way.
+"""
 
 import base64
 import json
@@ -6,30 +9,32 @@ import math
 import os
 import queue
 import secrets
+import stat
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.logs.file import create, create_part
-from armpace.io.logs.format import FORMAT, PART_END, ROTATED_VERSION, VERSION
-from armpace.io.logs.parts import Carryover, part_path
-from armpace.io.logs.values import Fields
+from armpace.io.logs.format import FORMAT, PART_END, ROTATED_VERSION, VERSION, Fields, opens_as_log
+from armpace.io.logs.parts import Carryover, later_parts, part_path
+from armpace.io.text import as_path
 
 MOST_WAITING = 64_000_000  # bytes of memory for lines that the disk has yet to take: minutes of a busy run
 LINE_BYTES = 1000  # what a waiting line is reckoned to take, besides its arrays
 RETRY = 0.25  # s between tries at a disk that is full; room may be made while the arm stops
-PATIENCE = 2.0  # s at the end in which the disk takes nothing, after which the rest is given up
-LONGEST_CLOSE = 20.0  # s at the end however the disk trickles; a sound one takes all that can wait in less
+STALL_TIMEOUT = 2.0  # s at the end in which the disk takes nothing, after which the rest is given up
+LONGEST_CLOSE = 20.0  # s at the end however the disk trickles; a healthy one takes all that can wait in less
 BLOCK = 1000  # numbers encoded at a time, about 0.5 ms; no other thread can run meanwhile
 BYTE_BLOCK = 300_000  # bytes that take as long; base64 joins up only at multiples of three
 
 
-class _Entry(NamedTuple):
+class _PendingLine(NamedTuple):
     kind: str
     time: float
     fields: Callable[[], Fields]
@@ -63,7 +68,7 @@ class LogWriter:
         self.failure: InputError | None = None
         self._on_failure = on_failure
         self._timer, self._origin = timer, timer()
-        self._waiting: queue.SimpleQueue[_Entry | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[_PendingLine | None] = queue.SimpleQueue()
         self._lock = threading.RLock()  # re-entrant, because a signal's handler logs a stop
         self._size = self._gap = 0  # bytes that wait, and lines dropped since the last that was queued
         self._offered = self._written = 1
@@ -78,7 +83,7 @@ class LogWriter:
         if part_bytes is not None:
             self._header |= {"version": ROTATED_VERSION, "run": secrets.token_hex(8), "part": 1}
         self._header |= header
-        self._file = create(path, opening := _encoded(self._header), rotated=part_bytes is not None)
+        self._file = _create(path, opening := _encoded(self._header), rotated=part_bytes is not None)
         self._path, self._first = Path(path), Path(path).absolute()  # the program may change its folder
         self._carryover = None if part_bytes is None else Carryover()
         self._part_bytes = part_bytes or math.inf
@@ -105,28 +110,30 @@ class LogWriter:
                 self._gap += 1
                 self.trouble = self.trouble or "the disk is too slow"
                 return
-            self._note_gap()
+            self._record_gap()
             self._size += size
-            self._waiting.put(_Entry(kind, self.now(), fields if callable(fields) else fields.copy, size))
+            self._waiting.put(
+                _PendingLine(kind, self.now(), fields if callable(fields) else fields.copy, size)
+            )
 
     def close(self) -> int:
         """Wait for as long as the disk goes on taking lines. Gives how many were lost in all."""
         with self._lock:
-            self._note_gap()
+            self._record_gap()
             self._closing = True
             self._waiting.put(None)
         written, deadline = None, time.monotonic() + LONGEST_CLOSE
         while self._thread.is_alive() and written != self._written and time.monotonic() < deadline:
             written = self._written
-            self._thread.join(PATIENCE)
+            self._thread.join(STALL_TIMEOUT)
         if self._thread.is_alive():
             self._given_up, self.trouble = True, self.trouble or "the disk is too slow"
         return self._offered - self._written
 
-    def _note_gap(self) -> None:
+    def _record_gap(self) -> None:
         gap, self._gap = self._gap, 0
         if gap:
-            self._waiting.put(_Entry("lost", self.now(), {"lines": gap}.copy, 0))
+            self._waiting.put(_PendingLine("lost", self.now(), {"lines": gap}.copy, 0))
 
     def _serve(self) -> None:
         while (entry := self._waiting.get()) is not None and not self._given_up:
@@ -161,7 +168,7 @@ class LogWriter:
             lines.append({"line": len(lines) + 1, "time": moment, "kind": kind, **fields})
         path, opening = part_path(self._first, header["part"]), b"".join(map(_encoded, lines))
         try:
-            file = create_part(path, opening)
+            file = _create_part(path, opening)
         except OSError as error:
             self._room = math.inf
             self._refused(error, path)
@@ -239,8 +246,82 @@ def _plain(value: Any) -> object:
         return base64.b64encode(value).decode()
     if not isinstance(value, np.ndarray | np.generic):
         return float(value)
-    sound = np.isfinite(value)
-    return (value if sound.all() else np.where(sound, value, np.array(None))).tolist()
+    finite = np.isfinite(value)
+    return (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
 
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=_plain)
+
+
+def _create(path: str | os.PathLike[str], header: bytes, rotated: bool) -> int:
+    """The descriptor of a file that now holds only the header.
+
+    Raises:
+        InputError: It cannot be written, holds something other than a log, or is another run's;
+            or parts of an earlier log lie beside it.
+    """
+    try:
+        with ExitStack() as stack:
+            _require_no_parts(first := as_path(path, "a run's log"))
+            if rotated and first.exists() and not first.is_file():
+                raise InputError(
+                    f"`log_size=` writes more files beside the log, so that must be a file; {path} is not"
+                )
+            stack.callback(os.close, file := _open(first))
+            if stat.S_ISREG(os.fstat(file).st_mode):
+                _claim(file, path)
+                os.ftruncate(file, 0)
+            _write_all(file, header)
+            stack.pop_all()
+            return file
+    except OSError as error:
+        raise InputError(f"cannot write the log {path}: {error.strerror}") from error
+
+
+def _create_part(path: Path, opening: bytes) -> int:
+    """The descriptor of a new file that holds these lines. An `OSError` leaves all as it was."""
+    with ExitStack() as stack:
+        file = _open(path, os.O_EXCL)
+        stack.callback(path.unlink)
+        stack.callback(os.close, file)
+        _write_all(file, opening)
+        stack.pop_all()
+        return file
+
+
+def _require_no_parts(first: Path) -> None:
+    if parts := list(later_parts(first).values()):
+        which = parts[0] if len(parts) == 1 else f"{parts[0]} to {parts[-1].name}"
+        raise InputError(
+            f"an earlier log at {first} has more parts, which a new one would replace or be mixed with: "
+            f"{which}; move or delete them, or give the log another name"
+        )
+
+
+def _write_all(file: int, text: bytes) -> None:
+    while text:
+        text = text[os.write(file, text) :]
+
+
+def _open(path: Path, flags: int = 0) -> int:
+    flags |= os.O_WRONLY | os.O_CREAT
+    if sys.platform == "win32":
+        return os.open(path, flags | os.O_BINARY)
+    file = os.open(path, flags | os.O_NONBLOCK, 0o666)  # a pipe with no reader would hang
+    os.set_blocking(file, True)
+    return file
+
+
+def _claim(file: int, path: str | os.PathLike[str]) -> None:
+    """Make sure that the file may be emptied, and lock it against other runs."""
+    with Path(path).open("rb") as old:
+        if old.peek(1) and not opens_as_log(old):
+            raise InputError(f"{path} is not a run's log, and writing one there would destroy it")
+    if sys.platform != "win32":
+        import fcntl
+
+        with suppress(OSError):  # some file systems have no locks
+            try:
+                return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{path} is the log of a run that is still going") from None

@@ -8,7 +8,7 @@ import numpy as np
 
 from armpace.collision.geometry import bounds
 from armpace.errors import ArmpaceError
-from armpace.io.meshes import read_mesh
+from armpace.io.robots.shapes import read_mesh
 from armpace.kinematics.model import SLIDING, zero_frames
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Mesh, MeshFile, Scene, Shape, Unknown
 from armpace.kinematics.transforms import frame, z_onto
@@ -16,7 +16,7 @@ from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
 MOST_TRIANGLES = 40_000  # under 2.6 MB of the page, and as many as it can turn smoothly without a GPU
-GIRTH = (0.062, 0.024)  # the radius of a sketch's first and last joint, as a share of the arm's length
+GIRTH = (0.062, 0.024)  # the radius of a sketch's first and last joint, as a fraction of the arm's length
 LEAST_LENGTH = 0.2  # m, for an arm whose joints all lie at one point
 
 
@@ -24,8 +24,8 @@ def describe_figure(robot: Robot, scene: Scene | None, positions: Floats) -> dic
     """What the page needs to draw an arm at these positions, or None if its geometry is not known."""
     if robot.chain is None:
         return None
-    frames, sliding = zero_frames(robot.model), robot.model[:-1, SLIDING]
-    rails = sliding[:, None] * np.column_stack((positions.min(0, initial=0), positions.max(0, initial=0)))
+    frames, prismatic = zero_frames(robot.model), robot.model[:-1, SLIDING]
+    rails = prismatic[:, None] * np.column_stack((positions.min(0, initial=0), positions.max(0, initial=0)))
     links = np.linalg.norm(np.diff(frames[:, :3, 3], axis=0), axis=1)
     length = max(float(links.sum() + np.ptp(rails, axis=1).sum()), LEAST_LENGTH)
     shapes = _within_budget(_readable(robot.chain.shapes) if scene is None else scene.shapes)
@@ -73,7 +73,7 @@ def _coarsened(mesh: Mesh, most: int) -> Mesh:
 
 
 def _sketch(frames: Floats, rails: Floats, length: float) -> Iterator[tuple[Shape, bool]]:
-    """A drum on each joint's axis, with accented ends; a rail if it slides; and tubes to the next joint."""
+    """A drum on each joint's axis, with accented ends; a rail if prismatic; and tubes to the next joint."""
     for joint, radius in enumerate(length * np.geomspace(*GIRTH, len(rails))):
         (axis, here), (next_axis, there) = frames[joint, :3, 2:].T, frames[joint + 1, :3, 2:].T
         link, ends = joint + 1, radius * np.outer([-1, 1], axis)

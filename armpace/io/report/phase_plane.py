@@ -1,4 +1,4 @@
-"""The ceilings of the phase plane: how fast the limits would let the arm pass each point of its path.
+"""The phase plane's maximum velocity curves: how fast the limits let the arm pass each point of its path.
 
 Distance is Euclidean in joint space. The path's tangent and curvature are read from the motion itself, so any
 trajectory has a phase plane, whichever planner made it.
@@ -9,19 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from armpace.io.report.subject import Subject
+from armpace.io.report.arm import LoadedArm
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Samples
 
-MOST_STATIONS = 20_000
-CRAWL = 1e-3  # of the top speed; curvature is divided by speed squared, and below this it is mostly rounding
+MOST_POINTS = 20_000
+SLOWEST = (
+    1e-3  # of the top speed; curvature is divided by speed squared, and below this it is mostly rounding
+)
 HEADROOM = 2.0  # times the top speed: how high to look, which is above all that the page draws
 STEPS = 12  # up from the motion's own speed, so that an island of inadmissible speed is seldom stepped over
 HALVINGS = 8  # of the step that fails, which leaves under a pixel
 SLACK = 1e-6  # of a limit, so that a joint that rides one is not found to be past it
 
 
-class Ceilings(NamedTuple):
+class MaxVelocityCurves(NamedTuple):
     """Path speeds, rad/s, at some times of the motion."""
 
     time: Floats
@@ -29,35 +31,37 @@ class Ceilings(NamedTuple):
     dynamic: Floats  # above which no acceleration along the path suits the limits on acceleration and torque
 
 
-def find_ceilings(subject: Subject, samples: Samples) -> Ceilings | None:
-    """The ceilings at those of the samples at which the arm moves, or None if it never does."""
+def max_velocity_curves(arm: LoadedArm, samples: Samples) -> MaxVelocityCurves | None:
+    """The curves at those of the samples at which the arm moves, or None if it never does."""
     speed = np.linalg.norm(samples.velocity, axis=1)
-    if not (moving := speed > CRAWL * speed.max()).any():
+    if not (moving := speed > SLOWEST * speed.max()).any():
         return None
-    path, top = _Path(subject, Samples(*(field[moving] for field in samples))), HEADROOM * speed.max()
-    return Ceilings(path.time, np.minimum(path.velocity_ceiling(), top), path.dynamic_ceiling(top))
+    path, top = _Path(arm, Samples(*(field[moving] for field in samples))), HEADROOM * speed.max()
+    return MaxVelocityCurves(path.time, np.minimum(path.velocity_bound(), top), path.dynamic_bound(top))
 
 
 class _Path:
-    def __init__(self, subject: Subject, samples: Samples) -> None:
-        self._subject = subject
-        self.time, self._q, v, a, _ = samples
+    def __init__(self, arm: LoadedArm, samples: Samples) -> None:
+        self._subject = arm
+        self.time, self._q, v, a = samples.time, samples.position, samples.velocity, samples.acceleration
         self._speed = np.linalg.norm(v, axis=1)
         self._tangent = v / self._speed[:, None]
         along = (a * self._tangent).sum(axis=1, keepdims=True)
         self._curvature = (a - along * self._tangent) / self._speed[:, None] ** 2
-        if subject.robot.torque_limited:
+        if arm.robot.torque_limited:
             rest = np.zeros_like(v)
-            pushed, held = (subject.torques(self.time, self._q, rest, push) for push in (self._tangent, rest))
+            pushed, held = (arm.torques(self.time, self._q, rest, push) for push in (self._tangent, rest))
             self._inertia = pushed - held
 
-    def velocity_ceiling(self) -> Floats:
+    def velocity_bound(self) -> Floats:
         use: Floats = (np.abs(self._tangent) / self._subject.robot.limits.velocity).max(axis=1)
-        if self._subject.tool_cap < np.inf:
-            use = np.maximum(use, self._subject.tool_speed(self._q, self._tangent) / self._subject.tool_cap)
+        if self._subject.max_tool_speed < np.inf:
+            use = np.maximum(
+                use, self._subject.tool_speed(self._q, self._tangent) / self._subject.max_tool_speed
+            )
         return 1 / use
 
-    def dynamic_ceiling(self, top: float) -> Floats:
+    def dynamic_bound(self, top: float) -> Floats:
         low, step = self._speed, (top - self._speed) / STEPS
         for _ in range(STEPS):
             low = np.where(self._admits(low + step), low + step, low)

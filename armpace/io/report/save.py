@@ -1,21 +1,37 @@
-"""`armpace.save_report`."""
+"""`armpace.save_report`: reading the motion, and putting the page together.
 
+No text of the user's is put into markup. It travels in one block of JSON, and the scripts show it as text.
+"""
+
+import base64
+import hashlib
+import json
 import os
 from collections.abc import Sequence
 from importlib.metadata import version
+from importlib.resources import files
 from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
 
 from armpace.core.arguments import as_bound
 from armpace.errors import InputError
 from armpace.io.atomic import require_writable, write_atomically
-from armpace.io.joint_names import require_joints
+from armpace.io.headings import require_joints
 from armpace.io.logs.reader import Log, load_log
-from armpace.io.report.content import Content, Simulated, describe_simulation, describe_trajectory
+from armpace.io.report.arm import LoadedArm, logged_payloads, own_payloads, planned_payloads
+from armpace.io.report.content import (
+    Content,
+    Simulated,
+    describe_run,
+    describe_simulation,
+    describe_trajectory,
+    is_log,
+    motion_of,
+)
 from armpace.io.report.figure import describe_figure
-from armpace.io.report.loads import logged_loads, own_loads, planned_loads
-from armpace.io.report.page import render_page
-from armpace.io.report.runs import describe_run, is_log, motion_of
-from armpace.io.report.subject import Subject
 from armpace.io.scene import Source, load_scene
 from armpace.io.text import as_path
 from armpace.io.trajectories import Saved, carried_payloads, is_saved, load_saved
@@ -26,6 +42,12 @@ from armpace.trajectory import Trajectory
 
 Motion = Trajectory | Simulated | Log
 Payloads = Sequence[float | Body | None] | None
+
+# They share one scope, since a page on disk may not import modules. Each uses only those before it.
+SCRIPTS = (
+    "base", "motion", "view", "plot", "charts", "pace", "phase", "run", "summary",
+    "space", "meshes", "raster", "stage", "controls", "main",
+)  # fmt: skip
 
 
 def save_report(
@@ -68,7 +90,7 @@ def save_report(
     shapes = None if scene is None else load_scene(scene, robot)
     content = _describe(read, robot, payloads, _tool_cap(max_tool_speed, robot))
     content["figure"] = describe_figure(robot, shapes, content["traces"]["position"])
-    page = render_page(content | {"title": title and str(title), "version": version("armpace")})
+    page = _render_page(content | {"title": title and str(title), "version": version("armpace")})
     with write_atomically(path) as file:
         file.write(page)
 
@@ -93,7 +115,7 @@ def _robot_for(motion: Motion | Saved, given: Robot | Limits | None, source: obj
     if given is None:
         if isinstance(motion, Log):
             return motion.robot
-        raise InputError("only a run's log names its robot; give the robot for any other motion (--robot)")
+        raise InputError("only a run's log names its robot; give `robot_or_limits=` for any other motion")
     if not isinstance(given, Robot | Limits):
         raise InputError(f"expected armpace.Limits or a robot from load_robot; got {given!r}")
     robot = given if isinstance(given, Robot) else bare_robot("the arm", given)
@@ -107,8 +129,8 @@ def _robot_for(motion: Motion | Saved, given: Robot | Limits | None, source: obj
 def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: float) -> Content:
     if isinstance(motion, Log):
         played = motion_of(motion)
-        subject = Subject(robot, logged_loads(robot, played, motion), cap)
-        return describe_trajectory(played, subject) | {"run": describe_run(motion)}
+        arm = LoadedArm(robot, logged_payloads(robot, played, motion), cap)
+        return describe_trajectory(played, arm) | {"run": describe_run(motion)}
     if isinstance(motion, Saved):
         return _describe(motion.trajectory, robot, motion.payloads if robot.has_dynamics else None, cap)
     if isinstance(motion, Trajectory):
@@ -116,7 +138,7 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
         carried = carried_payloads(payloads, motion)
         if any(body and body.mass for body in carried) and not robot.has_dynamics:
             raise InputError(f"payloads show only in torque, and {robot.name} has no masses")
-        return describe_trajectory(motion, Subject(robot, planned_loads(robot, motion, carried), cap))
+        return describe_trajectory(motion, LoadedArm(robot, planned_payloads(robot, motion, carried), cap))
     if not isinstance(motion, Simulated):
         raise InputError(
             f"a report needs a Trajectory, a simulation, a log or a path; got {type(motion).__name__}"
@@ -124,16 +146,46 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
     _require_joints(motion.position.shape[1], robot)
     if not robot.has_dynamics:
         raise InputError(f"a simulation's report needs the robot that it ran on; {robot.name} has no masses")
-    return describe_simulation(motion, Subject(robot, own_loads(robot), cap))
+    return describe_simulation(motion, LoadedArm(robot, own_payloads(robot), cap))
 
 
 def _tool_cap(given: float | None, robot: Robot) -> float:
     cap = as_bound(given, "max_tool_speed")
     if given is not None and robot.chain is None:
-        raise InputError(f"max_tool_speed needs the arm's geometry, and {robot.name} has only limits")
+        raise InputError(f"`max_tool_speed=` needs the arm's geometry, and {robot.name} has only limits")
     return cap
 
 
 def _require_joints(joints: int, robot: Robot) -> None:
     if joints != robot.limits.joints:
         raise InputError(f"the motion has {joints} joints, and {robot.name} has {robot.limits.joints}")
+
+
+def _render_page(content: dict[str, Any]) -> str:
+    """The whole page. Its policy lets the browser run this one script, and fetch nothing."""
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in SCRIPTS)
+    style = _asset("page.css")
+    policy = f"default-src 'none'; img-src data:; script-src {_digest(script)}; style-src {_digest(style)}"
+    data = json.dumps(content, default=_packed, allow_nan=False, separators=(",", ":"))
+    data = data.replace("<", r"\u003c")  # so that nothing in the block can end it or open a comment
+    return Template(_asset("page.html")).substitute(policy=policy, style=style, script=script, data=data)
+
+
+def _packed(array: object) -> dict[str, Any]:
+    """An array as base64, a column after a column. Times keep all their digits, and other values seven."""
+    if not isinstance(array, np.ndarray):
+        raise TypeError(f"a report cannot hold {type(array).__name__}")
+    if array.dtype.kind == "f":
+        kind = "f8" if array.ndim == 1 else "f4"
+    else:
+        kind = "i1" if np.abs(array).max(initial=0) < 128 else "i4"
+    text = base64.b64encode(array.astype(f"<{kind}").tobytes(order="F")).decode()
+    return {"packed": kind, "columns": array.shape[1] if array.ndim == 2 else None, "bytes": text}
+
+
+def _asset(name: str) -> str:
+    return (files("armpace.io.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"

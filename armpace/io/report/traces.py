@@ -1,4 +1,4 @@
-"""The curves of a report: every quantity over time, thinned to fit the page if need be."""
+"""The curves of a report: every quantity over time, sampled at its peaks and thinned to fit the page."""
 
 import math
 from collections import Counter
@@ -8,39 +8,75 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from armpace.io.report.pace import find_pace
-from armpace.io.report.subject import Subject
-from armpace.io.report.thinning import ends, extremes
-from armpace.numerics.arrays import Floats
-from armpace.trajectory import Samples
+from armpace.io.report.arm import LoadedArm
+from armpace.numerics.arrays import Floats, Ints
+from armpace.trajectory import Samples, Trajectory
 
 MOST_VALUES = 1_800_000  # each takes at most 5.4 bytes of the page, which leaves 5 of 15 MB for all else
 BLOCK = 50_000  # samples measured at once, so that hours of motion fit in memory
 
 Columns: TypeAlias = dict[str, NDArray[Any]]  # each of shape (samples, columns)
 
+LONGEST_STEP = 0.01  # s; torque has no closed-form peaks, and changes little in this time
+STEPS = (1500, 1_000_000)  # in all: at least one for each pixel, and at most what a few seconds can compute
+ASIDE = 1e-6  # s before and after a reversal, so that both sides of the jump in friction are seen
+
+# Where several are reached at once, the first here is said to lead: an arm at full speed gains nothing from
+# more jerk.
+LIMITS = ("velocity", "tool speed", "torque", "acceleration", "jerk")
+REACHED = 0.95  # of a limit; pieces of constant jerk can touch a curved bound, but cannot lie along it
+NONE = -1
+
 
 class Traces(NamedTuple):
     time: Floats
     columns: Columns
     thinned: bool
-    leading: dict[int, float]  # seconds for which each `Pace.leader` leads, counted before thinning
+    leading: dict[int, float]  # seconds for which each `_ActiveLimits.leader` leads, counted before thinning
 
 
-def measure(subject: Subject, samples: Samples) -> Columns:
+def instants(trajectory: Trajectory) -> Floats:
+    """Times at which to sample so that no peak is missed.
+
+    They are both ends and the middle of each piece, each turning point of a joint, and even steps between.
+    """
+    edges = trajectory.breakpoints
+    steps = int(np.clip(trajectory.duration / LONGEST_STEP, *STEPS))
+    fastest, reversals = _turning_points(trajectory)
+    times = (
+        edges,
+        np.nextafter(edges[1:], 0),  # the last instant of a piece, where jerk is still its own
+        (edges[:-1] + edges[1:]) / 2,
+        np.linspace(0, trajectory.duration, steps + 1),
+        fastest,
+        reversals - ASIDE,
+        reversals + ASIDE,
+    )
+    return np.unique(np.concatenate(times).clip(0, trajectory.duration))
+
+
+class _ActiveLimits(NamedTuple):
+    """Which joint and limit sets the pace at each sample. A lane is a joint, or after them the tool."""
+
+    use: Floats  # (samples, lanes) the fraction of the limit that each lane is nearest to
+    nearest: Ints  # (samples, lanes) that limit, as an index of LIMITS
+    leader: Ints  # (samples,) limit * lanes + lane, or NONE if no limit is reached
+
+
+def measure(arm: LoadedArm, samples: Samples) -> Columns:
     """All that can be said of a planned motion at its samples."""
-    time, q, v, a, j = samples
-    columns = {"position": q, "velocity": v, "acceleration": a, "jerk": j}
-    if subject.robot.has_dynamics:
-        torques = subject.torques(time, q, v, a)
-        worst = np.abs(subject.torque_use(torques, v)).argmax(axis=0)
+    time, q, v, a = samples.time, samples.position, samples.velocity, samples.acceleration
+    columns = {"position": q, "velocity": v, "acceleration": a, "jerk": samples.jerk}
+    if arm.robot.has_dynamics:
+        torques = arm.torques(time, q, v, a)
+        worst = np.abs(arm.torque_utilisation(torques, v)).argmax(axis=0)
         columns["torque"] = np.take_along_axis(torques, worst[None], axis=0)[0]
     return columns | {"path_speed": np.linalg.norm(v, axis=1, keepdims=True)}
 
 
-def make_traces(subject: Subject, time: Floats, columns_at: Callable[[slice], Columns]) -> Traces:
+def make_traces(arm: LoadedArm, time: Floats, columns_at: Callable[[slice], Columns]) -> Traces:
     """The traces of a motion whose columns, at any slice of these times, a function gives."""
-    width = 2 + sum(part.shape[1] for part in _complete(subject, columns_at(slice(1))).values())
+    width = 2 + sum(part.shape[1] for part in _complete(arm, columns_at(slice(1))).values())
     most = MOST_VALUES // width
     run = 1 if len(time) <= most else math.ceil(2 * len(time) / most)
     block, held = run * math.ceil(BLOCK / run), np.diff(time, append=time[-1])
@@ -48,34 +84,78 @@ def make_traces(subject: Subject, time: Floats, columns_at: Callable[[slice], Co
     parts = []
     for begin in range(0, len(time), block):
         rows = slice(begin, begin + block)
-        columns = _complete(subject, columns_at(rows))
+        columns = _complete(arm, columns_at(rows))
         leaders, which = np.unique(columns["leader"][:, 0], return_inverse=True)
         leading.update(dict(zip(leaders.tolist(), np.bincount(which, held[rows]).tolist(), strict=True)))
         parts.append(columns if run == 1 else _thinned(columns, run))
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return Traces(time if run == 1 else time[ends(len(time), run)], joined, run > 1, dict(leading))
+    return Traces(time if run == 1 else time[_run_ends(len(time), run)], joined, run > 1, dict(leading))
 
 
-def _complete(subject: Subject, given: Columns) -> Columns:
+def _complete(arm: LoadedArm, given: Columns) -> Columns:
     """The columns with those that follow from them: torque's bounds, the tool's speed and the pace."""
-    robot, columns, velocity = subject.robot, dict(given), given["velocity"]
+    robot, columns, velocity = arm.robot, dict(given), given["velocity"]
     rates = (name for name in ("velocity", "acceleration", "jerk") if name in given)
     uses: Columns = {name: given[name] / getattr(robot.limits, name) for name in rates}
     if "torque" in given:
-        uses["torque"] = subject.torque_use(given["torque"], velocity)
-    if "torque" in given and subject.has_motors:
+        uses["torque"] = arm.torque_utilisation(given["torque"], velocity)
+    if "torque" in given and arm.has_motors:
         columns["torque_use"] = uses["torque"]
         columns["torque_low"], columns["torque_high"] = robot.torque_bounds(velocity)
     if robot.chain is not None:
-        columns["tool_speed"] = subject.tool_speed(given["position"], velocity)[:, None]
-    if subject.tool_cap < math.inf:
-        uses["tool speed"] = columns["tool_speed"] / subject.tool_cap
-    pace = find_pace(uses)
+        columns["tool_speed"] = arm.tool_speed(given["position"], velocity)[:, None]
+    if arm.max_tool_speed < math.inf:
+        uses["tool speed"] = columns["tool_speed"] / arm.max_tool_speed
+    pace = _active_limits(uses)
     return columns | {"use": pace.use, "nearest": pace.nearest, "leader": pace.leader[:, None]}
 
 
 def _thinned(columns: Columns, run: int) -> Columns:
+    """Fewer rows with the same peaks: each run of rows becomes two, with its least and greatest values."""
     labels = {"nearest", "leader"}  # these have no extremes of their own
-    rows = {name: extremes(values, run) for name, values in columns.items() if name not in labels}
-    rows |= {"nearest": rows["use"], "leader": ends(len(columns["leader"]), run)[:, None]}
+    rows = {name: _run_extremes(values, run) for name, values in columns.items() if name not in labels}
+    rows |= {"nearest": rows["use"], "leader": _run_ends(len(columns["leader"]), run)[:, None]}
     return {name: np.take_along_axis(values, rows[name], axis=0) for name, values in columns.items()}
+
+
+def _turning_points(trajectory: Trajectory) -> tuple[Floats, Floats]:
+    """The times within pieces at which a joint's acceleration is zero, and those at which its velocity is."""
+    _, v, a, j = trajectory.states.transpose(1, 0, 2)
+    begins, durations = trajectory.breakpoints[:-1, None], trajectory.durations[:, None]
+
+    def within(offsets: Floats) -> Floats:
+        return np.asarray((begins + offsets)[(offsets > 0) & (offsets < durations)])
+
+    with np.errstate(all="ignore"):  # where there is no root, the result is not within the piece
+        pivot = -(a + np.copysign(np.sqrt(a * a - 2 * j * v), a))
+        return within(-a / j), np.concatenate((within(pivot / j), within(2 * v / pivot)))
+
+
+def _active_limits(uses: dict[str, Floats]) -> _ActiveLimits:
+    """Given the signed fraction of each limit, by its name: a column a joint, or one column for the tool."""
+    samples, joints = uses["velocity"].shape
+    table = np.zeros((samples, len(LIMITS), joints + ("tool speed" in uses)))
+    for name, use in uses.items():
+        lanes = slice(joints, None) if name == "tool speed" else slice(joints)
+        table[:, LIMITS.index(name), lanes] = np.abs(use)
+    reached = table >= REACHED
+    nearest = np.where(reached.any(axis=1), reached.argmax(axis=1), table.argmax(axis=1))
+    limit = reached.any(axis=2).argmax(axis=1)
+    lane = table[np.arange(samples), limit].round(2).argmax(axis=1)  # rounded, or equals would take turns
+    leader = np.where(reached.any(axis=(1, 2)), limit * table.shape[2] + lane, NONE)
+    return _ActiveLimits(table.max(axis=1), nearest, leader)
+
+
+def _run_ends(count: int, run: int) -> Ints:
+    """The first and last row of each run, shape (rows,)."""
+    firsts = np.arange(0, count, run)
+    return np.column_stack((firsts, np.minimum(firsts + run, count) - 1)).ravel()
+
+
+def _run_extremes(values: Floats, run: int) -> Ints:
+    """For each column, the rows of each run's two extremes, in their order; shape (rows, columns)."""
+    count, columns = values.shape
+    runs = np.pad(values, ((0, -count % run), (0, 0)), mode="edge").reshape(-1, run, columns)
+    within = np.sort(np.stack((runs.argmin(axis=1), runs.argmax(axis=1)), axis=1), axis=1)
+    rows: Ints = within + np.arange(0, count, run)[:, None, None]
+    return rows.reshape(-1, columns)

@@ -22,7 +22,7 @@ UNSET_LIMITS = {
     "jerk": np.inf,
     "torque": np.inf,
 }
-# Beyond these, a turning joint's limit is more likely in degrees. The quickest wrists reach about 20 rad/s.
+# Beyond these, a revolute joint's limit is more likely in degrees. The quickest wrists reach about 20 rad/s.
 _PLAUSIBLE = {
     "position_min": (WIDEST_RANGE, "rad"),
     "position_max": (WIDEST_RANGE, "rad"),
@@ -54,8 +54,8 @@ class Description:
         self.limits = {key: np.full(len(self.joints), unset) for key, unset in UNSET_LIMITS.items()}
 
     @property
-    def turning(self) -> list[bool]:
-        """For each joint. Without geometry, all count as turning."""
+    def revolute(self) -> list[bool]:
+        """For each joint. Without geometry, all count as revolute."""
         return [not joint.sliding for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
 
     def remark(self, file: object, text: str, *, surprising: bool = True) -> None:
@@ -68,7 +68,7 @@ class Description:
         """The first of these limits that is too large to be likely in radians, in words. Empty if none is."""
         for key, joint in itertools.product(keys, range(len(self.joints)) if joints is None else joints):
             (most, unit), value = _PLAUSIBLE.get(key, (np.inf, "")), self.limits[key][joint]
-            if self.turning[joint] and most < abs(value) < _MOST_DEGREES:
+            if self.revolute[joint] and most < abs(value) < _MOST_DEGREES:
                 return f"the {key} limit of {self.joints[joint]} is {value:g} {unit}"
         return ""
 

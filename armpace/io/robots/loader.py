@@ -134,8 +134,8 @@ def _limits(description: Description) -> Limits:
     for key, row in description.limits.items():
         if missing := [name for name, value in zip(description.joints, row, strict=True) if np.isnan(value)]:
             raise InputError(
-                f"no {key} limit is given for {', '.join(missing)}. Give it with --{key} ({key}= in Python), "
-                "with MoveIt's file (--joint-limits, joint_limits=), or under [limits] in a TOML robot file"
+                f"no {key} limit is given for {', '.join(missing)}. Give it with `{key}=`, "
+                "with MoveIt's file (`joint_limits=`), or under [limits] in a TOML robot file"
             )
     torque = np.minimum(description.limits["torque"], description.saturation)
     return Limits(**description.limits | {"torque": torque}, names=description.joints)

@@ -1,4 +1,4 @@
-"""The XML of a URDF file, checked for the slips that URDF parsers pass over in silence."""
+"""The XML of a URDF file, checked for the typos that URDF parsers pass over in silence."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -52,11 +52,11 @@ def parse_xml(text: str) -> ElementTree.Element:
     return root
 
 
-def require_no_slips(root: ElementTree.Element) -> None:
+def require_no_typos(root: ElementTree.Element) -> None:
     """Check the names in a <robot>, and its links' masses."""
     for element in root:
         with error_context(f"{element.tag} {element.get('name', '')}".strip()):
-            _require_no_slip(element.tag, _CHILDREN["robot"], "element")
+            _require_spelt(element.tag, _CHILDREN["robot"], "element")
             if element.tag in _CHILDREN["robot"]:
                 _check_names(element)
             if element.tag == "link" and element.find("inertial") is not None:
@@ -97,9 +97,9 @@ def _check_names(element: ElementTree.Element) -> None:
     if "quat_xyzw" in element.attrib:  # from a later version of URDF
         raise InputError(f"quat_xyzw is not read; give the <{element.tag}> as rpy")
     for key in element.attrib:
-        _require_no_slip(key, _ATTRIBUTES.get(element.tag, ()), f"attribute of <{element.tag}>")
+        _require_spelt(key, _ATTRIBUTES.get(element.tag, ()), f"attribute of <{element.tag}>")
     for tag, count in Counter(child.tag for child in element).items():
-        _require_no_slip(tag, _CHILDREN.get(element.tag, ()), f"element of <{element.tag}>")
+        _require_spelt(tag, _CHILDREN.get(element.tag, ()), f"element of <{element.tag}>")
         if count > 1 and tag in _ONCE and element.tag in _CHILDREN:
             raise InputError(f"<{tag}> is given twice")
     for child in element:
@@ -107,7 +107,7 @@ def _check_names(element: ElementTree.Element) -> None:
             _check_names(child)
 
 
-def _require_no_slip(name: str, known: Collection[str], what: str) -> None:
+def _require_spelt(name: str, known: Collection[str], what: str) -> None:
     if ":" not in name:  # a prefix marks it as some other tool's
         require_no_typo(name, known, what)
 

@@ -60,7 +60,7 @@ def apply_joint_limits(path: Path, description: Description) -> None:
     with error_context(path):
         document = _read(text, description.joints)
         entries = _mapping(document.get("joint_limits"), "joint_limits")
-        # A stranger is a gripper's joint if all the arm's own are there, and else likely a misspelling.
+        # An unknown name is a gripper's joint if all the arm's own are there, and else likely a misspelling.
         if not all(name in entries for name in description.joints):
             for name in entries:
                 require_known(name, description.joints + description.locked, "joint")
@@ -68,10 +68,10 @@ def apply_joint_limits(path: Path, description: Description) -> None:
         for joint, name in enumerate(description.joints):
             with error_context(name):
                 entry = _checked(entries.get(name, {}))
-                fates = _apply_entry(entry, joint, description)
-            for outcome, key, figures in fates:
+                results = _apply_entry(entry, joint, description)
+            for outcome, key, figures in results:
                 outcomes[outcome][key].append(name + figures)
-            taken = [key for outcome, key, _ in fates if outcome in (_APPLIED, _RAISED, _LOWERED)]
+            taken = [key for outcome, key, _ in results if outcome in (_APPLIED, _RAISED, _LOWERED)]
             findings.append(description.like_degrees(_untagged(entry, taken), [joint]))
     if finding := next(filter(None, findings), None):
         LOG.warning("%s: %s, which looks like degrees; if it is, write !degrees before it", path, finding)

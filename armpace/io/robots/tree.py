@@ -23,7 +23,7 @@ class Mimic(NamedTuple):
     offset: float
 
 
-class Tree:
+class JointTree:
     """All the joints of a file.
 
     Attributes:
@@ -60,7 +60,9 @@ class Tree:
         longest = max((len(self._path(joint)) - len(self._path(last)) for joint in branches), default=0)
         if longest > LONGEST_FINGER or (last == 0 and longest > 0):
             ends = [name for name, joint in self.links.items() if len(self._model.children[joint]) == 0]
-            raise InputError(f"it has several limbs, so name the tip link (--tip), such as {', '.join(ends)}")
+            raise InputError(
+                f"it has several limbs, so name the tip link (`tip=`), such as {', '.join(ends)}"
+            )
         names = [name for name, joint in self.links.items() if joint == last]
         if tools := [name for ending in TOOL_NAMES for name in names if name.endswith(ending)]:
             return tools[0]
@@ -94,7 +96,7 @@ class Tree:
         for name in self.mimics:
             if (leader := self._leader(name, moving)) and (name in carried or leader == self._names[last]):
                 raise InputError(
-                    f"{name} mimics {leader}, so the arm's end is unclear; name the tip link (--tip)"
+                    f"{name} mimics {leader}, so the arm's end is unclear; name the tip link (`tip=`)"
                 )
 
     def _next_on_arm(self, last: int) -> int | None:

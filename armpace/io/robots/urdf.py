@@ -2,35 +2,38 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
 from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from armpace.core.arguments import require_known
 from armpace.core.extras import import_optional
 from armpace.errors import LOG, InputError, error_context
-from armpace.io.robots.collisions import link_forms
 from armpace.io.robots.description import Description
 from armpace.io.robots.markup import (
     LARGEST_URDF,
     parse_xml,
     require_joint_numbers,
-    require_no_slips,
+    require_no_typos,
     urdf_numbers,
 )
-from armpace.io.robots.tree import Mimic, PinocchioModel, Tree
+from armpace.io.robots.packages import find_in_package
+from armpace.io.robots.tree import JointTree, Mimic, PinocchioModel
 from armpace.io.robots.xacros import expand_xacro, holds_xacro
 from armpace.io.text import read_text
 from armpace.io.units import WIDEST_ANGLE
 from armpace.kinematics.body import Body
 from armpace.kinematics.chain import Chain, Joint
-from armpace.kinematics.shapes import Shape, Unknown
+from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, MeshFile, Shape, Sphere, Unknown
+from armpace.kinematics.transforms import frame, rpy_rotation
+from armpace.numerics.arrays import Floats
 
 NO_LIMIT = 1e100  # Pinocchio gives the largest float, or infinity, for a limit that the file leaves out
 _LINK_MARK = "\x01"  # no name in XML can hold it
@@ -65,7 +68,7 @@ def read_urdf(path: Path, options: UrdfOptions) -> Description:
     text, locked = read_text(path, LARGEST_URDF), options.locked
     with error_context(path):
         root, whole = _parse(pinocchio, _expanded(text, path, options))
-        tree = Tree(pinocchio, whole, root)
+        tree = JointTree(pinocchio, whole, root)
         tip = tree.default_tip(locked) if options.tip is None else options.tip
         require_known(tip, tree.links, "tip link")
         for name in locked:
@@ -106,7 +109,7 @@ def _expanded(text: str, path: Path, options: UrdfOptions) -> str:
 def _parse(pinocchio: ModuleType, text: str) -> tuple[ElementTree.Element, PinocchioModel]:
     with _validating():
         root = parse_xml(text)
-        require_no_slips(root)
+        require_no_typos(root)
         try:
             return root, pinocchio.buildModelFromXML(text)
         except ValueError:  # it does not say where the fault is
@@ -129,12 +132,12 @@ def _reduced(pinocchio: ModuleType, whole: PinocchioModel, held: Mapping[int, fl
         shift[whole.joints[joint].idx_v] = value
     # A link may share a joint's name, but Pinocchio then fails to tell their frames apart here.
     marked = whole.copy()
-    for frame in marked.frames:
-        frame.name += _LINK_MARK if frame.type == pinocchio.FrameType.BODY else ""
+    for named in marked.frames:
+        named.name += _LINK_MARK if named.type == pinocchio.FrameType.BODY else ""
     position = pinocchio.integrate(whole, pinocchio.neutral(whole), shift)
     arm = pinocchio.buildReducedModel(marked, list(held), position)
-    for frame in arm.frames:
-        frame.name = frame.name.removesuffix(_LINK_MARK)
+    for named in arm.frames:
+        named.name = named.name.removesuffix(_LINK_MARK)
     return arm
 
 
@@ -209,13 +212,15 @@ def _shapes(
     for link in root.iterfind("link"):
         name = link.get("name", "")
         index = arm.getFrameId(name, pinocchio.FrameType.BODY)
-        for form, placement in link_forms(link, path.absolute().parent, packages):
+        for form, placement in _link_forms(link, path.absolute().parent, packages):
             at_zero = data.oMf[index].homogeneous @ placement
             shapes.append(Shape(name, form, at_zero, arm.frames[index].parentJoint))
     return shapes
 
 
-def _without_followers(shapes: list[Shape], tree: Tree, followers: Mapping[str, str]) -> tuple[Shape, ...]:
+def _without_followers(
+    shapes: list[Shape], tree: JointTree, followers: Mapping[str, str]
+) -> tuple[Shape, ...]:
     """A shape that a follower moves is not where the chain puts it, so no route may be proved with it."""
     moved = {shape.name: None for shape in shapes if followers.keys() & tree.joints_to(shape.name)}
     unknown = Unknown(
@@ -226,7 +231,7 @@ def _without_followers(shapes: list[Shape], tree: Tree, followers: Mapping[str, 
 
 
 def _remark_on_followers(
-    tree: Tree, followers: Mapping[str, str], path: Path, description: Description
+    tree: JointTree, followers: Mapping[str, str], path: Path, description: Description
 ) -> None:
     pairs = ", ".join(f"{follower} follows {leader}" for follower, leader in followers.items())
     description.remark(path, f"off the chain, {pairs}", surprising=False)
@@ -249,7 +254,7 @@ def _describe(pinocchio: ModuleType, arm: PinocchioModel, tip: str, shapes: tupl
     description = Description(arm.name, tuple(arm.names)[1:], chain)
     ranges = np.array([_range(arm, joint) for joint in range(1, arm.njoints)])
     description.limits.update(position_min=ranges[:, 0], position_max=ranges[:, 1])
-    # URDF demands a velocity and an effort, so exporters write 0 for one that they do not know.
+    # URDF requires a velocity and an effort, so exporters write 0 for one that they do not know.
     for key, values in (("velocity", arm.velocityLimit), ("torque", arm.effortLimit)):
         if key == "velocity" or chain.has_masses:
             np.copyto(description.limits[key], values, where=(values > 0) & (values < NO_LIMIT))
@@ -275,3 +280,53 @@ def _joint(pinocchio: ModuleType, arm: PinocchioModel, joint: int) -> Joint:
         viscous_friction=viscous,
         coulomb_friction=coulomb,
     )
+
+
+def _link_forms(link: Element, folder: Path, packages: Sequence[Path]) -> list[tuple[Form, Floats]]:
+    """Each of a link's forms, with its 4x4 frame on the link. Meshes are sought in `packages` at once.
+
+    A fault here does not stop the robot from loading, since only routes need them. It becomes an `Unknown`.
+    """
+    collisions = link.findall("collision")
+    if not collisions and link.find("visual") is not None:
+        return [(Unknown("the URDF gives it a <visual> but no <collision>"), frame())]
+    try:
+        return [(_form(collision, folder, packages), _origin(collision)) for collision in collisions]
+    except InputError as error:
+        return [(Unknown(f"in the URDF, {error}"), frame())]
+
+
+def _form(collision: Element, folder: Path, packages: Sequence[Path]) -> Form:
+    elements = collision.findall("geometry/*")
+    if len(elements) != 1:
+        raise InputError(f"a <collision> holds {len(elements)} geometries, and must hold one")
+    element = elements[0]
+    match element.tag:
+        case "box":
+            return Box(_lengths(element, "size", 3))
+        case "sphere":
+            return Sphere(*_lengths(element, "radius"))
+        case "cylinder" | "capsule":
+            rod = Cylinder if element.tag == "cylinder" else Capsule
+            return rod(*_lengths(element, "radius"), *_lengths(element, "length"))
+        case "mesh":
+            address = element.get("filename", "")
+            found = find_in_package(address, folder, packages) if packages else None
+            return MeshFile(str(found or address), str(folder), _numbers(element, "scale", 3, "1 1 1"))
+    raise InputError(f"<{element.tag}> is not a box, sphere, cylinder, capsule or mesh")
+
+
+def _origin(collision: Element) -> Floats:
+    if (origin := collision.find("origin")) is None:
+        return frame()
+    return frame(_numbers(origin, "xyz", 3, "0 0 0"), rpy_rotation(*_numbers(origin, "rpy", 3, "0 0 0")))
+
+
+def _lengths(element: Element, key: str, count: int = 1) -> Floats:
+    if ((values := _numbers(element, key, count)) < 0).any():
+        raise InputError(f"the {key} of a <{element.tag}> is negative")
+    return values
+
+
+def _numbers(element: Element, key: str, count: int, default: str = "") -> Floats:
+    return urdf_numbers(element.get(key, default), count, f"the {key} of a <{element.tag}>")

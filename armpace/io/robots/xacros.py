@@ -33,7 +33,7 @@ _CHATTER = re.compile(
 
 
 class _Arguments(dict[str, str]):
-    """The values for `$(arg)`, to which xacro adds the defaults. It notes the names that the file knows."""
+    """The values for `$(arg)`, to which xacro adds the defaults. It records the names that the file knows."""
 
     def __init__(self, given: Mapping[str, object]) -> None:
         super().__init__({name: _as_text(name, value) for name, value in given.items()})
@@ -46,8 +46,8 @@ class _Arguments(dict[str, str]):
     def __getitem__(self, name: str) -> str:
         if name not in self:
             raise InputError(
-                f"the argument {name} has no default; give it with --xacro-arg {name}:=VALUE "
-                "(xacro_args in Python or under [urdf])"
+                f'the argument {name} has no default; give it with `xacro_args={{"{name}": "VALUE"}}`, '
+                "or as xacro_args under [urdf]"
             )
         return super().__getitem__(name)
 
@@ -109,8 +109,8 @@ def _isolated(
 def _find(name: str, beside: Path, packages: Sequence[Path]) -> str:
     if (folder := next(filter(Path.is_dir, package_folders(name, beside, packages)), None)) is None:
         raise InputError(
-            f"cannot find the package {name}; give the folder that holds it with --packages "
-            "(packages in Python or under [urdf])"
+            f"cannot find the package {name}; give the folder that holds it with `packages=`, "
+            "or as packages under [urdf]"
         )
     return str(folder)
 

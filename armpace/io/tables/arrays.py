@@ -12,16 +12,17 @@ from numpy.typing import NDArray
 from armpace.core.arguments import require_known
 from armpace.errors import InputError, error_context
 from armpace.io.documents import require_version
-from armpace.io.tables.rows import DERIVATIVES, Cell, Kind, Row, cell_of, require_few
+from armpace.io.headings import DERIVATIVES, QUANTITY_WORDS
+from armpace.io.tables.rows import Cell, RowKind, TableRow, cell_of, require_few
 from armpace.limits import numbered_names
 
 FORMAT = "armpace-samples"
 VERSION = 1
-SUFFIXES = dict(zip(("position", "velocity", "acceleration"), DERIVATIVES, strict=True))  # of the headings
+SUFFIXES = {words[0]: suffix for words, suffix in zip(QUANTITY_WORDS, DERIVATIVES, strict=True)}  # by array
 _KEYS = ("format", "version", "joint_names", "time", *SUFFIXES, "jerk", "waypoint_times", "payload")
 
 
-def npy_rows(data: bytes, name: str) -> Iterator[Row]:
+def npy_rows(data: bytes, name: str) -> Iterator[TableRow]:
     """The rows of an array of shape (rows, joints), or of one with named fields."""
     with error_context(name):
         array = _load(data)
@@ -29,16 +30,16 @@ def npy_rows(data: bytes, name: str) -> Iterator[Row]:
             raise InputError(f"the array has shape {array.shape}, and must have a row for each waypoint")
     require_few(len(array), name)
     if array.dtype.names:
-        yield Row("field names", array.dtype.names, Kind.HEADER)
+        yield TableRow("field names", array.dtype.names, RowKind.HEADER)
     for index, values in enumerate(array):
-        yield Row(f"index {index}", [cell_of(value) for value in values.tolist()])
+        yield TableRow(f"index {index}", [cell_of(value) for value in values.tolist()])
 
 
-def npz_rows(archive: zipfile.ZipFile, name: str) -> Iterator[Row]:
+def npz_rows(archive: zipfile.ZipFile, name: str) -> Iterator[TableRow]:
     """The rows of an archive's only array, or of samples under the names that armpace gives them."""
     members = archive.namelist()
     if len(members) == 1:
-        yield Row("the array's name", members, Kind.NOTE)  # such as q_deg
+        yield TableRow("the array's name", members, RowKind.COMMENT)  # such as q_deg
         yield from npy_rows(archive.read(members[0]), name)
         return
     with error_context(name):
@@ -46,10 +47,10 @@ def npz_rows(archive: zipfile.ZipFile, name: str) -> Iterator[Row]:
         columns = _columns(arrays)
     require_few(len(arrays["position"]), name)
     if "format" in arrays:  # an export's units are known
-        yield Row("format", ["units: rad, m, s"], Kind.NOTE)
-    yield Row("joint_names", [heading for heading, _ in columns], Kind.HEADER)
+        yield TableRow("format", ["units: rad, m, s"], RowKind.COMMENT)
+    yield TableRow("joint_names", [heading for heading, _ in columns], RowKind.HEADER)
     for index, values in enumerate(zip(*(cells for _, cells in columns), strict=True)):
-        yield Row(f"index {index}", values)
+        yield TableRow(f"index {index}", values)
 
 
 def _load(data: bytes) -> NDArray[Any]:

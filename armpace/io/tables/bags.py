@@ -16,8 +16,7 @@ import numpy as np
 from armpace.core.arguments import require_known
 from armpace.core.extras import import_optional
 from armpace.errors import LOG, ArmpaceError, InputError
-from armpace.io.tables.ros import Message
-from armpace.io.tables.ros_echo import NANOSECONDS
+from armpace.io.tables.ros import NANOSECONDS, Message
 
 STATE, TRAJECTORY = "sensor_msgs/msg/JointState", "trajectory_msgs/msg/JointTrajectory"
 USUAL_TOPIC = "/joint_states"  # read, if there are several

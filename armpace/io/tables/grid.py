@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from armpace.errors import LOG, InputError, error_context
-from armpace.io.tables.cells import SEPARATORS, SPACES, split_cells
 from armpace.io.tables.numbers import is_count, is_number, is_value
-from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary
+from armpace.io.tables.rows import SEPARATORS, SPACES, Cell, RowKind, TableRow, Vocabulary, split_cells
 from armpace.io.units import split_unit, unit_named
 
 MOST_ABOVE = 1000  # titles and comments before the first values; a logger's preamble has a few dozen
@@ -24,7 +23,7 @@ _REMARK = re.compile(r"(?<=[0-9])[ \t]+#[ \t][^\"]*$")  # after the last value o
 _WORDLESS = re.compile(r"[\W_]*+[0-9][\W_0-9eE]*")
 
 
-class Line(NamedTuple):
+class GridLine(NamedTuple):
     """A line of text, or a row of a sheet, whose cells need no cutting."""
 
     where: str
@@ -35,21 +34,21 @@ class Line(NamedTuple):
     def is_comment(self) -> bool:
         return is_comment(self.text)
 
-    def cut(self, separator: str) -> Row:
+    def cut(self, separator: str) -> TableRow:
         if self.cells is not None:
-            return Row(self.where, self.cells)
+            return TableRow(self.where, self.cells)
         text = _REMARK.sub("", self.text) if "#" in self.text else self.text
-        return Row(self.where, split_cells(text, separator), Kind.VALUES, separator)
+        return TableRow(self.where, split_cells(text, separator), RowKind.VALUES, separator)
 
-    def reading(self, separator: str) -> Row:
+    def reading(self, separator: str) -> TableRow:
         """Its cells if this were the separator, without the mark of a comment."""
         line = self._replace(text=_COMMENT.sub("", self.text, count=1)) if self.is_comment else self
         try:
             return line.cut(separator)
         except InputError:
-            return Row(self.where, [line.text], Kind.VALUES, separator)
+            return TableRow(self.where, [line.text], RowKind.VALUES, separator)
 
-    def readings(self) -> list[Row]:
+    def readings(self) -> list[TableRow]:
         return [self.reading(separator) for separator in SEPARATORS]
 
 
@@ -58,15 +57,15 @@ def is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text)) and not _FAILED_FORMULA.match(text)
 
 
-def grid_rows(lines: Iterable[Line], name: str, vocabulary: Vocabulary) -> Iterator[Row]:
-    """Any notes, the header if there is one, and each row of values as soon as its line has come."""
+def grid_rows(lines: Iterable[GridLine], name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
+    """Any comments, the header if there is one, and each row of values as soon as its line has come."""
     filled = (line for line in lines if not _EMPTY.fullmatch(line.text))
-    top = _Top(name, vocabulary)
-    first = next(filter(None, map(top.take, filled)), None)
-    yield from map(_note, top.above)
+    top = _Preamble(name, vocabulary)
+    first = next(filter(None, map(top.read, filled)), None)
+    yield from map(_as_comment, top.above)
     header = top.header or top.header_above(first)
     if header is not None:
-        yield header._replace(kind=Kind.HEADER)
+        yield header._replace(kind=RowKind.HEADER)
     if first is None:
         return
     if header is None and len(numbers := _filled(first)) >= NARROWEST_COUNT and is_count(numbers):
@@ -74,42 +73,42 @@ def grid_rows(lines: Iterable[Line], name: str, vocabulary: Vocabulary) -> Itera
             f"{name}, {first.where}: these could be values, or the columns' numbers as pandas writes them; "
             f"{ADD_HEADER}"
         )
-    comments = _Comments(name, header, first, vocabulary)
+    comments = _CommentGuard(name, header, first, vocabulary)
     for line in top.above:
         if line.is_comment and (header is None or line.where != header.where):
             comments.mention_if_row(line)
     yield first
     for line in filled:
         with error_context(f"{name}, {line.where}"):
-            row = comments.take(line) if line.is_comment else line.cut(first.separator)
+            row = comments.row_of(line) if line.is_comment else line.cut(first.separator)
         if header is None or row.cells != header.cells:  # files that were joined repeat it
             yield row
 
 
-class _Comments:
+class _CommentGuard:
     """Sees to it that no row of values, and no header, passes for a comment in silence."""
 
-    def __init__(self, name: str, header: Row | None, first: Row, vocabulary: Vocabulary) -> None:
+    def __init__(self, name: str, header: TableRow | None, first: TableRow, vocabulary: Vocabulary) -> None:
         self._name, self._header, self._first, self._vocabulary = name, header, first, vocabulary
         self._named = 0
 
-    def take(self, comment: Line) -> Row:
+    def row_of(self, comment: GridLine) -> TableRow:
         """One that comes among the values."""
         top = (self._header or self._first)._replace(separator=self._first.separator)
         _require_no_label(comment, top, self._vocabulary)
         if self._header is not None:
             _require_no_other_header(comment, self._header, self._vocabulary)
         self.mention_if_row(comment)
-        return _note(comment)
+        return _as_comment(comment)
 
-    def mention_if_row(self, comment: Line) -> None:
+    def mention_if_row(self, comment: GridLine) -> None:
         """A label such as "% load" cannot be told from a row that was commented out."""
         first, row = self._first, comment.reading(self._first.separator)
         if len(row.cells) == len(first.cells) and is_number(row.cells[0]) and is_number(first.cells[0]):
             return  # there is no label, so the mark is meant
         numbers, usual = (sum(map(is_value, cells)) for cells in (row.cells, first.cells))
         alike = len(row.cells) == len(first.cells) and first.separator != SPACES
-        if (2 * numbers >= usual > 0 and alike) or (numbers >= usual > 0 and _share_of_numbers(row) >= 0.5):
+        if (2 * numbers >= usual > 0 and alike) or (numbers >= usual > 0 and _numeric_fraction(row) >= 0.5):
             self._named += 1
             if self._named <= MOST_NAMED:
                 LOG.warning(
@@ -119,16 +118,16 @@ class _Comments:
                 )
 
 
-class _Top:
+class _Preamble:
     """What comes before the first values."""
 
     def __init__(self, name: str, vocabulary: Vocabulary) -> None:
         self._name, self._vocabulary = name, vocabulary
-        self.above: list[Line] = []
-        self.header: Row | None = None
-        self._heading = Line("", "")  # the header as it was written
+        self.above: list[GridLine] = []
+        self.header: TableRow | None = None
+        self._heading = GridLine("", "")  # the header as it was written
 
-    def take(self, line: Line) -> Row | None:
+    def read(self, line: GridLine) -> TableRow | None:
         """The line's values, if it is the first to have any."""
         with error_context(f"{self._name}, {line.where}"):
             if len(self.above) > MOST_ABOVE:
@@ -143,12 +142,12 @@ class _Top:
                 return self._below_header(line.cut(self.header.separator), self.header)
             else:
                 self._demote()
-                if _share_of_numbers(values := max(line.readings(), key=_numbers_first)) > 0.5:
+                if _numeric_fraction(values := max(line.readings(), key=_numbers_first)) > 0.5:
                     return values
         self.above.append(line)
         return None
 
-    def header_above(self, first: Row | None) -> Row | None:
+    def header_above(self, first: TableRow | None) -> TableRow | None:
         """Where no line was plainly the header: one in a comment, as NumPy writes it, or a faulty one.
 
         To skip a misspelt header or a mistyped first row as a title would be a misread, so what may be
@@ -164,13 +163,13 @@ class _Top:
                 return found
         return first and next(self._recognised(reversed(titles_last), first), None)
 
-    def _recognised(self, lines: Iterable[Line], first: Row) -> Iterator[Row]:
+    def _recognised(self, lines: Iterable[GridLine], first: TableRow) -> Iterator[TableRow]:
         """The lines that have a recorder's headings, one for each value."""
         for row in (line.reading(first.separator) for line in lines):
             if len(_filled(row)) == len(_filled(first)) and self._vocabulary.recognises(row.texts):
                 yield row
 
-    def _above_units(self, last: list[Line], first: Row) -> Row | None:
+    def _above_units(self, last: list[GridLine], first: TableRow) -> TableRow | None:
         """A recorder's header, if the last two lines are that and a row of units."""
         header = next(self._recognised(last[:-1], first), None)
         if (
@@ -181,7 +180,7 @@ class _Top:
             return None
         return self.header
 
-    def _adopt(self, line: Line, header: Row) -> None:
+    def _adopt(self, line: GridLine, header: TableRow) -> None:
         if all(map(is_number, header.cells)):
             raise InputError("this could be a header or a waypoint; head the columns j1, j2, ... instead")
         self._demote()
@@ -193,7 +192,7 @@ class _Top:
             self.above.append(self._heading)
         self.header = None
 
-    def _in_comment(self, line: Line, first: Row | None) -> Row | None:
+    def _in_comment(self, line: GridLine, first: TableRow | None) -> TableRow | None:
         named = _as_header(line, self._vocabulary)
         if first is None or not (known := sum(map(self._vocabulary.knows, named.texts))):
             return None
@@ -208,11 +207,11 @@ class _Top:
             )
         return None
 
-    def _in_title(self, line: Line, first: Row | None) -> Row | None:
+    def _in_title(self, line: GridLine, first: TableRow | None) -> TableRow | None:
         named = _as_header(line, self._vocabulary)
         cut = named if first is None else line.reading(first.separator)
-        share = _share_of_numbers(cut)
-        if share >= 0.5 or (share and cut.separator != SPACES) or _WORDLESS.fullmatch(line.text):
+        fraction = _numeric_fraction(cut)
+        if fraction >= 0.5 or (fraction and cut.separator != SPACES) or _WORDLESS.fullmatch(line.text):
             raise InputError(
                 f"{line.text[:60]!r} is not a title, a header of this arm's joints or a row of numbers; "
                 "mend it, or put a header below it"
@@ -221,7 +220,7 @@ class _Top:
             return named
         return cut if first is None or len(_filled(cut)) >= len(_filled(first)) else None
 
-    def _below_header(self, row: Row, header: Row) -> Row | None:
+    def _below_header(self, row: TableRow, header: TableRow) -> TableRow | None:
         """Loggers put the units in a row of their own."""
         units = [text.strip("()[]") for text in row.texts]
         of_units = any(map(unit_named, units)) or set(units) <= {"", "-"}
@@ -237,28 +236,28 @@ class _Top:
         return None
 
 
-def _as_header(line: Line, vocabulary: Vocabulary) -> Row:
+def _as_header(line: GridLine, vocabulary: Vocabulary) -> TableRow:
     """The line, cut at the separator that gives the most known headings."""
 
-    def fit(row: Row) -> tuple[int, bool]:
+    def fit(row: TableRow) -> tuple[int, bool]:
         known = sum(map(vocabulary.knows, row.texts)) + vocabulary.suffices(row.texts)
         return known, len(row.cells) > 1 and row.separator != SPACES
 
     return max(line.readings(), key=fit)
 
 
-def _note(line: Line) -> Row:
-    return Row(line.where, [line.text], Kind.NOTE)
+def _as_comment(line: GridLine) -> TableRow:
+    return TableRow(line.where, [line.text], RowKind.COMMENT)
 
 
-def _is_prose(header: Row, below: Line) -> bool:
+def _is_prose(header: TableRow, below: GridLine) -> bool:
     """Whether words that name the columns are followed by more words, rather than by their values."""
     if header.separator != SPACES or len(below.reading(SPACES).cells) == len(header.cells):
         return False
-    return all(_share_of_numbers(row) <= 0.5 for row in below.readings())
+    return all(_numeric_fraction(row) <= 0.5 for row in below.readings())
 
 
-def _require_no_label(comment: Line, top: Row, vocabulary: Vocabulary) -> None:
+def _require_no_label(comment: GridLine, top: TableRow, vocabulary: Vocabulary) -> None:
     """Where rows begin with a label, one such as #3 would make its waypoint vanish.
 
     Args:
@@ -275,7 +274,7 @@ def _require_no_label(comment: Line, top: Row, vocabulary: Vocabulary) -> None:
         )
 
 
-def _require_no_other_header(comment: Line, header: Row, vocabulary: Vocabulary) -> None:
+def _require_no_other_header(comment: GridLine, header: TableRow, vocabulary: Vocabulary) -> None:
     """Tables from `numpy.savetxt` that were joined each bring their header, as a comment."""
     named = _as_header(comment, vocabulary)
     whole = vocabulary.suffices
@@ -286,13 +285,13 @@ def _require_no_other_header(comment: Line, header: Row, vocabulary: Vocabulary)
         raise InputError("this comment looks like a second header, and the columns cannot change; remove it")
 
 
-def _filled(row: Row) -> list[Cell]:
+def _filled(row: TableRow) -> list[Cell]:
     return [cell for cell in row.cells if cell != ""]
 
 
-def _share_of_numbers(row: Row) -> float:
+def _numeric_fraction(row: TableRow) -> float:
     return sum(map(is_value, filled := _filled(row))) / max(len(filled), 1)
 
 
-def _numbers_first(row: Row) -> tuple[float, int]:
-    return _share_of_numbers(row), len(_filled(row))
+def _numbers_first(row: TableRow) -> tuple[float, int]:
+    return _numeric_fraction(row), len(_filled(row))

@@ -1,4 +1,4 @@
-"""Numbers as people write them: with a decimal point or a decimal comma, and perhaps in groups of three."""
+"""Numbers as people write them: with a decimal point or comma, perhaps in groups of three, and rounded."""
 
 import math
 import re
@@ -24,6 +24,8 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _ONLY_POINTED = re.compile(r"[0-9.eE+-]*")
 _FAILED_NUMBER = re.compile(r"[+-]?(?:nan|inf)|n/a|#\S+|=.+", re.IGNORECASE)
 
+SINGLE = 2.0**-24  # fraction of a value that a 32-bit float may lose
+
 
 def is_number(cell: Cell) -> bool:
     """Whether a cell holds a number, in any of the ways to write one."""
@@ -48,7 +50,7 @@ class Notation:
         self._semicolons = False  # spreadsheets write them where the decimal mark is a comma
 
     def learn(self, cells: Iterable[Cell], separator: str) -> None:
-        """Take note of cells that should hold numbers."""
+        """Learn from cells that should hold numbers."""
         self._semicolons |= separator == ";"
         for cell in cells:
             if isinstance(cell, str) and (
@@ -110,3 +112,23 @@ def _plain(cell: str) -> str | None:
         return text
     grouped = _GROUPED.fullmatch(text)
     return text.replace(grouped["gap"], "") if grouped else None
+
+
+def rounding_of(values: Floats) -> Floats:
+    """How far off each may be, if they were all written with the same number of decimals or of digits."""
+    size = np.abs(values)
+    leading = 10.0 ** np.floor(np.log10(np.maximum(size, 1e-280)))
+    decimal, digit = _last_place(values, 1.0), _last_place(values, leading)
+    error: Floats = np.maximum(decimal, digit * leading) / 2
+    with np.errstate(over="ignore"):
+        single = digit >= 1e-9 or (values.astype(np.float32) == values).all()
+    return error + single * SINGLE * size
+
+
+def _last_place(values: Floats, unit: float | Floats) -> float:
+    """The greatest power of ten, in some unit, of which all values are multiples; 0 if there is none."""
+    for place in 10.0 ** -np.arange(16):
+        counts = values / (unit * place)
+        if (np.abs(counts - np.rint(counts)) <= 1e-15 * np.abs(counts)).all():
+            return float(place)
+    return 0.0

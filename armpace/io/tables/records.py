@@ -7,18 +7,15 @@ from typing import Any
 
 from armpace.core.arguments import require_known, require_no_typo
 from armpace.errors import InputError, error_context
+from armpace.io.headings import QUATERNION, RPY, XYZ
 from armpace.io.tables.ros import Message, find_message, message_rows
-from armpace.io.tables.rows import Kind, Row, Vocabulary, cell_of, require_few
+from armpace.io.tables.rows import RowKind, TableRow, Vocabulary, cell_of, require_few
 from armpace.limits import numbered_names
 
 _ROWS = ("waypoints", "points", "data")  # the key under which a document lists its rows
 _NAMES = ("joint_names", "joints", "names", "columns")  # and the one that gives their headings
 _JOINTS = ("joints", "positions", "q")  # the key under which one row lists its joints
-_PARTS = {
-    "position": ("x", "y", "z"),
-    "quaternion": ("qx", "qy", "qz", "qw"),
-    "rpy": ("roll", "pitch", "yaw"),
-}
+_PARTS = {"position": XYZ, "quaternion": QUATERNION, "rpy": RPY}
 
 
 def is_record(value: object) -> bool:
@@ -28,19 +25,19 @@ def is_record(value: object) -> bool:
     return isinstance(value, list) and bool(value) and not any(isinstance(v, list | dict) for v in value)
 
 
-def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterator[Row]:
+def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
     """The rows of a whole document."""
     if (message := find_message(document)) is not None:
         if isinstance(document, dict) and document is not message:  # what wraps it may speak of units
             texts = (f"{key}: {value}" for key, value in document.items() if isinstance(value, str))
-            yield from (Row("at the top", [text], Kind.NOTE) for text in texts)
+            yield from (TableRow("at the top", [text], RowKind.COMMENT) for text in texts)
         yield from message_rows([Message("", message)], name, vocabulary)
         return
     names = None
     if isinstance(document, dict) and not is_record(document):
         with error_context(name):
-            document, names, notes = _unwrap(_folded(document), vocabulary)
-        yield from (Row("at the top", [note], Kind.NOTE) for note in notes)
+            document, names, comments = _unwrap(_folded(document), vocabulary)
+        yield from (TableRow("at the top", [comment], RowKind.COMMENT) for comment in comments)
     if isinstance(document, dict):
         with error_context(name):
             document = _by_row(document, vocabulary)
@@ -54,7 +51,7 @@ def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterat
 
 def record_rows(
     records: Iterable[tuple[str, object]], name: str, vocabulary: Vocabulary, names: list[str] | None = None
-) -> Iterator[Row]:
+) -> Iterator[TableRow]:
     """The row of each record and its place, after a header wherever the keys change."""
     headings, first = None, True
     for where, record in records:
@@ -73,9 +70,9 @@ def record_rows(
             else:
                 keys, values = names or [], record
         if keys != (headings or []):
-            yield Row(where, headings := keys, Kind.HEADER)
+            yield TableRow(where, headings := keys, RowKind.HEADER)
         first = False
-        yield Row(where, [cell_of(value) for value in values])
+        yield TableRow(where, [cell_of(value) for value in values])
 
 
 def _folded(document: dict[Any, Any]) -> dict[str, Any]:
@@ -88,7 +85,7 @@ def _are_names(values: object) -> bool:
 
 
 def _unwrap(document: dict[str, Any], vocabulary: Vocabulary) -> tuple[Any, list[str] | None, list[str]]:
-    """The rows, their headings if they are given, and the other entries as notes."""
+    """The rows, their headings if they are given, and the other entries as comments."""
     if document.get("format") == "armpace-trajectory":
         raise InputError("this is a finished trajectory, which armpace run, check and simulate take")
     rows, names = ([key for key in keys if key in document] for keys in (_ROWS, _NAMES))

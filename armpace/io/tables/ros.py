@@ -1,14 +1,21 @@
-"""ROS's sensor_msgs/JointState and trajectory_msgs/JointTrajectory, read as a table."""
+"""ROS's sensor_msgs/JointState and trajectory_msgs/JointTrajectory, read as a table.
+
+They come from a bag, or as `rostopic echo` and `ros2 topic echo` print them: YAML, or with -p a line of CSV.
+"""
 
 import itertools
 import math
+import re
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from armpace.core.arguments import require_known
 from armpace.errors import LOG, InputError, error_context
-from armpace.io.tables.rows import DERIVATIVES, Cell, Kind, Row, Vocabulary, cell_of, require_few
+from armpace.io.headings import DERIVATIVES
+from armpace.io.tables.numbers import is_value
+from armpace.io.tables.rows import Cell, RowKind, TableRow, Vocabulary, cell_of, require_few, split_cells
+from armpace.io.text import require_size
 
 TIME = "time_from_start"
 POINT_FIELDS = ("positions", "velocities", "accelerations")  # by order of derivative
@@ -17,6 +24,17 @@ _WRAPPERS = ("goal", "trajectory", "joint_trajectory")  # FollowJointTrajectory'
 _SECONDS = {"sec": 1, "nanosec": 10**9, "secs": 1, "nsecs": 10**9}  # how many make one; ROS 2, then ROS 1
 _CUT = "..."  # what `ros2 topic echo` puts after the 128th item of a list
 
+NANOSECONDS = 10**9  # in a second
+
+# What `ros2 topic echo` prints among the messages.
+CHATTER = re.compile(r"A message was lost!!!|\s+total count(?: change)?: ?\d+(?:---)?\s*$|WARNING: topic \[")
+CSV_HEADER = re.compile(r"%time,.*\bfield\.(?:[\w.]+\.)?(?:name|joint_names)0,")
+_SEPARATOR = re.compile(r"---\s*$")
+_FIELD = re.compile(  # under any wrapper, as in field.goal.trajectory.points0.positions0
+    rf"field\.(?:[\w.]+?\.)??(?:points(\d+)\.)?"
+    rf"(name|joint_names|{'|'.join(POINT_FIELDS + STATE_FIELDS)}|{TIME}|header\.stamp)\d*"
+)
+
 
 class Message(NamedTuple):
     """One message, as its YAML would be parsed."""
@@ -24,6 +42,13 @@ class Message(NamedTuple):
     where: str  # names it in errors; empty if it is all that its file holds
     fields: dict[Any, Any]
     received: float | None = None  # s, by the recorder's clock
+
+
+class Document(NamedTuple):
+    """One of the YAML documents in a text."""
+
+    line: int  # its first
+    value: Any
 
 
 class _Point(NamedTuple):
@@ -46,7 +71,7 @@ def find_message(document: object) -> dict[Any, Any] | None:
     return document if timed or ("header" in document and {"points", "joint_names"} & set(document)) else None
 
 
-def message_rows(messages: Iterable[Message], name: str, vocabulary: Vocabulary) -> Iterator[Row]:
+def message_rows(messages: Iterable[Message], name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
     """A header, and a row for each state or point. A state's row comes as soon as its message does."""
     messages = iter(messages)
     if (first := next(messages, None)) is not None:
@@ -94,15 +119,15 @@ class _Joints:
                 self._orders[names] = self._match(names, where)
         return self._orders[names]
 
-    def refusal(self) -> Iterator[Row]:
+    def refusal(self) -> Iterator[TableRow]:
         """If no message had the arm's joints: the likeliest's names, so that the reader says what lacks."""
         if not self.names:
             names = max(
                 self._skipped, key=lambda names: (sum(map(self._vocabulary.knows, names)), len(names))
             )
-            yield Row(self._skipped[names] or "joint_names", [TIME, *names], Kind.HEADER)
+            yield TableRow(self._skipped[names] or "joint_names", [TIME, *names], RowKind.HEADER)
             raise InputError(
-                f"{self.source}: no message has all the arm's joints; give --columns their names"
+                f"{self.source}: no message has all the arm's joints; give `columns=` their names"
             )
 
     def _suffice(self, names: Sequence[str]) -> bool:
@@ -119,13 +144,13 @@ class _Joints:
         if self._suffice(names):
             raise InputError(
                 f"the arm's joints could be {', '.join(names)} or {', '.join(needed)}; "
-                "list them with --columns"
+                "list them with `columns=`"
             )
         LOG.warning("%s: skipping the messages for %s", self.place(where), ", ".join(names) or "no joint")
         return None
 
 
-def _state_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[Row]:
+def _state_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[TableRow]:
     orders, stamped = 0, True
     for where, fields, received in messages:
         with error_context(joints.place(where)):
@@ -137,9 +162,11 @@ def _state_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[Row]:
             orders = 2 if values[1] and all(_is_finite(values[1][at]) for at in joints.needed) else 1
             stamped = bool(stamp) or received is None
             clock = "header.stamp" if stamped else "receive_time"
-            yield Row(where or "name", [f"{clock} (s)", *_headings(joints.names, range(orders))], Kind.HEADER)
+            yield TableRow(
+                where or "name", [f"{clock} (s)", *_headings(joints.names, range(orders))], RowKind.HEADER
+            )
         cells = itertools.chain.from_iterable(cells or [""] * len(order) for cells in values[:orders])
-        yield Row(where or "position", [stamp if stamped or received is None else received, *cells])
+        yield TableRow(where or "position", [stamp if stamped or received is None else received, *cells])
     yield from joints.refusal()
 
 
@@ -152,7 +179,7 @@ def _state(fields: dict[Any, Any]) -> tuple[tuple[str, ...], Cell, list[list[Cel
     return names, _stamp(fields), [position, list(map(cell_of, velocity)) * (len(velocity) == len(names))]
 
 
-def _trajectory_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[Row]:
+def _trajectory_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[TableRow]:
     """Time and the derivatives are there only if every point has them."""
     parts: list[tuple[Cell, list[_Point]]] = []  # when each message starts, and its points
     count = 0
@@ -169,10 +196,10 @@ def _trajectory_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[R
     joined = parts[0][1] if len(parts) == 1 else _joined(parts, joints.source)
     orders = [order for order in range(3) if all(point.values[order] for point in joined)]
     timed = all(point.time is not None for point in joined)
-    yield Row("joint_names", [f"{TIME} (s)"] * timed + _headings(joints.names, orders), Kind.HEADER)
+    yield TableRow("joint_names", [f"{TIME} (s)"] * timed + _headings(joints.names, orders), RowKind.HEADER)
     for where, time, values in joined:
         cells = [cell for order in orders for cell in values[order]]
-        yield Row(where, [time, *cells] if timed and time is not None else cells)
+        yield TableRow(where, [time, *cells] if timed and time is not None else cells)
 
 
 def _points(
@@ -261,3 +288,90 @@ def _seconds(duration: object, what: str) -> Cell:
             raise InputError(f"{what}.{key} must be a number; got {reprlib.repr(count)}")
         seconds += cell / _SECONDS[key]
     return round(seconds, 9)
+
+
+def yaml_documents(lines: Iterable[tuple[int, str]], name: str) -> Iterator[Document]:
+    """Each that is not empty, as soon as the line `---` that ends it has come."""
+    from armpace.io.yaml_documents import LARGEST_YAML, parse_yaml
+
+    text: list[str] = []
+    first, size, begun, earlier = 1, 0, False, False
+    for number, line in itertools.chain(lines, [(0, "---")]):
+        if not (begun and _SEPARATOR.match(line)):
+            text.append("" if CHATTER.match(line) else line)
+            begun = begun or bool(re.match(r"\s*[^\s#%]", text[-1]) and not _SEPARATOR.match(line))
+            require_size(size := size + len(line) + 1, LARGEST_YAML, name)
+            continue
+        with error_context(f"{name}, counting from line {first}" if earlier else name):
+            value = parse_yaml("\n".join(text) + "\n")
+        if value is not None:
+            yield Document(first, value)
+        text, first, size, begun, earlier = [], number + 1, 0, False, True
+
+
+def echoed_messages(documents: Iterable[Document], name: str) -> Iterator[Message]:
+    """Documents that are all messages of one type."""
+    keys = None
+    for line, value in documents:
+        fields = find_message(value)
+        keys = keys or set(fields or ())
+        if fields is None or not keys <= set(fields):  # Ctrl-C may cut the last one in the midst of a number
+            raise InputError(
+                f"{name}, line {line}: this message is cut short, or of another type than the first"
+            )
+        yield Message(f"the message at line {line}", fields)
+
+
+def csv_messages(lines: Iterator[tuple[int, str]], name: str) -> Iterator[Message]:
+    """Those below a line that matches `CSV_HEADER`. Its columns are those of the first message."""
+    filled = ((f"line {number}", text) for number, text in lines if text.strip() and text[0] != "#")
+    header = next(filled)[1]
+    headings = header.split(",")
+    fields = [
+        (place, found[1], found[2]) for place, found in enumerate(map(_FIELD.fullmatch, headings)) if found
+    ]
+    for where, text in filled:
+        if text != header:  # files that were joined repeat it
+            with error_context(f"{name}, {where}"):
+                cells = split_cells(text, ",")
+                whole = len(cells) == len(headings)
+                message = _by_header(cells, fields) if whole else _other_state(cells, headings)
+                received = _from_nanoseconds(cells[0], "%time")
+            yield Message(where, message, received)
+
+
+def _by_header(cells: Sequence[str], fields: Sequence[tuple[int, str | None, str]]) -> dict[str, Any]:
+    message: dict[str, Any] = {}
+    points: dict[str, dict[str, Any]] = {}
+    for place, point, key in fields:
+        holder = message if point is None else points.setdefault(point, {})
+        if key == "header.stamp":  # the last is that of the innermost message
+            message["header"] = {"stamp": _from_nanoseconds(cells[place], key)}
+        elif key == TIME:
+            holder[key] = _from_nanoseconds(cells[place], key)
+        else:
+            holder.setdefault(key, []).append(cells[place])
+    return message | ({"points": list(points.values())} if "joint_names" in message else {})
+
+
+def _other_state(cells: Sequence[str], headings: list[str]) -> dict[str, Any]:
+    """A JointState from another publisher, such as a gripper's, whose lists have other lengths."""
+    if "field.name0" in headings and "field.header.stamp" in headings:
+        lists = cells[headings.index("field.name0") :]
+        names = list(itertools.takewhile(lambda cell: not is_value(cell), lists))
+        usual = sum(heading.startswith("field.name") for heading in headings)
+        if len(names) not in (0, usual) and len(lists) in range(
+            2 * len(names), 4 * len(names) + 1, len(names)
+        ):
+            stamp = _from_nanoseconds(cells[headings.index("field.header.stamp")], "header.stamp")
+            return {"header": {"stamp": stamp}, "name": names, "position": lists[len(names) : 2 * len(names)]}
+    raise InputError(
+        f"expected {len(headings)} values, found {len(cells)}; the line is cut short, or its message is of "
+        "another size than the first, which -p cannot show: record a bag, or echo without -p"
+    )
+
+
+def _from_nanoseconds(cell: str, what: str) -> float:
+    if not re.fullmatch(r"-?[0-9]{1,20}", cell):
+        raise InputError(f"{what} must be a whole number of nanoseconds; got {cell[:40]!r}")
+    return int(cell) / NANOSECONDS

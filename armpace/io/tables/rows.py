@@ -1,6 +1,8 @@
-"""What the reader of every format gives."""
+"""Rows of cells, which the reader of every format gives, and how a line of text is cut into them."""
 
+import csv
 import math
+import re
 import reprlib
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
@@ -11,26 +13,32 @@ from armpace.errors import InputError
 Cell: TypeAlias = str | float  # a float only if the format itself says that it is a number
 
 MOST_ROWS = 2_000_000  # half an hour at 1 kHz
-DERIVATIVES = ("", "_velocity", "_acceleration")  # what follows a joint's name in a heading, by order
+
+SPACES = " "  # any run of spaces and tabs
+# Of those that fit equally, the first is taken.
+SEPARATORS = (",", ";", "\t", "|", SPACES, "\N{FULLWIDTH COMMA}")
+
+_WORD = re.compile(r'"((?:[^"]|"")*+)"(?![^ \t])|([^ \t]+(?:[ \t]+[(\[][^ \t]*[)\]])?)')  # "j1 (deg)" is one
+_UNSEEN = " \t\r\n\xa0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
 
 class Ignored(str):
     """The heading of a column that is not to be read, whatever it says."""
 
 
-class Kind(Enum):
-    NOTE = auto()  # a title or a comment, in one cell
+class RowKind(Enum):
+    COMMENT = auto()  # a title or a comment, in one cell
     REMARK = auto()  # the same, but it may be about one row alone
     HEADER = auto()  # holds for the rows that follow
     VALUES = auto()
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """One row. Text has been stripped, and an empty cell is empty text."""
 
     where: str  # names it in errors, after the file: "line 3"
     cells: Sequence[Cell]
-    kind: Kind = Kind.VALUES
+    kind: RowKind = RowKind.VALUES
     separator: str = ""  # if it was a line of text
 
     @property
@@ -71,7 +79,7 @@ def require_few(rows: int, name: str) -> None:
         raise InputError(f"{name} has more than {MOST_ROWS:,} rows, which is the most that is read")
 
 
-def cells_under(row: Row, headings: Sequence[str], last_needed: bool) -> Sequence[Cell]:
+def cells_under(row: TableRow, headings: Sequence[str], last_needed: bool) -> Sequence[Cell]:
     """A cell for each heading up to the last that has a name. One too few or too many could shift the rest.
 
     Args:
@@ -89,3 +97,18 @@ def cells_under(row: Row, headings: Sequence[str], last_needed: bool) -> Sequenc
         return row.cells[:named]
     hint = "; decimal commas need semicolons between the values" if spare and row.separator == "," else ""
     raise InputError(f"expected {named} values, found {found}{hint}")
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """The cells of one line, without quotes or the spaces round them."""
+    if separator == SPACES:
+        cells = [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
+    elif '"' not in line:
+        cells = line.split(separator)
+    else:
+        tight = re.sub(f'" +(?={re.escape(separator)}|$)', '"', line)
+        try:
+            cells = next(csv.reader([tight], delimiter=separator, skipinitialspace=True, strict=True))
+        except csv.Error as error:
+            raise InputError(f"this is not a line of CSV: {error}") from error
+    return [cell.strip(_UNSEEN) for cell in cells]

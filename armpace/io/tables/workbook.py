@@ -10,9 +10,9 @@ from typing import Any
 from armpace.core.arguments import require_known
 from armpace.core.extras import import_optional
 from armpace.errors import InputError, error_context
-from armpace.io.tables.grid import Line, grid_rows
+from armpace.io.tables.grid import GridLine, grid_rows
 from armpace.io.tables.numbers import is_number
-from armpace.io.tables.rows import Cell, Kind, Row, Vocabulary, cell_of, text_of
+from armpace.io.tables.rows import Cell, RowKind, TableRow, Vocabulary, cell_of, text_of
 from armpace.io.text import MB
 
 LARGEST_WORKBOOK = 64 * MB  # unpacked; some 200,000 rows of seven joints
@@ -28,14 +28,12 @@ _SHOWN_UNIT = re.compile("°|deg|mm")  # in a number's format, such as 0.0" mm"
 
 def workbook_rows(
     data: bytes, archive: zipfile.ZipFile, name: str, sheet: str | None, vocabulary: Vocabulary
-) -> Iterator[Row]:
+) -> Iterator[TableRow]:
     """The rows of the sheet that is named, or else of the only visible one that holds a table."""
     import_optional("defusedxml")  # without it, openpyxl would expand XML entities
     openpyxl = import_optional("openpyxl")
-    with (
-        error_context(name),
-        warnings.catch_warnings(action="ignore"),
-    ):  # of styles and features that it drops
+    # It warns of the styles and features that it drops.
+    with error_context(name), warnings.catch_warnings(action="ignore"):
         try:
             sheets = _sheets(openpyxl, data, archive, sheet)
         except InputError:
@@ -44,8 +42,8 @@ def workbook_rows(
             raise InputError(f"this is not a workbook that can be read: {error!r}") from None
         chosen = _choose(sheets, vocabulary)
         chosen.require_all_meant()
-    yield Row(f"the name of sheet {chosen.title!r}", [chosen.title], Kind.NOTE)
-    yield from (Row(where, [unit], Kind.REMARK) for unit, where in chosen.shown_units.items())
+    yield TableRow(f"the name of sheet {chosen.title!r}", [chosen.title], RowKind.COMMENT)
+    yield from (TableRow(where, [unit], RowKind.REMARK) for unit, where in chosen.shown_units.items())
     yield from grid_rows(chosen.lines(), name, vocabulary)
 
 
@@ -63,12 +61,12 @@ class _Sheet:
         self._doubtful = dict.fromkeys(hidden, "is hidden or filtered out")
         self._read(results, formulas)
 
-    def lines(self) -> Iterator[Line]:
+    def lines(self) -> Iterator[GridLine]:
         """All of one width, without the empty columns."""
         filled = sorted({place for row in self.rows.values() for place, cell in enumerate(row) if cell != ""})
         for number, cells in self.rows.items():
             padded = [cells[place] if place < len(cells) else "" for place in filled]
-            yield Line(self._where(number), "\t".join(map(text_of, padded)), padded)
+            yield GridLine(self._where(number), "\t".join(map(text_of, padded)), padded)
 
     def has_header(self, vocabulary: Vocabulary) -> bool:
         return any(

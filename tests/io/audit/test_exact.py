@@ -16,4 +16,5 @@ def test_peak_torque_and_tool_speed_are_pinocchios():
     torque = np.abs([reference.torque(*state) for state in zip(q, v, a, strict=True)]).max(axis=0)
     speed = max(np.linalg.norm(reference.jacobian(q)[:3] @ v) for q, v in zip(q, v, strict=True))
     findings = audit_pieces(motion, [None] * 3, robot, 10.0)
-    assert findings.strain == pytest.approx([*torque / robot.limits.torque, speed / 10], abs=2e-4)
+    assert findings.torque_utilisation == pytest.approx(torque / robot.limits.torque, abs=2e-4)
+    assert findings.tool_speed_utilisation == pytest.approx(speed / 10, abs=2e-4)

@@ -10,7 +10,7 @@ import pytest
 
 from armpace import InputError, Limits, Robot, load_log
 from armpace.io.logs import writer as module
-from armpace.io.logs.values import robot_fields
+from armpace.io.logs.format import robot_fields
 from armpace.io.logs.writer import LogWriter
 from tests.machine import eventually
 
@@ -22,7 +22,7 @@ def opened(path):
 
 
 class Disk:
-    """Stands in for `os` in the writer. It has room for so many bytes."""
+    """Stands in for `os` once the writer has its header down. It has room for so many more bytes."""
 
     close = staticmethod(os.close)
 
@@ -42,17 +42,17 @@ def test_lines_from_many_threads_and_large_arrays_all_arrive(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda number: writer.write("taken", {"id": number}), range(200)))
     raw = {"few": b"abcd", "many": large.tobytes() * 11}
-    writer.write("sample", {"large": large, "unsound": np.array([1.0, np.nan]), **raw})
+    writer.write("sample", {"large": large, "with_nan": np.array([1.0, np.nan]), **raw})
     assert writer.close() == 0
     log = load_log(tmp_path / "log")
     assert sorted(line["id"] for line in log.of("taken")) == [*range(200)]
-    assert (log.lines[-1]["large"], log.lines[-1]["unsound"]) == (large.tolist(), [1.0, None])
+    assert (log.lines[-1]["large"], log.lines[-1]["with_nan"]) == (large.tolist(), [1.0, None])
     assert {key: base64.b64decode(log.lines[-1][key], validate=True) for key in raw} == raw
 
 
 def test_a_disk_that_stays_full_leaves_a_log_that_opens_and_the_loss_is_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr(module, "os", Disk(300))
     writer = opened(tmp_path / "log")
+    monkeypatch.setattr(module, "os", Disk(300))
     for number in range(50):
         writer.write("taken", {"id": number})
     lost, log = writer.close(), load_log(tmp_path / "log")
@@ -61,9 +61,9 @@ def test_a_disk_that_stays_full_leaves_a_log_that_opens_and_the_loss_is_counted(
 
 
 def test_once_there_is_room_again_the_log_goes_on_and_shows_its_gap(tmp_path, monkeypatch):
+    writer = opened(tmp_path / "log")
     monkeypatch.setattr(module, "os", disk := Disk(20))
     monkeypatch.setattr(module, "MOST_WAITING", 9 * module.LINE_BYTES)
-    writer = opened(tmp_path / "log")
     for number in range(50):
         writer.write("taken", {"id": number})
     assert eventually(lambda: disk.room == 0)
@@ -76,11 +76,11 @@ def test_once_there_is_room_again_the_log_goes_on_and_shows_its_gap(tmp_path, mo
 
 
 def test_a_disk_that_hangs_holds_up_neither_writing_nor_closing(tmp_path, monkeypatch):
+    writer = opened(tmp_path / "log")
     monkeypatch.setattr(module, "os", disk := Disk(0))
-    monkeypatch.setattr(module, "PATIENCE", 0.01)
+    monkeypatch.setattr(module, "STALL_TIMEOUT", 0.01)
     released = threading.Event()
     disk.write = lambda file, data: released.wait() and len(data)
-    writer = opened(tmp_path / "log")
     for number in range(50):
         writer.write("taken", {"id": number})
     assert (writer.close(), writer.trouble) == (50, "the disk is too slow")

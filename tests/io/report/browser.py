@@ -79,7 +79,7 @@ class Browser:
         return self.evaluate(f"[...document.querySelectorAll({selector!r})].map((node) => node.textContent)")
 
     def drag(self, selector, begin, end):
-        """Press and release the mouse at two shares of an element's width."""
+        """Press and release the mouse at two fractions of an element's width."""
         box = self.evaluate(
             f"(node => (node.scrollIntoView({{block: 'center'}}), node.getBoundingClientRect().toJSON()))"
             f"(document.querySelector({selector!r}))"

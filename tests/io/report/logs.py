@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 import armpace
-from armpace.io.logs.values import robot_fields, trajectory_fields
+from armpace.io.logs.format import robot_fields, trajectory_fields
 from tests.io.report.pages import swing
 
 

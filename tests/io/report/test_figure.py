@@ -46,7 +46,7 @@ def test_meshes_over_the_budget_are_coarsened_and_keep_their_size(monkeypatch):
     assert np.abs(sizes(coarse) - sizes(fine)).max() < 0.03
 
 
-def test_a_sliding_joint_gets_a_rail_as_long_as_its_travel():
+def test_a_prismatic_joint_gets_a_rail_as_long_as_its_travel():
     solids = describe_figure(gantry(1, 0, 1), None, np.array([[-0.5, 0.1], [1.5, 0.25]]))["solids"]
     assert [(solid["link"], solid["length"]) for solid in solids if solid["form"] == "capsule"] == [
         (0, 2),

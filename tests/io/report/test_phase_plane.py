@@ -15,23 +15,23 @@ def circle(speed):
 
 # On it, u sin + μ² cos and u cos - μ² sin are each within ±A for some u while μ² ≤ A (|sin| + |cos|).
 @pytest.mark.parametrize("robot", [armpace.Limits([1.3, 1.3], 2), gantry(5, 0, 10)], ids=["bare", "force"])
-def test_the_ceiling_on_a_circle_is_as_in_closed_form(tmp_path, robot):
+def test_the_maximum_velocity_on_a_circle_is_as_in_closed_form(tmp_path, robot):
     page = reported(tmp_path, circle(1.2), robot)
-    angle, (_, dynamic) = 1.2 * page["ceilings"]["time"], page["ceilings"]["speeds"].T
+    angle, (_, dynamic) = 1.2 * page["max_velocity"]["time"], page["max_velocity"]["speeds"].T
     assert dynamic == pytest.approx(np.sqrt(2 * (abs(np.sin(angle)) + abs(np.cos(angle)))), abs=2e-3)
     assert page["traces"]["distance"][-1] == pytest.approx(np.pi)
     assert page["traces"]["path_speed"] == pytest.approx(1.2)
 
 
-def test_the_velocity_ceiling_is_the_lower_of_the_joints_and_the_tools(tmp_path):
-    joints = reported(tmp_path, circle(1.2), armpace.Limits([1.3, 1.3], 2))["ceilings"]
+def test_the_velocity_bound_is_the_lower_of_the_joints_and_the_tools(tmp_path):
+    joints = reported(tmp_path, circle(1.2), armpace.Limits([1.3, 1.3], 2))["max_velocity"]
     angle = 1.2 * joints["time"]
     expected = 1.3 / np.maximum(abs(np.sin(angle)), abs(np.cos(angle)))
     assert joints["speeds"][:, 0] == pytest.approx(expected, abs=1e-4)
-    tool = reported(tmp_path, circle(1.2), gantry(5, 0, 10), max_tool_speed=1.25)["ceilings"]
+    tool = reported(tmp_path, circle(1.2), gantry(5, 0, 10), max_tool_speed=1.25)["max_velocity"]
     assert tool["speeds"][:, 0] == pytest.approx(1.25)
 
 
-def test_a_joint_that_stays_still_sets_no_ceiling(tmp_path):
+def test_a_joint_that_stays_still_sets_no_bound(tmp_path):
     page = reported(tmp_path, from_jerks([1], [[0, 0]], acceleration=[2, 0]), armpace.Limits([3, 3], 2))
-    assert page["ceilings"]["speeds"][:, 1].min() > 3.9  # twice the top speed is as high as it looks
+    assert page["max_velocity"]["speeds"][:, 1].min() > 3.9  # twice the top speed is as high as it looks

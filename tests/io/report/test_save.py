@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.io.report.page import SCRIPTS
+from armpace.io.report.save import SCRIPTS
 from tests.io.report.pages import reported, swing
 
 PUMA = armpace.load_robot("puma560")
@@ -45,7 +45,7 @@ def test_bare_limits_give_no_figure_and_no_torque(tmp_path):
 
 def test_a_motion_of_no_duration_has_a_page(tmp_path):
     page = reported(tmp_path, armpace.Trajectory([0], np.zeros((1, 4, 6)), [0]), PUMA)
-    assert page["time"].tolist() == [0] and page["ceilings"] is None
+    assert page["time"].tolist() == [0] and page["max_velocity"] is None
 
 
 def test_every_script_is_in_the_page_and_none_parses_markup():

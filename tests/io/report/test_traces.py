@@ -3,7 +3,7 @@ import pytest
 
 import armpace
 from armpace.io.report import traces
-from armpace.io.report.pace import LIMITS, NONE
+from armpace.io.report.traces import LIMITS, NONE
 from tests.cases.timed_paths import gantry, pacs
 from tests.io.report.pages import from_jerks, reported, swing
 from tests.kinematics.arms import arm
@@ -25,6 +25,7 @@ def test_peaks_within_a_piece_are_exact_however_short_it_is(tmp_path):
     assert shown["acceleration"][:, 0].min() == pytest.approx(-5 / h)  # at its very end
 
 
+@pytest.mark.slow
 def test_ten_minutes_fit_15_mb_and_a_spike_of_one_piece_survives(tmp_path):
     pieces, spike = 60_000, 41_237
     durations, time = np.full(pieces, 0.01), 0.01 * np.arange(pieces)[:, None]

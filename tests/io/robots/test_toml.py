@@ -34,7 +34,7 @@ def test_tool_and_payload_masses_are_in_the_tool_frame(tmp_path):
 
 
 @pytest.mark.parametrize("convention", ["standard", "modified"])
-def test_degrees_leave_sliding_joints_in_metres(tmp_path, convention):
+def test_degrees_leave_prismatic_joints_in_metres(tmp_path, convention):
     text = DH.replace("standard", convention) + 'type = ["revolute", "prismatic"]\ntheta = [90, 0]\n'
     robot = from_toml(tmp_path, 'angles = "deg"\n' + text)
     assert_allclose(robot.limits.velocity, [np.pi / 180, 2])

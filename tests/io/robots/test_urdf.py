@@ -31,7 +31,7 @@ def test_the_default_tip_is_the_tool_link_before_the_fingers(name):
 
 
 def test_a_missing_acceleration_limit_is_never_invented():
-    with pytest.raises(InputError, match=r"no acceleration limit is given for slew, .*--acceleration"):
+    with pytest.raises(InputError, match=r"no acceleration limit is given for slew, .*`acceleration=`"):
         load_robot(urdf_path("skewed.urdf"))
 
 
@@ -113,7 +113,7 @@ def test_a_faulty_file_or_choice_is_refused_by_name_and_cause(tmp_path, change, 
     ],
     ids=lambda value: value[:12],
 )
-def test_a_slip_that_a_urdf_parser_would_pass_is_refused(tmp_path, old, new, message):
+def test_a_typo_that_a_urdf_parser_would_pass_is_refused(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, SKEWED.replace(old, new, 1), velocity=1)
 

@@ -124,7 +124,7 @@ def test_one_load_leaves_nothing_for_the_next(tmp_path):
         package(tmp_path / f"far{degrees}", degrees)
         robot = load(top, packages=[tmp_path / f"far{degrees}"], xacro_args=arguments)
         assert robot.limits.position_max[0] == np.radians(degrees)
-    with pytest.raises(InputError, match=r"cannot find the package stick_description; .*--packages"):
+    with pytest.raises(InputError, match=r"cannot find the package stick_description; .*`packages=`"):
         load(top)
     assert arguments == ARGS
     assert "!degrees" not in yaml.SafeLoader.yaml_constructors
@@ -171,7 +171,11 @@ def test_a_files_own_warning_is_a_notice_and_a_deprecation_is_not(tmp_path, capl
 @pytest.mark.parametrize(
     ("added", "arguments", "message"),
     [
-        ("", {"type": "short"}, "the argument name has no default; give it with --xacro-arg name:=VALUE"),
+        (
+            "",
+            {"type": "short"},
+            'the argument name has no default; give it with `xacro_args={"name": "VALUE"}`',
+        ),
         ("", {"name": "a"}, "limits.yaml, with type:=none: No such file"),
         ("", ARGS | {"slwo": True}, "unknown xacro argument 'slwo'; did you mean 'slow'?"),
         ("", ARGS | {"slow": None}, "the xacro argument slow must be text"),

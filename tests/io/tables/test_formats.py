@@ -128,7 +128,7 @@ def test_json_may_be_one_long_line(tmp_path):
     assert read(tmp_path / "a", json.dumps(ROWS).replace(",", "," + " " * 30_000)) == ROWS
 
 
-def test_a_line_of_json_may_be_a_pose_with_requests():
+def test_a_line_of_json_may_be_a_pose_with_options():
     line = '{"command": "append", "pose": {"position": [1, 2, 3], "rpy": [0, 0, 1]}, "stop": true}'
     (waypoint,) = load_waypoints(io.StringIO(line), ARM)
     assert [*waypoint.position.position, *waypoint.position.rpy] == pytest.approx([1, 2, 3, 0, 0, 1])

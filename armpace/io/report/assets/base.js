@@ -50,7 +50,7 @@ function sized(value, size = Math.abs(value)) {
   return fixed(value, clamp(2 - Math.floor(Math.log10(size || 1)), 0, 6));
 }
 
-const percent = (share, decimals = 0) => `${fixed(100 * share, decimals)} %`;
+const percent = (fraction, decimals = 0) => `${fixed(100 * fraction, decimals)} %`;
 
 /** The last index of a rising array whose value is at most this, or 0. */
 function indexAt(values, value) {

@@ -16,14 +16,14 @@ function padded([low, high]) {
   return [low === 0 ? 0 : low - room, high + room];
 }
 
-/** Joints have different limits, so shares of them put all on one scale. */
+/** Joints have different limits, so fractions of them put all on one scale. */
 function drawShares(plot, curves, rows) {
-  const reach = Math.max(1, ...curves.flatMap(({ shares }) => extent(shares, ...rows)).map(Math.abs));
+  const reach = Math.max(1, ...curves.flatMap(({ fractions }) => extent(fractions, ...rows)).map(Math.abs));
   plot.begin(view.span, padded([-reach, reach]));
   drawTimeAxis(plot);
   plot.verticalAxis(reach < 3 ? SHARE_TICKS : ticks(...plot.ys, 5).map(([y]) => [y, percent(y)]));
   for (const bound of [-1, 1]) plot.draw(plot.level(bound), "limit", LIMIT_LINE);
-  for (const shown of curves) plot.draw(plot.trace(time, shown.shares, rows), curveColour(shown));
+  for (const shown of curves) plot.draw(plot.trace(time, shown.fractions, rows), curveColour(shown));
 }
 
 function drawValues(plot, quantity, curves, rows) {
@@ -80,10 +80,10 @@ function addChart(quantity, labelled) {
     const curves = quantity.curves.filter(isShown);
     const units = new Set(curves.map((shown) => shownUnit(unitOf(quantity, shown))[0]));
     const free = curves.every(({ joint, bounds }) => joint !== null && !bounds.length);
-    const asShares = view.units === "share" && curves.every(({ shares }) => shares);
+    const asFractions = view.units === "fraction" && curves.every(({ fractions }) => fractions);
     const unit = [...units].join(", ");
-    panel.caption.textContent = asShares ? "share of limit" : `${unit}${free ? " · no limit" : ""}`;
-    if (asShares) drawShares(plot, curves, rowsInSpan());
+    panel.caption.textContent = asFractions ? "fraction of limit" : `${unit}${free ? " · no limit" : ""}`;
+    if (asFractions) drawShares(plot, curves, rowsInSpan());
     else drawValues(plot, quantity, curves, rowsInSpan());
     updateReadout = fillReadout(panel.legend, quantity, curves);
     panel.legend.append(element("span", { className: "unit" }, unit));

@@ -20,7 +20,7 @@ function addChoices() {
     );
   }
   for (const [units, text] of [
-    ["share", "% of limit"],
+    ["fraction", "% of limit"],
     ["rad", "rad"],
     ["deg", "deg"],
   ]) {

@@ -9,13 +9,13 @@ const valueAt = (values, moment) => interpolate(time, values, moment);
 
 /**
  * A curve has `values`, and `bounds` to draw: each a number, or an array if it changes.
- * If it is bounded on both sides, `shares` runs from -1 to 1 between them.
+ * If it is bounded on both sides, `fractions` runs from -1 to 1 between them.
  */
 function curve(values, low, high, joint = null) {
   const bounds = [low, high].filter((bound) => bound !== null);
-  const shares =
+  const fractions =
     bounds.length === 2 && high > low ? values.map((x) => (2 * x - low - high) / (high - low)) : null;
-  return { values, low, high, bounds, shares, joint };
+  return { values, low, high, bounds, fractions, joint };
 }
 
 function rateCurve(name, joint) {
@@ -36,10 +36,10 @@ function positionCurve(name, joint) {
 function torqueCurve(name, joint) {
   if (!traces.torque_use || !Number.isFinite(traces.torque_high[joint][0])) return rateCurve(name, joint);
   const bounds = [traces.torque_low[joint], traces.torque_high[joint]];
-  return { values: traces.torque[joint], bounds, shares: traces.torque_use[joint], joint };
+  return { values: traces.torque[joint], bounds, fractions: traces.torque_use[joint], joint };
 }
 
-/** `units` are for a joint that turns, and for one that slides. */
+/** `units` are for a revolute joint, and for a prismatic one. */
 function jointQuantity(name, units, makeCurve, absent) {
   return { name, units, absent, curves: traces[name] ? joints.map((joint) => makeCurve(name, joint)) : [] };
 }
@@ -59,17 +59,17 @@ const jointQuantities = [
 const armQuantities = [
   ...armQuantity("distance from the path", "rad", traces.path_error),
   ...armQuantity("delay behind the plan", "s", traces.delay),
-  ...armQuantity("tool speed", "m/s", traces.tool_speed, report.tool_cap),
+  ...armQuantity("tool speed", "m/s", traces.tool_speed, report.max_tool_speed),
 ];
 
-const unitOf = (quantity, { joint }) => quantity.units[report.sliding[joint] ? 1 : 0];
+const unitOf = (quantity, { joint }) => quantity.units[report.prismatic[joint] ? 1 : 0];
 
-/** The greatest share of its limit that a curve uses, and when. Null if it has no such share. */
-function peakOf({ shares }) {
-  if (!shares) return null;
+/** The greatest fraction of its limit that a curve uses, and when. Null if it has no such fraction. */
+function peakOf({ fractions }) {
+  if (!fractions) return null;
   let row = 0;
-  for (let i = 1; i < shares.length; i++) if (Math.abs(shares[i]) > Math.abs(shares[row])) row = i;
-  return { use: Math.abs(shares[row]), time: time[row] };
+  for (let i = 1; i < fractions.length; i++) if (Math.abs(fractions[i]) > Math.abs(fractions[row])) row = i;
+  return { use: Math.abs(fractions[row]), time: time[row] };
 }
 
 const lanes = range(traces.use.length); // the joints, and then the tool if its speed is capped

@@ -63,7 +63,7 @@ function drawLane(plot, lane) {
   plot.context.globalAlpha = 1;
 }
 
-/** The share of the time for which some limit leads, of those that a test accepts. */
+/** The fraction of the time for which some limit leads, of those that a test accepts. */
 function shareLed(accepts) {
   const led = report.pace.leading.filter(([code]) => code >= 0 && accepts(leaderOf(code)));
   return led.reduce((sum, [, seconds]) => sum + seconds, 0) / (duration || 1);
@@ -75,7 +75,7 @@ function addPace() {
   const drawn = new Set(traces.nearest.flatMap((codes) => [...new Set(codes)]));
   report.pace.limits.forEach((limit, index) => {
     const text = `${limit} ${percent(shareLed((leader) => leader.limit === limit))}`;
-    const title = `The share of the time for which a limit on ${limit} leads`;
+    const title = `The fraction of the time for which a limit on ${limit} leads`;
     if (drawn.has(index))
       panel.legend.append(Object.assign(keyed("span", limitColour(limit), text, "square"), { title }));
   });

@@ -1,21 +1,21 @@
-// The phase plane: speed along the path against distance along it, under the ceilings that limits set.
+// The phase plane: speed along the path against distance along it, under the maximum velocity curves.
 
 const PHASE_HEIGHT = 190; // px
 const PHASE_HEADROOM = 1.5; // times the top speed
 
 function addPhasePlane() {
-  const { ceilings } = report;
-  if (!ceilings) return;
+  const curves = report.max_velocity;
+  if (!curves) return;
   const [distance, speed] = [traces.distance[0], traces.path_speed[0]];
-  const stations = ceilings.time.map((moment) => valueAt(distance, moment));
+  const stations = curves.time.map((moment) => valueAt(distance, moment));
   const panel = addPanel(Object.assign(find("#phase"), { hidden: false }), "Phase plane");
-  const unit = () => (report.sliding.includes(true) ? ["SI", 1] : shownUnit("rad"));
+  const unit = () => (report.prismatic.includes(true) ? ["SI", 1] : shownUnit("rad"));
   const plot = new Plot(panel, PHASE_HEIGHT, { timeOf: (x) => interpolate(distance, time, x / unit()[1]) });
   const torque = report.limits.torque.some((limit) => limit !== null) || traces.torque_use;
   panel.legend.append(
     keyed("span", "text", "the motion"),
-    keyed("span", "velocity", "velocity ceiling", "square"),
-    keyed("span", "acceleration", `acceleration${torque ? " and torque" : ""} ceiling`, "square"),
+    keyed("span", "velocity", "velocity bound", "square"),
+    keyed("span", "acceleration", `acceleration${torque ? " and torque" : ""} bound`, "square"),
   );
   addNote(
     panel,
@@ -34,7 +34,7 @@ function addPhasePlane() {
     plot.horizontalAxis(name);
     plot.verticalAxis();
     ["velocity", "acceleration"].forEach((colour, index) => {
-      const path = plot.trace(scaled(stations), ceilings.speeds[index], [0, stations.length - 1], scale);
+      const path = plot.trace(scaled(stations), curves.speeds[index], [0, stations.length - 1], scale);
       plot.draw(path, colour, { fillTo: 2 * plot.ys[1], opacity: 0.13 });
       plot.draw(path, colour, { width: 1.1 });
     });

@@ -1,4 +1,4 @@
-// A run's rounds of planning: the time that search was allowed, the time that it took, and what was cut.
+// A run's rounds of planning: the time that optimisation was allowed, the time that it took, and what was cut.
 
 const RUN_HEIGHT = 96; // px
 const SHORTEST_SHOWN = 1e-4; // s, the foot of the logarithmic axis
@@ -20,16 +20,16 @@ const milliseconds = (seconds) =>
 const decades = (seconds) => Math.log10(Math.max(seconds, 1.15 * SHORTEST_SHOWN));
 
 const rounds = Array.from(report.run?.rounds.time ?? [], (moment, i) => {
-  const { seconds, labels, grades, accounts } = report.run.rounds;
+  const { seconds, labels, grades, descriptions } = report.run.rounds;
   const [budget, used, slack] = seconds.map((values) => values[i]);
-  const [waypoint, grade, account] = labels.map((values) => values[i]);
+  const [waypoint, grade, description] = labels.map((values) => values[i]);
   return {
     moment,
     budget,
     used,
     slack,
     grade: grades[grade],
-    account: accounts[account],
+    description: descriptions[description],
     name: waypoint < 0 ? "–" : `${waypoint}`,
   };
 });
@@ -78,8 +78,8 @@ function listRounds(table, shown) {
   const row = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, text)));
   const rows = shown
     .slice(0, MOST_LISTED)
-    .map(({ name, moment, budget, used, slack, account }) =>
-      row("td", [name, `${fixed(moment, 2)} s`, ...[budget, used, slack].map(milliseconds), account]),
+    .map(({ name, moment, budget, used, slack, description }) =>
+      row("td", [name, `${fixed(moment, 2)} s`, ...[budget, used, slack].map(milliseconds), description]),
     );
   const more = `${counted(shown.length - MOST_LISTED, "more round")}: zoom in to list them.`;
   table.replaceChildren(

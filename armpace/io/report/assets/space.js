@@ -34,7 +34,7 @@ function linkMoves(moment) {
   const moves = [IDENTITY];
   for (const joint of joints) {
     const q = valueAt(traces.position[joint], moment);
-    const [cos, sin, slide] = report.sliding[joint] ? [1, 0, q] : [Math.cos(q), Math.sin(q), 0];
+    const [cos, sin, slide] = report.prismatic[joint] ? [1, 0, q] : [Math.cos(q), Math.sin(q), 0];
     const screw = [
       [cos, -sin, 0, 0],
       [sin, cos, 0, 0],

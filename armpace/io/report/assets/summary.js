@@ -9,7 +9,7 @@ function addFigure([name, value, bad = false]) {
   );
 }
 
-/** How a curve passes its limit, with how badly; or null. One that is bounded on one side has no share. */
+/** How a curve passes its limit, with how badly; or null. One that is bounded on one side has no fraction. */
 function breachOf(quantity, shown) {
   const what = shown.joint === null ? quantity.name : `${report.joints[shown.joint]} ${quantity.name}`;
   const peak = peakOf(shown);
@@ -114,9 +114,9 @@ function addSummary() {
   find("footer").textContent = [
     "On a chart: click to go to a moment, drag to zoom in, double-click to zoom out. Space plays and pauses.",
     "A position's use is 0 % in the middle of its range.",
-    `A limit sets the pace from ${percent(report.pace.reached)} of it; the legend gives its share of the time.`,
+    `A limit sets the pace from ${percent(report.pace.reached)} of it; the legend gives its fraction of the time.`,
     report.marks.length ? "Grey rules mark waypoints." : "",
-    report.run ? "Budget is the time that search was allowed; slack is how early the arm had the plan." : "",
+    report.run ? "Budget is the time that optimisation was allowed; slack is how early the arm had the plan." : "",
     report.thinned
       ? "This motion is long, so each stretch of it is drawn by its least and greatest values."
       : "",

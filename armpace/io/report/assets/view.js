@@ -6,7 +6,7 @@ const view = {
   hovering: false, // the pointer is on a chart and holds the time there
   span: [0, duration],
   joint: null, // the only one shown
-  units: "share", // or "rad" or "deg"
+  units: "fraction", // or "rad" or "deg"
 };
 
 const SHORTEST_SPAN = 1e-6; // of the duration

@@ -7,11 +7,11 @@ import functools
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
-from armpace.io.joint_names import Words, words_of
+from armpace.io.headings import Words, words_of
 from armpace.io.tables.numbers import is_number
 from armpace.io.units import LONGEST_HEADING, without_unit
 
@@ -197,11 +197,3 @@ def _with_stated_unit(one: ColumnSet) -> ColumnSet:
     stated = next((word[:3] for word in one.words if word in _UNIT_WORDS), "")
     unit = stated and stated + ("", "/s", "/s2")[one.order]
     return one._replace(members=tuple(Member(place, own or unit) for place, own in one.members))
-
-
-def listed_headings(headings: Sequence[str]) -> str:
-    """Headings for a message, with a numbered run as its first and last. A controller logs hundreds."""
-    most = 20
-    runs = [list(run) for _, run in itertools.groupby(headings, lambda text: re.sub(r"\d+", JOINT, text))]
-    parts = [f"{run[0]!r} to {run[-1]!r}" if len(run) > 2 else ", ".join(map(repr, run)) for run in runs]
-    return ", ".join(parts[:most]) + (f" and {sum(map(len, runs[most:]))} more" if runs[most:] else "")

@@ -14,6 +14,8 @@ from tests.io.report.pages import swing
 from tests.machine import require
 from tests.paths import EXAMPLES
 
+pytestmark = pytest.mark.slow  # each needs a browser
+
 PUMA = armpace.load_robot("puma560")
 SHELF = EXAMPLES / "shelf.toml"
 HOSTILE = [
@@ -73,7 +75,7 @@ def test_it_plays_by_itself_and_every_panel_has_curves(browser, show):
 
 
 def test_the_drawn_tool_is_where_the_robot_puts_it(browser, show):
-    robot = pacs()  # it slides as well as turns
+    robot = pacs()  # it has prismatic joints as well as revolute ones
     motion = swing(3, [0.1, 0.7, -0.2], 0.3)
     show(motion, robot)
     drawn = browser.evaluate("toolFrame(2)")

@@ -3,7 +3,7 @@ import pytest
 
 import armpace
 from armpace import Body, Limits, Pose, Waypoint, load_log
-from armpace.io.logs.values import robot_fields, waypoint_fields, waypoint_in
+from armpace.io.logs.format import robot_fields, waypoint_fields, waypoint_in
 from armpace.io.logs.writer import LogWriter
 
 

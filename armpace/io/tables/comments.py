@@ -1,9 +1,9 @@
-"""What the text round a table's values says about their units."""
+"""What a table's titles, comments and labels say about their units."""
 
 import re
 
 from armpace.errors import InputError
-from armpace.io.tables.rows import Kind, Row
+from armpace.io.tables.rows import RowKind, TableRow
 from armpace.io.units import SCALES, TIMES, Units
 
 LONGEST_REMARK = 1000  # characters that are searched for a unit; the search may cost their number squared
@@ -26,8 +26,8 @@ _STATED = {  # alone, or as in "all in degrees"
 _DOUBTS = {"deg": ("radians", "degrees", "rad"), "mm": ("metres", "millimetres", "m")}
 
 
-class Notes:
-    """The units of columns whose headings give none: as the user says, or as a note declares.
+class TableUnits:
+    """The units of columns whose headings give none: as the user says, or as a comment declares.
 
     Text that only speaks of degrees or millimetres is not enough to go by, but too much to ignore. It leaves
     a doubt, which the user must settle.
@@ -39,19 +39,19 @@ class Notes:
         self._closed = False
 
     def close(self) -> None:
-        """The values have begun. A later note can no longer change what they are in."""
+        """The values have begun. A later comment can no longer change what they are in."""
         self._closed = True
 
-    def take(self, note: Row) -> None:
-        """Heed a note or a remark. Raises `InputError` if it declares unknown or contradicted units."""
-        text = note.texts[0]
+    def read_comment(self, comment: TableRow) -> None:
+        """Heed a comment or a remark. Raises `InputError` if it declares unknown or contradicted units."""
+        text = comment.texts[0]
         if found := _DECLARED.fullmatch(text):
             self._declare(found[1].strip(" \t,;\"'[]."))
-        self.overhear(text, note.where)
-        if note.kind is Kind.NOTE and not self._closed:
-            self._doubt(_MENTIONED, text, note.where)
+        self.scan_label(text, comment.where)
+        if comment.kind is RowKind.COMMENT and not self._closed:
+            self._doubt(_MENTIONED, text, comment.where)
 
-    def overhear(self, text: str, where: str) -> None:
+    def scan_label(self, text: str, where: str) -> None:
         """Heed text that may be about one row, such as a label. Only a plain statement of a unit counts."""
         self._doubt(_STATED, text[:LONGEST_REMARK], where)
 
@@ -61,7 +61,7 @@ class Notes:
             default, other, si = _DOUBTS[likely]
             raise InputError(
                 f"{what} has no unit, which means {default}, but the table mentions {other} ({where}); "
-                f"say which with --units {likely} or --units {si}"
+                f'say which with `units="{likely}"` or `units="{si}"`'
             )
 
     def _doubt(self, patterns: dict[str, re.Pattern[str]], text: str, where: str) -> None:

@@ -45,7 +45,7 @@ KEYS = {
 }
 
 
-class Table:
+class TomlTable:
     """The values under one heading. A key is required unless its reader is given a default.
 
     Attributes:
@@ -79,9 +79,9 @@ class Table:
             raise InputError(f"{self.label(key)} is missing")
         return self._values.get(key, default)
 
-    def table(self, name: str, values: object = None) -> "Table":
+    def table(self, name: str, values: object = None) -> "TomlTable":
         """A table within this one, empty if the file has none. Of a list of them, give the values of one."""
-        return Table(name, self.get(name, {}) if values is None else values, self._keys, self.angle_unit)
+        return TomlTable(name, self.get(name, {}) if values is None else values, self._keys, self.angle_unit)
 
     def text(self, key: str, default: str | None = None, choices: Collection[str] = ()) -> str:
         value = self.as_written(key, default)
@@ -134,10 +134,10 @@ class Table:
             raise InputError(f"{self.label(key)} must list one item for each of {len(joints)} joints")
         return values
 
-    def require(self, key: str, sound: Any, needed: str) -> None:
-        """Refuse a key's values unless they are sound for every joint."""
-        if not np.all(sound):
-            raise InputError(f"{self.label(key)} of joint {np.argmin(sound) + 1} must be {needed}")
+    def require(self, key: str, valid: Any, needed: str) -> None:
+        """Refuse a key's values unless they are valid for every joint."""
+        if not np.all(valid):
+            raise InputError(f"{self.label(key)} of joint {np.argmin(valid) + 1} must be {needed}")
 
     def _check_key(self, key: str, value: object) -> None:
         keys = self._keys
@@ -154,10 +154,10 @@ class Table:
             raise InputError(f"{self.label(key)} cannot be true or false")
 
 
-def top_table(document: dict[str, Any], version: int, keys: Keys = KEYS) -> Table:
+def top_table(document: dict[str, Any], version: int, keys: Keys = KEYS) -> TomlTable:
     """The top level of a file, which must state a version up to this one."""
     require_version(_unquoted(document.get("version", version)), version)
-    top = Table("", document, keys)
+    top = TomlTable("", document, keys)
     if "version" not in top:
         raise InputError(f"begin the file with `version = {version}`")
     top.angle_unit = top.text("angles", choices=ANGLES) if "angles" in top else ""

@@ -1,52 +1,55 @@
 """What each column of a waypoint table holds, going by its heading."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import fields
 from typing import NamedTuple
 
 from armpace.core.arguments import likeliest, typo_for
 from armpace.errors import InputError
-from armpace.io.joint_names import folded, is_numbered, joint_named
+from armpace.io.headings import (
+    MATRIX,
+    ORIENTATIONS,
+    QUANTITY_WORDS,
+    QUATERNION,
+    ROTATION_VECTOR,
+    RPY,
+    XYZ,
+    folded,
+    is_numbered,
+    joint_named,
+    time_unit_in,
+)
 from armpace.io.tables.rows import Ignored, Vocabulary
-from armpace.io.times import time_unit_in
-from armpace.io.units import ANGLES, LENGTHS, SCALES, Units, split_unit, without_unit
+from armpace.io.units import ALTERNATIVES, ANGLES, LENGTHS, SCALES, Units, split_unit, without_unit
 from armpace.limits import Limits
 from armpace.robot import Robot
+from armpace.waypoint import Waypoint
 
-PLACE = ("x", "y", "z")
-QUATERNION = ("qx", "qy", "qz", "qw")
-RPY = ("roll", "pitch", "yaw")
-MATRIX = tuple(f"r{row}{column}" for row in "123" for column in "123")
-ROTATION_VECTOR = ("tool_rotvec_x", "tool_rotvec_y", "tool_rotvec_z")
-ORIENTATIONS = (QUATERNION, RPY, MATRIX, ROTATION_VECTOR)
 _POSE_UNITS = (
-    dict.fromkeys(PLACE, LENGTHS)
+    dict.fromkeys(XYZ, LENGTHS)
     | dict.fromkeys(RPY + ROTATION_VECTOR, ANGLES)
     | dict.fromkeys(QUATERNION + MATRIX, ())
 )
-POSE_PARTS = tuple(_POSE_UNITS)
-REQUEST_UNITS = {
-    "tolerance": ANGLES + LENGTHS,
-    "stop": (),
-    "dwell": ("s", "ms"),
-    "speed": (),
-    "tool_speed": ("m/s", "mm/s"),
-    "payload": ("kg",),
-    "line": LENGTHS,
-    "angle_tolerance": ANGLES,
-}
-# Beside columns in these units, a request with no unit was probably meant to be in them too.
-_LOOKS_LIKE = {
-    "tolerance": {"deg": "deg", "mm": "mm"},
-    "line": {"mm": "mm"},
-    "tool_speed": {"mm": "mm/s"},
-    "angle_tolerance": {"deg": "deg"},
-}
+
+
+def _option_units() -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each option of a `Waypoint` that one cell can hold, with the units that its heading may have."""
+    for option in fields(Waypoint):
+        if option.kw_only and {"bool", "float"} & set(str(option.type).split(" | ")):
+            si_units = option.metadata.get("units", ())
+            yield option.name, tuple(unit for si in si_units for unit in ALTERNATIVES.get(si, (si,)))
+
+
+OPTION_UNITS = dict(_option_units())
+FLAG_OPTIONS = frozenset(option.name for option in fields(Waypoint) if option.type == "bool")
+_DERIVED = (*itertools.chain(*QUANTITY_WORDS[1:]), "jerk", "torque", "effort")
 # Nobody expects these to shape the motion, so they are ignored without a word.
 _FAMILIAR = re.compile(
     r"|#|[int]|id|idx|index|unnamed.*|(?:(?:line|row|point|waypoint)_?)?(?:no|nr|num|number)\.?|row|step|seq"
     r"|point|waypoint|name|label|tag|(?:note|comment|remark)s?|description|date"
-    r"|(?!tool_|tcp_|max_).+_(?:vel|velocity|acc|acceleration|jerk|torque|effort)"
+    rf"|(?!tool_|tcp_|max_).+_(?:{'|'.join(_DERIVED)})"
 )
 # After one of our headings, as in dwell_time, these say the same again. Any other word makes another column.
 _RESTATING = (
@@ -62,11 +65,11 @@ _RESTATING = (
     "angle",
     "value",
 )
-_POSITION = re.compile(r"[\s_]pos(?:ition)?$", re.IGNORECASE)
+_POSITION = re.compile(rf"[\s_](?:{'|'.join(QUANTITY_WORDS[0])})$", re.IGNORECASE)
 
 
 class Column(NamedTuple):
-    """A joint's position, a part of a pose, or a request such as `dwell`."""
+    """A joint's position, a part of a pose, or a waypoint option such as `dwell`."""
 
     subject: int | str  # the joint's index, or the name of the rest
     unit: str = ""
@@ -89,7 +92,7 @@ def vocabulary(limits: Limits) -> Vocabulary:
 
     def suffices(headings: Sequence[str]) -> bool:
         subjects = {_loosely(heading, limits) for heading in headings}
-        return subjects >= set(PLACE) or subjects >= set(range(limits.joints))
+        return subjects >= set(XYZ) or subjects >= set(range(limits.joints))
 
     return Vocabulary(lambda heading: _loosely(heading, limits) is not None, suffices)
 
@@ -98,9 +101,9 @@ def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> 
     """There must be columns for every joint, or for a pose, or for both. `units` are those of the rest."""
     limits = limits_of(arm)
     meant = {place: found for place, text in enumerate(headings) if (found := _parse_heading(text, limits))}
-    sound = {column.subject for column in meant.values() if column.unit in SCALES}
+    usable = {column.subject for column in meant.values() if column.unit in SCALES}
     # Beside j1, a column such as j1_current is another quantity. Alone, it is j1 in an unknown unit.
-    columns = {place: c for place, c in meant.items() if c.unit in SCALES or c.subject not in sound}
+    columns = {place: c for place, c in meant.items() if c.unit in SCALES or c.subject not in usable}
     places: dict[int | str, int] = {}
     for place, column in columns.items():
         _require_unit(headings[place], column, arm)
@@ -113,7 +116,7 @@ def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> 
     for heading in unexplained:
         _require_harmless(heading, list(places), limits)
     _require_no_lost_orientation(list(places), unexplained)
-    _require_request_units(list(columns.values()), units)
+    _require_option_units(list(columns.values()), units)
     return Header(columns, others, [headings[place] for place in _unitless(columns, arm, units)])
 
 
@@ -125,18 +128,18 @@ def label(subject: int | str, limits: Limits) -> str:
 def units_for(subject: int | str, arm: Robot | Limits) -> tuple[str, ...]:
     """The units that suit a column. For a joint that is all of them, if the arm's geometry is not known."""
     if isinstance(subject, str):
-        return _POSE_UNITS[subject] if subject in _POSE_UNITS else REQUEST_UNITS[subject]
+        return _POSE_UNITS[subject] if subject in _POSE_UNITS else OPTION_UNITS[subject]
     if isinstance(arm, Limits) or arm.chain is None:
         return ANGLES + LENGTHS
     return LENGTHS if arm.chain.joints[subject].sliding else ANGLES
 
 
 def require_joint_unit(heading: str, unit: str, joint: int, arm: Robot | Limits) -> None:
-    """Refuse a length for a joint that turns, and an angle for one that slides."""
+    """Refuse a length for a revolute joint, and an angle for a prismatic one."""
     if unit in ANGLES + LENGTHS and unit not in (allowed := units_for(joint, arm)):
-        moves = "slides" if allowed == LENGTHS else "turns"
+        kind = "prismatic" if allowed == LENGTHS else "revolute"
         raise InputError(
-            f"column {heading!r} is in {unit}, but {limits_of(arm).label(joint)} {moves}; "
+            f"column {heading!r} is in {unit}, but {limits_of(arm).label(joint)} is {kind}; "
             f"use {', '.join(allowed)}"
         )
 
@@ -145,7 +148,7 @@ def foreign_joint(heading: str, limits: Limits) -> InputError:
     """The error for a column that is numbered like the joints, and is none of them."""
     return InputError(
         f"column {heading!r} looks like a joint, but the arm's are {', '.join(limits.names)}; "
-        "check the robot, or list the joints' columns with --columns"
+        "check the robot, or list the joints' columns with `columns=`"
     )
 
 
@@ -164,7 +167,7 @@ def _subject(name: str, limits: Limits) -> int | str | None:
     for text in (name, _POSITION.sub("", name)):
         if (joint := joint_named(text, limits)) is not None:
             return joint
-    if (plain := folded(name)) in REQUEST_UNITS or plain in ROTATION_VECTOR:
+    if (plain := folded(name)) in OPTION_UNITS or plain in ROTATION_VECTOR:
         return plain
     return part if (part := plain.removeprefix("tool_")) in _POSE_UNITS else None
 
@@ -201,8 +204,8 @@ def _require_whole_groups(subjects: list[int | str], others: list[str], limits: 
             f"the header gives two orientations, {' and '.join(map(','.join, orientations[:2]))}"
         )
     needed: list[int | str] = []
-    if orientations or set(PLACE) & set(subjects):
-        needed += PLACE + (orientations[0] if orientations else ())
+    if orientations or set(XYZ) & set(subjects):
+        needed += XYZ + (orientations[0] if orientations else ())
     if not needed or any(isinstance(subject, int) for subject in subjects):
         needed += range(limits.joints)
     if missing := [subject for subject in needed if subject not in subjects]:
@@ -220,7 +223,7 @@ def _why_missing(missing: list[int | str], others: list[str], limits: Limits) ->
     if not others:
         return ""
     advice = (
-        ". Head the joints by their names, or list their columns with --columns"
+        ". Head the joints by their names, or list their columns with `columns=`"
         if isinstance(missing[-1], int)
         else ""
     )
@@ -240,13 +243,14 @@ def _require_harmless(heading: str, subjects: list[int | str], limits: Limits) -
         if is_numbered(name, limits) and joint_named(name, limits) is None:
             raise foreign_joint(heading, limits)
     absent = [name for joint, name in enumerate(limits.names) if joint not in subjects]
-    absent += [name for name in (*REQUEST_UNITS, *RPY) if name not in subjects]
+    absent += [name for name in (*OPTION_UNITS, *RPY) if name not in subjects]
     for name in spellings:
         if name in absent and name not in limits.names:  # a word has been added to it, as in speed_scaling
             continue
         if meant := typo_for(name, absent):
             raise InputError(
-                f"unknown column {heading!r}; did you mean {meant!r}? If not, pass --columns ignore={heading}"
+                f"unknown column {heading!r}; did you mean {meant!r}? "
+                f'If not, pass `columns="ignore={heading}"`'
             )
 
 
@@ -257,17 +261,19 @@ def _require_no_lost_orientation(subjects: list[int | str], others: list[str]) -
         raise InputError(
             f"the columns {', '.join(map(repr, others))} may be an orientation, which is read only from "
             "qx to qw, roll to yaw, r11 to r33 or tool_rotvec_x to tool_rotvec_z; say which they are with "
-            "pairs such as --columns yaw=A, or convert them, or remove them"
+            'pairs such as `columns="yaw=A"`, or convert them, or remove them'
         )
 
 
-def _require_request_units(columns: list[Column], units: Units) -> None:
-    for subject, like in _LOOKS_LIKE.items():
-        for unit in (column.unit for column in columns if column.unit in like):
-            if Column(subject) in columns and not (units.angle if unit in ANGLES else units.length):
+def _require_option_units(columns: list[Column], units: Units) -> None:
+    """Beside columns in deg or mm, an option with no unit was probably meant to be in them too."""
+    for option, allowed in OPTION_UNITS.items():
+        alike = {base: unit for unit in allowed if (base := unit.partition("/")[0]) in ("deg", "mm")}
+        for unit in (column.unit for column in columns if column.unit in alike):
+            if Column(option) in columns and not (units.angle if unit in ANGLES else units.length):
                 raise InputError(
-                    f"other columns are in {unit}, so {subject} needs a unit too, "
-                    f"such as {subject}_{like[unit]}"
+                    f"other columns are in {unit}, so {option} needs a unit too, "
+                    f"such as {option}_{alike[unit]}"
                 )
 
 

@@ -68,7 +68,7 @@ def test_a_recorders_headings_give_the_same_joints(tmp_path, caplog, headings, s
     text = "Cell 2, morning shift\n" + table(*blocks, separator=separator)
     np.testing.assert_allclose(positions(text), POSITION, rtol=1e-15)
     assert f"from {headings[0]!r}" in caplog.messages[0] and "ignoring" in caplog.messages[-1]
-    assert len(caplog.messages) == 2 or headings[0].endswith(".pos")
+    assert len(caplog.messages) == (3 if headings[0].endswith(".pos") else 2)  # LeRobot's units get one too
     np.testing.assert_allclose(samples(tmp_path, text).given[0].values, POSITION, rtol=1e-15)
 
 
@@ -90,7 +90,7 @@ RTDE = table(
 
 def test_of_several_sets_the_measured_one_is_read_and_the_other_is_offered(tmp_path, caplog):
     assert positions(RTDE).tolist() == POSITION.tolist()
-    assert "from 'actual_q_0' to 'actual_q_5'; --columns target_q would read" in caplog.messages[0]
+    assert "from 'actual_q_0' to 'actual_q_5'; `columns=\"target_q\"` would read" in caplog.messages[0]
     assert "'joint_temperatures_0' to 'joint_temperatures_5', 'speed_scaling'" in caplog.messages[1]
     assert samples(tmp_path, RTDE).given[1].values.tolist() == VELOCITY.tolist()
 
@@ -121,7 +121,7 @@ def test_of_joints_and_a_pose_the_joints_are_read_unless_the_pose_is_chosen(orie
 def test_our_own_headings_come_first(caplog):
     text = table((numbered("j{}", 1), POSITION), (numbered("actual_q_{}"), OTHER))
     assert positions(text).tolist() == POSITION.tolist()
-    assert "--columns actual_q would read" in caplog.text
+    assert '`columns="actual_q"` would read' in caplog.text
     assert positions(text, columns="actual").tolist() == OTHER.tolist()
     posed = table((numbered("A{}", 1), POSITION), (["x", "y", "z", "roll", "pitch", "yaw"], OTHER))
     assert load_waypoints(io.StringIO(posed), UR5)[0].position.position.tolist() == OTHER[0, :3].tolist()
@@ -157,11 +157,11 @@ def test_columns_that_may_not_be_the_joints_positions_are_never_taken_for_them(t
 def test_another_arms_joints_are_not_taken_for_ours():
     left = Limits(np.ones(6), 1, names=numbered("arm_left_{}_joint", 1))
     right = numbered("/joint_states/arm_right_{}_joint/position", 1), OTHER
-    with pytest.raises(InputError, match="name it with --columns: joint_states_arm_right"):
+    with pytest.raises(InputError, match="name it with `columns=`: joint_states_arm_right"):
         positions(table(right), left)
     both = table(right, (named("/joint_states/{}/position", left.names), POSITION))
     assert positions(both, left).tolist() == POSITION.tolist()
-    with pytest.raises(InputError, match=r"could be in .* choose with --columns .* or --columns"):
+    with pytest.raises(InputError, match=r"could be in .* choose with `columns=.*` or `columns="):
         positions(two := table((named("left_{}"), POSITION), (named("right_{}"), OTHER)))
     assert positions(two, columns="right").tolist() == OTHER.tolist()
 
@@ -259,7 +259,7 @@ def test_a_pair_gives_a_column_one_of_our_meanings(tmp_path):
         ("u,w\n0,0", "u,w,x", "a column for each of 2 joints"),
         ("u,w\n0,0", "pan=", "any pairs such as"),
         ("u,w\n0,0", ["u", "w"], "columns must be text"),
-        ("q0,q1\n0,0", "target", "fits no set of columns.*--columns: q"),
+        ("q0,q1\n0,0", "target", "fits no set of columns.*`columns=`: q"),
         ("actual_current_0,actual_current_1\n0,0", "actual", "fits no set"),
         ("u (cm),w\n0,0", "u,w", "unknown unit 'cm'"),
         ("No,u,w\n-,deg,deg\n7,1,1", "2,3", "mentions degrees"),

@@ -1,6 +1,8 @@
-"""Which of a table's columns to read: as `--columns` says, or else the likeliest set that the header has.
+"""Which of a table's columns to read: as `columns=` says, or else the likeliest set that the header has.
 
-The chosen columns are given armpace's own headings, so that the readers know only those.
+The chosen columns are given armpace's own headings, so that the readers know only those. Unless the pose
+is asked for, joints outrank it. Choosing a recorder's set of joints hides the pose's columns at once. Under
+armpace's own headings a table may mix the two, so there its first row decides: see `outranked_pose`.
 """
 
 import re
@@ -12,24 +14,36 @@ from typing import NamedTuple, TypeAlias
 
 from armpace.core.arguments import require_known
 from armpace.errors import LOG, InputError, error_context
-from armpace.io.column_sets import ColumnSet, Member, find_sets, listed_headings
-from armpace.io.columns import PLACE, POSE_PARTS, ROTATION_VECTOR
-from armpace.io.joint_names import folded, is_numbered, joint_named, words_of
-from armpace.io.tables.cells import split_cells
+from armpace.io.columns.header import Column
+from armpace.io.columns.sets import ColumnSet, Member, find_sets
+from armpace.io.headings import (
+    DERIVATIVES,
+    POSE_PARTS,
+    ROTATION_VECTOR,
+    XYZ,
+    folded,
+    is_derivative,
+    is_numbered,
+    joint_named,
+    listed_headings,
+    split_quantity,
+    time_unit_in,
+    words_of,
+)
 from armpace.io.tables.formats import table_rows
-from armpace.io.tables.rows import DERIVATIVES, Ignored, Kind, Row, Vocabulary
+from armpace.io.tables.rows import Cell, Ignored, RowKind, TableRow, Vocabulary, split_cells
 from armpace.io.text import Source, name_of
-from armpace.io.times import time_unit_in
 from armpace.io.units import without_unit
 from armpace.limits import Limits
 
 IGNORE, JOINTS, POSE = "ignore", "joints", "pose"  # words of the option
 SPARSE = "__time"  # heads PlotJuggler's exports, which have a row for each message of any topic
-_QUANTITY = re.compile(r"_(?:pos|position|vel|velocity|acc|acceleration)$")
 _LEROBOT = (
-    "LeRobot records .pos in degrees, for which pass --units deg, or from -100 to 100 over each joint's "
-    "range, which must be converted first"
+    'LeRobot records .pos in degrees, for which pass `units="deg"`, or from -100 to 100 over each '
+    "joint's range, which must be converted first"
 )
+
+POSE_UNREAD = 'the joints are read, and not {}; `columns="pose"` would read those'
 
 _Parser: TypeAlias = Callable[[Sequence[str]], object]
 
@@ -44,7 +58,7 @@ class _Choice(NamedTuple):
 class Selection:
     """The columns that a user has asked for, if any, for one arm.
 
-    The text is a list of: `OURS=THEIRS`; `ignore=THEIRS`, in which * stands for anything; and either one word
+    The text is a list of: "OURS=THEIRS"; "ignore=THEIRS", in which * stands for anything; and either one word
     of a set's headings, or a column for each joint. A column is given by its heading or its number from 1.
     """
 
@@ -58,12 +72,12 @@ class Selection:
         self._bare = [pair[0] for pair in pairs if len(pair) == 1]
         if not all(map(all, pairs)) or len(self._bare) not in (0, 1, limits.joints):
             raise InputError(
-                f"--columns takes the name of one set, or a column for each of {limits.joints} joints, and "
+                f"`columns=` takes the name of one set, or a column for each of {limits.joints} joints, and "
                 f"any pairs such as time=stamp; got {columns!r}"
             )
         self._by_heading = bool(pairs) and not any(pair[-1].isdecimal() for pair in pairs)
 
-    def rows(self, source: Source, own: Vocabulary, parse: _Parser) -> Iterator[Row]:
+    def rows(self, source: Source, own: Vocabulary, parse: _Parser) -> Iterator[TableRow]:
         """A table's rows, with armpace's own headings in each header.
 
         Args:
@@ -73,8 +87,8 @@ class Selection:
         name, headed, said = name_of(source), False, set[str]()
         optional: list[int] = []  # the places that are all empty in another topic's row
         for row in table_rows(source, self._widened(own)):
-            unheaded = row.kind is Kind.VALUES and not headed and bool(self._bare or self._renamed)
-            if row.kind is Kind.HEADER or unheaded:
+            unheaded = row.kind is RowKind.VALUES and not headed and bool(self._bare or self._renamed)
+            if row.kind is RowKind.HEADER or unheaded:
                 given = ["unnamed" * (cell != "") for cell in row.cells] if unheaded else row.texts
                 with error_context(f"{name}, {row.where}"):
                     headings, notices = self._choose(given, parse)
@@ -82,8 +96,8 @@ class Selection:
                     LOG.warning("%s: %s", name, notice)
                 said.update(notices)
                 headed, optional = True, self._joint_places(headings) if SPARSE in given else []
-                yield Row(row.where, headings, Kind.HEADER)
-            if row.kind is not Kind.HEADER and not _is_blank(row, optional):
+                yield TableRow(row.where, headings, RowKind.HEADER)
+            if row.kind is not RowKind.HEADER and not _is_blank(row, optional):
                 yield row
 
     def _widened(self, own: Vocabulary) -> Vocabulary:
@@ -105,7 +119,7 @@ class Selection:
         renamed = self._rename(headings)
         candidates, own = self._candidates(renamed), set(self._joint_places(renamed))
         if self._bare and not candidates:
-            raise InputError(f"--columns {self._bare[0]} fits no set of columns{self._offer(renamed)}")
+            raise InputError(f"{_choosing(self._bare[0])} fits no set of columns{self._offer(renamed)}")
         if not self._bare and (refusal := _refusal(parse, renamed)) is None:
             others = [one for one in candidates if one and not own.issuperset(one.places)]
             return _Choice(renamed, [_also(others, headings)] if others else [])
@@ -139,7 +153,7 @@ class Selection:
         if wanted == (JOINTS,):
             own = set(self._joint_places(headings)) if self._bare else set()
             return [*([one for one in evident if own.issuperset(one.places)] or evident)]
-        if wanted == (POSE,) and set(PLACE) <= {self._subject(heading) for heading in headings}:
+        if wanted == (POSE,) and set(XYZ) <= {self._subject(heading) for heading in headings}:
             return [None]
         fitting = [one for one in sets if one.answers_to(wanted)]
         exact = [one for one in fitting if words_of(one.name) == wanted]
@@ -155,7 +169,7 @@ class Selection:
         if not sets or (not self._bare and len(self._joint_places(headings)) >= self._limits.joints):
             return ""
         names = ", ".join(one.name for one in sorted(sets, key=lambda one: not one.evident)[:8])
-        return f". If one of these sets is the joints' positions in order, name it with --columns: {names}"
+        return f". If one of these sets is the joints' positions in order, name it with `columns=`: {names}"
 
     def _rename(self, headings: Sequence[str]) -> list[str]:
         """The header after the user's pairs. A column that already had one of our headings gives it up."""
@@ -167,7 +181,7 @@ class Selection:
             else:
                 taken.append((_place_of(theirs, headings), ours))
         _require_once([place for place, _ in taken], headings)
-        if subjects := {self._subject(ours) for _, ours in taken if not _is_derivative(ours)}:
+        if subjects := {self._subject(ours) for _, ours in taken if not is_derivative(ours)}:
             renamed = [Ignored(text) if self._subject(text) in subjects else text for text in renamed]
         for place, ours in taken:
             unit = time_unit_in(headings[place]) or without_unit(headings[place])[1]
@@ -182,13 +196,13 @@ class Selection:
         for place, heading in enumerate(headings):
             subject = self._subject(heading)
             if isinstance(subject, int) or is_numbered(subject, self._limits):
-                rival = place in rivals or bool(self._bare)  # or else a slip, which the reader will name
+                rival = place in rivals or bool(self._bare)  # or else a typo, which the reader will name
             else:
                 rival = chosen is not None if subject in POSE_PARTS else place in rivals
             result[place] = Ignored(heading) if rival else heading
         if chosen is None:
             return result
-        names = (*(f"tool_{part}" for part in PLACE), *ROTATION_VECTOR) if posed else self._limits.names
+        names = (*(f"tool_{part}" for part in XYZ), *ROTATION_VECTOR) if posed else self._limits.names
         for one in (chosen, *([] if posed else _derivatives(chosen, sets))):
             suffix = "" if one is chosen else DERIVATIVES[one.order]
             for name, (place, unit) in zip(names, one.members, strict=True):
@@ -199,7 +213,7 @@ class Selection:
         """The joint that one of our own headings is about, or else its name without a unit."""
         name = folded(without_unit(heading)[0])
         with suppress(InputError):  # it fits several joints, which the reader will say
-            for text in (heading, name, _QUANTITY.sub("", name)):
+            for text in (heading, name, split_quantity(name)[0]):
                 if (joint := joint_named(text, self._limits)) is not None:
                     return joint
         if time_unit_in(heading) is not None:
@@ -212,6 +226,18 @@ class Selection:
             for place, heading in enumerate(headings)
             if not isinstance(heading, Ignored) and isinstance(self._subject(heading), int)
         ]
+
+
+def outranked_pose(columns: dict[int, Column], headings: Sequence[str], first: Sequence[Cell]) -> list[int]:
+    """The places of a pose that is not to be read, going by the first row of values.
+
+    A recording fills in both the joints and the pose. A table that mixes them fills in one.
+    """
+    posed = [place for place, column in columns.items() if column.subject in POSE_PARTS]
+    joints = [place for place, column in columns.items() if isinstance(column.subject, int)]
+    quaternion = len(joints) == 4 and all(headings[place][0] in "qQ" for place in joints)  # ABB's q1 to q4
+    both = all(any(first[place] != "" for place in places) for places in (posed, joints))
+    return posed if both and not quaternion else []
 
 
 def _refusal(parse: _Parser, headings: Sequence[str]) -> InputError | None:
@@ -231,7 +257,7 @@ def _preferred(
     if len(tied := [one for one in sets if one.role == sets[0].role]) > 1:
         raise InputError(
             f"the joints could be in {' or in '.join(_listed(one, headings) for one in tied)}; "
-            f"choose with {' or '.join(f'--columns {one.name}' for one in tied)}"
+            f"choose with {' or '.join(_choosing(one.name) for one in tied)}"
         )
     return sets[0], sets[1:]
 
@@ -244,20 +270,20 @@ def _derivatives(chosen: ColumnSet, sets: list[ColumnSet]) -> Iterator[ColumnSet
             yield found[0]
 
 
+def _choosing(name: str) -> str:
+    return f'`columns="{name}"`'
+
+
 def _also(others: Sequence[ColumnSet], headings: Sequence[str]) -> str:
-    return "; ".join(f"--columns {one.name} would read {_listed(one, headings)}" for one in others)
+    return "; ".join(f"{_choosing(one.name)} would read {_listed(one, headings)}" for one in others)
 
 
 def _listed(one: ColumnSet, headings: Sequence[str]) -> str:
     return listed_headings([headings[place] for place in one.places])
 
 
-def _is_derivative(heading: str) -> bool:
-    return bool(re.search(r"_(?:vel|acc)[a-z]*$", folded(without_unit(heading)[0])))
-
-
-def _is_blank(row: Row, places: list[int]) -> bool:
-    if not places or row.kind is not Kind.VALUES or places[-1] >= len(row.cells):
+def _is_blank(row: TableRow, places: list[int]) -> bool:
+    if not places or row.kind is not RowKind.VALUES or places[-1] >= len(row.cells):
         return False
     return all(row.cells[place] == "" for place in places)
 
@@ -270,15 +296,15 @@ def _place_of(theirs: str, headings: Sequence[str]) -> int:
     """The column with this heading, which may be written without its unit, or else with this number."""
     for form in (str, folded, lambda text: folded(without_unit(text)[0])):
         if len(places := [p for p, heading in enumerate(headings) if form(heading) == form(theirs)]) > 1:
-            raise InputError(f"several columns are headed {theirs!r}; give --columns the number of one")
+            raise InputError(f"several columns are headed {theirs!r}; give `columns=` the number of one")
         if places:
             return places[0]
     if not theirs.isdecimal():
         if "unnamed" in headings:
-            raise InputError(f"there is no header, so give --columns numbers from 1; got {theirs!r}")
+            raise InputError(f"there is no header, so give `columns=` numbers from 1; got {theirs!r}")
         require_known(theirs, [heading for heading in headings if heading], "column")
     if len(theirs) > 9 or not 1 <= int(theirs) <= len(headings):
-        raise InputError(f"--columns asks for column {theirs}, and the table has 1 to {len(headings)}")
+        raise InputError(f"`columns=` asks for column {theirs}, and the table has 1 to {len(headings)}")
     return int(theirs) - 1
 
 
@@ -291,4 +317,4 @@ def _places_like(pattern: str, headings: Sequence[str]) -> list[int]:
 
 def _require_once(places: list[int], headings: Sequence[str]) -> None:
     if twice := [place for place in places if places.count(place) > 1]:
-        raise InputError(f"--columns uses column {twice[0] + 1}, {headings[twice[0]]!r}, twice")
+        raise InputError(f"`columns=` uses column {twice[0] + 1}, {headings[twice[0]]!r}, twice")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.io.report import rounds
+from armpace.io.report import content
 from tests.io.report.logs import phase, round_of, write_log
 from tests.io.report.pages import reported
 
@@ -29,17 +29,18 @@ def test_each_round_has_its_budget_its_time_and_its_worst_outcome(tmp_path):
     expected = [[0.02, 0.005, 0.05], [0.02, 0.004, 0.05], [0.02, 0.03, np.nan], [0.02, 0, 0.05]]
     assert shown["seconds"] == pytest.approx(np.array(expected), nan_ok=True)
     assert [
-        (point, shown["grades"][grade], shown["accounts"][words]) for point, grade, words in shown["labels"]
+        (point, shown["grades"][grade], shown["descriptions"][words])
+        for point, grade, words in shown["labels"]
     ] == [
         (1, "complete", "coarse, fine"),
         (2, "dropped", "coarse trimmed, fine dropped"),
         (2, "late", "coarse on actors; late"),
-        (-1, "complete", "no search"),
+        (-1, "complete", "no optimisation"),
     ]
 
 
 def test_of_too_many_rounds_the_worst_are_kept_and_all_are_counted(tmp_path, monkeypatch):
-    monkeypatch.setattr(rounds, "MOST_ROUNDS", 2)
+    monkeypatch.setattr(content, "MOST_ROUNDS", 2)
     shown = reported(tmp_path, write_log(tmp_path, ROUNDS), None)["run"]["rounds"]
     assert (shown["time"].tolist(), shown["thinned"], shown["trimmed"], shown["dropped"]) == (
         [1, 2],
