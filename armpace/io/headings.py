@@ -8,16 +8,10 @@ from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 from armpace.errors import InputError
-from armpace.io.units import (
-    TIMES,
-    unit_named,
-    without_unit,
-)
+from armpace.io.units import TIMES, unit_named, without_unit
 from armpace.limits import Limits
 
 Words: TypeAlias = tuple[str, ...]
-
-_NUMBERED = re.compile(r"(j|joint|q|axis)_?([0-9]{1,4})")
 
 XYZ = ("x", "y", "z")
 QUATERNION = ("qx", "qy", "qz", "qw")
@@ -27,15 +21,14 @@ ROTATION_VECTOR = ("tool_rotvec_x", "tool_rotvec_y", "tool_rotvec_z")
 ORIENTATIONS = (QUATERNION, RPY, MATRIX, ROTATION_VECTOR)
 POSE_PARTS = (*XYZ, *itertools.chain(*ORIENTATIONS))
 
+_NUMBERED = re.compile(r"(j|joint|q|axis)_?([0-9]{1,4})")
 _CLOCKS = "ros|sim|system|wall|host|robot|controller|receive|elapsed|unix|epoch|rel|relative|abs|sample"
 _TIME_HEADING = re.compile(
     rf"(?:(?:{_CLOCKS}) )?(?:t|ts|time|times|time ?stamps?|stamp|time from start|elapsed|date ?time|zeit)"
     r"|(?:.+ )?header stamp"
 )
 
-
 TEXT_MARK = "'"  # spreadsheets take what follows for text
-
 
 # What may follow a joint's name, by order of derivative. armpace writes the first, or none for position.
 QUANTITY_WORDS = (("position", "pos"), ("velocity", "vel"), ("acceleration", "acc"))

@@ -226,7 +226,7 @@ def test_a_payload_that_is_carried_for_only_a_few_samples_is_not_overlooked(tmp_
         ("time,j1\n0,0\n1,0", "no column for the position of joint 2"),
         (f"time,{JOINTS},j1_vel\n0,{STILL},0\n1,{STILL},0", "no column for the velocity of joint 2"),
         (f"time,{JOINTS},j1_pos\n0,{STILL},0\n1,{STILL},0", "give the same thing"),
-        (f"time,j1_mm,{JOINTS[3:]}\n0,{STILL}\n1,{STILL}", "joint 1 turns"),
+        (f"time,j1_mm,{JOINTS[3:]}\n0,{STILL}\n1,{STILL}", "joint 1 is revolute"),
         (f"{STILL}\n{STILL}", "with no header"),
         (f"1,{STILL}\n0,{STILL}", "line 2: time must rise"),
         (f"0,{STILL}\n0,1,0,0,0,0,0", "line 2: time must rise"),

@@ -386,7 +386,7 @@ def test_units_must_suit_the_joints_of_a_robot(tmp_path):
     assert rows("x,y,tool_z\n1,2,3", pacs)[0].position.position.tolist() == [1, 2, 3]
     for text, arm, message in [
         ("z_deg,theta,r", pacs, r"'z_deg' is in deg, but joint 1 \(z\) is prismatic; use m, mm"),
-        ("z,theta (m),r", pacs, r"joint 2 \(theta\) turns; use rad, deg"),
+        ("z,theta (m),r", pacs, r"joint 2 \(theta\) is revolute; use rad, deg"),
         ("x,y,z", pacs, "write tool_z"),
         ("j1,j2,j3,j4,j5,j6,tolerance_mm\n0,0,0,0,0,0,1", load_robot("ur5"), "in the joints' unit"),
     ]:

@@ -35,9 +35,8 @@ from armpace.robot import Robot
 NEGLIGIBLE = 1e-5  # fraction of a peak; once rounding hides less, wider differences have nothing to add
 
 TOLERATED_NOISE = 2e-3  # fraction of the acceleration limit that rounding may leave in an estimate
-PERTURBATION = (
-    1e-3  # fraction of an error from which its effect is scaled up; the whole could carry a torque past zero
-)
+# The fraction of an error from which its effect is scaled up. The whole could carry a torque past zero.
+PERTURBATION = 1e-3
 MARGIN = 2  # spacings at each end of a run of rows, where central differences do not fit
 WIDER = 3  # times, from one spacing to the next
 FEWEST_SPACINGS = 8  # in a motion; with wider differences, too little of it would be left
@@ -162,11 +161,11 @@ def _dynamic_utilisation(
             run = slice(max(run.start - MARGIN, 0), run.stop + MARGIN)
         own = {order: _Series(*(part[run] for part in series)) for order, series in given.items()}
         for spacing in _spacings(time[run], own, robot):
-            times, use = _least_utilisation(time[run], own, spacing, loaded, tool_speed)
-            peak = np.maximum(peak, use.max(axis=0, initial=0.0))
-            for row, channel in np.argwhere(use > 1 + RATE_TOLERANCE)[:1].tolist():
+            times, used = _least_utilisation(time[run], own, spacing, loaded, tool_speed)
+            peak = np.maximum(peak, used.max(axis=0, initial=0.0))
+            for row, channel in np.argwhere(used > 1 + RATE_TOLERANCE)[:1].tolist():
                 breaches.append(
-                    dynamic_breach(robot, times[row], channel, peak_of_run(use[row:, channel], 1.0))
+                    dynamic_breach(robot, times[row], channel, peak_of_run(used[row:, channel], 1.0))
                 )
     return peak, earliest(breaches)
 
@@ -185,14 +184,14 @@ def _least_utilisation(
     def utilisation_in(state: Floats) -> Floats:
         return _utilisation(state, direction, robot, tool_speed)
 
-    use = utilisation_in(state)
+    used = utilisation_in(state)
     # Differences twice as wide err more, so the change shows how much these may.
-    doubt = _spread(np.abs(utilisation_in(wider) - use), spacing) if spacing else np.zeros_like(use)
+    doubt = _spread(np.abs(utilisation_in(wider) - used), spacing) if spacing else np.zeros_like(used)
     for order, joint in np.ndindex(3, robot.limits.joints):
         perturbed = state.copy()
         perturbed[order, :, joint] += PERTURBATION * error[order, :, joint]
-        doubt += np.abs(utilisation_in(perturbed) - use) / PERTURBATION
-    return time[rows], use - doubt
+        doubt += np.abs(utilisation_in(perturbed) - used) / PERTURBATION
+    return time[rows], used - doubt
 
 
 def _spacings(time: Floats, given: dict[int, _Series], robot: Robot) -> list[int]:

@@ -164,6 +164,6 @@ def _payload_changes(log: Log) -> Iterator[tuple[int, Floats]]:
 
 def _logged_parameters(carried: Fields, robot: Robot) -> Floats:
     if "next_load" in carried:
-        return as_shape(carried["next_load"], (20,), "the load").reshape(2, 10)
+        return as_shape(carried["next_load"], (20,), "next_load").reshape(2, 10)
     payload = carried.get("payload")
     return _parameters(robot, body_in(payload) if isinstance(payload, dict) else payload)

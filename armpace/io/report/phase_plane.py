@@ -42,7 +42,7 @@ def max_velocity_curves(arm: LoadedArm, samples: Samples) -> MaxVelocityCurves |
 
 class _Path:
     def __init__(self, arm: LoadedArm, samples: Samples) -> None:
-        self._subject = arm
+        self._arm = arm
         self.time, self._q, v, a = samples.time, samples.position, samples.velocity, samples.acceleration
         self._speed = np.linalg.norm(v, axis=1)
         self._tangent = v / self._speed[:, None]
@@ -54,12 +54,12 @@ class _Path:
             self._inertia = pushed - held
 
     def velocity_bound(self) -> Floats:
-        use: Floats = (np.abs(self._tangent) / self._subject.robot.limits.velocity).max(axis=1)
-        if self._subject.max_tool_speed < np.inf:
-            use = np.maximum(
-                use, self._subject.tool_speed(self._q, self._tangent) / self._subject.max_tool_speed
+        utilisation: Floats = (np.abs(self._tangent) / self._arm.robot.limits.velocity).max(axis=1)
+        if self._arm.max_tool_speed < np.inf:
+            utilisation = np.maximum(
+                utilisation, self._arm.tool_speed(self._q, self._tangent) / self._arm.max_tool_speed
             )
-        return 1 / use
+        return 1 / utilisation
 
     def dynamic_bound(self, top: float) -> Floats:
         low, step = self._speed, (top - self._speed) / STEPS
@@ -72,12 +72,12 @@ class _Path:
 
     def _admits(self, speed: Floats) -> NDArray[np.bool_]:
         """Whether some acceleration u along the path keeps every row, low ≤ slope · u + rest ≤ high."""
-        robot = self._subject.robot
+        robot = self._arm.robot
         v, a = self._tangent * speed[:, None], self._curvature * speed[:, None] ** 2
         rows = [(self._tangent, a, -robot.limits.acceleration, robot.limits.acceleration)]
         if robot.torque_limited:
             bounds = robot.torque_bounds(v)
-            torques = self._subject.torques(self.time, self._q, v, a)
+            torques = self._arm.torques(self.time, self._q, v, a)
             rows += [(slope, rest, *bounds) for slope, rest in zip(self._inertia, torques, strict=True)]
         least, most = np.full(len(speed), -np.inf), np.full(len(speed), np.inf)
         for slope, rest, low, high in rows:

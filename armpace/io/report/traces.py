@@ -58,7 +58,7 @@ def instants(trajectory: Trajectory) -> Floats:
 class _ActiveLimits(NamedTuple):
     """Which joint and limit sets the pace at each sample. A lane is a joint, or after them the tool."""
 
-    use: Floats  # (samples, lanes) the fraction of the limit that each lane is nearest to
+    utilisation: Floats  # (samples, lanes) the fraction of the limit that each lane is nearest to
     nearest: Ints  # (samples, lanes) that limit, as an index of LIMITS
     leader: Ints  # (samples,) limit * lanes + lane, or NONE if no limit is reached
 
@@ -96,18 +96,18 @@ def _complete(arm: LoadedArm, given: Columns) -> Columns:
     """The columns with those that follow from them: torque's bounds, the tool's speed and the pace."""
     robot, columns, velocity = arm.robot, dict(given), given["velocity"]
     rates = (name for name in ("velocity", "acceleration", "jerk") if name in given)
-    uses: Columns = {name: given[name] / getattr(robot.limits, name) for name in rates}
+    utilisations: Columns = {name: given[name] / getattr(robot.limits, name) for name in rates}
     if "torque" in given:
-        uses["torque"] = arm.torque_utilisation(given["torque"], velocity)
+        utilisations["torque"] = arm.torque_utilisation(given["torque"], velocity)
     if "torque" in given and arm.has_motors:
-        columns["torque_use"] = uses["torque"]
+        columns["torque_use"] = utilisations["torque"]
         columns["torque_low"], columns["torque_high"] = robot.torque_bounds(velocity)
     if robot.chain is not None:
         columns["tool_speed"] = arm.tool_speed(given["position"], velocity)[:, None]
     if arm.max_tool_speed < math.inf:
-        uses["tool speed"] = columns["tool_speed"] / arm.max_tool_speed
-    pace = _active_limits(uses)
-    return columns | {"use": pace.use, "nearest": pace.nearest, "leader": pace.leader[:, None]}
+        utilisations["tool speed"] = columns["tool_speed"] / arm.max_tool_speed
+    active = _active_limits(utilisations)
+    return columns | {"use": active.utilisation, "nearest": active.nearest, "leader": active.leader[:, None]}
 
 
 def _thinned(columns: Columns, run: int) -> Columns:
@@ -131,13 +131,13 @@ def _turning_points(trajectory: Trajectory) -> tuple[Floats, Floats]:
         return within(-a / j), np.concatenate((within(pivot / j), within(2 * v / pivot)))
 
 
-def _active_limits(uses: dict[str, Floats]) -> _ActiveLimits:
+def _active_limits(utilisations: dict[str, Floats]) -> _ActiveLimits:
     """Given the signed fraction of each limit, by its name: a column a joint, or one column for the tool."""
-    samples, joints = uses["velocity"].shape
-    table = np.zeros((samples, len(LIMITS), joints + ("tool speed" in uses)))
-    for name, use in uses.items():
+    samples, joints = utilisations["velocity"].shape
+    table = np.zeros((samples, len(LIMITS), joints + ("tool speed" in utilisations)))
+    for name, utilisation in utilisations.items():
         lanes = slice(joints, None) if name == "tool speed" else slice(joints)
-        table[:, LIMITS.index(name), lanes] = np.abs(use)
+        table[:, LIMITS.index(name), lanes] = np.abs(utilisation)
     reached = table >= REACHED
     nearest = np.where(reached.any(axis=1), reached.argmax(axis=1), table.argmax(axis=1))
     limit = reached.any(axis=2).argmax(axis=1)

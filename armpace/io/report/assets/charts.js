@@ -17,7 +17,7 @@ function padded([low, high]) {
 }
 
 /** Joints have different limits, so fractions of them put all on one scale. */
-function drawShares(plot, curves, rows) {
+function drawFractions(plot, curves, rows) {
   const reach = Math.max(1, ...curves.flatMap(({ fractions }) => extent(fractions, ...rows)).map(Math.abs));
   plot.begin(view.span, padded([-reach, reach]));
   drawTimeAxis(plot);
@@ -83,7 +83,7 @@ function addChart(quantity, labelled) {
     const asFractions = view.units === "fraction" && curves.every(({ fractions }) => fractions);
     const unit = [...units].join(", ");
     panel.caption.textContent = asFractions ? "fraction of limit" : `${unit}${free ? " · no limit" : ""}`;
-    if (asFractions) drawShares(plot, curves, rowsInSpan());
+    if (asFractions) drawFractions(plot, curves, rowsInSpan());
     else drawValues(plot, quantity, curves, rowsInSpan());
     updateReadout = fillReadout(panel.legend, quantity, curves);
     panel.legend.append(element("span", { className: "unit" }, unit));
