@@ -76,6 +76,7 @@ def test_the_unit_of_unix_time_is_taken_from_its_size(check, unit, name, step, s
 @pytest.mark.parametrize(
     "start", [0, 2, 2_000, 2_000_000, 86_400]
 )  # since a boot, and some the size of a date
+@pytest.mark.slow
 def test_any_other_unit_is_refused_until_it_is_given(check, unit, start, step):
     refused = check("time", times(unit, start, step))
     assert (refused.exit_code, "--units s, ms, us or ns" in refused.stderr) == (1, True)

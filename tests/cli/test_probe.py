@@ -77,6 +77,7 @@ def test_what_would_stop_or_hinder_a_run_is_pointed_out():
     assert remarks_on(rig) == "Servo 2: the bus watchdog needs firmware 38 or later."
 
 
+@pytest.mark.slow
 def test_silence_is_a_failure_with_advice():
     with behind_terminal(servos_at(take_wiring("sim", LIMITS, "feetech"), START)) as port:
         result = probe(port, "--link", "feetech", "--baud", "2000000")

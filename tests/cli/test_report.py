@@ -35,6 +35,7 @@ def page_of(line, robot="puma560"):
 
 
 @pytest.mark.parametrize("line", ["plan points.csv", "retime points.csv --blend 0.05 --grid 100"])
+@pytest.mark.slow
 def test_the_page_shows_the_motion_that_was_written(line):
     page = page_of(f"{line} -o out.json")
     motion = armpace.load_trajectory("out.json")

@@ -21,6 +21,7 @@ MOVE = s_curve(HOME, np.linspace(-1, 1, 6))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_the_command_finishes_its_motion_and_writes_the_record(tmp_path, stop):
     options = ["--position", ",".join(map(str, HOME)), "--record", tmp_path / "arm.json"]
     arguments = [sys.executable, "-m", "armpace", "sim", *options]
@@ -37,6 +38,7 @@ def test_the_command_finishes_its_motion_and_writes_the_record(tmp_path, stop):
     )
 
 
+@pytest.mark.slow
 def test_a_closed_terminal_costs_no_record(tmp_path):
     with in_terminal([sys.executable, "-m", "armpace", "sim", "--record", tmp_path / "arm.json"]) as terminal:
         terminal.wait_for("is waiting")

@@ -37,6 +37,7 @@ def simulate(tmp_path, motion):
         ),
     ],
 )
+@pytest.mark.slow
 def test_it_reports_and_writes_what_the_library_finds(simulate, motion, tmp_path, flags, make):
     result = simulate(
         "--real-payload", "1,0,0,0.05", "--mass-factor", 1.05, "-o", tmp_path / "run.csv", *flags

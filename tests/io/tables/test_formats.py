@@ -179,6 +179,7 @@ def test_a_faulty_document_is_refused_by_place_and_cause(tmp_path, content, mess
         read(tmp_path / "table", content)
 
 
+@pytest.mark.slow
 def test_a_damaged_file_never_ends_in_a_traceback(tmp_path):
     chance, refused = random.Random(0), 0
     np.save(tmp_path / "a.npy", ROWS)

@@ -204,6 +204,7 @@ def test_a_topic_is_the_usual_one_or_is_named(tmp_path, caplog):
 
 
 @pytest.mark.parametrize("form", ["run.bag", "sqlite/sqlite.db3", "mcap/mcap.mcap"])
+@pytest.mark.slow
 def test_a_damaged_bag_never_ends_in_a_traceback_and_a_short_one_is_refused(tmp_path, form):
     path, chance = recording(tmp_path, form, states()), random.Random(0)
     whole = path.read_bytes()
