@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Protocol
 
 from numpy.typing import ArrayLike
@@ -51,14 +51,15 @@ class Waypoint:
 
     position: ArrayLike | Placement
     _: KW_ONLY
-    tolerance: float = 0.0
+    # Tables and logs take the options from here. "units" has the SI units that one may be in.
+    tolerance: float = field(default=0.0, metadata={"units": ("rad", "m")})
     stop: bool = False
-    dwell: float = 0.0
+    dwell: float = field(default=0.0, metadata={"units": ("s",)})
     speed: float = 1.0
-    tool_speed: float | None = None
-    payload: float | Payload | None = None
-    line: float | None = None
-    angle_tolerance: float | None = None
+    tool_speed: float | None = field(default=None, metadata={"units": ("m/s",)})
+    payload: float | Payload | None = field(default=None, metadata={"units": ("kg",)})
+    line: float | None = field(default=None, metadata={"units": ("m",)})
+    angle_tolerance: float | None = field(default=None, metadata={"units": ("rad",)})
 
     def __post_init__(self) -> None:
         if not hasattr(self.position, "oriented"):

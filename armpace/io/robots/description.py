@@ -9,7 +9,8 @@ import numpy as np
 from armpace.core.arguments import as_floats
 from armpace.errors import LOG, InputError
 from armpace.io.units import WIDEST_RANGE
-from armpace.kinematics.chain import MASSLESS, Body, Chain
+from armpace.kinematics.body import Body
+from armpace.kinematics.chain import MASSLESS, Chain
 from armpace.numerics.arrays import Floats
 
 # The value of each limit until a file or an argument gives one. NaN marks those that must be given.
@@ -21,7 +22,7 @@ UNSET_LIMITS = {
     "jerk": np.inf,
     "torque": np.inf,
 }
-# Beyond these, a turning joint's limit is more likely in degrees. The quickest wrists reach about 20 rad/s.
+# Beyond these, a revolute joint's limit is more likely in degrees. The quickest wrists reach about 20 rad/s.
 _PLAUSIBLE = {
     "position_min": (WIDEST_RANGE, "rad"),
     "position_max": (WIDEST_RANGE, "rad"),
@@ -53,11 +54,9 @@ class Description:
         self.limits = {key: np.full(len(self.joints), unset) for key, unset in UNSET_LIMITS.items()}
 
     @property
-    def turning(self) -> list[bool]:
-        """For each joint. Without geometry, all count as turning."""
-        return (
-            [not joint.prismatic for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
-        )
+    def revolute(self) -> list[bool]:
+        """For each joint. Without geometry, all count as revolute."""
+        return [not joint.sliding for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
 
     def remark(self, file: object, text: str, *, surprising: bool = True) -> None:
         """Say how a file was read: beneath its line in the sources, and as a notice if it may surprise."""
@@ -69,7 +68,7 @@ class Description:
         """The first of these limits that is too large to be likely in radians, in words. Empty if none is."""
         for key, joint in itertools.product(keys, range(len(self.joints)) if joints is None else joints):
             (most, unit), value = _PLAUSIBLE.get(key, (np.inf, "")), self.limits[key][joint]
-            if self.turning[joint] and most < abs(value) < _MOST_DEGREES:
+            if self.revolute[joint] and most < abs(value) < _MOST_DEGREES:
                 return f"the {key} limit of {self.joints[joint]} is {value:g} {unit}"
         return ""
 
