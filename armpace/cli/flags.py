@@ -18,9 +18,8 @@ KEYWORD = re.compile(r"`([a-z_][a-z0-9_]*)=([^`]*)`")  # its name, and any value
 _RESPELT = {"locked": "lock", "xacro_args": "xacro_arg", "robot_or_limits": "robot"}  # a keyword's option
 _ASSIGNMENTS = {"xacro_args": ":="}  # what joins a name to its value, if not "="
 
-_running: list[
-    Any
-] = []  # commands, innermost last. It is not per thread, since any thread may give a notice.
+# Commands, innermost last. It is not per thread, since any thread may give a notice.
+_running: list[Any] = []
 
 
 class FlaggingCommand(TyperCommand):
@@ -62,9 +61,8 @@ def _as_typed(option: Any, written: str, assignment: str) -> str:
 
 def _words(written: str, assignment: str, repeated: bool) -> Iterable[str]:
     """One for each time that the flag is given, quoted for a shell."""
-    if (
-        len(written) > 1 and written[0] == written[-1] in "'\""
-    ):  # not parsed: a heading may hold any character
+    quoted = len(written) > 1 and written[0] == written[-1] in "'\""
+    if quoted:  # not parsed: a heading may hold any character
         return [shlex.quote(written[1:-1])]
     try:
         value = ast.literal_eval(written)

@@ -29,7 +29,7 @@ def robot(robot: "Robot") -> None:
 
 def _limits(robot: "Robot") -> Iterator[str]:
     limits = robot.limits
-    prismatic = [joint.sliding for joint in robot.chain.joints] if robot.chain else [False] * limits.joints
+    prismatic = [joint.prismatic for joint in robot.chain.joints] if robot.chain else [False] * limits.joints
     yield from _table(
         ("joint", limits.names),
         ("min rad", limits.position_min),
@@ -54,23 +54,23 @@ def _links(robot: "Robot", chain: "Chain") -> Iterator[str]:
 
 
 def _motors(robot: "Robot") -> Iterable[str]:
-    from armpace.kinematics.model import BACK_EMF, STALL_MAX, STALL_MIN
+    from armpace.kinematics.model import joint_drives
 
-    joints = robot.model[:-1]
-    if not joints[:, BACK_EMF].any():
+    drives = joint_drives(robot.model)
+    if not drives.back_emf.any():
         return []
     return _table(
         ("motor", robot.limits.names),
-        ("least stall N·m", joints[:, STALL_MIN]),
-        ("greatest stall N·m", joints[:, STALL_MAX]),
-        ("back-EMF N·m·s/rad", joints[:, BACK_EMF]),
+        ("least stall N·m", drives.stall_min),
+        ("greatest stall N·m", drives.stall_max),
+        ("back-EMF N·m·s/rad", drives.back_emf),
     )
 
 
 def _tool(robot: "Robot", chain: "Chain") -> Iterator[str]:
+    from armpace.kinematics.arm_types import puma_geometry, ur_geometry
     from armpace.kinematics.model import zero_frames
-    from armpace.kinematics.puma_geometry import puma_geometry, ur_geometry
-    from armpace.kinematics.transforms import rotation_rpy
+    from armpace.kinematics.pose import rotation_rpy
 
     tool = zero_frames(robot.model)[-1]
     position, rpy = _vector(tool[:3, 3]), _vector(rotation_rpy(tool[:3, :3]))

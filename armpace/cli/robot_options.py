@@ -19,7 +19,7 @@ from armpace.cli.outputs import real_path
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
-    from armpace.kinematics.body import Body
+    from armpace.kinematics.chain import Body
     from armpace.robot import Robot
 
 Command = Callable[..., None]
@@ -142,7 +142,7 @@ def _require_spared(descriptions: list[str | Path | None], arguments: Iterable[o
 
 
 def _payload(option: str, text: str | None) -> "float | Body | None":
-    from armpace.kinematics.body import Body
+    from armpace.kinematics.chain import Body
 
     if (numbers := numbers_in(option, text, 1, 4)) is None:
         return None

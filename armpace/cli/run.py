@@ -51,7 +51,8 @@ def run(
         str,
         typer.Option(
             metavar="KIND",
-            help="segment, feetech, dynamixel, or callback, whose --port is FILE.py:FUNCTION.",
+            help="segment, feetech, dynamixel; callback, whose --port is FILE.py:FUNCTION; or a link of your "
+            "own, as FILE.py:NAME or package.module:NAME.",
         ),
     ] = "segment",
     baud: Baud = None,

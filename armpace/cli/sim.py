@@ -13,6 +13,7 @@ import typer
 from armpace.cli.options import Baud, Calibration, ServoIds, numbers_in, servo_ids_in
 from armpace.cli.outputs import say
 from armpace.errors import InputError
+from armpace.links.config import LinkConfig
 
 if TYPE_CHECKING:
     from armpace.numerics.arrays import Floats
@@ -50,28 +51,28 @@ def sim(
         raise InputError("--factory needs --link feetech or dynamixel, and no --calibration")
     # A bad calibration can be simulated too. It is for `run` to refuse.
     settings = link, baud, calibration, servo_ids_in(servo_ids)
-    wiring = parse_link_config("sim", joints, *settings, trust_calibration=link != SEGMENT, robot="so101")
+    config = parse_link_config("sim", joints, *settings, trust_calibration=link != SEGMENT, robot="so101")
     if link == SEGMENT:
-        _be_segment_arm(start, wiring.baud, record)
+        _be_segment_arm(start, config.baud, record)
     elif record is None:
-        _be_servos(start, wiring, factory)
+        _be_servos(start, config, factory)
     else:
         raise InputError("--record needs --link segment; only that simulator keeps a record")
 
 
-def _be_servos(start: "Floats", wiring: "Wiring", factory: bool) -> None:
+def _be_servos(start: "Floats", config: "LinkConfig", factory: bool) -> None:
     from armpace.sim.arms import behind_terminal
     from armpace.sim.servo_bus import servos_at
 
     try:
-        bus = servos_at(wiring, start, factory)
+        bus = servos_at(config, start, factory)
     except InputError:  # no SO-101 can stand there, so it is some other arm
-        wiring = replace(wiring, roles=[None] * len(start))
-        bus = servos_at(wiring, start, factory)
-    if any(wiring.roles) and wiring.motors is None and not factory:
+        config = replace(config, roles=[None] * len(start))
+        bus = servos_at(config, start, factory)
+    if any(config.roles) and config.motors is None and not factory:
         say("The servos have an SO-101's ranges. For a whole turn each, give --factory.")
     with _stop_signals() as stop, behind_terminal(bus) as port:
-        _announce(port, f" --link {wiring.kind}")
+        _announce(port, f" --link {config.kind}")
         os.read(stop, 1)
     counts = ", ".join(f"{servo.id} at {round(servo.shaft)}" for servo in bus.servos.values())
     say(f"Servos, in counts: {counts}.")

@@ -28,8 +28,7 @@ from armpace.io.tables.numbers import Notation, is_count, is_value
 from armpace.io.tables.rows import Cell, RowKind, TableRow, cells_under, require_few, text_of
 from armpace.io.text import Source, name_of
 from armpace.io.units import ANGLES, LENGTHS, SCALES, WIDEST_ANGLE, WIDEST_RANGE, Units
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import frame
+from armpace.kinematics.pose import Pose, frame
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot

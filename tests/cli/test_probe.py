@@ -41,7 +41,7 @@ def test_a_segment_arm_is_described_and_not_moved(monkeypatch):
 
 @pytest.mark.slow
 def test_a_dynamixel_at_its_factory_baud_rate_is_found(monkeypatch):
-    monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
+    monkeypatch.setattr("armpace.links.servo.bus.REPLY_TIMEOUT", STALL)
     bus = servos_at(
         parse_link_config("sim", LIMITS, "dynamixel", baud=57_600, servo_ids=[11, 12, 200]), START
     )
@@ -100,7 +100,7 @@ def probed_simulator(*options):
 
 @pytest.mark.slow
 def test_the_servos_of_armpace_sim_are_found(tmp_path, monkeypatch):
-    monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
+    monkeypatch.setattr("armpace.links.servo.bus.REPLY_TIMEOUT", STALL)
     found, said = probed_simulator("--position", "0,0,0,0,0", "--calibration", os.fspath(saved(tmp_path)))
     assert "1 at 2090" in said
     assert found.count("STS3215") == 6 and "-510  2030 to 3480  127°" in found
@@ -112,5 +112,5 @@ def test_the_servos_of_armpace_sim_are_found(tmp_path, monkeypatch):
 )
 @pytest.mark.slow
 def test_armpace_sim_is_a_calibrated_so101_unless_told_otherwise(options, verdict, monkeypatch):
-    monkeypatch.setattr("armpace.links.servo.bus.PATIENCE", STALL)
+    monkeypatch.setattr("armpace.links.servo.bus.REPLY_TIMEOUT", STALL)
     assert verdict in probed_simulator(*options)[0]

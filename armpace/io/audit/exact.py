@@ -7,7 +7,7 @@ import numpy as np
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
 from armpace.core.cubic import Extrema, extrema
 from armpace.core.limit_check import NO_FAULT, find_violation, first_fault
-from armpace.dynamics.utilisation import peak_use
+from armpace.dynamics.utilisation import peak_utilisation
 from armpace.errors import InputError
 from armpace.io.audit.findings import (
     Breach,
@@ -19,7 +19,7 @@ from armpace.io.audit.findings import (
     has_dynamic_constraints,
     limit_breach,
 )
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
@@ -83,9 +83,9 @@ def _dynamic_utilisation(
         model = loaded.model.copy()
         for piece in pieces[run]:
             durations, states = _parts(motion.durations[piece], motion.states[piece])
-            used = peak_use(model, tool_speed, durations, states)
+            used = peak_utilisation(model, tool_speed, durations, states)
             for part in np.flatnonzero((used > 1).any(axis=1)):  # alone, each is refined until it is settled
-                used[part] = peak_use(model, tool_speed, durations[part:][:1], states[part:][:1])[0]
+                used[part] = peak_utilisation(model, tool_speed, durations[part:][:1], states[part:][:1])[0]
             used = by_joint(used, motion.joints)
             peak = np.maximum(peak, used.max(axis=0))
             if breach is None and len(over := np.argwhere(used > 1)):

@@ -9,7 +9,7 @@ import numpy as np
 from armpace.core.constraints import QUANTITIES
 from armpace.io.headings import listed_headings
 from armpace.io.samples import Sampled
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot, after_pickup
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from armpace.core.constraints import ACCELERATION, JERK, QUANTITIES, VELOCITY
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
-from armpace.dynamics.utilisation import coulomb_share, find_use, new_bench
+from armpace.dynamics.utilisation import compute_utilisation, coulomb_utilisation, new_dynamics_workspace
 from armpace.errors import InputError
 from armpace.io.audit.findings import (
     Breach,
@@ -27,7 +27,7 @@ from armpace.io.audit.findings import (
     peak_of_run,
 )
 from armpace.io.samples import Rounded, Sampled
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
@@ -225,12 +225,12 @@ def _state(time: Floats, given: dict[int, _Series], spacing: int, rows: slice) -
 def _utilisation(state: Floats, direction: Floats, robot: Robot, tool_speed: float) -> Floats:
     """Shape (samples, joints + 1). Where a joint's direction is 0, Coulomb friction is taken to help."""
     model, count, joints = robot.model.copy(), state.shape[1], robot.limits.joints
-    bench = new_bench(model, count)._replace(motion=state)
-    find_use(model, tool_speed, bench, count)
-    channels = np.arange(bench.use.shape[1])
-    friction = np.array([coulomb_share(model, bench, channel) for channel in channels.tolist()])
+    bench = new_dynamics_workspace(model, count)._replace(motion=state)
+    compute_utilisation(model, tool_speed, bench, count)
+    channels = np.arange(bench.utilisation.shape[1])
+    friction = np.array([coulomb_utilisation(model, bench, channel) for channel in channels.tolist()])
     signs = direction[:, channels % joints]
-    return by_joint(np.abs(bench.use + signs * friction) - (signs == 0) * friction, joints)
+    return by_joint(np.abs(bench.utilisation + signs * friction) - (signs == 0) * friction, joints)
 
 
 def _spread(values: Floats, reach: int) -> Floats:

@@ -16,10 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.errors import InputError
-from armpace.kinematics.body import Body
-from armpace.kinematics.chain import Chain, Joint, Motor
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import as_shape
+from armpace.kinematics.chain import Body, Chain, Joint, Motor
+from armpace.kinematics.pose import Pose, as_shape
 from armpace.limits import Limits
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
@@ -212,7 +210,7 @@ def _joint_fields(joint: Joint) -> Fields:
     return {
         "origin": joint.origin,
         "axis": joint.axis,
-        "sliding": joint.sliding,
+        "sliding": joint.prismatic,
         "body": body_fields(joint.body),
         **{name: getattr(joint, name) for name in _DRIVE},
         "motor": joint.motor and {name: getattr(joint.motor, name) for name in _MOTOR},

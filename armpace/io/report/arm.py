@@ -10,18 +10,16 @@ import numpy as np
 from armpace.io.logs.format import PART_START, Fields, body_in
 from armpace.io.logs.parts import payload_changes
 from armpace.io.logs.reader import Log, reading_in, unbroken
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.kinematics.model import (
-    BACK_EMF,
-    BODY,
-    SLIDING,
-    STALL_MAX,
-    STALL_MIN,
+    joint_drives,
     payload_parameters,
+    prismatic_joints,
     set_payload,
+    unloaded_link_parameters,
     zero_frames,
 )
-from armpace.kinematics.transforms import as_shape
+from armpace.kinematics.pose import as_shape
 from armpace.numerics.arrays import Floats, Ints
 from armpace.robot import Robot, after_pickup
 from armpace.trajectory import Trajectory
@@ -42,7 +40,7 @@ class PayloadSchedule(NamedTuple):
 
     def masses(self, robot: Robot) -> list[float]:
         """Of the payloads, lightest first, kg."""
-        bare = robot.model[-1, BODY][0] if robot.has_dynamics else 0.0
+        bare = unloaded_link_parameters(robot.model)[0] if robot.has_dynamics else 0.0
         return sorted({round(float(mass - bare), 9) for mass in self.distinct[:, :, 0].flat})
 
 
@@ -77,7 +75,8 @@ class LoadedArm:
 
     def torque_utilisation(self, torque: Floats, velocity: Floats) -> Floats:
         """The signed fraction of the torque limit or of the motor's voltage, whichever is greater in size."""
-        low, high, back_emf = self.robot.model[:-1, [STALL_MIN, STALL_MAX, BACK_EMF]].T
+        drives = joint_drives(self.robot.model)
+        low, high, back_emf = drives.stall_min, drives.stall_max, drives.back_emf
         with np.errstate(invalid="ignore"):  # a joint with no motor has an infinite range
             voltage = np.nan_to_num((2 * (torque + back_emf * velocity) - low - high) / (high - low))
         fraction = torque / self.robot.limits.torque
@@ -90,7 +89,7 @@ class LoadedArm:
         for joint in reversed(range(q.shape[1])):
             step = np.linalg.solve(frames[joint], frames[joint + 1])
             place, velocity = place @ step[:3, :3].T + step[:3, 3], velocity @ step[:3, :3].T
-            if self.robot.model[joint, SLIDING]:
+            if prismatic_joints(self.robot.model)[joint]:
                 place[:, 2] += q[:, joint]
                 velocity[:, 2] += v[:, joint]
             else:
@@ -134,7 +133,7 @@ def logged_payloads(robot: Robot, motion: Trajectory, log: Log) -> PayloadSchedu
         list(accumulate(numbers, lambda carried, it: named.get(it, carried), initial=named.get(first, own)))
     )
     # The parameters include the last link, so for another robot the log's link is swapped for that robot's.
-    moved = parameters - log.robot.model[-1, BODY] + robot.model[-1, BODY]
+    moved = parameters - unloaded_link_parameters(log.robot.model) + unloaded_link_parameters(robot.model)
     return _by_segment(
         motion, np.where((parameters == own).all(axis=(1, 2), keepdims=True), _parameters(robot, None), moved)
     )

@@ -134,7 +134,7 @@ def _describe(arm: LoadedArm, traces: Traces) -> Content:
     return {
         "robot": robot.name,
         "joints": limits.names,
-        "prismatic": [bool(chain and chain.joints[joint].sliding) for joint in range(limits.joints)],
+        "prismatic": [bool(chain and chain.joints[joint].prismatic) for joint in range(limits.joints)],
         "limits": {name: [_bound(value) for value in getattr(limits, name)] for name in bounds},
         "max_tool_speed": _bound(arm.max_tool_speed),
         "payloads": arm.payloads.masses(robot),

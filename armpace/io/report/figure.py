@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from armpace.collision.geometry import bounds
+from armpace.collision.geometry import bounding_box
 from armpace.errors import ArmpaceError
 from armpace.io.robots.shapes import read_mesh
-from armpace.kinematics.model import SLIDING, zero_frames
+from armpace.kinematics.model import prismatic_joints, zero_frames
+from armpace.kinematics.pose import frame, z_onto
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Mesh, MeshFile, Scene, Shape, Unknown
-from armpace.kinematics.transforms import frame, z_onto
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
@@ -24,7 +24,7 @@ def describe_figure(robot: Robot, scene: Scene | None, positions: Floats) -> dic
     """What the page needs to draw an arm at these positions, or None if its geometry is not known."""
     if robot.chain is None:
         return None
-    frames, prismatic = zero_frames(robot.model), robot.model[:-1, SLIDING]
+    frames, prismatic = zero_frames(robot.model), prismatic_joints(robot.model)
     rails = prismatic[:, None] * np.column_stack((positions.min(0, initial=0), positions.max(0, initial=0)))
     links = np.linalg.norm(np.diff(frames[:, :3, 3], axis=0), axis=1)
     length = max(float(links.sum() + np.ptp(rails, axis=1).sum()), LEAST_LENGTH)
@@ -61,7 +61,7 @@ def _within_budget(shapes: Sequence[Shape]) -> list[Shape]:
 
 def _coarsened(mesh: Mesh, most: int) -> Mesh:
     """Vertices that share a cell of a grid become one, and the grid grows until few enough triangles last."""
-    low, high = bounds(mesh)
+    low, high = bounding_box(mesh)
     coarse, cell = mesh, float(np.linalg.norm(high - low)) / 200 or 1.0
     while len(coarse.triangles) > most:
         cells = ((mesh.vertices - low) // cell) @ [1, 1 << 8, 1 << 16]

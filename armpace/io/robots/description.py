@@ -9,8 +9,7 @@ import numpy as np
 from armpace.core.arguments import as_floats
 from armpace.errors import LOG, InputError
 from armpace.io.units import WIDEST_RANGE
-from armpace.kinematics.body import Body
-from armpace.kinematics.chain import MASSLESS, Chain
+from armpace.kinematics.chain import MASSLESS, Body, Chain
 from armpace.numerics.arrays import Floats
 
 # The value of each limit until a file or an argument gives one. NaN marks those that must be given.
@@ -56,7 +55,9 @@ class Description:
     @property
     def revolute(self) -> list[bool]:
         """For each joint. Without geometry, all count as revolute."""
-        return [not joint.sliding for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
+        return (
+            [not joint.prismatic for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
+        )
 
     def remark(self, file: object, text: str, *, surprising: bool = True) -> None:
         """Say how a file was read: beneath its line in the sources, and as a notice if it may surprise."""

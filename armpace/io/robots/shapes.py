@@ -14,8 +14,8 @@ from armpace.io.robots.toml_table import FARTHEST, SHAPE_KEYS, TomlTable
 from armpace.io.text import MB, require_size
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import pack, zero_frames
+from armpace.kinematics.pose import as_shape, frame, z_onto
 from armpace.kinematics.shapes import BASE, TOOL, Box, Capsule, Cylinder, Form, Mesh, MeshFile, Shape, Sphere
-from armpace.kinematics.transforms import as_shape, frame, z_onto
 from armpace.numerics.arrays import Floats, Ints
 
 LARGEST_MESH = 256 * MB  # five million triangles of binary STL

@@ -16,9 +16,8 @@ from armpace.io.robots.toml_table import KEYS, SAY_ANGLES, SHAPE_KEYS, TomlTable
 from armpace.io.robots.urdf import UrdfOptions, read_urdf
 from armpace.io.text import read_text
 from armpace.io.units import SCALES
-from armpace.kinematics.body import Body, moved
-from armpace.kinematics.chain import EARTH_GRAVITY, MASSLESS, Chain, Joint, Motor
-from armpace.kinematics.transforms import as_shape, frame, rpy_rotation
+from armpace.kinematics.chain import EARTH_GRAVITY, MASSLESS, Body, Chain, Joint, Motor, moved
+from armpace.kinematics.pose import as_shape, frame, rpy_rotation
 from armpace.limits import numbered_names
 from armpace.numerics.arrays import Floats
 
@@ -175,7 +174,7 @@ def _read_dh(dh: TomlTable, links: TomlTable, names: Sequence[str]) -> Chain:
         along_z = frame(np.array([0, 0, d[row]]), rpy_rotation(0, 0, theta[row]))
         along_x = frame(np.array([a[row], 0, 0]), rpy_rotation(alpha[row], 0, 0))
         origin, beyond = (beyond @ along_z, along_x) if standard else (along_x @ along_z, beyond)
-        joints.append(Joint(origin, sliding=prismatic, body=moved(body, beyond)))
+        joints.append(Joint(origin, prismatic=prismatic, body=moved(body, beyond)))
     return Chain(tuple(joints), tool=beyond)
 
 

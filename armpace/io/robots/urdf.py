@@ -29,10 +29,9 @@ from armpace.io.robots.tree import JointTree, Mimic, PinocchioModel
 from armpace.io.robots.xacros import expand_xacro, holds_xacro
 from armpace.io.text import read_text
 from armpace.io.units import WIDEST_ANGLE
-from armpace.kinematics.body import Body
-from armpace.kinematics.chain import Chain, Joint
+from armpace.kinematics.chain import Body, Chain, Joint
+from armpace.kinematics.pose import frame, rpy_rotation
 from armpace.kinematics.shapes import Box, Capsule, Cylinder, Form, MeshFile, Shape, Sphere, Unknown
-from armpace.kinematics.transforms import frame, rpy_rotation
 from armpace.numerics.arrays import Floats
 
 NO_LIMIT = 1e100  # Pinocchio gives the largest float, or infinity, for a limit that the file leaves out
@@ -275,7 +274,7 @@ def _joint(pinocchio: ModuleType, arm: PinocchioModel, joint: int) -> Joint:
     return Joint(
         origin=np.array(arm.jointPlacements[joint].homogeneous),
         axis=linear + angular,
-        sliding=bool(np.linalg.norm(linear) > 0.5),
+        prismatic=bool(np.linalg.norm(linear) > 0.5),
         body=Body(inertia.mass, inertia.lever, inertia.inertia),
         viscous_friction=viscous,
         coulomb_friction=coulomb,

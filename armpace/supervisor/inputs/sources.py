@@ -10,8 +10,8 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from armpace.errors import InputError, error_context
-from armpace.io.joint_names import require_joints
-from armpace.io.selection import Selection
+from armpace.io.columns.selection import Selection
+from armpace.io.headings import require_joints
 from armpace.io.text import Source
 from armpace.io.trajectories import is_saved, load_saved
 from armpace.io.units import Units

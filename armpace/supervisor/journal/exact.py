@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armpace.errors import InputError, LinkError
+from armpace.io.logs.format import Fields
 from armpace.io.logs.motion import Plan
 from armpace.io.logs.reader import Log, plan_in, reading_in, unbroken
-from armpace.io.logs.values import Fields
 from armpace.links.link import ArmStatus
 from armpace.supervisor.commands import Command, Item
 from armpace.supervisor.events import News

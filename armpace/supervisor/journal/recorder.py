@@ -8,8 +8,7 @@ from importlib.metadata import version
 from armpace.core.clock import Clock
 from armpace.core.constraints import Target
 from armpace.errors import InputError
-from armpace.io.logs.format import PHASE
-from armpace.io.logs.values import Fields, finite, robot_fields
+from armpace.io.logs.format import PHASE, Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
 from armpace.links.config import LinkConfig
 from armpace.links.link import Link

@@ -7,7 +7,7 @@ import numpy as np
 from armpace.core.arguments import as_floats, as_joint_values
 from armpace.core.constraints import NO_PAYLOAD, Target
 from armpace.errors import InputError
-from armpace.io.logs.values import (
+from armpace.io.logs.format import (
     Fields,
     body_fields,
     body_in,

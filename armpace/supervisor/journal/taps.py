@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from armpace.core.clock import Clock
 from armpace.errors import LinkError
-from armpace.io.logs.values import trajectory_fields
+from armpace.io.logs.format import trajectory_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
 from armpace.links.link import ArmStatus, Link
 from armpace.supervisor.commands import Command, Item

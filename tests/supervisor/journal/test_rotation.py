@@ -14,7 +14,7 @@ import armpace
 from armpace import InputError, Waypoint, load_log, replay
 from armpace.cli.main import app
 from armpace.io.logs.parts import Carryover, last_parts
-from armpace.io.report.loads import logged_loads
+from armpace.io.report.arm import logged_payloads
 from armpace.kinematics.model import unloaded_link_parameters
 from armpace.supervisor.events import figures_of
 from tests.io.report.pages import content_of, reported
@@ -84,7 +84,7 @@ def test_each_part_is_reported_alone_with_the_payload_of_its_time(run, tmp_path)
             path != run[0][-1],
         )
         if log.trajectory is not None:
-            changes, which, loads = logged_loads(PANDA, log.trajectory, log)
+            changes, which, loads = logged_payloads(PANDA, log.trajectory, log)
             times = np.linspace(0, log.trajectory.duration, 20)[1:-1]
             masses = (
                 loads[which[changes.searchsorted(times)], 0, 0] - unloaded_link_parameters(PANDA.model)[0]
