@@ -13,18 +13,16 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
+from armpace.planner.lookahead.settle import settle
 
 import armpace
-from armpace.cluster.actors import ActorTeam
-from armpace.cluster.team import open_team
+from armpace.cluster.executor import open_pool
+from armpace.cluster.multistart import restart_chain
+from armpace.cluster.pool import ActorPool
 from armpace.core.constraints import Target
 from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead import spares
-from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.restart import restart_chain
-from armpace.planner.lookahead.search import Phase
-from armpace.planner.lookahead.settle import run_in_full, settle
+from armpace.planner.lookahead.optimise import Phase, method_named, optimise, run_in_full
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 from benchmarks.peers import timed
@@ -51,7 +49,7 @@ def searches() -> None:
 
 def _searches(cluster: armpace.Cluster, name: str, sizes: Sequence[int]) -> Iterator[list[object]]:
     phase = method_named(name).each_waypoint[0]
-    with open_team(cluster, LIMITS.joints, name) as team:
+    with open_pool(cluster, LIMITS.joints, name) as team:
 
         def on(size: int, run: Callable[[], object], repeats: int = REPEATS) -> str:
             team.use(size)
@@ -62,7 +60,7 @@ def _searches(cluster: armpace.Cluster, name: str, sizes: Sequence[int]) -> Iter
             empty = partial(team.ask, "bit_length")
             yield ["An empty round", "", 1, "", *(on(size, empty, 30 * REPEATS) for size in sizes)]
         for segments in (4, 64) if QUICK else (4, 16, 64, 256):
-            run, before = partial(improve, _floor(segments), SPEC, phase, phase.most), team.rounds
+            run, before = partial(optimise, _floor(segments), SPEC, phase, phase.most), team.rounds
             there = [on(size, partial(run, team)) for size in sizes]
             rounds = (team.rounds - before) // (REPEATS * len(sizes))
             yield [f"`{name}`", segments, rounds, _figure(1e3 * _median(run)), *there]
@@ -70,11 +68,11 @@ def _searches(cluster: armpace.Cluster, name: str, sizes: Sequence[int]) -> Iter
 
 def restarts() -> None:
     header = ["Waypoints", "Mean gain, %", "Worst", "Best", "In-process, ms", "On two actors, ms"]
-    with armpace.Cluster("local", actors=2) as cluster, open_team(cluster, LIMITS.joints) as team:
+    with armpace.Cluster("local", actors=2) as cluster, open_pool(cluster, LIMITS.joints) as team:
         print_table(header, (_restarts(team, points) for points in (scattered, winding, dense)))
 
 
-def _restarts(team: ActorTeam, points: Callable[..., np.ndarray]) -> list[object]:
+def _restarts(team: ActorPool, points: Callable[..., np.ndarray]) -> list[object]:
     """Motion time with a look-ahead of 4, when two actors make all their restarts after each search."""
     helpers, there, here = spares.Spares(time.perf_counter, team), [], []
 

@@ -8,8 +8,8 @@ from contextlib import closing
 from typing import Any, Generic, TypeVar
 
 from armpace.cluster.cluster import Cluster, actor_count, borrowed, joined
+from armpace.cluster.messages import pack, unpack_list
 from armpace.cluster.start import require_address
-from armpace.cluster.wire import pack, unpack_list
 from armpace.cluster.worker import State, Worker, wait
 from armpace.errors import ArmpaceError, ClusterError, InputError
 
@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 CHUNK = 0.2  # s of work in one call: its millisecond or two are then 1 %, and progress still looks smooth
 GROWTH = 4  # times, at most, from one chunk to the next: a few quick items say little about the rest
 ATTEMPTS = 3  # actors that an item may fail on before it is taken to be the cause
-DROUGHT = 30.0  # s with no actor up, after which this process does the work; one starts in a few
+LONGEST_OUTAGE = 30.0  # s with no actor up, after which this process does the work; one starts in a few
 
 
 def map_items(
@@ -114,10 +114,10 @@ class _Batch(Generic[Item, Result]):
                 while self._waiting and worker not in self._out and worker.poll() is State.IDLE:
                     yield from self._hand_out(worker, len(workers))
             for chunk, results in answers:
-                yield from self._settle(chunk, results)
+                yield from self._record(chunk, results)
             if self._out or answers:
                 last_seen = time.monotonic()
-            elif self._waiting and (not cluster.connected or time.monotonic() > last_seen + DROUGHT):
+            elif self._waiting and (not cluster.connected or time.monotonic() > last_seen + LONGEST_OUTAGE):
                 yield from self._do_here([self._waiting.popleft()])
                 continue
             if not answers and (self._waiting or self._out):
@@ -151,7 +151,7 @@ class _Batch(Generic[Item, Result]):
         except ClusterError as error:
             return chunk, error
 
-    def _settle(
+    def _record(
         self, chunk: list[int], results: list[Any] | ClusterError
     ) -> Iterator[tuple[int, Result | ArmpaceError]]:
         if isinstance(results, list):

@@ -10,17 +10,17 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import IO, Self, cast
 
-from armpace.cluster.greeting import await_greeting
-from armpace.cluster.host import Resident
-from armpace.cluster.private import python_path
-from armpace.cluster.start import require_address
+from armpace.cluster.messages import Handler, await_handshake
+from armpace.cluster.start import python_path, require_address
 from armpace.cluster.worker import Worker
 from armpace.core.arguments import as_whole
 from armpace.errors import ClusterError
 
 FIRST_RETRY = 1.0  # s before a lost cluster is sought again
 LAST_RETRY = 30.0  # s, after many failures: each try costs a second of processor time
-FAREWELL = 2.0  # s for the relay to leave Ray in good order; it needs a tenth of that unless Ray hangs
+SHUTDOWN_TIMEOUT = (
+    2.0  # s for the relay to leave Ray in good order; it needs a tenth of that unless Ray hangs
+)
 
 
 class Cluster:
@@ -46,9 +46,9 @@ class Cluster:
         self._actors = None if actors is None else as_whole(actors, "actors", 1)
         self._cpus = 1  # the cluster's, when it was last joined
         self._address, self._environment = address, os.environ | {"PYTHONPATH": python_path()}
-        # Each new line is passed through this pair. It outlasts a relay, so lines can wait for the next.
-        self._door, self._relay_door = socket.socketpair()
-        self._door.setblocking(False)
+        # Each new channel is passed through this pair. It outlasts a relay, so they can wait for the next.
+        self._control, self._relay_control = socket.socketpair()
+        self._control.setblocking(False)
         self._spare: list[Worker] = []  # for batches, between one and the next
         self._connected, self._closed = False, threading.Event()
         self._relay: subprocess.Popen[bytes] | None = None
@@ -71,16 +71,16 @@ class Cluster:
             if self._closed.is_set():
                 return
             self._closed.set()
-        self._door.shutdown(socket.SHUT_RDWR)
+        self._control.shutdown(socket.SHUT_RDWR)
         if self._relay is not None:
             with suppress(subprocess.TimeoutExpired):
-                self._relay.wait(FAREWELL if self._connected else 0)
+                self._relay.wait(SHUTDOWN_TIMEOUT if self._connected else 0)
             self._relay.kill()
             self._relay.wait()
         for worker in self._spare:
             worker.close()
-        self._door.close()
-        self._relay_door.close()
+        self._control.close()
+        self._relay_control.close()
 
     def __enter__(self) -> Self:
         return self
@@ -92,18 +92,18 @@ class Cluster:
         return f"<Cluster: {self._address}>"
 
     def _dial(self) -> socket.socket:
-        """A line to a new actor. If there is no relay to take it, the line is found closed."""
+        """A channel to a new actor. If there is no relay to take it, the channel is found closed."""
         ours, theirs = socket.socketpair()
         with theirs, suppress(OSError):
-            socket.send_fds(self._door, [b"."], [theirs.fileno()])
+            socket.send_fds(self._control, [b"."], [theirs.fileno()])
         return ours
 
     def _join(self) -> None:
         with tempfile.TemporaryFile() as log, self._launch(log) as answers:
-            greeting = await_greeting(answers, log)
-        if "error" in greeting:
-            raise ClusterError(greeting["error"])
-        self._cpus, self._connected = max(greeting["cpus"], 1), True
+            handshake = await_handshake(answers, log)
+        if "error" in handshake:
+            raise ClusterError(handshake["error"])
+        self._cpus, self._connected = max(handshake["cpus"], 1), True
 
     def _launch(self, log: IO[bytes]) -> IO[bytes]:
         with self._launching:
@@ -111,7 +111,7 @@ class Cluster:
                 raise ClusterError("the cluster has been closed")
             self._relay = subprocess.Popen(
                 [sys.executable, "-P", "-m", "armpace.cluster.relay", str(os.getpid()), self._address],
-                stdin=self._relay_door.fileno(),
+                stdin=self._relay_control.fileno(),
                 stdout=subprocess.PIPE,
                 stderr=log,
                 env=self._environment,
@@ -148,13 +148,13 @@ def actor_count(cluster: Cluster, most_by_default: int = sys.maxsize) -> int:
     return cluster._actors or min(cluster._cpus, most_by_default)
 
 
-def new_worker(cluster: Cluster, resident: Callable[[], Resident]) -> Worker:
-    """An actor of the cluster that houses what `resident()` makes. It starts in the background."""
-    return Worker(cluster._dial, resident)
+def new_worker(cluster: Cluster, handler: Callable[[], Handler]) -> Worker:
+    """An actor of the cluster that runs the handler that `handler()` makes. It starts in the background."""
+    return Worker(cluster._dial, handler)
 
 
 @contextmanager
-def borrowed(cluster: Cluster, resident: Callable[[], Resident], count: int) -> Iterator[list[Worker]]:
+def borrowed(cluster: Cluster, handler: Callable[[], Handler], count: int) -> Iterator[list[Worker]]:
     """Workers for batches, which are all alike. They stay warm for whoever borrows next."""
     workers: list[Worker] = []
     try:
@@ -162,7 +162,7 @@ def borrowed(cluster: Cluster, resident: Callable[[], Resident], count: int) -> 
             try:
                 workers.append(cluster._spare.pop())
             except IndexError:
-                workers.append(new_worker(cluster, resident))
+                workers.append(new_worker(cluster, handler))
         yield workers
     finally:
         for worker in workers:

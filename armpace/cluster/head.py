@@ -15,7 +15,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from armpace.cluster.greeting import greet
+from armpace.cluster.messages import send_handshake
 from armpace.errors import ClusterError
 
 LOOPBACK = "127.0.0.1"
@@ -142,7 +142,7 @@ def _replace(owner: object, name: str, replacement: object) -> None:
 
 
 def _serve(folder: str, port: str, role: str) -> None:
-    greet(lambda: {"address": start_node(Path(folder), int(port), role == "head")})
+    send_handshake(lambda: {"address": start_node(Path(folder), int(port), role == "head")})
     sys.stdin.read()  # the node's processes die with this one
 
 

@@ -12,14 +12,22 @@ from numpy.typing import ArrayLike
 
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
-from armpace.cluster.receipt import Receipt
+from armpace.core.arguments import as_joint_values
 from armpace.errors import ArmpaceError, InputError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.lookahead.methods import method_named
+from armpace.planner.feasibility import is_feasible_plan
+from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.lookahead.plan import plan
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import WaypointLike, is_rows, listed, take_lookahead
+from armpace.planner.targets import (
+    WaypointLike,
+    is_rows,
+    listed,
+    parse_lookahead,
+    parse_near,
+    parse_waypoints,
+)
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
@@ -56,20 +64,27 @@ def plan_many(
         InputError: An argument that all lists share is malformed.
         ClusterError: Ray cannot be started or joined.
     """
-    lists = _take_lists(waypoint_lists)
+    lists = _parse_lists(waypoint_lists)
     ends: dict[str, Any] = {
         "start_velocity": start_velocity,
         "start_acceleration": start_acceleration,
         "end_velocity": end_velocity,
         "end_acceleration": end_acceleration,
     }
-    # Making the receipt checks most of the shared arguments, so that a mistake is raised once and at once.
-    receipt = Receipt(
-        MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn), near, **ends
-    )
+    # The shared arguments are checked first, so that a mistake is raised once and at once.
+    spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
+    start_near = parse_near(near, spec)
+    rates = {
+        name: np.zeros(spec.limits.joints)
+        if given is None
+        else as_joint_values(given, spec.limits.joints, name)
+        for name, given in ends.items()
+    }
+    start_rates = np.array((rates["start_velocity"], rates["start_acceleration"]))
+    end_rates = np.array((rates["end_velocity"], rates["end_acceleration"]))
     method_named(search)
     if lookahead is not None:
-        take_lookahead(lookahead)
+        parse_lookahead(lookahead)
     if not (progress is None or callable(progress)):
         raise InputError(f"progress must be a function of the number done and the total; got {progress!r}")
     if cluster is not None:
@@ -85,10 +100,15 @@ def plan_many(
         shortest_turn=shortest_turn,
         **ends,
     )
-    return map_items(plan_one, lists, cluster, accept=receipt.accepts, progress=progress)
+
+    def passes_check(waypoints: Iterable[WaypointLike] | Floats, motion: Trajectory) -> bool:
+        targets = list(parse_waypoints(waypoints, spec, start_near))
+        return is_feasible_plan(motion, targets, start_rates, end_rates, spec)
+
+    return map_items(plan_one, lists, cluster, accept=passes_check, progress=progress)
 
 
-def _take_lists(waypoint_lists: Iterable[Any]) -> list[Any]:
+def _parse_lists(waypoint_lists: Iterable[Any]) -> list[Any]:
     """An iterator of waypoints becomes a list, since it may have to be sent, checked and planned again."""
     if isinstance(waypoint_lists, str | bytes | Mapping) or not np.iterable(waypoint_lists):
         raise InputError(f"waypoint_lists must hold lists of waypoints; got {reprlib.repr(waypoint_lists)}")

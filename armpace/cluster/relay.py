@@ -3,8 +3,8 @@
     python -m armpace.cluster.relay OWNER_PID ADDRESS
 
 A Ray call may block for ever once the head is lost, and Ray may abort a driver. Here neither matters: the
-owner only ever polls sockets. Standard input is a socket over which the owner passes *lines*, each a socket
-of its own. A line has one actor for as long as it is open, and one call at a time.
+owner only ever polls sockets. Standard input is a socket over which the owner passes *channels*, each a
+socket of its own. A channel has one actor for as long as it is open, and one call at a time.
 
 It answers with one line of JSON, {"address": ..., "cpus": ...} or {"error": ...}. It ends when its input
 closes, when its owner is gone, or when the cluster is lost.
@@ -19,7 +19,7 @@ import threading
 import time
 from contextlib import ExitStack
 
-from armpace.cluster.greeting import greet
+from armpace.cluster.messages import send_handshake
 from armpace.cluster.start import connect
 
 OWNER_POLL = 0.1  # s between looks at the owner: how long this program may outlive it
@@ -37,8 +37,8 @@ def _serve(owner: int, address: str) -> None:
 
             return {"address": joined, "cpus": int(ray.cluster_resources().get("CPU", 0))}
 
-        if greet(join):
-            _take_lines(socket.socket(fileno=sys.stdin.fileno()))
+        if send_handshake(join):
+            _accept_channels(socket.socket(fileno=sys.stdin.fileno()))
 
 
 def _end_with(owner: int) -> None:
@@ -47,21 +47,23 @@ def _end_with(owner: int) -> None:
     os._exit(1)
 
 
-def _take_lines(door: socket.socket) -> None:
-    from armpace.cluster.driver import is_attached
-    from armpace.cluster.line import attend
+def _accept_channels(control: socket.socket) -> None:
+    from armpace.cluster.attach import is_attached
+    from armpace.cluster.channel import serve_channel
 
     while True:
         # This timer needs no interpreter lock, which a call that is stuck in Ray may hold.
         faulthandler.dump_traceback_later(LONGEST_SILENCE, exit=True)
         if not is_attached(LONGEST_SILENCE):
             os._exit(1)  # leaving in good order would wait for the head
-        if select.select([door], [], [], PULSE)[0]:
-            knock, lines, *_ = socket.recv_fds(door, 1, 1)
-            if not knock:
+        if select.select([control], [], [], PULSE)[0]:
+            request, channels, *_ = socket.recv_fds(control, 1, 1)
+            if not request:
                 return
-            for line in lines:
-                threading.Thread(target=attend, args=(socket.socket(fileno=line),), daemon=True).start()
+            for channel in channels:
+                threading.Thread(
+                    target=serve_channel, args=(socket.socket(fileno=channel),), daemon=True
+                ).start()
 
 
 if __name__ == "__main__":

@@ -7,12 +7,11 @@ import time
 from collections.abc import Callable, Iterable
 from enum import Enum, auto
 
-from armpace.cluster.host import Resident
-from armpace.cluster.wire import HEADER, Kind, frame, pack
+from armpace.cluster.messages import HEADER, FrameKind, Handler, frame, pack
 from armpace.errors import ClusterError
 
 OVERDUE = 2.0  # s for which an abandoned call may keep its actor; a new one takes about as long to start
-RESPITE = 1.0  # s before an actor that failed to start is tried again
+RETRY_PAUSE = 1.0  # s before an actor that failed to start is tried again
 _READ_BYTES = 2**18  # about what a socket holds
 
 
@@ -31,26 +30,26 @@ class Worker:
     """Takes one call at a time, so that an answer can only be to the last. It replaces a lost actor.
 
     Args:
-        dial: Opens a line to a new actor.
-        resident: Makes what lives in the actor. It is pickled.
+        dial: Opens a channel to a new actor.
+        handler: Makes what lives in the actor. It is pickled.
 
     Attributes:
         trouble: Why its last actor was lost, until a new one is up.
     """
 
-    def __init__(self, dial: Callable[[], socket.socket], resident: Callable[[], Resident]) -> None:
+    def __init__(self, dial: Callable[[], socket.socket], handler: Callable[[], Handler]) -> None:
         self.trouble: str | None = None
-        self._dial, self._resident = dial, pack(resident)
-        self._line: socket.socket | None = None
+        self._dial, self._handler = dial, pack(handler)
+        self._channel: socket.socket | None = None
         self._incoming, self._outgoing = bytearray(), bytearray()
         self._answer: bytes | ClusterError | None = None
         self._state, self._due = State.ABSENT, 0.0  # when an absent or abandoned actor is replaced
         self.poll()
 
     def poll(self) -> State:
-        """Catch up with what has happened on the line."""
-        if self._line is not None:
-            self._exchange(self._line)
+        """Catch up with what has happened on the channel."""
+        if self._channel is not None:
+            self._exchange(self._channel)
         if self._state is State.ABANDONED and time.monotonic() >= self._due:
             self.dismiss("an actor has hung")
         if self._state is State.ABSENT and time.monotonic() >= self._due:
@@ -59,10 +58,10 @@ class Worker:
 
     def call(self, message: bytes) -> None:
         """Begin a call. If the worker is not idle, the call fails."""
-        if self._state is State.IDLE and self._line is not None:
+        if self._state is State.IDLE and self._channel is not None:
             self._state, self._answer = State.CALLED, None
-            self._outgoing += frame(Kind.MESSAGE, message)
-            self._exchange(self._line)
+            self._outgoing += frame(FrameKind.MESSAGE, message)
+            self._exchange(self._channel)
         else:
             self.abandon()
             self._answer = ClusterError(self.trouble or "an actor is still busy")
@@ -84,12 +83,12 @@ class Worker:
 
     def dismiss(self, why: str) -> None:
         """End the actor. Another will take its place."""
-        if self._line is not None:
-            self._line.close()
+        if self._channel is not None:
+            self._channel.close()
         if self._state is State.CALLED:
             self._answer = ClusterError(why)
-        self._due = time.monotonic() + (RESPITE if self._state is State.STARTING else 0.0)
-        self._line, self._state, self.trouble = None, State.ABSENT, why
+        self._due = time.monotonic() + (RETRY_PAUSE if self._state is State.STARTING else 0.0)
+        self._channel, self._state, self.trouble = None, State.ABSENT, why
         self._incoming.clear()
         self._outgoing.clear()
 
@@ -101,20 +100,20 @@ class Worker:
     def _start(self) -> None:
         self._state = State.STARTING
         try:
-            self._line = self._dial()
+            self._channel = self._dial()
         except OSError as error:
             return self.dismiss(f"cannot reach an actor: {error}")
-        self._line.setblocking(False)
-        self._outgoing += frame(Kind.MESSAGE, self._resident)
-        self._exchange(self._line)
+        self._channel.setblocking(False)
+        self._outgoing += frame(FrameKind.MESSAGE, self._handler)
+        self._exchange(self._channel)
 
-    def _exchange(self, line: socket.socket) -> None:
+    def _exchange(self, channel: socket.socket) -> None:
         try:
             if self._outgoing:
-                del self._outgoing[: line.send(self._outgoing)]
-            while data := line.recv(_READ_BYTES):
+                del self._outgoing[: channel.send(self._outgoing)]
+            while data := channel.recv(_READ_BYTES):
                 self._incoming += data
-                if self._take_frame():
+                if self._read_frame():
                     return
         except BlockingIOError:
             return
@@ -122,7 +121,7 @@ class Worker:
             pass
         self.dismiss("the cluster has been lost")
 
-    def _take_frame(self) -> bool:
+    def _read_frame(self) -> bool:
         if len(self._incoming) < HEADER.size:
             return False
         kind, length = HEADER.unpack_from(self._incoming)
@@ -130,12 +129,14 @@ class Worker:
         if len(self._incoming) < end:
             return False
         body = bytes(self._incoming[HEADER.size : end])
-        del self._incoming[:end]  # all that can follow is word of the actor's loss, and then the line closes
-        if kind == Kind.LOST or (kind == Kind.FAILED and self._state is State.STARTING):
+        del self._incoming[
+            :end
+        ]  # all that can follow is word of the actor's loss, and then the channel closes
+        if kind == FrameKind.LOST or (kind == FrameKind.FAILED and self._state is State.STARTING):
             self.dismiss(body.decode())
         elif self._state is State.CALLED:
             self._state = State.ANSWERED
-            self._answer = body if kind == Kind.MESSAGE else ClusterError(body.decode())
+            self._answer = body if kind == FrameKind.MESSAGE else ClusterError(body.decode())
         else:
             self._state, self.trouble = State.IDLE, None
         return True
@@ -147,7 +148,7 @@ def wait(workers: Iterable[Worker], seconds: float) -> None:
         for worker in workers:
             if worker._answer is not None:
                 return
-            if worker._line is not None:
+            if worker._channel is not None:
                 writing = selectors.EVENT_WRITE if worker._outgoing else 0
-                selector.register(worker._line, selectors.EVENT_READ | writing)
-        selector.select(min(seconds, RESPITE))
+                selector.register(worker._channel, selectors.EVENT_READ | writing)
+        selector.select(min(seconds, RETRY_PAUSE))

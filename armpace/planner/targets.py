@@ -21,16 +21,16 @@ from armpace.limits import Limits
 from armpace.numerics.arrays import Floats, Floats1D
 from armpace.numerics.jit import leaf_kernel
 from armpace.planner.cartesian import chords_to, passing_tolerance, pose_in, solve_pose
+from armpace.planner.feasibility import require_holdable
 from armpace.planner.spec import MotionSpec
-from armpace.planner.strain import require_holdable
 from armpace.robot import after_pickup
 from armpace.waypoint import Waypoint
 
 WaypointLike: TypeAlias = Waypoint | Pose | ArrayLike
-Move: TypeAlias = list[Target]  # the vias on the way to a waypoint, if there are any, and then the waypoint
+Move: TypeAlias = list[Target]  # any interpolation points on the way to a waypoint, and then the waypoint
 
 
-def take_waypoint(
+def parse_waypoint(
     given: WaypointLike, previous: Target | None, spec: MotionSpec, what: str, near: Floats | None = None
 ) -> Target:
     """A waypoint as the planner needs it, whatever the way there. `what` names it in errors.
@@ -43,9 +43,9 @@ def take_waypoint(
     """
     place = given.position if isinstance(given, Waypoint) else given
     if isinstance(place, Pose) or (point := as_floats(place, what)).ndim != 1:
-        return _take_pose(given, previous, spec, what, near if previous is None else previous.position)
+        return _parse_pose(given, previous, spec, what, near if previous is None else previous.position)
     if not _acceptable(point, spec.limits.table):
-        take_position(point, spec.limits, what)  # says what is wrong
+        parse_position(point, spec.limits, what)  # says what is wrong
     if previous is not None:
         point = spec.turned(point, previous.position, what)
     elif spec.shortest_turn:
@@ -53,34 +53,34 @@ def take_waypoint(
     payload = own_payload(spec) if previous is None else previous.next_payload
     target = Target(point, payload, payload, deviation=spec.deviation, tool_speed=spec.tool_speed)
     if isinstance(given, Waypoint):
-        target = _with_requests(target, given, spec, what)
+        target = _with_options(target, given, spec, what)
         if previous is None:  # nothing leads to the start
             target = target._replace(payload=target.next_payload)
-    if spec.robot is not None:
-        require_holdable(target, spec.robot, what)
+    if spec.torque_limited:
+        require_holdable(target, spec, what)
     return target
 
 
-def take_move(given: WaypointLike, previous: Target, spec: MotionSpec, what: str) -> Move:
+def parse_move(given: WaypointLike, previous: Target, spec: MotionSpec, what: str) -> Move:
     """A waypoint after the start, and the way there. A line is checked whole."""
     if not isinstance(given, Waypoint) or given.line is None:
-        return [take_waypoint(given, previous, spec, what)]
+        return [parse_waypoint(given, previous, spec, what)]
     pose = pose_in(given, what)
-    end = pose or take_waypoint(given, previous, spec, what).position
+    end = pose or parse_waypoint(given, previous, spec, what).position
     chords = chords_to(end, given, previous.position, spec, what)
     if not chords:
-        return [_take_solved(given, pose, previous.position, previous, spec, what)]
-    last = _take_solved(given, pose, chords[-1].end, previous, spec, what)
+        return [_parse_solved(given, pose, previous.position, previous, spec, what)]
+    last = _parse_solved(given, pose, chords[-1].end, previous, spec, what)
     passing = last._replace(
         next_payload=last.payload, tolerance=0.0, stop=False, dwell=0.0, counts_as_waypoint=False
     )
-    vias = [passing._replace(position=chord.end, deviation=chord.radius) for chord in chords[:-1]]
-    for via in vias:
-        require_holdable(via, spec.require_robot(what), f"{what}, on the line")
-    return [*vias, last._replace(deviation=chords[-1].radius)]
+    between = [passing._replace(position=chord.end, deviation=chord.radius) for chord in chords[:-1]]
+    for point in between:
+        require_holdable(point, spec, f"{what}, on the line")
+    return [*between, last._replace(deviation=chords[-1].radius)]
 
 
-class Intake:
+class MoveParser:
     """The move to each of some waypoints, worked out only when it is asked for. The first is the start.
 
     Attributes:
@@ -91,7 +91,7 @@ class Intake:
         self, waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None
     ) -> None:
         require_rows(waypoints)
-        self.near = take_near(near, spec)
+        self.near = parse_near(near, spec)
         self._spec, self._rows = spec, _numbered(waypoints)
         self._last: Target | None = None
 
@@ -101,18 +101,18 @@ class Intake:
     def __next__(self) -> Move:
         given, what = next(self._rows)
         if self._last is None:
-            move = [take_waypoint(given, None, self._spec, what, self.near)]
+            move = [parse_waypoint(given, None, self._spec, what, self.near)]
         else:
-            move = take_move(given, self._last, self._spec, what)
+            move = parse_move(given, self._last, self._spec, what)
         self._last = move[-1]
         return move
 
 
-def take_waypoints(
+def parse_waypoints(
     waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None
 ) -> Iterator[Target]:
-    """The targets of all of an `Intake`'s moves."""
-    return chain.from_iterable(Intake(waypoints, spec, near))
+    """The targets of all of a `MoveParser`'s moves."""
+    return chain.from_iterable(MoveParser(waypoints, spec, near))
 
 
 def require_rows(waypoints: object) -> None:
@@ -142,19 +142,19 @@ def listed(rows: Iterable[Any]) -> list[Any]:
     return list(rows) if isinstance(rows, Sequence) else [copy(row) for row in rows]
 
 
-def take_position(given: object, limits: Limits, what: str) -> Floats:
+def parse_position(given: object, limits: Limits, what: str) -> Floats:
     """A joint position within the limits."""
     position = as_joint_values(cast(ArrayLike, given), limits.joints, what)
     limits.require_in_range(position, what)
     return position
 
 
-def take_near(near: ArrayLike | None, spec: MotionSpec) -> Floats | None:
+def parse_near(near: ArrayLike | None, spec: MotionSpec) -> Floats | None:
     """Rough joint positions for the start."""
     return None if near is None else as_joint_values(near, spec.limits.joints, "near")
 
 
-def take_lookahead(lookahead: object) -> int:
+def parse_lookahead(lookahead: object) -> int:
     """A number of waypoints to look ahead."""
     return as_whole(lookahead, "lookahead", 1)
 
@@ -164,24 +164,24 @@ def _numbered(waypoints: Iterable[WaypointLike]) -> Iterator[tuple[WaypointLike,
         yield given, f"row {row} of the waypoints"
 
 
-def _take_pose(
+def _parse_pose(
     given: WaypointLike, previous: Target | None, spec: MotionSpec, what: str, near: Floats | None
 ) -> Target:
-    requests = given if isinstance(given, Waypoint) else Waypoint(given)
+    options = given if isinstance(given, Waypoint) else Waypoint(given)
     if (pose := pose_in(given, what)) is None:
         raise InputError(
             f"{what} needs one value for each of {spec.limits.joints} joints, a Pose or a 4x4 matrix; "
-            f"got shape {as_floats(requests.position, what).shape}"
+            f"got shape {as_floats(options.position, what).shape}"
         )
-    return _take_solved(requests, pose, solve_pose(pose, requests, near, spec, what), previous, spec, what)
+    return _parse_solved(options, pose, solve_pose(pose, options, near, spec, what), previous, spec, what)
 
 
-def _take_solved(
+def _parse_solved(
     given: Waypoint, pose: Pose | None, point: Floats, previous: Target | None, spec: MotionSpec, what: str
 ) -> Target:
     tolerance = given.tolerance if pose is None else passing_tolerance(pose, given, point, spec)
     as_solved = spec if spec.turns is None else replace(spec, turns=None)  # a line may take over half a turn
-    return take_waypoint(replace(given, position=point, tolerance=tolerance), previous, as_solved, what)
+    return parse_waypoint(replace(given, position=point, tolerance=tolerance), previous, as_solved, what)
 
 
 def own_payload(spec: MotionSpec) -> Floats:
@@ -189,7 +189,7 @@ def own_payload(spec: MotionSpec) -> Floats:
     return NO_PAYLOAD if spec.robot is None else payload_parameters(spec.robot.model)
 
 
-def _with_requests(target: Target, given: Waypoint, spec: MotionSpec, what: str) -> Target:
+def _with_options(target: Target, given: Waypoint, spec: MotionSpec, what: str) -> Target:
     next_payload = target.payload
     if given.tool_speed is not None:
         spec.require_robot(f"{what}: tool_speed")

@@ -1,4 +1,4 @@
-"""The window: a valid motion through the waypoints that lie ahead, any part of which may still change."""
+"""The window: a feasible motion through the waypoints that lie ahead, any part of which may still change."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from armpace.core.constraints import SEGMENT_CONSTRAINTS, SegmentConstraints, constraints_of
+from armpace.core.constraints import SEGMENT_CONSTRAINTS, SegmentConstraints
 from armpace.core.cubic import advance
+from armpace.core.piecewise import rest_state
 from armpace.numerics.arrays import ArrayType, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
 from armpace.trajectory import Trajectory
 
@@ -22,7 +23,7 @@ SOLVER_FLAGS = np.dtype(
 )
 SolverFlags: TypeAlias = Annotated[NDArray[np.void], ArrayType(SOLVER_FLAGS, 1)]
 
-SNAP = 0.15  # share of a piece or a segment that is too short to be worth planning again
+SNAP = 0.15  # fraction of a piece or a segment that is too short to be worth planning again
 
 
 class Window(NamedTuple):
@@ -51,12 +52,14 @@ class Window(NamedTuple):
         """No segments yet, at a position, velocity and acceleration of shape (3, joints)."""
         states = np.zeros((1, 4, state.shape[1]))
         states[0, :3] = state
-        return Window.of(state[:1].copy(), constraints_of(), np.zeros(1, np.int64), np.zeros(0), states)
+        return Window.of(
+            state[:1].copy(), np.zeros(0, SEGMENT_CONSTRAINTS), np.zeros(1, np.int64), np.zeros(0), states
+        )
 
     @staticmethod
     def at_rest(position: Floats) -> Window:
         """No segments yet, and standing at a position."""
-        return Window.at(np.array((position, np.zeros_like(position), np.zeros_like(position))))
+        return Window.at(rest_state(position)[0, :3])
 
     @staticmethod
     def join(parts: Sequence[Window]) -> Window:
@@ -75,13 +78,18 @@ class Window(NamedTuple):
 
     @property
     def segments(self) -> int:
-        """Number of points ahead, vias included."""
+        """Number of points ahead, interpolation points included."""
         return len(self.constraints)
 
     @property
     def duration(self) -> float:
         """Seconds of motion, dwells left out."""
         return float(self.durations.sum())
+
+    @property
+    def dynamics_active(self) -> bool:
+        """Whether torque or tool speed has shaped any segment."""
+        return bool(np.count_nonzero(self.flags["dynamics_active"]))
 
     def part(self, begin: int, end: int | None = None) -> Window:
         """The segments from point `begin` to point `end`, or to the last."""
@@ -97,7 +105,7 @@ class Window(NamedTuple):
         )
 
     def segment(self, s: int) -> Trajectory:
-        """One segment, and the dwell at its end. A via is not among its waypoints."""
+        """One segment, and the dwell at its end. An interpolation point is not among its waypoints."""
         low, high, dwell = self.first.item(s), self.first.item(s + 1), self.constraints["dwell"].item(s)
         durations, states = self.durations[low:high], self.states[low:high]
         if dwell > 0 or low == high:

@@ -4,7 +4,7 @@ import os
 import signal
 from contextlib import ExitStack, suppress
 
-from armpace.cluster.private import private_ray
+from armpace.cluster.start import private_ray
 from tests.cluster.watcher import descendants
 
 

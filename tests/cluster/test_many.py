@@ -2,10 +2,10 @@ import inspect
 
 import numpy as np
 import pytest
+from armpace.cluster.receipt import Receipt
 
 import armpace
 from armpace import InputError, LimitError
-from armpace.cluster.receipt import Receipt
 from tests.cluster.orders import HOME, LIMITS, PUMA, ROWS
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from armpace.cluster.receipt import Receipt
 
 import armpace
 from armpace import Limits, Pose, Trajectory, Waypoint
-from armpace.cluster.receipt import Receipt
 from armpace.planner.spec import MotionSpec
 from tests.cases import HARD_INPUTS, MOVING_ENDS, end_states
 from tests.cluster.orders import HOME, LIMITS, PUMA, ROWS

@@ -13,8 +13,7 @@ import pytest
 
 from armpace import Cluster, InputError
 from armpace.cluster.batch import map_items
-from armpace.cluster.private import private_ray
-from armpace.cluster.start import connect
+from armpace.cluster.start import connect, private_ray
 from armpace.errors import ClusterError
 from tests.cluster.watcher import DECOYS, descendants, living, watch
 from tests.machine import PATIENCE, eventually, require
@@ -149,7 +148,7 @@ def test_adding_a_node_and_joining_use_only_the_given_address(ray_address, trace
     port = int(ray_address.partition(":")[2])
     before = f"""
         import atexit
-        from armpace.cluster.private import private_ray
+        from armpace.cluster.start import private_ray
         node = private_ray(os.environ["RAY_AUTH_TOKEN"], {port}, head=False)
         assert node.__enter__().address == {ray_address!r}
         atexit.register(node.__exit__, None, None, None)
@@ -182,7 +181,7 @@ def test_a_cluster_with_no_node_on_this_machine_is_refused(ray_address, monkeypa
     [(False, Cluster, "Connection refused"), (True, connect, "does not answer")],
 )
 def test_an_address_with_no_ray_behind_it_is_refused(capfd, monkeypatch, listening, join, cause):
-    from armpace.cluster import driver
+    from armpace.cluster import attach as driver
 
     monkeypatch.setenv("RAY_AUTH_TOKEN", "0" * 64)
     monkeypatch.setattr(driver, "_ANSWER_TIMEOUT", 1)

@@ -6,15 +6,15 @@ import pytest
 
 from armpace import Cluster, ClusterError
 from armpace.cluster import worker as module
-from armpace.cluster.actors import ActorTeam
 from armpace.cluster.batch import map_items
-from armpace.cluster.team import open_team
-from armpace.cluster.wire import Kind, frame, pack
+from armpace.cluster.executor import open_pool
+from armpace.cluster.messages import FrameKind, frame, pack
+from armpace.cluster.pool import ActorPool
 from armpace.cluster.worker import State, Worker
 
 
 @pytest.fixture
-def lines():
+def channels():
     """The far end of each line that has been dialled."""
     ends = []
     yield ends
@@ -23,22 +23,22 @@ def lines():
 
 
 @pytest.fixture
-def worker(lines):
+def worker(channels):
     def dial():
         ours, theirs = socket.socketpair()
-        lines.append(theirs)
+        channels.append(theirs)
         return ours
 
     started = Worker(dial, dict)
     assert started.poll() is State.STARTING
-    lines[0].sendall(frame(Kind.MESSAGE, b""))
+    channels[0].sendall(frame(FrameKind.MESSAGE, b""))
     assert started.poll() is State.IDLE
     yield started
     started.close()
 
 
 def test_a_relay_that_reads_nothing_cannot_block_a_call(worker, monkeypatch):
-    team = ActorTeam([worker])
+    team = ActorPool([worker])
     team.hire(int, 1, bytes(10**7))
     monkeypatch.setattr("armpace.cluster.actors.ROUND_PATIENCE", 0.05)
     with pytest.raises(ClusterError, match="did not answer"):
@@ -46,38 +46,38 @@ def test_a_relay_that_reads_nothing_cannot_block_a_call(worker, monkeypatch):
     assert worker.poll() is State.ABANDONED
 
 
-def test_an_answer_may_come_a_byte_at_a_time(worker, lines):
+def test_an_answer_may_come_a_byte_at_a_time(worker, channels):
     worker.call(b"question")
-    for byte in frame(Kind.MESSAGE, b"answer"):
+    for byte in frame(FrameKind.MESSAGE, b"answer"):
         assert worker.answer() is None
-        lines[0].send(bytes([byte]))
+        channels[0].send(bytes([byte]))
     assert (worker.answer(), worker.answer(), worker.poll()) == (b"answer", None, State.IDLE)
 
 
-def test_an_overdue_actor_is_replaced(worker, lines, monkeypatch):
+def test_an_overdue_actor_is_replaced(worker, channels, monkeypatch):
     monkeypatch.setattr(module, "OVERDUE", 0.0)
     worker.call(b"question")
     worker.abandon()
-    assert (worker.poll(), worker.trouble, len(lines)) == (State.STARTING, "an actor has hung", 2)
+    assert (worker.poll(), worker.trouble, len(channels)) == (State.STARTING, "an actor has hung", 2)
 
 
-def test_an_actor_that_cannot_start_says_why_and_is_not_tried_again_at_once(worker, lines, monkeypatch):
+def test_an_actor_that_cannot_start_says_why_and_is_not_tried_again_at_once(worker, channels, monkeypatch):
     monkeypatch.setattr(module, "RESPITE", 100.0)
-    lines[0].close()
+    channels[0].close()
     assert worker.poll() is State.STARTING
-    lines[1].sendall(frame(Kind.FAILED, b"no module named armpace"))
-    assert (worker.poll(), worker.poll(), len(lines)) == (State.ABSENT, State.ABSENT, 2)
+    channels[1].sendall(frame(FrameKind.FAILED, b"no module named armpace"))
+    assert (worker.poll(), worker.poll(), len(channels)) == (State.ABSENT, State.ABSENT, 2)
     assert worker.trouble == "no module named armpace"
 
 
 @pytest.fixture
-def barren(lines, monkeypatch):
+def barren(channels, monkeypatch):
     """A cluster on which every actor fails as it starts."""
 
     def dial(_):
         ours, theirs = socket.socketpair()
-        theirs.sendall(frame(Kind.FAILED, b"no module named numba"))
-        lines.append(theirs)
+        theirs.sendall(frame(FrameKind.FAILED, b"no module named numba"))
+        channels.append(theirs)
         return ours
 
     monkeypatch.setattr(Cluster, "_join", lambda self: setattr(self, "_connected", True))
@@ -87,24 +87,24 @@ def barren(lines, monkeypatch):
     assert not cluster.connected
 
 
-def test_an_arm_whose_actors_can_never_start_tries_again_and_says_why(barren, lines, monkeypatch):
+def test_an_arm_whose_actors_can_never_start_tries_again_and_says_why(barren, channels, monkeypatch):
     monkeypatch.setattr(module, "RESPITE", 0.05)
     monkeypatch.setattr("armpace.cluster.team.LOSS_NOTICED", 0.1)
-    with pytest.raises(ClusterError, match=r"cannot start .* no module named numba"), open_team(barren, 6):
+    with pytest.raises(ClusterError, match=r"cannot start .* no module named numba"), open_pool(barren, 6):
         pass
-    assert len(lines) >= 4
+    assert len(channels) >= 4
 
 
-def test_a_batch_whose_actors_can_never_start_is_done_in_this_process(barren, lines, monkeypatch):
+def test_a_batch_whose_actors_can_never_start_is_done_in_this_process(barren, channels, monkeypatch):
     monkeypatch.setattr("armpace.cluster.batch.DROUGHT", 0.01)
     assert map_items(abs, [-1, -2, -3], barren) == [1, 2, 3]
-    assert len(lines) >= 2
+    assert len(channels) >= 2
 
 
 @pytest.mark.parametrize("body", [b"", b"rubbish", pack(7), pack([]), pack([1, 2])], ids=repr)
-def test_a_malformed_answer_ends_a_search_and_is_no_result(worker, lines, body):
-    team = ActorTeam([worker])
-    team.meanwhile = lambda: lines[0].sendall(frame(Kind.MESSAGE, body))
+def test_a_malformed_answer_ends_a_search_and_is_no_result(worker, channels, body):
+    team = ActorPool([worker])
+    team.meanwhile = lambda: channels[0].sendall(frame(FrameKind.MESSAGE, body))
     team.hire(int, 1)
     with pytest.raises(ClusterError, match="an actor's answer"):
         team.ask("anything")

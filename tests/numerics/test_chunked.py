@@ -1,8 +1,9 @@
 import numba
 import numpy as np
 import pytest
+from armpace.numerics.chunked import backward, factor, forward
 
-from armpace.numerics.chunked import add_outer_product, backward, factor, forward
+from armpace.numerics.factorisations import add_outer_product
 from armpace.numerics.simd import WIDTH
 
 SIZE, BAND = 45, 13

@@ -1,1 +1,1 @@
-"""The floor: motions in closed form, which always exist and need no search."""
+"""The fallback: motions in closed form, which always exist and need no optimisation."""

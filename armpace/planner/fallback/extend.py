@@ -1,25 +1,45 @@
-"""Phase 0: keep the incumbent, and append a move from rest to rest."""
+"""The fallback: keep the incumbent, and append an S-curve from rest to rest.
+
+Where torque or tool speed forbid that move, it is slowed uniformly. A motion that starts or ends on the move
+brakes to rest first, or takes a run-up from rest.
+"""
+
+import math
 
 import numpy as np
 
 from armpace.core.constraints import (
+    ACCELERATION,
+    JERK,
+    LOWER,
+    QUANTITIES,
     SEGMENT_CONSTRAINTS,
+    UPPER,
     VELOCITY,
     LimitTable,
     SegmentConstraints,
     Target,
     constraints_of,
 )
-from armpace.errors import InputError
-from armpace.numerics.arrays import Floats, Floats1D
+from armpace.core.limit_check import JUMP, NO_FAULT, POSITION, first_fault
+from armpace.dynamics.utilisation import carry, is_lightest, joint_of, slowdown
+from armpace.errors import InputError, LimitError
+from armpace.limits import Limits
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.jit import copy_into, kernel, leaf
-from armpace.planner.fallback.scurve import rest_to_rest
-from armpace.planner.feasibility import obeys
+from armpace.planner.fallback.profiles import brake, rest_to_rest
+from armpace.planner.feasibility import (
+    holding_torque_limit,
+    is_dynamically_feasible,
+    is_kinematically_feasible,
+)
 from armpace.planner.spec import MotionSpec
-from armpace.planner.strain import slow_down
 from armpace.planner.window import SOLVER_FLAGS, Window
 
-STRAIGHT_ON = 1e-10  # change of direction, as a share of a velocity limit, that is put down to rounding
+STRAIGHT_ON = 1e-10  # change of direction, as a fraction of a velocity limit, that is put down to rounding
+ALLOWANCE = 1.004  # on a predicted slowdown, for the peaks that lie between its samples
+SLOWINGS = 40  # tries; viscous friction and back-EMF fall more slowly than predicted, and so take a few
+_BACKWARDS = np.array([[1.0], [-1.0], [1.0]])  # what reversing time does to position, velocity, acceleration
 
 
 def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
@@ -28,8 +48,8 @@ def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
     Raises:
         LimitError: The arm cannot be held against gravity somewhere on the way.
     """
-    sound, longer = _extend(window, target.position, constraints_of(target), spec.limits.table)
-    if not sound:
+    feasible, longer = _extend(window, target.position, constraints_of(target), spec.limits.table)
+    if not feasible:
         raise InputError(
             f"the move to {target.position.tolist()} cannot be computed within the limits: "
             "its size and theirs are too many orders of magnitude apart"
@@ -72,16 +92,17 @@ def _extend(
 
     own = np.empty(2, np.int64)
     own[0], own[1] = 0, len(move)
-    added = Window(longer.points[-2:], longer.constraints[-1:], longer.flags[-1:], own, move, move_states)
-    sound = obeys(added, limits)
+    feasible = is_kinematically_feasible(
+        longer.points[-2:], longer.constraints[-1:], own, move, move_states, limits
+    )
     for joint in range(joints):  # a move whose duration overflowed has no pieces, and so breaks no limit
-        sound = sound and move_states[0, 0, joint] == window.points[-1, joint]
-    return sound, longer
+        feasible = feasible and move_states[0, 0, joint] == window.points[-1, joint]
+    return feasible, longer
 
 
 @leaf
 def _reconcile(window: Window, limits: Floats) -> None:
-    """Adjust the notes of the waypoint before the newest, now that the next one is known."""
+    """Adjust the constraints of the waypoint before the newest, now that the next one is known."""
     points, constraints, first = window.points, window.constraints, window.first
     new = len(constraints) - 1
     old = new - 1
@@ -109,3 +130,141 @@ def _straight_on(before: Floats, corner: Floats, after: Floats, limits: Floats) 
         if not abs(jump) <= STRAIGHT_ON * limits[VELOCITY, joint]:
             return False
     return True
+
+
+def slow_down(window: Window, spec: MotionSpec) -> Window:
+    """The same path from rest to rest, with time scaled uniformly until torque and tool speed hold.
+
+    Raises:
+        LimitError: Somewhere on the path the arm cannot even be held.
+    """
+    robot = spec.robot
+    if robot is None:
+        return window
+    for attempt in range(SLOWINGS):
+        if is_dynamically_feasible(window, spec):
+            return window
+        model = robot.model.copy()
+        factor, segment, piece, constraint = _slowdown(model, window)
+        if factor == np.inf:
+            break
+        window = _stretched(window, max(factor, 1.0) * ALLOWANCE ** (1 + attempt))
+    near = ", ".join(f"{value:.4g}" for value in window.states[piece, 0])
+    joint = joint_of(model, constraint)
+    limit = holding_torque_limit(robot, joint)
+    remedy = "raise the lightest payload" if is_lightest(model, constraint) else "lighten the payload"
+    raise LimitError(
+        f"on the way to {window.points[segment + 1].tolist()}, soon after [{near}], "
+        f"{robot.limits.label(joint)} cannot carry the arm against gravity within its torque limit of "
+        f"{limit:.6g}; add a waypoint that leads around that pose, or {remedy}",
+        joint,
+        "torque",
+        math.nan,
+        limit,
+    )
+
+
+def _stretched(window: Window, factor: float) -> Window:
+    flags = window.flags.copy()
+    flags["dynamics_active"] = True
+    states = window.states / np.array([[1.0], [factor], [factor**2], [factor**3]])
+    return window._replace(flags=flags, durations=window.durations * factor, states=states)
+
+
+@kernel
+def _slowdown(model: Floats2D, window: Window) -> tuple[float, int, int, int]:
+    """The greatest `slowdown` of any segment, with that segment, its piece and the constraint."""
+    worst = (0.0, 0, 0, 0)
+    constraints, first, durations, states = window.constraints, window.first, window.durations, window.states
+    for s in range(len(constraints)):
+        carry(model, constraints[s]["payload"])
+        own = slice(first[s], first[s + 1])
+        factor, piece, constraint = slowdown(model, constraints[s]["tool_speed"], durations[own], states[own])
+        if factor > worst[0]:
+            worst = (factor, s, first[s] + piece, constraint)
+    return worst
+
+
+def is_moving(state: Floats, limits: Limits) -> bool:
+    """Whether a state, shape (3 or 4, joints), is not rest. Acceleration counts where it cannot jump."""
+    if not np.count_nonzero(state[VELOCITY:JERK]):  # the usual case, settled quickly
+        return False
+    return bool(state[VELOCITY].any() or state[ACCELERATION, limits.jerk < np.inf].any())
+
+
+def extend_moving(window: Window, end: Floats, target: Target, spec: MotionSpec) -> Window:
+    """Like `extend`, from any final state of the window to any state `end` of shape (3, joints).
+
+    The result keeps the joint limits, but braking and run-up may break a waypoint's options or torque.
+
+    Raises:
+        LimitError: The arm cannot leave the one state, or reach the other, within its limits.
+    """
+    braking, braking_states = stop_from(window.states[-1, :3].copy(), spec.limits, "start")
+    run_up, run_up_states = _reverse(*stop_from(end * _BACKWARDS, spec.limits, "end"), end)
+    rest = np.zeros_like(end)
+    rest[0] = braking_states[-1, 0]
+    move = extend(Window.at(rest), target._replace(position=run_up_states[0, 0].copy()), spec)
+    durations = np.concatenate((braking, move.durations, run_up))
+    states = np.concatenate((braking_states[:-1], move.states[:-1], run_up_states))
+    smooth = spec.limits.jerk < np.inf
+    states[0, :2], states[0, 2, smooth] = window.states[-1, :2], window.states[-1, 2, smooth]
+    points = np.array((window.points[-1], end[0]))
+    return Window.join(
+        (
+            window,
+            Window(points, move.constraints, move.flags, np.array((0, len(durations))), durations, states),
+        )
+    )
+
+
+def stop_from(state: Floats, limits: Limits, which: str) -> tuple[Floats, Floats]:
+    """Durations and states that bring a state to rest. `which` is "start", or "end" if time is reversed."""
+    for order in (VELOCITY, ACCELERATION):
+        over = np.abs(state[order]) > limits.table[order] * (1 + 1e-12)
+        if over.any():
+            joint = int(np.argmax(over))
+            value, bound, name = state[order, joint], limits.table[order, joint], QUANTITIES[order]
+            value = -value if (which, order) == ("end", VELOCITY) else value
+            given = f"the {which} {name} of {limits.label(joint)} is {value:.10g}"
+            raise LimitError(f"{given}, beyond its limit of {bound:.10g}", joint, name, value, bound)
+    durations, states = brake(state, limits.table)
+    fault, _, joint, value = first_fault(durations, states, limits.table)
+    if fault != NO_FAULT:
+        raise _cannot_stop(fault, joint, value, state, limits, which)
+    return durations, states
+
+
+def _cannot_stop(
+    fault: int, joint: int, value: float, state: Floats, limits: Limits, which: str
+) -> InputError:
+    label, (_, v, a) = limits.label(joint), state[:, joint]
+    given = (
+        f"{label} cannot {which} with velocity {v if which == 'start' else -v:.10g} and acceleration {a:.10g}"
+    )
+    if fault >= JUMP:
+        return InputError(f"{given}: these and its limits are too many orders of magnitude apart")
+    if fault == POSITION:
+        low, high = limits.table[LOWER, joint], limits.table[UPPER, joint]
+        bound = high if value > high else low
+        return LimitError(
+            f"{given}: it would reach {value:.10g}, past its position limit of {bound:.10g}",
+            joint,
+            "position",
+            value,
+            bound,
+        )
+    value, bound = abs(v + a * abs(a) / (2 * limits.table[JERK, joint])), limits.table[VELOCITY, joint]
+    reason = f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
+    return LimitError(f"{given}: {reason}", joint, "velocity", value, bound)
+
+
+def _reverse(durations: Floats, states: Floats, end: Floats) -> tuple[Floats, Floats]:
+    """A stop played backwards, so that it leads from rest to `end`."""
+    backwards = np.zeros_like(states)
+    backwards[:, :3] = states[::-1, :3] * _BACKWARDS
+    # Acceleration comes from the piece's own end, since it may jump at a breakpoint.
+    backwards[:-1, ACCELERATION] = (states[:-1, ACCELERATION] + states[:-1, JERK] * durations[:, None])[::-1]
+    backwards[:-1, JERK] = -states[-2::-1, JERK]
+    backwards[-1, :3] = end
+    return durations[::-1].copy(), backwards

@@ -1,1 +1,1 @@
-"""The look-ahead planner: a closed-form floor, then search phases that only improve it."""
+"""The look-ahead planner: a closed-form fallback, then phases of optimisation that only improve it."""

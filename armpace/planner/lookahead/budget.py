@@ -1,163 +1,181 @@
-"""Fitting search into the time that is left: measure each phase, trim its candidates, then drop it.
+"""Fitting optimisation into the time that is left: measure each phase, trim its iterations, then drop it.
 
-Only improvement is ever given up. The floor and the check of every candidate are not phases.
-
-Given a team, a phase runs where it has been measured to be quickest: here, or on some number of actors.
-The other places are measured again now and then, and time that is left over goes on restarts.
+Only improvement is ever given up. The fallback and the feasibility check are not phases.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import Protocol
 
-from armpace.core.run_times import PhaseRun
-from armpace.errors import ClusterError
-from armpace.planner.fallback.ends import is_moving
-from armpace.planner.lookahead.improve import improve, is_optimal
-from armpace.planner.lookahead.placement import Account, Place
-from armpace.planner.lookahead.prices import HERE, affordable
-from armpace.planner.lookahead.search import MALFORMED, Phase, TimedTeam
-from armpace.planner.lookahead.spares import Spares
+from armpace.core.run_times import PhaseRun, RunningQuantile
+from armpace.planner.lookahead.optimise import Phase, Solver, is_optimal, optimise, solve
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
-# Shares of the time that is said to be spare. Putting off a plan by all of it costs several percent of the
-# motion time where waypoints are close, and these two gain far less.
-TRIAL_SHARE = 0.3
-RESTART_SHARE = 0.1
+FIRST_PATIENCE = 2  # times that a phase is passed over as too slow before it is measured afresh
+LONGEST_PATIENCE = 64  # so a phase that really is too slow overruns once in this many
+TRIAL_RUNS = 2  # that measuring afresh may take; only later ones show that the phase fits again
+HEADROOM = 2.0  # times its usual cost that a phase is allowed, for windows that are harder than usual
 
 
-class Budget:
-    """Runs phases against deadlines, and learns their costs as it does.
-
-    Args:
-        timer: Gives the time in seconds, from any origin.
-        team: Actors, for the phases that are quicker there and for restarts.
-    """
-
-    def __init__(self, timer: Callable[[], float], team: TimedTeam | None = None) -> None:
-        self._timer = timer
-        self._team = team
-        self._accounts: dict[str, Account] = {}  # in the order in which phases run
-        self._spares = None if team is None else Spares(timer, team)
+class PhaseExecutor(Protocol):
+    """Runs phases against deadlines, and learns their run times as it does."""
 
     def forecast(self, phase: Phase, segments: int, spare: float = 0.0) -> float:
         """Seconds to set aside for a phase, infinite if unmeasured. What is optional must fit in `spare`."""
-        account = self._account(phase)
-        here = account.allowance(HERE, segments)
-        if self._team is None or self._spares is None:
-            return here
-        idle = self._team.idle
-        place = self._trial(account, segments, idle, TRIAL_SHARE * spare) or account.quickest(segments, idle)
-        fallback = 0.0 if place.actors == HERE else here
-        wished = place.seconds + fallback + self._spares.forecast(phase, segments, RESTART_SHARE * spare)
-        return max(place.seconds, min(wished, spare))
 
     def calibrate(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> Window:
-        """Measure a phase in each place, on actors for at most so long. Returns the window after it."""
-        better, _ = self._measure(window, spec, phase, phase.most, HERE)
-        if self._team is not None and self._spares is not None:
-            for actors in self._account(phase).places(self._team.idle)[1:]:
-                self._on_team(self._team, Place(actors, seconds), window, spec, phase)
-            self._spares.calibrate(better, spec, phase, seconds)
-        return better
-
-    def run_all(self, window: Window, spec: MotionSpec, phases: Sequence[Phase], deadline: float) -> Window:
-        """Run phases in turn until the timer reads `deadline`."""
-        for phase in phases:
-            window, _ = self.run(window, spec, phase, deadline - self._timer())
-        return window
+        """Measure a phase, waiting no longer than this for another process. Returns the window after it."""
 
     def run(
         self, window: Window, spec: MotionSpec, phase: Phase, seconds: float
     ) -> tuple[Window, list[PhaseRun]]:
         """The best window that a phase finds in so many seconds, and what was tried to find it."""
+
+
+class RunTimeEstimate:
+    """Seconds for one iteration, from measurements. An estimate that keeps its phase from running expires.
+
+    Args:
+        size: How the work grows with a window's segments.
+    """
+
+    def __init__(self, size: Callable[[int], float] = float) -> None:
+        self._size = size
+        self._rate = RunningQuantile(math.inf)
+        self._refusals, self._patience = 0, FIRST_PATIENCE
+        self._last = math.inf  # rate, which outlives expiry
+        self._runs = 0  # since it last expired
+
+    @property
+    def known(self) -> bool:
+        """Whether there is a measurement that has not expired."""
+        return self._rate.value < math.inf
+
+    def seconds(self, segments: int) -> float:
+        """For one iteration on a window of so many segments; infinite if that is not known."""
+        return self._rate.value * self._size(segments)
+
+    def last_seconds(self, segments: int) -> float:
+        """The same by the latest measurement alone, even if that has expired."""
+        return self._last * self._size(segments)
+
+    def observe(self, seconds: float, segments: int, complete: bool) -> None:
+        """Note what one iteration took, in a run that was complete or not."""
+        self._runs += 1
+        if complete and self._runs > TRIAL_RUNS:
+            self._refusals, self._patience = 0, FIRST_PATIENCE
+        self._last = seconds / self._size(segments)
+        self._rate.observe(self._last)
+
+    def pass_over(self) -> None:
+        """Note that the phase did not run because of this estimate."""
+        self._refusals += self.known
+        if self._refusals >= self._patience:
+            self._rate, self._runs = RunningQuantile(math.inf), 0
+            self._refusals, self._patience = 0, min(2 * self._patience, LONGEST_PATIENCE)
+
+
+class PhaseStatistics:
+    """What has been measured of one phase."""
+
+    def __init__(self, phase: Phase) -> None:
+        self.iteration_time = RunTimeEstimate()  # in this process
+        self.iterations = RunningQuantile(math.inf)  # that it wants; `max_iterations` is only a cap
+        self._phase = phase
+
+    @property
+    def usual_iterations(self) -> float:
+        return min(max(self.iterations.value, self._phase.min_iterations), self._phase.max_iterations)
+
+    def allowance(self, each: float) -> float:
+        """Seconds to allow for the whole phase, if an iteration takes `each`."""
+        return HEADROOM * self.usual_iterations * each
+
+
+class Budget:
+    """The `PhaseExecutor` for this process.
+
+    A log records each reading of the timer, so their number and order must stay as they are for it to replay.
+
+    Args:
+        timer: Gives the time in seconds, from any origin.
+        solver: A simulation gives one that takes time on its own clock.
+    """
+
+    def __init__(self, timer: Callable[[], float], solver: Solver = solve) -> None:
+        self._timer, self._solver = timer, solver
+        self._statistics: dict[str, PhaseStatistics] = {}
+
+    def forecast(self, phase: Phase, segments: int, spare: float = 0.0) -> float:
+        statistics = self.statistics(phase)
+        return statistics.allowance(statistics.iteration_time.seconds(segments))
+
+    def calibrate(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> Window:
+        estimate = self.statistics(phase).iteration_time
+        return self.measure(window, spec, phase, phase.max_iterations, self._solver, estimate)[0]
+
+    def run(
+        self, window: Window, spec: MotionSpec, phase: Phase, seconds: float
+    ) -> tuple[Window, list[PhaseRun]]:
         if not seconds > 0:
-            return window, [PhaseRun(phase.name, "dropped", 0, 0.0)]
+            return window, [dropped(phase)]
         if is_optimal(window, spec):
             return window, []
-        deadline = self._timer() + seconds
-        runs: list[PhaseRun] = []
-        if self._team is not None:
-            window, runs = self._on_team_if_best(self._team, window, spec, phase, seconds)
-        if not runs or runs[0].outcome != "complete":
-            window, run = self._here(window, spec, phase, deadline)
-            runs.append(run)
-        if self._spares is not None and runs[-1].outcome == "complete":
-            window, more = self._spares.run(window, spec, phase, deadline - self._timer())
-            runs += more
-        return window, runs
-
-    def _account(self, phase: Phase) -> Account:
-        if phase.name not in self._accounts:
-            self._accounts[phase.name] = Account(phase)
-        return self._accounts[phase.name]
-
-    def _trial(self, account: Account, segments: int, idle: int, seconds: float) -> Place | None:
-        """Actors to measure, in what would be left if this phase and all after it were then run here."""
-        accounts = list(self._accounts.values())
-        needed = (later.allowance(HERE, segments) for later in accounts[accounts.index(account) :])
-        return account.trial(segments, idle, seconds - sum(each for each in needed if each < math.inf))
-
-    def _on_team_if_best(
-        self, team: TimedTeam, window: Window, spec: MotionSpec, phase: Phase, seconds: float
-    ) -> tuple[Window, list[PhaseRun]]:
-        if phase.strained and window.flags["dynamics_active"].any():  # that search is not per joint
-            return window, []
-        account, segments, idle = self._account(phase), window.segments, team.idle
-        spare = seconds if is_moving(window.states[0], spec.limits) else 0.0  # an arm at rest is waiting
-        quickest = account.quickest(segments, idle)
-        actors, allowed = self._trial(account, segments, idle, spare) or quickest
-        account.prices.pass_over(account.places(idle), quickest.actors)
-        if actors == HERE:
-            return window, []
-        return self._on_team(team, Place(actors, min(allowed, seconds)), window, spec, phase)
-
-    def _on_team(
-        self, team: TimedTeam, place: Place, window: Window, spec: MotionSpec, phase: Phase
-    ) -> tuple[Window, list[PhaseRun]]:
-        account, began = self._account(phase), self._timer()
-        price, candidates = account.prices[place.actors], phase.most
-        if price.known:
-            candidates = affordable(phase.most, price.seconds(window.segments), place.seconds)
-        if candidates < phase.least:
-            return window, []
-        team.use(place.actors)
-        try:
-            with team.time_limit(place.seconds):
-                window, run = self._measure(window, spec, phase, candidates, place.actors)
-        except (ClusterError, *MALFORMED):
-            account.note_failure(place, window.segments)
-            run = PhaseRun(phase.name, "failed", 0, self._timer() - began, place.actors)
+        window, run = self.run_until(window, spec, phase, self._timer() + seconds)
         return window, [run]
 
-    def _here(
+    def statistics(self, phase: Phase) -> PhaseStatistics:
+        if phase.name not in self._statistics:
+            self._statistics[phase.name] = PhaseStatistics(phase)
+        return self._statistics[phase.name]
+
+    def run_until(
         self, window: Window, spec: MotionSpec, phase: Phase, deadline: float
     ) -> tuple[Window, PhaseRun]:
-        price = self._account(phase).prices[HERE]
-        run = PhaseRun(phase.name, "dropped", 0, 0.0)
-        if not price.known and self._timer() < deadline:  # the shortest run that gives a measurement
-            window, run = self._measure(window, spec, phase, phase.least, HERE)
+        """Run as many iterations as should be over when the timer reads `deadline`."""
+        estimate, run = self.statistics(phase).iteration_time, None
+        if not estimate.known and self._timer() < deadline:  # the shortest run that gives a measurement
+            window, run = self.measure(window, spec, phase, phase.min_iterations, self._solver, estimate)
             if run.outcome == "complete":
                 return window, run
-        candidates = affordable(phase.most, price.seconds(window.segments), deadline - self._timer())
-        if candidates >= phase.least:
-            return self._measure(window, spec, phase, candidates, HERE)
-        if run.outcome == "dropped":
-            price.pass_over()
-        return window, run
+        iterations = affordable(
+            phase.max_iterations, estimate.seconds(window.segments), deadline - self._timer()
+        )
+        if iterations >= phase.min_iterations:
+            return self.measure(window, spec, phase, iterations, self._solver, estimate)
+        if run is None:
+            estimate.pass_over()
+        return window, run or dropped(phase)
 
-    def _measure(
-        self, window: Window, spec: MotionSpec, phase: Phase, candidates: int, place: int
+    def measure(
+        self,
+        window: Window,
+        spec: MotionSpec,
+        phase: Phase,
+        iterations: int,
+        solver: Solver,
+        estimate: RunTimeEstimate,
     ) -> tuple[Window, PhaseRun]:
-        account, began = self._account(phase), self._timer()
-        better, used = improve(window, spec, phase, candidates, None if place == HERE else self._team)
-        trimmed = used >= candidates and candidates < phase.most
+        """Run a phase, and bring the estimate for its solver up to date."""
+        wanted, began = self.statistics(phase).iterations, self._timer()
+        better, used = optimise(window, spec, phase, iterations, solver)
+        trimmed = used >= iterations and iterations < phase.max_iterations
         seconds = self._timer() - began
-        account.joints = spec.limits.joints
         if used:
-            account.prices[place].observe(seconds / used, window.segments, not trimmed)
-            if not trimmed or used > account.wanted.value:
-                account.wanted.observe(used)
-        actors = place if used else HERE  # a phase with nothing to do never reaches them
-        run = PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds, actors)
-        return better, run
+            estimate.observe(seconds / used, window.segments, not trimmed)
+            if not trimmed or used > wanted.value:
+                wanted.observe(used)
+        return better, PhaseRun(phase.name, "trimmed" if trimmed else "complete", used, seconds)
+
+
+def dropped(phase: Phase) -> PhaseRun:
+    """The record of a phase for which there was no time."""
+    return PhaseRun(phase.name, "dropped", 0, 0.0)
+
+
+def affordable(most: int, each: float, seconds: float) -> int:
+    """How many iterations at `each` seconds fit."""
+    if not (seconds > 0 and each < math.inf):
+        return 0
+    return most if each * most <= seconds else int(seconds / each)

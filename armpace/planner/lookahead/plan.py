@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_joint_values
 from armpace.core.constraints import Target
-from armpace.errors import InputError
+from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.lookahead.feed import Feed
-from armpace.planner.lookahead.horizon import FEWEST, lookahead_needed
-from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.settle import settle
+from armpace.planner.fallback.extend import extend, extend_moving, is_moving, stop_from
+from armpace.planner.feasibility import is_dynamically_feasible, is_feasible
+from armpace.planner.lookahead.optimise import Method, Phase, method_named
+from armpace.planner.lookahead.planner import MIN_LOOKAHEAD, RecedingHorizon, lookahead_needed
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import WaypointLike, take_lookahead, take_waypoints
+from armpace.planner.targets import WaypointLike, parse_lookahead, parse_waypoints
 from armpace.planner.window import Window
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
@@ -69,25 +69,25 @@ def plan(
     """
     spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     method = method_named(search)
-    depth = sys.maxsize if lookahead is None else take_lookahead(lookahead)
-    targets = _take_all(waypoints, spec, near)
+    depth = sys.maxsize if lookahead is None else parse_lookahead(lookahead)
+    targets = _parse_all(waypoints, spec, near)
     start = _state(targets[0].position, start_velocity, start_acceleration, "start")
     end = _state(targets[-1].position, end_velocity, end_acceleration, "end")
-    feed = Feed(targets, start, end, spec, depth)
+    horizon = _ListHorizon(targets, start, end, spec, method, depth)
 
-    window, segments, overlap = Window.at(start), feed.opening(), LEAST_OVERLAP
+    window, segments, overlap = Window.at(start), horizon.opening(), LEAST_OVERLAP
     for row in range(1, len(targets)):
-        window = feed.extend(window, row)
+        window = horizon.extend(window, row)
         if targets[row].counts_as_waypoint:
-            final, window = settle(window, spec, method, depth, run=feed.run)
+            final, window = horizon.commit(window)
             segments += final
-        if lookahead is None and _is_full(window, overlap) and feed.rests_on(row):
+        if lookahead is None and _is_full(window, overlap) and horizon.rests_on(row):
             overlap = _overlap(window, spec)
             if _is_full(window, overlap):
-                window = feed.run(window, spec, method.each_waypoint + method.polish)
+                window = horizon.optimise(window, method.each_waypoint + method.polish)
                 segments.append(window.part(0, window.segments - overlap).trajectory())
                 window = window.part(window.segments - overlap)
-    segments += settle(window, spec, method, depth, ending=True, run=feed.run)[0]
+    segments += horizon.commit(window, ending=True)[0]
     return Trajectory._joined(segments) if segments else window.trajectory()
 
 
@@ -95,8 +95,9 @@ def _overlap(window: Window, spec: MotionSpec) -> int:
     """How many of a window's last segments should stay open to change."""
     overlap = lookahead_needed(window.points[::-1], spec.limits, MOST_OVERLAP)
     waypoints = np.flatnonzero(window.constraints["counts_as_waypoint"][::-1])
-    if FEWEST < len(waypoints) < window.segments:  # tubes are dear, and the arm is slow between lines anyway
-        overlap = min(overlap, int(waypoints[FEWEST]))
+    # Tubes are costly, and the arm is slow between lines anyway.
+    if MIN_LOOKAHEAD < len(waypoints) < window.segments:
+        overlap = min(overlap, int(waypoints[MIN_LOOKAHEAD]))
     return max(overlap, LEAST_OVERLAP)
 
 
@@ -104,10 +105,10 @@ def _is_full(window: Window, overlap: int) -> bool:
     return window.segments >= overlap + max(overlap, STRETCH)
 
 
-def _take_all(
+def _parse_all(
     waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None
 ) -> list[Target]:
-    targets = list(take_waypoints(waypoints, spec, near))
+    targets = list(parse_waypoints(waypoints, spec, near))
     if not targets:
         raise InputError("there are no waypoints; the first is the start")
     return targets
@@ -122,3 +123,96 @@ def _state(
         if given is not None:
             state[order] = as_joint_values(given, len(position), f"{which}_{name}")
     return state
+
+
+class _ListHorizon(RecedingHorizon):
+    """A receding horizon over a whole list, whose boundary conditions may be states on the move.
+
+    One row takes the braking from a moving start, and one the run-up to a moving end. Repeats of the start
+    before the one, and of the end after the other, are passed at the same instant.
+    """
+
+    def __init__(
+        self,
+        targets: Sequence[Target],
+        start: Floats,
+        end: Floats,
+        spec: MotionSpec,
+        method: Method,
+        lookahead: int,
+    ) -> None:
+        super().__init__(spec, method, lookahead)
+        self._targets, self._end = targets, end
+        starts_moving, ends_moving = is_moving(start, spec.limits), is_moving(end, spec.limits)
+        self._moving = starts_moving or ends_moving
+        self._departure, self._arrival = 0, len(targets)
+        if self._moving:
+            self._place_ends(starts_moving, ends_moving, lookahead)
+
+    def opening(self) -> list[Trajectory]:
+        """The dwell on the start, if there is one."""
+        start = self._targets[0]
+        return [Trajectory([start.dwell], Window.at_rest(start.position).states, [0])] if start.dwell else []
+
+    def rests_on(self, row: int) -> bool:
+        """Whether a window that ends with this row ends at rest."""
+        return self._departure <= row < self._arrival
+
+    def extend(self, window: Window, row: int) -> Window:
+        """The window with one more row."""
+        target = self._targets[row]
+        if row < self._departure or row > self._arrival:
+            repeat = extend(Window.at_rest(target.position), target, self._spec)
+            return Window.join((window, repeat._replace(states=window.states[-1:])))
+        if row == self._arrival:
+            return extend_moving(window, self._end, target, self._spec)
+        if row == self._departure:
+            return extend_moving(window, Window.at_rest(target.position).states[0, :3], target, self._spec)
+        return extend(window, target, self._spec)
+
+    def optimise(self, window: Window, phases: Sequence[Phase], deadline: float | None = None) -> Window:
+        """Run the phases, and refuse a window in which braking or run-up is still infeasible."""
+        window = super().optimise(window, phases, deadline)
+        if self._moving and not is_feasible(window, self._spec):
+            raise _no_motion(window, self._spec)
+        return window
+
+    def _place_ends(self, starts_moving: bool, ends_moving: bool, lookahead: int) -> None:
+        points = np.array([target.position for target in self._targets])
+        stops = np.array([target.stop for target in self._targets], bool)
+        if len(points) == 1:
+            raise InputError("a moving start or end needs two waypoints; to come back, repeat the first")
+        if starts_moving and stops[0]:
+            raise InputError("the first waypoint asks for a stop, but the start is moving")
+        if ends_moving and stops[-1]:
+            raise InputError("the last waypoint asks for a stop, but the end is moving")
+        if starts_moving:
+            elsewhere = stops | (points != points[0]).any(axis=1)
+            self._departure = min(int(np.argmax(elsewhere)) or len(points) - 1, lookahead)
+        if ends_moving:
+            elsewhere = stops | (points != points[-1]).any(axis=1)
+            self._arrival = max(int(np.flatnonzero(elsewhere).max(initial=0)) + 1, self._departure)
+            # Refuse an impossible end at once, not after planning the way there.
+            stop_from(self._end * [[1], [-1], [1]], self._spec.limits, "end")
+
+
+def _no_motion(window: Window, spec: MotionSpec) -> LimitError:
+    """The error for a moving start or end that optimisation could not bring within the bounds in force."""
+    constraints = window.constraints
+    bounds: dict[str, tuple[str, object]]  # by quantity: its name, and whether it is in force
+    if is_dynamically_feasible(window, spec):
+        bounds = {
+            "velocity": ("waypoint's speed", (constraints["speed"] < 1).any()),
+            "deviation": ("line or max_deviation", (constraints["deviation"] < np.inf).any()),
+        }
+    else:
+        bounds = {
+            "torque": ("torque limit", spec.torque_limited),
+            "tool speed": ("cap on tool speed", (constraints["tool_speed"] < np.inf).any()),
+        }
+    found = {quantity: name for quantity, (name, binds) in bounds.items() if binds} or {"position": "limit"}
+    message = (
+        "found no motion from the given start state to the given end state that keeps to every "
+        f"{' and '.join(found.values())}; relax that, or start and end more slowly"
+    )
+    return LimitError(message, -1, next(iter(found)), np.nan, np.nan)

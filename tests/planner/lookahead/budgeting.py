@@ -7,8 +7,7 @@ import numpy as np
 import armpace
 from armpace.core.clock import VirtualClock
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.methods import METHODS
-from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.lookahead.optimise import METHODS, run_in_full
 from armpace.planner.spec import MotionSpec
 from tests.planner.lookahead.windows import floor_through
 from tests.supervisor.rig import SlowTeam, costing

@@ -7,10 +7,8 @@ import armpace
 from armpace.core.clock import VirtualClock
 from armpace.core.limit_check import find_violation
 from armpace.planner.lookahead import planner as planner_module
-from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.methods import METHODS
-from armpace.planner.lookahead.prices import LONGEST_PATIENCE
-from armpace.planner.lookahead.search import Outcome, Phase
+from armpace.planner.lookahead.budget import LONGEST_PATIENCE, Budget
+from armpace.planner.lookahead.optimise import METHODS, Phase, Solution
 from tests.planner.lookahead.budgeting import (
     LIMITS,
     ROWS,
@@ -25,7 +23,7 @@ def fruitless(name, wanted, clock, cost, least=1):
 
     def search(window, spec, candidates, team):
         clock.sleep(candidates * cost())
-        return Outcome(None, candidates)
+        return Solution(None, candidates)
 
     return Phase(name, search, most=wanted, least=least, pieces=8)
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from armpace import Limits, plan
-from armpace.planner.lookahead.horizon import FEWEST, MOST, lookahead_needed
+from armpace.planner.lookahead.interior_point.mesh import MOST
+from armpace.planner.lookahead.planner import MIN_LOOKAHEAD, lookahead_needed
 from tests.cases import ARMS, dense, scattered
 
 
@@ -12,7 +13,7 @@ def test_it_covers_one_and_a_half_braking_distances_beyond_the_first_segment():
 
 
 def test_it_stays_within_its_bounds():
-    assert lookahead_needed(scattered(9, 6), ARMS["medium"]) == FEWEST
+    assert lookahead_needed(scattered(9, 6), ARMS["medium"]) == MIN_LOOKAHEAD
     assert lookahead_needed(np.zeros((200, 6)), ARMS["medium"]) == MOST
 
 

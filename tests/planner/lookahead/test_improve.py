@@ -5,10 +5,8 @@ import pytest
 
 from armpace.core.constraints import Target
 from armpace.planner.fallback.extend import extend
-from armpace.planner.feasibility import is_valid
-from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.interior_point.method import NEWTON
-from armpace.planner.lookahead.search import Outcome, Phase
+from armpace.planner.feasibility import is_feasible
+from armpace.planner.lookahead.optimise import NEWTON, Phase, Solution, optimise
 from armpace.planner.spec import MotionSpec
 from tests.cases import ARMS, winding
 from tests.planner.lookahead.windows import floor_through
@@ -21,12 +19,12 @@ def floor(points=POINTS, spec=SPEC, **requests):
 
 
 def searched(window):
-    return improve(window, SPEC, SEARCH, SEARCH.most)[0]
+    return optimise(window, SPEC, SEARCH, SEARCH.most)[0]
 
 
 def accepts(incumbent, candidate):
-    phase = Phase("given", lambda *_: Outcome(candidate, 1), most=1, least=1, pieces=1)
-    return improve(incumbent, SPEC, phase, 1)[0] is candidate
+    phase = Phase("given", lambda *_: Solution(candidate, 1), most=1, least=1, pieces=1)
+    return optimise(incumbent, SPEC, phase, 1)[0] is candidate
 
 
 def with_state(window, index, change):
@@ -75,8 +73,8 @@ def test_a_candidate_cannot_waive_a_request(request_):
 def test_a_search_that_is_cut_short_keeps_to_its_candidates_and_still_gains():
     durations = []
     for candidates in (1, SEARCH.least, SEARCH.most):
-        window, used = improve(floor(), SPEC, SEARCH, candidates)
-        assert used <= candidates and is_valid(window, SPEC)
+        window, used = optimise(floor(), SPEC, SEARCH, candidates)
+        assert used <= candidates and is_feasible(window, SPEC)
         durations.append(window.duration)
     assert durations[0] == floor().duration and durations[2] <= durations[1] < 0.9 * durations[0]
 
@@ -86,7 +84,7 @@ def test_a_search_that_is_cut_short_keeps_to_its_candidates_and_still_gains():
 def test_search_can_take_over_at_any_instant_of_a_motion(arm, first_searched):
     spec, points = MotionSpec(ARMS[arm]), winding(6, ARMS[arm].joints)
     window = floor(points[:5], spec)
-    window = improve(window, spec, SEARCH, SEARCH.most * first_searched + 1)[0]
+    window = optimise(window, spec, SEARCH, SEARCH.most * first_searched + 1)[0]
     whole = window.trajectory()
     # In the last ramp of a closed-form move, the only way to the waypoint is to stop on it.
     for time in np.linspace(0, whole.waypoint_times[-1 if first_searched else -2], 40)[:-2]:
@@ -94,4 +92,4 @@ def test_search_can_take_over_at_any_instant_of_a_motion(arm, first_searched):
         assert at >= time
         np.testing.assert_allclose(rest.states[0, :3], whole.sample(at)[1:4], atol=1e-8)
         longer = extend(rest, Target(points[5]), spec)
-        assert improve(longer, spec, SEARCH, SEARCH.most)[0].duration < longer.duration
+        assert optimise(longer, spec, SEARCH, SEARCH.most)[0].duration < longer.duration

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.lookahead.optimise import run_in_full
 from tests.cases import ARMS, winding
 from tests.planner.lookahead.budgeting import SPEC, at_rest, floor, under_way, with_team
 from tests.supervisor.rig import Rig, SlowTeam

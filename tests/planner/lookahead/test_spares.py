@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from armpace.core.limit_check import find_violation
-from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.lookahead.optimise import run_in_full
 from tests.planner.lookahead.budgeting import (
     LIMITS,
     SEARCH,

@@ -1,1 +1,1 @@
-"""Zalzala and Morris's own search, mended. docs/paper.md maps it to their report."""
+"""Zalzala and Morris's own method, mended. docs/paper.md maps it to their report."""

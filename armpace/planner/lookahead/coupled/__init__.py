@@ -1,1 +1,1 @@
-"""The interior-point search where torque or tool speed binds, and so joints cannot be solved apart."""
+"""The interior-point method where torque or tool speed binds, and so joints cannot be solved apart."""

@@ -1,1 +1,1 @@
-"""The default search: an interior-point method in which joints share only the durations."""
+"""The default optimiser: an interior-point method in which joints share only the durations."""

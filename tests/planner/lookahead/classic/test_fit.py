@@ -6,16 +6,21 @@ from scipy.optimize import linprog
 
 from armpace import Limits
 from armpace.core.limit_check import NO_FAULT, first_fault
-from armpace.planner.lookahead.classic.leg import Joint
-from armpace.planner.lookahead.classic.shift import Grain, Pace, sweep
-from armpace.planner.lookahead.classic.worker import Course, JointSearch
+from armpace.planner.lookahead.classic.joint import (
+    JointOptimiser,
+    Resolution,
+    SegmentTimes,
+    WaypointStates,
+    sweep,
+)
+from armpace.planner.lookahead.classic.legs import JointPath
 from tests.planner.oracle import ruckig_time
 
 V, A = 1.0, 2.0
 
 
 def search(states, limits):
-    return JointSearch(0, Course(np.array(states, float)[:, :, None], np.ones(1), limits.table))
+    return JointOptimiser(0, WaypointStates(np.array(states, float)[:, :, None], np.ones(1), limits.table))
 
 
 def fitting(states, limits, *durations):
@@ -69,7 +74,7 @@ def test_a_leg_first_fits_in_ruckigs_least_time_and_keeps_its_limits(smooth):
 
         for duration in (over, 1.3 * over, 10 * over):
             if fitting(states, limits, duration) == [True]:
-                (profile,) = search(states, limits).harvest(np.array([duration]), False)
+                (profile,) = search(states, limits).profiles(np.array([duration]), False)
                 durations, rows = profile[:-1, 0].copy(), profile[:, 1:, None].copy()
                 assert first_fault(durations, rows, limits.table)[0] == NO_FAULT, seed
                 assert durations.sum() == pytest.approx(duration, rel=1e-12)
@@ -89,6 +94,8 @@ def test_a_leg_that_would_overshoot_its_range_does_not_fit():
 
 
 def test_time_scaling_finds_the_least_time_from_rest_to_rest():
-    joint = Joint(np.array([[0.0, 0, 0], [3, 0, 0]]), np.ones(1), Limits(V, A, 8.0).table[:, 0].copy())
-    needs = sweep(joint, Pace(np.array([5.0]), np.zeros(1), np.ones(1, bool)), Grain(0.0, 0.0, 1.0, 0.0))
+    joint = JointPath(np.array([[0.0, 0, 0], [3, 0, 0]]), np.ones(1), Limits(V, A, 8.0).table[:, 0].copy())
+    needs = sweep(
+        joint, SegmentTimes(np.array([5.0]), np.zeros(1), np.ones(1, bool)), Resolution(0.0, 0.0, 1.0, 0.0)
+    )
     assert needs[0] == pytest.approx(3 / V + V / A + A / 8, rel=1e-5)

@@ -8,10 +8,8 @@ from armpace import Limits, Waypoint, load_robot, plan
 from armpace.core.constraints import Target
 from armpace.core.limit_check import find_violation
 from armpace.planner.fallback.extend import extend
-from armpace.planner.feasibility import is_valid
-from armpace.planner.lookahead.classic.method import CLASSIC
-from armpace.planner.lookahead.improve import improve
-from armpace.planner.lookahead.settle import run_in_full
+from armpace.planner.feasibility import is_feasible
+from armpace.planner.lookahead.optimise import CLASSIC, optimise, run_in_full
 from armpace.planner.spec import MotionSpec
 from tests.paths import PUMA_TABLE
 from tests.planner.lookahead.windows import floor_through
@@ -60,7 +58,7 @@ def test_a_straight_run_nears_the_time_of_a_single_move():
 @pytest.mark.parametrize("candidates", [1, 2, 3])
 def test_a_trimmed_phase_keeps_to_its_candidates_and_still_gains(candidates):
     window = floor_through(POINTS, MotionSpec(PUMA))
-    better, used = improve(window, MotionSpec(PUMA), PHASES[0], candidates)
+    better, used = optimise(window, MotionSpec(PUMA), PHASES[0], candidates)
     assert used == candidates
     assert better.duration < 0.9 * window.duration
 
@@ -69,7 +67,7 @@ def test_finer_phases_run_only_while_the_one_before_gains():
     def candidates(points, spec):
         window, counts = floor_through(np.array(points), spec), []
         for phase in PHASES:
-            window, used = improve(window, spec, phase, phase.most)
+            window, used = optimise(window, spec, phase, phase.most)
             counts.append(used)
         return [count > 0 for count in counts]
 
@@ -89,10 +87,10 @@ def test_speed_caps_hold_and_an_idle_joint_stays_still():
 
 
 @pytest.mark.parametrize("share", np.linspace(0.02, 0.6, 8))
-def test_a_window_cut_anywhere_can_be_searched_again_from_its_moving_start(share):
+def test_a_window_cut_anywhere_can_be_searched_again_from_its_moving_start(fraction):
     spec = MotionSpec(PUMA)
     window = run_in_full(floor_through(POINTS[:4], spec), spec, PHASES)
-    _, rest = window.cut(share * window.duration)
+    _, rest = window.cut(fraction * window.duration)
     longer = extend(rest, Target(POINTS[4]), spec)
     better = run_in_full(longer, spec, CLASSIC.each_waypoint)
     assert better.duration < 0.95 * longer.duration
@@ -121,7 +119,7 @@ def test_proposals_are_valid_before_the_checker_sees_them(seed):
     window = floor_through(points, spec, speed=random.choice([0.2, 1.0]))
     for phase in PHASES:
         proposal, _ = phase.search(window, spec, phase.most, None)
-        assert is_valid(proposal, spec)
+        assert is_feasible(proposal, spec)
         assert proposal.duration <= window.duration
         window = proposal
 

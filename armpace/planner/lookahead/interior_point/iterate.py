@@ -1,0 +1,235 @@
+"""The primal-dual iterate: the shared variables, and each group of joints' splines, slacks and duals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.core.constraints import JERK, VELOCITY
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
+from armpace.numerics.factorisations import BANDWIDTH
+from armpace.numerics.jit import inner, kernel, leaf
+from armpace.numerics.simd import WIDTH
+from armpace.planner.lookahead.interior_point.transcription import (
+    CORNER,
+    KINDS,
+    RANGE,
+    TUBE,
+    Splines,
+    Transcription,
+    order_of,
+    room,
+    rows_of,
+)
+
+TOUCHING = 1e-7  # distance from a bound, as a fraction of the room in a segment, that leaves none to move in
+WIDENING = 1e-13  # fraction of the room added to each side, so that rounding never puts a waypoint outside it
+
+BY_ITSELF, BY_DURATION, GRADIENT = range(3)  # a shared variable's two second derivatives, and its first
+
+
+class SharedVariables(NamedTuple):
+    """What the joints have in common: durations, and where deviation is bounded, projections on the line."""
+
+    values: Floats1D  # in the order of the layout
+    step: Floats1D
+    times: Floats1D  # (segments,) s
+    best_times: Floats1D
+    last_steps: Floats1D  # (segments,) of the logarithm of each duration
+    damping: Floats1D  # (segments,) s; extra weight on a duration that oscillates
+    duration_barriers: Floats1D  # (segments,) s; keeps a segment between cut corners from vanishing
+
+
+class Progress(NamedTuple):
+    """Where the iteration stands."""
+
+    iteration: int
+    left: int  # iterations allowed, this one included
+    barrier: float  # s
+    proximal_weight: float  # holds the durations back
+    step_length: float  # fraction of the last step that is taken
+    converged: bool  # the barrier is at its last, and the last step changed little
+    best: float  # s, total duration of the best feasible iterate
+    improved: bool  # the present iterate is that one
+    done: bool
+
+
+# A group is up to eight joints side by side. The shapes below leave out a last axis of lanes.
+
+
+class Rows(NamedTuple):
+    """The constraints. Each row's value, `scale` times its stencil less `centre`, must lie in -1 to 1."""
+
+    scale: Floats2D  # 0 switches the row off
+    centre: Floats2D
+    slack: Floats2D  # strictly inside -1 to 1, and equal to the value at convergence
+    lower_dual: Floats2D
+    upper_dual: Floats2D
+    residual: Floats2D  # value less slack
+    slope: Floats2D  # of the value, against the logarithm of the segment's duration
+    step: Floats2D  # of the slack
+
+
+class NewtonSystem(NamedTuple):
+    """The Newton equations."""
+
+    free: Floats2D  # (unknowns,) 1, or 0 where a control point is pinned
+    band: Floats3D  # (unknowns, BANDWIDTH + 1) own unknowns against themselves
+    gradient: Floats2D  # (unknowns,)
+    coupling: Floats3D  # (shared, longest segment) each shared variable against its segment's own unknowns
+    direct: Floats3D  # (shared, 3) each shared variable's BY_ITSELF, BY_DURATION and GRADIENT
+    step: Floats2D  # (unknowns,)
+
+
+class JointGroup(NamedTuple):
+    """All that some joints keep between iterations."""
+
+    distances: Floats2D  # (segments,) from each waypoint to the next
+    by_log_duration: Floats2D  # each control point's derivative by the logarithm of its segment's duration
+    junction_step: Floats3D  # (segments + 1, 3)
+    splines: Splines
+    best: Splines
+    rows: Rows
+    system: NewtonSystem
+
+
+@kernel
+def new_group(problem: Transcription, begin: int, end: int) -> JointGroup:
+    """The group for joints `begin` to `end` - 1."""
+    layout = problem.layout
+    segments, controls, shared = len(problem.times), len(problem.controls), layout.first_shared[-1]
+    unknowns, longest = len(layout.fractions) + 3 + BANDWIDTH, 0
+    for s in range(segments):
+        longest = max(longest, layout.first[s + 1] - layout.first[s] + 3)
+    r = np.zeros((8, layout.first_row[-1], WIDTH))
+    group = JointGroup(
+        _vector(segments),
+        _vector(controls),
+        _table(segments + 1, 3),
+        Splines(_table(segments + 1, 3), _vector(controls)),
+        Splines(_table(segments + 1, 3), _vector(controls)),
+        Rows(r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7]),
+        NewtonSystem(
+            _vector(unknowns),
+            _table(unknowns, BANDWIDTH + 1),
+            _vector(unknowns),
+            _table(shared, longest),
+            _table(shared, 3),
+            _vector(unknowns),
+        ),
+    )
+    for joint in range(begin, end):
+        _load_splines(problem, joint, group, joint - begin)
+        _choose_unknowns(problem, joint, group, joint - begin)
+        _load_bounds(problem, joint, group, joint - begin)
+    return group
+
+
+@inner
+def _vector(size: int) -> Floats:
+    return np.zeros((size, WIDTH))
+
+
+@inner
+def _table(rows: int, columns: int) -> Floats:
+    return np.zeros((rows, columns, WIDTH))
+
+
+@leaf
+def _load_splines(problem: Transcription, joint: int, group: JointGroup, lane: int) -> None:
+    for k in range(len(problem.controls)):
+        group.splines.controls[k, lane] = problem.controls[k, joint]
+    for s in range(len(problem.points)):
+        for order in range(3):
+            group.splines.junctions[s, order, lane] = problem.junctions[s, order, joint]
+    for s in range(len(problem.times)):
+        group.distances[s, lane] = problem.points[s + 1, joint] - problem.points[s, joint]
+
+
+@leaf
+def _room(problem: Transcription, joint: int, s: int) -> tuple[float, float, bool]:
+    ends = problem.points[s, joint], problem.points[s + 1, joint]
+    return room(ends, problem.times[s], problem.limits[:, joint], problem.tubes[s])
+
+
+@leaf
+def _parked(problem: Transcription, joint: int, s: int) -> bool:
+    """Whether a joint rests on point s, and has nowhere to go on either side of it."""
+    here, last = problem.points[s, joint], len(problem.times)
+    same = problem.points[max(s - 1, 0), joint] == here == problem.points[min(s + 1, last), joint]
+    state = problem.junctions[s]
+    return bool(same and state[0, joint] == state[1, joint] == state[2, joint] == 0)
+
+
+@leaf
+def _must_turn(problem: Transcription, joint: int, s: int) -> bool:
+    """Whether bounds block both directions at the inner point s, so that velocity there can only be zero."""
+    here = problem.points[s, joint]
+    low, high, _ = _room(problem, joint, s - 1)
+    next_low, next_high, _ = _room(problem, joint, s)
+    near = TOUCHING * min(high - low, next_high - next_low)
+    return bool(min(here - low, next_high - here) <= near and min(high - here, here - next_low) <= near)
+
+
+@leaf
+def _choose_unknowns(problem: Transcription, joint: int, group: JointGroup, lane: int) -> None:
+    """Free what the solver may move. A junction's unknowns stand for position, velocity, acceleration."""
+    first, free, last = problem.layout.first, group.system.free, len(problem.times)
+    for s in range(last + 1):
+        k = first[s]
+        if not _parked(problem, joint, s):
+            inside = 0 < s < last
+            turning = inside and problem.corners[s] == 0 and _must_turn(problem, joint, s)
+            free[k, lane] = problem.corners[s] > 0
+            free[k + 1, lane] = inside and not turning
+            free[k + 2, lane] = inside or problem.limits[JERK, joint] == np.inf
+            if turning:
+                group.splines.junctions[s, 1, lane] = 0.0
+        if s < last:
+            still = _parked(problem, joint, s) and _parked(problem, joint, s + 1)
+            for inner_point in range(k + 3, first[s + 1]):
+                free[inner_point, lane] = not still
+                group.splines.controls[inner_point + 3 * s, lane] *= not still
+
+
+@leaf
+def _is_fixed(group: JointGroup, lane: int, s: int, start: int, count: int, k: int, order: int) -> bool:
+    """Whether a row hangs only on a pinned end state, and the duration cannot push it outward.
+
+    Such a row may sit exactly on its bound, where a barrier would be infinite.
+    """
+    depth, junction, unknown = k + order, s, start
+    if depth > 2:
+        depth, junction, unknown = count + 2 - k, s + 1, start + count
+    if depth > 2 or group.system.free[unknown + depth, lane]:
+        return False
+    v, a = group.splines.junctions[junction, 1, lane], group.splines.junctions[junction, 2, lane]
+    if depth == order:
+        return True
+    if order == VELOCITY:
+        return bool(a * v * (1 if junction == s else -1) <= 0)
+    return bool(v == 0 and (depth == 1 or a == 0))
+
+
+@leaf
+def _load_bounds(problem: Transcription, joint: int, group: JointGroup, lane: int) -> None:
+    first = problem.layout.first
+    for s in range(len(problem.times)):
+        for kind in range(KINDS):
+            start, count = rows_of(problem.layout, s, kind)
+            scale, centre = _scale_and_centre(problem, joint, s, kind) if count else (0.0, 0.0)
+            for k in range(count):
+                if not _is_fixed(group, lane, s, first[s], first[s + 1] - first[s], k, order_of(kind)):
+                    group.rows.scale[start + k, lane], group.rows.centre[start + k, lane] = scale, centre
+
+
+@leaf
+def _scale_and_centre(problem: Transcription, joint: int, s: int, kind: int) -> tuple[float, float]:
+    if kind == RANGE:
+        low, high, binding = _room(problem, joint, s)
+        scale = 2 * (1 - WIDENING) / (high - low) if binding and high > low else 0.0
+        return scale, ((low + high) / 2 - problem.points[s, joint]) * scale
+    if kind == TUBE:
+        return 1 / problem.tubes[s], 0.0
+    if kind == CORNER:
+        return 1 / problem.corners[s], 0.0
+    return 1 / (problem.limits[kind, joint] * (problem.speeds[s] if kind == VELOCITY else 1.0)), 0.0

@@ -1,0 +1,344 @@
+"""One phase of optimisation on a window. Whatever a solver does, only a checked and faster window comes back.
+
+docs/search.md states the problem that is solved.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from armpace.core.arguments import require_known
+from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
+from armpace.core.deviation import PRECISION, greatest_deviation
+from armpace.errors import LimitError
+from armpace.kinematics.model import BACK_EMF
+from armpace.limits import Limits
+from armpace.numerics.arrays import Flags, Floats
+from armpace.planner.fallback.extend import is_moving, slow_down
+from armpace.planner.feasibility import Comparison, compare
+from armpace.planner.lookahead.coupled.collocation import DynamicLimits
+from armpace.planner.lookahead.coupled.solver import solve_coupled
+from armpace.planner.lookahead.interior_point.solver import solve_separable
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
+
+MARGINS = (0.004, 0.01, 0.05)  # fraction of torque and tool speed that is kept back, in successive attempts
+KEPT_PIECES = (1, 2, 4, 8, 16)  # at a moving end, in successive attempts
+FEW_TUBES = 8  # that cost less than finding out which are needed
+NEARLY_LEFT = 0.8  # fraction of its radius from which a tube is likely to be left next time
+
+_NO_LINE = (np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True, slots=True)
+class Phase:
+    """One stage of optimisation, which a deadline may shorten or drop."""
+
+    name: str  # in progress messages and logs
+    max_iterations: int
+    min_iterations: int  # with fewer it is not worth starting
+    pieces: int  # the most that it usually leaves in a segment, for estimating the time to send it
+    level: int = (
+        0  # how fine it is: 1 has the interior-point method's finest mesh, and 3 the classic's finest step
+    )
+    classic: bool = False  # Zalzala and Morris's method, whose iteration is one sweep of the window
+
+
+class Method(NamedTuple):
+    """A way to optimise, as phases from coarse to fine."""
+
+    each_waypoint: tuple[Phase, ...]  # when a segment is about to become final
+    polish: tuple[Phase, ...]  # then these, when all of them are, or when there is time to spare
+
+
+# 400 iterations are enough for several attempts.
+NEWTON = Method(
+    each_waypoint=(Phase("search", max_iterations=400, min_iterations=7, pieces=7),),
+    polish=(Phase("refine", max_iterations=400, min_iterations=8, pieces=16, level=1),),
+)
+_CLASSIC_PHASES = tuple(
+    Phase(name, max_iterations=40, min_iterations=1, pieces=16, level=level, classic=True)
+    for level, name in enumerate(("coarse", "medium", "fine", "finest"))
+)
+CLASSIC = Method(each_waypoint=_CLASSIC_PHASES[:-1], polish=_CLASSIC_PHASES[-1:])
+METHODS = {"newton": NEWTON, "none": Method((), ()), "classic": CLASSIC}
+
+
+def method_named(search: str) -> Method:
+    """The method that a user's `search=` names."""
+    require_known(search, [*METHODS], "search")
+    return METHODS[search]
+
+
+class Solution(NamedTuple):
+    """What a solver proposes."""
+
+    window: Window | None  # not yet checked; None if nothing was found
+    iterations: int  # that it took
+
+
+Solver: TypeAlias = Callable[[Window, MotionSpec, Phase, int, float | None], Solution]  # such as `solve`
+
+
+def solve(window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None) -> Solution:
+    """A proposal in at most so many iterations, for a window that has motion and no stop before its end.
+
+    With no margin, torque and tool speed are ignored, and so each joint can be solved apart.
+    """
+    if phase.classic:
+        from armpace.planner.lookahead.classic.solver import Joints, solve_classic  # seldom wanted
+
+        return Solution(*solve_classic(Joints(), window, spec.limits, phase.level, iterations))
+    if has_many_tubes(window, spec):
+        return solve_with_lazy_tubes(_solve_interior_point, window, spec, phase, iterations, margin)
+    return _solve_interior_point(window, spec, phase, iterations, margin)
+
+
+def _solve_interior_point(
+    window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
+) -> Solution:
+    limits, fine = spec.limits.table, phase.level > 0
+    if margin is None:
+        feasible, used, found = solve_separable(window, limits, fine, iterations)
+    else:
+        feasible, used, found = solve_coupled(
+            window, limits, fine, iterations, _dynamics(window, spec, margin)
+        )
+    return Solution(found if feasible else None, used)
+
+
+def _dynamics(window: Window, spec: MotionSpec, margin: float) -> DynamicLimits:
+    model = spec.require_robot("a torque limit").model.copy()
+    constraints = window.constraints[window.first[1:] > window.first[:-1]]
+    payloads, tool_speeds = constraints["payload"].copy(), constraints["tool_speed"].copy()
+    # Limits that bear on velocity go stale fastest, since velocity changes most in the first iterations.
+    careful = bool(margin > MARGINS[0] or tool_speeds.min() < np.inf or model[:, BACK_EMF].any())
+    origin, direction = spec.line or _NO_LINE
+    return DynamicLimits(model, payloads, tool_speeds, origin, direction, margin, careful)
+
+
+def run_in_full(window: Window, spec: MotionSpec, phases: Sequence[Phase]) -> Window:
+    """Run every phase with all the iterations that it wants."""
+    for phase in phases:
+        window, _ = optimise(window, spec, phase, phase.max_iterations)
+    return window
+
+
+def optimise(
+    window: Window, spec: MotionSpec, phase: Phase, iterations: int, solver: Solver = solve
+) -> tuple[Window, int]:
+    """The better of the window and what the phase makes of it, and the number of iterations used.
+
+    The window must have no stop before its end. If nothing better is found, the same object comes back.
+    """
+    if is_optimal(window, spec):
+        return window, 0
+    used, too_fast = 0, None
+    for margin in _margins(window, spec, phase):
+        if used and iterations - used < phase.min_iterations:
+            break
+        found, more = _attempt(solver, window, spec, phase, iterations - used, margin)
+        used += more
+        if found is None:
+            if margin is None:
+                return window, used
+            continue
+        comparison = compare(found, window, spec)
+        if comparison is not Comparison.OVER_DYNAMIC_LIMITS:
+            return found if comparison is Comparison.BETTER else window, used
+        too_fast = found
+    return window if too_fast is None else _slowed(too_fast, window, spec), used
+
+
+def is_optimal(window: Window, spec: MotionSpec) -> bool:
+    """Whether the window is at most one move from rest to rest, which the fallback makes fastest."""
+    first = window.first
+    if len(first) > 2 and 0 < first.item(-2) < first.item(-1):  # the usual case, settled quickly
+        return False
+    moves = np.count_nonzero(first[1:] != first[:-1])
+    return moves == 0 or (moves == 1 and _rests(window, spec) and not window.dynamics_active)
+
+
+def _rests(window: Window, spec: MotionSpec) -> bool:
+    return not (is_moving(window.states[0], spec.limits) or is_moving(window.states[-1], spec.limits))
+
+
+def _margins(window: Window, spec: MotionSpec, phase: Phase) -> tuple[float | None, ...]:
+    """The margins to try, each for when the one before has gone over a limit on torque or tool speed."""
+    if phase.classic or spec.robot is None:
+        return (None,)
+    return MARGINS if window.dynamics_active else (None, *MARGINS)
+
+
+def _slowed(proposal: Window, window: Window, spec: MotionSpec) -> Window:
+    """The paper's remedy for too much torque: scale time uniformly. A moving end rules that out."""
+    if _rests(window, spec):
+        with suppress(LimitError):
+            slower = slow_down(proposal, spec)
+            if compare(slower, window, spec) is Comparison.BETTER:
+                return slower
+    return window
+
+
+def _attempt(
+    solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
+) -> Solution:
+    whole = _solve_on_path(solver, window, spec, phase, iterations, margin)
+    if whole.window is not None:
+        return whole
+    # From a state on the very edge of what the limits allow there is only one way on, and a solver needs
+    # room. So keep more and more of the fallback at the moving ends, and optimise what lies between.
+    used = whole.iterations
+    for head, tail in _kept_ends(window, spec):
+        if iterations - used < phase.min_iterations:
+            break
+        inside, more = _solve_on_path(
+            solver, _inside(window, head, tail), spec, phase, iterations - used, margin
+        )
+        used += more
+        if inside is not None:
+            return Solution(_with_ends(inside, window, head, tail), used)
+    return Solution(None, used)
+
+
+def _kept_ends(window: Window, spec: MotionSpec) -> Iterator[tuple[int, int]]:
+    """How many of the first pieces and of the last to keep as they are, in successive attempts."""
+    counts = np.diff(window.first)
+    counts = counts[counts > 0]
+    starts, ends = (is_moving(state, spec.limits) for state in window.states[[0, -1]])
+    for kept in KEPT_PIECES if starts or ends else ():
+        head, tail = kept * starts, kept * ends
+        if head < counts[0] and tail < counts[-1] and head + tail < len(window.durations):
+            yield head, tail
+    if starts and len(counts) > 1:
+        yield counts[0], 0
+
+
+def _inside(window: Window, head: int, tail: int) -> Window:
+    end = len(window.durations) - tail
+    first = np.clip(window.first, head, end) - head
+    return window._replace(
+        first=first, durations=window.durations[head:end], states=window.states[head : end + 1]
+    )
+
+
+def _with_ends(inside: Window, window: Window, head: int, tail: int) -> Window:
+    end = len(window.durations) - tail
+    durations = np.concatenate((window.durations[:head], inside.durations, window.durations[end:]))
+    states = np.concatenate((window.states[:head], inside.states[:-1], window.states[end:]))
+    grown = len(durations) - len(window.durations)
+    first = np.select(
+        (window.first <= head, window.first >= end), (window.first, window.first + grown), inside.first + head
+    )
+    return inside._replace(first=first, durations=durations, states=states)
+
+
+# With no deviation allowed the arm stops at every corner, and what lies between two stops is a straight line.
+# That is solved as the motion of a single imaginary joint.
+
+
+def _solve_on_path(
+    solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
+) -> Solution:
+    if spec.deviation != 0:
+        return solver(window, spec, phase, iterations, margin)
+    found, used = solver(*_project(window, spec), phase, iterations, margin)
+    return Solution(None if found is None else _lift(found, window, spec), used)
+
+
+def _project(window: Window, spec: MotionSpec) -> tuple[Window, MotionSpec]:
+    """The window and its specification for the joint that moves furthest, whose position stands for all."""
+    along = window.points[-1] - window.points[0]
+    line = np.abs(along)
+    lead = int(np.argmax(line))
+    moving = line > 0
+    moving[lead] = True
+    ratios = line[lead] / line[moving] if line[lead] else 1.0
+    limits = Limits(
+        *((spec.limits.table[order, moving] * ratios).min() for order in (VELOCITY, ACCELERATION, JERK))
+    )
+    alone = window._replace(points=window.points[:, [lead]].copy(), states=window.states[:, :, [lead]].copy())
+    direction = along / (along[lead] or 1.0)
+    origin = window.points[0] - direction * window.points[0, lead]
+    return alone, replace(spec, limits=limits, line=(origin, direction))
+
+
+def _lift(alone: Window, window: Window, spec: MotionSpec) -> Window:
+    """The motion of all joints, from that of the one that `_project` chose."""
+    states = np.zeros((len(alone.states), 4, window.points.shape[1]))
+    for s in range(alone.segments):
+        distance = alone.points[s + 1, 0] - alone.points[s, 0]
+        pieces = slice(alone.first[s], alone.first[s + 1])
+        if distance:
+            own = alone.states[pieces].copy()
+            own[:, 0] -= alone.points[s]
+            states[pieces] = own * ((window.points[s + 1] - window.points[s]) / distance)
+            states[pieces, 0] += window.points[s]
+    smooth = spec.limits.jerk < np.inf
+    states[0, :2], states[0, 2, smooth] = window.states[0, :2], window.states[0, 2, smooth]
+    states[-1] = window.states[-1]
+    return alone._replace(points=window.points, states=states)
+
+
+# A tube is one segment's bound on deviation. It gives the solver a shared variable for each piece, and the
+# cost grows as the cube of those. But a smooth curve through close points stays in most tubes by itself.
+
+
+def has_many_tubes(window: Window, spec: MotionSpec) -> bool:
+    """Whether `solve_with_lazy_tubes` pays."""
+    many = len(window.constraints) > FEW_TUBES and spec.deviation != 0
+    return many and bool((window.constraints["deviation"] < np.inf).any())
+
+
+def solve_with_lazy_tubes(
+    solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
+) -> Solution:
+    """Impose the tubes round the ends, then any that a solution leaves. The feasibility check sees all."""
+    used, imposed = 0, _round_ends(window) | (_tube_utilisation(window) > NEARLY_LEFT)
+    while not used or iterations - used >= phase.min_iterations:
+        constraints = window.constraints.copy()
+        constraints["deviation"][~imposed] = np.inf
+        found, more = solver(window._replace(constraints=constraints), spec, phase, iterations - used, margin)
+        used += more
+        if found is None:
+            break
+        utilisation = _tube_utilisation(found := found._replace(constraints=window.constraints))
+        if not (utilisation[~imposed] > 1 + PRECISION).any():
+            return Solution(found, used)
+        imposed |= _widened(utilisation > NEARLY_LEFT)
+        imposed |= imposed.mean() > 0.5  # another round would cost more than the rest of them
+    return Solution(None, used)
+
+
+def _round_ends(window: Window) -> Flags:
+    """The segments near a line's ends or the window's, where the arm may be slow enough to wander."""
+    inside = ~window.constraints["counts_as_waypoint"]
+    ends = inside != np.roll(inside, 1)  # the first segment of a line, and its last
+    ends[[0, -1]] = True
+    return _widened(ends)
+
+
+def _widened(chosen: Flags) -> Flags:
+    wider = chosen.copy()
+    wider[1:] |= chosen[:-1]
+    wider[:-1] |= chosen[1:]
+    return wider
+
+
+def _tube_utilisation(window: Window) -> Floats:
+    """The fraction of its tube's radius that each segment takes, or `NEARLY_LEFT` / 2 if that is more."""
+    points, constraints, first = window.points, window.constraints, window.first
+    utilisation = np.zeros(window.segments)
+    for s in np.flatnonzero(constraints["deviation"] < np.inf):
+        radius = constraints["deviation"].item(s)
+        ends = slice(s, s + 2)
+        utilisation[s] = (
+            greatest_deviation(
+                points[ends], first[ends], window.durations, window.states, radius * NEARLY_LEFT / 2
+            )
+            / radius
+        )
+    return utilisation
