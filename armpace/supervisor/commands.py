@@ -1,4 +1,4 @@
-"""Everything that can be asked of a supervisor. These are plain values, to be logged or replayed."""
+"""Every request that can be made of the state machine. These are plain values, to be logged or replayed."""
 
 import reprlib
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ FINEST_OVERRIDE = 0.001  # slower is taken for a pause; a second of the plan wou
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class Append:
     """A waypoint as it was given. A pose or a line is solved in its turn, from the point before it."""
 
     given: WaypointLike
@@ -29,11 +29,9 @@ class Play:
     """A finished trajectory that has been checked against the robot."""
 
     trajectory: Trajectory
-    constraints: (
-        SegmentConstraints  # a row of a window's notes for each piece, and one for the rest after them
-    )
+    constraints: SegmentConstraints  # on each piece, and on the rest after them
     number: int = 0  # that of its start; its waypoints have the following ones
-    payloads: tuple[Body | None, ...] = ()  # as in a file; the notes were made from these
+    payloads: tuple[Body | None, ...] = ()  # as in a file; the constraints were made from these
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,12 +45,12 @@ class Failure:
 class Replace:
     """Forget the waypoints that have not been reached, and go through these."""
 
-    rows: tuple[Row, ...]
+    waypoints: tuple[Append, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Follow:
-    """Forget the waypoints that have not been reached, and pursue a target."""
+    """Forget the waypoints that have not been reached, and track a target."""
 
     given: WaypointLike
     what: str
@@ -62,14 +60,14 @@ class Follow:
 
 @dataclass(frozen=True, slots=True)
 class Override:
-    """Play the plan at this share of its speed."""
+    """Play the plan at this fraction of its speed."""
 
-    share: float
+    fraction: float
 
 
 @dataclass(frozen=True, slots=True)
 class Pause:
-    """Come to rest on the curve, or go on."""
+    """Come to rest on the path, or go on."""
 
     paused: bool = True
 
@@ -81,16 +79,39 @@ class Stop:
     error: BaseException | None = None  # the reason, if it is a fault
 
 
-Item: TypeAlias = Row | Target | Play | Failure  # these wait their turn; a target is a row already solved
-Command: TypeAlias = Replace | Follow | Override | Pause | Stop  # these never wait behind an item
+Item: TypeAlias = Append | Target | Play | Failure  # these wait their turn; a target is already solved
+MotionCommand: TypeAlias = Replace | Follow  # these take the place of all that is pending
+SpeedCommand: TypeAlias = Override | Pause
+Command: TypeAlias = MotionCommand | SpeedCommand | Stop  # these never wait behind an item
+Request: TypeAlias = Command | Item
 
 
 class Preempted(Exception):
-    """Ends a search, because a command is waiting. Nothing has been sent, so nothing has to be undone."""
+    """Ends optimisation, because a command is waiting. Nothing has been sent, so nothing has to be undone."""
 
 
-def take_override(share: object) -> Override:
+class SpeedOverride:
+    """What the speed commands so far amount to. An override and a pause each outlast the other."""
+
+    def __init__(self) -> None:
+        self._fraction, self._paused = 1.0, False
+
+    @property
+    def rate(self) -> float:
+        """The fraction of the planned speed that is asked for."""
+        return 0.0 if self._paused else self._fraction
+
+    def apply(self, command: SpeedCommand) -> None:
+        if isinstance(command, Pause):
+            self._paused = command.paused
+        else:
+            self._fraction = command.fraction
+
+
+def parse_override(speed: object) -> Override:
     """A user's speed override."""
-    if isinstance(share, bool) or not (isinstance(share, Real) and 0 <= float(share) <= 1):
-        raise InputError(f"the override is a share of the planned speed, 0 to 1; got {reprlib.repr(share)}")
-    return Override(float(share) if float(share) >= FINEST_OVERRIDE else 0.0)
+    if isinstance(speed, bool) or not (isinstance(speed, Real) and 0 <= float(speed) <= 1):
+        raise InputError(
+            f"the override is a fraction of the planned speed, 0 to 1; got {reprlib.repr(speed)}"
+        )
+    return Override(float(speed) if float(speed) >= FINEST_OVERRIDE else 0.0)

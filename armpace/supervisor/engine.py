@@ -5,17 +5,17 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 
-from armpace.cluster.team import open_team
+from armpace.cluster.executor import ClusterExecutor, open_pool
+from armpace.cluster.pool import WorkerPool
 from armpace.core.clock import Clock, SystemClock
 from armpace.core.constraints import Target
 from armpace.errors import InputError, LinkError
 from armpace.io.text import MB
 from armpace.links.link import Link
 from armpace.planner.cartesian import pose_in
-from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.search import TimedTeam
+from armpace.planner.lookahead.budget import Budget, PhaseExecutor
 from armpace.planner.override.rehearsal import rehearse
-from armpace.planner.targets import WaypointLike, take_waypoint
+from armpace.planner.targets import WaypointLike, parse_waypoint
 from armpace.sim.process import Simulator
 from armpace.supervisor.arm import (
     SIMULATOR,
@@ -28,10 +28,9 @@ from armpace.supervisor.arm import (
 )
 from armpace.supervisor.commands import Play, Preempted, Stop
 from armpace.supervisor.events import READY, Listener, News, Summary, failed, message_of
-from armpace.supervisor.inbox import Inbox, Source
-from armpace.supervisor.inputs.requests import Requests
+from armpace.supervisor.inputs.inbox import Inbox, RequestValidator
 from armpace.supervisor.journal.recorder import Recorder, header_of
-from armpace.supervisor.loop import Supervisor
+from armpace.supervisor.loop import Source, Supervisor
 from armpace.supervisor.options import Options
 from armpace.supervisor.signals import Signals
 from armpace.supervisor.thread import ProgressThread, SupervisorThread
@@ -44,9 +43,9 @@ class Engine:
     """One run. Within `running`, call `prepare`, `connect` and `launch`, in that order.
 
     Attributes:
-        given_rules: The user's.
+        given_spec: The user's.
         spec: The same, but within `running` narrowed to what any servos allow.
-        requests: Takes them at any time within `running`, and passes them to `inbox`.
+        validator: Takes requests at any time within `running`, and passes them to `inbox`.
         near: What a start that is a pose is solved from: the user's choice, or else where the arm stands.
         summary: Once `running` is over, if the run got as far as the arm.
     """
@@ -54,12 +53,12 @@ class Engine:
     def __init__(self, options: Options) -> None:
         self.spec, self.near, self.inbox = options.settings.spec, options.near, Inbox()
         self.summary: Summary | None = None
-        self.given_rules = self.spec
+        self.given_spec = self.spec
         self._options, self._stack = options, ExitStack()
         self._clock: Clock = SystemClock()
-        self.requests = Requests(self.inbox, self.spec, self._clock)
+        self.validator = RequestValidator(self.inbox, self.spec, self._clock)
         self._recorder: Recorder | None = None
-        self._budget: Budget | None = None
+        self._executor: PhaseExecutor | None = None
         self._link: Link | None = None
         self._simulator: Simulator | None = None
         self._thread: SupervisorThread | None = None
@@ -114,8 +113,9 @@ class Engine:
         self._notify("Warming up. The first time, compiling takes a few minutes.")
         compile_kernels(self.spec, method)
         rehearse()
-        self._budget = Budget(self._clock.now, self._open_team())
-        measure_phases(self._budget, self.spec, method)
+        pool, timer = self._open_pool(), self._clock.now
+        self._executor = Budget(timer) if pool is None else ClusterExecutor(timer, pool)
+        measure_phases(self._executor, self.spec, method)
         self._notify(READY)
 
     def connect(self, start: WaypointLike | None, what: str) -> tuple[Target, Callable[[], object]]:
@@ -131,29 +131,29 @@ class Engine:
             link = self._open_arm(None)
             self.near = standing_position(link, limits, self._options.approach)
             start = self.near.clip(limits.position_min, limits.position_max) if start is None else start
-            return take_waypoint(start, None, self.spec, what, self.near), link.status
-        target = take_waypoint(start, None, self.spec, what, self.near)
+            return parse_waypoint(start, None, self.spec, what, self.near), link.status
+        target = parse_waypoint(start, None, self.spec, what, self.near)
         return target, self._open_arm(target).status
 
     def launch(self, start: Target) -> None:
         """Find the arm at the start, or send it there, and hand it to a supervisor in a thread of its own."""
-        options, link, budget = self._options, self._link, self._budget
-        assert link is not None and budget is not None
+        options, link, executor = self._options, self._link, self._executor
+        assert link is not None and executor is not None
         source: Source = self.inbox
         listener: Listener = self._progress.tell
-        witness = None
+        observer = None
         if (recorder := self._recorder) is not None:
             self._link = link = recorder.link(link, start)
-            source, listener, witness = recorder.source(source), recorder.listener(listener), recorder.note
-        position, way = find_start(link, start, self.spec.limits, options.approach, self._clock)
-        supervisor = Supervisor(link, position, options.settings, budget, self._clock, listener, witness)
+            source, listener, observer = recorder.source(source), recorder.listener(listener), recorder.note
+        position, approach = find_start(link, start, self.spec.limits, options.approach, self._clock)
+        supervisor = Supervisor(link, position, options.settings, executor, self._clock, listener, observer)
         self._thread = SupervisorThread(supervisor, source)
-        supervisor.begin(start, way)
+        supervisor.begin(start, approach)
         self._thread.start()
 
     def suited(self, play: Play) -> Play:
-        """A trajectory that was checked against `given_rules`, as the arm can play it."""
-        return play if self.spec is self.given_rules else slowed_to_suit(play, self.spec)
+        """A trajectory that was checked against `given_spec`, as the arm can play it."""
+        return play if self.spec is self.given_spec else slowed_to_suit(play, self.spec)
 
     def wait_until_over(self, timeout: float | None) -> bool:
         """Wait for the supervisor to return, and raise what it raised. False at the timeout."""
@@ -182,7 +182,7 @@ class Engine:
         if limits is not self.spec.limits:
             self._options = dataclasses.replace(options.within(limits), wiring=wiring)
             self.spec = self._options.settings.spec
-            self.requests = Requests(self.inbox, self.spec, self._clock)
+            self.validator = RequestValidator(self.inbox, self.spec, self._clock)
         return notices
 
     def _open_log(self) -> None:
@@ -194,17 +194,17 @@ class Engine:
                 options.log, header, self._clock, self.spec, part_bytes, lambda it: self.inbox.post(Stop(it))
             )
             self._clock = self._recorder.clock
-            self.inbox.admit(self._recorder)
+            self.inbox.attach(self._recorder)
 
-    def _open_team(self) -> TimedTeam | None:
+    def _open_pool(self) -> WorkerPool | None:
         if (cluster := self._options.cluster) is None:
             return None
         if isinstance(cluster, str):
             self._notify("Starting Ray." if cluster == "local" else f"Joining Ray at {cluster}.")
-        team = self._stack.enter_context(open_team(cluster, self.spec.limits.joints, self._options.search))
-        self._notify(f"Ray actors ready: {team.size}.")
-        team.meanwhile = self._during_search
-        return team
+        pool = self._stack.enter_context(open_pool(cluster, self.spec.limits.joints, self._options.search))
+        self._notify(f"Ray actors ready: {pool.size}.")
+        pool.meanwhile = self._while_optimising
+        return pool
 
     def _open_arm(self, start: Target | None) -> Link:
         options, position = self._options, None if start is None else start.position
@@ -216,8 +216,8 @@ class Engine:
     def _has_begun(self) -> bool:
         return self._thread is not None and self._thread.ident is not None
 
-    def _during_search(self) -> None:
-        """A search on actors may last for seconds. Neither the link nor a stop can wait so long."""
+    def _while_optimising(self) -> None:
+        """Optimisation on actors may last for seconds. Neither the link nor a stop can wait so long."""
         if self._link is not None:
             self._link.status()
         if self.supervising and self.inbox.urgent:
@@ -253,7 +253,7 @@ class Engine:
             finally:
                 thread.over.wait()
         finally:
-            thread.supervisor.abandon()
+            thread.abandon()
             thread.over.wait()
 
     def _conclude(self, error: BaseException | None) -> None:
@@ -300,7 +300,7 @@ class Engine:
     def _summarise(self, error: BaseException | None) -> Summary | None:
         if self._thread is None:
             return None
-        summary, error = self._thread.supervisor.summary, self._fault or error
+        summary, error = self._thread.summary, self._fault or error
         terminated = isinstance(error, SystemExit) and error is not self.error
         if terminated or isinstance(error, KeyboardInterrupt):
             summary = dataclasses.replace(summary, outcome="interrupted")

@@ -22,14 +22,15 @@ class Replan:
 
     Attributes:
         waypoint: How many waypoints the arm will have reached at the end of the plan. None for a plan that
-            pursues a moving target.
+            tracks a moving target.
         reached: Waypoints that the arm had reached when the round was over.
-        phases: What became of each phase of search. Each has a `name`, an `outcome` ("complete", "trimmed",
-            "dropped" or "failed"), the `candidates` tried, the `seconds` taken, and the number of `actors`.
-        outcome: "accepted" by the arm, "late" whether it was sent or not, or "unchanged" if search found
-            nothing better and there was nothing new to send.
+        phases: What became of each phase of optimisation. Each has a `name`, an `outcome` ("complete",
+            "trimmed", "dropped" or "failed"), its iterations as `candidates`, the `seconds` taken, and the
+            number of `actors`.
+        outcome: "accepted" by the arm, "late" whether it was sent or not, or "unchanged" if nothing better
+            was found and there was nothing new to send.
         slack: Seconds from the arm's acceptance to the start of the new motion; None if there was none.
-        budget: Seconds that search was allowed.
+        budget: Seconds that optimisation was allowed.
     """
 
     waypoint: int | None
@@ -73,9 +74,9 @@ class Summary:
         error: Why it failed, or None.
         replans: Plans that the arm accepted.
         least_slack: The fewest seconds that any of them had to spare, or None if there were none.
-        slowest_pace: The lowest share of the velocity limits imposed for planning and the line to keep up.
-        slowest_following: The lowest share of the speed imposed because the arm fell behind its setpoints.
-        phases_run: Phases of search that ran, in full or trimmed.
+        slowest_pace: The lowest fraction of the velocity limits imposed for planning or the line to keep up.
+        slowest_following: The lowest fraction of the speed imposed as the arm fell behind its setpoints.
+        phases_run: Phases of optimisation that ran, in full or trimmed.
         phases_on_actors: Those of them that ran on Ray actors.
         phases_trimmed: Those of them that were cut short.
         phases_dropped: Phases for which there was no time at all.

@@ -16,19 +16,19 @@ from armpace.limits import Limits
 from armpace.links.setpoint.callback import Callback
 from armpace.links.wiring import SEGMENT, Wiring, take_wiring
 from armpace.numerics.arrays import Floats
-from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_lookahead, take_near
+from armpace.planner.targets import parse_lookahead, parse_near
 from armpace.robot import Robot
 from armpace.supervisor.events import Listener
-from armpace.supervisor.loop import Settings
+from armpace.supervisor.motion.manager import Settings
 
-NO_LOG = "--log-size is the size of each part of a log, and there is none; give --log (log=) as well"
+NO_LOG = "`log_size=` is the size of each part of a log, and there is none; give `log=` as well"
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class Options:
-    """All that a run is given but its waypoints. `take_options` makes these."""
+    """All that a run is given but its waypoints. `parse_options` makes these."""
 
     name: str  # of the robot
     settings: Settings
@@ -48,7 +48,7 @@ class Options:
         return dataclasses.replace(self, settings=settings)
 
 
-def take_options(
+def parse_options(
     robot_or_limits: Robot | Limits,
     port: str | Callback,
     *,
@@ -73,7 +73,7 @@ def take_options(
     progress: Listener | None,
 ) -> Options:
     """Check a user's arguments, which `armpace.run` describes. No port is opened."""
-    depth = None if lookahead is None else take_lookahead(lookahead)
+    depth = None if lookahead is None else parse_lookahead(lookahead)
     spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     name = getattr(robot_or_limits, "name", "limits")
     wiring = take_wiring(
@@ -81,7 +81,7 @@ def take_options(
         spec.limits,
         link,
         baud,
-        _take_path(calibration, "calibration"),
+        _parse_path(calibration, "calibration"),
         servo_ids,
         rate,
         following_error,
@@ -94,47 +94,47 @@ def take_options(
     approach = as_flag(approach, "approach")
     if not (progress is None or callable(progress)):
         raise InputError(f"progress must be a function of one argument; got {progress!r}")
-    watched = "--following-error" if following_error not in (None, np.inf) else None
+    watched = "`following_error=`" if following_error not in (None, np.inf) else None
     return Options(
         name=name,
-        settings=Settings(spec, method_named(search), depth, _take_slow_at(slow_at, wiring)),
+        settings=Settings(spec, method_named(search), depth, _parse_slow_at(slow_at, wiring)),
         search=search,
         wiring=wiring,
-        needs_readings=watched if slow_at is None else "--slow-at",
-        near=take_near(near, spec),
+        needs_readings=watched if slow_at is None else "`slow_at=`",
+        near=parse_near(near, spec),
         cluster=cluster,
         approach=approach,
-        log=_take_path(log, "log"),
-        log_size=_take_log_size(log_size, log),
+        log=_parse_path(log, "log"),
+        log_size=_parse_log_size(log_size, log),
         listener=(lambda news: None) if progress is None else progress,
     )
 
 
 def _within(spec: MotionSpec, limits: Limits) -> MotionSpec:
-    """The rules with narrower ranges, which inverse kinematics must keep to as well."""
+    """The specification with narrower ranges, which inverse kinematics must keep to as well."""
     robot = spec.robot and dataclasses.replace(spec.robot, limits=limits)
     turns = spec.turns and spec.turns.within(limits)
     return dataclasses.replace(spec, limits=limits, robot=robot, turns=turns)
 
 
-def _take_path(path: object, what: str) -> str | None:
+def _parse_path(path: object, what: str) -> str | None:
     return None if path is None else str(as_path(path, what))
 
 
-def _take_log_size(log_size: object, log: object) -> float | None:
+def _parse_log_size(log_size: object, log: object) -> float | None:
     if log_size is None:
         return None
     if log is None:
         raise InputError(NO_LOG)
-    return as_number(log_size, "--log-size, in MB,")
+    return as_number(log_size, "`log_size=`, in MB,")
 
 
-def _take_slow_at(slow_at: object, wiring: Wiring) -> float | None:
+def _parse_slow_at(slow_at: object, wiring: Wiring) -> float | None:
     if slow_at is None:
         return None
-    threshold = as_number(slow_at, "--slow-at, a following error in rad,")
+    threshold = as_number(slow_at, "`slow_at=`, a following error in rad,")
     if wiring.kind == SEGMENT:
         raise InputError(
-            "--slow-at needs a link that reads measured positions; the segment link reports setpoints"
+            "`slow_at=` needs a link that reads measured positions; the segment link reports setpoints"
         )
     return threshold

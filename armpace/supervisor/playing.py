@@ -1,4 +1,4 @@
-"""Checking a finished trajectory against the robot, and against what the link can carry."""
+"""Checking a finished trajectory against the robot, before it is played."""
 
 import math
 from collections.abc import Sequence
@@ -8,28 +8,26 @@ import numpy as np
 
 from armpace.core.constraints import SegmentConstraints, constraints_of
 from armpace.core.limit_check import find_violation
-from armpace.errors import InputError, LimitError, LinkError
+from armpace.core.piecewise import rest_state
+from armpace.errors import InputError, LimitError
 from armpace.kinematics.body import Body
 from armpace.kinematics.model import payload_parameters
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.override.chunk import Supply, supply_for
-from armpace.planner.override.curve import at_rest, curve_of, standing_curve
-from armpace.planner.override.gate import HELD, is_bearable
-from armpace.planner.override.track import Track
+from armpace.planner.feasibility import FINAL_HOLD, pieces_are_dynamically_feasible
+from armpace.planner.override.playback import PlanTime, Reference, at_rest
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import own_payload, take_waypoint
+from armpace.planner.targets import own_payload, parse_waypoint
 from armpace.robot import after_pickup
 from armpace.supervisor.commands import Play
-from armpace.supervisor.sending.throttle import THINKING, Throttle
 from armpace.trajectory import Trajectory
 
 START_TOLERANCE = 0.01  # rad in each joint; a hobby servo holds a position no better, and it is no real move
-MOST_WAIT = 5.0  # s of filling the arm's queue before it starts, rather than play a trajectory more slowly
-JITTER = 1.1  # times the time that sending should take, for resends and a busy host
 
 
-def take_trajectory(trajectory: Trajectory, spec: MotionSpec, payloads: Sequence[Body | None] = ()) -> Play:
+def validate_trajectory(
+    trajectory: Trajectory, spec: MotionSpec, payloads: Sequence[Body | None] = ()
+) -> Play:
     """A trajectory that the arm can play. `payloads` are as in a file: from each waypoint on, if any.
 
     Raises:
@@ -46,7 +44,7 @@ def take_trajectory(trajectory: Trajectory, spec: MotionSpec, payloads: Sequence
                 f"the trajectory must {which} at rest to be run; its velocity there is {state[1].tolist()} "
                 f"and its acceleration {state[2].tolist()}"
             )
-    _require_bearable(curve_of(trajectory, 0.0, constraints), spec)
+    _require_torque_feasible(trajectory, constraints, spec)
     return Play(trajectory, constraints, payloads=tuple(payloads))
 
 
@@ -82,26 +80,8 @@ def carrying(play: Play, payload: Floats, spec: MotionSpec) -> Play:
     if np.array_equal(payload, own):
         return play
     constraints["payload"][(constraints["payload"] == own).all(axis=1)] = payload
-    _require_bearable(curve_of(play.trajectory, 0.0, constraints), spec)
+    _require_torque_feasible(play.trajectory, constraints, spec)
     return replace(play, constraints=constraints)
-
-
-def supply_of(play: Play, throttle: Throttle, spec: MotionSpec) -> Supply:
-    """How fast the arm's link lets a trajectory be played.
-
-    Raises:
-        LinkError: Not at all.
-    """
-    link, many = throttle.link, 200
-    per_piece = (throttle.lead(many) - throttle.lead(0)) / many
-    sending = JITTER * np.array([throttle.lead(0) + 2 * THINKING, per_piece])
-    curve = curve_of(play.trajectory, 0.0, play.constraints)
-    if (supply := supply_for(curve, link.capacity, sending, MOST_WAIT, spec.limits)) is None:
-        raise LinkError(
-            f"a trajectory of {curve.pieces} pieces in {curve.end:.3g} s cannot be streamed, even at 1 % "
-            f"of its speed, at {1 / per_piece:.0f} pieces a second into a queue of {link.capacity}"
-        )
-    return supply
 
 
 def _require_limits(trajectory: Trajectory, spec: MotionSpec) -> None:
@@ -121,11 +101,10 @@ def _require_limits(trajectory: Trajectory, spec: MotionSpec) -> None:
 def _constraints(
     trajectory: Trajectory, spec: MotionSpec, payloads: Sequence[Body | None]
 ) -> SegmentConstraints:
-    """The loads and caps of each piece. No deviation is allowed: even a stop keeps to a given path."""
+    """The payloads and caps of each piece. No deviation is allowed: even a stop keeps to a given path."""
     start, pieces = start_of(trajectory, spec.limits), len(trajectory.durations)
-    constraints = constraints_of(take_waypoint(start, None, spec, "the trajectory's start")).repeat(
-        pieces + 1
-    )
+    target = parse_waypoint(start, None, spec, "the trajectory's start")
+    constraints = constraints_of(target).repeat(pieces + 1)
     constraints["deviation"] = 0.0
     knots = [*trajectory.waypoint_indices.tolist(), pieces + 1]
     for begin, end, payload in zip(knots, knots[1:], payloads, strict=False):
@@ -135,22 +114,25 @@ def _constraints(
     return constraints
 
 
-def _require_bearable(curve: Track, spec: MotionSpec) -> None:
-    def bearable(part: Track) -> bool:
-        return is_bearable(part.durations, part.states, part.tags[:-1], spec)
+def _require_torque_feasible(
+    trajectory: Trajectory, constraints: SegmentConstraints, spec: MotionSpec
+) -> None:
+    def feasible(part: Reference) -> bool:
+        return pieces_are_dynamically_feasible(part.durations, part.states, part.constraints[:-1], spec)
 
-    for rest in np.flatnonzero(at_rest(curve.states, spec.limits)):  # a pause may end at any of them
-        held = standing_curve(curve.states[rest, 0], 0.0, curve.tags[[rest]])
-        if not bearable(held.splice(replace(held, knots=held.knots + HELD))):
+    reference = Reference.of(trajectory, PlanTime(0.0), constraints)
+    for rest in np.flatnonzero(at_rest(reference.states, spec.limits)):  # a pause may end at any of them
+        standing = rest_state(reference.states[rest, 0]).repeat(2, axis=0)
+        if not pieces_are_dynamically_feasible(np.array([FINAL_HOLD]), standing, constraints[[rest]], spec):
             raise InputError(
-                f"the trajectory does not suit this robot: at {curve.knots[rest]:.3f} s it rests in a pose "
-                "that the arm cannot hold within its limit on torque"
+                f"the trajectory does not suit this robot: at {reference.knots[rest]:.3f} s it rests in a "
+                "pose that the arm cannot hold within its limit on torque"
             )
-    if bearable(curve):
+    if feasible(reference):
         return
-    for piece in range(curve.pieces):  # alone, each is sampled as finely as it needs
-        if not bearable(curve.slice(piece, piece + 1)):
+    for piece in range(reference.pieces):  # alone, each is sampled as finely as it needs
+        if not feasible(reference.slice(piece, piece + 1)):
             raise InputError(
-                f"the trajectory does not suit this robot: in the piece from {curve.knots[piece]:.3f} s, it "
-                "passes a limit on torque or on the tool's speed; `armpace check` says which"
+                f"the trajectory does not suit this robot: in the piece from {reference.knots[piece]:.3f} s, "
+                "it passes a limit on torque or on the tool's speed; `armpace check` says which"
             )

@@ -13,14 +13,13 @@ from armpace.errors import InputError
 from armpace.io.text import Source
 from armpace.limits import Limits
 from armpace.links.setpoint.callback import Callback
-from armpace.planner.targets import Intake, WaypointLike
+from armpace.planner.targets import MoveParser, WaypointLike
 from armpace.robot import Robot
-from armpace.supervisor.commands import Failure, Play, Row
+from armpace.supervisor.commands import Append, Failure, Play
 from armpace.supervisor.engine import Engine
 from armpace.supervisor.events import Event, Replan, Summary
-from armpace.supervisor.inputs.feeders import Feeders
-from armpace.supervisor.inputs.sources import Waypoints, read_whole, require_channel
-from armpace.supervisor.options import take_options
+from armpace.supervisor.inputs.feeders import Feeders, Waypoints, read_whole, require_channel
+from armpace.supervisor.options import parse_options
 from armpace.supervisor.playing import start_of
 
 FIRST_ROW = "row 1 of the waypoints"
@@ -74,7 +73,7 @@ def run(
         search: "newton", "classic" or "none", as for `plan`.
         near: Rough joint positions for a start that is a pose, rad. The default is where the arm stands.
         shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
-        cluster: A `Cluster`, "local" or "HOST:PORT", to search on Ray actors where that pays.
+        cluster: A `Cluster`, "local" or "HOST:PORT", to optimise on Ray actors where that pays.
         link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
         baud: Speed of the serial line. The default is 115200, or 1000000 for servos.
         calibration: LeRobot's calibration file for the servos.
@@ -99,12 +98,12 @@ def run(
             to move first rests on the last good waypoint, as it does before an iterator's error is raised.
             Or the log's disk is full, and the arm has been stopped.
         LinkError: The arm cannot be reached, is not calibrated, or has been lost.
-        ClusterError: Ray cannot be started or joined. A failure after that only moves search in-process.
+        ClusterError: Ray cannot be started or joined. A failure after that only moves that work in-process.
         KeyboardInterrupt: After Ctrl-C, once the arm has stopped, or at a second Ctrl-C.
         SystemExit: After SIGTERM or SIGHUP, once the arm has stopped.
     """
     engine = Engine(
-        take_options(
+        parse_options(
             robot_or_limits,
             port,
             lookahead=lookahead,
@@ -142,7 +141,7 @@ def run(
     if commands is not None:
         require_channel(commands)
     with engine.running():
-        feeders = Feeders(engine.requests, engine.spec)
+        feeders = Feeders(engine.inbox, engine.validator, engine.spec)
         if commands is not None:
             feeders.listen(commands)
         if given is None:
@@ -159,8 +158,7 @@ def run(
 def _refuse_planning(**options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            flag = name.replace("_", "-")
-            raise InputError(f"a finished trajectory is played as it is, so --{flag} cannot apply to it")
+            raise InputError(f"a finished trajectory is played as it is, so `{name}=` cannot apply to it")
 
 
 def _begin_stream(engine: Engine) -> Target:
@@ -168,7 +166,7 @@ def _begin_stream(engine: Engine) -> Target:
     first = engine.inbox.take_start()
     if isinstance(first, Failure):
         raise first.error
-    if not isinstance(first, Row):
+    if not isinstance(first, Append):
         raise InputError(NO_WAYPOINTS)
     return engine.connect(first.given, first.what)[0]
 
@@ -178,10 +176,10 @@ def _begin_list(engine: Engine, rows: Sequence[WaypointLike]) -> Target:
     if not len(rows):
         raise InputError(NO_WAYPOINTS)
     unplaced = engine.needs_position(rows[0], FIRST_ROW)
-    moves = [] if unplaced else list(Intake(rows, engine.spec, engine.near))
+    moves = [] if unplaced else list(MoveParser(rows, engine.spec, engine.near))
     engine.prepare()
     start, attend = engine.connect(rows[0], FIRST_ROW)
-    for move in Intake(rows, engine.spec, engine.near) if unplaced else ():
+    for move in MoveParser(rows, engine.spec, engine.near) if unplaced else ():
         moves.append(move)
         attend()
     _load(engine, [target for move in moves[1:] for target in move])

@@ -19,13 +19,13 @@ from armpace.errors import ArmpaceError, InputError
 from armpace.kinematics.pose import Pose
 from armpace.limits import Limits
 from armpace.links.setpoint.callback import Callback
-from armpace.planner.targets import WaypointLike, take_waypoint
+from armpace.planner.targets import WaypointLike, parse_waypoint
 from armpace.robot import Robot
-from armpace.supervisor.commands import Pause, Stop
+from armpace.supervisor.commands import Pause, Stop, parse_override
 from armpace.supervisor.engine import Engine
 from armpace.supervisor.events import Event, Replan, Summary
-from armpace.supervisor.options import take_options
-from armpace.supervisor.playing import take_trajectory
+from armpace.supervisor.options import parse_options
+from armpace.supervisor.playing import validate_trajectory
 from armpace.trajectory import Trajectory
 
 START = "the start"
@@ -78,7 +78,7 @@ class Session:
         progress: Callable[[str | Replan | Event | Summary], object] | None = None,
     ) -> None:
         self._engine = engine = Engine(
-            take_options(
+            parse_options(
                 robot_or_limits,
                 port,
                 lookahead=lookahead,
@@ -113,7 +113,7 @@ class Session:
         with ExitStack() as stack:
             stack.enter_context(engine.running())
             if not engine.needs_position(self._start, START) and self._start is not None:
-                take_waypoint(self._start, None, engine.spec, START, engine.near)  # fail before warming up
+                parse_waypoint(self._start, None, engine.spec, START, engine.near)  # fail before warming up
             engine.prepare()
             self._inbox.skip_start()
             self._stack = ExitStack()  # the listener may give commands from here on
@@ -142,36 +142,36 @@ class Session:
         nothing, if `timeout` seconds pass or another thread meanwhile calls `replace`, `follow` or `stop`.
         """
         self._require_open()
-        return self._engine.requests.append(waypoint, "the waypoint", self._patience(timeout))
+        return self._engine.validator.append(waypoint, "the waypoint", self._lock_timeout(timeout))
 
     def play(self, trajectory: Trajectory, *, timeout: float | None = None) -> int | None:
         """Like `append`, for a finished trajectory from where the arm will rest. The number is its last."""
         self._require_open()
-        play = self._engine.suited(take_trajectory(trajectory, self._engine.given_rules))
-        return self._inbox.append(play, "the trajectory", self._patience(timeout))
+        play = self._engine.suited(validate_trajectory(trajectory, self._engine.given_spec))
+        return self._inbox.append(play, "the trajectory", self._lock_timeout(timeout))
 
     def replace(self, waypoints: Iterable[WaypointLike]) -> range:
         """Go through these instead of all that is pending, and give their numbers. With none, stop."""
         self._require_open()
-        return self._engine.requests.replace(waypoints, "the replacement")
+        return self._engine.validator.replace(waypoints, "the replacement")
 
     def follow(self, target: ArrayLike | Pose, *, velocity: ArrayLike | None = None) -> None:
-        """Pursue a moving target instead of all that is pending. Call it for each update; it never waits.
+        """Track a moving target instead of all that is pending. Call it for each update; it never waits.
 
         Args:
             target: Where it is now, as joint positions in rad or a pose.
             velocity: That of the joints, rad/s. With it, the arm keeps level with the target.
         """
         self._require_open()
-        self._engine.requests.follow(target, velocity, "the target")
+        self._engine.validator.follow(target, velocity, "the target")
 
     def override(self, speed: float) -> None:
-        """Go along the same curve at a share of the planned speed, from 0 to 1."""
+        """Go along the same path at a fraction of the planned speed, from 0 to 1."""
         self._require_entered()
-        self._engine.requests.override(speed)
+        self._inbox.post(parse_override(speed))
 
     def pause(self) -> None:
-        """Come to rest on the curve, and keep all that is pending."""
+        """Come to rest on the path, and keep all that is pending."""
         self._require_entered()
         self._inbox.post(Pause(True))
 
@@ -189,12 +189,12 @@ class Session:
         self._require_entered()
         if self._engine.supervising:
             raise ArmpaceError("`progress` cannot wait for the arm, since planning waits for `progress`")
-        began, timeout = time.monotonic(), self._patience(timeout)
+        began, timeout = time.monotonic(), self._lock_timeout(timeout)
         settled = self._inbox.wait_until_settled(timeout)
         left = None if timeout is None else timeout - (time.monotonic() - began)
         return self._engine.wait_until_over(left) if self._inbox.closed else settled
 
-    def _patience(self, timeout: float | None) -> float | None:
+    def _lock_timeout(self, timeout: float | None) -> float | None:
         """A user's timeout as a lock takes it. One below zero has run out already."""
         if timeout is not None and not (isinstance(timeout, Real) and not math.isnan(timeout)):
             raise InputError(f"timeout must be a number of seconds, or None; got {timeout!r}")

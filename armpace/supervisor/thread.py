@@ -5,9 +5,8 @@ from collections import deque
 from collections.abc import Callable
 
 from armpace.errors import ArmpaceError
-from armpace.supervisor.events import Listener, News
-from armpace.supervisor.inbox import Source
-from armpace.supervisor.loop import Supervisor
+from armpace.supervisor.events import Listener, News, Summary
+from armpace.supervisor.loop import Source, Supervisor
 
 PROGRESS_TIMEOUT = 10.0  # s for one call; long enough for one that works a gripper
 POLL = 0.05  # s; time is counted in these, so that a host which was suspended does not seem to have hung
@@ -23,13 +22,21 @@ class SupervisorThread(threading.Thread):
 
     def __init__(self, supervisor: Supervisor, source: Source) -> None:
         super().__init__(name="armpace", daemon=True)
-        self.supervisor, self._source = supervisor, source
+        self._supervisor, self._source = supervisor, source
         self.error: BaseException | None = None
         self.over = threading.Event()
 
+    @property
+    def summary(self) -> Summary:
+        return self._supervisor.summary
+
+    def abandon(self) -> None:
+        """Have it return now, and leave the arm to the motion that it holds."""
+        self._supervisor.abandon()
+
     def run(self) -> None:
         try:
-            self.supervisor.follow(self._source)
+            self._supervisor.follow(self._source)
         except BaseException as error:  # raised again in the thread that can act on it
             self.error = error
         finally:

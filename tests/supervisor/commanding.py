@@ -1,6 +1,7 @@
 """Arms and commands for the schedules that `Rig.obey` takes."""
 
 import numpy as np
+import pytest
 
 import armpace
 from armpace import Limits
@@ -31,3 +32,8 @@ def tour(robot, rng, count=4):
 
 def curve(count, step):
     return np.sin(np.arange(count + 1)[:, None] * step * np.array([0.5, 0.75, 1.0]))
+
+
+def slow(*cases):
+    """Parameters that the quick run leaves out."""
+    return [pytest.param(case, marks=pytest.mark.slow) for case in cases]

@@ -17,10 +17,10 @@ def along(motion, planned):
     lengths = np.linalg.norm(chords, axis=1)
     near = np.clip(cKDTree(curve).query(points)[1][:, None] + [-1, 0], 0, len(chords) - 1)
     offsets = points[:, None] - curve[near]
-    shares = np.clip((offsets * chords[near]).sum(axis=2) / np.maximum(lengths[near] ** 2, 1e-300), 0, 1)
-    distances = np.linalg.norm(offsets - shares[:, :, None] * chords[near], axis=2)
+    fractions = np.clip((offsets * chords[near]).sum(axis=2) / np.maximum(lengths[near] ** 2, 1e-300), 0, 1)
+    distances = np.linalg.norm(offsets - fractions[:, :, None] * chords[near], axis=2)
     best = np.arange(len(points)), distances.argmin(axis=1)
-    arcs = (np.concatenate(([0], np.cumsum(lengths)))[near] + shares * lengths[near])[best]
+    arcs = (np.concatenate(([0], np.cumsum(lengths)))[near] + fractions * lengths[near])[best]
     return distances[best].max(), (np.maximum.accumulate(arcs) - arcs).max()
 
 

@@ -9,23 +9,24 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace import ClusterError
-from armpace.cluster.rehearsal import RecordingTeam
+from armpace.cluster.executor import ClusterExecutor
+from armpace.cluster.pool import LocalPool
 from armpace.io.logs.motion import Plan, spliced
 from armpace.links.setpoint.callback import Callback, CallbackDriver
 from armpace.links.setpoint.host import HANDOVER, SetpointLink
 from armpace.links.setpoint.metronome import VirtualMetronome
-from armpace.planner.fallback.braking import brake
+from armpace.planner.fallback.profiles import brake
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.methods import method_named
-from armpace.planner.lookahead.search import Method
+from armpace.planner.lookahead.optimise import method_named, solve
 from armpace.planner.spec import MotionSpec
 from armpace.sim.judge import judge_record
 from armpace.sim.record import Record
 from armpace.sim.virtual import VirtualArm
-from armpace.supervisor.commands import Command, Failure, Follow, Override, Pause, Play, Replace, Row, Stop
+from armpace.supervisor.commands import Append, Command, Failure, Follow, Override, Pause, Play, Replace, Stop
 from armpace.supervisor.events import Event, Replan, Summary
-from armpace.supervisor.inbox import Inbox
-from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.inputs.inbox import Inbox
+from armpace.supervisor.loop import Supervisor
+from armpace.supervisor.motion.manager import Settings
 from armpace.supervisor.warmup import measure_phases
 
 
@@ -42,15 +43,15 @@ class Timetable:
     def ended(self):
         return self.inbox.ended
 
-    def take(self, patience, room):
-        until = self.clock.now() + patience
+    def take(self, timeout, room):
+        until = self.clock.now() + timeout
         while True:
             while self.waiting and self.waiting[0][0] <= self.clock.now():
                 self.deliver(*self.waiting.popleft())
             if all(isinstance(given, Override | Pause | Stop) for _, given in self.waiting):
                 self.inbox.finish()
             taken = self.inbox.take(0.0, room)
-            if isinstance(taken, Row):
+            if isinstance(taken, Append):
                 self.taken.append(self.clock.now())
             due = self.waiting[0][0] if self.waiting else math.inf
             if taken is not None or due > until:
@@ -60,7 +61,7 @@ class Timetable:
 
     def deliver(self, time, given):
         if isinstance(given, Replace):
-            self.inbox.post(Replace(tuple(self.row(row) for row in given.rows)))
+            self.inbox.post(Replace(tuple(self.row(row) for row in given.waypoints)))
         elif isinstance(given, Command):
             self.inbox.post(dataclasses.replace(given, time=time) if isinstance(given, Follow) else given)
         elif isinstance(given, Play):
@@ -71,25 +72,22 @@ class Timetable:
 
     def row(self, given):
         self.number += 1
-        return Row(given, "waypoint", self.number)
+        return Append(given, "waypoint", self.number)
 
     def close(self):
         self.waiting.clear()
         self.inbox.close()
 
 
-def costing(method, clock, cost):
-    """The method, with each candidate taking `cost()` seconds in-process."""
+def costing(clock, cost):
+    """A solver whose iterations take `cost()` seconds each, unless torque couples the joints."""
 
-    def slowed(phase):
-        def search(window, spec, candidates, team):
-            outcome = phase.search(window, spec, candidates, team)
-            clock.sleep(outcome.candidates * cost() if team is None else 0.0)
-            return outcome
+    def slowed(window, spec, phase, iterations, margin):
+        solution = solve(window, spec, phase, iterations, margin)
+        clock.sleep(solution.iterations * cost() if margin is None else 0.0)
+        return solution
 
-        return dataclasses.replace(phase, search=search)
-
-    return Method(*(tuple(map(slowed, phases)) for phases in method))
+    return slowed
 
 
 class SetpointArm:
@@ -146,15 +144,17 @@ class Rig:
         self.clock, self.events = VirtualMetronome(), []
         self.spec = spec = MotionSpec.of(limits, max_deviation, max_tool_speed)
         self.limits, self.start = spec.limits, start
-        method = costing(method_named(search), self.clock, cost)
+        method, solver = method_named(search), costing(self.clock, cost)
         self.team = team and team(self.clock)
-        budget = Budget(self.clock.now, self.team)
-        measure_phases(budget, spec, method)
+        executor = (
+            ClusterExecutor(self.clock.now, self.team, solver) if team else Budget(self.clock.now, solver)
+        )
+        measure_phases(executor, spec, method)
         self.arm = (SetpointArm if setpoints else VirtualArm)(start, self.clock, **arm)
         self.link = self.arm.connect(self.limits)
         settings = Settings(spec, method, lookahead)
         self.supervisor = Supervisor(
-            self.link, np.array(start, float), settings, budget, self.clock, lambda event: self.hear(event)
+            self.link, np.array(start, float), settings, executor, self.clock, lambda event: self.hear(event)
         )
 
     def hear(self, event):
@@ -187,7 +187,7 @@ class Rig:
         return [event for event in self.events if isinstance(event, Event) and event.kind == kind]
 
 
-class SlowTeam(RecordingTeam):
+class SlowTeam(LocalPool):
     """Real per-joint workers, whose rounds take `round_time` seconds of a virtual clock and may fail."""
 
     def __init__(self, clock, round_time=0.006):
@@ -199,9 +199,9 @@ class SlowTeam(RecordingTeam):
         self.deadline = self.clock.now() + seconds
         yield
 
-    def ask(self, method, *arguments):
+    def call(self, method, *arguments):
         left = self.deadline - self.clock.now()
         self.clock.sleep(min(self.round_time, left))
         if self.dead or self.round_time > left:
             raise ClusterError("dead or late")
-        return super().ask(method, *arguments)
+        return super().call(method, *arguments)

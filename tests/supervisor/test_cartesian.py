@@ -1,11 +1,11 @@
-"""Poses and straight lines in a live run, judged from the arm's record by Pinocchio."""
+"""Poses and straight lines in a live run, checked in the arm's record by Pinocchio."""
 
 import numpy as np
 import pytest
 
 import armpace
 from armpace import InputError, Pose, UnreachableError, Waypoint
-from armpace.planner.targets import take_waypoint
+from armpace.planner.targets import parse_waypoint
 from armpace.sim.process import start_simulator
 from tests.kinematics.lines import (
     HOMES,
@@ -17,6 +17,7 @@ from tests.kinematics.lines import (
     path,
     robot_named,
 )
+from tests.supervisor.commanding import slow
 from tests.supervisor.rig import Rig
 
 PUMA, HOME = robot_named("puma560"), HOMES["puma560"]
@@ -24,8 +25,8 @@ UR5 = "ur5_robot.urdf"
 CORNERS = [[-0.2, 0, 0], [-0.2, 0.2, 0], [0, 0.1, -0.1], [0, 0, 0]]
 
 
-@pytest.mark.parametrize("name", ["puma560", UR5])
-@pytest.mark.parametrize(("lookahead", "tolerance"), [(1, 1e-3), (2, 1e-3), (None, 1e-3), (4, 5e-4)])
+@pytest.mark.parametrize("name", ["puma560", *slow(UR5)])
+@pytest.mark.parametrize(("lookahead", "tolerance"), [(1, 1e-3), (2, 1e-3), (None, 1e-3), (3, 5e-4)])
 def test_lines_are_straight_and_brisk_and_count_as_one_waypoint_each(name, lookahead, tolerance):
     robot, ends = robot_named(name), [moved(name, by) for by in CORNERS]
     rows = [Waypoint(end, line=tolerance) for end in ends]
@@ -34,7 +35,10 @@ def test_lines_are_straight_and_brisk_and_count_as_one_waypoint_each(name, looka
     for waypoint, end in enumerate(ends, 1):
         assert_moved_straight(name, record, waypoint, ends[waypoint - 2], end, tolerance)
     assert record.motion_time < 1.25 * armpace.plan([HOMES[name], *rows], robot, 1).duration + 0.5
-    assert (np.array(taken[lookahead or 4 :]) >= record.waypoint_times[: 4 - (lookahead or 4)]).all()
+    if lookahead is None:  # lines have so many interpolation points that braking distance fills it
+        assert taken[0] < record.waypoint_times[0]
+    else:
+        assert (np.array(taken[lookahead:]) >= record.waypoint_times[:-lookahead]).all()
 
 
 @pytest.mark.parametrize("bad", [Pose([2, 0, 0]), Waypoint(PUMA.pose([2.7, *HOME[1:]]), line=1e-3)])
@@ -50,7 +54,7 @@ def test_at_an_unreachable_row_the_arm_rests_on_the_last_good_one(bad):
 def test_an_arm_that_is_only_near_the_start_goes_there_before_a_line():
     rig, end = Rig(PUMA, np.add(HOME, 0.008)), moved("puma560", CORNERS[0])
     rig.start = HOME
-    rig.supervisor.begin_at(take_waypoint(HOME, None, rig.spec, "start"))
+    rig.supervisor.begin(parse_waypoint(HOME, None, rig.spec, "start"))
     record = rig.follow([Waypoint(end, line=2e-4)]).record
     found, start = path("puma560", record.trajectory, 1), frames("puma560", [HOME])[0]
     misses = np.abs(found - start).max(axis=(1, 2))
@@ -59,9 +63,10 @@ def test_an_arm_that_is_only_near_the_start_goes_there_before_a_line():
 
 
 @pytest.mark.parametrize("kind", [list, iter])
+@pytest.mark.slow
 def test_the_arms_own_position_settles_a_start_that_is_a_pose(kind):
     robot, rows = robot_named(UR5), [moved(UR5, [0, 0, 0]), moved(UR5, [0, 0, 0.02])]
-    with pytest.raises(InputError, match="--near"):
+    with pytest.raises(InputError, match="near"):
         armpace.run(kind(rows), robot, "sim")
     wound = np.add(HOMES[UR5], [0, 0, 0, 0, 0, 2 * np.pi - 1e-9])
     wound[3] += 2 * np.pi

@@ -1,4 +1,4 @@
-"""Live commands together, on a virtual clock. `Rig` has the arm's record judged in every test."""
+"""Live commands together, on a virtual clock. `Rig` has the arm's record checked in every test."""
 
 from itertools import pairwise
 
@@ -9,22 +9,22 @@ import armpace
 from armpace import Waypoint
 from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Follow, Override, Pause, Preempted, Replace, Stop
-from armpace.supervisor.inbox import Inbox
-from armpace.supervisor.playing import take_trajectory
-from tests.supervisor.commanding import ONE, RESUME, ROBOTS, THREE, follow
+from armpace.supervisor.inputs.inbox import Inbox
+from armpace.supervisor.playing import validate_trajectory
+from tests.supervisor.commanding import ONE, RESUME, ROBOTS, THREE, follow, slow
 from tests.supervisor.judging import torque_use
 from tests.supervisor.rig import Rig, SlowTeam
 
 
-def test_a_search_that_is_cut_short_for_a_command_loses_no_waypoint():
+def test_optimisation_that_is_cut_short_for_a_command_loses_no_waypoint():
     rig, cut = Rig(ONE, [0.0], team=SlowTeam), []
 
     def preempted(*_):
         cut.append(rig.clock.now())
-        del rig.team.ask, rig.team.scatter
+        del rig.team.call, rig.team.scatter
         raise Preempted
 
-    rig.team.ask = rig.team.scatter = preempted
+    rig.team.call = rig.team.scatter = preempted
     record = rig.follow([[4.0], [8.0], [12.0], [16.0]], [0, 1, 2, 3]).record
     assert (len(cut), record.waypoints_reached) == (1, 4)
 
@@ -54,7 +54,7 @@ def random_schedule(rng, robot):
             rows = [place() for _ in range(3)]
             schedule += [
                 (time, rows[0]),
-                (time, take_trajectory(armpace.plan(rows, robot), MotionSpec.of(robot))),
+                (time, validate_trajectory(armpace.plan(rows, robot), MotionSpec.of(robot))),
             ]
         elif kind == 9:
             start, velocity = place(), rng.uniform(-0.3, 0.3, limits.joints)
@@ -82,7 +82,7 @@ def time_allowed(rig, robot, schedule, record, since):
     moves = [armpace.plan(pair, robot).duration + OVERHEAD for pair in pairwise(rows)]
     if targets := [it.given for it in given if isinstance(it, Follow)]:
         moves.append(2 * (stop + max(armpace.plan([rows[0], it], robot).duration for it in targets[9::10])))
-    waypoints = [row for it in given for row in getattr(it, "rows", [it]) if isinstance(row, Waypoint)]
+    waypoints = [row for it in given for row in getattr(it, "waypoints", [it]) if isinstance(row, Waypoint)]
     dwells = [it.dwell for it in waypoints if np.abs(np.array(rows) - it.position).max(axis=1).min() < 1e-3]
     return 2 * stop + OVERHEAD + sum(moves) / 0.98 + sum(dwells)
 
@@ -112,7 +112,7 @@ def run_at_random(seed):
     return record
 
 
-@pytest.mark.parametrize("seed", [*range(20), 54, 74])
+@pytest.mark.parametrize("seed", [*range(5), *slow(*range(5, 20), 54, 74)])
 def test_whatever_is_commanded_limits_hold_and_each_waypoint_reported_was_reached_in_good_time(seed):
     run_at_random(seed)
 
@@ -130,13 +130,13 @@ def test_commands_that_come_faster_than_they_are_taken_do_not_starve_planning(fl
     inbox.append([0.3, 0.1], "the waypoint")
     take, until = inbox.take, rig.clock.now() + 0.6
 
-    def take_in_a_flood(patience, room):
+    def take_in_a_flood(timeout, room):
         rig.clock.sleep(0.001)
         inbox.post(flood if rig.clock.now() < until else Stop())
         return take(0.0, room and not inbox.closed)
 
-    inbox.take = lambda patience, room: (
-        rig.clock.sleep(patience) if inbox.closed and inbox.ended else take_in_a_flood(patience, room)
+    inbox.take = lambda timeout, room: (
+        rig.clock.sleep(timeout) if inbox.closed and inbox.ended else take_in_a_flood(timeout, room)
     )
     rig.supervisor.follow(inbox)
     assert rig.arm.finish().trajectory.sample(np.inf).position == pytest.approx([0.3, 0.1], abs=1e-3)

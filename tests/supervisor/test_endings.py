@@ -88,6 +88,7 @@ def test_progress_that_hangs_at_once_leaves_the_arm_untouched(monkeypatch, forev
 
 
 @pytest.mark.parametrize("name", ["send", "position", "stop"])
+@pytest.mark.slow
 def test_a_callback_that_never_returns_fails_the_run(monkeypatch, forever, name):
     limits = {"send": (host, "HUNG"), "position": (callback, "HUNG"), "stop": (callback, "STOP_TIMEOUT")}
     monkeypatch.setattr(*limits[name], 0.2)

@@ -1,4 +1,4 @@
-"""The supervisor on a virtual clock. `Rig.follow` has the arm's record judged in every test."""
+"""The supervisor on a virtual clock. `Rig.follow` has the arm's record checked in every test."""
 
 import numpy as np
 import pytest
@@ -24,14 +24,14 @@ def test_the_papers_case_is_close_to_the_best_known_and_never_more_than_four_ahe
     assert summary.motion_time == pytest.approx(record.motion_time)
 
 
-def test_a_team_with_time_to_spare_is_used_and_costs_no_motion_time():
+def test_a_worker_pool_with_time_to_spare_is_used_and_costs_no_motion_time():
     record, summary, *_ = Rig(PUMA, PAPER[0], team=SlowTeam).follow(PAPER[1:])
     assert summary.phases_run > summary.phases_on_actors >= 5
     assert record.motion_time <= 1.01 * 16.04
 
 
 @pytest.mark.parametrize("fault", [{"dead": True}, {"round_time": 100.0}])
-def test_a_team_that_fails_in_motion_does_not_reach_the_arm(fault):
+def test_a_worker_pool_that_fails_in_motion_does_not_reach_the_arm(fault):
     rig = Rig(PUMA, PAPER[0], team=SlowTeam)
     rig.hear = lambda event: vars(rig.team).update(fault)
     record, summary, *_ = rig.follow(PAPER[1:])
@@ -56,7 +56,7 @@ def test_when_waypoints_stop_coming_the_arm_rests_and_later_moves_on():
     assert record.waypoint_times[2] - taken[2] == pytest.approx(1.6, abs=0.05)  # 1.6 s from rest to rest
 
 
-def test_search_that_never_fits_leaves_the_floor_and_no_waiting():
+def test_optimisation_that_never_fits_leaves_the_fallback_and_no_waiting():
     record, summary, *_ = Rig(PUMA, PAPER[0], cost=lambda: 30.0).follow(PAPER[1:5])
     assert summary.phases_dropped >= 1
     assert record.motion_time == pytest.approx(armpace.plan(PAPER[:5], PUMA, search="none").duration)

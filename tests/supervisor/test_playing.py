@@ -8,7 +8,7 @@ import armpace
 from armpace import InputError, Limits, LinkError
 from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Override, Pause, Replace, Stop
-from armpace.supervisor.playing import take_trajectory
+from armpace.supervisor.playing import validate_trajectory
 from tests.links.motions import cut
 from tests.supervisor.judging import along, dense, rests_after, torque_use
 from tests.supervisor.rig import Rig
@@ -19,14 +19,14 @@ ROWS = np.cumsum(np.random.default_rng(0).uniform(-0.6, 1.2, (6, 6)), axis=0)
 
 
 def finely(motion, per_second):
-    """The same motion in short pieces, as a timed path has."""
+    """The same motion in short pieces, as a retimed path has."""
     return cut(motion, np.setdiff1d(np.arange(0, motion.duration, 1 / per_second), motion.breakpoints))
 
 
 def played(limits, per_second, commands=(), expect=(), **arm):
     motion = finely(armpace.plan(ROWS, limits), per_second)
     rig = Rig(limits, ROWS[0], **arm)
-    return rig, motion, rig.obey([(0, take_trajectory(motion, rig.spec)), *commands], expect)
+    return rig, motion, rig.obey([(0, validate_trajectory(motion, rig.spec)), *commands], expect)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_an_arm_whose_host_is_lost_comes_to_rest_on_the_path(transfers):
         return replace(*arguments)
 
     rig.link.replace = failing
-    record = rig.follow([take_trajectory(motion, rig.spec)], expect=LinkError).record
+    record = rig.follow([validate_trajectory(motion, rig.spec)], expect=LinkError).record
     assert along(record.trajectory, motion)[0] <= 1e-3
     assert 0 < record.motion_time < motion.duration
     assert [event.message for event in rig.reported("fault")] == ["cut"]
@@ -94,7 +94,7 @@ def test_a_host_that_stalls_makes_it_pause_on_the_path_and_go_on():
     motion = finely(armpace.plan(ROWS, SMOOTH), 100)
     rig = Rig(SMOOTH, ROWS[0])
     rig.hear = lambda news: rig.clock.sleep(4.0 * (getattr(news, "waypoint", 0) == 1))
-    record = rig.follow([take_trajectory(motion, rig.spec)]).record
+    record = rig.follow([validate_trajectory(motion, rig.spec)]).record
     assert along(record.trajectory, motion)[0] <= 1e-3
     assert (record.waypoints_reached, record.motion_time > motion.duration + 0.5) == (5, True)
 
@@ -102,7 +102,7 @@ def test_a_host_that_stalls_makes_it_pause_on_the_path_and_go_on():
 def test_it_takes_its_turn_among_waypoints_and_must_begin_where_they_end():
     motion = armpace.plan(ROWS[1:3], SMOOTH)
     rig = Rig(SMOOTH, ROWS[0])
-    play = take_trajectory(motion, rig.spec)
+    play = validate_trajectory(motion, rig.spec)
     result = rig.follow([ROWS[1] + 0.005, play, ROWS[3], play], expect=InputError)
     assert result.record.waypoint_positions == pytest.approx(
         np.array([ROWS[1] + 0.005, *ROWS[2:4]]), abs=1e-6
@@ -126,24 +126,26 @@ def test_what_does_not_suit_the_robot_is_named():
     ]
     for given, robot, message in cases:
         with pytest.raises(InputError, match=message):
-            take_trajectory(given, MotionSpec.of(robot))
+            validate_trajectory(given, MotionSpec.of(robot))
 
 
 def test_a_payload_that_was_picked_up_before_counts():
     robot, rows = armpace.load_robot("ur5"), [[0, -1.5, 0, 0, 0, 0], [0.0] * 6]
     rig = Rig(robot, rows[0])
-    play = take_trajectory(armpace.plan(rows, robot), rig.spec)
+    play = validate_trajectory(armpace.plan(rows, robot), rig.spec)
     result = rig.follow([armpace.Waypoint(rows[0], payload=15.0), play], expect=InputError)
     assert ("limit on torque" in str(result.error), result.record.motion_time) == (True, 0)
 
 
-def test_a_timed_path_is_played_and_paused_within_its_torque_limits():
+def test_a_retimed_path_is_played_and_paused_within_its_torque_limits():
     robot = armpace.load_robot("ur5")
     limits = robot.limits
     bends = np.sin(np.linspace(0, 4, 7)[:, None] * np.linspace(0.4, 1.3, limits.joints))
     motion = armpace.retime((limits.position_min + limits.position_max) / 2 + 0.8 * bends, robot)
     rig = Rig(robot, motion.waypoints[0], baud=10**6)
-    record = rig.obey([(0, take_trajectory(motion, rig.spec)), (0.8, Pause()), (2.5, Pause(False))]).record
+    record = rig.obey(
+        [(0, validate_trajectory(motion, rig.spec)), (0.8, Pause()), (2.5, Pause(False))]
+    ).record
     distance, back = along(record.trajectory, motion)
     assert (distance <= 1e-3, back <= 1e-6, record.waypoints_reached) == (True, True, 6)
     assert (rests_after(rig, record, 0.8) < 1.5, torque_use(record.trajectory, robot) <= 1.0001) == (

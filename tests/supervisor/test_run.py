@@ -30,10 +30,11 @@ def test_a_generator_that_blocks_and_then_fails_leaves_the_arm_at_rest_and_a_sum
     assert judge_record(summary._record, LIMITS) is None
 
 
+@pytest.mark.slow
 def test_an_arm_that_is_elsewhere_moves_to_the_start_only_when_asked():
     rows = [[0.0, 0.0], [0.1, 0.1]]
     with start_simulator([0.0, 0.3]) as simulator:
-        with pytest.raises(armpace.InputError, match=r"joint 2.* is at 0\.3000.*--approach"):
+        with pytest.raises(armpace.InputError, match=r"joint 2.* is at 0\.3000.*approach=True"):
             armpace.run(rows, LIMITS, simulator.port)
         summary = armpace.run(rows, LIMITS, simulator.port, approach=True)
     record = simulator.record
@@ -74,13 +75,13 @@ def test_an_arm_outside_its_range_is_not_moved():
         ({"commands": "absent.pipe"}, "absent.pipe"),
         ({"commands": "."}, "is a folder"),
         ({"commands": 3}, "a path or an open text stream"),
-        ({"slow_at": -1}, "slow-at"),
+        ({"slow_at": -1}, "`slow_at=`"),
         ({"approach": "no"}, "True or False"),
         ({"progress": True}, "progress must be a function"),
-        ({"port": BLIND, "slow_at": 0.1}, "--slow-at needs a Callback whose position is a function"),
-        ({"port": BLIND, "following_error": 0.1}, "--following-error needs a Callback whose position"),
-        ({"waypoints": STANDING, "max_deviation": 0}, "--max-deviation cannot apply"),
-        ({"waypoints": STANDING, "search": "none"}, "--search cannot apply"),
+        ({"port": BLIND, "slow_at": 0.1}, "`slow_at=` needs a Callback whose position is a function"),
+        ({"port": BLIND, "following_error": 0.1}, "`following_error=` needs a Callback whose position"),
+        ({"waypoints": STANDING, "max_deviation": 0}, "`max_deviation=` cannot apply"),
+        ({"waypoints": STANDING, "search": "none"}, "`search=` cannot apply"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

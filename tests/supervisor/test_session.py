@@ -16,6 +16,7 @@ LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] *
 CRAWL = armpace.Waypoint([1.0, 0.0], speed=0.001)  # minutes away
 
 
+@pytest.mark.slow
 def test_threads_append_while_another_pauses_and_each_waypoint_is_reached_in_the_order_of_its_number():
     news, rows = [], np.random.default_rng(0).uniform(-0.05, 0.05, (8, 2))
     with (

@@ -15,12 +15,13 @@ from armpace.links.servo.family import COUNT
 from armpace.links.servo.feetech import FEETECH
 from armpace.links.wiring import take_wiring
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
 from armpace.sim.servo_bus import servos_at
 from armpace.sim.setpoints import behind_terminal
 from armpace.supervisor.commands import Pause, Replace, Stop
-from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.loop import Supervisor
+from armpace.supervisor.motion.manager import Settings
 from armpace.supervisor.warmup import measure_phases
 from tests.links.servo.rig import ARM, KINDS, LIMITS, Rig, allow_for_stalls, saved
 from tests.paths import EXAMPLES
@@ -41,10 +42,10 @@ def command(tmp_path, rows, *options):
 
 def supervised(rig, search="newton", slow_at=None):
     """The real supervisor on the link to a rig's servos, with a look-ahead of 4."""
-    link, budget = rig.connect(), Budget(rig.clock.now)
+    link, executor = rig.connect(), Budget(rig.clock.now)
     settings = Settings(MotionSpec.of(rig.limits), method_named(search), 4, slow_at)
-    measure_phases(budget, settings.spec, settings.method)
-    return Supervisor(link, link.status().position, settings, budget, rig.clock, lambda event: None)
+    measure_phases(executor, settings.spec, settings.method)
+    return Supervisor(link, link.status().position, settings, executor, rig.clock, lambda event: None)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -60,6 +61,7 @@ def test_servos_pass_through_waypoints_that_arrive_while_they_move(kind):
     assert np.abs(np.diff(goals[::10], 2, axis=0)).max() <= 5.0 * 0.05**2 + 2 * COUNT
 
 
+@pytest.mark.slow
 def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_left(tmp_path, monkeypatch):
     allow_for_stalls(monkeypatch)
     path, rows = saved(tmp_path), [[0, -1.7, 1.6, 0, 0], [0.05, -1.65, 1.55, 0, 0]]
@@ -67,7 +69,7 @@ def test_a_parked_so101_moves_only_when_asked_and_is_then_found_where_it_was_lef
     bus = servos_at(take_wiring("sim", ROBOT.limits, "feetech", calibration=path), parked)
     lift = bus.servos[2].shaft
     with behind_terminal(bus) as port:
-        with pytest.raises(armpace.LimitError, match=r"give --approach.*shoulder_lift"):
+        with pytest.raises(armpace.LimitError, match=r"approach.*shoulder_lift"):
             armpace.run(rows, ROBOT, port, link="feetech", calibration=path)
         assert bus.servos[2].shaft == pytest.approx(lift, abs=0.5)
         first = armpace.run(rows, ROBOT, port, link="feetech", calibration=path, approach=True)
@@ -89,6 +91,7 @@ def powered(bus):
     return [servo.id for servo in bus.servos.values() if servo[FEETECH.torque]]
 
 
+@pytest.mark.slow
 def test_a_new_so101_moves_only_if_it_is_trusted(tmp_path, monkeypatch):
     rows, log = [[0] * 5, [0.05] * 5], tmp_path / "run.jsonl"
     with servos(monkeypatch, ARM, [0.02] * 5, factory=True) as (bus, port):
@@ -109,6 +112,7 @@ def test_an_so101_with_numbered_joints_is_known_by_its_name(tmp_path, monkeypatc
         armpace.run([[0] * 5], armpace.load_robot(path), port, link="feetech")
 
 
+@pytest.mark.slow
 def test_a_refusal_or_a_signal_leaves_torque_as_it_was_found(monkeypatch):
     with servos(monkeypatch, LIMITS, [0, 0, 0]) as (bus, port):
         bus.servos[2].write(FEETECH.goal.address, FEETECH.goal.encode(2048))
@@ -143,6 +147,7 @@ def in_session(port, options, commands):
     ],
     ids=["list", "stream", "trajectory", "play", "stop", "follow"],
 )
+@pytest.mark.slow
 def test_a_clamp_is_planned_for_and_logged(drive, tmp_path, monkeypatch):
     news, path = [], tmp_path / "run.jsonl"
     with servos(monkeypatch, QUICK, SWING[0], factory=True) as (_, port):
@@ -166,6 +171,7 @@ def test_a_waypoint_beyond_the_calibrated_range_is_refused_before_connecting(tmp
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "callback"])
+@pytest.mark.slow
 def test_each_kind_has_a_simulator(tmp_path, kind, monkeypatch):
     allow_for_stalls(monkeypatch)
     rows = [[1.91986, 0, 0, 0, 0], [1.9, 0.02, 0, 0, 0]]  # from a bound, which lies between two counts

@@ -1,1 +1,1 @@
-"""Changing a motion that is under way: its speed along its curve, stopping it, and pursuing a target."""
+"""Changing a motion that is under way: its speed along its path, stopping it, and turning it elsewhere."""

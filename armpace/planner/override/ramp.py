@@ -1,9 +1,9 @@
-"""Changing the rate at which a curve is played, as soon as the limits allow, without leaving the curve.
+"""Changing the rate at which a reference is played, as soon as the limits allow, without leaving its path.
 
 A plan touches its limits, so a ramp of a fixed shape is rarely possible, and at some instants none is: a
-joint that already brakes as hard as it can cannot brake harder. So the ramp is searched for, turned into
-pieces, and put to the gate. If it fails, a later and gentler one is tried. If none passes, the playback
-stands.
+joint that already brakes as hard as it can cannot brake harder. So the ramp is integrated step by step,
+turned into pieces, and put to the feasibility check. If it fails, a later and gentler one is tried. If none
+passes, the playback stands.
 """
 
 import math
@@ -11,24 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from armpace.core.constraints import ACCELERATION, VELOCITY, SegmentConstraints
+from armpace.dynamics.utilisation import coulomb_share, find_use, joint_of, new_bench
+from armpace.kinematics.model import set_payload
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.override.curve import RAMPING, at_rest, loosest, plan_time, time_of
-from armpace.planner.override.gate import is_sound
+from armpace.planner.feasibility import pieces_are_feasible
+from armpace.planner.override.playback import RAMPING, ArmTime, PlanTime, Playback, Reference, at_rest
 from armpace.planner.override.spline import FIXED, control_points, joined, spline_states
-from armpace.planner.override.strides import FEWEST_POINTS, Terrain, new_walker, stride_to
-from armpace.planner.override.track import Track
-from armpace.planner.override.usage import usage_along
+from armpace.planner.override.steps import FEWEST_POINTS, StepProblem, StepState, step_to_rate
 from armpace.planner.spec import MotionSpec
 
-TUBE = 1e-3  # rad, Euclidean, that a ramp may be from the curve
+TUBE = 1e-3  # rad, Euclidean, that a ramp may be from the path
 SAMPLED_TUBE = 0.9 * TUBE  # at four samples a piece; between them, the distance can grow by 5 % of the tube
 SMOOTHING = 0.45 * TUBE  # by which the spline may cut a bend; the shift that joins it may add as much again
-FEWEST_STEPS = 12  # in a stop; with fewer, easing in and out would take most of it
+FEWEST_PIECES = 12  # in a stop; with fewer, easing in and out would take most of it
 MOST_PIECES = 400  # in a ramp; more would take a second to send
-HORIZON = 5.0  # times the longest stop: as much of the curve as a ramp may use
+MOST_SAMPLES = 400  # of torque; they only guide the steps, and the feasibility check has the last word
+HORIZON = 5.0  # times the longest stop: as much of the reference as a ramp may use
 NEARLY = 0.98  # a rate that leaves room on every limit, for when there is none to join the plan itself
-# For each try, its delay as a share of a stop, and the share of the limits that it leaves free.
+# For each try, its delay as a fraction of a stop, and the fraction of the limits that it leaves free.
 TRIES = (
     (0.0, 0.02),
     (0.02, 0.06),
@@ -40,149 +42,205 @@ TRIES = (
     (1.0, 0.4),
 )
 # Fractions of a rise to settle for. An arm that is slow or paused is at much the same place for each of the
-# tries, so waiting does not help it. Just after a rest, the strides of a whole rise are often too coarse.
+# tries, so waiting does not help it. Just after a rest, the steps of a whole rise are often too coarse.
 PARTIAL_RISES = (0.5, 0.2, 0.05)
 
 
-class Scale(NamedTuple):
-    """How quickly an arm can stop somewhere on a curve."""
+class RampScale(NamedTuple):
+    """How quickly an arm can stop somewhere on a reference."""
 
     stop: float  # s, roughly
-    step: float  # s that each piece of a ramp lasts
+    period: float  # s that each piece of a ramp lasts
 
     @property
     def pieces(self) -> int:
         """In a pause, roughly."""
-        return math.ceil(self.stop / self.step)
+        return math.ceil(self.stop / self.period)
 
 
-class Slot(NamedTuple):
-    """When a ramp may depart, and how many pieces it may have."""
+class RampBudget(NamedTuple):
+    """When a ramp may begin, and how many pieces it may have."""
 
-    earliest: float  # s on the arm's clock
+    earliest: ArmTime
     per_piece: float  # s later for each of its pieces, which have to be sent first
     room: int  # for its pieces and those of the playback between `earliest` and it
 
+    def leaves_time_for(self, ramp: Playback) -> bool:
+        return ramp.start >= self.earliest + self.per_piece * ramp.pieces
 
-def scale_of(curve: Track, rate: float, limits: Limits) -> Scale:
-    """The scale of a curve that is played at up to a rate above zero."""
-    states = np.concatenate((curve.states, curve.sample((curve.knots[1:] + curve.knots[:-1]) / 2)))
-    speeds, bend = rate * np.abs(states[:, 1]).max(axis=0), np.linalg.norm(states[:, 2], axis=1).max()
+
+def ramp_scale(reference: Reference, rate: float, limits: Limits) -> RampScale:
+    """The scale of a reference that is played at up to a rate above zero."""
+    middles = (reference.knots[1:] + reference.knots[:-1]) / 2
+    states = np.concatenate((reference.states, reference.sample(middles)))
+    speeds = rate * np.abs(states[:, VELOCITY]).max(axis=0)
+    bend = np.linalg.norm(states[:, ACCELERATION], axis=1).max()
     stop = max((speeds / limits.acceleration).max(), 2 * math.sqrt((speeds / limits.jerk).max()), 0.02)
-    return Scale(stop, min(math.sqrt(6 * SMOOTHING / max(bend, 1e-9)) / rate, stop / FEWEST_STEPS))
+    return RampScale(stop, min(math.sqrt(6 * SMOOTHING / max(bend, 1e-9)) / rate, stop / FEWEST_PIECES))
 
 
-def find_ramp(curve: Track, playback: Track, goal: float, slot: Slot, spec: MotionSpec) -> Track | None:
-    """The quickest way found from a playback to a steady rate, or to the curve's next rest.
+def find_ramp(
+    reference: Reference, playback: Playback, goal: float, budget: RampBudget, spec: MotionSpec
+) -> Playback | None:
+    """The quickest way found from a playback to a steady rate, or to the reference's next rest.
 
-    The rate is the goal, or part of the way there if no more is possible at once. It is 0 at a rest. At the
-    earliest time, the playback must be at a point of the curve that is not a rest.
+    Its final rate is the goal, or part of the way there if no more is possible at once. It is 0 at a rest. At
+    the earliest time, the playback must be at a point of the reference that is not a rest.
     """
-    rate = playback.state_at(slot.earliest).item(1, -1)
+    rate = playback.rate_at(budget.earliest)
     nearer = [rate + fraction * (goal - rate) for fraction in PARTIAL_RISES if rate < goal / 2]
-    ramps = (_ramp_to(curve, playback, aim, slot, spec) for aim in (goal, *nearer))
+    ramps = (_RampFinder(reference, playback, aim, budget, spec).find() for aim in (goal, *nearer))
     return next((ramp for ramp in ramps if ramp is not None), None)
 
 
-def _ramp_to(curve: Track, playback: Track, goal: float, slot: Slot, spec: MotionSpec) -> Track | None:
-    search = _Search(curve, playback, goal, slot, spec)
-    lead = slot.per_piece * search.scale.pieces * abs(goal - playback.state_at(slot.earliest)[1, -1])
-    for delay, margin in TRIES:
-        ramp = search.ramp(slot.earliest + lead + delay * search.scale.stop, margin)
-        if ramp is not None and ramp.start < slot.earliest + slot.per_piece * ramp.pieces:
-            lead = 1.15 * slot.per_piece * ramp.pieces  # and a later one may be longer still
-            ramp = search.ramp(slot.earliest + lead + delay * search.scale.stop, margin)
-        in_time = ramp is not None and ramp.start >= slot.earliest + slot.per_piece * ramp.pieces
-        if ramp is not None and in_time and search.passes(ramp):
-            return ramp
-    return None
+class _RampFinder:
+    """The tries for a ramp to one rate, and what they share."""
 
-
-class _Search:
-    """What all the tries for one ramp share."""
-
-    def __init__(self, curve: Track, playback: Track, goal: float, slot: Slot, spec: MotionSpec) -> None:
-        self._playback, self._goal, self._slot, self._spec = playback, goal, slot, spec
-        limits, here = spec.limits, plan_time(playback, slot.earliest)
+    def __init__(
+        self, reference: Reference, playback: Playback, goal: float, budget: RampBudget, spec: MotionSpec
+    ) -> None:
+        self._playback, self._goal, self._budget, self._spec = playback, goal, budget, spec
+        limits, here = spec.limits, playback.plan_time_at(budget.earliest)
         longest = (limits.velocity / limits.acceleration + 2 * np.sqrt(limits.velocity / limits.jerk)).max()
-        first, last = curve.piece_at(here), min(curve.piece_at(here + HORIZON * longest) + 1, curve.pieces)
-        rests = first + 1 + np.flatnonzero(at_rest(curve.states[first + 1 : last + 1], limits))
+        first = reference.piece_at(here)
+        last = min(reference.piece_at(PlanTime(here + HORIZON * longest)) + 1, reference.pieces)
+        rests = first + 1 + np.flatnonzero(at_rest(reference.states[first + 1 : last + 1], limits))
         self._ends_at_rest, last = len(rests) > 0, int(rests[0]) if len(rests) else last
-        rates = playback.since(slot.earliest).states[:, 1, -1]
-        self.scale = scale_of(curve.slice(first, last), max(goal, *rates[:2], 1e-3), limits)
-        self._stretch = stretch = curve.slice(curve.piece_at(here - 2 * self.scale.step), last)
-        states, step = stretch.states.copy(), self.scale.step
+        rates = playback.since(budget.earliest).plan_time[:2, VELOCITY]
+        self._scale = ramp_scale(reference.slice(first, last), max(goal, *rates, 1e-3), limits)
+        period = self._scale.period
+        self._stretch = stretch = reference.slice(reference.piece_at(PlanTime(here - 2 * period)), last)
+        states, utilisation = stretch.states.copy(), _utilisation_along(stretch, period, spec)
         states[-1, 1:] = 0.0
-        uses = usage_along(stretch, step, spec)
-        self._terrain = Terrain(stretch.knots - stretch.start, states, limits.table, uses, step, 0.0)
+        self._problem = StepProblem(
+            stretch.knots - stretch.start, states, limits.table, utilisation, period, 0.0
+        )
 
-    def ramp(self, time: float, margin: float) -> Track | None:
-        """A ramp that departs at a time or later. It has not been to the gate."""
-        playback, step = self._playback, self.scale.step
-        waited = playback.piece_at(time) - playback.piece_at(self._slot.earliest) + 1
-        most = min(self._slot.room - waited, MOST_PIECES) + FIXED
-        if most < FEWEST_POINTS or time >= time_of(playback, self._stretch.end):
+    def find(self) -> Playback | None:
+        budget, scale = self._budget, self._scale
+        sending = budget.per_piece * scale.pieces * abs(self._goal - self._playback.rate_at(budget.earliest))
+        for delay, margin in TRIES:
+            ramp = self._ramp(ArmTime(budget.earliest + sending + delay * scale.stop), margin)
+            if ramp is not None and not budget.leaves_time_for(ramp):
+                sending = 1.15 * budget.per_piece * ramp.pieces  # and a later one may be longer still
+                ramp = self._ramp(ArmTime(budget.earliest + sending + delay * scale.stop), margin)
+            if ramp is not None and budget.leaves_time_for(ramp) and self._is_feasible(ramp):
+                return ramp
+        return None
+
+    def _ramp(self, time: ArmTime, margin: float) -> Playback | None:
+        """A ramp that begins at a time or later. It has not been checked."""
+        playback, period = self._playback, self._scale.period
+        waited = playback.piece_at(time) - playback.piece_at(self._budget.earliest) + 1
+        most = min(self._budget.room - waited, MOST_PIECES) + FIXED
+        if most < FEWEST_POINTS or time >= playback.arm_time_of(self._stretch.end):
             return None
-        start = playback.state_at(time)
-        if (times := self._plan_times(start, most, margin)) is None:
+        progress = playback.progress_at(time)
+        if (times := self._plan_times(progress, most, margin)) is None:
             return None
-        steady = playback.tags[playback.piece_at(time) :].min() > 0
-        if steady:  # strides that change nothing yet are left to the playback
-            even = np.abs(np.diff(times) - start[1, -1] * step) < 1e-9 * step
+        steady = playback.rate[playback.piece_at(time) :].min() > 0
+        if steady:  # steps that change nothing yet are left to the playback
+            even = np.abs(np.diff(times) - progress[VELOCITY] * period) < 1e-9 * period
             if even.all():
                 return None
             skipped = min(max(int(np.argmin(even)) - 2, 0), len(times) - FEWEST_POINTS)
-            time, times = time + skipped * step, times[skipped:]
-        return self._pieces(time, times)
+            time, times = ArmTime(time + skipped * period), times[skipped:]
+        return self._spline(time, times)
 
-    def passes(self, ramp: Track) -> bool:
-        """Whether a ramp keeps near the curve, never turns back along it, and keeps every limit."""
-        stretch, states = self._stretch, ramp.sample(np.linspace(ramp.start, ramp.end, 4 * ramp.pieces + 1))
-        actual, planned = states[:, 0, :-1], stretch.sample(states[:, 0, -1])[:, 0]
+    def _is_feasible(self, ramp: Playback) -> bool:
+        """Whether a ramp keeps near the path, never turns back along it, and keeps every limit."""
+        stretch, times = self._stretch, np.linspace(ramp.start, ramp.end, 4 * ramp.pieces + 1)
+        actual, planned = ramp.sample(times)[:, 0], stretch.sample(ramp.sample_progress(times)[:, 0])[:, 0]
         moved, meant = np.diff(actual, axis=0), np.diff(planned, axis=0)
         forwards = (moved * meant).sum(axis=1) >= -1e-12 * np.linalg.norm(meant, axis=1)
         if not (np.linalg.norm(actual - planned, axis=1).max() <= SAMPLED_TUBE and forwards.all()):
             return False
-        constraints = stretch.tags[np.minimum(stretch.pieces_at(ramp.states[:, 0, -1]), stretch.pieces - 1)]
-        durations, joints = np.full(ramp.pieces, self.scale.step), ramp.states[:, :, :-1]
-        ends = [(constraints[:-1], constraints[1:]), (constraints[1:], constraints[:-1])][
-            : 1 + (constraints != constraints[0]).any()
+        at_knots = stretch.constraints[
+            np.minimum(stretch.pieces_at(ramp.plan_time[:, 0]), stretch.pieces - 1)
         ]
-        return all(is_sound(durations, joints, loosest(*pair), self._spec) for pair in ends)
+        choices = [_with_higher_caps(at_knots[:-1], at_knots[1:])]
+        if (at_knots != at_knots[0]).any():  # a piece that spans two segments must suit both payloads
+            choices.append(_with_higher_caps(at_knots[1:], at_knots[:-1]))
+        durations = np.full(ramp.pieces, self._scale.period)
+        return all(
+            pieces_are_feasible(durations, ramp.states, constraints, self._spec) for constraints in choices
+        )
 
-    def _plan_times(self, start: Floats, most: int, margin: float) -> Floats | None:
+    def _plan_times(self, progress: Floats, most: int, margin: float) -> Floats | None:
         """Full speed is joined only if that takes little longer than getting near it."""
         if self._goal <= NEARLY:
-            return self._strides(start, self._goal, most, margin)
-        near = self._strides(start, NEARLY, most, margin) if start[1, -1] < NEARLY - 0.01 else None
-        patience = self.scale.pieces + (0 if near is None else len(near))
-        full = self._strides(start, self._goal, min(most, patience + FEWEST_POINTS), margin, whole=True)
+            return self._integrate(progress, self._goal, most, margin)
+        near = self._integrate(progress, NEARLY, most, margin) if progress[VELOCITY] < NEARLY - 0.01 else None
+        allowed = self._scale.pieces + (0 if near is None else len(near))
+        full = self._integrate(progress, self._goal, min(most, allowed + FEWEST_POINTS), margin, whole=True)
         return near if full is None else full
 
-    def _strides(
-        self, start: Floats, goal: float, most: int, margin: float, whole: bool = False
+    def _integrate(
+        self, progress: Floats, goal: float, most: int, margin: float, whole: bool = False
     ) -> Floats | None:
         """The plan times of at most so many control points. Unless `whole`, the goal may be missed."""
         stretch, joints = self._stretch, self._spec.limits.joints
-        terrain = self._terrain._replace(margin=margin)
-        times = np.empty(most)
-        times[:FIXED] = control_points(start[:, -1:] - [[stretch.start], [0], [0], [0]], terrain.step)[:, 0]
-        for bold in (most,) if whole else (most, most * 3 // 4, most // 2):
-            count = stride_to(terrain, float(goal), bold, times, new_walker(joints), new_walker(joints))
-            if count and (self._ends_at_rest or times[count - 1] < terrain.knots[-1]):
-                return np.where(times[:count] < terrain.knots[-1], times[:count] + stretch.start, stretch.end)
+        problem, times = self._problem._replace(margin=margin), np.empty(most)
+        times[:FIXED] = control_points((progress - [stretch.start, 0, 0, 0])[:, None], problem.period)[:, 0]
+        for changing in (most,) if whole else (most, most * 3 // 4, most // 2):
+            state, trial = StepState.empty(joints), StepState.empty(joints)
+            count = step_to_rate(problem, float(goal), changing, times, state, trial)
+            if count and (self._ends_at_rest or times[count - 1] < problem.knots[-1]):
+                return np.where(times[:count] < problem.knots[-1], times[:count] + stretch.start, stretch.end)
         return None
 
-    def _pieces(self, time: float, times: Floats) -> Track:
-        """The spline with control points at these plan times, joined to the playback and to the curve."""
-        start, step, stretch = self._playback.state_at(time), self.scale.step, self._stretch
-        rate = (times[-1] - times[-2]) / step if times[-2] < stretch.end else 0.0
+    def _spline(self, time: ArmTime, times: Floats) -> Playback:
+        """The spline with control points at these plan times, joined to the playback and to the reference."""
+        start, period, stretch = self._playback.state_at(time), self._scale.period, self._stretch
+        rate = (times[-1] - times[-2]) / period if times[-2] < stretch.end else 0.0
         rate = self._goal if abs(rate - self._goal) < 1e-6 else min(rate, 1.0)
-        on_curve = stretch.sample(times)
-        end = on_curve[-2] * rate ** np.arange(4)[:, None]
-        points = joined(on_curve[:, 0], start[:, :-1], end, step, self._spec.limits, SMOOTHING)
-        states = spline_states(np.column_stack((points, times)), step)
-        states[0, :3, :-1], states[-1, :, :-1] = start[:3, :-1], end
-        states[0, 0, -1], states[-1, :, -1] = start[0, -1], (times[-2], rate, 0.0, 0.0)
-        states[:, 0, -1] = np.minimum(np.maximum.accumulate(states[:, 0, -1]), times[-2])  # against rounding
-        return Track(time + step * np.arange(len(states)), states, np.full(len(states), RAMPING))
+        on_path = stretch.sample(times)
+        end = on_path[-2] * rate ** np.arange(4)[:, None]
+        states = spline_states(
+            joined(on_path[:, 0], start, end, period, self._spec.limits, SMOOTHING), period
+        )
+        states[0, :3], states[-1] = start[:3], end
+        plan_time = spline_states(times[:, None], period)[:, :, 0]
+        plan_time[0, 0], plan_time[-1] = self._playback.progress_at(time)[0], (times[-2], rate, 0.0, 0.0)
+        plan_time[:, 0] = np.minimum(np.maximum.accumulate(plan_time[:, 0]), times[-2])  # against rounding
+        return Playback(
+            time + period * np.arange(len(states)), states, plan_time, np.full(len(states), RAMPING)
+        )
+
+
+def _with_higher_caps(constraints: SegmentConstraints, others: SegmentConstraints) -> SegmentConstraints:
+    """With the higher of each cap on speed: a piece that spans two segments may use either."""
+    constraints = constraints.copy()
+    for cap in ("speed", "tool_speed"):
+        constraints[cap] = np.maximum(constraints[cap], others[cap])
+    return constraints
+
+
+def _utilisation_along(reference: Reference, period: float, spec: MotionSpec) -> Floats:
+    """How the utilisation of each torque limit depends on the rate, at about two samples a period."""
+    if spec.robot is None or not spec.robot.torque_limited:
+        return np.zeros((1, 4, 0))
+    duration = reference.end - reference.start
+    count = min(int(2 * duration / period) + 1, MOST_SAMPLES)
+    times = reference.start + duration * (np.arange(count) + 0.5) / count
+    states, payloads = reference.sample(times), reference.constraints["payload"][reference.pieces_at(times)]
+    changes = np.flatnonzero((payloads[1:] != payloads[:-1]).any(axis=1)) + 1
+    model, terms = spec.robot.model.copy(), []
+    for first, run in zip([0, *changes], np.split(states, changes), strict=True):
+        set_payload(model, payloads[first])
+        terms.append(_utilisation_terms(model, run))
+    return np.ascontiguousarray(np.concatenate(terms))
+
+
+def _utilisation_terms(model: Floats, states: Floats) -> Floats:
+    """Utilisation is quadratic in the rate and linear in its derivative, so four motions settle it."""
+    q, v, a, _ = states.transpose(1, 0, 2)
+    bench, none = new_bench(model, 4 * len(q)), np.zeros_like(q)
+    bench.motion[:] = np.reshape([(q, q, q, q), (none, v, -v, none), (none, a, a, v)], bench.motion.shape)
+    find_use(model, np.inf, bench, 4 * len(q))
+    still, forwards, backwards, pushed = bench.use[:, :-1].reshape(4, len(q), -1)
+    channels = range(still.shape[1])
+    friction = np.sign(v[:, [joint_of(model, channel) for channel in channels]])
+    friction *= [coulomb_share(model, bench, channel) for channel in channels]
+    linear, square = (forwards - backwards) / 2, (forwards + backwards) / 2 - still
+    return np.stack((still + friction, linear, square, pushed - still), axis=1)

@@ -1,4 +1,4 @@
-"""From points of a curve at even steps, to pieces that begin and end in given states."""
+"""From points of a path at even periods, to pieces that begin and end in given states."""
 
 import numpy as np
 from scipy.linalg import LinAlgError, solveh_banded
@@ -8,42 +8,42 @@ from armpace.numerics.arrays import Floats
 
 FIXED = 3  # control points that a position, a velocity and an acceleration settle
 DIFFERENCES = ((1.0,), (-1.0, 1.0), (1.0, -2.0, 1.0), (-1.0, 3.0, -3.0, 1.0))
-LEAST_ROOM = 1e-4  # share of a limit; with less, the equations would lose too many digits
+LEAST_ROOM = 1e-4  # fraction of a limit; with less, the equations would lose too many digits
 PASSES = 3  # of shifting; each mends what the one before has pushed over a limit
-CREEP = 0.2  # share of the arm's own step by which a shift may change, so that it cannot turn the arm back
+CREEP = 0.2  # fraction of the arm's travel by which a shift may change, so that it cannot turn the arm back
 
 
-def control_points(state: Floats, step: float) -> Floats:
+def control_points(state: Floats, period: float) -> Floats:
     """The three control points that give a uniform cubic B-spline a state, shape (3, channels)."""
-    weights = np.array([[1, -step, step**2 / 3], [1, 0, -(step**2) / 6], [1, step, step**2 / 3]])
+    weights = np.array([[1, -period, period**2 / 3], [1, 0, -(period**2) / 6], [1, period, period**2 / 3]])
     points: Floats = weights @ state[:FIXED]
     return points
 
 
-def spline_states(points: Floats, step: float) -> Floats:
-    """The state of the spline at each knot, as in a track."""
+def spline_states(points: Floats, period: float) -> Floats:
+    """The state of the spline at each knot, shape (knots, 4, channels)."""
     first = np.diff(points, axis=0)
     second = np.diff(first, axis=0)
     states = np.zeros((len(second), 4, points.shape[1]))
     states[:, 0] = points[1:-1] + second / 6
-    states[:, 1] = (first[1:] + first[:-1]) / (2 * step)
-    states[:, 2] = second / step**2
-    states[:-1, 3] = np.diff(second, axis=0) / step**3
+    states[:, 1] = (first[1:] + first[:-1]) / (2 * period)
+    states[:, 2] = second / period**2
+    states[:-1, 3] = np.diff(second, axis=0) / period**3
     return states
 
 
-def joined(points: Floats, start: Floats, end: Floats, step: float, limits: Limits, reach: float) -> Floats:
+def joined(points: Floats, start: Floats, end: Floats, period: float, limits: Limits, reach: float) -> Floats:
     """The control points, shifted so that the spline leads from one state to the other within the limits.
 
     The shift is a least-squares one, in which each of its differences counts by the room that the limits
     leave there, and is pushed back where they leave none. So it is made where the arm has something to spare.
-    `reach` is the room for the shift itself. Only the gate can say whether that was enough.
+    `reach` is the room for the shift itself. Only the feasibility check can say whether that was enough.
     """
     ends = np.zeros_like(points)
-    ends[:FIXED] = control_points(start, step) - points[:FIXED]
-    ends[-FIXED:] = control_points(end, step) - points[-FIXED:]
+    ends[:FIXED] = control_points(start, period) - points[:FIXED]
+    ends[-FIXED:] = control_points(end, period) - points[-FIXED:]
     for _ in range(PASSES):
-        rooms, aims = _rooms(points, step, limits, reach)
+        rooms, aims = _rooms(points, period, limits, reach)
         if not ends.any() and not any(aim.any() for aim in aims):
             break
         try:
@@ -73,13 +73,13 @@ def _shift(ends: Floats, rooms: list[Floats], aims: list[Floats]) -> Floats:
     return shift
 
 
-def _rooms(points: Floats, step: float, limits: Limits, reach: float) -> tuple[list[Floats], list[Floats]]:
+def _rooms(points: Floats, period: float, limits: Limits, reach: float) -> tuple[list[Floats], list[Floats]]:
     """For the points and their first three differences: how much could be added, and how much has to be."""
     inside = np.minimum(points - limits.position_min, limits.position_max - points)
     rooms = [np.clip(inside, LEAST_ROOM * reach, reach)]
     aims = [np.clip(points, limits.position_min, limits.position_max) - points]
     for order in (1, 2, 3):
-        bound, used = limits.table[order] * step**order, np.diff(points, order, axis=0)
+        bound, used = limits.table[order] * period**order, np.diff(points, order, axis=0)
         room, least = bound - np.abs(used), LEAST_ROOM * np.minimum(bound, reach)
         aims.append(np.sign(used) * np.where(room < least / 10, room - least, 0.0))
         if order == 1:

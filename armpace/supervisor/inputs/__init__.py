@@ -1,1 +1,1 @@
-"""From a user's files, streams and calls to checked requests in a supervisor's inbox."""
+"""From a user's files, streams and calls to validated requests in a supervisor's inbox."""

@@ -1,23 +1,77 @@
-"""The threads that fill an inbox from iterators and streams, since reading may block at any time."""
+"""Reading what `run` is given: at once if it is complete, or else in threads, since reading may block."""
 
 import io
 import os
+import reprlib
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from functools import partial
-from typing import Any, TextIO, cast
+from pathlib import Path
+from typing import TextIO, TypeAlias, cast
+
+import numpy as np
 
 from armpace.errors import InputError, error_context
+from armpace.io.joint_names import require_joints
+from armpace.io.selection import Selection
 from armpace.io.text import LONGEST_LINE, Source, name_of, opened
-from armpace.io.waypoints import stream_waypoints
+from armpace.io.trajectories import is_saved, load_saved
+from armpace.io.units import Units
+from armpace.io.waypoints import load_waypoints, stream_waypoints
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import WaypointLike
-from armpace.supervisor.commands import Failure, Pause, Stop, take_override
-from armpace.supervisor.inbox import BACKLOG
-from armpace.supervisor.inputs.json_lines import Line, numbers_in, read_lines, required, waypoint_in
-from armpace.supervisor.inputs.requests import Requests, copied
-from armpace.supervisor.inputs.sources import NO_TABLE, Waypoints
+from armpace.planner.targets import WaypointLike, require_rows
+from armpace.supervisor.commands import Failure, Play, Stop
+from armpace.supervisor.inputs.inbox import BACKLOG, Inbox, RequestValidator, copied
+from armpace.supervisor.inputs.json_lines import JsonCommand, action_for, read_lines
+from armpace.supervisor.playing import validate_trajectory
+from armpace.trajectory import Trajectory
+
+Waypoints: TypeAlias = Source | Trajectory | Iterable[WaypointLike]
+
+NO_TABLE = "units and columns apply only to a table; trajectories, commands and rows from Python are in SI"
+
+
+def read_whole(
+    waypoints: Waypoints, spec: MotionSpec, units: str | None = None, columns: str | None = None
+) -> Play | Sequence[WaypointLike] | None:
+    """A checked trajectory, or the rows if they are all there already. None for what has to be streamed."""
+    tabular = units is not None or columns is not None
+    if tabular and not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
+        raise InputError(NO_TABLE)
+    Units.parse(units)  # a stream is first read when the arm is ready, which is late to find a typo
+    Selection(columns, spec.limits)
+    if isinstance(waypoints, Trajectory):
+        return validate_trajectory(waypoints, spec)
+    if isinstance(waypoints, str | os.PathLike):
+        path = Path(waypoints)
+        if path.is_fifo() or path.is_char_device():
+            return None
+        if not is_saved(path):
+            return load_waypoints(path, spec.robot or spec.limits, units=units, columns=columns)
+        if tabular:
+            raise InputError(NO_TABLE)
+        return _load_trajectory(path, spec)
+    require_rows(waypoints)
+    return cast(Sequence[WaypointLike], waypoints) if isinstance(waypoints, Sequence | np.ndarray) else None
+
+
+def require_channel(commands: Source) -> None:
+    """Refuse what commands could not be read from. It is not opened: that waits for a pipe's writer."""
+    if not isinstance(commands, str | os.PathLike):
+        if not hasattr(commands, "readline"):
+            raise InputError(f"commands must be a path or an open text stream; got {reprlib.repr(commands)}")
+    elif not Path(commands).exists():
+        raise InputError(f"cannot read {commands}: there is no such file; make a named pipe with mkfifo")
+    elif Path(commands).is_dir():
+        raise InputError(f"cannot read {commands}: it is a folder")
+
+
+def _load_trajectory(path: Path, spec: MotionSpec) -> Play:
+    trajectory, names, payloads = load_saved(path)
+    require_joints(names, spec.limits, path)
+    with error_context(str(path)):
+        return validate_trajectory(trajectory, spec, payloads)
+
 
 WATCH = 0.1  # s between looks at whether a wait for room can ever end
 CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel takes
@@ -26,8 +80,8 @@ CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel 
 class Feeders:
     """The threads that read for one run. They are daemons, since nothing can interrupt a read that blocks."""
 
-    def __init__(self, requests: Requests, spec: MotionSpec) -> None:
-        self._requests, self._inbox, self._spec = requests, requests.inbox, spec
+    def __init__(self, inbox: Inbox, validator: RequestValidator, spec: MotionSpec) -> None:
+        self._inbox, self._validator, self._spec = inbox, validator, spec
         self._channels: set[str] = set()  # from which a resume could still come
 
     def stream(self, waypoints: Waypoints, units: str | None = None, columns: str | None = None) -> None:
@@ -45,7 +99,7 @@ class Feeders:
     def _stream(self, waypoints: Waypoints, units: str | None, columns: str | None) -> None:
         try:
             with ExitStack() as stack:
-                if not self._inbox.wait_until_hungry():
+                if not self._inbox.wait_until_wanted():
                     return
                 if not isinstance(waypoints, str | os.PathLike | io.TextIOBase):
                     return self._pump(cast(Iterable[WaypointLike], waypoints))
@@ -67,7 +121,7 @@ class Feeders:
         for number, row in enumerate(rows, 1):
             what = f"row {number} of the waypoints"
             self._inbox.append(copied(row, what), what)
-            if not self._inbox.wait_until_hungry():
+            if not self._inbox.wait_until_wanted():
                 return
 
     def _listen(self, commands: Source) -> None:
@@ -88,40 +142,21 @@ class Feeders:
         if self._inbox.held and not self._channels:  # nobody is left to resume
             self._inbox.post(Stop())
 
-    def _obey(self, line: Line, channel: str) -> None:
-        command, values, where = line
-        if channel == "commands" and command not in CONTROLS:
-            raise InputError(f"{where}: this channel takes only {', '.join(CONTROLS)}; got {command}")
-        if command in ("replace", "follow") and not self._inbox.started:
-            raise InputError(
-                f"{where}: the first waypoint is the start, and must be appended before {command}"
-            )
-        with error_context(where):
-            request = self._request(command, values, where)
-        request()
-
-    def _request(self, command: str, values: dict[str, Any], where: str) -> Callable[[], object]:
-        """What to do for a line. The errors of `Requests` name their line themselves."""
-        if command == "append":
-            return partial(self._append, waypoint_in(values), where)
-        if command == "replace":
-            return partial(self._requests.replace, _waypoints_in(values), where)
-        if command == "follow":
-            velocity = numbers_in(values.pop("velocity"), "velocity") if "velocity" in values else None
-            return partial(
-                self._requests.follow, cast(WaypointLike, waypoint_in(values).position), velocity, where
-            )
-        if command == "override":
-            return partial(self._inbox.post, take_override(required(values, "speed")))
-        return partial(self._inbox.post, Stop() if command == "stop" else Pause(command == "pause"))
+    def _obey(self, line: JsonCommand, channel: str) -> None:
+        name, where = line.name, line.where
+        if channel == "commands" and name not in CONTROLS:
+            raise InputError(f"{where}: this channel takes only {', '.join(CONTROLS)}; got {name}")
+        if name not in (*CONTROLS, "append") and not self._inbox.started:
+            raise InputError(f"{where}: the first waypoint is the start, and must be appended before {name}")
+        action_for(line, self._validator, self._append)()
 
     def _append(self, waypoint: WaypointLike, where: str) -> None:
         inbox = self._inbox
-        while self._requests.append(waypoint, where, WATCH) is None and inbox.open:
+        while self._validator.append(waypoint, where, WATCH) is None and inbox.open:
             if inbox.held and self._channels == {"source"} and inbox.wait_until_settled(0.0) and inbox.full:
                 raise InputError(
                     f"{where}: the arm is paused and {BACKLOG} waypoints are waiting, so a resume behind "
-                    "this line could never be read; send fewer ahead, or pause through --commands"
+                    "this line could never be read; send fewer ahead, or pause through `commands=`"
                 )
 
 
@@ -144,9 +179,3 @@ class _Peeked:
             return "\n"
         first, self._first = self._first, None
         return self._stream.readline(size) if first is None else first
-
-
-def _waypoints_in(values: dict[str, Any]) -> list[WaypointLike]:
-    if not isinstance(rows := required(values, "waypoints"), list):
-        raise InputError('"waypoints" must be a list of objects')
-    return [waypoint_in(row) for row in rows]

@@ -2,21 +2,25 @@
 
 import json
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields
-from typing import Any, NamedTuple, NoReturn, TextIO
+from functools import partial
+from typing import Any, NamedTuple, NoReturn, TextIO, cast
 
 from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_json
 from armpace.io.text import name_of, numbered_lines
 from armpace.kinematics.pose import Pose
+from armpace.planner.targets import WaypointLike
+from armpace.supervisor.commands import Pause, Stop, parse_override
+from armpace.supervisor.inputs.inbox import RequestValidator
 from armpace.waypoint import Waypoint
 
-REQUESTS = tuple(field.name for field in fields(Waypoint) if field.name != "position")
+OPTIONS = tuple(field.name for field in fields(Waypoint) if field.name != "position")
 POSE = ("position", "quaternion", "rpy")
 PLACES = ("joints", "pose")
 KEYS = {  # those that each command may have
-    "append": (*PLACES, *REQUESTS),
+    "append": (*PLACES, *OPTIONS),
     "replace": ("waypoints",),
     "follow": (*PLACES, "velocity"),
     "override": ("speed",),
@@ -26,21 +30,45 @@ KEYS = {  # those that each command may have
 }
 
 
-class Line(NamedTuple):
-    """One command, of a known name and with only keys that it may have."""
+class JsonCommand(NamedTuple):
+    """One line, of a known name and with only keys that it may have."""
 
-    command: str
+    name: str
     values: dict[str, Any]
     where: str  # names it in errors
 
 
-def read_lines(stream: TextIO) -> Iterator[Line]:
+def action_for(
+    line: JsonCommand, validator: RequestValidator, append: Callable[[Waypoint, str], object]
+) -> Callable[[], object]:
+    """What to call to obey a line. `append` queues a waypoint, and may wait for room."""
+    values, where = line.values, line.where
+    with error_context(where):  # not around the call, since the validator names the line itself
+        match line.name:
+            case "append":
+                return partial(append, waypoint_in(values), where)
+            case "replace":
+                return partial(validator.replace, _waypoints_in(values), where)
+            case "follow":
+                velocity = _numbers_in(values.pop("velocity"), "velocity") if "velocity" in values else None
+                target = cast(WaypointLike, waypoint_in(values).position)
+                return partial(validator.follow, target, velocity, where)
+            case "override":
+                return partial(validator.post, parse_override(_required(values, "speed")))
+            case "pause" | "resume":
+                return partial(validator.post, Pause(line.name == "pause"))
+            case "stop":
+                return partial(validator.post, Stop())
+    raise NotImplementedError(f"{line.name} has keys and no action")
+
+
+def read_lines(stream: TextIO) -> Iterator[JsonCommand]:
     """Each command of a text stream, as soon as its line arrives. Blank lines are skipped."""
     for number, text in numbered_lines(stream):
         if text.strip():
             with error_context(where := f"{name_of(stream)}, line {number}"):
                 command, values = _parse(text.strip())
-            yield Line(command, values, where)
+            yield JsonCommand(command, values, where)
 
 
 def waypoint_in(values: object) -> Waypoint:
@@ -48,26 +76,32 @@ def waypoint_in(values: object) -> Waypoint:
     given = _object(values, KEYS["append"], "a waypoint")
     if sum(place in given for place in PLACES) != 1:
         raise InputError('a waypoint needs either "joints" or "pose"')
-    requests = {name: given[name] for name in REQUESTS if name in given}
-    if wrong := [name for name, value in requests.items() if isinstance(value, bool) != (name == "stop")]:
+    options = {name: given[name] for name in OPTIONS if name in given}
+    if wrong := [name for name, value in options.items() if isinstance(value, bool) != (name == "stop")]:
         kind = "true or false" if wrong[0] == "stop" else "a number"
-        raise InputError(f'"{wrong[0]}" must be {kind}; got {json.dumps(requests[wrong[0]])}')
+        raise InputError(f'"{wrong[0]}" must be {kind}; got {json.dumps(options[wrong[0]])}')
     if "joints" in given:
-        return Waypoint(numbers_in(given["joints"], "joints"), **requests)
-    pose = {name: numbers_in(part, name) for name, part in _object(given["pose"], POSE, "a pose").items()}
+        return Waypoint(_numbers_in(given["joints"], "joints"), **options)
+    pose = {name: _numbers_in(part, name) for name, part in _object(given["pose"], POSE, "a pose").items()}
     return Waypoint(
-        Pose(required(pose, "position"), quaternion=pose.get("quaternion"), rpy=pose.get("rpy")), **requests
+        Pose(_required(pose, "position"), quaternion=pose.get("quaternion"), rpy=pose.get("rpy")), **options
     )
 
 
-def numbers_in(values: object, key: str) -> list[float]:
+def _waypoints_in(values: dict[str, Any]) -> list[WaypointLike]:
+    if not isinstance(rows := _required(values, "waypoints"), list):
+        raise InputError('"waypoints" must be a list of objects')
+    return [waypoint_in(row) for row in rows]
+
+
+def _numbers_in(values: object, key: str) -> list[float]:
     """A list of numbers. NumPy alone would take true for 1."""
     if not (isinstance(values, list) and all(type(value) is float for value in values)):
         raise InputError(f'"{key}" must be a list of numbers; got {reprlib.repr(values)}')
     return values
 
 
-def required(values: dict[str, Any], key: str) -> Any:
+def _required(values: dict[str, Any], key: str) -> Any:
     if key not in values:
         raise InputError(f'"{key}" is missing')
     return values[key]

@@ -12,10 +12,9 @@ from armpace.io.logs.motion import Plan
 from armpace.io.logs.reader import Log, plan_in, reading_in, unbroken
 from armpace.io.logs.values import Fields
 from armpace.links.link import ArmStatus
-from armpace.supervisor.commands import Command, Item
+from armpace.supervisor.commands import Command, Request
 from armpace.supervisor.events import News
-from armpace.supervisor.journal.tape import ANSWERED, Asked
-from armpace.supervisor.journal.taps import REPORTED
+from armpace.supervisor.journal.tape import ANSWERED, REPORTED, Asked
 from armpace.trajectory import Trajectory
 
 _FAILURES = (Asked.LINK_FAILED, Asked.LISTENER_FAILED)
@@ -38,16 +37,16 @@ class _Reading(NamedTuple):
     line: Fields
 
 
-class Playback:
+class LoggedInputs:
     """The `Link`, the `Source` and the listener of a logged run, and in `clock` its `Clock`.
 
     Attributes:
         plans: Those that the supervisor has sent so far. Each is the log's to the last bit.
     """
 
-    def __init__(self, log: Log, requests: dict[int, Command | Item | None]) -> None:
+    def __init__(self, log: Log, requests: dict[int, Request | None]) -> None:
         self.joints, self.capacity = log.robot.limits.joints, log.of("connected")[0]["capacity"]
-        self.clock = _Clock(self)
+        self.clock = _LoggedClock(self)
         self.plans: list[Plan] = []
         self._requests, self._last = requests, log.lines[-1]
         # A second signal ends a run wherever its supervisor is, and leaves no reading.
@@ -85,7 +84,7 @@ class Playback:
     def ended(self) -> bool:
         return self.read(Asked.ENDED, Asked.NOT_ENDED).asked == Asked.ENDED
 
-    def take(self, patience: float, room: bool) -> Command | Item | None:
+    def take(self, timeout: float, room: bool) -> Request | None:
         if self.read(Asked.TAKEN, Asked.NOTHING_TAKEN).asked == Asked.NOTHING_TAKEN:
             return None
         line = self._next("taken")
@@ -130,12 +129,12 @@ class Playback:
         return Exhausted()
 
 
-class _Clock:
-    def __init__(self, playback: Playback) -> None:
-        self._playback = playback
+class _LoggedClock:
+    def __init__(self, inputs: LoggedInputs) -> None:
+        self._inputs = inputs
 
     def now(self) -> float:
-        return float(self._playback.read(Asked.HOST_TIME).answer)
+        return float(self._inputs.read(Asked.HOST_TIME).answer)
 
     def sleep(self, seconds: float) -> None:
         """The next reading shows how long it took."""

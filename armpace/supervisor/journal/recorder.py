@@ -15,13 +15,12 @@ from armpace.links.link import Link
 from armpace.links.wiring import Wiring
 from armpace.planner.spec import MotionSpec
 from armpace.robot import bare_robot
-from armpace.supervisor.commands import Command, Item, Play
+from armpace.supervisor.commands import Play, Request
 from armpace.supervisor.events import Event, Listener, News, Replan, Summary, figures_of, message_of
-from armpace.supervisor.inbox import Source
 from armpace.supervisor.journal.requests import END, request_fields, target_fields
-from armpace.supervisor.journal.tape import Asked, Tape
-from armpace.supervisor.journal.taps import TappedClock, TappedLink, TappedSource
-from armpace.supervisor.loop import Settings
+from armpace.supervisor.journal.tape import Asked, Tape, TappedClock, TappedLink, TappedSource
+from armpace.supervisor.loop import Source
+from armpace.supervisor.motion.manager import Settings
 
 
 def header_of(
@@ -52,7 +51,7 @@ def header_of(
 class Recorder:
     """Opens a log, and wraps a supervisor's clock, link, source and listener so that it can be replayed.
 
-    It is also the inbox's `Witness`, which is how it learns of each request.
+    It is also the inbox's observer, which is how it learns of each request.
     """
 
     def __init__(
@@ -107,7 +106,7 @@ class Recorder:
 
         return tell
 
-    def arrived(self, request: Command | Item | None) -> int:
+    def arrived(self, request: Request | None) -> int:
         ticket = next(self._tickets)
         if request is None:
             self._writer.write("arrival", {"id": ticket, "command": END})
@@ -144,7 +143,7 @@ class Recorder:
         return lost, notice
 
 
-def _size(request: Command | Item) -> int:
+def _size(request: Request) -> int:
     """The memory that a request's line holds. A table is in memory anyway, and must not seem a backlog."""
     return 0 if isinstance(request, Target | Play) else LINE_BYTES
 

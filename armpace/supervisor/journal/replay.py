@@ -16,20 +16,20 @@ from armpace.io.logs.parts import from_first_part
 from armpace.io.logs.reader import Log, load_log, plan_in, reading_in, reading_line, unbroken
 from armpace.links.link import Link
 from armpace.links.wiring import SEGMENT
-from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.budget import Budget, PhaseExecutor
+from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_lookahead
+from armpace.planner.targets import parse_lookahead
 from armpace.sim.device import CAPACITY
 from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.arm import find_start
-from armpace.supervisor.commands import Command, Item, Row
+from armpace.supervisor.commands import Append, Request
 from armpace.supervisor.events import Listener, Summary, failed
-from armpace.supervisor.inbox import Source
-from armpace.supervisor.journal.exact import Departed, Exhausted, Playback, place_of, unknown_reading
+from armpace.supervisor.journal.exact import Departed, Exhausted, LoggedInputs, place_of, unknown_reading
 from armpace.supervisor.journal.requests import request_in, target_in
 from armpace.supervisor.journal.simulated import Timetable, at_logged_cost
-from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.loop import Source, Supervisor
+from armpace.supervisor.motion.manager import Settings
 from armpace.supervisor.warmup import measure_phases
 from armpace.trajectory import Trajectory
 
@@ -66,7 +66,7 @@ class _Run(NamedTuple):
     settings: Settings
     approach: bool
     start: Target
-    requests: dict[int, Command | Item | None]  # by the id of their arrival
+    requests: dict[int, Request | None]  # by the id of their arrival
 
 
 def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Replay:
@@ -84,12 +84,12 @@ def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Repl
     log = from_first_part(log if isinstance(log, Log) else load_log(log))
     run, plans, departure, exactly = _run_in(log), 0, None, None
     if not as_flag(simulate, "simulate") and (departure := _obstacle(log)) is None:
-        playback = Playback(log, run.requests)
+        inputs = LoggedInputs(log, run.requests)
         try:
-            exactly = _exactly(run, playback)
+            exactly = _exactly(run, inputs)
         except Departed as error:
             departure = f"{error}{_other_release(log)}"
-        plans = len(playback.plans)
+        plans = len(inputs.plans)
     trajectory, summary = exactly or _simulated(log, run)
     # Like the replay, this goes on to the end of the last plan, even where a part that is missing begins.
     logged = spliced(plan_in(line) for line in unbroken(log) if line["kind"] == "plan")
@@ -111,7 +111,7 @@ def _run_in(log: Log) -> _Run:
         spec = MotionSpec.of(
             log.robot, given["max_deviation"], given["max_tool_speed"], given.get("shortest_turn", False)
         )
-        lookahead = None if given["lookahead"] is None else take_lookahead(given["lookahead"])
+        lookahead = None if given["lookahead"] is None else parse_lookahead(given["lookahead"])
         slow_at = None if given["slow_at"] is None else float(given["slow_at"])
         settings = Settings(spec, method_named(given["search"]), lookahead, slow_at)
         approach = bool(given["approach"])
@@ -141,20 +141,19 @@ def _other_release(log: Log) -> str:
     return "" if logged == ours else f"; the log is from armpace {logged}, and this is {ours}"
 
 
-def _exactly(run: _Run, playback: Playback) -> tuple[Trajectory | None, Summary]:
+def _exactly(run: _Run, inputs: LoggedInputs) -> tuple[Trajectory | None, Summary]:
     """Give a supervisor the logged answers. Raises `Departed` unless it does just as the run's did."""
-    summary = _supervise(run, playback, playback, playback.clock, playback.listen)
-    playback.require_end()
-    found = spliced(playback.plans)
+    summary = _supervise(run, inputs, inputs, inputs.clock, inputs.listen)
+    inputs.require_end()
+    found = spliced(inputs.plans)
     return found and found[1], summary
 
 
 def _simulated(log: Log, run: _Run) -> tuple[Trajectory | None, Summary]:
     """Drive a simulated arm, on a virtual clock that reads as the log's "time" does."""
     connected, clock = log.of("connected")[0], VirtualClock()
-    settings = dataclasses.replace(run.settings, method=at_logged_cost(run.settings.method, log, clock))
-    budget = Budget(clock.now)
-    measure_phases(budget, settings.spec, settings.method)
+    settings, executor = run.settings, Budget(clock.now, at_logged_cost(log, clock))
+    measure_phases(executor, settings.spec, settings.method)
     with reading_line(log.path, 1):
         wired = log.settings["link"] == SEGMENT
         baud, capacity = (log.settings["baud"], connected["capacity"]) if wired else (UNWIRED_BAUD, CAPACITY)
@@ -163,30 +162,35 @@ def _simulated(log: Log, run: _Run) -> tuple[Trajectory | None, Summary]:
     clock.sleep(connected["time"] - clock.now())
     arrivals = ((line["time"], run.requests[line["id"]]) for line in log.of("arrival"))
     source = Timetable((pair for pair in arrivals if not _is_start(pair[1])), clock)
-    summary = _supervise(run._replace(settings=settings), link, source, clock, lambda news: None, budget)
+    summary = _supervise(run, link, source, clock, lambda news: None, executor)
     record = arm.finish()
     return record.trajectory if record.motion_time else None, dataclasses.replace(summary, _record=record)
 
 
 def _supervise(
-    run: _Run, link: Link, source: Source, clock: Clock, listener: Listener, budget: Budget | None = None
+    run: _Run,
+    link: Link,
+    source: Source,
+    clock: Clock,
+    listener: Listener,
+    executor: PhaseExecutor | None = None,
 ) -> Summary:
     """The steps of an `Engine`, in the same order. A fault is part of the outcome."""
     settings, supervisor = run.settings, None
     try:
-        if budget is None:
-            measure_phases(budget := Budget(clock.now), settings.spec, settings.method)
-        position, way = find_start(link, run.start, settings.spec.limits, run.approach, clock)
-        supervisor = Supervisor(link, position, settings, budget, clock, listener)
-        supervisor.begin(run.start, way)
+        if executor is None:
+            measure_phases(executor := Budget(clock.now), settings.spec, settings.method)
+        position, approach = find_start(link, run.start, settings.spec.limits, run.approach, clock)
+        supervisor = Supervisor(link, position, settings, executor, clock, listener)
+        supervisor.begin(run.start, approach)
         supervisor.follow(source)
     except (ArmpaceError, Exhausted) as error:
         return failed(supervisor.summary if supervisor else Summary(), error)
     return supervisor.summary
 
 
-def _is_start(request: Command | Item | None) -> bool:
-    return isinstance(request, Row) and request.number == 0
+def _is_start(request: Request | None) -> bool:
+    return isinstance(request, Append) and request.number == 0
 
 
 def _distance(ours: Trajectory | None, theirs: Trajectory | None, start: Target) -> float:

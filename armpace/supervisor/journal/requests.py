@@ -19,20 +19,19 @@ from armpace.io.logs.values import (
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import own_payload
 from armpace.supervisor.commands import (
-    Command,
+    Append,
     Failure,
     Follow,
-    Item,
     Override,
     Pause,
     Play,
     Replace,
-    Row,
+    Request,
     Stop,
-    take_override,
+    parse_override,
 )
 from armpace.supervisor.events import message_of
-from armpace.supervisor.playing import take_trajectory
+from armpace.supervisor.playing import validate_trajectory
 
 END = "end"  # the command that stands for the end of the input
 # The keys under which a log has the payloads of a solved waypoint.
@@ -45,20 +44,20 @@ _OPTIONS = {
 }
 
 
-def request_fields(request: Command | Item, spec: MotionSpec) -> Fields:
+def request_fields(request: Request, spec: MotionSpec) -> Fields:
     match request:
-        case Row():
-            return {"command": "append", **_row_fields(request)}
+        case Append():
+            return {"command": "append", **_append_fields(request)}
         case Target():
             return {"command": "solved", **target_fields(request, spec)}
-        case Play(trajectory, _, number, payloads):
+        case Play(trajectory=trajectory, number=number, payloads=payloads):
             more = {"waypoints": trajectory.waypoints, "payloads": [body_fields(body) for body in payloads]}
             return {"command": "play", "number": number, **trajectory_fields(trajectory), **more}
         case Failure(error):
             return {"command": "failure", "error": message_of(error)}
-        case Replace(rows):
-            return {"command": "replace", "waypoints": [_row_fields(row) for row in rows]}
-        case Follow(given, what, velocity, seen):
+        case Replace(waypoints):
+            return {"command": "replace", "waypoints": [_append_fields(append) for append in waypoints]}
+        case Follow(given=given, what=what, velocity=velocity, time=seen):
             return {
                 "command": "follow",
                 **waypoint_fields(given),
@@ -66,19 +65,19 @@ def request_fields(request: Command | Item, spec: MotionSpec) -> Fields:
                 "what": what,
                 "seen": seen,
             }
-        case Override(share):
-            return {"command": "override", "speed": share}
+        case Override(fraction):
+            return {"command": "override", "speed": fraction}
         case Pause(paused):
             return {"command": "pause" if paused else "resume"}
         case Stop(reason):
             return {"command": "stop", "error": None if reason is None else message_of(reason)}
 
 
-def request_in(fields: Fields, spec: MotionSpec) -> Command | Item | None:
+def request_in(fields: Fields, spec: MotionSpec) -> Request | None:
     """What arrived; None for the end of the input. A logged error of any type becomes an `InputError`."""
     match command := fields["command"]:
         case "append":
-            return _row_in(fields)
+            return _append_in(fields)
         case "solved":
             return target_in(fields, spec)
         case "play":
@@ -86,13 +85,13 @@ def request_in(fields: Fields, spec: MotionSpec) -> Command | Item | None:
         case "failure":
             return Failure(InputError(fields["error"]))
         case "replace":
-            return Replace(tuple(_row_in(row) for row in fields["waypoints"]))
+            return Replace(tuple(_append_in(append) for append in fields["waypoints"]))
         case "follow":
             given = fields["velocity"]
             velocity = None if given is None else as_joint_values(given, spec.limits.joints, "the velocity")
             return Follow(waypoint_in(fields), fields["what"], velocity, float(fields["seen"]))
         case "override":
-            return take_override(fields["speed"])
+            return parse_override(fields["speed"])
         case "pause" | "resume":
             return Pause(command == "pause")
         case "stop":
@@ -128,14 +127,14 @@ def _play_in(fields: Fields, spec: MotionSpec) -> Play | Failure:
     trajectory, number = trajectory_in(fields, spec.limits.joints), int(fields["number"])
     payloads = [body and body_in(body) for body in fields["payloads"]]
     try:
-        return dataclasses.replace(take_trajectory(trajectory, spec, payloads), number=number)
+        return dataclasses.replace(validate_trajectory(trajectory, spec, payloads), number=number)
     except InputError as error:  # a later release may be stricter, and must still replay what came before
         return Failure(error)
 
 
-def _row_fields(row: Row) -> Fields:
-    return {"number": row.number, **waypoint_fields(row.given), "what": row.what}
+def _append_fields(append: Append) -> Fields:
+    return {"number": append.number, **waypoint_fields(append.given), "what": append.what}
 
 
-def _row_in(fields: Fields) -> Row:
-    return Row(waypoint_in(fields), fields["what"], int(fields["number"]))
+def _append_in(fields: Fields) -> Append:
+    return Append(waypoint_in(fields), fields["what"], int(fields["number"]))

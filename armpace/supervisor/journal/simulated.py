@@ -1,16 +1,18 @@
-"""A logged run's arrivals and search costs, for a supervisor on a virtual clock."""
+"""A logged run's arrivals and run times, for a supervisor on a virtual clock."""
 
 import dataclasses
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from armpace.core.clock import Clock
 from armpace.io.logs.reader import Log
-from armpace.planner.lookahead.search import Method, Outcome, Phase
-from armpace.supervisor.commands import Command, Follow, Item, Stop
-from armpace.supervisor.inbox import Inbox
+from armpace.planner.lookahead.optimise import Phase, Solution, Solver, solve
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
+from armpace.supervisor.commands import Command, Follow, Request, Stop
+from armpace.supervisor.inputs.inbox import Inbox
 
 LEAST_WAIT = 1e-9  # s; a wait too short to change the clock's value would be repeated for ever
 
@@ -21,7 +23,7 @@ class Timetable:
     After the last, nobody could resume the arm, so one that is paused is stopped.
     """
 
-    def __init__(self, requests: Iterable[tuple[float, Command | Item | None]], clock: Clock) -> None:
+    def __init__(self, requests: Iterable[tuple[float, Request | None]], clock: Clock) -> None:
         self._coming, self._clock, self._inbox = deque(requests), clock, Inbox()
         self._inbox.skip_start()
 
@@ -29,8 +31,8 @@ class Timetable:
     def ended(self) -> bool:
         return self._inbox.ended
 
-    def take(self, patience: float, room: bool) -> Command | Item | None:
-        until = self._clock.now() + patience
+    def take(self, timeout: float, room: bool) -> Request | None:
+        until = self._clock.now() + timeout
         while True:
             due = self._deliver()
             if (taken := self._inbox.take(0.0, room)) is not None:
@@ -64,29 +66,21 @@ class Timetable:
         return self._coming[0][0] if self._coming else math.inf
 
 
-def at_logged_cost(method: Method, log: Log, clock: Clock) -> Method:
-    """The method, with a candidate taking as long on the clock as in the log's next round with that phase."""
-    return Method(*(tuple(_costing(phase, log, clock) for phase in phases) for phases in method))
+def at_logged_cost(log: Log, clock: Clock) -> Solver:
+    """`solve`, with an iteration taking as long on the clock as in the log's next round with that phase."""
+    costs: dict[str, list[tuple[float, float]]] = {}
+    for line in log.of("round"):
+        for run in line["phases"]:
+            if run["candidates"] > 0:
+                costs.setdefault(run["name"], []).append((line["time"], run["seconds"] / run["candidates"]))
 
+    def slowed(
+        window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
+    ) -> Solution:
+        solution = solve(window, spec, phase, iterations, margin)
+        if runs := costs.get(phase.name):
+            _, each = runs[min(bisect_left(runs, (clock.now(), 0.0)), len(runs) - 1)]
+            clock.sleep(solution.iterations * each)
+        return solution
 
-def _costing(phase: Phase, log: Log, clock: Clock) -> Phase:
-    runs = [
-        (line["time"], run["seconds"] / run["candidates"])
-        for line in log.of("round")
-        for run in line["phases"]
-        if run["name"] == phase.name and run["candidates"] > 0
-    ]
-
-    def slowed(search: Callable[..., Outcome]) -> Callable[..., Outcome]:
-        def searching(*arguments: object) -> Outcome:
-            outcome = search(*arguments)
-            if runs:
-                _, each = runs[min(bisect_left(runs, (clock.now(), 0.0)), len(runs) - 1)]
-                clock.sleep(outcome.candidates * each)
-            return outcome
-
-        return searching
-
-    return dataclasses.replace(
-        phase, search=slowed(phase.search), strained=tuple(map(slowed, phase.strained))
-    )
+    return slowed

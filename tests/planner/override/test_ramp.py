@@ -1,4 +1,4 @@
-"""Ramps on their own, before the wire has rounded them: the one checker applies with no allowance."""
+"""Ramps on their own, before the wire has rounded them: the limit check applies with no allowance."""
 
 import numpy as np
 import pytest
@@ -7,20 +7,19 @@ import armpace
 from armpace import Limits, Trajectory
 from armpace.core.constraints import constraints_of
 from armpace.core.limit_check import find_violation
-from armpace.planner.override.curve import curve_of, standing, steady
-from armpace.planner.override.halt import halt
-from armpace.planner.override.ramp import Slot, find_ramp
+from armpace.planner.override.playback import Playback, Reference
+from armpace.planner.override.ramp import RampBudget, find_ramp
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_waypoint
+from armpace.planner.targets import parse_waypoint
 from tests.supervisor.commanding import ROBOTS
 
 MIXED = Limits([2.0, 1.0, 3.0], [8.0, 3.0, 20.0], [100.0, np.inf, 5000.0], -1.0, 1.0)
 
 
-def curve_through(rows, robot):
+def reference_through(rows, robot):
     spec, motion = MotionSpec.of(robot), armpace.plan(rows, robot)
-    constraints = constraints_of(take_waypoint(rows[0], None, spec, "start"))
-    return motion, curve_of(motion, 0.0, constraints.repeat(len(motion.durations) + 1)), spec
+    constraints = constraints_of(parse_waypoint(rows[0], None, spec, "start"))
+    return motion, Reference.of(motion, 0.0, constraints.repeat(len(motion.durations) + 1)), spec
 
 
 @pytest.mark.parametrize("name", ["puma560", "ur5", "panda", "mixed"])
@@ -29,19 +28,19 @@ def test_from_any_instant_of_a_plan_that_touches_its_limits_there_is_a_ramp(name
     robot, rng = MIXED if name == "mixed" else armpace.load_robot(name), np.random.default_rng(1)
     limits = getattr(robot, "limits", robot)
     rows = (limits.position_min + limits.position_max) / 2 + rng.uniform(-1, 1, (7, limits.joints))
-    motion, curve, spec = curve_through(rows, robot)
-    playback = steady(curve, rate, 0.0)
+    motion, reference, spec = reference_through(rows, robot)
+    playback = reference.played_at(rate, 0.0)
     for time in rng.uniform(0.02, 0.5, 6) * playback.end:
-        ramp = find_ramp(curve, playback, goal, Slot(time, 0.0, 1000), spec)
+        ramp = find_ramp(reference, playback, goal, RampBudget(time, 0.0, 1000), spec)
         whole = playback.splice(ramp)
-        played = Trajectory(np.diff(whole.knots), whole.states[:-1, :, :-1], [0])
-        assert (ramp.start >= time, ramp.states[-1, 1, -1], find_violation(played, limits.table)) == (
+        played = Trajectory(whole.durations, whole.states[:-1], [0])
+        assert (ramp.start >= time, ramp.final_rate, find_violation(played, limits.table)) == (
             True,
             goal,
             None,
         )
         times = np.linspace(ramp.start, ramp.end, 2000)
-        along = whole.sample(times)[:, 0, -1]
+        along = whole.sample_progress(times)[:, 0]
         assert (
             np.linalg.norm(played.sample(times).position - motion.sample(along).position, axis=1).max()
             <= 1e-3
@@ -56,22 +55,17 @@ def test_an_arm_that_crawls_or_is_paused_just_after_a_rest_can_always_speed_up(r
     limits, rng = getattr(robot, "limits", robot), np.random.default_rng(0)
     for _ in range(20):
         rows = (limits.position_min + limits.position_max) / 2 + rng.uniform(-0.6, 0.6, (2, limits.joints))
-        _, curve, spec = curve_through(rows, robot)
-        here = curve.end * 10 ** rng.uniform(-4, -1)
-        for playback in (steady(curve, 0.005, -here / 0.005), standing(curve.state_at(here)[0], here, 0.0)):
-            assert find_ramp(curve, playback, 1.0, Slot(0.0, 0.0, 1000), spec).states[-1, 1, -1] >= 0.05
+        _, reference, spec = reference_through(rows, robot)
+        here = reference.end * 10 ** rng.uniform(-4, -1)
+        for playback in (
+            reference.played_at(0.005, -here / 0.005),
+            Playback.standing(reference.state_at(here)[0], here, 0.0),
+        ):
+            assert find_ramp(reference, playback, 1.0, RampBudget(0.0, 0.0, 1000), spec).final_rate >= 0.05
 
 
 def test_a_ramp_leaves_time_to_send_it_and_goes_only_as_far_as_there_is_room():
-    _, curve, spec = curve_through([[0.0], [9.0]], Limits([1.0], [2.0], [20.0]))
-    ramp = find_ramp(curve, steady(curve, 1.0, 0.0), 0.0, Slot(2.0, 0.01, 9), spec)
+    _, reference, spec = reference_through([[0.0], [9.0]], Limits([1.0], [2.0], [20.0]))
+    ramp = find_ramp(reference, reference.played_at(1.0, 0.0), 0.0, RampBudget(2.0, 0.01, 9), spec)
     assert (ramp.pieces <= 9, ramp.start >= 2.0 + 0.01 * ramp.pieces) == (True, True)
-    assert 0 < ramp.states[-1, 1, -1] < 1
-
-
-def test_there_is_no_halt_where_the_arm_cannot_be_held():
-    robot, level = armpace.load_robot("ur5", torque=[150, 20, 150, 28, 28, 28]), np.zeros(6)
-    spec = MotionSpec.of(robot)
-    constraints = constraints_of(take_waypoint([0, -np.pi / 2, 0, 0, 0, 0], None, spec, "upright"))
-    assert abs(robot.torque(level)[1]) > 20
-    assert halt(np.array([level, level + 0.1, level]), constraints, spec) is None
+    assert 0 < ramp.final_rate < 1

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from armpace.supervisor.commands import Failure, Pause, Stop
-from armpace.supervisor.inbox import BACKLOG
+from armpace.supervisor.inputs.inbox import BACKLOG
 from tests.machine import PATIENCE
 from tests.supervisor.inputs.feeding import START, streaming
 

@@ -5,15 +5,11 @@ import os
 import pytest
 
 from armpace import InputError, Pose, load_robot
-from armpace.core.clock import VirtualClock
 from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Follow, Override, Pause, Stop
-from armpace.supervisor.inbox import Inbox
-from armpace.supervisor.inputs.feeders import Feeders
 from armpace.supervisor.inputs.json_lines import waypoint_in
-from armpace.supervisor.inputs.requests import Requests
 from tests.machine import PATIENCE
-from tests.supervisor.inputs.feeding import SPEC, START, streaming
+from tests.supervisor.inputs.feeding import START, streaming
 
 
 def test_each_kind_of_line_becomes_its_command():
@@ -28,7 +24,10 @@ def test_each_kind_of_line_becomes_its_command():
 
         row = sent(command="append", joints=[1], dwell=2, stop=True)
         assert (row.given.position, row.given.dwell, row.number) == ([1], 2, 1)
-        assert [row.number for row in sent(command="replace", waypoints=[{"joints": [2]}] * 2).rows] == [2, 3]
+        assert [row.number for row in sent(command="replace", waypoints=[{"joints": [2]}] * 2).waypoints] == [
+            2,
+            3,
+        ]
         follow = sent(command="follow", joints=[3], velocity=[0.5])
         assert (type(follow), follow.given, follow.velocity) == (Follow, [3], [0.5])
         assert sent(command="override", speed=0.5) == Override(0.5)
@@ -67,9 +66,7 @@ def test_a_pose_is_read_as_a_pose():
     ],
 )
 def test_a_bad_line_is_a_stop_that_says_why(line, message):
-    requests = Requests(Inbox(), SPEC, VirtualClock())
-    Feeders(requests, SPEC).stream(io.StringIO(f"{START}{line}\n{START}"))
-    requests.inbox.take_start()
-    error = requests.inbox.take(PATIENCE, False).error
+    inbox, _ = streaming(io.StringIO(f"{START}{line}\n{START}"))
+    error = inbox.take(PATIENCE, False).error
     assert (isinstance(error, InputError), "line 2" in str(error), message in str(error)) == (True,) * 3
-    assert requests.inbox.take(0.0, True) is None
+    assert inbox.take(0.0, True) is None

@@ -60,6 +60,7 @@ def require_exact(path):
     return result.summary
 
 
+@pytest.mark.slow
 def test_the_logs_motion_is_what_the_arm_executed(live):
     log, record = load_log(live[0]), live[1]._record
     times = np.linspace(0, record.motion_time, 3000)
@@ -70,6 +71,7 @@ def test_the_logs_motion_is_what_the_arm_executed(live):
     assert log.start_time + log.trajectory.waypoint_times[1:] == pytest.approx(record.waypoint_times)
 
 
+@pytest.mark.slow
 def test_the_log_has_every_command_and_agrees_with_the_summary(live):
     log, summary = load_log(live[0]), live[1]
     commands = {"append", "override", "pause", "resume", "replace", "follow", "play", "stop"}
@@ -80,10 +82,12 @@ def test_the_log_has_every_command_and_agrees_with_the_summary(live):
     assert all(each.budget > 0 for each in log.rounds if each.used > 0)
 
 
+@pytest.mark.slow
 def test_a_run_with_live_commands_is_replayed_to_the_last_bit(live):
     assert figures_of(require_exact(live[0])) == figures_of(live[1])
 
 
+@pytest.mark.slow
 def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(live):
     first, second = (replay(live[0], simulate=True) for _ in range(2))
     assert (first.exact, first.departure, first.summary.outcome) == (False, None, "stopped")
@@ -91,6 +95,7 @@ def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(li
     assert np.array_equal(first.trajectory.states, second.trajectory.states)
 
 
+@pytest.mark.slow
 def test_a_departure_is_named_and_the_simulated_arm_takes_over(live, tmp_path):
     number = load_log(live[0]).of("plan")[2]["line"]
 
@@ -118,7 +123,7 @@ def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):
     assert result.trajectory.duration == pytest.approx(5.25, abs=0.1)
 
 
-def test_a_simulated_replay_spends_the_logged_cost_of_search(tmp_path):
+def test_a_simulated_replay_spends_the_logged_run_time_of_optimisation(tmp_path):
     def costing(seconds):
         def change(lines):
             lines[16]["phases"][0]["seconds"] = seconds
@@ -144,6 +149,7 @@ def test_a_log_from_a_supervisor_that_asked_other_things_is_not_called_exact(tmp
     assert (result.exact, result.summary.outcome, reason in result.departure) == (False, "finished", True)
 
 
+@pytest.mark.slow
 def test_a_trajectory_that_is_now_refused_is_a_fault_of_the_replay_and_not_of_the_log(live, tmp_path):
     def lower_the_limits(lines):
         lines[0]["robot"]["limits"]["jerk"] = [1000.0] * 2

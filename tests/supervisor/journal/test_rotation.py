@@ -20,6 +20,8 @@ from armpace.supervisor.events import figures_of
 from tests.io.report.pages import content_of, reported
 from tests.supervisor.test_session import CRAWL, LIMITS
 
+pytestmark = pytest.mark.slow
+
 PANDA, HOME = armpace.load_robot("panda"), np.array([0, -0.8, 0, -2.2, 0, 1.6, 0.8])
 PAYLOADS = {2: 1.0, 5: 0.0}  # kg, from these waypoints on
 SIZE = 0.012  # MB
@@ -148,7 +150,7 @@ def test_the_command_reports_a_rotated_run_whole(tmp_path):
 def test_rotation_needs_a_log_that_is_a_file(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for log, size, message in [
-        (None, 1, "give --log"),
+        (None, 1, "give `log=`"),
         (tmp_path / "pipe", 1, "must be a file"),
         ("a", 0, "above zero"),
     ]:

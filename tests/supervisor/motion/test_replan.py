@@ -4,7 +4,7 @@ import numpy as np
 
 import armpace
 from armpace import Limits
-from armpace.supervisor.planning import pace
+from armpace.supervisor.motion import replan
 from tests.supervisor.commanding import SOFT, curve
 from tests.supervisor.judging import stops
 from tests.supervisor.rig import Rig
@@ -17,7 +17,7 @@ def test_the_arm_is_slowed_beforehand_where_it_would_stop_and_start(monkeypatch)
     record, summary, *_ = Rig(STIFF, rows[0], lookahead=6).follow(rows[1:])
     assert summary.slowest_pace < 1
     assert stops(record) == 0
-    monkeypatch.setattr(pace, "SLOWEST", 1.0)
+    monkeypatch.setattr(replan, "LOWEST_CAP", 1.0)
     assert stops(Rig(STIFF, rows[0], lookahead=6).follow(rows[1:]).record) > 5
 
 
@@ -28,7 +28,7 @@ def test_the_automatic_lookahead_keeps_dense_waypoints_from_crawling():
     assert four.record.motion_time > 1.5 * automatic.record.motion_time
 
 
-def test_a_host_that_often_stalls_in_search_does_not_make_the_arm_crawl_through_a_backlog():
+def test_a_host_that_often_stalls_in_optimisation_does_not_make_the_arm_crawl_through_a_backlog():
     rng, times, panda = np.random.default_rng(0), np.arange(1, 260) / 35, armpace.load_robot("panda").limits
     rig = Rig(
         Limits(panda.velocity, panda.acceleration, panda.jerk),

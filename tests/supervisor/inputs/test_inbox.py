@@ -1,7 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from armpace.supervisor.commands import Override, Pause, Replace, Stop
-from armpace.supervisor.inbox import BACKLOG, Inbox
+from armpace.supervisor.inputs.inbox import BACKLOG, Inbox
 from tests.machine import PATIENCE
 
 

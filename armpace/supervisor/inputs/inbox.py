@@ -1,49 +1,45 @@
-"""The one way in to a supervisor, from any number of threads."""
+"""The one way in to a supervisor, from any number of threads, and the checks that come before it."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
-from armpace.planner.targets import WaypointLike
+from numpy.typing import ArrayLike
+
+from armpace.core.arguments import as_floats, as_joint_values
+from armpace.core.clock import Clock
+from armpace.errors import InputError
+from armpace.kinematics.pose import Pose
+from armpace.planner.cartesian import pose_in
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import WaypointLike, parse_position, require_rows
 from armpace.supervisor.commands import (
+    Append,
     Command,
     Failure,
     Follow,
     Item,
-    Override,
+    MotionCommand,
     Pause,
     Play,
     Replace,
-    Row,
+    Request,
+    SpeedCommand,
+    SpeedOverride,
     Stop,
 )
+from armpace.waypoint import Waypoint
 
 BACKLOG = 64  # items that may wait for a place in the look-ahead, which holds as many at its longest
 
 
-class Source(Protocol):
-    """All that a supervisor is ever told, but for the time and what the arm says."""
-
-    @property
-    def ended(self) -> bool:
-        """Whether nothing is waiting, and no more items will come. Commands still may."""
-
-    def take(self, patience: float, room: bool) -> Command | Item | None:
-        """A command, or else the next item if there is `room` for one, if either comes within so long."""
-
-    def settled(self) -> None:
-        """The arm is at rest, and will stay so until something more is taken."""
-
-    def close(self) -> None:
-        """No more items or targets will be taken."""
-
-
-class Witness(Protocol):
+class InboxObserver(Protocol):
     """Is told of all that passes through an inbox, under its lock. So it must never wait."""
 
-    def arrived(self, request: Command | Item | None) -> int:
+    def arrived(self, request: Request | None) -> int:
         """Gives a ticket for a request. None is the end of the items."""
 
     def taken(self, ticket: int) -> None:
@@ -57,15 +53,16 @@ class Inbox:
         self._change = threading.Condition()  # its lock is re-entrant, so a signal's handler may post
         self._items: deque[tuple[Item, int]] = deque()  # each with its ticket
         self._commands: dict[type, tuple[Command, int]] = {}
-        self._witness: Witness | None = None
+        self._observer: InboxObserver | None = None
         self._start: Item | None = None
         self._awaiting_start = True
         self._numbered = -1  # the start is 0
         self._clearings = 0  # times that the items have been thrown away
-        self._paused = self._zeroed = False
-        self._finished = self._closed = False
-        self._commanded = False  # what it took last was a command
-        self._hungry = False  # the supervisor has asked for an item in vain
+        self._speed = SpeedOverride()  # as posted, whether or not it has been taken
+        self._finished = False  # no more items will come
+        self._closed = False  # and those that were waiting have been thrown away
+        self._commanded = False  # the supervisor last took a command
+        self._wanting = False  # the supervisor has asked for an item in vain
         self._quiet = False  # nothing has come since it last asked
         self._settled = False  # and the arm has come to rest since
 
@@ -76,7 +73,7 @@ class Inbox:
 
     @property
     def open(self) -> bool:
-        """Whether it still takes items and targets."""
+        """Whether it still takes items and motion commands."""
         return not self._finished
 
     @property
@@ -96,45 +93,44 @@ class Inbox:
 
     @property
     def urgent(self) -> bool:
-        """Whether a command is waiting that no search should hold up."""
+        """Whether a command is waiting that no optimisation should hold up."""
         return any(kind in self._commands for kind in (Stop, Pause, Replace))
 
     @property
     def held(self) -> bool:
         """Whether the last word was a pause or an override of 0."""
-        return self._paused or self._zeroed
+        return self._speed.rate == 0
 
     @property
     def _flooded(self) -> bool:
         """Whether it is an item's turn. Otherwise a speed set in a tight loop would keep all items out."""
-        return self._commanded and not self.held and self._commands.keys() <= {Override, Pause}
+        only_speed = all(issubclass(kind, SpeedCommand) for kind in self._commands)
+        return self._commanded and only_speed and not self.held
 
-    def admit(self, witness: Witness) -> None:
-        """Have a witness from now on. Call this before any item comes; a stop may have come already."""
+    def attach(self, observer: InboxObserver) -> None:
+        """Have an observer from now on. Call this before any item comes; a stop may have come already."""
         with self._change:
-            self._witness = witness
+            self._observer = observer
             self._commands = {kind: (it, self._ticket(it)) for kind, (it, _) in self._commands.items()}
 
-    def take(self, patience: float, room: bool) -> Command | Item | None:
+    def take(self, timeout: float, room: bool) -> Request | None:
         with self._change:
-            self._hungry = room and not self._items
+            self._wanting = room and not self._items
             self._change.notify_all()
-            self._quiet = not self._change.wait_for(
-                lambda: self._commands or (room and self._items), patience
-            )
+            self._quiet = not self._change.wait_for(lambda: self._commands or (room and self._items), timeout)
             if self._quiet:
                 return None
             self._change.notify_all()
-            taken: Command | Item
+            taken: Request
             self._commanded = bool(self._commands) and not (room and self._items and self._flooded)
             if self._commanded:
                 taken, ticket = self._commands.pop(
                     Stop if Stop in self._commands else next(iter(self._commands))
                 )
             else:
-                self._hungry, (taken, ticket) = False, self._items.popleft()
-            if self._witness is not None:
-                self._witness.taken(ticket)
+                self._wanting, (taken, ticket) = False, self._items.popleft()
+            if self._observer is not None:
+                self._observer.taken(ticket)
             return taken
 
     def settled(self) -> None:
@@ -150,7 +146,7 @@ class Inbox:
     def take_start(self) -> Item | None:
         """Wait for the first item. None if there will be none."""
         with self._change:
-            self._hungry = self._awaiting_start
+            self._wanting = self._awaiting_start
             self._change.notify_all()
             self._change.wait_for(lambda: not self._awaiting_start or self._finished)
             stop, _ = self._commands.get(Stop, (None, 0))
@@ -175,7 +171,7 @@ class Inbox:
                 self._numbered += len(given.trajectory.waypoints) - 1
             else:
                 self._numbered += 1
-                self._add([Row(given, what, self._numbered)])
+                self._add([Append(given, what, self._numbered)])
             return self._numbered
 
     def load(self, items: Iterable[Item]) -> None:
@@ -189,37 +185,37 @@ class Inbox:
         with self._change:
             numbers = range(self._numbered + 1, self._numbered + 1 + len(waypoints))
             self._numbered += len(waypoints)
-            self.post(Replace(tuple(Row(*row, n) for row, n in zip(waypoints, numbers, strict=True))))
+            self.post(Replace(tuple(Append(*row, n) for row, n in zip(waypoints, numbers, strict=True))))
             return numbers
 
     def post(self, command: Command) -> None:
         """Hand over a command. This never waits."""
         with self._change:
-            if isinstance(command, Replace | Follow):
+            if isinstance(command, MotionCommand):
                 if self._finished:
                     return
                 self._clear()
             elif isinstance(command, Stop):
                 self.close()
-            self._paused = command.paused if isinstance(command, Pause) else self._paused
-            self._zeroed = command.share == 0 if isinstance(command, Override) else self._zeroed
+            else:
+                self._speed.apply(command)
             ticket = self._ticket(command)
             if not (isinstance(command, Stop) and Stop in self._commands):  # the first reason stands
                 self._commands[type(command)] = command, ticket
-            self._stir()
+            self._notify()
 
     def finish(self) -> None:
-        """No more items or targets will come."""
+        """No more items or motion commands will come."""
         with self._change:
             if not self._finished:
                 self._ticket(None)
             self._finished = True
             self._change.notify_all()
 
-    def wait_until_hungry(self) -> bool:
+    def wait_until_wanted(self) -> bool:
         """Wait until the supervisor wants an item that is not here. False if it never will."""
         with self._change:
-            self._change.wait_for(lambda: self._hungry or self._finished)
+            self._change.wait_for(lambda: self._wanting or self._finished)
             return not self._finished
 
     def wait_until_settled(self, timeout: float | None) -> bool:
@@ -227,23 +223,74 @@ class Inbox:
         with self._change:
             return bool(self._change.wait_for(lambda: self._settled or self._closed, timeout))
 
-    def _ticket(self, request: Command | Item | None) -> int:
-        return 0 if self._witness is None else self._witness.arrived(request)
+    def _ticket(self, request: Request | None) -> int:
+        return 0 if self._observer is None else self._observer.arrived(request)
 
     def _add(self, items: Iterable[Item]) -> None:
         self._items += [(item, self._ticket(item)) for item in items]
         if self._items and self._awaiting_start:  # kept apart, where no command can throw it away
             self._start, self._awaiting_start = self._items.popleft()[0], False
-        self._hungry = False
-        self._stir()
+        self._wanting = False
+        self._notify()
 
     def _clear(self) -> None:
         self._items.clear()
-        self._commands.pop(Replace, None)
-        self._commands.pop(Follow, None)
+        self._commands = {
+            kind: it for kind, it in self._commands.items() if not issubclass(kind, MotionCommand)
+        }
         self._clearings += 1
-        self._stir()
+        self._notify()
 
-    def _stir(self) -> None:
+    def _notify(self) -> None:
         self._quiet = self._settled = False
         self._change.notify_all()
+
+
+class RequestValidator:
+    """Checks a user's requests on their way to the inbox, in the thread that makes them.
+
+    That is all that does not depend on where the arm will be. What is refused here changes nothing.
+    """
+
+    def __init__(self, inbox: Inbox, spec: MotionSpec, clock: Clock) -> None:
+        self._inbox, self._spec, self._clock = inbox, spec, clock
+
+    def append(self, waypoint: WaypointLike, what: str, timeout: float | None = None) -> int | None:
+        return self._inbox.append(self._checked(waypoint, what), what, timeout)
+
+    def replace(self, waypoints: Iterable[WaypointLike], what: str) -> range:
+        require_rows(waypoints)
+        named = ((given, f"{what}, waypoint {row}") for row, given in enumerate(waypoints, 1))
+        return self._inbox.replace([(self._checked(given, name), name) for given, name in named])
+
+    def follow(self, target: WaypointLike, velocity: ArrayLike | None, what: str) -> None:
+        arrived, joints = self._clock.now(), self._spec.limits.joints
+        if self._spec.deviation < math.inf:
+            raise InputError(
+                f"{what}: there are no lines between waypoints to follow, so `max_deviation=` cannot be kept"
+            )
+        if isinstance(target, Waypoint):
+            raise InputError(f"{what} must be joint positions or a pose; a Waypoint's options cannot apply")
+        speeds = None if velocity is None else as_joint_values(velocity, joints, f"{what}: the velocity")
+        self._inbox.post(Follow(self._checked(target, what), what, speeds, arrived))
+
+    def post(self, command: SpeedCommand | Stop) -> None:
+        """Pass on a command that needs no check against the robot."""
+        self._inbox.post(command)
+
+    def _checked(self, given: WaypointLike, what: str) -> WaypointLike:
+        given = copied(given, what)
+        if pose_in(given, what) is not None:
+            self._spec.require_robot(f"{what}: a pose")
+        else:
+            parse_position(given.position if isinstance(given, Waypoint) else given, self._spec.limits, what)
+        return given
+
+
+def copied(given: WaypointLike, what: str) -> WaypointLike:
+    """A waypoint that shares no buffer with its giver."""
+    place = given.position if isinstance(given, Waypoint) else given
+    if isinstance(place, Pose):
+        return given
+    position = as_floats(place, what)  # this also refuses a malformed `Waypoint`, which has its own copy
+    return given if isinstance(given, Waypoint) else position

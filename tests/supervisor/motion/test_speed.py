@@ -1,14 +1,15 @@
-"""Override, pause and resume on a virtual clock. `Rig` has the arm's record judged in every test."""
+"""Override, pause, resume and stop on a virtual clock. `Rig` has the arm's record checked in every test."""
 
 import numpy as np
 import pytest
 
+import armpace
 from armpace import Limits, Waypoint, plan
 from armpace.planner.spec import MotionSpec
-from armpace.supervisor.commands import Override, Pause, Replace
-from armpace.supervisor.playing import take_trajectory
-from armpace.supervisor.sending import manoeuvres
-from tests.supervisor.commanding import ONE, RESUME, ROBOTS, SOFT, follow, now, tour
+from armpace.supervisor.commands import Override, Pause, Replace, Stop
+from armpace.supervisor.motion import speed
+from armpace.supervisor.playing import validate_trajectory
+from tests.supervisor.commanding import LATENCY, ONE, RESUME, ROBOTS, SOFT, THREE, WEAK, follow, now, tour
 from tests.supervisor.judging import MOVING, along, dense, rests_after, speeds_at_waypoints, torque_use
 from tests.supervisor.rig import Rig
 
@@ -47,7 +48,7 @@ STATES = {
     "paused": ([(0.1, DWELLING), (1.5, Pause()), (2.0, RESUME)], 1.6 + 0.5),
     "stopping": ([(0.1, DWELLING), (1.99, Replace([])), (2.0, [1.0])], 1.6),
     "following": ([(time, follow([1.0])) for time in np.arange(0.1, 2.3, 0.05)], 1.6),
-    "playing": ([(0.1, take_trajectory(plan([[0.0], DWELLING], ONE), MotionSpec.of(ONE)))], 1.6 + 0.5),
+    "playing": ([(0.1, validate_trajectory(plan([[0.0], DWELLING], ONE), MotionSpec.of(ONE)))], 1.6 + 0.5),
 }
 
 
@@ -63,8 +64,8 @@ def test_a_raised_override_takes_effect_at_once(state, setpoints):
 
 
 def test_a_waypoint_that_comes_before_there_is_a_ramp_does_not_put_off_the_rise(monkeypatch):
-    rig, find_ramp = Rig(ONE, [0.0]), manoeuvres.find_ramp
-    monkeypatch.setattr(manoeuvres, "find_ramp", lambda *it: find_ramp(*it) if rig.clock.now() > 3 else None)
+    rig, find_ramp = Rig(ONE, [0.0]), speed.find_ramp
+    monkeypatch.setattr(speed, "find_ramp", lambda *it: find_ramp(*it) if rig.clock.now() > 3 else None)
     record = rig.obey([(0, Override(0.005)), (0.1, DWELLING), (2, Override(1.0)), (2.5, [2.0])]).record
     assert record.waypoint_times[-1] <= 3.0 + 0.6 + 1.6 + 0.5 + 1.6
 
@@ -116,7 +117,7 @@ def test_an_arm_that_is_paused_before_its_first_waypoint_stays_put():
 
 
 @pytest.mark.parametrize("name", ROBOTS)
-def test_speed_changes_keep_to_the_planned_curve_and_never_turn_back(name):
+def test_speed_changes_keep_to_the_planned_path_and_never_turn_back(name):
     robot, rng = ROBOTS[name], np.random.default_rng(0)
     rows = tour(robot, rng)
     planned = Rig(robot, rows[0]).follow(rows[1:]).record.trajectory
@@ -130,3 +131,52 @@ def test_speed_changes_keep_to_the_planned_curve_and_never_turn_back(name):
     assert np.linalg.norm(record.waypoint_positions - rows[1:], axis=1).max() <= 1e-3
     assert torque_use(record.trajectory, robot) <= 1.0001
     assert record.motion_time > 1.02 * planned.duration
+
+
+def test_a_stop_takes_the_closed_form_time_and_ends_the_run():
+    rig = Rig(ONE, [0.0])
+    record, summary, *_ = rig.obey([(0, [8.0]), (0, [9.0]), (2, Stop()), (3, [1.0])])
+    assert 0.6 <= rests_after(rig, record, 2) + 0.002 <= 0.6 + LATENCY
+    assert (summary.outcome, summary.waypoints_reached, record.waypoints_reached) == ("stopped", 0, 0)
+
+
+def test_a_stop_does_not_wait_behind_waypoints_for_which_there_is_no_room():
+    rig = Rig(ONE, [0.0], lookahead=2)
+    record = rig.obey([*now([[3.0 * step] for step in range(1, 200)]), (2, Stop())]).record
+    assert rests_after(rig, record, 2) <= 0.6 + LATENCY
+
+
+@pytest.mark.parametrize("time", [0.2, 0.45])
+def test_a_stop_keeps_torque_limits_that_full_braking_would_break(time):
+    robot, start = ROBOTS["weak"], np.array([0, -0.4, 0.3, 0, 0, 0])
+    rig = Rig(robot, start)
+    record = rig.obey([(0, start + np.array([4, 0, 0, 0, 0, 0])), (time, Stop())]).record
+    assert np.abs(robot.torque(start, 0.0, [-40, 0, 0, 0, 0, 0]))[0] > 2 * WEAK["torque"][0]
+    assert 0.85 < torque_use(record.trajectory, robot) <= 1.0001
+    assert record.waypoints_reached == 0
+
+
+def test_a_stop_stays_within_max_deviation():
+    rows = np.array([[0, 0, 0], [2.5, 1.0, -0.5]])
+    record = Rig(THREE, rows[0], max_deviation=0).obey([(0, rows[1]), (0.6, Stop())]).record
+    assert along(record.trajectory, armpace.plan(rows, THREE, max_deviation=0))[0] <= 1e-3
+    assert record.waypoints_reached == 0
+
+
+def test_a_listener_that_raises_stops_the_arm():
+    rig = Rig(ONE, [0.0])
+    rig.hear = lambda news: 1 / (getattr(news, "kind", "") != "reached")
+    result = rig.follow([[1.0], [9.0]], expect=ZeroDivisionError)
+    assert result.error is not None
+    assert result.record.trajectory.sample(np.inf).position < 1.5
+
+
+def test_a_stop_keeps_the_cap_on_the_speed_of_the_tool():
+    robot, start = ROBOTS["ur5"], np.array([0, -1.2, 2.0, -0.8, 0, 0])
+    rig = Rig(robot, start, max_tool_speed=0.3)
+    record = rig.obey([(0, start + np.array([0, 0.9, -1.7, 0.8, 0, 0])), (0.7, Stop())]).record
+    arm = rig.at(record, np.arange(0, 2, 0.004))
+    speeds = [
+        np.linalg.norm(robot.jacobian(q)[:3] @ v) for q, v in zip(arm.position, arm.velocity, strict=True)
+    ]
+    assert (0.25 < max(speeds) <= 0.3001, record.waypoints_reached) == (True, 0)

@@ -1,0 +1,298 @@
+"""Each way of changing the plan: more waypoints, other waypoints, a moving target, a trajectory, a stop.
+
+Which of them may happen when is for the state machine to say.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from armpace.core.constraints import Target
+from armpace.errors import InputError
+from armpace.links.link import ArmStatus
+from armpace.planner.fallback.extend import extend
+from armpace.planner.lookahead.budget import PhaseExecutor
+from armpace.planner.lookahead.optimise import Method
+from armpace.planner.lookahead.planner import MIN_LOOKAHEAD
+from armpace.planner.override.playback import PlanTime
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import parse_move
+from armpace.supervisor.commands import Append, Play, Preempted
+from armpace.supervisor.events import Replan
+from armpace.supervisor.motion.committed import CommittedMotion
+from armpace.supervisor.motion.ledger import TimedPlan, WaypointLedger
+from armpace.supervisor.motion.port import ArmPort, report_time
+from armpace.supervisor.motion.replan import LookaheadLimiter, Replanner
+from armpace.supervisor.motion.reporter import Reporter
+from armpace.supervisor.motion.retarget import Retargeter, Retargeting, TargetState
+from armpace.supervisor.motion.speed import TimeScaler
+from armpace.supervisor.playing import carrying, gap_to_start, start_of
+from armpace.waypoint import Waypoint
+
+RETARGET_TRIES = 2  # to turn away in motion, before the arm is stopped and sent on from there
+MOST_FAILURES = 50  # in a row, to send an arm at rest after a target; a stall of the host explains a few
+POSITION_RESOLUTION = 1e-6  # rad; no link need carry positions more finely, so a smaller gap is rounding
+SAME_PLACE = POSITION_RESOLUTION / 10  # rad that a motion may jump; a link's rounding has to fit beside it
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """How to plan."""
+
+    spec: MotionSpec
+    method: Method
+    lookahead: int | None = None
+    slow_at: float | None = None  # rad of following error
+
+
+class MotionManager:
+    """Holds the plan, and keeps it in step with the ledger and the committed motion."""
+
+    def __init__(
+        self,
+        port: ArmPort,
+        ledger: WaypointLedger,
+        committed: CommittedMotion,
+        scaler: TimeScaler,
+        reporter: Reporter,
+        executor: PhaseExecutor,
+        settings: Settings,
+    ) -> None:
+        self._port, self._ledger, self._committed, self._scaler = port, ledger, committed, scaler
+        self._reporter, self._spec, self._lookahead = reporter, settings.spec, settings.lookahead
+        self._replanner = Replanner(port, committed, scaler, executor, self._spec, settings.method)
+        self._retargeter = Retargeter(port, ledger, committed, scaler, executor, self._spec, settings.method)
+        self._limiter = LookaheadLimiter(
+            ledger, self._spec.limits, self._lookahead, self._replanner.round_time
+        )
+        self._plan = committed.plan_after()._replace(start=committed.plan_now())
+        self._gathered: list[Target] = []  # in the ledger, and not yet in the plan
+        self._exact_start: Target | None = None  # until a move leaves the start, if the arm is only near it
+        self._at_rest = True
+        self._failures = 0  # tries in a row to send an arm at rest after a target
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the arm has played all that it holds, by its last report."""
+        return self._at_rest
+
+    @property
+    def done(self) -> bool:
+        """Whether that was all that there is to do."""
+        return self._at_rest and self._committed.fully_sent and not (self._plan.uncommitted or self._gathered)
+
+    @property
+    def gathering(self) -> bool:
+        """Whether waypoints are waiting for `extend`."""
+        return bool(self._gathered)
+
+    @property
+    def has_room(self) -> bool:
+        """Whether the look-ahead has room for another waypoint."""
+        return not self._limiter.is_full()
+
+    @property
+    def can_play(self) -> bool:
+        """Whether a trajectory could begin: all that came before is over, its dwell included."""
+        return self.done and self._committed.plan_now() >= self._plan.end
+
+    @property
+    def can_turn_away(self) -> bool:
+        """Whether the arm may leave its plan without stopping."""
+        return self._scaler.steady and not (self._committed.confined or self._spec.deviation < np.inf)
+
+    @property
+    def has_plan(self) -> bool:
+        """Whether there is anything for a stop to give up."""
+        return bool(self._plan.window.segments) or not self._committed.fully_sent or self._committed.confined
+
+    def origin(self) -> Target:
+        """Where the arm is and what it carries, to solve a new target from."""
+        now = self._committed.plan_now()
+        return self._ledger.departure(self._committed.state_at(now)[0], self._ledger.scheduled_by(now))
+
+    def observe(self, status: ArmStatus) -> None:
+        """Take in a report from the arm, and tell of what it shows."""
+        points_behind = 0  # only interpolation points need this, and it is not free
+        if self._ledger.interpolated:
+            points_behind = self._plan.since(self._committed.plan_time_at(report_time(status))).points_behind
+        if passed := self._ledger.advance(status.waypoints_reached, points_behind):
+            self._replanner.reconsider()
+        self._at_rest = status.at_rest
+        self._reporter.observe(status, passed, self._committed.motions_sent)
+
+    # The start.
+
+    def begin_at(self, start: Target) -> None:
+        """Take where the arm stands, which is close to it, for the start, and wait there if it says so."""
+        position = self._ledger.newest.target.position
+        if np.abs(start.position - position).max() > POSITION_RESOLUTION:
+            self._exact_start = start
+        self._ledger.begin_at(start._replace(position=position))
+        self._plan = self._plan._replace(start=PlanTime(self._committed.plan_now() + start.dwell))
+
+    def approach(self, start: Target) -> None:
+        """Go to the start first."""
+        self._reporter.notify("The arm is not at the first waypoint. Moving it there.")
+        self._ledger.add_approach(start)
+        self._add_fallback(start)
+
+    def forget_start(self) -> None:
+        """The arm is to leave the start by some other way than `gather`."""
+        self._exact_start = None
+
+    # More waypoints.
+
+    def gather(self, item: Append | Target) -> None:
+        """Solve a waypoint, and keep it for `extend`, which caps the speed of a whole burst alike.
+
+        Raises:
+            InputError: It is out of reach, or malformed.
+        """
+        newest, start, self._exact_start = self._ledger.newest, self._exact_start, None
+        previous = start or newest.target
+        if isinstance(item, Append):
+            move, number = parse_move(item.given, previous, self._spec, item.what), item.number
+        else:
+            move, number = [item], newest.number + previous.counts_as_waypoint
+        if start is not None and not move[0].counts_as_waypoint:  # a line begins exactly on the start
+            move.insert(0, start._replace(stop=True, dwell=0.0, counts_as_waypoint=False))
+        for target in move:
+            self._ledger.add(target, number)
+        self._gathered += move
+
+    def extend(self, last: bool) -> None:
+        """Add the fallback for the waypoints that have been gathered. `last` says that no more will come.
+
+        Raises:
+            InputError: There is no way to one of them. Those before it stand.
+        """
+        targets, self._gathered = self._gathered, []
+        # A cap on speed helps only if the source is ahead of the arm, and the arm is not to stop anyway.
+        flowing = bool(targets) and not last and not any(target.stop for target in targets)
+        cap = self._limiter.speed_cap() if flowing and not self.has_room else 1.0
+        self._reporter.note_speed_cap(cap)
+        for target in targets:
+            self._add_fallback(target._replace(speed=cap) if cap < target.speed else target)
+
+    def replan(self, last: bool) -> bool:
+        """Do a round of planning if one is due, and say whether it was."""
+        if last:
+            self._replanner.polish_end(self._plan)
+        if self._scaler.overdue:
+            return False
+        try:
+            self._plan, replan = self._replanner.replan(self._plan)
+        except Preempted:
+            return True
+        if replan is not None:
+            self._reporter.replanned(replan)
+        return replan is not None
+
+    def _add_fallback(self, target: Target) -> None:
+        self._plan = self._plan._replace(window=extend(self._plan.window, target, self._spec))
+
+    # Leaving the plan.
+
+    def retarget(self, waypoints: Sequence[Append]) -> int:
+        """Turn away towards the first few of some other waypoints, and return how many.
+
+        It is none if the arm has to stop first.
+        """
+        first = waypoints[: min(self._lookahead or MIN_LOOKAHEAD, MIN_LOOKAHEAD)]
+        lines = any(isinstance(it.given, Waypoint) and it.given.line is not None for it in first)
+        for _ in range(RETARGET_TRIES if first and not lines and self.can_turn_away else 0):
+            try:
+                targets = [self.origin()]
+                for waypoint in first:
+                    targets += parse_move(waypoint.given, targets[-1], self._spec, waypoint.what)
+                outcome = self._retargeter.through(targets[1:])
+            except InputError:  # it is raised again in its turn, after the waypoints before it
+                break
+            if self._adopt(outcome, targets[1:], [waypoint.number for waypoint in first]):
+                return len(first)
+        return 0
+
+    def track(self, seen: TargetState) -> bool:
+        """Turn towards a moving target, and say whether the arm has accepted that.
+
+        Raises:
+            InputError: The arm stands, and this has failed time after time.
+        """
+        if self._scaler.overdue:
+            return False
+        accepted = self._adopt(self._retargeter.track(seen), [seen.target], None)
+        self._failures = 0 if accepted or not self._at_rest else self._failures + 1
+        if self._failures >= MOST_FAILURES:
+            raise InputError(
+                f"no way to the target {seen.target.position.tolist()} could be sent in time and in "
+                f"the arm's queue of {self._port.capacity} pieces"
+            )
+        return accepted
+
+    def stop(self) -> bool:
+        """Give up the plan, and have the arm rest as soon as it can. False if that is not sent yet."""
+        self._gathered.clear()
+        if not self._scaler.stop():
+            return False
+        plan = self._committed.plan_after()
+        self._ledger.cut(plan.window.points[0], plan.waypoints_behind)
+        self._go_on_from(plan, optimised=True)
+        return True
+
+    def _adopt(self, outcome: Retargeting, targets: list[Target], numbers: list[int] | None) -> bool:
+        """Take up a new plan if the arm has. One to a moving target has no numbers."""
+        plan, ledger = outcome.plan, self._ledger
+        if plan is not None:
+            ledger.cut(plan.window.points[0], plan.waypoints_behind)
+            self._go_on_from(plan, optimised=numbers is None)
+            for target, position, number in zip(
+                targets, plan.window.points[1:], numbers or [ledger.newest.number], strict=True
+            ):
+                ledger.add(target._replace(position=position), number)
+        self._reporter.replanned(
+            Replan(
+                waypoint=self._plan.last_waypoint if numbers else None,
+                reached=ledger.reached,
+                phases=tuple(outcome.runs),
+                outcome="late" if plan is None else "accepted",
+                slack=outcome.slack,
+                budget=outcome.budget,
+            )
+        )
+        return plan is not None
+
+    def _go_on_from(self, plan: TimedPlan, optimised: bool) -> None:
+        """Take a plan that begins at the ledger's newest point."""
+        self._plan = plan._replace(points_behind=self._ledger.points)
+        self._replanner.restart(self._plan, optimised)
+
+    # A finished trajectory.
+
+    def play(self, play: Play) -> bool:
+        """Begin a trajectory. False if it has to be offered again, as after a small move to its start.
+
+        Raises:
+            InputError: It does not begin where the arm is, or is too much for it with its present payload.
+        """
+        if not self.can_play:
+            return False
+        motion, limits = play.trajectory, self._spec.limits
+        gap, origin = gap_to_start(motion, self._plan.window.points[-1], limits), self.origin()
+        if gap > SAME_PLACE:
+            start = origin._replace(position=start_of(motion, limits), stop=True)
+            self._ledger.add(start, play.number)
+            self._add_fallback(start)
+            return False
+        play = carrying(play, origin.payload, self._spec)
+        if not self._scaler.play(play, self._ledger.scheduled):
+            return False
+        payloads = play.constraints["payload"][motion.waypoint_indices]
+        for index in range(1, len(motion.waypoints)):
+            waypoint = origin._replace(
+                position=motion.waypoints[index], next_payload=payloads[index], counts_as_waypoint=True
+            )
+            self._ledger.add(waypoint, play.number + index)
+        self._go_on_from(self._committed.plan_after(), optimised=True)
+        return True

@@ -1,0 +1,177 @@
+"""Leaving the plan for other waypoints, or for a target that moves, without stopping first."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from armpace.core.constraints import Target
+from armpace.core.run_times import PhaseRun, RunningQuantile
+from armpace.numerics.arrays import Floats
+from armpace.planner.lookahead.budget import PhaseExecutor
+from armpace.planner.lookahead.optimise import Method
+from armpace.planner.override.playback import PlanTime
+from armpace.planner.override.redirect import fallback_from, intercept
+from armpace.planner.spec import MotionSpec
+from armpace.planner.window import Window
+from armpace.supervisor.commands import Follow, Preempted
+from armpace.supervisor.motion.committed import CommittedMotion
+from armpace.supervisor.motion.ledger import TimedPlan, WaypointLedger, pieces_in
+from armpace.supervisor.motion.port import ArmPort
+from armpace.supervisor.motion.replan import SHORTEST_BUDGET
+from armpace.supervisor.motion.speed import TimeScaler
+
+LONGEST_INTERVAL = 0.1  # s; updates further apart than this are separate moves
+SINK = 0.1  # fraction of the way down to a shorter interval at each update; a longer one counts at once
+STALE = 0.25  # s without an update after which a target is taken to have stopped where it was last seen
+
+LONGEST_BUDGET = 0.05  # s; the arm is going the wrong way meanwhile, and later rounds can refine
+INTERCEPT_PIECES = 6  # three to meet the target, and three to stop
+ROUNDS_A_PIECE = 1.25  # the first of them must outlast a round, and rounds vary
+
+
+class TargetState(NamedTuple):
+    """A moving target, as last seen."""
+
+    target: Target
+    velocity: Floats
+    age: float  # s since it was there
+    interval: float  # s between its updates
+
+
+class TargetTracker:
+    """What is known of a moving target, and when it is worth planning for again. Times are the host's."""
+
+    def __init__(self) -> None:
+        self._target: Target | None = None
+        self._velocity = np.zeros(0)
+        self._seen, self._interval, self._pending = -np.inf, 0.0, False
+
+    @property
+    def target(self) -> Target | None:
+        """The newest, unless it has been forgotten."""
+        return self._target
+
+    @property
+    def pending(self) -> bool:
+        """Whether the arm is yet to be sent a plan for it."""
+        return self._pending
+
+    def update(self, target: Target, follow: Follow) -> None:
+        gap = follow.time - self._seen
+        gap = gap if gap <= STALE else 0.0
+        self._interval = min(max(gap, self._interval + SINK * (gap - self._interval)), LONGEST_INTERVAL)
+        self._velocity = np.zeros_like(target.position) if follow.velocity is None else follow.velocity
+        self._target, self._seen, self._pending = target, follow.time, True
+
+    def due(self, now: float, last: bool) -> TargetState | None:
+        """What to plan for, if there is news. The `last` update, or a stale one, has no velocity."""
+        if self._target is None:
+            return None
+        if self._velocity.any() and (last or now - self._seen > STALE):
+            self._velocity, self._pending = np.zeros_like(self._velocity), True
+        return (
+            TargetState(self._target, self._velocity, now - self._seen, self._interval)
+            if self._pending
+            else None
+        )
+
+    def note_sent(self) -> None:
+        self._pending = False
+
+    def forget(self) -> None:
+        self._target, self._pending = None, False
+
+
+class Retargeting(NamedTuple):
+    """What came of one try."""
+
+    plan: TimedPlan | None  # if the arm has accepted it; it has no points behind it yet
+    runs: list[PhaseRun]
+    slack: float | None
+    budget: float = 0.0  # s that optimisation was allowed
+
+
+class Retargeter:
+    """Plans from a state that the arm is about to pass, and sends that at once."""
+
+    def __init__(
+        self,
+        port: ArmPort,
+        ledger: WaypointLedger,
+        committed: CommittedMotion,
+        scaler: TimeScaler,
+        executor: PhaseExecutor,
+        spec: MotionSpec,
+        method: Method,
+    ) -> None:
+        self._port, self._ledger, self._committed, self._scaler = port, ledger, committed, scaler
+        self._executor, self._spec, self._method = executor, spec, method
+        self._fallback_time = RunningQuantile(0.0)  # s to make a fallback
+        self._intercept_time = RunningQuantile(0.0)  # s to make an interception
+        self._surplus = RunningQuantile(0.0, memory=4)  # pieces beyond those foreseen
+
+    def through(self, targets: list[Target]) -> Retargeting:
+        """Go through other targets."""
+        port, committed, phases, began = (
+            self._port,
+            self._committed,
+            self._method.each_waypoint,
+            self._port.now(),
+        )
+        optimising = sum(self._executor.forecast(phase, len(targets)) for phase in phases)
+        computing = self._fallback_time.value + min(max(optimising, SHORTEST_BUDGET), LONGEST_BUDGET)
+        foreseen = (len(targets) + 1) * max((phase.pieces for phase in phases), default=0)
+        start = committed.plan_now(computing + port.lead(foreseen + int(self._surplus.value)))
+        fallback = fallback_from(
+            committed.state_at(start), committed.constraints_at(start), targets, self._spec
+        )
+        self._fallback_time.observe(port.now() - began)
+        if fallback is None:
+            return Retargeting(None, [], None)
+        first_stop = int(np.argmax(np.append(fallback.constraints["stop"][:-1], True))) + 1
+        stretch, budget = fallback.part(0, first_stop), max(began + computing - port.now(), 0.0)
+        runs: list[PhaseRun] = []
+        with suppress(Preempted):
+            for phase in phases:
+                stretch, tried = self._executor.run(
+                    stretch, self._spec, phase, began + computing - port.now()
+                )
+                runs += tried
+        window = Window.join((stretch, fallback.part(first_stop)))
+        self._surplus.observe(max(pieces_in(window) - foreseen, 0))
+        return self._send(start, window, runs)._replace(budget=budget)
+
+    def track(self, seen: TargetState) -> Retargeting:
+        """Make for a moving target. In plan time it moves faster, as the plan is played more slowly."""
+        port, committed, began, rate = self._port, self._committed, self._port.now(), self._committed.rate
+        lead = self._intercept_time.value + port.lead(INTERCEPT_PIECES)
+        start = committed.plan_now(lead)
+        elapsed = seen.age + max(committed.arm_time_of(start) - began, lead)
+        round_time = max(
+            self._intercept_time.value + port.wire_time(INTERCEPT_PIECES), seen.interval, lead / 2
+        )
+        state, target = committed.state_at(start), self._predicted(seen, elapsed)
+        for velocity in (seen.velocity, 0 * seen.velocity)[: 1 + seen.velocity.any()]:
+            window = intercept(state, target, velocity / rate, ROUNDS_A_PIECE * round_time * rate, self._spec)
+            if window is not None:
+                self._intercept_time.observe(port.now() - began)
+                return self._send(start, window, [])
+        # An arm that is to keep level with it must aim as far beyond it as it needs to stop.
+        # However low the override, that is no further than it needs from its own top speed.
+        limits = self._spec.limits
+        rate = max(rate, min((np.abs(seen.velocity) / limits.velocity).max(), 1.0))
+        speed = np.abs(seen.velocity) / rate
+        stopping = (speed / limits.acceleration + np.sqrt(speed / limits.jerk)).max()
+        return self.through([self._predicted(seen, elapsed + stopping / (2 * rate))])
+
+    def _predicted(self, seen: TargetState, seconds: float) -> Target:
+        limits, position = self._spec.limits, seen.target.position + seconds * seen.velocity
+        return seen.target._replace(position=np.clip(position, limits.position_min, limits.position_max))
+
+    def _send(self, start: PlanTime, window: Window, runs: list[PhaseRun]) -> Retargeting:
+        plan = TimedPlan(start, window, window.segments, waypoints_behind=self._ledger.scheduled_by(start))
+        pieces, slack = pieces_in(window), None
+        if pieces <= self._committed.room_for_plan(start) and self._committed.in_time(start, pieces):
+            slack = self._scaler.send(plan)
+        return Retargeting(None if slack is None else plan, runs, slack)

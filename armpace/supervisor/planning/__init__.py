@@ -1,1 +1,0 @@
-"""Keeping a plan ahead of the arm, at full speed, as waypoints and commands come."""

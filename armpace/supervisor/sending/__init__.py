@@ -1,1 +1,0 @@
-"""Playing the plan at the speed that is wanted, and getting it to the arm in time."""
