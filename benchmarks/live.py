@@ -49,16 +49,16 @@ def following(name: str, baud: int, hertz: int, with_velocity: bool) -> list[obj
         angle = times[:, None] * TURNING + np.arange(robot.limits.joints)
         return middle(robot) + RADIUS * np.sin(angle), RADIUS * TURNING * np.cos(angle)
 
-    times, judged = np.arange(0, 6, 1 / hertz), np.arange(1.5, 5.9, 0.002)
+    times, measured = np.arange(0, 6, 1 / hertz), np.arange(1.5, 5.9, 0.002)
     updates = [
         Follow(q, "target", v if with_velocity else None, 0.0) for q, v in zip(*target(times), strict=True)
     ]
     rig, began = Rig(robot, updates[0].given, baud=baud), time.process_time()
     record, summary, *_ = rig.follow(updates, times)
-    seconds, arm, lags = time.process_time() - began, rig.at(record, judged), np.arange(-0.05, 0.6, 0.001)
-    lag = min(lags, key=lambda lag: np.square(arm.position - target(judged - lag)[0]).sum())
-    slowest = (np.linalg.norm(arm.velocity, axis=1) / np.linalg.norm(target(judged - lag)[1], axis=1)).min()
-    error = np.abs(arm.position - target(judged)[0]).max()
+    seconds, arm, lags = time.process_time() - began, rig.at(record, measured), np.arange(-0.05, 0.6, 0.001)
+    lag = min(lags, key=lambda lag: np.square(arm.position - target(measured - lag)[0]).sum())
+    slowest = (np.linalg.norm(arm.velocity, axis=1) / np.linalg.norm(target(measured - lag)[1], axis=1)).min()
+    error = np.abs(arm.position - target(measured)[0]).max()
     told = "yes" if with_velocity else "no"
     figures = f"{1000 * lag:.0f}", f"{1000 * error:.1f}", f"{slowest:.0%}", f"{summary.replans / 6:.0f}"
     return [name, baud, hertz, told, *figures, f"{1000 * seconds / summary.replans:.1f}"]
@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="fewer trials")
     quick = parser.parse_args().quick
     print_table(
-        ["Robot", "Stop, s", "Pause, s", "Pause over stop", "Furthest from the curve, mrad"],
+        ["Robot", "Stop, s", "Pause, s", "Pause over stop", "Furthest from the path, mrad"],
         (coming_to_rest(name, 3 if quick else 30) for name in ROBOTS),
     )
     print_table(

@@ -1,6 +1,6 @@
 """Deadlines on an overloaded machine: real time, a simulated arm on a real pty, and busy processes.
 
-The first table is one long run, judged by the arm's own record, with latencies from the run's log.
+The first table is one long run, checked by the arm's own record, with latencies from the run's log.
 The second is motion time against planning budget, under the same load, and the third is that without it.
 """
 
@@ -80,7 +80,7 @@ def latencies(log: Log) -> dict[str, np.ndarray]:
         "Arrival to the arm's acknowledgement": np.array([plan["time"] for plan in plans])[first] - arrived,
         "Of which, waiting to be taken": np.array([taken[line["id"]] for line in arrivals]) - arrived,
         "Sending one plan": np.array([plan["time"] - plan["sent"] for plan in plans]),
-        "Search in one round": np.array([each.used for each in log.rounds]),
+        "Optimisation in one round": np.array([each.used for each in log.rounds]),
     }
 
 
@@ -134,7 +134,7 @@ def report_budgets(robot: armpace.Robot, waypoints: int) -> None:
     rows = np.array([swinging(robot, number / 4) for number in range(waypoints + 1)])
     armpace.plan(rows[:5], robot)  # loads the compiled code
     results = [streamed(robot, rows, budget) for budget in BUDGETS]
-    floor, best = results[0][0], results[-1][0]
+    fallback, best = results[0][0], results[-1][0]
     print_table(
         ["Budget, ms", "Median used, ms", "Motion, s", "Over unlimited", ""],
         (
@@ -143,7 +143,7 @@ def report_budgets(robot: armpace.Robot, waypoints: int) -> None:
                 f"{1000 * used:.2f}",
                 f"{motion:.1f}",
                 f"{motion / best:.2f}",
-                "█" * round(30 * motion / floor),
+                "█" * round(30 * motion / fallback),
             ]
             for budget, (motion, used) in zip(BUDGETS, results, strict=True)
         ),

@@ -163,7 +163,7 @@ def _refuse_planning(**options: object) -> None:
 
 def _begin_stream(engine: Engine) -> Target:
     engine.prepare()
-    first = engine.inbox.take_start()
+    first = engine.inbox.wait_for_start()
     if isinstance(first, Failure):
         raise first.error
     if not isinstance(first, Append):

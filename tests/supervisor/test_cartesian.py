@@ -26,7 +26,7 @@ CORNERS = [[-0.2, 0, 0], [-0.2, 0.2, 0], [0, 0.1, -0.1], [0, 0, 0]]
 
 
 @pytest.mark.parametrize("name", ["puma560", *slow(UR5)])
-@pytest.mark.parametrize(("lookahead", "tolerance"), [(1, 1e-3), (2, 1e-3), (None, 1e-3), (3, 5e-4)])
+@pytest.mark.parametrize(("lookahead", "tolerance"), [(1, 1e-3), (2, 1e-3), (None, 1e-3), (4, 5e-4)])
 def test_lines_are_straight_and_brisk_and_count_as_one_waypoint_each(name, lookahead, tolerance):
     robot, ends = robot_named(name), [moved(name, by) for by in CORNERS]
     rows = [Waypoint(end, line=tolerance) for end in ends]
@@ -35,10 +35,9 @@ def test_lines_are_straight_and_brisk_and_count_as_one_waypoint_each(name, looka
     for waypoint, end in enumerate(ends, 1):
         assert_moved_straight(name, record, waypoint, ends[waypoint - 2], end, tolerance)
     assert record.motion_time < 1.25 * armpace.plan([HOMES[name], *rows], robot, 1).duration + 0.5
-    if lookahead is None:  # lines have so many interpolation points that braking distance fills it
-        assert taken[0] < record.waypoint_times[0]
-    else:
-        assert (np.array(taken[lookahead:]) >= record.waypoint_times[:-lookahead]).all()
+    ahead, reached = lookahead or 4, record.waypoint_times  # an automatic look-ahead has room for all of them
+    waited = np.array(taken) >= [reached[max(row - ahead, 0)] for row in range(4)]
+    assert waited.tolist() == [row >= ahead for row in range(4)]
 
 
 @pytest.mark.parametrize("bad", [Pose([2, 0, 0]), Waypoint(PUMA.pose([2.7, *HOME[1:]]), line=1e-3)])

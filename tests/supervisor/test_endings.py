@@ -47,6 +47,7 @@ def test_a_hangup_with_sigterm_is_one_interruption_even_after_the_terminal_has_f
     assert (raised.value.code, session.summary.outcome) == (128 + numbers[0], "interrupted")
 
 
+@pytest.mark.slow
 def test_progress_that_never_returns_stops_the_arm_and_is_replayed(monkeypatch, forever, tmp_path):
     def progress(news):
         if isinstance(news, armpace.Replan):

@@ -7,7 +7,7 @@ import armpace
 from armpace import InputError, Limits, LinkError, Waypoint
 from armpace.io.waypoints import load_waypoints
 from tests.paths import PUMA_TABLE
-from tests.supervisor.commanding import ONE, SOFT, curve
+from tests.supervisor.commanding import ONE, SOFT, curve, slow
 from tests.supervisor.judging import MOVING, speeds_at_waypoints, stops
 from tests.supervisor.rig import Rig, SlowTeam
 
@@ -131,7 +131,7 @@ def random_case(rng):
     return limits, rows, times
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(8), *slow(*range(8, 40))])
 def test_whatever_comes_and_whatever_it_costs_the_arm_does_as_asked(seed):
     rng = np.random.default_rng(seed)
     limits, rows, times = random_case(rng)

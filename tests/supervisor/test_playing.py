@@ -137,6 +137,7 @@ def test_a_payload_that_was_picked_up_before_counts():
     assert ("limit on torque" in str(result.error), result.record.motion_time) == (True, 0)
 
 
+@pytest.mark.slow
 def test_a_retimed_path_is_played_and_paused_within_its_torque_limits():
     robot = armpace.load_robot("ur5")
     limits = robot.limits

@@ -180,6 +180,7 @@ def test_each_kind_has_a_simulator(tmp_path, kind, monkeypatch):
     assert "waypoints reached 1" in result.stdout
 
 
+@pytest.mark.slow
 def test_the_command_line_connects_through_a_users_function(tmp_path):
     home = runpy.run_path(str(EXAMPLE))["HOME"]
     rows, options = [home, np.add(home, 0.01)], ["--robot", "ur5", "--link", "callback", "--port"]
@@ -206,6 +207,7 @@ def test_a_callback_that_is_elsewhere_is_held_there_and_stopped():
     assert stops == [len(sent)]
 
 
+@pytest.mark.slow
 def test_an_arm_that_is_dragged_is_slowed_before_it_faults_and_then_gets_its_speed_back():
     def run(slow_at):
         rig = Rig("feetech", position=[-2.2, 0, 0], limits=DRAGGED, following_error=0.1)

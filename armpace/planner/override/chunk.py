@@ -113,9 +113,6 @@ def _if_torque_feasible(played: Reference, chunk: PlaybackChunk, spec: MotionSpe
     rates = chunk.playback.rate[:-1]
     if not (count := int(np.count_nonzero((rates > 0) & (rates < 1)))):
         return chunk
-    slowed = chunk.playback.slice(0, count)
-    return (
-        chunk
-        if pieces_are_dynamically_feasible(slowed.durations, slowed.states, played.constraints[:count], spec)
-        else None
-    )
+    slowed, constraints = chunk.playback.slice(0, count), played.constraints[:count]
+    feasible = pieces_are_dynamically_feasible(slowed.durations, slowed.states, constraints, spec)
+    return chunk if feasible else None

@@ -112,9 +112,8 @@ class _RampFinder:
         self._stretch = stretch = reference.slice(reference.piece_at(PlanTime(here - 2 * period)), last)
         states, utilisation = stretch.states.copy(), _utilisation_along(stretch, period, spec)
         states[-1, 1:] = 0.0
-        self._problem = StepProblem(
-            stretch.knots - stretch.start, states, limits.table, utilisation, period, 0.0
-        )
+        knots = stretch.knots - stretch.start
+        self._problem = StepProblem(knots, states, limits.table, utilisation, period, margin=0.0)
 
     def find(self) -> Playback | None:
         budget, scale = self._budget, self._scale
@@ -155,16 +154,13 @@ class _RampFinder:
         forwards = (moved * meant).sum(axis=1) >= -1e-12 * np.linalg.norm(meant, axis=1)
         if not (np.linalg.norm(actual - planned, axis=1).max() <= SAMPLED_TUBE and forwards.all()):
             return False
-        at_knots = stretch.constraints[
-            np.minimum(stretch.pieces_at(ramp.plan_time[:, 0]), stretch.pieces - 1)
-        ]
+        pieces = np.minimum(stretch.pieces_at(ramp.plan_time[:, 0]), stretch.pieces - 1)
+        at_knots = stretch.constraints[pieces]
         choices = [_with_higher_caps(at_knots[:-1], at_knots[1:])]
         if (at_knots != at_knots[0]).any():  # a piece that spans two segments must suit both payloads
             choices.append(_with_higher_caps(at_knots[1:], at_knots[:-1]))
         durations = np.full(ramp.pieces, self._scale.period)
-        return all(
-            pieces_are_feasible(durations, ramp.states, constraints, self._spec) for constraints in choices
-        )
+        return all(pieces_are_feasible(durations, ramp.states, choice, self._spec) for choice in choices)
 
     def _plan_times(self, progress: Floats, most: int, margin: float) -> Floats | None:
         """Full speed is joined only if that takes little longer than getting near it."""
@@ -196,16 +192,14 @@ class _RampFinder:
         rate = self._goal if abs(rate - self._goal) < 1e-6 else min(rate, 1.0)
         on_path = stretch.sample(times)
         end = on_path[-2] * rate ** np.arange(4)[:, None]
-        states = spline_states(
-            joined(on_path[:, 0], start, end, period, self._spec.limits, SMOOTHING), period
-        )
+        points = joined(on_path[:, 0], start, end, period, self._spec.limits, SMOOTHING)
+        states = spline_states(points, period)
         states[0, :3], states[-1] = start[:3], end
         plan_time = spline_states(times[:, None], period)[:, :, 0]
         plan_time[0, 0], plan_time[-1] = self._playback.progress_at(time)[0], (times[-2], rate, 0.0, 0.0)
         plan_time[:, 0] = np.minimum(np.maximum.accumulate(plan_time[:, 0]), times[-2])  # against rounding
-        return Playback(
-            time + period * np.arange(len(states)), states, plan_time, np.full(len(states), RAMPING)
-        )
+        knots = time + period * np.arange(len(states))
+        return Playback(knots, states, plan_time, np.full(len(knots), RAMPING))
 
 
 def _with_higher_caps(constraints: SegmentConstraints, others: SegmentConstraints) -> SegmentConstraints:

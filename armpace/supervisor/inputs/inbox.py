@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, get_args
 
 from numpy.typing import ArrayLike
 
@@ -143,7 +143,7 @@ class Inbox:
             self._finished = self._closed = True
             self._clear()
 
-    def take_start(self) -> Item | None:
+    def wait_for_start(self) -> Item | None:
         """Wait for the first item. None if there will be none."""
         with self._change:
             self._wanting = self._awaiting_start
@@ -235,9 +235,8 @@ class Inbox:
 
     def _clear(self) -> None:
         self._items.clear()
-        self._commands = {
-            kind: it for kind, it in self._commands.items() if not issubclass(kind, MotionCommand)
-        }
+        for kind in get_args(MotionCommand):
+            self._commands.pop(kind, None)
         self._clearings += 1
         self._notify()
 

@@ -157,12 +157,10 @@ class CommittedMotion:
 
         `reached` waypoints lie behind its start. Gives the seconds to spare, or None if it came too late.
         """
-        reference = self._spliced(later)
+        reference, new = self._spliced(later), chunk.playback
         if (slack := self._send(chunk, waypoint_times, reached, later.end)) is not None:
-            self._ledger.schedule(
-                waypoint_times, reached, chunk.playback.plan_start, self._playback.plan_start
-            )
-            self._steady_from = self._steady_from if rate == self._rate else chunk.playback.start
+            self._ledger.schedule(waypoint_times, reached, new.plan_start, self._playback.plan_start)
+            self._steady_from = self._steady_from if rate == self._rate else new.start
             self._reference, self._rate = reference, rate
         return slack
 
@@ -183,11 +181,8 @@ class CommittedMotion:
                 return False
             if self._send(chunk, self._ledger.times_after(reached), reached, self._reference.end) is None:
                 return False
-        self._rate, self._steady_from, self._steady_until = (
-            rate,
-            min(steady_from, self.end),
-            chunk.steady_until,
-        )
+        self._rate = rate
+        self._steady_from, self._steady_until = min(steady_from, self.end), chunk.steady_until
         return True
 
     def set_idle_rate(self, rate: float) -> None:

@@ -15,6 +15,11 @@ class ArmPort(ABC):
     def capacity(self) -> int:
         """The most pieces that may lie ahead of the arm."""
 
+    @property
+    @abstractmethod
+    def margin(self) -> float:
+        """Seconds to allow beyond wire time, above zero. In memory, the time between steps will do."""
+
     @abstractmethod
     def now(self) -> ArmTime:
         """The present time."""
@@ -29,11 +34,6 @@ class ArmPort(ABC):
 
         The motion ends at rest. `reached` is the number of waypoints behind the arm at its start.
         """
-
-    @property
-    def margin(self) -> float:
-        """Seconds to allow beyond wire time."""
-        return 0.0
 
     def wire_time(self, pieces: int) -> float:
         """Seconds from sending a motion of so many pieces until the arm holds it."""

@@ -137,9 +137,8 @@ class Replanner:
         window, method = plan.window, self._method
         stops = np.flatnonzero(window.constraints["stop"][:-1]) + 1
         for begin, end in pairwise([0, *stops.tolist(), window.segments]):
-            if plan.points_behind + end > self._optimised and not is_optimal(
-                window.part(begin, end), self._spec
-            ):
+            unfinished = plan.points_behind + end > self._optimised
+            if unfinished and not is_optimal(window.part(begin, end), self._spec):
                 final = self._polish_end or window.constraints[end - 1]["stop"]
                 if phases := method.each_waypoint + (method.polish if final and polish else ()):
                     yield _Stretch(begin, end, phases)
@@ -215,9 +214,8 @@ class Replanner:
     def _splice(self, plan: TimedPlan, better: TimedPlan, runs: list[PhaseRun]) -> tuple[TimedPlan, Replan]:
         pieces, slack = pieces_in(better.window), None
         if not better.committed:  # from rest, any start will do
-            better = better._replace(
-                start=max(plan.end, self._arrival(self._committed.plan_now(), better.window))
-            )
+            arrival = self._arrival(self._committed.plan_now(), better.window)
+            better = better._replace(start=max(plan.end, arrival))
         if self._committed.in_time(better.start, pieces):
             slack = self._scaler.send(better)
         if slack is None:
@@ -242,9 +240,8 @@ class Replanner:
         if (slack := self._scaler.send(tail)) is not None:
             self._tries = 0
             # If the two join, what the arm held before stays in view, for optimisation to smooth the join.
-            plan = (
-                plan._replace(committed=last) if arrival <= end else rest._replace(committed=tail.uncommitted)
-            )
+            joins = arrival <= end
+            plan = plan._replace(committed=last) if joins else rest._replace(committed=tail.uncommitted)
         return plan, self._record(tail, runs, slack)
 
     def _arrival(self, now: PlanTime, window: Window) -> PlanTime:

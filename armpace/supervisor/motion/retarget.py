@@ -66,15 +66,11 @@ class TargetTracker:
 
     def due(self, now: float, last: bool) -> TargetState | None:
         """What to plan for, if there is news. The `last` update, or a stale one, has no velocity."""
-        if self._target is None:
-            return None
-        if self._velocity.any() and (last or now - self._seen > STALE):
+        if self._target is not None and self._velocity.any() and (last or now - self._seen > STALE):
             self._velocity, self._pending = np.zeros_like(self._velocity), True
-        return (
-            TargetState(self._target, self._velocity, now - self._seen, self._interval)
-            if self._pending
-            else None
-        )
+        if self._target is None or not self._pending:
+            return None
+        return TargetState(self._target, self._velocity, now - self._seen, self._interval)
 
     def note_sent(self) -> None:
         self._pending = False
@@ -113,30 +109,23 @@ class Retargeter:
 
     def through(self, targets: list[Target]) -> Retargeting:
         """Go through other targets."""
-        port, committed, phases, began = (
-            self._port,
-            self._committed,
-            self._method.each_waypoint,
-            self._port.now(),
-        )
+        port, committed = self._port, self._committed
+        phases, began = self._method.each_waypoint, port.now()
         optimising = sum(self._executor.forecast(phase, len(targets)) for phase in phases)
         computing = self._fallback_time.value + min(max(optimising, SHORTEST_BUDGET), LONGEST_BUDGET)
         foreseen = (len(targets) + 1) * max((phase.pieces for phase in phases), default=0)
         start = committed.plan_now(computing + port.lead(foreseen + int(self._surplus.value)))
-        fallback = fallback_from(
-            committed.state_at(start), committed.constraints_at(start), targets, self._spec
-        )
+        state, deadline = committed.state_at(start), began + computing
+        fallback = fallback_from(state, committed.constraints_at(start), targets, self._spec)
         self._fallback_time.observe(port.now() - began)
         if fallback is None:
             return Retargeting(None, [], None)
         first_stop = int(np.argmax(np.append(fallback.constraints["stop"][:-1], True))) + 1
-        stretch, budget = fallback.part(0, first_stop), max(began + computing - port.now(), 0.0)
+        stretch, budget = fallback.part(0, first_stop), max(deadline - port.now(), 0.0)
         runs: list[PhaseRun] = []
         with suppress(Preempted):
             for phase in phases:
-                stretch, tried = self._executor.run(
-                    stretch, self._spec, phase, began + computing - port.now()
-                )
+                stretch, tried = self._executor.run(stretch, self._spec, phase, deadline - port.now())
                 runs += tried
         window = Window.join((stretch, fallback.part(first_stop)))
         self._surplus.observe(max(pieces_in(window) - foreseen, 0))
@@ -145,12 +134,11 @@ class Retargeter:
     def track(self, seen: TargetState) -> Retargeting:
         """Make for a moving target. In plan time it moves faster, as the plan is played more slowly."""
         port, committed, began, rate = self._port, self._committed, self._port.now(), self._committed.rate
-        lead = self._intercept_time.value + port.lead(INTERCEPT_PIECES)
+        computing = self._intercept_time.value
+        lead = computing + port.lead(INTERCEPT_PIECES)
         start = committed.plan_now(lead)
         elapsed = seen.age + max(committed.arm_time_of(start) - began, lead)
-        round_time = max(
-            self._intercept_time.value + port.wire_time(INTERCEPT_PIECES), seen.interval, lead / 2
-        )
+        round_time = max(computing + port.wire_time(INTERCEPT_PIECES), seen.interval, lead / 2)
         state, target = committed.state_at(start), self._predicted(seen, elapsed)
         for velocity in (seen.velocity, 0 * seen.velocity)[: 1 + seen.velocity.any()]:
             window = intercept(state, target, velocity / rate, ROUNDS_A_PIECE * round_time * rate, self._spec)

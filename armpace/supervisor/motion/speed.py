@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from armpace.core.constraints import SegmentConstraints
 from armpace.core.run_times import RunningQuantile
 from armpace.errors import InputError, LinkError
-from armpace.numerics.arrays import Floats
 from armpace.planner.override.chunk import (
     LEAST_BODY,
     SLOWEST,
@@ -37,6 +37,7 @@ from armpace.supervisor.motion.committed import CommittedMotion
 from armpace.supervisor.motion.ledger import TimedPlan
 from armpace.supervisor.motion.port import ArmPort
 from armpace.supervisor.motion.reporter import Reporter
+from armpace.trajectory import Trajectory
 
 COMPUTE_TIME = 0.01  # s to find a ramp, until that has been measured
 RETRY = 0.1  # s after finding no way to change speed; by then the arm is on another part of the path
@@ -129,11 +130,8 @@ class TimeScaler:
 
     def send(self, plan: TimedPlan) -> float | None:
         """Commit a plan, and give the seconds to spare, or None if it was late."""
-        motion = plan.window.trajectory()
-        later = Reference.of(motion, plan.start, constraints_by_piece(plan.window))
-        return self._commit(
-            later, later.knots[motion.waypoint_indices[1:]], plan.waypoints_behind, whole=True
-        )
+        motion, constraints = plan.window.trajectory(), constraints_by_piece(plan.window)
+        return self._commit(motion, plan.start, constraints, plan.waypoints_behind, whole=True)
 
     def play(self, play: Play, waypoints_behind: int) -> bool:
         """Have an arm at rest follow a trajectory of any length. False if it was late.
@@ -145,21 +143,20 @@ class TimeScaler:
         self._cap, self._ahead = schedule.rate, schedule.ahead + AHEAD
         self._reporter.note_speed_cap(self._cap)
         wait = max(schedule.head_start, self._port.lead(min(len(motion.durations), 4 * LEAST_BODY)))
-        later = Reference.of(
-            motion, self._committed.plan_now(wait + self._compute_time.value), play.constraints
-        )
-        if (
-            self._commit(later, later.knots[motion.waypoint_indices[1:]], waypoints_behind, whole=False)
-            is None
-        ):
+        start = self._committed.plan_now(wait + self._compute_time.value)
+        if self._commit(motion, start, play.constraints, waypoints_behind, whole=False) is None:
             return False
         self._reporter.note_schedule(schedule)
         return True
 
     # New references.
 
-    def _commit(self, later: Reference, waypoint_times: Floats, reached: int, whole: bool) -> float | None:
-        committed, start = self._committed, self._committed.arm_time_of(later.start)
+    def _commit(
+        self, motion: Trajectory, at: PlanTime, constraints: SegmentConstraints, reached: int, whole: bool
+    ) -> float | None:
+        """Make a motion the reference from a plan time on, and send as much of it as is due."""
+        committed, later = self._committed, Reference.of(motion, at, constraints)
+        start, waypoint_times = committed.arm_time_of(later.start), later.knots[motion.waypoint_indices[1:]]
         from_rest = start >= committed.end
         # A rate is taken up at the next rest only if that is near. Otherwise `update` has yet to find a ramp.
         rising = 0 < committed.rate < self.goal and committed.end - self._port.now() > TURN_WAIT
@@ -202,16 +199,14 @@ class TimeScaler:
         not_before = committed.stopping_until
         if rate > committed.rate:  # the rest of a rise has to follow its first part, not take its place
             not_before = max(not_before, self._rising_until)
-        change = self._find_change(
-            rate, ArmTime(began + self._compute_time.value + self._lateness), not_before
-        )
+        ready = ArmTime(began + self._compute_time.value + self._lateness)
+        change = self._find_change(rate, ready, not_before)
         self._compute_time.observe(max(port.now() - began, COMPUTE_TIME))
         if change is None:
             if began >= committed.end and rate > 0:
                 self._lower_cap()
-            return ArmTime(
-                port.now() + (LEISURELY_RETRY if NEARLY - 0.01 <= committed.rate < rate else RETRY)
-            )
+            nearly_there = NEARLY - 0.01 <= committed.rate < rate
+            return ArmTime(port.now() + (LEISURELY_RETRY if nearly_there else RETRY))
         playback = change.chunk.playback
         if NEVER > change.chunk.steady_until > change.steady_from:
             self._chunk_pieces = playback.pieces - playback.piece_at(change.steady_from)
@@ -286,9 +281,9 @@ class TimeScaler:
             time = ArmTime(max(arrival, committed.stopping_until) + delay)
             if time >= committed.end:
                 return True
-            if (stop := self._stop_from(time)) is not None and (
-                stop.end >= committed.end or committed.play_on(PlaybackChunk(stop, stop.end), stop.end, 0.0)
-            ):
+            if (stop := self._stop_from(time)) is None:
+                continue
+            if stop.end >= committed.end or committed.play_on(PlaybackChunk(stop, stop.end), stop.end, 0.0):
                 return True
         return False
 

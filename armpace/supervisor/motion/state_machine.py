@@ -51,7 +51,7 @@ class Mode(Enum):
     STOPPED = auto()  # the arm holds its last motion
 
 
-class Progress(Enum):
+class Condition(Enum):
     """What the machine finds for itself, as opposed to what it is asked."""
 
     DONE = auto()  # the arm has played all that there is
@@ -61,7 +61,7 @@ class Progress(Enum):
     STOP_ACCEPTED = auto()
 
 
-Trigger: TypeAlias = type[Request] | Progress
+Trigger: TypeAlias = type[Request] | Condition
 _RUNNING = {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING, Mode.PLAYBACK}
 _STOPPING = {Mode.STOPPING, Mode.STOP_TO_SERVO, Mode.FINAL_STOP}
 _UNCHANGED = None
@@ -69,29 +69,29 @@ _UNCHANGED = None
 # In a mode that is not listed for it, an item waits its turn, and anything else is ignored.
 # fmt: off
 TRANSITIONS: tuple[tuple[Trigger, set[Mode], Mode | None], ...] = (
-    # This,                  in these modes,                              leads to
-    (Append,                 {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  Mode.WAYPOINTS),
-    (Target,                 {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  Mode.WAYPOINTS),
-    (Failure,                {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  _UNCHANGED),
-    (Play,                   {Mode.IDLE, Mode.SERVOING},                  Mode.PLAYBACK),
+    # This,                   in these modes,                              leads to
+    (Append,                  {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  Mode.WAYPOINTS),
+    (Target,                  {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  Mode.WAYPOINTS),
+    (Failure,                 {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  _UNCHANGED),
+    (Play,                    {Mode.IDLE, Mode.SERVOING},                  Mode.PLAYBACK),
 
-    (Replace,                _RUNNING,                                    Mode.WAYPOINTS),
-    (Replace,                {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOPPING),
-    (Follow,                 _RUNNING,                                    Mode.SERVOING),
-    (Follow,                 {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
-    (Override,               set(Mode),                                   _UNCHANGED),
-    (Pause,                  set(Mode),                                   _UNCHANGED),
-    (Stop,                   _RUNNING | _STOPPING,                        Mode.FINAL_STOP),
-    (Stop,                   {Mode.STOPPED},                              _UNCHANGED),
+    (Replace,                 _RUNNING,                                    Mode.WAYPOINTS),
+    (Replace,                 {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOPPING),
+    (Follow,                  _RUNNING,                                    Mode.SERVOING),
+    (Follow,                  {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
+    (Override,                set(Mode),                                   _UNCHANGED),
+    (Pause,                   set(Mode),                                   _UNCHANGED),
+    (Stop,                    _RUNNING | _STOPPING,                        Mode.FINAL_STOP),
+    (Stop,                    {Mode.STOPPED},                              _UNCHANGED),
 
-    (Progress.DONE,          {Mode.WAYPOINTS, Mode.PLAYBACK},             Mode.IDLE),
-    (Progress.NOT_STARTED,   {Mode.PLAYBACK},                             Mode.WAYPOINTS),
-    (Progress.TARGET_STILL,  {Mode.SERVOING},                             Mode.WAYPOINTS),
-    (Progress.MUST_STOP,     {Mode.WAYPOINTS},                            Mode.STOPPING),
-    (Progress.MUST_STOP,     {Mode.SERVOING},                             Mode.STOP_TO_SERVO),
-    (Progress.STOP_ACCEPTED, {Mode.STOPPING},                             Mode.WAYPOINTS),
-    (Progress.STOP_ACCEPTED, {Mode.STOP_TO_SERVO},                        Mode.SERVOING),
-    (Progress.STOP_ACCEPTED, {Mode.FINAL_STOP},                           Mode.STOPPED),
+    (Condition.DONE,          {Mode.WAYPOINTS, Mode.PLAYBACK},             Mode.IDLE),
+    (Condition.NOT_STARTED,   {Mode.PLAYBACK},                             Mode.WAYPOINTS),
+    (Condition.TARGET_STILL,  {Mode.SERVOING},                             Mode.WAYPOINTS),
+    (Condition.MUST_STOP,     {Mode.WAYPOINTS},                            Mode.STOPPING),
+    (Condition.MUST_STOP,     {Mode.SERVOING},                             Mode.STOP_TO_SERVO),
+    (Condition.STOP_ACCEPTED, {Mode.STOPPING},                             Mode.WAYPOINTS),
+    (Condition.STOP_ACCEPTED, {Mode.STOP_TO_SERVO},                        Mode.SERVOING),
+    (Condition.STOP_ACCEPTED, {Mode.FINAL_STOP},                           Mode.STOPPED),
 )
 # fmt: on
 _NEXT_MODE = {(trigger, mode): to or mode for trigger, modes, to in TRANSITIONS for mode in modes}
@@ -107,7 +107,7 @@ class MotionStateMachine:
         port: To an arm at rest.
         position: Where that stands, within its joints' ranges.
         settings: How to plan.
-        executor: Runs the phases of optimisation.
+        executor: Runs the phases of optimisation. Until it has measured them, the arm is held back.
         listener: Is told of each notice, replan and event. If it raises, the arm is stopped.
         observer: Is told the same, even after the listener has failed. It must not raise.
     """
@@ -256,7 +256,7 @@ class MotionStateMachine:
         status, rate = self._port.status(), self._speed.rate
         self._manager.observe(status)
         if self._manager.done:
-            self._transition(Progress.DONE)
+            self._transition(Condition.DONE)
         if (slowdown := self._slowdown) is not None:
             if status.following_error is not None:
                 slowdown.observe(report_time(status), status.following_error, self._committed.steady_from)
@@ -324,13 +324,13 @@ class MotionStateMachine:
     def _play(self, play: Play) -> None:
         if not self._manager.play(play):
             self._queue.appendleft(play)
-            self._transition(Progress.NOT_STARTED)
+            self._transition(Condition.NOT_STARTED)
 
     def _replace(self, command: Replace) -> None:
         taken = self._manager.retarget(command.waypoints) if self._mode is Mode.WAYPOINTS else 0
         self._queue += command.waypoints[taken:]
         if not taken:
-            self._transition(Progress.MUST_STOP)
+            self._transition(Condition.MUST_STOP)
             self._try_to_stop()
 
     def _follow(self, command: Follow) -> None:
@@ -350,18 +350,18 @@ class MotionStateMachine:
     def _servo(self, now: float, last: bool) -> bool:
         if not self._manager.can_turn_away:
             if self._manager.has_plan:
-                self._transition(Progress.MUST_STOP)
+                self._transition(Condition.MUST_STOP)
             return self._try_to_stop()
         if (seen := self._tracker.due(now, last)) is None or not self._manager.track(seen):
             return False
         self._tracker.note_sent()
         if not seen.velocity.any():
-            self._transition(Progress.TARGET_STILL)
+            self._transition(Condition.TARGET_STILL)
         return True
 
     def _try_to_stop(self) -> bool:
         """If a stop is wanted, send it, and say whether the arm now holds it."""
-        return self._mode in _STOPPING and self._manager.stop() and self._transition(Progress.STOP_ACCEPTED)
+        return self._mode in _STOPPING and self._manager.stop() and self._transition(Condition.STOP_ACCEPTED)
 
     def _fail(self, error: BaseException) -> None:
         self._queue.clear()

@@ -17,4 +17,4 @@ def streaming(waypoints, commands=None, spec=SPEC):
     if commands is not None:
         feeders.listen(commands)
     feeders.stream(waypoints)
-    return inbox, inbox.take_start()
+    return inbox, inbox.wait_for_start()

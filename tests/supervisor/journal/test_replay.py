@@ -173,6 +173,7 @@ def test_damage_that_only_a_replay_meets_is_named(tmp_path, number, changes, mes
         replay(altered(SHORT_LOG, tmp_path, lambda lines: lines[number - 1].update(changes)))
 
 
+@pytest.mark.slow
 def test_poses_lines_and_payloads_from_a_list_are_replayed(tmp_path):
     robot, home = armpace.load_robot("panda"), np.array([0, -0.8, 0, -2.2, 0, 1.6, 0.8])
     rows = [home, Waypoint(robot.pose(home + 0.02), line=1e-3, payload=0.5), home]
@@ -189,6 +190,7 @@ def test_an_approach_on_a_setpoint_link_and_a_bad_row_are_replayed(tmp_path):
     assert replay(tmp_path / "log", simulate=True).summary.waypoints_reached == 1
 
 
+@pytest.mark.slow
 def test_a_listener_that_fails_is_replayed_and_the_log_goes_on(tmp_path):
     def progress(news):
         if isinstance(news, armpace.Replan):
@@ -200,6 +202,7 @@ def test_a_listener_that_fails_is_replayed_and_the_log_goes_on(tmp_path):
     assert "fault" in [line["event"] for line in load_log(tmp_path / "log").of("event")]
 
 
+@pytest.mark.slow
 def test_ctrl_c_is_replayed_as_the_stop_that_it_caused(tmp_path):
     with (
         pytest.raises(KeyboardInterrupt),
@@ -212,6 +215,7 @@ def test_ctrl_c_is_replayed_as_the_stop_that_it_caused(tmp_path):
     assert require_exact(tmp_path / "log").outcome == "stopped"
 
 
+@pytest.mark.slow
 def test_a_lost_arm_is_replayed(tmp_path):
     def progress(news):
         if isinstance(news, armpace.Replan):
@@ -222,6 +226,7 @@ def test_a_lost_arm_is_replayed(tmp_path):
     assert require_exact(tmp_path / "log").error == str(raised.value)
 
 
+@pytest.mark.slow
 def test_a_log_that_nobody_drains_does_not_hold_up_the_arm(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "PATIENCE", 0.05)
     os.mkfifo(path := tmp_path / "pipe")

@@ -1,6 +1,7 @@
 """How far the supervisor looks ahead, and how fast it lets the arm go, when waypoints are close."""
 
 import numpy as np
+import pytest
 
 import armpace
 from armpace import Limits
@@ -21,6 +22,7 @@ def test_the_arm_is_slowed_beforehand_where_it_would_stop_and_start(monkeypatch)
     assert stops(Rig(STIFF, rows[0], lookahead=6).follow(rows[1:]).record) > 5
 
 
+@pytest.mark.slow
 def test_the_automatic_lookahead_keeps_dense_waypoints_from_crawling():
     rows = curve(80, 0.05)
     automatic, four = (Rig(SOFT, rows[0], lookahead=n, baud=10**6).follow(rows[1:]) for n in (None, 4))
@@ -28,6 +30,7 @@ def test_the_automatic_lookahead_keeps_dense_waypoints_from_crawling():
     assert four.record.motion_time > 1.5 * automatic.record.motion_time
 
 
+@pytest.mark.slow
 def test_a_host_that_often_stalls_in_optimisation_does_not_make_the_arm_crawl_through_a_backlog():
     rng, times, panda = np.random.default_rng(0), np.arange(1, 260) / 35, armpace.load_robot("panda").limits
     rig = Rig(

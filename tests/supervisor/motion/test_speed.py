@@ -54,6 +54,7 @@ STATES = {
 
 @pytest.mark.parametrize("setpoints", [False, True])
 @pytest.mark.parametrize("state", STATES)
+@pytest.mark.slow
 def test_a_raised_override_takes_effect_at_once(state, setpoints):
     before, left = STATES[state]
     for low in (0.001, 0.005):
