@@ -1,5 +1,6 @@
 """The state machine by `submit` and `step` alone, with an arm that exists only in memory."""
 
+import functools
 import math
 
 import numpy as np
@@ -122,6 +123,11 @@ def driven_into(mode):
     return arm
 
 
+@functools.cache
+def left_alone(mode):
+    return driven_into(mode).finish()
+
+
 # What an arm does after a request, beside a twin that has had none.
 
 
@@ -239,7 +245,7 @@ EXPECTED = {
 @pytest.mark.parametrize("mode", Mode)
 def test_every_request_in_every_mode(mode, name):
     ((next_mode, does),) = (outcome for names, outcome in EXPECTED[mode].items() if name in names.split())
-    arm, twin = driven_into(mode), driven_into(mode).finish()
+    arm, twin = driven_into(mode), left_alone(mode)
     was_at, held = arm.position, arm.port.plans[-1].trajectory
     rest = held.sample(math.inf).position.item() if mode is Mode.SERVOING else twin.position
     arm.machine.submit(REQUESTS[name](rest))
@@ -248,6 +254,34 @@ def test_every_request_in_every_mode(mode, name):
     assert (arm.finish().machine.error is not None) == (name == "failure" and not ends_run)
     does(arm, twin, was_at)
     assert arm.machine.mode is (Mode.STOPPED if ends_run else Mode.IDLE)
+
+
+@pytest.mark.parametrize("mode", Mode)
+def test_an_item_is_taken_at_once_only_where_the_plan_can_be_extended(mode):
+    at_once = mode in (Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING)
+    appended, solved, failed = machines = [driven_into(mode).machine for _ in range(3)]
+    assert appended.wants_item == at_once
+    for machine, name in zip(machines, ("append", "target", "failure"), strict=True):
+        machine.submit(REQUESTS[name](None))
+    assert (appended.gathering, solved.gathering, failed.error is not None) == (at_once,) * 3
+
+
+@pytest.mark.parametrize("mode", [mode for mode in Mode if mode not in (Mode.FINAL_STOP, Mode.STOPPED)])
+def test_a_pause_and_an_override_outlast_the_mode_and_each_other(mode):
+    arm = driven_into(mode)
+    for request in (Pause(), Override(0.5), Replace((append(-3.0),))):
+        arm.machine.submit(request)
+    assert arm.finish().position >= 0
+    arm.machine.submit(Pause(False))
+    before = arm.run(2.0).position
+    assert arm.run(1.0).position - before == pytest.approx(-0.5, abs=PERIOD)
+
+
+@pytest.mark.parametrize("mode", [Mode.FINAL_STOP, Mode.STOPPED])
+def test_a_fault_that_comes_after_a_stop_still_fails_the_run(mode):
+    machine, error = driven_into(mode).machine, InputError("the disk is full")
+    machine.submit(Stop(error))
+    assert (machine.mode, machine.error) == (mode, error)
 
 
 def test_the_table_has_every_trigger_and_one_way_on_for_each_and_every_request_is_tested():
