@@ -1,4 +1,4 @@
-"""What Ray costs and gains: searches across actors, restarts, and batches.
+"""What Ray costs and gains: optimisation across actors, restarts, and batches.
 
 Run with `tests/offline python -m benchmarks.cluster [--quick] [searches|restarts|batches ...]`.
 """
@@ -13,16 +13,16 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
-from armpace.planner.lookahead.settle import settle
 
 import armpace
+from armpace.cluster.distributed import DistributedSolver
 from armpace.cluster.executor import open_pool
-from armpace.cluster.multistart import restart_chain
+from armpace.cluster.multistart import MOST_RESTARTS, MultiStart, restart_chain
 from armpace.cluster.pool import ActorPool
 from armpace.core.constraints import Target
 from armpace.planner.fallback.extend import extend
-from armpace.planner.lookahead import spares
-from armpace.planner.lookahead.optimise import Phase, method_named, optimise, run_in_full
+from armpace.planner.lookahead.optimise import Phase, method_named, optimise
+from armpace.planner.lookahead.planner import RecedingHorizon
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 from benchmarks.peers import timed
@@ -49,59 +49,76 @@ def searches() -> None:
 
 def _searches(cluster: armpace.Cluster, name: str, sizes: Sequence[int]) -> Iterator[list[object]]:
     phase = method_named(name).each_waypoint[0]
-    with open_pool(cluster, LIMITS.joints, name) as team:
+    with open_pool(cluster, LIMITS.joints, name) as pool:
 
         def on(size: int, run: Callable[[], object], repeats: int = REPEATS) -> str:
-            team.use(size)
-            team.hire(int, LIMITS.joints)  # workers with nothing to do, until `run` hires its own
+            pool.use(size)
+            pool.assign(int, LIMITS.joints)  # workers with nothing to do, until `run` assigns its own
             return _figure(1e3 * _median(run, repeats))
 
         if name == "newton":
-            empty = partial(team.ask, "bit_length")
+            empty = partial(pool.call, "bit_length")
             yield ["An empty round", "", 1, "", *(on(size, empty, 30 * REPEATS) for size in sizes)]
         for segments in (4, 64) if QUICK else (4, 16, 64, 256):
-            run, before = partial(optimise, _floor(segments), SPEC, phase, phase.most), team.rounds
-            there = [on(size, partial(run, team)) for size in sizes]
-            rounds = (team.rounds - before) // (REPEATS * len(sizes))
+            run, before = (
+                partial(optimise, _fallback(segments), SPEC, phase, phase.max_iterations),
+                pool.rounds,
+            )
+            there = [on(size, partial(run, DistributedSolver(pool))) for size in sizes]
+            rounds = (pool.rounds - before) // (REPEATS * len(sizes))
             yield [f"`{name}`", segments, rounds, _figure(1e3 * _median(run)), *there]
 
 
 def restarts() -> None:
     header = ["Waypoints", "Mean gain, %", "Worst", "Best", "In-process, ms", "On two actors, ms"]
-    with armpace.Cluster("local", actors=2) as cluster, open_pool(cluster, LIMITS.joints) as team:
-        print_table(header, (_restarts(team, points) for points in (scattered, winding, dense)))
+    with armpace.Cluster("local", actors=2) as cluster, open_pool(cluster, LIMITS.joints) as pool:
+        print_table(header, (_restarts(pool, points) for points in (scattered, winding, dense)))
 
 
-def _restarts(team: ActorPool, points: Callable[..., np.ndarray]) -> list[object]:
-    """Motion time with a look-ahead of 4, when two actors make all their restarts after each search."""
-    helpers, there, here = spares.Spares(time.perf_counter, team), [], []
+class _WithRestarts(RecedingHorizon):
+    """A look-ahead of 4, in which two actors make all their restarts after each phase, and are timed."""
 
-    def run(window: Window, spec: MotionSpec, phases: Sequence[Phase]) -> Window:
+    def __init__(
+        self, spec: MotionSpec, multi_start: MultiStart, here: list[float], there: list[float]
+    ) -> None:
+        super().__init__(spec, NEWTON, 4)
+        self._multi_start, self._here, self._there = multi_start, here, there
+
+    def optimise(self, window: Window, phases: Sequence[Phase], deadline: float | None) -> Window:
         for phase in phases:
-            window = run_in_full(window, spec, [phase])
+            window = super().optimise(window, [phase], deadline)
             if window.states[0, 1].any():
-                chain = partial(restart_chain, NEWTON.each_waypoint[0], window, spec, 2 * spares.MOST, 0)
-                here.append(_median(chain, 1))
-                window, runs = helpers.restart(window, spec, phase, 2, spares.MOST, 10.0)
-                there.append(runs[0].seconds)
+                self._here.append(
+                    _median(partial(restart_chain, window, self._spec, 2 * MOST_RESTARTS, 0), 1)
+                )
+                window, runs = self._multi_start.restart(window, self._spec, phase, 2, MOST_RESTARTS, 10.0)
+                self._there.append(runs[0].seconds)
         return window
+
+
+def _restarts(pool: ActorPool, points: Callable[..., np.ndarray]) -> list[object]:
+    multi_start, there, here = MultiStart(time.perf_counter, pool), [], []
+
+    def gain(rows: np.ndarray, spec: MotionSpec) -> float:
+        helped = _motion_time(rows, spec, _WithRestarts(spec, multi_start, here, there))
+        return 100 * (1 - helped / _motion_time(rows, spec, RecedingHorizon(spec, NEWTON, 4)))
 
     cases = [
         (points(9, limits.joints, seed), MotionSpec(limits))
         for limits in ARMS.values()
         for seed in range(10, 11 if QUICK else 15)
     ]
-    gains = [100 * (1 - _motion_time(*case, run) / _motion_time(*case, run_in_full)) for case in cases]
+    gains = [gain(*case) for case in cases]
     figures = (f"{figure(gains):.2f}" for figure in (statistics.mean, min, max))
     return [points.__name__, *figures, *(_figure(1e3 * statistics.median(each)) for each in (here, there))]
 
 
-def _motion_time(points: np.ndarray, spec: MotionSpec, run: Callable[..., Window]) -> float:
+def _motion_time(points: np.ndarray, spec: MotionSpec, horizon: RecedingHorizon) -> float:
     window, segments = Window.at_rest(points[0]), []
     for point in points[1:]:
-        final, window = settle(extend(window, Target(point), spec), spec, NEWTON, 4, run=run)
+        final, window = horizon.commit(extend(window, Target(point), spec))
         segments += final
-    segments += settle(window, spec, NEWTON, 4, ending=True, run=run)[0]
+    segments += horizon.commit(window, ending=True)[0]
     return sum(segment.duration for segment in segments)
 
 
@@ -164,7 +181,7 @@ def _plan_and_forget(lists: list[np.ndarray]) -> None:
         armpace.plan(rows, LIMITS)
 
 
-def _floor(segments: int) -> Window:
+def _fallback(segments: int) -> Window:
     start, *points = scattered(segments + 1, LIMITS.joints)
     window = Window.at_rest(start)
     for point in points:

@@ -59,7 +59,7 @@ def check_rows() -> Iterator[list[str]]:
 
     ratios = np.array([duration(*window) / stopping_time(*window) for window in random_windows()])
     yield [f"Of {WINDOWS:,} random windows, slower than stopping at each point", (ratios > 1 + 1e-9).sum()]
-    yield ["Of those, not improved by search, whether or not they could be", (ratios > 1 - 1e-9).sum()]
+    yield ["Of those, not improved by optimisation, whether or not they could be", (ratios > 1 - 1e-9).sum()]
 
 
 def main() -> None:

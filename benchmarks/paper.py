@@ -1,4 +1,4 @@
-"""The paper's own search against the default one, on the paper's waypoints and on closely spaced ones.
+"""The paper's own method against the default one, on the paper's waypoints and on closely spaced ones.
 
 Run with `python -m benchmarks.paper`.
 """

@@ -50,7 +50,7 @@ def push_rows() -> Iterator[list[object]]:
             points = kind(PUSHES + BATCH, limits.joints)
             yield [arm, kind.__name__, lookahead, *against_ruckig(limits, points, lookahead)]
         points = scattered(PUSHES + BATCH, limits.joints)
-        yield [arm, "scattered, floor alone", 4, *against_ruckig(limits, points, 4, budget=0)]
+        yield [arm, "scattered, fallback alone", 4, *against_ruckig(limits, points, 4, budget=0)]
 
 
 def growth_rows() -> Iterator[list[object]]:

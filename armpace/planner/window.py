@@ -99,7 +99,7 @@ class Window(NamedTuple):
             self.points[begin : end + 1],
             self.constraints[begin:end],
             self.flags[begin:end],
-            self.first[begin : end + 1] - low,
+            self.first[begin : end + 1] - self.first[begin, ...],  # a 0-d array is quicker than an int
             self.durations[low:high],
             self.states[low : high + 1],
         )
@@ -120,7 +120,18 @@ class Window(NamedTuple):
         """The whole motion, dwells included."""
         if not self.segments:
             return Trajectory._trusted(np.zeros(1), self.states, self.first, self.points)
+        if self._is_plain():
+            return Trajectory._trusted(self.durations, self.states[:-1], self.first, self.points)
         return Trajectory._joined([self.segment(s) for s in range(self.segments)])
+
+    def _is_plain(self) -> bool:
+        """Whether it has no dwell, interpolation point, repeated waypoint or piece of no length."""
+        return bool(
+            not self.constraints["dwell"].any()
+            and self.constraints["counts_as_waypoint"].all()
+            and (self.first[1:] > self.first[:-1]).all()
+            and (self.durations > 0).all()
+        )
 
     def cut(self, time: float) -> tuple[float, Window]:
         """A good place to plan again, at `time` seconds or soon after: its time, and what lies beyond it.

@@ -35,11 +35,11 @@ def test_a_second_connection_is_refused_and_the_first_lives_on(driver):
 
 
 def test_a_long_call_is_waited_for_and_a_frozen_actor_is_not(driver, monkeypatch):
-    from armpace.cluster import channel as channel
+    from armpace.cluster import channel
 
     ours, theirs = socket.socketpair()
-    attendant = threading.Thread(target=channel.serve_channel, args=(theirs,))
-    attendant.start()
+    server = threading.Thread(target=channel.serve_channel, args=(theirs,))
+    server.start()
     channels = [ours]
     worker = Worker(lambda: channels.pop() if channels else socket.socketpair()[0], Mapper)
 
@@ -52,7 +52,7 @@ def test_a_long_call_is_waited_for_and_a_frozen_actor_is_not(driver, monkeypatch
         assert eventually(lambda: worker.poll() is State.IDLE)
         (frozen,) = unpack_list(answer(pid, 0), 1)
         monkeypatch.setattr(channel, "PULSE", 0.05)
-        monkeypatch.setattr(channel, "PING_PATIENCE", 1.5)
+        monkeypatch.setattr(channel, "PING_TIMEOUT", 1.5)
         assert answer(time.sleep, 1.8) == pack([None])
         os.kill(frozen, signal.SIGSTOP)
         try:
@@ -61,4 +61,4 @@ def test_a_long_call_is_waited_for_and_a_frozen_actor_is_not(driver, monkeypatch
             os.kill(frozen, signal.SIGKILL)
     finally:
         worker.close()
-        attendant.join()
+        server.join()

@@ -2,11 +2,11 @@ import inspect
 
 import numpy as np
 import pytest
-from armpace.cluster.receipt import Receipt
 
 import armpace
 from armpace import InputError, LimitError
-from tests.cluster.orders import HOME, LIMITS, PUMA, ROWS
+from armpace.planner.feasibility import is_feasible_plan
+from tests.cluster.problems import HOME, LIMITS, PUMA, ROWS
 
 
 def assert_like_plan(cluster, lists, arm, **options):
@@ -33,13 +33,13 @@ def test_without_a_cluster_each_list_gets_plans_motion_or_its_own_error():
 
 
 def test_on_a_cluster_each_motion_is_checked_here_and_is_plans_to_the_last_bit(cluster, monkeypatch):
-    verdicts, accepts = [], Receipt.accepts
+    verdicts = []
 
     def checked(*arguments):
-        verdicts.append(accepts(*arguments))
+        verdicts.append(is_feasible_plan(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr(Receipt, "accepts", checked)
+    monkeypatch.setattr("armpace.cluster.many.is_feasible_plan", checked)
     assert_like_plan(
         cluster, HOME + np.random.default_rng(0).uniform(-0.1, 0.1, (12, 4, 6)), PUMA, lookahead=2
     )

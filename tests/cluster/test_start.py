@@ -181,11 +181,11 @@ def test_a_cluster_with_no_node_on_this_machine_is_refused(ray_address, monkeypa
     [(False, Cluster, "Connection refused"), (True, connect, "does not answer")],
 )
 def test_an_address_with_no_ray_behind_it_is_refused(capfd, monkeypatch, listening, join, cause):
-    from armpace.cluster import attach as driver
+    from armpace.cluster import attach
 
     monkeypatch.setenv("RAY_AUTH_TOKEN", "0" * 64)
-    monkeypatch.setattr(driver, "_ANSWER_TIMEOUT", 1)
-    monkeypatch.setitem(driver._SETTINGS, "RAY_py_gcs_connect_timeout_s", "1")
+    monkeypatch.setattr(attach, "_ANSWER_TIMEOUT", 1)
+    monkeypatch.setitem(attach._SETTINGS, "RAY_py_gcs_connect_timeout_s", "1")
     with socket.socket() as stranger:
         stranger.bind(("127.0.0.1", 0))
         if listening:

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.cluster import cluster as cluster_module
 from armpace.sim.judge import judge_record
 from tests.cluster.site import kill
 from tests.cluster.watcher import descendants, living
@@ -52,15 +51,11 @@ def actors_on(node):
     return {pid for pid, name in descendants(node.pid).items() if name.startswith("ray::Host")}
 
 
-def test_no_loss_reaches_the_arm_and_the_actors_rejoin_after_each(site, ray_address, monkeypatch):
-    monkeypatch.setattr(cluster_module, "LAST_RETRY", 1.0)
-    # Lean on the actors far more than such short moves warrant, so that each loss is felt at once.
-    monkeypatch.setattr("armpace.planner.lookahead.budget.TRIAL_SHARE", 1.0)
-    monkeypatch.setattr("armpace.planner.lookahead.budget.RESTART_SHARE", 1.0)
-    monkeypatch.setattr("armpace.planner.lookahead.spares.SHORTEST_WINDOW", 0.0)
+def test_no_loss_reaches_the_arm_and_the_actors_rejoin_after_each(site, ray_address):
     cell, node, others = Cell(), site.add_node(), actors_on(site.head)
     with armpace.Cluster(ray_address, actors=2) as cluster, ThreadPoolExecutor() as threads:
-        options = {"cluster": cluster, "lookahead": 4, "progress": cell.hear}
+        # With seconds of motion ahead, there is time for the actors in each round, so each loss is soon felt.
+        options = {"cluster": cluster, "lookahead": 24, "progress": cell.hear}
         cell.run = threads.submit(armpace.run, cell.waypoints(), LIMITS, "sim", **options)
         try:
             assert cell.sees(on_both_actors)

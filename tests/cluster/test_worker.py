@@ -15,7 +15,7 @@ from armpace.cluster.worker import State, Worker
 
 @pytest.fixture
 def channels():
-    """The far end of each line that has been dialled."""
+    """The far end of each channel that has been dialled."""
     ends = []
     yield ends
     for end in ends:
@@ -38,11 +38,11 @@ def worker(channels):
 
 
 def test_a_relay_that_reads_nothing_cannot_block_a_call(worker, monkeypatch):
-    team = ActorPool([worker])
-    team.hire(int, 1, bytes(10**7))
-    monkeypatch.setattr("armpace.cluster.actors.ROUND_PATIENCE", 0.05)
+    pool = ActorPool([worker])
+    pool.assign(int, 1, bytes(10**7))
+    monkeypatch.setattr("armpace.cluster.pool.ROUND_TIMEOUT", 0.05)
     with pytest.raises(ClusterError, match="did not answer"):
-        team.ask("anything")
+        pool.call("anything")
     assert worker.poll() is State.ABANDONED
 
 
@@ -62,7 +62,7 @@ def test_an_overdue_actor_is_replaced(worker, channels, monkeypatch):
 
 
 def test_an_actor_that_cannot_start_says_why_and_is_not_tried_again_at_once(worker, channels, monkeypatch):
-    monkeypatch.setattr(module, "RESPITE", 100.0)
+    monkeypatch.setattr(module, "RETRY_PAUSE", 100.0)
     channels[0].close()
     assert worker.poll() is State.STARTING
     channels[1].sendall(frame(FrameKind.FAILED, b"no module named armpace"))
@@ -88,24 +88,24 @@ def barren(channels, monkeypatch):
 
 
 def test_an_arm_whose_actors_can_never_start_tries_again_and_says_why(barren, channels, monkeypatch):
-    monkeypatch.setattr(module, "RESPITE", 0.05)
-    monkeypatch.setattr("armpace.cluster.team.LOSS_NOTICED", 0.1)
+    monkeypatch.setattr(module, "RETRY_PAUSE", 0.05)
+    monkeypatch.setattr("armpace.cluster.executor.LOSS_NOTICED", 0.1)
     with pytest.raises(ClusterError, match=r"cannot start .* no module named numba"), open_pool(barren, 6):
         pass
     assert len(channels) >= 4
 
 
 def test_a_batch_whose_actors_can_never_start_is_done_in_this_process(barren, channels, monkeypatch):
-    monkeypatch.setattr("armpace.cluster.batch.DROUGHT", 0.01)
+    monkeypatch.setattr("armpace.cluster.batch.LONGEST_OUTAGE", 0.01)
     assert map_items(abs, [-1, -2, -3], barren) == [1, 2, 3]
     assert len(channels) >= 2
 
 
 @pytest.mark.parametrize("body", [b"", b"rubbish", pack(7), pack([]), pack([1, 2])], ids=repr)
-def test_a_malformed_answer_ends_a_search_and_is_no_result(worker, channels, body):
-    team = ActorPool([worker])
-    team.meanwhile = lambda: channels[0].sendall(frame(FrameKind.MESSAGE, body))
-    team.hire(int, 1)
+def test_a_malformed_answer_ends_an_optimisation_and_is_no_result(worker, channels, body):
+    pool = ActorPool([worker])
+    pool.meanwhile = lambda: channels[0].sendall(frame(FrameKind.MESSAGE, body))
+    pool.assign(int, 1)
     with pytest.raises(ClusterError, match="an actor's answer"):
-        team.ask("anything")
-    assert team.scatter(abs, [1]) == []
+        pool.call("anything")
+    assert pool.scatter(abs, [1]) == []

@@ -1,4 +1,4 @@
-"""Poses and straight lines in `plan` and `Planner`, judged by Pinocchio."""
+"""Poses and straight lines in `plan` and `Planner`, checked against Pinocchio."""
 
 import numpy as np
 import pytest
@@ -79,7 +79,8 @@ def test_the_tolerance_of_a_pose_is_a_distance_of_the_tool(angle):
     motion = through(0.01)
     misses = at_waypoints("puma560", motion)[1:] - [pose.matrix for pose in SQUARE]
     assert 1e-4 < np.linalg.norm(misses[:, :3, 3], axis=1).max() <= 0.01
-    assert np.linalg.norm(misses[:, :3, :3], 2, axis=(1, 2)).max() <= (angle or np.inf)
+    turned = np.linalg.norm(misses[:, :3, :3], 2, axis=(1, 2)).max()
+    assert (turned <= 0.004) == (angle is not None)  # so it is the angle tolerance that holds it
     assert motion.duration < through(0.0).duration
 
 
@@ -138,7 +139,7 @@ def test_a_line_may_only_turn_or_have_no_orientation_or_end_on_joint_positions(n
     assert motion.sample(motion.duration).position == pytest.approx(home)
 
 
-def test_an_arm_with_sliding_joints_keeps_to_a_line(tmp_path):
+def test_an_arm_with_prismatic_joints_keeps_to_a_line(tmp_path):
     robot = from_toml(tmp_path, PACS)
     motion = plan([[0.1, -0.5, 0.6], Waypoint(Pose([-0.3, 0.4, 0.3]), line=1e-3)], robot)
     z, theta, r = motion.sample(np.linspace(0, motion.duration, 2000)).position.T
@@ -173,7 +174,7 @@ def test_a_long_list_of_lines_is_planned_in_stretches():
     assert_straight("puma560", motion, 11, ends[10], 2e-3)
 
 
-def test_requests_hold_along_a_line_and_take_effect_only_at_its_end():
+def test_options_hold_along_a_line_and_take_effect_only_at_its_end():
     end = moved("puma560", [0, 0.3, 0])
     motion = plan([HOME, Waypoint(end, line=1e-3, tool_speed=0.05, dwell=1.0)], PUMA)
     places, arrival = path("puma560", motion, 1)[:, :3, 3], motion.waypoint_times[1]

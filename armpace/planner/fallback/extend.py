@@ -5,6 +5,7 @@ brakes to rest first, or takes a run-up from rest.
 """
 
 import math
+from operator import attrgetter, is_
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from armpace.core.limit_check import JUMP, NO_FAULT, POSITION, first_fault
 from armpace.dynamics.utilisation import carry, is_lightest, joint_of, slowdown
 from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
-from armpace.numerics.arrays import Floats, Floats1D, Floats2D
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints1D
 from armpace.numerics.jit import copy_into, kernel, leaf
 from armpace.planner.fallback.profiles import brake, rest_to_rest
 from armpace.planner.feasibility import (
@@ -34,12 +35,33 @@ from armpace.planner.feasibility import (
     is_kinematically_feasible,
 )
 from armpace.planner.spec import MotionSpec
-from armpace.planner.window import SOLVER_FLAGS, Window
+from armpace.planner.window import SOLVER_FLAGS, SolverFlags, Window
 
 STRAIGHT_ON = 1e-10  # change of direction, as a fraction of a velocity limit, that is put down to rounding
 ALLOWANCE = 1.004  # on a predicted slowdown, for the peaks that lie between its samples
 SLOWINGS = 40  # tries; viscous friction and back-EMF fall more slowly than predicted, and so take a few
 _BACKWARDS = np.array([[1.0], [-1.0], [1.0]])  # what reversing time does to position, velocity, acceleration
+
+
+class _LatestConstraints:
+    """`constraints_of` for successive targets. Most have the very same values, and packing takes 2 µs."""
+
+    _values_of = attrgetter(*SEGMENT_CONSTRAINTS.names or ())
+
+    def __init__(self) -> None:
+        plain = Target(np.zeros(0))
+        self._latest = self._values_of(plain), constraints_of(plain)
+
+    def of(self, target: Target) -> SegmentConstraints:
+        """The result is shared, so it must not be changed."""
+        values, (known, constraints) = self._values_of(target), self._latest  # one read, for threads' sake
+        if not all(map(is_, values, known)):
+            constraints = constraints_of(target)
+            self._latest = values, constraints
+        return constraints
+
+
+_CONSTRAINTS = _LatestConstraints()
 
 
 def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
@@ -48,7 +70,17 @@ def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
     Raises:
         LimitError: The arm cannot be held against gravity somewhere on the way.
     """
-    feasible, longer = _extend(window, target.position, constraints_of(target), spec.limits.table)
+    feasible, longer = _extend(
+        window.points,
+        window.constraints,
+        window.flags,
+        window.first,
+        window.durations,
+        window.states,
+        target.position,
+        _CONSTRAINTS.of(target),
+        spec.limits.table,
+    )
     if not feasible:
         raise InputError(
             f"the move to {target.position.tolist()} cannot be computed within the limits: "
@@ -63,8 +95,20 @@ def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
 
 @kernel
 def _extend(
-    window: Window, point: Floats1D, constraints: SegmentConstraints, limits: LimitTable
+    points: Floats2D,
+    earlier: SegmentConstraints,
+    flags: SolverFlags,
+    first: Ints1D,
+    durations: Floats1D,
+    states: Floats3D,
+    point: Floats1D,
+    constraints: SegmentConstraints,
+    limits: LimitTable,
 ) -> tuple[bool, Window]:
+    # The window comes as its arrays, since numba needs a microsecond more for a named tuple.
+    window = Window(
+        points=points, constraints=earlier, flags=flags, first=first, durations=durations, states=states
+    )
     speed, straight = constraints[0]["speed"], constraints[0]["deviation"] < np.inf
     move, move_states = rest_to_rest(window.points[-1], point, limits, speed, straight)
     segments, pieces, joints = len(window.constraints), len(window.durations), len(point)
@@ -76,6 +120,28 @@ def _extend(
         np.empty(pieces + len(move)),
         np.empty((pieces + len(move_states), 4, joints)),
     )
+    _append(window, point, constraints, move, move_states, longer)
+    _reconcile(longer, limits)
+
+    own = np.empty(2, np.int64)
+    own[0], own[1] = 0, len(move)
+    feasible = is_kinematically_feasible(longer.points[-2:], constraints, own, move, move_states, limits)
+    for joint in range(joints):  # a move whose duration overflowed has no pieces, and so breaks no limit
+        feasible = feasible and move_states[0, 0, joint] == points[-1, joint]
+    return feasible, longer
+
+
+@leaf
+def _append(
+    window: Window,
+    point: Floats,
+    constraints: SegmentConstraints,
+    move: Floats,
+    move_states: Floats,
+    longer: Window,
+) -> None:
+    """Fill `longer` with the window and one more segment."""
+    pieces = len(window.durations)
     copy_into(longer.points, window.points)
     copy_into(longer.points[-1], point)
     copy_into(longer.constraints, window.constraints)
@@ -88,16 +154,6 @@ def _extend(
     copy_into(longer.durations[pieces:], move)
     copy_into(longer.states, window.states)
     copy_into(longer.states[pieces:], move_states)
-    _reconcile(longer, limits)
-
-    own = np.empty(2, np.int64)
-    own[0], own[1] = 0, len(move)
-    feasible = is_kinematically_feasible(
-        longer.points[-2:], longer.constraints[-1:], own, move, move_states, limits
-    )
-    for joint in range(joints):  # a move whose duration overflowed has no pieces, and so breaks no limit
-        feasible = feasible and move_states[0, 0, joint] == window.points[-1, joint]
-    return feasible, longer
 
 
 @leaf

@@ -7,7 +7,7 @@ import numpy as np
 
 from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY, LimitTable
 from armpace.core.cubic import advance, position_range
-from armpace.numerics.arrays import Floats, Floats2D
+from armpace.numerics.arrays import Floats, Floats2D, Ints
 from armpace.numerics.jit import inner, kernel, leaf
 
 # A profile is one joint's own pieces, before they are put on breakpoints common to all joints. It has one row
@@ -34,10 +34,18 @@ def merge(profiles: Floats) -> tuple[Floats, Floats]:
     """
     joints, rows = profiles.shape[:2]
     durations, states = np.empty(joints * rows), np.empty((joints * rows + 1, 4, joints))
-    # Each joint's time runs from the start of its own piece, so that a short ramp keeps its full precision
-    # at the end of a long move.
-    row, elapsed = np.zeros(joints, np.int64), np.zeros(joints)
-    count = 0
+    count = _write_merged(profiles, np.zeros(joints, np.int64), np.zeros(joints), durations, states)
+    return durations[:count], states[: count + 1]
+
+
+@leaf
+def _write_merged(profiles: Floats, row: Ints, elapsed: Floats, durations: Floats, states: Floats) -> int:
+    """Fill in the pieces, and count them. `row` and `elapsed` say where each joint is in its profile.
+
+    Its time runs from the start of its own piece, so that a short ramp keeps its full precision at the end of
+    a long move.
+    """
+    (joints, rows), count = profiles.shape[:2], 0
     while True:
         step = np.inf
         for joint in range(joints):
@@ -52,7 +60,7 @@ def merge(profiles: Floats) -> tuple[Floats, Floats]:
             if row[joint] < rows - 1:
                 step = min(step, piece[DURATION] - elapsed[joint])
         if step == np.inf:
-            return durations[:count], states[: count + 1]
+            return count
         durations[count] = step
         count += 1
         for joint in range(joints):

@@ -177,6 +177,12 @@ class _ListHorizon(RecedingHorizon):
             raise _no_motion(window, self._spec)
         return window
 
+    def _trajectories(self, window: Window, ends: list[int]) -> list[Trajectory]:
+        """`plan` would only join them again."""
+        return (
+            [window.part(0, ends[-1]).trajectory()] if len(ends) > 1 else super()._trajectories(window, ends)
+        )
+
     def _place_ends(self, starts_moving: bool, ends_moving: bool, lookahead: int) -> None:
         points = np.array([target.position for target in self._targets])
         stops = np.array([target.stop for target in self._targets], bool)

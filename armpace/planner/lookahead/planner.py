@@ -123,7 +123,7 @@ class RecedingHorizon:
             return before + after, window
         if ends and (ending or stops.item(-1)):
             window = self.optimise(window, self._method.each_waypoint + self._method.polish, deadline)
-            return [_between(window, *pair) for pair in pairwise([0, *ends])], window.part(ends[-1])
+            return self._trajectories(window, ends), window.part(ends[-1])
         if len(ends) >= self._lookahead:
             window = self.optimise(window, self._method.each_waypoint, deadline)
             return [_between(window, 0, ends[0])], window.part(ends[0])
@@ -136,6 +136,10 @@ class RecedingHorizon:
         for phase in phases if deadline > -math.inf else ():
             window, _ = self._budget.run(window, self._spec, phase, deadline - perf_counter())
         return window
+
+    def _trajectories(self, window: Window, ends: list[int]) -> list[Trajectory]:
+        """A window that is final, with one trajectory for each of the waypoints at these points."""
+        return [_between(window, begin, end) for begin, end in pairwise([0, *ends])]
 
 
 def _between(window: Window, begin: int, end: int) -> Trajectory:

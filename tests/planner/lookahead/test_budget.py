@@ -1,3 +1,5 @@
+"""Phases against deadlines, on a virtual clock."""
+
 import math
 
 import numpy as np
@@ -6,26 +8,26 @@ import pytest
 import armpace
 from armpace.core.clock import VirtualClock
 from armpace.core.limit_check import find_violation
+from armpace.core.run_times import RunningQuantile
 from armpace.planner.lookahead import planner as planner_module
 from armpace.planner.lookahead.budget import LONGEST_PATIENCE, Budget
-from armpace.planner.lookahead.optimise import METHODS, Phase, Solution
-from tests.planner.lookahead.budgeting import (
-    LIMITS,
-    ROWS,
-    SPEC,
-    floor,
-)
+from armpace.planner.lookahead.optimise import Phase, Solution
+from tests.planner.lookahead.windows import LIMITS, ROWS, SPEC, small_fallback
 from tests.supervisor.rig import costing
 
 
-def fruitless(name, wanted, clock, cost, least=1):
-    """A phase that tries every candidate that it is allowed, at `cost()` seconds each."""
+def phase_of(name, wanted, least=1):
+    return Phase(name, max_iterations=wanted, min_iterations=least, pieces=8)
 
-    def search(window, spec, candidates, team):
-        clock.sleep(candidates * cost())
-        return Solution(None, candidates)
 
-    return Phase(name, search, most=wanted, least=least, pieces=8)
+def fruitless(clock, cost):
+    """A budget whose solver takes every iteration that it is allowed, at `cost()` seconds each."""
+
+    def solver(window, spec, phase, iterations, margin):
+        clock.sleep(iterations * cost())
+        return Solution(None, iterations)
+
+    return Budget(clock.now, solver)
 
 
 @pytest.mark.parametrize(
@@ -41,12 +43,13 @@ def fruitless(name, wanted, clock, cost, least=1):
 )
 def test_phases_are_trimmed_and_dropped_as_in_table_5_of_zalzala_and_morris(wanted, allowed, milliseconds):
     clock = VirtualClock()
-    budget = Budget(clock.now)
-    phases = [fruitless(f"phase {n}", count, clock, lambda: 0.077) for n, count in enumerate(wanted)]
-    budget.run_all(floor(), SPEC, phases, math.inf)
+    budget = fruitless(clock, lambda: 0.077)
+    phases = [phase_of(f"phase {n}", count) for n, count in enumerate(wanted)]
+    for phase in phases:
+        budget.run(small_fallback(), SPEC, phase, math.inf)
 
     began = clock.now()
-    runs = [budget.run(floor(), SPEC, phase, began + 0.737 - clock.now())[1][-1] for phase in phases]
+    runs = [budget.run(small_fallback(), SPEC, phase, began + 0.737 - clock.now())[1][-1] for phase in phases]
     assert tuple(run.candidates for run in runs) == allowed
     assert clock.now() - began == pytest.approx(milliseconds / 1000)
     assert [run.outcome for run in runs] == [
@@ -55,26 +58,26 @@ def test_phases_are_trimmed_and_dropped_as_in_table_5_of_zalzala_and_morris(want
     ]
 
 
-def test_cost_is_predicted_from_the_size_of_the_window():
+def test_run_time_is_predicted_from_the_size_of_the_window():
     clock = VirtualClock()
-    budget, phase = Budget(clock.now), fruitless("p", 100, clock, lambda: 0.01)
-    budget.calibrate(floor(2), SPEC, phase, math.inf)
-    assert budget.run(floor(8), SPEC, phase, 0.41)[1][0].candidates == 10
+    budget, phase = fruitless(clock, lambda: 0.01), phase_of("p", 100)
+    budget.calibrate(small_fallback(2), SPEC, phase, math.inf)
+    assert budget.run(small_fallback(8), SPEC, phase, 0.41)[1][0].candidates == 10
 
 
 def test_a_phase_that_was_slow_once_soon_runs_again():
     clock, cost = VirtualClock(), [60.0]
-    budget, phase = Budget(clock.now), fruitless("p", 10, clock, lambda: cost[0])
-    budget.calibrate(floor(), SPEC, phase, math.inf)
+    budget, phase = fruitless(clock, lambda: cost[0]), phase_of("p", 10)
+    budget.calibrate(small_fallback(), SPEC, phase, math.inf)
     cost[0] = 0.001
-    outcomes = [budget.run(floor(), SPEC, phase, 0.1)[1][0].outcome for _ in range(4)]
+    outcomes = [budget.run(small_fallback(), SPEC, phase, 0.1)[1][0].outcome for _ in range(4)]
     assert outcomes == ["dropped", "dropped", "complete", "complete"]
 
 
 def test_a_phase_that_is_always_slow_is_tried_ever_more_seldom():
     clock = VirtualClock()
-    budget, phase = Budget(clock.now), fruitless("p", 10, clock, lambda: 1.0, least=2)
-    runs = [budget.run(floor(), SPEC, phase, 0.1)[1][0] for _ in range(300)]
+    budget, phase = fruitless(clock, lambda: 1.0), phase_of("p", 10, least=2)
+    runs = [budget.run(small_fallback(), SPEC, phase, 0.1)[1][0] for _ in range(300)]
     tried = [n for n, run in enumerate(runs) if run.candidates]
     assert {runs[n].candidates for n in tried} == {2}
     assert np.diff(tried)[-1] == LONGEST_PATIENCE + 1
@@ -87,11 +90,11 @@ def pushed(budget, search="newton"):
     return armpace.Trajectory.join(segments + planner.finish(budget=budget))
 
 
-def test_a_budget_of_zero_gives_the_floor():
+def test_a_budget_of_zero_gives_the_fallback():
     assert pushed(0).duration == pushed(None, "none").duration
 
 
-def test_an_ample_budget_gives_the_full_search():
+def test_an_ample_budget_gives_the_full_optimisation():
     assert pushed(1000.0).duration == pytest.approx(pushed(None).duration, rel=0.005)
 
 
@@ -99,8 +102,8 @@ def test_an_ample_budget_gives_the_full_search():
 def test_push_keeps_to_its_budget_and_to_the_limits(monkeypatch, budget):
     clock = VirtualClock()
     monkeypatch.setattr(planner_module, "perf_counter", clock.now)
-    monkeypatch.setitem(METHODS, "timed", costing(METHODS["newton"], clock, lambda: 0.001))
-    planner, segments, spent = armpace.Planner(LIMITS, ROWS[0], search="timed"), [], []
+    monkeypatch.setattr(planner_module, "Budget", lambda timer: Budget(timer, costing(clock, lambda: 0.001)))
+    planner, segments, spent = armpace.Planner(LIMITS, ROWS[0]), [], []
     for row in ROWS[1:]:
         began = clock.now()
         segments += planner.push(row, budget=budget)
@@ -113,3 +116,12 @@ def test_push_keeps_to_its_budget_and_to_the_limits(monkeypatch, budget):
 def test_a_bad_budget_is_refused(budget):
     with pytest.raises(armpace.InputError, match="budget must be a number of seconds"):
         armpace.Planner(LIMITS, ROWS[0]).push(ROWS[1], budget=budget)
+
+
+def test_the_quantile_ignores_one_stall_but_not_two():
+    quantile = RunningQuantile(0.0)
+    for measurement in [1.0] * 15 + [50.0]:
+        quantile.observe(measurement)
+    assert quantile.value == 1.0
+    quantile.observe(40.0)
+    assert quantile.value == 40.0

@@ -1,10 +1,13 @@
+"""Planning one waypoint at a time, and how far to look ahead."""
+
 import tracemalloc
 
 import numpy as np
 import pytest
 
 from armpace import InputError, Limits, Planner, Trajectory, Waypoint, plan
-from tests.cases import ARMS, dense, winding
+from armpace.planner.lookahead.planner import MAX_LOOKAHEAD, MIN_LOOKAHEAD, lookahead_needed
+from tests.cases import ARMS, dense, scattered, winding
 from tests.planner.oracle import assert_valid
 
 MEDIUM = ARMS["medium"]
@@ -82,3 +85,20 @@ def test_memory_does_not_grow_with_pushes():
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[2] - held[1] < 20_000  # bytes; one segment kept for each push would be 200,000
+
+
+def test_the_look_ahead_needed_covers_one_and_a_half_braking_distances_beyond_the_first_segment():
+    points = np.arange(100.0)[:, None] * 0.07  # braking from 2 rad/s at 4 rad/s² takes 0.5 rad
+    assert lookahead_needed(points, Limits(2, 4)) == 1 + np.ceil(0.75 / 0.07)
+
+
+def test_the_look_ahead_needed_stays_within_its_bounds():
+    assert lookahead_needed(scattered(9, 6), ARMS["medium"]) == MIN_LOOKAHEAD
+    assert lookahead_needed(np.zeros((200, 6)), ARMS["medium"]) == MAX_LOOKAHEAD
+
+
+@pytest.mark.parametrize("arm", ARMS)
+def test_close_waypoints_do_not_crawl_with_the_look_ahead_needed(arm):
+    limits, points = ARMS[arm], dense(60, ARMS[arm].joints)
+    chosen = plan(points, limits, lookahead_needed(points, limits))
+    assert chosen.duration <= 1.01 * plan(points, limits).duration

@@ -52,7 +52,7 @@ def test_random_limits_states_and_waypoints_give_no_violation(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_random_requests_are_all_kept(seed):
+def test_random_waypoint_options_are_all_kept(seed):
     rng = np.random.default_rng(seed)
     for _ in range(20):
         rates, points = random_problem(rng)
@@ -85,10 +85,11 @@ def test_a_move_between_moving_states_comes_close_to_ruckigs_optimum(arm):
             states[f"{end}_velocity"], states[f"{end}_acceleration"] = v, a
         ratios.append(plan(points, limits, **states).duration / ruckig_time(*points, limits, **states))
     assert min(ratios) >= 1 - 1e-9 and np.median(ratios) <= 1.01
+    assert max(ratios) <= (1.045 if arm == "stiff" else 1.01)
 
 
 @pytest.mark.parametrize("arm", ARMS)
-def test_search_improves_on_the_floor_of_random_windows(arm):
+def test_optimisation_improves_on_the_fallback_of_random_windows(arm):
     rng, limits = np.random.default_rng(1), ARMS[arm]
     for _ in range(50):
         points = np.cumsum(rng.normal(size=(5, limits.joints)) * 10 ** rng.uniform(-3, 0.3), axis=0)

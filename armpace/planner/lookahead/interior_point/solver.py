@@ -54,14 +54,18 @@ def solve_separable(
     layout, joints = problem.layout, limits.shape[1]
     shared, progress = initialise(problem, iterations)
     groups = [new_group(problem, low, min(low + WIDTH, joints)) for low in range(0, joints, WIDTH)]
+    # Most arms have one group. Taking it from the list once spares counting references to all its arrays.
+    first, others = groups[0], groups[1:]
     while True:
-        schur, worst, inverse_step = np.zeros((len(shared.step) + 1, len(shared.step))), 0.0, 0.0
-        for group in groups:
+        schur = np.zeros((len(shared.step) + 1, len(shared.step)))
+        worst = max(0.0, condense(layout, first, shared, progress, schur))
+        for group in others:
             worst = max(worst, condense(layout, group, shared, progress, schur))
         progress = solve_shared_step(layout, shared, progress, schur, worst)
         if progress.done:
             break
-        for group in groups:
+        inverse_step = max(0.0, back_substitute(layout, first, shared, progress))
+        for group in others:
             inverse_step = max(inverse_step, back_substitute(layout, group, shared, progress))
         progress = take_step(layout, shared, progress, inverse_step)
 

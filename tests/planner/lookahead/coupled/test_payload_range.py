@@ -1,4 +1,4 @@
-"""A payload that is only known to lie in a range, judged by Pinocchio and by a seesaw's closed form."""
+"""A payload that is only known to lie in a range, checked against Pinocchio and by a seesaw's closed form."""
 
 import pickle
 
@@ -34,7 +34,7 @@ position = [0.5, 0, 0]
 SWINGS = [[-1.0], [0.2], [1.0], [-0.5], [0.5]]
 
 
-def seesaw_use(trajectory, mass, begin=0.0, end=np.inf):
+def seesaw_utilisation(trajectory, mass, begin=0.0, end=np.inf):
     time, q, _, a, _ = trajectory.sample_at_rate(10_000)
     torque = (0.25 + mass * 0.25) * a + 9.81 * (mass * 0.5 - 1) * np.cos(q)
     return np.abs(torque[(begin <= time) & (time < end)]).max() / 12
@@ -44,7 +44,7 @@ def part(mass):
     return Body(mass, [0.005, 0, -0.03], mass * np.array([1e-3, 2e-3, 2e-3]))
 
 
-def pinocchio_use(name, trajectory, mass):
+def pinocchio_utilisation(name, trajectory, mass):
     torques = weak_arms.Peer(name, part(mass)).torques(trajectory.sample_at_rate(2000))
     return (np.abs(torques) / weak_arms.robot(name).limits.torque).max()
 
@@ -60,10 +60,10 @@ def test_pinocchios_torque_holds_throughout_the_range_where_the_heaviest_alone_w
     for seed in range(8):
         points, lookahead = weak_arms.waypoints(name, seed, count=4), [None, 2][seed // 4]
         trajectory = plan(points, robot.with_payload(part(1), 0.1), lookahead)
-        assert 0.98 < max(pinocchio_use(name, trajectory, mass) for mass in (0.1, 0.4, 0.7, 1)) <= 1
+        assert 0.98 < max(pinocchio_utilisation(name, trajectory, mass) for mass in (0.1, 0.4, 0.7, 1)) <= 1
         heavy = plan(points, robot.with_payload(part(1)), lookahead)
         assert trajectory.duration < 1.1 * heavy.duration
-        unsafe.append(pinocchio_use(name, heavy, 0.1))
+        unsafe.append(pinocchio_utilisation(name, heavy, 0.1))
     assert max(unsafe) > 1.02
 
 
@@ -71,10 +71,10 @@ def test_pinocchios_torque_holds_throughout_the_range_where_the_heaviest_alone_w
     "options", [{}, {"search": "none"}, {"search": "classic"}, {"max_deviation": 0}, {"lookahead": 1}]
 )
 def test_every_way_to_plan_keeps_to_a_light_end_that_binds(seesaw, options):
-    assert seesaw_use(plan(SWINGS, seesaw.with_payload(2), **options), 0) > 1.05
+    assert seesaw_utilisation(plan(SWINGS, seesaw.with_payload(2), **options), 0) > 1.05
     trajectory = plan(SWINGS, seesaw, **options)
-    assert seesaw_use(trajectory, 0) > 0.98
-    assert max(seesaw_use(trajectory, mass) for mass in np.linspace(0, 2, 5)) <= 1
+    assert seesaw_utilisation(trajectory, 0) > 0.98
+    assert max(seesaw_utilisation(trajectory, mass) for mass in np.linspace(0, 2, 5)) <= 1
 
 
 def test_a_planner_and_a_live_run_keep_to_the_range(seesaw):
@@ -82,7 +82,7 @@ def test_a_planner_and_a_live_run_keep_to_the_range(seesaw):
     pushed = [segment for point in SWINGS[1:] for segment in planner.push(point)]
     played = Rig(seesaw, SWINGS[0]).follow(SWINGS[1:]).record.trajectory
     for trajectory in (Trajectory.join(pushed + planner.finish()), played):
-        assert 0.98 < seesaw_use(trajectory, 0) <= 1 and seesaw_use(trajectory, 2) <= 1
+        assert 0.98 < seesaw_utilisation(trajectory, 0) <= 1 and seesaw_utilisation(trajectory, 2) <= 1
 
 
 def test_a_waypoints_payload_is_the_new_heaviest_and_is_exact_below_the_lightest(seesaw):
@@ -91,9 +91,11 @@ def test_a_waypoints_payload_is_the_new_heaviest_and_is_exact_below_the_lightest
     trajectory = plan(waypoints, seesaw.with_payload(2, 0.5))
     times = trajectory.waypoint_times
     for begin, end, masses in ((0, 1, [0.5, 2]), (1, 3, [0.5, 3]), (3, 4, [0])):
-        assert 0.98 < max(seesaw_use(trajectory, mass, times[begin], times[end]) for mass in masses) <= 1
-    assert seesaw_use(trajectory, 0.5, times[1], times[3]) > 0.98
-    assert seesaw_use(trajectory, 0.5, times[3]) > 1.02
+        assert (
+            0.98 < max(seesaw_utilisation(trajectory, mass, times[begin], times[end]) for mass in masses) <= 1
+        )
+    assert seesaw_utilisation(trajectory, 0.5, times[1], times[3]) > 0.98
+    assert seesaw_utilisation(trajectory, 0.5, times[3]) > 1.02
 
 
 def test_what_only_the_lightest_cannot_hold_is_refused_and_blamed_on_it(tmp_path):
@@ -117,11 +119,11 @@ def test_check_covers_the_range(seesaw, tmp_path, file, payloads):
     assert check(seesaw.with_payload(2)).exit_code == 0
     broken = check(seesaw.with_payload(2), "--payload-min", 0)
     assert broken.exit_code == 3 and "torque of joint 1 (tilt) passes" in broken.stdout
-    sound = check(seesaw, "--payload-min", 0)
-    assert sound.exit_code == 0 and "every lighter payload down to 0 kg" in sound.stdout
+    kept = check(seesaw, "--payload-min", 0)
+    assert kept.exit_code == 0 and "every lighter payload down to 0 kg" in kept.stdout
 
 
-def test_with_motors_each_channel_is_that_of_one_end_alone(tmp_path):
+def test_with_motors_each_constraint_is_that_of_one_end_alone(tmp_path):
     pacs = from_toml(tmp_path, PACS.replace("[drives]", "[drives]\ncoulomb_friction = [30, 20, 3]"), jerk=1e4)
     ranged = pacs.with_payload(part(5), Body(1, [0.1, 0, 0]))
     motion = plan([[0, -1, 0.3], [0.5, 0, 0.9], [0.1, 1, 0.5]], ranged)
@@ -131,7 +133,7 @@ def test_with_motors_each_channel_is_that_of_one_end_alone(tmp_path):
         for robot in (ranged, pacs.with_payload(part(5)), pacs.with_payload(ranged.lightest_payload))
     )
     np.testing.assert_array_equal(both, np.hstack((heavy[:, :3], light[:, :3], heavy[:, 3:6], light[:, 3:])))
-    assert [joint_of(ranged.model, channel) for channel in range(12)] == [0, 1, 2] * 4
+    assert [joint_of(ranged.model, constraint) for constraint in range(12)] == [0, 1, 2] * 4
 
 
 def test_the_robot_is_that_of_the_heaviest_and_remembers_the_lightest():

@@ -1,4 +1,4 @@
-"""Torque and tool speed while planning, judged by Pinocchio and toppra."""
+"""Torque and tool speed while planning, checked against Pinocchio and toppra."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from tests.planner.oracle import assert_valid, sampled_deviation
 RATE = 10_000  # Hz
 
 
-def peak_use(name, trajectory, rate=RATE):
+def peak_utilisation(name, trajectory, rate=RATE):
     return (
         np.abs(weak_arms.Peer(name).torques(trajectory.sample_at_rate(rate))).max(axis=0)
         / weak_arms.robot(name).limits.torque
@@ -19,30 +19,31 @@ def peak_use(name, trajectory, rate=RATE):
 
 
 @pytest.mark.parametrize("name", weak_arms.TORQUES)
-def test_pinocchios_torque_never_passes_limits_that_bind(name):
-    robot, uses = weak_arms.robot(name), []
-    for seed in range(200):
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 200), marks=pytest.mark.slow)], ids=str)
+def test_pinocchios_torque_never_passes_limits_that_bind(name, seeds):
+    robot, peaks = weak_arms.robot(name), []
+    for seed in seeds:
         points = weak_arms.waypoints(name, seed, count=3 + seed % 3)
         trajectory = plan(
             points, robot, [None, 2, 4][seed % 3], search="none" if seed % 10 == 9 else "newton"
         )
-        uses.append(peak_use(name, trajectory).max())
+        peaks.append(peak_utilisation(name, trajectory).max())
         if seed < 20:
             assert_valid(trajectory, robot.limits, points)
-    assert max(uses) <= 1 and np.median(uses) > 0.99
+    assert max(peaks) <= 1 and np.median(peaks) > 0.99
 
 
 @pytest.mark.parametrize("name", weak_arms.TORQUES)
 @pytest.mark.parametrize("lookahead", [None, 4])
-def test_it_is_within_five_percent_of_toppras_timing_of_the_same_curve(name, lookahead):
+def test_it_is_within_five_percent_of_toppra_on_the_same_path(name, lookahead):
     for seed in range(2):
         trajectory = plan(weak_arms.waypoints(name, seed), weak_arms.robot(name), lookahead)
         assert 0.995 <= trajectory.duration / weak_arms.toppra_time(name, trajectory) <= 1.05
 
 
 def test_toppra_would_notice_a_motion_that_is_too_slow():
-    floor = plan(weak_arms.waypoints("ur5", 0, count=2), weak_arms.robot("ur5"), search="none")
-    assert floor.duration / weak_arms.toppra_time("ur5", floor) > 1.1
+    fallback = plan(weak_arms.waypoints("ur5", 0, count=2), weak_arms.robot("ur5"), search="none")
+    assert fallback.duration / weak_arms.toppra_time("ur5", fallback) > 1.1
 
 
 @pytest.mark.parametrize("name", weak_arms.TORQUES)
@@ -62,7 +63,7 @@ def test_torque_limits_that_do_not_bind_change_nothing():
 def test_other_ways_to_plan_keep_the_limits_too(options):
     robot, points = weak_arms.robot("ur5"), weak_arms.waypoints("ur5", 1, count=4)
     trajectory = plan(points, robot, **options)
-    assert 0.98 < peak_use("ur5", trajectory).max() <= 1
+    assert 0.98 < peak_utilisation("ur5", trajectory).max() <= 1
     assert trajectory.duration <= plan(points, robot, **options | {"search": "none"}).duration
 
 
@@ -70,7 +71,7 @@ def test_a_straight_line_through_several_points_is_timed_as_a_whole():
     robot, ends = weak_arms.robot("ur5"), weak_arms.waypoints("ur5", 0, count=2)
     points = np.linspace(*ends, 5)
     trajectory = plan(points, robot, max_deviation=0)
-    assert sampled_deviation(trajectory, points) < 1e-11 and peak_use("ur5", trajectory).max() <= 1
+    assert sampled_deviation(trajectory, points) < 1e-11 and peak_utilisation("ur5", trajectory).max() <= 1
     assert trajectory.duration <= 1.05 * weak_arms.toppra_time("ur5", trajectory)
 
 
@@ -79,7 +80,7 @@ def test_moving_ends_keep_the_limits_or_are_refused():
     moving = {"start_velocity": [1, -1, 1, 0, 0, 0], "end_velocity": [-1, 0.5, 0, 1, 0, 0]}
     trajectory = plan(points, robot, **moving)
     assert_valid(trajectory, robot.limits, points, **moving)
-    assert peak_use("ur5", trajectory).max() <= 1
+    assert peak_utilisation("ur5", trajectory).max() <= 1
     with pytest.raises(InputError, match="torque"):
         plan(points, robot, start_acceleration=[0, 39, 0, 0, 0, 0])
 
@@ -95,11 +96,12 @@ def test_a_payload_counts_from_its_waypoint_until_another_replaces_it(stop):
     trajectory = plan(waypoints, robot)
     samples, times = trajectory.sample_at_rate(2000), trajectory.waypoint_times
     carrying = (times[1] <= samples.time) & (samples.time < times[3])
-    bare, laden = (
-        np.abs(weak_arms.Peer("ur5", load).torques(samples)) / robot.limits.torque for load in (None, part)
+    bare, loaded = (
+        np.abs(weak_arms.Peer("ur5", payload).torques(samples)) / robot.limits.torque
+        for payload in (None, part)
     )
-    assert 0.98 < laden[carrying].max() <= 1 and 0.98 < bare[~carrying].max() <= 1
-    assert laden[~carrying].max() > 1.05
+    assert 0.98 < loaded[carrying].max() <= 1 and 0.98 < bare[~carrying].max() <= 1
+    assert loaded[~carrying].max() > 1.05
 
 
 def test_a_pose_that_cannot_be_held_is_refused_with_its_row_and_joint():
@@ -142,7 +144,7 @@ def test_the_tool_keeps_to_its_speed_caps_and_mostly_runs_at_them(lookahead):
     waypoints = [Waypoint(point, tool_speed=0.2 if row == 2 else None) for row, point in enumerate(points)]
     trajectory = plan(waypoints, weak_arms.robot("ur5"), lookahead, max_tool_speed=0.5)
     samples, times = trajectory.sample_at_rate(500), trajectory.waypoint_times
-    use = peer.tool_speeds(samples) / np.where(
+    utilisation = peer.tool_speeds(samples) / np.where(
         (times[1] <= samples.time) & (samples.time <= times[2]), 0.2, 0.5
     )
-    assert use.max() <= 1 and np.median(use) > 0.9
+    assert utilisation.max() <= 1 and np.median(utilisation) > 0.9

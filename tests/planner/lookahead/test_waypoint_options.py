@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from armpace import InputError, LimitError, Limits, Waypoint, plan
-from armpace.planner.lookahead import tubes
+from armpace.planner.lookahead import optimise
 from tests.cases import ARMS, dense, winding
 from tests.planner.oracle import assert_valid, ruckig_time, sampled_deviation
 
@@ -30,7 +30,7 @@ def test_a_long_list_loses_nothing_by_imposing_only_the_bounds_that_bind(bound, 
     points = dense(30, 6)
     trajectory = plan(points, MEDIUM, max_deviation=bound)
     assert sampled_deviation(trajectory, points) <= bound
-    monkeypatch.setattr(tubes, "FEW", len(points))
+    monkeypatch.setattr(optimise, "FEW_TUBES", len(points))
     assert trajectory.duration == pytest.approx(plan(points, MEDIUM, max_deviation=bound).duration, rel=0.005)
 
 
@@ -106,7 +106,7 @@ def test_a_speed_cap_slows_only_its_own_segment():
     assert times[1] < ruckig_time([0], [2], limits)
 
 
-def test_a_moving_start_that_breaks_a_request_names_that_request_alone():
+def test_a_moving_start_that_breaks_a_constraint_names_that_constraint_alone():
     with pytest.raises(LimitError, match="keeps to every waypoint's speed;") as caught:
         plan([[0, 0], Waypoint([1, 1], speed=0.1)], Limits([2, 2], 8, 60), start_velocity=[0.5, 0])
     assert caught.value.quantity == "velocity"

@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 
 from armpace import Limits
 from armpace.core.limit_check import NO_FAULT, first_fault
+from armpace.planner.fallback.profiles import DURATION, Q
 from armpace.planner.lookahead.classic.joint import (
     JointOptimiser,
     Resolution,
@@ -19,12 +20,12 @@ from tests.planner.oracle import ruckig_time
 V, A = 1.0, 2.0
 
 
-def search(states, limits):
+def optimiser(states, limits):
     return JointOptimiser(0, WaypointStates(np.array(states, float)[:, :, None], np.ones(1), limits.table))
 
 
 def fitting(states, limits, *durations):
-    return search(states, limits).check(np.array(durations, float)[:, None])[:, 0].tolist()
+    return optimiser(states, limits).check(np.array(durations, float)[:, None])[:, 0].tolist()
 
 
 def random_leg(seed):
@@ -74,8 +75,8 @@ def test_a_leg_first_fits_in_ruckigs_least_time_and_keeps_its_limits(smooth):
 
         for duration in (over, 1.3 * over, 10 * over):
             if fitting(states, limits, duration) == [True]:
-                (profile,) = search(states, limits).profiles(np.array([duration]), False)
-                durations, rows = profile[:-1, 0].copy(), profile[:, 1:, None].copy()
+                (profile,) = optimiser(states, limits).profiles(np.array([duration]), False)
+                durations, rows = profile[:-1, DURATION].copy(), profile[:, Q:, None].copy()
                 assert first_fault(durations, rows, limits.table)[0] == NO_FAULT, seed
                 assert durations.sum() == pytest.approx(duration, rel=1e-12)
                 np.testing.assert_array_equal(rows[-1, :3, 0], states[1])

@@ -49,7 +49,7 @@ def test_an_end_that_can_only_be_reached_from_beyond_the_velocity_limit_is_refus
         plan([[0], [1]], Limits(1, 2, 2), end_velocity=[0.9], end_acceleration=[-1])
 
 
-def test_search_carries_on_from_a_start_that_leaves_it_no_room():
+def test_optimisation_carries_on_from_a_start_that_leaves_it_no_room():
     # Joint 1 must shed its acceleration at full jerk. Braking to rest first would take half as long again.
     limits, points = Limits([1, 1], 10, 100), [[0, 0], [0.4, 0.3]]
     moving = {"start_velocity": [0.68, 0.5], "start_acceleration": [8, 0]}

@@ -54,7 +54,7 @@ def test_the_long_way_gets_one_notice_and_the_short_way_is_an_option(robot, move
     np.testing.assert_allclose(move(rows, robot).waypoints, GIVEN)
     (notice,) = caplog.messages
     assert "joint 1 (swing) is continuous, and turns by -340°" in notice
-    assert "--shortest-turn" in notice and notice.endswith("by 20°")
+    assert "`shortest_turn=True`" in notice and notice.endswith("by 20°")
 
 
 def test_the_short_way_takes_the_time_of_its_closed_form(robot):
@@ -74,6 +74,7 @@ def test_an_option_that_can_do_nothing_is_mentioned(caplog):
     assert "no joint is continuous" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["plan"], ["retime"], ["run", "--port", "sim"]], ids=" ".join)
 def test_the_commands_take_the_flag_and_a_log_replays_with_it(tmp_path, command):
     (tmp_path / "arm.toml").write_text(TEXT)
