@@ -18,9 +18,7 @@ from armpace.errors import ClusterError
 
 FIRST_RETRY = 1.0  # s before a lost cluster is sought again
 LAST_RETRY = 30.0  # s, after many failures: each try costs a second of processor time
-SHUTDOWN_TIMEOUT = (
-    2.0  # s for the relay to leave Ray in good order; it needs a tenth of that unless Ray hangs
-)
+SHUTDOWN_TIMEOUT = 2.0  # s for the relay to leave Ray in good order; ten times its need, unless Ray hangs
 
 
 class Cluster:

@@ -16,7 +16,7 @@ import numpy as np
 from armpace.cluster.cluster import Cluster, actor_count, joined, new_worker
 from armpace.cluster.distributed import DistributedSolver
 from armpace.cluster.multistart import MultiStart, restart_chain
-from armpace.cluster.placement import IN_PROCESS, Place, Placement
+from armpace.cluster.placement import IN_PROCESS, PhasePlacement, Place
 from armpace.cluster.pool import MALFORMED, ActorPool, JointHandler, LocalPool, WorkerPool
 from armpace.cluster.worker import State, Worker, wait
 from armpace.core.constraints import Target
@@ -56,7 +56,7 @@ class ClusterExecutor:
     def __init__(self, timer: Callable[[], float], pool: WorkerPool, solver: Solver = solve) -> None:
         self._timer, self._pool = timer, pool
         self._budget, self._multi_start = Budget(timer, solver), MultiStart(timer, pool)
-        self._placements: dict[str, Placement] = {}  # in the order in which phases run
+        self._placements: dict[str, PhasePlacement] = {}  # in the order in which phases run
 
     def forecast(self, phase: Phase, segments: int, spare: float = 0.0) -> float:
         placement, idle = self._placement(phase), self._pool.idle
@@ -95,12 +95,12 @@ class ClusterExecutor:
             runs += more
         return window, runs
 
-    def _placement(self, phase: Phase) -> Placement:
+    def _placement(self, phase: Phase) -> PhasePlacement:
         if phase.name not in self._placements:
-            self._placements[phase.name] = Placement(self._budget.statistics(phase))
+            self._placements[phase.name] = PhasePlacement(self._budget.statistics(phase))
         return self._placements[phase.name]
 
-    def _trial(self, placement: Placement, segments: int, idle: int, seconds: float) -> Place | None:
+    def _trial(self, placement: PhasePlacement, segments: int, idle: int, seconds: float) -> Place | None:
         """Actors to measure, in what would be left if this phase and all after it were then run here."""
         placements = list(self._placements.values())
         needed = (

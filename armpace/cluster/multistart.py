@@ -99,9 +99,8 @@ class MultiStart:
         if trial := self._estimates.unmeasured(sizes):
             return trial, TRIAL_RESTARTS
         actors = self._estimates.quickest(sizes, segments)
-        return actors, affordable(
-            MOST_RESTARTS, HEADROOM * actors * self._estimates[actors].seconds(segments), seconds
-        )
+        each = HEADROOM * actors * self._estimates[actors].seconds(segments)
+        return actors, affordable(MOST_RESTARTS, each, seconds)
 
 
 def _worthwhile(window: Window, spec: MotionSpec) -> bool:

@@ -48,7 +48,7 @@ def pool_sizes(most: int) -> list[int]:
     return [*(2**power for power in range(max(most - 1, 0).bit_length())), most] if most else []
 
 
-class Placement:
+class PhasePlacement:
     """Chooses the place for one phase, from its run times in each."""
 
     def __init__(self, statistics: PhaseStatistics) -> None:
@@ -73,7 +73,7 @@ class Placement:
         return Place(actors, self.allowance(actors, segments))
 
     def trial(self, segments: int, idle: int, spare: float) -> Place | None:
-        """Actors that are due to be measured afresh, if that last fitted in `spare` seconds."""
+        """Actors that are due to be measured afresh, if by their last run time that fits in `spare`."""
         actors = self.estimates.unmeasured(self.places(idle))
         if not (actors and self.estimates[IN_PROCESS].known):
             return None

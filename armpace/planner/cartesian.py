@@ -54,9 +54,7 @@ def joint_tolerance(robot: Robot, position: Floats, distance: float, angle: floa
 
 SAMPLES = np.linspace(0, 1, 9)  # of a chord, at which its error is sampled
 WIDEST = 0.02  # rad of a tube's radius; the bound on the Jacobian loosens with it
-SAG_ALLOWANCE = (
-    1.0  # times the line's own sag from a chord that the tube must hold, or the arm would slow down
-)
+SAG_ALLOWANCE = 1.0  # times the line's own sag from a chord that the tube must hold, or the arm would slow
 AIM = 0.8  # fraction of the tolerance that the next chord is sized to need, so that few are tried again
 SHORTEST = 1e-9  # fraction of the line. If so short a chord still fails, the joints would have to jump.
 MOST_CHORDS = 5000  # a metre within the finest tolerance takes under a thousand

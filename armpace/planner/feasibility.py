@@ -63,12 +63,8 @@ def compare(proposal: Window, incumbent: Window, spec: MotionSpec) -> Comparison
     It may be slower only if the incumbent is infeasible, as the fallback may be at a moving start or end.
     The optimiser has no say in the waypoints and their constraints, so the proposal's own are never read.
     """
-    constraints, first, durations, states = (
-        incumbent.constraints,
-        proposal.first,
-        proposal.durations,
-        proposal.states,
-    )
+    constraints = incumbent.constraints
+    first, durations, states = proposal.first, proposal.durations, proposal.states
     fits, faster = _compare(
         incumbent.points,
         constraints,

@@ -41,9 +41,7 @@ class Phase:
     max_iterations: int
     min_iterations: int  # with fewer it is not worth starting
     pieces: int  # the most that it usually leaves in a segment, for estimating the time to send it
-    level: int = (
-        0  # how fine it is: 1 has the interior-point method's finest mesh, and 3 the classic's finest step
-    )
+    level: int = 0  # from coarse to fine: of the interior-point method's mesh, or of the classic one's step
     classic: bool = False  # Zalzala and Morris's method, whose iteration is one sweep of the window
 
 
@@ -335,10 +333,7 @@ def _tube_utilisation(window: Window) -> Floats:
     for s in np.flatnonzero(constraints["deviation"] < np.inf):
         radius = constraints["deviation"].item(s)
         ends = slice(s, s + 2)
-        utilisation[s] = (
-            greatest_deviation(
-                points[ends], first[ends], window.durations, window.states, radius * NEARLY_LEFT / 2
-            )
-            / radius
-        )
+        least = radius * NEARLY_LEFT / 2
+        deviation = greatest_deviation(points[ends], first[ends], window.durations, window.states, least)
+        utilisation[s] = deviation / radius
     return utilisation

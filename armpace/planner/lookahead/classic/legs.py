@@ -129,9 +129,7 @@ def effort(leg: Leg, duration: float) -> float:
 
 FORWARD, BACK = 1.0, -1.0
 PIECES = 7
-ROUNDING = (
-    RATE_TOLERANCE / 10
-)  # fraction of the velocity limit by which a state cut from a motion may pass it
+ROUNDING = RATE_TOLERANCE / 10  # fraction by which a state cut from a motion may pass the velocity limit
 
 
 class Bridge(NamedTuple):

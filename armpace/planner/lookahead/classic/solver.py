@@ -26,9 +26,7 @@ SCALES = np.geomspace(0.9, 0.2, 12)  # of the braking segment's time, which can 
 # Times to offer beyond the slowest joint's, in units of the slack. Between close waypoints a joint at speed
 # can lose very little time, so they reach down to a thousandth.
 EXTRAS = 2 * 0.5 ** np.arange(12.0)
-LEAST_EXTRA = (
-    1e-6  # fraction of time added to the shortest offer, so that the next phase finds room to refit it
-)
+LEAST_EXTRA = 1e-6  # fraction added to the shortest offer, so that the next phase has room to refit it
 RETREATS = np.array([0.5, 0.75, 0.9, 1.0])  # fractions of the way back to the times that are known to fit
 
 
