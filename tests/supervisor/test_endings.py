@@ -47,6 +47,7 @@ def test_a_hangup_with_sigterm_is_one_interruption_even_after_the_terminal_has_f
     assert (raised.value.code, session.summary.outcome) == (128 + numbers[0], "interrupted")
 
 
+@pytest.mark.slow
 def test_progress_that_never_returns_stops_the_arm_and_is_replayed(monkeypatch, forever, tmp_path):
     def progress(news):
         if isinstance(news, armpace.Replan):
@@ -88,6 +89,7 @@ def test_progress_that_hangs_at_once_leaves_the_arm_untouched(monkeypatch, forev
 
 
 @pytest.mark.parametrize("name", ["send", "position", "stop"])
+@pytest.mark.slow
 def test_a_callback_that_never_returns_fails_the_run(monkeypatch, forever, name):
     limits = {"send": (host, "HUNG"), "position": (callback, "HUNG"), "stop": (callback, "STOP_TIMEOUT")}
     monkeypatch.setattr(*limits[name], 0.2)

@@ -60,6 +60,7 @@ def require_exact(path):
     return result.summary
 
 
+@pytest.mark.slow
 def test_the_logs_motion_is_what_the_arm_executed(live):
     log, record = load_log(live[0]), live[1]._record
     times = np.linspace(0, record.motion_time, 3000)
@@ -70,6 +71,7 @@ def test_the_logs_motion_is_what_the_arm_executed(live):
     assert log.start_time + log.trajectory.waypoint_times[1:] == pytest.approx(record.waypoint_times)
 
 
+@pytest.mark.slow
 def test_the_log_has_every_command_and_agrees_with_the_summary(live):
     log, summary = load_log(live[0]), live[1]
     commands = {"append", "override", "pause", "resume", "replace", "follow", "play", "stop"}
@@ -80,10 +82,12 @@ def test_the_log_has_every_command_and_agrees_with_the_summary(live):
     assert all(each.budget > 0 for each in log.rounds if each.used > 0)
 
 
+@pytest.mark.slow
 def test_a_run_with_live_commands_is_replayed_to_the_last_bit(live):
     assert figures_of(require_exact(live[0])) == figures_of(live[1])
 
 
+@pytest.mark.slow
 def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(live):
     first, second = (replay(live[0], simulate=True) for _ in range(2))
     assert (first.exact, first.departure, first.summary.outcome) == (False, None, "stopped")
@@ -91,6 +95,7 @@ def test_a_simulated_replay_keeps_the_limits_and_comes_out_the_same_each_time(li
     assert np.array_equal(first.trajectory.states, second.trajectory.states)
 
 
+@pytest.mark.slow
 def test_a_departure_is_named_and_the_simulated_arm_takes_over(live, tmp_path):
     number = load_log(live[0]).of("plan")[2]["line"]
 
@@ -118,7 +123,7 @@ def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):
     assert result.trajectory.duration == pytest.approx(5.25, abs=0.1)
 
 
-def test_a_simulated_replay_spends_the_logged_cost_of_search(tmp_path):
+def test_a_simulated_replay_spends_the_logged_run_time_of_optimisation(tmp_path):
     def costing(seconds):
         def change(lines):
             lines[16]["phases"][0]["seconds"] = seconds
@@ -144,6 +149,7 @@ def test_a_log_from_a_supervisor_that_asked_other_things_is_not_called_exact(tmp
     assert (result.exact, result.summary.outcome, reason in result.departure) == (False, "finished", True)
 
 
+@pytest.mark.slow
 def test_a_trajectory_that_is_now_refused_is_a_fault_of_the_replay_and_not_of_the_log(live, tmp_path):
     def lower_the_limits(lines):
         lines[0]["robot"]["limits"]["jerk"] = [1000.0] * 2
@@ -167,6 +173,7 @@ def test_damage_that_only_a_replay_meets_is_named(tmp_path, number, changes, mes
         replay(altered(SHORT_LOG, tmp_path, lambda lines: lines[number - 1].update(changes)))
 
 
+@pytest.mark.slow
 def test_poses_lines_and_payloads_from_a_list_are_replayed(tmp_path):
     robot, home = armpace.load_robot("panda"), np.array([0, -0.8, 0, -2.2, 0, 1.6, 0.8])
     rows = [home, Waypoint(robot.pose(home + 0.02), line=1e-3, payload=0.5), home]
@@ -183,6 +190,7 @@ def test_an_approach_on_a_setpoint_link_and_a_bad_row_are_replayed(tmp_path):
     assert replay(tmp_path / "log", simulate=True).summary.waypoints_reached == 1
 
 
+@pytest.mark.slow
 def test_a_listener_that_fails_is_replayed_and_the_log_goes_on(tmp_path):
     def progress(news):
         if isinstance(news, armpace.Replan):
@@ -194,6 +202,7 @@ def test_a_listener_that_fails_is_replayed_and_the_log_goes_on(tmp_path):
     assert "fault" in [line["event"] for line in load_log(tmp_path / "log").of("event")]
 
 
+@pytest.mark.slow
 def test_ctrl_c_is_replayed_as_the_stop_that_it_caused(tmp_path):
     with (
         pytest.raises(KeyboardInterrupt),
@@ -206,6 +215,7 @@ def test_ctrl_c_is_replayed_as_the_stop_that_it_caused(tmp_path):
     assert require_exact(tmp_path / "log").outcome == "stopped"
 
 
+@pytest.mark.slow
 def test_a_lost_arm_is_replayed(tmp_path):
     def progress(news):
         if isinstance(news, armpace.Replan):
@@ -216,6 +226,7 @@ def test_a_lost_arm_is_replayed(tmp_path):
     assert require_exact(tmp_path / "log").error == str(raised.value)
 
 
+@pytest.mark.slow
 def test_a_log_that_nobody_drains_does_not_hold_up_the_arm(tmp_path, monkeypatch):
     monkeypatch.setattr(writer, "PATIENCE", 0.05)
     os.mkfifo(path := tmp_path / "pipe")
