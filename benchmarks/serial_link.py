@@ -19,16 +19,17 @@ from armpace.links.port import Port, SerialPort
 from armpace.links.segment.host import SegmentLink
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_waypoints
+from armpace.planner.targets import parse_waypoints
 from armpace.sim.device import CAPACITY
 from armpace.sim.process import start_simulator
 from armpace.sim.record import Record
 from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
-from armpace.supervisor.loop import Settings, Supervisor
-from armpace.supervisor.warmup import compile_kernels, measure_phases
+from armpace.supervisor.loop import Supervisor
+from armpace.supervisor.motion.manager import Settings
+from armpace.supervisor.warmup import measure_phases, prepare_kernels
 from benchmarks.table import print_table
 
 LIMITS = armpace.Limits([2.0] * 6, 10.0, 100.0)
@@ -97,9 +98,9 @@ def waypoints_for(rate: float) -> Floats:
 def follow(points: Floats, period: float, port: Port, clock: Clock) -> tuple[int, Floats]:
     """Drive an arm as `armpace.run` does. Returns the bytes sent, and when each waypoint arrived."""
     settings, budget = Settings(MotionSpec.of(LIMITS, None), method_named("newton")), Budget(clock.now)
-    compile_kernels(settings.spec, settings.method)
+    prepare_kernels(settings.spec, "newton")
     measure_phases(budget, settings.spec, settings.method)
-    targets = list(take_waypoints(points[1:], settings.spec))
+    targets = list(parse_waypoints(points[1:], settings.spec))
     metered = Metered(port)
     link = SegmentLink(metered, LIMITS, clock)
     supervisor = Supervisor(link, points[0], settings, budget, clock, lambda event: None)

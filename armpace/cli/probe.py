@@ -49,8 +49,8 @@ def _ports() -> Iterator[str]:
 
 
 def _ask(name: str, link: str | None, baud: int | None) -> "Finding":
+    from armpace.connect import require_kind
     from armpace.core.clock import SystemClock
-    from armpace.links.kinds import require_kind
     from armpace.links.port import DEFAULT_BAUD, SerialPort
     from armpace.links.probe import BAUDS, find_arm
 

@@ -38,9 +38,9 @@ def sim(
 
     It prints the name of the port, a pseudo-terminal, and goes on until Ctrl-C.
     """
+    from armpace.connect import parse_link_config, require_kind
     from armpace.limits import Limits
     from armpace.links.config import SEGMENT
-    from armpace.links.kinds import parse_link_config, require_kind
     from armpace.links.servo.connect import SERVOS
     from armpace.sim.device import as_start_position
 

@@ -9,7 +9,7 @@ from armpace.core.constraints import ACCELERATION, JERK, LOWER, QUANTITIES, UPPE
 from armpace.core.cubic import advance, peak_speed, position_range
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats, Floats1D, Floats3D
-from armpace.numerics.jit import kernel, leaf
+from armpace.numerics.jit import leaf, leaf_kernel
 
 RATE_TOLERANCE = 1e-9  # fraction of a velocity, acceleration or jerk limit that is put down to rounding
 POSITION_TOLERANCE = 1e-11  # the same for positions, as a fraction of the joint's largest
@@ -53,7 +53,7 @@ def find_violation(motion: _Motion, limits: LimitTable) -> Violation | None:
     return Violation(joint, QUANTITIES[order], jump, float(motion.durations[:piece].sum()), value, bound)
 
 
-@kernel
+@leaf_kernel
 def first_fault(durations: Floats1D, states: Floats3D, limits: LimitTable) -> tuple[int, int, int, float]:
     """The earliest fault (or NO_FAULT), with its piece, its joint and the offending value.
 

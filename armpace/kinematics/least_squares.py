@@ -14,8 +14,8 @@ import numpy as np
 
 from armpace.kinematics.forward import ANGULAR, LINEAR, place_tool
 from armpace.kinematics.model import Model
-from armpace.kinematics.normal import eliminate, substitute
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D
+from armpace.numerics.factorisations import eliminate, substitute
 from armpace.numerics.jit import kernel, leaf
 from armpace.numerics.vectors import Rotation, Vector, add, cross, dot, length, load, scale, subtract
 

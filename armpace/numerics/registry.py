@@ -1,7 +1,7 @@
 """Every kernel in the package, and compiling them ahead of their use."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from importlib import import_module
 from multiprocessing import get_context
@@ -14,7 +14,8 @@ _DECLARATION = re.compile(r"^@(?:leaf_)?kernel\b", re.MULTILINE)
 def kernel_modules() -> list[str]:
     """The modules that declare kernels. It imports none of them."""
     paths = sorted((ROOT / "armpace").rglob("*.py"))
-    return _with_kernels(".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths)
+    modules = (".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths)
+    return [module for module in modules if _DECLARATION.search(source_of(module).text)]
 
 
 def kernels_of(module: str) -> Iterator[Kernel]:
@@ -30,11 +31,11 @@ def prepare_module(module: str) -> None:
         kernel.prepare()
 
 
-def prepare_imports(module: str, without: tuple[str, ...] = ()) -> None:
-    """Prepare every kernel that a module can reach, but for those in some packages."""
-    for name in _with_kernels(imported_by(module)):
-        if not name.startswith(without):
-            prepare_module(name)
+def prepare_all(without: tuple[str, ...] = ()) -> None:
+    """Prepare every kernel in this process, but for those of some packages."""
+    for module in kernel_modules():
+        if not module.startswith(without):
+            prepare_module(module)
 
 
 def compile_all(jobs: int, progress: Callable[[str, int, int], object]) -> None:
@@ -54,7 +55,3 @@ def compile_all(jobs: int, progress: Callable[[str, int, int], object]) -> None:
                 future.result()
                 done.add(module := running.pop(future))
                 progress(module, len(done), len(modules))
-
-
-def _with_kernels(modules: Iterable[str]) -> list[str]:
-    return [module for module in modules if _DECLARATION.search(source_of(module).text)]

@@ -7,9 +7,8 @@ import numpy as np
 
 from armpace.errors import InputError, UnreachableError, error_context
 from armpace.kinematics.forward import forward_kinematics
-from armpace.kinematics.model import MASS, OFFSET, SLIDING
-from armpace.kinematics.pose import Pose
-from armpace.kinematics.transforms import rotation_quaternion
+from armpace.kinematics.model import link_lengths, prismatic_joints
+from armpace.kinematics.pose import Pose, rotation_quaternion
 from armpace.numerics.arrays import Floats
 from armpace.planner.spec import MotionSpec
 from armpace.robot import TOLERANCE, Robot
@@ -18,7 +17,7 @@ from armpace.waypoint import LINE_ANGLE, Waypoint
 
 def revolute_joints(model: Floats) -> int:
     """How many joints are revolute. Each turns the tool by as much as it turns itself, and no other does."""
-    return int(np.count_nonzero(model[:-1, SLIDING] == 0))
+    return int(np.count_nonzero(~prismatic_joints(model)))
 
 
 def bend_bound(model: Floats, extent: Floats) -> float:
@@ -26,10 +25,10 @@ def bend_bound(model: Floats, extent: Floats) -> float:
 
     For two revolute joints it is the tool's distance from an axis; for a revolute and a prismatic one, 1.
     """
-    prismatic = model[:-1, SLIDING] != 0
+    prismatic = prismatic_joints(model)
     if prismatic.all():
         return 0.0
-    reach = np.linalg.norm(model[1:, OFFSET:MASS], axis=1).sum() + extent[prismatic].sum()
+    reach = link_lengths(model).sum() + extent[prismatic].sum()
     return max(float(reach), float(prismatic.any()))
 
 

@@ -28,13 +28,13 @@ from armpace.core.cubic import advance, peak_speed
 from armpace.core.deviation import PRECISION, greatest_deviation
 from armpace.core.limit_check import NO_FAULT, POSITION_TOLERANCE, RATE_TOLERANCE, first_fault, position_slack
 from armpace.dynamics.utilisation import (
-    carry,
-    coulomb_share,
-    find_use,
-    is_lightest,
-    joint_of,
-    new_bench,
-    peak_use,
+    compute_utilisation,
+    constraint_joint,
+    coulomb_utilisation,
+    is_for_lightest_payload,
+    new_dynamics_workspace,
+    peak_utilisation,
+    set_payload_in_kernel,
 )
 from armpace.errors import LimitError
 from armpace.kinematics.model import COULOMB, set_payload
@@ -261,9 +261,9 @@ def _utilisation_fits(
     model: Floats2D, constraints: SegmentConstraints, first: Ints1D, durations: Floats1D, states: Floats3D
 ) -> bool:
     for s in range(len(constraints)):
-        carry(model, constraints[s]["payload"])
+        set_payload_in_kernel(model, constraints[s]["payload"])
         own = slice(first[s], first[s + 1])
-        for peak in peak_use(model, constraints[s]["tool_speed"], durations[own], states[own]).flat:
+        for peak in peak_utilisation(model, constraints[s]["tool_speed"], durations[own], states[own]).flat:
             if not peak <= 1:
                 return False
     return True
@@ -281,9 +281,9 @@ def require_holdable(target: Target, spec: MotionSpec, what: str) -> None:
         set_payload(model, payload)
         constraint, needed = _weakest_at_rest(model, target.position)
         if constraint >= 0:
-            joint = joint_of(model, constraint)
+            joint = constraint_joint(model, constraint)
             limit = holding_torque_limit(robot, joint)
-            case = " with the lightest payload" if is_lightest(model, constraint) else ""
+            case = " with the lightest payload" if is_for_lightest_payload(model, constraint) else ""
             raise LimitError(
                 f"{what}: {robot.limits.label(joint)} cannot hold the arm there against gravity{case}: "
                 f"that takes a torque of {needed:.6g}, friction included, and its limit is {limit:.6g}",
@@ -303,12 +303,18 @@ def holding_torque_limit(robot: Robot, joint: int) -> float:
 @kernel
 def _weakest_at_rest(model: Floats2D, position: Floats1D) -> tuple[int, float]:
     """A constraint that forbids holding a position and leaving it, or -1; and the torque needed."""
-    workspace = new_bench(model, 1)
+    workspace = new_dynamics_workspace(model, 1)
     copy_into(workspace.motion, position)
-    find_use(model, np.inf, workspace, 1)
-    for constraint in range(workspace.use.shape[1] - 1):
-        if not abs(workspace.use[0, constraint]) + coulomb_share(model, workspace, constraint) < 1:
-            joint, end = joint_of(model, constraint), 1 if is_lightest(model, constraint) else 0
+    compute_utilisation(model, np.inf, workspace, 1)
+    for constraint in range(workspace.utilisation.shape[1] - 1):
+        if (
+            not abs(workspace.utilisation[0, constraint]) + coulomb_utilisation(model, workspace, constraint)
+            < 1
+        ):
+            joint, end = (
+                constraint_joint(model, constraint),
+                1 if is_for_lightest_payload(model, constraint) else 0,
+            )
             return constraint, abs(workspace.torque[end, 0, joint]) + model[joint, COULOMB]
     return -1, 0.0
 

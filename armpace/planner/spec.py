@@ -29,7 +29,7 @@ class Turns:
         limits, chain = (arm.limits, arm.chain) if isinstance(arm, Robot) else (arm, None)
         if not as_flag(shortest, "shortest_turn") and limits is arm:
             return None  # bare limits often have no ranges only because nobody gave any
-        revolute = (joint for joint in range(limits.joints) if not (chain and chain.joints[joint].sliding))
+        revolute = (joint for joint in range(limits.joints) if not (chain and chain.joints[joint].prismatic))
         turns = cls({joint: limits.label(joint) for joint in revolute}, bool(shortest)).within(limits)
         if shortest and turns is None:
             LOG.warning("`shortest_turn=True` changes nothing, since no joint is continuous")

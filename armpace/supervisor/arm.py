@@ -15,9 +15,8 @@ from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.plan import plan
 from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Play
-from armpace.supervisor.loop import TICK
-from armpace.supervisor.playing import START_TOLERANCE, take_trajectory
-from armpace.supervisor.sending.sender import Sender
+from armpace.supervisor.loop import TICK, LinkPort
+from armpace.supervisor.playing import START_TOLERANCE, validate_trajectory
 from armpace.trajectory import Trajectory
 
 APPROACH_SPEED = 0.25  # fraction of the velocity limits; nobody has planned this move, so leave time to react
@@ -37,7 +36,7 @@ def slowed_to_suit(play: Play, spec: MotionSpec) -> Play:
             f"the trajectory needs {excess:.3g} times the acceleration that the servos have, so it is played "
             f"evenly slower: in {motion.duration:.3f} s, not {play.trajectory.duration:.3f} s"
         )
-    return take_trajectory(motion, spec, play.payloads)
+    return validate_trajectory(motion, spec, play.payloads)
 
 
 def find_start(
@@ -66,7 +65,7 @@ def return_to_range(link: Link, position: Floats, limits: Limits, clock: Clock) 
         way = plan(
             [position, inside], Limits(APPROACH_SPEED * limits.velocity, limits.acceleration, limits.jerk)
         )
-        Sender(link).send_from_rest(Trajectory(way.durations, way.states, [0]))
+        LinkPort(link).send_from_rest(Trajectory(way.durations, way.states, [0]))
         while not link.status().at_rest:
             clock.sleep(TICK)
     return inside

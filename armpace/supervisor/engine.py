@@ -7,16 +7,15 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 
 from armpace.cluster.executor import ClusterExecutor, open_pool
 from armpace.cluster.pool import WorkerPool
+from armpace.connect import open_arm, require_port, surveyed
 from armpace.core.clock import Clock, SystemClock
 from armpace.core.constraints import Target
 from armpace.errors import InputError, LinkError
 from armpace.io.text import MB
 from armpace.links.config import SIMULATOR
-from armpace.links.kinds import open_arm, require_port, surveyed
 from armpace.links.link import Link
 from armpace.planner.cartesian import pose_in
 from armpace.planner.lookahead.budget import Budget, PhaseExecutor
-from armpace.planner.override.rehearsal import rehearse
 from armpace.planner.targets import WaypointLike, parse_waypoint
 from armpace.sim.process import Simulator
 from armpace.supervisor.arm import find_start, slowed_to_suit, standing_position
@@ -28,7 +27,7 @@ from armpace.supervisor.loop import Source, Supervisor
 from armpace.supervisor.options import Options
 from armpace.supervisor.signals import Signals
 from armpace.supervisor.thread import ProgressThread, SupervisorThread
-from armpace.supervisor.warmup import compile_kernels, measure_phases
+from armpace.supervisor.warmup import measure_phases, prepare_kernels
 
 INTERRUPTED = "Interrupted. The arm is stopping."
 
@@ -72,7 +71,7 @@ class Engine:
     @contextmanager
     def running(self) -> Iterator[None]:
         """At the end of the block, wait for the arm to finish. If the block raises, stop the arm instead."""
-        require_port(self._options.wiring, self._options.needs_readings)
+        require_port(self._options.link_config, self._options.needs_readings)
         self._progress.start()
         with closing(self._signals):
             try:
@@ -94,7 +93,7 @@ class Engine:
 
     def needs_position(self, start: WaypointLike | None, what: str) -> bool:
         """Whether only the arm's own position can settle the start. None is wherever it stands."""
-        simulated = self._options.wiring.port == SIMULATOR
+        simulated = self._options.link_config.port == SIMULATOR
         if start is None and simulated:
             raise InputError("a simulated arm has no position of its own; give a start")
         if start is None or self.near is not None or simulated:
@@ -105,8 +104,7 @@ class Engine:
         """Do all that is slow, before the arm gets torque."""
         method = self._options.settings.method
         self._notify("Warming up. The first time, compiling takes a few minutes.")
-        compile_kernels(self.spec, method)
-        rehearse()
+        prepare_kernels(self.spec, self._options.search)
         pool, timer = self._open_pool(), self._clock.now
         self._executor = Budget(timer) if pool is None else ClusterExecutor(timer, pool)
         measure_phases(self._executor, self.spec, method)
@@ -172,9 +170,12 @@ class Engine:
 
     def _survey(self) -> Sequence[str]:
         options = self._options
-        wiring, limits, notices = self._stack.enter_context(surveyed(options.wiring, self.spec.limits))
+        link_config, limits, notices = self._stack.enter_context(
+            surveyed(options.link_config, self.spec.limits)
+        )
+        self._options = dataclasses.replace(options, link_config=link_config)
         if limits is not self.spec.limits:
-            self._options = dataclasses.replace(options.within(limits), wiring=wiring)
+            self._options = self._options.within(limits)
             self.spec = self._options.settings.spec
             self.validator = RequestValidator(self.inbox, self.spec, self._clock)
         return notices
@@ -182,7 +183,7 @@ class Engine:
     def _open_log(self) -> None:
         if (options := self._options).log is not None:
             choices = options.search, options.approach, options.cluster is not None
-            header = header_of(options.name, options.settings, options.wiring, *choices)
+            header = header_of(options.name, options.settings, options.link_config, *choices)
             part_bytes = options.log_size and options.log_size * MB
             self._recorder = Recorder(
                 options.log, header, self._clock, self.spec, part_bytes, lambda it: self.inbox.post(Stop(it))
@@ -203,7 +204,7 @@ class Engine:
     def _open_arm(self, start: Target | None) -> Link:
         options, position = self._options, None if start is None else start.position
         self._link, self._simulator = self._stack.enter_context(
-            open_arm(options.wiring, self.spec.limits, position, options.needs_readings, self._has_begun)
+            open_arm(options.link_config, self.spec.limits, position, options.needs_readings, self._has_begun)
         )
         return self._link
 

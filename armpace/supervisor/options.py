@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from armpace.cluster.cluster import Cluster
 from armpace.cluster.start import require_address
+from armpace.connect import KINDS, parse_link_config
 from armpace.core.arguments import as_flag, as_number
 from armpace.errors import InputError
 from armpace.io.text import as_path
 from armpace.limits import Limits
+from armpace.links.config import LinkConfig, LinkFactory
 from armpace.links.setpoint.callback import Callback
-from armpace.links.wiring import SEGMENT, Wiring, take_wiring
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
@@ -33,7 +34,7 @@ class Options:
     name: str  # of the robot
     settings: Settings
     search: str  # the name of the settings' method
-    wiring: Wiring
+    link_config: LinkConfig
     needs_readings: str | None  # an option that was given, and would do nothing if the arm cannot be read
     near: Floats | None
     cluster: Cluster | str | None
@@ -59,7 +60,7 @@ def parse_options(
     near: ArrayLike | None,
     shortest_turn: bool,
     cluster: Cluster | str | None,
-    link: str | None,
+    link: str | LinkFactory | None,
     baud: int | None,
     calibration: str | os.PathLike[str] | None,
     trust_calibration: bool,
@@ -76,7 +77,7 @@ def parse_options(
     depth = None if lookahead is None else parse_lookahead(lookahead)
     spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     name = getattr(robot_or_limits, "name", "limits")
-    wiring = take_wiring(
+    link_config = parse_link_config(
         port,
         spec.limits,
         link,
@@ -88,7 +89,7 @@ def parse_options(
         as_flag(trust_calibration, "trust_calibration"),
         name,
     )
-    spec = _within(spec, wiring.narrowed(spec.limits))
+    spec = _within(spec, link_config.narrowed(spec.limits))
     if not (cluster is None or isinstance(cluster, Cluster)):
         require_address(cluster)
     approach = as_flag(approach, "approach")
@@ -97,9 +98,9 @@ def parse_options(
     watched = "`following_error=`" if following_error not in (None, np.inf) else None
     return Options(
         name=name,
-        settings=Settings(spec, method_named(search), depth, _parse_slow_at(slow_at, wiring)),
+        settings=Settings(spec, method_named(search), depth, _parse_slow_at(slow_at, link_config)),
         search=search,
-        wiring=wiring,
+        link_config=link_config,
         needs_readings=watched if slow_at is None else "`slow_at=`",
         near=parse_near(near, spec),
         cluster=cluster,
@@ -129,12 +130,12 @@ def _parse_log_size(log_size: object, log: object) -> float | None:
     return as_number(log_size, "`log_size=`, in MB,")
 
 
-def _parse_slow_at(slow_at: object, wiring: Wiring) -> float | None:
+def _parse_slow_at(slow_at: object, link_config: LinkConfig) -> float | None:
     if slow_at is None:
         return None
     threshold = as_number(slow_at, "`slow_at=`, a following error in rad,")
-    if wiring.kind == SEGMENT:
+    if not KINDS[link_config.kind].measures:
         raise InputError(
-            "`slow_at=` needs a link that reads measured positions; the segment link reports setpoints"
+            f"`slow_at=` needs a link that measures positions; the {link_config.kind} link reports setpoints"
         )
     return threshold

@@ -10,7 +10,7 @@ from armpace.core.constraints import SegmentConstraints, constraints_of
 from armpace.core.limit_check import find_violation
 from armpace.core.piecewise import rest_state
 from armpace.errors import InputError, LimitError
-from armpace.kinematics.body import Body
+from armpace.kinematics.chain import Body
 from armpace.kinematics.model import payload_parameters
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats

@@ -12,6 +12,7 @@ from armpace.core.constraints import Target
 from armpace.errors import InputError
 from armpace.io.text import Source
 from armpace.limits import Limits
+from armpace.links.config import LinkFactory
 from armpace.links.setpoint.callback import Callback
 from armpace.planner.targets import MoveParser, WaypointLike
 from armpace.robot import Robot
@@ -41,7 +42,7 @@ def run(
     near: ArrayLike | None = None,
     shortest_turn: bool = False,
     cluster: Cluster | str | None = None,
-    link: str | None = None,
+    link: str | LinkFactory | None = None,
     baud: int | None = None,
     calibration: str | os.PathLike[str] | None = None,
     trust_calibration: bool = False,
@@ -75,6 +76,8 @@ def run(
         shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
         cluster: A `Cluster`, "local" or "HOST:PORT", to optimise on Ray actors where that pays.
         link: What the arm speaks: "segment", which is the default, "feetech", "dynamixel" or "callback".
+            Or a function or class of your own, which is called with the port and the `Limits` and returns a
+            connected `Link`; "FILE.py:NAME" and "package.module:NAME" name one.
         baud: Speed of the serial line. The default is 115200, or 1000000 for servos.
         calibration: LeRobot's calibration file for the servos.
         trust_calibration: Move the servos even if they seem uncalibrated, or their calibration seems wrong.

@@ -18,6 +18,7 @@ from armpace.cluster.cluster import Cluster
 from armpace.errors import ArmpaceError, InputError
 from armpace.kinematics.pose import Pose
 from armpace.limits import Limits
+from armpace.links.config import LinkFactory
 from armpace.links.setpoint.callback import Callback
 from armpace.planner.targets import WaypointLike, parse_waypoint
 from armpace.robot import Robot
@@ -64,7 +65,7 @@ class Session:
         near: ArrayLike | None = None,
         shortest_turn: bool = False,
         cluster: Cluster | str | None = None,
-        link: str | None = None,
+        link: str | LinkFactory | None = None,
         baud: int | None = None,
         calibration: str | os.PathLike[str] | None = None,
         trust_calibration: bool = False,

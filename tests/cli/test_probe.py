@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from armpace.cli.main import app
-from armpace.links.kinds import parse_link_config
+from armpace.connect import parse_link_config
 from armpace.links.probe import BAUDS, find_arm, remarks
 from armpace.links.servo.family import READ, SYNC_READ, PacketReader
 from armpace.links.servo.feetech import FEETECH

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import armpace
-from armpace.sim.judge import judge_record
+from armpace.sim.record_check import check_record
 from tests.cluster.site import kill
 from tests.cluster.watcher import descendants, living
 from tests.machine import eventually
@@ -89,7 +89,7 @@ def test_no_loss_reaches_the_arm_and_the_actors_rejoin_after_each(site, ray_addr
         finally:
             cell.done.set()
     record = summary._record
-    assert (summary.outcome, record.underruns, judge_record(record, LIMITS)) == ("finished", 0, None)
+    assert (summary.outcome, record.underruns, check_record(record, LIMITS)) == ("finished", 0, None)
     steps = np.arange(1, record.waypoints_reached + 1)
     assert record.waypoint_positions == pytest.approx(
         0.6 * np.column_stack((np.cos(steps), np.sin(steps))), abs=1e-5

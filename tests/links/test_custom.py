@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import armpace
 from armpace import ArmStatus, InputError, Limits, LinkError
 from armpace.cli.main import app
-from armpace.links.kinds import open_arm, parse_link_config
+from armpace.connect import open_arm, parse_link_config
 from tests.links.arms import EXAMPLE
 from tests.links.motions import s_curve
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from armpace import LinkError, Trajectory
+from armpace.connect import KINDS
 from armpace.links.config import CUSTOM
 from armpace.links.custom import CheckedLink
-from armpace.links.kinds import KINDS
 from armpace.sim import virtual
 from tests.links.arms import CallbackArm, ExampleArm, SegmentArm, ServoArm
 from tests.links.motions import STATED, braked, cut, end_of, s_curve, wait_for_rest, window

@@ -70,9 +70,7 @@ with start_simulator([0.0]) as simulator:
 
 
 def test_the_simulators_and_the_probe_start_without_numba():
-    with python(
-        "import sys, armpace.links.kinds, armpace.links.probe; print('numba' in sys.modules)"
-    ) as process:
+    with python("import sys, armpace.connect, armpace.links.probe; print('numba' in sys.modules)") as process:
         assert process.stdout.read() == "False\n"
 
 

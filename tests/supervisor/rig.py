@@ -14,13 +14,12 @@ from armpace.cluster.pool import LocalPool
 from armpace.io.logs.motion import Plan, spliced
 from armpace.links.setpoint.callback import Callback, CallbackDriver
 from armpace.links.setpoint.host import HANDOVER, SetpointLink
-from armpace.links.setpoint.metronome import VirtualMetronome
-from armpace.planner.fallback.profiles import brake
+from armpace.links.setpoint.timer import VirtualTimer
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.optimise import method_named, solve
 from armpace.planner.spec import MotionSpec
-from armpace.sim.judge import judge_record
 from armpace.sim.record import Record
+from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.commands import Append, Command, Failure, Follow, Override, Pause, Play, Replace, Stop
 from armpace.supervisor.events import Event, Replan, Summary
@@ -98,7 +97,7 @@ class SetpointArm:
 
     def connect(self, limits):
         driver = CallbackDriver(Callback(self.sent.append, self.start), limits, rate=50)
-        self.link = link = SetpointLink(driver, limits, self.clock, brake)
+        self.link = link = SetpointLink(driver, limits, self.clock)
         replace = link.replace
 
         def noted(*plan):
@@ -141,7 +140,7 @@ class Rig:
         setpoints=False,
         **arm,
     ):
-        self.clock, self.events = VirtualMetronome(), []
+        self.clock, self.events = VirtualTimer(), []
         self.spec = spec = MotionSpec.of(limits, max_deviation, max_tool_speed)
         self.limits, self.start = spec.limits, start
         method, solver = method_named(search), costing(self.clock, cost)
@@ -169,7 +168,7 @@ class Rig:
         except expect as raised:
             error = raised
         record = self.arm.finish()
-        assert judge_record(record, self.limits) is None
+        assert check_record(record, self.limits) is None
         assert record.underruns == 0
         replans = [event for event in self.events if isinstance(event, Replan)]
         return Result(record, self.supervisor.summary, replans, source.taken, error)

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import armpace
 from armpace.cli.main import app
-from armpace.links.kinds import parse_link_config
+from armpace.connect import parse_link_config
 from armpace.links.servo.family import COUNT
 from armpace.links.servo.feetech import FEETECH
 from armpace.planner.lookahead.budget import Budget

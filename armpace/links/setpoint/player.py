@@ -17,7 +17,7 @@ from armpace.links.link import ArmStatus
 from armpace.links.setpoint.following import FollowingFault, FollowingMonitor
 from armpace.links.setpoint.interface import Driver, Setpoint
 from armpace.numerics.arrays import Floats
-from armpace.planner.fallback.braking import brake
+from armpace.planner.fallback.profiles import brake
 from armpace.trajectory import Trajectory
 
 STALL = 0.05  # s that a tick may be late and still catch up; beyond it the arm would leap, so its clock waits

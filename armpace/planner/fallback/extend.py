@@ -23,7 +23,12 @@ from armpace.core.constraints import (
     constraints_of,
 )
 from armpace.core.limit_check import JUMP, NO_FAULT, POSITION, first_fault
-from armpace.dynamics.utilisation import carry, is_lightest, joint_of, slowdown
+from armpace.dynamics.utilisation import (
+    constraint_joint,
+    is_for_lightest_payload,
+    required_slowdown,
+    set_payload_in_kernel,
+)
 from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints1D
@@ -206,9 +211,11 @@ def slow_down(window: Window, spec: MotionSpec) -> Window:
             break
         window = _stretched(window, max(factor, 1.0) * ALLOWANCE ** (1 + attempt))
     near = ", ".join(f"{value:.4g}" for value in window.states[piece, 0])
-    joint = joint_of(model, constraint)
+    joint = constraint_joint(model, constraint)
     limit = holding_torque_limit(robot, joint)
-    remedy = "raise the lightest payload" if is_lightest(model, constraint) else "lighten the payload"
+    remedy = (
+        "raise the lightest payload" if is_for_lightest_payload(model, constraint) else "lighten the payload"
+    )
     raise LimitError(
         f"on the way to {window.points[segment + 1].tolist()}, soon after [{near}], "
         f"{robot.limits.label(joint)} cannot carry the arm against gravity within its torque limit of "
@@ -229,13 +236,15 @@ def _stretched(window: Window, factor: float) -> Window:
 
 @kernel
 def _slowdown(model: Floats2D, window: Window) -> tuple[float, int, int, int]:
-    """The greatest `slowdown` of any segment, with that segment, its piece and the constraint."""
+    """The greatest `required_slowdown` of any segment, with that segment, its piece and the constraint."""
     worst = (0.0, 0, 0, 0)
     constraints, first, durations, states = window.constraints, window.first, window.durations, window.states
     for s in range(len(constraints)):
-        carry(model, constraints[s]["payload"])
+        set_payload_in_kernel(model, constraints[s]["payload"])
         own = slice(first[s], first[s + 1])
-        factor, piece, constraint = slowdown(model, constraints[s]["tool_speed"], durations[own], states[own])
+        factor, piece, constraint = required_slowdown(
+            model, constraints[s]["tool_speed"], durations[own], states[own]
+        )
         if factor > worst[0]:
             worst = (factor, s, first[s] + piece, constraint)
     return worst

@@ -14,7 +14,7 @@ from armpace.core.arguments import require_known
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
 from armpace.core.deviation import PRECISION, greatest_deviation
 from armpace.errors import LimitError
-from armpace.kinematics.model import BACK_EMF
+from armpace.kinematics.model import joint_drives
 from armpace.limits import Limits
 from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.fallback.extend import is_moving, slow_down
@@ -113,7 +113,7 @@ def _dynamics(window: Window, spec: MotionSpec, margin: float) -> DynamicLimits:
     constraints = window.constraints[window.first[1:] > window.first[:-1]]
     payloads, tool_speeds = constraints["payload"].copy(), constraints["tool_speed"].copy()
     # Limits that bear on velocity go stale fastest, since velocity changes most in the first iterations.
-    careful = bool(margin > MARGINS[0] or tool_speeds.min() < np.inf or model[:, BACK_EMF].any())
+    careful = bool(margin > MARGINS[0] or tool_speeds.min() < np.inf or joint_drives(model).back_emf.any())
     origin, direction = spec.line or _NO_LINE
     return DynamicLimits(model, payloads, tool_speeds, origin, direction, margin, careful)
 

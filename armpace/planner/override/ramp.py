@@ -12,7 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.core.constraints import ACCELERATION, VELOCITY, SegmentConstraints
-from armpace.dynamics.utilisation import coulomb_share, find_use, joint_of, new_bench
+from armpace.dynamics.utilisation import (
+    compute_utilisation,
+    constraint_joint,
+    coulomb_utilisation,
+    new_dynamics_workspace,
+)
 from armpace.kinematics.model import set_payload
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
@@ -229,12 +234,12 @@ def _utilisation_along(reference: Reference, period: float, spec: MotionSpec) ->
 def _utilisation_terms(model: Floats, states: Floats) -> Floats:
     """Utilisation is quadratic in the rate and linear in its derivative, so four motions settle it."""
     q, v, a, _ = states.transpose(1, 0, 2)
-    bench, none = new_bench(model, 4 * len(q)), np.zeros_like(q)
+    bench, none = new_dynamics_workspace(model, 4 * len(q)), np.zeros_like(q)
     bench.motion[:] = np.reshape([(q, q, q, q), (none, v, -v, none), (none, a, a, v)], bench.motion.shape)
-    find_use(model, np.inf, bench, 4 * len(q))
-    still, forwards, backwards, pushed = bench.use[:, :-1].reshape(4, len(q), -1)
+    compute_utilisation(model, np.inf, bench, 4 * len(q))
+    still, forwards, backwards, pushed = bench.utilisation[:, :-1].reshape(4, len(q), -1)
     channels = range(still.shape[1])
-    friction = np.sign(v[:, [joint_of(model, channel) for channel in channels]])
-    friction *= [coulomb_share(model, bench, channel) for channel in channels]
+    friction = np.sign(v[:, [constraint_joint(model, channel) for channel in channels]])
+    friction *= [coulomb_utilisation(model, bench, channel) for channel in channels]
     linear, square = (forwards - backwards) / 2, (forwards + backwards) / 2 - still
     return np.stack((still + friction, linear, square, pushed - still), axis=1)

@@ -17,7 +17,7 @@ from armpace.numerics.arrays import Floats
 from armpace.planner.routing.geodesic import geodesic, inertia_length
 from armpace.planner.routing.rrt import sampling_bounds
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_position
+from armpace.planner.targets import parse_position
 from armpace.planner.topp.coefficients import INERTIAL, LINEAR, QUADRATIC, STATIC
 from armpace.planner.topp.constraints import tabulate
 from armpace.planner.topp.grid import BOTH_ENDS, make_grid
@@ -59,7 +59,7 @@ def time_bound(start: ArrayLike, goal: ArrayLike, robot_or_limits: Robot | Limit
     """
     spec = MotionSpec.of(robot_or_limits)
     robot, limits = spec.robot, spec.limits
-    ends = np.array([take_position(start, limits, "the start"), take_position(goal, limits, "the goal")])
+    ends = np.array([parse_position(start, limits, "the start"), parse_position(goal, limits, "the goal")])
     distance = np.abs(ends[1] - ends[0])
     rising = np.minimum(limits.velocity, np.sqrt(distance * limits.acceleration)) / limits.acceleration
     slowest = float(np.maximum(2 * rising, rising + distance / limits.velocity).max())

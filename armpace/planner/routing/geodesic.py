@@ -16,7 +16,7 @@ from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.query import require_robot
 from armpace.planner.routing.splines import basis, greville, quadrature, through
-from armpace.planner.targets import take_position
+from armpace.planner.targets import parse_position
 from armpace.robot import Robot
 
 POINTS = 19  # control points, with which a UR5's path is within 1e-3 rad of where it would coast
@@ -43,8 +43,8 @@ def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:
     """
     require_robot(robot)
     first, last = (
-        take_position(start, robot.limits, "the start"),
-        take_position(goal, robot.limits, "the goal"),
+        parse_position(start, robot.limits, "the start"),
+        parse_position(goal, robot.limits, "the goal"),
     )
     line = first + greville(POINTS)[:, None] * (last - first)
     line[-1] = last

@@ -18,7 +18,7 @@ from armpace.planner.cartesian import pose_in
 from armpace.planner.routing.free_space import FreeSpace
 from armpace.planner.routing.rrt import sampling_bounds
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_position, take_waypoint
+from armpace.planner.targets import parse_position, parse_waypoint
 from armpace.planner.topp.specification import ToppSpec, parse_spec
 from armpace.robot import Robot
 from armpace.waypoint import Waypoint
@@ -56,7 +56,7 @@ def parse_query(
     """The query from the arguments of `route`, and the free space in which its ends were checked."""
     trees = as_whole(trees, "trees", 1, 2)
     spec = parse_spec(MotionSpec.of(robot, None, max_tool_speed, shortest_turn), energy=energy, effort=effort)
-    first = take_position(start, robot.limits, "the start")
+    first = parse_position(start, robot.limits, "the start")
     tilt = _parse_tilt(max_tilt, upright, robot, first)
     free = FreeSpace(robot, scene, tilt)
     _require_end(first, free, "the start")
@@ -74,13 +74,13 @@ def _require_end(position: Floats, free: FreeSpace, what: str) -> None:
     """Refuse a position that is not free, or at which the arm cannot stand."""
     if fault := free.fault(position):
         raise InputError(f"{what} {fault}")
-    take_waypoint(position, None, MotionSpec.of(free.robot), what)
+    parse_waypoint(position, None, MotionSpec.of(free.robot), what)
 
 
 def _parse_goal(given: Any, start: Floats, free: FreeSpace, spec: MotionSpec) -> Floats:
     """A `Waypoint` is refused as not being a position, since a route would ignore what it asks."""
     if isinstance(given, Waypoint) or (pose := pose_in(given, "the goal")) is None:
-        goal = spec.turned(take_position(given, free.robot.limits, "the goal"), start, "the goal")
+        goal = spec.turned(parse_position(given, free.robot.limits, "the goal"), start, "the goal")
     else:
         goal = free_solution(pose, start, free)
     _require_end(goal, free, "the goal")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Floats4D
+from armpace.numerics.factorisations import factor_pentadiagonal, solve_pentadiagonal
 from armpace.numerics.jit import kernel, leaf
 from armpace.numerics.simd import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, spread
 from armpace.planner.topp.coefficients import (
@@ -245,7 +246,7 @@ def newton_step(
     """
     jets, state = lanes(constraint_jets), lanes(variables)
     gap, residual = _assemble(jets, band, state)
-    _factor(band)
+    factor_pentadiagonal(band)
     step, primal, dual = np.empty(len(unknowns)), 0.0, 0.0
     for corrector in (False, True):
         if corrector:
@@ -253,7 +254,7 @@ def newton_step(
             target = max(wanted, min_gap, _descent(gradient, step))
             _set_targets(state, target * 2 / constraint_jets.size, primal * dual)
         _right_side(jets, gradient, state, step)
-        _solve(band, step)
+        solve_pentadiagonal(band, step)
         primal, dual = _slack_and_dual_steps(jets, state, step)
     primal, size = primal * TO_BOUNDARY, 0.0
     for i in range(len(unknowns)):
@@ -373,30 +374,3 @@ def _move(state: LaneArray, primal: float, dual: float) -> None:
             for side in range(2):
                 own[SLACK + side] += primal * own[SLACK_STEP + side]
                 own[DUAL + side] += dual * own[DUAL_STEP + side]
-
-
-@leaf
-def _factor(band: Floats) -> None:
-    """LDLᵀ in place, with the inverse of D. A pivot that is not positive holds its unknown still."""
-    for i in range(len(band)):
-        pivot, first, second = band[i, 0], band[i, 1], band[i, 2]
-        band[i, 0] = inverse = 1 / pivot if pivot > 0 else 0.0
-        band[i, 1], band[i, 2] = first * inverse, second * inverse
-        if i + 1 < len(band):
-            band[i + 1, 0] -= first * first * inverse
-            band[i + 1, 1] -= first * second * inverse
-        if i + 2 < len(band):
-            band[i + 2, 0] -= second * second * inverse
-
-
-@leaf
-def _solve(band: Floats, values: Floats) -> None:
-    """Solve in place, with the factors from `_factor`."""
-    size = len(values)
-    for i in range(size):
-        for apart in range(1, min(3, size - i)):
-            values[i + apart] -= band[i, apart] * values[i]
-    for i in range(size - 1, -1, -1):
-        values[i] *= band[i, 0]
-        for apart in range(1, min(3, size - i)):
-            values[i] -= band[i, apart] * values[i + apart]

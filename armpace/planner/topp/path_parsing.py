@@ -16,7 +16,7 @@ from armpace.kinematics.pose import Pose
 from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.cartesian import pose_in, solve_pose
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import describe_rows, is_rows, listed, take_near, take_position
+from armpace.planner.targets import describe_rows, is_rows, listed, parse_near, parse_position
 from armpace.planner.topp.path import (
     Path,
     WaypointPath,
@@ -56,7 +56,7 @@ def parse_path(
     speeds: tuple[float, float] = (0.0, 0.0),
 ) -> WaypointPath:
     """The path in joint space. The speeds, at its ends, must agree with any stops that its rows ask for."""
-    near = take_near(near, spec)
+    near = parse_near(near, spec)
     if is_scipy_spline(given):
         if blend is not None:
             raise InputError("blend is for a path of points; a spline is followed as it is")
@@ -107,7 +107,7 @@ def _parse_row(row: ArrayLike | Waypoint | Pose, spec: MotionSpec, what: str) ->
             raise InputError(f"{what} asks for {option}, which `plan` can honour and `retime` cannot")
     if (pose := pose_in(row, what)) is not None:
         return pose
-    return take_position(row.position if isinstance(row, Waypoint) else row, spec.limits, what)
+    return parse_position(row.position if isinstance(row, Waypoint) else row, spec.limits, what)
 
 
 def _from_poses(

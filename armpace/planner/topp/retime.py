@@ -21,7 +21,7 @@ from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import take_waypoint
+from armpace.planner.targets import parse_waypoint
 from armpace.planner.topp import dynamic_programming, flexible_tolerance, interior_point, perturbation
 from armpace.planner.topp.constraints import Constraint
 from armpace.planner.topp.grid import Grid, make_grid
@@ -261,7 +261,7 @@ class _Parameteriser(NamedTuple):
         if speed:
             raise InputError("the path has no length, so the arm cannot be moving at its ends")
         points = self.given.points
-        take_waypoint(points[0], None, self.spec.motion, "the path")
+        parse_waypoint(points[0], None, self.spec.motion, "the path")
         return Trajectory._trusted(np.zeros(1), rest_state(points[0]), self.given.point_knots, points)
 
     def _violation_error(self, fault: Violation, trajectory: Trajectory, widths: Floats) -> LimitError:

@@ -12,8 +12,8 @@ from typing import TextIO, TypeAlias, cast
 import numpy as np
 
 from armpace.errors import InputError, error_context
-from armpace.io.joint_names import require_joints
-from armpace.io.selection import Selection
+from armpace.io.columns.selection import Selection
+from armpace.io.headings import require_joints
 from armpace.io.text import LONGEST_LINE, Source, name_of, opened
 from armpace.io.trajectories import is_saved, load_saved
 from armpace.io.units import Units

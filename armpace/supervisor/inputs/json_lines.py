@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple, NoReturn, TextIO, cast
 
 from armpace.errors import InputError, error_context
+from armpace.io.columns.header import FLAG_OPTIONS
 from armpace.io.documents import parse_json
 from armpace.io.text import name_of, numbered_lines
 from armpace.kinematics.pose import Pose
@@ -77,8 +78,10 @@ def waypoint_in(values: object) -> Waypoint:
     if sum(place in given for place in PLACES) != 1:
         raise InputError('a waypoint needs either "joints" or "pose"')
     options = {name: given[name] for name in OPTIONS if name in given}
-    if wrong := [name for name, value in options.items() if isinstance(value, bool) != (name == "stop")]:
-        kind = "true or false" if wrong[0] == "stop" else "a number"
+    if wrong := [
+        name for name, value in options.items() if isinstance(value, bool) != (name in FLAG_OPTIONS)
+    ]:
+        kind = "true or false" if wrong[0] in FLAG_OPTIONS else "a number"
         raise InputError(f'"{wrong[0]}" must be {kind}; got {json.dumps(options[wrong[0]])}')
     if "joints" in given:
         return Waypoint(_numbers_in(given["joints"], "joints"), **options)

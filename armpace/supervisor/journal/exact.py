@@ -45,7 +45,7 @@ class LoggedInputs:
     """
 
     def __init__(self, log: Log, requests: dict[int, Request | None]) -> None:
-        self.joints, self.capacity = log.robot.limits.joints, log.of("connected")[0]["capacity"]
+        self.capacity = log.of("connected")[0]["capacity"]
         self.clock = _LoggedClock(self)
         self.plans: list[Plan] = []
         self._requests, self._last = requests, log.lines[-1]

@@ -23,7 +23,7 @@ from armpace.supervisor.motion.manager import Settings
 
 
 def header_of(
-    name: str, settings: Settings, wiring: LinkConfig, search: str, approach: bool, cluster: bool
+    name: str, settings: Settings, link_config: LinkConfig, search: str, approach: bool, cluster: bool
 ) -> Fields:
     """All that a run is given but its waypoints."""
     spec = settings.spec
@@ -39,9 +39,9 @@ def header_of(
             "approach": approach,
             "slow_at": settings.slow_at,
             "cluster": cluster,
-            "link": wiring.kind,
-            "port": wiring.port if isinstance(wiring.port, str) else None,
-            "baud": wiring.baud,
+            "link": link_config.kind,
+            "port": link_config.port if isinstance(link_config.port, str) else None,
+            "baud": link_config.baud,
             **({"shortest_turn": True} if spec.shortest_turn else {}),
         },
     }

@@ -14,8 +14,8 @@ from armpace.errors import ArmpaceError, InputError
 from armpace.io.logs.motion import spliced
 from armpace.io.logs.parts import from_first_part
 from armpace.io.logs.reader import Log, load_log, plan_in, reading_in, reading_line, unbroken
+from armpace.links.config import SEGMENT
 from armpace.links.link import Link
-from armpace.links.wiring import SEGMENT
 from armpace.planner.lookahead.budget import Budget, PhaseExecutor
 from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec

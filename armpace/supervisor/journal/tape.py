@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from armpace.core.clock import Clock
 from armpace.errors import LinkError
-from armpace.io.logs.values import trajectory_fields
+from armpace.io.logs.format import trajectory_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
 from armpace.links.link import ArmStatus, Link
 from armpace.supervisor.commands import Request
@@ -93,7 +93,7 @@ class TappedLink:
     """A `Link`. Its `latest` is the time on the arm's clock when that was last asked for."""
 
     def __init__(self, link: Link, writer: LogWriter, tape: Tape) -> None:
-        self.joints, self.capacity, self.latest = link.joints, link.capacity, link.now()
+        self.capacity, self.latest = link.capacity, link.now()
         self._link, self._writer, self._tape = link, writer, tape
         self._report: tuple[object, ...] = ()
 
@@ -103,7 +103,7 @@ class TappedLink:
         return self.latest
 
     def wire_time(self, pieces: int) -> float:
-        self._tape.note(Asked.WIRE_TIME, seconds := self._link.wire_time(pieces))
+        self._tape.note(Asked.WIRE_TIME, seconds := self._ask(lambda: self._link.wire_time(pieces)))
         return seconds
 
     def replace(self, start: float, motion: Trajectory, reached: int) -> bool:

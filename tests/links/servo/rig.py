@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from armpace import Limits, LinkError, load_robot, plan
-from armpace.links.kinds import parse_link_config
+from armpace.connect import parse_link_config
 from armpace.links.servo import servo_driver as driver
 from armpace.links.servo.connect import SERVOS, checked_driver, hold_servos, survey
 from armpace.links.servo.family import SYNC_WRITE, PacketReader

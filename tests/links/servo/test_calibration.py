@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from armpace import InputError, Limits
-from armpace.links.kinds import parse_link_config
+from armpace.connect import parse_link_config
 from armpace.links.servo.calibration import load_calibration
 from tests.links.servo.rig import ARM, SO101, Rig, saved
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from armpace import InputError, Limits, LinkError, load_robot, plan
-from armpace.links.kinds import parse_link_config
+from armpace.connect import parse_link_config
 from armpace.links.servo.feetech import FEETECH
 from armpace.links.servo.so101 import JOINTS, roles_of
 from tests.kinematics.arms import Reference, positions, urdf_path

@@ -228,7 +228,7 @@ def test_a_lost_arm_is_replayed(tmp_path):
 
 @pytest.mark.slow
 def test_a_log_that_nobody_drains_does_not_hold_up_the_arm(tmp_path, monkeypatch):
-    monkeypatch.setattr(writer, "PATIENCE", 0.05)
+    monkeypatch.setattr(writer, "STALL_TIMEOUT", 0.05)
     os.mkfifo(path := tmp_path / "pipe")
     news, pipe = [], os.open(path, os.O_RDWR | os.O_NONBLOCK)
 

@@ -168,4 +168,4 @@ def test_what_is_kept_for_the_next_part_does_not_grow():
         carryover.follow("report", {"arm_time": step, "waypoints_reached": step})
         carryover.follow("event", {"event": "reached", "waypoint": 2 * step - 1})
     assert [fields.get("start") for _, fields in carryover.opening()] == [None, 998.5, 999.5]
-    assert len(carryover._loads) == 1
+    assert len(carryover._upcoming) == 1

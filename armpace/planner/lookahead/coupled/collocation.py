@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.core.constraints import JERK, VELOCITY
-from armpace.dynamics.utilisation import Bench, carry, coulomb_share, find_use, joint_of, new_bench
+from armpace.dynamics.utilisation import (
+    DynamicsWorkspace,
+    compute_utilisation,
+    constraint_joint,
+    coulomb_utilisation,
+    new_dynamics_workspace,
+    set_payload_in_kernel,
+)
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D
 from armpace.numerics.jit import inner, leaf, total
 from armpace.planner.lookahead.interior_point.transcription import Layout, Transcription
@@ -108,7 +115,7 @@ class DynamicRows(NamedTuple):
     upper_dual: Floats
     slope: Floats  # of the value, against the logarithm of the duration
     step: Floats  # of the slack
-    workspace: Bench
+    workspace: DynamicsWorkspace
 
 
 @inner
@@ -119,8 +126,8 @@ def new_rows(problem: Transcription, dynamics: DynamicLimits) -> DynamicRows:
     for s in range(len(problem.times)):
         _, count = points_of(problem.layout, s)
         samples = max(samples, count)
-    workspace = new_bench(dynamics.model, samples)
-    points, constraints = stencils.shape[1], workspace.use.shape[1]
+    workspace = new_dynamics_workspace(dynamics.model, samples)
+    points, constraints = stencils.shape[1], workspace.utilisation.shape[1]
     motion, derivatives = np.zeros((2, points, 3, joints)), np.zeros((points, constraints, 3, joints))
     known, active = np.zeros((1, points), np.bool_)[0], np.zeros((points, constraints), np.bool_)
     r = np.zeros((7, points, constraints))
@@ -155,10 +162,10 @@ def any_active(rows: DynamicRows, point: int) -> bool:
 def evaluate_rows(problem: Transcription, dynamics: DynamicLimits, rows: DynamicRows, s: int) -> float:
     """Bring segment s's rows up to date with its points' states; return their greatest squared value."""
     first, count = points_of(problem.layout, s)
-    carry(dynamics.model, dynamics.payloads[s])
+    set_payload_in_kernel(dynamics.model, dynamics.payloads[s])
     for n in range(count):
         _put_sample(dynamics, rows.states[first + n], rows.workspace.motion, n)
-    find_use(dynamics.model, dynamics.tool_speeds[s], rows.workspace, count)
+    compute_utilisation(dynamics.model, dynamics.tool_speeds[s], rows.workspace, count)
 
     worst, smooth = 0.0, total(problem.limits[JERK]) < np.inf
     for n in range(count):
@@ -195,7 +202,7 @@ def _evaluate_row(
     constraint: int,
 ) -> float:
     """Set a row's value and activate it if need be. Returns the squared value."""
-    samples, at = rows.workspace.use[:, constraint], (first + n, constraint)
+    samples, at = rows.workspace.utilisation[:, constraint], (first + n, constraint)
     utilisation = 2 * samples[n] - (samples[n - 1] + samples[n + 1]) / 2 if n % 2 else samples[n]
     up, down = _friction(problem, dynamics, rows.workspace, n, count, constraint)
     rows.gain[at] = 1 / max(1 - dynamics.margin - (up + down) / 2, NARROWEST)
@@ -206,11 +213,16 @@ def _evaluate_row(
 
 @leaf
 def _friction(
-    problem: Transcription, dynamics: DynamicLimits, workspace: Bench, n: int, count: int, constraint: int
+    problem: Transcription,
+    dynamics: DynamicLimits,
+    workspace: DynamicsWorkspace,
+    n: int,
+    count: int,
+    constraint: int,
 ) -> tuple[float, float]:
     """No less than Coulomb friction adds near point n, upward and downward; but it changes gradually."""
-    joint = joint_of(dynamics.model, constraint)
-    coulomb = coulomb_share(dynamics.model, workspace, constraint)
+    joint = constraint_joint(dynamics.model, constraint)
+    coulomb = coulomb_utilisation(dynamics.model, workspace, constraint)
     if not coulomb:
         return 0.0, 0.0
     highest, lowest = -np.inf, np.inf
@@ -247,12 +259,13 @@ def _take_differences(dynamics: DynamicLimits, rows: DynamicRows, s: int, point:
             _put_sample(dynamics, state, workspace.motion, order * joints + joint)
             state[order, joint] = kept
     _put_sample(dynamics, state, workspace.motion, 3 * joints)
-    find_use(dynamics.model, dynamics.tool_speeds[s], workspace, 3 * joints + 1)
-    for constraint in range(workspace.use.shape[1]):
+    compute_utilisation(dynamics.model, dynamics.tool_speeds[s], workspace, 3 * joints + 1)
+    for constraint in range(workspace.utilisation.shape[1]):
         for order in range(3):
             for joint in range(joints):
                 change = (
-                    workspace.use[order * joints + joint, constraint] - workspace.use[3 * joints, constraint]
+                    workspace.utilisation[order * joints + joint, constraint]
+                    - workspace.utilisation[3 * joints, constraint]
                 )
                 rows.derivatives[point, constraint, order, joint] = change / DIFFERENCE_STEP
     rows.known[point] = True

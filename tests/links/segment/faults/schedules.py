@@ -13,11 +13,12 @@ from armpace.core.clock import VirtualClock
 from armpace.errors import LinkError
 from armpace.links.segment.host import SegmentLink
 from armpace.planner.lookahead.budget import Budget
-from armpace.planner.lookahead.methods import method_named
+from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
 from armpace.sim.device import Device
 from armpace.sim.virtual import VirtualArm
-from armpace.supervisor.loop import Settings, Supervisor
+from armpace.supervisor.loop import Supervisor
+from armpace.supervisor.motion.manager import Settings
 from armpace.supervisor.warmup import measure_phases
 from tests.links.segment.faults.cable import DRIFT, WORST_DAMAGE, Faults, FaultyCable, Killed
 from tests.links.segment.faults.checks import assert_cause_named, assert_planned, noting_offers

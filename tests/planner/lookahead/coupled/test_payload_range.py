@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from armpace import Body, InputError, LimitError, Planner, Trajectory, Waypoint, plan, save_trajectory
 from armpace.cli.main import app
-from armpace.dynamics.utilisation import joint_of, peak_use
+from armpace.dynamics.utilisation import constraint_joint, peak_utilisation
 from tests.cases import weak_arms
 from tests.kinematics.arms import PACS, from_toml
 from tests.supervisor.rig import Rig
@@ -129,11 +129,11 @@ def test_with_motors_each_constraint_is_that_of_one_end_alone(tmp_path):
     motion = plan([[0, -1, 0.3], [0.5, 0, 0.9], [0.1, 1, 0.5]], ranged)
     both, heavy, light = (
         # This cap on tool speed is surely passed, so that none of the three is sampled more finely.
-        peak_use(robot.model.copy(), 1e-3, motion.durations.copy(), motion.states.copy())
+        peak_utilisation(robot.model.copy(), 1e-3, motion.durations.copy(), motion.states.copy())
         for robot in (ranged, pacs.with_payload(part(5)), pacs.with_payload(ranged.lightest_payload))
     )
     np.testing.assert_array_equal(both, np.hstack((heavy[:, :3], light[:, :3], heavy[:, 3:6], light[:, 3:])))
-    assert [joint_of(ranged.model, constraint) for constraint in range(12)] == [0, 1, 2] * 4
+    assert [constraint_joint(ranged.model, constraint) for constraint in range(12)] == [0, 1, 2] * 4
 
 
 def test_the_robot_is_that_of_the_heaviest_and_remembers_the_lightest():

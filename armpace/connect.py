@@ -1,7 +1,6 @@
 """The table of link kinds, and the way through it from a user's settings to a connected arm.
 
-A run calls `parse_link_config`, `require_port`, `surveyed` and `open_arm`, in that order. This is the only
-module here that knows of the simulators, and no other module here or there imports it.
+A run calls `parse_link_config`, `require_port`, `surveyed` and `open_arm`, in that order.
 """
 
 import math

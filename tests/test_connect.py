@@ -14,7 +14,7 @@ import serial
 import serial.rfc2217
 
 from armpace import Callback, InputError, LinkError, plan
-from armpace.links.kinds import open_arm, parse_link_config, require_port
+from armpace.connect import open_arm, parse_link_config, require_port
 from armpace.links.port import SerialPort
 from armpace.sim.arms import behind_terminal
 from armpace.sim.cable import Cable
