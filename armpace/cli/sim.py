@@ -13,9 +13,9 @@ import typer
 from armpace.cli.options import Baud, Calibration, ServoIds, numbers_in, servo_ids_in
 from armpace.cli.outputs import say
 from armpace.errors import InputError
-from armpace.links.config import LinkConfig
 
 if TYPE_CHECKING:
+    from armpace.links.config import LinkConfig
     from armpace.numerics.arrays import Floats
 
 
@@ -46,7 +46,7 @@ def sim(
 
     require_kind(link, (SEGMENT, *SERVOS))
     start = as_start_position(numbers_in("--position", position) or [])
-    joints = Limits([1.0] * len(start), 1.0)  # the wiring needs only their number
+    joints = Limits([1.0] * len(start), 1.0)  # the link needs only their number
     if factory and (link == SEGMENT or calibration is not None):
         raise InputError("--factory needs --link feetech or dynamixel, and no --calibration")
     # A bad calibration can be simulated too. It is for `run` to refuse.

@@ -103,7 +103,7 @@ class Summary:
     _record: Record | None = field(default=None, repr=False, compare=False)  # of a simulator, if it was ours
 
     def to_json(self) -> str:
-        """The text that `armpace run --summary` writes: these attributes, a "format" and a "version"."""
+        """The text of a summary file: these attributes, a "format" and a "version"."""
         return json.dumps({"format": FORMAT, "version": VERSION, **figures_of(self)}, indent=2)
 
 

@@ -55,7 +55,13 @@ class MemoryPort(ArmPort):
         motion, elapsed = plan.trajectory, self.time - plan.start
         at_rest = plan is self.plans[-1] and elapsed >= motion.duration
         reached = plan.reached + int((motion.waypoint_times[1:] <= elapsed).sum())
-        return ArmStatus(self.time, motion.sample(elapsed).position, at_rest, reached, 0.0, 0, 0)
+        return ArmStatus(
+            self.time,
+            motion.sample(elapsed).position,
+            at_rest=at_rest,
+            waypoints_reached=reached,
+            motion_time=0.0,
+        )
 
 
 class Driven:
