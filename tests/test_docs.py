@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from armpace.supervisor.motion.state_machine import TRANSITIONS
 from tests.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,6 +32,12 @@ def test_links_between_pages_lead_somewhere(page):
 def test_the_source_files_that_a_page_names_exist(page):
     for name in re.findall(r"`([a-z_]+(?:/\w+)*\.py)`", page.read_text("utf-8")):
         assert any(path.endswith(f"/{name}") for path in SOURCES), name
+
+
+def test_the_state_diagram_has_the_changes_of_mode_that_the_table_has():
+    drawn = set(re.findall(r"(\w+) --> (\w+)", (ROOT / "docs/architecture.md").read_text("utf-8")))
+    table = {(mode.name, to.name) for _, modes, to in TRANSITIONS for mode in modes if to not in (None, mode)}
+    assert drawn == {("Running" if to == "FINAL_STOP" else mode, to) for mode, to in table}
 
 
 RAYS_USAGE_REPORT = """

@@ -1,5 +1,6 @@
 import ast
 import tomllib
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -26,3 +27,9 @@ def test_an_unknown_name_is_an_attribute_error():
 def test_the_version_is_the_projects():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert armpace.__version__ == project["version"]
+
+
+def test_no_two_classes_share_a_name():
+    trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "armpace").rglob("*.py")]
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

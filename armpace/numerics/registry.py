@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from importlib import import_module
 from multiprocessing import get_context
+from signal import SIG_DFL, SIGINT, signal
 
+from armpace.errors import ArmpaceError
 from armpace.numerics.jit import ROOT, Kernel, imported_by, source_of
 
 _DECLARATION = re.compile(r"^@(?:leaf_)?kernel\b", re.MULTILINE)
@@ -46,12 +48,17 @@ def compile_all(jobs: int, progress: Callable[[str, int, int], object]) -> None:
     waiting = sorted(modules, key=lambda module: -sum(module in needed for needed in needs.values()))
     running: dict[Future[None], str] = {}
     done: set[str] = set()
-    with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
+    # On Ctrl-C the processes end at once, and without a traceback each.
+    with ProcessPoolExecutor(jobs, get_context("spawn"), signal, (SIGINT, SIG_DFL)) as pool:
         while waiting or running:
             for module in [module for module in waiting if needs[module] <= done][: jobs - len(running)]:
                 waiting.remove(module)
                 running[pool.submit(prepare_module, module)] = module
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                future.result()
                 done.add(module := running.pop(future))
+                if isinstance(future.exception(), BrokenExecutor):
+                    raise ArmpaceError(
+                        f"a process died while {module} was compiled; if memory ran out, use fewer jobs"
+                    )
+                future.result()
                 progress(module, len(done), len(modules))

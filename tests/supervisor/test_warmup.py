@@ -1,0 +1,59 @@
+"""Each case has a process of its own, in which no other test can have loaded a kernel."""
+
+import subprocess
+import sys
+
+import pytest
+
+SESSION = """
+import gc, sys, time
+import numpy as np
+import armpace
+from armpace import Waypoint
+from armpace.numerics.jit import Kernel
+
+arm, link, search = sys.argv[1:]
+robot = armpace.load_robot("ur5", acceleration=40.0, jerk=2000.0)
+arm = robot if arm == "robot" else armpace.Limits(robot.limits.velocity, 40.0, 2000.0)
+home = np.array([0, -1.2, 1.5, -1.87, -1.57, 0])
+
+def loaded():
+    return {(it.__name__, key) for it in gc.get_objects() if type(it) is Kernel for key in it.overloads}
+
+def odd_arrays(row):
+    frozen = row.copy()
+    frozen.flags.writeable = False
+    return [frozen, np.repeat(row, 2)[::2], row.astype(np.float32), row.astype(">f8"), np.int32(row.round())]
+
+with armpace.Session(arm, "sim", start=home, link=link, search=search) as session:
+    before = loaded()
+    for step, row in enumerate(odd_arrays(home + 0.2)):
+        session.append(row)
+        session.append(Waypoint(home + 0.1 * step, tolerance=0.01, speed=0.8))
+    time.sleep(0.2), session.override(0.5), time.sleep(0.2), session.pause(), time.sleep(0.2)
+    session.resume(), session.override(1.0), session.replace(odd_arrays(home)[:2])
+    if arm is robot:
+        session.append(Waypoint(robot.pose(home + 0.1), line=1e-3, payload=2.0))
+        session.append(Waypoint(robot.pose(home - 0.1), tool_speed=0.5))
+        session.append(home)
+    session.wait()
+    motion = armpace.plan([home, home + 0.1, home], arm, search=search)
+    session.play(armpace.Trajectory(motion.durations, np.asfortranarray(motion.states), [0]))
+    session.wait()
+    for row in odd_arrays(home + 0.05)[:4]:
+        session.follow(row, velocity=row / 100), time.sleep(0.05)
+    session.stop()
+print(len(before), sorted(name for name, _ in loaded() - before))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [("robot", "segment", "newton"), ("limits", "callback", "newton"), ("limits", "segment", "classic")],
+)
+def test_no_kernel_is_compiled_or_loaded_once_the_arm_is_connected(case):
+    result = subprocess.run([sys.executable, "-c", SESSION, *case], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    before, later = result.stdout.split(maxsplit=1)
+    assert (int(before) > 10, later) == (True, "[]\n")
