@@ -6,19 +6,20 @@ import sys
 import pytest
 
 SESSION = """
-import gc, sys, time
+import sys, time
 import numpy as np
 import armpace
 from armpace import Waypoint
-from armpace.numerics.jit import Kernel
+from armpace.numerics.registry import kernel_modules, kernels_of
 
 arm, link, search = sys.argv[1:]
 robot = armpace.load_robot("ur5", acceleration=40.0, jerk=2000.0)
 arm = robot if arm == "robot" else armpace.Limits(robot.limits.velocity, 40.0, 2000.0)
 home = np.array([0, -1.2, 1.5, -1.87, -1.57, 0])
+kernels = [kernel for module in kernel_modules() for kernel in kernels_of(module)]
 
 def loaded():
-    return {(it.__name__, key) for it in gc.get_objects() if type(it) is Kernel for key in it.overloads}
+    return {(kernel.__name__, key) for kernel in kernels for key in kernel.overloads}
 
 def odd_arrays(row):
     frozen = row.copy()
