@@ -15,18 +15,7 @@ import numpy as np
 
 from armpace.errors import InputError
 from armpace.limits import Limits
-from armpace.links.config import (
-    CALLBACK,
-    CUSTOM,
-    DYNAMIXEL,
-    FEETECH,
-    SEGMENT,
-    SIMULATOR,
-    HasBegun,
-    LinkConfig,
-    LinkFactory,
-    Survey,
-)
+from armpace.links.config import DYNAMIXEL, FEETECH, SEGMENT, SIMULATOR, LinkConfig, LinkFactory, Survey
 from armpace.links.custom import load_factory, open_custom_link
 from armpace.links.link import Link
 from armpace.links.port import DEFAULT_BAUD, byte_time, require_present
@@ -39,6 +28,7 @@ from armpace.numerics.arrays import Floats
 from armpace.sim.arms import SimulatedArm, simulated_callback, simulated_segment_arm, simulated_servos
 from armpace.sim.process import Simulator
 
+CALLBACK, CUSTOM = "callback", "custom"  # the kinds that have no serial line; the second is any user's own
 RATES = (10.0, 2000.0)  # Hz; below, faults are noticed too late, and above, Python cannot keep up
 
 
@@ -58,7 +48,7 @@ class LinkKind:
         simulate: Starts an arm at a position for a `with` block, for the port "sim".
     """
 
-    open: Callable[[LinkConfig, Limits, HasBegun], AbstractContextManager[Link]]
+    open: Callable[[LinkConfig, Limits], AbstractContextManager[Link]]
     settings: tuple[str, ...] = ()
     baud: int = DEFAULT_BAUD
     measures: bool = True
@@ -72,7 +62,7 @@ def _check_serial_port(config: LinkConfig) -> None:
     require_present(config.address)
 
 
-def _open_segment(config: LinkConfig, limits: Limits, begun: HasBegun) -> AbstractContextManager[Link]:
+def _open_segment(config: LinkConfig, limits: Limits) -> AbstractContextManager[Link]:
     from armpace.links.segment.host import open_link  # it loads numba, which `armpace sim` does not need
 
     return closing(open_link(config.address, limits, config.baud))
@@ -187,7 +177,7 @@ def open_arm(
     limits: Limits,
     start: Floats | None,
     needs_readings: str | None = None,
-    begun: HasBegun = lambda: False,
+    begun: Callable[[], bool] = lambda: False,
 ) -> Iterator[ConnectedArm]:
     """Connect to an arm for a `with` block. It does not move.
 
@@ -201,12 +191,12 @@ def open_arm(
     Raises:
         LinkError: The port cannot be opened, or the arm does not answer, is unfit, or is not this robot.
     """
-    config, simulator = replace(config, needs_readings=needs_readings), None
+    config, simulator = replace(config, needs_readings=needs_readings, begun=begun), None
     with ExitStack() as stack:
         if config.port == SIMULATOR:
             assert start is not None
             config, simulator = stack.enter_context(_simulated(config, start))
-        yield ConnectedArm(stack.enter_context(KINDS[config.kind].open(config, limits, begun)), simulator)
+        yield ConnectedArm(stack.enter_context(KINDS[config.kind].open(config, limits)), simulator)
 
 
 def require_kind(kind: object, kinds: Sequence[str], otherwise: str = "") -> None:

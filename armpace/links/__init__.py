@@ -1,1 +1,1 @@
-"""Links to arms. `link.py` has their interface, and `armpace.connect` the table of them."""
+"""Links to arms. `link.py` has their interface, and armpace/connect.py the table of their kinds."""

@@ -20,12 +20,11 @@ from armpace.numerics.arrays import Floats
 if TYPE_CHECKING:
     from armpace.links.setpoint.callback import Callback
 
-# The names of the kinds of link, as `link=` and logs have them. The last is any link of a user's own.
-SEGMENT, FEETECH, DYNAMIXEL, CALLBACK, CUSTOM = "segment", "feetech", "dynamixel", "callback", "custom"
+# The kinds of serial link, as `link=` and logs name them. The table of all kinds is in armpace/connect.py.
+SEGMENT, FEETECH, DYNAMIXEL = "segment", "feetech", "dynamixel"
 SIMULATOR = "sim"  # the port that stands for a simulated arm
 
 LinkFactory: TypeAlias = Callable[[str, Limits], Link]  # a user's function or class: from the port, a link
-HasBegun: TypeAlias = Callable[[], bool]  # whether the run has begun, for a link that undoes an early failure
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -37,6 +36,7 @@ class LinkConfig:
     baud: int
     robot: str = ""  # its name, by which an SO-100 or SO-101 may be known
     needs_readings: str | None = None  # an option that was given, and does nothing unless the arm is measured
+    begun: Callable[[], bool] = lambda: False  # whether the run has; a link may undo a failure before that
     factory: LinkFactory | None = None  # of a custom link
 
     # Setpoint links

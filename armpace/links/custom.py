@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 from armpace.core.arguments import as_flag, as_joint_values, as_number, as_whole
 from armpace.errors import LOG, InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.config import HasBegun, LinkConfig, LinkFactory
+from armpace.links.config import LinkConfig, LinkFactory
 from armpace.links.link import ArmStatus, Link
 from armpace.trajectory import Trajectory
 
@@ -41,7 +41,7 @@ def load_factory(reference: str) -> LinkFactory:
 
 
 @contextmanager
-def open_custom_link(config: LinkConfig, limits: Limits, begun: HasBegun) -> Iterator[Link]:
+def open_custom_link(config: LinkConfig, limits: Limits) -> Iterator[Link]:
     """Call the user's function or class. Whatever it returns is closed, however the `with` block ends."""
     factory = config.factory
     assert factory is not None
@@ -77,28 +77,24 @@ class CheckedLink:
         self._promised = 0  # waypoints that it will have passed by then
 
     def now(self) -> float:
-        answer = self._call("now")
         with _checking("now"):
-            self._now = _not_less(as_number(answer, "the time", zero=True), self._now, "the time")
+            self._now = _not_less(as_number(self._call("now"), "the time", zero=True), self._now, "the time")
         return self._now
 
     def wire_time(self, pieces: int) -> float:
-        answer = self._call("wire_time", pieces)
         with _checking("wire_time"):
-            return as_number(answer, "the time", zero=True)
+            return as_number(self._call("wire_time", pieces), "the time", zero=True)
 
     def replace(self, start: float, motion: Trajectory, reached: int) -> bool:
-        answer = self._call("replace", start, motion, reached)
         with _checking("replace"):
-            accepted = as_flag(answer, "the result")
+            accepted = as_flag(self._call("replace", start, motion, reached), "the result")
         if accepted:
             self._end, self._promised = start + motion.duration, reached + len(motion.waypoint_indices) - 1
         return accepted
 
     def status(self) -> ArmStatus:
-        answer = self._call("status")
         with _checking("status"):
-            status = _parse_status(answer, self._joints)
+            status = _parse_status(self._call("status"), self._joints)
             self._require_consistent(status)
         self._status = status
         return status

@@ -47,13 +47,8 @@ _ADVICE = {
 class Port(Protocol):
     """Bytes both ways, which may be lost or damaged. Raises `LinkError` when it is broken or closed."""
 
-    @property
-    def name(self) -> str:
-        """What messages call it."""
-
-    @property
-    def byte_time(self) -> float:
-        """Seconds that a byte takes on the line."""
+    name: str  # as messages give it
+    byte_time: float  # s that a byte takes on the line
 
     def write(self, data: bytes) -> None:
         """Queue bytes to be sent."""
@@ -159,16 +154,12 @@ class SerialPort:
 
 
 def _cannot_open(name: str, error: BaseException) -> LinkError:
-    return LinkError(f"cannot open {name}: {_advice(name, error)}")
-
-
-def _advice(name: str, error: BaseException) -> str:
-    """What to do about a failure to open. pyserial often keeps the number only in the error that it wraps."""
+    """With what to do about it. pyserial often keeps the error's number only in the one that it wraps."""
     cause: BaseException | None = error
     while cause is not None:
         if cause.args and cause.args[0] in _ADVICE:
-            return _ADVICE[cause.args[0]]
+            return LinkError(f"cannot open {name}: {_ADVICE[cause.args[0]]}")
         cause = cause.__context__
-    if "://" in name:
-        return f"{error}; check the address, which is socket://HOST:PORT or rfc2217://HOST:PORT"
-    return f"{error}; check the port's name and the baud rate"
+    address = "the address, which is socket://HOST:PORT or rfc2217://HOST:PORT"
+    doubtful = address if "://" in name else "the port's name and the baud rate"
+    return LinkError(f"cannot open {name}: {error}; check {doubtful}")

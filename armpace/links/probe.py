@@ -37,38 +37,34 @@ def find_arm(
     port: Port, set_baud: Callable[[int], None], clock: Clock, kinds: Sequence[str], baud: int | None = None
 ) -> Finding | None:
     """The first of these kinds that answers, at the baud rate given or at any likely one."""
-    attempts, booted = list(_attempts(kinds, baud)), clock.now() + BOOT
-    for kind, speed in attempts:
-        if finding := _try(port, set_baud, clock, kind, speed, thorough=len(attempts) <= len(kinds)):
-            return finding
-    if SEGMENT in kinds:  # a board that was still starting has missed its turn
-        clock.sleep(booted - clock.now())
-        again = (
-            _try(port, set_baud, clock, kind, speed, False) for kind, speed in attempts if kind == SEGMENT
-        )
-        return next(filter(None, again), None)
-    return None
+    likeliest = [(kind, baud or BAUDS[kind][0]) for kind in kinds]
+    others = [] if baud else [(kind, speed) for kind in kinds for speed in BAUDS[kind][1:]]
+    booted = clock.now() + BOOT
 
-
-def _attempts(kinds: Sequence[str], baud: int | None) -> Iterator[tuple[str, int]]:
-    yield from ((kind, baud or BAUDS[kind][0]) for kind in kinds)
-    if baud is None:
-        yield from ((kind, speed) for kind in kinds for speed in BAUDS[kind][1:])
-
-
-def _try(
-    port: Port, set_baud: Callable[[int], None], clock: Clock, kind: str, baud: int, thorough: bool
-) -> Finding | None:
-    try:
-        set_baud(baud)
-    except LinkError:  # an adapter that lacks a rate has no arm behind it at that rate
+    def first_answer(attempts: Sequence[tuple[str, int]]) -> Finding | None:
+        for kind, speed in attempts:
+            try:
+                set_baud(speed)
+            except LinkError:  # an adapter that lacks a rate has no arm behind it at that rate
+                continue
+            if finding := _ask(port, clock, kind, speed, thorough=(kind, speed) in likeliest):
+                return finding
         return None
+
+    if (finding := first_answer(likeliest + others)) or SEGMENT not in kinds:
+        return finding
+    clock.sleep(booted - clock.now())  # a board that was still starting has missed its turn
+    return first_answer([(kind, speed) for kind, speed in likeliest + others if kind == SEGMENT])
+
+
+def _ask(port: Port, clock: Clock, kind: str, baud: int, thorough: bool) -> Finding | None:
+    """Unless it is `thorough`, a bus is given up if no servo has one of the usual ids."""
     if kind == SEGMENT:
         identity = _identify(port, clock)
         return Finding(kind, baud, identity) if identity else None
     driver = SERVOS[kind]
     bus = Bus(port, driver.family, clock)
-    if not (thorough or baud == BAUDS[kind][0] or bus.scan(USUAL_IDS)):
+    if not (thorough or bus.scan(USUAL_IDS)):
         return None
     models, known = sorted(bus.scan(IDS).items()), bus.family.models
     servos = [driver.report(bus, servo, known[model]) for servo, model in models if model in known]

@@ -51,7 +51,7 @@ def behind_terminal(bus: ServoBus) -> Iterator[str]:
     """Serve a bus from a thread during a `with` block, and give the name of its port."""
     with open_terminal() as (terminal, name):
         stop, keep_going = os.pipe()
-        thread = threading.Thread(target=relay, args=[_BaudCheck(bus, terminal), terminal, stop], daemon=True)
+        thread = threading.Thread(target=relay, args=[bus, terminal, stop, bus.baud], daemon=True)
         thread.start()
         try:
             yield name
@@ -59,23 +59,3 @@ def behind_terminal(bus: ServoBus) -> Iterator[str]:
             os.close(keep_going)
             thread.join()
             os.close(stop)
-
-
-class _BaudCheck:
-    """A bus that hears nothing while the host has set the terminal to another baud rate."""
-
-    def __init__(self, bus: ServoBus, terminal: int) -> None:
-        self._bus, self._terminal = bus, terminal
-        self.read = bus.read
-
-    @property
-    def next_arrival(self) -> float:
-        return self._bus.next_arrival
-
-    def write(self, data: bytes, now: float) -> None:
-        import termios
-
-        speed = getattr(termios, f"B{self._bus.baud}", None)  # a rate with no name cannot be told
-        _, _, _, _, _, output_speed, _ = termios.tcgetattr(self._terminal)
-        if speed in (None, output_speed):
-            self._bus.write(data, now)

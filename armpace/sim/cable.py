@@ -68,10 +68,6 @@ class SerialLine:
             self._busy_until = max(self._busy_until, now) + len(run) * self._byte_time
             self._runs.append((self._busy_until, run))
 
-    def stall(self, until: float) -> None:
-        """Hold back all that is sent from now on, until a time."""
-        self._busy_until = max(self._busy_until, until)
-
     def take(self, now: float) -> list[tuple[float, bytes]]:
         arrived = []
         while self.next_arrival <= now:

@@ -8,26 +8,8 @@ from numpy.typing import ArrayLike
 from armpace.core.arguments import as_floats, as_joint_values
 from armpace.errors import InputError
 from armpace.links.link import allowed_steps
+from armpace.links.segment import messages as msg
 from armpace.links.segment.layout import LAST_TICK, to_seconds
-from armpace.links.segment.messages import (
-    MAX_JOINTS,
-    SEQUENCES,
-    VERSION,
-    Ack,
-    AckVerdict,
-    Cause,
-    DataChunk,
-    Fault,
-    Identify,
-    Identity,
-    Message,
-    MessageReader,
-    Open,
-    Poll,
-    StatusReport,
-    longest_request,
-    pack,
-)
 from armpace.numerics.arrays import Floats
 from armpace.sim.decoder import decode
 from armpace.sim.motion_queue import MotionQueue, Replacement, steps_between
@@ -47,7 +29,7 @@ class _Incoming:
     sequence: int
     data: bytearray = field(default_factory=bytearray)
     held: int = 0
-    verdict: AckVerdict = AckVerdict.PENDING
+    verdict: msg.AckVerdict = msg.AckVerdict.PENDING
     joint: int = 0
 
 
@@ -55,7 +37,7 @@ class _Incoming:
 class _HostSession:
     number: int
     allowed_steps: Floats
-    incoming: _Incoming = field(default_factory=lambda: _Incoming(0, verdict=AckVerdict.MALFORMED))
+    incoming: _Incoming = field(default_factory=lambda: _Incoming(0, verdict=msg.AckVerdict.MALFORMED))
     deadline_misses: int = 0
 
 
@@ -65,32 +47,18 @@ class Device:
     def __init__(self, position: ArrayLike, capacity: int = CAPACITY) -> None:
         self._start = as_start_position(position)
         joints = len(self._start)
-        self._identity = Identity(VERSION, joints, WINDOW, capacity, 64 + capacity * (8 + 12 * joints), LEAD)
+        max_bytes = 64 + capacity * (8 + 12 * joints)
+        self._identity = msg.Identity(msg.VERSION, joints, WINDOW, capacity, max_bytes, LEAD)
         self._queue = MotionQueue(self._start)
         self._refusals: list[Refusal] = []
-        self._faulty = False
-        self.reset_link()
+        self._reader = msg.MessageReader(msg.longest_request(joints))
+        self._session: _HostSession | None = None
 
     def receive(self, data: bytes, now: int) -> bytes:
         """Play on to tick `now`, take in bytes that arrive then, and return the bytes to send back."""
         self._queue.play_until(now)
         answers = (self._answer(message, now) for message in self._reader.feed(data))
-        return b"".join(pack(answer) for answer in answers if answer is not None)
-
-    def reset_link(self) -> None:
-        """Forget the host and all that it had half sent, but keep the queue."""
-        self._reader = MessageReader(longest_request(self._identity.joints))
-        self._session: _HostSession | None = None
-
-    def reboot(self, now: int) -> None:
-        """Lose the queue too, at tick `now`. If the arm was moving it stops dead, which is an underrun."""
-        self._queue.abandon(now)
-        self._faulty = False
-        self.reset_link()
-
-    def report_fault(self) -> None:
-        """Tell every host, until a reboot, that the hardware has failed."""
-        self._faulty = True
+        return b"".join(msg.pack(answer) for answer in answers if answer is not None)
 
     def finish(self) -> Record:
         """Play out the queue at once, as the arm would with no host, and give all that it has executed."""
@@ -98,37 +66,35 @@ class Device:
         queue.play_until(LAST_TICK)
         return make_record(self._start, queue.played, queue.waypoint_ticks, queue.underruns, self._refusals)
 
-    def _answer(self, message: Message, now: int) -> Message | None:
-        if isinstance(message, Identify):
+    def _answer(self, message: msg.Message, now: int) -> msg.Message | None:
+        if isinstance(message, msg.Identify):
             return self._identity
-        if not isinstance(message, Open | Poll | DataChunk):
+        if not isinstance(message, msg.Open | msg.Poll | msg.DataChunk):
             return None
-        if self._faulty:
-            return Fault(message.session, Cause.HARDWARE)
         session = self._session
         if session is None or session.number != message.session:
-            if isinstance(message, Open):
+            if isinstance(message, msg.Open):
                 return self._open(message, now)
-            return Fault(message.session, Cause.UNKNOWN_SESSION)
-        if isinstance(message, DataChunk):
+            return msg.Fault(message.session, msg.Cause.UNKNOWN_SESSION)
+        if isinstance(message, msg.DataChunk):
             return self._receive_chunk(session, message, now)
         return self._status(session, message.stamp, now)
 
-    def _open(self, request: Open, now: int) -> StatusReport | Fault:
-        if request.version != VERSION or len(request.tail) != 12 * self._identity.joints:
-            return Fault(request.session, Cause.UNSUITABLE)
+    def _open(self, request: msg.Open, now: int) -> msg.StatusReport | msg.Fault:
+        if request.version != msg.VERSION or len(request.tail) != 12 * self._identity.joints:
+            return msg.Fault(request.session, msg.Cause.UNSUITABLE)
         rates = np.frombuffer(request.tail, "<f4").reshape(3, -1)
         if not ((rates >= 0).all() and np.isfinite(rates[:2]).all()):
-            return Fault(request.session, Cause.UNSUITABLE)
+            return msg.Fault(request.session, msg.Cause.UNSUITABLE)
         if not self._queue.idle:
-            return Fault(request.session, Cause.STILL_MOVING)
+            return msg.Fault(request.session, msg.Cause.STILL_MOVING)
         self._session = _HostSession(request.session, allowed_steps(rates.astype(np.float64)))
         self._queue.restart_counts(self._session.allowed_steps)
         return self._status(self._session, request.stamp, now)
 
-    def _status(self, session: _HostSession, stamp: float, now: int) -> StatusReport:
+    def _status(self, session: _HostSession, stamp: float, now: int) -> msg.StatusReport:
         queue = self._queue
-        return StatusReport(
+        return msg.StatusReport(
             session=session.number,
             stamp=stamp,
             time=now,
@@ -140,49 +106,47 @@ class Device:
             tail=queue.state_at(now)[0].astype("<f8").tobytes(),
         )
 
-    def _receive_chunk(self, session: _HostSession, chunk: DataChunk, now: int) -> Ack | None:
-        ahead = (chunk.sequence - session.incoming.sequence) % SEQUENCES
-        if ahead >= SEQUENCES // 2:  # a stray copy from an earlier replacement
+    def _receive_chunk(self, session: _HostSession, chunk: msg.DataChunk, now: int) -> msg.Ack | None:
+        ahead = (chunk.sequence - session.incoming.sequence) % msg.SEQUENCES
+        if ahead >= msg.SEQUENCES // 2:  # a stray copy from an earlier replacement
             return None
         if ahead:
             session.incoming = _Incoming(chunk.sequence)
         incoming = session.incoming
-        if incoming.verdict == AckVerdict.PENDING and chunk.number == incoming.held:
+        if incoming.verdict == msg.AckVerdict.PENDING and chunk.number == incoming.held:
             incoming.data += chunk.tail
             incoming.held += 1
             if incoming.held >= chunk.total or len(incoming.data) > self._identity.max_bytes:
                 self._decide(session, now)
-        return Ack(
-            session.number, chunk.sequence, chunk.number, incoming.held, incoming.verdict, incoming.joint
-        )
+        verdict, joint = incoming.verdict, incoming.joint
+        return msg.Ack(session.number, chunk.sequence, chunk.number, incoming.held, verdict, joint)
 
     def _decide(self, session: _HostSession, now: int) -> None:
         incoming = session.incoming
         incoming.verdict, incoming.joint = self._try_replacing(bytes(incoming.data), session, now)
-        session.deadline_misses += incoming.verdict == AckVerdict.LATE
-        if incoming.verdict != AckVerdict.ACCEPTED:
+        session.deadline_misses += incoming.verdict == msg.AckVerdict.LATE
+        if incoming.verdict != msg.AckVerdict.ACCEPTED:
             self._refusals.append(Refusal(to_seconds(now), incoming.verdict.name.lower()))
 
-    def _try_replacing(self, data: bytes, session: _HostSession, now: int) -> tuple[AckVerdict, int]:
+    def _try_replacing(self, data: bytes, session: _HostSession, now: int) -> tuple[msg.AckVerdict, int]:
         """The verdict and the joint at fault. The queue changes only if every check passes."""
         if len(data) > self._identity.max_bytes:
-            return AckVerdict.TOO_LARGE, 0
+            return msg.AckVerdict.TOO_LARGE, 0
         try:
             replacement = decode(data, self._identity.joints)
         except ValueError:
-            return AckVerdict.MALFORMED, 0
+            return msg.AckVerdict.MALFORMED, 0
         if replacement.start < now + LEAD:
-            return AckVerdict.LATE, 0
+            return msg.AckVerdict.LATE, 0
         if not self._has_room(replacement):
-            return AckVerdict.TOO_LARGE, 0
+            return msg.AckVerdict.TOO_LARGE, 0
         too_far = ~(np.abs(self._steps(replacement)) <= session.allowed_steps)
         if too_far.any():
             join, _, joint = np.argwhere(too_far)[0].tolist()
-            return AckVerdict.DOES_NOT_JOIN if join < len(
-                replacement.pieces
-            ) else AckVerdict.DOES_NOT_STOP, joint
+            at_end = join == len(replacement.pieces)
+            return msg.AckVerdict.DOES_NOT_STOP if at_end else msg.AckVerdict.DOES_NOT_JOIN, joint
         self._queue.replace(replacement)
-        return AckVerdict.ACCEPTED, 0
+        return msg.AckVerdict.ACCEPTED, 0
 
     def _has_room(self, replacement: Replacement) -> bool:
         pieces = self._queue.pieces_before(replacement.start) + len(replacement.pieces)
@@ -202,8 +166,7 @@ class Device:
 def as_start_position(position: ArrayLike) -> Floats:
     """A position for a simulated arm, which has as many joints as this has values."""
     values = as_floats(position, "the arm's position")
-    if not 1 <= values.size <= MAX_JOINTS:
-        raise InputError(
-            f"a simulated arm has 1 to {MAX_JOINTS} joints; its position has {values.size} values"
-        )
-    return as_joint_values(values, values.size, "the arm's position")
+    size = values.size
+    if not 1 <= size <= msg.MAX_JOINTS:
+        raise InputError(f"a simulated arm has 1 to {msg.MAX_JOINTS} joints; its position has {size} values")
+    return as_joint_values(values, size, "the arm's position")

@@ -22,7 +22,10 @@ class Piece(NamedTuple):
 
     def state_at(self, tick: int) -> Floats:
         """Position, velocity and acceleration, shape (3, joints)."""
-        return advance(self.state, to_seconds(tick - self.start))
+        t = to_seconds(tick - self.start)
+        square, cube = t * t / 2, t * t * t / 6
+        taylor: Floats = np.array([[1.0, t, square, cube], [0.0, 1.0, t, square], [0.0, 0.0, 1.0, t]])
+        return taylor @ self.state
 
 
 class Mark(NamedTuple):
@@ -41,13 +44,6 @@ class Replacement(NamedTuple):
     @property
     def start(self) -> int:
         return self.pieces[0].start
-
-
-def advance(state: Floats, t: float) -> Floats:
-    """Position, velocity and acceleration t seconds on from those and jerk, shape (4, joints)."""
-    square, cube = t * t / 2, t * t * t / 6
-    taylor: Floats = np.array([[1.0, t, square, cube], [0.0, 1.0, t, square], [0.0, 0.0, 1.0, t]])
-    return taylor @ state
 
 
 def resting(position: Floats) -> Floats:
@@ -133,11 +129,6 @@ class MotionQueue:
         self._cut(replacement.start)
         self._pieces.extend(piece for piece in replacement.pieces if piece.end > piece.start)
         self._marks.extend(replacement.marks)
-
-    def abandon(self, now: int) -> None:
-        """Play until now, and drop the rest."""
-        self._cut(now)
-        self.play_until(now)
 
     def play_until(self, now: int) -> None:
         while self._pieces and self._pieces[0].end <= now:

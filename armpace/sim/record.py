@@ -68,20 +68,19 @@ class Record:
         return sum(refusal.reason == "late" for refusal in self.refusals)
 
     def to_json(self) -> str:
-        return json.dumps(
-            {
-                "format": FORMAT,
-                "version": VERSION,
-                "start_position": self.start_position.tolist(),
-                "start_time": self.start_time,
-                "waypoint_times": self.waypoint_times.tolist(),
-                "underruns": self.underruns,
-                "refusals": [refusal._asdict() for refusal in self.refusals],
-                "waypoint_indices": self.trajectory.waypoint_indices.tolist(),
-                "durations": self.trajectory.durations.tolist(),
-                "states": self.trajectory.states.tolist(),
-            }
-        )
+        fields = {
+            "format": FORMAT,
+            "version": VERSION,
+            "start_position": self.start_position.tolist(),
+            "start_time": self.start_time,
+            "waypoint_times": self.waypoint_times.tolist(),
+            "underruns": self.underruns,
+            "refusals": [refusal._asdict() for refusal in self.refusals],
+            "waypoint_indices": self.trajectory.waypoint_indices.tolist(),
+            "durations": self.trajectory.durations.tolist(),
+            "states": self.trajectory.states.tolist(),
+        }
+        return json.dumps(fields)
 
     def save(self, path: str | Path) -> None:
         """Write the record as JSON: all of it, or nothing."""

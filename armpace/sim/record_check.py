@@ -3,7 +3,8 @@
 import numpy as np
 
 from armpace.core.constraints import QUANTITIES
-from armpace.core.limit_check import NO_FAULT, Violation, find_violation, first_fault
+from armpace.core.limit_check import Violation, find_violation
+from armpace.core.piecewise import Pieces
 from armpace.errors import InputError
 from armpace.limits import Limits
 from armpace.links.link import RESOLUTION, allowed_steps, rate_limits
@@ -36,12 +37,10 @@ def _widened(limits: Limits) -> Limits:
 
 def _first_excess(motion: Trajectory, limits: Limits) -> Violation | None:
     # The limit check is shown one piece at a time, since it allows no step between two.
-    durations, states = motion.durations.copy(), motion.states.copy()  # writeable, as the kernel declares
+    durations, states = motion.durations.copy(), motion.states.copy()  # or the kernel would copy each piece
     for piece in range(len(durations)):
-        alone = durations[piece : piece + 1], states[piece : piece + 1]
-        if first_fault(*alone, limits.table)[0] == NO_FAULT:
-            continue
-        if violation := find_violation(Trajectory(*alone, [0]), limits.table):
+        alone = Pieces(durations[piece : piece + 1], states[piece : piece + 1])
+        if violation := find_violation(alone, limits.table):
             return violation._replace(time=float(motion.breakpoints[piece]))
     return None
 

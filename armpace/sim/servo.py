@@ -178,10 +178,8 @@ class FeetechServo(Servo):
         if not self[FEETECH.torque] or self[FEETECH.mode] not in FEETECH.position_modes:
             return None
         goal = min(max(self[FEETECH.goal], self[FEETECH.least]), self[FEETECH.greatest])
-        acceleration = feetech.profile_acceleration(
-            self[FEETECH.acceleration], self[FEETECH.acceleration_cap]
-        )
-        return ServoProfile(goal, abs(self[FEETECH.goal_speed]) or math.inf, acceleration / COUNT)
+        nominal = feetech.profile_acceleration(self[FEETECH.acceleration], self[FEETECH.acceleration_cap])
+        return ServoProfile(goal, abs(self[FEETECH.goal_speed]) or math.inf, nominal / COUNT)
 
 
 class DynamixelServo(Servo):
@@ -240,10 +238,8 @@ class DynamixelServo(Servo):
         goal, speed = self[DYNAMIXEL.goal], self[DYNAMIXEL.profile_velocity]
         if self[DYNAMIXEL.drive_mode] & dynamixel.TIMED_PROFILE:  # its time to accelerate is left out
             return ServoProfile(goal, 1000 * self._travel / speed if speed else math.inf, math.inf)
-        acceleration = self[DYNAMIXEL.profile_acceleration] * PROFILE_UNIT
-        return ServoProfile(
-            goal, speed * dynamixel.SPEED_UNIT / COUNT or math.inf, acceleration / COUNT or math.inf
-        )
+        acceleration = self[DYNAMIXEL.profile_acceleration] * PROFILE_UNIT / COUNT
+        return ServoProfile(goal, speed * dynamixel.SPEED_UNIT / COUNT or math.inf, acceleration or math.inf)
 
 
 def _within(value: float, bound: float) -> float:

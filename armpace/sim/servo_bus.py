@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from armpace.errors import InputError
 from armpace.links.config import FEETECH, LinkConfig
 from armpace.links.port import byte_time
-from armpace.links.servo import so101
+from armpace.links.servo import family, so101
 from armpace.links.servo.calibration import Calibration
 from armpace.links.servo.dynamixel import DYNAMIXEL, INSTRUCTION_ERROR
 from armpace.links.servo.family import (
@@ -15,11 +15,6 @@ from armpace.links.servo.family import (
     COUNT,
     COUNTS_PER_TURN,
     DELAY_UNIT,
-    PING,
-    READ,
-    SYNC_READ,
-    SYNC_WRITE,
-    WRITE,
     Packet,
     PacketReader,
     Reply,
@@ -86,26 +81,23 @@ class ServoBus:
         if packet.servo != BROADCAST:
             servo = self.servos.get(packet.servo)
             return [self._execute(servo, packet)] if servo else []
-        if packet.instruction == SYNC_READ:
+        if packet.instruction == family.SYNC_READ:
             return list(self._sync_read(packet.data))
-        if packet.instruction == SYNC_WRITE:
+        if packet.instruction == family.SYNC_WRITE:
             self._sync_write(packet.data)
             return []
         replies = [self._execute(self.servos[number], packet) for number in sorted(self.servos)]
-        return replies if packet.instruction == PING else []
+        return replies if packet.instruction == family.PING else []
 
     def _execute(self, servo: Servo, packet: Packet) -> Reply:
         is_dynamixel = self._family is DYNAMIXEL
         address, size, _ = self._span(packet.data)
-        if packet.instruction == PING:
-            return Reply(
-                servo.id,
-                0,
-                DYNAMIXEL.model.encode(servo.model) + bytes([servo.firmware]) if is_dynamixel else b"",
-            )
-        if packet.instruction == READ:
+        if packet.instruction == family.PING:
+            identity = DYNAMIXEL.model.encode(servo.model) + bytes([servo.firmware]) if is_dynamixel else b""
+            return Reply(servo.id, 0, identity)
+        if packet.instruction == family.READ:
             return self._reading(servo, address, size)
-        if packet.instruction == WRITE:
+        if packet.instruction == family.WRITE:
             return Reply(servo.id, servo.write(address, packet.data[self._family.address_size :]))
         return Reply(servo.id, INSTRUCTION_ERROR if is_dynamixel else 0)
 

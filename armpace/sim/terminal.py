@@ -63,8 +63,11 @@ def open_terminal() -> Iterator[tuple[int, str]]:
         os.close(theirs)  # held until now, so that the terminal outlives each host
 
 
-def relay(cable: Wire, terminal: int, stop: int) -> None:
-    """Carry bytes both ways in real time, until the file descriptor `stop` is readable or closed."""
+def relay(cable: Wire, terminal: int, stop: int, baud: int | None = None) -> None:
+    """Carry bytes both ways in real time, until the file descriptor `stop` is readable or closed.
+
+    Given a baud rate, the arm hears nothing while the host has set the terminal to another.
+    """
     clock = SystemClock()
     switched_on = clock.now()
     ready: list[int] = []
@@ -74,7 +77,16 @@ def relay(cable: Wire, terminal: int, stop: int) -> None:
         now = clock.now() - switched_on
         if terminal in ready:
             with contextlib.suppress(BlockingIOError):  # a host that opens the port flushes it
-                cable.write(os.read(terminal, READ_BYTES), now)
+                data = os.read(terminal, READ_BYTES)
+                if baud is None or _is_set_to(terminal, baud):
+                    cable.write(data, now)
         if answer := cable.read(now):
             with contextlib.suppress(BlockingIOError):  # as on a real line, what nobody reads is lost
                 os.write(terminal, answer)
+
+
+def _is_set_to(terminal: int, baud: int) -> bool:
+    import termios
+
+    _, _, _, _, _, output_speed, _ = termios.tcgetattr(terminal)
+    return getattr(termios, f"B{baud}", None) in (None, output_speed)  # a rate with no name cannot be told

@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing
 import pytest
 
 from armpace.sim import virtual
-from armpace.sim.device import Device
 from tests.firmware.board import HERE, SANITIZERS, SOURCES, Board, compile_in
 from tests.machine import require
+from tests.sim.resettable import ResettableDevice
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +34,6 @@ def new_board(firmware_build):
 @pytest.fixture(params=["simulator", pytest.param("firmware", marks=pytest.mark.slow)])
 def new_device(request, monkeypatch):
     """Each implementation of the arm's side in turn. Every `VirtualArm` of the test has it too."""
-    new = Device if request.param == "simulator" else request.getfixturevalue("new_board")
+    new = ResettableDevice if request.param == "simulator" else request.getfixturevalue("new_board")
     monkeypatch.setattr(virtual, "Device", new)
     return new

@@ -19,7 +19,6 @@ from armpace.links.segment.messages import (
     Cause,
     DataChunk,
     Fault,
-    FrameReader,
     Identify,
     MessageReader,
     Open,
@@ -50,7 +49,9 @@ def mutated(rng, data):
 
 def mangled(rng, sent):
     """One frame, damaged either before its CRC is made or after."""
-    return frame(mutated(rng, FrameReader().feed(sent)[0])) if rng.random() < 0.6 else mutated(rng, sent)
+    return (
+        frame(mutated(rng, MessageReader().payloads(sent)[0])) if rng.random() < 0.6 else mutated(rng, sent)
+    )
 
 
 def traffic(rng, joints):
@@ -123,7 +124,7 @@ def test_the_host_meets_any_answer_with_a_result_or_a_link_error():
 
     class Babbling(VirtualArm):
         def read(self, timeout):
-            frames = map(frame, FrameReader().feed(super().read(timeout)))
+            frames = map(frame, MessageReader().payloads(super().read(timeout)))
             return b"".join(mangled(rng, sent) if rng.random() < 0.3 else sent for sent in frames)
 
     for _ in range(150):

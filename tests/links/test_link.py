@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from armpace import LinkError, Trajectory
-from armpace.connect import KINDS
-from armpace.links.config import CUSTOM
+from armpace.connect import CUSTOM, KINDS
 from armpace.links.custom import CheckedLink
 from armpace.sim import virtual
 from tests.links.arms import CallbackArm, ExampleArm, SegmentArm, ServoArm

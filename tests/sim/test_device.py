@@ -116,7 +116,9 @@ def test_a_reset_of_the_link_ends_the_session_and_spares_the_motion(device):
     assert (check_record(record, LIMITS), record.waypoints_reached) == (None, 1)
 
 
-def test_a_hardware_fault_is_the_answer_to_all_but_identify(device):
+@pytest.mark.slow
+def test_a_hardware_fault_is_the_firmwares_answer_to_all_but_identify(new_board):
+    device = opened(new_board([0.0, 0.0]))
     device.report_fault()
     for request in Poll(SESSION, 0.0), DataChunk(SESSION, 1, 0, 1, DATA), Open(5, 0.0, 1, RATES):
         assert ask(device, request) == Fault(request.session, Cause.HARDWARE)

@@ -20,6 +20,7 @@ def test_a_played_piece_does_not_keep_its_whole_replacement_in_memory():
     queue, replacement = MotionQueue(np.zeros(2)), decode(DATA, 2)
     states = weakref.ref(replacement.pieces[0].state.base)
     queue.replace(replacement)
+    pieces = len(replacement.pieces)
     del replacement
-    queue.abandon(1_001_000_000)
-    assert (len(queue.played), states() is None) == (1, True)
+    queue.play_until(10 * 10**9)
+    assert (len(queue.played), states() is None) == (pieces, True)

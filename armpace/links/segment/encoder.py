@@ -8,21 +8,7 @@ import numpy as np
 
 from armpace.core.cubic import advance
 from armpace.errors import InputError
-from armpace.links.segment.layout import (
-    FIELDS,
-    HAS_WAYPOINTS,
-    LAST_TICK,
-    LEVEL_STARTS,
-    MAX_PIECE_TICKS,
-    MAX_REACHED,
-    MORE,
-    RAMP,
-    TICKS_PER_SECOND,
-    UNITS,
-    VARINT_BYTES,
-    to_seconds,
-    to_ticks,
-)
+from armpace.links.segment import layout
 from armpace.numerics.arrays import Bytes1D, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints2D
 from armpace.numerics.jit import leaf, leaf_kernel
 from armpace.trajectory import Trajectory
@@ -40,15 +26,15 @@ def encode(start: float, motion: Trajectory, reached: int, jerk_limit: Floats) -
     Raises:
         InputError: A number is negative where it may not be, or too large for the wire.
     """
-    if not (0 <= start < to_seconds(LAST_TICK) - motion.duration and 0 <= reached <= MAX_REACHED):
+    latest = layout.to_seconds(layout.LAST_TICK) - motion.duration
+    if not (0 <= start < latest and 0 <= reached <= layout.MAX_REACHED):
         raise InputError(f"a motion from {start} s on, after {reached} waypoints, cannot be sent to the arm")
     at_once, pieces, states = _on_ticks(motion)
-    sent = len(pieces) + to_ticks(motion.duration) // MAX_PIECE_TICKS
-    data = np.empty(VARINT_BYTES * (2 + sent * (3 + FIELDS * motion.joints)), np.uint8)
-    arm, counts = np.zeros((2, FIELDS, motion.joints))
-    size = _write(
-        data, to_ticks(start), int(reached) + at_once, pieces, states, np.array(jerk_limit), arm, counts
-    )
+    sent = len(pieces) + layout.to_ticks(motion.duration) // layout.MAX_PIECE_TICKS
+    data = np.empty(layout.VARINT_BYTES * (2 + sent * (3 + layout.FIELDS * motion.joints)), np.uint8)
+    arm, counts = np.zeros((2, layout.FIELDS, motion.joints))
+    behind = int(reached) + at_once
+    size = _write(data, layout.to_ticks(start), behind, pieces, states, np.array(jerk_limit), arm, counts)
     if size == _OVERFLOW:
         raise InputError(f"the motion from {start} s on cannot be sent to the arm: a value is too large")
     return data[:size].tobytes()
@@ -56,7 +42,7 @@ def encode(start: float, motion: Trajectory, reached: int, jerk_limit: Floats) -
 
 def load_encoder() -> None:
     """Load or compile the kernel now, so that no deadline pays for it."""
-    encode(0.0, Trajectory([0.0], np.zeros((1, FIELDS, 1)), [0]), 0, np.ones(1))
+    encode(0.0, Trajectory([0.0], np.zeros((1, layout.FIELDS, 1)), [0]), 0, np.ones(1))
 
 
 def _on_ticks(motion: Trajectory) -> tuple[int, Ints, Floats]:
@@ -65,7 +51,7 @@ def _on_ticks(motion: Trajectory) -> tuple[int, Ints, Floats]:
     Each has a row of its ticks and the waypoints at its end, and a state with a fifth row: the acceleration
     in which it ends.
     """
-    edges = np.rint(motion.breakpoints * TICKS_PER_SECOND).astype(np.int64)
+    edges = np.rint(motion.breakpoints * layout.TICKS_PER_SECOND).astype(np.int64)
     ticks, indices = np.diff(edges), motion.waypoint_indices[1:]
     lasting = np.flatnonzero(ticks) if edges[-1] else np.zeros(1, np.int64)
     at_once = int(np.count_nonzero(edges[indices] == 0))
@@ -92,13 +78,13 @@ def _write(
     for piece in range(len(pieces)):
         left, state = pieces[piece, _TICKS], states[piece]
         while True:
-            ticks = min(left, MAX_PIECE_TICKS)
+            ticks = min(left, layout.MAX_PIECE_TICKS)
             left -= ticks
-            seconds, units = ticks / TICKS_PER_SECOND, UNITS[_level(ticks)]
+            seconds, units = ticks / layout.TICKS_PER_SECOND, layout.UNITS[_level(ticks)]
             _add_steps(arm, state, units, counts)
             _advance(state, seconds)
             target = state[_ACCELERATION if left else _FINAL_ACCELERATION]
-            if not _add_ramp(arm, target, units[RAMP], seconds, jerk, counts):
+            if not _add_ramp(arm, target, units[layout.RAMP], seconds, jerk, counts):
                 return _OVERFLOW
             at = _put_piece(data, at, ticks, counts, 0 if left else pieces[piece, _WAYPOINTS])
             if not left:
@@ -109,7 +95,7 @@ def _write(
 @leaf
 def _level(ticks: int) -> int:
     level = 0
-    while level < len(LEVEL_STARTS) and ticks >= LEVEL_STARTS[level]:
+    while level < len(layout.LEVEL_STARTS) and ticks >= layout.LEVEL_STARTS[level]:
         level += 1
     return level
 
@@ -117,7 +103,7 @@ def _level(ticks: int) -> int:
 @leaf
 def _add_steps(arm: Floats, planned: Floats, units: Floats, counts: Floats) -> None:
     """Step the arm onto the plan in each quantity in which some joint has drifted."""
-    for order in range(RAMP):
+    for order in range(layout.RAMP):
         drifted = False
         for joint in range(arm.shape[1]):
             counts[order, joint] = (planned[order, joint] - arm[order, joint]) / units[order]
@@ -135,12 +121,12 @@ def _add_ramp(arm: Floats, target: Floats, unit: float, seconds: float, jerk: Fl
         # Rounding never raises jerk past its limit, however short the piece. The next makes up the rest.
         steepest = np.floor(jerk[joint] * (seconds / unit)) if seconds else 0.0
         q, v, a = arm[0, joint], arm[1, joint], arm[2, joint]
-        counts[RAMP, joint] = min(max(np.rint((target[joint] - a) / unit), -steepest), steepest)
-        ramp = counts[RAMP, joint] * unit  # the sums below are the protocol's, in the ramp and not the jerk
+        counts[layout.RAMP, joint] = min(max(np.rint((target[joint] - a) / unit), -steepest), steepest)
+        ramp = counts[layout.RAMP, joint] * unit  # the protocol's sums are in the ramp, and not the jerk
         arm[0, joint] = q + seconds * (v + seconds * (a / 2 + ramp / 6))
         arm[1, joint] = v + seconds * (a + ramp / 2)
         arm[2, joint] = a + ramp  # free of rounding, so that a cruise has exactly none
-        for field in range(FIELDS):
+        for field in range(layout.FIELDS):
             fits &= abs(counts[field, joint]) < _LARGEST_COUNT
     return fits
 
@@ -154,12 +140,12 @@ def _advance(state: Floats, t: float) -> None:
 
 @leaf
 def _put_piece(data: Bytes1D, at: int, ticks: int, counts: Floats, waypoints: int) -> int:
-    flags = HAS_WAYPOINTS if waypoints else 0
-    for field in range(FIELDS):
+    flags = layout.HAS_WAYPOINTS if waypoints else 0
+    for field in range(layout.FIELDS):
         for count in counts[field]:
             flags |= (count != 0) << field
     at = _put(data, _put(data, at, flags), ticks)
-    for field in range(FIELDS):
+    for field in range(layout.FIELDS):
         if flags & 1 << field:
             for count in counts[field]:  # zigzag order, 0, -1, 1, -2, ..., keeps either sign short
                 at = _put(data, at, 2 * int(count) if count >= 0 else -2 * int(count) - 1)
@@ -169,8 +155,8 @@ def _put_piece(data: Bytes1D, at: int, ticks: int, counts: Floats, waypoints: in
 @leaf
 def _put(data: Bytes1D, at: int, value: int) -> int:
     """Write a varint, and return where it ends."""
-    while value >= MORE:
-        data[at] = value % MORE + MORE
-        at, value = at + 1, value // MORE
+    while value >= layout.MORE:
+        data[at] = value % layout.MORE + layout.MORE
+        at, value = at + 1, value // layout.MORE
     data[at] = value
     return at + 1

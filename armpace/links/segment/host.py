@@ -10,29 +10,24 @@ from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
 from armpace.links.link import ArmStatus, Link
 from armpace.links.port import DEFAULT_BAUD, Port, SerialPort
+from armpace.links.segment import messages as msg
 from armpace.links.segment.encoder import encode, load_encoder
 from armpace.links.segment.layout import to_seconds
-from armpace.links.segment.messages import (
-    CHUNK_BYTES,
-    SEQUENCES,
-    Ack,
-    AckVerdict,
-    DataChunk,
-    Poll,
-    frame_size,
-)
-from armpace.links.segment.session import CHECK_CABLE, SILENCE_LIMIT, SegmentSession
+from armpace.links.segment.session import SILENCE_LIMIT, SegmentSession
 from armpace.trajectory import Trajectory
 
 RESEND_MARGIN = 0.025  # s that an answer may be overdue; a USB adapter can hold bytes back for 16 ms
 TIMINGS = 3  # of encoding, of which the least counts: a stall in one is no cost of each piece
+# The estimate of a piece's bytes rises at once to a higher size, and sinks to a lower one by this fraction of
+# the way at each motion: one outlier is forgotten in a dozen.
+SINK = 0.2
 
 _REFUSALS: dict[int, str] = {
-    AckVerdict.DOES_NOT_JOIN: "{joint} would jump",
-    AckVerdict.DOES_NOT_STOP: "{joint} would not end at rest",
-    AckVerdict.TOO_LARGE: "its queue is full",
-    AckVerdict.MALFORMED: "it could not decode it",
-    AckVerdict.BEYOND_LIMITS: "{joint} would pass the arm's own limits",
+    msg.AckVerdict.DOES_NOT_JOIN: "{joint} would jump",
+    msg.AckVerdict.DOES_NOT_STOP: "{joint} would not end at rest",
+    msg.AckVerdict.TOO_LARGE: "its queue is full",
+    msg.AckVerdict.MALFORMED: "it could not decode it",
+    msg.AckVerdict.BEYOND_LIMITS: "{joint} would pass the arm's own limits",
 }
 
 
@@ -61,7 +56,7 @@ class SegmentLink:
         self._outdated = -1  # reports up to this tick were made before the arm had its latest motion
         # What encoding takes: a header and the starting state once, then a length and a ramp for each piece.
         self._start_bytes = 10 + 12 * limits.joints
-        self._piece_bytes = _RecentPeak(least=6 + 4 * limits.joints)
+        self._piece_bytes = self._least_piece_bytes = 6.0 + 4 * limits.joints
         self._piece_seconds = deque([0.0], maxlen=TIMINGS)
 
     @property
@@ -74,9 +69,10 @@ class SegmentLink:
 
     def wire_time(self, pieces: int) -> float:
         session = self._session
-        size = self._start_bytes + pieces * self._piece_bytes.value
-        chunks = math.ceil(size / CHUNK_BYTES)
-        sending = (frame_size(Poll) + chunks * frame_size(DataChunk) + size) * session.port.byte_time
+        size = self._start_bytes + pieces * self._piece_bytes
+        chunks = math.ceil(size / msg.CHUNK_BYTES)
+        framing = msg.frame_size(msg.Poll) + chunks * msg.frame_size(msg.DataChunk)
+        sending = (framing + size) * session.port.byte_time
         # On a fast line with slow answers, the wait for each window's acknowledgement takes longer.
         waiting = (chunks - 1) // max(session.identity.window, 1) * session.round_trip
         encoding = pieces * min(self._piece_seconds)
@@ -85,11 +81,11 @@ class SegmentLink:
     def replace(self, start: float, motion: Trajectory, reached: int) -> bool:
         self._session.poll()
         data = self._encode(start, motion, reached)
-        self._sequence = (self._sequence + 1) % SEQUENCES
+        self._sequence = (self._sequence + 1) % msg.SEQUENCES
         ack = Transfer(self._session, self._sequence, data).run()
-        if ack.verdict == AckVerdict.LATE:
+        if ack.verdict == msg.AckVerdict.LATE:
             return False
-        if ack.verdict != AckVerdict.ACCEPTED:
+        if ack.verdict != msg.AckVerdict.ACCEPTED:
             raise self._refusal(ack)
         self._outdated = self._session.report.time
         return True
@@ -118,27 +114,16 @@ class SegmentLink:
         began = clock.now()
         data = encode(start, motion, reached, self._limits.jerk)
         self._piece_seconds.append((clock.now() - began) / pieces)
-        self._piece_bytes.observe((len(data) - self._start_bytes) / pieces)
+        each, before = (len(data) - self._start_bytes) / pieces, self._piece_bytes
+        self._piece_bytes = max(self._least_piece_bytes, each, before + SINK * (each - before))
         if len(data) > (most := self._session.identity.max_bytes):
             raise LinkError(f"a motion of {pieces} pieces takes {len(data)} bytes; the arm takes {most}")
         return data
 
-    def _refusal(self, ack: Ack) -> LinkError:
+    def _refusal(self, ack: msg.Ack) -> LinkError:
         joint = self._limits.label(ack.joint) if ack.joint < self._limits.joints else "a joint"
         why = _REFUSALS.get(ack.verdict, f"verdict {ack.verdict}").format(joint=joint)
         return LinkError(f"the arm on {self._session.port.name} refused a motion and keeps its last: {why}")
-
-
-class _RecentPeak:
-    """An estimate that rises at once to a higher cost, and sinks slowly to a lower one."""
-
-    SINK = 0.2  # fraction of the way down at each observation: one outlier is forgotten in a dozen
-
-    def __init__(self, least: float) -> None:
-        self.value = self._least = least
-
-    def observe(self, cost: float) -> None:
-        self.value = max(self._least, cost, self.value + self.SINK * (cost - self.value))
 
 
 class Transfer:
@@ -149,23 +134,22 @@ class Transfer:
     """
 
     def __init__(self, session: SegmentSession, sequence: int, data: bytes) -> None:
-        parts = [data[at : at + CHUNK_BYTES] for at in range(0, len(data), CHUNK_BYTES)]
+        parts = [data[at : at + msg.CHUNK_BYTES] for at in range(0, len(data), msg.CHUNK_BYTES)]
         self._chunks = [
-            DataChunk(session.number, sequence, n, len(parts), part) for n, part in enumerate(parts)
+            msg.DataChunk(session.number, sequence, n, len(parts), part) for n, part in enumerate(parts)
         ]
-        self._session = session
-        self._sequence = sequence
+        self._session, self._sequence = session, sequence
         self._held = 0  # chunks that the arm is known to have
         self._sent = 0  # the next chunk to send
         self._went_back = False  # since the arm last took a chunk
         self._silence = 0.0  # s waited in vain since then
 
-    def run(self) -> Ack:
+    def run(self) -> msg.Ack:
         """The acknowledgement that carries the verdict. Fails the session if none comes."""
         while True:
             self._fill_window()
             for ack in self._await_answers():
-                if ack.verdict != AckVerdict.PENDING:
+                if ack.verdict != msg.AckVerdict.PENDING:
                     return ack
                 self._handle_ack(ack)
 
@@ -174,10 +158,10 @@ class Transfer:
         self._session.send(self._chunks[self._sent : end])
         self._sent = end
 
-    def _await_answers(self) -> list[Ack]:
+    def _await_answers(self) -> list[msg.Ack]:
         """The next acknowledgements. If they are overdue there are none, and the host goes back."""
-        session = self._session
-        on_the_way = sum(frame_size(DataChunk, len(c.tail)) for c in self._chunks[self._held : self._sent])
+        session, unanswered = self._session, self._chunks[self._held : self._sent]
+        on_the_way = sum(msg.frame_size(msg.DataChunk, len(chunk.tail)) for chunk in unanswered)
         timeout = on_the_way * session.port.byte_time + session.round_trip + RESEND_MARGIN
         overdue, left = session.clock.now() + timeout, timeout
         while left > 0:
@@ -185,14 +169,12 @@ class Transfer:
             if acks := [ack for ack in session.receive(max(left, 0.0)) if ack.sequence == self._sequence]:
                 return acks
         if self._silence > SILENCE_LIMIT:
-            session.fail(
-                f"did not confirm a new motion; {CHECK_CABLE}. It will rest at the end of that or the last"
-            )
+            session.lose("did not confirm a new motion", resting_after="that or the last")
         self._silence += timeout
         self._go_back()
         return []
 
-    def _handle_ack(self, ack: Ack) -> None:
+    def _handle_ack(self, ack: msg.Ack) -> None:
         if self._held < ack.held < len(self._chunks):
             self._held, self._sent = ack.held, max(self._sent, ack.held)
             self._went_back, self._silence = False, 0.0

@@ -26,28 +26,6 @@ def frame(payload: bytes) -> bytes:
     return DELIMITER + stuff(payload + _crc(payload)) + DELIMITER
 
 
-class FrameReader:
-    """Finds the intact frames in a stream that arrives in any portions, and drops all else.
-
-    Attributes:
-        dropped: How many frames were damaged.
-    """
-
-    def __init__(self, longest: int = MAX_FRAME) -> None:
-        self.dropped = 0
-        self._longest = longest
-        self._unfinished = b""
-
-    def feed(self, data: bytes) -> list[bytes]:
-        """The payloads of the frames that these bytes complete."""
-        *finished, unfinished = (self._unfinished + data).split(DELIMITER)
-        self._unfinished = unfinished[: self._longest + 1]  # enough to know that it is too long
-        bodies = (_unstuff(stuffed) for stuffed in finished if 0 < len(stuffed) <= self._longest)
-        payloads = [body[:-_CRC_BYTES] for body in bodies if _is_intact(body)]
-        self.dropped += len(finished) - finished.count(b"") - len(payloads)
-        return payloads
-
-
 def stuff(body: bytes) -> bytes:
     """Consistent overhead byte stuffing: each run without zeros is led by its length plus one."""
     stuffed = bytearray()
@@ -210,19 +188,25 @@ def longest_request(joints: int) -> int:
 
 
 class MessageReader:
-    """Finds messages in a stream. Frames of unknown kind or wrong length are dropped like damaged ones."""
+    """Finds messages in a stream that arrives in any portions, and drops all else."""
 
     def __init__(self, longest: int = MAX_FRAME) -> None:
-        self._frames = FrameReader(longest)
-
-    @property
-    def damaged(self) -> int:
-        """How many frames have been dropped as damaged."""
-        return self._frames.dropped
+        self.damaged = 0  # frames so far; an intact one of unknown kind or wrong length is not counted
+        self._longest = longest
+        self._unfinished = b""
 
     def feed(self, data: bytes) -> list[Message]:
         """The messages that these bytes complete."""
-        return [message for message in map(_unpack, self._frames.feed(data)) if message is not None]
+        return [message for message in map(_unpack, self.payloads(data)) if message is not None]
+
+    def payloads(self, data: bytes) -> list[bytes]:
+        """Like `feed`, but gives what each intact frame carries, be it a message or not."""
+        *finished, unfinished = (self._unfinished + data).split(DELIMITER)
+        self._unfinished = unfinished[: self._longest + 1]  # enough to know that it is too long
+        bodies = (_unstuff(stuffed) for stuffed in finished if 0 < len(stuffed) <= self._longest)
+        payloads = [body[:-_CRC_BYTES] for body in bodies if _is_intact(body)]
+        self.damaged += len(finished) - finished.count(b"") - len(payloads)
+        return payloads
 
 
 def _unpack(payload: bytes) -> Message | None:

@@ -11,23 +11,8 @@ from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
 from armpace.links.link import rate_limits
 from armpace.links.port import Port, read_timeouts
+from armpace.links.segment import messages as msg
 from armpace.links.segment.layout import to_seconds
-from armpace.links.segment.messages import (
-    MAX_JOINTS,
-    VERSION,
-    Ack,
-    Cause,
-    Fault,
-    Identify,
-    Identity,
-    Message,
-    MessageReader,
-    Open,
-    Poll,
-    StatusReport,
-    frame_size,
-    pack,
-)
 
 HANDSHAKE_TIMEOUT = 5.0  # s; opening a port reboots many boards, which then take a second or two
 HANDSHAKE_RETRY = 0.1  # s between tries, besides wire time; long enough not to flood a board that is booting
@@ -37,15 +22,14 @@ REPORT_FRACTION = 0.4  # the most of the line back that reports may fill, so tha
 SYNC_POLLS = 3  # at connection; the quickest sets the clock and the round trip
 MAX_DRIFT = 500e-6  # s/s between the two clocks; poor crystals differ by 200 ppm
 
-CHECK_CABLE = "check its cable and its power"
 _CAUSES: dict[int, str] = {
-    Cause.UNKNOWN_SESSION: "has been reset, or taken over by another program",
-    Cause.STILL_MOVING: "is still finishing an earlier motion; try again once it has stopped",
-    Cause.UNSUITABLE: "does not accept this robot's limits",
-    Cause.HARDWARE: "reports a hardware fault",
+    msg.Cause.UNKNOWN_SESSION: "has been reset, or taken over by another program",
+    msg.Cause.STILL_MOVING: "is still finishing an earlier motion; try again once it has stopped",
+    msg.Cause.UNSUITABLE: "does not accept this robot's limits",
+    msg.Cause.HARDWARE: "reports a hardware fault",
 }
 
-Answer = TypeVar("Answer", Identity, StatusReport)
+Answer = TypeVar("Answer", msg.Identity, msg.StatusReport)
 
 
 class ClockSync:
@@ -89,22 +73,24 @@ class SegmentSession:
     """
 
     def __init__(self, port: Port, limits: Limits, clock: Clock) -> None:
-        if limits.joints > MAX_JOINTS:
-            raise InputError(f"the link carries up to {MAX_JOINTS} joints; the robot has {limits.joints}")
+        if limits.joints > msg.MAX_JOINTS:
+            raise InputError(f"the link carries up to {msg.MAX_JOINTS} joints; the robot has {limits.joints}")
         self.port = port
         self.clock = clock
         self.number = 1 + secrets.randbelow(2**32 - 1)
-        self._reader = MessageReader()
+        self._reader = msg.MessageReader()
         self._sync = ClockSync()
         self._began = clock.now()
         self._failure: str | None = None
         self._position_bytes = 8 * limits.joints
-        self._report_time = frame_size(StatusReport, self._position_bytes) * port.byte_time
+        self._report_time = msg.frame_size(msg.StatusReport, self._position_bytes) * port.byte_time
 
-        self.identity = self._ask(Identify, Identity)
+        self.identity = self._ask(msg.Identify, msg.Identity)
         self._require_match(limits)
         rates = rate_limits(limits).astype("<f4").tobytes()
-        self.report = self._ask(lambda: Open(self.number, clock.now(), VERSION, rates), StatusReport)
+        self.report = self._ask(
+            lambda: msg.Open(self.number, clock.now(), msg.VERSION, rates), msg.StatusReport
+        )
         self.round_trip = min(self._time_a_poll() for _ in range(SYNC_POLLS))
         self._polled = clock.now()
         self._silence = 0.0
@@ -120,17 +106,17 @@ class SegmentSession:
         """Seconds on the arm's clock; ahead of it by about the time that a poll takes to get there."""
         return self._sync.arm_time(self.clock.now())
 
-    def send(self, messages: Iterable[Message]) -> None:
-        if data := b"".join(map(pack, messages)):
+    def send(self, messages: Iterable[msg.Message]) -> None:
+        if data := b"".join(map(msg.pack, messages)):
             self.port.write(data)
 
-    def receive(self, timeout: float) -> list[Ack]:
+    def receive(self, timeout: float) -> list[msg.Ack]:
         """Wait up to `timeout` seconds for bytes. Takes in reports, and returns acknowledgements."""
         messages = self._read(timeout)
         for message in messages:
-            if isinstance(message, StatusReport) and message.time >= self.report.time:
+            if isinstance(message, msg.StatusReport) and message.time >= self.report.time:
                 self.report, self._silence = message, 0.0
-        return [message for message in messages if isinstance(message, Ack)]
+        return [message for message in messages if isinstance(message, msg.Ack)]
 
     def poll(self) -> None:
         """Take in what has arrived, and ask for a report if one is due. Does not wait."""
@@ -141,36 +127,38 @@ class SegmentSession:
         # Time in which the host did not ask is not the arm's silence.
         self._silence += min(now - self._polled, 4 * period)
         if self._silence > SILENCE_LIMIT:
-            self.fail(
-                f"has stopped answering; {CHECK_CABLE}. It will rest at the end of the motion that it holds"
-            )
+            self.lose("has stopped answering", resting_after="the motion that it holds")
         self._polled = now
-        self.send([Poll(self.number, now)])
+        self.send([msg.Poll(self.number, now)])
 
     def fail(self, what: str) -> NoReturn:
         """End the session, saying what the arm did."""
         self._failure = self._failure or f"the arm on {self.port.name} {what}"
         raise LinkError(self._failure)
 
-    def _read(self, timeout: float) -> list[Message]:
+    def lose(self, what: str, resting_after: str) -> NoReturn:
+        """`fail`, for an arm that has gone silent."""
+        self.fail(f"{what}; check its cable and its power. It will rest at the end of {resting_after}")
+
+    def _read(self, timeout: float) -> list[msg.Message]:
         if self._failure:
             raise LinkError(self._failure)
         if not (data := self.port.read(timeout)):
             return []
         messages = [message for message in self._reader.feed(data) if self._ours(message)]
         for message in messages:
-            if isinstance(message, Fault):
+            if isinstance(message, msg.Fault):
                 self.fail(_CAUSES.get(message.cause, f"reports fault {message.cause}"))
-            if isinstance(message, StatusReport):
+            if isinstance(message, msg.StatusReport):
                 self._sync.observe(message.stamp, to_seconds(message.time), self.clock.now())
         return messages
 
-    def _ours(self, message: Message) -> bool:
-        if isinstance(message, StatusReport) and not self._plausible(message):
+    def _ours(self, message: msg.Message) -> bool:
+        if isinstance(message, msg.StatusReport) and not self._plausible(message):
             return False
-        return isinstance(message, Identify | Identity) or message.session == self.number
+        return isinstance(message, msg.Identify | msg.Identity) or message.session == self.number
 
-    def _plausible(self, report: StatusReport) -> bool:
+    def _plausible(self, report: msg.StatusReport) -> bool:
         """A CRC shows that a report is what the firmware sent, and not that the firmware is right."""
         return (
             self._began <= report.stamp <= self.clock.now()
@@ -178,11 +166,11 @@ class SegmentSession:
             and all(math.isfinite(value) for (value,) in struct.iter_unpack("<d", report.tail))
         )
 
-    def _ask(self, request: Callable[[], Message], answer_type: type[Answer]) -> Answer:
+    def _ask(self, request: Callable[[], msg.Message], answer_type: type[Answer]) -> Answer:
         """Repeat a request of the handshake until it is answered."""
         give_up = self.clock.now() + HANDSHAKE_TIMEOUT
         while self.clock.now() < give_up:
-            data = pack(request())
+            data = msg.pack(request())
             self.port.write(data)
             on_the_wire = len(data) * self.port.byte_time + self._report_time
             for timeout in read_timeouts(self.clock, on_the_wire + HANDSHAKE_RETRY):
@@ -195,12 +183,12 @@ class SegmentSession:
         )
 
     def _time_a_poll(self) -> float:
-        report = self._ask(lambda: Poll(self.number, self.clock.now()), StatusReport)
+        report = self._ask(lambda: msg.Poll(self.number, self.clock.now()), msg.StatusReport)
         return self.clock.now() - report.stamp
 
     def _require_match(self, limits: Limits) -> None:
         version, joints = self.identity.version, self.identity.joints
-        if version != VERSION:
-            self.fail(f"speaks version {version} of the protocol, and this program version {VERSION}")
+        if version != msg.VERSION:
+            self.fail(f"speaks version {version} of the protocol, and this program version {msg.VERSION}")
         if joints != limits.joints:
             self.fail(f"has {joints} joints, and the robot has {limits.joints}; check the robot and the port")

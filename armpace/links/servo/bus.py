@@ -69,9 +69,8 @@ class Bus:
         """Each servo's value, waiting for it. Raises `LinkError` if one does not give it."""
         values = self.gather(register, servos)
         if missing := [servo for servo in servos if servo not in values]:
-            raise LinkError(
-                f"servo {missing[0]} on {self.port.name} does not give its {register.name}; {self.advice}"
-            )
+            what = f"servo {missing[0]} on {self.port.name} does not give its {register.name}"
+            raise LinkError(f"{what}; {self.advice}")
         return {servo: values[servo] for servo in servos}
 
     def offer(self, register: Register, values: Mapping[int, int]) -> dict[int, int]:

@@ -109,14 +109,14 @@ def listed(items: Sequence[object]) -> str:
     return ", ".join(map(str, items))
 
 
-def _entry(name: str, fields: object) -> Calibration:
-    for key in fields if isinstance(fields, dict) else ():
+def _entry(name: str, entry: object) -> Calibration:
+    fields = entry if isinstance(entry, dict) else {}
+    for key in fields:
         require_no_typo(key, Calibration._fields, f"key of {name}")
-    values = [fields.get(key) if isinstance(fields, dict) else None for key in Calibration._fields]
-    for key, value in zip(Calibration._fields, values, strict=True):
-        if type(value) is not int:
+    for key in Calibration._fields:
+        if type(fields.get(key)) is not int:
             raise ValueError(f"{name} needs a whole number as its {key}")
-    motor = Calibration._make(values)
+    motor = Calibration._make(fields[key] for key in Calibration._fields)
     if motor.drive_mode not in (0, 1):
         raise ValueError(f"{name} has drive_mode {motor.drive_mode}, which is neither 0 nor 1")
     if not 0 <= motor.range_min < motor.range_max < COUNTS_PER_TURN:

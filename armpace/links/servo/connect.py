@@ -10,7 +10,7 @@ import numpy as np
 from armpace.core.clock import Clock, SystemClock
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.config import DYNAMIXEL, FEETECH, HasBegun, LinkConfig, Survey, limits_within
+from armpace.links.config import DYNAMIXEL, FEETECH, LinkConfig, Survey, limits_within
 from armpace.links.link import Link
 from armpace.links.port import Port, SerialPort
 from armpace.links.servo import so101
@@ -54,22 +54,18 @@ def survey_servos(config: LinkConfig, limits: Limits) -> Iterator[Survey]:
 
 
 @contextmanager
-def open_servos(config: LinkConfig, limits: Limits, begun: HasBegun) -> Iterator[Link]:
+def open_servos(config: LinkConfig, limits: Limits) -> Iterator[Link]:
     """`hold_servos` on a serial port, in real time."""
-    with (
-        closing(config.opened or SerialPort(config.address, config.baud)) as port,
-        hold_servos(port, config, limits, ThreadTimer(), begun) as link,
-    ):
+    port = config.opened or SerialPort(config.address, config.baud)
+    with closing(port), hold_servos(port, config, limits, ThreadTimer()) as link:
         yield link
 
 
 @contextmanager
-def hold_servos(
-    port: Port, config: LinkConfig, limits: Limits, timer: PeriodicTimer, begun: HasBegun
-) -> Iterator[Link]:
+def hold_servos(port: Port, config: LinkConfig, limits: Limits, timer: PeriodicTimer) -> Iterator[Link]:
     """Turn torque on, and hold the arm where it stands, for a `with` block. The limits are the survey's.
 
-    If the block raises before the run has `begun`, each servo's torque is left as it was found.
+    If the block raises before the run has begun, each servo's torque is left as it was found.
     """
     from armpace.links.setpoint.host import SetpointLink  # these load numba, which a probe does not need
     from armpace.links.setpoint.player import warm_up
@@ -82,7 +78,7 @@ def hold_servos(
             link = SetpointLink(driver, limits, timer, config.following_error, driver.lag)
             yield stack.enter_context(link)
         except BaseException:
-            if not begun():
+            if not config.begun():
                 driver.cancel()
                 if link is not None:
                     link.stop()  # it must not carry the arm any further from where it will go limp
@@ -110,14 +106,13 @@ def survey(port: Port, config: LinkConfig, limits: Limits, clock: Clock) -> Surv
             reach = min(-so101.UNMEASURED_ROLL, here), max(so101.UNMEASURED_ROLL, here)
             bounds[:, roll] = np.clip(reach, *bounds[:, roll])
     fitted = limits_within(limits, bounds, DELIVERED * nominal)
-    return Survey(
-        replace(config, opened=port), fitted, [*notices, *_profile_notices(limits, fitted, nominal)]
-    )
+    notices += _profile_notices(limits, fitted, nominal)
+    return Survey(replace(config, opened=port), fitted, notices)
 
 
 def checked_driver(port: Port, config: LinkConfig, limits: Limits, clock: Clock) -> ServoDriver:
     """The driver of servos that are fit, and whose calibration can be believed. Nothing is written."""
-    driver = SERVOS[config.kind](port, limits, clock, config.ids, config.motors, config.rate)
+    driver = SERVOS[config.kind](port, config, limits, clock)
     faults = so101.faults(_joints(driver, config), from_file=config.motors is not None)
     if faults and not config.trust_calibration:
         raise LinkError(so101.refusal(faults))
@@ -127,9 +122,7 @@ def checked_driver(port: Port, config: LinkConfig, limits: Limits, clock: Clock)
 def _joints(driver: ServoDriver, config: LinkConfig) -> list[so101.ServoJoint]:
     """Each joint with the calibration that sets its zero. There are none unless the link is Feetech's."""
     motors = config.motors or driver.stored
-    return [
-        so101.ServoJoint(driver.label(index), role, motors[index]) for index, role in enumerate(config.roles)
-    ]
+    return [so101.ServoJoint(driver.label(i), role, motors[i]) for i, role in enumerate(config.roles)]
 
 
 def _zero_notices(limits: Limits, joints: Sequence[so101.ServoJoint], bounds: Floats) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from types import MappingProxyType
+from typing import ClassVar
 
 import numpy as np
 
@@ -48,17 +48,15 @@ class Dynamixel(Family):
     header = _MARK + b"\0"
     prefix = 7
     address_size = 2
-    models = MappingProxyType(_MODELS)
+    models = _MODELS
     position_modes = (ONE_TURN_MODE, 4, 5)  # then extended, and current-based
-    fault_bits = MappingProxyType(
-        {
-            0x01: "a supply voltage out of range",
-            0x04: "overheating",
-            0x08: "an encoder fault",
-            0x10: "an electrical shock or too little power",
-            0x20: "an overload",
-        }
-    )
+    fault_bits: ClassVar = {
+        0x01: "a supply voltage out of range",
+        0x04: "overheating",
+        0x08: "an encoder fault",
+        0x10: "an electrical shock or too little power",
+        0x20: "an overload",
+    }
 
     model = Register("model", 0, 2)
     firmware = Register("firmware version", 6, 1)
@@ -82,9 +80,6 @@ class Dynamixel(Family):
         body = (bytes([packet.instruction]) + packet.data).replace(_MARK, _STUFFED)
         frame = self.header + bytes([packet.servo]) + (len(body) + 2).to_bytes(2, "little") + body
         return frame + _crc(frame)
-
-    def frame_size(self, prefix: bytes) -> int:
-        return self.prefix + int.from_bytes(prefix[5:], "little")
 
     def unpack(self, frame: bytes) -> Packet | None:
         if len(frame) < self.prefix + 3 or _crc(frame[:-2]) != frame[-2:]:
@@ -133,7 +128,7 @@ class DynamixelDriver(ServoDriver):
 
     @staticmethod
     def remarks(servos: Sequence[ServoReport]) -> Iterator[str]:
-        if old := [servo.id for servo in servos if not _has_watchdog(int(servo.firmware))]:
+        if old := [servo.id for servo in servos if int(servo.firmware) < WATCHDOG_FIRMWARE]:
             yield f"Servo {listed(old)}: {_OLD_FIRMWARE}."
 
     def profile_accelerations(self) -> Floats:
@@ -151,10 +146,9 @@ class DynamixelDriver(ServoDriver):
 
     def _check_firmware(self) -> None:
         for servo, version in self._read(DYNAMIXEL.firmware).items():
-            if not _has_watchdog(version):
-                raise self._error(
-                    servo, f"has firmware {version}, and {_OLD_FIRMWARE}; update it with DYNAMIXEL Wizard"
-                )
+            if version < WATCHDOG_FIRMWARE:
+                advice = "update it with DYNAMIXEL Wizard"
+                raise self._error(servo, f"has firmware {version}, and {_OLD_FIRMWARE}; {advice}")
 
     def _slow_profile(self, servo: int, distance: float) -> float:
         steps = int(CREEP / SPEED_UNIT)
@@ -202,7 +196,7 @@ class DynamixelDriver(ServoDriver):
                 positions[servo] = (positions[servo] - offset) % COUNTS_PER_TURN + offset
         return positions
 
-    def _uncalibrated_zero(self, least: int, greatest: int) -> float:
+    def _uncalibrated_zero(self, own: Calibration) -> float:
         return COUNTS_PER_TURN / 2  # as in ROBOTIS's own descriptions
 
     def _require_direction(self, motors: Sequence[Calibration]) -> None:
@@ -218,7 +212,3 @@ class DynamixelDriver(ServoDriver):
         if health == WATCHDOG_TRIPPED:
             return f"was stopped by its watchdog: the host or the cable was silent for {WATCHDOG} s"
         return None if health else "has restarted, and has no torque; check the power supply"
-
-
-def _has_watchdog(firmware: int) -> bool:
-    return firmware >= WATCHDOG_FIRMWARE

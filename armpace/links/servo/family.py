@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 PING, READ, WRITE, SYNC_READ, SYNC_WRITE = 0x01, 0x02, 0x03, 0x82, 0x83
 BROADCAST = 0xFE
@@ -57,10 +57,10 @@ class Family(ABC):
     name: str  # as messages give it
     header: bytes
     prefix: int  # bytes of a frame up to the end of its length
-    address_size: int  # bytes of an address, and of a count of bytes
-    models: Mapping[int, str]  # those with this table and 4096 counts a turn
+    address_size: int  # bytes of an address, of a count of bytes, and of a frame's length
+    models: ClassVar[Mapping[int, str]]  # those with this table and 4096 counts a turn
     position_modes: tuple[int, ...]  # values of `mode` in which it goes to its goal; the usual one first
-    fault_bits: Mapping[int, str]
+    fault_bits: ClassVar[Mapping[int, str]]
 
     model: Register
     firmware: Register
@@ -79,10 +79,6 @@ class Family(ABC):
         """The frame for a packet."""
 
     @abstractmethod
-    def frame_size(self, prefix: bytes) -> int:
-        """Bytes in the frame that begins so."""
-
-    @abstractmethod
     def unpack(self, frame: bytes) -> Packet | None:
         """The inverse of `pack`, or None if the frame is damaged."""
 
@@ -98,15 +94,18 @@ class Family(ABC):
     def describe_error(self, error: int) -> str:
         """A reply's error byte in words."""
 
+    def frame_size(self, prefix: bytes) -> int:
+        """Bytes in the frame that begins so."""
+        return self.prefix + int.from_bytes(prefix[-self.address_size :], "little")
+
     def describe_firmware(self, version: int) -> str:
         """The `firmware` register as the maker writes it."""
         return str(version)
 
     def describe_faults(self, bits: int) -> str:
         """The `faults` register in words."""
-        return (
-            " and ".join(text for bit, text in self.fault_bits.items() if bits & bit) or f"fault {bits:#04x}"
-        )
+        known = [text for bit, text in self.fault_bits.items() if bits & bit]
+        return " and ".join(known) or f"fault {bits:#04x}"
 
     def read(self, servo: int, register: Register) -> Packet:
         return Packet(servo, READ, self._span(register))
@@ -123,9 +122,8 @@ class Family(ABC):
         return len(self.pack(self.as_packet(Reply(0, 0, bytes(register.size)))))
 
     def _span(self, register: Register) -> bytes:
-        return b"".join(
-            value.to_bytes(self.address_size, "little") for value in (register.address, register.size)
-        )
+        width = self.address_size
+        return register.address.to_bytes(width, "little") + register.size.to_bytes(width, "little")
 
 
 class PacketReader:

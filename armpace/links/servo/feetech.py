@@ -5,7 +5,7 @@ They have no watchdog: the last goal stands if the host dies.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from types import MappingProxyType
+from typing import ClassVar
 
 import numpy as np
 
@@ -30,17 +30,15 @@ class Feetech(Family):
     header = b"\xff\xff"
     prefix = 4
     address_size = 1
-    models = MappingProxyType({777: "STS3215", 2057: "STS3235", 2825: "STS3250", 11272: "SM8512BL"})
+    models: ClassVar = {777: "STS3215", 2057: "STS3235", 2825: "STS3250", 11272: "SM8512BL"}
     position_modes = (0,)
-    fault_bits = MappingProxyType(
-        {
-            0x01: "a supply voltage out of range",
-            0x02: "an encoder fault",
-            0x04: "overheating",
-            0x08: "too much current",
-            0x20: "an overload",
-        }
-    )
+    fault_bits: ClassVar = {
+        0x01: "a supply voltage out of range",
+        0x02: "an encoder fault",
+        0x04: "overheating",
+        0x08: "too much current",
+        0x20: "an overload",
+    }
 
     firmware = Register("firmware version", 0, 2)  # the major number first
     model = Register("model", 3, 2)
@@ -62,9 +60,6 @@ class Feetech(Family):
     def pack(self, packet: Packet) -> bytes:
         body = bytes([packet.servo, len(packet.data) + 2, packet.instruction]) + packet.data
         return self.header + body + bytes([~sum(body) & 0xFF])
-
-    def frame_size(self, prefix: bytes) -> int:
-        return self.prefix + prefix[3]
 
     def unpack(self, frame: bytes) -> Packet | None:
         if len(frame) < self.prefix + 2 or frame[2] > BROADCAST or sum(frame[2:]) & 0xFF != 0xFF:
@@ -98,6 +93,7 @@ FEETECH = Feetech()
 class FeetechDriver(ServoDriver):
     family = FEETECH
     health = FEETECH.torque
+    roles_of = staticmethod(so101.roles_of)
     _mixed_firmware = ""  # what to say of it, if there is any
 
     @classmethod
@@ -106,10 +102,6 @@ class FeetechDriver(ServoDriver):
         cap = bus.gather(FEETECH.acceleration_cap, [servo]).get(servo)
         phase = bus.read(FEETECH.phase, [servo])[servo]
         return report._replace(acceleration_cap=cap, multi_turn=bool(phase & MULTI_TURN))
-
-    @staticmethod
-    def roles_of(robot: str, *namings: Sequence[str]) -> Sequence[str | None]:
-        return so101.roles_of(robot, *namings)
 
     @staticmethod
     def remarks(servos: Sequence[ServoReport]) -> Iterator[str]:
@@ -173,13 +165,11 @@ class FeetechDriver(ServoDriver):
         within_turn = -OVERTRAVEL <= count < COUNTS_PER_TURN + OVERTRAVEL
         if within_turn or not self._read(FEETECH.phase)[servo] & MULTI_TURN:
             return super()._range_advice(servo, count)
-        return (
-            f"{_COUNTS_TURNS}; clear that, as a recent LeRobot does on connecting, and switch the arm off "
-            "and on"
-        )
+        remedy = "clear that, as a recent LeRobot does on connecting, and switch the arm off and on"
+        return f"{_COUNTS_TURNS}; {remedy}"
 
-    def _uncalibrated_zero(self, least: int, greatest: int) -> float:
-        return (least + greatest) / 2  # LeRobot stores its range in the servo, so the file is optional
+    def _uncalibrated_zero(self, own: Calibration) -> float:
+        return own.zero  # LeRobot stores its range in the servo, so the file is optional
 
     def _require_direction(self, motors: Sequence[Calibration]) -> None:
         for motor in motors:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from armpace.core.clock import Clock
 from armpace.errors import LOG, LinkError
 from armpace.limits import Limits
+from armpace.links.config import LinkConfig
 from armpace.links.port import Port
 from armpace.links.servo.bus import TRIES, Bus, require_servos
 from armpace.links.servo.calibration import Calibration, listed
@@ -54,15 +55,8 @@ class ServoReport(NamedTuple):
 class ServoDriver(ABC):
     """Checks the servos at construction, which only reads. `enable_torque` then turns torque on.
 
-    Servos that drive no joint, such as a gripper's, are left as they are.
-
-    Args:
-        port: The bus.
-        limits: The robot's.
-        clock: For waiting on answers.
-        ids: The servo of each joint. The default is that of `motors`, or else 1, 2, ...
-        motors: The calibration of each joint's servo.
-        rate: Setpoints a second. The default is `DEFAULT_RATE`, or what the bus can carry.
+    Unless the settings name them, the joints' servos are 1, 2, ... Others, such as a gripper's, are left as
+    they are.
 
     Attributes:
         start: Where the joints stand, rad; after `enable_torque`, the goals that they hold.
@@ -74,27 +68,18 @@ class ServoDriver(ABC):
     family: ClassVar[Family]
     health: ClassVar[Register]  # one byte, so that its answer is never taken for a position
 
-    def __init__(
-        self,
-        port: Port,
-        limits: Limits,
-        clock: Clock,
-        ids: Sequence[int] | None = None,
-        motors: Sequence[Calibration] | None = None,
-        rate: float | None = None,
-    ) -> None:
+    def __init__(self, port: Port, config: LinkConfig, limits: Limits, clock: Clock) -> None:
         self._bus, self._limits = Bus(port, self.family, clock), limits
-        named = [motor.id for motor in motors] if motors else ids
-        self._ids = [int(servo) for servo in named or range(1, limits.joints + 1)]
-        require_servos(self._bus, self._ids, assumed=not named)
+        self._ids = [int(servo) for servo in config.ids or range(1, limits.joints + 1)]
+        require_servos(self._bus, self._ids, assumed=not config.ids)
         self.notices: list[str] = []
         self._check_firmware()
         self._require_fit()
         self.stored = self._read_calibration()
-        self._least, self._greatest, self._zero = self._ranges(motors)
-        self.bounds = self._angles([self._least, self._greatest])
+        self._range, self._zero = self._ranges(config.motors)
+        self.bounds = self._angles(list(zip(*self._range.values(), strict=True)))
         self.turnaround = self._exchange_time()
-        self.period = self._period(rate)
+        self.period = self._period(config.rate)
         self.start, self.lag = self._angles(list(self._holding_positions().values())), 0.0
         self._found: dict[Register, dict[int, int]] = {}  # the settings to put back
         self._unpowered: list[int] = []  # the servos that had no torque until `enable_torque`
@@ -214,7 +199,7 @@ class ServoDriver(ABC):
         """Have the servos follow each goal as closely as they can."""
 
     @abstractmethod
-    def _uncalibrated_zero(self, least: int, greatest: int) -> float:
+    def _uncalibrated_zero(self, own: Calibration) -> float:
         """The count at angle zero, where there is no file."""
 
     @abstractmethod
@@ -248,29 +233,26 @@ class ServoDriver(ABC):
         offset, least, greatest = map(self._read, registers)
         return [Calibration(servo, 0, offset[servo], least[servo], greatest[servo]) for servo in self._ids]
 
-    def _ranges(self, motors: Sequence[Calibration] | None) -> tuple[list[int], list[int], Floats]:
-        """Each servo's least and greatest goal, and its count at angle zero."""
-        least, greatest = [own.range_min for own in self.stored], [own.range_max for own in self.stored]
-        zero = list(map(self._uncalibrated_zero, least, greatest))
+    def _ranges(self, motors: Sequence[Calibration] | None) -> tuple[dict[int, tuple[int, int]], Floats]:
+        """Each servo's least and greatest goal, and each joint's count at angle zero."""
         if motors:
             self._require_calibrated(motors)
-            least = list(map(max, least, (motor.range_min for motor in motors)))
-            greatest = list(map(min, greatest, (motor.range_max for motor in motors)))
-            zero = [motor.zero for motor in motors]
-        for servo, low, high in zip(self._ids, least, greatest, strict=True):
+        ranges, zero = {}, []
+        for own, motor in zip(self.stored, motors or self.stored, strict=True):
+            low, high = max(own.range_min, motor.range_min), min(own.range_max, motor.range_max)
             if low >= high:
-                raise self._error(servo, f"has no range: its limits are {low} to {high} counts; calibrate it")
-        return least, greatest, np.array(zero)
+                what = f"has no range: its limits are {low} to {high} counts"
+                raise self._error(own.id, f"{what}; calibrate it")
+            ranges[own.id] = low, high
+            zero.append(motor.zero if motors else self._uncalibrated_zero(own))
+        return ranges, np.array(zero)
 
     def _require_calibrated(self, motors: Sequence[Calibration]) -> None:
         self._require_direction(motors)
         for motor, own in zip(motors, self.stored, strict=True):
             if own.homing_offset != motor.homing_offset:
-                raise self._error(
-                    motor.id,
-                    f"has the homing offset {own.homing_offset}, and the calibration {motor.homing_offset}; "
-                    + self._mismatch_advice(own),
-                )
+                what = f"has the homing offset {own.homing_offset}, and the calibration {motor.homing_offset}"
+                raise self._error(motor.id, f"{what}; {self._mismatch_advice(own)}")
 
     def _mismatch_advice(self, own: Calibration) -> str:
         return "give this arm's own file, or run lerobot-calibrate"
@@ -295,10 +277,8 @@ class ServoDriver(ABC):
         """The limits come from a survey of the servos, and compiling may have taken minutes since."""
         for servo, limit, most in zip(self._ids, self._limits.acceleration, DELIVERED * nominal, strict=True):
             if limit > most:
-                raise self._error(
-                    servo,
-                    f"now accelerates at only {most:.3g} rad/s², not {limit:.3g}; run again",
-                )
+                what = f"now accelerates at only {most:.3g} rad/s², not {limit:.3g}"
+                raise self._error(servo, f"{what}; run again")
 
     def _holding_positions(self) -> dict[int, int]:
         """Where to hold each servo. A goal that is being held stays, or the arm would sag anew each time."""
@@ -324,17 +304,14 @@ class ServoDriver(ABC):
         return goals
 
     def _nearest_in_range(self, servo: int, count: int) -> int:
-        joint = self._ids.index(servo)
-        return min(max(count, self._least[joint]), self._greatest[joint])
+        low, high = self._range[servo]
+        return min(max(count, low), high)
 
     def _require_near_range(self, servo: int, count: int) -> None:
         if abs(count - self._nearest_in_range(servo, count)) > OVERTRAVEL:
-            joint = self._ids.index(servo)
-            raise self._error(
-                servo,
-                f"is at {count} counts, outside its range {self._least[joint]} to {self._greatest[joint]} by "
-                f"more than {OVERTRAVEL}; {self._range_advice(servo, count)}",
-            )
+            low, high = self._range[servo]
+            what = f"is at {count} counts, outside its range {low} to {high} by more than {OVERTRAVEL}"
+            raise self._error(servo, f"{what}; {self._range_advice(servo, count)}")
 
     def _range_advice(self, servo: int, count: int) -> str:
         return "move it into range by hand, or calibrate it again"
@@ -358,9 +335,11 @@ class ServoDriver(ABC):
     def _goals(self, position: Floats) -> dict[int, int]:
         counts = map(round, (position / COUNT + self._zero).tolist())
         goals = dict(zip(self._ids, counts, strict=True))
-        for (servo, goal), low, high in zip(goals.items(), self._least, self._greatest, strict=True):
-            if not low <= goal <= high:  # the link has checked the motion, so this is the last line
-                raise self._error(servo, f"was not sent {goal} counts, outside its range {low} to {high}")
+        for servo, (low, high) in self._range.items():
+            if not low <= goals[servo] <= high:  # a last safeguard: the link has checked the motion
+                raise self._error(
+                    servo, f"was not sent {goals[servo]} counts, outside its range {low} to {high}"
+                )
         return goals
 
     def _packets(self, goals: Mapping[int, int], question: Register) -> tuple[Packet, Packet]:
@@ -369,11 +348,9 @@ class ServoDriver(ABC):
     def _reply_fault(self, reply: Reply) -> str | None:
         if reply.error:
             return f"{self._name(reply.servo)} reports {self.family.describe_error(reply.error)}"
-        if len(reply.data) == self.health.size and (
-            fault := self._health_fault(self.health.decode(reply.data))
-        ):
-            return f"{self._name(reply.servo)} {fault}"
-        return None
+        is_health = len(reply.data) == self.health.size
+        fault = self._health_fault(self.health.decode(reply.data)) if is_health else None
+        return f"{self._name(reply.servo)} {fault}" if fault else None
 
     def _silence(self) -> str | None:
         """Count one more question, and say who has left too many unanswered."""
@@ -384,9 +361,8 @@ class ServoDriver(ABC):
         # Each servo waits for the answer before its own, so it is the first silent one that is to blame.
         first, *others = (servo for servo, asks in self._unanswered.items() if asks > most / 2)
         if len(others) + 1 == len(self._ids) > 1:
-            return (
-                f"every servo on {self._bus.port.name} has stopped answering; check the power and the cable"
-            )
+            port = self._bus.port.name
+            return f"every servo on {port} has stopped answering; check the power and the cable"
         after = f", as have {listed(others)} after it" if others else ""
         return f"{self._name(first)} has stopped answering{after}; check its cable"
 

@@ -115,9 +115,8 @@ def remarks(motors: Sequence[Calibration]) -> Iterator[str]:
     """What to say of a bus's servos, in the order of their ids, if they are as many as such an arm has."""
     if len(motors) not in (len(TRAVEL), len(JOINTS)):
         return
-    joints = [
-        ServoJoint(f"servo {it.id} ({role})", role, it) for it, role in zip(motors, JOINTS, strict=False)
-    ]
+    pairs = zip(motors, JOINTS, strict=False)
+    joints = [ServoJoint(f"servo {motor.id} ({role})", role, motor) for motor, role in pairs]
     if found := faults(joints, from_file=False):
         yield "If this is an SO-100 or SO-101, its calibration is not plausible:"
         yield from (f"  {fault}" for fault in found)

@@ -1,7 +1,5 @@
 """Setpoints for a driver of the user's own."""
 
-from __future__ import annotations
-
 import inspect
 import runpy
 import threading
@@ -18,7 +16,7 @@ from numpy.typing import ArrayLike
 from armpace.core.arguments import as_joint_values
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.config import HasBegun, LinkConfig
+from armpace.links.config import LinkConfig
 from armpace.links.link import Link
 from armpace.links.setpoint.interface import DEFAULT_RATE, HUNG, Feedback, Setpoint
 from armpace.links.setpoint.timer import ThreadTimer
@@ -68,7 +66,7 @@ def check_callback(config: LinkConfig) -> None:
 
 
 @contextmanager
-def open_callback(config: LinkConfig, limits: Limits, begun: HasBegun) -> Iterator[Link]:
+def open_callback(config: LinkConfig, limits: Limits) -> Iterator[Link]:
     """Hold the arm behind a `Callback`, or behind "FILE.py:FUNCTION", where it stands for a `with` block."""
     from armpace.links.setpoint.host import SetpointLink  # these load numba, which `Callback` does not need
     from armpace.links.setpoint.player import warm_up

@@ -34,9 +34,7 @@ class FollowingMonitor:
         # A reading answers the setpoint before last at best, hence the two more.
         self._setpoints = np.tile(start, (math.ceil((LAG + profile_lag) / period) + 2, 1))
         self._sent = 0
-        self._lags = [
-            (0.0,) * FAULT_READINGS for _ in start
-        ]  # rad from the setpoint, at each joint's last readings
+        self._lags = [(0.0,) * FAULT_READINGS for _ in start]  # rad from the setpoint at the last readings
         self._excesses = [0] * len(start)
         self._agreed = [0] * len(start)  # setpoints sent when each joint was last measured to follow
         self._steady_after = -1  # setpoints sent by which the last motion has left the record

@@ -15,7 +15,6 @@ from armpace.links.setpoint.timer import PeriodicTimer
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
-CAPACITY = 65_536  # pieces; only memory bounds it, and no window comes near this
 HANDOVER = 0.001  # s to check a motion and swap it in
 LONGEST_GAP = 0.1  # s of a hang that one check can count; the whole host may have been held up since the last
 
@@ -27,7 +26,7 @@ class SetpointLink:
     fault, each method waits for the arm to brake, and then raises.
     """
 
-    capacity = CAPACITY
+    capacity = 65_536  # pieces; only memory bounds it, and no window comes near this
 
     def __init__(
         self,
@@ -116,9 +115,8 @@ class SetpointLink:
         self._waited = self._waited + min(now - self._checked, LONGEST_GAP) if stuck else 0.0
         self._awaited, self._checked = awaited, now
         if self._waited >= HUNG and not self._player.ended:
-            self._player.abandon(
-                LinkError(f"the arm has taken no setpoint for {HUNG:g} s, and is sent no more")
-            )
+            hung = LinkError(f"the arm has taken no setpoint for {HUNG:g} s, and is sent no more")
+            self._player.abandon(hung)
 
     def _require_healthy(self) -> None:
         if self._closed:
@@ -151,9 +149,8 @@ class SetpointLink:
             raise self._refusal(int(np.argmax(too_far)), otherwise)
 
     def _refusal(self, joint: int, why: str) -> LinkError:
-        return LinkError(
-            f"a motion was refused, and the arm keeps its last: {self._driver.label(joint)} {why}"
-        )
+        label = self._driver.label(joint)
+        return LinkError(f"a motion was refused, and the arm keeps its last: {label} {why}")
 
 
 def _steps_after_pieces(motion: Trajectory) -> Floats:

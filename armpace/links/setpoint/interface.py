@@ -1,7 +1,5 @@
 """A setpoint, and the interface of a driver that takes one at a time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -39,21 +37,10 @@ class Feedback(NamedTuple):
 class Driver(Protocol):
     """A connected arm that stands still and takes one setpoint at a time."""
 
-    @property
-    def start(self) -> Floats:
-        """The setpoint that it held at connection, rad, shape (joints,)."""
-
-    @property
-    def bounds(self) -> Floats:
-        """The least and greatest setpoint that it takes, rad, shape (2, joints)."""
-
-    @property
-    def period(self) -> float:
-        """Seconds between setpoints."""
-
-    @property
-    def turnaround(self) -> float:
-        """The fewest seconds from one setpoint to the next, even to make up for a late one."""
+    start: Floats  # the setpoint that it held at connection, rad, shape (joints,)
+    bounds: Floats  # the least and greatest setpoint that it takes, rad, shape (2, joints)
+    period: float  # s between setpoints
+    turnaround: float  # the fewest seconds from one setpoint to the next, even to make up for a late one
 
     def label(self, joint: int) -> str:
         """How messages name the joint with this index."""

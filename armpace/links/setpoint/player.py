@@ -94,12 +94,7 @@ class SetpointPlayer:
     """
 
     def __init__(
-        self,
-        driver: Driver,
-        limits: Limits,
-        clock: Clock,
-        following_error: float,
-        profile_lag: float,
+        self, driver: Driver, limits: Limits, clock: Clock, following_error: float, profile_lag: float
     ) -> None:
         self.fault: BaseException | None = None
         self.ended = False
@@ -239,9 +234,8 @@ class SetpointPlayer:
         table[UPPER] = np.maximum(np.minimum(table[UPPER], greatest), state[0])
         motion = _braking(state, table)
         low, high = swept_range(motion)
-        return (
-            motion if ((low >= table[LOWER] - ROUNDING) & (high <= table[UPPER] + ROUNDING)).all() else None
-        )
+        in_range = (low >= table[LOWER] - ROUNDING) & (high <= table[UPPER] + ROUNDING)
+        return motion if in_range.all() else None
 
     def _following_error(self, fault: FollowingFault) -> LinkError:
         return LinkError(

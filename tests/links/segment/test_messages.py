@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from armpace.links.segment.messages import FrameReader, MessageReader, Poll, frame, pack, stuff
+from armpace.links.segment.messages import MessageReader, Poll, frame, pack, stuff
 from armpace.sim.decoder import read_varints, signed
 
 
@@ -28,10 +28,10 @@ def test_frames_come_through_noise_in_any_portions():
     rng = random.Random(1)
     payloads = [rng.randbytes(n) for n in range(1, 800, 7)] + [b"\x07" * n for n in range(245, 260)]
     stream = b"".join(rng.randbytes(rng.choice([0, 3, 2000])) + frame(payload) for payload in payloads)
-    reader, found, at = FrameReader(), [], 0
+    reader, found, at = MessageReader(), [], 0
     while at < len(stream):
         portion = rng.randint(1, 300)
-        found += reader.feed(stream[at : at + portion])
+        found += reader.payloads(stream[at : at + portion])
         at += portion
     assert found == payloads
 
@@ -41,7 +41,9 @@ def test_a_flipped_dropped_or_repeated_byte_loses_only_its_own_frame():
     for at in range(1, len(intact) - 1):
         changes = [b"", intact[at : at + 1] * 2, *(bytes([intact[at] ^ 1 << bit]) for bit in range(8))]
         for change in changes:
-            assert FrameReader().feed(intact[:at] + change + intact[at + 1 :] + frame(b"next")) == [b"next"]
+            assert MessageReader().payloads(intact[:at] + change + intact[at + 1 :] + frame(b"next")) == [
+                b"next"
+            ]
 
 
 def test_messages_of_unknown_kind_or_wrong_length_are_dropped():

@@ -64,7 +64,7 @@ class Rig:
 
     def holding(self, begun=False):
         """The link for a `with` block, as a run opens it."""
-        return hold_servos(self, self.config, self.survey().limits, self.clock, lambda: begun)
+        return hold_servos(self, replace(self.config, begun=lambda: begun), self.survey().limits, self.clock)
 
     def connect(self, limits=None, **changes):
         limits, config = limits or self.limits, replace(self.config, **changes)

@@ -44,6 +44,10 @@ class DamagingLine(SerialLine):
     def put_raw(self, data, now):
         super().put(data, now)
 
+    def stall(self, until):
+        """Hold back all that is sent from now on, until a time."""
+        self._busy_until = max(self._busy_until, until)
+
     def _damaged(self, frame):
         if self.rng.random() >= self.fraction:
             return frame

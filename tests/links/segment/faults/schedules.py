@@ -15,13 +15,13 @@ from armpace.links.segment.host import SegmentLink
 from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
-from armpace.sim.device import Device
 from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.loop import Supervisor
 from armpace.supervisor.motion.manager import Settings
 from armpace.supervisor.warmup import measure_phases
 from tests.links.segment.faults.cable import DRIFT, WORST_DAMAGE, Faults, FaultyCable, Killed
 from tests.links.segment.faults.checks import assert_cause_named, assert_planned, noting_offers
+from tests.sim.resettable import ResettableDevice
 from tests.supervisor.rig import Timetable
 
 
@@ -49,7 +49,7 @@ def warmed_up(joints):
     return spec, (clock, budget)
 
 
-def run_schedule(seed, new_device=Device):
+def run_schedule(seed, new_device=ResettableDevice):
     """Run and check one schedule. Returns a count of what happened."""
     faults, rng = schedule(seed), np.random.default_rng(seed)
     spec, timing = warmed_up(int(rng.choice([2, 6])))
