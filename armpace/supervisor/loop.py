@@ -84,6 +84,7 @@ class Supervisor:
 
         A fault is raised here, once the arm rests.
         """
+        self._machine.on_stop = source.close  # from then on, a slow listener is not waited for
         try:
             self._serve(source)
         except LinkError as error:

@@ -10,6 +10,7 @@ import armpace
 from armpace.links.setpoint import callback, host
 from armpace.sim.record_check import check_record
 from armpace.supervisor import thread
+from armpace.supervisor.motion import manager
 from tests.machine import eventually
 from tests.supervisor.test_session import CRAWL, LIMITS
 
@@ -80,6 +81,24 @@ def test_a_stop_does_not_wait_for_progress_which_then_hears_all_in_order(monkeyp
         session.append(CRAWL)
     assert [type(item) for item in news[-3:]] == [armpace.Replan, armpace.Event, armpace.Summary]
     assert session.summary.outcome == "stopped"
+
+
+def test_a_stop_for_a_fault_does_not_wait_for_progress_either(monkeypatch):
+    monkeypatch.setattr(thread, "PROGRESS_TIMEOUT", 1e6)
+    stopped, overtaken = threading.Event(), []
+
+    def progress(item):
+        if isinstance(item, armpace.Event) and item.kind == "fault":
+            overtaken.append(stopped.wait(10.0))
+
+    def broken(*_):
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(manager, "parse_move", broken)
+    session = armpace.Session(LIMITS, armpace.Callback(id, [0, 0], stop=stopped.set), progress=progress)
+    with pytest.raises(ZeroDivisionError), session:
+        session.append(CRAWL)
+    assert overtaken == [True]
 
 
 def test_progress_that_hangs_at_once_leaves_the_arm_untouched(monkeypatch, forever):

@@ -5,6 +5,7 @@ To add a command, define it in `commands.py`, give it rows in `TRANSITIONS`, and
 
 import dataclasses
 from collections import deque
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import TypeAlias, assert_never
 
@@ -110,6 +111,9 @@ class MotionStateMachine:
         executor: Runs the phases of optimisation. Until it has measured them, the arm is held back.
         listener: Is told of each notice, replan and event. If it raises, the arm is stopped.
         observer: Is told the same, even after the listener has failed. It must not raise.
+
+    Attributes:
+        on_stop: Is called at each `Stop`, the machine's own included, before the listener hears any more.
     """
 
     def __init__(
@@ -134,6 +138,7 @@ class MotionStateMachine:
         self._mode = Mode.IDLE
         self._queue: deque[Item] = deque()  # waiting their turn
         self._fault: BaseException | None = None
+        self.on_stop: Callable[[], object] = lambda: None
 
     @property
     def mode(self) -> Mode:
@@ -344,6 +349,7 @@ class MotionStateMachine:
 
     def _stop(self, command: Stop) -> None:
         self._try_to_stop()  # before the listener, which may be slow, hears of a fault
+        self.on_stop()
         if command.error is not None:
             self._fail(command.error)
 
