@@ -11,7 +11,6 @@ from armpace.connect import open_arm, require_port, surveyed
 from armpace.core.clock import Clock, SystemClock
 from armpace.core.constraints import Target
 from armpace.errors import InputError, LinkError
-from armpace.io.text import MB
 from armpace.links.config import SIMULATOR
 from armpace.links.link import Link
 from armpace.planner.cartesian import pose_in
@@ -22,7 +21,7 @@ from armpace.supervisor.arm import find_start, slowed_to_suit, standing_position
 from armpace.supervisor.commands import Play, Preempted, Stop
 from armpace.supervisor.events import READY, Listener, News, Summary, failed, message_of
 from armpace.supervisor.inputs.inbox import Inbox, RequestValidator
-from armpace.supervisor.journal.recorder import Recorder, header_of
+from armpace.supervisor.journal.recorder import Recorder
 from armpace.supervisor.loop import Source, Supervisor
 from armpace.supervisor.options import Options
 from armpace.supervisor.signals import Signals
@@ -140,7 +139,7 @@ class Engine:
         position, approach = find_start(link, start, self.spec.limits, options.approach, self._clock)
         supervisor = Supervisor(link, position, options.settings, executor, self._clock, listener, observer)
         self._thread = SupervisorThread(supervisor, source)
-        supervisor.begin(start, approach)
+        supervisor.machine.begin(start, approach)
         self._thread.start()
 
     def suited(self, play: Play) -> Play:
@@ -169,25 +168,17 @@ class Engine:
             self._notify(notice)
 
     def _survey(self) -> Sequence[str]:
-        options = self._options
-        link_config, limits, notices = self._stack.enter_context(
-            surveyed(options.link_config, self.spec.limits)
-        )
-        self._options = dataclasses.replace(options, link_config=link_config)
+        survey = surveyed(self._options.link_config, self.spec.limits)
+        link_config, limits, notices = self._stack.enter_context(survey)
+        self._options = dataclasses.replace(self._options, link_config=link_config)
         if limits is not self.spec.limits:
             self._options = self._options.within(limits)
-            self.spec = self._options.settings.spec
-            self.validator = RequestValidator(self.inbox, self.spec, self._clock)
+            self.spec = self.validator.spec = self._options.settings.spec
         return notices
 
     def _open_log(self) -> None:
-        if (options := self._options).log is not None:
-            choices = options.search, options.approach, options.cluster is not None
-            header = header_of(options.name, options.settings, options.link_config, *choices)
-            part_bytes = options.log_size and options.log_size * MB
-            self._recorder = Recorder(
-                options.log, header, self._clock, self.spec, part_bytes, lambda it: self.inbox.post(Stop(it))
-            )
+        if (path := self._options.log) is not None:
+            self._recorder = Recorder(path, self._options, self._clock, lambda it: self.inbox.post(Stop(it)))
             self._clock = self._recorder.clock
             self.inbox.attach(self._recorder)
 
@@ -248,7 +239,7 @@ class Engine:
             finally:
                 thread.over.wait()
         finally:
-            thread.abandon()
+            thread.supervisor.abandon()
             thread.over.wait()
 
     def _conclude(self, error: BaseException | None) -> None:
@@ -295,7 +286,7 @@ class Engine:
     def _summarise(self, error: BaseException | None) -> Summary | None:
         if self._thread is None:
             return None
-        summary, error = self._thread.summary, self._fault or error
+        summary, error = self._thread.supervisor.summary, self._fault or error
         terminated = isinstance(error, SystemExit) and error is not self.error
         if terminated or isinstance(error, KeyboardInterrupt):
             summary = dataclasses.replace(summary, outcome="interrupted")

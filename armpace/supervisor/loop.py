@@ -3,7 +3,6 @@
 from typing import Protocol
 
 from armpace.core.clock import Clock
-from armpace.core.constraints import Target
 from armpace.core.run_times import RunningQuantile
 from armpace.errors import LinkError
 from armpace.links.link import ArmStatus, Link
@@ -45,15 +44,8 @@ class Supervisor:
     """Drives one arm, from where it stands, as one source says.
 
     It has no other input but the clock and the link, and no threads: given the same three, it does the same.
-
-    Args:
-        link: The arm, at rest, just connected.
-        position: Where it stands, within its joints' ranges.
-        settings: How to plan.
-        executor: Runs the phases of optimisation. It is timed by `clock`.
-        clock: The host's.
-        listener: Is told of each notice, replan and event.
-        observer: Is told the same, even after the listener has failed. It must not raise.
+    The link is to an arm at rest, just connected, and the clock is the host's, which times the executor too.
+    The other arguments are those of its `machine`.
     """
 
     def __init__(
@@ -66,37 +58,33 @@ class Supervisor:
         listener: Listener,
         observer: Listener | None = None,
     ) -> None:
-        self._machine = MotionStateMachine(LinkPort(link), position, settings, executor, listener, observer)
+        self.machine = MotionStateMachine(LinkPort(link), position, settings, executor, listener, observer)
         self._clock = clock
         self._abandoned = False
 
     @property
     def summary(self) -> Summary:
         """The run so far, by the arm's last report."""
-        return self._machine.summary
-
-    def begin(self, start: Target, approach: Target | None = None) -> None:
-        """Take the first waypoint, and the move to it if the arm is elsewhere."""
-        self._machine.begin(start, approach)
+        return self.machine.summary
 
     def follow(self, source: Source) -> None:
         """Do all that the source says, and return when it has ended and the arm rests.
 
         A fault is raised here, once the arm rests.
         """
-        self._machine.on_stop = source.close  # from then on, a slow listener is not waited for
+        self.machine.on_stop = source.close  # from then on, a slow listener is not waited for
         try:
             self._serve(source)
         except LinkError as error:
-            self._machine.report_lost(error)
+            self.machine.reporter.fault(error)  # nothing more can be done for the arm
             raise
         except Exception as error:  # the arm can still be stopped
-            self._machine.submit(Stop(error))
+            self.machine.submit(Stop(error))
             self._serve(source)
         finally:
             source.close()
-        if self._machine.error is not None:
-            raise self._machine.error
+        if self.machine.error is not None:
+            raise self.machine.error
 
     def abandon(self) -> None:
         """Let `follow` return now, and leave the arm to the motion that it holds. Safe from any thread."""
@@ -104,7 +92,7 @@ class Supervisor:
 
     def _serve(self, source: Source) -> None:
         """Poll and step, until the arm rests for good."""
-        machine, busy = self._machine, False
+        machine, busy = self.machine, False
         while True:
             abandoned = self._abandoned  # a stop that came before that still has to be sent
             self._poll(source, 0.0 if busy else TICK)
@@ -116,11 +104,11 @@ class Supervisor:
                 if machine.closed or (last and machine.idle):
                     break
                 source.settled()
-        machine.conclude()
+        machine.reporter.conclude()
 
     def _poll(self, source: Source, timeout: float) -> None:
         """Hand the machine what has come, waiting only so long for the first of it."""
-        machine, commands = self._machine, 0
+        machine, commands = self.machine, 0
         while commands < MOST_COMMANDS:
             if machine.closed:
                 source.close()

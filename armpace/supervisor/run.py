@@ -105,46 +105,16 @@ def run(
         KeyboardInterrupt: After Ctrl-C, once the arm has stopped, or at a second Ctrl-C.
         SystemExit: After SIGTERM or SIGHUP, once the arm has stopped.
     """
-    engine = Engine(
-        parse_options(
-            robot_or_limits,
-            port,
-            lookahead=lookahead,
-            max_deviation=max_deviation,
-            max_tool_speed=max_tool_speed,
-            search=search,
-            near=near,
-            shortest_turn=shortest_turn,
-            cluster=cluster,
-            link=link,
-            baud=baud,
-            calibration=calibration,
-            trust_calibration=trust_calibration,
-            servo_ids=servo_ids,
-            rate=rate,
-            following_error=following_error,
-            slow_at=slow_at,
-            approach=approach,
-            log=log,
-            log_size=log_size,
-            progress=progress,
-        )
-    )
+    engine = Engine(parse_options(locals()))  # the arguments, since there are no other locals yet
     given = read_whole(waypoints, engine.spec, units, columns)
     if isinstance(given, Play):
         chosen = None if search == "newton" else search
-        _refuse_planning(
-            lookahead=lookahead,
-            max_deviation=max_deviation,
-            search=chosen,
-            near=near,
-            shortest_turn=shortest_turn or None,
-            cluster=cluster,
-        )
+        _refuse_planning(lookahead=lookahead, max_deviation=max_deviation, search=chosen)
+        _refuse_planning(near=near, shortest_turn=shortest_turn or None, cluster=cluster)
     if commands is not None:
         require_channel(commands)
     with engine.running():
-        feeders = Feeders(engine.inbox, engine.validator, engine.spec)
+        feeders = Feeders(engine.validator)
         if commands is not None:
             feeders.listen(commands)
         if given is None:

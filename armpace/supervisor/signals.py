@@ -48,9 +48,9 @@ class Signals:
     def exception(self) -> BaseException:
         """What the signal that was received raises."""
         assert self.received is not None
-        return (
-            KeyboardInterrupt() if self.received == signal.SIGINT else SystemExit(SIGNALLED + self.received)
-        )
+        if self.received == signal.SIGINT:
+            return KeyboardInterrupt()
+        return SystemExit(SIGNALLED + self.received)
 
     def explains(self, error: BaseException | None) -> bool:
         """Whether an error only says that a terminal or a pipe has gone, along with a signal that came."""

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from armpace.errors import ArmpaceError
-from armpace.supervisor.events import Listener, News, Summary
+from armpace.supervisor.events import Listener, News
 from armpace.supervisor.loop import Source, Supervisor
 
 PROGRESS_TIMEOUT = 10.0  # s for one call; long enough for one that works a gripper
@@ -22,21 +22,13 @@ class SupervisorThread(threading.Thread):
 
     def __init__(self, supervisor: Supervisor, source: Source) -> None:
         super().__init__(name="armpace", daemon=True)
-        self._supervisor, self._source = supervisor, source
+        self.supervisor, self._source = supervisor, source
         self.error: BaseException | None = None
         self.over = threading.Event()
 
-    @property
-    def summary(self) -> Summary:
-        return self._supervisor.summary
-
-    def abandon(self) -> None:
-        """Have it return now, and leave the arm to the motion that it holds."""
-        self._supervisor.abandon()
-
     def run(self) -> None:
         try:
-            self._supervisor.follow(self._source)
+            self.supervisor.follow(self._source)
         except BaseException as error:  # raised again in the thread that can act on it
             self.error = error
         finally:

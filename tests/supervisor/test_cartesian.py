@@ -53,7 +53,7 @@ def test_at_an_unreachable_row_the_arm_rests_on_the_last_good_one(bad):
 def test_an_arm_that_is_only_near_the_start_goes_there_before_a_line():
     rig, end = Rig(PUMA, np.add(HOME, 0.008)), moved("puma560", CORNERS[0])
     rig.start = HOME
-    rig.supervisor.begin(parse_waypoint(HOME, None, rig.spec, "start"))
+    rig.supervisor.machine.begin(parse_waypoint(HOME, None, rig.spec, "start"))
     record = rig.follow([Waypoint(end, line=2e-4)]).record
     found, start = path("puma560", record.trajectory, 1), frames("puma560", [HOME])[0]
     misses = np.abs(found - start).max(axis=(1, 2))

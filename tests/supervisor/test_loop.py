@@ -110,6 +110,30 @@ def test_a_bad_waypoint_is_raised_once_the_arm_rests_on_the_last_good_one():
     assert result.summary.waypoints_reached == result.record.waypoints_reached == 2
 
 
+@pytest.mark.parametrize("deviation", [None, 0.0])
+@pytest.mark.parametrize("refusals", [0, 2])
+def test_an_exception_within_a_step_is_raised_once_the_arm_has_been_stopped(refusals, deviation):
+    rig = Rig(ONE, [0.0], max_deviation=deviation)
+    replace, status, refused = rig.link.replace, rig.link.status, []
+
+    def refusing(*plan):
+        if len(refused) < refusals:
+            refused.append(plan)
+            return False
+        return replace(*plan)
+
+    def failing_once():
+        if rig.clock.now() < rig.began + 1.0:
+            return status()
+        rig.link.status, rig.link.replace = status, refusing
+        raise ZeroDivisionError
+
+    rig.link.status = failing_once
+    record, *_, error = rig.follow([[5.0]], expect=ZeroDivisionError)
+    assert (type(error), len(refused), len(rig.reported("fault"))) == (ZeroDivisionError, refusals, 1)
+    assert 0.9 < record.trajectory.sample(np.inf).position.item() < 1.3  # it was at 0.7, at full speed
+
+
 def random_case(rng):
     joints, count = rng.integers(1, 5), rng.integers(1, 14)
     velocity = 10 ** rng.uniform(0, 0.7, joints)

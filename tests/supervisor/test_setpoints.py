@@ -22,6 +22,7 @@ from armpace.sim.servo_bus import servos_at
 from armpace.supervisor.commands import Pause, Replace, Stop
 from armpace.supervisor.loop import Supervisor
 from armpace.supervisor.motion.manager import Settings
+from armpace.supervisor.motion.state_machine import MotionStateMachine
 from armpace.supervisor.warmup import measure_phases
 from tests.links.servo.rig import ARM, KINDS, LIMITS, Rig, allow_for_stalls, saved
 from tests.paths import EXAMPLES
@@ -120,7 +121,7 @@ def test_a_refusal_or_a_signal_leaves_torque_as_it_was_found(monkeypatch):
             armpace.run([[1, 1, 1]], LIMITS, port, link="feetech")
         assert powered(bus) == [2]
         with monkeypatch.context() as patch, pytest.raises(SystemExit):
-            patch.setattr(Supervisor, "begin", lambda *_: signal.raise_signal(signal.SIGTERM))
+            patch.setattr(MotionStateMachine, "begin", lambda *_: signal.raise_signal(signal.SIGTERM))
             armpace.run([[0, 0, 0]], LIMITS, port, link="feetech")
         assert powered(bus) == [2]
         with pytest.raises(ZeroDivisionError), armpace.Session(LIMITS, port, link="feetech"):

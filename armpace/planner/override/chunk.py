@@ -17,6 +17,8 @@ PAUSES = 1.5  # times the pieces of a stop: what a pause usually takes, since it
 OTHER_BODIES = (1.0, 1.5, 0.5, 3.0, 0.25, 6.0, 0.0)  # times the usual, for where no pause is possible
 SLOWER = 0.95  # times, from one rate that is tried to the next
 SLOWEST = 0.01  # the lowest rate that is tried
+MOST_WAIT = 5.0  # s of filling the arm's queue before it starts, rather than play a trajectory more slowly
+JITTER = 1.1  # times the time that sending should take, for resends and a busy host
 
 
 class PlaybackChunk(NamedTuple):
@@ -76,13 +78,14 @@ def next_chunk(
 
 
 def streaming_schedule(
-    reference: Reference, capacity: int, per_chunk: float, per_piece: float, most_wait: float, limits: Limits
+    reference: Reference, capacity: int, per_chunk: float, per_piece: float, limits: Limits
 ) -> StreamingSchedule | None:
     """The fastest rate at which a line and a queue can keep up with a reference, or None if there is none.
 
-    Sending takes `per_chunk` seconds, and `per_piece` more for each piece. Up to `most_wait` may pass in
-    filling the queue beforehand.
+    Sending takes `per_chunk` seconds, and `per_piece` more for each piece. The queue may be filled
+    beforehand.
     """
+    per_chunk, per_piece = JITTER * per_chunk, JITTER * per_piece
     rate, times, pieces = 1.0, reference.knots - reference.start, reference.pieces
     while rate >= SLOWEST:
         body, pause = _chunk_size(reference, rate, capacity, 3, limits)
@@ -93,7 +96,7 @@ def streaming_schedule(
         latest = np.minimum.accumulate((due - each * (order + 1))[::-1])[::-1] + each * order
         played = firsts + body + pause - capacity  # pieces that must be over for each chunk to fit
         freed = np.where(played > 0, times[np.clip(played, 0, pieces)] / rate, -np.inf)
-        if (latest >= freed).all() and -latest[0] <= max(most_wait, each):
+        if (latest >= freed).all() and -latest[0] <= max(MOST_WAIT, each):
             return StreamingSchedule(rate, float(-latest[0]), float((due - latest).max()))
         rate *= SLOWER
     return None

@@ -17,7 +17,6 @@ from armpace.core.limit_check import RATE_TOLERANCE
 from armpace.core.piecewise import PiecewiseCubic, advance, rest_state
 from armpace.limits import Limits
 from armpace.numerics.arrays import Flags, Floats
-from armpace.planner.window import Window
 from armpace.trajectory import Trajectory
 
 PlanTime = NewType("PlanTime", float)  # s
@@ -182,14 +181,6 @@ class Playback(_OnClock[ArmTime]):
     def _with_plan_time(self) -> PiecewiseCubic:
         """For evaluation, in which the plan time is one more channel after the joints."""
         return PiecewiseCubic(self.knots, np.dstack((self.states, self.plan_time)))
-
-
-def constraints_by_piece(window: Window) -> SegmentConstraints:
-    """What `Reference.of` needs for `window.trajectory()`. The window must have a segment."""
-    lasting = np.concatenate(([0], np.cumsum(window.durations > 0)))[window.first]
-    counts = np.diff(lasting) + (window.constraints["dwell"] > 0)
-    counts[-1] += 1 + (not counts.any())
-    return np.repeat(window.constraints, counts, axis=0)
 
 
 def at_rest(states: Floats, limits: Limits) -> Flags:

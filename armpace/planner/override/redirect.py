@@ -11,6 +11,7 @@ from armpace.numerics.arrays import Floats
 from armpace.planner.fallback.extend import extend
 from armpace.planner.fallback.profiles import brake
 from armpace.planner.feasibility import pieces_are_feasible
+from armpace.planner.override.playback import RAMPING, ArmTime, Playback, Reference
 from armpace.planner.override.spline import control_points, spline_states
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
@@ -43,6 +44,17 @@ def quickest_stop(
         if spec.robot is None or not (spec.robot.torque_limited or constraints["tool_speed"].item() < np.inf):
             break
     return None
+
+
+def stop_from(playback: Playback, reference: Reference, time: ArmTime, spec: MotionSpec) -> Playback | None:
+    """The quickest stop from a time of a playback on. It leaves the path, so plan time stands still in it."""
+    state, here = playback.state_at(time)[:3], playback.plan_time_at(time)
+    if (found := quickest_stop(state, reference.constraints_at(here), spec)) is None:
+        return None
+    durations, states = found
+    knots = time + np.concatenate(([0.0], np.cumsum(durations)))
+    plan_time = np.tile([here, 0.0, 0.0, 0.0], (len(knots), 1))
+    return Playback(knots, states, plan_time, np.full(len(knots), RAMPING))
 
 
 def fallback_from(

@@ -21,7 +21,7 @@ from armpace.io.waypoints import load_waypoints, stream_waypoints
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import WaypointLike, require_rows
 from armpace.supervisor.commands import Failure, Play, Stop
-from armpace.supervisor.inputs.inbox import BACKLOG, Inbox, RequestValidator, copied
+from armpace.supervisor.inputs.inbox import BACKLOG, RequestValidator, copied
 from armpace.supervisor.inputs.json_lines import JsonCommand, action_for, read_lines
 from armpace.supervisor.playing import validate_trajectory
 from armpace.trajectory import Trajectory
@@ -29,6 +29,8 @@ from armpace.trajectory import Trajectory
 Waypoints: TypeAlias = Source | Trajectory | Iterable[WaypointLike]
 
 NO_TABLE = "units and columns apply only to a table; trajectories, commands and rows from Python are in SI"
+WATCH = 0.1  # s between looks at whether a wait for room can ever end
+CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel takes
 
 
 def read_whole(
@@ -73,15 +75,11 @@ def _load_trajectory(path: Path, spec: MotionSpec) -> Play:
         return validate_trajectory(trajectory, spec, payloads)
 
 
-WATCH = 0.1  # s between looks at whether a wait for room can ever end
-CONTROLS = ("override", "pause", "resume", "stop")  # all that a second channel takes
-
-
 class Feeders:
     """The threads that read for one run. They are daemons, since nothing can interrupt a read that blocks."""
 
-    def __init__(self, inbox: Inbox, validator: RequestValidator, spec: MotionSpec) -> None:
-        self._inbox, self._validator, self._spec = inbox, validator, spec
+    def __init__(self, validator: RequestValidator) -> None:
+        self._inbox, self._validator, self._spec = validator.inbox, validator, validator.spec
         self._channels: set[str] = set()  # from which a resume could still come
 
     def stream(self, waypoints: Waypoints, units: str | None = None, columns: str | None = None) -> None:

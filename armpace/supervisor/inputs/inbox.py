@@ -60,7 +60,7 @@ class Inbox:
         self._clearings = 0  # times that the items have been thrown away
         self._speed = SpeedOverride()  # as posted, whether or not it has been taken
         self._finished = False  # no more items will come
-        self._closed = False  # and those that were waiting have been thrown away
+        self.closed = False  # and those waiting were thrown away: the run was stopped, has failed or is over
         self._commanded = False  # the supervisor last took a command
         self._wanting = False  # the supervisor has asked for an item in vain
         self._quiet = False  # nothing has come since it last asked
@@ -75,11 +75,6 @@ class Inbox:
     def open(self) -> bool:
         """Whether it still takes items and motion commands."""
         return not self._finished
-
-    @property
-    def closed(self) -> bool:
-        """Whether the run has been stopped, has failed or is over."""
-        return self._closed
 
     @property
     def started(self) -> bool:
@@ -124,9 +119,8 @@ class Inbox:
             taken: Request
             self._commanded = bool(self._commands) and not (room and self._items and self._flooded)
             if self._commanded:
-                taken, ticket = self._commands.pop(
-                    Stop if Stop in self._commands else next(iter(self._commands))
-                )
+                kind = Stop if Stop in self._commands else next(iter(self._commands))
+                taken, ticket = self._commands.pop(kind)
             else:
                 self._wanting, (taken, ticket) = False, self._items.popleft()
             if self._observer is not None:
@@ -140,7 +134,7 @@ class Inbox:
 
     def close(self) -> None:
         with self._change:
-            self._finished = self._closed = True
+            self._finished = self.closed = True
             self._clear()
 
     def wait_for_start(self) -> Item | None:
@@ -177,7 +171,7 @@ class Inbox:
     def load(self, items: Iterable[Item]) -> None:
         """Queue items that are in memory already, however many."""
         with self._change:
-            if not self._closed:
+            if not self.closed:
                 self._add(items)
 
     def replace(self, waypoints: Sequence[tuple[WaypointLike, str]]) -> range:
@@ -221,7 +215,7 @@ class Inbox:
     def wait_until_settled(self, timeout: float | None) -> bool:
         """Wait until the arm rests and can do no more of what came before, or the inbox is closed."""
         with self._change:
-            return bool(self._change.wait_for(lambda: self._settled or self._closed, timeout))
+            return bool(self._change.wait_for(lambda: self._settled or self.closed, timeout))
 
     def _ticket(self, request: Request | None) -> int:
         return 0 if self._observer is None else self._observer.arrived(request)
@@ -252,37 +246,33 @@ class RequestValidator:
     """
 
     def __init__(self, inbox: Inbox, spec: MotionSpec, clock: Clock) -> None:
-        self._inbox, self._spec, self._clock = inbox, spec, clock
+        self.inbox, self.spec, self._clock = inbox, spec, clock
 
     def append(self, waypoint: WaypointLike, what: str, timeout: float | None = None) -> int | None:
-        return self._inbox.append(self._checked(waypoint, what), what, timeout)
+        return self.inbox.append(self._checked(waypoint, what), what, timeout)
 
     def replace(self, waypoints: Iterable[WaypointLike], what: str) -> range:
         require_rows(waypoints)
         named = ((given, f"{what}, waypoint {row}") for row, given in enumerate(waypoints, 1))
-        return self._inbox.replace([(self._checked(given, name), name) for given, name in named])
+        return self.inbox.replace([(self._checked(given, name), name) for given, name in named])
 
     def follow(self, target: WaypointLike, velocity: ArrayLike | None, what: str) -> None:
-        arrived, joints = self._clock.now(), self._spec.limits.joints
-        if self._spec.deviation < math.inf:
+        arrived, joints = self._clock.now(), self.spec.limits.joints
+        if self.spec.deviation < math.inf:
             raise InputError(
                 f"{what}: there are no lines between waypoints to follow, so `max_deviation=` cannot be kept"
             )
         if isinstance(target, Waypoint):
             raise InputError(f"{what} must be joint positions or a pose; a Waypoint's options cannot apply")
         speeds = None if velocity is None else as_joint_values(velocity, joints, f"{what}: the velocity")
-        self._inbox.post(Follow(self._checked(target, what), what, speeds, arrived))
-
-    def post(self, command: SpeedCommand | Stop) -> None:
-        """Pass on a command that needs no check against the robot."""
-        self._inbox.post(command)
+        self.inbox.post(Follow(self._checked(target, what), what, speeds, arrived))
 
     def _checked(self, given: WaypointLike, what: str) -> WaypointLike:
         given = copied(given, what)
         if pose_in(given, what) is not None:
-            self._spec.require_robot(f"{what}: a pose")
+            self.spec.require_robot(f"{what}: a pose")
         else:
-            parse_position(given.position if isinstance(given, Waypoint) else given, self._spec.limits, what)
+            parse_position(given.position if isinstance(given, Waypoint) else given, self.spec.limits, what)
         return given
 
 

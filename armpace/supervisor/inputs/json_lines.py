@@ -55,11 +55,11 @@ def action_for(
                 target = cast(WaypointLike, waypoint_in(values).position)
                 return partial(validator.follow, target, velocity, where)
             case "override":
-                return partial(validator.post, parse_override(_required(values, "speed")))
+                return partial(validator.inbox.post, parse_override(_required(values, "speed")))
             case "pause" | "resume":
-                return partial(validator.post, Pause(line.name == "pause"))
+                return partial(validator.inbox.post, Pause(line.name == "pause"))
             case "stop":
-                return partial(validator.post, Stop())
+                return partial(validator.inbox.post, Stop())
     raise NotImplementedError(f"{line.name} has keys and no action")
 
 
@@ -78,17 +78,15 @@ def waypoint_in(values: object) -> Waypoint:
     if sum(place in given for place in PLACES) != 1:
         raise InputError('a waypoint needs either "joints" or "pose"')
     options = {name: given[name] for name in OPTIONS if name in given}
-    if wrong := [
-        name for name, value in options.items() if isinstance(value, bool) != (name in FLAG_OPTIONS)
-    ]:
-        kind = "true or false" if wrong[0] in FLAG_OPTIONS else "a number"
-        raise InputError(f'"{wrong[0]}" must be {kind}; got {json.dumps(options[wrong[0]])}')
+    for name, value in options.items():
+        if isinstance(value, bool) != (name in FLAG_OPTIONS):
+            kind = "true or false" if name in FLAG_OPTIONS else "a number"
+            raise InputError(f'"{name}" must be {kind}; got {json.dumps(value)}')
     if "joints" in given:
         return Waypoint(_numbers_in(given["joints"], "joints"), **options)
     pose = {name: _numbers_in(part, name) for name, part in _object(given["pose"], POSE, "a pose").items()}
-    return Waypoint(
-        Pose(_required(pose, "position"), quaternion=pose.get("quaternion"), rpy=pose.get("rpy")), **options
-    )
+    place = Pose(_required(pose, "position"), quaternion=pose.get("quaternion"), rpy=pose.get("rpy"))
+    return Waypoint(place, **options)
 
 
 def _waypoints_in(values: dict[str, Any]) -> list[WaypointLike]:
@@ -124,9 +122,8 @@ def _object(values: object, keys: tuple[str, ...], what: str) -> dict[str, Any]:
     if not isinstance(values, dict):
         raise InputError(f"{what} must be an object; got {reprlib.repr(values)}")
     if unknown := [key for key in values if key not in keys]:
-        raise InputError(
-            f"{what} has no key {reprlib.repr(unknown[0])}; it takes {', '.join(keys) or 'none'}"
-        )
+        known = ", ".join(keys) or "none"
+        raise InputError(f"{what} has no key {reprlib.repr(unknown[0])}; it takes {known}")
     return values
 
 

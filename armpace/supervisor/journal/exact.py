@@ -140,11 +140,6 @@ class _LoggedClock:
         """The next reading shows how long it took."""
 
 
-def unknown_reading(log: Log) -> Fields | None:
-    """The first line with a question that only a later release's supervisor asks."""
-    return next((line for line in log.of("readings") if not set(line["asked"]) <= set(Asked)), None)
-
-
 def _readings(log: Log) -> Iterator[_Reading]:
     lines = [line for line in unbroken(log) if line["kind"] == "readings"]
     for line in lines:  # all at first, or damage would reach the supervisor as a fault of the run

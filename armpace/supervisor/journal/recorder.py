@@ -1,7 +1,6 @@
 """What a run writes in its log."""
 
 import itertools
-import os
 from collections.abc import Callable
 from importlib.metadata import version
 
@@ -10,24 +9,21 @@ from armpace.core.constraints import Target
 from armpace.errors import InputError
 from armpace.io.logs.format import PHASE, Fields, finite, robot_fields
 from armpace.io.logs.writer import LINE_BYTES, LogWriter
-from armpace.links.config import LinkConfig
+from armpace.io.text import MB
 from armpace.links.link import Link
-from armpace.planner.spec import MotionSpec
 from armpace.robot import bare_robot
 from armpace.supervisor.commands import Play, Request
 from armpace.supervisor.events import Event, Listener, News, Replan, Summary, figures_of, message_of
 from armpace.supervisor.journal.requests import END, request_fields, target_fields
 from armpace.supervisor.journal.tape import Asked, Tape, TappedClock, TappedLink, TappedSource
 from armpace.supervisor.loop import Source
-from armpace.supervisor.motion.manager import Settings
+from armpace.supervisor.options import Options
 
 
-def header_of(
-    name: str, settings: Settings, link_config: LinkConfig, search: str, approach: bool, cluster: bool
-) -> Fields:
+def _header(options: Options) -> Fields:
     """All that a run is given but its waypoints."""
-    spec = settings.spec
-    robot = spec.robot or bare_robot(name, spec.limits)
+    settings, spec, link_config = options.settings, options.settings.spec, options.link_config
+    robot = spec.robot or bare_robot(options.name, spec.limits)
     return {
         "armpace": version("armpace"),
         "robot": robot_fields(robot),
@@ -35,10 +31,10 @@ def header_of(
             "lookahead": settings.lookahead,
             "max_deviation": finite(spec.deviation),
             "max_tool_speed": finite(spec.tool_speed),
-            "search": search,
-            "approach": approach,
+            "search": options.search,
+            "approach": options.approach,
             "slow_at": settings.slow_at,
-            "cluster": cluster,
+            "cluster": options.cluster is not None,
             "link": link_config.kind,
             "port": link_config.port if isinstance(link_config.port, str) else None,
             "baud": link_config.baud,
@@ -54,16 +50,11 @@ class Recorder:
     """
 
     def __init__(
-        self,
-        path: str | os.PathLike[str],
-        header: Fields,
-        clock: Clock,
-        spec: MotionSpec,
-        part_bytes: float | None,
-        on_failure: Callable[[InputError], object],
+        self, path: str, options: Options, clock: Clock, on_failure: Callable[[InputError], object]
     ) -> None:
-        self._path, self._spec = path, spec
-        self._writer = LogWriter(path, header, clock.now, part_bytes, on_failure)
+        self._path, self._spec = path, options.settings.spec
+        part_bytes = options.log_size and options.log_size * MB
+        self._writer = LogWriter(path, _header(options), clock.now, part_bytes, on_failure)
         self._tape, self._tickets = Tape(self._writer), itertools.count(1)
         self.clock = TappedClock(clock, self._tape)
         self._link: TappedLink | None = None
@@ -77,12 +68,8 @@ class Recorder:
     def link(self, link: Link, start: Target) -> Link:
         """The link to use from here on, to an arm that should be at `start`."""
         self._link = tapped = TappedLink(link, self._writer, self._tape)
-        fields = {
-            "arm_time": tapped.latest,
-            "capacity": link.capacity,
-            "start": target_fields(start, self._spec),
-        }
-        self._writer.write("connected", fields)
+        fields = {"arm_time": tapped.latest, "capacity": link.capacity}
+        self._writer.write("connected", {**fields, "start": target_fields(start, self._spec)})
         return tapped
 
     def source(self, source: Source) -> Source:
@@ -94,11 +81,9 @@ class Recorder:
         def tell(news: News) -> None:
             try:
                 listener(news)
-                if self._writer.trouble and not (self._warned or self.failure):
+                if (trouble := self._writer.trouble) and not (self._warned or self.failure):
                     self._warned = True
-                    listener(
-                        f"The log {self._path} is falling behind: {self._writer.trouble}. The arm goes on."
-                    )
+                    listener(f"The log {self._path} is falling behind: {trouble}. The arm goes on.")
             except BaseException as error:
                 self._tape.note(Asked.LISTENER_FAILED, message_of(error))
                 raise
@@ -110,9 +95,9 @@ class Recorder:
         if request is None:
             self._writer.write("arrival", {"id": ticket, "command": END})
         else:
-            self._writer.write(
-                "arrival", lambda: {"id": ticket, **request_fields(request, self._spec)}, _size(request)
-            )
+            # The memory that its line holds. A table is in memory anyway, and must not seem a backlog.
+            size = 0 if isinstance(request, Target | Play) else LINE_BYTES
+            self._writer.write("arrival", lambda: {"id": ticket, **request_fields(request, self._spec)}, size)
         return ticket
 
     def taken(self, ticket: int) -> None:
@@ -140,11 +125,6 @@ class Recorder:
         lost, why = self._writer.close(), self._writer.trouble or "a signal cut in"
         notice = f"The log {self._path} lacks {lost} lines: {why}." if lost else None
         return lost, notice
-
-
-def _size(request: Request) -> int:
-    """The memory that a request's line holds. A table is in memory anyway, and must not seem a backlog."""
-    return 0 if isinstance(request, Target | Play) else LINE_BYTES
 
 
 def _round_fields(replan: Replan) -> Fields:

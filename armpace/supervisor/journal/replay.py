@@ -25,9 +25,10 @@ from armpace.sim.virtual import VirtualArm
 from armpace.supervisor.arm import find_start
 from armpace.supervisor.commands import Append, Request
 from armpace.supervisor.events import Listener, Summary, failed
-from armpace.supervisor.journal.exact import Departed, Exhausted, LoggedInputs, place_of, unknown_reading
+from armpace.supervisor.journal.exact import Departed, Exhausted, LoggedInputs, place_of
 from armpace.supervisor.journal.requests import request_in, target_in
 from armpace.supervisor.journal.simulated import Timetable, at_logged_cost
+from armpace.supervisor.journal.tape import Asked
 from armpace.supervisor.loop import Source, Supervisor
 from armpace.supervisor.motion.manager import Settings
 from armpace.supervisor.warmup import measure_phases
@@ -86,7 +87,10 @@ def replay(log: Log | str | os.PathLike[str], *, simulate: bool = False) -> Repl
     if not as_flag(simulate, "simulate") and (departure := _obstacle(log)) is None:
         inputs = LoggedInputs(log, run.requests)
         try:
-            exactly = _exactly(run, inputs)
+            summary = _supervise(run, inputs, inputs, inputs.clock, inputs.listen, executor=None)
+            inputs.require_end()
+            found = spliced(inputs.plans)
+            exactly = found and found[1], summary
         except Departed as error:
             departure = f"{error}{_other_release(log)}"
         plans = len(inputs.plans)
@@ -130,8 +134,9 @@ def _obstacle(log: Log) -> str | None:
         return "the run had Ray actors, whose answers are not logged"
     if gaps := log.of("lost"):
         return f"{place_of(gaps[0])}, lines were lost, and any arrivals among them are left out"
-    if line := unknown_reading(log):
-        return f"line {line['line']} has readings that this supervisor does not take{_other_release(log)}"
+    for line in log.of("readings"):
+        if not set(line["asked"]) <= set(Asked):
+            return f"line {line['line']} has readings that this supervisor does not take{_other_release(log)}"
     return None
 
 
@@ -139,14 +144,6 @@ def _other_release(log: Log) -> str:
     """The likeliest reason for a departure, to put after it."""
     logged, ours = log.lines[0].get("armpace"), version("armpace")
     return "" if logged == ours else f"; the log is from armpace {logged}, and this is {ours}"
-
-
-def _exactly(run: _Run, inputs: LoggedInputs) -> tuple[Trajectory | None, Summary]:
-    """Give a supervisor the logged answers. Raises `Departed` unless it does just as the run's did."""
-    summary = _supervise(run, inputs, inputs, inputs.clock, inputs.listen)
-    inputs.require_end()
-    found = spliced(inputs.plans)
-    return found and found[1], summary
 
 
 def _simulated(log: Log, run: _Run) -> tuple[Trajectory | None, Summary]:
@@ -160,20 +157,15 @@ def _simulated(log: Log, run: _Run) -> tuple[Trajectory | None, Summary]:
         arm = VirtualArm(log.of("report")[0]["position"], clock, baud=baud, capacity=capacity)
     link = arm.connect(settings.spec.limits)
     clock.sleep(connected["time"] - clock.now())
-    arrivals = ((line["time"], run.requests[line["id"]]) for line in log.of("arrival"))
-    source = Timetable((pair for pair in arrivals if not _is_start(pair[1])), clock)
-    summary = _supervise(run, link, source, clock, lambda news: None, executor)
+    arrivals = [(line["time"], run.requests[line["id"]]) for line in log.of("arrival")]
+    after_start = [(time, it) for time, it in arrivals if not (isinstance(it, Append) and it.number == 0)]
+    summary = _supervise(run, link, Timetable(after_start, clock), clock, lambda news: None, executor)
     record = arm.finish()
     return record.trajectory if record.motion_time else None, dataclasses.replace(summary, _record=record)
 
 
 def _supervise(
-    run: _Run,
-    link: Link,
-    source: Source,
-    clock: Clock,
-    listener: Listener,
-    executor: PhaseExecutor | None = None,
+    run: _Run, link: Link, source: Source, clock: Clock, listener: Listener, executor: PhaseExecutor | None
 ) -> Summary:
     """The steps of an `Engine`, in the same order. A fault is part of the outcome."""
     settings, supervisor = run.settings, None
@@ -182,15 +174,11 @@ def _supervise(
             measure_phases(executor := Budget(clock.now), settings.spec, settings.method)
         position, approach = find_start(link, run.start, settings.spec.limits, run.approach, clock)
         supervisor = Supervisor(link, position, settings, executor, clock, listener)
-        supervisor.begin(run.start, approach)
+        supervisor.machine.begin(run.start, approach)
         supervisor.follow(source)
     except (ArmpaceError, Exhausted) as error:
         return failed(supervisor.summary if supervisor else Summary(), error)
     return supervisor.summary
-
-
-def _is_start(request: Request | None) -> bool:
-    return isinstance(request, Append) and request.number == 0
 
 
 def _distance(ours: Trajectory | None, theirs: Trajectory | None, start: Target) -> float:

@@ -58,13 +58,8 @@ def request_fields(request: Request, spec: MotionSpec) -> Fields:
         case Replace(waypoints):
             return {"command": "replace", "waypoints": [_append_fields(append) for append in waypoints]}
         case Follow(given=given, what=what, velocity=velocity, time=seen):
-            return {
-                "command": "follow",
-                **waypoint_fields(given),
-                "velocity": velocity,
-                "what": what,
-                "seen": seen,
-            }
+            more = {"velocity": velocity, "what": what, "seen": seen}
+            return {"command": "follow", **waypoint_fields(given), **more}
         case Override(fraction):
             return {"command": "override", "speed": fraction}
         case Pause(paused):

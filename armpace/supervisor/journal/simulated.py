@@ -55,10 +55,10 @@ class Timetable:
             time, request = self._coming.popleft()
             if request is None:
                 self._inbox.finish()
+            elif isinstance(request, Follow):
+                self._inbox.post(dataclasses.replace(request, time=time))
             elif isinstance(request, Command):
-                self._inbox.post(
-                    dataclasses.replace(request, time=time) if isinstance(request, Follow) else request
-                )
+                self._inbox.post(request)
             else:
                 self._inbox.load([request])
         if not self._coming:

@@ -122,9 +122,8 @@ class TappedLink:
         report, before = (status.time, status.position.tobytes(), *fields.values()), self._report
         if report != before:
             self._report = report
-            self._writer.write(
-                "report", {"arm_time": status.time, "position": status.position.copy(), **fields}
-            )
+            place = {"arm_time": status.time, "position": status.position.copy()}
+            self._writer.write("report", place | fields)
         self._tape.note(Asked.SAME_REPORT if report == before else Asked.NEW_REPORT)
         return status
 

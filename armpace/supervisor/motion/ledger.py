@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import Target
+from armpace.core.constraints import SegmentConstraints, Target
 from armpace.numerics.arrays import Floats
 from armpace.planner.override.playback import PlanTime
 from armpace.planner.window import Window
@@ -34,17 +34,19 @@ class WaypointLedger:
     2. *Scheduled*: it has a plan time, on the committed reference.
     3. *Sent*: the arm holds a motion through it. In a pause or a long trajectory, that comes later.
     4. *Reached*, by the arm's own report.
+
+    Its attributes are for others to read, and change only through its methods.
     """
 
     def __init__(self, start: Target) -> None:
         self._entries = deque([LedgerEntry(start, 0)])  # the point last passed, and then those ahead
         self._passed = 0  # points before the first entry
-        self._interpolated = 0  # interpolation points ahead
+        self.interpolated = 0  # interpolation points ahead
         self._times = np.zeros(0)  # the plan times of the waypoints that were scheduled last
         self._before_times = 0  # waypoints before those
-        self._sent = self._reached = 0  # waypoints
+        self.sent = self.reached = 0  # waypoints
         self._uncounted = 0  # waypoints that the arm counts and the user does not: 1 after an approach
-        self._last_number = 0
+        self.last_number = 0  # that of the last waypoint reached
 
     # Added.
 
@@ -57,11 +59,6 @@ class WaypointLedger:
         """How many have been added."""
         return self._passed + len(self._entries) - 1
 
-    @property
-    def interpolated(self) -> int:
-        """How many of the points ahead are interpolation points."""
-        return self._interpolated
-
     def positions(self) -> Floats:
         """Of the point last passed and those ahead, shape (points, joints)."""
         return np.array([entry.target.position for entry in self._entries])
@@ -72,7 +69,7 @@ class WaypointLedger:
 
     def add(self, target: Target, number: int) -> None:
         self._entries.append(LedgerEntry(target, number))
-        self._interpolated += not target.counts_as_waypoint
+        self.interpolated += not target.counts_as_waypoint
 
     def add_approach(self, start: Target) -> None:
         """Add the move to the start, which the user does not count as a waypoint."""
@@ -89,12 +86,12 @@ class WaypointLedger:
         """Forget all after so many waypoints: from there the arm goes to a position, and no further."""
         departure, count = self.departure(position, reached), self._entries_until(reached)
         while len(self._entries) > count:
-            self._interpolated -= not self._entries.pop().target.counts_as_waypoint
+            self.interpolated -= not self._entries.pop().target.counts_as_waypoint
         self.add(departure, self.newest.number)
         self._uncounted = min(self._uncounted, reached)  # an approach may be among those forgotten
 
     def _entries_until(self, reached: int) -> int:
-        waypoints = self._reached
+        waypoints = self.reached
         for index, entry in enumerate(self._entries):
             waypoints += index > 0 and entry.target.counts_as_waypoint
             if waypoints >= reached:
@@ -106,10 +103,6 @@ class WaypointLedger:
     @property
     def scheduled(self) -> int:
         return self._before_times + len(self._times)
-
-    @property
-    def sent(self) -> int:
-        return self._sent
 
     def scheduled_by(self, time: PlanTime) -> int:
         """How many waypoints lie behind at a plan time."""
@@ -131,22 +124,13 @@ class WaypointLedger:
         self._before_times += forgotten
 
     def unschedule_unsent(self, past: PlanTime) -> None:
-        self.schedule(np.zeros(0), self._sent, PlanTime(math.inf), past)
+        self.schedule(np.zeros(0), self.sent, PlanTime(math.inf), past)
 
     def note_sent(self, waypoints: int) -> None:
         """The arm will have reached so many at the end of what it holds."""
-        self._sent = waypoints
+        self.sent = waypoints
 
     # Reached.
-
-    @property
-    def reached(self) -> int:
-        return self._reached
-
-    @property
-    def last_number(self) -> int:
-        """That of the last waypoint reached."""
-        return self._last_number
 
     def for_user(self, waypoints: int) -> int:
         """One of the arm's counts, less any approach."""
@@ -161,15 +145,15 @@ class WaypointLedger:
         while len(self._entries) > 1:
             entry = self._entries[1]
             is_waypoint = entry.target.counts_as_waypoint
-            if not (self._reached < reached or (not is_waypoint and self._passed < points_behind)):
+            if not (self.reached < reached or (not is_waypoint and self._passed < points_behind)):
                 break
             self._entries.popleft()
             passed.append(entry)
             self._passed += 1
             if is_waypoint:
-                self._reached, self._last_number = self._reached + 1, entry.number
+                self.reached, self.last_number = self.reached + 1, entry.number
             else:
-                self._interpolated -= 1
+                self.interpolated -= 1
         return passed
 
 
@@ -181,11 +165,6 @@ class TimedPlan(NamedTuple):
     committed: int = 0  # leading segments of the window; they end at rest
     points_behind: int = 0  # at its start
     waypoints_behind: int = 0
-
-    @staticmethod
-    def at_rest(position: Floats, until: PlanTime, waypoints_behind: int = 0) -> TimedPlan:
-        """An arm that stands at a position, and may not leave it before a time."""
-        return TimedPlan(until, Window.at_rest(position), waypoints_behind=waypoints_behind)
 
     @property
     def last_point(self) -> int:
@@ -232,6 +211,14 @@ class TimedPlan(NamedTuple):
 def pieces_in(window: Window) -> int:
     """How many pieces it takes to send a window."""
     return max(len(window.durations) + int(np.count_nonzero(window.constraints["dwell"])), 1)
+
+
+def constraints_by_piece(window: Window) -> SegmentConstraints:
+    """What `Reference.of` needs for `window.trajectory()`. The window must have a segment."""
+    lasting = np.concatenate(([0], np.cumsum(window.durations > 0)))[window.first]
+    counts = np.diff(lasting) + (window.constraints["dwell"] > 0)
+    counts[-1] += 1 + (not counts.any())
+    return np.repeat(window.constraints, counts, axis=0)
 
 
 def _waypoints_in(window: Window) -> int:

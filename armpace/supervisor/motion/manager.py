@@ -15,14 +15,12 @@ from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.lookahead.optimise import Method
 from armpace.planner.lookahead.planner import MIN_LOOKAHEAD
-from armpace.planner.override.playback import PlanTime
+from armpace.planner.override.playback import ArmTime, PlanTime
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_move
 from armpace.supervisor.commands import Append, Play, Preempted
 from armpace.supervisor.events import Replan
-from armpace.supervisor.motion.committed import CommittedMotion
-from armpace.supervisor.motion.ledger import TimedPlan, WaypointLedger
-from armpace.supervisor.motion.port import ArmPort, report_time
+from armpace.supervisor.motion.ledger import TimedPlan
 from armpace.supervisor.motion.replan import LookaheadLimiter, Replanner
 from armpace.supervisor.motion.reporter import Reporter
 from armpace.supervisor.motion.retarget import Retargeter, Retargeting, TargetState
@@ -50,42 +48,24 @@ class MotionManager:
     """Holds the plan, and keeps it in step with the ledger and the committed motion."""
 
     def __init__(
-        self,
-        port: ArmPort,
-        ledger: WaypointLedger,
-        committed: CommittedMotion,
-        scaler: TimeScaler,
-        reporter: Reporter,
-        executor: PhaseExecutor,
-        settings: Settings,
+        self, scaler: TimeScaler, reporter: Reporter, executor: PhaseExecutor, settings: Settings
     ) -> None:
-        self._port, self._ledger, self._committed, self._scaler = port, ledger, committed, scaler
-        self._reporter, self._spec, self._lookahead = reporter, settings.spec, settings.lookahead
-        self._replanner = Replanner(port, committed, scaler, executor, self._spec, settings.method)
-        self._retargeter = Retargeter(port, ledger, committed, scaler, executor, self._spec, settings.method)
-        self._limiter = LookaheadLimiter(
-            ledger, self._spec.limits, self._lookahead, self._replanner.round_time
-        )
+        committed, spec, lookahead = scaler.committed, settings.spec, settings.lookahead
+        self._scaler, self._committed, self._ledger = scaler, committed, committed.ledger
+        self._reporter, self._spec, self._lookahead = reporter, spec, lookahead
+        self._replanner = Replanner(scaler, executor, settings.method)
+        self._retargeter = Retargeter(scaler, executor, settings.method)
+        self._limiter = LookaheadLimiter(self._ledger, spec.limits, lookahead, self._replanner.round_time)
         self._plan = committed.plan_after()._replace(start=committed.plan_now())
-        self._gathered: list[Target] = []  # in the ledger, and not yet in the plan
+        self.gathered: list[Target] = []  # in the ledger, and not yet in the plan
         self._exact_start: Target | None = None  # until a move leaves the start, if the arm is only near it
-        self._at_rest = True
+        self.at_rest = True  # whether the arm has played all that it holds, by its last report
         self._failures = 0  # tries in a row to send an arm at rest after a target
 
     @property
-    def at_rest(self) -> bool:
-        """Whether the arm has played all that it holds, by its last report."""
-        return self._at_rest
-
-    @property
     def done(self) -> bool:
-        """Whether that was all that there is to do."""
-        return self._at_rest and self._committed.fully_sent and not (self._plan.uncommitted or self._gathered)
-
-    @property
-    def gathering(self) -> bool:
-        """Whether waypoints are waiting for `extend`."""
-        return bool(self._gathered)
+        """Whether the arm has played all that there is to do."""
+        return self.at_rest and self._committed.fully_sent and not (self._plan.uncommitted or self.gathered)
 
     @property
     def has_room(self) -> bool:
@@ -116,10 +96,10 @@ class MotionManager:
         """Take in a report from the arm, and tell of what it shows."""
         points_behind = 0  # only interpolation points need this, and it is not free
         if self._ledger.interpolated:
-            points_behind = self._plan.since(self._committed.plan_time_at(report_time(status))).points_behind
+            points_behind = self._plan.since(self._committed.plan_time_at(ArmTime(status.time))).points_behind
         if passed := self._ledger.advance(status.waypoints_reached, points_behind):
             self._replanner.reconsider()
-        self._at_rest = status.at_rest
+        self.at_rest = status.at_rest
         self._reporter.observe(status, passed, self._committed.motions_sent)
 
     # The start.
@@ -134,7 +114,7 @@ class MotionManager:
 
     def approach(self, start: Target) -> None:
         """Go to the start first."""
-        self._reporter.notify("The arm is not at the first waypoint. Moving it there.")
+        self._reporter.tell("The arm is not at the first waypoint. Moving it there.")
         self._ledger.add_approach(start)
         self._add_fallback(start)
 
@@ -160,7 +140,7 @@ class MotionManager:
             move.insert(0, start._replace(stop=True, dwell=0.0, counts_as_waypoint=False))
         for target in move:
             self._ledger.add(target, number)
-        self._gathered += move
+        self.gathered += move
 
     def extend(self, last: bool) -> None:
         """Add the fallback for the waypoints that have been gathered. `last` says that no more will come.
@@ -168,7 +148,7 @@ class MotionManager:
         Raises:
             InputError: There is no way to one of them. Those before it stand.
         """
-        targets, self._gathered = self._gathered, []
+        targets, self.gathered = self.gathered, []
         # A cap on speed helps only if the source is ahead of the arm, and the arm is not to stop anyway.
         flowing = bool(targets) and not last and not any(target.stop for target in targets)
         cap = self._limiter.speed_cap() if flowing and not self.has_room else 1.0
@@ -223,17 +203,17 @@ class MotionManager:
         if self._scaler.overdue:
             return False
         accepted = self._adopt(self._retargeter.track(seen), [seen.target], None)
-        self._failures = 0 if accepted or not self._at_rest else self._failures + 1
+        self._failures = 0 if accepted or not self.at_rest else self._failures + 1
         if self._failures >= MOST_FAILURES:
             raise InputError(
                 f"no way to the target {seen.target.position.tolist()} could be sent in time and in "
-                f"the arm's queue of {self._port.capacity} pieces"
+                f"the arm's queue of {self._committed.port.capacity} pieces"
             )
         return accepted
 
     def stop(self) -> bool:
         """Give up the plan, and have the arm rest as soon as it can. False if that is not sent yet."""
-        self._gathered.clear()
+        self.gathered.clear()
         if not self._scaler.stop():
             return False
         plan = self._committed.plan_after()
@@ -247,9 +227,8 @@ class MotionManager:
         if plan is not None:
             ledger.cut(plan.window.points[0], plan.waypoints_behind)
             self._go_on_from(plan, optimised=numbers is None)
-            for target, position, number in zip(
-                targets, plan.window.points[1:], numbers or [ledger.newest.number], strict=True
-            ):
+            named = numbers or [ledger.newest.number]
+            for target, position, number in zip(targets, plan.window.points[1:], named, strict=True):
                 ledger.add(target._replace(position=position), number)
         self._reporter.replanned(
             Replan(
@@ -286,13 +265,12 @@ class MotionManager:
             self._add_fallback(start)
             return False
         play = carrying(play, origin.payload, self._spec)
-        if not self._scaler.play(play, self._ledger.scheduled):
+        if not self._scaler.play(play):
             return False
+        counted = origin._replace(counts_as_waypoint=True)
         payloads = play.constraints["payload"][motion.waypoint_indices]
-        for index in range(1, len(motion.waypoints)):
-            waypoint = origin._replace(
-                position=motion.waypoints[index], next_payload=payloads[index], counts_as_waypoint=True
-            )
+        for index, position in enumerate(motion.waypoints[1:], 1):
+            waypoint = counted._replace(position=position, next_payload=payloads[index])
             self._ledger.add(waypoint, play.number + index)
         self._go_on_from(self._committed.plan_after(), optimised=True)
         return True

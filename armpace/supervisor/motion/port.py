@@ -46,8 +46,3 @@ class ArmPort(ABC):
     def in_time(self, start: ArmTime, pieces: int) -> bool:
         """Whether a motion is still worth sending. Planning that ran over may use half of the margin."""
         return self.now() + self.lead(pieces) - self.margin / 2 <= start
-
-
-def report_time(status: ArmStatus) -> ArmTime:
-    """When the arm made a report."""
-    return ArmTime(status.time)

@@ -19,12 +19,9 @@ from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.lookahead.optimise import Method, Phase, is_optimal
 from armpace.planner.lookahead.planner import MAX_LOOKAHEAD, lookahead_needed
 from armpace.planner.override.playback import PlanTime
-from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 from armpace.supervisor.events import Replan
-from armpace.supervisor.motion.committed import CommittedMotion
 from armpace.supervisor.motion.ledger import TimedPlan, WaypointLedger, pieces_in
-from armpace.supervisor.motion.port import ArmPort
 from armpace.supervisor.motion.speed import TimeScaler
 
 # Fractions of the motion that the arm still holds, or of the new motion if it is at rest.
@@ -56,17 +53,9 @@ class Replanner:
     Its times are plan times, which pass no faster than the arm's own. So they overstate no time left.
     """
 
-    def __init__(
-        self,
-        port: ArmPort,
-        committed: CommittedMotion,
-        scaler: TimeScaler,
-        executor: PhaseExecutor,
-        spec: MotionSpec,
-        method: Method,
-    ) -> None:
-        self._port, self._committed, self._scaler = port, committed, scaler
-        self._executor, self._spec, self._method = executor, spec, method
+    def __init__(self, scaler: TimeScaler, executor: PhaseExecutor, method: Method) -> None:
+        self._scaler, self._executor, self._method = scaler, executor, method
+        self._committed, self._port, self._spec = scaler.committed, scaler.committed.port, scaler.spec
         self._optimised = 0  # the last point up to which every phase has run
         self._polish_end = False  # whether the last stretch is due its polish, as no more waypoints will come
         self._tries = 0
@@ -261,46 +250,35 @@ class Replanner:
         )
 
 
-class LookaheadLimiter:
-    """How many waypoints to take, and how fast the arm may go if planning and sending are to keep up.
+class LookaheadLimiter(NamedTuple):
+    """How many waypoints to take, and how fast the arm may go if planning and sending are to keep up."""
 
-    Args:
-        ledger: Has the points that lie ahead.
-        limits: The arm's.
-        lookahead: The most waypoints ahead of the arm, or None to choose from braking distance.
-        round_time: Gives the seconds that a round of planning and sending takes, for a number of segments.
-    """
-
-    def __init__(
-        self,
-        ledger: WaypointLedger,
-        limits: Limits,
-        lookahead: int | None,
-        round_time: Callable[[int], float],
-    ) -> None:
-        self._ledger, self._limits, self._lookahead, self._round_time = ledger, limits, lookahead, round_time
+    ledger: WaypointLedger
+    limits: Limits
+    lookahead: int | None  # the most waypoints ahead of the arm, or None to choose from braking distance
+    round_time: Callable[[int], float]  # s for a round of planning and sending, given a number of segments
 
     def is_full(self) -> bool:
         """Whether enough lies ahead of the arm.
 
         A look-ahead counts only waypoints. Interpolation points are taken as far as the arm needs to brake.
         """
-        points, interpolated = self._ledger.positions(), self._ledger.interpolated
+        points, interpolated = self.ledger.positions(), self.ledger.interpolated
         ahead = len(points) - 1
-        if self._lookahead is not None and (not interpolated or ahead - interpolated >= self._lookahead):
-            return ahead - interpolated >= self._lookahead
+        if self.lookahead is not None and (not interpolated or ahead - interpolated >= self.lookahead):
+            return ahead - interpolated >= self.lookahead
         # The arm travels on while this plan and the next are made, so braking distance counts from there.
-        delay = ROUNDS_AHEAD * self._round_time(max(ahead, 1))
+        delay = ROUNDS_AHEAD * self.round_time(max(ahead, 1))
         passed = int(np.searchsorted(np.cumsum(self._cruising(points)), delay))
-        return ahead >= min(passed + lookahead_needed(points[passed:], self._limits), MAX_LOOKAHEAD)
+        return ahead >= min(passed + lookahead_needed(points[passed:], self.limits), MAX_LOOKAHEAD)
 
     def speed_cap(self) -> float:
         """The fraction of full speed at which a full window of such segments lasts until it is replaced.
 
         Going faster would gain nothing: the arm would brake for the end of each plan, and start again.
         """
-        points, interpolated = self._ledger.positions(), self._ledger.interpolated
-        ahead, waypoints = self._lookahead or MAX_LOOKAHEAD, len(points) - 1 - interpolated
+        points, interpolated = self.ledger.positions(), self.ledger.interpolated
+        ahead, waypoints = self.lookahead or MAX_LOOKAHEAD, len(points) - 1 - interpolated
         first = 1.0  # segments in the first move, where the arm is
         if interpolated and waypoints >= ahead:
             ahead, first = waypoints + interpolated, 1 + interpolated / waypoints
@@ -310,9 +288,9 @@ class LookaheadLimiter:
         if lasts == 0:
             return 1.0
         spliced = ahead // 2 + 1  # what the arm passes in the first round is not sent
-        return min(max(lasts / (ROUNDS_AHEAD * self._round_time(spliced)), LOWEST_CAP), 1.0)
+        return min(max(lasts / (ROUNDS_AHEAD * self.round_time(spliced)), LOWEST_CAP), 1.0)
 
     def _cruising(self, points: Floats) -> Floats:
         """Seconds for each segment at full speed."""
-        seconds: Floats = (np.abs(np.diff(points, axis=0)) / self._limits.velocity).max(axis=1)
+        seconds: Floats = (np.abs(np.diff(points, axis=0)) / self.limits.velocity).max(axis=1)
         return seconds

@@ -36,8 +36,14 @@ class Reporter:
             underruns=status.underruns,
         )
 
-    def notify(self, notice: str) -> None:
-        self._tell(notice)
+    def tell(self, news: News) -> None:
+        if self._observer is not None:
+            self._observer(news)
+        if self.error is None:
+            try:
+                self._listener(news)
+            except BaseException as error:  # kept for later: the machine is in the middle of something
+                self.error = error
 
     def observe(self, status: ArmStatus, passed: list[LedgerEntry], motions_sent: int) -> None:
         """Take in a report from an arm that has passed some more points."""
@@ -56,9 +62,8 @@ class Reporter:
         """Tell of a round of planning, whose waypoints are counted as the arm counts them."""
         self._summary = tally(self._summary, replan)
         waypoint = None if replan.waypoint is None else self._ledger.for_user(replan.waypoint)
-        self._tell(
-            dataclasses.replace(replan, waypoint=waypoint, reached=self._ledger.for_user(replan.reached))
-        )
+        reached = self._ledger.for_user(replan.reached)
+        self.tell(dataclasses.replace(replan, waypoint=waypoint, reached=reached))
 
     def note_speed_cap(self, fraction: float) -> None:
         if fraction < self._summary.slowest_pace:
@@ -67,34 +72,25 @@ class Reporter:
     def note_slowdown(self, fraction: float) -> None:
         if fraction < self._summary.slowest_following:
             if self._summary.slowest_following == 1:
-                self.notify("The arm is falling behind its setpoints. Slowing down until it catches up.")
+                self.tell("The arm is falling behind its setpoints. Slowing down until it catches up.")
             self._summary = dataclasses.replace(self._summary, slowest_following=fraction)
 
     def note_schedule(self, schedule: StreamingSchedule) -> None:
         if schedule.rate < 1:
-            self.notify(
+            self.tell(
                 f"The line or the arm's queue cannot keep up with this trajectory, so it is played at "
                 f"{schedule.rate:.0%} of its speed. A higher `baud=`, or fewer pieces, would raise that."
             )
         if schedule.head_start > 1:
-            self.notify(f"Filling the arm's queue. It starts in {schedule.head_start:.1f} s.")
+            self.tell(f"Filling the arm's queue. It starts in {schedule.head_start:.1f} s.")
 
     def conclude(self) -> None:
         if faults := self._status.line_faults:
-            self.notify(
+            self.tell(
                 f"Times that the line damaged, lost or delayed data: {faults}. "
                 "Check the cable, and whether the host is overloaded."
             )
 
     def _happened(self, kind: EventKind, number: int, position: Floats, message: str | None = None) -> None:
         time, place = self._status.time, tuple(position.tolist())
-        self._tell(Event(kind=kind, time=time, waypoint=number, position=place, message=message))
-
-    def _tell(self, news: News) -> None:
-        if self._observer is not None:
-            self._observer(news)
-        if self.error is None:
-            try:
-                self._listener(news)
-            except BaseException as error:  # kept for later: the machine is in the middle of something
-                self.error = error
+        self.tell(Event(kind=kind, time=time, waypoint=number, position=place, message=message))

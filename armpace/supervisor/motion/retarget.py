@@ -12,12 +12,9 @@ from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.lookahead.optimise import Method
 from armpace.planner.override.playback import PlanTime
 from armpace.planner.override.redirect import fallback_from, intercept
-from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 from armpace.supervisor.commands import Follow, Preempted
-from armpace.supervisor.motion.committed import CommittedMotion
-from armpace.supervisor.motion.ledger import TimedPlan, WaypointLedger, pieces_in
-from armpace.supervisor.motion.port import ArmPort
+from armpace.supervisor.motion.ledger import TimedPlan, pieces_in
 from armpace.supervisor.motion.replan import SHORTEST_BUDGET
 from armpace.supervisor.motion.speed import TimeScaler
 
@@ -43,40 +40,30 @@ class TargetTracker:
     """What is known of a moving target, and when it is worth planning for again. Times are the host's."""
 
     def __init__(self) -> None:
-        self._target: Target | None = None
-        self._velocity = np.zeros(0)
-        self._seen, self._interval, self._pending = -np.inf, 0.0, False
-
-    @property
-    def target(self) -> Target | None:
-        """The newest, unless it has been forgotten."""
-        return self._target
-
-    @property
-    def pending(self) -> bool:
-        """Whether the arm is yet to be sent a plan for it."""
-        return self._pending
+        self.target: Target | None = None  # the newest, unless it has been forgotten
+        self.pending = False  # whether the arm is yet to be sent a plan for it
+        self._velocity, self._seen, self._interval = np.zeros(0), -np.inf, 0.0
 
     def update(self, target: Target, follow: Follow) -> None:
         gap = follow.time - self._seen
         gap = gap if gap <= STALE else 0.0
         self._interval = min(max(gap, self._interval + SINK * (gap - self._interval)), LONGEST_INTERVAL)
         self._velocity = np.zeros_like(target.position) if follow.velocity is None else follow.velocity
-        self._target, self._seen, self._pending = target, follow.time, True
+        self.target, self._seen, self.pending = target, follow.time, True
 
     def due(self, now: float, last: bool) -> TargetState | None:
         """What to plan for, if there is news. The `last` update, or a stale one, has no velocity."""
-        if self._target is not None and self._velocity.any() and (last or now - self._seen > STALE):
-            self._velocity, self._pending = np.zeros_like(self._velocity), True
-        if self._target is None or not self._pending:
+        if self.target is not None and self._velocity.any() and (last or now - self._seen > STALE):
+            self._velocity, self.pending = np.zeros_like(self._velocity), True
+        if self.target is None or not self.pending:
             return None
-        return TargetState(self._target, self._velocity, now - self._seen, self._interval)
+        return TargetState(self.target, self._velocity, now - self._seen, self._interval)
 
     def note_sent(self) -> None:
-        self._pending = False
+        self.pending = False
 
     def forget(self) -> None:
-        self._target, self._pending = None, False
+        self.target, self.pending = None, False
 
 
 class Retargeting(NamedTuple):
@@ -91,18 +78,9 @@ class Retargeting(NamedTuple):
 class Retargeter:
     """Plans from a state that the arm is about to pass, and sends that at once."""
 
-    def __init__(
-        self,
-        port: ArmPort,
-        ledger: WaypointLedger,
-        committed: CommittedMotion,
-        scaler: TimeScaler,
-        executor: PhaseExecutor,
-        spec: MotionSpec,
-        method: Method,
-    ) -> None:
-        self._port, self._ledger, self._committed, self._scaler = port, ledger, committed, scaler
-        self._executor, self._spec, self._method = executor, spec, method
+    def __init__(self, scaler: TimeScaler, executor: PhaseExecutor, method: Method) -> None:
+        self._scaler, self._executor, self._method = scaler, executor, method
+        self._committed, self._port, self._spec = scaler.committed, scaler.committed.port, scaler.spec
         self._fallback_time = RunningQuantile(0.0)  # s to make a fallback
         self._intercept_time = RunningQuantile(0.0)  # s to make an interception
         self._surplus = RunningQuantile(0.0, memory=4)  # pieces beyond those foreseen
@@ -116,7 +94,7 @@ class Retargeter:
         foreseen = (len(targets) + 1) * max((phase.pieces for phase in phases), default=0)
         start = committed.plan_now(computing + port.lead(foreseen + int(self._surplus.value)))
         state, deadline = committed.state_at(start), began + computing
-        fallback = fallback_from(state, committed.constraints_at(start), targets, self._spec)
+        fallback = fallback_from(state, committed.reference.constraints_at(start), targets, self._spec)
         self._fallback_time.observe(port.now() - began)
         if fallback is None:
             return Retargeting(None, [], None)
@@ -158,8 +136,9 @@ class Retargeter:
         return seen.target._replace(position=np.clip(position, limits.position_min, limits.position_max))
 
     def _send(self, start: PlanTime, window: Window, runs: list[PhaseRun]) -> Retargeting:
-        plan = TimedPlan(start, window, window.segments, waypoints_behind=self._ledger.scheduled_by(start))
-        pieces, slack = pieces_in(window), None
-        if pieces <= self._committed.room_for_plan(start) and self._committed.in_time(start, pieces):
+        committed, pieces, slack = self._committed, pieces_in(window), None
+        reached = committed.ledger.scheduled_by(start)
+        plan = TimedPlan(start, window, window.segments, waypoints_behind=reached)
+        if pieces <= committed.room_for_plan(start) and committed.in_time(start, pieces):
             slack = self._scaler.send(plan)
         return Retargeting(None if slack is None else plan, runs, slack)

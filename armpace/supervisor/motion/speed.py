@@ -11,31 +11,14 @@ import numpy as np
 from armpace.core.constraints import SegmentConstraints
 from armpace.core.run_times import RunningQuantile
 from armpace.errors import InputError, LinkError
-from armpace.planner.override.chunk import (
-    LEAST_BODY,
-    SLOWEST,
-    PlaybackChunk,
-    StreamingSchedule,
-    next_chunk,
-    streaming_schedule,
-)
-from armpace.planner.override.playback import (
-    LONG_AGO,
-    NEVER,
-    RAMPING,
-    ArmTime,
-    PlanTime,
-    Playback,
-    Reference,
-    constraints_by_piece,
-)
+from armpace.planner.override.chunk import LEAST_BODY, SLOWEST, PlaybackChunk, next_chunk, streaming_schedule
+from armpace.planner.override.playback import LONG_AGO, NEVER, ArmTime, PlanTime, Playback, Reference
 from armpace.planner.override.ramp import NEARLY, RampBudget, find_ramp
-from armpace.planner.override.redirect import quickest_stop
+from armpace.planner.override.redirect import stop_from
 from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Play
 from armpace.supervisor.motion.committed import CommittedMotion
-from armpace.supervisor.motion.ledger import TimedPlan
-from armpace.supervisor.motion.port import ArmPort
+from armpace.supervisor.motion.ledger import TimedPlan, constraints_by_piece
 from armpace.supervisor.motion.reporter import Reporter
 from armpace.trajectory import Trajectory
 
@@ -46,8 +29,6 @@ AHEAD = 1.0  # s of motion to have in hand beyond what the line needs: five time
 STOP_DELAYS = (0.0, 0.01, 0.03, 0.08, 0.2)  # s; a stop may be late, and some states have none but the plan
 TURN_WAIT = 0.2  # s; to wait longer before turning away would cost more than stopping first
 SLOWER = 0.7  # times, when the arm stands and cannot be sent on
-MOST_WAIT = 5.0  # s of filling the arm's queue before it starts, rather than play a trajectory more slowly
-JITTER = 1.1  # times the time that sending should take, for resends and a busy host
 
 
 class _RateChange(NamedTuple):
@@ -61,10 +42,8 @@ class _RateChange(NamedTuple):
 class TimeScaler:
     """Decides which playback of the reference to send, and when: changes of speed, chunks and stops."""
 
-    def __init__(
-        self, port: ArmPort, committed: CommittedMotion, spec: MotionSpec, reporter: Reporter
-    ) -> None:
-        self._port, self._committed, self._spec, self._reporter = port, committed, spec, reporter
+    def __init__(self, committed: CommittedMotion, spec: MotionSpec, reporter: Reporter) -> None:
+        self._port, self.committed, self.spec, self._reporter = committed.port, committed, spec, reporter
         self._wanted = 1.0  # the rate that is asked for
         self._cap = 1.0  # the highest that the line and the queue allow
         self._ahead = AHEAD  # s before the arm needs a chunk at which it may be sent
@@ -82,17 +61,17 @@ class TimeScaler:
     @property
     def paused(self) -> bool:
         """Whether the arm holds a pause, and is to stay in it."""
-        return self.goal == 0 == self._committed.rate
+        return self.goal == 0 == self.committed.rate
 
     @property
     def overdue(self) -> bool:
         """Whether the arm is yet to be slowed. The plan must not grow then, so that its end will do it."""
-        return self._committed.rate > self.goal and self._port.now() < self._committed.end
+        return self.committed.rate > self.goal and self._port.now() < self.committed.end
 
     @property
     def steady(self) -> bool:
         """Whether the arm plays all of the reference at a rate above zero, or is just about to."""
-        committed = self._committed
+        committed = self.committed
         playing = self.goal > 0 and committed.rate > 0 and committed.fully_sent
         return playing and committed.fixed_until - self._port.now() <= TURN_WAIT
 
@@ -107,7 +86,7 @@ class TimeScaler:
 
     def update(self, ceiling: float = 1.0) -> bool:
         """Send a change of speed, or the next chunk, if one is due. Says whether anything was sent."""
-        committed, goal, now = self._committed, min(self.goal, ceiling), self._port.now()
+        committed, goal, now = self.committed, min(self.goal, ceiling), self._port.now()
         sent = committed.motions_sent
         if committed.fully_sent and now >= committed.end:
             self._cap, self._ahead = 1.0, AHEAD
@@ -120,12 +99,12 @@ class TimeScaler:
 
     def stop(self) -> bool:
         """Give up the reference, and have the arm rest as soon as it can. False if that is not sent yet."""
-        if self._committed.confined or not self._brake():
+        if self.committed.confined or not self._brake():
             self.update(ceiling=0.0)
-            if self._committed.rate > 0:
+            if self.committed.rate > 0:
                 return False
         self._cap, self._next_change = 1.0, LONG_AGO
-        self._committed.end_at_rest(self.goal)
+        self.committed.end_at_rest(self.goal)
         return True
 
     def send(self, plan: TimedPlan) -> float | None:
@@ -133,18 +112,28 @@ class TimeScaler:
         motion, constraints = plan.window.trajectory(), constraints_by_piece(plan.window)
         return self._commit(motion, plan.start, constraints, plan.waypoints_behind, whole=True)
 
-    def play(self, play: Play, waypoints_behind: int) -> bool:
+    def play(self, play: Play) -> bool:
         """Have an arm at rest follow a trajectory of any length. False if it was late.
 
         Raises:
             LinkError: It cannot be streamed at any speed.
         """
-        motion, schedule = play.trajectory, self._schedule_for(play)
+        motion, port, many = play.trajectory, self._port, 200
+        per_chunk, per_piece = port.lead(0) + 2 * COMPUTE_TIME, (port.lead(many) - port.lead(0)) / many
+        reference = Reference.of(motion, PlanTime(0.0), play.constraints)
+        schedule = streaming_schedule(reference, port.capacity, per_chunk, per_piece, self.spec.limits)
+        if schedule is None:
+            speed = f"at {1 / per_piece:.0f} pieces a second " if per_piece else ""
+            raise LinkError(
+                f"a trajectory of {reference.pieces} pieces in {reference.end:.3g} s cannot be streamed, "
+                f"even at 1 % of its speed, {speed}into a queue of {port.capacity}"
+            )
         self._cap, self._ahead = schedule.rate, schedule.ahead + AHEAD
         self._reporter.note_speed_cap(self._cap)
-        wait = max(schedule.head_start, self._port.lead(min(len(motion.durations), 4 * LEAST_BODY)))
-        start = self._committed.plan_now(wait + self._compute_time.value)
-        if self._commit(motion, start, play.constraints, waypoints_behind, whole=False) is None:
+        wait = max(schedule.head_start, port.lead(min(len(motion.durations), 4 * LEAST_BODY)))
+        start = self.committed.plan_now(wait + self._compute_time.value)
+        reached = self.committed.ledger.scheduled
+        if self._commit(motion, start, play.constraints, reached, whole=False) is None:
             return False
         self._reporter.note_schedule(schedule)
         return True
@@ -155,7 +144,7 @@ class TimeScaler:
         self, motion: Trajectory, at: PlanTime, constraints: SegmentConstraints, reached: int, whole: bool
     ) -> float | None:
         """Make a motion the reference from a plan time on, and send as much of it as is due."""
-        committed, later = self._committed, Reference.of(motion, at, constraints)
+        committed, later = self.committed, Reference.of(motion, at, constraints)
         start, waypoint_times = committed.arm_time_of(later.start), later.knots[motion.waypoint_indices[1:]]
         from_rest = start >= committed.end
         # A rate is taken up at the next rest only if that is near. Otherwise `update` has yet to find a ramp.
@@ -163,39 +152,24 @@ class TimeScaler:
         rate = self.goal if from_rest and not rising else committed.rate
         if committed.fully_sent and rate > 0:
             room = committed.room_for_playback(start)
-            if chunk := next_chunk(later, later.start, start, rate, room, self._spec, whole=whole):
+            if chunk := next_chunk(later, later.start, start, rate, room, self.spec, whole=whole):
                 return committed.commit(later, waypoint_times, reached, chunk, rate)
         return committed.commit_unsent(later, waypoint_times, reached) if from_rest else None
-
-    def _schedule_for(self, play: Play) -> StreamingSchedule:
-        port, many = self._port, 200
-        per_chunk, per_piece = port.lead(0) + 2 * COMPUTE_TIME, (port.lead(many) - port.lead(0)) / many
-        reference = Reference.of(play.trajectory, PlanTime(0.0), play.constraints)
-        schedule = streaming_schedule(
-            reference, port.capacity, JITTER * per_chunk, JITTER * per_piece, MOST_WAIT, self._spec.limits
-        )
-        if schedule is None:
-            speed = f"at {1 / per_piece:.0f} pieces a second " if per_piece else ""
-            raise LinkError(
-                f"a trajectory of {reference.pieces} pieces in {reference.end:.3g} s cannot be streamed, "
-                f"even at 1 % of its speed, {speed}into a queue of {port.capacity}"
-            )
-        return schedule
 
     # Along the same reference.
 
     def _needs_more(self, now: ArmTime) -> bool:
         """Unless time is short, a chunk waits for room: each small one would spend the line on a pause."""
-        if (until := self._committed.steady_until) == NEVER:
+        if (until := self.committed.steady_until) == NEVER:
             return False
         if until - now <= 2 * self._port.lead(self._chunk_pieces):
             return True
         enough = min(max(self._chunk_pieces, 2 * LEAST_BODY), self._port.capacity * 2 // 3)
-        return until - now <= self._ahead and self._committed.room_for_playback(until) >= enough
+        return until - now <= self._ahead and self.committed.room_for_playback(until) >= enough
 
     def _change_to(self, rate: float) -> ArmTime:
         """Send what takes the arm to a rate and on along the path. Gives the time from which to try more."""
-        port, committed, began = self._port, self._committed, self._port.now()
+        port, committed, began = self._port, self.committed, self._port.now()
         not_before = committed.stopping_until
         if rate > committed.rate:  # the rest of a rise has to follow its first part, not take its place
             not_before = max(not_before, self._rising_until)
@@ -221,7 +195,7 @@ class TimeScaler:
 
         Sending could begin when it is `ready`. What the arm holds must stay as it is until `not_before`.
         """
-        committed, reference, lead = self._committed, self._committed.reference, self._port.lead
+        committed, reference, lead = self.committed, self.committed.reference, self._port.lead
         left = reference.pieces - reference.piece_at(committed.plan_time_at(ready)) if rate else 0
         earliest = max(ArmTime(ready + lead(min(left, self._chunk_pieces) + 1)), not_before)
         if rate == 0 and earliest >= committed.end:
@@ -230,13 +204,13 @@ class TimeScaler:
         if until is not None and until >= earliest:
             return self._onward(until, rate)
         here = committed.plan_time_at(earliest)
-        rest = reference.next_rest(here, self._spec.limits)
+        rest = reference.next_rest(here, self.spec.limits)
         at_rest = earliest if rest == here else max(committed.arm_time_of(rest), earliest)
         if at_rest <= earliest + RETRY and (rest == here or rate < committed.rate):
             return self._onward(at_rest, rate)
         room = committed.room_for_playback(earliest)
         budget = RampBudget(earliest, lead(2) - lead(1), room - min(left, room // 2))
-        ramp = find_ramp(reference, committed.playback, rate, budget, self._spec)
+        ramp = find_ramp(reference, committed.playback, rate, budget, self.spec)
         if ramp is not None and (rate > committed.rate or ramp.end < at_rest):
             return self._onward(ramp.start, ramp.final_rate or rate, ramp)
         if ramp is None and at_rest > earliest + 2 * RETRY:  # too far off to settle for
@@ -245,15 +219,15 @@ class TimeScaler:
 
     def _onward(self, start: ArmTime, rate: float, ramp: Playback | None = None) -> _RateChange | None:
         """The way on for an arm that is ready for a rate at `start`, or after a ramp from there."""
-        reference, room = self._committed.reference, self._committed.room_for_playback(start)
+        reference, room = self.committed.reference, self.committed.room_for_playback(start)
         if ramp is None:
-            here, time = min(self._committed.plan_time_at(start), reference.end), start
+            here, time = min(self.committed.plan_time_at(start), reference.end), start
         else:
             here, time, room = ramp.plan_end, ramp.end, room - ramp.pieces
         chunk: PlaybackChunk | None
         if rate == 0:
             chunk = PlaybackChunk(Playback.standing(reference.state_at(here)[0], here, time), time)
-        elif (chunk := next_chunk(reference, here, time, rate, room, self._spec)) is None:
+        elif (chunk := next_chunk(reference, here, time, rate, room, self.spec)) is None:
             return None
         if ramp is not None:
             chunk = chunk._replace(playback=ramp.splice(chunk.playback))
@@ -268,35 +242,22 @@ class TimeScaler:
                 "the arm cannot go on from where it rests: at no speed is there a way along the plan "
                 f"that ends at rest, fits a queue of {self._port.capacity} pieces and keeps its torque limits"
             )
-        self._reporter.notify(f"The arm cannot be sent on at this speed. Trying {self._cap:.0%}.")
-
-    # Off the reference.
+        self._reporter.tell(f"The arm cannot be sent on at this speed. Trying {self._cap:.0%}.")
 
     def _brake(self) -> bool:
         """Whether the arm now holds the quickest stop there is."""
-        committed, limits = self._committed, self._spec.limits
+        committed, limits = self.committed, self.spec.limits
         pieces = limits.joints + 2 * int(np.isfinite(limits.jerk).sum())
         arrival = ArmTime(self._port.now() + COMPUTE_TIME / 2 + self._port.lead(pieces))
         for delay in STOP_DELAYS:
             time = ArmTime(max(arrival, committed.stopping_until) + delay)
             if time >= committed.end:
                 return True
-            if (stop := self._stop_from(time)) is None:
+            if (stop := stop_from(committed.playback, committed.reference, time, self.spec)) is None:
                 continue
             if stop.end >= committed.end or committed.play_on(PlaybackChunk(stop, stop.end), stop.end, 0.0):
                 return True
         return False
-
-    def _stop_from(self, time: ArmTime) -> Playback | None:
-        """The quickest stop from a time on, which leaves the path. Plan time stands still during it."""
-        playback = self._committed.playback
-        state, here = playback.state_at(time)[:3], playback.plan_time_at(time)
-        if (found := quickest_stop(state, self._committed.constraints_at(here), self._spec)) is None:
-            return None
-        durations, states = found
-        knots = time + np.concatenate(([0.0], np.cumsum(durations)))
-        plan_time = np.tile([here, 0.0, 0.0, 0.0], (len(knots), 1))
-        return Playback(knots, states, plan_time, np.full(len(knots), RAMPING))
 
 
 class Slowdown:

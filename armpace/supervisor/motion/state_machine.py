@@ -13,6 +13,7 @@ from armpace.core.constraints import Target
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.budget import PhaseExecutor
+from armpace.planner.override.playback import ArmTime
 from armpace.planner.targets import own_payload, parse_waypoint
 from armpace.supervisor.commands import (
     Append,
@@ -31,9 +32,8 @@ from armpace.supervisor.commands import (
 )
 from armpace.supervisor.events import Listener, Summary
 from armpace.supervisor.motion.committed import CommittedMotion
-from armpace.supervisor.motion.ledger import WaypointLedger
 from armpace.supervisor.motion.manager import MotionManager, Settings
-from armpace.supervisor.motion.port import ArmPort, report_time
+from armpace.supervisor.motion.port import ArmPort
 from armpace.supervisor.motion.reporter import Reporter
 from armpace.supervisor.motion.retarget import TargetTracker
 from armpace.supervisor.motion.speed import Slowdown, TimeScaler
@@ -113,6 +113,8 @@ class MotionStateMachine:
         observer: Is told the same, even after the listener has failed. It must not raise.
 
     Attributes:
+        mode: For others to read. Only `_transition` sets it.
+        reporter: Speaks to the listener.
         on_stop: Is called at each `Stop`, the machine's own included, before the listener hears any more.
     """
 
@@ -127,34 +129,29 @@ class MotionStateMachine:
     ) -> None:
         spec, payload = settings.spec, own_payload(settings.spec)
         start = Target(position, payload, payload, deviation=spec.deviation, tool_speed=spec.tool_speed)
-        ledger = WaypointLedger(start)
         self._port, self._spec = port, spec
-        self._reporter = reporter = Reporter(port.status(), ledger, listener, observer)
-        self._committed = committed = CommittedMotion(port, ledger, start)
-        self._scaler = scaler = TimeScaler(port, committed, spec, reporter)
-        self._manager = MotionManager(port, ledger, committed, scaler, reporter, executor, settings)
+        self._committed = committed = CommittedMotion(port, start)
+        self.reporter = Reporter(port.status(), committed.ledger, listener, observer)
+        self._scaler = TimeScaler(committed, spec, self.reporter)
+        self._manager = MotionManager(self._scaler, self.reporter, executor, settings)
         self._tracker, self._speed = TargetTracker(), SpeedOverride()
         self._slowdown = None if settings.slow_at is None else Slowdown(settings.slow_at)
-        self._mode = Mode.IDLE
+        self.mode = Mode.IDLE
         self._queue: deque[Item] = deque()  # waiting their turn
         self._fault: BaseException | None = None
         self.on_stop: Callable[[], object] = lambda: None
 
     @property
-    def mode(self) -> Mode:
-        return self._mode
-
-    @property
     def idle(self) -> bool:
         """Whether the arm has done all that it was asked."""
-        return self._mode is Mode.IDLE and not self._queue
+        return self.mode is Mode.IDLE and not self._queue
 
     @property
     def settled(self) -> bool:
         """Whether the arm is at rest, and stays so until it is asked something more."""
-        if not self._manager.at_rest or self._mode in _STOPPING:
+        if not self._manager.at_rest or self.mode in _STOPPING:
             return False
-        return self.idle or self._mode is Mode.STOPPED or self._scaler.paused
+        return self.idle or self.mode is Mode.STOPPED or self._scaler.paused
 
     @property
     def closed(self) -> bool:
@@ -169,17 +166,17 @@ class MotionStateMachine:
     @property
     def gathering(self) -> bool:
         """Whether waypoints have come since the last step. Any that join them will share its round."""
-        return self._manager.gathering
+        return bool(self._manager.gathered)
 
     @property
     def error(self) -> BaseException | None:
         """Why the run has failed, if it has."""
-        return self._fault or self._reporter.error
+        return self._fault or self.reporter.error
 
     @property
     def summary(self) -> Summary:
         """The run so far, by the arm's last report."""
-        return dataclasses.replace(self._reporter.summary, outcome="stopped" if self._stopped else "finished")
+        return dataclasses.replace(self.reporter.summary, outcome="stopped" if self._stopped else "finished")
 
     def begin(self, start: Target, approach: Target | None = None) -> None:
         """Before any request, take the first waypoint, and the move to it if the arm is elsewhere."""
@@ -208,8 +205,8 @@ class MotionStateMachine:
             now: Seconds on the clock that gave each `Follow` its time.
             last: Whether it is known that no more items or targets will come.
         """
-        if self._reporter.error is not None and not self._stopped:
-            self.submit(Stop(self._reporter.error))
+        if self.reporter.error is not None and not self._stopped:
+            self.submit(Stop(self.reporter.error))
         if self._take_due_item():
             return True
         self._extend(last)
@@ -217,34 +214,26 @@ class MotionStateMachine:
         self._observe()
         return busy or self._item_is_due()
 
-    def report_lost(self, error: BaseException) -> None:
-        """Tell the listener that the port has failed, so that nothing more can be done for the arm."""
-        self._reporter.fault(error)
-
-    def conclude(self) -> None:
-        """Tell the listener what is left to say of the run."""
-        self._reporter.conclude()
-
     # The mode.
 
     @property
     def _stopped(self) -> bool:
-        return self._mode in (Mode.FINAL_STOP, Mode.STOPPED)
+        return self.mode in (Mode.FINAL_STOP, Mode.STOPPED)
 
     def _transition(self, trigger: Trigger) -> bool:
         """The only place where the mode changes. False if the trigger does not apply in this mode."""
-        if (mode := _NEXT_MODE.get((trigger, self._mode))) is None:
+        if (mode := _NEXT_MODE.get((trigger, self.mode))) is None:
             return False
-        if mode in _STOPPING and self._mode not in _STOPPING:
+        if mode in _STOPPING and self.mode not in _STOPPING:
             self._scaler.retry_at_once()
         if mode not in (Mode.SERVOING, Mode.STOP_TO_SERVO):
             self._tracker.forget()
-        self._mode = mode
+        self.mode = mode
         return True
 
     def _work(self, now: float, last: bool) -> bool:
         """What a step does in each mode. A change of speed or a chunk that is due comes before planning."""
-        match self._mode:
+        match self.mode:
             case Mode.IDLE | Mode.WAYPOINTS:
                 return self._scaler.update() or self._manager.replan(last)
             case Mode.SERVOING:
@@ -264,8 +253,8 @@ class MotionStateMachine:
             self._transition(Condition.DONE)
         if (slowdown := self._slowdown) is not None:
             if status.following_error is not None:
-                slowdown.observe(report_time(status), status.following_error, self._committed.steady_from)
-                self._reporter.note_slowdown(slowdown.fraction)
+                slowdown.observe(ArmTime(status.time), status.following_error, self._committed.steady_from)
+                self.reporter.note_slowdown(slowdown.fraction)
             rate *= slowdown.fraction
         self._scaler.want(rate)
 
@@ -273,10 +262,10 @@ class MotionStateMachine:
 
     def _is_due(self, kind: type[Item]) -> bool:
         """Whether the mode takes such an item, and there is room for it."""
-        if (kind, self._mode) not in _NEXT_MODE or self._tracker.pending:
+        if (kind, self.mode) not in _NEXT_MODE or self._tracker.pending:
             return False
         if kind is Play:  # it ends servoing at once, and then waits for rest
-            return self._mode is Mode.SERVOING or self._manager.can_play
+            return self.mode is Mode.SERVOING or self._manager.can_play
         return self._manager.has_room
 
     def _item_is_due(self) -> bool:
@@ -332,7 +321,7 @@ class MotionStateMachine:
             self._transition(Condition.NOT_STARTED)
 
     def _replace(self, command: Replace) -> None:
-        taken = self._manager.retarget(command.waypoints) if self._mode is Mode.WAYPOINTS else 0
+        taken = self._manager.retarget(command.waypoints) if self.mode is Mode.WAYPOINTS else 0
         self._queue += command.waypoints[taken:]
         if not taken:
             self._transition(Condition.MUST_STOP)
@@ -367,14 +356,14 @@ class MotionStateMachine:
 
     def _try_to_stop(self) -> bool:
         """If a stop is wanted, send it, and say whether the arm now holds it."""
-        return self._mode in _STOPPING and self._manager.stop() and self._transition(Condition.STOP_ACCEPTED)
+        return self.mode in _STOPPING and self._manager.stop() and self._transition(Condition.STOP_ACCEPTED)
 
     def _fail(self, error: BaseException) -> None:
         self._queue.clear()
         if self._fault is None:
             self._fault = error
-            self._reporter.fault(error)
+            self.reporter.fault(error)
             if not self._stopped:
-                self._reporter.notify(
+                self.reporter.tell(
                     "A waypoint was bad or could not be read. The arm will rest on the last good one."
                 )

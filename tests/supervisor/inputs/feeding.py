@@ -13,7 +13,7 @@ START = '{"command": "append", "joints": [0]}\n'
 def streaming(waypoints, commands=None, spec=SPEC):
     """An inbox that is being fed, and its start."""
     inbox = Inbox()
-    feeders = Feeders(inbox, RequestValidator(inbox, spec, VirtualClock()), spec)
+    feeders = Feeders(RequestValidator(inbox, spec, VirtualClock()))
     if commands is not None:
         feeders.listen(commands)
     feeders.stream(waypoints)
