@@ -83,6 +83,7 @@ Item: TypeAlias = Append | Target | Play | Failure  # these wait their turn; a t
 MotionCommand: TypeAlias = Replace | Follow  # these take the place of all that is pending
 SpeedCommand: TypeAlias = Override | Pause
 Command: TypeAlias = MotionCommand | SpeedCommand | Stop  # these never wait behind an item
+UrgentCommand: TypeAlias = Replace | Pause | Stop  # these interrupt optimisation on a cluster
 Request: TypeAlias = Command | Item
 
 

@@ -1,11 +1,11 @@
 """Checking the arguments that `run` and `Session` share, before anything slow is done."""
 
 import dataclasses
-from collections.abc import Mapping
-from types import SimpleNamespace
-from typing import Any
+import os
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from armpace.cluster.cluster import Cluster
 from armpace.cluster.start import require_address
@@ -14,11 +14,13 @@ from armpace.core.arguments import as_flag, as_number
 from armpace.errors import InputError
 from armpace.io.text import as_path
 from armpace.limits import Limits
-from armpace.links.config import LinkConfig
+from armpace.links.config import LinkConfig, LinkFactory
+from armpace.links.setpoint.callback import Callback
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_lookahead, parse_near
+from armpace.robot import Robot
 from armpace.supervisor.events import Listener
 from armpace.supervisor.motion.manager import Settings
 
@@ -47,44 +49,65 @@ class Options:
         return dataclasses.replace(self, settings=settings)
 
 
-def parse_options(arguments: Mapping[str, Any]) -> Options:
-    """Check the arguments of `run` or `Session`, by name, as `run` describes them. No port is opened."""
-    given, arm = SimpleNamespace(**arguments), arguments["robot_or_limits"]
-    lookahead = None if given.lookahead is None else parse_lookahead(given.lookahead)
-    spec = MotionSpec.of(arm, given.max_deviation, given.max_tool_speed, given.shortest_turn)
-    name = getattr(arm, "name", "limits")
+def parse_options(
+    robot_or_limits: Robot | Limits,
+    port: str | Callback,
+    *,
+    lookahead: int | None,
+    max_deviation: float | None,
+    max_tool_speed: float | None,
+    search: str,
+    near: ArrayLike | None,
+    shortest_turn: bool,
+    cluster: Cluster | str | None,
+    link: str | LinkFactory | None,
+    baud: int | None,
+    calibration: str | os.PathLike[str] | None,
+    trust_calibration: bool,
+    servo_ids: Sequence[int] | None,
+    rate: float | None,
+    following_error: float | None,
+    slow_at: float | None,
+    approach: bool,
+    log: str | os.PathLike[str] | None,
+    log_size: float | None,
+    progress: Listener | None,
+) -> Options:
+    """Check a user's arguments, which `armpace.run` describes. No port is opened."""
+    depth = None if lookahead is None else parse_lookahead(lookahead)
+    spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
+    name = getattr(robot_or_limits, "name", "limits")
     link_config = parse_link_config(
-        given.port,
+        port,
         spec.limits,
-        given.link,
-        given.baud,
-        _parse_path(given.calibration, "calibration"),
-        given.servo_ids,
-        given.rate,
-        given.following_error,
-        as_flag(given.trust_calibration, "trust_calibration"),
+        link,
+        baud,
+        _parse_path(calibration, "calibration"),
+        servo_ids,
+        rate,
+        following_error,
+        as_flag(trust_calibration, "trust_calibration"),
         name,
     )
     spec = _within(spec, link_config.narrowed(spec.limits))
-    if not (given.cluster is None or isinstance(given.cluster, Cluster)):
-        require_address(given.cluster)
-    approach = as_flag(given.approach, "approach")
-    if not (given.progress is None or callable(given.progress)):
-        raise InputError(f"progress must be a function of one argument; got {given.progress!r}")
-    watched = "`following_error=`" if given.following_error not in (None, np.inf) else None
-    method, slow_at = method_named(given.search), _parse_slow_at(given.slow_at, link_config)
+    if not (cluster is None or isinstance(cluster, Cluster)):
+        require_address(cluster)
+    approach = as_flag(approach, "approach")
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress must be a function of one argument; got {progress!r}")
+    watched = "`following_error=`" if following_error not in (None, np.inf) else None
     return Options(
         name=name,
-        settings=Settings(spec, method, lookahead, slow_at),
-        search=given.search,
+        settings=Settings(spec, method_named(search), depth, _parse_slow_at(slow_at, link_config)),
+        search=search,
         link_config=link_config,
         needs_readings=watched if slow_at is None else "`slow_at=`",
-        near=parse_near(given.near, spec),
-        cluster=given.cluster,
+        near=parse_near(near, spec),
+        cluster=cluster,
         approach=approach,
-        log=_parse_path(given.log, "log"),
-        log_size=_parse_log_size(given.log_size, given.log),
-        listener=(lambda news: None) if given.progress is None else given.progress,
+        log=_parse_path(log, "log"),
+        log_size=_parse_log_size(log_size, log),
+        listener=(lambda news: None) if progress is None else progress,
     )
 
 

@@ -105,7 +105,30 @@ def run(
         KeyboardInterrupt: After Ctrl-C, once the arm has stopped, or at a second Ctrl-C.
         SystemExit: After SIGTERM or SIGHUP, once the arm has stopped.
     """
-    engine = Engine(parse_options(locals()))  # the arguments, since there are no other locals yet
+    options = parse_options(
+        robot_or_limits,
+        port,
+        lookahead=lookahead,
+        max_deviation=max_deviation,
+        max_tool_speed=max_tool_speed,
+        search=search,
+        near=near,
+        shortest_turn=shortest_turn,
+        cluster=cluster,
+        link=link,
+        baud=baud,
+        calibration=calibration,
+        trust_calibration=trust_calibration,
+        servo_ids=servo_ids,
+        rate=rate,
+        following_error=following_error,
+        slow_at=slow_at,
+        approach=approach,
+        log=log,
+        log_size=log_size,
+        progress=progress,
+    )
+    engine = Engine(options)
     given = read_whole(waypoints, engine.spec, units, columns)
     if isinstance(given, Play):
         chosen = None if search == "newton" else search

@@ -78,7 +78,30 @@ class Session:
         log_size: float | None = None,
         progress: Callable[[str | Replan | Event | Summary], object] | None = None,
     ) -> None:
-        self._engine = Engine(parse_options(locals()))
+        options = parse_options(
+            robot_or_limits,
+            port,
+            lookahead=lookahead,
+            max_deviation=max_deviation,
+            max_tool_speed=max_tool_speed,
+            search=search,
+            near=near,
+            shortest_turn=shortest_turn,
+            cluster=cluster,
+            link=link,
+            baud=baud,
+            calibration=calibration,
+            trust_calibration=trust_calibration,
+            servo_ids=servo_ids,
+            rate=rate,
+            following_error=following_error,
+            slow_at=slow_at,
+            approach=approach,
+            log=log,
+            log_size=log_size,
+            progress=progress,
+        )
+        self._engine = Engine(options)
         self._inbox, self._start = self._engine.inbox, start
         self._used = False
         self._stack: ExitStack | None = None

@@ -36,7 +36,7 @@ with armpace.Session(arm, "sim", start=home, link=link, search=search) as sessio
     if arm is robot:
         session.append(Waypoint(robot.pose(home + 0.1), line=1e-3, payload=2.0))
         session.append(Waypoint(robot.pose(home - 0.1), tool_speed=0.5))
-        session.append(home)
+        session.append(Waypoint(home, payload=0.0))
     session.wait()
     motion = armpace.plan([home, home + 0.1, home], arm, search=search)
     session.play(armpace.Trajectory(motion.durations, np.asfortranarray(motion.states), [0]))

@@ -208,7 +208,10 @@ class _RampFinder:
 
 
 def _with_higher_caps(constraints: SegmentConstraints, others: SegmentConstraints) -> SegmentConstraints:
-    """With the higher of each cap on speed: a piece that spans two segments may use either."""
+    """With the higher of each cap on speed: a piece that spans two segments may use either.
+
+    Only caps on velocity belong here, since a ramp is nowhere faster than the reference, which keeps both.
+    """
     constraints = constraints.copy()
     for cap in ("speed", "tool_speed"):
         constraints[cap] = np.maximum(constraints[cap], others[cap])

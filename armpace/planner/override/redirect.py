@@ -30,18 +30,19 @@ def quickest_stop(
 ) -> tuple[Floats, Floats] | None:
     """Durations and states that bring a state of shape (3, joints) to rest, or None if none were found.
 
-    It keeps every limit, torque included, wherever that leads. `constraints` says what the arm carries, and
-    how fast its tool may go. A cap on the joints' speed is lifted: it may end just ahead, where the plan is
-    already speeding up for what follows.
+    It keeps every limit, torque included, wherever that leads. Of `constraints` it keeps only what the arm
+    carries and how fast its tool may go, so that no other can stand in the way of a stop. A cap on the
+    joints' speed, for one, may end just ahead, where the plan is already speeding up for what follows.
     """
-    state, constraints = np.array(state, order="C"), constraints.copy()
-    constraints["speed"] = 1.0
+    state = np.array(state, order="C")
+    payload, tool_speed = constraints["payload"][0], constraints["tool_speed"][0]
+    constraints = constraints_of(Target(state[0], payload, tool_speed=tool_speed))
     for table in _gentler_limits(state, spec.limits):
         durations, states = brake(state, table)
         states[-1, 1:] = 0.0
         if pieces_are_feasible(durations, states, constraints, spec):
             return durations, states
-        if spec.robot is None or not (spec.robot.torque_limited or constraints["tool_speed"].item() < np.inf):
+        if spec.robot is None or not (spec.robot.torque_limited or tool_speed < np.inf):
             break
     return None
 

@@ -23,13 +23,13 @@ from armpace.supervisor.commands import (
     Follow,
     Item,
     MotionCommand,
-    Pause,
     Play,
     Replace,
     Request,
     SpeedCommand,
     SpeedOverride,
     Stop,
+    UrgentCommand,
 )
 from armpace.waypoint import Waypoint
 
@@ -89,7 +89,7 @@ class Inbox:
     @property
     def urgent(self) -> bool:
         """Whether a command is waiting that no optimisation should hold up."""
-        return any(kind in self._commands for kind in (Stop, Pause, Replace))
+        return any(kind in self._commands for kind in get_args(UrgentCommand))
 
     @property
     def held(self) -> bool:

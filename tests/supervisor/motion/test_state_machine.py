@@ -1,7 +1,9 @@
 """The state machine by `submit` and `step` alone, with an arm that exists only in memory."""
 
 import functools
+import json
 import math
+from base64 import b64encode
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_waypoint
 from armpace.supervisor.commands import Append, Failure, Follow, Override, Pause, Replace, Request, Stop
+from armpace.supervisor.journal.requests import request_fields, request_in
 from armpace.supervisor.motion.manager import Settings
 from armpace.supervisor.motion.port import ArmPort
 from armpace.supervisor.motion.state_machine import TRANSITIONS, Condition, Mode, MotionStateMachine
@@ -25,11 +28,7 @@ from tests.supervisor.commanding import ONE
 
 SPEC = MotionSpec.of(ONE)
 PERIOD = 0.04  # s between steps
-FAR, TARGET, GOAL = (
-    3.0,
-    2.0,
-    -0.5,
-)  # rad: of the first waypoint, of a target after a stop, and of each request
+FAR, TARGET, GOAL = 3.0, 2.0, -0.5  # rad: of the first waypoint, a target after a stop, and each request
 BRAKING = 0.3 + 0.1  # rad from full speed to rest, and what passes before that can begin
 
 
@@ -331,3 +330,16 @@ def test_a_bad_target_is_a_final_stop():
     arm.machine.submit(follow(math.nan))
     assert (arm.machine.mode, type(arm.machine.error)) == (Mode.STOPPED, InputError)
     stops(arm.finish(), None, was_at)
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_every_request_comes_back_from_its_log_line(name):
+    def plain(value):
+        return b64encode(value).decode() if isinstance(value, bytes) else value.tolist()
+
+    def line(request):
+        return json.dumps(request_fields(request, SPEC), default=plain)
+
+    request = REQUESTS[name](0.0)
+    again = request_in(json.loads(line(request)), SPEC)
+    assert (type(again), line(again)) == (type(request), line(request))
