@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,15 +50,11 @@ class Robot:
     lightest_payload: Body | None = None
 
     def __post_init__(self) -> None:
-        if self.chain is not None and len(self.chain.joints) != self.limits.joints:
-            raise InputError(
-                f"{self.name} has {len(self.chain.joints)} joints but limits for {self.limits.joints}"
-            )
-        if self.lightest_payload is not None and self.lightest_payload.mass > self.payload.mass:
-            raise InputError(
-                f"the lightest payload, {self.lightest_payload.mass} kg, "
-                f"is above the heaviest, {self.payload.mass} kg"
-            )
+        chain, joints, light, heavy = self.chain, self.limits.joints, self.lightest_payload, self.payload
+        if chain is not None and len(chain.joints) != joints:
+            raise InputError(f"{self.name} has {len(chain.joints)} joints but limits for {joints}")
+        if light is not None and light.mass > heavy.mass:
+            raise InputError(f"the lightest payload, {light.mass} kg, is above the heaviest, {heavy.mass} kg")
         # To accept these and then plan without them would be worse than to refuse.
         if self.torque_limited:
             self._require_masses("keep to torque limits")
@@ -126,10 +122,8 @@ class Robot:
         Raises:
             UnreachableError: There is no such position. The error says how close the tool can get.
         """
-        start = self._joint_position(near, "near")
-        return self._inverse_kinematics.solve(
-            pose, start, tolerance, angle_tolerance, as_flag(any_branch, "any_branch")
-        )
+        start, any_branch = self._joint_position(near, "near"), as_flag(any_branch, "any_branch")
+        return self._inverse_kinematics.solve(pose, start, tolerance, angle_tolerance, any_branch)
 
     def solve_all(self, pose: Pose, near: ArrayLike) -> Floats:
         """Every branch's solution within the limits, the closest to `near` first; shape (solutions, 6).
@@ -203,9 +197,7 @@ class Robot:
     def _samples(self, **given: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
         """The arguments' common shape, and each of them broadcast to it as (samples, joints)."""
         joints = self.limits.joints
-        arrays = [
-            values if _is_kernel_array(values) else as_floats(values, name) for name, values in given.items()
-        ]
+        arrays = [_as_kernel_array(values, name) for name, values in given.items()]
         for name, array in zip(given, arrays, strict=True):
             if array.ndim and array.shape[-1] != joints:
                 raise InputError(
@@ -239,6 +231,8 @@ def after_pickup(robot: Robot, payload: float | Body) -> Robot:
     return robot.with_payload(payload, robot.lightest_payload.mass)
 
 
-def _is_kernel_array(values: object) -> TypeGuard[Floats]:
-    """Whether an array is of the kind that kernels take. Copying a batch would add a fifth to the time."""
-    return type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray
+def _as_kernel_array(values: ArrayLike, what: str) -> Floats:
+    """`as_floats`, unless they are already what kernels take: copying a batch adds a fifth to the time."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray:
+        return values
+    return as_floats(values, what)

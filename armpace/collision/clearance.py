@@ -38,6 +38,7 @@ class Clearance:
         self._between = (inner <= joints) & (joints < outer)  # no other joint moves one from the other
         self._outer_bounds, self._inner_bounds = of_shapes[self.pairs.T]
         self._geometries = [CollisionGeometry(shape.form) for shape in shapes]
+        self._hulls = [(self._geometries[a].hull, self._geometries[b].hull) for a, b in self.pairs]
         convex = np.array([geometry.convex for geometry in self._geometries], dtype=bool)
         self._convex = convex[self.pairs[:, 0]] & convex[self.pairs[:, 1]]
         self._query = _DistanceQuery()
@@ -68,9 +69,7 @@ class Clearance:
         margins = self._margins[pairs] + DISTANCE_TOLERANCE
         gaps: Floats = self._broad_phase(relative, pairs) - margins
         close = np.flatnonzero(gaps < hull_below)
-        hulls = [
-            (self._geometries[a].hull, self._geometries[b].hull) for a, b in self.pairs[pairs[close]].tolist()
-        ]
+        hulls = [self._hulls[pair] for pair in pairs[close].tolist()]
         gaps[close] = self._query.distances(hulls, relative[close]) - margins[close]
         short = np.flatnonzero(gaps < exact_below)
         if not self._convex[pairs[short]].any():
@@ -130,11 +129,8 @@ class Clearance:
 
     def _exact_gap(self, pair: int, relative: Floats) -> float:
         first, second = (self._geometries[index].surface for index in self.pairs[pair])
-        return float(
-            self._query.distances([(first, second)], relative[None])[0]
-            - self._margins[pair]
-            - DISTANCE_TOLERANCE
-        )
+        (distance,) = self._query.distances([(first, second)], relative[None])
+        return float(distance - self._margins[pair] - DISTANCE_TOLERANCE)
 
 
 class _DistanceQuery:
@@ -149,15 +145,11 @@ class _DistanceQuery:
 
     def distances(self, pairs: list[tuple[CoalGeometry, CoalGeometry]], relative: Floats) -> Floats:
         """Between each pair, with the first at a 3x4 frame in the second's; 0 where they meet."""
-        found = []
-        for (first, second), rotation, offset in zip(
-            pairs, relative[:, :, :3], relative[:, :, 3], strict=True
-        ):
+        found, rotations, offsets, result = [], relative[:, :, :3], relative[:, :, 3], self._result
+        for (first, second), rotation, offset in zip(pairs, rotations, offsets, strict=True):
             self._frame.setTransform(rotation, offset)
-            self._result.clear()
-            found.append(
-                self._distance(first, self._frame, second, self._identity, self._request, self._result)
-            )
+            result.clear()
+            found.append(self._distance(first, self._frame, second, self._identity, self._request, result))
         return np.fmax(found, 0.0)  # and NaN counts as contact
 
 

@@ -62,9 +62,10 @@ class Controller(ABC):
         self._trajectory, self._robot = trajectory, robot
         self._period = as_number(period, "the period in seconds", most=MAX_PERIOD)
         self._joints, self._end = trajectory.joints, trajectory.duration
+        self._nominal_duration = self._end  # s that the motion takes if nothing holds it up
         # Writable copies: the kernels would convert any other kind of array at every step.
-        self._breakpoints, self._states = trajectory.breakpoints.copy(), trajectory.states.copy()
-        self._start: list[float] = self._states[0, 0].tolist()
+        self._path = trajectory.breakpoints.copy(), trajectory.states.copy()
+        self._start: list[float] = trajectory.states[0, 0].tolist()
         self._reference = np.zeros((3, self._joints))
         self._q, self._v = np.zeros((2, self._joints))
         self._command = TorqueCommand(robot.model)
@@ -113,11 +114,6 @@ class Controller(ABC):
         self._started = True
         return torque
 
-    @property
-    @abstractmethod
-    def _nominal_duration(self) -> float:
-        """Seconds that the motion takes if nothing holds it up."""
-
     @abstractmethod
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
         """The saturated torque, and the status that follows the present one."""
@@ -128,7 +124,7 @@ class Controller(ABC):
         Saturation guards torque, but nothing would stop the arm from following such a reference.
         """
         limits, times = self._robot.limits, self._trajectory.sample_at_rate(CHECK_RATE).time
-        plan = self._trajectory.sample(np.union1d(times, self._breakpoints))
+        plan = self._trajectory.sample(np.union1d(times, self._trajectory.breakpoints))
         time, q, v = plan.time, plan.position, plan.velocity
         speed = np.abs(v) * np.reshape(rate(time), (-1, 1))
         for what, values, bounds, past in (
@@ -146,7 +142,7 @@ class Controller(ABC):
     def _warm_up(self) -> None:
         """End construction with a step, so that nothing is compiled or loaded in the caller's loop."""
         self.reset()
-        self.step(self._states[0, 0], self._states[0, 1])
+        self.step(*self._trajectory.states[0, :2])
         self.reset()
 
     def _require_near_start(self, q: Floats) -> None:
@@ -173,10 +169,8 @@ def require_matching(trajectory: Trajectory, robot: Robot) -> None:
         raise InputError(f"torque control needs a Robot from load_robot; got {type(robot).__name__}")
     if not robot.has_dynamics:
         raise InputError(f"the description of {robot.name} gives no masses, which torque control needs")
-    if trajectory.joints != robot.limits.joints:
-        raise InputError(
-            f"the trajectory has {trajectory.joints} joints, but {robot.name} has {robot.limits.joints}"
-        )
+    if trajectory.joints != (joints := robot.limits.joints):
+        raise InputError(f"the trajectory has {trajectory.joints} joints, but {robot.name} has {joints}")
 
 
 class Gains(NamedTuple):

@@ -78,17 +78,14 @@ def _discretise(a: Floats, b: Floats, period: float) -> tuple[Floats, Floats]:
 
 def _torque_jacobian(robot: Robot, plan: Samples) -> Floats:
     """The derivatives of torque by position and then by velocity, shape (samples, joints, 2 joints)."""
-    joints = plan.position.shape[1]
+    q, v, joints = plan.position, plan.velocity, robot.limits.joints
     frictionless = mismatched(robot, friction_factor=0)  # Coulomb only jumps; viscous is added below
 
     def torque(offset: Floats) -> Floats:
-        return frictionless.torque(
-            plan.position + offset[:joints], plan.velocity + offset[joints:], plan.acceleration
-        )
+        return frictionless.torque(q + offset[:joints], v + offset[joints:], plan.acceleration)
 
     offsets = _DIFFERENCE_STEP * np.eye(2 * joints)
-    jacobian = np.stack([torque(offset) - torque(-offset) for offset in offsets], axis=2) / (
-        2 * _DIFFERENCE_STEP
-    )
+    differences = np.stack([torque(offset) - torque(-offset) for offset in offsets], axis=2)
+    jacobian = differences / (2 * _DIFFERENCE_STEP)
     jacobian[:, :, joints:] += np.diag(joint_drives(robot.model).viscous_friction)
     return jacobian

@@ -26,7 +26,8 @@ _Q, _V, _A, _TORQUE = 0, 3, 6, 9
 _STEADY, _UNIT, _SPARE = range(3)
 _EXTRA = 12  # torque on top of the model's
 _UNSATURATED = 13  # the whole command
-_ROWS = 14
+_LOST = 14  # acceleration that saturation costs
+_ROWS = 15
 
 _NO_EFFECT = 1e-9  # |b1| as a fraction of the limit, below which it is only the rounding of a difference
 _ROUNDING = 1e-9  # a torque that is this fraction past its limit is on it, but for rounding
@@ -113,11 +114,8 @@ class TorqueCommand:
         self._model, self.workspace = state
         self._model.flags.writeable = False  # or the kernels would convert a copied model at every step
         joints = self.workspace.shape[1]
-        self._q, self._v, self._a, self._torques = (
-            self.workspace[row : row + 3] for row in (_Q, _V, _A, _TORQUE)
-        )
+        self._q, self._v, self._a, self._torques = np.split(self.workspace[:_EXTRA], (_V, _A, _TORQUE))
         self._position, self._matrices = self.workspace[_Q : _Q + 1], np.zeros((1, joints, joints))
-        self._lost = np.zeros(joints)
 
     def bounds(self, velocity: Floats) -> tuple[float, float]:
         """The least and greatest s̈ that keep every torque within its limits. They cross if none does."""
@@ -143,7 +141,7 @@ class TorqueCommand:
         commands more as the error grows, and would fling a light wrist round.
         """
         mass_matrices(self._model, self._position, self._matrices)
-        _decouple(self._model, velocity, self.workspace, self._matrices, self._lost, torque)
+        _decouple(self._model, velocity, self.workspace, self._matrices, torque)
 
 
 @leaf
@@ -197,14 +195,10 @@ def _saturate(
 
 @leaf_kernel
 def _decouple(
-    model: Model,
-    velocity: Floats1D,
-    workspace: Floats2D,
-    matrices: Floats3D,
-    lost: Floats1D,
-    torque: Floats1D,
+    model: Model, velocity: Floats1D, workspace: Floats2D, matrices: Floats3D, torque: Floats1D
 ) -> None:
     """Find the acceleration `lost` at saturated joints, and zero at the rest, that fits within the limits."""
+    lost = workspace[_LOST]
     for joint in range(len(lost)):
         lost[joint] = 0.0
     for _ in range(_SWEEPS):

@@ -39,16 +39,14 @@ _Q, _V, _TORQUE = range(3)  # at the last step
 _EARLIER_TORQUE, _EARLIER_PER_KILOGRAM = 3, 4  # in the period before that step
 _RESIDUAL, _PER_KILOGRAM = 5, 6  # smoothed
 _ROWS = 7
-# Entries of the fit: steps seen, the two sums of least squares, their ratio, and the tool's last velocity.
-_STEPS, _SUM_OF_PRODUCTS, _SUM_OF_SQUARES, _MASS, _TOOL_VELOCITY = range(5)
+# Entries of the fit: steps seen, the two sums of least squares, and the tool's last velocity.
+_STEPS, _SUM_OF_PRODUCTS, _SUM_OF_SQUARES, _TOOL_VELOCITY = range(4)
 
 
 def constant_speed_bound(trajectory: Trajectory, robot: Robot) -> float:
     """The greatest constant rate, up to 1, such that it and all below keep to the torque limits."""
-    ends = trajectory.breakpoints
-    plan = trajectory.sample(
-        np.concatenate((trajectory.sample_at_rate(SAMPLE_RATE).time, ends, np.nextafter(ends, 0)))
-    )
+    times, ends = trajectory.sample_at_rate(SAMPLE_RATE).time, trajectory.breakpoints
+    plan = trajectory.sample(np.concatenate((times, ends, np.nextafter(ends, 0))))
     terms = _torque_terms(robot, plan)
     _require_static_feasibility(terms[_FIXED], plan.time, robot)
     return float(_speed_bounds(robot, plan, terms).min(initial=1.0))
@@ -59,9 +57,8 @@ def _torque_terms(robot: Robot, plan: Samples) -> Floats:
     drives = joint_drives(robot.model)
     linear = drives.viscous_friction * plan.velocity
     fixed = robot.torque(plan.position) + drives.coulomb_friction * np.sign(plan.velocity)
-    return np.array(
-        (robot.torque(plan.position, plan.velocity, plan.acceleration) - linear - fixed, linear, fixed)
-    )
+    square = robot.torque(plan.position, plan.velocity, plan.acceleration) - linear - fixed
+    return np.array((square, linear, fixed))
 
 
 def _speed_bounds(robot: Robot, plan: Samples, terms: Floats) -> Floats:
@@ -103,6 +100,7 @@ class Preview:
 
     Attributes:
         allowed_rate: The greatest constant rate that is within the torque limits from here to the horizon.
+        mass: The mass at the tool frame's origin, beyond the model's, that best explains the motion; kg.
     """
 
     def __init__(self, trajectory: Trajectory, robot: Robot, period: float, max_rate: float) -> None:
@@ -113,24 +111,19 @@ class Preview:
         self._fit = np.zeros((1, _TOOL_VELOCITY + 3))
         self.reset()
 
-    @property
-    def mass(self) -> float:
-        """The mass at the tool frame's origin, beyond the model's, that best explains the motion; kg."""
-        return float(self._fit[0, _MASS])
-
     def reset(self) -> None:
         """Forget all that was observed."""
         self._history.fill(0.0)
         self._fit.fill(0.0)
-        self.allowed_rate = float(self._bounds[0, 0])
+        self.allowed_rate, self.mass = float(self._bounds[0, 0]), 0.0
 
     def observe(self, workspace: Floats, q: Floats, v: Floats, torque: Floats, progress: float) -> None:
         """Take in a step's command workspace, measured state and torque, and the place that it reached."""
-        mass = _estimate_mass(
+        self.mass = _estimate_mass(
             self._model, workspace, self._history, self._fit, self._twists, q, v, torque, self._period
         )
-        if math.isfinite(mass):
-            self.allowed_rate = _interpolate(self._masses, self._bounds, int(progress / CELL), mass)
+        if math.isfinite(self.mass):
+            self.allowed_rate = _interpolate(self._masses, self._bounds, int(progress / CELL), self.mass)
         else:  # from an absurd measurement
             self.reset()
 
@@ -195,10 +188,9 @@ def _estimate_mass(
         history[_EARLIER_TORQUE, joint] = history[_TORQUE, joint]
         history[_EARLIER_PER_KILOGRAM, joint] = dot(load(twists, joint, LINEAR), force)
         history[_Q, joint], history[_V, joint], history[_TORQUE, joint] = q[joint], v[joint], torque[joint]
-    mass = product / square if square != 0 else 0.0
     fit[0, _STEPS] += 1
-    fit[0, _SUM_OF_PRODUCTS], fit[0, _SUM_OF_SQUARES], fit[0, _MASS] = product, square, mass
-    return float(mass)
+    fit[0, _SUM_OF_PRODUCTS], fit[0, _SUM_OF_SQUARES] = product, square
+    return float(product / square) if square != 0 else 0.0
 
 
 @leaf

@@ -119,10 +119,8 @@ class SpeedProfile:
                 f"speed must be a number, or finite rows of (time, speed); got shape {rows.shape}"
             )
         s, rate = rows.T
-        if (np.diff(s) < 0).any():
-            raise InputError(
-                f"speed: the time in row {np.argmax(np.diff(s) < 0) + 2} is before the one above"
-            )
+        if (backward := np.diff(s) < 0).any():
+            raise InputError(f"speed: the time in row {np.argmax(backward) + 2} is before the one above")
         if (rate < 0).any():
             raise InputError(f"speed: row {np.argmin(rate) + 1} is {rate.min():g}; it must not be negative")
         self.max_rate = float(rate.max())
@@ -182,7 +180,7 @@ def choose_path_acceleration(
     """
     (speed, slope), (lowest, highest, coasting), (least, greatest) = profile, kinematic, bounds
     scale = min(adapted, max(allowed_rate / speed, MIN_SCALE)) if speed > allowed_rate else adapted
-    chosen = min(max(_unconstrained_acceleration(settings, rate, scale, speed, slope), lowest), highest)
+    chosen = min(max(_wanted_acceleration(settings, rate, scale, speed, slope), lowest), highest)
     if settings[_ALGORITHM] == _COAST and not least <= coasting <= greatest:
         chosen = coasting
     elif settings[_ALGORITHM] != _NONE and least <= greatest:
@@ -195,9 +193,7 @@ def choose_path_acceleration(
 
 
 @leaf
-def _unconstrained_acceleration(
-    settings: Floats, rate: float, scale: float, speed: float, slope: float
-) -> float:
+def _wanted_acceleration(settings: Floats, rate: float, scale: float, speed: float, slope: float) -> float:
     """The s̈ that brings the rate to the scaled profile (3.19 and 3.21)."""
     target = scale * speed
     # An arm that is already too slow brakes in proportion. Braking in full, it would stop short for good.

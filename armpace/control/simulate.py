@@ -164,9 +164,8 @@ def _summarise(controller: Controller, states: Floats, statuses: list[Status]) -
 def path_errors(trajectory: Trajectory, robot: Robot, positions: Floats) -> tuple[Floats, Floats]:
     """Each position's distance from the path in joint space, rad, and the tool's from its path, m."""
     corners = trajectory.sample_at_rate(CHORD_RATE).position
-    return _polyline_distances(corners, positions), _polyline_distances(
-        _tool_positions(robot, corners), _tool_positions(robot, positions)
-    )
+    tool_corners, tool_positions = _tool_positions(robot, corners), _tool_positions(robot, positions)
+    return _polyline_distances(corners, positions), _polyline_distances(tool_corners, tool_positions)
 
 
 def _tool_positions(robot: Robot, positions: Floats) -> Floats:

@@ -59,7 +59,7 @@ class Tracker(Controller):
         require_known(control, CONTROLS, "control")
         scaling = scaling if isinstance(scaling, TimeScaling) else TimeScaling(scaling)
         self._profile, self._settings = scaling._profile, scaling._settings(self._period)
-        self._profile_duration = self._profile.duration(max(self._end - _ARRIVED, 0.0))
+        self._nominal_duration = self._profile.duration(max(self._end - _ARRIVED, 0.0))
         if scaling.beta == 0 and self._profile.at(0.0)[0] == 0:
             raise InputError("with beta 0, a speed that starts from zero never gets the arm moving")
         self._require_within_limits(self._profile.rates)
@@ -71,7 +71,7 @@ class Tracker(Controller):
         self._table[_KP], self._table[_KV] = self._gains(kp, kv)
         self._table[_FRICTION] = joint_drives(robot.model).coulomb_friction
         self._table[_MAX_ACCELERATION] = robot.limits.acceleration
-        self._arrays = self._breakpoints, self._states, self._table, self._reference, self._command.workspace
+        self._arrays = *self._path, self._table, self._reference, self._command.workspace
         self._warm_up()
         if self._computed:
             self._command.decouple(*np.zeros((2, self._joints)))  # the warm-up does not saturate
@@ -93,16 +93,13 @@ class Tracker(Controller):
         if self._preview is not None:
             self._preview.reset()
 
-    @property
-    def _nominal_duration(self) -> float:
-        return self._profile_duration
-
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
         command, preview, period = self._command, self._preview, self._period
         progress = self._status.progress
         rate = self._status.rate if self._started else self._first_rate(v)
         kinematic = _control_law(*self._arrays, q, v, progress, rate, period, self._computed)
         least, greatest = bounds = command.bounds(v)
+        crossed = least > greatest
         allowed_rate = math.inf if preview is None else preview.allowed_rate
         profile = self._profile.at(progress)
         path_acceleration, scale, adapted = choose_path_acceleration(
@@ -119,17 +116,12 @@ class Tracker(Controller):
         if preview is not None:
             preview.observe(command.workspace, q, v, torque, progress)
         return torque, Status(
-            progress=progress,
-            rate=rate,
-            scale=scale,
-            excess=excess,
-            crossed=least > greatest,
-            finished=finished,
+            progress=progress, rate=rate, scale=scale, excess=excess, crossed=crossed, finished=finished
         )
 
     def _first_rate(self, v: Floats) -> float:
         """A plan that starts from rest can do so at any rate. One that starts moving takes the arm's."""
-        commanded, tangent = self._profile.at(0.0)[0], self._states[0, 1].tolist()
+        commanded, tangent = self._profile.at(0.0)[0], self._trajectory.states[0, 1].tolist()
         squared = sum(map(mul, tangent, tangent))  # NumPy is slow when met cold, as in this one step
         if squared <= _STILL:
             return commanded

@@ -11,16 +11,10 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.control import path_torque
 from armpace.control.controller import PERIOD, Controller, Gains, Status, joint_gains, per_joint
 from armpace.control.lqr import Weights, regulate
-from armpace.control.path_torque import (
-    CURVATURE,
-    POINT,
-    TANGENT,
-    evaluate_path,
-    project_onto_path,
-    set_command,
-)
+from armpace.control.path_torque import CURVATURE, POINT, TANGENT, project_onto_path, set_command
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
 from armpace.numerics.jit import leaf_kernel
@@ -99,8 +93,8 @@ class TransverseTracker(Controller):
         self._pd_gains = np.hstack((np.diag(pd.kp), np.diag(pd.kv)))
         self._gains = np.concatenate([self._design(each, knots, costs, steps) for each in self._sectors])
         self._directions = np.sign(trajectory.sample(self._starts).velocity).tolist()
-        self._arrays = self._breakpoints, self._states, self._reference, self._command.workspace
-        project_onto_path(self._breakpoints, self._states, 0, 0.0, 1.0, 0.0, 0.0)  # as a warm-up
+        self._arrays = *self._path, self._reference, self._command.workspace
+        project_onto_path(*self._path, 0, 0.0, 1.0, 0.0, 0.0)  # as a warm-up
         self._warm_up()
 
     @property
@@ -108,15 +102,10 @@ class TransverseTracker(Controller):
         """The stretches between switches, each with its `start`, `end` and `lead` joint."""
         return tuple(self._sectors)
 
-    @property
-    def _nominal_duration(self) -> float:
-        return self._end
-
     def _control(self, q: Floats, v: Floats) -> tuple[Floats, Status]:
         progress, lead = self._locate(q)
-        gains = (
-            self._pd_gains if lead == _CLOCK else self._gains[bisect.bisect_right(self._knots, progress) - 1]
-        )
+        cell = bisect.bisect_right(self._knots, progress) - 1
+        gains = self._pd_gains if lead == _CLOCK else self._gains[cell]
         rate = _control_law(*self._arrays, gains, q, v, progress, lead, self._period)
         least, greatest = self._command.bounds(v)
         torque, excess = self._command.torque(v, 0.0)
@@ -124,15 +113,10 @@ class TransverseTracker(Controller):
             progress = min(progress + self._period, self._end)
         elif excess == 0:
             progress = min(progress + MIN_RATE * self._period, self._end)
-        finished = progress >= self._end
+        crossed, finished = least > greatest, progress >= self._end
         rate = 0.0 if finished else rate
         return torque, Status(
-            progress=progress,
-            rate=rate,
-            scale=1.0,
-            excess=excess,
-            crossed=least > greatest,
-            finished=finished,
+            progress=progress, rate=rate, scale=1.0, excess=excess, crossed=crossed, finished=finished
         )
 
     def _locate(self, q: Floats) -> tuple[float, int]:
@@ -143,11 +127,8 @@ class TransverseTracker(Controller):
             end, lead = self._sectors[index].end, self._sectors[index].lead
             if lead is None:
                 return progress, _CLOCK
-            direction = self._directions[index][lead]
-            last = min(end, reach)
-            progress = project_onto_path(
-                self._breakpoints, self._states, lead, q[lead], direction, progress, last
-            )
+            direction, last = self._directions[index][lead], min(end, reach)
+            progress = project_onto_path(*self._path, lead, q[lead], direction, progress, last)
             if progress < end:
                 return progress, lead
         return progress, _CLOCK
@@ -172,11 +153,10 @@ def _pd_weights(pd: Gains) -> Weights:
 
 
 def _parse_weights(weights: Mapping[str, ArrayLike], joints: int) -> Weights:
-    if not isinstance(weights, Mapping) or set(weights) != set(Weights._fields):
-        raise InputError(
-            f"weights must be a dict with the keys {', '.join(Weights._fields)}; got {weights!r}"
-        )
-    return Weights(*(per_joint(weights[name], joints, f"the {name} weight") for name in Weights._fields))
+    names = Weights._fields
+    if not isinstance(weights, Mapping) or set(weights) != set(names):
+        raise InputError(f"weights must be a dict with the keys {', '.join(names)}; got {weights!r}")
+    return Weights(*(per_joint(weights[name], joints, f"the {name} weight") for name in names))
 
 
 @leaf_kernel
@@ -193,7 +173,7 @@ def _control_law(
     period: float,
 ) -> float:
     """Command the path's torque at the measured rate (4.11) and the correction, and return that rate."""
-    evaluate_path(breakpoints, states, progress, period, reference)
+    path_torque.evaluate_path(breakpoints, states, progress, period, reference)
     rate = 1.0 if lead == _CLOCK else v[lead] / reference[TANGENT, lead]
     joints, fed = len(q), min(max(rate, MIN_FEEDFORWARD_RATE), MAX_FEEDFORWARD_RATE)
     # This is -I / 2, made linear outside the range that is fed: I itself is zero again at a rate of -1.
@@ -202,14 +182,11 @@ def _control_law(
         correction = 0.0
         for joint in range(joints):
             tangent = reference[TANGENT, joint]
+            velocity_error = tangent * lag if joint == lead else tangent * fed - v[joint]
             correction += gains[row, joint] * (reference[POINT, joint] - q[joint])
-            correction += gains[row, joints + joint] * (
-                tangent * lag if joint == lead else tangent * fed - v[joint]
-            )
-        tangent, curvature = reference[TANGENT, row], reference[CURVATURE, row]
-        set_command(
-            workspace, row, reference[POINT, row], tangent * fed, curvature * fed * fed, tangent, correction
-        )
+            correction += gains[row, joints + joint] * velocity_error
+        point, tangent, curvature = reference[POINT, row], reference[TANGENT, row], reference[CURVATURE, row]
+        set_command(workspace, row, point, tangent * fed, curvature * fed * fed, tangent, correction)
     return rate
 
 

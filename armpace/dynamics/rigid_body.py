@@ -6,43 +6,13 @@ scratch array a call, and the functions beneath them none.
 
 import numpy as np
 
-from armpace.kinematics.forward import ANGULAR, LINEAR, link_frame, move_frame, screw
-from armpace.kinematics.model import (
-    BACK_EMF,
-    COULOMB,
-    GRAVITY,
-    INERTIA,
-    LIGHTEST,
-    MASS,
-    MOMENT,
-    OFFSET,
-    PRISMATIC,
-    ROTATION,
-    ROTOR,
-    STALL_MAX,
-    STALL_MIN,
-    TORQUE_LIMIT,
-    VISCOUS,
-    Model,
-)
+from armpace.kinematics import model as layout
+from armpace.kinematics.forward import ANGULAR, LINEAR, home_frame, link_frame, move_frame, screw
+from armpace.kinematics.model import Model
+from armpace.numerics import vectors
 from armpace.numerics.arrays import Floats, Floats2D, Floats3D
 from armpace.numerics.jit import inner, kernel, leaf
-from armpace.numerics.vectors import (
-    Z_AXIS,
-    ZERO,
-    Vector,
-    add,
-    cross,
-    dot,
-    load,
-    load_rotation,
-    load_tensor,
-    rotate,
-    scale,
-    store,
-    subtract,
-    unrotate,
-)
+from armpace.numerics.vectors import Vector, add, cross, dot, load, rotate, scale, store, subtract, unrotate
 
 BLOCK = 32  # samples: several vectors' worth, while the scratch array still fits the first-level cache
 
@@ -81,15 +51,16 @@ def torque_bounds(model: Model, v: Floats2D, low: Floats2D, high: Floats2D) -> N
 @leaf
 def torque_range(model: Floats, joint: int, v: float) -> tuple[float, float]:
     """The least and greatest torque at a velocity. Back-EMF weakens driving and strengthens braking."""
-    limit, lost = model[joint, TORQUE_LIMIT], model[joint, BACK_EMF] * v
-    return max(-limit, model[joint, STALL_MIN] - lost), min(limit, model[joint, STALL_MAX] - lost)
+    limit, lost = model[joint, layout.TORQUE_LIMIT], model[joint, layout.BACK_EMF] * v
+    low, high = model[joint, layout.STALL_MIN] - lost, model[joint, layout.STALL_MAX] - lost
+    return max(-limit, low), min(limit, high)
 
 
 @leaf
 def friction_torque(model: Floats, joint: int, v: float) -> float:
     """The torque spent on friction. Its Coulomb part is zero at rest, and jumps to full size on moving."""
     direction = int(v > 0) - int(v < 0)
-    return float(model[joint, VISCOUS] * v + model[joint, COULOMB] * direction)
+    return float(model[joint, layout.VISCOUS] * v + model[joint, layout.COULOMB] * direction)
 
 
 @leaf
@@ -103,9 +74,9 @@ def mass_matrix(model: Floats, q: Floats, matrix: Floats, twists: Floats) -> Non
         _propagate_twists(model, link, q[link], twists)
         for other in range(link):
             matrix[link, other] = 0.0
-        matrix[link, link] = model[link, ROTOR]
-        mass, first_moment = model[link, MASS], load(model, link, MOMENT)
-        inertia = load_tensor(model, link, INERTIA)
+        matrix[link, link] = model[link, layout.ROTOR]
+        mass, first_moment = model[link, layout.MASS], load(model, link, layout.MOMENT)
+        inertia = vectors.load_tensor(model, link, layout.INERTIA)
         for joint in range(link + 1):
             velocity, omega = load(twists, joint, LINEAR), load(twists, joint, ANGULAR)
             linear = subtract(scale(mass, velocity), cross(first_moment, omega))
@@ -124,8 +95,8 @@ def _propagate_twists(model: Floats, link: int, q: float, twists: Floats) -> Non
         velocity, omega = load(twists, joint, LINEAR), load(twists, joint, ANGULAR)
         store(twists, joint, LINEAR, unrotate(axes, add(velocity, cross(omega, origin))))
         store(twists, joint, ANGULAR, unrotate(axes, omega))
-    store(twists, link, LINEAR, Z_AXIS if model[link, PRISMATIC] else ZERO)
-    store(twists, link, ANGULAR, ZERO if model[link, PRISMATIC] else Z_AXIS)
+    store(twists, link, LINEAR, vectors.Z_AXIS if model[link, layout.PRISMATIC] else vectors.ZERO)
+    store(twists, link, ANGULAR, vectors.ZERO if model[link, layout.PRISMATIC] else vectors.Z_AXIS)
 
 
 @inner
@@ -155,13 +126,12 @@ def frictionless_torque(
             if link > 0:
                 for slot in range(_OMEGA * BLOCK, _FORCE * BLOCK):
                     scratch[link, slot] = scratch[link - 1, slot]
-            _forward_pass(
-                model, link, LIGHTEST - MASS if lightest and link == links - 1 else 0, count, scratch
-            )
+            shift = layout.LIGHTEST - layout.MASS if lightest and link == links - 1 else 0
+            _forward_pass(model, link, shift, count, scratch)
         for link in range(links - 1, -1, -1):
-            slot_of_torque = _FORCE if model[link, PRISMATIC] else _MOMENT
+            slot_of_torque = _FORCE if model[link, layout.PRISMATIC] else _MOMENT
             for lane in range(count):
-                rotor = model[link, ROTOR] * a[first + lane, link]
+                rotor = model[link, layout.ROTOR] * a[first + lane, link]
                 torque[first + lane, link] = _get(scratch, link, slot_of_torque, lane)[2] + rotor
             if link > 0:
                 _backward_pass(model, link, count, scratch)
@@ -175,42 +145,36 @@ def _start_sample(model: Floats, q: Floats, v: Floats, a: Floats, lane: int, scr
     for joint in range(len(q)):
         _put(scratch, joint, _SCREW, lane, screw(model, joint, q[joint]))
         _put(scratch, joint, _RATES, lane, (v[joint], a[joint], 0.0))
-    _put(scratch, 0, _OMEGA, lane, ZERO)
-    _put(scratch, 0, _ALPHA, lane, ZERO)
+    _put(scratch, 0, _OMEGA, lane, vectors.ZERO)
+    _put(scratch, 0, _ALPHA, lane, vectors.ZERO)
     # A base that accelerates upwards loads the links just as gravity does.
-    _put(scratch, 0, _ACCELERATION, lane, scale(-1.0, load(model, len(q), GRAVITY)))
+    _put(scratch, 0, _ACCELERATION, lane, scale(-1.0, load(model, len(q), layout.GRAVITY)))
 
 
 @leaf
 def _forward_pass(model: Floats, link: int, shift: int, count: int, scratch: Floats) -> None:
-    """The forward pass: from the previous link's motion to this link's, and the wrench that it takes.
+    """From the previous link's motion to this link's, and the wrench that it takes.
 
     Its inertial parameters are read `shift` columns past their usual place.
     """
-    home_axes, home_origin = load_rotation(model, link, ROTATION), load(model, link, OFFSET)
-    mass, first_moment = model[link, MASS + shift], load(model, link, MOMENT + shift)
-    inertia = load_tensor(model, link, INERTIA + shift)
-    prismatic, revolute = model[link, PRISMATIC], 1 - model[link, PRISMATIC]
+    home = home_frame(model, link)
+    mass, first_moment = model[link, layout.MASS + shift], load(model, link, layout.MOMENT + shift)
+    inertia = vectors.load_tensor(model, link, layout.INERTIA + shift)
+    prismatic, revolute = model[link, layout.PRISMATIC], 1 - model[link, layout.PRISMATIC]
     for lane in range(count):
-        axes, origin = move_frame(home_axes, home_origin, _get(scratch, link, _SCREW, lane))
+        axes, origin = move_frame(home, _get(scratch, link, _SCREW, lane))
         v, a, _ = _get(scratch, link, _RATES, lane)
         omega, alpha = _get(scratch, link, _OMEGA, lane), _get(scratch, link, _ALPHA, lane)
-        acceleration = add(
-            _get(scratch, link, _ACCELERATION, lane), _point_acceleration(omega, alpha, origin)
-        )
+        acceleration = _get(scratch, link, _ACCELERATION, lane)
+        acceleration = add(acceleration, _point_acceleration(omega, alpha, origin))
         omega = unrotate(axes, omega)
         x, y = omega[1] * v, -omega[0] * v  # omega cross the joint's velocity
         acceleration = add(unrotate(axes, acceleration), scale(prismatic, (2 * x, 2 * y, a)))
         alpha = add(unrotate(axes, alpha), scale(revolute, (x, y, a)))
         omega = (omega[0], omega[1], omega[2] + revolute * v)
+        newton = add(scale(mass, acceleration), _point_acceleration(omega, alpha, first_moment))
         euler = add(rotate(inertia, alpha), cross(omega, rotate(inertia, omega)))
-        _put(
-            scratch,
-            link,
-            _FORCE,
-            lane,
-            add(scale(mass, acceleration), _point_acceleration(omega, alpha, first_moment)),
-        )
+        _put(scratch, link, _FORCE, lane, newton)
         _put(scratch, link, _MOMENT, lane, add(euler, cross(first_moment, acceleration)))
         _put(scratch, link, _OMEGA, lane, omega)
         _put(scratch, link, _ALPHA, lane, alpha)
@@ -219,10 +183,10 @@ def _forward_pass(model: Floats, link: int, shift: int, count: int, scratch: Flo
 
 @leaf
 def _backward_pass(model: Floats, link: int, count: int, scratch: Floats) -> None:
-    """The backward pass: express the wrench on a link in the frame of the link before it."""
-    home_axes, home_origin = load_rotation(model, link, ROTATION), load(model, link, OFFSET)
+    """Express the wrench on a link in the frame of the link before it."""
+    home = home_frame(model, link)
     for lane in range(count):
-        axes, origin = move_frame(home_axes, home_origin, _get(scratch, link, _SCREW, lane))
+        axes, origin = move_frame(home, _get(scratch, link, _SCREW, lane))
         force = rotate(axes, _get(scratch, link, _FORCE, lane))
         moment = add(rotate(axes, _get(scratch, link, _MOMENT, lane)), cross(origin, force))
         _put(scratch, link, _FORCE, lane, force)

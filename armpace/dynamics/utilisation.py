@@ -16,19 +16,8 @@ import numpy as np
 from armpace.core.constraints import VELOCITY, PayloadParameters
 from armpace.core.cubic import advance, peak_speed
 from armpace.dynamics.rigid_body import frictionless_torque, new_scratch
+from armpace.kinematics import model as layout
 from armpace.kinematics.forward import LINEAR, place_tool
-from armpace.kinematics.model import (
-    BACK_EMF,
-    COULOMB,
-    LAST_LINK,
-    MASS,
-    RANGED,
-    STALL_MAX,
-    STALL_MIN,
-    TOOL_ROW,
-    TORQUE_LIMIT,
-    VISCOUS,
-)
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import copy_into, inner, kernel, leaf, leaf_kernel
 
@@ -53,8 +42,8 @@ def new_dynamics_workspace(model: Floats, samples: int) -> DynamicsWorkspace:
     """A workspace for up to so many samples."""
     joints, motors = len(model) - 1, False
     for joint in range(joints):
-        motors |= model[joint, STALL_MAX] < np.inf
-    ends = 2 if model[TOOL_ROW, RANGED] else 1
+        motors |= model[joint, layout.STALL_MAX] < np.inf
+    ends = 2 if model[layout.TOOL_ROW, layout.RANGED] else 1
     return DynamicsWorkspace(
         motion=np.zeros((3, samples, joints)),
         utilisation=np.zeros((samples, joints * ends * (1 + motors) + 1)),
@@ -67,7 +56,7 @@ def new_dynamics_workspace(model: Floats, samples: int) -> DynamicsWorkspace:
 @leaf
 def set_payload_in_kernel(model: Floats, payload: PayloadParameters) -> None:
     """`model.set_payload`, without the slice assignment, which takes seconds to compile."""
-    copy_into(model[LAST_LINK, MASS:], payload)
+    copy_into(model[layout.LAST_LINK, layout.MASS :], payload)
 
 
 @leaf
@@ -82,21 +71,18 @@ def constraint_joint(model: Floats, constraint: int) -> int:
 @leaf
 def is_for_lightest_payload(model: Floats, constraint: int) -> bool:
     """Whether a joint's constraint is for the light end of a range of payloads."""
-    return bool(model[TOOL_ROW, RANGED] and constraint // (len(model) - 1) % 2)
+    return bool(model[layout.TOOL_ROW, layout.RANGED] and constraint // (len(model) - 1) % 2)
 
 
 @leaf
 def _coefficients(model: Floats, constraint: int) -> tuple[float, float, float]:
     """Utilisation as (torque + drag · velocity - centre) · scale. The scale is 0 if there is no limit."""
     joint = constraint_joint(model, constraint)
-    if constraint < (len(model) - 1) * (2 if model[TOOL_ROW, RANGED] else 1):
-        return model[joint, VISCOUS], 0.0, 1 / model[joint, TORQUE_LIMIT]
-    low, high = model[joint, STALL_MIN], model[joint, STALL_MAX]
-    return (
-        model[joint, VISCOUS] + model[joint, BACK_EMF],
-        (low + high) / 2 if high < np.inf else 0.0,
-        2 / (high - low),
-    )
+    if constraint < (len(model) - 1) * (2 if model[layout.TOOL_ROW, layout.RANGED] else 1):
+        return model[joint, layout.VISCOUS], 0.0, 1 / model[joint, layout.TORQUE_LIMIT]
+    low, high = model[joint, layout.STALL_MIN], model[joint, layout.STALL_MAX]
+    centre = (low + high) / 2 if high < np.inf else 0.0
+    return model[joint, layout.VISCOUS] + model[joint, layout.BACK_EMF], centre, 2 / (high - low)
 
 
 @leaf
@@ -105,7 +91,7 @@ def coulomb_utilisation(model: Floats, workspace: DynamicsWorkspace, constraint:
     if constraint == workspace.utilisation.shape[1] - 1:
         return 0.0
     _drag, _centre, scale = _coefficients(model, constraint)
-    return float(model[constraint_joint(model, constraint), COULOMB] * scale)
+    return float(model[constraint_joint(model, constraint), layout.COULOMB] * scale)
 
 
 @leaf_kernel
@@ -120,9 +106,8 @@ def compute_utilisation(model: Floats2D, tool_speed: float, workspace: DynamicsW
         for i in range(count):
             workspace.utilisation[i, constraint] = (torque[i, joint] + drag * v[i, joint] - centre) * scale
     for i in range(count):
-        workspace.utilisation[i, -1] = (
-            _tool_speed(model, q[i], v[i], workspace.twists) / tool_speed if tool_speed < np.inf else 0.0
-        )
+        speed = _tool_speed(model, q[i], v[i], workspace.twists) if tool_speed < np.inf else 0.0
+        workspace.utilisation[i, -1] = speed / tool_speed
 
 
 @leaf
@@ -150,10 +135,9 @@ def peak_utilisation(model: Floats2D, tool_speed: float, durations: Floats1D, st
         compute_utilisation(model, tool_speed, workspace, first[-1])
         peaks, undecided, violated = np.zeros((len(durations), workspace.utilisation.shape[1])), False, False
         for piece in range(len(durations)):
+            begin, end = first[piece], first[piece + 1]
             for constraint in range(peaks.shape[1]):
-                seen, peaks[piece, constraint] = _piece_peak(
-                    model, workspace, first[piece], first[piece + 1], constraint
-                )
+                seen, peaks[piece, constraint] = _piece_peak(model, workspace, begin, end, constraint)
                 undecided |= peaks[piece, constraint] > 1
                 violated |= seen > 1
         if violated or not undecided or density == 4**REFINEMENTS:
@@ -250,17 +234,14 @@ def required_slowdown(
     """
     workspace, first = _sample_pieces(model, durations, states, 1)
     at_rest = new_dynamics_workspace(model, first[-1])
-    for i in range(first[-1]):
-        for joint in range(states.shape[2]):
-            at_rest.motion[0, i, joint] = workspace.motion[0, i, joint]
+    copy_into(at_rest.motion[0], workspace.motion[0])
     compute_utilisation(model, tool_speed, workspace, first[-1])
     compute_utilisation(model, tool_speed, at_rest, first[-1])
     worst, constraints = (0.0, 0, 0), workspace.utilisation.shape[1]
     for piece in range(len(durations)):
+        begin, end = first[piece], first[piece + 1]
         for constraint in range(constraints):
-            ratio = _dynamic_ratio(
-                model, workspace, at_rest.utilisation, first[piece], first[piece + 1], constraint
-            )
+            ratio = _dynamic_ratio(model, workspace, at_rest.utilisation, begin, end, constraint)
             factor = ratio if constraint == constraints - 1 else math.sqrt(ratio)
             if factor > worst[0]:
                 worst = (factor, piece, constraint)

@@ -15,12 +15,13 @@ from armpace.numerics.arrays import Floats
 # m or rad. It admits files that write 1.5708 for a right angle; least squares then refines the answers.
 MISALIGNMENT = 2e-5
 
-# Rows of the geometry table. With all joints at zero, these are the axes' directions in the base frame:
-AXIS_1, AXIS_2, AXIS_3, AXIS_4, AXIS_5, AXIS_6 = range(6)
-# These are points in that frame: one on each of the first four axes, and the one where the last two meet.
-BASE, SHOULDER, ELBOW, FOREARM_END, WRIST = range(6, 11)
-# And these are the wrist and the last two axes in the tool frame:
-TOOL_WRIST, TOOL_AXIS_5, TOOL_AXIS_6 = range(11, 14)
+# Rows of the geometry table. With all joints at zero, the first six are the axes' directions in the base
+# frame. Then come a point on axis 1, a point on axis 2, and the point where the last two axes meet:
+BASE, SHOULDER, WRIST = range(6, 9)
+# The steps from the shoulder to axis 3, on to axis 4, and on to the wrist, which is none in a PUMA-type arm:
+UPPER_ARM, FOREARM, WRIST_OFFSET = range(9, 12)
+# And the wrist and the last two axes in the tool frame:
+TOOL_WRIST, TOOL_AXIS_5, TOOL_AXIS_6 = range(12, 15)
 
 
 def six_revolute(model: Floats) -> bool:
@@ -29,7 +30,7 @@ def six_revolute(model: Floats) -> bool:
 
 
 def puma_geometry(model: Floats) -> Floats | None:
-    """The table that the closed form takes, shape (14, 3), or None if the arm is not of this type."""
+    """The table that the closed form takes, shape (15, 3), or None if the arm is not of this type."""
     return _geometry(model, spherical=True)
 
 
@@ -53,13 +54,12 @@ def _geometry(model: Floats, spherical: bool) -> Floats | None:
         return None
     if not all(off_axis(joint, axes[joint + 1]) for joint in (0, 3, 4)):
         return None
-    wrist = np.linalg.solve(
-        across[meeting].sum(axis=0), np.einsum("nij,nj->i", across[meeting], points[meeting])
-    )
+    offsets = np.einsum("nij,nj->i", across[meeting], points[meeting])
+    wrist = np.linalg.solve(across[meeting].sum(axis=0), offsets)
     if any(off_axis(joint, wrist - points[joint]) for joint in meeting):
         return None
-    end = wrist if spherical else points[3]
-    if not (off_axis(1, points[2] - points[1]) and off_axis(2, end - points[2])):  # a limb has no length
+    limbs = np.diff([points[1], points[2], wrist if spherical else points[3], wrist], axis=0)
+    if not (off_axis(1, limbs[0]) and off_axis(2, limbs[1])):  # a limb has no length
         return None
     in_tool = np.array([wrist - frames[6, :3, 3], axes[4], axes[5]]) @ frames[6, :3, :3]
-    return np.vstack((axes, points[:3], end, wrist, in_tool))
+    return np.vstack((axes, points[:2], wrist, limbs, in_tool))

@@ -13,23 +13,8 @@ import math
 
 import numpy as np
 
-from armpace.kinematics.arm_types import (
-    AXIS_1,
-    AXIS_2,
-    AXIS_3,
-    AXIS_4,
-    AXIS_5,
-    AXIS_6,
-    BASE,
-    ELBOW,
-    FOREARM_END,
-    SHOULDER,
-    TOOL_AXIS_5,
-    TOOL_AXIS_6,
-    TOOL_WRIST,
-    WRIST,
-)
-from armpace.kinematics.least_squares import HIGH, LOW, damped_least_squares
+from armpace.kinematics import arm_types as rows
+from armpace.kinematics.least_squares import HIGH, LOW, damped_least_squares, matrix_column
 from armpace.kinematics.model import PRISMATIC, Model
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.jit import copy_into, kernel, leaf
@@ -66,8 +51,8 @@ def solve_puma_branches(geometry: Floats2D, target: Floats2D, near: Floats1D, so
         q2, q3 = _solve_elbow(geometry, wrist, 1.0 if branch & 2 else -1.0, near)
         store(solutions, branch, 0, (q1, q2, q3))
         store(solutions, branch + 1, 0, (q1, q2, q3))
-        axis_5 = _undo_arm(geometry, (q1, q2, q3), _in_base(target, _row(geometry, TOOL_AXIS_5)))
-        axis_6 = _undo_arm(geometry, (q1, q2, q3), _in_base(target, _row(geometry, TOOL_AXIS_6)))
+        axis_5 = _undo_arm(geometry, (q1, q2, q3), _in_base(target, _row(geometry, rows.TOOL_AXIS_5)))
+        axis_6 = _undo_arm(geometry, (q1, q2, q3), _in_base(target, _row(geometry, rows.TOOL_AXIS_6)))
         for row in range(branch, branch + 2):
             q4, q5 = _solve_wrist(geometry, axis_6, 1.0 if row & 1 else -1.0, near[3], near[4])
             store(solutions, row, 3, (q4, q5, _solve_roll(geometry, axis_5, q4, q5, near)))
@@ -76,19 +61,19 @@ def solve_puma_branches(geometry: Floats2D, target: Floats2D, near: Floats1D, so
 @kernel
 def solve_ur_branches(geometry: Floats2D, target: Floats2D, near: Floats1D, solutions: Floats2D) -> None:
     """The same for a UR-type arm. A straight wrist takes the pitch closest to that of `near`."""
-    axis_1, axis_4 = _row(geometry, AXIS_1), _row(geometry, AXIS_4)
-    sign_2 = np.sign(dot(_row(geometry, AXIS_2), axis_4))
-    sign_3 = np.sign(dot(_row(geometry, AXIS_3), axis_4))
+    axis_1, axis_4 = _axis(geometry, 1), _axis(geometry, 4)
+    sign_2 = np.sign(dot(_axis(geometry, 2), axis_4))
+    sign_3 = np.sign(dot(_axis(geometry, 3), axis_4))
     near_pitch = sign_2 * near[1] + sign_3 * near[2] + near[3]
     for branch in range(0, BRANCHES, 2):
         q1, wrist = _solve_base(geometry, target, 1.0 if branch & 4 else -1.0, near)
-        axis_5 = _rotate_about(axis_1, -q1, _in_base(target, _row(geometry, TOOL_AXIS_5)))
-        axis_6 = _rotate_about(axis_1, -q1, _in_base(target, _row(geometry, TOOL_AXIS_6)))
+        axis_5 = _rotate_about(axis_1, -q1, _in_base(target, _row(geometry, rows.TOOL_AXIS_5)))
+        axis_6 = _rotate_about(axis_1, -q1, _in_base(target, _row(geometry, rows.TOOL_AXIS_6)))
         pitch, q5 = _solve_wrist(geometry, axis_6, 1.0 if branch & 2 else -1.0, near_pitch, near[4])
         if length(cross(axis_4, axis_6)) < NEARLY_STRAIGHT:
             pitch = _pitch_within_reach(geometry, wrist, pitch)
         q6 = _solve_roll(geometry, axis_5, pitch, q5, near)
-        forearm_end = subtract(wrist, _rotate_about(axis_4, pitch, _wrist_offset(geometry)))
+        forearm_end = subtract(wrist, _rotate_about(axis_4, pitch, _row(geometry, rows.WRIST_OFFSET)))
         for row in range(branch, branch + 2):
             q2, q3 = _solve_elbow(geometry, forearm_end, 1.0 if row & 1 else -1.0, near)
             store(solutions, row, 0, (q1, q2, q3))
@@ -98,28 +83,28 @@ def solve_ur_branches(geometry: Floats2D, target: Floats2D, near: Floats1D, solu
 @leaf
 def branch_signs(geometry: Floats, q: Floats) -> Vector:
     """For shoulder, elbow and wrist, a number whose sign tells the branch; it is 0 at a singularity."""
-    axis_2, axis_3, axis_5 = _row(geometry, AXIS_2), _row(geometry, AXIS_3), _row(geometry, AXIS_5)
-    upper_arm, forearm = _limbs(geometry)
-    offset = _rotate_about(_row(geometry, AXIS_4), q[3], _wrist_offset(geometry))
+    axis_2, axis_3, axis_5 = _axis(geometry, 2), _axis(geometry, 3), _axis(geometry, 5)
+    upper_arm, forearm = _row(geometry, rows.UPPER_ARM), _row(geometry, rows.FOREARM)
+    offset = _rotate_about(_axis(geometry, 4), q[3], _row(geometry, rows.WRIST_OFFSET))
     to_wrist = _rotate_about(axis_3, q[2], add(forearm, offset))
     forearm = _rotate_about(axis_3, q[2], forearm)
-    wrist = add(_row(geometry, SHOULDER), _rotate_about(axis_2, q[1], add(upper_arm, to_wrist)))
-    reach = subtract(wrist, _row(geometry, BASE))
+    wrist = add(_row(geometry, rows.SHOULDER), _rotate_about(axis_2, q[1], add(upper_arm, to_wrist)))
+    reach = subtract(wrist, _row(geometry, rows.BASE))
     return (
-        dot(cross(_row(geometry, AXIS_1), axis_2), reach) / (length(upper_arm) + length(forearm)),
+        dot(cross(_axis(geometry, 1), axis_2), reach) / (length(upper_arm) + length(forearm)),
         dot(cross(axis_3, forearm), upper_arm) / (length(upper_arm) * length(forearm)),
-        dot(cross(axis_5, _rotate_about(axis_5, q[4], _row(geometry, AXIS_6))), _row(geometry, AXIS_4)),
+        dot(cross(axis_5, _rotate_about(axis_5, q[4], _axis(geometry, 6))), _axis(geometry, 4)),
     )
 
 
 @leaf
 def _solve_base(geometry: Floats, target: Floats, side: float, near: Floats) -> tuple[float, Vector]:
     """Joint 1, and where the wrist must be once that joint is back at zero."""
-    axis_1, axis_2, base = _row(geometry, AXIS_1), _row(geometry, AXIS_2), _row(geometry, BASE)
-    wrist = add(_in_base(target, _row(geometry, TOOL_WRIST)), (target[0, 3], target[1, 3], target[2, 3]))
+    axis_1, axis_2, base = _axis(geometry, 1), _axis(geometry, 2), _row(geometry, rows.BASE)
+    wrist = add(_in_base(target, _row(geometry, rows.TOOL_WRIST)), matrix_column(target, 3))
     reach = subtract(wrist, base)
     # The parallel joints cannot move the wrist along their axes, so joint 1 alone must set that distance.
-    sideways = dot(axis_2, subtract(_row(geometry, WRIST), base))
+    sideways = dot(axis_2, subtract(_row(geometry, rows.WRIST), base))
     middle, spread = _angles_for_dot(axis_1, axis_2, reach, sideways, near[0])
     q1 = middle + side * spread
     return q1, add(base, _rotate_about(axis_1, -q1, reach))
@@ -128,9 +113,9 @@ def _solve_base(geometry: Floats, target: Floats, side: float, near: Floats) -> 
 @leaf
 def _solve_elbow(geometry: Floats, end: Vector, side: float, near: Floats) -> tuple[float, float]:
     """Joints 2 and 3 that put the end of the forearm at a point, with joint 1 at zero."""
-    axis_2, axis_3 = _row(geometry, AXIS_2), _row(geometry, AXIS_3)
-    upper_arm, forearm = _limbs(geometry)
-    span = subtract(end, _row(geometry, SHOULDER))
+    axis_2, axis_3 = _axis(geometry, 2), _axis(geometry, 3)
+    upper_arm, forearm = _row(geometry, rows.UPPER_ARM), _row(geometry, rows.FOREARM)
+    span = subtract(end, _row(geometry, rows.SHOULDER))
     product = (dot(span, span) - dot(upper_arm, upper_arm) - dot(forearm, forearm)) / 2  # law of cosines
     middle, spread = _angles_for_dot(axis_3, forearm, upper_arm, product, near[2])
     q3 = middle + side * spread
@@ -142,7 +127,7 @@ def _solve_wrist(
     geometry: Floats, goal_6: Vector, side: float, free_4: float, free_5: float
 ) -> tuple[float, float]:
     """The angles about axes 4 and 5 that carry axis 6 to its goal."""
-    axis_4, axis_5, axis_6 = _row(geometry, AXIS_4), _row(geometry, AXIS_5), _row(geometry, AXIS_6)
+    axis_4, axis_5, axis_6 = _axis(geometry, 4), _axis(geometry, 5), _axis(geometry, 6)
     middle, spread = _angles_for_dot(axis_5, axis_6, axis_4, dot(axis_4, goal_6), free_5)
     q5 = middle + side * spread
     return _angle_between(axis_4, _rotate_about(axis_5, q5, axis_6), goal_6, free_4), q5
@@ -151,10 +136,9 @@ def _solve_wrist(
 @leaf
 def _solve_roll(geometry: Floats, goal_5: Vector, q4: float, q5: float, near: Floats) -> float:
     """Joint 6, which after those rotations carries the last link's copy of axis 5 to its goal."""
-    axis_4, axis_5, axis_6 = _row(geometry, AXIS_4), _row(geometry, AXIS_5), _row(geometry, AXIS_6)
-    return _angle_between(
-        axis_6, axis_5, _rotate_about(axis_5, -q5, _rotate_about(axis_4, -q4, goal_5)), near[5]
-    )
+    axis_4, axis_5, axis_6 = _axis(geometry, 4), _axis(geometry, 5), _axis(geometry, 6)
+    goal = _rotate_about(axis_5, -q5, _rotate_about(axis_4, -q4, goal_5))
+    return _angle_between(axis_6, axis_5, goal, near[5])
 
 
 @leaf
@@ -163,10 +147,11 @@ def _pitch_within_reach(geometry: Floats, wrist: Vector, pitch: float) -> float:
 
     With its wrist straight a UR-type arm has four parallel axes, and any such pitch gives the same pose.
     """
-    axis, (upper_arm, forearm) = _row(geometry, AXIS_4), _limbs(geometry)
-    upper, lower = length(cross(axis, upper_arm)), length(cross(axis, forearm))
-    span = cross(axis, subtract(wrist, _row(geometry, SHOULDER)))
-    offset = cross(axis, _wrist_offset(geometry))
+    axis = _axis(geometry, 4)
+    upper = length(cross(axis, _row(geometry, rows.UPPER_ARM)))
+    lower = length(cross(axis, _row(geometry, rows.FOREARM)))
+    span = cross(axis, subtract(wrist, _row(geometry, rows.SHOULDER)))
+    offset = cross(axis, _row(geometry, rows.WRIST_OFFSET))
     needed = length(subtract(span, _rotate_about(axis, pitch, offset)))
     possible = max(abs(upper - lower), min(upper + lower, needed))
     if possible == needed:
@@ -182,23 +167,16 @@ def _row(geometry: Floats, row: int) -> Vector:
 
 
 @leaf
-def _limbs(geometry: Floats) -> tuple[Vector, Vector]:
-    """The upper arm, from the shoulder to the elbow, and the forearm."""
-    elbow = _row(geometry, ELBOW)
-    return subtract(elbow, _row(geometry, SHOULDER)), subtract(_row(geometry, FOREARM_END), elbow)
-
-
-@leaf
-def _wrist_offset(geometry: Floats) -> Vector:
-    """From the end of the forearm to the wrist; zero in a PUMA-type arm."""
-    return subtract(_row(geometry, WRIST), _row(geometry, FOREARM_END))
+def _axis(geometry: Floats, joint: int) -> Vector:
+    """The direction of a joint's axis. Joints count from 1 here, as in the text."""
+    return load(geometry, joint - 1, 0)
 
 
 @leaf
 def _undo_arm(geometry: Floats, arm: Vector, u: Vector) -> Vector:
     """Where a direction fixed in the forearm points once joints 1 to 3 are back at zero."""
     for joint in range(3):
-        u = _rotate_about(_row(geometry, AXIS_1 + joint), -arm[joint], u)
+        u = _rotate_about(_axis(geometry, joint + 1), -arm[joint], u)
     return u
 
 

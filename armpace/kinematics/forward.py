@@ -3,33 +3,24 @@
 import math
 
 from armpace.kinematics.model import OFFSET, PRISMATIC, ROTATION, Model
+from armpace.numerics import vectors
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.jit import kernel, leaf
-from armpace.numerics.vectors import (
-    IDENTITY,
-    ZERO,
-    Rotation,
-    Vector,
-    add,
-    compose,
-    cross,
-    load,
-    load_rotation,
-    rotate,
-    scale,
-    store,
-    subtract,
-)
+from armpace.numerics.vectors import Rotation, Vector, add, cross, load, rotate, scale, store, subtract
 
 LINEAR, ANGULAR = 0, 3  # where the tool's velocity and its angular velocity begin in a twist
 
 
 @leaf
+def home_frame(model: Floats, row: int) -> tuple[Rotation, Vector]:
+    """Axes and origin of a link, or of the tool, in the frame of the link before it with joints at zero."""
+    return vectors.load_rotation(model, row, ROTATION), load(model, row, OFFSET)
+
+
+@leaf
 def link_frame(model: Floats, joint: int, q: float) -> tuple[Rotation, Vector]:
-    """Axes and origin of a link in the frame of the link before it, with its joint at position q."""
-    return move_frame(
-        load_rotation(model, joint, ROTATION), load(model, joint, OFFSET), screw(model, joint, q)
-    )
+    """A link's `home_frame`, with its joint moved to position q."""
+    return move_frame(home_frame(model, joint), screw(model, joint, q))
 
 
 @leaf
@@ -39,9 +30,9 @@ def screw(model: Floats, joint: int, q: float) -> Vector:
 
 
 @leaf
-def move_frame(axes: Rotation, origin: Vector, motion: Vector) -> tuple[Rotation, Vector]:
+def move_frame(frame: tuple[Rotation, Vector], motion: Vector) -> tuple[Rotation, Vector]:
     """A frame after a `screw` about its own z axis."""
-    (x, y, z), (cos, sin, translation) = axes, motion
+    ((x, y, z), origin), (cos, sin, translation) = frame, motion
     rotated = add(scale(cos, x), scale(sin, y)), subtract(scale(cos, y), scale(sin, x)), z
     return rotated, add(origin, scale(translation, z))
 
@@ -54,10 +45,10 @@ def place_tool(model: Floats, q: Floats, twists: Floats) -> tuple[Rotation, Vect
     frame's axes. That is the transposed Jacobian.
     """
     joints = len(model) - 1
-    rotation, position = IDENTITY, ZERO
+    rotation, position = vectors.IDENTITY, vectors.ZERO
     for joint in range(joints):
         axes, origin = link_frame(model, joint, q[joint])
-        rotation, position = compose(rotation, axes), add(position, rotate(rotation, origin))
+        rotation, position = vectors.compose(rotation, axes), add(position, rotate(rotation, origin))
         store(twists, joint, LINEAR, position)  # kept here until the tool's position is known
         store(twists, joint, ANGULAR, rotation[2])
     position = add(position, rotate(rotation, load(model, joints, OFFSET)))
@@ -65,10 +56,10 @@ def place_tool(model: Floats, q: Floats, twists: Floats) -> tuple[Rotation, Vect
         axis = load(twists, joint, ANGULAR)
         if model[joint, PRISMATIC]:
             store(twists, joint, LINEAR, axis)
-            store(twists, joint, ANGULAR, ZERO)
+            store(twists, joint, ANGULAR, vectors.ZERO)
         else:
             store(twists, joint, LINEAR, cross(axis, subtract(position, load(twists, joint, LINEAR))))
-    return compose(rotation, load_rotation(model, joints, ROTATION)), position
+    return vectors.compose(rotation, vectors.load_rotation(model, joints, ROTATION)), position
 
 
 @kernel

@@ -16,29 +16,12 @@ import numpy as np
 
 from armpace.core.arguments import as_number
 from armpace.errors import InputError, UnreachableError
+from armpace.kinematics import branches, least_squares
 from armpace.kinematics.arm_types import puma_geometry, ur_geometry
-from armpace.kinematics.branches import (
-    BRANCHES,
-    NEAR,
-    ON_SINGULARITY,
-    choose_branch,
-    fill_box,
-    refine,
-    same_branch,
-    solve_puma_branches,
-    solve_ur_branches,
-    unwrap,
-)
+from armpace.kinematics.branches import NEAR, choose_branch, refine, solve_puma_branches, solve_ur_branches
 from armpace.kinematics.elimination import PERTURBATIONS, Elimination, has_branches
 from armpace.kinematics.forward import forward_kinematics
-from armpace.kinematics.least_squares import (
-    HIGH,
-    LOW,
-    MIN_CHECK_STEP,
-    SINGULARITY_MARGIN,
-    damped_least_squares,
-    nonsingular_fraction,
-)
+from armpace.kinematics.least_squares import MIN_CHECK_STEP, SINGULARITY_MARGIN, nonsingular_fraction
 from armpace.kinematics.model import prismatic_joints
 from armpace.kinematics.pose import Pose
 from armpace.limits import Limits
@@ -117,7 +100,7 @@ class InverseKinematics:
     def _warm_up(self) -> None:
         """Only some poses need these. Loading them now keeps that pause out of a live run."""
         q = np.zeros(self._ranges.shape[1])
-        unwrap(self._model, _box(self._ranges, q, NEAR), q, q)
+        branches.unwrap(self._model, _box(self._ranges, q, NEAR), q, q)
         if self._has_branches:
             goal = _goal(Pose(np.zeros(3)), 1.0, 1.0)
             self._refine(goal, q, self._branches(goal, q))
@@ -143,7 +126,7 @@ class InverseKinematics:
         """The closed form's unchecked solutions, one a row; none if the arm has no closed form."""
         if self._geometry is None:
             return np.empty((0, len(near)))
-        solutions = np.empty((BRANCHES, len(near)))
+        solutions = np.empty((branches.BRANCHES, len(near)))
         self._solve_branches(self._geometry, goal.matrix, near, solutions)
         return solutions
 
@@ -193,7 +176,7 @@ class InverseKinematics:
     def _same_branch(self, start: Floats, end: Floats) -> bool:
         """Whether two positions are certainly on one branch."""
         if self._geometry is not None:
-            return same_branch(self._geometry, start, end, ON_SINGULARITY)
+            return branches.same_branch(self._geometry, start, end, branches.ON_SINGULARITY)
         # No sign tells the branches of other arms apart, but a line that meets no singularity keeps to one.
         return nonsingular_fraction(self._model, start, end, True, MIN_CHECK_STEP) == 1
 
@@ -202,7 +185,7 @@ class InverseKinematics:
         if not (self._has_branches and goal.angle_weight) or np.abs(end - start).max() <= NEAR:
             return False
         if self._geometry is not None:
-            return not same_branch(self._geometry, start, end, AMBIGUOUS_SIDE)
+            return not branches.same_branch(self._geometry, start, end, AMBIGUOUS_SIDE)
         jacobians = np.empty((2, 6, 6))
         for q, twists in zip((start, end), jacobians, strict=True):
             forward_kinematics(self._model, q, np.empty((4, 4)), twists)
@@ -211,8 +194,9 @@ class InverseKinematics:
 
     def _near_attempts(self, goal: Goal, box: Floats) -> Iterator[Attempt]:
         """Solves that keep every joint near, and may pass through singularities."""
-        for fractions in self._draws[:NEAR_RESTARTS, 0]:
-            yield self._attempt(goal, box[LOW] + fractions * (box[HIGH] - box[LOW]), box)
+        low, high = box
+        for start in low + self._draws[:NEAR_RESTARTS, 0] * (high - low):
+            yield self._attempt(goal, start, box)
 
     def _far_attempts(self, goal: Goal, near: Floats, any_branch: bool) -> Iterator[Attempt]:
         """Solves from the present position, then from starts ever further off that the arm can get to."""
@@ -221,7 +205,7 @@ class InverseKinematics:
         restarts = NEAR_RESTARTS if self._puma is not None and oriented else FAR_RESTARTS
         for restart in range(restarts):
             attempt = self._attempt(goal, start.copy(), self._unwrapped_ranges, keep_branch=not any_branch)
-            unwrap(self._model, self._ranges, near, attempt.q)
+            branches.unwrap(self._model, self._ranges, near, attempt.q)
             # A start that has crept up to a singularity can slip through it.
             if any_branch or attempt.residual > goal.tolerance or not self._flipped(goal, near, attempt.q):
                 yield attempt
@@ -234,7 +218,7 @@ class InverseKinematics:
                 start += (clear if clear == 1 else clear / 2) * (elsewhere - start)
 
     def _attempt(self, goal: Goal, q: Floats, bounds: Floats, keep_branch: bool = False) -> Attempt:
-        distance, angle = damped_least_squares(
+        distance, angle = least_squares.damped_least_squares(
             self._model, goal.matrix, goal.tolerance, goal.angle_weight, bounds, keep_branch, q
         )
         return Attempt(q, distance, angle, max(distance, goal.angle_weight * angle))
@@ -251,5 +235,5 @@ def _goal(pose: Pose, tolerance: float, angle_tolerance: float) -> Goal:
 def _box(ranges: Floats, centre: Floats, radius: float) -> Floats:
     """The part of each range, shape (2, joints), within a radius of the centre, which is moved into them."""
     box = np.empty(ranges.shape)
-    fill_box(ranges, centre, radius, box)
+    branches.fill_box(ranges, centre, radius, box)
     return box

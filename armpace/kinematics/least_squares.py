@@ -16,7 +16,7 @@ from armpace.kinematics.forward import ANGULAR, LINEAR, place_tool
 from armpace.kinematics.model import Model
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.factorisations import eliminate, substitute
-from armpace.numerics.jit import kernel, leaf
+from armpace.numerics.jit import copy_into, kernel, leaf
 from armpace.numerics.vectors import Rotation, Vector, add, cross, dot, length, load, scale, subtract
 
 LOW, HIGH = 0, 1  # rows of the bounds on joint positions, shape (2, joints)
@@ -86,8 +86,7 @@ def damped_least_squares(
             continue
         error, residual, damping = trial_error, _residual(trial_error, angle_weight), damping / 3
         twists, trial_twists = trial_twists, twists
-        for joint in range(joints):
-            q[joint] = trial[joint]
+        copy_into(q, trial)
         if decrease < STALLED * residual:
             break
     return length(error.linear), length(error.angular) if angle_weight else 0.0
@@ -96,12 +95,12 @@ def damped_least_squares(
 @leaf
 def _pose_error(model: Floats, q: Floats, target: Floats, twists: Floats) -> Twist:
     rotation, position = place_tool(model, q, twists)
-    goal = _column(target, 0), _column(target, 1), _column(target, 2)
-    return Twist(subtract(_column(target, 3), position), _rotation_between(rotation, goal))
+    goal = matrix_column(target, 0), matrix_column(target, 1), matrix_column(target, 2)
+    return Twist(subtract(matrix_column(target, 3), position), _rotation_between(rotation, goal))
 
 
 @leaf
-def _column(matrix: Floats, column: int) -> Vector:
+def matrix_column(matrix: Floats, column: int) -> Vector:
     return matrix[0, column], matrix[1, column], matrix[2, column]
 
 
@@ -205,9 +204,8 @@ def nonsingular_fraction(
             q[joint] = start[joint] + further * (end[joint] - start[joint])
         place_tool(model, q, ahead)
         pivot_ahead = _least_pivot(ahead, ahead, angle_weight, system)
-        if pivot < SINGULAR or (
-            pivot_ahead >= SINGULAR and _least_pivot(twists, ahead, angle_weight, system) > 0
-        ):
+        same_side = pivot_ahead >= SINGULAR and _least_pivot(twists, ahead, angle_weight, system) > 0
+        if pivot < SINGULAR or same_side:
             twists, ahead = ahead, twists
             fraction, step, pivot = further, min(MAX_CHECK_STEP, 1.5 * step), pivot_ahead
         elif step > (MIN_CHECK_STEP if pivot_ahead > pivot else margin):

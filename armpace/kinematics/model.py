@@ -83,9 +83,8 @@ def with_payload(model: Floats, payload: Body, lightest: Body | None = None) -> 
     """A read-only copy of a model with another payload or range of payloads, given in the tool frame."""
     loaded, bare, tool = model.copy(), model[TOOL_ROW, _BODY], _row_frame(model[TOOL_ROW])
     loaded[LAST_LINK, _BODY] = heavy = bare + inertial_parameters(payload, tool)
-    loaded[LAST_LINK, _LIGHTEST_BODY] = (
-        heavy if lightest is None else bare + inertial_parameters(lightest, tool)
-    )
+    light = heavy if lightest is None else bare + inertial_parameters(lightest, tool)
+    loaded[LAST_LINK, _LIGHTEST_BODY] = light
     loaded[TOOL_ROW, RANGED] = lightest is not None
     loaded.flags.writeable = False
     return loaded

@@ -54,11 +54,10 @@ class Pose:
         given = as_shape(matrix, (4, 4), "the pose matrix")
         if np.abs(given[3] - (0, 0, 0, 1)).max() > 1e-6:
             raise InputError(f"the pose matrix must end in the row 0 0 0 1; got {given[3].tolist()}")
-        left, stretches, right = np.linalg.svd(given[:3, :3])
-        if np.abs(stretches - 1).max() > ROUNDING or np.linalg.det(given[:3, :3]) < 0:
-            raise InputError(
-                f"the pose matrix stretches or mirrors; its rotation is {given[:3, :3].tolist()}"
-            )
+        rotation = given[:3, :3]
+        left, stretches, right = np.linalg.svd(rotation)
+        if np.abs(stretches - 1).max() > ROUNDING or np.linalg.det(rotation) < 0:
+            raise InputError(f"the pose matrix stretches or mirrors; its rotation is {rotation.tolist()}")
         return cls._trusted(frame(given[:3, 3], left @ right))
 
     @classmethod

@@ -1,4 +1,4 @@
-"""`armpace.route`: what `planner.routing` may not do itself, which is files, the clock and the cluster."""
+"""`armpace.route`: its arguments, and what `planner.routing` may not touch: files, the clock, the cluster."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
-from armpace.core.arguments import as_number, as_whole
+from armpace.core.arguments import as_flag, as_number, as_whole
 from armpace.errors import ArmpaceError, RouteError
 from armpace.io.scene import Source, load_scene
 from armpace.kinematics.pose import Pose
 from armpace.planner.routing.free_space import FreeSpace
-from armpace.planner.routing.query import RouteQuery, parse_query, require_robot
+from armpace.planner.routing.query import RouteQuery, checked_ends, parse_tilt, require_robot
 from armpace.planner.routing.route import Route, find_route, warm_up
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import parse_position
+from armpace.planner.topp.specification import parse_spec
 from armpace.robot import Robot
 
 MAX_TRIES = 10_000  # each takes about a second, and every route is held until the last is found
@@ -68,20 +71,13 @@ def route(
     require_robot(robot)
     seed, tries = as_whole(seed, "seed", 0), as_whole(tries, "tries", 1, MAX_TRIES)
     timeout = as_number(timeout, "timeout")
-    query, free = parse_query(
-        start,
-        goal,
-        robot,
-        load_scene(scene, robot),
-        max_tilt=max_tilt,
-        upright=upright,
-        max_tool_speed=max_tool_speed,
-        shortest_turn=shortest_turn,
-        optimise=optimise,
-        energy=energy,
-        effort=effort,
-        trees=trees,
-    )
+    shapes, trees = load_scene(scene, robot), as_whole(trees, "trees", 1, 2)
+    spec = parse_spec(MotionSpec.of(robot, None, max_tool_speed, shortest_turn), energy=energy, effort=effort)
+    first = parse_position(start, robot.limits, "the start")
+    tilt = parse_tilt(max_tilt, upright, robot, first)
+    free = FreeSpace(robot, shapes, tilt)
+    ends = checked_ends(first, goal, free, spec.motion)
+    query = RouteQuery(ends, robot, shapes, tilt, spec, trees, as_flag(optimise, "optimise"))
     # Coal's objects cannot be sent to a worker, which makes its own.
     one_try = partial(_try, query, free if cluster is None else None, timeout)
     results = map_items(one_try, range(seed, seed + tries), cluster)

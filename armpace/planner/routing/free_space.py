@@ -54,10 +54,8 @@ class BoundedCurve(NamedTuple):
         _, v, a, j = trajectory.states.transpose(1, 0, 2)
         h = trajectory.durations[:, None]
         fastest = np.abs([v, v + a * h / 2, v + h * (a + h * j / 2)]).max(axis=0)  # velocity's Bézier points
-        steps = fastest * np.diff(trajectory.breakpoints)[:, None]
-        return cls(
-            lambda times: trajectory.sample(times).position, trajectory.breakpoints, _cumulative(steps)
-        )
+        travel = _cumulative(fastest * np.diff(trajectory.breakpoints)[:, None])
+        return cls(lambda times: trajectory.sample(times).position, trajectory.breakpoints, travel)
 
     def travel(self, centres: Floats, half: float) -> Floats:
         """How far each joint may be from its position at each centre, within `half` of it either way."""
@@ -97,6 +95,15 @@ class _Intervals(NamedTuple):
         centres = self.centres[used, None] + half * np.arange(1 - parts, parts, 2)
         rows = rows[:, None] * parts + np.arange(parts)
         return _Intervals(centres.ravel(), half, rows.ravel(), self.which.repeat(parts))
+
+    def refined(self, doubtful: Flags) -> _Intervals:
+        """The parts of those whose gaps are still in doubt."""
+        return self._replace(rows=self.rows[doubtful], which=self.which[doubtful]).cut(CUTS)
+
+    def centres_and_losses(self, curve: BoundedCurve, lipschitz: Floats) -> tuple[Floats, Floats]:
+        """The position in the middle of each interval, and the most that each gap loses away from there."""
+        travel = curve.travel(self.centres, self.half)
+        return curve.at(self.centres), np.vecdot(lipschitz[self.which], travel[self.rows])
 
 
 class FreeSpace:
@@ -157,12 +164,12 @@ class FreeSpace:
         """Whether half of the margins is proved all along a curve. It is, if the curve keeps them whole."""
         lipschitz, intervals = self.lipschitz_bounds(curve.extent()), self._whole(curve)
         while len(intervals.rows):
-            positions, loss = _centres_and_losses(curve, intervals, lipschitz)
+            positions, loss = intervals.centres_and_losses(curve, lipschitz)
             least = margins[intervals.which]
             gaps = self.gaps(positions, intervals.rows, intervals.which, loss + least, least)
             if (gaps < least).any():
                 return False
-            intervals = _unproved(intervals, gaps < loss + least / 2)
+            intervals = intervals.refined(gaps < loss + least / 2)
         return True
 
     def clearance(self, curve: BoundedCurve, margins: Floats) -> float:
@@ -170,13 +177,13 @@ class FreeSpace:
         lipschitz, intervals = self.lipschitz_bounds(curve.extent() + MAX_CLEARANCE), self._whole(curve)
         norms, least = np.linalg.norm(lipschitz, axis=1), MAX_CLEARANCE / CLEARANCE_ACCURACY
         while len(intervals.rows):
-            positions, loss = _centres_and_losses(curve, intervals, lipschitz)
+            positions, loss = intervals.centres_and_losses(curve, lipschitz)
             slopes, proved = norms[intervals.which], CLEARANCE_ACCURACY * margins[intervals.which] / 2
             gaps = self.gaps(positions, intervals.rows, intervals.which, loss + least * slopes, proved)
             least = float(np.min(gaps[slopes > 0] / slopes[slopes > 0], initial=least))
             if least <= 0:
                 return 0.0
-            intervals = _unproved(intervals, gaps < loss + CLEARANCE_ACCURACY * least * slopes)
+            intervals = intervals.refined(gaps < loss + CLEARANCE_ACCURACY * least * slopes)
         return CLEARANCE_ACCURACY * least
 
     def _whole(self, curve: BoundedCurve) -> _Intervals:
@@ -196,16 +203,3 @@ class FreeSpace:
         gaps, pair = self.tilt.limit - self.tilt.angles(motions)[rows], which < self._pairs
         gaps[pair] = of_pairs(motions, rows[pair], which[pair], *(need[pair] for need in needs))
         return gaps
-
-
-def _centres_and_losses(
-    curve: BoundedCurve, intervals: _Intervals, lipschitz: Floats
-) -> tuple[Floats, Floats]:
-    """The position in the middle of each interval, and the most that each gap loses away from there."""
-    travel = curve.travel(intervals.centres, intervals.half)
-    return curve.at(intervals.centres), np.vecdot(lipschitz[intervals.which], travel[intervals.rows])
-
-
-def _unproved(intervals: _Intervals, doubtful: Flags) -> _Intervals:
-    """The parts of the intervals whose gaps are still in doubt."""
-    return intervals._replace(rows=intervals.rows[doubtful], which=intervals.which[doubtful]).cut(CUTS)

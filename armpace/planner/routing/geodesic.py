@@ -15,11 +15,12 @@ from scipy.optimize import minimize
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.query import require_robot
-from armpace.planner.routing.splines import basis, greville, quadrature, through
+from armpace.planner.routing.splines import DEGREE, basis, gauss, greville, through
 from armpace.planner.targets import parse_position
 from armpace.robot import Robot
 
 POINTS = 19  # control points, with which a UR5's path is within 1e-3 rad of where it would coast
+PLACES, WEIGHTS = gauss(np.linspace(0, 1, POINTS - DEGREE + 1))  # for integrals along the spline
 ITERATIONS = 500
 TOLERANCE = 1e-12  # fraction of the straight line's energy that an iteration must save
 
@@ -42,15 +43,12 @@ def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:
         InputError: An end is out of range, or the robot has no masses or a joint that moves none.
     """
     require_robot(robot)
-    first, last = (
-        parse_position(start, robot.limits, "the start"),
-        parse_position(goal, robot.limits, "the goal"),
-    )
+    first = parse_position(start, robot.limits, "the start")
+    last = parse_position(goal, robot.limits, "the goal")
     line = first + greville(POINTS)[:, None] * (last - first)
     line[-1] = last
-    places, weights = quadrature(POINTS)
-    values, slopes = basis(POINTS, places), basis(POINTS, places, 1)
-    whiten = _whitening(robot, values @ line, slopes[:, 1:-1], weights)
+    values, slopes = basis(POINTS, PLACES), basis(POINTS, PLACES, 1)
+    whiten = _whitening(robot, values @ line, slopes[:, 1:-1])
     if (first == last).all():
         return BSpline([0, 0, 1, 1], np.array([first, last]), 1)  # a cubic would move by its rounding
     straight = inertia_length(through(line), robot)
@@ -62,29 +60,22 @@ def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:
 
     def energy(unknowns: Floats) -> tuple[float, Floats]:
         spline = through(points(unknowns))
-        q, tangent = spline(places), spline(places, 1)
+        q, tangent = spline(PLACES), spline(PLACES, 1)
         momentum = np.vecdot(robot.mass_matrix(q), tangent[:, None])
-        gradient = -2 * (values.T[1:-1] * weights) @ _inertial_torque(robot, q, tangent, spline(places, 2))
-        total = float(weights @ np.vecdot(tangent, momentum))
+        gradient = -2 * (values.T[1:-1] * WEIGHTS) @ _inertial_torque(robot, q, tangent, spline(PLACES, 2))
+        total = float(WEIGHTS @ np.vecdot(tangent, momentum))
         return total / straight**2, gradient.ravel() @ whiten / straight
 
-    result = minimize(
-        energy,
-        np.zeros(len(whiten)),
-        jac=True,
-        method="L-BFGS-B",
-        tol=TOLERANCE,
-        options={"maxiter": ITERATIONS},
-    )
+    x0 = np.zeros(len(whiten))
+    result = minimize(energy, x0, jac=True, method="L-BFGS-B", tol=TOLERANCE, options={"maxiter": ITERATIONS})
     return through(points(result.x))
 
 
 def inertia_length(path: BSpline, robot: Robot) -> float:
     """∫ √(q'ᵀ J q') dλ along a path from `geodesic`, √kg·m."""
-    places, weights = quadrature(POINTS)
-    tangent = path(places, 1)
-    squares = np.einsum("si,sij,sj->s", tangent, robot.mass_matrix(path(places)), tangent)
-    return float(weights @ np.sqrt(squares))
+    tangent = path(PLACES, 1)
+    squares = np.einsum("si,sij,sj->s", tangent, robot.mass_matrix(path(PLACES)), tangent)
+    return float(WEIGHTS @ np.sqrt(squares))
 
 
 def _inertial_torque(robot: Robot, q: Floats, v: Floats, a: Floats) -> Floats:
@@ -92,10 +83,10 @@ def _inertial_torque(robot: Robot, q: Floats, v: Floats, a: Floats) -> Floats:
     return (robot.torque(q, v, a) + robot.torque(q, -v, a)) / 2 - robot.torque(q)
 
 
-def _whitening(robot: Robot, positions: Floats, slopes: Floats, weights: Floats) -> Floats:
+def _whitening(robot: Robot, positions: Floats, slopes: Floats) -> Floats:
     """Unknowns in which the energy is nearly round, though a wrist has 1e-4 of a shoulder's inertia."""
     inertia = robot.mass_matrix(positions)
-    curvature = np.einsum("s,sa,sb,sij->aibj", 2 * weights, slopes, slopes, inertia, optimize=True)
+    curvature = np.einsum("s,sa,sb,sij->aibj", 2 * WEIGHTS, slopes, slopes, inertia, optimize=True)
     size = slopes.shape[1] * robot.limits.joints
     try:
         factor = np.linalg.cholesky(curvature.reshape(size, size), upper=True)

@@ -56,15 +56,8 @@ def cheapest_motion(path: object, spec: ToppSpec, blend: float | None = None) ->
     Raises:
         LimitError: There is none.
     """
-    robot, tool_speed = spec.motion.require_robot("a route"), spec.motion.tool_speed
-    trajectory = retime(
-        path,
-        robot,
-        blend=blend,
-        max_tool_speed=tool_speed if tool_speed < np.inf else None,
-        energy=spec.energy,
-        effort=spec.effort,
-    )
+    robot, cap = spec.motion.require_robot("a route"), spec.motion.tool_speed  # an infinite cap is none
+    trajectory = retime(path, robot, blend=blend, max_tool_speed=cap, energy=spec.energy, effort=spec.effort)
     if not (spec.energy or spec.effort):
         return CostedMotion(trajectory.duration, trajectory)
     times, weights = gauss(trajectory.breakpoints)
@@ -87,9 +80,7 @@ class _CostEstimator:
         without_jerk = Limits(limits.velocity, limits.acceleration, torque=limits.torque)
         self._spec = replace(spec, motion=replace(spec.motion, limits=without_jerk))
         self._solve = solver_for(None, self._spec)
-        self._coulomb_cost = (
-            spec.energy * joint_drives(spec.motion.require_robot("a route").model).coulomb_friction
-        )
+        self._coulomb_cost = spec.energy * joint_drives(spec.models[-1]).coulomb_friction
         spans = count - DEGREE
         edges = np.linspace(0, 1, spans * math.ceil(ESTIMATE_CELLS / spans) + 1)
         places = np.column_stack((edges[:-1], (edges[:-1] + edges[1:]) / 2, edges[1:]))
@@ -104,9 +95,7 @@ class _CostEstimator:
         displacement = position[:, END] - position[:, START]
         grid = Grid(np.tile(self._widths, count), position, tangent, curvature, displacement, _NO_SPANS)
         whole = build_problem(grid, self._spec)
-        costs = [
-            self._cost(_subproblem(whole, slice(at, at + cells))) for at in range(0, count * cells, cells)
-        ]
+        costs = [self._cost(_subproblem(whole, slice(i * cells, (i + 1) * cells))) for i in range(count)]
         total: Floats = costs + (np.abs(displacement) @ self._coulomb_cost).reshape(count, cells).sum(axis=1)
         return total
 

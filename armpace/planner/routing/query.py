@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.collision.linkage import Tilt, vertical
-from armpace.core.arguments import as_flag, as_number, as_whole
+from armpace.core.arguments import as_number
 from armpace.errors import InputError, UnreachableError
 from armpace.kinematics.pose import Pose, as_shape
 from armpace.kinematics.shapes import Scene
@@ -19,7 +19,7 @@ from armpace.planner.routing.free_space import FreeSpace
 from armpace.planner.routing.rrt import sampling_bounds
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_position, parse_waypoint
-from armpace.planner.topp.specification import ToppSpec, parse_spec
+from armpace.planner.topp.specification import ToppSpec
 from armpace.robot import Robot
 from armpace.waypoint import Waypoint
 
@@ -38,32 +38,6 @@ class RouteQuery(NamedTuple):
     optimise: bool
 
 
-def parse_query(
-    start: ArrayLike,
-    goal: ArrayLike | Pose,
-    robot: Robot,
-    scene: Scene,
-    *,
-    max_tilt: float | None,
-    upright: ArrayLike | None,
-    max_tool_speed: float | None,
-    shortest_turn: bool,
-    optimise: bool,
-    energy: float,
-    effort: float,
-    trees: int,
-) -> tuple[RouteQuery, FreeSpace]:
-    """The query from the arguments of `route`, and the free space in which its ends were checked."""
-    trees = as_whole(trees, "trees", 1, 2)
-    spec = parse_spec(MotionSpec.of(robot, None, max_tool_speed, shortest_turn), energy=energy, effort=effort)
-    first = parse_position(start, robot.limits, "the start")
-    tilt = _parse_tilt(max_tilt, upright, robot, first)
-    free = FreeSpace(robot, scene, tilt)
-    _require_end(first, free, "the start")
-    ends = np.array([first, _parse_goal(goal, first, free, spec.motion)])
-    return RouteQuery(ends, robot, scene, tilt, spec, trees, as_flag(optimise, "optimise")), free
-
-
 def require_robot(robot: object) -> None:
     """Refuse anything else, bare limits included."""
     if not isinstance(robot, Robot):
@@ -77,17 +51,20 @@ def _require_end(position: Floats, free: FreeSpace, what: str) -> None:
     parse_waypoint(position, None, MotionSpec.of(free.robot), what)
 
 
-def _parse_goal(given: Any, start: Floats, free: FreeSpace, spec: MotionSpec) -> Floats:
-    """A `Waypoint` is refused as not being a position, since a route would ignore what it asks."""
+def checked_ends(start: Floats, given: Any, free: FreeSpace, spec: MotionSpec) -> Floats:
+    """The start, and the goal that is given, as joint positions; refused unless both are free."""
+    _require_end(start, free, "the start")
+    # A `Waypoint` is refused as not being a position, since a route would ignore what it asks.
     if isinstance(given, Waypoint) or (pose := pose_in(given, "the goal")) is None:
         goal = spec.turned(parse_position(given, free.robot.limits, "the goal"), start, "the goal")
     else:
         goal = free_solution(pose, start, free)
     _require_end(goal, free, "the goal")
-    return goal
+    return np.array([start, goal])
 
 
-def _parse_tilt(limit: float | None, upright: ArrayLike | None, robot: Robot, start: Floats) -> Tilt | None:
+def parse_tilt(limit: float | None, upright: ArrayLike | None, robot: Robot, start: Floats) -> Tilt | None:
+    """The limit on tilt, if there is one, from the arguments of `route`."""
     if limit is None:
         if upright is not None:
             raise InputError("upright says what max_tilt applies to, so give that too")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
@@ -15,7 +15,7 @@ from armpace.planner.routing.free_space import BoundedCurve, FreeSpace
 from armpace.planner.routing.geodesic import geodesic
 from armpace.planner.routing.optimisation import CostedMotion, cheapest_motion, optimise
 from armpace.planner.routing.query import RouteQuery
-from armpace.planner.routing.rrt import SearchSpace, rrt, rrt_connect, shorten
+from armpace.planner.routing.rrt import Expired, SearchSpace, rrt, rrt_connect, shorten
 from armpace.planner.topp.specification import ToppSpec
 from armpace.trajectory import Trajectory
 
@@ -58,9 +58,9 @@ def warm_up(query: RouteQuery) -> None:
         robot.torque(query.ends), robot.torque_bounds(0.0), robot.mass_matrix(query.ends)
 
 
-def find_route(query: RouteQuery, free: FreeSpace, seed: int, expired: Callable[[], bool]) -> Route | None:
+def find_route(query: RouteQuery, free: FreeSpace, seed: int, expired: Expired) -> Route | None:
     """A route, unless time runs out first. Once there is one, running out only ends its improvement."""
-    for search, found in _polylines(query, free, np.random.default_rng(seed), expired):
+    for search, found in _polylines(query, free, seed, expired):
         waypoints = shorten(found, search)
         if (best := _first_motion(waypoints, search, query.spec)) is None:
             continue
@@ -75,14 +75,14 @@ def find_route(query: RouteQuery, free: FreeSpace, seed: int, expired: Callable[
 
 
 def _polylines(
-    query: RouteQuery, free: FreeSpace, random: np.random.Generator, expired: Callable[[], bool]
+    query: RouteQuery, free: FreeSpace, seed: int, expired: Expired
 ) -> Iterator[tuple[SearchSpace, Floats]]:
     """Free polylines, for as long as there is time."""
-    start, goal = query.ends
+    (start, goal), random = query.ends, np.random.default_rng(seed)
     grow = rrt_connect if query.trees == 2 else rrt
     for attempt in count():
         stage = min(attempt, len(RADII) - 1)
-        search = SearchSpace.around(query.ends, free, RADII[stage], TURNS[stage], random, expired)
+        search = SearchSpace(query.ends, free, RADII[stage], TURNS[stage], random, expired)
         if search.is_free(start, goal):
             yield search, query.ends.copy()
         if (found := grow(start, goal, search, SAMPLES * (2 + attempt) // 2)) is not None:

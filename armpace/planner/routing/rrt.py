@@ -5,14 +5,17 @@ After Myhre (2011, §2.1, §2.4 and §2.5). Every edge is proved free, not sampl
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.free_space import BoundedCurve, FreeSpace
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
+
+Expired: TypeAlias = Callable[[], bool]  # says when to give up
 
 PRISMATIC_REACH = 1.0  # m that a prismatic joint with no limit may go beyond both ends
 MIN_WEIGHT = 0.3  # of a joint in distances; at less, the wrist spins for nothing
@@ -37,41 +40,24 @@ def sampling_bounds(robot: Robot, ends: Floats, turns: float = 0.5) -> tuple[Flo
     return np.maximum(low, ends.min(axis=0) - beyond), np.minimum(high, ends.max(axis=0) + beyond)
 
 
-@dataclass(frozen=True, eq=False)
 class SearchSpace:
     """One round of search: where to sample, the metric, and which moves are allowed.
 
     Attributes:
-        margins: What each gap must keep; see `FreeSpace`.
-        low: The least position to look at.
+        margins: What each gap must keep for the joints to deviate by `radius`, rad; see `FreeSpace`.
+        low: The least position to look at, within so many `turns` of the ends.
         high: The greatest.
         weights: What a rad of each joint counts for in a distance, up to 1.
-        expired: Says when to give up.
     """
 
-    free: FreeSpace
-    margins: Floats
-    low: Floats
-    high: Floats
-    weights: Floats
-    random: np.random.Generator
-    expired: Callable[[], bool]
-
-    @classmethod
-    def around(
-        cls,
-        ends: Floats,
-        free: FreeSpace,
-        radius: float,
-        turns: float,
-        random: np.random.Generator,
-        expired: Callable[[], bool],
-    ) -> "SearchSpace":
-        """Within so many turns of the ends, with margins for the joints to deviate by a radius in rad."""
+    def __init__(
+        self, ends: Floats, free: FreeSpace, radius: float, turns: float, random: Generator, expired: Expired
+    ) -> None:
+        self.free, self.random, self.expired = free, random, expired
+        self.margins = free.margins(ends, radius)
+        self.low, self.high = sampling_bounds(free.robot, ends, turns)
         lipschitz = free.lipschitz_bounds(np.abs(ends).max(axis=0)).max(axis=0, initial=np.finfo(float).tiny)
-        weights = np.maximum(lipschitz / lipschitz.max(), MIN_WEIGHT)
-        low, high = sampling_bounds(free.robot, ends, turns)
-        return cls(free, free.margins(ends, radius), low, high, weights, random, expired)
+        self.weights: Floats = np.maximum(lipschitz / lipschitz.max(), MIN_WEIGHT)
 
     def distances(self, steps: Floats) -> Floats:
         """The weighted length of each step."""

@@ -24,11 +24,6 @@ def greville(count: int) -> Floats:
     return np.convolve(_knots(count)[1:-1], np.ones(DEGREE), "valid") / DEGREE
 
 
-def quadrature(count: int) -> tuple[Floats, Floats]:
-    """Places and weights for integrals along a spline."""
-    return gauss(np.linspace(0, 1, count - DEGREE + 1))
-
-
 def gauss(breaks: Floats) -> tuple[Floats, Floats]:
     """Places and weights for the integral of what is smooth between breaks."""
     nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)

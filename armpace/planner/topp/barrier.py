@@ -14,14 +14,8 @@ from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Floats
 from armpace.numerics.factorisations import factor_pentadiagonal, solve_pentadiagonal
 from armpace.numerics.jit import kernel, leaf
 from armpace.numerics.simd import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, spread
-from armpace.planner.topp.coefficients import (
-    INERTIAL,
-    LINEAR,
-    QUADRATIC,
-    STATIC,
-    PathCoefficients,
-    power_utilisation,
-)
+from armpace.planner.topp import coefficients
+from armpace.planner.topp.coefficients import INERTIAL, LINEAR, QUADRATIC, STATIC, PathCoefficients
 from armpace.planner.topp.grid import END, MIDDLE, START
 from armpace.planner.topp.profile import CONSTANT, U_END, U_START, X_END, X_START, duration
 
@@ -49,6 +43,15 @@ class _PathState(NamedTuple):
     u: Jet
     x: Jet
     speed: Jet
+
+
+class _Crossing(NamedTuple):
+    """How a profile crosses one cell."""
+
+    start: _PathState
+    finish: _PathState
+    seconds: float
+    rate: Jet  # 1 / seconds, over its value
 
 
 def constraint_count(table: PathCoefficients) -> int:
@@ -80,9 +83,10 @@ def linearise(
         finish = _state(weights, unknowns, cell, X_END, U_END)
         seconds = duration(table.widths[cell], (start.x.value, start.u.value, finish.x.value, finish.u.value))
         speeds = _combine(1.0, start.speed, 1.0, finish.speed)
-        rate = _combine(1 / speeds.value, speeds, 0.0, Jet(0.0, 0.0, 0.0, 0.0))  # 1 / seconds, over its value
-        _fill_jets(table, cell, start, finish, seconds, rate, jets[cell])
-        total += _add_cost(table, cell, start, finish, seconds, rate, gradient, band)
+        rate = _combine(1 / speeds.value, speeds, 0.0, Jet(0.0, 0.0, 0.0, 0.0))
+        crossing = _Crossing(start, finish, seconds, rate)
+        _fill_jets(table, cell, crossing, jets[cell])
+        total += _add_cost(table, cell, crossing, gradient, band)
     return total
 
 
@@ -131,15 +135,8 @@ def _store(jets: Floats, constraint: int, scale: float, jet: Jet) -> int:
 
 
 @leaf
-def _fill_jets(
-    table: PathCoefficients,
-    cell: int,
-    start: _PathState,
-    finish: _PathState,
-    seconds: float,
-    rate: Jet,
-    jets: Floats,
-) -> None:
+def _fill_jets(table: PathCoefficients, cell: int, crossing: _Crossing, jets: Floats) -> None:
+    start, finish, seconds, rate = crossing
     # An edge lies between two cells, and one bound serves for both. The very last is given, or has none.
     max_x = min(table.max_x[cell, START], table.max_x[cell - 1, END]) if cell else table.max_x[0, START]
     constraint = _store(jets, 0, 1 / max_x, start.x)
@@ -160,28 +157,22 @@ def _fill_jets(
 
 @leaf
 def _power_jet(table: PathCoefficients, cell: int, end: int, limit: int, state: _PathState) -> Jet:
-    count = table.power.shape[3] // len(table.power_bounds)
+    count, speed = table.power.shape[3] // len(table.power_bounds), state.speed.value
     work = _row_jet(table.power, cell, end, limit * count, state)
-    jet = _combine(state.speed.value, work, work.value, state.speed)
+    jet = _combine(speed, work, work.value, state.speed)
     for row in range(limit * count + 1, (limit + 1) * count):
         root = _row_jet(table.power, cell, end, row, state)
         jet = _combine(1.0, jet, 2 * root.value, root)
-    utilisation, scale = power_utilisation(table, cell, end, limit, state.speed.value, state.u.value)
+    utilisation, scale = coefficients.power_utilisation(table, cell, end, limit, speed, state.u.value)
     return Jet(utilisation, scale * jet.d0, scale * jet.d1, scale * jet.d2)
 
 
 @leaf
 def _add_cost(
-    table: PathCoefficients,
-    cell: int,
-    start: _PathState,
-    finish: _PathState,
-    seconds: float,
-    rate: Jet,
-    gradient: Floats,
-    band: Floats,
+    table: PathCoefficients, cell: int, crossing: _Crossing, gradient: Floats, band: Floats
 ) -> float:
     """Each term is a square over the sum of the two speeds, which is convex if the row is linear in x."""
+    start, finish, seconds, rate = crossing
     cost = seconds
     _add_square(band, cell, 2 * seconds, rate)
     for end in range(2):
@@ -208,11 +199,8 @@ def _add_gradient(gradient: Floats, cell: int, weight: float, jet: Jet) -> None:
 def _add_square(band: Floats, cell: int, weight: float, jet: Jet) -> None:
     """Add the weighted outer product of a jet's derivatives."""
     _, a, b, c = jet
-    _add_block(
-        band,
-        cell,
-        (weight * a * a, weight * a * b, weight * a * c, weight * b * b, weight * b * c, weight * c * c),
-    )
+    upper = weight * a * a, weight * a * b, weight * a * c, weight * b * b, weight * b * c, weight * c * c
+    _add_block(band, cell, upper)
 
 
 @leaf

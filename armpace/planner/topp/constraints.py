@@ -5,19 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.core.constraints import ACCELERATION, VELOCITY, LimitTable
+from armpace.dynamics import utilisation as dynamic
 from armpace.dynamics.rigid_body import inverse_dynamics
-from armpace.dynamics.utilisation import (
-    compute_utilisation,
-    constraint_joint,
-    coulomb_utilisation,
-    new_dynamics_workspace,
-)
 from armpace.kinematics.model import joint_drives, without_friction_or_gravity
 from armpace.numerics.arrays import Floats, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import copy_into, kernel
 from armpace.planner.topp.coefficients import INERTIAL, LINEAR, QUADRATIC, STATIC, PathCoefficients
 from armpace.planner.topp.grid import BOTH_ENDS, END, MIDDLE, START, Grid
-from armpace.planner.topp.specification import PowerLimit, ToppSpec
+from armpace.planner.topp.specification import ToppSpec
 
 RESOLUTION = 0.2  # fraction of a third-order limit by which its row's rate may vary within a cell
 UNBOUNDED = 1e6  # times the usual bound on x that stands for none, where the tangent vanishes
@@ -42,7 +37,7 @@ def tabulate(grid: Grid, spec: ToppSpec) -> tuple[PathCoefficients, list[Constra
     second, third, power, losses = [accelerations], [no_rows], [no_rows], [no_rows]
     second_labels = _each_joint("acceleration", limits.acceleration)
     third_labels = _each_joint("jerk", limits.jerk)
-    power_limits: list[PowerLimit] = []
+    power_limits = spec.power_limits * len(spec.models) if spec.power_limits else ()  # for each payload
     if third_labels:
         third.append(_normalised(accelerations, limits.jerk / limits.acceleration))
     if spec.motion.tool_speed < np.inf:
@@ -59,7 +54,6 @@ def tabulate(grid: Grid, spec: ToppSpec) -> tuple[PathCoefficients, list[Constra
             third.append(_normalised(torque, spec.torque_rate))
             third_labels += _each_joint("torque rate", spec.torque_rate)
         power += [_power_rows(model, grid, torque, limit.electrical) for limit in spec.power_limits]
-        power_limits += spec.power_limits
     if spec.smooth:
         third.append(_path_jerk_row(_joined(third)))
         third_labels.append(third_labels[0]._replace(joint=-1, bound=np.nan))
@@ -74,11 +68,10 @@ def tabulate(grid: Grid, spec: ToppSpec) -> tuple[PathCoefficients, list[Constra
         power=_joined(power),
         losses=_joined(losses),
     )
-    power_labels = [
-        Constraint("electrical power" if limit.electrical else "power", -1, limit.high)
-        for limit in power_limits
-    ]
-    return table, [Constraint("velocity", -1, np.nan), *second_labels, *third_labels, *power_labels]
+    labels = [Constraint("velocity", -1, np.nan), *second_labels, *third_labels]
+    for limit in power_limits:
+        labels.append(Constraint("electrical power" if limit.electrical else "power", -1, limit.high))
+    return table, labels
 
 
 def tighten(table: PathCoefficients, factors: Floats) -> PathCoefficients:
@@ -92,9 +85,8 @@ def tighten(table: PathCoefficients, factors: Floats) -> PathCoefficients:
     rows, cells = table.second_order.copy(), np.flatnonzero(factors[SECOND_ORDER] > 1)
     factor, holding = factors[SECOND_ORDER, cells, None, None], np.abs(rows[cells, :, STATIC])
     rows[cells, :, :STATIC] *= factor[..., None]
-    rows[cells, :, STATIC] *= np.where(
-        holding < 1, np.minimum(factor, (1 + holding) / (2 * holding + 1e-9)), factor
-    )
+    still_held = np.minimum(factor, (1 + holding) / (2 * holding + 1e-9))
+    rows[cells, :, STATIC] *= np.where(holding < 1, still_held, factor)
     factor, power = factors[THIRD_ORDER, :, None, None, None], table.power.copy()
     if len(table.power_bounds):
         power[:, :, :STATIC] *= factor
@@ -135,9 +127,8 @@ def _acceleration_rows(tangent: Floats3D, curvature: Floats3D, limits: LimitTabl
 
 
 def _each_joint(quantity: str, bounds: Floats) -> list[Constraint]:
-    return [
-        Constraint(quantity, joint, bound) for joint, bound in enumerate(bounds.tolist()) if bound < np.inf
-    ]
+    joints = enumerate(bounds.tolist())
+    return [Constraint(quantity, joint, bound) for joint, bound in joints if bound < np.inf]
 
 
 def _normalised(rows: Floats, bounds: Floats) -> Floats:
@@ -191,10 +182,8 @@ def _loss_rows(spec: ToppSpec, grid: Grid) -> Floats:
     """Coulomb friction loses the same at any speed, so only its part in the torque counts."""
     model = spec.models[-1]
     torque = _with_coulomb(model, grid, _torque_rows(model, grid))
-    drag = np.zeros_like(torque)
-    drag[:, :, LINEAR] = grid.tangent[:, BOTH_ENDS] * np.sqrt(
-        spec.energy * joint_drives(model).viscous_friction
-    )
+    drag, viscous = np.zeros_like(torque), joint_drives(model).viscous_friction
+    drag[:, :, LINEAR] = grid.tangent[:, BOTH_ENDS] * np.sqrt(spec.energy * viscous)
     heat = torque * np.sqrt(spec.effort + spec.energy * winding_loss_factors(model))
     return np.concatenate((heat, drag), axis=3) if drag.any() else heat
 
@@ -242,16 +231,12 @@ def _sample_utilisation(model: Floats2D, tool_speed: float, motion: Floats3D) ->
 
     The last is tool speed. For each of the others it gives Coulomb friction's utilisation, and the joint.
     """
-    bench = new_dynamics_workspace(model, motion.shape[1])
-    copy_into(bench.motion, motion)
-    compute_utilisation(model, tool_speed, bench, motion.shape[1])
-    coulomb, joints = (
-        np.empty(bench.utilisation.shape[1] - 1),
-        np.empty(bench.utilisation.shape[1] - 1, np.int64),
-    )
-    for channel in range(len(joints)):
-        coulomb[channel], joints[channel] = (
-            coulomb_utilisation(model, bench, channel),
-            constraint_joint(model, channel),
-        )
-    return bench.utilisation, coulomb, joints
+    workspace = dynamic.new_dynamics_workspace(model, motion.shape[1])
+    copy_into(workspace.motion, motion)
+    dynamic.compute_utilisation(model, tool_speed, workspace, motion.shape[1])
+    count = workspace.utilisation.shape[1] - 1
+    coulomb, joints = np.empty(count), np.empty(count, np.int64)
+    for constraint in range(count):
+        coulomb[constraint] = dynamic.coulomb_utilisation(model, workspace, constraint)
+        joints[constraint] = dynamic.constraint_joint(model, constraint)
+    return workspace.utilisation, coulomb, joints

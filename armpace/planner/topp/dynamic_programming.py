@@ -9,14 +9,7 @@ import numpy as np
 
 from armpace.numerics.arrays import Floats, Floats3D, Ints
 from armpace.numerics.jit import kernel
-from armpace.planner.topp.problem import (
-    COLD_SCALES,
-    WARM_SCALES,
-    ToppProblem,
-    feasible_start,
-    unknowns_of,
-    upper_guess,
-)
+from armpace.planner.topp.problem import ToppProblem, feasible_guess
 from armpace.planner.topp.profile import X_END, X_START, profile_rows
 
 ROWS = np.linspace(-1, 1, 7)  # across the band. The middle one is the profile so far, so no pass can lose.
@@ -27,11 +20,8 @@ MIN_GAIN = 0.1  # gain, as a fraction of the cost times the half-width, below wh
 
 def solve(problem: ToppProblem, warm_start: Floats | None) -> Floats:
     """The cheapest profile."""
-    if warm_start is None:
-        unknowns, half = feasible_start(problem, upper_guess(problem), COLD_SCALES), WIDEST
-    else:
-        unknowns, half = feasible_start(problem, unknowns_of(problem, warm_start), WARM_SCALES), WIDEST_WARM
-    profile = problem.basis.profile(unknowns)
+    profile = problem.basis.profile(feasible_guess(problem, warm_start))
+    half = WIDEST if warm_start is None else WIDEST_WARM
     x, cost = np.append(profile[:, X_START], profile[-1, X_END]), problem.costs(profile).sum()
     movable = problem.basis.free[:-1, None]
     while half >= NARROWEST:

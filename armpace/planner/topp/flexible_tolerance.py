@@ -11,7 +11,6 @@ import numpy as np
 
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
-from armpace.planner.topp.coefficients import evaluate_cells
 from armpace.planner.topp.problem import WARM_SCALES, ToppProblem, feasible_start, unknown_places, unknowns_of
 
 MAX_KNOTS, MIN_KNOTS = 14, 7  # the simplex search stalls in more dimensions
@@ -50,14 +49,14 @@ def _optimise(problem: ToppProblem) -> Floats:
     power = 2 / 3 if problem.spec.ramps_at_rest else 1 / 2
     leaving = np.abs(4 * places * (edges[-1] - places) / edges[-1] ** 2) ** power
     cardinal = CubicSpline(knots, np.eye(len(knots)))(places)
-    usual, cells = np.sqrt(np.median(problem.max_velocity_curve)), np.arange(len(widths))
+    usual = np.sqrt(np.median(problem.max_velocity_curve))
 
     def unknowns(point: Floats) -> Floats:
         x: Floats = (usual * leaving * np.exp(cardinal @ point)) ** 2
         return x
 
     def objective(point: Floats) -> tuple[float, float]:
-        values = evaluate_cells(problem.table, cells, problem.basis.profile(unknowns(point)))
+        values = problem.evaluate(problem.basis.profile(unknowns(point)))
         return values.cost.sum(), max(values.utilisation.max() - 1, 0.0)
 
     point = np.zeros(len(knots))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.numerics.arrays import Floats, Floats1D, Floats3D, Ints
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
 from armpace.numerics.jit import inner, kernel, leaf, total
-from armpace.planner.topp.path import Path
+from armpace.planner.topp.path import Path, displacements
 
 CELLS_PER_TURN = 14  # a turn is a change of the tangent by its own size
 CELLS_PER_CURVATURE_CHANGE = 4  # likewise, by its own size
@@ -22,12 +22,12 @@ _FRACTIONS = np.array((0.0, 0.5, 1.0))  # of a cell or a span, at those points
 class Grid(NamedTuple):
     """A path at the start, middle and end of each cell. No cell straddles a knot."""
 
-    widths: Floats  # (cells,) of s
-    position: Floats  # (cells, 3, joints)
-    tangent: Floats  # dq/ds
-    curvature: Floats  # d²q/ds²
-    displacement: Floats  # (cells, joints) from start to end, with all of its digits
-    first_cell: Ints  # (spans + 1,) the first cell of each span
+    widths: Floats1D  # (cells,) of s
+    position: Floats3D  # (cells, 3, joints)
+    tangent: Floats3D  # dq/ds
+    curvature: Floats3D  # d²q/ds²
+    displacement: Floats2D  # (cells, joints) from start to end, with all of its digits
+    first_cell: Ints1D  # (spans + 1,) the first cell of each span
 
     def at_ends(self) -> tuple[Floats, Floats, Floats]:
         """Position, tangent and curvature at both ends of each cell, each of shape (cells, 2, joints)."""
@@ -46,33 +46,25 @@ def make_grid(
         end_widths: Those of the first and last cells, as fractions of what they would be otherwise.
     """
     _, tangent, curvature = path.across(_FRACTIONS) / velocity
-    return grid_at(path, *_cut(path.lengths, tangent, curvature, uniform, cells or 0, end_widths))
+    widest = _max_widths(path.lengths, tangent, curvature, uniform, cells or 0)
+    return grid_at(path, *_cut(path.lengths, widest, end_widths))
 
 
 def grid_at(path: Path, first_cell: Ints, offsets: Floats) -> Grid:
     """The cells that begin, are halved and end at these offsets into their spans, of shape (cells, 3)."""
     spans = np.repeat(np.arange(len(path.lengths)), first_cell[1:] - first_cell[:-1])
     position, tangent, curvature = path.within(spans, offsets)
-    widths = offsets[:, END] - offsets[:, START]
-    return Grid(widths, position, tangent, curvature, path.displacement(spans, offsets), first_cell)
+    displacement = displacements(path.coefficients, spans, offsets)
+    return Grid(offsets[:, END] - offsets[:, START], position, tangent, curvature, displacement, first_cell)
 
 
 @kernel
-def _cut(
-    lengths: Floats1D,
-    tangent: Floats3D,
-    curvature: Floats3D,
-    uniform: int,
-    cells: int,
-    end_widths: tuple[float, float],
-) -> tuple[Ints, Floats]:
-    """The arguments of `grid_at`, from the derivatives at each span's start, middle and end."""
-    widest = _max_widths(lengths, tangent, curvature, uniform, cells)
+def _cut(lengths: Floats1D, widest: Floats1D, end_widths: tuple[float, float]) -> tuple[Ints, Floats]:
+    """The arguments of `grid_at`, for cells no wider than each span allows."""
     at_knots, first_cell = _knot_widths(lengths, widest, end_widths), np.zeros(len(lengths) + 1, np.int64)
     for span in range(len(lengths)):
-        _, rising, level, falling = _stretches(
-            lengths[span], widest[span], at_knots[span], at_knots[span + 1]
-        )
+        left, right = at_knots[span], at_knots[span + 1]
+        _, rising, level, falling = _stretches(lengths[span], widest[span], left, right)
         first_cell[span + 1] = first_cell[span] + max(round(rising + level + falling), 1)
     offsets = np.empty((first_cell[-1], 3))
     for span in range(len(lengths)):
@@ -81,20 +73,19 @@ def _cut(
     return first_cell, offsets
 
 
-@inner
-def _max_widths(lengths: Floats, tangent: Floats, curvature: Floats, uniform: int, cells: int) -> Floats:
-    """The greatest width of a cell in each span."""
+@kernel
+def _max_widths(
+    lengths: Floats1D, tangent: Floats3D, curvature: Floats3D, uniform: int, cells: int
+) -> Floats:
+    """The greatest width of a cell in each span, from the derivatives at its start, middle and end."""
     length, usual, counts = total(lengths), 1e-300, np.empty(len(lengths))
     for span in range(len(lengths)):
         usual += _mean_size(tangent[span]) * lengths[span] / length
     for span in range(len(lengths)):
         turns = lengths[span] * _mean_size(curvature[span]) / max(_mean_size(tangent[span]), usual / 4)
         curvature_changes = _variation(curvature[span]) / (_mean_size(curvature[span]) + usual / length)
-        counts[span] = (
-            uniform * lengths[span] / length
-            + CELLS_PER_TURN * min(turns, MAX_TURNS)
-            + CELLS_PER_CURVATURE_CHANGE * curvature_changes
-        )
+        counts[span] = uniform * lengths[span] / length + CELLS_PER_TURN * min(turns, MAX_TURNS)
+        counts[span] += CELLS_PER_CURVATURE_CHANGE * curvature_changes
     scale = cells / total(counts) if cells else 1.0
     for span in range(len(lengths)):
         counts[span] = lengths[span] / max(scale * counts[span], 1.0)
@@ -118,11 +109,8 @@ def _variation(values: Floats) -> float:
     """The largest joint's, from a span's start by way of its middle to its end."""
     change = 0.0
     for joint in range(values.shape[1]):
-        change = max(
-            change,
-            abs(values[MIDDLE, joint] - values[START, joint])
-            + abs(values[END, joint] - values[MIDDLE, joint]),
-        )
+        start, middle, end = values[START, joint], values[MIDDLE, joint], values[END, joint]
+        change = max(change, abs(middle - start) + abs(end - middle))
     return change
 
 

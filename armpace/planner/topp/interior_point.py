@@ -8,15 +8,8 @@ import numpy as np
 
 from armpace.numerics.arrays import Floats
 from armpace.numerics.simd import WIDTH
-from armpace.planner.topp.barrier import (
-    DUAL,
-    SLACK,
-    VALUE,
-    VARIABLES,
-    constraint_count,
-    linearise,
-    newton_step,
-)
+from armpace.planner.topp import barrier
+from armpace.planner.topp.barrier import DUAL, SLACK, VALUE, VARIABLES, linearise, newton_step
 from armpace.planner.topp.problem import ToppProblem, interior_guess, unknowns_of
 
 GAP_TOLERANCE = 3e-4  # fraction of the cost by which the answer may miss the optimum
@@ -34,7 +27,8 @@ def solve(problem: ToppProblem, warm_start: Floats | None) -> Floats:
         unknowns, slack, gap = interior_guess(problem), COLD_SLACK, COLD_GAP
     else:
         unknowns, slack, gap = unknowns_of(problem, warm_start) * (1 - WARM_SLACK), WARM_SLACK, WARM_GAP
-    jets = np.zeros((len(weights), 4, -(-constraint_count(table) // WIDTH), WIDTH))  # spare lanes stay unused
+    groups = -(-barrier.constraint_count(table) // WIDTH)  # spare lanes stay unused
+    jets = np.zeros((len(weights), 4, groups, WIDTH))
     flat = jets.reshape(len(weights), 4, -1)
     gradient, band = np.empty(len(unknowns)), np.empty((len(unknowns), 3))
     cost = linearise(table, weights, unknowns, flat, gradient, band)

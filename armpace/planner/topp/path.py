@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -42,13 +41,6 @@ class Path(NamedTuple):
     def within(self, spans: Ints, offsets: Floats) -> Floats:
         """Like `at`, for offsets of shape (n, places) into n spans; shape (3, n, places, joints)."""
         return _evaluate(self.coefficients, spans, np.ascontiguousarray(offsets))
-
-    def displacement(self, spans: Ints, offsets: Floats) -> Floats:
-        """The change in q from the first of each row of offsets to the last, shape (n, joints).
-
-        Subtracting positions would lose its digits on a tiny path, or where the tangent vanishes.
-        """
-        return _displacement(self.coefficients, spans, offsets)
 
     def across(self, fractions: Floats) -> Floats:
         """`within` at the same fractions of every span."""
@@ -106,7 +98,11 @@ def _evaluate(coefficients: Floats3D, spans: Ints1D, offsets: Floats2D) -> Float
 
 
 @kernel
-def _displacement(coefficients: Floats3D, spans: Ints1D, offsets: Floats2D) -> Floats:
+def displacements(coefficients: Floats3D, spans: Ints1D, offsets: Floats2D) -> Floats:
+    """The change in q from the first of each row of offsets into some spans to the last; (spans, joints).
+
+    Subtracting positions would lose its digits on a tiny path, or where the tangent vanishes.
+    """
     displacement = np.empty((len(spans), coefficients.shape[2]))
     for i in range(len(spans)):
         begin, end = offsets[i, 0], offsets[i, -1]
@@ -175,20 +171,13 @@ def _blended(points: Floats, chords: Floats, stops: Ints, blend: float) -> tuple
     spans = np.zeros((len(chords), 3, 4, points.shape[1]))
     spans[:, 0] = np.stack((out**3, -3 * out**2, 3 * out, -np.ones_like(out)), axis=1) * third[:-1, None]
     spans[:, 2, 3] = third[1:]
-    spans[:, :, 0] += np.stack(
-        (points[:-1], points[:-1] + out * heading, points[1:] - into * heading), axis=1
-    )
+    starts = points[:-1], points[:-1] + out * heading, points[1:] - into * heading
+    spans[:, :, 0] += np.stack(starts, axis=1)
     spans[:, :, 1] += heading[:, None]
     lengths = np.column_stack((out, chords - reach[:-1] - reach[1:], into))
     kept = lengths > 1e-12 * chords[:, None] * (0, 1, 0)
     knots = np.concatenate(([0], np.cumsum(kept.sum(axis=1))))
     return Path(lengths[kept], spans[kept], knots[stops]), knots
-
-
-def is_scipy_spline(given: object) -> bool:
-    """Whether this is one of SciPy's piecewise polynomials, found without importing SciPy."""
-    scipy = sys.modules.get("scipy.interpolate")
-    return scipy is not None and isinstance(given, scipy.PPoly | scipy.BPoly | scipy.BSpline)
 
 
 def from_scipy(curve: Any, joints: int) -> WaypointPath:
@@ -221,13 +210,11 @@ def _spans_of(curve: Any, joints: int) -> tuple[Floats, Floats]:
     if shape != (joints,) and not (shape == () and joints == 1):
         raise InputError(f"the spline's values need one entry for each of {joints} joints; got shape {shape}")
     if hasattr(curve, "roots") and len(breaks) == len(curve.x):  # a PPoly holds them already
-        derivatives = curve.c[::-1].reshape(degree + 1, -1, joints)
+        terms = curve.c[::-1].reshape(degree + 1, -1, joints)
     else:
         values = (np.moveaxis(curve(breaks[:-1], order), curve.axis, 0) for order in range(degree + 1))
-        derivatives = np.array(
-            [each.reshape(-1, joints) / math.factorial(n) for n, each in enumerate(values)]
-        )
-    coefficients = np.ascontiguousarray(derivatives.transpose(1, 0, 2))
+        terms = np.array([each.reshape(-1, joints) / math.factorial(n) for n, each in enumerate(values)])
+    coefficients = np.ascontiguousarray(terms.transpose(1, 0, 2))
     if coefficients.dtype.kind != "f" or not np.isfinite(coefficients).all():
         raise InputError("the spline holds a value that is not a finite real number")
     return breaks, coefficients.astype(np.float64, copy=False)

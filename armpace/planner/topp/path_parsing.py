@@ -4,7 +4,9 @@ Poses are interpolated in their own space, position and quaternion together, as 
 spline in joint space is then fitted to that tool path by inverse kinematics.
 """
 
+import sys
 from contextlib import suppress
+from dataclasses import fields
 from itertools import pairwise
 
 import numpy as np
@@ -17,15 +19,7 @@ from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.cartesian import pose_in, solve_pose
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import describe_rows, is_rows, listed, parse_near, parse_position
-from armpace.planner.topp.path import (
-    Path,
-    WaypointPath,
-    cannot_follow,
-    cubic_spline,
-    from_scipy,
-    interpolate,
-    is_scipy_spline,
-)
+from armpace.planner.topp.path import Path, WaypointPath, cannot_follow, cubic_spline, from_scipy, interpolate
 from armpace.robot import TOLERANCE, Robot
 from armpace.waypoint import Waypoint
 
@@ -36,16 +30,8 @@ KNOT_SPACING = 0.02  # m between the first knots, so that each is solved from cl
 MIN_SPANS = 2  # of the joints' spline in each span of the tool's
 MAX_HALVINGS = 16  # of a span. If it still misses, the joints would have to jump.
 
-# Waypoint options that only `plan` supports, with their defaults.
-_UNSUPPORTED_OPTIONS = {
-    "tolerance": 0.0,
-    "angle_tolerance": None,
-    "dwell": 0.0,
-    "speed": 1.0,
-    "tool_speed": None,
-    "payload": None,
-    "line": None,
-}
+# Waypoint options that only `plan` supports.
+_UNSUPPORTED_OPTIONS = [option for option in fields(Waypoint) if option.name not in ("position", "stop")]
 
 
 def parse_path(
@@ -57,7 +43,8 @@ def parse_path(
 ) -> WaypointPath:
     """The path in joint space. The speeds, at its ends, must agree with any stops that its rows ask for."""
     near = parse_near(near, spec)
-    if is_scipy_spline(given):
+    scipy = sys.modules.get("scipy.interpolate")  # whoever has made a spline has imported it
+    if scipy is not None and isinstance(given, scipy.PPoly | scipy.BPoly | scipy.BSpline):
         if blend is not None:
             raise InputError("blend is for a path of points; a spline is followed as it is")
         if spec.shortest_turn:
@@ -102,9 +89,9 @@ def _in_range(points: Floats, spec: MotionSpec) -> bool:
 
 
 def _parse_row(row: ArrayLike | Waypoint | Pose, spec: MotionSpec, what: str) -> Floats | Pose:
-    for option, default in _UNSUPPORTED_OPTIONS.items() if isinstance(row, Waypoint) else ():
-        if getattr(row, option) != default:
-            raise InputError(f"{what} asks for {option}, which `plan` can honour and `retime` cannot")
+    for option in _UNSUPPORTED_OPTIONS if isinstance(row, Waypoint) else ():
+        if getattr(row, option.name) != option.default:
+            raise InputError(f"{what} asks for {option.name}, which `plan` can honour and `retime` cannot")
     if (pose := pose_in(row, what)) is not None:
         return pose
     return parse_position(row.position if isinstance(row, Waypoint) else row, spec.limits, what)
@@ -124,9 +111,8 @@ def _from_poses(
         start = solve_pose(first, Waypoint(first), near, spec, "row 1 of the path")
     else:
         start, first = first, robot.pose(first)
-    tool, _, point_knots = interpolate(
-        _coordinates([first, *poses], all(pose.oriented for pose in poses)), stops, blend
-    )
+    coordinates = _coordinates([first, *poses], all(pose.oriented for pose in poses))
+    tool, _, point_knots = interpolate(coordinates, stops, blend)
     if not len(tool.lengths):
         return interpolate(np.tile(start, (len(targets), 1)), stops, None)
     path, knots = _ToolPathFit(robot, tool, tool.knots[point_knots]).fit(start)
@@ -167,9 +153,7 @@ class _ToolPathFit:
             path = cubic_spline(points, np.diff(knots), np.searchsorted(knots, self._breaks))
             middles = (knots[:-1] + knots[1:]) / 2
             guesses, wanted = path.at(middles)[0], self._tool.at(middles)[0]
-            errors = np.array(
-                [self._error(guess, target) for guess, target in zip(guesses, wanted, strict=True)]
-            )
+            errors = np.array(list(map(self._error, guesses, wanted)))
             if not len(spans := np.flatnonzero(errors > FIT_TOLERANCE)):
                 return path, knots
             between = (points[:-1] + points[1:]) / 2  # a spline swings wide where the joints move fast
@@ -191,23 +175,17 @@ class _ToolPathFit:
                 return self._robot.solve(_pose(target), near, tolerance=tolerance, angle_tolerance=tolerance)
             except UnreachableError as error:
                 failure = error
-        failure.args = (f"{self._where(s)}: {failure}", *failure.args[1:])
+        failure.args = (f"{cannot_follow(s, self._rows)}: {failure}", *failure.args[1:])
         raise failure
 
     def _jump_error(self, knots: Floats, points: Floats) -> UnreachableError:
         """The error for the span in which a joint moves fastest."""
         steps = np.abs(np.diff(points, axis=0))
         span, joint = np.unravel_index(np.argmax(steps / np.diff(knots)[:, None]), steps.shape)
-        return UnreachableError(
-            f"{self._where(knots[span])}: it meets a singularity or the end of a joint's range, and "
-            f"{self._robot.limits.label(int(joint))} would have to jump by {steps[span, joint]:.3g}",
-            0.0,
-            0.0,
-            points[span],
-        )
-
-    def _where(self, s: float) -> str:
-        return cannot_follow(s, self._rows)
+        where = cannot_follow(knots[span], self._rows)
+        jump = f"{self._robot.limits.label(int(joint))} would have to jump by {steps[span, joint]:.3g}"
+        message = f"{where}: it meets a singularity or the end of a joint's range, and {jump}"
+        return UnreachableError(message, 0.0, 0.0, points[span])
 
 
 def _pose(target: Floats) -> Pose:

@@ -10,14 +10,7 @@ import numpy as np
 
 from armpace.numerics.arrays import Floats
 from armpace.planner.topp import interior_point
-from armpace.planner.topp.problem import (
-    COLD_SCALES,
-    WARM_SCALES,
-    ToppProblem,
-    feasible_start,
-    unknowns_of,
-    upper_guess,
-)
+from armpace.planner.topp.problem import ToppProblem, feasible_guess
 
 MAX_HEIGHT, MAX_HEIGHT_WARM = 0.5, 0.01  # the height of a bump, as a fraction of x
 MIN_HEIGHT = 2e-5
@@ -27,18 +20,11 @@ MIN_GAIN = 1e-3  # gain, as a fraction of the cost times the height, below which
 
 def solve(problem: ToppProblem, warm_start: Floats | None) -> Floats:
     """A profile that no bump improves. Every profile on the way to it is feasible too."""
-    if warm_start is not None:
-        shape = unknowns_of(problem, warm_start)
-        return _improve(problem, feasible_start(problem, shape, WARM_SCALES), MAX_HEIGHT_WARM)
-    if problem.spec.smooth:
+    height = MAX_HEIGHT if warm_start is None else MAX_HEIGHT_WARM
+    if warm_start is None and problem.spec.smooth:
         # Bumps are poor at shaping the ramps of acceleration, so begin from the best shape but for `allowed`.
-        shape = unknowns_of(problem, interior_point.solve(problem, None))
-        return _improve(problem, feasible_start(problem, shape, WARM_SCALES), MAX_HEIGHT)
-    return _improve(problem, feasible_start(problem, upper_guess(problem), COLD_SCALES), MAX_HEIGHT)
-
-
-def _improve(problem: ToppProblem, unknowns: Floats, height: float) -> Floats:
-    """The profile that feasible unknowns lead to."""
+        warm_start = interior_point.solve(problem, None)
+    unknowns = feasible_guess(problem, warm_start)
     costs = problem.costs(problem.basis.profile(unknowns))
     widths, rows = [2**power - 1 for power in range(len(unknowns).bit_length(), 0, -1)], count()
     signs = (1, 1, -1) if problem.table.losses.size else (1, 1)  # with losses, slower may be cheaper

@@ -5,14 +5,13 @@ distance from the path are measured afterwards, between the edges too.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY, LimitTable
 from armpace.core.cubic import advance, extrema, peak_speed
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
-from armpace.core.piecewise import Pieces
+from armpace.core.piecewise import Pieces, evaluate
 from armpace.dynamics.rigid_body import inverse_dynamics
 from armpace.dynamics.utilisation import CURVATURE_SAFETY_FACTOR, peak_utilisation
 from armpace.kinematics.model import joint_drives
@@ -74,15 +73,14 @@ def _interpolate(grid: Grid, profile: Floats, smooth: bool) -> Pieces:
     if smooth:
         _spline(grid, profile, seconds[:, None], states)
     else:
-        _hermite(grid.tangent, grid.displacement, profile, seconds, states)
+        _hermite(grid, profile, seconds, states)
     return Pieces(seconds, states)
 
 
 @kernel
-def _hermite(
-    tangent: Floats3D, displacement: Floats2D, profile: Floats2D, seconds: Floats1D, states: Floats3D
-) -> None:
+def _hermite(grid: Grid, profile: Floats2D, seconds: Floats1D, states: Floats3D) -> None:
     """Each piece has the profile's velocity at both ends."""
+    tangent, displacement = grid.tangent, grid.displacement
     for cell, h in enumerate(seconds):
         speed0, speed1 = math.sqrt(profile[cell, X_START]), math.sqrt(profile[cell, X_END])
         for joint in range(displacement.shape[1]):
@@ -113,9 +111,8 @@ def _spline(grid: Grid, profile: Floats, h: Floats, states: Floats) -> None:
     band[1:, 0] += t[0] + t[0] ** 2 / t[1], -(t[0] ** 2) / t[1]
     band[:2, -1] += -(t[-1] ** 2) / t[-2], t[-1] + t[-1] ** 2 / t[-2]
     a = np.vstack((a0, solve_banded((1, 1), band, right, check_finite=False), a1))
-    _set_end_displacements(
-        displacement, displacement[0] + t[0] ** 2 * a[1] / 6, displacement[-1] - t[-1] ** 2 * a[-2] / 6
-    )
+    first, last = displacement[0] + t[0] ** 2 * a[1] / 6, displacement[-1] - t[-1] ** 2 * a[-2] / 6
+    _set_end_displacements(displacement, first, last)
     states[1, 0], states[-1, 0] = states[0, 0] + displacement[0], grid.position[-1, END] - displacement[-1]
     states[:, 1] = displacement / h - h * (2 * a[:-1] + a[1:]) / 6
     states[0, 1], states[:, 2], states[:, 3] = v0, a[:-1], np.diff(a, axis=0) / h
@@ -134,34 +131,27 @@ def _set_end_displacements(displacement: Floats, first: Floats, last: Floats) ->
     displacement[0], displacement[-1] = first, last
 
 
-class PieceUtilisation(NamedTuple):
-    """The utilisation of the limits by each piece of a motion."""
-
-    by_order: Floats  # (3, pieces) the greatest among the constraints of the first, second and third order
-
-    @property
-    def slowdown(self) -> float:
-        """About how many times slower it would have to be."""
-        return float((self.by_order.max(axis=1) ** (1, 1 / 2, 1 / 3)).max())
-
-    @property
-    def feasible(self) -> bool:
-        """Whether every limit holds."""
-        return bool(self.by_order.max() <= 1)
+def slowdown(utilisation: Floats) -> float:
+    """About how many times slower a motion would have to be, given what `measure` finds."""
+    return float((utilisation.max(axis=1) ** (1, 1 / 2, 1 / 3)).max())
 
 
-def measure(pieces: Pieces, spec: ToppSpec) -> PieceUtilisation:
-    """Velocity, acceleration and jerk are read exactly. The rest are sampled, allowing for curvature."""
+def measure(pieces: Pieces, spec: ToppSpec) -> Floats:
+    """The greatest utilisation of any constraint of each order by each piece; shape (3, pieces).
+
+    Velocity, acceleration and jerk are read exactly. The rest are sampled, allowing for curvature.
+    """
     utilisation = _joint_utilisation(*pieces, spec.limits.table)
     if not np.isfinite(pieces.durations).all():  # a failed solver can leave the arm standing in a cell
-        return PieceUtilisation(np.where(np.isfinite(pieces.durations), utilisation, np.inf))
+        return np.where(np.isfinite(pieces.durations), utilisation, np.inf)
     for model in spec.models if spec.has_dynamic_constraints else ():
         peaks = peak_utilisation(model.copy(), spec.motion.tool_speed, *pieces)
         tool_speed, actuators = peaks[:, -1], peaks[:, :-1].max(axis=1)
         utilisation[FIRST_ORDER] = np.maximum(utilisation[FIRST_ORDER], tool_speed)
         utilisation[SECOND_ORDER] = np.maximum(utilisation[SECOND_ORDER], actuators)
     if spec.limits_rate_or_power or spec.allowed is not None:
-        motion = _sampled(pieces)
+        each, elapsed = np.arange(len(pieces.durations))[:, None], pieces.durations[:, None] * SAMPLES
+        motion = np.array(evaluate(pieces.states, each, elapsed)[:3])  # (3, pieces, samples, joints)
         for model in spec.models if spec.limits_rate_or_power else ():
             sampled = _rate_and_power_utilisation(model, motion, pieces.durations, spec)
             utilisation[THIRD_ORDER] = np.maximum(utilisation[THIRD_ORDER], sampled)
@@ -169,29 +159,20 @@ def measure(pieces: Pieces, spec: ToppSpec) -> PieceUtilisation:
             refused = ~spec.allows(motion).all(axis=1)
             utilisation[FIRST_ORDER, refused] = np.maximum(utilisation[FIRST_ORDER, refused], REFUSED)
     utilisation[np.isnan(utilisation)] = np.inf
-    return PieceUtilisation(utilisation)
-
-
-def _sampled(pieces: Pieces) -> Floats:
-    """Position, velocity and acceleration, shape (3, pieces, samples, joints)."""
-    t = (pieces.durations[:, None] * SAMPLES)[..., None]
-    q, v, a, j = pieces.states.transpose(1, 0, 2)[:, :, None]
-    return np.array(advance(q, v, a, j, t))  # type: ignore[arg-type]  # its arithmetic serves for arrays too
+    return utilisation
 
 
 def _rate_and_power_utilisation(model: Floats, motion: Floats, seconds: Floats, spec: ToppSpec) -> Floats:
     """For each piece, the greatest utilisation of a limit on torque rate or power."""
     torque, utilisation = np.empty(motion.shape[1:]), np.zeros(len(seconds))
-    _, velocity, _ = motion
+    velocity, coulomb = motion[VELOCITY], joint_drives(model).coulomb_friction
     q, v, a = motion.reshape(3, -1, len(model) - 1)
     inverse_dynamics(model, q, v, a, torque.reshape(q.shape))
-    torque -= joint_drives(model).coulomb_friction * np.sign(velocity)
+    torque -= coulomb * np.sign(velocity)
     if spec.torque_rate is not None:
         rate = np.gradient(torque, SAMPLES[1], axis=1, edge_order=2) / seconds[:, None, None]
         utilisation = (_peak(rate, np.abs(rate)) / spec.torque_rate).max(axis=1)
-    torque += joint_drives(model).coulomb_friction * np.sign(
-        velocity + 1e-9 * velocity.mean(axis=1, keepdims=True)
-    )
+    torque += coulomb * np.sign(velocity + 1e-9 * velocity.mean(axis=1, keepdims=True))
     for low, high, electrical in spec.power_limits:
         watts = (torque * (velocity + torque * winding_loss_factors(model) * electrical)).sum(axis=2)
         drawn, returned = _peak(watts, watts) / high, _peak(watts, -watts) / -low
@@ -201,10 +182,8 @@ def _rate_and_power_utilisation(model: Floats, motion: Floats, seconds: Floats, 
 
 def _peak(values: Floats, sizes: Floats) -> Floats:
     """A bound on sizes within each piece, allowing for the curvature that the values' samples show."""
-    peak: Floats = (
-        sizes.max(axis=1) + CURVATURE_SAFETY_FACTOR * np.abs(np.diff(values, 2, axis=1)).max(axis=1) / 8
-    )
-    return peak
+    curvature = np.abs(np.diff(values, 2, axis=1)).max(axis=1)
+    return np.asarray(sizes.max(axis=1) + CURVATURE_SAFETY_FACTOR * curvature / 8)
 
 
 @kernel
@@ -225,59 +204,33 @@ def _joint_utilisation(durations: Floats1D, states: Floats3D, limits: LimitTable
     return utilisation
 
 
-def path_error(pieces: Pieces, grid: Grid) -> float:
-    """The greatest distance from the path, rad."""
-    return ERROR_MARGIN * _sampled_error(*pieces, grid.widths, grid.position, grid.tangent, grid.curvature)
-
-
 @leaf_kernel
-def _sampled_error(
-    durations: Floats1D,
-    states: Floats3D,
-    widths: Floats1D,
-    position: Floats3D,
-    tangent: Floats3D,
-    curvature: Floats3D,
-) -> float:
-    """Each cell's stretch of the path is taken as the cubic that matches it in the middle."""
+def path_error(durations: Floats1D, states: Floats3D, grid: Grid) -> float:
+    """The greatest distance of pieces from the path, rad."""
     worst = 0.0
-    for cell, width in enumerate(widths):
+    for cell, width in enumerate(grid.widths):
         for fraction in ERROR_SAMPLES:
-            offset, least = (fraction - 0.5) * width, math.inf
+            time, offset, least = fraction * durations[cell], (fraction - 0.5) * width, math.inf
             for _ in range(PROJECTION_STEPS):
-                squared, step = _projection_step(
-                    states[cell],
-                    fraction * durations[cell],
-                    position[cell],
-                    tangent[cell],
-                    curvature[cell],
-                    width,
-                    offset,
-                )
+                squared, step = _projection_step(states[cell], time, grid, cell, offset)
                 least, offset = min(least, squared), min(max(offset + step, -width), width)
                 if least <= worst:
                     break
             worst = max(worst, least)
-    return math.sqrt(worst)
+    return ERROR_MARGIN * math.sqrt(worst)
 
 
 @leaf
-def _projection_step(
-    state: Floats,
-    time: float,
-    position: Floats,
-    tangent: Floats,
-    curvature: Floats,
-    width: float,
-    offset: float,
-) -> tuple[float, float]:
-    """The squared distance from a piece at a time to the path at an offset, and how to change the offset."""
-    squared, along, size, per_width = 0.0, 0.0, 1e-300, 1 / width
+def _projection_step(state: Floats, time: float, grid: Grid, cell: int, offset: float) -> tuple[float, float]:
+    """The squared distance from a piece at a time to the path at an offset, and how to change the offset.
+
+    The offset is from the middle of the cell, and the path is taken as the cubic that matches it there.
+    """
+    middle, tangent, curvature = grid.position[cell, MIDDLE], grid.tangent[cell, MIDDLE], grid.curvature[cell]
+    squared, along, size, per_width = 0.0, 0.0, 1e-300, 1 / grid.widths[cell]
     for joint in range(state.shape[1]):
         q = advance(state[0, joint], state[1, joint], state[2, joint], state[3, joint], time)[0]
         third = (curvature[END, joint] - curvature[START, joint]) * per_width
-        there, slope, _ = advance(
-            position[MIDDLE, joint], tangent[MIDDLE, joint], curvature[MIDDLE, joint], third, offset
-        )
+        there, slope, _ = advance(middle[joint], tangent[joint], curvature[MIDDLE, joint], third, offset)
         squared, along, size = squared + (q - there) ** 2, along + (q - there) * slope, size + slope**2
     return squared, along / size

@@ -7,30 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from armpace.numerics.arrays import Flags, Floats, Ints
-from armpace.planner.topp.coefficients import (
-    INERTIAL,
-    STATIC,
-    CellValues,
-    PathCoefficients,
-    evaluate_cells,
-    power_utilisation,
-)
+from armpace.planner.topp import coefficients
+from armpace.planner.topp import profile as profiles
+from armpace.planner.topp.coefficients import CellValues, PathCoefficients, evaluate_cells, power_utilisation
 from armpace.planner.topp.constraints import FIRST_ORDER, Constraint, tabulate, tighten
 from armpace.planner.topp.grid import Grid
 from armpace.planner.topp.phase_plane import max_speeds
-from armpace.planner.topp.profile import (
-    U_END,
-    U_START,
-    X_END,
-    X_START,
-    Basis,
-    BoundaryCondition,
-    discontinuous_basis,
-    durations,
-    estimate_slopes,
-    profile_rows,
-    smooth_basis,
-)
+from armpace.planner.topp.profile import U_END, U_START, X_END, X_START, Basis, BoundaryCondition
 from armpace.planner.topp.specification import ToppSpec
 
 ALLOWED_MARGIN = 1.0005  # times as fast that `allowed` must also accept, for what lies between the edges
@@ -73,8 +56,8 @@ class ToppProblem:
     def basis(self) -> Basis:
         """The profiles to choose from."""
         if self.spec.smooth:
-            return smooth_basis(self.table.widths, self.start, self.end)
-        return discontinuous_basis(self.table.widths, self.slopes, self.start, self.end)
+            return profiles.smooth_basis(self.table.widths, self.start, self.end)
+        return profiles.discontinuous_basis(self.table.widths, self.slopes, self.start, self.end)
 
     @cached_property
     def max_velocity_curve(self) -> Floats:
@@ -104,12 +87,13 @@ class ToppProblem:
 
     def profile_through(self, x: Floats) -> Floats:
         """The profile with these values at the edges, where acceleration may jump."""
-        return profile_rows(self.table.widths, self.slopes, x[:-1], x[1:])
+        return profiles.profile_rows(self.table.widths, self.slopes, x[:-1], x[1:])
 
     def shaped_like(self, profile: Floats) -> "ToppProblem":
         """The problem with its cells' `slopes` and `seconds` taken from a solution."""
         widths = self.table.widths
-        return replace(self, slopes=estimate_slopes(widths, profile), seconds=durations(widths, profile))
+        slopes, seconds = profiles.estimate_slopes(widths, profile), profiles.durations(widths, profile)
+        return replace(self, slopes=slopes, seconds=seconds)
 
     def tightened(self, factors: Floats) -> "ToppProblem":
         """The problem with lower limits, by factors as for `tighten`."""
@@ -140,11 +124,8 @@ class ToppProblem:
 
     def require_rest(self, side: int) -> None:
         """Refuse an end at which the arm cannot stand still."""
-        cell = side % len(self.slopes)
-        if (
-            self.spec.has_dynamic_constraints
-            and np.abs(self.table.second_order[side, side, STATIC]).max() > 1
-        ):
+        cell, holding = side % len(self.slopes), self.table.second_order[side, side, coefficients.STATIC]
+        if self.spec.has_dynamic_constraints and np.abs(holding).max() > 1:
             raise self._overloaded(cell, "the arm cannot be held at rest against gravity")
         for limit, constraint in enumerate(self.constraints[self._first_power_limit :]):
             utilisation, _ = power_utilisation(self.table, cell, -side, limit, 0.0, 0.0)
@@ -158,28 +139,27 @@ class ToppProblem:
 
     def _overloaded(self, cell: int, why: str) -> InfeasiblePath:
         """The error for the constraint that standing in a cell utilises most."""
-        holding = np.abs(self.table.second_order[cell, :, STATIC]).max(axis=0)
+        holding = np.abs(self.table.second_order[cell, :, coefficients.STATIC]).max(axis=0)
         constraint = self.constraints[1 + int(np.argmax(holding))]
         return InfeasiblePath(cell, constraint, holding.max() * constraint.bound, why)
 
     def _violation(self, cell: int, profile: Floats, why: str, scale: float = 1.0) -> InfeasiblePath:
         """The error for the constraint that a profile utilises most in a cell. `scale` scales its value."""
-        values = evaluate_cells(self.table, np.array([cell]), profile[cell : cell + 1])
-        number, velocity = values.constraint[0], self.spec.limits.velocity
+        table, velocity = self.table, self.spec.limits.velocity
+        values = evaluate_cells(table, np.array([cell]), profile[cell : cell + 1])
+        number = values.constraint[0]
         constraint = self.constraints[number]
         if constraint.quantity == "velocity":  # one constraint stands for every joint's, and the tool's
             slowness = np.abs(self.grid.tangent[cell] / velocity).max(axis=0)
             joint = int(np.argmax(slowness))
             constraint = Constraint("velocity", joint, velocity[joint])
-            if slowness[joint] ** 2 * self.table.max_x[cell].min() < 0.99:
+            if slowness[joint] ** 2 * table.max_x[cell].min() < 0.99:
                 constraint = Constraint("tool speed", -1, self.spec.motion.tool_speed)
         elif (limit := number - self._first_power_limit) >= 0:
             ends = enumerate(profile[cell].reshape(2, 2))
-            signed = [
-                power_utilisation(self.table, cell, end, limit, np.sqrt(x), u)[0] for end, (x, u) in ends
-            ]
+            signed = [power_utilisation(table, cell, end, limit, np.sqrt(x), u)[0] for end, (x, u) in ends]
             if max(signed, key=abs) < 0:  # the arm gives back too much
-                constraint = constraint._replace(bound=self.table.power_bounds[limit].min())
+                constraint = constraint._replace(bound=table.power_bounds[limit].min())
         return InfeasiblePath(cell, constraint, values.utilisation[0] * scale * constraint.bound, why)
 
     def _too_fast(self, side: int, speeds: Floats, wanted: float) -> InfeasiblePath:
@@ -197,14 +177,9 @@ class ToppProblem:
         faster = ALLOWED_MARGIN * self.tightening[cells, None, None]
         given = np.zeros((len(cells), 2, 1), bool)  # a moving end cannot be any slower
         given[:, 0, 0], given[:, 1, 0] = cells == 0, cells == len(self.slopes) - 1
-        states = np.array(
-            (
-                (position, position[:, ::-1]),
-                (velocity, velocity * np.where(given, 1.0, faster)),
-                (acceleration, acceleration * faster**2),
-            )
-        )
-        return np.asarray(self.spec.allows(states).all(axis=(0, 2)))
+        own = position, velocity, acceleration
+        swapped = position[:, ::-1], velocity * np.where(given, 1.0, faster), acceleration * faster**2
+        return np.asarray(self.spec.allows(np.stack((own, swapped), axis=1)).all(axis=(0, 2)))
 
 
 def build_problem(
@@ -213,10 +188,8 @@ def build_problem(
     """The problem of crossing a grid, from one joint-space speed to another."""
     start, end = _boundary(grid, spec, 0, start_speed), _boundary(grid, spec, -1, end_speed)
     table, constraints = tabulate(grid, spec)
-    zeros = np.zeros(len(grid.widths))
-    problem = ToppProblem(
-        spec, grid, table, constraints, start, end, slopes=zeros, seconds=zeros, tightening=zeros + 1
-    )
+    slopes = seconds = np.zeros(len(grid.widths))
+    problem = ToppProblem(spec, grid, table, constraints, start, end, slopes, seconds, np.ones(len(slopes)))
     for side, speed in ((0, start_speed), (-1, end_speed)):
         if speed == 0:
             problem.require_rest(side)
@@ -253,15 +226,15 @@ def unknowns_of(problem: ToppProblem, profile: Floats) -> Floats:
     return np.where(problem.basis.free, unknowns, 1.0)
 
 
-def upper_guess(problem: ToppProblem) -> Floats:
+def _upper_guess(problem: ToppProblem) -> Floats:
     """Unknowns for the maximum velocity curve, lowered near each end to about what jerk limits allow."""
     x, widths = problem.max_velocity_curve, problem.table.widths
     x = np.maximum(x, 1e-3 * np.minimum(np.append(x[1:], x[-2]), np.append(x[1], x[:-1])))
-    unknowns = problem.basis.unknowns_through(x)
+    unknowns = np.concatenate((x[:1], (x[:-1] + x[1:]) / 2 if problem.basis.smooth else x[1:], x[-1:]))
     for end, direction in ((problem.start, 1), (problem.end, -1)):
         if end.x is not None and end.u is not None:
-            inertial = problem.table.third_order[::direction, :, INERTIAL, :-1]  # the last is path jerk's
-            stiffness = np.abs(inertial).max(axis=2).mean(axis=1) + 1e-12
+            rows = problem.table.third_order[::direction, ..., :-1]  # the last is path jerk's
+            stiffness = np.abs(rows[:, :, coefficients.INERTIAL]).max(axis=2).mean(axis=1) + 1e-12
             ramp = _ramp(end.x, widths[::direction], stiffness)
             unknowns[1:-1] = np.minimum(unknowns[1:-1], ramp[::direction])
     return np.where(problem.basis.free, unknowns, 1.0)
@@ -277,16 +250,23 @@ def _ramp(x: float, widths: Floats, stiffness: Floats) -> Floats:
 
 
 def interior_guess(problem: ToppProblem) -> Floats:
-    """`upper_guess`, slowed until its typical cell is within the limits, unless an end is moving.
+    """`_upper_guess`, slowed until its typical cell is within the limits, unless an end is moving.
 
     The worst cell is no guide. At a kink of the curve, jerk grows without bound as the cells get finer.
     """
-    shape = upper_guess(problem)
+    shape = _upper_guess(problem)
     if not problem.rest_to_rest:
         return shape
     utilisation = problem.evaluate(problem.basis.profile(shape)).utilisation
     usual = min(max(float(np.median(utilisation)), 1.0), 1e9)
     return 0.7 * shape * math.pow(usual, -2 / 3)  # jerk goes as x to the power of 3/2
+
+
+def feasible_guess(problem: ToppProblem, warm_start: Floats | None) -> Floats:
+    """Feasible unknowns near those of an earlier profile, or else under the maximum velocity curve."""
+    if warm_start is None:
+        return feasible_start(problem, _upper_guess(problem), COLD_SCALES)
+    return feasible_start(problem, unknowns_of(problem, warm_start), WARM_SCALES)
 
 
 def feasible_start(problem: ToppProblem, shape: Floats, scales: tuple[float, ...]) -> Floats:

@@ -24,11 +24,6 @@ class BoundaryCondition(NamedTuple):
     u: float | None  # None if any will do
     order: float = 1.0  # the power of s with which the path leaves it; above 1 where the tangent vanishes
 
-    @property
-    def at_full_rest(self) -> bool:
-        """Whether it is a rest with no acceleration."""
-        return self.x == 0 and self.u == 0
-
 
 class Basis(NamedTuple):
     """A linear map from cells + 2 unknowns to a profile."""
@@ -49,10 +44,6 @@ class Basis(NamedTuple):
         local = np.column_stack((unknowns[:-2], unknowns[1:-1], unknowns[2:], np.ones(len(self.weights))))
         profile: Floats = np.einsum("cij,cj->ci", self.weights, local)
         return profile
-
-    def unknowns_through(self, x: Floats) -> Floats:
-        """Unknowns whose profile has about these values at the cells' edges."""
-        return np.concatenate((x[:1], (x[:-1] + x[1:]) / 2 if self.smooth else x[1:], x[-1:]))
 
 
 @leaf
@@ -140,7 +131,7 @@ def _spline_weights(widths: Floats) -> Floats:
 
 def _impose_start(weights: Floats, widths: Floats, start: BoundaryCondition) -> None:
     """Change the weights so that every profile meets a boundary condition at the start."""
-    if start.at_full_rest:
+    if start.x == 0 and start.u == 0:
         # Leaving rest, x grows as s^(4/3), which no parabola follows. So the first cell has constant jerk.
         u_for_x = (1 - start.order / 3) / widths[0]
         x = 1 / (1 + u_for_x * widths[1])

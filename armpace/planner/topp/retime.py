@@ -7,7 +7,7 @@ path the grid is refined; either way it is solved again.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias
 
@@ -27,7 +27,7 @@ from armpace.planner.topp.constraints import Constraint
 from armpace.planner.topp.grid import Grid, make_grid
 from armpace.planner.topp.path import Path, WaypointPath, cannot_follow
 from armpace.planner.topp.path_parsing import parse_path
-from armpace.planner.topp.pieces import PieceUtilisation, measure, path_error, render
+from armpace.planner.topp.pieces import measure, path_error, render, slowdown
 from armpace.planner.topp.problem import InfeasiblePath, ToppProblem, build_problem, solve_phase_plane
 from armpace.planner.topp.specification import Allowed, ToppSpec, parse_spec
 from armpace.robot import Robot
@@ -59,20 +59,18 @@ ALLOWED = "the test `allowed`"
 
 class _Method(NamedTuple):
     solve: Solver
-    handles: frozenset[str]
-    needs: frozenset[str] = frozenset()
+    handles: Set[str] = frozenset()
+    needs: Set[str] = frozenset()
 
 
 # The first that handles all that is asked is the default: the quicker and more exact come first.
 METHODS = {
-    "phase-plane": _Method(solve_phase_plane, frozenset()),
-    "smooth": _Method(interior_point.solve, frozenset((RATES, POWER, COSTS)), frozenset((RATES,))),
-    "convex": _Method(interior_point.solve, frozenset((COSTS,))),
-    "dynamic": _Method(dynamic_programming.solve, frozenset((POWER, COSTS, ALLOWED))),
-    "perturbation": _Method(perturbation.solve, frozenset((RATES, POWER, COSTS, ALLOWED))),
-    "flexible-tolerance": _Method(
-        flexible_tolerance.solve, frozenset((RATES, POWER, COSTS)), frozenset((RATES,))
-    ),
+    "phase-plane": _Method(solve_phase_plane),
+    "smooth": _Method(interior_point.solve, {RATES, POWER, COSTS}, {RATES}),
+    "convex": _Method(interior_point.solve, {COSTS}),
+    "dynamic": _Method(dynamic_programming.solve, {POWER, COSTS, ALLOWED}),
+    "perturbation": _Method(perturbation.solve, {RATES, POWER, COSTS, ALLOWED}),
+    "flexible-tolerance": _Method(flexible_tolerance.solve, {RATES, POWER, COSTS}, {RATES}),
 }
 
 
@@ -134,15 +132,7 @@ def retime(
     """
     motion = MotionSpec.of(robot_or_limits, None, max_tool_speed, shortest_turn)
     spec = parse_spec(
-        motion,
-        torque_rate=torque_rate,
-        free_ends=free_ends,
-        power=power,
-        electrical_power=electrical_power,
-        payload_error=payload_error,
-        allowed=allowed,
-        energy=energy,
-        effort=effort,
+        motion, torque_rate, free_ends, power, electrical_power, payload_error, allowed, energy, effort
     )
     speeds = _parse_speed(start_speed, "start_speed", spec), _parse_speed(end_speed, "end_speed", spec)
     cells = None if grid is None else as_whole(grid, "grid", MIN_CELLS, MAX_CELLS)
@@ -173,10 +163,8 @@ def solver_for(name: str | None, spec: ToppSpec) -> Solver:
     method = METHODS[name]
     if name not in able:
         beyond = asked - method.handles
-        fault = (
-            f"cannot handle {min(beyond)}" if beyond else f"is for {min(method.needs)}, and there are none"
-        )
-        raise InputError(f"the method {name} {fault}; choose from {', '.join(able)}")
+        why = f"cannot handle {min(beyond)}" if beyond else f"is for {min(method.needs)}, and there are none"
+        raise InputError(f"the method {name} {why}; choose from {', '.join(able)}")
     return method.solve
 
 
@@ -228,7 +216,6 @@ class _Parameteriser(NamedTuple):
         """Solve a section that begins at s = `before` and is a fraction of the path. Refine as needed."""
         spec = self.spec
         cells = None if self.cells is None else max(int(self.cells * fraction), MIN_CELLS)
-        tolerance = PATH_TOLERANCE if self.cells is None else None
         uniform = UNIFORM_CELLS_DYNAMIC if spec.depends_on_position else UNIFORM_CELLS
         end_widths = self._end_width(start_speed), self._end_width(end_speed)
         while True:
@@ -236,16 +223,14 @@ class _Parameteriser(NamedTuple):
             try:
                 require_range(grid, spec.limits)
                 problem = build_problem(grid, spec, start_speed, end_speed)
-                return grid, _feasible_pieces(problem, self.solve, tolerance)
+                return grid, _feasible_pieces(problem, self.solve, check_path=self.cells is None)
             except InfeasiblePath as fault:
                 raise self._error(fault, grid.widths, before) from None
             except _GridTooCoarse as coarse:  # the path error goes as the cube of a cell's width
                 cells = int(1.1 * len(grid.widths) * coarse.excess ** (1 / 3))
             if cells > MAX_CELLS:
-                raise InputError(
-                    f"to follow the path within {PATH_TOLERANCE:g} takes over {MAX_CELLS:,} cells; "
-                    "give a grid"
-                )
+                why = f"to follow the path within {PATH_TOLERANCE:g} takes over {MAX_CELLS:,} cells"
+                raise InputError(f"{why}; give a grid")
 
     def _end_width(self, speed: float) -> float:
         """The width of the cell at an end, as a fraction of the usual.
@@ -297,8 +282,8 @@ def require_range(grid: Grid, limits: Limits) -> None:
         raise InfeasiblePath(cell, Constraint("position", int(joint), bound[joint]), reached[joint], why)
 
 
-def _feasible_pieces(problem: ToppProblem, solve: Solver, tolerance: float | None) -> Pieces:
-    """Pieces that keep to every limit at every instant, and within a tolerance of the path if one is given.
+def _feasible_pieces(problem: ToppProblem, solve: Solver, check_path: bool) -> Pieces:
+    """Pieces that keep to every limit at every instant, and within PATH_TOLERANCE if `check_path` is set.
 
     Raises:
         InfeasiblePath: None were found.
@@ -313,10 +298,10 @@ def _feasible_pieces(problem: ToppProblem, solve: Solver, tolerance: float | Non
         pieces = render(problem.grid, profile, spec.smooth, spec.limits)
         utilisation = measure(pieces, spec)
         cheap = 1 + CHEAP_SLOWDOWN * 2 ** max(attempt - 1, 0)
-        nearly_final = utilisation.slowdown <= max(NEARLY_FEASIBLE, cheap)
-        if tolerance is not None and nearly_final and (error := path_error(pieces, problem.grid)) > tolerance:
-            raise _GridTooCoarse(error / tolerance)
-        if utilisation.feasible:
+        nearly_final = slowdown(utilisation) <= max(NEARLY_FEASIBLE, cheap)
+        if check_path and nearly_final and (error := path_error(*pieces, problem.grid)) > PATH_TOLERANCE:
+            raise _GridTooCoarse(error / PATH_TOLERANCE)
+        if utilisation.max() <= 1:
             return pieces
         if problem.rest_to_rest and (slower := _slowed(pieces, utilisation, spec, cheap)) is not None:
             return slower
@@ -325,24 +310,24 @@ def _feasible_pieces(problem: ToppProblem, solve: Solver, tolerance: float | Non
     raise problem.infeasible(profile, "no motion was found that keeps the limits throughout")
 
 
-def _slowed(pieces: Pieces, utilisation: PieceUtilisation, spec: ToppSpec, most: float) -> Pieces | None:
+def _slowed(pieces: Pieces, utilisation: Floats, spec: ToppSpec, most: float) -> Pieces | None:
     """The pieces slowed until they keep the limits, if that takes a factor of no more than `most`.
 
     Gravity does not fall with speed, so the first guess at the factor may be too little.
     """
-    factor = utilisation.slowdown * (1 + 1e-12)
+    factor = slowdown(utilisation) * (1 + 1e-12)
     while factor <= most:
         slower = pieces.stretched(factor)
-        if measure(slower, spec).feasible:
+        if measure(slower, spec).max() <= 1:
             return slower
         factor = 1 + 4 * max(factor - 1, 1e-5)
     return None
 
 
-def _tightening(utilisation: PieceUtilisation, attempt: int) -> Floats:
+def _tightening(utilisation: Floats, attempt: int) -> Floats:
     """Factors for `tighten`. A violation tends to move to the next cell, so its neighbours get half."""
-    excess = np.zeros((3, utilisation.by_order.shape[1] + 2))
-    excess[:, 1:-1] = np.maximum(utilisation.by_order - 1, 0.0)
+    excess = np.zeros((3, utilisation.shape[1] + 2))
+    excess[:, 1:-1] = np.maximum(utilisation - 1, 0.0)
     nearby = np.maximum(excess[:, 1:-1], np.maximum(excess[:, :-2], excess[:, 2:]) / 2)
     factors: Floats = 1 + np.minimum(1.2 * 2**attempt * nearby, 1.0)
     return factors

@@ -92,7 +92,6 @@ class ToppSpec:
 
 def parse_spec(
     motion: MotionSpec,
-    *,
     torque_rate: ArrayLike | None = None,
     free_ends: bool = False,
     power: ArrayLike | None = None,
@@ -135,13 +134,11 @@ def _require_dynamics(robot: Robot, what: str) -> None:
         raise InputError(
             f"{what} needs the arm's masses, which the description of {robot.name} does not give"
         )
-    joints = robot.chain.joints if robot.chain else ()
-    motors = joint_drives(robot.model).back_emf > 0
-    if what == "electrical_power" and not motors.all():
-        raise InputError(
-            f"{what} needs every motor, and {robot.limits.label(int(np.argmin(motors)))} has none"
-        )
-    if what == "energy" and not any(joint.motor or joint.viscous_friction for joint in joints):
+    drives = joint_drives(robot.model)
+    if what == "electrical_power" and not drives.back_emf.all():
+        joint = robot.limits.label(int(np.argmin(drives.back_emf)))
+        raise InputError(f"{what} needs every motor, and {joint} has none")
+    if what == "energy" and not (drives.back_emf.any() or drives.viscous_friction.any()):
         raise InputError(f"{robot.name} has no motors or viscous friction to lose energy in; try effort")
     if what == "payload_error" and not robot.torque_limited:
         raise InputError(f"{what} bears on torque limits, and {robot.name} has none")
