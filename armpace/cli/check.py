@@ -1,18 +1,15 @@
 """`armpace check`: how much of each limit a motion uses, and whether it breaks any."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from armpace.cli.options import Columns, MaxToolSpeed, Units
+import armpace
+from armpace.cli.options import Columns, MaxToolSpeed, Units, argument
 from armpace.cli.outputs import aligned
 from armpace.cli.robot_options import robot_option
 from armpace.errors import InputError
-
-if TYPE_CHECKING:
-    from armpace.io.audit.findings import Findings
-    from armpace.robot import Robot
 
 VIOLATED = 3  # the exit status; 1 is for a file that could not be checked, and 2 for a wrong command line
 
@@ -20,10 +17,9 @@ VIOLATED = 3  # the exit status; 1 is for a file that could not be checked, and 
 @robot_option
 def check(
     trajectory: Annotated[
-        Path,
-        typer.Argument(metavar="TRAJECTORY", help="armpace's .json, or any planner's samples as a table."),
+        Path, argument("TRAJECTORY", "armpace's .json, or any planner's samples as a table.")
     ],
-    robot: "Robot",
+    robot: "armpace.Robot",
     max_tool_speed: MaxToolSpeed = None,
     units: Units = None,
     columns: Columns = None,
@@ -32,42 +28,26 @@ def check(
 
     If there is a violation, the exit status is 3.
     """
-    from armpace.io.audit.findings import describe_verdict, peak_table
-    from armpace.io.trajectories import is_saved
+    from armpace.io.audit import exact, findings, sampled
+    from armpace.io.headings import require_joints
+    from armpace.io.samples import load_samples
+    from armpace.io.trajectories import is_saved, load_saved
     from armpace.planner.spec import MotionSpec
 
     tool_speed = MotionSpec.of(robot, max_tool_speed=max_tool_speed).tool_speed
     if not is_saved(trajectory):
-        findings, preamble = _samples(trajectory, robot, tool_speed, units, columns)
+        samples = load_samples(trajectory, robot, units=units, columns=columns)
+        preamble, payloads = list(findings.describe_samples(samples)), samples.payloads
+        found = sampled.audit_samples(samples, robot, tool_speed)
     elif units is None and columns is None:
-        findings, preamble = _pieces(trajectory, robot, tool_speed)
+        motion, names, payloads = load_saved(trajectory)
+        require_joints(names, robot.limits, trajectory)
+        preamble = [f"{len(motion.durations)} pieces over {motion.duration:.6g} s, checked at every instant."]
+        found = exact.audit_pieces(motion, payloads, robot, tool_speed)
     else:
         raise InputError(f"--units and --columns apply only to a table; {trajectory} is in SI and radians")
-    table = aligned(peak_table(findings, robot))
-    print(*preamble, "", *table, "", *describe_verdict(findings, tool_speed), sep="\n")
-    if findings.breach is not None:
+    preamble += findings.describe_payloads(payloads, robot)
+    table = aligned(findings.peak_table(found, robot))
+    print(*preamble, "", *table, "", *findings.describe_verdict(found, tool_speed), sep="\n")
+    if found.breach is not None:
         raise typer.Exit(VIOLATED)
-
-
-def _pieces(path: Path, robot: "Robot", tool_speed: float) -> tuple["Findings", list[str]]:
-    from armpace.io.audit.exact import audit_pieces
-    from armpace.io.audit.findings import describe_payloads
-    from armpace.io.headings import require_joints
-    from armpace.io.trajectories import load_saved
-
-    motion, names, payloads = load_saved(path)
-    require_joints(names, robot.limits, path)
-    read = f"{len(motion.durations)} pieces over {motion.duration:.6g} s, checked at every instant."
-    return audit_pieces(motion, payloads, robot, tool_speed), [read, *describe_payloads(payloads, robot)]
-
-
-def _samples(
-    path: Path, robot: "Robot", tool_speed: float, units: str | None, columns: str | None
-) -> tuple["Findings", list[str]]:
-    from armpace.io.audit.findings import describe_payloads, describe_samples
-    from armpace.io.audit.sampled import audit_samples
-    from armpace.io.samples import load_samples
-
-    motion = load_samples(path, robot, units=units, columns=columns)
-    preamble = [*describe_samples(motion), *describe_payloads(motion.payloads, robot)]
-    return audit_samples(motion, robot, tool_speed), preamble

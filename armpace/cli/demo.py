@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from armpace.cli.options import flag
 from armpace.cli.outputs import Report
 from armpace.errors import ClusterError
 
@@ -15,7 +16,7 @@ WAYPOINTS = Path(__file__).with_name("puma560.csv")
 
 def demo(
     context: typer.Context,
-    no_ray: Annotated[bool, typer.Option("--no-ray", help="Optimise in this process only.")] = False,
+    no_ray: Annotated[bool, flag("--no-ray", "Optimise in this process only.")] = False,
     report: Report = None,
 ) -> None:
     """Move a simulated PUMA 560 through a built-in example."""

@@ -1,4 +1,8 @@
-"""The `armpace` command. Commands import what is heavy only when they run, so that help comes at once."""
+"""The `armpace` command.
+
+So that help comes at once, commands load what is heavy only when they run: a public name as `armpace.NAME`,
+which is imported on first use, and any other by an import within the function.
+"""
 
 import atexit
 import gc

@@ -3,32 +3,29 @@
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TextIO
+from typing import Annotated, Any, TextIO
 
-import typer
-
+import armpace
 from armpace.cli.flags import with_flags
+from armpace.cli.options import option
 from armpace.errors import InputError
 
-PLACEHOLDER = "{name}"
 DEFAULT_RATE = 1000.0  # Hz
 
 Output = Annotated[
     Path | None,
-    typer.Option(
+    option(
+        "FILE",
+        "Exact pieces (.json), samples (.csv, .npz), or for ROS .yaml, .ros.json, .goal, .mcap, .bag.",
         "--output",
         "-o",
-        metavar="FILE",
-        help="Exact pieces (.json), samples (.csv, .npz), or for ROS .yaml, .ros.json, .goal, .mcap, .bag.",
     ),
 ]
-Rate = Annotated[float, typer.Option(metavar="HZ", help="Samples a second, if the output holds samples.")]
+Rate = Annotated[float, option("HZ", "Samples a second, if the output holds samples.")]
 
-Report = Annotated[
-    Path | None, typer.Option(metavar="FILE.html", help="Write a page that shows the motion and its limits.")
-]
+Report = Annotated[Path | None, option("FILE.html", "Write a page that shows the motion and its limits.")]
 
 
 def require_output(output: Path | None, rate: float) -> None:
@@ -45,14 +42,9 @@ def require_output(output: Path | None, rate: float) -> None:
         require_writable(output)
 
 
-def output_for(table: str, output: Path | None) -> Path | None:
-    """The output, with the table's name in the place that is kept for it."""
-    return output and Path(str(output).replace(PLACEHOLDER, Path(file_of(table)).stem))
-
-
-def stream_beside(output: Path | None) -> TextIO:
+def stream_beside(*outputs: Path | None) -> TextIO:
     """Where to print a summary. An output with no suffix may be /dev/stdout, which must hold only samples."""
-    return sys.stdout if output is None or output.suffix else sys.stderr
+    return sys.stdout if all(output is None or output.suffix for output in outputs) else sys.stderr
 
 
 def complain(error: object) -> None:
@@ -66,11 +58,9 @@ def say(line: str) -> None:
         print(line, file=sys.stderr)
 
 
-def require_distinct(inputs: str | Sequence[str], *outputs: Path | None) -> None:
+def require_distinct(inputs: Sequence[str | Path | None], *outputs: Path | None) -> None:
     """Refuse to write one file over another that the same command reads or writes."""
-    seen = {
-        real_path(file_of(name)) for name in ([inputs] if isinstance(inputs, str) else inputs) if name != "-"
-    }
+    seen = {real_path(file_of(str(name))) for name in inputs if name is not None and str(name) != "-"}
     for output in filter(None, outputs):
         if (target := real_path(output)) in seen and (target.is_file() or not target.exists()):
             raise InputError(f"{output} is named twice, and writing it would destroy what else it is for")
@@ -89,10 +79,6 @@ def real_path(path: str | Path) -> Path:
     return Path(os.path.realpath(path))
 
 
-if TYPE_CHECKING:
-    from armpace.robot import Robot
-
-
 def require_report(path: Path | None) -> None:
     """Refuse a wrong path before any work is done."""
     if path is not None:
@@ -101,39 +87,21 @@ def require_report(path: Path | None) -> None:
         require_report_path(path)
 
 
-def require_reports(tables: Sequence[str], pattern: Path | None) -> None:
-    """The same for a report of each table, whose name takes the place that is kept for it."""
-    if pattern is not None and len(tables) > 1 and PLACEHOLDER not in str(pattern):
-        raise InputError(f"with several tables, --report needs {PLACEHOLDER} in it, as in {PLACEHOLDER}.html")
-    pages = [output_for(table, pattern) for table in tables]
-    require_distinct(tables, *pages)
-    for page in pages:
-        require_report(page)
-
-
-@contextmanager
-def log_for(report: Path | None, log: Path | None) -> Iterator[Path | None]:
-    """Where a run is to log. Its report is made from that, so it gets a log even if none was asked for."""
-    if report is None or log is not None:
-        if report is not None and log is not None and log.exists() and not log.is_file():
-            raise InputError(f"--report reads the log back, so --log must be a file; {log} is not")
-        yield log
-        return
-    from tempfile import TemporaryDirectory
-
-    with TemporaryDirectory(prefix="armpace-") as folder:
-        yield Path(folder, "run.jsonl")
+def write_motion(
+    path: Path | None, motion: "armpace.Trajectory", robot: "armpace.Robot", rate: float, **options: Any
+) -> None:
+    """Save the motion, if a file is wanted."""
+    if path is not None:
+        armpace.save_trajectory(motion, path, names=robot.limits.names, rate=rate, **options)
 
 
 def write_report(
-    path: Path | None, motion: Any, robot: "Robot", source: str | Path | None, **options: Any
+    path: Path | None, motion: Any, robot: "armpace.Robot", source: str | Path | None, **options: Any
 ) -> None:
     """If one is wanted. Its heading is the name of the file that the motion came from."""
     if path is not None:
-        from armpace.io.report.save import save_report
-
         title = Path(source).name if source and source != "-" else ""
-        save_report(motion, path, robot, title=title, **options)
+        armpace.save_report(motion, path, robot, title=title, **options)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:

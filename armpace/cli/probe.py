@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from armpace.cli.flags import with_flags
+from armpace.cli.options import argument, option
 from armpace.errors import InputError, LinkError
 
 if TYPE_CHECKING:
@@ -16,15 +15,10 @@ if TYPE_CHECKING:
 
 def probe(
     port: Annotated[
-        str | None,
-        typer.Argument(metavar="PORT", help="The device or URL to ask. Without it, list the ports."),
+        str | None, argument("PORT", "The device or URL to ask. Without it, list the ports.")
     ] = None,
-    link: Annotated[
-        str | None, typer.Option(metavar="KIND", help="Try only segment, feetech or dynamixel.")
-    ] = None,
-    baud: Annotated[
-        int | None, typer.Option(metavar="N", help="Try only this speed of the serial line.")
-    ] = None,
+    link: Annotated[str | None, option("KIND", "Try only segment, feetech or dynamixel.")] = None,
+    baud: Annotated[int | None, option("N", "Try only this speed of the serial line.")] = None,
 ) -> None:
     """List the serial ports, or show what answers on one.
 

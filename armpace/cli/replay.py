@@ -6,18 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import armpace
+from armpace.cli import outputs
 from armpace.cli.flags import with_flags
-from armpace.cli.outputs import (
-    DEFAULT_RATE,
-    Output,
-    Rate,
-    Report,
-    require_distinct,
-    require_output,
-    require_report,
-    stream_beside,
-    write_report,
-)
+from armpace.cli.options import argument, flag
 from armpace.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,37 +19,32 @@ if TYPE_CHECKING:
 
 def replay(
     context: typer.Context,
-    log: Annotated[Path, typer.Argument(metavar="LOG", help="From `armpace run --log`.")],
+    log: Annotated[Path, argument("LOG", "From `armpace run --log`.")],
     simulate: Annotated[
-        bool,
-        typer.Option("--simulate", help="Drive a simulated arm, with the logged arrival times and costs."),
+        bool, flag("--simulate", "Drive a simulated arm, with the logged arrival times and costs.")
     ] = False,
-    output: Output = None,
-    rate: Rate = DEFAULT_RATE,
-    report: Report = None,
+    output: outputs.Output = None,
+    rate: outputs.Rate = outputs.DEFAULT_RATE,
+    report: outputs.Report = None,
 ) -> None:
     """Replay a logged run on a virtual clock, and say where it departs from the log."""
     from armpace.io.logs.parts import from_first_part
-    from armpace.io.logs.reader import load_log
-    from armpace.io.trajectories import save_trajectory
-    from armpace.supervisor.journal.replay import replay
 
-    require_distinct(str(log), output, report)
-    require_output(output, rate)
-    require_report(report)
-    logged = from_first_part(load_log(log))
-    result = replay(logged, simulate=simulate)
+    outputs.require_distinct([log], output, report)
+    outputs.require_output(output, rate)
+    outputs.require_report(report)
+    logged = from_first_part(armpace.load_log(log))
+    result = armpace.replay(logged, simulate=simulate)
     root: Any = context.find_root()
     run = root.command.get_command(root, "run")  # the errors that are quoted are a run's
     for line in (*_condition(logged), *_verdict(logged, result)):
-        print(with_flags(line, run), file=stream_beside(output))
+        print(with_flags(line, run), file=outputs.stream_beside(output))
     if (path := output or report) is None:
         return
     if result.trajectory is None:
         raise InputError(f"the arm never moved, so there is no motion to write to {path}")
-    if output is not None:
-        save_trajectory(result.trajectory, output, names=logged.robot.limits.names, rate=rate)
-    write_report(report, logged if result.exact else result.trajectory, logged.robot, log)
+    outputs.write_motion(output, result.trajectory, logged.robot, rate)
+    outputs.write_report(report, logged if result.exact else result.trajectory, logged.robot, log)
 
 
 def _condition(log: "Log") -> Iterator[str]:

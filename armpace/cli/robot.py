@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+import armpace
 from armpace.cli.outputs import aligned
 from armpace.cli.robot_options import robot_argument
 
 if TYPE_CHECKING:
     from armpace.kinematics.chain import Chain
-    from armpace.robot import Robot
 
 
 @robot_argument
-def robot(robot: "Robot") -> None:
+def robot(robot: "armpace.Robot") -> None:
     """Show a robot's joints, limits and masses, as the other commands will use them."""
     sections = [[f"{robot.name}: {robot.limits.joints} joints"], _limits(robot)]
     if robot.chain is None:
@@ -27,7 +27,7 @@ def robot(robot: "Robot") -> None:
     print("\n\n".join(filter(None, map("\n".join, sections))))
 
 
-def _limits(robot: "Robot") -> Iterator[str]:
+def _limits(robot: "armpace.Robot") -> Iterator[str]:
     limits = robot.limits
     prismatic = [joint.prismatic for joint in robot.chain.joints] if robot.chain else [False] * limits.joints
     yield from _table(
@@ -43,7 +43,7 @@ def _limits(robot: "Robot") -> Iterator[str]:
         yield f"Prismatic, in m and N: {', '.join(names)}"
 
 
-def _links(robot: "Robot", chain: "Chain") -> Iterator[str]:
+def _links(robot: "armpace.Robot", chain: "Chain") -> Iterator[str]:
     return _table(
         ("joint", robot.limits.names),
         ("link kg", [joint.body.mass for joint in chain.joints]),
@@ -53,7 +53,7 @@ def _links(robot: "Robot", chain: "Chain") -> Iterator[str]:
     )
 
 
-def _motors(robot: "Robot") -> Iterable[str]:
+def _motors(robot: "armpace.Robot") -> Iterable[str]:
     from armpace.kinematics.model import joint_drives
 
     drives = joint_drives(robot.model)
@@ -67,7 +67,7 @@ def _motors(robot: "Robot") -> Iterable[str]:
     )
 
 
-def _tool(robot: "Robot", chain: "Chain") -> Iterator[str]:
+def _tool(robot: "armpace.Robot", chain: "Chain") -> Iterator[str]:
     from armpace.kinematics.arm_types import puma_geometry, ur_geometry
     from armpace.kinematics.model import zero_frames
     from armpace.kinematics.pose import rotation_rpy

@@ -3,29 +3,25 @@
 A command declares a parameter called `robot` and is handed the loaded `Robot`:
 
     @robot_option
-    def plan(waypoints: Path, robot: "Robot") -> None: ...
+    def plan(waypoints: Path, robot: "armpace.Robot") -> None: ...
 """
 
 import functools
 import inspect
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import typer
-
-from armpace.cli.options import numbers_in, one_or_more
+import armpace
+from armpace.cli.options import argument, numbers_in, one_or_more, option, pose_in
 from armpace.cli.outputs import real_path
 from armpace.errors import InputError
-
-if TYPE_CHECKING:
-    from armpace.kinematics.chain import Body
-    from armpace.robot import Robot
 
 Command = Callable[..., None]
 
 _ROBOT_HELP = "puma560, ur5, panda, so101, or a .toml, .urdf or .xacro file."
-_ROBOT_OPTION = typer.Option("--robot", metavar="ROBOT", help=_ROBOT_HELP)
+_ROBOT_OPTION = option("ROBOT", _ROBOT_HELP, "--robot")
 
 
 def robot_option(command: Command) -> Command:
@@ -40,11 +36,11 @@ def optional_robot_option(command: Command) -> Command:
 
 def robot_argument(command: Command) -> Command:
     """The same, with the robot named by an argument."""
-    return _with_robot(command, Annotated[str, typer.Argument(metavar="ROBOT", help=_ROBOT_HELP)])
+    return _with_robot(command, Annotated[str, argument("ROBOT", _ROBOT_HELP)])
 
 
 def _limit(meaning: str) -> Any:
-    return typer.Option(metavar="X[,X...]", help=f"{meaning}: one for all joints, or one for each.")
+    return option("X[,X...]", f"{meaning}: one for all joints, or one for each.")
 
 
 def _load(
@@ -57,40 +53,29 @@ def _load(
     position_min: Annotated[str | None, _limit("Least position, rad")] = None,
     position_max: Annotated[str | None, _limit("Greatest position, rad")] = None,
     joint_limits: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take limits from MoveIt's joint_limits.yaml.")
+        Path | None, option("FILE", "Take limits from MoveIt's joint_limits.yaml.")
     ] = None,
-    tip: Annotated[str | None, typer.Option(metavar="LINK", help="The URDF link that ends the arm.")] = None,
-    lock: Annotated[
-        list[str] | None, typer.Option(metavar="JOINT=Q", help="Hold a URDF joint still. May be repeated.")
-    ] = None,
+    tip: Annotated[str | None, option("LINK", "The URDF link that ends the arm.")] = None,
+    lock: Annotated[list[str] | None, option("JOINT=Q", "Hold a URDF joint still. May be repeated.")] = None,
     xacro_arg: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME:=VALUE", help="An argument of a xacro file. May be repeated."),
+        list[str] | None, option("NAME:=VALUE", "An argument of a xacro file. May be repeated.")
     ] = None,
     packages: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FOLDER", help="Look here first for ROS packages. May be repeated."),
+        list[Path] | None, option("FOLDER", "Look here first for ROS packages. May be repeated.")
     ] = None,
-    tool: Annotated[
-        str | None, typer.Option(metavar="X,Y,Z[,R,P,Y]", help="Move the tool frame, m, and turn it, rad.")
-    ] = None,
+    tool: Annotated[str | None, option("X,Y,Z[,R,P,Y]", "Move the tool frame, m, and turn it, rad.")] = None,
     payload: Annotated[
-        str | None,
-        typer.Option(metavar="KG[,X,Y,Z]", help="Mass carried, and its centre in the tool frame, m."),
+        str | None, option("KG[,X,Y,Z]", "Mass carried, and its centre in the tool frame, m.")
     ] = None,
     payload_min: Annotated[
-        str | None,
-        typer.Option(metavar="KG[,X,Y,Z]", help="The lightest payload, if --payload is only the heaviest."),
+        str | None, option("KG[,X,Y,Z]", "The lightest payload, if --payload is only the heaviest.")
     ] = None,
     gravity: Annotated[
-        str | None, typer.Option(metavar="X,Y,Z", help="Gravity in the base frame, m/s², if not 0,0,-9.81.")
+        str | None, option("X,Y,Z", "Gravity in the base frame, m/s², if not 0,0,-9.81.")
     ] = None,
-) -> "Robot":
-    from armpace.io.robots import load_robot
-    from armpace.kinematics.pose import Pose
-
-    offset = numbers_in("--tool", tool, 3, 6)
-    return load_robot(
+) -> "armpace.Robot":
+    offset = pose_in("--tool", tool)
+    return armpace.load_robot(
         robot,
         velocity=one_or_more("--velocity", velocity),
         acceleration=one_or_more("--acceleration", acceleration),
@@ -100,10 +85,10 @@ def _load(
         position_max=one_or_more("--position-max", position_max),
         joint_limits=joint_limits,
         tip=tip,
-        locked=_locked_joints(lock or []),
-        xacro_args=_xacro_args(xacro_arg or []),
+        locked=_unrepeated("--lock", map(_locked_joint, lock or [])),
+        xacro_args=_unrepeated("--xacro-arg", map(_xacro_argument, xacro_arg or [])),
         packages=packages,
-        tool=Pose(offset[:3], rpy=offset[3:] or None) if offset else None,
+        tool=offset,
         payload=_payload("--payload", payload),
         payload_min=_payload("--payload-min", payload_min),
         gravity=numbers_in("--gravity", gravity, 3),
@@ -115,9 +100,7 @@ def _with_robot(command: Command, annotation: object) -> Command:
     amendments = list(inspect.signature(_load).parameters.values())[1:]
     own = [
         parameter.replace(annotation=annotation) if parameter.name == "robot" else parameter
-        for parameter in inspect.signature(
-            command, eval_str=True, locals={"Robot": object}
-        ).parameters.values()
+        for parameter in inspect.signature(command).parameters.values()
     ]
 
     @functools.wraps(command)
@@ -141,41 +124,32 @@ def _require_spared(descriptions: list[str | Path | None], arguments: Iterable[o
             raise InputError(f"{path} describes the robot, so it cannot be used for anything else")
 
 
-def _payload(option: str, text: str | None) -> "float | Body | None":
-    from armpace.kinematics.chain import Body
-
-    if (numbers := numbers_in(option, text, 1, 4)) is None:
+def _payload(name: str, text: str | None) -> "float | armpace.Body | None":
+    if (numbers := numbers_in(name, text, 1, 4)) is None:
         return None
     mass, *centre = numbers
-    return Body(mass, centre) if centre else mass
+    return armpace.Body(mass, centre) if centre else mass
 
 
-def _xacro_args(texts: list[str]) -> dict[str, str]:
-    arguments: dict[str, str] = {}
-    for text in texts:
-        name, equals, value = text.partition("=")
-        if not (equals and (name := name.removesuffix(":"))):
-            raise InputError(f"--xacro-arg needs a name and its value, such as ur_type:=ur5e; got {text!r}")
-        if name in arguments:
-            raise InputError(f"--xacro-arg names {name} twice")
-        arguments[name] = value
-    return arguments
+def _unrepeated(name: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    values = {}
+    for key, value in pairs:
+        if key in values:
+            raise InputError(f"{name} names {key} twice")
+        values[key] = value
+    return values
 
 
-def _locked_joints(texts: list[str]) -> dict[str, float]:
-    locked: dict[str, float] = {}
-    for name, position in map(_locked_joint, texts):
-        if name in locked:
-            raise InputError(f"--lock names {name} twice")
-        locked[name] = position
-    return locked
+def _xacro_argument(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and (name := name.removesuffix(":"))):
+        raise InputError(f"--xacro-arg needs a name and its value, such as ur_type:=ur5e; got {text!r}")
+    return name, value
 
 
 def _locked_joint(text: str) -> tuple[str, float]:
     name, _, position = text.rpartition("=")
-    try:
-        if name:
+    if name:
+        with suppress(ValueError):
             return name, float(position)
-    except ValueError:
-        pass
     raise InputError(f"--lock needs a joint and its position, such as gripper=0.02; got {text!r}")

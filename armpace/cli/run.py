@@ -1,35 +1,17 @@
 """`armpace run`: move an arm through waypoints as they come."""
 
 import gc
-from collections.abc import Callable, Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
-
-from armpace.cli.options import (
-    Baud,
-    Calibration,
-    Columns,
-    MaxDeviation,
-    MaxToolSpeed,
-    Near,
-    Search,
-    ServoIds,
-    ShortestTurn,
-    Units,
-    numbers_in,
-    servo_ids_in,
-    table_named,
-)
-from armpace.cli.outputs import Report, complain, log_for, require_distinct, require_report, say, write_report
+import armpace
+from armpace.cli import options
+from armpace.cli.options import argument, flag, numbers_in, option, servo_ids_in, table_named
+from armpace.cli.outputs import Report, complain, require_distinct, require_report, say, write_report
 from armpace.cli.robot_options import robot_option
 from armpace.errors import ArmpaceError, InputError, error_context
-
-if TYPE_CHECKING:
-    from armpace.robot import Robot
-    from armpace.supervisor.events import Summary
 
 MOST_REPORTED = 200  # MB of a rotated log that a report reads back, into a few times as much memory
 
@@ -38,77 +20,62 @@ MOST_REPORTED = 200  # MB of a rotated log that a report reads back, into a few 
 def run(
     waypoints: Annotated[
         str,
-        typer.Argument(
-            metavar="WAYPOINTS",
-            help="A table that begins with the start, a trajectory's .json, or - for CSV or JSON lines.",
+        argument(
+            "WAYPOINTS",
+            "A table that begins with the start, a trajectory's .json, or - for CSV or JSON lines.",
         ),
     ],
-    robot: "Robot",
-    port: Annotated[
-        str, typer.Option(metavar="sim|DEVICE|URL", help="The arm's serial port, or sim for a simulated arm.")
-    ],
+    robot: "armpace.Robot",
+    port: Annotated[str, option("sim|DEVICE|URL", "The arm's serial port, or sim for a simulated arm.")],
     link: Annotated[
         str,
-        typer.Option(
-            metavar="KIND",
-            help="segment, feetech, dynamixel; callback, whose --port is FILE.py:FUNCTION; or a link of your "
+        option(
+            "KIND",
+            "segment, feetech, dynamixel; callback, whose --port is FILE.py:FUNCTION; or a link of your "
             "own, as FILE.py:NAME or package.module:NAME.",
         ),
     ] = "segment",
-    baud: Baud = None,
-    calibration: Calibration = None,
+    baud: options.Baud = None,
+    calibration: options.Calibration = None,
     trust_calibration: Annotated[
-        bool,
-        typer.Option("--trust-calibration", help="Move servos whose calibration seems missing or wrong."),
+        bool, flag("--trust-calibration", "Move servos whose calibration seems missing or wrong.")
     ] = False,
-    servo_ids: ServoIds = None,
+    servo_ids: options.ServoIds = None,
     rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="Setpoints a second. Default: 200, if the bus allows.")
+        float | None, option("HZ", "Setpoints a second. Default: 200, if the bus allows.")
     ] = None,
     following_error: Annotated[
-        float | None, typer.Option(metavar="RAD", help="Stop if a joint strays so far. Default: 0.15.")
+        float | None, option("RAD", "Stop if a joint strays so far. Default: 0.15.")
     ] = None,
     slow_at: Annotated[
-        float | None,
-        typer.Option(metavar="RAD", help="Slow down while a joint is so far behind its setpoint."),
+        float | None, option("RAD", "Slow down while a joint is so far behind its setpoint.")
     ] = None,
     cluster: Annotated[
-        str | None,
-        typer.Option(metavar="local|HOST:PORT", help="Optimise on Ray actors when there is time to."),
+        str | None, option("local|HOST:PORT", "Optimise on Ray actors when there is time to.")
     ] = None,
     lookahead: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Waypoints ahead of the arm. Default: from braking distance."),
+        int | None, option("N", "Waypoints ahead of the arm. Default: from braking distance.")
     ] = None,
-    max_deviation: MaxDeviation = None,
-    max_tool_speed: MaxToolSpeed = None,
-    search: Search = "newton",
-    near: Near = None,
-    shortest_turn: ShortestTurn = False,
-    units: Units = None,
-    columns: Columns = None,
+    max_deviation: options.MaxDeviation = None,
+    max_tool_speed: options.MaxToolSpeed = None,
+    search: options.Search = "newton",
+    near: options.Near = None,
+    shortest_turn: options.ShortestTurn = False,
+    units: options.Units = None,
+    columns: options.Columns = None,
     approach: Annotated[
-        bool, typer.Option("--approach", help="If the arm is not at the first row, move it there slowly.")
+        bool, flag("--approach", "If the arm is not at the first row, move it there slowly.")
     ] = False,
     commands: Annotated[
-        str | None,
-        typer.Option(
-            metavar="PIPE|-", help="JSON lines that override, pause, resume or stop, and never queue."
-        ),
+        str | None, option("PIPE|-", "JSON lines that override, pause, resume or stop, and never queue.")
     ] = None,
     events: Annotated[
-        bool, typer.Option("--events", help="Write events and the summary to standard output, as JSON lines.")
+        bool, flag("--events", "Write events and the summary to standard output, as JSON lines.")
     ] = False,
-    summary: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the summary as JSON.")] = None,
-    log: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Log the run as JSON lines, for `armpace replay`.")
-    ] = None,
-    log_size: Annotated[
-        float | None, typer.Option(metavar="MB", help="Begin a new part of the log at this size.")
-    ] = None,
-    record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="With --port sim: write what the arm executed.")
-    ] = None,
+    summary: Annotated[Path | None, option("FILE", "Write the summary as JSON.")] = None,
+    log: Annotated[Path | None, option("FILE", "Log the run as JSON lines, for `armpace replay`.")] = None,
+    log_size: Annotated[float | None, option("MB", "Begin a new part of the log at this size.")] = None,
+    record: Annotated[Path | None, option("FILE", "With --port sim: write what the arm executed.")] = None,
     report: Report = None,
 ) -> None:
     """Move an arm through waypoints as they come."""
@@ -131,7 +98,7 @@ def run(
             "standard input cannot be both the waypoints and --commands; it takes commands anyway"
         )
     for source in filter(None, (waypoints, commands, calibration)):
-        require_distinct(str(source), summary, record, log, report)
+        require_distinct([str(source)], summary, record, log, report)
     for path in filter(None, (summary, record)):
         require_writable(path)
     require_report(report)
@@ -146,15 +113,15 @@ def run(
         if isinstance(news, Summary):  # it comes however the run ends
             if news.outcome == "interrupted":
                 ignore_hangups()
-            outputs = (
+            writers = (
                 lambda: _write(summary, news.to_json()),
                 lambda: news._record.save(record) if record and news._record else None,
                 lambda: display.conclude(news),
                 lambda: _report(report, logged, robot, waypoints),
             )
-            _write_each(outputs, news)
+            _write_each(writers, news)
 
-    with closing(display), log_for(report, log) as logged:
+    with closing(display), _log_for(report, log) as logged:
         run(
             table_named(waypoints),
             robot,
@@ -184,10 +151,24 @@ def run(
         )
 
 
-def _write_each(outputs: Iterable[Callable[[], object]], summary: "Summary") -> None:
+@contextmanager
+def _log_for(report: Path | None, log: Path | None) -> Iterator[Path | None]:
+    """Where a run is to log. Its report is made from that, so it gets a log even if none was asked for."""
+    if report is None or log is not None:
+        if report is not None and log is not None and log.exists() and not log.is_file():
+            raise InputError(f"--report reads the log back, so --log must be a file; {log} is not")
+        yield log
+        return
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory(prefix="armpace-") as folder:
+        yield Path(folder, "run.jsonl")
+
+
+def _write_each(writers: Iterable[Callable[[], object]], summary: "armpace.Summary") -> None:
     """An output that fails costs none of the others, and does not hide why a run ended early."""
     errors: list[Exception] = []
-    for write in outputs:
+    for write in writers:
         try:
             write()
         except (ArmpaceError, OSError) as error:
@@ -199,7 +180,7 @@ def _write_each(outputs: Iterable[Callable[[], object]], summary: "Summary") -> 
         raise raised
 
 
-def _report(path: Path | None, log: Path | None, robot: "Robot", source: str) -> None:
+def _report(path: Path | None, log: Path | None, robot: "armpace.Robot", source: str) -> None:
     from armpace.io.logs.parts import last_parts
     from armpace.io.text import MB
 

@@ -8,9 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from armpace.cli.options import Baud, Calibration, ServoIds, numbers_in, servo_ids_in
+import armpace
+from armpace.cli.options import Baud, Calibration, ServoIds, flag, numbers_in, option, servo_ids_in
 from armpace.cli.outputs import say
 from armpace.errors import InputError
 
@@ -21,17 +20,15 @@ if TYPE_CHECKING:
 
 def sim(
     position: Annotated[
-        str, typer.Option(metavar="Q,Q...", help="Joint positions to start from, rad: one for each joint.")
+        str, option("Q,Q...", "Joint positions to start from, rad: one for each joint.")
     ] = "0,0,0,0,0,0",
     baud: Baud = None,
-    record: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write what the arm executed, as JSON.")
-    ] = None,
-    link: Annotated[str, typer.Option(metavar="KIND", help="segment, feetech or dynamixel.")] = "segment",
+    record: Annotated[Path | None, option("FILE", "Write what the arm executed, as JSON.")] = None,
+    link: Annotated[str, option("KIND", "segment, feetech or dynamixel.")] = "segment",
     calibration: Calibration = None,
     servo_ids: ServoIds = None,
     factory: Annotated[
-        bool, typer.Option("--factory", help="Servos as they are sold: uncalibrated, with a whole turn each.")
+        bool, flag("--factory", "Servos as they are sold: uncalibrated, with a whole turn each.")
     ] = False,
 ) -> None:
     """Simulate an arm on a serial port, for `run` to connect to.
@@ -39,14 +36,13 @@ def sim(
     It prints the name of the port, a pseudo-terminal, and goes on until Ctrl-C.
     """
     from armpace.connect import parse_link_config, require_kind
-    from armpace.limits import Limits
     from armpace.links.config import SEGMENT
     from armpace.links.servo.connect import SERVOS
     from armpace.sim.device import as_start_position
 
     require_kind(link, (SEGMENT, *SERVOS))
     start = as_start_position(numbers_in("--position", position) or [])
-    joints = Limits([1.0] * len(start), 1.0)  # the link needs only their number
+    joints = armpace.Limits([1.0] * len(start), 1.0)  # the link needs only their number
     if factory and (link == SEGMENT or calibration is not None):
         raise InputError("--factory needs --link feetech or dynamixel, and no --calibration")
     # A bad calibration can be simulated too. It is for `run` to refuse.

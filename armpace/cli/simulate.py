@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from armpace.cli.options import numbers_in, one_or_more
+import armpace
+from armpace.cli.options import argument, numbers_in, one_or_more, option
 from armpace.cli.outputs import Report, require_distinct, require_report, stream_beside, write_report
 from armpace.cli.robot_options import robot_option
 from armpace.errors import InputError
@@ -14,8 +15,6 @@ from armpace.errors import InputError
 if TYPE_CHECKING:
     from armpace.control.controller import Controller
     from armpace.control.simulate import Simulation
-    from armpace.robot import Robot
-    from armpace.trajectory import Trajectory
 
 UNFINISHED = 3  # the exit status; 1 is for what could not be simulated, and 2 for a wrong command line
 _GAIN = "one for all joints, or one for each. The default suits the arm."
@@ -23,48 +22,42 @@ _GAIN = "one for all joints, or one for each. The default suits the arm."
 
 @robot_option
 def simulate(
-    trajectory: Annotated[Path, typer.Argument(metavar="TRAJECTORY", help="A .json file from armpace.")],
-    robot: "Robot",
+    trajectory: Annotated[Path, argument("TRAJECTORY", "A .json file from armpace.")],
+    robot: "armpace.Robot",
     control: Annotated[
-        str, typer.Option(metavar="NAME", help="feedforward, with PD; computed-torque; or transverse.")
+        str, option("NAME", "feedforward, with PD; computed-torque; or transverse.")
     ] = "feedforward",
     scaling: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="weigh, the default; adapt; clip; coast; none; or constant, the real arm's safe speed.",
+        option(
+            "NAME", "weigh, the default; adapt; clip; coast; none; or constant, the real arm's safe speed."
         ),
     ] = None,
     real_payload: Annotated[
-        str | None, typer.Option(metavar="KG[,X,Y,Z]", help="What is really carried, in place of --payload.")
+        str | None, option("KG[,X,Y,Z]", "What is really carried, in place of --payload.")
     ] = None,
-    mass_factor: Annotated[float, typer.Option(metavar="X", help="Real masses over modelled ones.")] = 1.0,
-    friction_factor: Annotated[float, typer.Option(metavar="X", help="Real friction over modelled.")] = 1.0,
+    mass_factor: Annotated[float, option("X", "Real masses over modelled ones.")] = 1.0,
+    friction_factor: Annotated[float, option("X", "Real friction over modelled.")] = 1.0,
     rate: Annotated[float, typer.Option(metavar="HZ", min=100, help="Control steps a second.")] = 1000.0,
-    kp: Annotated[str | None, typer.Option(metavar="X[,X...]", help=f"Gain on position: {_GAIN}")] = None,
-    kv: Annotated[str | None, typer.Option(metavar="X[,X...]", help=f"Gain on velocity: {_GAIN}")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE.csv", help="Write every step as CSV.")
-    ] = None,
+    kp: Annotated[str | None, option("X[,X...]", f"Gain on position: {_GAIN}")] = None,
+    kv: Annotated[str | None, option("X[,X...]", f"Gain on velocity: {_GAIN}")] = None,
+    output: Annotated[Path | None, option("FILE.csv", "Write every step as CSV.", "--output", "-o")] = None,
     report: Report = None,
 ) -> None:
     """Follow a trajectory by torque with a wrong model; show path error, saturation and time."""
     from armpace.control.plant import mismatched
-    from armpace.control.simulate import simulate
     from armpace.core.arguments import as_number
-    from armpace.kinematics.chain import Body
 
-    require_distinct(str(trajectory), output, report)
+    require_distinct([trajectory], output, report)
     _require_csv(output)
     require_report(report)
     motion, model = _load(trajectory, robot)
     payload = numbers_in("--real-payload", real_payload, 1, 4)
-    real = model.with_payload(Body(payload[0], payload[1:] or (0, 0, 0))) if payload else model
+    real = model.with_payload(armpace.Body(payload[0], payload[1:] or (0, 0, 0))) if payload else model
     real = mismatched(real, mass_factor, friction_factor)
     gains = {name: one_or_more(f"--{name}", text) for name, text in (("kp", kp), ("kv", kv))}
-    run = simulate(
-        _controller(motion, model, real, 1 / as_number(rate, "--rate"), control, scaling, **gains), real
-    )
+    period = 1 / as_number(rate, "--rate")
+    run = armpace.simulate(_controller(motion, model, real, period, control, scaling, **gains), real)
     if output is not None:
         _write(run, robot.limits.names, output)
     write_report(report, run, real, trajectory)
@@ -73,7 +66,7 @@ def simulate(
         raise typer.Exit(UNFINISHED)
 
 
-def _load(path: Path, robot: "Robot") -> tuple["Trajectory", "Robot"]:
+def _load(path: Path, robot: "armpace.Robot") -> tuple["armpace.Trajectory", "armpace.Robot"]:
     """The motion, and the arm with the payload that it was planned for."""
     from armpace.io.headings import require_joints
     from armpace.io.trajectories import load_saved
@@ -87,9 +80,9 @@ def _load(path: Path, robot: "Robot") -> tuple["Trajectory", "Robot"]:
 
 
 def _controller(
-    motion: "Trajectory",
-    model: "Robot",
-    real: "Robot",
+    motion: "armpace.Trajectory",
+    model: "armpace.Robot",
+    real: "armpace.Robot",
     period: float,
     control: str,
     scaling: str | None,
@@ -98,14 +91,13 @@ def _controller(
 ) -> "Controller":
     from armpace.control.scaling import ALGORITHMS, TimeScaling
     from armpace.control.tracker import CONTROLS, Tracker
-    from armpace.control.transverse import TransverseTracker
     from armpace.core.arguments import require_known
 
     require_known(control, (*CONTROLS, "transverse"), "--control")
     if control == "transverse":
         if (scaling, kp, kv) != (None, None, None):
             raise InputError("--scaling, --kp and --kv do not apply to --control transverse")
-        return TransverseTracker(motion, model, period=period)
+        return armpace.TransverseTracker(motion, model, period=period)
     name = TimeScaling.algorithm if scaling is None else scaling
     require_known(name, (*ALGORITHMS, "constant"), "--scaling")
     chosen = TimeScaling.constant(motion, real) if name == "constant" else TimeScaling(name)
@@ -122,7 +114,7 @@ def _require_csv(path: Path | None) -> None:
         require_writable(path)
 
 
-def _describe(run: "Simulation", motion: "Trajectory") -> Iterator[str]:
+def _describe(run: "Simulation", motion: "armpace.Trajectory") -> Iterator[str]:
     if run.finished:
         yield f"Time: {run.duration:.3f} s, against {motion.duration:.3f} s planned."
     else:
@@ -142,15 +134,12 @@ def _describe(run: "Simulation", motion: "Trajectory") -> Iterator[str]:
 
 
 def _write(run: "Simulation", names: tuple[str, ...], path: Path) -> None:
-    import csv
-
     import numpy as np
 
     from armpace.io.atomic import write_atomically
-    from armpace.io.headings import header_line
+    from armpace.io.headings import write_csv
 
     headings = [name + suffix for suffix in ("", "_velocity", "_torque") for name in names]
     table = np.column_stack((run.time, run.position, run.velocity, run.torque, run.progress, run.distance))
     with write_atomically(path) as file:
-        file.write(header_line(["time", *headings, "progress", "path_error"]))
-        csv.writer(file, lineterminator="\n").writerows(row.tolist() for row in table)
+        write_csv(file, ["time", *headings, "progress", "path_error"], (row.tolist() for row in table))

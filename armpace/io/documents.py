@@ -27,9 +27,8 @@ def parse_json(text: str, **hooks: Any) -> Any:
         try:
             return _shallow(json.loads(text, object_pairs_hook=_unrepeated, **hooks))
         except json.JSONDecodeError:
-            text = _TRAILING_COMMA.sub(
-                lambda found: " " if found[1] else found[0], _retyped(text, _JSON_PASTED)
-            )
+            text = _retyped(text, _JSON_PASTED)
+            text = _TRAILING_COMMA.sub(lambda found: " " if found[1] else found[0], text)
             return _shallow(json.loads(text, object_pairs_hook=_unrepeated, **hooks))
     except json.JSONDecodeError as error:
         line = f"line {error.lineno}, " if "\n" in text else ""

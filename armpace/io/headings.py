@@ -1,11 +1,12 @@
 """The words that head columns, whether read or written: joints, their derivatives, poses and time."""
 
+import csv
 import functools
 import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import TextIO, TypeAlias
 
 from armpace.errors import InputError
 from armpace.io.units import TIMES, unit_named, without_unit
@@ -57,9 +58,8 @@ def is_numbered(name: str, limits: Limits) -> bool:
     """Whether this is how a joint would be numbered, whether or not the arm has that one."""
     wanted = folded(name)
     stems = {own.rstrip("0123456789") for own in _all_folded(limits.names) if own[-1:].isdigit()}
-    return bool(_NUMBERED.fullmatch(wanted)) or (
-        wanted[-1:].isdigit() and wanted.rstrip("0123456789") in stems
-    )
+    like_own = wanted[-1:].isdigit() and wanted.rstrip("0123456789") in stems
+    return like_own or bool(_NUMBERED.fullmatch(wanted))
 
 
 def require_joints(names: Sequence[str], limits: Limits, what: object) -> None:
@@ -101,9 +101,10 @@ def time_unit_in(heading: str) -> str | None:
     return unit if _TIME_HEADING.fullmatch(" ".join(words)) and unit in ("", *TIMES) else None
 
 
-def header_line(headings: Iterable[str]) -> str:
-    """A line of CSV, with its ending, in which no spreadsheet finds a formula and no reader a comment."""
-    return ",".join(map(_as_text, headings)) + "\n"
+def write_csv(file: TextIO, headings: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write a table in whose header no spreadsheet finds a formula, and no reader a comment."""
+    file.write(",".join(map(_as_text, headings)) + "\n")
+    csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 def listed_headings(headings: Sequence[str]) -> str:

@@ -13,21 +13,12 @@ import numpy as np
 
 from armpace.core.constraints import QUANTITIES
 from armpace.errors import InputError, error_context
-from armpace.io.columns.header import foreign_joint, require_joint_unit, units_for
+from armpace.io.columns.header import foreign_joint, require_joint_unit, units_for, unknown_unit
 from armpace.io.columns.selection import Selection
 from armpace.io.headings import DERIVATIVES, folded, joint_named, split_quantity, time_unit_in, words_of
 from armpace.io.tables.comments import TableUnits
 from armpace.io.tables.numbers import Notation, rounding_of
-from armpace.io.tables.rows import (
-    Cell,
-    Ignored,
-    RowKind,
-    TableRow,
-    Vocabulary,
-    cells_under,
-    require_few,
-    text_of,
-)
+from armpace.io.tables.rows import Cell, Ignored, RowKind, TableRow, Vocabulary, require_few, text_of
 from armpace.io.units import SCALES, TIMES, Units, split_unit, without_unit
 from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats, Ints
@@ -91,9 +82,8 @@ def load_samples(
             if table is None:
                 table_units.close()
                 with error_context(path):
-                    table = _SampleTable(
-                        headings or _bare_headings(row, robot), robot, table_units, str(path)
-                    )
+                    headings = headings or _bare_headings(row, robot)
+                    table = _SampleTable(headings, robot, table_units, str(path))
             table.add(row)
         elif row.kind is not RowKind.HEADER:
             with error_context(f"{path}, {row.where}"):
@@ -136,14 +126,10 @@ class _SampleTable:
             time, clock = self._time(written[kept], given)
         masses = self._pop_column(PAYLOAD)[kept] if PAYLOAD in self._layout else np.full(len(kept), np.nan)
         body = functools.cache(Body)  # equal masses give one object, so that runs of them can be found
+        payloads = [None if math.isnan(mass) else body(mass) for mass in masses.tolist()]
         used = {column.place for column in self._layout.values()}
-        return Sampled(
-            time,
-            given,
-            [None if math.isnan(mass) else body(mass) for mass in masses.tolist()],
-            [heading for place, heading in enumerate(self._headings) if heading and place not in used],
-            clock,
-        )
+        ignored = [heading for place, heading in enumerate(self._headings) if heading and place not in used]
+        return Sampled(time, given, payloads, ignored, clock)
 
     def _convert(self) -> None:
         rows, self._waiting = self._waiting, []
@@ -159,7 +145,7 @@ class _SampleTable:
 
     def _cells(self, row: TableRow) -> Sequence[Cell]:
         try:
-            return cells_under(row, self._headings, last_needed=True)
+            return row.cells_under(self._headings, last_needed=True)
         except InputError as error:
             raise InputError(f"{row.where}: {error}") from None
 
@@ -185,17 +171,15 @@ class _SampleTable:
 
     def _series(self, order: int) -> Rounded:
         keys = ((order, joint) for joint in range(self._robot.limits.joints))
-        return Rounded(
-            *np.stack([_rounded(self._pop_column(key), self._layout[key].scale) for key in keys], 2)
-        )
+        columns = [_rounded(self._pop_column(key), self._layout[key].scale) for key in keys]
+        return Rounded(*np.stack(columns, 2))
 
     def _require_units(self) -> None:
         """A remark anywhere in the table may cast doubt on a column that has none."""
         for (order, joint), column in self._layout.items():
             if order >= 0 and not column.unit:
-                self._table_units.require_settled(
-                    _what(order, joint, self._robot), units_for(joint, self._robot)
-                )
+                what = _what(order, joint, self._robot)
+                self._table_units.require_settled(what, units_for(joint, self._robot))
 
     def _time(self, written: Floats, given: dict[int, Rounded]) -> tuple[Rounded, str]:
         """The times in seconds, and how their unit was found."""
@@ -281,17 +265,14 @@ def _meaning(heading: str, robot: Robot, default: Units) -> tuple[_Key, str, flo
         for text, order in ((name, 0), split_quantity(name)):
             if order is not None and (joint := joint_named(text, robot.limits)) is not None:
                 require_joint_unit(heading, unit.partition("/")[0], joint, robot)
-                scales = {
-                    base + per: SCALES[base] for base in units_for(joint, robot) for per in _PER_TIME[order]
-                }
-                if not unit and (base := default.among(units_for(joint, robot))):
+                bases = units_for(joint, robot)
+                scales = {base + per: SCALES[base] for base in bases for per in _PER_TIME[order]}
+                if not unit and (base := default.among(bases)):
                     return (order, joint), base + _PER_TIME[order][0], SCALES[base]
                 if not unit or unit in scales:
                     return (order, joint), unit, scales.get(unit, 1.0)
                 if order:
-                    raise InputError(
-                        f"column {heading!r} has the unknown unit {unit!r}; use {', '.join(scales)}"
-                    )
+                    raise unknown_unit(heading, unit, scales)
     if (of_time := time_unit_in(heading)) is not None:
         return TIME, of_time, TIMES.get(of_time, 1.0)
     name, unit = without_unit(heading)

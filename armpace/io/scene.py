@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,12 +11,12 @@ from armpace.collision.geometry import bounding_box
 from armpace.core.arguments import as_floats, require_known
 from armpace.errors import InputError, error_context
 from armpace.io.documents import parse_toml
-from armpace.io.robots.shapes import carriers, read_mesh, read_shapes
+from armpace.io.robots.shapes import carriers, read_shapes, with_mesh
 from armpace.io.robots.toml_table import SHAPE_KEYS, TomlTable, top_table
 from armpace.io.text import read_text
 from armpace.kinematics.chain import Chain
 from armpace.kinematics.model import zero_frames
-from armpace.kinematics.shapes import TOOL, MeshFile, Scene, Shape, Unknown
+from armpace.kinematics.shapes import TOOL, Scene, Shape, Unknown
 from armpace.robot import Robot
 
 VERSION = 1
@@ -69,11 +68,7 @@ def _resolved(shape: Shape, packages: list[Path]) -> Shape:
             f'Mend that, or do without it by omit = ["{shape.name}"] in the scene'
         )
     with error_context(shape.name):
-        return (
-            replace(shape, form=read_mesh(shape.form, packages))
-            if isinstance(shape.form, MeshFile)
-            else shape
-        )
+        return with_mesh(shape, packages)
 
 
 def _require_links(robot: Robot, known: Collection[int | None]) -> None:

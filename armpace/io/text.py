@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, TextIO, TypeAlias
 from armpace.errors import LOG, InputError
 
 Source: TypeAlias = str | os.PathLike[str] | TextIO
+Lines: TypeAlias = Iterator[tuple[int, str]]  # each with its number from 1
 
 MB = 1_000_000
 LARGEST_DESCRIPTION = 2 * MB  # of a robot, its limits or a scene; real ones are a few kB
@@ -59,7 +60,7 @@ def as_path(path: object, what: str = "a file") -> Path:
 
 def read_bytes(path: str | os.PathLike[str], largest: int) -> bytes:
     """The contents of a file of at most so many bytes."""
-    with _reading(path), as_path(path).open("rb") as file:
+    with reading(path), as_path(path).open("rb") as file:
         require_size(os.fstat(file.fileno()).st_size, largest, name_of(path))
         data = file.read(largest + 1)  # a pipe or a device has no size to ask for
     require_size(len(data), largest, name_of(path))
@@ -69,7 +70,7 @@ def read_bytes(path: str | os.PathLike[str], largest: int) -> bytes:
 def read_text(path: str | os.PathLike[str], largest: int = LARGEST_DESCRIPTION) -> str:
     """The text of a file of at most so many bytes, with every line ending as a line feed."""
     data = read_bytes(path, largest)
-    with _reading(path):
+    with reading(path):
         text = decoded(io.BytesIO(data), name_of(path)).read()
     _require_text(text, name_of(path))
     if b"\0" not in data and "\ufffd" in data.decode(errors="replace"):  # UTF-16 and -32 have zero bytes
@@ -110,7 +111,7 @@ def opened(source: Source) -> Iterator[TextIO]:
             raise InputError(f"cannot read {name_of(source)}: it has been closed")
         yield source
         return
-    with _reading(source):  # apart from the block, whose errors are not the file's
+    with reading(source):  # apart from the block, whose errors are not the file's
         file = as_path(source).open("rb", buffering=0)
     with file:
         yield decoded(file, name_of(source))
@@ -121,7 +122,7 @@ def decoded(raw: BinaryIO | io.RawIOBase, name: str) -> TextIO:
     return io.TextIOWrapper(io.BufferedReader(_AsUtf8(raw, name)), encoding="utf-8")
 
 
-def numbered_lines(stream: TextIO, *, longest_list: int = LONGEST_LINE) -> Iterator[tuple[int, str]]:
+def numbered_lines(stream: TextIO, *, longest_list: int = LONGEST_LINE) -> Lines:
     """Each line without its ending, and its number from 1, as soon as it arrives.
 
     Args:
@@ -129,7 +130,7 @@ def numbered_lines(stream: TextIO, *, longest_list: int = LONGEST_LINE) -> Itera
     """
     name = name_of(stream)
     for number in itertools.count(1):
-        with _reading(stream):
+        with reading(stream):
             if not isinstance(line := stream.readline(LONGEST_LINE + 1), str):
                 raise InputError(f"{name} is open for bytes; give its path, or open it as text")
             longest = longest_list if "[" in line else LONGEST_LINE
@@ -156,7 +157,8 @@ def _require_text(text: str, name: str) -> None:
 
 
 @contextmanager
-def _reading(source: Source) -> Iterator[None]:
+def reading(source: Source) -> Iterator[None]:
+    """Turns a failure to read or decode into an `InputError` that names the source."""
     try:
         yield
     except OSError as error:

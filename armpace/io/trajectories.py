@@ -1,6 +1,5 @@
 """Trajectory files: the exact pieces as JSON, or samples as CSV, NumPy's .npz or ROS's JointTrajectory."""
 
-import csv
 import functools
 import json
 import math
@@ -17,7 +16,7 @@ from armpace.core.arguments import as_number, require_no_typo
 from armpace.errors import InputError, error_context
 from armpace.io.atomic import write_atomically
 from armpace.io.documents import parse_json, require_version
-from armpace.io.headings import DERIVATIVES, header_line
+from armpace.io.headings import DERIVATIVES, write_csv
 from armpace.io.tables import arrays
 from armpace.io.tables.bags import write_bag
 from armpace.io.tables.ros import NANOSECONDS
@@ -36,6 +35,8 @@ SHORTEST_PIECE = 1000  # ns; over less, the rounding of positions would show as 
 _HEADER = {"stamp": {"sec": 0, "nanosec": 0}, "frame_id": ""}  # a controller takes a stamp of zero for "now"
 _BARE_EXPONENT = re.compile(r"(?<![.0-9])([0-9])e")  # YAML 1.1, which ROS reads, takes 1e-05 for text
 
+Payloads = Sequence[float | Body | None] | None  # as each waypoint gives its own
+
 
 class Saved(NamedTuple):
     """All that a JSON file holds."""
@@ -45,25 +46,13 @@ class Saved(NamedTuple):
     payloads: list[Body | None]  # from each waypoint on; None for the robot's own
 
 
-class _Export(NamedTuple):
-    """What there is to write."""
-
-    trajectory: Trajectory
-    rate: float  # Hz
-    names: tuple[str, ...]
-    payloads: list[Body | None]  # from each waypoint on; None for the robot's own
-
-    def sample(self) -> Samples:
-        return self.trajectory.sample_at_rate(self.rate)
-
-
 def save_trajectory(
     trajectory: Trajectory,
     path: str | os.PathLike[str],
     *,
     names: Sequence[str] | None = None,
     rate: float = 1000.0,
-    payloads: Sequence[float | Body | None] | None = None,
+    payloads: Payloads = None,
 ) -> None:
     """Write a trajectory to a file, whole or not at all.
 
@@ -84,13 +73,13 @@ def save_trajectory(
     names = numbered_names(trajectory.joints) if names is None else names
     rate = as_number(rate, "the rate")
     _require_names(names, trajectory.joints)
-    carried = carried_payloads(payloads, trajectory)
-    suffix = suffix_of(path)
+    saved, suffix = Saved(trajectory, tuple(names), carried_payloads(payloads, trajectory)), suffix_of(path)
     with write_atomically(path) as file:
         if suffix == ".json":
-            _write_pieces(Saved(trajectory, tuple(names), carried), file)
+            _write_pieces(saved, file)
         else:
-            _WRITERS[suffix](_Export(trajectory, rate, tuple(names), carried), file)
+            samples = _at_breakpoints(trajectory) if suffix == GOAL else trajectory.sample_at_rate(rate)
+            _WRITERS[suffix](saved, samples, file)
 
 
 def suffix_of(path: str | os.PathLike[str]) -> str:
@@ -141,9 +130,7 @@ def load_saved(path: str | os.PathLike[str]) -> Saved:
     return Saved(trajectory, tuple(document["joints"]), payloads)
 
 
-def carried_payloads(
-    payloads: Sequence[float | Body | None] | None, trajectory: Trajectory
-) -> list[Body | None]:
+def carried_payloads(payloads: Payloads, trajectory: Trajectory) -> list[Body | None]:
     """What is carried from each waypoint on, given what each changes."""
     count = len(trajectory.waypoints)
     if payloads is None:
@@ -171,17 +158,6 @@ def _entry(body: Body) -> dict[str, object]:
     return {"mass": body.mass, "centre": body.centre.tolist(), "inertia": body.inertia.tolist()}
 
 
-def _write_pieces(saved: Saved, file: TextIO) -> None:
-    pieces = {key: getattr(saved.trajectory, key).tolist() for key in _ARRAYS}
-    document = {"format": FORMAT, "version": VERSION, "joints": list(saved.names), **pieces}
-    if any(saved.payloads):
-        document["payloads"] = [body and _entry(body) for body in saved.payloads]
-    entries = (
-        f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items()
-    )
-    file.write("{\n" + ",\n".join(entries) + "\n}\n")
-
-
 def _require_format(document: Any) -> None:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'this is not a trajectory: it lacks "format": "{FORMAT}"')
@@ -198,44 +174,45 @@ def _require_names(names: Sequence[str], joints: int) -> None:
         raise InputError(f"the joints need a list of {joints} different names; got {reprlib.repr(names)}")
 
 
-def _masses(export: _Export, times: Floats) -> Floats | None:
+def _masses(saved: Saved, times: Floats) -> Floats | None:
     """At each sample, if any waypoint names a payload. NaN stands for the robot's own."""
-    if not any(export.payloads):
+    if not any(saved.payloads):
         return None
-    if any(body and (body.centre.any() or body.inertia.any()) for body in export.payloads):
+    if any(body and (body.centre.any() or body.inertia.any()) for body in saved.payloads):
         raise InputError("samples hold only a payload's mass, not its centre or inertia; save as .json")
-    changes = export.trajectory.waypoint_times[1:]
-    changes = changes[changes < export.trajectory.duration]  # the last sample belongs to the last move
-    masses = np.array([math.nan if body is None else body.mass for body in export.payloads])
+    changes = saved.trajectory.waypoint_times[1:]
+    changes = changes[changes < saved.trajectory.duration]  # the last sample belongs to the last move
+    masses = np.array([math.nan if body is None else body.mass for body in saved.payloads])
     return masses[np.searchsorted(changes, times, side="right")]
 
 
-def _write_csv(export: _Export, file: TextIO) -> None:
-    samples = export.sample()
-    masses = _masses(export, samples.time)
-    headings = ["time", *(name + suffix for suffix in DERIVATIVES for name in export.names)]
+def _write_pieces(saved: Saved, file: TextIO) -> None:
+    pieces = {key: getattr(saved.trajectory, key).tolist() for key in _ARRAYS}
+    document = {"format": FORMAT, "version": VERSION, "joints": list(saved.names), **pieces}
+    if any(saved.payloads):
+        document["payloads"] = [body and _entry(body) for body in saved.payloads]
+    entries = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
+    file.write("{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def _write_csv(saved: Saved, samples: Samples, file: TextIO) -> None:
+    masses = _masses(saved, samples.time)
+    headings = ["time", *(name + suffix for suffix in DERIVATIVES for name in saved.names)]
     headings += [] if masses is None else ["payload"]
     if repeated := [heading for heading in headings if headings.count(heading) > 1]:
         raise InputError(f"two columns would be headed {repeated[0]!r}; rename the joint")
-    file.write(header_line(headings))
     table = np.column_stack((samples.time, samples.position, samples.velocity, samples.acceleration))
     rows = (row.tolist() for row in table)
     if masses is not None:
         rows = ([*row, "" if math.isnan(m) else m] for row, m in zip(rows, masses.tolist(), strict=True))
-    csv.writer(file, lineterminator="\n").writerows(rows)
+    write_csv(file, headings, rows)
 
 
-def _write_npz(export: _Export, file: TextIO) -> None:
-    contents: dict[str, Any] = {
-        "format": arrays.FORMAT,
-        "version": arrays.VERSION,
-        "joint_names": export.names,
-    }
-    samples = export.sample()
-    contents |= samples._asdict() | {"waypoint_times": export.trajectory.waypoint_times}
-    if (masses := _masses(export, samples.time)) is not None:
+def _write_npz(saved: Saved, samples: Samples, file: TextIO) -> None:
+    contents: dict[str, Any] = samples._asdict() | {"waypoint_times": saved.trajectory.waypoint_times}
+    if (masses := _masses(saved, samples.time)) is not None:
         contents["payload"] = masses
-    np.savez(file.buffer, **contents)
+    np.savez(file.buffer, format=arrays.FORMAT, version=arrays.VERSION, joint_names=saved.names, **contents)
 
 
 def _points(samples: Samples) -> Iterator[dict[str, Any]]:
@@ -252,44 +229,43 @@ def _points(samples: Samples) -> Iterator[dict[str, Any]]:
         }
 
 
-def _write_ros_json(export: _Export, file: TextIO) -> None:
-    file.write(f'{{\n  "header": {json.dumps(_HEADER)},\n  "joint_names": {json.dumps(export.names)},\n')
+def _write_ros_json(saved: Saved, samples: Samples, file: TextIO) -> None:
+    file.write(f'{{\n  "header": {json.dumps(_HEADER)},\n  "joint_names": {json.dumps(saved.names)},\n')
     file.write('  "points": [')
-    for number, point in enumerate(_points(export.sample())):
+    for number, point in enumerate(_points(samples)):
         file.write(f"{',' if number else ''}\n    {_flow(point)}")
     file.write("\n  ]\n}\n")
 
 
-def _write_ros_yaml(export: _Export, file: TextIO) -> None:
+def _write_ros_yaml(saved: Saved, samples: Samples, file: TextIO) -> None:
     """PyYAML writes the names. It would take minutes over the numbers of a long motion."""
     import yaml
 
-    yaml.safe_dump({"header": _HEADER, "joint_names": list(export.names)}, file, sort_keys=False)
+    yaml.safe_dump({"header": _HEADER, "joint_names": list(saved.names)}, file, sort_keys=False)
     file.write("points:\n")
-    for point in _points(export.sample()):
+    for point in _points(samples):
         fields = (f"{key}: {_flow(value)}\n".replace('"', "") for key, value in point.items())
         file.write("- " + "  ".join(fields))
 
 
-def _write_goal(export: _Export, file: TextIO) -> None:
-    """A FollowJointTrajectory goal with a point at each end of each piece.
-
-    Given no accelerations, a controller joins the points by cubics, which are the pieces themselves.
-    """
-    trajectory = export.trajectory
+def _at_breakpoints(trajectory: Trajectory) -> Samples:
+    """Given no accelerations, a controller joins these by cubics, which are the pieces themselves."""
     ends = np.unique(np.rint(np.cumsum([0, *trajectory.durations]) * NANOSECONDS))
     ends = ends[np.diff(ends, append=np.inf) >= SHORTEST_PIECE]
-    samples = trajectory.sample(np.minimum(ends / NANOSECONDS, trajectory.duration))
-    file.write(
-        f"trajectory:\n  header: {_flow(_HEADER)}\n  joint_names: {json.dumps(export.names)}\n  points:\n"
-    )
+    return trajectory.sample(np.minimum(ends / NANOSECONDS, trajectory.duration))
+
+
+def _write_goal(saved: Saved, samples: Samples, file: TextIO) -> None:
+    """A FollowJointTrajectory goal, with a point at each end of each piece."""
+    names = json.dumps(saved.names)
+    file.write(f"trajectory:\n  header: {_flow(_HEADER)}\n  joint_names: {names}\n  points:\n")
     for point in _points(samples):
         fields = {key: point[key] for key in ("positions", "velocities", "time_from_start")}
         file.write(f"  - {_flow(fields)}\n".replace('"', ""))
 
 
-def _write_bag(export: _Export, file: TextIO, suffix: str) -> None:
-    message = {"header": _HEADER, "joint_names": export.names, "points": _points(export.sample())}
+def _write_bag(saved: Saved, samples: Samples, file: TextIO, suffix: str) -> None:
+    message = {"header": _HEADER, "joint_names": saved.names, "points": _points(samples)}
     write_bag(message, file.buffer, suffix)
 
 
@@ -298,7 +274,7 @@ def _flow(numbers: object) -> str:
     return _BARE_EXPONENT.sub(r"\1.0e", json.dumps(numbers, allow_nan=False))
 
 
-_WRITERS: dict[str, Callable[[_Export, TextIO], None]] = {
+_WRITERS: dict[str, Callable[[Saved, Samples, TextIO], None]] = {
     ".csv": _write_csv,
     ".npz": _write_npz,
     ".yaml": _write_ros_yaml,

@@ -57,9 +57,8 @@ class Units(NamedTuple):
         """From text such as "deg" or "deg,mm,ms"."""
         if text is None:
             return cls()
-        words = (
-            [unit_named(word) for word in re.split(r"[\s,;]+", text.strip())] if isinstance(text, str) else []
-        )
+        spellings = re.split(r"[\s,;]+", text.strip()) if isinstance(text, str) else []
+        words = [unit_named(spelling) for spelling in spellings]
         kinds = [[word for word in words if word and word in kind] for kind in (ANGLES, LENGTHS, TIMES)]
         if not words or max(map(len, kinds)) > 1 or sum(map(len, kinds)) < len(words):
             raise InputError(
@@ -95,11 +94,8 @@ def without_unit(heading: str) -> tuple[str, str]:
     name, unit = split_unit(heading)
     bracketed = heading.endswith((")", "]")) and not unit.isdecimal()
     misspelt = len(unit) > 2 and typo_for(unit, ("deg", "degrees", "rad", "radians", "seconds"))
-    return (
-        (name, unit)
-        if bracketed or unit_named(unit) or _FOREIGN.fullmatch(unit) or misspelt
-        else (heading, "")
-    )
+    meant = bracketed or unit_named(unit) or _FOREIGN.fullmatch(unit) or misspelt
+    return (name, unit) if meant else (heading, "")
 
 
 def _respelt(text: str) -> str:

@@ -10,28 +10,20 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from armpace.errors import LOG, InputError, LimitError, error_context
-from armpace.io.columns.header import (
-    FLAG_OPTIONS,
-    OPTION_UNITS,
-    Column,
-    Header,
-    limits_of,
-    parse_header,
-    units_for,
-    vocabulary,
-)
+from armpace.io.columns import header
+from armpace.io.columns.header import FLAG_OPTIONS, OPTION_UNITS, Column, units_for
 from armpace.io.columns.selection import POSE_UNREAD, Selection, outranked_pose
 from armpace.io.headings import MATRIX, ORIENTATIONS, POSE_PARTS, ROTATION_VECTOR, RPY, XYZ, listed_headings
 from armpace.io.tables.comments import TableUnits
 from armpace.io.tables.grid import ADD_HEADER
 from armpace.io.tables.numbers import Notation, is_count, is_value
-from armpace.io.tables.rows import Cell, RowKind, TableRow, cells_under, require_few, text_of
+from armpace.io.tables.rows import Cell, RowKind, TableRow, require_few, text_of
 from armpace.io.text import Source, name_of
 from armpace.io.units import ANGLES, LENGTHS, SCALES, WIDEST_ANGLE, WIDEST_RANGE, Units
 from armpace.kinematics.pose import Pose, frame
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.robot import Robot
+from armpace.robot import Robot, bare_robot
 from armpace.waypoint import Waypoint
 
 SHORTEST_COUNT = 5  # rows that must count 0, 1, 2, ... before a column is taken for their numbers
@@ -111,10 +103,10 @@ class _WaypointTable:
         if not isinstance(arm, Robot | Limits):
             raise InputError(f"a table is read for a Robot or Limits; got {type(arm).__name__}")
         self.name = name_of(source)
-        self._source, self._arm, self._joints = source, arm, limits_of(arm).joints
+        self._source, self._arm = source, arm if isinstance(arm, Robot) else bare_robot("the arm", arm)
         self._notation, self._table_units = Notation(), TableUnits(Units.parse(units))
-        self._selection = Selection(columns, limits_of(arm))
-        self._parser = _RowParser(arm, self._notation, self._table_units)
+        self._selection = Selection(columns, self._arm.limits)
+        self._parser = _RowParser(self._arm, self._notation, self._table_units)
         self._headings: Sequence[str] = ()
         self._columns: dict[int, Column] = {}
         self._headed = False
@@ -123,11 +115,16 @@ class _WaypointTable:
 
     def rows(self) -> Iterator[_RowCells]:
         """The cells that count in each row of values."""
-        for row in self._selection.rows(self._source, vocabulary(limits_of(self._arm)), self._parse):
+        for row in self._selection.rows(self._source, header.vocabulary(self._arm.limits), self._parse):
             with error_context(f"{self.name}, {row.where}"):
-                placed = self._read_row(row)
-            if placed is not None:
-                yield placed
+                if row.kind is RowKind.HEADER:
+                    self._adopt(row)
+                    continue
+                if row.kind is not RowKind.VALUES:
+                    self._table_units.read_comment(row)
+                    continue
+                placed = self._values(row)
+            yield placed
 
     def waypoint(self, row: _RowCells) -> Waypoint:
         with error_context(f"{self.name}, {row.where}"):
@@ -135,26 +132,17 @@ class _WaypointTable:
 
     def require_no_index(self, rows: Sequence[_RowCells]) -> None:
         """A table for an arm with one joint fewer has the right width, if its rows are numbered."""
-        if self._headed or self._joints == 1 or len(rows) < SHORTEST_COUNT:
+        if self._headed or self._arm.limits.joints == 1 or len(rows) < SHORTEST_COUNT:
             return
         if is_count([row.cells[0] for row in rows]):
             raise InputError(f"{self.name}: the first column looks like the rows' numbers; {ADD_HEADER}")
-
-    def _read_row(self, row: TableRow) -> _RowCells | None:
-        if row.kind is RowKind.VALUES:
-            return self._values(row)
-        if row.kind is RowKind.HEADER:
-            self._adopt(row)
-        else:
-            self._table_units.read_comment(row)
-        return None
 
     def _values(self, row: TableRow) -> _RowCells:
         self._table_units.close()
         if not self._columns:
             self._do_without_header(row)
         last = self._columns.get(len(self._headings) - 1)
-        cells = cells_under(row, self._headings, last is not None and last.subject not in OPTION_UNITS)
+        cells = row.cells_under(self._headings, last is not None and last.subject not in OPTION_UNITS)
         if self._opening:
             self._drop_outranked_pose(cells)
         for place, cell in enumerate(row.cells):
@@ -182,16 +170,16 @@ class _WaypointTable:
         else:
             self._table_units.scan_label(text, where)
 
-    def _parse(self, headings: Sequence[str]) -> Header:
-        return parse_header(headings, self._arm, self._table_units.units)
+    def _parse(self, headings: Sequence[str]) -> header.Header:
+        return header.parse_header(headings, self._arm, self._table_units.units)
 
     def _adopt(self, row: TableRow) -> None:
-        header = self._parse(row.texts)
-        self._headed, self._opening, self._headings, self._columns = True, True, row.texts, header.columns
-        for heading in header.unfamiliar:
+        found = self._parse(row.texts)
+        self._headed, self._opening, self._headings, self._columns = True, True, row.texts, found.columns
+        for heading in found.unfamiliar:
             self._table_units.scan_label(heading, row.where)
-        self._mention(header.unfamiliar, "ignoring {}")
-        self._mention(header.unitless, "no unit is given for {}, so radians or metres are used")
+        self._mention(found.unfamiliar, "ignoring {}")
+        self._mention(found.unitless, "no unit is given for {}, so radians or metres are used")
 
     def _mention(self, headings: list[str], message: str) -> None:
         """Log each heading once, though every line of JSON may repeat it."""
@@ -202,7 +190,7 @@ class _WaypointTable:
 
     def _do_without_header(self, first: TableRow) -> None:
         """Every joint in order, with nothing but labels or empty cells before and after them."""
-        joints, cells = self._joints, first.cells
+        joints, cells = self._arm.limits.joints, first.cells
         numbers = [place for place, cell in enumerate(cells) if is_value(cell)]
         filled = [place for place, cell in enumerate(cells) if cell != ""]
         if len(cells) < joints or (len(filled) > joints and len(numbers) != joints):
@@ -219,13 +207,11 @@ class _WaypointTable:
 class _RowParser:
     """Turns the rows of one table into waypoints, by the table's own notation and units."""
 
-    def __init__(self, arm: Robot | Limits, notation: Notation, table_units: TableUnits) -> None:
-        self._arm, self._limits = arm, limits_of(arm)
+    def __init__(self, arm: Robot, notation: Notation, table_units: TableUnits) -> None:
+        self._arm, self._limits = arm, arm.limits
         self._notation, self._table_units = notation, table_units
         self._labels = [self._limits.label(joint) for joint in range(self._limits.joints)]
-        self._ranges = list(
-            zip(self._limits.position_min.tolist(), self._limits.position_max.tolist(), strict=True)
-        )
+        self._ranges = np.column_stack((arm.limits.position_min, arm.limits.position_max)).tolist()
 
     def waypoint(self, row: _Entries) -> Waypoint:
         """Raises `InputError` if the row is malformed or doubtful."""
@@ -236,11 +222,8 @@ class _RowParser:
                 'or choose with `columns="joints"` or `columns="pose"`'
             )
         position = self._pose(row) if posed else self._joint_position(row)
-        options: dict[str, Any] = {
-            name: self._option(name, row[name], posed)
-            for name in OPTION_UNITS
-            if name in row and row[name].cell != ""
-        }
+        given = (name for name in OPTION_UNITS if name in row and row[name].cell != "")
+        options: dict[str, Any] = {name: self._option(name, row[name], posed) for name in given}
         return Waypoint(position, **options)
 
     def _quantity(self, what: str, entry: _Entry, allowed: tuple[str, ...]) -> tuple[float, str]:
@@ -267,9 +250,8 @@ class _RowParser:
             message = f"{what} is at {given}, outside its range {span}"
             far = abs(value - nearest) > NEAR_MISS * abs(value)
             if not unit and far and low <= value * SCALES[likely := allowed[1]] <= high:
-                message += (
-                    f'; if it is in {likely}, head its column {name}_{likely} or pass `units="{likely}"`'
-                )
+                advice = f'head its column {name}_{likely} or pass `units="{likely}"`'
+                message += f"; if it is in {likely}, {advice}"
             raise LimitError(message, joint, "position", value, nearest)
         if not unit and "deg" in allowed and max(-low, high) > WIDEST_RANGE:  # degrees would fit the range
             _require_radians(value, what, name)
@@ -301,10 +283,8 @@ class _RowParser:
         allowed = self._tolerance_units(posed) if name == "tolerance" else OPTION_UNITS[name]
         value, unit = self._quantity(name, entry, allowed)
         if value and unit and unit not in allowed:
-            meaning = (
-                "a pose is a distance of the tool" if posed else "joint positions is in the joints' unit"
-            )
-            raise InputError(f"tolerance is in {unit}, but that of {meaning}")
+            rule = "a pose is a distance of the tool" if posed else "joint positions is in the joints' unit"
+            raise InputError(f"tolerance is in {unit}, but that of {rule}")
         if name == "line" and not entry.unit and value >= WIDEST_LINE:
             raise InputError(
                 f"line is how far the tool may stray from a straight line, and {value:g} m is no such "

@@ -4,7 +4,7 @@ import ast
 import math
 import operator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import yaml
@@ -61,7 +61,7 @@ def _angle(node: Any, scale: float) -> Radians:
         with suppress(SyntaxError, ValueError, KeyError, ZeroDivisionError):
             return Radians(_arithmetic(ast.parse(number.strip(), mode="eval").body) * scale)
     raise InputError(
-        f"line {node.start_mark.line + 1}: {node.tag} must be a number, or numbers and pi with + - * / and "
+        f"{_line(node)}: {node.tag} must be a number, or numbers and pi with + - * / and "
         f"brackets; got {number[:40]!r}"
     )
 
@@ -127,47 +127,36 @@ class _Open:
     def add(self, event: Any, size: int, depth: int) -> None:
         if self.keys is not None and self.items % 2 == 0 and isinstance(event, yaml.ScalarEvent):
             if event.value in self.keys:
-                raise InputError(f"line {_line(event)}: {event.value} is given twice")
+                raise InputError(f"{_line(event)}: {event.value} is given twice")
             self.keys.add(event.value)
         self.items, self.size, self.depth = self.items + 1, self.size + size, max(self.depth, depth)
 
 
-@dataclass
-class _Anchors:
-    """The size and depth of what each stands for."""
-
-    known: dict[str | None, tuple[int, int]] = field(default_factory=dict)
-    spent: int = 0
-
-    def expand(self, event: Any) -> tuple[int, int]:
-        if event.anchor not in self.known:
-            raise InputError(f"line {_line(event)}: *{event.anchor} names nothing that is complete by then")
-        self.spent += self.known[event.anchor][0]
-        if self.spent > MOST_ALIASED:
-            raise InputError(f"its aliases stand for more than {MOST_ALIASED:,} values")
-        return self.known[event.anchor]
-
-
 def _validate(text: str) -> None:
     """Go through the events, which takes no recursion and expands nothing."""
-    stack, anchors = [_Open()], _Anchors()
+    stack, aliased = [_Open()], 0
+    anchors: dict[str | None, tuple[int, int]] = {}  # the size and depth of what each stands for
     for event in yaml.parse(text, _Loader):
         depth = 0
         if isinstance(event, yaml.ScalarEvent):
-            anchors.known[event.anchor] = (1, 0)
+            anchors[event.anchor] = (1, 0)
             stack[-1].add(event, 1, 0)
         elif isinstance(event, yaml.CollectionStartEvent):
             stack.append(_Open(event.anchor, set() if isinstance(event, yaml.MappingStartEvent) else None))
         elif isinstance(event, yaml.CollectionEndEvent):
             closed = stack.pop()
-            anchors.known[closed.anchor] = (closed.size, closed.depth + 1)
+            anchors[closed.anchor] = (closed.size, closed.depth + 1)
             stack[-1].add(event, closed.size, closed.depth + 1)
         elif isinstance(event, yaml.AliasEvent):
-            size, depth = anchors.expand(event)
+            if event.anchor not in anchors:
+                raise InputError(f"{_line(event)}: *{event.anchor} names nothing that is complete by then")
+            size, depth = anchors[event.anchor]
+            if (aliased := aliased + size) > MOST_ALIASED:
+                raise InputError(f"its aliases stand for more than {MOST_ALIASED:,} values")
             stack[-1].add(event, size, depth)
         if len(stack) - 1 + depth > DEEPEST:
             raise InputError(TOO_DEEP)
 
 
-def _line(event: Any) -> int:
-    return int(event.start_mark.line) + 1
+def _line(event_or_node: Any) -> str:
+    return f"line {event_or_node.start_mark.line + 1}"

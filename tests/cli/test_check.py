@@ -91,6 +91,7 @@ def torque_limited_motion():
 
 
 @pytest.mark.parametrize(("name", "rate"), [("m.json", 1), ("m.csv", 250), ("m.csv", 30)])
+@pytest.mark.slow
 def test_our_own_files_pass_with_their_payloads_and_fail_tighter_limits(tmp_path, name, rate):
     (motion, flags), path = torque_limited_motion(), tmp_path / name
     save_trajectory(motion, path, rate=rate, payloads=[None, 2.0, None])
@@ -248,6 +249,7 @@ def test_a_file_for_other_joints_is_refused(tmp_path):
     assert "is for the joints j2, j1" in check(tmp_path / "m.json").stderr
 
 
+@pytest.mark.slow
 def test_plan_hands_a_tables_payloads_on_and_only_json_holds_a_whole_body(tmp_path):
     (table := tmp_path / "rows.csv").write_text(f"{JOINTS},payload\n{STILL},1.5\n1,0,0,0,0,0,0\n{STILL},")
     CliRunner().invoke(app, ["plan", str(table), "--robot", "puma560", "-o", str(tmp_path / "m.csv")])

@@ -30,6 +30,7 @@ def test_the_demo_optimises_on_actors_reaches_every_waypoint_and_writes_its_repo
     assert "puma560.csv" in (tmp_path / "demo.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_on_a_virtual_clock_the_demo_uses_actors_in_motion_and_nears_the_best_known_time():
     robot = load_robot("puma560")
     start, *rows = np.radians(np.loadtxt(WAYPOINTS, delimiter=",", skiprows=2))

@@ -71,6 +71,7 @@ def test_a_closed_pipe_is_one_line(size):
     )
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_one_line():
     with Path("/dev/full").open("w") as full:
         result = command("print('x')", stdout=full)
@@ -94,9 +95,11 @@ def test_an_output_that_is_closed_or_lacks_a_character_is_no_failure():
     assert (closed.returncode, closed.stderr, plain.returncode, plain.stdout) == (0, "", 0, "m/s\\xb2\n")
 
 
+@pytest.mark.slow
 def test_a_bug_keeps_its_traceback():
     assert "Traceback" in command("1 / 0").stderr
 
 
+@pytest.mark.slow
 def test_a_commands_own_status_is_kept():
     assert command("raise typer.Exit(3)").returncode == 3

@@ -40,6 +40,7 @@ def test_run_tells_a_table_in_json_from_a_trajectory(table, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["out.npz", "out.yaml", "out.ros.json"])
+@pytest.mark.slow
 def test_an_export_passes_the_check(name, table, tmp_path):
     armpace("plan", table, "--units", "deg", "-o", tmp_path / name, "--rate", 250)
     result = armpace("check", tmp_path / name)

@@ -50,7 +50,7 @@ def test_in_a_pipeline_it_writes_only_samples_and_imports_nothing_that_it_does_n
     )
     assert np.loadtxt(result.stdout.splitlines(), delimiter=",", skiprows=1).shape == (18, 19)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "armpace.planner.lookahead.plan" in imported
+    assert "armpace.planner.lookahead.planner" in imported
     assert imported.isdisjoint(
         {"pydantic", "ray", "serial", "scipy.linalg", "armpace.supervisor", "armpace.cluster"}
     )

@@ -30,6 +30,7 @@ def test_ports_are_listed(monkeypatch):
     assert "No serial port was found" in probe().stdout
 
 
+@pytest.mark.slow
 def test_a_segment_arm_is_described_and_not_moved(monkeypatch):
     monkeypatch.setattr("armpace.links.probe.HANDSHAKE_RETRY", STALL)
     with start_simulator(START) as simulator:

@@ -44,6 +44,7 @@ def test_the_page_shows_the_motion_that_was_written(line):
     assert 0.99 < page["traces"]["use"].max() < 1.0005 and page["max_velocity"]
 
 
+@pytest.mark.slow
 def test_several_tables_get_a_page_each():
     Path("short.csv").write_text("\n".join(PUMA_TABLE.read_text().splitlines()[:4]))
     assert "--report needs {name}" in command("plan points.csv short.csv --report page.html").output
@@ -51,6 +52,7 @@ def test_several_tables_get_a_page_each():
     assert [content_of(Path(name))["waypoints"] for name in ("points.html", "short.html")] == [7, 1]
 
 
+@pytest.mark.slow
 def test_a_route_is_shown_among_its_obstacles():
     Path("gantry.toml").write_text(GANTRY)
     Path("scene.toml").write_text(POST_SCENE)
@@ -60,6 +62,7 @@ def test_a_route_is_shown_among_its_obstacles():
     assert [solid["radius"] for solid in solids if solid["link"] is None] == [0.3]
 
 
+@pytest.mark.slow
 def test_a_simulation_shows_what_the_arm_did_and_how_far_it_strayed():
     page = page_of("simulate motion.json --rate 100 --real-payload 4")
     assert page["simulation"]["finished"] and page["payloads"] == [4]

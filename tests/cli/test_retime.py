@@ -31,6 +31,7 @@ def test_the_example_is_timed_and_passes_the_check(tmp_path):
         ("--payload-error 0.1 --blend 0.05", {"payload_error": 0.1, "blend": 0.05}),
     ],
 )
+@pytest.mark.slow
 def test_each_flag_does_what_its_keyword_does(tmp_path, flags, options):
     table, robot, out = (tmp_path / name for name in ("path.csv", "arm.toml", "out.json"))
     points = PACS_LINE([0, 0.5, 1])

@@ -58,6 +58,7 @@ def test_constant_scaling_is_for_the_real_arm(simulate, motion):
     assert speed < 0.9 and seconds == pytest.approx(motion.duration / speed, abs=0.002)
 
 
+@pytest.mark.slow
 def test_the_files_payload_is_the_models_unless_it_changes(simulate, motion):
     assert simulate(payloads=[1, None]).stdout == simulate("--payload", 1).stdout != simulate().stdout
     twice = armpace.Trajectory.join([motion, armpace.plan([HOME - 0.2, HOME], UR5)])

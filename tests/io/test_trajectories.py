@@ -214,6 +214,7 @@ def test_a_failed_export_leaves_the_old_file(tmp_path, suffix):
 
 
 @pytest.mark.parametrize("jerk", [20, np.inf])
+@pytest.mark.slow
 def test_a_goal_is_small_and_a_controllers_cubics_through_it_are_the_motion(tmp_path, jerk):
     limits = Limits(np.ones(6), 4, jerk)
     motion = plan(np.random.default_rng(0).uniform(-1, 1, (4, 6)), limits)

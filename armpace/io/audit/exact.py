@@ -9,16 +9,8 @@ from armpace.core.cubic import Extrema, extrema
 from armpace.core.limit_check import NO_FAULT, find_violation, first_fault
 from armpace.dynamics.utilisation import peak_utilisation
 from armpace.errors import InputError
-from armpace.io.audit.findings import (
-    Breach,
-    Findings,
-    by_joint,
-    by_payload,
-    dynamic_breach,
-    earliest,
-    has_dynamic_constraints,
-    limit_breach,
-)
+from armpace.io.audit import findings
+from armpace.io.audit.findings import Breach, Findings, dynamic_breach, earliest, limit_breach
 from armpace.kinematics.chain import Body
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
@@ -35,7 +27,7 @@ def audit_pieces(
     """The peaks and the first breach of a motion that carries these payloads, one from each waypoint on."""
     peaks = _peaks(motion.durations, motion.states)
     utilisation, breach = np.zeros(motion.joints + 1), None
-    if has_dynamic_constraints(robot, tool_speed):
+    if findings.has_dynamic_constraints(robot, tool_speed):
         if not peaks.velocity.max() * motion.durations.max() < FURTHEST:
             raise InputError(f"a piece may move a joint by over {FURTHEST:g}, too far to follow its torque")
         utilisation, breach = _dynamic_utilisation(motion, payloads, robot, tool_speed)
@@ -79,14 +71,14 @@ def _dynamic_utilisation(
     pieces = np.arange(len(motion.durations))
     carried = [payloads[i] for i in np.searchsorted(motion.waypoint_indices[1:], pieces, side="right")]
     peak, breach = np.zeros(motion.joints + 1), None
-    for loaded, run in by_payload(robot, carried):
+    for loaded, run in findings.by_payload(robot, carried):
         model = loaded.model.copy()
         for piece in pieces[run]:
             durations, states = _parts(motion.durations[piece], motion.states[piece])
             used = peak_utilisation(model, tool_speed, durations, states)
             for part in np.flatnonzero((used > 1).any(axis=1)):  # alone, each is refined until it is settled
                 used[part] = peak_utilisation(model, tool_speed, durations[part:][:1], states[part:][:1])[0]
-            used = by_joint(used, motion.joints)
+            used = findings.by_joint(used, motion.joints)
             peak = np.maximum(peak, used.max(axis=0))
             if breach is None and len(over := np.argwhere(used > 1)):
                 part, column = over[0].tolist()

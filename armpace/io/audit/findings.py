@@ -39,11 +39,6 @@ def earliest(breaches: Sequence[Breach | None]) -> Breach | None:
     return min(filter(None, breaches), key=lambda breach: breach.time, default=None)
 
 
-def peak_of_run(values: Floats, bound: float) -> float:
-    """The greatest of some values that begin above a bound, before they first fall back to it."""
-    return float(values[: np.argmin(np.append(values > bound, False))].max())
-
-
 def has_dynamic_constraints(robot: Robot, tool_speed: float) -> bool:
     """Whether there is a limit on torque or tool speed to check."""
     return robot.torque_limited or tool_speed < np.inf
@@ -126,16 +121,10 @@ def _row(findings: Findings, robot: Robot, joint: int) -> list[str]:
     if 0 < (half := (greatest - least) / 2) < np.inf:
         position += " " + _percent(max(high - least - half, least + half - low) / half)
     bounded = ((peaks[joint], limits.table[order, joint]) for order, peaks in findings.rates.items())
-    rates = (
-        f"{peak:.4g} {_percent(peak / bound)}" if bound < np.inf else NO_LIMIT for peak, bound in bounded
-    )
+    rates = [f"{peak:.4g} {_percent(peak / most)}" if most < np.inf else NO_LIMIT for peak, most in bounded]
     limited = robot.torque_limited and np.isfinite(robot.torque_bounds(0.0)[1][joint])
-    return [
-        limits.names[joint],
-        position,
-        *rates,
-        _percent(findings.torque_utilisation[joint]) if limited else NO_LIMIT,
-    ]
+    torque = _percent(findings.torque_utilisation[joint]) if limited else NO_LIMIT
+    return [limits.names[joint], position, *rates, torque]
 
 
 def _percent(utilisation: float) -> str:

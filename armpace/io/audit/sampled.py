@@ -15,17 +15,8 @@ from armpace.core.constraints import ACCELERATION, JERK, QUANTITIES, VELOCITY
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
 from armpace.dynamics.utilisation import compute_utilisation, coulomb_utilisation, new_dynamics_workspace
 from armpace.errors import InputError
-from armpace.io.audit.findings import (
-    Breach,
-    Findings,
-    by_joint,
-    by_payload,
-    dynamic_breach,
-    earliest,
-    has_dynamic_constraints,
-    limit_breach,
-    peak_of_run,
-)
+from armpace.io.audit import findings
+from armpace.io.audit.findings import Breach, Findings, dynamic_breach, earliest, limit_breach
 from armpace.io.samples import Rounded, Sampled
 from armpace.kinematics.chain import Body
 from armpace.limits import Limits
@@ -50,13 +41,6 @@ class _Series(NamedTuple):
     drift: Floats  # more error, if the value is taken to be for exactly the time that is written
 
 
-class _Mean(NamedTuple):
-    """A derivative's mean over each span of samples, shape (spans, joints). Span i begins at sample i."""
-
-    values: Floats
-    error: Floats
-
-
 def audit_samples(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
     """The peaks and the first breach that a motion's samples prove."""
     try:
@@ -73,16 +57,14 @@ def _audit(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
     rates = {order: np.zeros(robot.limits.joints) for order in (VELOCITY, ACCELERATION, JERK)}
     breaches = [_position_breach(time, given[0], robot)]
     for order in rates:
-        bounds = robot.limits.table[order]
+        quantity, bounds = QUANTITIES[order], robot.limits.table[order]
         for times, sizes in _proven(time, given, order):
             rates[order] = np.maximum(rates[order], sizes.max(axis=0))
             for row, joint in np.argwhere(sizes > bounds * (1 + RATE_TOLERANCE))[:1].tolist():
-                value = peak_of_run(sizes[row:, joint], bounds[joint])
-                breaches.append(
-                    limit_breach(robot, times[row], joint, QUANTITIES[order], value, bounds[joint])
-                )
+                value = _peak_of_run(sizes[row:, joint], bounds[joint])
+                breaches.append(limit_breach(robot, times[row], joint, quantity, value, bounds[joint]))
     utilisation, breach = np.zeros(robot.limits.joints + 1), None
-    if has_dynamic_constraints(robot, tool_speed):
+    if findings.has_dynamic_constraints(robot, tool_speed):
         utilisation, breach = _dynamic_utilisation(time, given, motion.payloads, robot, tool_speed)
     lowest, highest = given[0].values.min(axis=0), given[0].values.max(axis=0)
     return Findings(lowest, highest, rates, utilisation[:-1], utilisation[-1], earliest([*breaches, breach]))
@@ -113,19 +95,17 @@ def _proven(time: Floats, given: dict[int, _Series], order: int) -> Iterator[tup
             spacing *= 2
 
 
-def _mean_derivative(time: Floats, samples: _Series, order: int, spacing: int) -> _Mean:
-    """The derivative of some order, from samples `spacing` rows apart. Order 0 gives the samples."""
+def _mean_derivative(time: Floats, samples: _Series, order: int, spacing: int) -> Rounded:
+    """A derivative's mean over each span of samples `spacing` rows apart. Span i begins at sample i."""
     spans = max(len(time) - order * spacing, 0)
     nodes = [slice(k * spacing, k * spacing + spans) for k in range(order + 1)]
     values, error = np.zeros((2, spans, samples.values.shape[1]))
     for node in nodes:
-        gaps = math.prod(
-            (time[node] - time[other] for other in nodes if other is not node), start=np.ones(spans)
-        )
-        weight = (math.factorial(order) / gaps)[:, None]
+        gaps = (time[node] - time[other] for other in nodes if other is not node)
+        weight = (math.factorial(order) / math.prod(gaps, start=np.ones(spans)))[:, None]
         values += weight * samples.values[node]
         error += np.abs(weight) * (samples.error[node] + bool(order) * samples.drift[node])
-    return _Mean(values, error)
+    return Rounded(values, error)
 
 
 def _series_of(motion: Sampled, limits: Limits) -> dict[int, _Series]:
@@ -155,7 +135,7 @@ def _dynamic_utilisation(
     peak, breaches = np.zeros(robot.limits.joints + 1), []
     # Some planners fill the columns that they do not compute with zeros.
     given = {order: part for order, part in given.items() if not order or part.values.any()}
-    for loaded, run in by_payload(robot, payloads):
+    for loaded, run in findings.by_payload(robot, payloads):
         if len(given) < 3 and run.stop - run.start <= 2 * MARGIN:
             # So short a run would have no row left to check, so its differences reach into its neighbours.
             run = slice(max(run.start - MARGIN, 0), run.stop + MARGIN)
@@ -164,9 +144,8 @@ def _dynamic_utilisation(
             times, used = _least_utilisation(time[run], own, spacing, loaded, tool_speed)
             peak = np.maximum(peak, used.max(axis=0, initial=0.0))
             for row, channel in np.argwhere(used > 1 + RATE_TOLERANCE)[:1].tolist():
-                breaches.append(
-                    dynamic_breach(robot, times[row], channel, peak_of_run(used[row:, channel], 1.0))
-                )
+                value = _peak_of_run(used[row:, channel], 1.0)
+                breaches.append(dynamic_breach(robot, times[row], channel, value))
     return peak, earliest(breaches)
 
 
@@ -215,9 +194,8 @@ def _state(time: Floats, given: dict[int, _Series], spacing: int, rows: slice) -
         steps = order - lower
         mean = _mean_derivative(time, given[lower], steps, 2 * spacing // max(steps, 1))
         shift = spacing if steps else 0  # a span is known by its first row, and stands for its middle one
-        parts.append(
-            [part[rows.start - shift : max(rows.stop - shift, 0)][: len(time[rows])] for part in mean]
-        )
+        spans = slice(rows.start - shift, max(rows.stop - shift, 0))
+        parts.append([part[spans][: len(time[rows])] for part in mean])
     values, error = np.array(parts).transpose(1, 0, 2, 3)
     return values.copy(), error.copy()
 
@@ -225,12 +203,19 @@ def _state(time: Floats, given: dict[int, _Series], spacing: int, rows: slice) -
 def _utilisation(state: Floats, direction: Floats, robot: Robot, tool_speed: float) -> Floats:
     """Shape (samples, joints + 1). Where a joint's direction is 0, Coulomb friction is taken to help."""
     model, count, joints = robot.model.copy(), state.shape[1], robot.limits.joints
-    bench = new_dynamics_workspace(model, count)._replace(motion=state)
-    compute_utilisation(model, tool_speed, bench, count)
-    channels = np.arange(bench.utilisation.shape[1])
-    friction = np.array([coulomb_utilisation(model, bench, channel) for channel in channels.tolist()])
+    workspace = new_dynamics_workspace(model, count)._replace(motion=state)
+    compute_utilisation(model, tool_speed, workspace, count)
+    channels = np.arange(workspace.utilisation.shape[1])
+    friction = np.array([coulomb_utilisation(model, workspace, channel) for channel in channels.tolist()])
     signs = direction[:, channels % joints]
-    return by_joint(np.abs(bench.utilisation + signs * friction) - (signs == 0) * friction, joints)
+    return findings.by_joint(
+        np.abs(workspace.utilisation + signs * friction) - (signs == 0) * friction, joints
+    )
+
+
+def _peak_of_run(values: Floats, bound: float) -> float:
+    """The greatest of some values that begin above a bound, before they first fall back to it."""
+    return float(values[: np.argmin(np.append(values > bound, False))].max())
 
 
 def _spread(values: Floats, reach: int) -> Floats:

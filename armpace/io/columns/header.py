@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -52,19 +52,7 @@ _FAMILIAR = re.compile(
     rf"|(?!tool_|tcp_|max_).+_(?:{'|'.join(_DERIVED)})"
 )
 # After one of our headings, as in dwell_time, these say the same again. Any other word makes another column.
-_RESTATING = (
-    "time",
-    "duration",
-    "mass",
-    "weight",
-    "limit",
-    "max",
-    "factor",
-    "ratio",
-    "flag",
-    "angle",
-    "value",
-)
+_RESTATING = re.compile("time|duration|mass|weight|limit|max|factor|ratio|flag|angle|value")
 _POSITION = re.compile(rf"[\s_](?:{'|'.join(QUANTITY_WORDS[0])})$", re.IGNORECASE)
 
 
@@ -83,10 +71,6 @@ class Header(NamedTuple):
     unitless: list[str]  # read as SI, though others of their kind are not
 
 
-def limits_of(arm: Robot | Limits) -> Limits:
-    return arm.limits if isinstance(arm, Robot) else arm
-
-
 def vocabulary(limits: Limits) -> Vocabulary:
     """How to find the header of a waypoint table."""
 
@@ -97,9 +81,9 @@ def vocabulary(limits: Limits) -> Vocabulary:
     return Vocabulary(lambda heading: _loosely(heading, limits) is not None, suffices)
 
 
-def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> Header:
+def parse_header(headings: Sequence[str], arm: Robot, units: Units) -> Header:
     """There must be columns for every joint, or for a pose, or for both. `units` are those of the rest."""
-    limits = limits_of(arm)
+    limits = arm.limits
     meant = {place: found for place, text in enumerate(headings) if (found := _parse_heading(text, limits))}
     usable = {column.subject for column in meant.values() if column.unit in SCALES}
     # Beside j1, a column such as j1_current is another quantity. Alone, it is j1 in an unknown unit.
@@ -108,7 +92,7 @@ def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> 
     for place, column in columns.items():
         _require_unit(headings[place], column, arm)
         if (first := places.setdefault(column.subject, place)) != place:
-            what = label(column.subject, limits)
+            what = _label(column.subject, limits)
             raise InputError(f"columns {headings[first]!r} and {headings[place]!r} both give {what}")
     others = [text for place, text in enumerate(headings) if place not in columns and not _is_familiar(text)]
     _require_whole_groups(list(places), others, limits)
@@ -120,28 +104,33 @@ def parse_header(headings: Sequence[str], arm: Robot | Limits, units: Units) -> 
     return Header(columns, others, [headings[place] for place in _unitless(columns, arm, units)])
 
 
-def label(subject: int | str, limits: Limits) -> str:
+def _label(subject: int | str, limits: Limits) -> str:
     """How messages name what a column holds."""
     return limits.label(subject) if isinstance(subject, int) else subject
 
 
-def units_for(subject: int | str, arm: Robot | Limits) -> tuple[str, ...]:
+def units_for(subject: int | str, arm: Robot) -> tuple[str, ...]:
     """The units that suit a column. For a joint that is all of them, if the arm's geometry is not known."""
     if isinstance(subject, str):
         return _POSE_UNITS[subject] if subject in _POSE_UNITS else OPTION_UNITS[subject]
-    if isinstance(arm, Limits) or arm.chain is None:
+    if arm.chain is None:
         return ANGLES + LENGTHS
     return LENGTHS if arm.chain.joints[subject].prismatic else ANGLES
 
 
-def require_joint_unit(heading: str, unit: str, joint: int, arm: Robot | Limits) -> None:
+def require_joint_unit(heading: str, unit: str, joint: int, arm: Robot) -> None:
     """Refuse a length for a revolute joint, and an angle for a prismatic one."""
     if unit in ANGLES + LENGTHS and unit not in (allowed := units_for(joint, arm)):
         kind = "prismatic" if allowed == LENGTHS else "revolute"
         raise InputError(
-            f"column {heading!r} is in {unit}, but {limits_of(arm).label(joint)} is {kind}; "
+            f"column {heading!r} is in {unit}, but {arm.limits.label(joint)} is {kind}; "
             f"use {', '.join(allowed)}"
         )
+
+
+def unknown_unit(heading: str, unit: str, allowed: Collection[str]) -> InputError:
+    choice = f"use {', '.join(allowed)}" if allowed else "it takes none"
+    return InputError(f"column {heading!r} has the unknown unit {unit!r}; {choice}")
 
 
 def foreign_joint(heading: str, limits: Limits) -> InputError:
@@ -159,7 +148,7 @@ def _parse_heading(heading: str, limits: Limits) -> Column | None:
         return Column(subject)
     name, unit = split_unit(heading)
     subject = None if _is_familiar(heading) else _subject(name, limits)
-    another = isinstance(subject, str) and not without_unit(heading)[1] and unit not in _RESTATING
+    another = isinstance(subject, str) and not without_unit(heading)[1] and not _RESTATING.fullmatch(unit)
     return None if subject is None or another else Column(subject, unit)
 
 
@@ -188,28 +177,26 @@ def _is_familiar(heading: str) -> bool:
     return any(_FAMILIAR.fullmatch(folded(text)) for text in (heading, name if has_unit else heading))
 
 
-def _require_unit(heading: str, column: Column, arm: Robot | Limits) -> None:
+def _require_unit(heading: str, column: Column, arm: Robot) -> None:
     subject, unit = column
     if isinstance(subject, int):
         require_joint_unit(heading, unit, subject, arm)
     if unit and unit not in (allowed := units_for(subject, arm)):
-        choice = f"use {', '.join(allowed)}" if allowed else "it takes none"
-        raise InputError(f"column {heading!r} has the unknown unit {unit!r}; {choice}")
+        raise unknown_unit(heading, unit, allowed)
 
 
 def _require_whole_groups(subjects: list[int | str], others: list[str], limits: Limits) -> None:
     orientations = [group for group in ORIENTATIONS if set(group) & set(subjects)]
     if len(orientations) > 1:
-        raise InputError(
-            f"the header gives two orientations, {' and '.join(map(','.join, orientations[:2]))}"
-        )
+        first, second = map(",".join, orientations[:2])
+        raise InputError(f"the header gives two orientations, {first} and {second}")
     needed: list[int | str] = []
     if orientations or set(XYZ) & set(subjects):
         needed += XYZ + (orientations[0] if orientations else ())
     if not needed or any(isinstance(subject, int) for subject in subjects):
         needed += range(limits.joints)
     if missing := [subject for subject in needed if subject not in subjects]:
-        listed = ", ".join(label(subject, limits) for subject in missing)
+        listed = ", ".join(_label(subject, limits) for subject in missing)
         raise InputError(f"the header has no column for {listed}{_why_missing(missing, others, limits)}")
 
 
@@ -222,11 +209,9 @@ def _why_missing(missing: list[int | str], others: list[str], limits: Limits) ->
             return f"; it has {heading!r}: did you mean {meant!r}?"
     if not others:
         return ""
-    advice = (
-        ". Head the joints by their names, or list their columns with `columns=`"
-        if isinstance(missing[-1], int)
-        else ""
-    )
+    advice = ""
+    if isinstance(missing[-1], int):
+        advice = ". Head the joints by their names, or list their columns with `columns=`"
     if not "".join(others).isascii():
         advice += " (if those look garbled, save the file as UTF-8)"
     return f"; it has {', '.join(repr(heading[:40]) for heading in others[:8])}{advice}"
@@ -277,9 +262,9 @@ def _require_option_units(columns: list[Column], units: Units) -> None:
                 )
 
 
-def _unitless(columns: dict[int, Column], arm: Robot | Limits, units: Units) -> Iterator[int]:
+def _unitless(columns: dict[int, Column], arm: Robot, units: Units) -> Iterator[int]:
     """The places of joints with no unit, beside a joint in deg or mm; and likewise for a pose's parts."""
-    for group in (range(limits_of(arm).joints), _POSE_UNITS):
+    for group in (range(arm.limits.joints), _POSE_UNITS):
         members = {place: column for place, column in columns.items() if column.subject in group}
         used = {column.unit for column in members.values() if SCALES[column.unit] != 1}
         for place, (subject, unit) in members.items():

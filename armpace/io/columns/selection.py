@@ -10,7 +10,7 @@ import reprlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from armpace.core.arguments import require_known
 from armpace.errors import LOG, InputError, error_context
@@ -46,13 +46,6 @@ _LEROBOT = (
 POSE_UNREAD = 'the joints are read, and not {}; `columns="pose"` would read those'
 
 _Parser: TypeAlias = Callable[[Sequence[str]], object]
-
-
-class _Choice(NamedTuple):
-    """A header as the readers are to see it, and what the user should know of that."""
-
-    headings: list[str]
-    notices: Sequence[str] = ()
 
 
 class Selection:
@@ -115,14 +108,15 @@ class Selection:
         except InputError:
             return False
 
-    def _choose(self, headings: Sequence[str], parse: _Parser) -> _Choice:
+    def _choose(self, headings: Sequence[str], parse: _Parser) -> tuple[list[str], list[str]]:
+        """The header as the readers are to see it, and the notices that the user should have of that."""
         renamed = self._rename(headings)
         candidates, own = self._candidates(renamed), set(self._joint_places(renamed))
         if self._bare and not candidates:
             raise InputError(f"{_choosing(self._bare[0])} fits no set of columns{self._offer(renamed)}")
         if not self._bare and (refusal := _refusal(parse, renamed)) is None:
             others = [one for one in candidates if one and not own.issuperset(one.places)]
-            return _Choice(renamed, [_also(others, headings)] if others else [])
+            return renamed, [_also(others, headings)] if others else []
         chosen, others = _preferred(candidates, headings)
         reading, notices = self._reading(renamed, chosen), []
         if not self._bare:
@@ -134,7 +128,7 @@ class Selection:
             notices.append(f"the joints are read, in order, from {_listed(chosen, headings)}{also}")
         if chosen is not None and headings[chosen.places[0]].endswith(".pos"):
             notices.append(_LEROBOT)
-        return _Choice(reading, notices)
+        return reading, notices
 
     def _candidates(self, headings: Sequence[str]) -> list[ColumnSet | None]:
         """The sets that may be meant. None stands for the pose that x, y and z give."""
@@ -221,11 +215,8 @@ class Selection:
         return part if (part := name.removeprefix("tool_")) in POSE_PARTS else name
 
     def _joint_places(self, headings: Sequence[str]) -> list[int]:
-        return [
-            place
-            for place, heading in enumerate(headings)
-            if not isinstance(heading, Ignored) and isinstance(self._subject(heading), int)
-        ]
+        usable = (place for place, heading in enumerate(headings) if not isinstance(heading, Ignored))
+        return [place for place in usable if isinstance(self._subject(headings[place]), int)]
 
 
 def outranked_pose(columns: dict[int, Column], headings: Sequence[str], first: Sequence[Cell]) -> list[int]:

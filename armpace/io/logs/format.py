@@ -7,7 +7,9 @@ waypoint's options are taken from their class: they are public keywords, which n
 
 import base64
 import dataclasses
+import json
 import math
+import reprlib
 from collections.abc import Mapping
 from types import NoneType
 from typing import Any, BinaryIO, TypeAlias
@@ -15,7 +17,9 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.core.arguments import as_joint_values
 from armpace.errors import InputError
+from armpace.io.documents import require_version
 from armpace.kinematics.chain import Body, Chain, Joint, Motor
 from armpace.kinematics.pose import Pose, as_shape
 from armpace.limits import Limits
@@ -28,6 +32,7 @@ VERSION = 1  # of a log in one file
 ROTATED_VERSION = 2  # of one in parts, each of which a reader of version 1 would take for a whole run
 PART_START, HELD, PART_END = "part_start", "held", "part_end"  # the kinds of line that only parts have
 OPENING = 4096  # bytes at the start of a file, within which a log names its format
+MOST_WAYPOINTS = 10**8  # a month at 35 a second; a count beyond it is damage, and would fill the memory
 
 _NUMBER = (float, int)
 _MAYBE_NUMBER = (*_NUMBER, NoneType)
@@ -94,6 +99,59 @@ _STATE = np.dtype("<f8")
 def opens_as_log(file: BinaryIO) -> bool:
     """Whether a file begins as a log does, of any version."""
     return f'"{FORMAT}"'.encode() in file.read(OPENING)
+
+
+def parse_header(text: bytes) -> Fields:
+    """The first line, which must be that of a log in a known version."""
+    header = parse_line(text) if FORMAT.encode() in text else None
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise InputError(f'this is not a run\'s log: it lacks "format": "{FORMAT}"')
+    require_version(header["version"], ROTATED_VERSION)
+    _require_keys(header, {**EVERY_LINE, **KINDS["header"]})
+    if header["version"] == ROTATED_VERSION:
+        _require_keys(header, PART_HEADER)
+        if header["part"] < 1:
+            raise InputError(f'"part" cannot be {header["part"]}')
+    return header
+
+
+def parse_line(text: bytes) -> Any:
+    try:
+        return json.loads(text.decode())
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not JSON: {error.msg}, at column {error.pos + 1}") from None
+    except UnicodeDecodeError:
+        raise InputError("this is not text") from None
+
+
+def checked_line(line: Fields, number: int, joints: int) -> Fields:
+    """A later line, if it has what its kind needs. A plan's pieces become its "trajectory"."""
+    _require_keys(line, EVERY_LINE)
+    if line["line"] != number:
+        raise InputError(f"it was written as line {line['line']}, so lines have been removed or added")
+    _require_keys(line, KINDS.get(line["kind"], {}))
+    if line["kind"] in ("plan", HELD):
+        line["trajectory"] = trajectory_in(line, joints)
+        del line["durations"], line["states"], line["waypoint_indices"]  # or they would be in memory twice
+        if not 0 <= line["reached"] < MOST_WAYPOINTS:
+            raise InputError(f'"reached" cannot be {line["reached"]}')
+    elif line["kind"] in (PART_START, PART_END) and not 0 <= line["waypoints_reached"] < MOST_WAYPOINTS:
+        raise InputError(f'"waypoints_reached" cannot be {line["waypoints_reached"]}')
+    elif line["kind"] in ("report", "event"):
+        as_joint_values(line["position"], joints, "the position")
+    elif line["kind"] == "round":
+        for phase in line["phases"]:
+            _require_keys(phase, PHASE)
+    return line
+
+
+def _require_keys(values: object, keys: Keys) -> None:
+    if not isinstance(values, dict):
+        raise InputError(f"expected an object; got {reprlib.repr(values)}")
+    for key, types in keys.items():
+        if type(value := values[key]) not in types or (type(value) is float and not math.isfinite(value)):
+            shown = "a list" if isinstance(value, list) else reprlib.repr(value)  # lists can be huge
+            raise InputError(f'"{key}" cannot be {shown}')
 
 
 def finite(value: float | None) -> float | None:
@@ -199,9 +257,7 @@ def _chain_in(fields: Fields) -> Chain:
     return Chain(
         tuple(_joint_in(joint) for joint in fields["joints"]),
         as_shape(fields["tool"], (4, 4), "the tool"),
-        tuple(
-            (body_in(part["body"]), as_shape(part["frame"], (4, 4), "a frame")) for part in fields["attached"]
-        ),
+        tuple((body_in(it["body"]), as_shape(it["frame"], (4, 4), "a frame")) for it in fields["attached"]),
         as_shape(fields["gravity"], (3,), "gravity"),
     )
 

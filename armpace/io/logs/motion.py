@@ -64,10 +64,8 @@ def spliced_between(
         return found
     start, motion = found
     whole = motion._placed(start)
-    begin, end = (
-        max(since.time, start) if since else start,
-        min(until.time, whole.end) if until else whole.end,
-    )
+    begin = max(since.time, start) if since else start
+    end = min(until.time, whole.end) if until else whole.end
     if begin >= end:
         return None
     part = _until(whole.since(begin), end)

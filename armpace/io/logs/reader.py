@@ -1,41 +1,21 @@
 """Reading a log back, whether or not its run came to an end."""
 
-import json
-import math
 import os
-import reprlib
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-from armpace.core.arguments import as_joint_values
 from armpace.core.run_times import PhaseRun
 from armpace.errors import InputError, error_context
-from armpace.io.documents import require_version
-from armpace.io.logs.format import (
-    EVERY_LINE,
-    FORMAT,
-    HELD,
-    KINDS,
-    PART_END,
-    PART_HEADER,
-    PART_START,
-    PHASE,
-    ROTATED_VERSION,
-    Fields,
-    Keys,
-    robot_in,
-    trajectory_in,
-)
+from armpace.io.logs import format as log_format
+from armpace.io.logs.format import EVERY_LINE, HELD, PART_END, PART_START, PHASE, ROTATED_VERSION, Fields
 from armpace.io.logs.motion import Boundary, Plan, spliced_between
-from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, as_path, require_size
+from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, as_path, reading, require_size
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
-
-MOST_WAYPOINTS = 10**8  # a month at 35 a second; a count beyond it is damage, and would fill the memory
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -133,11 +113,8 @@ def load_log(path: str | os.PathLike[str]) -> Log:
     Raises:
         InputError: It is unreadable, no log, or from a newer armpace; or a line is damaged, which is named.
     """
-    try:
-        with as_path(path, "a run's log").open("rb") as file:
-            return _read(file, os.fspath(path))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
+    with reading(path), as_path(path, "a run's log").open("rb") as file:
+        return _read(file, os.fspath(path))
 
 
 def unbroken(log: Log) -> Iterator[Fields]:
@@ -180,70 +157,19 @@ def _boundary(log: Log, kind: str) -> Boundary | None:
 
 def _read(file: BinaryIO, path: str) -> Log:
     with reading_line(path, 1):
-        lines = [_header(file.readline(LARGEST_DESCRIPTION))]
-        robot = robot_in(lines[0]["robot"])
+        lines = [log_format.parse_header(file.readline(LARGEST_DESCRIPTION))]
+        robot = log_format.robot_in(lines[0]["robot"])
     while text := file.readline(LARGEST_TABLE + 1):
         with reading_line(path, len(lines) + 1):
             require_size(len(text), LARGEST_TABLE, "it")
             try:
-                line = _parse(text)
+                line = log_format.parse_line(text)
             except InputError:
                 if text.endswith(b"\n"):
                     raise
                 return Log(path=path, robot=robot, lines=tuple(lines), torn=True)
-            lines.append(_checked(line, len(lines) + 1, robot.limits.joints))
+            lines.append(log_format.checked_line(line, len(lines) + 1, robot.limits.joints))
     return Log(path=path, robot=robot, lines=tuple(lines), torn=False)
-
-
-def _header(text: bytes) -> Fields:
-    header = _parse(text) if FORMAT.encode() in text else None
-    if not isinstance(header, dict) or header.get("format") != FORMAT:
-        raise InputError(f'this is not a run\'s log: it lacks "format": "{FORMAT}"')
-    require_version(header["version"], ROTATED_VERSION)
-    _require_keys(header, {**EVERY_LINE, **KINDS["header"]})
-    if header["version"] == ROTATED_VERSION:
-        _require_keys(header, PART_HEADER)
-        if header["part"] < 1:
-            raise InputError(f'"part" cannot be {header["part"]}')
-    return header
-
-
-def _parse(text: bytes) -> Any:
-    try:
-        return json.loads(text.decode())
-    except json.JSONDecodeError as error:
-        raise InputError(f"this is not JSON: {error.msg}, at column {error.pos + 1}") from None
-    except UnicodeDecodeError:
-        raise InputError("this is not text") from None
-
-
-def _checked(line: Fields, number: int, joints: int) -> Fields:
-    _require_keys(line, EVERY_LINE)
-    if line["line"] != number:
-        raise InputError(f"it was written as line {line['line']}, so lines have been removed or added")
-    _require_keys(line, KINDS.get(line["kind"], {}))
-    if line["kind"] in ("plan", HELD):
-        line["trajectory"] = trajectory_in(line, joints)
-        del line["durations"], line["states"], line["waypoint_indices"]  # or they would be in memory twice
-        if not 0 <= line["reached"] < MOST_WAYPOINTS:
-            raise InputError(f'"reached" cannot be {line["reached"]}')
-    elif line["kind"] in (PART_START, PART_END) and not 0 <= line["waypoints_reached"] < MOST_WAYPOINTS:
-        raise InputError(f'"waypoints_reached" cannot be {line["waypoints_reached"]}')
-    elif line["kind"] in ("report", "event"):
-        as_joint_values(line["position"], joints, "the position")
-    elif line["kind"] == "round":
-        for phase in line["phases"]:
-            _require_keys(phase, PHASE)
-    return line
-
-
-def _require_keys(values: object, keys: Keys) -> None:
-    if not isinstance(values, dict):
-        raise InputError(f"expected an object; got {reprlib.repr(values)}")
-    for key, types in keys.items():
-        if type(value := values[key]) not in types or (type(value) is float and not math.isfinite(value)):
-            shown = "a list" if isinstance(value, list) else reprlib.repr(value)  # lists can be huge
-            raise InputError(f'"{key}" cannot be {shown}')
 
 
 def _round(line: Fields, origin: float) -> Round:

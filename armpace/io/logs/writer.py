@@ -73,13 +73,7 @@ class LogWriter:
         self._size = self._gap = 0  # bytes that wait, and lines dropped since the last that was queued
         self._offered = self._written = 1
         self._closing = self._given_up = False
-        self._header: Fields = {
-            "format": FORMAT,
-            "version": VERSION,
-            "line": 1,
-            "time": 0.0,
-            "kind": "header",
-        }
+        self._header: Fields = {"format": FORMAT, "version": VERSION} | _stamped(1, 0.0, "header", {})
         if part_bytes is not None:
             self._header |= {"version": ROTATED_VERSION, "run": secrets.token_hex(8), "part": 1}
         self._header |= header
@@ -112,9 +106,8 @@ class LogWriter:
                 return
             self._record_gap()
             self._size += size
-            self._waiting.put(
-                _PendingLine(kind, self.now(), fields if callable(fields) else fields.copy, size)
-            )
+            read = fields if callable(fields) else fields.copy
+            self._waiting.put(_PendingLine(kind, self.now(), read, size))
 
     def close(self) -> int:
         """Wait for as long as the disk goes on taking lines. Gives how many were lost in all."""
@@ -156,7 +149,7 @@ class LogWriter:
     def _line(self, kind: str, moment: float, fields: Fields) -> bytes:
         if self._carryover is not None:
             fields = self._carryover.follow(kind, fields)
-        return _encoded({"line": self._lines + 1, "time": moment, "kind": kind, **fields})
+        return _encoded(_stamped(self._lines + 1, moment, kind, fields))
 
     def _rotate(self, moment: float) -> bool:
         """Go on in the next part, or in this one if that cannot be made. False if no more can be written."""
@@ -165,7 +158,7 @@ class LogWriter:
         header: Fields = self._header | {"time": moment, "part": self._header["part"] + 1}
         lines = [header]
         for kind, fields in self._carryover.opening():
-            lines.append({"line": len(lines) + 1, "time": moment, "kind": kind, **fields})
+            lines.append(_stamped(len(lines) + 1, moment, kind, fields))
         path, opening = part_path(self._first, header["part"]), b"".join(map(_encoded, lines))
         try:
             file = _create_part(path, opening)
@@ -209,6 +202,10 @@ class LogWriter:
             )
             self._on_failure(self.failure)
         self.trouble = error.strerror
+
+
+def _stamped(number: int, moment: float, kind: str, fields: Fields) -> Fields:
+    return {"line": number, "time": moment, "kind": kind, **fields}
 
 
 def _encoded(fields: Fields) -> bytes:

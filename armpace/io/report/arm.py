@@ -10,15 +10,8 @@ import numpy as np
 from armpace.io.logs.format import PART_START, Fields, body_in
 from armpace.io.logs.parts import payload_changes
 from armpace.io.logs.reader import Log, reading_in, unbroken
+from armpace.kinematics import model
 from armpace.kinematics.chain import Body
-from armpace.kinematics.model import (
-    joint_drives,
-    payload_parameters,
-    prismatic_joints,
-    set_payload,
-    unloaded_link_parameters,
-    zero_frames,
-)
 from armpace.kinematics.pose import as_shape
 from armpace.numerics.arrays import Floats, Ints
 from armpace.robot import Robot, after_pickup
@@ -40,7 +33,7 @@ class PayloadSchedule(NamedTuple):
 
     def masses(self, robot: Robot) -> list[float]:
         """Of the payloads, lightest first, kg."""
-        bare = unloaded_link_parameters(robot.model)[0] if robot.has_dynamics else 0.0
+        bare = model.unloaded_link_parameters(robot.model)[0] if robot.has_dynamics else 0.0
         return sorted({round(float(mass - bare), 9) for mass in self.distinct[:, :, 0].flat})
 
 
@@ -65,17 +58,19 @@ class LoadedArm:
         torques = np.empty((1 if np.array_equal(distinct[:, 0], distinct[:, 1]) else 2, *q.shape))
         carried = which[np.searchsorted(changes, time, side="right")]
         v = np.where(np.abs(v) < STILL, 0.0, v)
+        loaded = self.robot.model.copy()
         for index in np.unique(carried):
             rows = np.flatnonzero(carried == index)
             found = np.empty((len(rows), q.shape[1]))
             for torque, body in zip(torques, distinct[index], strict=False):
-                inverse_dynamics(self._model(body), q[rows], v[rows], a[rows], found)
+                model.set_payload(loaded, np.tile(body, 2))
+                inverse_dynamics(loaded, q[rows], v[rows], a[rows], found)
                 torque[rows] = found
         return torques
 
     def torque_utilisation(self, torque: Floats, velocity: Floats) -> Floats:
         """The signed fraction of the torque limit or of the motor's voltage, whichever is greater in size."""
-        drives = joint_drives(self.robot.model)
+        drives = model.joint_drives(self.robot.model)
         low, high, back_emf = drives.stall_min, drives.stall_max, drives.back_emf
         with np.errstate(invalid="ignore"):  # a joint with no motor has an infinite range
             voltage = np.nan_to_num((2 * (torque + back_emf * velocity) - low - high) / (high - low))
@@ -84,12 +79,12 @@ class LoadedArm:
 
     def tool_speed(self, q: Floats, v: Floats) -> Floats:
         """Of the tool frame's origin, m/s. Its place and velocity are carried from link to link, inwards."""
-        frames = zero_frames(self.robot.model)
+        frames = model.zero_frames(self.robot.model)
         place, velocity = np.zeros((2, len(q), 3))
         for joint in reversed(range(q.shape[1])):
             step = np.linalg.solve(frames[joint], frames[joint + 1])
             place, velocity = place @ step[:3, :3].T + step[:3, 3], velocity @ step[:3, :3].T
-            if prismatic_joints(self.robot.model)[joint]:
+            if model.prismatic_joints(self.robot.model)[joint]:
                 place[:, 2] += q[:, joint]
                 velocity[:, 2] += v[:, joint]
             else:
@@ -99,11 +94,6 @@ class LoadedArm:
                 place[:, 0], place[:, 1] = across.real, across.imag
                 velocity[:, 0], velocity[:, 1] = moving.real, moving.imag
         return np.asarray(np.linalg.norm(velocity, axis=1))
-
-    def _model(self, body: Floats) -> Floats:
-        model = self.robot.model.copy()
-        set_payload(model, np.tile(body, 2))
-        return model
 
 
 def own_payloads(robot: Robot) -> PayloadSchedule:
@@ -129,14 +119,12 @@ def logged_payloads(robot: Robot, motion: Trajectory, log: Log) -> PayloadSchedu
     first = next((line["waypoint"] for line in log.of(PART_START)), 0)
     following = count(max(reached, default=first) + 1)  # a log that ends early has plans for more
     numbers = [*reached, *(next(following) for _ in motion.waypoint_indices)]
-    parameters = np.array(
-        list(accumulate(numbers, lambda carried, it: named.get(it, carried), initial=named.get(first, own)))
-    )
+    each = accumulate(numbers, lambda carried, it: named.get(it, carried), initial=named.get(first, own))
+    parameters = np.array(list(each))
     # The parameters include the last link, so for another robot the log's link is swapped for that robot's.
-    moved = parameters - unloaded_link_parameters(log.robot.model) + unloaded_link_parameters(robot.model)
-    return _by_segment(
-        motion, np.where((parameters == own).all(axis=(1, 2), keepdims=True), _parameters(robot, None), moved)
-    )
+    logged_link, link = (model.unloaded_link_parameters(arm.model) for arm in (log.robot, robot))
+    is_own = (parameters == own).all(axis=(1, 2), keepdims=True)
+    return _by_segment(motion, np.where(is_own, _parameters(robot, None), parameters - logged_link + link))
 
 
 def _by_segment(motion: Trajectory, parameters: Floats) -> PayloadSchedule:
@@ -148,7 +136,7 @@ def _by_segment(motion: Trajectory, parameters: Floats) -> PayloadSchedule:
 
 def _parameters(robot: Robot, payload: float | Body | None) -> Floats:
     loaded = robot if payload is None else after_pickup(robot, payload)
-    return payload_parameters(loaded.model).reshape(2, 10)
+    return model.payload_parameters(loaded.model).reshape(2, 10)
 
 
 def _payload_changes(log: Log) -> Iterator[tuple[int, Floats]]:

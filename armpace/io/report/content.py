@@ -1,16 +1,14 @@
 """What a report says of a trajectory, a simulation or a run, as the page's scripts read it."""
 
 import math
-import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
 from armpace.core.run_times import PhaseRun
 from armpace.errors import InputError
-from armpace.io.logs.format import PART_END, PART_START, opens_as_log
+from armpace.io.logs.format import PART_END, PART_START, finite
 from armpace.io.logs.reader import Log, Round, part_number
 from armpace.io.report.arm import LoadedArm
 from armpace.io.report.phase_plane import MOST_POINTS, max_velocity_curves
@@ -62,14 +60,12 @@ def describe_trajectory(trajectory: Trajectory, arm: LoadedArm) -> Content:
     distance = np.append(0, np.cumsum(np.diff(time) * (speed[1:] + speed[:-1]) / 2))
     traces.columns["distance"] = np.interp(traces.time, time, distance)[:, None]
     points = time[:: math.ceil(len(time) / MOST_POINTS)]
-    curves = max_velocity_curves(arm, trajectory.sample(points))
     marks = trajectory.waypoint_times
     return _describe(arm, traces) | {
         "pieces": len(trajectory.durations),
         "waypoints": len(marks) - 1,
         "marks": marks if len(marks) <= MOST_MARKS else [],
-        "max_velocity": curves
-        and {"time": curves.time, "speeds": np.column_stack((curves.velocity, curves.dynamic))},
+        "max_velocity": max_velocity_curves(arm, trajectory.sample(points)),
     }
 
 
@@ -87,16 +83,6 @@ def describe_simulation(run: Simulated, arm: LoadedArm) -> Content:
     traces = make_traces(arm, run.time, lambda rows: {name: part[rows] for name, part in columns.items()})
     figures = {name: getattr(run, name) for name in ("finished", "duration", "tool_error", "saturation")}
     return _describe(arm, traces) | {"marks": [], "simulation": figures}
-
-
-def is_log(path: str | os.PathLike[str]) -> bool:
-    try:
-        if Path(path).is_fifo():  # it could not be read a second time
-            raise InputError(f"cannot read {path}: a report needs a file, not a pipe")
-        with Path(path).open("rb") as file:
-            return opens_as_log(file)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from error
 
 
 def motion_of(log: Log) -> Trajectory:
@@ -135,18 +121,14 @@ def _describe(arm: LoadedArm, traces: Traces) -> Content:
         "robot": robot.name,
         "joints": limits.names,
         "prismatic": [bool(chain and chain.joints[joint].prismatic) for joint in range(limits.joints)],
-        "limits": {name: [_bound(value) for value in getattr(limits, name)] for name in bounds},
-        "max_tool_speed": _bound(arm.max_tool_speed),
+        "limits": {name: [finite(value) for value in getattr(limits, name)] for name in bounds},
+        "max_tool_speed": finite(arm.max_tool_speed),
         "payloads": arm.payloads.masses(robot),
         "time": traces.time,
         "traces": traces.columns,
         "thinned": traces.thinned,
         "pace": {"limits": LIMITS, "reached": REACHED, "leading": list(traces.leading.items())},
     }
-
-
-def _bound(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
 
 
 def _require_drawable(trajectory: Trajectory) -> None:
@@ -183,14 +165,10 @@ def _describe_rounds(log: Log) -> dict[str, Any]:
     run = math.ceil(len(every) / MOST_ROUNDS) or 1
     rounds = [max(every[first : first + run], key=_severity) for first in range(0, len(every), run)]
     descriptions: dict[str, int] = {}
-    labels = [
-        (
-            -1 if round_.waypoint is None else round_.waypoint,
-            _grade(round_),
-            descriptions.setdefault(_description(round_), len(descriptions)),
-        )
-        for round_ in rounds
-    ]
+    labels = []
+    for round_ in rounds:
+        description = descriptions.setdefault(_description(round_), len(descriptions))
+        labels.append((-1 if round_.waypoint is None else round_.waypoint, _grade(round_), description))
     seconds = [(it.budget, it.used, math.nan if it.slack is None else it.slack) for it in rounds]
     outcomes = [phase.outcome for round_ in every for phase in round_.phases]
     return {

@@ -8,10 +8,10 @@ import numpy as np
 
 from armpace.collision.geometry import bounding_box
 from armpace.errors import ArmpaceError
-from armpace.io.robots.shapes import read_mesh
+from armpace.io.robots.shapes import with_mesh
 from armpace.kinematics.model import prismatic_joints, zero_frames
 from armpace.kinematics.pose import frame, z_onto
-from armpace.kinematics.shapes import Box, Capsule, Cylinder, Mesh, MeshFile, Scene, Shape, Unknown
+from armpace.kinematics.shapes import Box, Capsule, Cylinder, Mesh, Scene, Shape, Unknown
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
@@ -40,11 +40,7 @@ def describe_figure(robot: Robot, scene: Scene | None, positions: Floats) -> dic
 def _readable(shapes: Sequence[Shape]) -> list[Shape]:
     """The shapes with their meshes read. None if one cannot be: a sketch is better than half an arm."""
     try:
-        return [
-            replace(shape, form=read_mesh(shape.form, [])) if isinstance(shape.form, MeshFile) else shape
-            for shape in shapes
-            if not isinstance(shape.form, Unknown)
-        ]
+        return [with_mesh(shape, []) for shape in shapes if not isinstance(shape.form, Unknown)]
     except ArmpaceError:
         return []
 

@@ -4,8 +4,6 @@ Distance is Euclidean in joint space. The path's tangent and curvature are read 
 trajectory has a phase plane, whichever planner made it.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,30 +12,25 @@ from armpace.numerics.arrays import Floats
 from armpace.trajectory import Samples
 
 MOST_POINTS = 20_000
-SLOWEST = (
-    1e-3  # of the top speed; curvature is divided by speed squared, and below this it is mostly rounding
-)
+SLOWEST = 1e-3  # of the top speed; curvature is divided by speed squared, so below this it is mostly rounding
 HEADROOM = 2.0  # times the top speed: how high to look, which is above all that the page draws
 STEPS = 12  # up from the motion's own speed, so that an island of inadmissible speed is seldom stepped over
 HALVINGS = 8  # of the step that fails, which leaves under a pixel
 SLACK = 1e-6  # of a limit, so that a joint that rides one is not found to be past it
 
 
-class MaxVelocityCurves(NamedTuple):
-    """Path speeds, rad/s, at some times of the motion."""
+def max_velocity_curves(arm: LoadedArm, samples: Samples) -> dict[str, Floats] | None:
+    """The times of the samples at which the arm moves, and two path speeds for each; None if it never moves.
 
-    time: Floats
-    velocity: Floats  # at which a joint, or the tool, reaches its limit on speed
-    dynamic: Floats  # above which no acceleration along the path suits the limits on acceleration and torque
-
-
-def max_velocity_curves(arm: LoadedArm, samples: Samples) -> MaxVelocityCurves | None:
-    """The curves at those of the samples at which the arm moves, or None if it never does."""
+    At the first speed, rad/s, a joint or the tool reaches its limit on speed. Above the second, no
+    acceleration along the path suits the limits on acceleration and torque.
+    """
     speed = np.linalg.norm(samples.velocity, axis=1)
     if not (moving := speed > SLOWEST * speed.max()).any():
         return None
     path, top = _Path(arm, Samples(*(field[moving] for field in samples))), HEADROOM * speed.max()
-    return MaxVelocityCurves(path.time, np.minimum(path.velocity_bound(), top), path.dynamic_bound(top))
+    speeds = np.column_stack((path.velocity_bound(), path.dynamic_bound(top)))
+    return {"time": path.time, "speeds": np.minimum(speeds, top)}
 
 
 class _Path:
@@ -56,9 +49,8 @@ class _Path:
     def velocity_bound(self) -> Floats:
         utilisation: Floats = (np.abs(self._tangent) / self._arm.robot.limits.velocity).max(axis=1)
         if self._arm.max_tool_speed < np.inf:
-            utilisation = np.maximum(
-                utilisation, self._arm.tool_speed(self._q, self._tangent) / self._arm.max_tool_speed
-            )
+            of_tool = self._arm.tool_speed(self._q, self._tangent) / self._arm.max_tool_speed
+            utilisation = np.maximum(utilisation, of_tool)
         return 1 / utilisation
 
     def dynamic_bound(self, top: float) -> Floats:
@@ -68,7 +60,7 @@ class _Path:
         for _ in range(HALVINGS):
             step = step / 2
             low = np.where(self._admits(low + step), low + step, low)
-        return np.asarray(np.minimum(low, top))
+        return np.asarray(low)
 
     def _admits(self, speed: Floats) -> NDArray[np.bool_]:
         """Whether some acceleration u along the path keeps every row, low ≤ slope · u + rest ≤ high."""

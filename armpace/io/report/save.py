@@ -7,7 +7,6 @@ import base64
 import hashlib
 import json
 import os
-from collections.abc import Sequence
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -20,28 +19,20 @@ from armpace.core.arguments import as_bound
 from armpace.errors import InputError
 from armpace.io.atomic import require_writable, write_atomically
 from armpace.io.headings import require_joints
+from armpace.io.logs.format import opens_as_log
 from armpace.io.logs.reader import Log, load_log
+from armpace.io.report import content
 from armpace.io.report.arm import LoadedArm, logged_payloads, own_payloads, planned_payloads
-from armpace.io.report.content import (
-    Content,
-    Simulated,
-    describe_run,
-    describe_simulation,
-    describe_trajectory,
-    is_log,
-    motion_of,
-)
+from armpace.io.report.content import Content, Simulated
 from armpace.io.report.figure import describe_figure
 from armpace.io.scene import Source, load_scene
-from armpace.io.text import as_path
-from armpace.io.trajectories import Saved, carried_payloads, is_saved, load_saved
-from armpace.kinematics.chain import Body
+from armpace.io.text import as_path, reading
+from armpace.io.trajectories import Payloads, Saved, carried_payloads, is_saved, load_saved
 from armpace.limits import Limits
 from armpace.robot import Robot, bare_robot
 from armpace.trajectory import Trajectory
 
 Motion = Trajectory | Simulated | Log
-Payloads = Sequence[float | Body | None] | None
 
 # They share one scope, since a page on disk may not import modules. Each uses only those before it.
 SCRIPTS = (
@@ -88,9 +79,9 @@ def save_report(
     if max_tool_speed is None and isinstance(read, Log) and robot.chain is not None:
         max_tool_speed = read.settings.get("max_tool_speed")
     shapes = None if scene is None else load_scene(scene, robot)
-    content = _describe(read, robot, payloads, _tool_cap(max_tool_speed, robot))
-    content["figure"] = describe_figure(robot, shapes, content["traces"]["position"])
-    page = _render_page(content | {"title": title and str(title), "version": version("armpace")})
+    shown = _describe(read, robot, payloads, _tool_cap(max_tool_speed, robot))
+    shown["figure"] = describe_figure(robot, shapes, shown["traces"]["position"])
+    page = _render_page(shown | {"title": title and str(title), "version": version("armpace")})
     with write_atomically(path) as file:
         file.write(page)
 
@@ -103,7 +94,12 @@ def require_report_path(path: str | os.PathLike[str]) -> None:
 
 
 def _read(path: str | os.PathLike[str]) -> Log | Saved:
-    if is_log(path):
+    with reading(path):
+        if Path(path).is_fifo():  # it could not be read a second time
+            raise InputError(f"cannot read {path}: a report needs a file, not a pipe")
+        with Path(path).open("rb") as file:
+            is_log = opens_as_log(file)
+    if is_log:
         return load_log(path)
     if not is_saved(path):
         raise InputError(f"{path} is neither a trajectory's exact pieces (.json) nor a run's log")
@@ -120,17 +116,16 @@ def _robot_for(motion: Motion | Saved, given: Robot | Limits | None, source: obj
         raise InputError(f"expected armpace.Limits or a robot from load_robot; got {given!r}")
     robot = given if isinstance(given, Robot) else bare_robot("the arm", given)
     if isinstance(motion, Log | Saved):
-        require_joints(
-            motion.names if isinstance(motion, Saved) else motion.robot.limits.names, robot.limits, source
-        )
+        names = motion.names if isinstance(motion, Saved) else motion.robot.limits.names
+        require_joints(names, robot.limits, source)
     return robot
 
 
 def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: float) -> Content:
     if isinstance(motion, Log):
-        played = motion_of(motion)
+        played = content.motion_of(motion)
         arm = LoadedArm(robot, logged_payloads(robot, played, motion), cap)
-        return describe_trajectory(played, arm) | {"run": describe_run(motion)}
+        return content.describe_trajectory(played, arm) | {"run": content.describe_run(motion)}
     if isinstance(motion, Saved):
         return _describe(motion.trajectory, robot, motion.payloads if robot.has_dynamics else None, cap)
     if isinstance(motion, Trajectory):
@@ -138,7 +133,8 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
         carried = carried_payloads(payloads, motion)
         if any(body and body.mass for body in carried) and not robot.has_dynamics:
             raise InputError(f"payloads show only in torque, and {robot.name} has no masses")
-        return describe_trajectory(motion, LoadedArm(robot, planned_payloads(robot, motion, carried), cap))
+        arm = LoadedArm(robot, planned_payloads(robot, motion, carried), cap)
+        return content.describe_trajectory(motion, arm)
     if not isinstance(motion, Simulated):
         raise InputError(
             f"a report needs a Trajectory, a simulation, a log or a path; got {type(motion).__name__}"
@@ -146,7 +142,7 @@ def _describe(motion: Motion | Saved, robot: Robot, payloads: Payloads, cap: flo
     _require_joints(motion.position.shape[1], robot)
     if not robot.has_dynamics:
         raise InputError(f"a simulation's report needs the robot that it ran on; {robot.name} has no masses")
-    return describe_simulation(motion, LoadedArm(robot, own_payloads(robot), cap))
+    return content.describe_simulation(motion, LoadedArm(robot, own_payloads(robot), cap))
 
 
 def _tool_cap(given: float | None, robot: Robot) -> float:
@@ -161,12 +157,12 @@ def _require_joints(joints: int, robot: Robot) -> None:
         raise InputError(f"the motion has {joints} joints, and {robot.name} has {robot.limits.joints}")
 
 
-def _render_page(content: dict[str, Any]) -> str:
+def _render_page(shown: Content) -> str:
     """The whole page. Its policy lets the browser run this one script, and fetch nothing."""
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in SCRIPTS)
     style = _asset("page.css")
     policy = f"default-src 'none'; img-src data:; script-src {_digest(script)}; style-src {_digest(style)}"
-    data = json.dumps(content, default=_packed, allow_nan=False, separators=(",", ":"))
+    data = json.dumps(shown, default=_packed, allow_nan=False, separators=(",", ":"))
     data = data.replace("<", r"\u003c")  # so that nothing in the block can end it or open a comment
     return Template(_asset("page.html")).substitute(policy=policy, style=style, script=script, data=data)
 

@@ -32,7 +32,7 @@ class Traces(NamedTuple):
     time: Floats
     columns: Columns
     thinned: bool
-    leading: dict[int, float]  # seconds for which each `_ActiveLimits.leader` leads, counted before thinning
+    leading: dict[int, float]  # seconds for which each value of "leader" leads, counted before thinning
 
 
 def instants(trajectory: Trajectory) -> Floats:
@@ -53,14 +53,6 @@ def instants(trajectory: Trajectory) -> Floats:
         reversals + ASIDE,
     )
     return np.unique(np.concatenate(times).clip(0, trajectory.duration))
-
-
-class _ActiveLimits(NamedTuple):
-    """Which joint and limit sets the pace at each sample. A lane is a joint, or after them the tool."""
-
-    utilisation: Floats  # (samples, lanes) the fraction of the limit that each lane is nearest to
-    nearest: Ints  # (samples, lanes) that limit, as an index of LIMITS
-    leader: Ints  # (samples,) limit * lanes + lane, or NONE if no limit is reached
 
 
 def measure(arm: LoadedArm, samples: Samples) -> Columns:
@@ -106,8 +98,7 @@ def _complete(arm: LoadedArm, given: Columns) -> Columns:
         columns["tool_speed"] = arm.tool_speed(given["position"], velocity)[:, None]
     if arm.max_tool_speed < math.inf:
         utilisations["tool speed"] = columns["tool_speed"] / arm.max_tool_speed
-    active = _active_limits(utilisations)
-    return columns | {"use": active.utilisation, "nearest": active.nearest, "leader": active.leader[:, None]}
+    return columns | _active_limits(utilisations)
 
 
 def _thinned(columns: Columns, run: int) -> Columns:
@@ -131,8 +122,12 @@ def _turning_points(trajectory: Trajectory) -> tuple[Floats, Floats]:
         return within(-a / j), np.concatenate((within(pivot / j), within(2 * v / pivot)))
 
 
-def _active_limits(utilisations: dict[str, Floats]) -> _ActiveLimits:
-    """Given the signed fraction of each limit, by its name: a column a joint, or one column for the tool."""
+def _active_limits(utilisations: dict[str, Floats]) -> Columns:
+    """Which joint and limit sets the pace, given the signed fraction of each limit by its name.
+
+    A lane is a joint, or after them the tool. For each lane, "nearest" indexes LIMITS and "use" is the
+    fraction of that limit. "leader" is one column: limit * lanes + lane, or NONE if no limit is reached.
+    """
     samples, joints = utilisations["velocity"].shape
     table = np.zeros((samples, len(LIMITS), joints + ("tool speed" in utilisations)))
     for name, utilisation in utilisations.items():
@@ -143,7 +138,7 @@ def _active_limits(utilisations: dict[str, Floats]) -> _ActiveLimits:
     limit = reached.any(axis=2).argmax(axis=1)
     lane = table[np.arange(samples), limit].round(2).argmax(axis=1)  # rounded, or equals would take turns
     leader = np.where(reached.any(axis=(1, 2)), limit * table.shape[2] + lane, NONE)
-    return _ActiveLimits(table.max(axis=1), nearest, leader)
+    return {"use": table.max(axis=1), "nearest": nearest, "leader": leader[:, None]}
 
 
 def _run_ends(count: int, run: int) -> Ints:

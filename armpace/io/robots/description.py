@@ -55,9 +55,8 @@ class Description:
     @property
     def revolute(self) -> list[bool]:
         """For each joint. Without geometry, all count as revolute."""
-        return (
-            [not joint.prismatic for joint in self.chain.joints] if self.chain else [True] * len(self.joints)
-        )
+        chain = self.chain
+        return [not joint.prismatic for joint in chain.joints] if chain else [True] * len(self.joints)
 
     def remark(self, file: object, text: str, *, surprising: bool = True) -> None:
         """Say how a file was read: beneath its line in the sources, and as a notice if it may surprise."""

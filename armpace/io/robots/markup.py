@@ -48,7 +48,11 @@ def parse_xml(text: str) -> ElementTree.Element:
     except expat.ExpatError as error:
         raise InputError(str(error)) from None
     root = builder.close()
-    _require_shallow(root)
+    level = [root]
+    for _ in range(DEEPEST):
+        level = [child for element in level for child in element]
+    if level:
+        raise InputError(TOO_DEEP)
     return root
 
 
@@ -82,14 +86,6 @@ def urdf_numbers(text: str, count: int, what: str) -> Floats:
     if len(values) != count or not np.isfinite(values).all():
         raise InputError(f"{what} must be {'a number' if count == 1 else f'{count} numbers'}; got {text!r}")
     return values
-
-
-def _require_shallow(root: ElementTree.Element) -> None:
-    level = [root]
-    for _ in range(DEEPEST):
-        level = [child for element in level for child in element]
-    if level:
-        raise InputError(TOO_DEEP)
 
 
 def _check_names(element: ElementTree.Element) -> None:

@@ -33,14 +33,8 @@ _REVERSE_VALUES = {
     "max_deceleration": ("has_deceleration_limits", "acceleration"),
 }
 _FLAGS = sorted({flag for flag, _ in (_VALUES | _REVERSE_VALUES).values()})
-_UNUSED = (
-    "angle_wraparound",
-    "has_soft_limits",
-    "k_position",
-    "k_velocity",
-    "soft_lower_limit",
-    "soft_upper_limit",
-)
+_SOFT_LIMITS = ("soft_lower_limit", "soft_upper_limit")
+_UNUSED = ("angle_wraparound", "has_soft_limits", "k_position", "k_velocity", *_SOFT_LIMITS)
 _SCALING = ("default_velocity_scaling_factor", "default_acceleration_scaling_factor")
 _ROUNDING = 1e-3  # the fraction by which a limit that was copied from the URDF may differ from it
 
@@ -80,9 +74,8 @@ def apply_joint_limits(path: Path, description: Description) -> None:
         listed = "; ".join(f"{key} of {_listed(names, description.joints)}" for key, names in keys.items())
         description.remark(path, f"{outcome}: {listed}", surprising=outcome not in (_APPLIED, _OFF))
     if factors := [f"{key.split('_')[1]} {document[key]}" for key in _SCALING if document.get(key, 1) != 1]:
-        description.remark(
-            path, f"read without its default scaling factors ({', '.join(factors)}): the full limits are used"
-        )
+        unscaled = f"read without its default scaling factors ({', '.join(factors)})"
+        description.remark(path, f"{unscaled}: the full limits are used")
 
 
 def _listed(names: list[str], joints: tuple[str, ...]) -> str:
@@ -145,7 +138,7 @@ def _apply_entry(entry: dict[Any, Any], joint: int, description: Description) ->
             limits[limit][joint] = min(limits[limit][joint], abs(_number(entry[key], key)))
             outcomes.append((_APPLIED, key, ""))
     if entry.get("has_soft_limits", True):
-        outcomes += [(_SOFT, key, "") for key in ("soft_lower_limit", "soft_upper_limit") if key in entry]
+        outcomes += [(_SOFT, key, "") for key in _SOFT_LIMITS if key in entry]
     return outcomes
 
 

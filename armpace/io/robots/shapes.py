@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -46,8 +47,10 @@ def read_shapes(top: TomlTable, chain: Chain, joints: Sequence[str], folder: Pat
     return shapes
 
 
-def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
-    """The triangles in an STL, OBJ, DAE or PLY file. `packages` are folders that hold ROS packages."""
+def with_mesh(shape: Shape, packages: Sequence[Path]) -> Shape:
+    """The shape, with any STL, OBJ, DAE or PLY file read. `packages` are folders that hold ROS packages."""
+    if not isinstance(file := shape.form, MeshFile):
+        return shape
     path = _locate(file, packages)
     if not file.scale.all():
         raise InputError(f"the scale of {path} must not be zero")
@@ -59,7 +62,7 @@ def read_mesh(file: MeshFile, packages: Sequence[Path]) -> Mesh:
         LOG.warning(
             "%s reaches %.0f m from its origin; if it is in mm, give it a scale of 0.001", path, reach
         )
-    return Mesh(vertices, triangles, file.hollow)
+    return replace(shape, form=Mesh(vertices, triangles, file.hollow))
 
 
 def _placed(kind: str, table: TomlTable, folder: Path) -> tuple[Form, Floats]:

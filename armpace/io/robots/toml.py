@@ -100,23 +100,20 @@ def _joint_names(top: TomlTable) -> tuple[str, ...]:
 
 
 def _with_drives(chain: Chain, drives: TomlTable, description: Description) -> Chain:
-    joints = chain.joints
+    joints = list(chain.joints)
     for key in KEYS["drives"]:
         if key in drives:
             values = drives.numbers(key, description.joints)
             drives.require(key, values >= 0, "zero or more")
-            joints = tuple(
-                replace(joint, **{key: value}) for joint, value in zip(joints, values, strict=True)
-            )
-    return replace(chain, joints=joints)
+            joints = [replace(joint, **{key: value}) for joint, value in zip(joints, values, strict=True)]
+    return replace(chain, joints=tuple(joints))
 
 
 def _with_motors(chain: Chain, motors: TomlTable, description: Description) -> Chain:
     """The file gives figures at the motor's shaft; the chain holds them as the joint feels them."""
     names = description.joints
-    values = {
-        key: motors.numbers(key, names) for key in ("constant", "gear_ratio", "resistance", "voltage_max")
-    }
+    required = ("constant", "gear_ratio", "resistance", "voltage_max")
+    values = {key: motors.numbers(key, names) for key in required}
     values["saturation_torque"] = motors.numbers("saturation_torque", names, np.inf)
     for key, row in values.items():
         motors.require(key, row > 0, "above zero")

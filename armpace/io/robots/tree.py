@@ -1,6 +1,6 @@
 """A URDF's tree of joints: where the arm ends, and which joints off it move when it does."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 from xml.etree import ElementTree
@@ -56,7 +56,7 @@ class JointTree:
         last = 0
         while (following := self._next_on_arm(last)) is not None:
             last = following
-        branches = [joint for child in self._branches(last) for joint in self._subtree(child)]
+        branches = [joint for child in self._branches(last) for joint in self._model.subtrees[child]]
         longest = max((len(self._path(joint)) - len(self._path(last)) for joint in branches), default=0)
         if longest > LONGEST_FINGER or (last == 0 and longest > 0):
             ends = [name for name, joint in self.links.items() if len(self._model.children[joint]) == 0]
@@ -110,7 +110,7 @@ class JointTree:
         driven = [joint for joint in branches if not self._passive(joint)]
         if len(driven) != 1:
             return None
-        beyond = self._subtree(driven[0])
+        beyond = list(self._model.subtrees[driven[0]])
         free = {self._names[joint] for joint in beyond} - self.mimics.keys()
         too_long = any(len(free.intersection(self._path(joint))) > LONGEST_FINGER for joint in beyond)
         flange_beyond = self._has(beyond, FLANGE_NAMES) and not self._has([last], FLANGE_NAMES)
@@ -126,7 +126,7 @@ class JointTree:
 
     def _passive(self, first: int) -> bool:
         """Whether a branch has only mimic joints, and no tool link."""
-        joints = self._subtree(first)
+        joints = list(self._model.subtrees[first])
         only_mimics = all(self._names[joint] in self.mimics for joint in joints)
         return only_mimics and not self._has(joints, TOOL_NAMES)
 
@@ -136,17 +136,12 @@ class JointTree:
 
     def _leader(self, name: str, among: Collection[str]) -> str | None:
         """The one of these joints that a joint mimics, directly or through others."""
-        return next((leader for leader in self._leaders(name) if leader in among), None)
-
-    def _leaders(self, name: str) -> Iterator[str]:
         for _ in self.mimics:  # this ends any loop
             if name not in self.mimics:
-                return
-            name = self.mimics[name].leader
-            yield name
+                break
+            if (name := self.mimics[name].leader) in among:
+                return name
+        return None
 
     def _path(self, joint: int) -> list[str]:
         return [self._names[index] for index in self._model.supports[joint]][1:]
-
-    def _subtree(self, joint: int) -> list[int]:
-        return list(self._model.subtrees[joint])

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -16,14 +15,8 @@ import numpy as np
 from armpace.core.arguments import require_known
 from armpace.core.extras import import_optional
 from armpace.errors import LOG, InputError, error_context
+from armpace.io.robots import markup
 from armpace.io.robots.description import Description
-from armpace.io.robots.markup import (
-    LARGEST_URDF,
-    parse_xml,
-    require_joint_numbers,
-    require_no_typos,
-    urdf_numbers,
-)
 from armpace.io.robots.packages import find_in_package
 from armpace.io.robots.tree import JointTree, Mimic, PinocchioModel
 from armpace.io.robots.xacros import expand_xacro, holds_xacro
@@ -64,7 +57,7 @@ class UrdfOptions:
 def read_urdf(path: Path, options: UrdfOptions) -> Description:
     """The chain from the root to the tip link. Other joints are locked, and their links' masses kept."""
     pinocchio = import_optional("pinocchio")
-    text, locked = read_text(path, LARGEST_URDF), options.locked
+    text, locked = read_text(path, markup.LARGEST_URDF), options.locked
     with error_context(path):
         root, whole = _parse(pinocchio, _expanded(text, path, options))
         tree = JointTree(pinocchio, whole, root)
@@ -79,7 +72,7 @@ def read_urdf(path: Path, options: UrdfOptions) -> Description:
         held = [joint for joint in range(1, whole.njoints) if whole.names[joint] not in moving]
         values = {whole.names[joint]: _locked_value(whole, joint, locked, tree.mimics) for joint in held}
         arm = _reduced(pinocchio, whole, dict(zip(held, values.values(), strict=True)))
-        shapes = _shapes(pinocchio, arm, root, path, options.packages)
+        shapes = _shapes(pinocchio, arm, root, path.absolute().parent, options.packages)
         description = _describe(pinocchio, arm, tip, _without_followers(shapes, tree, followers))
         arguments = "".join(f" {name}:={value}" for name, value in options.xacro_args.items())
         description.sources.append(f"Model: {path}{arguments}, up to the link {tip}")
@@ -97,7 +90,7 @@ def read_urdf(path: Path, options: UrdfOptions) -> Description:
 def _expanded(text: str, path: Path, options: UrdfOptions) -> str:
     """Plain URDF, whether or not the file's name admits to xacro."""
     with _validating():
-        plain = path.suffix.lower() != ".xacro" and not holds_xacro(parse_xml(text))
+        plain = path.suffix.lower() != ".xacro" and not holds_xacro(markup.parse_xml(text))
     if not plain:
         return expand_xacro(path, options.xacro_args, options.packages)
     if options.xacro_args:
@@ -105,14 +98,14 @@ def _expanded(text: str, path: Path, options: UrdfOptions) -> str:
     return text.lstrip()
 
 
-def _parse(pinocchio: ModuleType, text: str) -> tuple[ElementTree.Element, PinocchioModel]:
+def _parse(pinocchio: ModuleType, text: str) -> tuple[Element, PinocchioModel]:
     with _validating():
-        root = parse_xml(text)
-        require_no_typos(root)
+        root = markup.parse_xml(text)
+        markup.require_no_typos(root)
         try:
             return root, pinocchio.buildModelFromXML(text)
         except ValueError:  # it does not say where the fault is
-            require_joint_numbers(root)
+            markup.require_joint_numbers(root)
             raise
 
 
@@ -140,7 +133,7 @@ def _reduced(pinocchio: ModuleType, whole: PinocchioModel, held: Mapping[int, fl
     return arm
 
 
-def _turn_like_degrees(root: ElementTree.Element) -> str:
+def _turn_like_degrees(root: Element) -> str:
     """The first joint whose origin is turned by over a turn, in words. Empty if none is."""
     for joint in root.iterfind("joint"):
         for origin in joint.iterfind("origin[@rpy]"):
@@ -174,7 +167,7 @@ def _range(model: PinocchioModel, joint: int) -> tuple[float, float]:
     return float(model.lowerPositionLimit[index]), float(model.upperPositionLimit[index])
 
 
-def _apply_soft_limits(root: ElementTree.Element, path: Path, description: Description) -> None:
+def _apply_soft_limits(root: Element, path: Path, description: Description) -> None:
     """Keep to the part of each range that is within <safety_controller>, as MoveIt's robot_model.cpp does."""
     lows, highs = description.limits["position_min"], description.limits["position_max"]
     elements = {joint.get("name"): joint.find("safety_controller") for joint in root.iterfind("joint")}
@@ -184,7 +177,7 @@ def _apply_soft_limits(root: ElementTree.Element, path: Path, description: Descr
         texts = [] if element is None else [element.get(f"soft_{end}_limit") for end in ("lower", "upper")]
         if not any(texts):  # it may hold only gains
             continue
-        lower, upper = (urdf_numbers(text or "0", 1, f"a soft limit of {name}")[0] for text in texts)
+        lower, upper = (markup.urdf_numbers(text or "0", 1, f"a soft limit of {name}")[0] for text in texts)
         low, high = max(lower, lows[joint]), min(upper, highs[joint])
         if math.isinf(highs[joint]):
             if lower < upper:
@@ -199,11 +192,7 @@ def _apply_soft_limits(root: ElementTree.Element, path: Path, description: Descr
 
 
 def _shapes(
-    pinocchio: ModuleType,
-    arm: PinocchioModel,
-    root: ElementTree.Element,
-    path: Path,
-    packages: tuple[Path, ...],
+    pinocchio: ModuleType, arm: PinocchioModel, root: Element, folder: Path, packages: Sequence[Path]
 ) -> list[Shape]:
     """Those of all the file's links, from a model that is one chain."""
     data, shapes = arm.createData(), []
@@ -211,15 +200,13 @@ def _shapes(
     for link in root.iterfind("link"):
         name = link.get("name", "")
         index = arm.getFrameId(name, pinocchio.FrameType.BODY)
-        for form, placement in _link_forms(link, path.absolute().parent, packages):
+        for form, placement in _link_forms(link, folder, packages):
             at_zero = data.oMf[index].homogeneous @ placement
             shapes.append(Shape(name, form, at_zero, arm.frames[index].parentJoint))
     return shapes
 
 
-def _without_followers(
-    shapes: list[Shape], tree: JointTree, followers: Mapping[str, str]
-) -> tuple[Shape, ...]:
+def _without_followers(shapes: list[Shape], tree: JointTree, followers: dict[str, str]) -> tuple[Shape, ...]:
     """A shape that a follower moves is not where the chain puts it, so no route may be proved with it."""
     moved = {shape.name: None for shape in shapes if followers.keys() & tree.joints_to(shape.name)}
     unknown = Unknown(
@@ -230,16 +217,13 @@ def _without_followers(
 
 
 def _remark_on_followers(
-    tree: JointTree, followers: Mapping[str, str], path: Path, description: Description
+    tree: JointTree, followers: dict[str, str], path: Path, description: Description
 ) -> None:
     pairs = ", ".join(f"{follower} follows {leader}" for follower, leader in followers.items())
     description.remark(path, f"off the chain, {pairs}", surprising=False)
     if (mass := tree.mass_beyond(followers)) > 0:
-        description.remark(
-            path,
-            f"torque is approximate: the {mass:g} kg on the mimic joints {', '.join(followers)} "
-            "is taken as fixed to the links that carry them",
-        )
+        reason = f"torque is approximate: the {mass:g} kg on the mimic joints {', '.join(followers)}"
+        description.remark(path, f"{reason} is taken as fixed to the links that carry them")
 
 
 def _describe(pinocchio: ModuleType, arm: PinocchioModel, tip: str, shapes: tuple[Shape, ...]) -> Description:
@@ -328,4 +312,4 @@ def _lengths(element: Element, key: str, count: int = 1) -> Floats:
 
 
 def _numbers(element: Element, key: str, count: int, default: str = "") -> Floats:
-    return urdf_numbers(element.get(key, default), count, f"the {key} of a <{element.tag}>")
+    return markup.urdf_numbers(element.get(key, default), count, f"the {key} of a <{element.tag}>")

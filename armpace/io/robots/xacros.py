@@ -70,9 +70,8 @@ def expand_xacro(path: Path, given: Mapping[str, object], packages: Sequence[Pat
             text: str = document.documentElement.toxml()
         except Exception as error:  # the file is a program, and may fail in any way
             inner = xacro.filestack[-1] if xacro.filestack else str(top)
-            raise InputError(
-                ("" if inner == str(top) else f"in {inner}: ") + _cause(error, arguments)
-            ) from None
+            where = "" if inner == str(top) else f"in {inner}: "
+            raise InputError(where + _cause(error, arguments)) from None
     for line in dict.fromkeys(printed.getvalue().splitlines()):
         if line.strip() and not _CHATTER.search(line):
             LOG.warning("%s: xacro says: %s", path, line.strip())

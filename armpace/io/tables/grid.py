@@ -1,5 +1,6 @@
 """Finding the header and the values among titles, comments and empty rows, in text or in a sheet."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -7,12 +8,14 @@ from typing import NamedTuple
 from armpace.errors import LOG, InputError, error_context
 from armpace.io.tables.numbers import is_count, is_number, is_value
 from armpace.io.tables.rows import SEPARATORS, SPACES, Cell, RowKind, TableRow, Vocabulary, split_cells
+from armpace.io.text import LONGEST_LINE, Lines, require_short
 from armpace.io.units import split_unit, unit_named
 
 MOST_ABOVE = 1000  # titles and comments before the first values; a logger's preamble has a few dozen
 NARROWEST_COUNT = 3  # columns that must count 0, 1, 2, ... before a first row is taken for their numbers
 ADD_HEADER = "add a header, such as j1, j2, ..., to say which column is which"
 MOST_NAMED = 5  # comments that look like rows and each get a notice; more would bury the other notices
+TALLEST_CELL = 20  # lines of a quoted cell; beyond that a quote was left open, and is swallowing rows
 
 _COMMENT = re.compile(r"\s*(?:#+|//|%)")
 _FAILED_FORMULA = re.compile(  # in any language: #N/A, #NV, #DIV/0!, #¿NOMBRE?, or #### in a narrow column
@@ -20,6 +23,7 @@ _FAILED_FORMULA = re.compile(  # in any language: #N/A, #NV, #DIV/0!, #¿NOMBRE?
 )
 _EMPTY = re.compile(r'[\s,;|"\u200b]*|(?=.*\|)(?=.*---)[\s|:-]*')  # the second is a Markdown table's rule
 _REMARK = re.compile(r"(?<=[0-9])[ \t]+#[ \t][^\"]*$")  # after the last value of a line
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|]) *"(?:[^"]|"")*+$')
 _WORDLESS = re.compile(r"[\W_]*+[0-9][\W_0-9eE]*")
 
 
@@ -55,6 +59,25 @@ class GridLine(NamedTuple):
 def is_comment(text: str) -> bool:
     """A spreadsheet's #DIV/0! or #### is a cell, though it begins like a comment."""
     return bool(_COMMENT.match(text)) and not _FAILED_FORMULA.match(text)
+
+
+def whole_lines(lines: Lines, name: str) -> Iterator[GridLine]:
+    """A quoted cell may go on over several lines of text."""
+    for number, text in lines:
+        require_short(text, LONGEST_LINE, f"{name}, line {number}")
+        if _is_open(text) and not is_comment(text):
+            for _, more in itertools.islice(lines, TALLEST_CELL):
+                text += "\n" + more
+                require_short(text, LONGEST_LINE, f"{name}, line {number}")
+                if not _is_open(text):
+                    break
+            else:
+                raise InputError(f"{name}, line {number}: this is not a line of CSV: a quote is never closed")
+        yield GridLine(f"line {number}", text)
+
+
+def _is_open(text: str) -> bool:
+    return text.count('"') % 2 == 1 and bool(_OPEN_QUOTE.search(text))
 
 
 def grid_rows(lines: Iterable[GridLine], name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
@@ -172,13 +195,9 @@ class _Preamble:
     def _above_units(self, last: list[GridLine], first: TableRow) -> TableRow | None:
         """A recorder's header, if the last two lines are that and a row of units."""
         header = next(self._recognised(last[:-1], first), None)
-        if (
-            header is None
-            or last[0].is_comment
-            or self._below_header(last[1].reading(first.separator), header)
-        ):
+        if header is None or last[0].is_comment:
             return None
-        return self.header
+        return None if self._below_header(last[1].reading(first.separator), header) else self.header
 
     def _adopt(self, line: GridLine, header: TableRow) -> None:
         if all(map(is_number, header.cells)):
@@ -226,12 +245,10 @@ class _Preamble:
         of_units = any(map(unit_named, units)) or set(units) <= {"", "-"}
         if not of_units or len(units) != len(header.cells) or any(map(is_value, row.cells)):
             return row
-        headings = [
-            f"{heading} ({unit})"
-            if unit.strip("-") and split_unit(heading)[1] != unit_named(unit)
-            else heading
-            for heading, unit in zip(header.texts, units, strict=True)
-        ]
+        headings = header.texts
+        for place, unit in enumerate(units):
+            if unit.strip("-") and split_unit(headings[place])[1] != unit_named(unit):
+                headings[place] += f" ({unit})"
         self.header = header._replace(cells=headings)
         return None
 

@@ -1,5 +1,6 @@
 """Tables as JSON, JSON lines or YAML: lists of numbers, or objects whose keys are the headings."""
 
+import io
 import itertools
 import reprlib
 from collections.abc import Iterable, Iterator
@@ -7,9 +8,12 @@ from typing import Any
 
 from armpace.core.arguments import require_known, require_no_typo
 from armpace.errors import InputError, error_context
+from armpace.io.documents import parse_json
 from armpace.io.headings import QUATERNION, RPY, XYZ
-from armpace.io.tables.ros import Message, find_message, message_rows
+from armpace.io.tables import ros
+from armpace.io.tables.grid import is_comment
 from armpace.io.tables.rows import RowKind, TableRow, Vocabulary, cell_of, require_few
+from armpace.io.text import LARGEST_TABLE, LONGEST_LINE, Lines, require_short, require_size
 from armpace.limits import numbered_names
 
 _ROWS = ("waypoints", "points", "data")  # the key under which a document lists its rows
@@ -18,23 +22,74 @@ _JOINTS = ("joints", "positions", "q")  # the key under which one row lists its 
 _PARTS = {"position": XYZ, "quaternion": QUATERNION, "rpy": RPY}
 
 
-def is_record(value: object) -> bool:
+def yaml_rows(lines: Lines, name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
+    """The rows of one document, or of ROS messages that were echoed."""
+    documents = ros.yaml_documents(lines, name)
+    ahead = list(itertools.islice(documents, 1)) or [ros.Document(1, None)]
+    if not ros.is_state(ahead[0].value):  # a state is used without waiting for the next
+        ahead += itertools.islice(documents, 1)
+        if len(ahead) == 1:
+            return _document_rows(ahead[0].value, name, vocabulary)
+        if ros.find_message(ahead[0].value) is None:
+            raise InputError(f"{name}, line {ahead[1].line}: a second document begins; a table is only one")
+    return ros.message_rows(ros.echoed_messages(itertools.chain(ahead, documents), name), name, vocabulary)
+
+
+def json_rows(first: str, lines: Lines, name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
+    """The rows of one document, or of JSON lines if the first line is a whole row."""
+    if _is_json_record(first, vocabulary):
+        return _record_rows(_json_lines(lines, name), name, vocabulary)
+    text = _uncommented(lines, name)
+    with error_context(name):
+        document = parse_json(text)
+    return _document_rows(document, name, vocabulary)
+
+
+def _is_json_record(line: str, vocabulary: Vocabulary) -> bool:
+    try:
+        value = parse_json(line) if len(line) <= LONGEST_LINE else None
+    except InputError:  # if it is whole, its fault is reported now rather than at the end of a stream
+        return sum(map(line.count, "[{")) == sum(map(line.count, "]}")) > 0
+    entries = value.items() if isinstance(value, dict) else ()
+    columns = [key for key, column in entries if isinstance(column, list | dict)]
+    by_column = any(map(vocabulary.knows, columns)) or vocabulary.recognises(columns)
+    return _is_record(value) and not by_column
+
+
+def _json_lines(lines: Lines, name: str) -> Iterator[tuple[str, object]]:
+    for number, text in lines:
+        require_short(text, LONGEST_LINE, f"{name}, line {number}")
+        if text.strip() and not is_comment(text):
+            with error_context(f"{name}, line {number}"):
+                value = parse_json(text)
+            yield f"line {number}", value
+
+
+def _uncommented(lines: Lines, name: str) -> str:
+    whole = io.StringIO()
+    for _, text in lines:
+        whole.write("\n" if is_comment(text) else text + "\n")
+        require_size(whole.tell(), LARGEST_TABLE, name)
+    return whole.getvalue()
+
+
+def _is_record(value: object) -> bool:
     """Whether this is one row, rather than a whole table."""
     if isinstance(value, dict):
-        return find_message(value) is None and not any(key in _ROWS for key in _folded(value))
+        return ros.find_message(value) is None and not any(key in _ROWS for key in _folded(value))
     return isinstance(value, list) and bool(value) and not any(isinstance(v, list | dict) for v in value)
 
 
-def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
+def _document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterator[TableRow]:
     """The rows of a whole document."""
-    if (message := find_message(document)) is not None:
+    if (message := ros.find_message(document)) is not None:
         if isinstance(document, dict) and document is not message:  # what wraps it may speak of units
             texts = (f"{key}: {value}" for key, value in document.items() if isinstance(value, str))
             yield from (TableRow("at the top", [text], RowKind.COMMENT) for text in texts)
-        yield from message_rows([Message("", message)], name, vocabulary)
+        yield from ros.message_rows([ros.Message("", message)], name, vocabulary)
         return
     names = None
-    if isinstance(document, dict) and not is_record(document):
+    if isinstance(document, dict) and not _is_record(document):
         with error_context(name):
             document, names, comments = _unwrap(_folded(document), vocabulary)
         yield from (TableRow("at the top", [comment], RowKind.COMMENT) for comment in comments)
@@ -44,12 +99,12 @@ def document_rows(document: object, name: str, vocabulary: Vocabulary) -> Iterat
     if not isinstance(document, list):
         raise InputError(f"{name} must hold a list of rows; got {reprlib.repr(document)}")
     require_few(len(document), name)
-    items = [document] if is_record(document) else document
+    items = [document] if _is_record(document) else document
     placed = ((f"item {number}", item) for number, item in enumerate(items, 1))
-    yield from record_rows(placed, name, vocabulary, names)
+    yield from _record_rows(placed, name, vocabulary, names)
 
 
-def record_rows(
+def _record_rows(
     records: Iterable[tuple[str, object]], name: str, vocabulary: Vocabulary, names: list[str] | None = None
 ) -> Iterator[TableRow]:
     """The row of each record and its place, after a header wherever the keys change."""

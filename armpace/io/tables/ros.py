@@ -15,7 +15,7 @@ from armpace.errors import LOG, InputError, error_context
 from armpace.io.headings import DERIVATIVES
 from armpace.io.tables.numbers import is_value
 from armpace.io.tables.rows import Cell, RowKind, TableRow, Vocabulary, cell_of, require_few, split_cells
-from armpace.io.text import require_size
+from armpace.io.text import Lines, require_size
 
 TIME = "time_from_start"
 POINT_FIELDS = ("positions", "velocities", "accelerations")  # by order of derivative
@@ -81,9 +81,8 @@ def message_rows(messages: Iterable[Message], name: str, vocabulary: Vocabulary)
 
 def is_state(document: object) -> bool:
     """Whether it is a JointState."""
-    return isinstance(document, dict) and all(
-        isinstance(document.get(key), list) for key in ("name", "position")
-    )
+    fields = document if isinstance(document, dict) else {}
+    return all(isinstance(fields.get(key), list) for key in ("name", "position"))
 
 
 class _Joints:
@@ -122,9 +121,8 @@ class _Joints:
     def refusal(self) -> Iterator[TableRow]:
         """If no message had the arm's joints: the likeliest's names, so that the reader says what lacks."""
         if not self.names:
-            names = max(
-                self._skipped, key=lambda names: (sum(map(self._vocabulary.knows, names)), len(names))
-            )
+            knows = self._vocabulary.knows
+            names = max(self._skipped, key=lambda names: (sum(map(knows, names)), len(names)))
             yield TableRow(self._skipped[names] or "joint_names", [TIME, *names], RowKind.HEADER)
             raise InputError(
                 f"{self.source}: no message has all the arm's joints; give `columns=` their names"
@@ -162,9 +160,8 @@ def _state_rows(messages: Iterable[Message], joints: _Joints) -> Iterator[TableR
             orders = 2 if values[1] and all(_is_finite(values[1][at]) for at in joints.needed) else 1
             stamped = bool(stamp) or received is None
             clock = "header.stamp" if stamped else "receive_time"
-            yield TableRow(
-                where or "name", [f"{clock} (s)", *_headings(joints.names, range(orders))], RowKind.HEADER
-            )
+            headings = [f"{clock} (s)", *_headings(joints.names, range(orders))]
+            yield TableRow(where or "name", headings, RowKind.HEADER)
         cells = itertools.chain.from_iterable(cells or [""] * len(order) for cells in values[:orders])
         yield TableRow(where or "position", [stamp if stamped or received is None else received, *cells])
     yield from joints.refusal()
@@ -290,7 +287,7 @@ def _seconds(duration: object, what: str) -> Cell:
     return round(seconds, 9)
 
 
-def yaml_documents(lines: Iterable[tuple[int, str]], name: str) -> Iterator[Document]:
+def yaml_documents(lines: Lines, name: str) -> Iterator[Document]:
     """Each that is not empty, as soon as the line `---` that ends it has come."""
     from armpace.io.yaml_documents import LARGEST_YAML, parse_yaml
 
@@ -322,14 +319,13 @@ def echoed_messages(documents: Iterable[Document], name: str) -> Iterator[Messag
         yield Message(f"the message at line {line}", fields)
 
 
-def csv_messages(lines: Iterator[tuple[int, str]], name: str) -> Iterator[Message]:
+def csv_messages(lines: Lines, name: str) -> Iterator[Message]:
     """Those below a line that matches `CSV_HEADER`. Its columns are those of the first message."""
     filled = ((f"line {number}", text) for number, text in lines if text.strip() and text[0] != "#")
     header = next(filled)[1]
     headings = header.split(",")
-    fields = [
-        (place, found[1], found[2]) for place, found in enumerate(map(_FIELD.fullmatch, headings)) if found
-    ]
+    matches = map(_FIELD.fullmatch, headings)
+    fields = [(place, found[1], found[2]) for place, found in enumerate(matches) if found]
     for where, text in filled:
         if text != header:  # files that were joined repeat it
             with error_context(f"{name}, {where}"):
@@ -360,9 +356,8 @@ def _other_state(cells: Sequence[str], headings: list[str]) -> dict[str, Any]:
         lists = cells[headings.index("field.name0") :]
         names = list(itertools.takewhile(lambda cell: not is_value(cell), lists))
         usual = sum(heading.startswith("field.name") for heading in headings)
-        if len(names) not in (0, usual) and len(lists) in range(
-            2 * len(names), 4 * len(names) + 1, len(names)
-        ):
+        # Positions follow the names, and velocities and efforts may.
+        if len(names) not in (0, usual) and len(lists) / len(names) in (2, 3, 4):
             stamp = _from_nanoseconds(cells[headings.index("field.header.stamp")], "header.stamp")
             return {"header": {"stamp": stamp}, "name": names, "position": lists[len(names) : 2 * len(names)]}
     raise InputError(

@@ -45,6 +45,26 @@ class TableRow(NamedTuple):
     def texts(self) -> list[str]:
         return [text_of(cell) for cell in self.cells]
 
+    def cells_under(self, headings: Sequence[str], last_needed: bool) -> Sequence[Cell]:
+        """A cell for each heading up to the last named. One too few or too many could shift the rest.
+
+        Args:
+            last_needed: Whether that last column may not be empty. If it may, and commas separate the cells,
+                a spare empty cell could be its own, pushed out by a decimal comma.
+        """
+        named = len(headings)
+        while named and not headings[named - 1]:
+            named -= 1
+        found, spare = len(self.cells), self.cells[named:]
+        if found == named or (spare and not self.separator and found <= len(headings)):
+            return self.cells[:named]
+        tidy = bool(spare) and all(cell == "" for cell in spare)
+        if tidy and (found <= len(headings) or last_needed or self.separator != ","):
+            return self.cells[:named]
+        commas = spare and self.separator == ","
+        hint = "; decimal commas need semicolons between the values" if commas else ""
+        raise InputError(f"expected {named} values, found {found}{hint}")
+
 
 class Vocabulary(NamedTuple):
     """How to tell a header from a title."""
@@ -77,26 +97,6 @@ def require_few(rows: int, name: str) -> None:
     """Refuse more rows than the limit."""
     if rows > MOST_ROWS:
         raise InputError(f"{name} has more than {MOST_ROWS:,} rows, which is the most that is read")
-
-
-def cells_under(row: TableRow, headings: Sequence[str], last_needed: bool) -> Sequence[Cell]:
-    """A cell for each heading up to the last that has a name. One too few or too many could shift the rest.
-
-    Args:
-        last_needed: Whether that last column may not be empty. If it may, and commas separate the cells, a
-            spare empty cell could be its own, pushed out by a decimal comma.
-    """
-    named = len(headings)
-    while named and not headings[named - 1]:
-        named -= 1
-    found, spare = len(row.cells), row.cells[named:]
-    if found == named or (spare and not row.separator and found <= len(headings)):
-        return row.cells[:named]
-    tidy = bool(spare) and all(cell == "" for cell in spare)
-    if tidy and (found <= len(headings) or last_needed or row.separator != ","):
-        return row.cells[:named]
-    hint = "; decimal commas need semicolons between the values" if spare and row.separator == "," else ""
-    raise InputError(f"expected {named} values, found {found}{hint}")
 
 
 def split_cells(line: str, separator: str) -> list[str]:

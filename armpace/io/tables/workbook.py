@@ -68,15 +68,11 @@ class _Sheet:
             padded = [cells[place] if place < len(cells) else "" for place in filled]
             yield GridLine(self._where(number), "\t".join(map(text_of, padded)), padded)
 
-    def has_header(self, vocabulary: Vocabulary) -> bool:
-        return any(
-            vocabulary.suffices([c for c in cells if isinstance(c, str)]) for cells in self.rows.values()
-        )
-
-    def has_numbers(self) -> bool:
-        return any(
-            2 * sum(map(is_number, cells)) > len(cells) - cells.count("") for cells in self.rows.values()
-        )
+    def holds_table(self, vocabulary: Vocabulary) -> bool:
+        """Whether any row is mostly numbers, or is a header."""
+        rows = self.rows.values()
+        numeric = any(2 * sum(map(is_number, cells)) > len(cells) - cells.count("") for cells in rows)
+        return numeric or any(vocabulary.suffices([c for c in cells if isinstance(c, str)]) for cells in rows)
 
     def require_all_meant(self) -> None:
         for number in sorted(self._doubtful.keys() & self.rows.keys()):
@@ -130,7 +126,7 @@ def _sheets(openpyxl: Any, data: bytes, archive: zipfile.ZipFile, wanted: str | 
 def _choose(sheets: list[_Sheet], vocabulary: Vocabulary) -> _Sheet:
     if not (filled := [sheet for sheet in sheets if sheet.rows]):
         raise InputError("there is nothing on its visible sheets, or on the one that is named")
-    tables = [sheet for sheet in filled if sheet.has_numbers() or sheet.has_header(vocabulary)] or filled
+    tables = [sheet for sheet in filled if sheet.holds_table(vocabulary)] or filled
     if len(tables) > 1:
         raise InputError(
             f"the sheets {', '.join(repr(sheet.title) for sheet in tables)} could each be the table; "

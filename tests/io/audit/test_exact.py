@@ -8,6 +8,7 @@ from tests.kinematics.arms import TIPS, Reference, urdf_path
 ROWS = [[0, -0.9, 3, 0, 1, 0], [2.7, -0.2, 2, 1, 0.2, 1], [-2.7, -1.2, 1, 0, -1, 2]]
 
 
+@pytest.mark.slow
 def test_peak_torque_and_tool_speed_are_pinocchios():
     name = "ur5_robot.urdf"
     robot = armpace.load_robot(urdf_path(name), tip=TIPS[name], acceleration=8, jerk=50)

@@ -63,6 +63,7 @@ def samples(tmp_path, text, **options):
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )
+@pytest.mark.slow
 def test_a_recorders_headings_give_the_same_joints(tmp_path, caplog, headings, scale, separator):
     blocks = (["timestamp"], TIME), (headings, scale * POSITION), (numbered("actual_current_{}"), OTHER)
     text = "Cell 2, morning shift\n" + table(*blocks, separator=separator)

@@ -65,6 +65,7 @@ def saved_somehow(chance):
     return chance.choice(["\n", "\r\n", "\r"]).join(lines).encode(chance.choice(ENCODINGS))
 
 
+@pytest.mark.slow
 def test_text_tables_saved_in_any_mix_of_ways_agree(tmp_path):
     for seed in range(120):
         content = saved_somehow(random.Random(seed))

@@ -92,6 +92,7 @@ BAGS = ["run.bag", "sqlite", "sqlite/sqlite.db3", "mcap", "mcap/mcap.mcap"]
 
 
 @pytest.mark.parametrize("form", [ros_1_echo, ros_2_echo, ros_1_csv, *BAGS])
+@pytest.mark.slow
 def test_joint_states_are_matched_by_name_in_every_form(tmp_path, caplog, form):
     path = recording(tmp_path, form, states())
     assert read(path) == POSITIONS.tolist()
@@ -218,6 +219,7 @@ def test_a_damaged_bag_never_ends_in_a_traceback_and_a_short_one_is_refused(tmp_
 
 
 @pytest.mark.parametrize("name", ["out.bag", "out.mcap"])
+@pytest.mark.slow
 def test_a_trajectory_is_written_as_a_bag(tmp_path, name):
     motion = armpace.plan(POSITIONS[:3], ARM)
     armpace.save_trajectory(motion, tmp_path / name, names=NAMES, rate=20)
