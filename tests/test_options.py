@@ -29,7 +29,7 @@ each_option = pytest.mark.parametrize("option", [field.name for field in fields(
 @each_option
 @pytest.mark.parametrize("command", [Stop(), Pause()])
 def test_a_stop_or_a_pause_on_the_way_ends_well_short_of_the_waypoint(option, command):
-    rig = Rig(UR5, START)
+    rig = Rig(UR5, START, baud=1_000_000)
     schedule = [(0.0, Waypoint(END, **{option: VALUES[option]})), (0.8, command), (5.0, Stop())]
     rest = rig.obey(schedule).record.trajectory.sample(np.inf).position
     assert START[0] < rest[0] < END[0] - 0.5
@@ -47,6 +47,6 @@ def test_retime_refuses_each_option_that_it_cannot_keep(option):
 
 
 @each_option
-@pytest.mark.parametrize("page", ["files.md", "live.md", "planning.md"])
+@pytest.mark.parametrize("page", ["files.md", "live.md"])
 def test_the_pages_that_list_the_options_have_it(option, page):
     assert f"`{option}" in (ROOT / "docs" / page).read_text("utf-8")

@@ -91,7 +91,6 @@ def library_texts():
     return texts
 
 
-@pytest.mark.slow
 def test_the_library_names_no_flag_of_the_command_line(library_texts):
     flags = {flag for command in COMMANDS.values() for option in command.params for flag in option.opts}
     named = {

@@ -128,5 +128,8 @@ def _unzipped(data: bytes, name: str) -> Iterator[zipfile.ZipFile]:
                 raise InputError(f"{name} is compressed in a way that neither Excel nor NumPy uses")
             require_size(sum(member.file_size for member in members), LARGEST_TABLE, f"{name}, unpacked,")
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:  # the last for a password
+    except InputError:
+        raise
+    # RuntimeError is for a password, and ValueError for an offset that lost bytes have made negative.
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
         raise InputError(f"{name} is damaged or cut short: {error}") from None

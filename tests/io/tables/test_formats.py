@@ -201,3 +201,11 @@ def test_a_damaged_file_never_ends_in_a_traceback(tmp_path):
         except InputError:
             refused += 1
     assert refused > 200
+
+
+def test_an_archive_that_has_lost_bytes_is_called_damaged(tmp_path):
+    np.savez(tmp_path / "a.npz", position=ROWS, joint_names=NAMES)
+    whole = (tmp_path / "a.npz").read_bytes()
+    for start in range(4, len(whole) - 22, 20):
+        with pytest.raises(InputError):
+            read(tmp_path / "short.npz", whole[:start] + whole[start + 3 :])
