@@ -3,8 +3,7 @@
 import pickle
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
 from armpace.cluster.cluster import Cluster, actor_count, borrowed, joined
@@ -44,30 +43,19 @@ def map_items(
     result. While the cluster is lost, the work goes on in this process.
     """
     listed = list(items)
-    results: dict[int, Result | ArmpaceError] = {}
-    with closing(_as_finished(function, listed, cluster, accept)) as finished:
-        for index, result in finished:
-            results[index] = result
-            if progress is not None:
-                progress(len(results), len(listed))
-    return [results[index] for index in range(len(listed))]
-
-
-def _as_finished(
-    function: Callable[[Item], Result],
-    items: Sequence[Item],
-    cluster: Cluster | str | None,
-    accept: Callable[[Item, Result], bool] | None,
-) -> Generator[tuple[int, Result | ArmpaceError], None, None]:
-    """Each index and result as it comes. Closing it abandons the rest."""
+    batch = _Batch(function, listed, accept, progress)
     if not isinstance(cluster, Cluster | None):
         require_address(cluster)
-    if cluster is None or not items:
-        yield from ((index, _attempt(function, item)) for index, item in enumerate(items))
-        return
-    batch = _Batch(function, items, accept)
-    with joined(cluster) as ray, borrowed(ray, Mapper, min(actor_count(ray), len(items))) as workers:
-        yield from batch.run(ray, workers)
+    if cluster is None or not listed:
+        batch.do_here(range(len(listed)))
+    else:
+        try:
+            pack(function)
+        except Exception as error:
+            raise InputError(f"the work cannot be sent to a cluster: {error}") from error
+        with joined(cluster) as ray, borrowed(ray, Mapper, min(actor_count(ray), len(listed))) as workers:
+            batch.run(ray, workers)
+    return [batch.results[index] for index in range(len(listed))]
 
 
 class Mapper:
@@ -87,56 +75,59 @@ def _attempt(function: Callable[[Item], Result], item: Item) -> Result | Armpace
 
 
 class _Batch(Generic[Item, Result]):
-    """Which items are waiting, and which are with which worker."""
+    """Which items are waiting, which are with which worker, and which are done."""
 
     def __init__(
         self,
         function: Callable[[Item], Result],
-        items: Sequence[Item],
+        items: list[Item],
         accept: Callable[[Item, Result], bool] | None,
+        progress: Callable[[int, int], object] | None,
     ) -> None:
-        try:
-            pack(function)
-        except Exception as error:
-            raise InputError(f"the work cannot be sent to a cluster: {error}") from error
-        self._function, self._items, self._accept = function, items, accept
+        self.results: dict[int, Result | ArmpaceError] = {}
+        self._function, self._items, self._accept, self._progress = function, items, accept, progress
         self._waiting = deque(range(len(items)))
         self._out: dict[Worker, tuple[list[int], float]] = {}  # the items of each call, and when it began
         self._failures: Counter[int] = Counter()
         self._size = 1  # items that take about CHUNK seconds
 
-    def run(self, cluster: Cluster, workers: list[Worker]) -> Iterator[tuple[int, Result | ArmpaceError]]:
-        """Each index and result as it comes."""
+    def run(self, cluster: Cluster, workers: list[Worker]) -> None:
         last_seen = time.monotonic()  # when an actor was last at work
         while self._waiting or self._out:
             answers = [found for worker in list(self._out) if (found := self._collect(worker))]
             for worker in workers:  # before the answers are checked, so that no actor waits for that
                 while self._waiting and worker not in self._out and worker.poll() is State.IDLE:
-                    yield from self._hand_out(worker, len(workers))
+                    self._hand_out(worker, len(workers))
             for chunk, results in answers:
-                yield from self._record(chunk, results)
+                self._record(chunk, results)
             if self._out or answers:
                 last_seen = time.monotonic()
             elif self._waiting and (not cluster.connected or time.monotonic() > last_seen + LONGEST_OUTAGE):
-                yield from self._do_here([self._waiting.popleft()])
+                self.do_here([self._waiting.popleft()])
                 continue
             if not answers and (self._waiting or self._out):
                 wait(workers if self._waiting else self._out, CHUNK)
 
-    def _hand_out(self, worker: Worker, workers: int) -> Iterator[tuple[int, Result | ArmpaceError]]:
+    def _hand_out(self, worker: Worker, workers: int) -> None:
         # Chunks shrink towards the end, so that all finish together. An item under suspicion goes alone.
         size = 1 if self._failures[self._waiting[0]] else min(self._size, len(self._waiting) // workers)
         chunk = [self._waiting.popleft() for _ in range(max(size, 1))]
         try:
             message = pack((self._function, [self._items[index] for index in chunk]))
         except Exception:  # an item that cannot travel, such as a generator
-            yield from self._do_here(chunk)
+            self.do_here(chunk)
         else:
             worker.call(message)
             self._out[worker] = chunk, time.monotonic()
 
-    def _do_here(self, chunk: list[int]) -> Iterator[tuple[int, Result | ArmpaceError]]:
-        return ((index, _attempt(self._function, self._items[index])) for index in chunk)
+    def do_here(self, chunk: Iterable[int]) -> None:
+        for index in chunk:
+            self._finish(index, _attempt(self._function, self._items[index]))
+
+    def _finish(self, index: int, result: Result | ArmpaceError) -> None:
+        self.results[index] = result
+        if self._progress is not None:
+            self._progress(len(self.results), len(self._items))
 
     def _collect(self, worker: Worker) -> tuple[list[int], list[Any] | ClusterError] | None:
         if (answer := worker.answer()) is None:
@@ -151,20 +142,18 @@ class _Batch(Generic[Item, Result]):
         except ClusterError as error:
             return chunk, error
 
-    def _record(
-        self, chunk: list[int], results: list[Any] | ClusterError
-    ) -> Iterator[tuple[int, Result | ArmpaceError]]:
+    def _record(self, chunk: list[int], results: list[Any] | ClusterError) -> None:
         if isinstance(results, list):
             for index, result in zip(chunk, results, strict=True):
-                passes = self._passes(self._items[index], result)
-                yield from [(index, result)] if passes else self._do_here([index])
+                item = self._items[index]
+                self._finish(index, result if self._passes(item, result) else _attempt(self._function, item))
             return
         self._failures.update(chunk)
         for index in chunk:
             if self._failures[index] < ATTEMPTS:
                 self._waiting.appendleft(index)
             else:
-                yield index, ClusterError(f"given up after {ATTEMPTS} attempts: {results}")
+                self._finish(index, ClusterError(f"given up after {ATTEMPTS} attempts: {results}"))
 
     def _passes(self, item: Item, result: Any) -> bool:
         if self._accept is None or isinstance(result, ArmpaceError):

@@ -31,20 +31,17 @@ _ACTOR: Any = ray.remote(
 def serve_channel(channel: socket.socket) -> None:
     """Pass calls to a new actor and its answers back, until the owner hangs up or the actor is lost."""
     with channel, placed() as node:
-        _serve_actor(channel, _ACTOR.options(scheduling_strategy=node).remote())
-
-
-def _serve_actor(channel: socket.socket, actor: Any) -> None:
-    with selectors.PollSelector() as selector, suppress(OSError, EOFError):
-        channel.setblocking(True)
-        selector.register(channel, selectors.EVENT_READ)
-        try:
-            _Watcher(channel, selector, actor).serve()
-        except (OSError, EOFError):
-            raise
-        except Exception as error:
-            channel.sendall(frame(FrameKind.LOST, _cause(error).encode()))
-    ray.kill(actor)
+        actor = _ACTOR.options(scheduling_strategy=node).remote()
+        with selectors.PollSelector() as selector, suppress(OSError, EOFError):
+            channel.setblocking(True)
+            selector.register(channel, selectors.EVENT_READ)
+            try:
+                _Watcher(channel, selector, actor).serve()
+            except (OSError, EOFError):
+                raise
+            except Exception as error:
+                channel.sendall(frame(FrameKind.LOST, _cause(error).encode()))
+        ray.kill(actor)
 
 
 class _Watcher:

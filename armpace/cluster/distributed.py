@@ -10,16 +10,12 @@ from armpace.planner.fallback.profiles import COLUMNS
 from armpace.planner.lookahead.classic.joint import JointOptimiser, Resolution, WaypointStates
 from armpace.planner.lookahead.classic.legs import ROWS
 from armpace.planner.lookahead.classic.solver import Joints, solve_classic
-from armpace.planner.lookahead.interior_point.iterate import Progress, SharedVariables, new_group
+from armpace.planner.lookahead.interior_point import iterate
+from armpace.planner.lookahead.interior_point.iterate import Progress, SharedVariables
 from armpace.planner.lookahead.interior_point.kkt import back_substitute, condense, keep_if_best
 from armpace.planner.lookahead.interior_point.solver import initialise, solve_shared_step, take_step
-from armpace.planner.lookahead.interior_point.transcription import (
-    Transcription,
-    blank_solution,
-    extract_states,
-    transcribe,
-)
-from armpace.planner.lookahead.optimise import Phase, Solution, has_many_tubes, solve, solve_with_lazy_tubes
+from armpace.planner.lookahead.interior_point.transcription import Transcription, transcribe
+from armpace.planner.lookahead.optimise import Phase, Solution, solve, solve_with_lazy_tubes
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
@@ -34,14 +30,11 @@ class DistributedSolver:
         self, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
     ) -> Solution:
         if phase.classic:
-            return Solution(
-                *solve_classic(_RemoteJoints(self._pool), window, spec.limits, phase.level, iterations)
-            )
+            joints = _RemoteJoints(self._pool)
+            return Solution(*solve_classic(joints, window, spec.limits, phase.level, iterations))
         if margin is not None:  # torque and tool speed couple the joints
             return solve(window, spec, phase, iterations, margin)
-        if has_many_tubes(window, spec):
-            return solve_with_lazy_tubes(self._solve_interior_point, window, spec, phase, iterations, margin)
-        return self._solve_interior_point(window, spec, phase, iterations, margin)
+        return solve_with_lazy_tubes(self._solve_interior_point, window, spec, phase, iterations, margin)
 
     def _solve_interior_point(
         self, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
@@ -54,20 +47,16 @@ class DistributedSolver:
         while True:
             parts, worst = zip(*self._pool.call("condense", shared, progress), strict=True)
             schur = reduce(np.add, stacked(parts, (len(shared.step) + 1, len(shared.step))))
-            progress = solve_shared_step(layout, shared, progress, schur, stacked(worst, ()).max())
-            if progress.done:
+            improved, done = solve_shared_step(layout, shared, progress, schur, stacked(worst, ()).max())
+            if done:
                 break
-            progress = take_step(
-                layout,
-                shared,
-                progress,
-                stacked(self._pool.call("back_substitute", shared, progress), ()).max(),
-            )
+            inverse_steps = self._pool.call("back_substitute", shared, progress, improved)
+            progress = take_step(layout, shared, progress, stacked(inverse_steps, ()).max())
 
-        if progress.best == np.inf:
+        if shared.best_times[0] == np.inf:
             return Solution(None, progress.iteration + 1)
-        found = blank_solution(window, layout, shared.best_times)
-        for joint, own in enumerate(self._pool.call("states", window, progress, found.durations)):
+        found = iterate.blank_solution(window, layout, shared.best_times)
+        for joint, own in enumerate(self._pool.call("states", window, shared.best_times, improved)):
             found.states[:, :, joint] = own
         return Solution(found, progress.iteration + 1)
 
@@ -76,27 +65,24 @@ class JointWorker:
     """One joint's spline, slacks and duals, from the first round to the last."""
 
     def __init__(self, joint: int, problem: Transcription) -> None:
-        self._joint = joint
         self._problem = problem
-        self._group = new_group(problem, joint, joint + 1)
+        self._group = iterate.new_group(problem, joint, joint + 1)
 
     def condense(self, shared: SharedVariables, progress: Progress) -> tuple[Floats, float]:
         """This joint's part of the Schur complement, and its worst squared row value."""
         schur = np.zeros((len(shared.step) + 1, len(shared.step)))
         return schur, condense(self._problem.layout, self._group, shared, progress, schur)
 
-    def back_substitute(self, shared: SharedVariables, progress: Progress) -> float:
+    def back_substitute(self, shared: SharedVariables, progress: Progress, improved: bool) -> float:
         """The inverse of the longest step that this joint can take."""
-        return back_substitute(self._problem.layout, self._group, shared, progress)
+        return back_substitute(self._problem.layout, self._group, shared, progress, improved)
 
-    def states(self, window: Window, progress: Progress, durations: Floats) -> Floats:
+    def states(self, window: Window, best_times: Floats, improved: bool) -> Floats:
         """This joint's states on the best iterate, shape (pieces + 1, 4)."""
-        states = np.zeros((len(durations) + 1, *window.states.shape[1:]))
-        keep_if_best(self._group, progress)
-        extract_states(
-            window, self._problem, self._group.best, self._joint, self._joint + 1, durations, states
-        )
-        return states[:, :, self._joint].copy()
+        keep_if_best(self._group, improved)
+        found = iterate.blank_solution(window, self._problem.layout, best_times)
+        iterate.extract_states(window, self._problem, self._group, found)
+        return found.states[:, :, self._group.begin].copy()
 
 
 class _RemoteJoints(Joints):

@@ -25,15 +25,7 @@ from armpace.errors import ClusterError, InputError
 from armpace.limits import Limits
 from armpace.planner.fallback.extend import extend, is_moving
 from armpace.planner.lookahead.budget import Budget, affordable, dropped
-from armpace.planner.lookahead.optimise import (
-    Method,
-    Phase,
-    Solver,
-    is_optimal,
-    method_named,
-    optimise,
-    solve,
-)
+from armpace.planner.lookahead.optimise import Phase, Solver, is_optimal, method_named, optimise, solve
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
@@ -54,7 +46,7 @@ class ClusterExecutor:
     """
 
     def __init__(self, timer: Callable[[], float], pool: WorkerPool, solver: Solver = solve) -> None:
-        self._timer, self._pool = timer, pool
+        self._timer, self._pool, self._on_pool = timer, pool, DistributedSolver(pool)
         self._budget, self._multi_start = Budget(timer, solver), MultiStart(timer, pool)
         self._placements: dict[str, PhasePlacement] = {}  # in the order in which phases run
 
@@ -63,12 +55,8 @@ class ClusterExecutor:
         trial = self._trial(placement, segments, idle, TRIAL_FRACTION * spare)
         place = trial or placement.quickest(segments, idle)
         if_it_fails = 0.0 if place.actors == IN_PROCESS else self._budget.forecast(phase, segments)
-        wished = (
-            place.seconds
-            + if_it_fails
-            + self._multi_start.forecast(phase, segments, RESTART_FRACTION * spare)
-        )
-        return max(place.seconds, min(wished, spare))
+        restarts = self._multi_start.forecast(phase, segments, RESTART_FRACTION * spare)
+        return max(place.seconds, min(place.seconds + if_it_fails + restarts, spare))
 
     def calibrate(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> Window:
         better, placement = self._budget.calibrate(window, spec, phase, seconds), self._placement(phase)
@@ -103,9 +91,8 @@ class ClusterExecutor:
     def _trial(self, placement: PhasePlacement, segments: int, idle: int, seconds: float) -> Place | None:
         """Actors to measure, in what would be left if this phase and all after it were then run here."""
         placements = list(self._placements.values())
-        needed = (
-            later.allowance(IN_PROCESS, segments) for later in placements[placements.index(placement) :]
-        )
+        remaining = placements[placements.index(placement) :]
+        needed = (later.allowance(IN_PROCESS, segments) for later in remaining)
         return placement.trial(segments, idle, seconds - sum(each for each in needed if each < math.inf))
 
     def _on_actors_if_best(
@@ -136,9 +123,7 @@ class ClusterExecutor:
         self._pool.use(place.actors)
         try:
             with self._pool.time_limit(place.seconds):
-                window, run = self._budget.measure(
-                    window, spec, phase, iterations, DistributedSolver(self._pool), estimate
-                )
+                window, run = self._budget.measure(window, spec, phase, iterations, self._on_pool, estimate)
         except (ClusterError, *MALFORMED):
             placement.note_failure(place, window.segments)
             return window, [PhaseRun(phase.name, "failed", 0, self._timer() - began, place.actors)]
@@ -160,7 +145,7 @@ def open_pool(cluster: Cluster | str, joints: int, search: str = "newton") -> It
     """
     if joints < 1:
         raise InputError(f"a pool needs at least one joint; got {joints}")
-    handler = partial(JointHandler, warm_up_messages(method_named(search)))
+    handler = partial(JointHandler, warm_up_messages(search))
     with joined(cluster) as ray:
         actors = [new_worker(ray, handler) for _ in range(actor_count(ray, MOST_ACTORS))]
         with closing(ActorPool(actors)) as pool:
@@ -168,9 +153,10 @@ def open_pool(cluster: Cluster | str, joints: int, search: str = "newton") -> It
             yield pool
 
 
-def warm_up_messages(method: Method) -> list[bytes]:
+def warm_up_messages(search: str) -> list[bytes]:
     """What an actor is sent in every phase of a small problem. Kernels compile here, so actors only load."""
-    spec, window, pool = MotionSpec(Limits(1.0, 1.0, 1.0)), Window.at(np.zeros((3, 1))), LocalPool()
+    method, pool = method_named(search), LocalPool()
+    spec, window = MotionSpec(Limits(1.0, 1.0, 1.0)), Window.at(np.zeros((3, 1)))
     for position in (1.0, 2.0):  # one joint, which should not stop at its waypoint
         window = extend(window, Target(np.array([position])), spec)
     for phase in method.each_waypoint + method.polish:

@@ -12,22 +12,15 @@ from numpy.typing import ArrayLike
 
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
-from armpace.core.arguments import as_joint_values
 from armpace.errors import ArmpaceError, InputError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
+from armpace.planner import targets
 from armpace.planner.feasibility import is_feasible_plan
 from armpace.planner.lookahead.optimise import method_named
-from armpace.planner.lookahead.plan import plan
+from armpace.planner.lookahead.plan import boundary_state, plan
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import (
-    WaypointLike,
-    is_rows,
-    listed,
-    parse_lookahead,
-    parse_near,
-    parse_waypoints,
-)
+from armpace.planner.targets import WaypointLike, is_rows, listed
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
@@ -65,26 +58,14 @@ def plan_many(
         ClusterError: Ray cannot be started or joined.
     """
     lists = _parse_lists(waypoint_lists)
-    ends: dict[str, Any] = {
-        "start_velocity": start_velocity,
-        "start_acceleration": start_acceleration,
-        "end_velocity": end_velocity,
-        "end_acceleration": end_acceleration,
-    }
     # The shared arguments are checked first, so that a mistake is raised once and at once.
     spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
-    start_near = parse_near(near, spec)
-    rates = {
-        name: np.zeros(spec.limits.joints)
-        if given is None
-        else as_joint_values(given, spec.limits.joints, name)
-        for name, given in ends.items()
-    }
-    start_rates = np.array((rates["start_velocity"], rates["start_acceleration"]))
-    end_rates = np.array((rates["end_velocity"], rates["end_acceleration"]))
+    start_near, anywhere = targets.parse_near(near, spec), np.zeros(spec.limits.joints)
+    start_rates = boundary_state(anywhere, start_velocity, start_acceleration, "start")[1:]
+    end_rates = boundary_state(anywhere, end_velocity, end_acceleration, "end")[1:]
     method_named(search)
     if lookahead is not None:
-        parse_lookahead(lookahead)
+        targets.parse_lookahead(lookahead)
     if not (progress is None or callable(progress)):
         raise InputError(f"progress must be a function of the number done and the total; got {progress!r}")
     if cluster is not None:
@@ -93,17 +74,20 @@ def plan_many(
         plan,
         robot_or_limits=robot_or_limits,
         lookahead=lookahead,
+        start_velocity=start_velocity,
+        start_acceleration=start_acceleration,
+        end_velocity=end_velocity,
+        end_acceleration=end_acceleration,
         max_deviation=max_deviation,
         max_tool_speed=max_tool_speed,
         search=search,
         near=near,
         shortest_turn=shortest_turn,
-        **ends,
     )
 
     def passes_check(waypoints: Iterable[WaypointLike] | Floats, motion: Trajectory) -> bool:
-        targets = list(parse_waypoints(waypoints, spec, start_near))
-        return is_feasible_plan(motion, targets, start_rates, end_rates, spec)
+        asked = list(targets.parse_waypoints(waypoints, spec, start_near))
+        return is_feasible_plan(motion, asked, start_rates, end_rates, spec)
 
     return map_items(plan_one, lists, cluster, accept=passes_check, progress=progress)
 

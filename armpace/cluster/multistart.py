@@ -67,9 +67,8 @@ class MultiStart:
         if not (sizes := pool_sizes(self._pool.idle)):
             return window, []
         actors, each = self._allocate(sizes, window.segments, seconds)
-        self._estimates.pass_over(
-            sizes, self._estimates.quickest(sizes, window.segments) if each else IN_PROCESS
-        )
+        preferred = self._estimates.quickest(sizes, window.segments) if each else IN_PROCESS
+        self._estimates.pass_over(sizes, preferred)
         return self.restart(window, spec, phase, actors, each, seconds)
 
     def restart(
@@ -118,14 +117,10 @@ def _as_proposal(answer: Any, window: Window) -> Window:
     first, durations, states = answer
     pieces, flags = len(durations), window.flags.copy()
     flags["optimised"] = 1
-    return Window(
-        window.points,
-        window.constraints,
-        flags,
-        stacked([first], window.first.shape, np.int64)[0],
-        stacked([durations], (pieces,))[0],
-        stacked([states], (pieces + 1, *window.states.shape[1:]))[0],
-    )
+    first = stacked([first], window.first.shape, np.int64)[0]
+    durations = stacked([durations], (pieces,))[0]
+    states = stacked([states], (pieces + 1, *window.states.shape[1:]))[0]
+    return Window(window.points, window.constraints, flags, first, durations, states)
 
 
 def _best_of(proposals: list[Window], window: Window, spec: MotionSpec) -> Window:
@@ -141,27 +136,15 @@ def restart_chain(window: Window, spec: MotionSpec, count: int, seed: int) -> tu
     """An actor's task: `first`, durations and states after so many restarts, each from the best so far."""
     most, (phase,) = GROWTH * len(window.durations), NEWTON.each_waypoint
     for random in np.random.default_rng(seed).spawn(count):
-        found, _ = optimise(window, spec, phase, ITERATIONS, _PerturbedSolver(random))
+        found, _ = optimise(window, spec, phase, ITERATIONS, partial(_solve_perturbed, random))
         window = found if len(found.durations) <= most else window
     return window.first, window.durations, window.states
 
 
-class _PerturbedSolver:
-    """A `Solver` that starts from a random guess."""
-
-    def __init__(self, random: np.random.Generator) -> None:
-        self._random = random
-
-    def __call__(
-        self, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
-    ) -> Solution:
-        return solve(_perturbed(window, self._random), spec, phase, iterations, margin)
-
-
-def _perturbed(window: Window, random: np.random.Generator) -> Window:
-    """The same path with each piece played at its own speed: no feasible motion, but a good first guess."""
+def _solve_perturbed(random: np.random.Generator, window: Window, *arguments: Any) -> Solution:
+    """`solve`, from the same path with each piece at its own speed: not feasible, but a good first guess."""
     by_segment = np.repeat(random.normal(0.0, SEGMENT_SPREAD, window.segments), np.diff(window.first))
     slower = np.exp(by_segment + random.normal(0.0, PIECE_SPREAD, len(by_segment)))
     states = window.states.copy()
     states[1:-1] /= slower[1:, None, None] ** np.arange(4)[:, None]  # the two ends are given
-    return window._replace(durations=window.durations * slower, states=states)
+    return solve(window._replace(durations=window.durations * slower, states=states), *arguments)

@@ -84,10 +84,8 @@ class PhasePlacement:
     def note_failure(self, place: Place, segments: int) -> None:
         """However soon the actors failed, they count as slower than their limit and than this process."""
         here = self.estimates[IN_PROCESS]
-        each = max(
-            place.seconds / self._statistics.usual_iterations,
-            HEADROOM * here.seconds(segments) if here.known else 0,
-        )
+        slower = HEADROOM * here.seconds(segments) if here.known else 0
+        each = max(place.seconds / self._statistics.usual_iterations, slower)
         self.estimates[place.actors].observe(each, segments, complete=False)
 
     def _last_allowance(self, actors: int, segments: int) -> float:

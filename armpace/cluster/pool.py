@@ -5,7 +5,7 @@ import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -18,6 +18,8 @@ from armpace.numerics.jit import skip_blas_probe
 ROUND_TIMEOUT = 30.0  # s for a round under no time limit; it takes milliseconds, so only a hang gets here
 TICK = 0.01  # s of waiting between calls of `meanwhile`; a link must be called every 50 ms
 MALFORMED = (ValueError, TypeError, LookupError, ArithmeticError)  # what comes of using a wrong answer
+
+Replies: TypeAlias = Iterator[tuple[Worker, bytes | ClusterError]]
 
 
 class WorkerPool(Protocol):
@@ -37,7 +39,7 @@ class WorkerPool(Protocol):
         """Call a function on each item, each on an idle actor. Returns the results that come in time."""
 
     def assign(self, worker: Callable[..., object], joints: int, *arguments: object) -> None:
-        """Replace the workers with `worker(joint, *arguments)` for each joint."""
+        """Begin an optimisation on the idle actors, with `worker(joint, *arguments)` for each joint."""
 
     def call(self, method: str, *arguments: object) -> Sequence[Any]:
         """Call a method on every worker, and return the answers in the order of the joints."""
@@ -88,7 +90,7 @@ class JointHandler:
         self._workers = []
 
     def serve(self, message: bytes) -> bytes:
-        """A packed list: the workers' answers to a packed `Broadcast`, or the result of an `Task`."""
+        """A packed list: the workers' answers to a packed `Broadcast`, or the result of a `Task`."""
         request = pickle.loads(message)
         if isinstance(request, Task):
             return pack([request.function(request.item)])
@@ -128,12 +130,10 @@ class ActorPool:
         return len(self._idle())
 
     def use(self, actors: int) -> None:
-        """Later optimisations take at most so many actors."""
         self._most = actors
 
     @contextmanager
     def time_limit(self, seconds: float) -> Iterator[None]:
-        """Work in this block is given up `seconds` from now."""
         outer = self._deadline
         self._deadline = min(outer, time.monotonic() + seconds)
         try:
@@ -142,7 +142,6 @@ class ActorPool:
             self._deadline = outer
 
     def assign(self, worker: Callable[..., object], joints: int, *arguments: object) -> None:
-        """Begin an optimisation on the idle actors, with `worker(joint, *arguments)` for each joint."""
         actors = self._idle()[: min(self._most, joints)]
         self._engaged = {actor: range(place, joints, len(actors)) for place, actor in enumerate(actors)}
         self._assignment = worker, arguments
@@ -150,11 +149,7 @@ class ActorPool:
             raise ClusterError("no actor is idle")
 
     def call(self, method: str, *arguments: object) -> Sequence[Any]:
-        """Call a method on every worker, and return the answers in the order of the joints.
-
-        Raises:
-            ClusterError: An actor is dead or late, or its answer is malformed. The optimisation is over.
-        """
+        """If an actor is dead or late, or its answer is malformed, the optimisation is over."""
         engaged, self._engaged = self._engaged, {}  # a broken round leaves them out of step
         if not engaged:
             raise ClusterError("the pool has no optimisation under way")
@@ -170,7 +165,6 @@ class ActorPool:
         return [answers[joint] for joint in range(len(answers))]
 
     def scatter(self, function: Callable[[Any], object], items: Sequence[object]) -> list[Any]:
-        """Call a function on each item, each on an idle actor. Returns the results that come in time."""
         pairs = zip(self._idle(), items, strict=False)
         messages = {actor: pack(Task(function, item)) for actor, item in pairs}
         results: list[Any] = []
@@ -198,9 +192,7 @@ class ActorPool:
         }
 
     @contextmanager
-    def _calling(
-        self, messages: dict[Worker, bytes]
-    ) -> Iterator[Iterator[tuple[Worker, bytes | ClusterError]]]:
+    def _calling(self, messages: dict[Worker, bytes]) -> Iterator[Replies]:
         """The replies as they come. Those that have not come when the block ends are never seen."""
         left = self._deadline - time.monotonic()
         if not left > 0:
@@ -213,7 +205,7 @@ class ActorPool:
             for actor in messages:
                 actor.abandon()
 
-    def _replies(self, owing: list[Worker], timeout: float) -> Iterator[tuple[Worker, bytes | ClusterError]]:
+    def _replies(self, owing: list[Worker], timeout: float) -> Replies:
         deadline = time.monotonic() + timeout
         self.meanwhile()
         attended = time.monotonic()
@@ -248,16 +240,13 @@ class LocalPool:
         return nullcontext()
 
     def assign(self, worker: Callable[..., object], joints: int, *arguments: object) -> None:
-        """Replace the workers with `worker(joint, *arguments)` for each joint."""
         self._assignment = Assignment(worker, range(joints), arguments)
 
     def call(self, method: str, *arguments: object) -> Sequence[Any]:
-        """Call a method on every worker, and return the answers in the order of the joints."""
         assignment, self._assignment = self._assignment, None
         return self._send(Broadcast(assignment, method, arguments))
 
     def scatter(self, function: Callable[[Any], object], items: Sequence[object]) -> list[Any]:
-        """Call a function on each item."""
         return [self._send(Task(function, item))[0] for item in items]
 
     def _send(self, request: Broadcast | Task) -> list[Any]:

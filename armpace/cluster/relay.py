@@ -57,13 +57,12 @@ def _accept_channels(control: socket.socket) -> None:
         if not is_attached(LONGEST_SILENCE):
             os._exit(1)  # leaving in good order would wait for the head
         if select.select([control], [], [], PULSE)[0]:
-            request, channels, *_ = socket.recv_fds(control, 1, 1)
+            request, descriptors, *_ = socket.recv_fds(control, 1, 1)
             if not request:
                 return
-            for channel in channels:
-                threading.Thread(
-                    target=serve_channel, args=(socket.socket(fileno=channel),), daemon=True
-                ).start()
+            for descriptor in descriptors:
+                channel = socket.socket(fileno=descriptor)
+                threading.Thread(target=serve_channel, args=(channel,), daemon=True).start()
 
 
 if __name__ == "__main__":

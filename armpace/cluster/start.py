@@ -24,12 +24,8 @@ _HOST_AND_PORT = re.compile(r"(?:\[(?P<ipv6>[0-9a-fA-F:.]+)\]|(?P<host>[\w.-]+))
 def connect(address: str) -> Iterator[str]:
     """Connect this process to Ray for the length of the block, and give the cluster's address.
 
-    Args:
-        address: "local" starts a private Ray that listens on loopback only, contacts no other machine and
-            ends with the block. "HOST:PORT" joins a cluster, of which this machine must be a node.
-
     Raises:
-        InputError: The address is malformed.
+        InputError: The address is not one that `Cluster` takes.
         ClusterError: Ray cannot be started safely or cannot be joined, or this process already uses one.
     """
     require_address(address)
@@ -69,10 +65,8 @@ class PrivateRay:
     """A node that is starting or running, below the process `pid`. Only who holds `token` can use it."""
 
     def __init__(self, answers: IO[bytes], log: IO[bytes], token: str, pid: int) -> None:
-        self._answers = answers
-        self._log = log
-        self.token = token
-        self.pid = pid
+        self._answers, self._log = answers, log
+        self.token, self.pid = token, pid
 
     @cached_property
     def address(self) -> str:

@@ -129,9 +129,7 @@ class Worker:
         if len(self._incoming) < end:
             return False
         body = bytes(self._incoming[HEADER.size : end])
-        del self._incoming[
-            :end
-        ]  # all that can follow is word of the actor's loss, and then the channel closes
+        del self._incoming[:end]  # all that can follow is word of the actor's loss, then the channel closes
         if kind == FrameKind.LOST or (kind == FrameKind.FAILED and self._state is State.STARTING):
             self.dismiss(body.decode())
         elif self._state is State.CALLED:

@@ -61,11 +61,8 @@ def _view(array: Any, dimensions: int, reshape: Callable[[Any, Any, Any], Any]) 
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         source = make_array(array)(context, builder, arguments[0])
-        shape, strides = reshape(
-            builder,
-            cgutils.unpack_tuple(builder, source.shape),
-            cgutils.unpack_tuple(builder, source.strides),
-        )
+        shape, strides = (cgutils.unpack_tuple(builder, sizes) for sizes in (source.shape, source.strides))
+        shape, strides = reshape(builder, shape, strides)
         view = make_array(view_type)(context, builder)
         data = builder.bitcast(source.data, _VECTOR.as_pointer())
         populate_array(view, data, shape, strides, itemsize=8 * WIDTH, meminfo=source.meminfo)

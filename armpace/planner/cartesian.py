@@ -37,9 +37,7 @@ def joint_tolerance(robot: Robot, position: Floats, distance: float, angle: floa
     jacobian_bound = float(np.linalg.norm(robot.jacobian(position)[:3], axis=0).sum())
     bend = bend_bound(robot.model, np.abs(position) + distance) * len(position) ** 2
     revolute = revolute_joints(robot.model)
-    if (
-        jacobian_bound + bend == 0
-    ):  # the tool is where all axes meet, so only its orientation says where they are
+    if jacobian_bound + bend == 0:  # the tool is where all axes meet, so its position says nothing of them
         return 0.0
     # The root of jacobian_bound * x + bend * x² / 2 = distance.
     moving = 2 * distance / (jacobian_bound + math.sqrt(jacobian_bound**2 + 2 * bend * distance))

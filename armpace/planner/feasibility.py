@@ -1,7 +1,7 @@
 """The feasibility check, which every motion passes before the arm may follow it.
 
 There is one check of pieces against their constraints, in two parts: `_within_joint_limits` (exact) and
-`_within_dynamic_limits` (torque and tool speed). A motion through waypoints must be `_on_path` as well.
+`is_dynamically_feasible` (torque and tool speed). A motion through waypoints must be `_on_path` as well.
 Every test is written so that NaN fails it.
 
     pieces_are_feasible     pieces that lead to no waypoint, such as a stop
@@ -15,31 +15,15 @@ from enum import Enum, auto
 
 import numpy as np
 
-from armpace.core.constraints import (
-    ACCELERATION,
-    JERK,
-    VELOCITY,
-    LimitTable,
-    SegmentConstraints,
-    Target,
-    constraints_of,
-)
+from armpace.core.constraints import JERK, VELOCITY, LimitTable, SegmentConstraints, Target, constraints_of
 from armpace.core.cubic import advance, peak_speed
 from armpace.core.deviation import PRECISION, greatest_deviation
 from armpace.core.limit_check import NO_FAULT, POSITION_TOLERANCE, RATE_TOLERANCE, first_fault, position_slack
-from armpace.dynamics.utilisation import (
-    compute_utilisation,
-    constraint_joint,
-    coulomb_utilisation,
-    is_for_lightest_payload,
-    new_dynamics_workspace,
-    peak_utilisation,
-    set_payload_in_kernel,
-)
+from armpace.dynamics import utilisation
 from armpace.errors import LimitError
 from armpace.kinematics.model import COULOMB, set_payload
 from armpace.limits import Limits
-from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import copy_into, kernel, leaf, leaf_kernel, total
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
@@ -63,44 +47,18 @@ def compare(proposal: Window, incumbent: Window, spec: MotionSpec) -> Comparison
     It may be slower only if the incumbent is infeasible, as the fallback may be at a moving start or end.
     The optimiser has no say in the waypoints and their constraints, so the proposal's own are never read.
     """
-    constraints = incumbent.constraints
     first, durations, states = proposal.first, proposal.durations, proposal.states
-    fits, faster = _compare(
-        incumbent.points,
-        constraints,
-        first,
-        durations,
-        states,
-        incumbent.durations,
-        incumbent.states,
-        spec.limits.table,
-    )
+    proposed = Window(incumbent.points, incumbent.constraints, incumbent.flags, first, durations, states)
+    fits, faster = _compare(proposed, incumbent.durations, incumbent.states, spec.limits.table)
     if not fits or (not faster and is_feasible(incumbent, spec)):
         return Comparison.NO_BETTER
-    if _within_dynamic_limits(constraints, first, durations, states, spec):
-        return Comparison.BETTER
-    return Comparison.OVER_DYNAMIC_LIMITS
+    return Comparison.BETTER if is_dynamically_feasible(proposed, spec) else Comparison.OVER_DYNAMIC_LIMITS
 
 
 def is_feasible(window: Window, spec: MotionSpec) -> bool:
     """Whether a window passes its waypoints, and keeps the limits and its constraints at every instant."""
-    durations, states = window.durations, window.states
-    fits, _ = _compare(
-        window.points,
-        window.constraints,
-        window.first,
-        durations,
-        states,
-        durations,
-        states,
-        spec.limits.table,
-    )
+    fits, _ = _compare(window, window.durations, window.states, spec.limits.table)
     return fits and is_dynamically_feasible(window, spec)
-
-
-def is_dynamically_feasible(window: Window, spec: MotionSpec) -> bool:
-    """The same, for torque and tool speed alone."""
-    return _within_dynamic_limits(window.constraints, window.first, window.durations, window.states, spec)
 
 
 def pieces_are_feasible(
@@ -115,84 +73,61 @@ def pieces_are_feasible(
         durations, states = np.append(durations, FINAL_HOLD), np.concatenate((states, states[-1:]))
         if len(constraints) > 1:
             constraints = np.concatenate((constraints, constraints[-1:]), dtype=constraints.dtype)
-    constraints, first = _as_segments(constraints, len(durations))
-    durations, states = np.ascontiguousarray(durations), np.ascontiguousarray(states)
-    return _within_joint_limits(
-        constraints, first, durations, states, spec.limits.table
-    ) and _within_dynamic_limits(constraints, first, durations, states, spec)
+    window = _without_points(durations, states, constraints)
+    return _within_joint_limits(window, spec.limits.table) and is_dynamically_feasible(window, spec)
 
 
 def pieces_are_dynamically_feasible(
     durations: Floats, states: Floats, constraints: SegmentConstraints, spec: MotionSpec
 ) -> bool:
     """The same, for torque and tool speed alone."""
-    constraints, first = _as_segments(constraints, len(durations))
-    return _within_dynamic_limits(
-        constraints, first, np.ascontiguousarray(durations), np.ascontiguousarray(states), spec
-    )
+    return is_dynamically_feasible(_without_points(durations, states, constraints), spec)
 
 
-def _as_segments(constraints: SegmentConstraints, pieces: int) -> tuple[SegmentConstraints, Ints]:
-    """The constraints of each run of pieces that have the same, and the first piece of each run."""
-    each = np.broadcast_to(constraints, pieces)
-    first = np.concatenate(([0], np.flatnonzero(each[1:] != each[:-1]) + 1, [pieces]))
-    return each[first[:-1]], first
+def _without_points(durations: Floats, states: Floats, constraints: SegmentConstraints) -> Window:
+    """Pieces as a window that has no points. Each run of them with the same constraints is a segment."""
+    each = np.broadcast_to(constraints, len(durations))
+    first = np.concatenate(([0], np.flatnonzero(each[1:] != each[:-1]) + 1, [len(durations)]))
+    durations, states = np.ascontiguousarray(durations), np.ascontiguousarray(states)
+    return Window.of(np.empty((0, 0)), each[first[:-1]], first, durations, states)
 
 
-# Joint limits and the path. As in a window, segment s has pieces first[s] to first[s + 1] - 1.
-# These kernels take a window's arrays one by one, since numba needs a microsecond more for a named tuple.
+# Joint limits and the path.
 
 
 @leaf_kernel
 def _compare(
-    points: Floats2D,
-    constraints: SegmentConstraints,
-    first: Ints1D,
-    durations: Floats1D,
-    states: Floats3D,
-    old_durations: Floats1D,
-    old_states: Floats3D,
-    limits: LimitTable,
+    new: Window, old_durations: Floats1D, old_states: Floats3D, limits: LimitTable
 ) -> tuple[bool, bool]:
-    """Whether pieces join the same two states as the old ones, kinematically feasibly; and if sooner."""
+    """Whether a window joins the same two states as the old pieces, kinematically feasibly; and if sooner."""
     fits = (
-        is_kinematically_feasible(points, constraints, first, durations, states, limits)
-        and _same_state(states[0], old_states[0], limits)
-        and _same_state(states[-1], old_states[-1], limits)
+        is_kinematically_feasible(new, limits)
+        and _same_state(new.states[0], old_states[0], limits)
+        and _same_state(new.states[-1], old_states[-1], limits)
     )
-    return fits, total(durations) < total(old_durations)
+    return fits, total(new.durations) < total(old_durations)
 
 
 @leaf
-def is_kinematically_feasible(
-    points: Floats,
-    constraints: SegmentConstraints,
-    first: Ints,
-    durations: Floats,
-    states: Floats,
-    limits: Floats,
-) -> bool:
+def is_kinematically_feasible(window: Window, limits: Floats) -> bool:
     """`is_feasible` for kernels, less torque and tool speed."""
-    return _within_joint_limits(constraints, first, durations, states, limits) and _on_path(
-        points, constraints, first, durations, states
-    )
+    return _within_joint_limits(window, limits) and _on_path(window)
 
 
 @leaf_kernel
-def _within_joint_limits(
-    constraints: SegmentConstraints, first: Ints1D, durations: Floats1D, states: Floats3D, limits: LimitTable
-) -> bool:
+def _within_joint_limits(window: Window, limits: LimitTable) -> bool:
     return (
-        _well_formed(len(constraints), first, len(durations), states, limits.shape[1])
-        and first_fault(durations, states, limits)[0] == NO_FAULT
-        and _within_speed_caps(constraints, first, durations, states, limits)
+        _well_formed(window, limits.shape[1])
+        and first_fault(window.durations, window.states, limits)[0] == NO_FAULT
+        and _within_speed_caps(window, limits)
     )
 
 
 @leaf
-def _well_formed(segments: int, first: Ints, pieces: int, states: Floats, joints: int) -> bool:
+def _well_formed(window: Window, joints: int) -> bool:
     """Kernels do not check their indices, and a proposal may have come over a network."""
-    if len(first) != segments + 1 or states.shape != (pieces + 1, 4, joints):
+    first, segments, pieces = window.first, len(window.constraints), len(window.durations)
+    if len(first) != segments + 1 or window.states.shape != (pieces + 1, 4, joints):
         return False
     for s in range(segments):
         if first[s + 1] < first[s]:
@@ -203,16 +138,15 @@ def _well_formed(segments: int, first: Ints, pieces: int, states: Floats, joints
 @leaf
 def _same_state(new: Floats, old: Floats, limits: Floats) -> bool:
     for joint in range(new.shape[1]):
-        for order in range(ACCELERATION + (limits[JERK, joint] < np.inf)):
+        for order in range(3 if limits[JERK, joint] < np.inf else 2):  # acceleration, unless it may jump
             if new[order, joint] != old[order, joint]:
                 return False
     return True
 
 
 @leaf
-def _within_speed_caps(
-    constraints: SegmentConstraints, first: Ints, durations: Floats, states: Floats, limits: Floats
-) -> bool:
+def _within_speed_caps(window: Window, limits: Floats) -> bool:
+    constraints, first, durations, states = window.constraints, window.first, window.durations, window.states
     for s in range(len(constraints)):
         if constraints[s]["speed"] < 1:
             for piece in range(first[s], first[s + 1]):
@@ -225,10 +159,9 @@ def _within_speed_caps(
 
 
 @leaf
-def _on_path(
-    points: Floats, constraints: SegmentConstraints, first: Ints, durations: Floats, states: Floats
-) -> bool:
+def _on_path(window: Window) -> bool:
     """Whether each waypoint is passed within its tolerance, and each segment stays within its deviation."""
+    points, constraints, first, states = window.points, window.constraints, window.first, window.states
     for joint in range(points.shape[1]):
         slack = position_slack(states, joint)
         for s in range(len(constraints)):
@@ -238,7 +171,7 @@ def _on_path(
     for s in range(len(constraints)):
         bound = constraints[s]["deviation"]
         if bound < np.inf:
-            found = greatest_deviation(points[s : s + 2], first[s : s + 2], durations, states, bound)
+            found = greatest_deviation(points[s : s + 2], first[s : s + 2], window.durations, states, bound)
             if not found <= bound * (1 + PRECISION):
                 return False
     return True
@@ -247,23 +180,21 @@ def _on_path(
 # Dynamic constraints: torque and tool speed.
 
 
-def _within_dynamic_limits(
-    constraints: SegmentConstraints, first: Ints, durations: Floats, states: Floats, spec: MotionSpec
-) -> bool:
-    robot = spec.robot
-    if robot is None or not (spec.torque_limited or constraints["tool_speed"].min(initial=np.inf) < np.inf):
+def is_dynamically_feasible(window: Window, spec: MotionSpec) -> bool:
+    """`is_feasible`, for torque and tool speed alone."""
+    if spec.robot is None:
         return True
-    return _utilisation_fits(robot.model.copy(), constraints, first, durations, states)
+    limited = spec.torque_limited or window.constraints["tool_speed"].min(initial=np.inf) < np.inf
+    return not limited or _utilisation_fits(spec.robot.model.copy(), window)
 
 
 @kernel
-def _utilisation_fits(
-    model: Floats2D, constraints: SegmentConstraints, first: Ints1D, durations: Floats1D, states: Floats3D
-) -> bool:
-    for s in range(len(constraints)):
-        set_payload_in_kernel(model, constraints[s]["payload"])
-        own = slice(first[s], first[s + 1])
-        for peak in peak_utilisation(model, constraints[s]["tool_speed"], durations[own], states[own]).flat:
+def _utilisation_fits(model: Floats2D, window: Window) -> bool:
+    for s in range(len(window.constraints)):
+        utilisation.set_payload_in_kernel(model, window.constraints[s]["payload"])
+        tool_speed, own = window.constraints[s]["tool_speed"], slice(window.first[s], window.first[s + 1])
+        peaks = utilisation.peak_utilisation(model, tool_speed, window.durations[own], window.states[own])
+        for peak in peaks.flat:
             if not peak <= 1:
                 return False
     return True
@@ -274,24 +205,21 @@ def require_holdable(target: Target, spec: MotionSpec, what: str) -> None:
     robot = spec.robot
     if robot is None or not spec.torque_limited:
         return
-    for payload in (
-        (target.payload,) if target.next_payload is target.payload else (target.payload, target.next_payload)
-    ):
+    changes = target.next_payload is not target.payload
+    for payload in (target.payload, target.next_payload) if changes else (target.payload,):
         model = robot.model.copy()
         set_payload(model, payload)
         constraint, needed = _weakest_at_rest(model, target.position)
         if constraint >= 0:
-            joint = constraint_joint(model, constraint)
+            joint = utilisation.constraint_joint(model, constraint)
             limit = holding_torque_limit(robot, joint)
-            case = " with the lightest payload" if is_for_lightest_payload(model, constraint) else ""
-            raise LimitError(
+            lightest = utilisation.is_for_lightest_payload(model, constraint)
+            case = " with the lightest payload" if lightest else ""
+            message = (
                 f"{what}: {robot.limits.label(joint)} cannot hold the arm there against gravity{case}: "
-                f"that takes a torque of {needed:.6g}, friction included, and its limit is {limit:.6g}",
-                joint,
-                "torque",
-                needed,
-                limit,
+                f"that takes a torque of {needed:.6g}, friction included, and its limit is {limit:.6g}"
             )
+            raise LimitError(message, joint, "torque", needed, limit)
 
 
 def holding_torque_limit(robot: Robot, joint: int) -> float:
@@ -303,18 +231,14 @@ def holding_torque_limit(robot: Robot, joint: int) -> float:
 @kernel
 def _weakest_at_rest(model: Floats2D, position: Floats1D) -> tuple[int, float]:
     """A constraint that forbids holding a position and leaving it, or -1; and the torque needed."""
-    workspace = new_dynamics_workspace(model, 1)
+    workspace = utilisation.new_dynamics_workspace(model, 1)
     copy_into(workspace.motion, position)
-    compute_utilisation(model, np.inf, workspace, 1)
+    utilisation.compute_utilisation(model, np.inf, workspace, 1)
     for constraint in range(workspace.utilisation.shape[1] - 1):
-        if (
-            not abs(workspace.utilisation[0, constraint]) + coulomb_utilisation(model, workspace, constraint)
-            < 1
-        ):
-            joint, end = (
-                constraint_joint(model, constraint),
-                1 if is_for_lightest_payload(model, constraint) else 0,
-            )
+        friction = utilisation.coulomb_utilisation(model, workspace, constraint)
+        if not abs(workspace.utilisation[0, constraint]) + friction < 1:
+            joint = utilisation.constraint_joint(model, constraint)
+            end = 1 if utilisation.is_for_lightest_payload(model, constraint) else 0
             return constraint, abs(workspace.torque[end, 0, joint]) + model[joint, COULOMB]
     return -1, 0.0
 
@@ -338,30 +262,27 @@ def is_feasible_plan(
     found = np.concatenate((motion.waypoints, states[:1, 0], states[-1:, 0]))
     wanted = np.concatenate((asked, asked[:1], states[indices[-1], :1]))
     slack = _rate_slack(spec.limits)
+    stops = ((at, target.dwell) for target, at in zip(waypoints, indices, strict=True) if target.stop)
     return bool(
         np.abs(found - wanted).max() <= POSITION_TOLERANCE * max(np.abs(asked).max(), 1.0)
         and (np.abs(states[[0, -1], 1:3] - (start_rates, end_rates)) <= slack).all()
-        and all(
-            _halts(window, at, t.dwell, slack) for t, at in zip(waypoints, indices, strict=True) if t.stop
-        )
+        and all(_halts(window, at, dwell, slack) for at, dwell in stops)
         and is_feasible(window, spec)
     )
 
 
 def _rate_slack(limits: Limits) -> Floats:
     """The error that is put down to rounding in velocity, and in acceleration unless that may jump."""
-    return RATE_TOLERANCE * np.array(
-        (limits.velocity, np.where(limits.jerk < np.inf, limits.acceleration, np.inf))
-    )
+    acceleration = np.where(limits.jerk < np.inf, limits.acceleration, np.inf)
+    return RATE_TOLERANCE * np.array((limits.velocity, acceleration))
 
 
 def _halts(window: Window, at: int, dwell: float, slack: Floats) -> bool:
     """Whether the arm rests at this breakpoint, and stays for a dwell, which is a piece of its own."""
+    durations, states = window.durations, window.states
     if dwell > 0:
-        return (
-            at < len(window.durations) and window.durations[at] >= dwell and not window.states[at, 1:].any()
-        )
-    return bool((np.abs(window.states[at, 1:3]) <= slack).all())
+        return at < len(durations) and durations[at] >= dwell and not states[at, 1:].any()
+    return bool((np.abs(states[at, 1:3]) <= slack).all())
 
 
 def _well_formed_trajectory(motion: Trajectory, waypoints: int, joints: int) -> bool:

@@ -106,9 +106,9 @@ class MotionSpec:
 
     def turned(self, position: Floats, previous: Floats | None, what: str) -> Floats:
         """Where a joint position takes the arm from the previous one, if there is one."""
-        return (
-            position if self.turns is None or previous is None else self.turns.after(previous, position, what)
-        )
+        if self.turns is None or previous is None:
+            return position
+        return self.turns.after(previous, position, what)
 
     def require_robot(self, what: str) -> Robot:
         """The robot, which `what` cannot do without."""

@@ -92,14 +92,15 @@ class MoveParser:
     ) -> None:
         require_rows(waypoints)
         self.near = parse_near(near, spec)
-        self._spec, self._rows = spec, _numbered(waypoints)
+        self._spec, self._rows = spec, enumerate(waypoints, 1)
         self._last: Target | None = None
 
     def __iter__(self) -> Self:
         return self
 
     def __next__(self) -> Move:
-        given, what = next(self._rows)
+        row, given = next(self._rows)
+        what = f"row {row} of the waypoints"
         if self._last is None:
             move = [parse_waypoint(given, None, self._spec, what, self.near)]
         else:
@@ -157,11 +158,6 @@ def parse_near(near: ArrayLike | None, spec: MotionSpec) -> Floats | None:
 def parse_lookahead(lookahead: object) -> int:
     """A number of waypoints to look ahead."""
     return as_whole(lookahead, "lookahead", 1)
-
-
-def _numbered(waypoints: Iterable[WaypointLike]) -> Iterator[tuple[WaypointLike, str]]:
-    for row, given in enumerate(waypoints, 1):
-        yield given, f"row {row} of the waypoints"
 
 
 def _parse_pose(

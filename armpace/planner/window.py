@@ -52,9 +52,8 @@ class Window(NamedTuple):
         """No segments yet, at a position, velocity and acceleration of shape (3, joints)."""
         states = np.zeros((1, 4, state.shape[1]))
         states[0, :3] = state
-        return Window.of(
-            state[:1].copy(), np.zeros(0, SEGMENT_CONSTRAINTS), np.zeros(1, np.int64), np.zeros(0), states
-        )
+        constraints = np.zeros(0, SEGMENT_CONSTRAINTS)
+        return Window.of(state[:1].copy(), constraints, np.zeros(1, np.int64), np.zeros(0), states)
 
     @staticmethod
     def at_rest(position: Floats) -> Window:
@@ -65,13 +64,12 @@ class Window(NamedTuple):
     def join(parts: Sequence[Window]) -> Window:
         """Windows one after another. Each must begin in the state in which the one before it ends."""
         offsets = np.cumsum([0, *(len(part.durations) for part in parts)])
+        firsts = [part.first[1:] + offset for part, offset in zip(parts, offsets, strict=False)]
         return Window(
             np.concatenate([parts[0].points[:1], *(part.points[1:] for part in parts)]),
             np.concatenate([part.constraints for part in parts], dtype=SEGMENT_CONSTRAINTS),
             np.concatenate([part.flags for part in parts], dtype=SOLVER_FLAGS),
-            np.concatenate(
-                [offsets[:1], *(part.first[1:] + at for part, at in zip(parts, offsets, strict=False))]
-            ),
+            np.concatenate([offsets[:1], *firsts]),
             np.concatenate([part.durations for part in parts]),
             np.concatenate([*(part.states[:-1] for part in parts), parts[-1].states[-1:]]),
         )
@@ -162,6 +160,5 @@ class Window(NamedTuple):
         q, v, a, j = self.states[piece]
         states[0, :3] = advance(q, v, a, j, durations[0] - left)
         durations[0] = left
-        return time, self._replace(
-            first=np.maximum(self.first - piece, 0), durations=durations, states=states
-        )
+        first = np.maximum(self.first - piece, 0)
+        return time, self._replace(first=first, durations=durations, states=states)

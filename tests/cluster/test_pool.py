@@ -133,7 +133,7 @@ def test_actors_find_the_same_motion_to_the_last_bit(pool, options):
 
 
 def test_the_classic_methods_warm_up_loads_all_that_it_needs(pool):
-    probe(pool, "play", warm_up_messages(method_named("classic")))
+    probe(pool, "play", warm_up_messages("classic"))
     before = probe(pool, "kernels")
     optimised(*problem(bound=0.7), pool, "classic")
     assert probe(pool, "kernels") == before

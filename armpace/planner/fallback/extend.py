@@ -4,7 +4,6 @@ Where torque or tool speed forbid that move, it is slowed uniformly. A motion th
 brakes to rest first, or takes a run-up from rest.
 """
 
-import math
 from operator import attrgetter, is_
 
 import numpy as np
@@ -12,10 +11,8 @@ import numpy as np
 from armpace.core.constraints import (
     ACCELERATION,
     JERK,
-    LOWER,
     QUANTITIES,
     SEGMENT_CONSTRAINTS,
-    UPPER,
     VELOCITY,
     LimitTable,
     SegmentConstraints,
@@ -23,22 +20,13 @@ from armpace.core.constraints import (
     constraints_of,
 )
 from armpace.core.limit_check import JUMP, NO_FAULT, POSITION, first_fault
-from armpace.dynamics.utilisation import (
-    constraint_joint,
-    is_for_lightest_payload,
-    required_slowdown,
-    set_payload_in_kernel,
-)
+from armpace.dynamics import utilisation
 from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints1D
 from armpace.numerics.jit import copy_into, kernel, leaf
-from armpace.planner.fallback.profiles import brake, rest_to_rest
-from armpace.planner.feasibility import (
-    holding_torque_limit,
-    is_dynamically_feasible,
-    is_kinematically_feasible,
-)
+from armpace.planner import feasibility
+from armpace.planner.fallback.profiles import brake, cruising_time, rest_to_rest
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import SOLVER_FLAGS, SolverFlags, Window
 
@@ -111,12 +99,10 @@ def _extend(
     limits: LimitTable,
 ) -> tuple[bool, Window]:
     # The window comes as its arrays, since numba needs a microsecond more for a named tuple.
-    window = Window(
-        points=points, constraints=earlier, flags=flags, first=first, durations=durations, states=states
-    )
+    window = Window(points, earlier, flags, first, durations, states)
     speed, straight = constraints[0]["speed"], constraints[0]["deviation"] < np.inf
-    move, move_states = rest_to_rest(window.points[-1], point, limits, speed, straight)
-    segments, pieces, joints = len(window.constraints), len(window.durations), len(point)
+    move, move_states = rest_to_rest(points[-1], point, limits, speed, straight)
+    segments, pieces, joints = len(earlier), len(durations), len(point)
     longer = Window(
         np.empty((segments + 2, joints)),
         np.empty(segments + 1, SEGMENT_CONSTRAINTS),
@@ -125,40 +111,34 @@ def _extend(
         np.empty(pieces + len(move)),
         np.empty((pieces + len(move_states), 4, joints)),
     )
-    _append(window, point, constraints, move, move_states, longer)
-    _reconcile(longer, limits)
-
     own = np.empty(2, np.int64)
     own[0], own[1] = 0, len(move)
-    feasible = is_kinematically_feasible(longer.points[-2:], constraints, own, move, move_states, limits)
+    added = Window(longer.points[-2:], constraints, longer.flags[-1:], own, move, move_states)
+    _append(window, point, added, longer)
+    _reconcile(longer, limits)
+
+    feasible = feasibility.is_kinematically_feasible(added, limits)
     for joint in range(joints):  # a move whose duration overflowed has no pieces, and so breaks no limit
         feasible = feasible and move_states[0, 0, joint] == points[-1, joint]
     return feasible, longer
 
 
 @leaf
-def _append(
-    window: Window,
-    point: Floats,
-    constraints: SegmentConstraints,
-    move: Floats,
-    move_states: Floats,
-    longer: Window,
-) -> None:
-    """Fill `longer` with the window and one more segment."""
+def _append(window: Window, point: Floats, added: Window, longer: Window) -> None:
+    """Fill `longer` with the window and one added segment, which leads to `point`."""
     pieces = len(window.durations)
     copy_into(longer.points, window.points)
     copy_into(longer.points[-1], point)
     copy_into(longer.constraints, window.constraints)
-    longer.constraints[-1] = constraints[0]
+    longer.constraints[-1] = added.constraints[0]
     copy_into(longer.flags, window.flags)
     longer.flags[-1]["optimised"], longer.flags[-1]["dynamics_active"] = 0, False
     copy_into(longer.first, window.first)
     longer.first[-1] = len(longer.durations)
     copy_into(longer.durations, window.durations)
-    copy_into(longer.durations[pieces:], move)
+    copy_into(longer.durations[pieces:], added.durations)
     copy_into(longer.states, window.states)
-    copy_into(longer.states[pieces:], move_states)
+    copy_into(longer.states[pieces:], added.states)
 
 
 @leaf
@@ -173,19 +153,14 @@ def _reconcile(window: Window, limits: Floats) -> None:
         return
     if first[new] == first[new + 1]:  # a repeat is passed at the same instant, so the tighter tolerance holds
         constraints[old]["tolerance"] = min(constraints[old]["tolerance"], constraints[new]["tolerance"])
-    elif constraints[new]["deviation"] == 0 and not _straight_on(
-        points[old], points[new], points[new + 1], limits
-    ):
-        constraints[new - 1]["stop"] = True
+    elif constraints[new]["deviation"] == 0:
+        constraints[new - 1]["stop"] |= not _straight_on(points[old], points[new], points[new + 1], limits)
 
 
 @leaf
 def _straight_on(before: Floats, corner: Floats, after: Floats, limits: Floats) -> bool:
     """Whether the arm could pass the corner at full speed with no jump in any joint's velocity."""
-    arriving = leaving = 0.0  # seconds for each line at full speed
-    for joint in range(len(corner)):
-        arriving = max(arriving, abs(corner[joint] - before[joint]) / limits[VELOCITY, joint])
-        leaving = max(leaving, abs(after[joint] - corner[joint]) / limits[VELOCITY, joint])
+    arriving, leaving = cruising_time(before, corner, limits), cruising_time(corner, after, limits)
     for joint in range(len(corner)):
         jump = (after[joint] - corner[joint]) / leaving - (corner[joint] - before[joint]) / arriving
         if not abs(jump) <= STRAIGHT_ON * limits[VELOCITY, joint]:
@@ -203,7 +178,7 @@ def slow_down(window: Window, spec: MotionSpec) -> Window:
     if robot is None:
         return window
     for attempt in range(SLOWINGS):
-        if is_dynamically_feasible(window, spec):
+        if feasibility.is_dynamically_feasible(window, spec):
             return window
         model = robot.model.copy()
         factor, segment, piece, constraint = _slowdown(model, window)
@@ -211,20 +186,16 @@ def slow_down(window: Window, spec: MotionSpec) -> Window:
             break
         window = _stretched(window, max(factor, 1.0) * ALLOWANCE ** (1 + attempt))
     near = ", ".join(f"{value:.4g}" for value in window.states[piece, 0])
-    joint = constraint_joint(model, constraint)
-    limit = holding_torque_limit(robot, joint)
-    remedy = (
-        "raise the lightest payload" if is_for_lightest_payload(model, constraint) else "lighten the payload"
-    )
-    raise LimitError(
+    joint = utilisation.constraint_joint(model, constraint)
+    limit = feasibility.holding_torque_limit(robot, joint)
+    lightest = utilisation.is_for_lightest_payload(model, constraint)
+    remedy = "raise the lightest payload" if lightest else "lighten the payload"
+    message = (
         f"on the way to {window.points[segment + 1].tolist()}, soon after [{near}], "
         f"{robot.limits.label(joint)} cannot carry the arm against gravity within its torque limit of "
-        f"{limit:.6g}; add a waypoint that leads around that pose, or {remedy}",
-        joint,
-        "torque",
-        math.nan,
-        limit,
+        f"{limit:.6g}; add a waypoint that leads around that pose, or {remedy}"
     )
+    raise LimitError(message, joint, "torque", np.nan, limit)
 
 
 def _stretched(window: Window, factor: float) -> Window:
@@ -240,11 +211,9 @@ def _slowdown(model: Floats2D, window: Window) -> tuple[float, int, int, int]:
     worst = (0.0, 0, 0, 0)
     constraints, first, durations, states = window.constraints, window.first, window.durations, window.states
     for s in range(len(constraints)):
-        set_payload_in_kernel(model, constraints[s]["payload"])
-        own = slice(first[s], first[s + 1])
-        factor, piece, constraint = required_slowdown(
-            model, constraints[s]["tool_speed"], durations[own], states[own]
-        )
+        utilisation.set_payload_in_kernel(model, constraints[s]["payload"])
+        cap, own = constraints[s]["tool_speed"], slice(first[s], first[s + 1])
+        factor, piece, constraint = utilisation.required_slowdown(model, cap, durations[own], states[own])
         if factor > worst[0]:
             worst = (factor, s, first[s] + piece, constraint)
     return worst
@@ -267,20 +236,14 @@ def extend_moving(window: Window, end: Floats, target: Target, spec: MotionSpec)
     """
     braking, braking_states = stop_from(window.states[-1, :3].copy(), spec.limits, "start")
     run_up, run_up_states = _reverse(*stop_from(end * _BACKWARDS, spec.limits, "end"), end)
-    rest = np.zeros_like(end)
-    rest[0] = braking_states[-1, 0]
-    move = extend(Window.at(rest), target._replace(position=run_up_states[0, 0].copy()), spec)
+    halt, run_up_start = braking_states[-1, 0], run_up_states[0, 0].copy()
+    move = extend(Window.at_rest(halt), target._replace(position=run_up_start), spec)
     durations = np.concatenate((braking, move.durations, run_up))
     states = np.concatenate((braking_states[:-1], move.states[:-1], run_up_states))
     smooth = spec.limits.jerk < np.inf
     states[0, :2], states[0, 2, smooth] = window.states[-1, :2], window.states[-1, 2, smooth]
-    points = np.array((window.points[-1], end[0]))
-    return Window.join(
-        (
-            window,
-            Window(points, move.constraints, move.flags, np.array((0, len(durations))), durations, states),
-        )
-    )
+    points, first = np.array((window.points[-1], end[0])), np.array((0, len(durations)))
+    return Window.join((window, Window(points, move.constraints, move.flags, first, durations, states)))
 
 
 def stop_from(state: Floats, limits: Limits, which: str) -> tuple[Floats, Floats]:
@@ -304,21 +267,15 @@ def _cannot_stop(
     fault: int, joint: int, value: float, state: Floats, limits: Limits, which: str
 ) -> InputError:
     label, (_, v, a) = limits.label(joint), state[:, joint]
-    given = (
-        f"{label} cannot {which} with velocity {v if which == 'start' else -v:.10g} and acceleration {a:.10g}"
-    )
+    velocity = v if which == "start" else -v
+    given = f"{label} cannot {which} with velocity {velocity:.10g} and acceleration {a:.10g}"
     if fault >= JUMP:
         return InputError(f"{given}: these and its limits are too many orders of magnitude apart")
     if fault == POSITION:
-        low, high = limits.table[LOWER, joint], limits.table[UPPER, joint]
+        low, high = limits.position_min[joint], limits.position_max[joint]
         bound = high if value > high else low
-        return LimitError(
-            f"{given}: it would reach {value:.10g}, past its position limit of {bound:.10g}",
-            joint,
-            "position",
-            value,
-            bound,
-        )
+        reason = f"it would reach {value:.10g}, past its position limit of {bound:.10g}"
+        return LimitError(f"{given}: {reason}", joint, "position", value, bound)
     value, bound = abs(v + a * abs(a) / (2 * limits.table[JERK, joint])), limits.table[VELOCITY, joint]
     reason = f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
     return LimitError(f"{given}: {reason}", joint, "velocity", value, bound)

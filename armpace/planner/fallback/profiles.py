@@ -7,7 +7,7 @@ import numpy as np
 
 from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY, LimitTable
 from armpace.core.cubic import advance, position_range
-from armpace.numerics.arrays import Floats, Floats2D, Ints
+from armpace.numerics.arrays import Floats, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import inner, kernel, leaf
 
 # A profile is one joint's own pieces, before they are put on breakpoints common to all joints. It has one row
@@ -26,8 +26,8 @@ def set_piece(profile: Floats, row: int, duration: float, q: float, v: float, a:
     piece[DURATION], piece[Q], piece[V], piece[A], piece[J] = duration, q, v, a, j
 
 
-@inner
-def merge(profiles: Floats) -> tuple[Floats, Floats]:
+@kernel
+def merge(profiles: Floats3D) -> tuple[Floats, Floats]:
     """Durations and states on common breakpoints, from profiles of shape (joints, rows, COLUMNS).
 
     There is one more state than durations: the final one. A joint that finishes early waits in its own.
@@ -100,15 +100,18 @@ def fastest_shape(to_cruise: float, to_accelerate: float, to_jerk: float) -> SCu
 
 
 @leaf
-def _distance_over_limits(
-    distance: float, limits: Floats, joint: int, speed: float
-) -> tuple[float, float, float]:
+def _distance_over_limits(distance: float, limits: Floats, speed: float) -> tuple[float, float, float]:
     length = abs(distance)
-    return (
-        length / (speed * limits[VELOCITY, joint]),
-        length / limits[ACCELERATION, joint],
-        length / limits[JERK, joint],
-    )
+    return length / (speed * limits[VELOCITY]), length / limits[ACCELERATION], length / limits[JERK]
+
+
+@leaf
+def cruising_time(start: Floats, end: Floats, limits: Floats) -> float:
+    """Seconds for the straight line at full speed."""
+    longest = 0.0
+    for joint in range(len(start)):
+        longest = max(longest, abs(end[joint] - start[joint]) / limits[VELOCITY, joint])
+    return longest
 
 
 @leaf
@@ -116,7 +119,7 @@ def line_shape(start: Floats, end: Floats, limits: Floats, speed: float) -> SCur
     """The fastest shape that all joints can share, which keeps them on the straight line."""
     to_cruise = to_accelerate = to_jerk = 0.0
     for joint in range(len(start)):
-        cruise, accelerate, jerk = _distance_over_limits(end[joint] - start[joint], limits, joint, speed)
+        cruise, accelerate, jerk = _distance_over_limits(end[joint] - start[joint], limits[:, joint], speed)
         to_cruise = max(to_cruise, cruise)
         to_accelerate = max(to_accelerate, accelerate)
         to_jerk = max(to_jerk, jerk)
@@ -165,7 +168,7 @@ def rest_to_rest(
     joints = len(start)
     lead = SCurve(0.0, 0.0, 0.0)
     for joint in range(joints):
-        own = fastest_shape(*_distance_over_limits(end[joint] - start[joint], limits, joint, speed))
+        own = fastest_shape(*_distance_over_limits(end[joint] - start[joint], limits[:, joint], speed))
         if duration_of(own) > duration_of(lead):
             lead = own
     line = line_shape(start, end, limits, speed)
@@ -173,7 +176,7 @@ def rest_to_rest(
 
     profiles = np.empty((joints, 8, COLUMNS))
     for joint in range(joints):
-        ratios = _distance_over_limits(end[joint] - start[joint], limits, joint, speed)
+        ratios = _distance_over_limits(end[joint] - start[joint], limits[:, joint], speed)
         shape = line if straight else lead
         if not (straight or _fits(lead, *ratios)):
             own = fastest_shape(*ratios)

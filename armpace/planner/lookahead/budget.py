@@ -139,9 +139,8 @@ class Budget:
             window, run = self.measure(window, spec, phase, phase.min_iterations, self._solver, estimate)
             if run.outcome == "complete":
                 return window, run
-        iterations = affordable(
-            phase.max_iterations, estimate.seconds(window.segments), deadline - self._timer()
-        )
+        each = estimate.seconds(window.segments)
+        iterations = affordable(phase.max_iterations, each, deadline - self._timer())
         if iterations >= phase.min_iterations:
             return self.measure(window, spec, phase, iterations, self._solver, estimate)
         if run is None:

@@ -90,9 +90,7 @@ def solve(window: Window, spec: MotionSpec, phase: Phase, iterations: int, margi
         from armpace.planner.lookahead.classic.solver import Joints, solve_classic  # seldom wanted
 
         return Solution(*solve_classic(Joints(), window, spec.limits, phase.level, iterations))
-    if has_many_tubes(window, spec):
-        return solve_with_lazy_tubes(_solve_interior_point, window, spec, phase, iterations, margin)
-    return _solve_interior_point(window, spec, phase, iterations, margin)
+    return solve_with_lazy_tubes(_solve_interior_point, window, spec, phase, iterations, margin)
 
 
 def _solve_interior_point(
@@ -102,9 +100,8 @@ def _solve_interior_point(
     if margin is None:
         feasible, used, found = solve_separable(window, limits, fine, iterations)
     else:
-        feasible, used, found = solve_coupled(
-            window, limits, fine, iterations, _dynamics(window, spec, margin)
-        )
+        dynamics = _dynamics(window, spec, margin)
+        feasible, used, found = solve_coupled(window, limits, fine, iterations, dynamics)
     return Solution(found if feasible else None, used)
 
 
@@ -193,12 +190,11 @@ def _attempt(
     for head, tail in _kept_ends(window, spec):
         if iterations - used < phase.min_iterations:
             break
-        inside, more = _solve_on_path(
-            solver, _inside(window, head, tail), spec, phase, iterations - used, margin
-        )
+        inside = _inside(window, head, tail)
+        found, more = _solve_on_path(solver, inside, spec, phase, iterations - used, margin)
         used += more
-        if inside is not None:
-            return Solution(_with_ends(inside, window, head, tail), used)
+        if found is not None:
+            return Solution(_with_ends(found, window, head, tail), used)
     return Solution(None, used)
 
 
@@ -218,9 +214,8 @@ def _kept_ends(window: Window, spec: MotionSpec) -> Iterator[tuple[int, int]]:
 def _inside(window: Window, head: int, tail: int) -> Window:
     end = len(window.durations) - tail
     first = np.clip(window.first, head, end) - head
-    return window._replace(
-        first=first, durations=window.durations[head:end], states=window.states[head : end + 1]
-    )
+    durations, states = window.durations[head:end], window.states[head : end + 1]
+    return window._replace(first=first, durations=durations, states=states)
 
 
 def _with_ends(inside: Window, window: Window, head: int, tail: int) -> Window:
@@ -228,9 +223,8 @@ def _with_ends(inside: Window, window: Window, head: int, tail: int) -> Window:
     durations = np.concatenate((window.durations[:head], inside.durations, window.durations[end:]))
     states = np.concatenate((window.states[:head], inside.states[:-1], window.states[end:]))
     grown = len(durations) - len(window.durations)
-    first = np.select(
-        (window.first <= head, window.first >= end), (window.first, window.first + grown), inside.first + head
-    )
+    old = window.first
+    first = np.select((old <= head, old >= end), (old, old + grown), inside.first + head)
     return inside._replace(first=first, durations=durations, states=states)
 
 
@@ -255,9 +249,7 @@ def _project(window: Window, spec: MotionSpec) -> tuple[Window, MotionSpec]:
     moving = line > 0
     moving[lead] = True
     ratios = line[lead] / line[moving] if line[lead] else 1.0
-    limits = Limits(
-        *((spec.limits.table[order, moving] * ratios).min() for order in (VELOCITY, ACCELERATION, JERK))
-    )
+    limits = Limits(*(spec.limits.table[[VELOCITY, ACCELERATION, JERK]][:, moving] * ratios).min(axis=1))
     alone = window._replace(points=window.points[:, [lead]].copy(), states=window.states[:, :, [lead]].copy())
     direction = along / (along[lead] or 1.0)
     origin = window.points[0] - direction * window.points[0, lead]
@@ -285,16 +277,13 @@ def _lift(alone: Window, window: Window, spec: MotionSpec) -> Window:
 # cost grows as the cube of those. But a smooth curve through close points stays in most tubes by itself.
 
 
-def has_many_tubes(window: Window, spec: MotionSpec) -> bool:
-    """Whether `solve_with_lazy_tubes` pays."""
-    many = len(window.constraints) > FEW_TUBES and spec.deviation != 0
-    return many and bool((window.constraints["deviation"] < np.inf).any())
-
-
 def solve_with_lazy_tubes(
     solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
 ) -> Solution:
     """Impose the tubes round the ends, then any that a solution leaves. The feasibility check sees all."""
+    many = len(window.constraints) > FEW_TUBES and spec.deviation != 0
+    if not (many and (window.constraints["deviation"] < np.inf).any()):
+        return solver(window, spec, phase, iterations, margin)
     used, imposed = 0, _round_ends(window) | (_tube_utilisation(window) > NEARLY_LEFT)
     while not used or iterations - used >= phase.min_iterations:
         constraints = window.constraints.copy()
@@ -303,7 +292,8 @@ def solve_with_lazy_tubes(
         used += more
         if found is None:
             break
-        utilisation = _tube_utilisation(found := found._replace(constraints=window.constraints))
+        found = found._replace(constraints=window.constraints)
+        utilisation = _tube_utilisation(found)
         if not (utilisation[~imposed] > 1 + PRECISION).any():
             return Solution(found, used)
         imposed |= _widened(utilisation > NEARLY_LEFT)

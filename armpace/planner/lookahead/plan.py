@@ -1,7 +1,5 @@
 """Planning a whole list of waypoints."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -70,9 +68,11 @@ def plan(
     spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     method = method_named(search)
     depth = sys.maxsize if lookahead is None else parse_lookahead(lookahead)
-    targets = _parse_all(waypoints, spec, near)
-    start = _state(targets[0].position, start_velocity, start_acceleration, "start")
-    end = _state(targets[-1].position, end_velocity, end_acceleration, "end")
+    targets = list(parse_waypoints(waypoints, spec, near))
+    if not targets:
+        raise InputError("there are no waypoints; the first is the start")
+    start = boundary_state(targets[0].position, start_velocity, start_acceleration, "start")
+    end = boundary_state(targets[-1].position, end_velocity, end_acceleration, "end")
     horizon = _ListHorizon(targets, start, end, spec, method, depth)
 
     window, segments, overlap = Window.at(start), horizon.opening(), LEAST_OVERLAP
@@ -105,18 +105,10 @@ def _is_full(window: Window, overlap: int) -> bool:
     return window.segments >= overlap + max(overlap, STRETCH)
 
 
-def _parse_all(
-    waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None
-) -> list[Target]:
-    targets = list(parse_waypoints(waypoints, spec, near))
-    if not targets:
-        raise InputError("there are no waypoints; the first is the start")
-    return targets
-
-
-def _state(
+def boundary_state(
     position: Floats, velocity: ArrayLike | None, acceleration: ArrayLike | None, which: str
 ) -> Floats:
+    """The "start" or the "end" from a user's arguments, shape (3, joints)."""
     state = np.zeros((3, len(position)))
     state[0] = position
     for order, name, given in ((1, "velocity", velocity), (2, "acceleration", acceleration)):
@@ -132,22 +124,18 @@ class _ListHorizon(RecedingHorizon):
     before the one, and of the end after the other, are passed at the same instant.
     """
 
+    splits_at_waypoints = False  # `plan` would only join them again
+
     def __init__(
-        self,
-        targets: Sequence[Target],
-        start: Floats,
-        end: Floats,
-        spec: MotionSpec,
-        method: Method,
-        lookahead: int,
+        self, targets: list[Target], start: Floats, end: Floats, spec: MotionSpec, method: Method, depth: int
     ) -> None:
-        super().__init__(spec, method, lookahead)
+        super().__init__(spec, method, depth)
         self._targets, self._end = targets, end
         starts_moving, ends_moving = is_moving(start, spec.limits), is_moving(end, spec.limits)
         self._moving = starts_moving or ends_moving
         self._departure, self._arrival = 0, len(targets)
         if self._moving:
-            self._place_ends(starts_moving, ends_moving, lookahead)
+            self._place_ends(starts_moving, ends_moving)
 
     def opening(self) -> list[Trajectory]:
         """The dwell on the start, if there is one."""
@@ -177,13 +165,7 @@ class _ListHorizon(RecedingHorizon):
             raise _no_motion(window, self._spec)
         return window
 
-    def _trajectories(self, window: Window, ends: list[int]) -> list[Trajectory]:
-        """`plan` would only join them again."""
-        return (
-            [window.part(0, ends[-1]).trajectory()] if len(ends) > 1 else super()._trajectories(window, ends)
-        )
-
-    def _place_ends(self, starts_moving: bool, ends_moving: bool, lookahead: int) -> None:
+    def _place_ends(self, starts_moving: bool, ends_moving: bool) -> None:
         points = np.array([target.position for target in self._targets])
         stops = np.array([target.stop for target in self._targets], bool)
         if len(points) == 1:
@@ -194,7 +176,7 @@ class _ListHorizon(RecedingHorizon):
             raise InputError("the last waypoint asks for a stop, but the end is moving")
         if starts_moving:
             elsewhere = stops | (points != points[0]).any(axis=1)
-            self._departure = min(int(np.argmax(elsewhere)) or len(points) - 1, lookahead)
+            self._departure = min(int(np.argmax(elsewhere)) or len(points) - 1, self._lookahead)
         if ends_moving:
             elsewhere = stops | (points != points[-1]).any(axis=1)
             self._arrival = max(int(np.flatnonzero(elsewhere).max(initial=0)) + 1, self._departure)

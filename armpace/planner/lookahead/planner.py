@@ -1,7 +1,5 @@
 """Planning one waypoint at a time, over a receding horizon: extend, optimise, check and commit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import pairwise
@@ -102,6 +100,8 @@ def _deadline(budget: float | None) -> float | None:
 class RecedingHorizon:
     """Decides which of a window's segments are final, and optimises the window before they go."""
 
+    splits_at_waypoints = True  # or else what becomes final together is one trajectory
+
     def __init__(self, spec: MotionSpec, method: Method, lookahead: int) -> None:
         self._spec, self._method, self._lookahead = spec, method, lookahead
         self._budget = Budget(perf_counter)
@@ -123,7 +123,8 @@ class RecedingHorizon:
             return before + after, window
         if ends and (ending or stops.item(-1)):
             window = self.optimise(window, self._method.each_waypoint + self._method.polish, deadline)
-            return self._trajectories(window, ends), window.part(ends[-1])
+            cuts = pairwise([0, *ends] if self.splits_at_waypoints else [0, ends[-1]])
+            return [_between(window, begin, end) for begin, end in cuts], window.part(ends[-1])
         if len(ends) >= self._lookahead:
             window = self.optimise(window, self._method.each_waypoint, deadline)
             return [_between(window, 0, ends[0])], window.part(ends[0])
@@ -136,10 +137,6 @@ class RecedingHorizon:
         for phase in phases if deadline > -math.inf else ():
             window, _ = self._budget.run(window, self._spec, phase, deadline - perf_counter())
         return window
-
-    def _trajectories(self, window: Window, ends: list[int]) -> list[Trajectory]:
-        """A window that is final, with one trajectory for each of the waypoints at these points."""
-        return [_between(window, begin, end) for begin, end in pairwise([0, *ends])]
 
 
 def _between(window: Window, begin: int, end: int) -> Trajectory:

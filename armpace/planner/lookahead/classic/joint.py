@@ -1,6 +1,6 @@
 """One joint's side of the classic method: shifting its free points."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -8,25 +8,16 @@ from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
 from armpace.numerics.arrays import Flags, Flags1D, Floats, Floats1D, Floats2D
 from armpace.numerics.jit import inner, kernel, leaf, leaf_kernel
 from armpace.planner.fallback.profiles import COLUMNS
-from armpace.planner.lookahead.classic.legs import (
-    CUBICS,
-    ROWS,
-    JointPath,
-    effort,
-    fits,
-    leg_of,
-    pass_with,
-    shortest_time,
-    write_leg,
-)
+from armpace.planner.lookahead.classic import legs
+from armpace.planner.lookahead.classic.legs import JointPath, effort, fits, leg_of, pass_with, shortest_time
 
 # A joint shifts the free points on either side of each waypoint.
 #
 # The parabola through a waypoint and its two free points gives the velocity and acceleration there. Those are
 # what is stored, since the legs on both sides are fitted to them.
 
-# How the free points before and after a waypoint move: against each other, together, and each alone.
-PATTERNS = ((-1.0, 1.0), (1.0, 1.0), (0.0, 1.0), (1.0, 0.0))
+Shift: TypeAlias = tuple[float, float]  # of the free points before and after a waypoint
+PATTERNS = ((-1.0, 1.0), (1.0, 1.0), (0.0, 1.0), (1.0, 0.0))  # against each other, together, and each alone
 LONGEST_WALK = 10  # steps, which make one step of the phase before
 CLAMPS = 2  # times that a walk halves its step to stay within the limits
 DEEPEST = 0.5  # fraction of its allowed time to which a segment can shrink in one sweep
@@ -63,10 +54,8 @@ def sweep(joint: JointPath, times: SegmentTimes, resolution: Resolution) -> Floa
             cost = _cost(joint, point, times, resolution)
             for left, right in PATTERNS:
                 for signed in (step, -step):
-                    old, cost = (
-                        cost,
-                        _walk(joint, point, left * signed, right * signed, cost, times, resolution),
-                    )
+                    old = cost
+                    cost = _walk(joint, point, (left * signed, right * signed), cost, times, resolution)
                     if cost < old:
                         break
     needs = np.empty(len(times.allowed))
@@ -77,16 +66,11 @@ def sweep(joint: JointPath, times: SegmentTimes, resolution: Resolution) -> Floa
 
 @inner
 def _walk(
-    joint: JointPath,
-    point: int,
-    left: float,
-    right: float,
-    cost: float,
-    times: SegmentTimes,
-    resolution: Resolution,
+    joint: JointPath, point: int, shift: Shift, cost: float, times: SegmentTimes, resolution: Resolution
 ) -> float:
     """Repeat one shift for as long as the cost falls, and return the last cost."""
-    spacing, clamps = (times.allowed[point - 1] + times.allowed[point]) / (2 * CUBICS), 0
+    left, right = shift
+    spacing, clamps = (times.allowed[point - 1] + times.allowed[point]) / (2 * legs.CUBICS), 0
     for _ in range(LONGEST_WALK):
         v, a = joint.states[point, 1], joint.states[point, 2]
         pass_with(joint, point, v + (right - left) / (2 * spacing), a + (left + right) / (spacing * spacing))
@@ -157,10 +141,9 @@ class JointOptimiser:
 
     def __init__(self, joint: int, incumbent: WaypointStates) -> None:
         self._index = joint
-        self._joint = JointPath(
-            incumbent.states[:, :, joint].copy(), incumbent.speeds.copy(), incumbent.limits[:, joint].copy()
-        )
-        self._best = self._joint.states.copy()
+        states, limits = incumbent.states[:, :, joint], incumbent.limits[:, joint]
+        self._joint = JointPath(states.copy(), incumbent.speeds.copy(), limits.copy())
+        self._best = states.copy()
 
     def check(self, durations: Floats) -> Flags:
         """Which of these durations, shape (choices, segments), the joint can take."""
@@ -210,7 +193,7 @@ def _check(joint: JointPath, durations: Floats2D) -> Flags:
 
 @kernel
 def _profiles(joint: JointPath, durations: Floats1D) -> Floats:
-    profiles = np.empty((len(durations), ROWS, COLUMNS))
+    profiles = np.empty((len(durations), legs.ROWS, COLUMNS))
     for s in range(len(durations)):
-        write_leg(profiles[s], leg_of(joint, s), durations[s])
+        legs.write_leg(profiles[s], leg_of(joint, s), durations[s])
     return profiles

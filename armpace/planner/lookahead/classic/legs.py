@@ -8,7 +8,7 @@ import numpy as np
 from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY
 from armpace.core.cubic import advance, peak_speed, position_range
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
-from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
+from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.jit import inner, kernel, leaf
 from armpace.planner.fallback.profiles import COLUMNS, DURATION, A, J, Q, V, merge, set_piece
 
@@ -40,21 +40,12 @@ class Leg(NamedTuple):
 @leaf
 def leg_of(joint: JointPath, s: int) -> Leg:
     """The joint's leg in segment s."""
-    states, speeds, limits = joint.states, joint.speeds, joint.limits
-    most = limits[ACCELERATION] if limits[JERK] < math.inf else 0.0  # with no jerk limit it plays no part
-    return Leg(
-        states[s, 0],
-        states[s, 1],
-        _clamp(states[s, 2], most),
-        states[s + 1, 0],
-        states[s + 1, 1],
-        _clamp(states[s + 1, 2], most),
-        speeds[s] * limits[VELOCITY],
-        limits[ACCELERATION],
-        limits[JERK],
-        limits[LOWER],
-        limits[UPPER],
-    )
+    start, end, limits = joint.states[s], joint.states[s + 1], joint.limits
+    velocity, acceleration, jerk = joint.speeds[s] * limits[VELOCITY], limits[ACCELERATION], limits[JERK]
+    most = acceleration if jerk < math.inf else 0.0  # with no jerk limit it plays no part
+    q0, v0, a0 = start[0], start[1], _clamp(start[2], most)
+    q1, v1, a1 = end[0], end[1], _clamp(end[2], most)
+    return Leg(q0, v0, a0, q1, v1, a1, velocity, acceleration, jerk, limits[LOWER], limits[UPPER])
 
 
 @leaf
@@ -174,11 +165,9 @@ def _without_cruise(half: float, gain: float, most: float, ease: float) -> Bridg
         return Bridge(middle + swing / 2, 0.0, 0.0, middle - swing / 2, 0.0)
     swing = math.sqrt((half * most * 2 - abs(gain)) / ease)
     hold = max(2 * (half - swing * ease), 0.0)
-    return (
-        Bridge(most, hold, 0.0, most - swing, 0.0)
-        if gain > 0
-        else Bridge(swing - most, 0.0, 0.0, -most, hold)
-    )
+    if gain > 0:
+        return Bridge(most, hold, 0.0, most - swing, 0.0)
+    return Bridge(swing - most, 0.0, 0.0, -most, hold)
 
 
 @leaf
@@ -277,12 +266,6 @@ def write_leg(profile: Floats2D, leg: Leg, duration: float) -> bool:
     return _in_range(profile, _write_blend(profile, leg, duration), leg)
 
 
-@kernel
-def merge_profiles(profiles: Floats3D) -> tuple[Floats, Floats]:
-    """`merge`, for Python to call too."""
-    return merge(profiles)
-
-
 @inner
 def _write_blend(profile: Floats, leg: Leg, duration: float) -> int:
     """Write the blend of the two furthest bridges that ends on the waypoint, and count its pieces."""
@@ -290,13 +273,12 @@ def _write_blend(profile: Floats, leg: Leg, duration: float) -> int:
     write_bridge(bridges[0], leg, duration, FORWARD)
     write_bridge(bridges[1], leg, duration, BACK)
     fraction = (leg.q1 - leg.q0 - bridges[1, -1, Q]) / (bridges[0, -1, Q] - bridges[1, -1, Q])
-    durations, states = merge_profiles(bridges)
+    durations, states = merge(bridges)
     for row in range(len(durations)):
         profile[row, DURATION] = durations[row]
         for order in range(4):
-            profile[row, Q + order] = (
-                fraction * states[row, order, 0] + (1 - fraction) * states[row, order, 1]
-            )
+            forward, back = states[row, order, 0], states[row, order, 1]
+            profile[row, Q + order] = fraction * forward + (1 - fraction) * back
         profile[row, Q] += leg.q0
     _close(profile, len(durations), leg)
     return len(durations)
@@ -311,10 +293,8 @@ def _close(profile: Floats, pieces: int, leg: Leg) -> None:
 @leaf
 def _in_range(profile: Floats, pieces: int, leg: Leg) -> bool:
     slack = POSITION_TOLERANCE / 10 * max(abs(leg.q0), abs(leg.q1))  # a waypoint may lie on a bound
-    for row in range(pieces):
-        low, high = position_range(
-            profile[row, Q], profile[row, V], profile[row, A], profile[row, J], profile[row, DURATION]
-        )
+    for piece in profile[:pieces]:
+        low, high = position_range(piece[Q], piece[V], piece[A], piece[J], piece[DURATION])
         if not (leg.lower - slack <= low and high <= leg.upper + slack):
             return False
     return True

@@ -7,8 +7,8 @@ import numpy as np
 from armpace.core.constraints import VELOCITY
 from armpace.limits import Limits
 from armpace.numerics.arrays import Flags, Floats, Ints
+from armpace.planner.fallback.profiles import merge
 from armpace.planner.lookahead.classic.joint import MEASURE, JointOptimiser, Resolution, WaypointStates
-from armpace.planner.lookahead.classic.legs import merge_profiles
 from armpace.planner.window import Window
 
 FIRST_STEP = 10 / 60  # fraction of a move: the paper's 10°, on a move about as long as those of its example
@@ -160,9 +160,8 @@ def _waypoint_states(window: Window, limits: Limits) -> tuple[WaypointStates, Fl
     moves = _moves(window)
     starts = window.first[moves]
     states = window.states[np.append(starts, -1), :3]
-    return WaypointStates(states, window.constraints["speed"][moves], limits.table), np.add.reduceat(
-        window.durations, starts
-    )
+    times = np.add.reduceat(window.durations, starts)
+    return WaypointStates(states, window.constraints["speed"][moves], limits.table), times
 
 
 def _with_profiles(window: Window, limits: Limits, profiles: Floats, free: Flags) -> Window:
@@ -170,7 +169,7 @@ def _with_profiles(window: Window, limits: Limits, profiles: Floats, free: Flags
     counts, durations, states = np.zeros_like(window.first), [], []
     for s, move in enumerate(_moves(window)):
         kept = window.part(move, move + 1)
-        own, own_states = merge_profiles(profiles[s]) if free[s] else (kept.durations, kept.states)
+        own, own_states = merge(profiles[s]) if free[s] else (kept.durations, kept.states)
         counts[move + 1] = len(own)
         durations.append(own)
         states.append(own_states[:-1])

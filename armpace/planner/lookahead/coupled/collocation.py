@@ -5,24 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.core.constraints import JERK, VELOCITY
-from armpace.dynamics.utilisation import (
-    DynamicsWorkspace,
-    compute_utilisation,
-    constraint_joint,
-    coulomb_utilisation,
-    new_dynamics_workspace,
-    set_payload_in_kernel,
-)
+from armpace.dynamics import utilisation
+from armpace.dynamics.utilisation import DynamicsWorkspace, compute_utilisation
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D
-from armpace.numerics.jit import inner, leaf, total
+from armpace.numerics.jit import copy_into, inner, leaf, total
 from armpace.planner.lookahead.interior_point.transcription import Layout, Transcription
 
 # The collocation points are the breakpoints of a segment and the middles of its pieces, in turn.
 #
 # The state at point n is a weighted sum of four control points, from number n // 2 on. Segment s has points
 # 2 first[s] + s onward, with its own at both ends, since the payload may differ on a waypoint's two sides.
-
-STATE, BOUNDING = range(2)  # the two sets of `_point_stencils`
 
 
 @leaf
@@ -32,26 +24,25 @@ def points_of(layout: Layout, s: int) -> tuple[int, int]:
 
 
 @inner
-def _point_stencils(layout: Layout) -> Floats:
-    """Weights of shape (2, points, 3, 4) by order and control point, in each segment's own time.
+def _point_stencils(layout: Layout) -> tuple[Floats, Floats]:
+    """Two sets of weights, shape (points, 3, 4) by order and control point, in each segment's own time.
 
-    The set STATE gives the states. BOUNDING is the same at breakpoints; in a middle it is twice the state
-    there less the mean of those beside it, which is a Bézier point and so bounds the piece.
+    The plain set gives the states. The bounding set is the same at breakpoints; in a middle it is twice the
+    state there less the mean of those beside it, which is a Bézier point and so bounds the piece.
     """
     segments = len(layout.first) - 1
-    stencils = np.zeros((2, 2 * len(layout.fractions) + segments, 3, 4))
+    shape = (2 * len(layout.fractions) + segments, 3, 4)
+    plain, bounding = np.zeros(shape), np.zeros(shape)
     for s in range(segments):
-        first, _ = points_of(layout, s)
+        (first, _), at = points_of(layout, s), layout.first[s] + 3 * s
         fractions = layout.fractions[layout.first[s] : layout.first[s + 1]]
         for k in range(len(fractions) + 1):
             before, after = fractions[k - 1] if k > 0 else 0.0, fractions[k] if k < len(fractions) else 0.0
-            for kind in (STATE, BOUNDING):
-                _write_breakpoint(
-                    layout.stencils, layout.first[s] + 3 * s + k, before, after, stencils[kind, first + 2 * k]
-                )
+            _write_breakpoint(layout.stencils, at + k, before, after, plain[first + 2 * k])
+            copy_into(bounding[first + 2 * k], plain[first + 2 * k])
         for k in range(len(fractions)):
-            _write_middle(stencils, first + 2 * k + 1, fractions[k] / 2)
-    return stencils
+            _write_middle(plain, bounding, first + 2 * k + 1, fractions[k] / 2)
+    return plain, bounding
 
 
 @leaf
@@ -63,8 +54,8 @@ def _write_breakpoint(derivatives: Floats, at: int, before: float, after: float,
 
 
 @leaf
-def _write_middle(stencils: Floats, point: int, half: float) -> None:
-    left, own, right = stencils[STATE, point - 1], stencils[STATE, point], stencils[STATE, point + 1]
+def _write_middle(plain: Floats, bounding: Floats, point: int, half: float) -> None:
+    left, own, right = plain[point - 1], plain[point], plain[point + 1]
     for m in range(4):
         q, v, a = left[0, m], left[1, m], left[2, m]
         change = ((right[2, m - 1] if m > 0 else 0.0) - a) / 2
@@ -72,7 +63,7 @@ def _write_middle(stencils: Floats, point: int, half: float) -> None:
         own[1, m], own[2, m] = v + half * (a + change / 2), a + change
         for order in range(3):
             beside = left[order, m] + (right[order, m - 1] if m > 0 else 0.0)
-            stencils[BOUNDING, point, order, m] = 2 * own[order, m] - beside / 2
+            bounding[point, order, m] = 2 * own[order, m] - beside / 2
 
 
 # There is a row for each dynamic constraint at each point.
@@ -102,7 +93,9 @@ class DynamicLimits(NamedTuple):
 class DynamicRows(NamedTuple):
     """The rows. Unless noted, shapes are (points, constraints)."""
 
-    stencils: Floats  # from `_point_stencils`
+    workspace: DynamicsWorkspace
+    plain: Floats  # this and the next are the `_point_stencils`
+    bounding: Floats
     states: Floats  # (points, 3, joints) position, velocity and acceleration
     by_log_duration: Floats  # of those, or of the Bézier points, by the logarithm of the segment's duration
     derivatives: Floats  # (points, constraints, 3, joints) of the utilisation
@@ -115,37 +108,25 @@ class DynamicRows(NamedTuple):
     upper_dual: Floats
     slope: Floats  # of the value, against the logarithm of the duration
     step: Floats  # of the slack
-    workspace: DynamicsWorkspace
 
 
 @inner
 def new_rows(problem: Transcription, dynamics: DynamicLimits) -> DynamicRows:
     """Rows that are all inactive."""
-    stencils, joints = _point_stencils(problem.layout), problem.points.shape[1]
+    (plain, bounding), joints = _point_stencils(problem.layout), problem.points.shape[1]
     samples = 3 * joints + 1
     for s in range(len(problem.times)):
         _, count = points_of(problem.layout, s)
         samples = max(samples, count)
-    workspace = new_dynamics_workspace(dynamics.model, samples)
-    points, constraints = stencils.shape[1], workspace.utilisation.shape[1]
-    motion, derivatives = np.zeros((2, points, 3, joints)), np.zeros((points, constraints, 3, joints))
+    workspace = utilisation.new_dynamics_workspace(dynamics.model, samples)
+    points, constraints = len(plain), workspace.utilisation.shape[1]
+    states, by_log_duration = np.zeros((points, 3, joints)), np.zeros((points, 3, joints))
+    derivatives = np.zeros((points, constraints, 3, joints))
     known, active = np.zeros((1, points), np.bool_)[0], np.zeros((points, constraints), np.bool_)
     r = np.zeros((7, points, constraints))
+    numbers = r[0], r[1], r[2], r[3], r[4], r[5], r[6]  # `value` to `step`
     return DynamicRows(
-        stencils,
-        motion[0],
-        motion[1],
-        derivatives,
-        known,
-        active,
-        r[0],
-        r[1],
-        r[2],
-        r[3],
-        r[4],
-        r[5],
-        r[6],
-        workspace,
+        workspace, plain, bounding, states, by_log_duration, derivatives, known, active, *numbers
     )
 
 
@@ -162,7 +143,7 @@ def any_active(rows: DynamicRows, point: int) -> bool:
 def evaluate_rows(problem: Transcription, dynamics: DynamicLimits, rows: DynamicRows, s: int) -> float:
     """Bring segment s's rows up to date with its points' states; return their greatest squared value."""
     first, count = points_of(problem.layout, s)
-    set_payload_in_kernel(dynamics.model, dynamics.payloads[s])
+    utilisation.set_payload_in_kernel(dynamics.model, dynamics.payloads[s])
     for n in range(count):
         _put_sample(dynamics, rows.states[first + n], rows.workspace.motion, n)
     compute_utilisation(dynamics.model, dynamics.tool_speeds[s], rows.workspace, count)
@@ -172,7 +153,7 @@ def evaluate_rows(problem: Transcription, dynamics: DynamicLimits, rows: Dynamic
         # The window's end states are given, unless acceleration may jump there.
         if not (smooth and first + n in (0, len(rows.states) - 1)):
             for constraint in range(rows.active.shape[1]):
-                worst = max(worst, _evaluate_row(problem, dynamics, rows, first, n, count, constraint))
+                worst = max(worst, _evaluate_row(problem, dynamics, rows, s, n, constraint))
     for point in range(first, first + count):
         if not rows.known[point] and any_active(rows, point):
             _differentiate(dynamics, rows, s, point, (point - first) % 2 == 1)
@@ -184,45 +165,34 @@ def _put_sample(dynamics: DynamicLimits, state: Floats, motion: Floats, sample: 
     for order in range(3):
         for joint in range(motion.shape[2]):
             if len(dynamics.direction):
-                motion[order, sample, joint] = (
-                    dynamics.origin[joint] * (order == 0) + dynamics.direction[joint] * state[order, 0]
-                )
+                origin = dynamics.origin[joint] * (order == 0)
+                motion[order, sample, joint] = origin + dynamics.direction[joint] * state[order, 0]
             else:
                 motion[order, sample, joint] = state[order, joint]
 
 
 @leaf
 def _evaluate_row(
-    problem: Transcription,
-    dynamics: DynamicLimits,
-    rows: DynamicRows,
-    first: int,
-    n: int,
-    count: int,
-    constraint: int,
+    problem: Transcription, dynamics: DynamicLimits, rows: DynamicRows, s: int, n: int, constraint: int
 ) -> float:
-    """Set a row's value and activate it if need be. Returns the squared value."""
+    """Set a row's value at segment s's point n, and activate it if need be. Returns the squared value."""
+    first, count = points_of(problem.layout, s)
     samples, at = rows.workspace.utilisation[:, constraint], (first + n, constraint)
-    utilisation = 2 * samples[n] - (samples[n - 1] + samples[n + 1]) / 2 if n % 2 else samples[n]
-    up, down = _friction(problem, dynamics, rows.workspace, n, count, constraint)
+    bounding = 2 * samples[n] - (samples[n - 1] + samples[n + 1]) / 2 if n % 2 else samples[n]
+    up, down = _friction(problem.limits, dynamics, rows.workspace, n, count, constraint)
     rows.gain[at] = 1 / max(1 - dynamics.margin - (up + down) / 2, NARROWEST)
-    rows.value[at] = value = (utilisation + (up - down) / 2) * rows.gain[at]
+    rows.value[at] = value = (bounding + (up - down) / 2) * rows.gain[at]
     rows.active[at] |= abs(value) > ACTIVATION
     return float(value * value)
 
 
 @leaf
 def _friction(
-    problem: Transcription,
-    dynamics: DynamicLimits,
-    workspace: DynamicsWorkspace,
-    n: int,
-    count: int,
-    constraint: int,
+    limits: Floats, dynamics: DynamicLimits, workspace: DynamicsWorkspace, n: int, count: int, constraint: int
 ) -> tuple[float, float]:
     """No less than Coulomb friction adds near point n, upward and downward; but it changes gradually."""
-    joint = constraint_joint(dynamics.model, constraint)
-    coulomb = coulomb_utilisation(dynamics.model, workspace, constraint)
+    joint = utilisation.constraint_joint(dynamics.model, constraint)
+    coulomb = utilisation.coulomb_utilisation(dynamics.model, workspace, constraint)
     if not coulomb:
         return 0.0, 0.0
     highest, lowest = -np.inf, np.inf
@@ -230,7 +200,7 @@ def _friction(
         highest = max(highest, workspace.motion[VELOCITY, sample, joint])
         lowest = min(lowest, workspace.motion[VELOCITY, sample, joint])
     own, scale = (0, abs(dynamics.direction[joint])) if len(dynamics.direction) else (joint, 1.0)
-    band = REVERSING * problem.limits[VELOCITY, own] * scale / 2 + 1e-300
+    band = REVERSING * limits[VELOCITY, own] * scale / 2 + 1e-300
     return coulomb * min(max(2 + highest / band, -1.0), 1.0), coulomb * min(max(2 - lowest / band, -1.0), 1.0)
 
 
@@ -261,11 +231,9 @@ def _take_differences(dynamics: DynamicLimits, rows: DynamicRows, s: int, point:
     _put_sample(dynamics, state, workspace.motion, 3 * joints)
     compute_utilisation(dynamics.model, dynamics.tool_speeds[s], workspace, 3 * joints + 1)
     for constraint in range(workspace.utilisation.shape[1]):
+        samples = workspace.utilisation[:, constraint]
         for order in range(3):
             for joint in range(joints):
-                change = (
-                    workspace.utilisation[order * joints + joint, constraint]
-                    - workspace.utilisation[3 * joints, constraint]
-                )
+                change = samples[order * joints + joint] - samples[3 * joints]
                 rows.derivatives[point, constraint, order, joint] = change / DIFFERENCE_STEP
     rows.known[point] = True

@@ -7,24 +7,14 @@ import numpy as np
 from armpace.core.constraints import JERK, VELOCITY
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
 from armpace.numerics.factorisations import BANDWIDTH
-from armpace.numerics.jit import inner, kernel, leaf
+from armpace.numerics.jit import copy_into, inner, kernel, leaf, leaf_kernel
 from armpace.numerics.simd import WIDTH
-from armpace.planner.lookahead.interior_point.transcription import (
-    CORNER,
-    KINDS,
-    RANGE,
-    TUBE,
-    Splines,
-    Transcription,
-    order_of,
-    room,
-    rows_of,
-)
+from armpace.planner.lookahead.interior_point import transcription
+from armpace.planner.lookahead.interior_point.transcription import Layout, Transcription, order_of, rows_of
+from armpace.planner.window import SOLVER_FLAGS, Window
 
 TOUCHING = 1e-7  # distance from a bound, as a fraction of the room in a segment, that leaves none to move in
 WIDENING = 1e-13  # fraction of the room added to each side, so that rounding never puts a waypoint outside it
-
-BY_ITSELF, BY_DURATION, GRADIENT = range(3)  # a shared variable's two second derivatives, and its first
 
 
 class SharedVariables(NamedTuple):
@@ -33,7 +23,7 @@ class SharedVariables(NamedTuple):
     values: Floats1D  # in the order of the layout
     step: Floats1D
     times: Floats1D  # (segments,) s
-    best_times: Floats1D
+    best_times: Floats1D  # of the best feasible iterate; infinite until there is one
     last_steps: Floats1D  # (segments,) of the logarithm of each duration
     damping: Floats1D  # (segments,) s; extra weight on a duration that oscillates
     duration_barriers: Floats1D  # (segments,) s; keeps a segment between cut corners from vanishing
@@ -48,12 +38,16 @@ class Progress(NamedTuple):
     proximal_weight: float  # holds the durations back
     step_length: float  # fraction of the last step that is taken
     converged: bool  # the barrier is at its last, and the last step changed little
-    best: float  # s, total duration of the best feasible iterate
-    improved: bool  # the present iterate is that one
-    done: bool
 
 
 # A group is up to eight joints side by side. The shapes below leave out a last axis of lanes.
+
+
+class Splines(NamedTuple):
+    """Where the joints go."""
+
+    junctions: Floats3D  # (segments + 1, 3) position, velocity and acceleration at each waypoint
+    controls: Floats2D  # (pieces + 3 segments,)
 
 
 class Rows(NamedTuple):
@@ -76,13 +70,15 @@ class NewtonSystem(NamedTuple):
     band: Floats3D  # (unknowns, BANDWIDTH + 1) own unknowns against themselves
     gradient: Floats2D  # (unknowns,)
     coupling: Floats3D  # (shared, longest segment) each shared variable against its segment's own unknowns
-    direct: Floats3D  # (shared, 3) each shared variable's BY_ITSELF, BY_DURATION and GRADIENT
+    direct: Floats3D  # (shared, 3) each shared variable's two second derivatives and its first; see `kkt.py`
     step: Floats2D  # (unknowns,)
 
 
 class JointGroup(NamedTuple):
     """All that some joints keep between iterations."""
 
+    begin: int  # its first joint
+    end: int  # and the one after its last
     distances: Floats2D  # (segments,) from each waypoint to the next
     by_log_duration: Floats2D  # each control point's derivative by the logarithm of its segment's duration
     junction_step: Floats3D  # (segments + 1, 3)
@@ -102,6 +98,8 @@ def new_group(problem: Transcription, begin: int, end: int) -> JointGroup:
         longest = max(longest, layout.first[s + 1] - layout.first[s] + 3)
     r = np.zeros((8, layout.first_row[-1], WIDTH))
     group = JointGroup(
+        begin,
+        end,
         _vector(segments),
         _vector(controls),
         _table(segments + 1, 3),
@@ -122,6 +120,13 @@ def new_group(problem: Transcription, begin: int, end: int) -> JointGroup:
         _choose_unknowns(problem, joint, group, joint - begin)
         _load_bounds(problem, joint, group, joint - begin)
     return group
+
+
+@inner
+def new_groups(problem: Transcription) -> list[JointGroup]:
+    """The groups for all joints."""
+    joints = problem.points.shape[1]
+    return [new_group(problem, begin, min(begin + WIDTH, joints)) for begin in range(0, joints, WIDTH)]
 
 
 @inner
@@ -148,7 +153,7 @@ def _load_splines(problem: Transcription, joint: int, group: JointGroup, lane: i
 @leaf
 def _room(problem: Transcription, joint: int, s: int) -> tuple[float, float, bool]:
     ends = problem.points[s, joint], problem.points[s + 1, joint]
-    return room(ends, problem.times[s], problem.limits[:, joint], problem.tubes[s])
+    return transcription.room(ends, problem.times[s], problem.limits[:, joint], problem.tubes[s])
 
 
 @leaf
@@ -214,7 +219,7 @@ def _is_fixed(group: JointGroup, lane: int, s: int, start: int, count: int, k: i
 def _load_bounds(problem: Transcription, joint: int, group: JointGroup, lane: int) -> None:
     first = problem.layout.first
     for s in range(len(problem.times)):
-        for kind in range(KINDS):
+        for kind in range(transcription.KINDS):
             start, count = rows_of(problem.layout, s, kind)
             scale, centre = _scale_and_centre(problem, joint, s, kind) if count else (0.0, 0.0)
             for k in range(count):
@@ -224,12 +229,66 @@ def _load_bounds(problem: Transcription, joint: int, group: JointGroup, lane: in
 
 @leaf
 def _scale_and_centre(problem: Transcription, joint: int, s: int, kind: int) -> tuple[float, float]:
-    if kind == RANGE:
+    if kind == transcription.RANGE:
         low, high, binding = _room(problem, joint, s)
         scale = 2 * (1 - WIDENING) / (high - low) if binding and high > low else 0.0
         return scale, ((low + high) / 2 - problem.points[s, joint]) * scale
-    if kind == TUBE:
+    if kind == transcription.TUBE:
         return 1 / problem.tubes[s], 0.0
-    if kind == CORNER:
+    if kind == transcription.CORNER:
         return 1 / problem.corners[s], 0.0
     return 1 / (problem.limits[kind, joint] * (problem.speeds[s] if kind == VELOCITY else 1.0)), 0.0
+
+
+# From the best iterate back to pieces.
+
+
+@kernel
+def blank_solution(window: Window, layout: Layout, times: Floats1D) -> Window:
+    """The window with its new durations, and states for `extract_states` to fill."""
+    flags, first = np.empty(len(window.flags), SOLVER_FLAGS), np.zeros(len(window.first), np.int64)
+    durations = np.zeros(len(layout.fractions))
+    copy_into(flags, window.flags)
+    s = 0
+    for segment in range(len(flags)):
+        flags[segment]["optimised"] = 1
+        s += window.first[segment + 1] > window.first[segment]
+        first[segment + 1] = layout.first[s]
+    for s in range(len(times)):
+        for piece in range(layout.first[s], layout.first[s + 1]):
+            durations[piece] = layout.fractions[piece] * times[s]
+    states = np.zeros((len(durations) + 1, 4, window.points.shape[1]))
+    return Window(window.points, window.constraints, flags, first, durations, states)
+
+
+@leaf_kernel
+def extract_states(window: Window, problem: Transcription, group: JointGroup, found: Window) -> None:
+    """Fill in a group's part of a `blank_solution` from its best splines."""
+    first, best, durations, states = problem.layout.first, group.best, found.durations, found.states
+    for joint in range(group.begin, group.end):
+        lane = joint - group.begin
+        for s in range(len(first)):
+            for order in range(3):
+                states[first[s], order, joint] = best.junctions[s, order, lane]
+            states[first[s], 0, joint] += problem.points[s, joint]
+        for s in range(len(first) - 1):
+            own, controls = durations[first[s] : first[s + 1]], best.controls[first[s] + 3 * s :, lane]
+            _write_segment(own, controls, problem.points[s, joint], states[first[s] :, :, joint])
+        states[0, 0, joint] = window.states[0, 0, joint]  # to the last bit, which a sum may have lost
+        if problem.limits[JERK, joint] == np.inf:
+            states[-1, 2, joint] = window.states[-1, 2, joint]
+
+
+@leaf
+def _write_segment(durations: Floats, controls: Floats, origin: float, states: Floats) -> None:
+    """The states inside a segment, each from its own three control points so that no error builds up."""
+    for k in range(1, len(durations)):
+        before, after = durations[k - 1], durations[k]
+        entering = 3 * (controls[k + 1] - controls[k]) / transcription.span(durations, k - 2, k + 1)
+        leaving = 3 * (controls[k + 2] - controls[k + 1]) / transcription.span(durations, k - 1, k + 2)
+        a = 2 * (leaving - entering) / (before + after)
+        v = entering + a * before / 2
+        states[k, 0] = origin + (controls[k + 1] - v * (after - before) / 3 + a * before * after / 6)
+        states[k, 1], states[k, 2] = v, a
+    for k in range(len(durations)):
+        states[k, 3] = (states[k + 1, 2] - states[k, 2]) / durations[k]

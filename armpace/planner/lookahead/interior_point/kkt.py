@@ -4,20 +4,14 @@ In `condense` each joint eliminates its own unknowns, which leaves its part of t
 shared variables. In `back_substitute` it learns their step, finds its own, and says how far it can go.
 """
 
+from typing import NamedTuple
+
 from armpace.core.constraints import VELOCITY
 from armpace.numerics.arrays import Floats, Floats2D
 from armpace.numerics.factorisations import factor_lane_band, solve_lane_band
 from armpace.numerics.jit import copy_into, leaf, leaf_kernel
 from armpace.numerics.simd import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, smaller, spread
-from armpace.planner.lookahead.interior_point.iterate import (
-    BY_DURATION,
-    BY_ITSELF,
-    GRADIENT,
-    JointGroup,
-    NewtonSystem,
-    Progress,
-    SharedVariables,
-)
+from armpace.planner.lookahead.interior_point.iterate import JointGroup, Progress, SharedVariables
 from armpace.planner.lookahead.interior_point.transcription import (
     KINDS,
     TUBE,
@@ -33,6 +27,8 @@ from armpace.planner.lookahead.interior_point.transcription import (
     rows_of,
     unfold,
 )
+
+BY_ITSELF, BY_DURATION, GRADIENT = range(3)  # a shared variable's two second derivatives, and its first
 
 # The barrier on one row, whose slack x stays strictly inside -1 to 1: -μ log(1 - x²), with a dual each side.
 #
@@ -86,6 +82,16 @@ IDLING = 0.2  # fraction of a joint's peak speed that stands in for the distance
 TINY = 1e-6  # squared fraction of a limit below which a motion is not worth regularising further
 
 
+class RowTerms(NamedTuple):
+    """A row whose value is `gain` times its stencil, and the derivatives of its cost by that value."""
+
+    stencil: Floats
+    order: int
+    gain: Lanes
+    weight: Lanes  # the second derivative
+    gradient: Lanes
+
+
 @leaf
 def _apply_stencil(stencil: Floats, order: int, values: LaneArray, at: int) -> Lanes:
     """One control point of a derivative, from those of position that start at index `at`."""
@@ -114,24 +120,18 @@ def clear(values: LaneArray) -> None:
 @leaf
 def _place_ends(layout: Layout, group: JointGroup, times: Floats) -> None:
     """Set the three control points at each end of every segment from the junctions' states."""
-    controls, slopes = lanes(group.splines.controls), lanes(group.by_log_duration)
     state, distances = lanes(group.splines.junctions), lanes(group.distances)
     for s in range(len(times)):
         start, finish = layout.first[s] + 3 * s, layout.first[s + 1] + 3 * s + 2
-        _place_end(controls, slopes, start, 1, leaving(layout, times, s), state[s], spread(0.0))
-        _place_end(controls, slopes, finish, -1, arriving(layout, times, s), state[s + 1], distances[s])
+        _place_end(group, start, 1, leaving(layout, times, s), state[s], spread(0.0))
+        _place_end(group, finish, -1, arriving(layout, times, s), state[s + 1], distances[s])
 
 
 @leaf
 def _place_end(
-    controls: LaneArray,
-    slopes: LaneArray,
-    at: int,
-    inward: int,
-    end: SplineEnd,
-    state: LaneArray,
-    origin: Lanes,
+    group: JointGroup, at: int, inward: int, end: SplineEnd, state: LaneArray, origin: Lanes
 ) -> None:
+    controls, slopes = lanes(group.splines.controls), lanes(group.by_log_duration)
     q = origin + state[0]
     second, third = state[1] * end.second_by_velocity, state[1] * end.third_by_velocity
     bend = state[2] * end.third_by_acceleration
@@ -157,9 +157,9 @@ def _assemble(layout: Layout, group: JointGroup, shared: SharedVariables, progre
                 worst = larger(worst, _add_rows(layout, group, s, kind, shared, progress, peak_speed))
         junction, tail = junction_after(layout, shared.times, s), layout.first[s + 1]
         _fold_band(junction, band, tail)
-        _fold_vector(junction, gradient, tail)
+        fold_vector(junction, gradient, tail)
         for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
-            _fold_vector(junction, coupling[column], tail - layout.first[s])
+            fold_vector(junction, coupling[column], tail - layout.first[s])
     return float(max_lanes(0.0, worst))
 
 
@@ -180,9 +180,8 @@ def _add_rows(
     coupling, direct, distance = lanes(system.coupling), lanes(system.direct), lanes(group.distances)[s]
     first_row, count = rows_of(layout, s, kind)
     start, time_index, per_second = layout.first[s], layout.first_shared[s], rate_of(shared.times[s], order)
-    regularisation, steady = _regulariser(
-        distance, IDLING * peak_speed * shared.times[s], scale[first_row + count // 2] * per_second, order
-    )
+    least, middle_gain = IDLING * peak_speed * shared.times[s], scale[first_row + count // 2] * per_second
+    regularisation, steady = _regulariser(distance, least, middle_gain, order)
     regularisation *= barrier
     worst = spread(0.0)
     for k in range(count):
@@ -200,31 +199,12 @@ def _add_rows(
         curvature, barrier_gradient = barrier_terms(x, lower[row], upper[row], barrier)
         weight = curvature + regularisation
         gradient = barrier_gradient + regularisation * (x - steady) + weight * (value - x)
-        _add_own(stencil, order, weight * gain * gain, gradient * gain, system, start + k)
-        _add_shared(
-            stencil,
-            order,
-            weight * gain,
-            weight,
-            gradient,
-            slope,
-            coupling[time_index],
-            direct[time_index],
-            k,
-        )
+        terms = RowTerms(stencil, order, gain, weight, gradient)
+        _add_own(terms, lanes(system.band), lanes(system.gradient), start + k)
+        _add_shared(terms, slope, coupling[time_index], direct[time_index], k)
         if kind == TUBE:
             by_projection = 0 - distance * gain
-            _add_shared(
-                stencil,
-                order,
-                weight * gain,
-                weight,
-                gradient,
-                by_projection,
-                coupling[projection],
-                direct[projection],
-                k,
-            )
+            _add_shared(terms, by_projection, coupling[projection], direct[projection], k)
             direct[projection, BY_DURATION] = weight * by_projection * slope
     return worst
 
@@ -248,45 +228,33 @@ def _regulariser(distance: Lanes, least: Lanes, gain: Lanes, order: int) -> tupl
 
 
 @leaf
-def _add_own(
-    stencil: Floats, order: int, stiffness: Lanes, gradient: Lanes, system: NewtonSystem, at: int
-) -> None:
-    band = lanes(system.band)
-    for m in range(order + 1):
-        lanes(system.gradient)[at + m] += gradient * stencil[m]
-        part = stiffness * stencil[m]
-        for n in range(m, order + 1):
-            band[at + m, n - m] += part * stencil[n]
+def _add_own(row: RowTerms, band: LaneArray, gradient: LaneArray, at: int) -> None:
+    for m in range(row.order + 1):
+        gradient[at + m] += row.gradient * row.gain * row.stencil[m]
+        part = row.weight * row.gain * row.gain * row.stencil[m]
+        for n in range(m, row.order + 1):
+            band[at + m, n - m] += part * row.stencil[n]
 
 
 @leaf
-def _add_shared(
-    stencil: Floats,
-    order: int,
-    cross: Lanes,
-    weight: Lanes,
-    gradient: Lanes,
-    slope: Lanes,
-    coupling: LaneArray,
-    direct: LaneArray,
-    at: int,
-) -> None:
+def _add_shared(row: RowTerms, slope: Lanes, coupling: LaneArray, direct: LaneArray, at: int) -> None:
     """Add a row's terms for a shared variable, against which its value has this slope."""
-    direct[BY_ITSELF] += weight * slope * slope
-    direct[GRADIENT] += gradient * slope
-    for m in range(order + 1):
-        coupling[at + m] += cross * slope * stencil[m]
+    direct[BY_ITSELF] += row.weight * slope * slope
+    direct[GRADIENT] += row.gradient * slope
+    for m in range(row.order + 1):
+        coupling[at + m] += row.weight * row.gain * slope * row.stencil[m]
 
 
 @leaf
-def _fold_vector(junction: Junction, vector: LaneArray, at: int) -> None:
+def fold_vector(junction: Junction, vector: LaneArray, at: int) -> None:
+    """`fold` three entries in place."""
     vector[at], vector[at + 1], vector[at + 2] = fold(junction, vector[at], vector[at + 1], vector[at + 2])
 
 
 @leaf
 def _fold_band(junction: Junction, band: LaneArray, at: int) -> None:
     for back in range(1, 4):
-        _fold_vector(junction, band[at - back], back)
+        fold_vector(junction, band[at - back], back)
     top = fold(junction, band[at, 0], band[at, 1], band[at, 2])
     middle = fold(junction, band[at, 1], band[at + 1, 0], band[at + 1, 1])
     bottom = fold(junction, band[at, 2], band[at + 1, 1], band[at + 2, 0])
@@ -318,9 +286,11 @@ def linearise(layout: Layout, group: JointGroup, shared: SharedVariables, progre
 
 
 @leaf_kernel
-def back_substitute(layout: Layout, group: JointGroup, shared: SharedVariables, progress: Progress) -> float:
-    """Find the step that goes with `shared.step`, and `step_rows`."""
-    keep_if_best(group, progress)
+def back_substitute(
+    layout: Layout, group: JointGroup, shared: SharedVariables, progress: Progress, improved: bool
+) -> float:
+    """`keep_if_best`, find the step that goes with `shared.step`, and `step_rows`."""
+    keep_if_best(group, improved)
     step = lanes(group.system.step)
     for i in range(len(step)):
         step[i] = 0 - lanes(group.system.gradient)[i]
@@ -328,11 +298,11 @@ def back_substitute(layout: Layout, group: JointGroup, shared: SharedVariables, 
         for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
             _scatter(layout, s, lanes(group.system.coupling)[column], -shared.step[column], step)
     solve_lane_band(lanes(group.system.band), step, 0)
-    return step_rows(layout, group, shared, progress)
+    return step_rows(layout, group, shared, progress.barrier)
 
 
 @leaf_kernel
-def step_rows(layout: Layout, group: JointGroup, shared: SharedVariables, progress: Progress) -> float:
+def step_rows(layout: Layout, group: JointGroup, shared: SharedVariables, barrier: float) -> float:
     """Carry the step over to the rows. Returns the inverse of the longest step to the boundary."""
     step = lanes(group.system.step)
     _find_junction_steps(layout, group, shared.times)
@@ -343,17 +313,15 @@ def step_rows(layout: Layout, group: JointGroup, shared: SharedVariables, progre
         step[tail], step[tail + 1], step[tail + 2] = unfold(junction_after(layout, shared.times, s), *own)
         for kind in range(KINDS):
             if has_rows(layout, s, kind):
-                inverse_step = larger(
-                    inverse_step, _find_row_steps(layout, group, s, kind, shared, progress.barrier)
-                )
+                inverse_step = larger(inverse_step, _find_row_steps(layout, group, s, kind, shared, barrier))
         step[tail], step[tail + 1], step[tail + 2] = own
     return float(max_lanes(0.0, inverse_step))
 
 
 @leaf_kernel
-def keep_if_best(group: JointGroup, progress: Progress) -> None:
+def keep_if_best(group: JointGroup, improved: bool) -> None:
     """Keep the present splines if they are the best so far."""
-    if progress.improved:
+    if improved:
         copy_into(group.best.junctions, group.splines.junctions)
         copy_into(group.best.controls, group.splines.controls)
 
@@ -384,9 +352,8 @@ def _add_schur_complement(layout: Layout, group: JointGroup, schur: Floats) -> N
     solve_lane_band(band, work, 0)
     for s in range(segments):
         for p in range(first_shared[s], first_shared[s + 1]):
-            schur[-1, p] = add_lanes(
-                schur[-1, p], direct[p, GRADIENT] - _gather(layout, s, p, coupling[p], work)
-            )
+            reduced = direct[p, GRADIENT] - _gather(layout, s, p, coupling[p], work)
+            schur[-1, p] = add_lanes(schur[-1, p], reduced)
     for s in range(segments):
         for q in range(first_shared[s], first_shared[s + 1]):
             clear(work[layout.first[s] :])

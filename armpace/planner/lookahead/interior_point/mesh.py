@@ -9,7 +9,7 @@ import numpy as np
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
 from armpace.numerics.arrays import Floats, Ints
 from armpace.numerics.jit import inner, leaf, total
-from armpace.planner.fallback.profiles import SCurve, duration_of, line_shape
+from armpace.planner.fallback.profiles import SCurve, cruising_time, duration_of, line_shape
 from armpace.planner.window import Window
 
 FEWEST = 3  # pieces that can join any two states
@@ -32,6 +32,7 @@ def choose_mesh(window: Window, moves: Ints, limits: Floats, fine: bool) -> tupl
     """
     first, times = np.zeros(len(moves) + 1, np.int64), np.zeros(len(moves))
     fractions = np.zeros(len(moves) * MOST + len(window.durations))
+    start, end = window.states[0], window.states[-1]
     for s, move in enumerate(moves):
         own, pieces = fractions[first[s] :], window.durations[window.first[move] : window.first[move + 1]]
         times[s] = total(pieces)
@@ -41,13 +42,9 @@ def choose_mesh(window: Window, moves: Ints, limits: Floats, fine: bool) -> tupl
         else:
             count = _cut_anew(own, shape, s == 0)
             if s == 0:
-                count = _taper(
-                    own, count, False, _time_to_speed_limit(window.states[0], limits, 1.0) / times[s]
-                )
+                count = _taper(own, count, False, _time_to_top_speed(start, limits, 1.0) / times[s])
             if s == len(moves) - 1:
-                count = _taper(
-                    own, count, True, _time_to_speed_limit(window.states[-1], limits, -1.0) / times[s]
-                )
+                count = _taper(own, count, True, _time_to_top_speed(end, limits, -1.0) / times[s])
         if fine or s < FRONT:
             rise = _rise(shape) * duration_of(shape) / times[s]
             # Torque and tool speed vary in the cruise too.
@@ -67,20 +64,12 @@ def _expected_shape(window: Window, s: int, limits: Floats, duration: float) -> 
         return SCurve(SHORTEST * duration, duration / 2, 0.0)
     if window.flags[s]["dynamics_active"] and window.constraints[s]["tool_speed"] < np.inf:
         # It cruises at a lower speed.
-        return line_shape(start, end, limits, min(speed, _cruising_time(start, end, limits) / duration))
+        return line_shape(start, end, limits, min(speed, cruising_time(start, end, limits) / duration))
     return shape
 
 
 @leaf
-def _cruising_time(start: Floats, end: Floats, limits: Floats) -> float:
-    longest = 0.0
-    for joint in range(len(start)):
-        longest = max(longest, abs(end[joint] - start[joint]) / limits[VELOCITY, joint])
-    return longest
-
-
-@leaf
-def _time_to_speed_limit(state: Floats, limits: Floats, forwards: float) -> float:
+def _time_to_top_speed(state: Floats, limits: Floats, forwards: float) -> float:
     """Seconds until a joint would reach its velocity limit if it kept its acceleration."""
     soonest = np.inf
     for joint in range(state.shape[1]):

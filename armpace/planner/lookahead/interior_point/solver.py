@@ -12,16 +12,10 @@ from armpace.core.constraints import LimitTable
 from armpace.numerics.arrays import Floats2D
 from armpace.numerics.factorisations import solve_dense_descent
 from armpace.numerics.jit import copy_into, kernel, leaf, leaf_kernel, total
-from armpace.numerics.simd import WIDTH
-from armpace.planner.lookahead.interior_point.iterate import Progress, SharedVariables, new_group
+from armpace.planner.lookahead.interior_point import iterate
+from armpace.planner.lookahead.interior_point.iterate import Progress, SharedVariables
 from armpace.planner.lookahead.interior_point.kkt import back_substitute, condense, keep_if_best
-from armpace.planner.lookahead.interior_point.transcription import (
-    Layout,
-    Transcription,
-    blank_solution,
-    extract_states,
-    transcribe,
-)
+from armpace.planner.lookahead.interior_point.transcription import Layout, Transcription, transcribe
 from armpace.planner.window import Window
 
 # Barriers are given as fractions of a piece's mean duration.
@@ -51,9 +45,8 @@ def solve_separable(
 ) -> tuple[bool, int, Window]:
     """Whether a feasible motion was found, the iterations used, and the window with that motion."""
     problem = transcribe(window, limits, fine)
-    layout, joints = problem.layout, limits.shape[1]
+    layout, groups = problem.layout, iterate.new_groups(problem)
     shared, progress = initialise(problem, iterations)
-    groups = [new_group(problem, low, min(low + WIDTH, joints)) for low in range(0, joints, WIDTH)]
     # Most arms have one group. Taking it from the list once spares counting references to all its arrays.
     first, others = groups[0], groups[1:]
     while True:
@@ -61,22 +54,19 @@ def solve_separable(
         worst = max(0.0, condense(layout, first, shared, progress, schur))
         for group in others:
             worst = max(worst, condense(layout, group, shared, progress, schur))
-        progress = solve_shared_step(layout, shared, progress, schur, worst)
-        if progress.done:
+        improved, done = solve_shared_step(layout, shared, progress, schur, worst)
+        if done:
             break
-        inverse_step = max(0.0, back_substitute(layout, first, shared, progress))
+        inverse_step = max(0.0, back_substitute(layout, first, shared, progress, improved))
         for group in others:
-            inverse_step = max(inverse_step, back_substitute(layout, group, shared, progress))
+            inverse_step = max(inverse_step, back_substitute(layout, group, shared, progress, improved))
         progress = take_step(layout, shared, progress, inverse_step)
 
-    found = blank_solution(window, layout, shared.best_times)
-    for number, group in enumerate(groups):
-        keep_if_best(group, progress)
-        low = number * WIDTH
-        extract_states(
-            window, problem, group.best, low, min(low + WIDTH, joints), found.durations, found.states
-        )
-    return progress.best < np.inf, progress.iteration + 1, found
+    found = iterate.blank_solution(window, layout, shared.best_times)
+    for group in groups:
+        keep_if_best(group, improved)
+        iterate.extract_states(window, problem, group, found)
+    return shared.best_times[0] < np.inf, progress.iteration + 1, found
 
 
 @kernel
@@ -88,6 +78,7 @@ def initialise(problem: Transcription, iterations: int) -> tuple[SharedVariables
     shared = SharedVariables(np.zeros(size), np.zeros(size), own[0], own[1], own[2], own[3], own[4])
     copy_into(shared.times, problem.times)
     for s in range(segments):
+        shared.best_times[s] = np.inf
         time_index = layout.first_shared[s]
         shared.values[time_index] = math.log(problem.times[s])
         if problem.corners[s] + problem.corners[s + 1] > 0:
@@ -95,17 +86,8 @@ def initialise(problem: Transcription, iterations: int) -> tuple[SharedVariables
         for k in range(layout.first_shared[s + 1] - time_index - 1):
             shared.values[time_index + 1 + k] = _along_line(problem, s, k)
     barrier = FIRST_BARRIER * total(shared.times) / len(layout.fractions)
-    return shared, Progress(
-        iteration=0,
-        left=min(iterations, ITERATION_LIMIT),
-        barrier=barrier,
-        proximal_weight=1.0,
-        step_length=0.0,
-        converged=False,
-        best=np.inf,
-        improved=False,
-        done=False,
-    )
+    left = min(iterations, ITERATION_LIMIT)
+    return shared, Progress(0, left, barrier, proximal_weight=1.0, step_length=0.0, converged=False)
 
 
 @leaf
@@ -125,33 +107,22 @@ def _along_line(problem: Transcription, s: int, k: int) -> float:
 @leaf_kernel
 def solve_shared_step(
     layout: Layout, shared: SharedVariables, progress: Progress, schur: Floats2D, worst: float
-) -> Progress:
-    """Note whether the iterate is the best or the last. If not the last, solve `schur` for `shared.step`."""
-    duration, feasible = total(shared.times), worst <= FEASIBLE
-    improved = feasible and duration < progress.best and progress.iteration > 0  # a guess is no result
+) -> tuple[bool, bool]:
+    """Whether the iterate is the best so far, and the last. If not the last, solves for `shared.step`."""
+    duration, best, feasible = total(shared.times), total(shared.best_times), worst <= FEASIBLE
+    improved = feasible and duration < best and progress.iteration > 0  # a guess is no result
     if improved:
         copy_into(shared.best_times, shared.times)
-    done = (feasible and progress.converged) or progress.left <= 1 or not worst + duration < np.inf
-    if not done:
-        for s in range(len(shared.times)):
-            time_index = layout.first_shared[s]
-            duration_barrier = progress.barrier * shared.duration_barriers[s] / shared.times[s]
-            schur[time_index, time_index] += (
-                progress.proximal_weight * (shared.times[s] + duration_barrier) + shared.damping[s]
-            )
-            schur[-1, time_index] += shared.times[s] - duration_barrier
-        solve_dense_descent(schur, shared.step)
-    return Progress(
-        iteration=progress.iteration,
-        left=progress.left,
-        barrier=progress.barrier,
-        proximal_weight=progress.proximal_weight,
-        step_length=0.0,
-        converged=False,
-        best=duration if improved else progress.best,
-        improved=improved,
-        done=done,
-    )
+    if (feasible and progress.converged) or progress.left <= 1 or not worst + duration < np.inf:
+        return improved, True
+    for s in range(len(shared.times)):
+        time_index = layout.first_shared[s]
+        duration_barrier = progress.barrier * shared.duration_barriers[s] / shared.times[s]
+        proximal = progress.proximal_weight * (shared.times[s] + duration_barrier)
+        schur[time_index, time_index] += proximal + shared.damping[s]
+        schur[-1, time_index] += shared.times[s] - duration_barrier
+    solve_dense_descent(schur, shared.step)
+    return improved, False
 
 
 @leaf_kernel
@@ -185,14 +156,5 @@ def take_step(layout: Layout, shared: SharedVariables, progress: Progress, inver
         held = min(FIRST_BARRIER * piece, BARRIER_HOLD * longest**2 * piece, BARRIER_RISE * barrier)
         barrier = max(last, held, barrier * max(BARRIER_CUT, 1 - length))
         proximal_weight *= PROXIMAL_GROWTH if at_last and length > 0.5 else 1.0
-    return Progress(
-        iteration=progress.iteration + 1,
-        left=progress.left - 1,
-        barrier=barrier,
-        proximal_weight=proximal_weight,
-        step_length=length,
-        converged=at_last and longest < CONVERGED_STEP,
-        best=progress.best,
-        improved=False,
-        done=False,
-    )
+    converged = at_last and longest < CONVERGED_STEP
+    return Progress(progress.iteration + 1, progress.left - 1, barrier, proximal_weight, length, converged)

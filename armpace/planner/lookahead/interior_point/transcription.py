@@ -1,4 +1,4 @@
-"""From a window to the optimisation's variables and constraint rows, and from a solution back to pieces."""
+"""From a window to the optimisation's variables and constraint rows."""
 
 import math
 from typing import NamedTuple
@@ -8,10 +8,10 @@ import numpy as np
 from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY, LimitTable
 from armpace.core.cubic import advance
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
-from armpace.numerics.jit import copy_into, inner, kernel, leaf, leaf_kernel
+from armpace.numerics.jit import inner, kernel, leaf
 from armpace.numerics.simd import Lanes
 from armpace.planner.lookahead.interior_point.mesh import choose_mesh
-from armpace.planner.window import SOLVER_FLAGS, Window
+from armpace.planner.window import Window
 
 # One segment as a clamped cubic B-spline in its own time, which runs from 0 to 1.
 #
@@ -43,17 +43,6 @@ def _end_of(outer: float, following: float) -> SplineEnd:
 
 
 @leaf
-def _junction_of(arriving: SplineEnd, leaving: SplineEnd) -> Junction:
-    """The link between two segments that keeps position, velocity and acceleration continuous."""
-    third = arriving.third_by_acceleration / leaving.third_by_acceleration
-    return Junction(
-        arriving.second_by_velocity / leaving.second_by_velocity,
-        (arriving.third_by_velocity - third * leaving.third_by_velocity) / leaving.second_by_velocity,
-        third,
-    )
-
-
-@leaf
 def unfold(junction: Junction, first: Lanes, second: Lanes, third: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """A segment's last three control points, in order, from the next segment's first three."""
     rise = second - first
@@ -73,7 +62,7 @@ def fold(junction: Junction, third: Lanes, second: Lanes, last: Lanes) -> tuple[
 
 
 @leaf
-def _span(fractions: Floats, low: int, high: int) -> float:
+def span(fractions: Floats, low: int, high: int) -> float:
     """The summed length of pieces low to high - 1, of those that exist."""
     total = 0.0
     for piece in range(max(low, 0), min(high, len(fractions))):
@@ -88,7 +77,7 @@ def _write_stencils(fractions: Floats, stencils: Floats, at: int) -> None:
         stencils[0, at + k, 0] = 1.0
     for order in range(1, 4):
         for k in range(len(fractions) + 3 - order):
-            gain = (4 - order) / _span(fractions, k + order - 3, k + 1)
+            gain = (4 - order) / span(fractions, k + order - 3, k + 1)
             for m in range(order):
                 stencils[order, at + k, m] -= gain * stencils[order - 1, at + k, m]
                 stencils[order, at + k, m + 1] += gain * stencils[order - 1, at + k + 1, m]
@@ -153,8 +142,7 @@ def rows_of(layout: Layout, s: int, kind: int) -> tuple[int, int]:
 @leaf
 def has_rows(layout: Layout, s: int, kind: int) -> bool:
     """Whether segment s has any row of a kind."""
-    _, count = rows_of(layout, s, kind)
-    return count != 0
+    return rows_of(layout, s, kind)[1] != 0
 
 
 @leaf
@@ -162,9 +150,8 @@ def leaving(layout: Layout, times: Floats, s: int) -> SplineEnd:
     """The start of segment s. Past the last segment it is that one's mirror image."""
     if s == len(times):
         return _end_of(layout.fractions[-1] * times[-1], layout.fractions[-2] * times[-1])
-    return _end_of(
-        layout.fractions[layout.first[s]] * times[s], layout.fractions[layout.first[s] + 1] * times[s]
-    )
+    first = layout.first[s]
+    return _end_of(layout.fractions[first] * times[s], layout.fractions[first + 1] * times[s])
 
 
 @leaf
@@ -176,8 +163,11 @@ def arriving(layout: Layout, times: Floats, s: int) -> SplineEnd:
 
 @leaf
 def junction_after(layout: Layout, times: Floats, s: int) -> Junction:
-    """The link from segment s to the next."""
-    return _junction_of(arriving(layout, times, s), leaving(layout, times, s + 1))
+    """The link from segment s to the next, which keeps position, velocity and acceleration continuous."""
+    before, after = arriving(layout, times, s), leaving(layout, times, s + 1)
+    by_third = before.third_by_acceleration / after.third_by_acceleration
+    by_second = (before.third_by_velocity - by_third * after.third_by_velocity) / after.second_by_velocity
+    return Junction(before.second_by_velocity / after.second_by_velocity, by_second, by_third)
 
 
 # The problem, with the incumbent as its first guess.
@@ -212,9 +202,8 @@ def transcribe(window: Window, limits: LimitTable, fine: bool) -> Transcription:
     _read_junction(window, len(window.constraints), points[-1], junctions[-1])
     for s, move in enumerate(moves):
         _read_junction(window, move, points[s], junctions[s])
-        _fit_controls(
-            window, move, fractions[first[s] : first[s + 1]], times[s], controls[first[s] + 3 * s :]
-        )
+        own = fractions[first[s] : first[s + 1]]
+        _fit_controls(window, move, own, times[s], controls[first[s] + 3 * s :])
         # The cube inside the Euclidean bound keeps joints independent.
         tube = tubes[s] = window.constraints[move]["deviation"] / math.sqrt(joints)
         speeds[s] = window.constraints[move]["speed"]
@@ -225,9 +214,8 @@ def transcribe(window: Window, limits: LimitTable, fine: bool) -> Transcription:
             ends = window.points[move, joint], window.points[move + 1, joint]
             _, _, binding = room(ends, times[s], limits[:, joint], tube)
             wanted[s, RANGE] |= binding
-    return Transcription(
-        _lay_out(first, fractions, wanted), limits, points, junctions, controls, times, speeds, corners, tubes
-    )
+    layout = _lay_out(first, fractions, wanted)
+    return Transcription(layout, limits, points, junctions, controls, times, speeds, corners, tubes)
 
 
 @leaf
@@ -277,72 +265,3 @@ def _fit_controls(window: Window, s: int, fractions: Floats, duration: float, co
             offset = state[0, joint] - window.points[s, joint]
             q, v, a = advance(offset, state[1, joint], state[2, joint], state[3, joint], elapsed)
             controls[k, joint] = q + v * (after - before) / 3 - a * before * after / 6
-
-
-# The solution.
-
-
-class Splines(NamedTuple):
-    """Where a group of joints goes. Both arrays have a last axis of lanes as well."""
-
-    junctions: Floats3D  # (segments + 1, 3) position, velocity and acceleration at each waypoint
-    controls: Floats2D  # (pieces + 3 segments,)
-
-
-@kernel
-def blank_solution(window: Window, layout: Layout, times: Floats1D) -> Window:
-    """The window with its new durations, and states for `extract_states` to fill."""
-    flags, first = np.empty(len(window.flags), SOLVER_FLAGS), np.zeros(len(window.first), np.int64)
-    durations = np.zeros(len(layout.fractions))
-    copy_into(flags, window.flags)
-    s = 0
-    for segment in range(len(flags)):
-        flags[segment]["optimised"] = 1
-        s += window.first[segment + 1] > window.first[segment]
-        first[segment + 1] = layout.first[s]
-    for s in range(len(times)):
-        for piece in range(layout.first[s], layout.first[s + 1]):
-            durations[piece] = layout.fractions[piece] * times[s]
-    states = np.zeros((len(durations) + 1, 4, window.points.shape[1]))
-    return Window(window.points, window.constraints, flags, first, durations, states)
-
-
-@leaf_kernel
-def extract_states(
-    window: Window,
-    problem: Transcription,
-    best: Splines,
-    begin: int,
-    end: int,
-    durations: Floats1D,
-    states: Floats3D,
-) -> None:
-    """Fill in the states of joints `begin` to `end` - 1 from their group's best splines."""
-    first = problem.layout.first
-    for joint in range(begin, end):
-        lane = joint - begin
-        for s in range(len(first)):
-            for order in range(3):
-                states[first[s], order, joint] = best.junctions[s, order, lane]
-            states[first[s], 0, joint] += problem.points[s, joint]
-        for s in range(len(first) - 1):
-            own, controls = durations[first[s] : first[s + 1]], best.controls[first[s] + 3 * s :, lane]
-            _write_segment(own, controls, problem.points[s, joint], states[first[s] :, :, joint])
-        states[0, 0, joint] = window.states[0, 0, joint]  # to the last bit, which a sum may have lost
-        if problem.limits[JERK, joint] == np.inf:
-            states[-1, 2, joint] = window.states[-1, 2, joint]
-
-
-@leaf
-def _write_segment(durations: Floats, controls: Floats, origin: float, states: Floats) -> None:
-    """The states inside a segment, each from its own three control points so that no error builds up."""
-    for k in range(1, len(durations)):
-        before, after = durations[k - 1], durations[k]
-        entering = 3 * (controls[k + 1] - controls[k]) / _span(durations, k - 2, k + 1)
-        leaving = 3 * (controls[k + 2] - controls[k + 1]) / _span(durations, k - 1, k + 2)
-        a = 2 * (leaving - entering) / (before + after)
-        v = entering + a * before / 2
-        states[k, 0] = origin + (controls[k + 1] - v * (after - before) / 3 + a * before * after / 6)
-        states[k, 1], states[k, 2] = v, a
-    for k in range(len(durations)):
-        states[k, 3] = (states[k + 1, 2] - states[k, 2]) / durations[k]
