@@ -261,7 +261,7 @@ def _write_span(layout: Layout, times: Floats, s: int, n: int, stencil: Floats, 
         for m in range(SPAN):
             weights[m] = stencil[order, m] * rate if m < reach else 0.0
         if tail < reach:
-            kkt.fold_vector(transcription.junction_after(layout, times, s), weights, tail)
+            transcription.fold_vector(transcription.junction_after(layout, times, s), weights, tail)
         rate /= times[s]
     return int(tail + 3 if tail < reach else reach)
 

@@ -11,22 +11,9 @@ from armpace.numerics.arrays import Floats, Floats2D
 from armpace.numerics.factorisations import factor_lane_band, solve_lane_band
 from armpace.numerics.jit import copy_into, leaf, leaf_kernel
 from armpace.numerics.simd import LaneArray, Lanes, add_lanes, lanes, larger, max_lanes, smaller, spread
+from armpace.planner.lookahead.interior_point import transcription
 from armpace.planner.lookahead.interior_point.iterate import JointGroup, Progress, SharedVariables
-from armpace.planner.lookahead.interior_point.transcription import (
-    KINDS,
-    TUBE,
-    Junction,
-    Layout,
-    SplineEnd,
-    arriving,
-    fold,
-    has_rows,
-    junction_after,
-    leaving,
-    order_of,
-    rows_of,
-    unfold,
-)
+from armpace.planner.lookahead.interior_point.transcription import KINDS, TUBE, Layout, order_of, rows_of
 
 BY_ITSELF, BY_DURATION, GRADIENT = range(3)  # a shared variable's two second derivatives, and its first
 
@@ -123,13 +110,13 @@ def _place_ends(layout: Layout, group: JointGroup, times: Floats) -> None:
     state, distances = lanes(group.splines.junctions), lanes(group.distances)
     for s in range(len(times)):
         start, finish = layout.first[s] + 3 * s, layout.first[s + 1] + 3 * s + 2
-        _place_end(group, start, 1, leaving(layout, times, s), state[s], spread(0.0))
-        _place_end(group, finish, -1, arriving(layout, times, s), state[s + 1], distances[s])
+        _place_end(group, start, 1, transcription.leaving(layout, times, s), state[s], spread(0.0))
+        _place_end(group, finish, -1, transcription.arriving(layout, times, s), state[s + 1], distances[s])
 
 
 @leaf
 def _place_end(
-    group: JointGroup, at: int, inward: int, end: SplineEnd, state: LaneArray, origin: Lanes
+    group: JointGroup, at: int, inward: int, end: transcription.SplineEnd, state: LaneArray, origin: Lanes
 ) -> None:
     controls, slopes = lanes(group.splines.controls), lanes(group.by_log_duration)
     q = origin + state[0]
@@ -153,13 +140,13 @@ def _assemble(layout: Layout, group: JointGroup, shared: SharedVariables, progre
             clear(coupling[column])
             clear(lanes(system.direct)[column])
         for kind in range(KINDS):
-            if has_rows(layout, s, kind):
+            if transcription.has_rows(layout, s, kind):
                 worst = larger(worst, _add_rows(layout, group, s, kind, shared, progress, peak_speed))
-        junction, tail = junction_after(layout, shared.times, s), layout.first[s + 1]
-        _fold_band(junction, band, tail)
-        fold_vector(junction, gradient, tail)
+        junction, tail = transcription.junction_after(layout, shared.times, s), layout.first[s + 1]
+        transcription.fold_band(junction, band, tail)
+        transcription.fold_vector(junction, gradient, tail)
         for column in range(layout.first_shared[s], layout.first_shared[s + 1]):
-            fold_vector(junction, coupling[column], tail - layout.first[s])
+            transcription.fold_vector(junction, coupling[column], tail - layout.first[s])
     return float(max_lanes(0.0, worst))
 
 
@@ -245,24 +232,6 @@ def _add_shared(row: RowTerms, slope: Lanes, coupling: LaneArray, direct: LaneAr
         coupling[at + m] += row.weight * row.gain * slope * row.stencil[m]
 
 
-@leaf
-def fold_vector(junction: Junction, vector: LaneArray, at: int) -> None:
-    """`fold` three entries in place."""
-    vector[at], vector[at + 1], vector[at + 2] = fold(junction, vector[at], vector[at + 1], vector[at + 2])
-
-
-@leaf
-def _fold_band(junction: Junction, band: LaneArray, at: int) -> None:
-    for back in range(1, 4):
-        fold_vector(junction, band[at - back], back)
-    top = fold(junction, band[at, 0], band[at, 1], band[at, 2])
-    middle = fold(junction, band[at, 1], band[at + 1, 0], band[at + 1, 1])
-    bottom = fold(junction, band[at, 2], band[at + 1, 1], band[at + 2, 0])
-    band[at, 0], band[at, 1], band[at, 2] = fold(junction, top[0], middle[0], bottom[0])
-    _, band[at + 1, 0], band[at + 1, 1] = fold(junction, top[1], middle[1], bottom[1])
-    band[at + 2, 0] = fold(junction, top[2], middle[2], bottom[2])[2]
-
-
 # Condensing and back-substitution.
 
 
@@ -310,9 +279,9 @@ def step_rows(layout: Layout, group: JointGroup, shared: SharedVariables, barrie
     for s in range(len(shared.times)):
         tail = layout.first[s + 1]
         own = step[tail], step[tail + 1], step[tail + 2]  # the next segment's, which needs them back
-        step[tail], step[tail + 1], step[tail + 2] = unfold(junction_after(layout, shared.times, s), *own)
+        transcription.unfold_vector(transcription.junction_after(layout, shared.times, s), step, tail)
         for kind in range(KINDS):
-            if has_rows(layout, s, kind):
+            if transcription.has_rows(layout, s, kind):
                 inverse_step = larger(inverse_step, _find_row_steps(layout, group, s, kind, shared, barrier))
         step[tail], step[tail + 1], step[tail + 2] = own
     return float(max_lanes(0.0, inverse_step))
@@ -387,7 +356,7 @@ def _scatter(layout: Layout, s: int, column: LaneArray, amount: float, vector: L
 def _find_junction_steps(layout: Layout, group: JointGroup, times: Floats) -> None:
     step, change, free = lanes(group.system.step), lanes(group.junction_step), lanes(group.system.free)
     for s in range(len(change)):
-        k, end = layout.first[s], leaving(layout, times, s)
+        k, end = layout.first[s], transcription.leaving(layout, times, s)
         velocity = (step[k + 1] - step[k]) / end.second_by_velocity
         acceleration = (step[k + 2] - step[k] - velocity * end.third_by_velocity) / end.third_by_acceleration
         change[s, 0], change[s, 1], change[s, 2] = step[k], velocity, acceleration * free[k + 2]

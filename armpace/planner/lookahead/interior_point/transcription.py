@@ -9,7 +9,7 @@ from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY,
 from armpace.core.cubic import advance
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
 from armpace.numerics.jit import inner, kernel, leaf
-from armpace.numerics.simd import Lanes
+from armpace.numerics.simd import LaneArray, Lanes
 from armpace.planner.lookahead.interior_point.mesh import choose_mesh
 from armpace.planner.window import Window
 
@@ -43,22 +43,38 @@ def _end_of(outer: float, following: float) -> SplineEnd:
 
 
 @leaf
-def unfold(junction: Junction, first: Lanes, second: Lanes, third: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """A segment's last three control points, in order, from the next segment's first three."""
-    rise = second - first
-    return (
-        first + junction.third_by_second * rise + junction.third_by_third * (third - first),
-        first + junction.second_by_second * rise,
-        first,
-    )
+def unfold_vector(junction: Junction, vector: LaneArray, at: int) -> None:
+    """Turn the next segment's first three control points into this one's last three, in place."""
+    first, rise, third = vector[at], vector[at + 1] - vector[at], vector[at + 2]
+    vector[at] = first + junction.third_by_second * rise + junction.third_by_third * (third - first)
+    vector[at + 1], vector[at + 2] = first + junction.second_by_second * rise, first
 
 
 @leaf
-def fold(junction: Junction, third: Lanes, second: Lanes, last: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The transpose of `unfold`: weights on the last three control points, moved to the next three."""
+def _fold(junction: Junction, third: Lanes, second: Lanes, last: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The transpose of unfolding: weights on the last three control points, moved to the next three."""
     on_second = junction.third_by_second * third + junction.second_by_second * second
     on_third = junction.third_by_third * third
     return third + second + last - on_second - on_third, on_second, on_third
+
+
+@leaf
+def fold_vector(junction: Junction, vector: LaneArray, at: int) -> None:
+    """Fold three entries in place."""
+    vector[at], vector[at + 1], vector[at + 2] = _fold(junction, vector[at], vector[at + 1], vector[at + 2])
+
+
+@leaf
+def fold_band(junction: Junction, band: LaneArray, at: int) -> None:
+    """Fold three rows of a symmetric band in place, and their columns."""
+    for back in range(1, 4):
+        fold_vector(junction, band[at - back], back)
+    top = _fold(junction, band[at, 0], band[at, 1], band[at, 2])
+    middle = _fold(junction, band[at, 1], band[at + 1, 0], band[at + 1, 1])
+    bottom = _fold(junction, band[at, 2], band[at + 1, 1], band[at + 2, 0])
+    band[at, 0], band[at, 1], band[at, 2] = _fold(junction, top[0], middle[0], bottom[0])
+    _, band[at + 1, 0], band[at + 1, 1] = _fold(junction, top[1], middle[1], bottom[1])
+    band[at + 2, 0] = _fold(junction, top[2], middle[2], bottom[2])[2]
 
 
 @leaf
