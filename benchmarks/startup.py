@@ -20,6 +20,7 @@ def rows() -> Iterator[list[str]]:
         ("`armpace plan` on the example, first time", planning, 1),
         ("The same, warm", planning, 7),
         ("First time that torque binds, after that", [*planning, "--acceleration", "50", "--jerk", "500"], 1),
+        ("`armpace compile` for all the rest, after that", ["compile"], 1),
         ("`armpace --help`", ["--help"], 7),
     ]
     with tempfile.TemporaryDirectory() as cache:

@@ -8,7 +8,7 @@ from armpace import load_robot
 from armpace.cli.demo import WAYPOINTS
 from armpace.cli.main import app
 from armpace.cluster.pool import ActorPool
-from tests.supervisor.rig import Rig, SlowTeam
+from tests.supervisor.rig import Rig, SlowPool
 
 
 @pytest.mark.ray
@@ -34,7 +34,7 @@ def test_the_demo_optimises_on_actors_reaches_every_waypoint_and_writes_its_repo
 def test_on_a_virtual_clock_the_demo_uses_actors_in_motion_and_nears_the_best_known_time():
     robot = load_robot("puma560")
     start, *rows = np.radians(np.loadtxt(WAYPOINTS, delimiter=",", skiprows=2))
-    result = Rig(robot, start, lookahead=4, team=SlowTeam).follow(rows)
+    result = Rig(robot, start, lookahead=4, pool=SlowPool).follow(rows)
     assert result.summary.phases_on_actors > 0
     assert result.record.waypoints_reached == 7
     assert result.record.motion_time <= 16.5  # the best known is 16.04 s

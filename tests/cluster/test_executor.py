@@ -7,7 +7,7 @@ from armpace.planner.lookahead.optimise import run_in_full
 from tests.cases import ARMS, winding
 from tests.cluster.timed_pool import PHASE, at_rest, under_way, with_pool
 from tests.planner.lookahead.windows import SPEC
-from tests.supervisor.rig import Rig, SlowTeam
+from tests.supervisor.rig import Rig, SlowPool
 
 
 @pytest.mark.parametrize(
@@ -65,5 +65,5 @@ def test_a_failed_pool_costs_neither_the_result_nor_the_deadline(fault):
 
 def test_a_pool_does_not_slow_an_arm_whose_waypoints_are_close():
     start, *rows = winding(9, 7, seed=3)
-    alone, helped = (Rig(ARMS["stiff"], start, team=pool).follow(rows).record for pool in (None, SlowTeam))
+    alone, helped = (Rig(ARMS["stiff"], start, pool=pool).follow(rows).record for pool in (None, SlowPool))
     assert helped.motion_time <= 1.002 * alone.motion_time

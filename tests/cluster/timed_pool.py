@@ -4,7 +4,7 @@ from armpace.cluster.executor import ClusterExecutor
 from armpace.core.clock import VirtualClock
 from armpace.planner.lookahead.optimise import NEWTON, run_in_full
 from tests.planner.lookahead.windows import SPEC, small_fallback
-from tests.supervisor.rig import SlowTeam, costing
+from tests.supervisor.rig import SlowPool, costing
 
 (PHASE,) = NEWTON.each_waypoint
 
@@ -17,7 +17,7 @@ def under_way():
     return run_in_full(small_fallback(5), SPEC, [PHASE]).part(1)
 
 
-class TimedPool(SlowTeam):
+class TimedPool(SlowPool):
     """Eight actors. A round takes `rounds[actors]` seconds, and a restart on each `restart_time`."""
 
     idle, restart_time = 8, 0.001

@@ -135,7 +135,7 @@ class Rig:
         max_deviation=None,
         search="newton",
         cost=lambda: 1e-4,
-        team=None,
+        pool=None,
         max_tool_speed=None,
         setpoints=False,
         **arm,
@@ -144,9 +144,9 @@ class Rig:
         self.spec = spec = MotionSpec.of(limits, max_deviation, max_tool_speed)
         self.limits, self.start = spec.limits, start
         method, solver = method_named(search), costing(self.clock, cost)
-        self.team = team and team(self.clock)
+        self.pool = pool and pool(self.clock)
         executor = (
-            ClusterExecutor(self.clock.now, self.team, solver) if team else Budget(self.clock.now, solver)
+            ClusterExecutor(self.clock.now, self.pool, solver) if pool else Budget(self.clock.now, solver)
         )
         measure_phases(executor, spec, method)
         self.arm = (SetpointArm if setpoints else VirtualArm)(start, self.clock, **arm)
@@ -186,7 +186,7 @@ class Rig:
         return [event for event in self.events if isinstance(event, Event) and event.kind == kind]
 
 
-class SlowTeam(LocalPool):
+class SlowPool(LocalPool):
     """Real per-joint workers, whose rounds take `round_time` seconds of a virtual clock and may fail."""
 
     def __init__(self, clock, round_time=0.006):

@@ -13,18 +13,18 @@ from armpace.supervisor.inputs.inbox import Inbox
 from armpace.supervisor.playing import validate_trajectory
 from tests.supervisor.commanding import ONE, RESUME, ROBOTS, THREE, follow, slow
 from tests.supervisor.judging import torque_use
-from tests.supervisor.rig import Rig, SlowTeam
+from tests.supervisor.rig import Rig, SlowPool
 
 
 def test_optimisation_that_is_cut_short_for_a_command_loses_no_waypoint():
-    rig, cut = Rig(ONE, [0.0], team=SlowTeam), []
+    rig, cut = Rig(ONE, [0.0], pool=SlowPool), []
 
     def preempted(*_):
         cut.append(rig.clock.now())
-        del rig.team.call, rig.team.scatter
+        del rig.pool.call, rig.pool.scatter
         raise Preempted
 
-    rig.team.call = rig.team.scatter = preempted
+    rig.pool.call = rig.pool.scatter = preempted
     record = rig.follow([[4.0], [8.0], [12.0], [16.0]], [0, 1, 2, 3]).record
     assert (len(cut), record.waypoints_reached) == (1, 4)
 

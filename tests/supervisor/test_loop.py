@@ -9,7 +9,7 @@ from armpace.io.waypoints import load_waypoints
 from tests.paths import PUMA_TABLE
 from tests.supervisor.commanding import ONE, SOFT, curve, slow
 from tests.supervisor.judging import MOVING, speeds_at_waypoints, stops
-from tests.supervisor.rig import Rig, SlowTeam
+from tests.supervisor.rig import Rig, SlowPool
 
 PUMA = armpace.load_robot("puma560")
 PAPER = [row.position for row in load_waypoints(PUMA_TABLE, PUMA.limits)]
@@ -25,15 +25,15 @@ def test_the_papers_case_is_close_to_the_best_known_and_never_more_than_four_ahe
 
 
 def test_a_worker_pool_with_time_to_spare_is_used_and_costs_no_motion_time():
-    record, summary, *_ = Rig(PUMA, PAPER[0], team=SlowTeam).follow(PAPER[1:])
+    record, summary, *_ = Rig(PUMA, PAPER[0], pool=SlowPool).follow(PAPER[1:])
     assert summary.phases_run > summary.phases_on_actors >= 5
     assert record.motion_time <= 1.01 * 16.04
 
 
 @pytest.mark.parametrize("fault", [{"dead": True}, {"round_time": 100.0}])
 def test_a_worker_pool_that_fails_in_motion_does_not_reach_the_arm(fault):
-    rig = Rig(PUMA, PAPER[0], team=SlowTeam)
-    rig.hear = lambda event: vars(rig.team).update(fault)
+    rig = Rig(PUMA, PAPER[0], pool=SlowPool)
+    rig.hear = lambda event: vars(rig.pool).update(fault)
     record, summary, *_ = rig.follow(PAPER[1:])
     assert summary.cluster_failures >= 1
     assert (record.waypoints_reached, record.deadline_misses, stops(record)) == (7, 0, 0)
@@ -44,7 +44,7 @@ def test_a_worker_pool_that_fails_in_motion_does_not_reach_the_arm(fault):
 def test_a_waypoint_that_comes_while_the_arm_brakes_lets_it_carry_on(before_rest):
     alone = Rig(ONE, [0.0]).follow([[5.0]])  # it brakes for the last 0.6 s
     arrival = alone.record.waypoint_times[0] - alone.taken[0] - before_rest
-    record = Rig(ONE, [0.0], team=SlowTeam).follow([[5.0], [10.0]], [0.0, arrival]).record
+    record = Rig(ONE, [0.0], pool=SlowPool).follow([[5.0], [10.0]], [0.0, arrival]).record
     assert speeds_at_waypoints(record)[0] > 0.1
     assert record.motion_time < 2 * alone.record.motion_time - 0.1
 
@@ -167,7 +167,7 @@ def test_whatever_comes_and_whatever_it_costs_the_arm_does_as_asked(seed):
         lookahead=lookahead,
         max_deviation=deviation,
         cost=lambda: usual * (30 if rng.random() < 0.1 else rng.uniform(0.5, 2)),
-        team=SlowTeam if rng.random() < 0.2 else None,
+        pool=SlowPool if rng.random() < 0.2 else None,
         baud=int(rng.choice([38_400, 115_200, 10**6])),
         capacity=int(rng.choice([64, 4096])),
         drift=rng.uniform(-2e-4, 2e-4),
