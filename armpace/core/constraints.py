@@ -55,9 +55,9 @@ SEGMENT_CONSTRAINTS = np.dtype(
 # `constraints[s]["speed"]` is a number.
 SegmentConstraints: TypeAlias = Annotated[NDArray[np.void], ArrayType(SEGMENT_CONSTRAINTS, 1)]
 
-_segment_fields = attrgetter(*SEGMENT_CONSTRAINTS.names or ())
+segment_values = attrgetter(*SEGMENT_CONSTRAINTS.names or ())  # of a target, as a tuple
 
 
 def constraints_of(*targets: Target) -> SegmentConstraints:
     """The constraints on the segments that lead to some targets."""
-    return np.array([*map(_segment_fields, targets)], SEGMENT_CONSTRAINTS)
+    return np.array([*map(segment_values, targets)], SEGMENT_CONSTRAINTS)

@@ -16,7 +16,7 @@ POSITION_TOLERANCE = 1e-11  # the same for positions, as a fraction of the joint
 
 POSITION = 0  # with VELOCITY, ACCELERATION and JERK, the order of the derivative at fault
 JUMP = 4  # added to that order where the fault is a discontinuity
-NO_FAULT = -1  # no fault
+NO_FAULT = -1
 
 
 class Violation(NamedTuple):

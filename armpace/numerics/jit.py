@@ -97,14 +97,9 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         hints = get_type_hints(self.py_func, include_extras=True)
         return tuple(_numba_type(hints[name], name) for name in inspect.signature(self.py_func).parameters)
 
-    @property
-    def ready(self) -> bool:
-        """Whether it can be called with no more compiling or loading."""
-        return self.signature in self.overloads
-
     def prepare(self) -> None:
-        """Load it from the cache, or else compile it."""
-        if not self.ready:
+        """Load it from the cache, or else compile it, unless that has been done."""
+        if self.signature not in self.overloads:
             self.compile(self.signature)
 
     def _compile_for_args(self, *arguments: object) -> Callable[..., Any]:

@@ -4,7 +4,7 @@ Where torque or tool speed forbid that move, it is slowed uniformly. A motion th
 brakes to rest first, or takes a run-up from rest.
 """
 
-from operator import attrgetter, is_
+from operator import is_
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from armpace.core.constraints import (
     SegmentConstraints,
     Target,
     constraints_of,
+    segment_values,
 )
 from armpace.core.limit_check import JUMP, NO_FAULT, POSITION, first_fault
 from armpace.dynamics import utilisation
@@ -39,15 +40,13 @@ _BACKWARDS = np.array([[1.0], [-1.0], [1.0]])  # what reversing time does to pos
 class _LatestConstraints:
     """`constraints_of` for successive targets. Most have the very same values, and packing takes 2 µs."""
 
-    _values_of = attrgetter(*SEGMENT_CONSTRAINTS.names or ())
-
     def __init__(self) -> None:
         plain = Target(np.zeros(0))
-        self._latest = self._values_of(plain), constraints_of(plain)
+        self._latest = segment_values(plain), constraints_of(plain)
 
     def of(self, target: Target) -> SegmentConstraints:
         """The result is shared, so it must not be changed."""
-        values, (known, constraints) = self._values_of(target), self._latest  # one read, for threads' sake
+        values, (known, constraints) = segment_values(target), self._latest  # one read, for threads' sake
         if not all(map(is_, values, known)):
             constraints = constraints_of(target)
             self._latest = values, constraints

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_joint_values
 from armpace.core.constraints import Target
+from armpace.core.piecewise import rest_state
 from armpace.errors import InputError, LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
@@ -140,7 +141,7 @@ class _ListHorizon(RecedingHorizon):
     def opening(self) -> list[Trajectory]:
         """The dwell on the start, if there is one."""
         start = self._targets[0]
-        return [Trajectory([start.dwell], Window.at_rest(start.position).states, [0])] if start.dwell else []
+        return [Trajectory([start.dwell], rest_state(start.position), [0])] if start.dwell else []
 
     def rests_on(self, row: int) -> bool:
         """Whether a window that ends with this row ends at rest."""
@@ -155,7 +156,7 @@ class _ListHorizon(RecedingHorizon):
         if row == self._arrival:
             return extend_moving(window, self._end, target, self._spec)
         if row == self._departure:
-            return extend_moving(window, Window.at_rest(target.position).states[0, :3], target, self._spec)
+            return extend_moving(window, rest_state(target.position)[0, :3], target, self._spec)
         return extend(window, target, self._spec)
 
     def optimise(self, window: Window, phases: Sequence[Phase], deadline: float | None = None) -> Window:

@@ -47,7 +47,9 @@ def quickest_stop(
     return None
 
 
-def stop_from(playback: Playback, reference: Reference, time: ArmTime, spec: MotionSpec) -> Playback | None:
+def stopping_playback(
+    playback: Playback, reference: Reference, time: ArmTime, spec: MotionSpec
+) -> Playback | None:
     """The quickest stop from a time of a playback on. It leaves the path, so plan time stands still in it."""
     state, here = playback.state_at(time)[:3], playback.plan_time_at(time)
     if (found := quickest_stop(state, reference.constraints_at(here), spec)) is None:

@@ -14,7 +14,7 @@ from armpace.errors import InputError, LinkError
 from armpace.planner.override.chunk import LEAST_BODY, SLOWEST, PlaybackChunk, next_chunk, streaming_schedule
 from armpace.planner.override.playback import LONG_AGO, NEVER, ArmTime, PlanTime, Playback, Reference
 from armpace.planner.override.ramp import NEARLY, RampBudget, find_ramp
-from armpace.planner.override.redirect import stop_from
+from armpace.planner.override.redirect import stopping_playback
 from armpace.planner.spec import MotionSpec
 from armpace.supervisor.commands import Play
 from armpace.supervisor.motion.committed import CommittedMotion
@@ -253,7 +253,7 @@ class TimeScaler:
             time = ArmTime(max(arrival, committed.stopping_until) + delay)
             if time >= committed.end:
                 return True
-            if (stop := stop_from(committed.playback, committed.reference, time, self.spec)) is None:
+            if (stop := stopping_playback(committed.playback, committed.reference, time, self.spec)) is None:
                 continue
             if stop.end >= committed.end or committed.play_on(PlaybackChunk(stop, stop.end), stop.end, 0.0):
                 return True
