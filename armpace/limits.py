@@ -4,14 +4,27 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_floats
-from armpace.core.constraints import ACCELERATION, JERK, LOWER, QUANTITIES, UPPER, VELOCITY
+from armpace.core.constraints import (
+    ACCELERATION,
+    ACCELERATION_MIN,
+    JERK,
+    LOWER,
+    QUANTITIES,
+    UPPER,
+    VELOCITY,
+    VELOCITY_MIN,
+)
 from armpace.errors import InputError, LimitError
 from armpace.numerics.arrays import Floats
+
+_MINIMA = ("velocity_min", "acceleration_min")
+_VALUES = ("velocity", "acceleration", "jerk", "position_min", "position_max", *_MINIMA, "torque")
 
 
 class Limits:
@@ -21,17 +34,19 @@ class Limits:
     there is one joint.
 
     Args:
-        velocity: Greatest speed in either direction.
-        acceleration: Greatest acceleration in either direction.
+        velocity: Greatest velocity. Without `velocity_min`, it is the greatest speed in either direction.
+        acceleration: Greatest acceleration, likewise.
         jerk: Greatest jerk. Where it is None or infinite, acceleration may jump.
         position_min: Least position, or None for no bound.
         position_max: Greatest position, or None for no bound.
+        velocity_min: Least velocity: negative, or zero for a joint that may only go forward.
+        acceleration_min: Least acceleration: negative.
         torque: Greatest torque in either direction, N·m (N for a prismatic joint), or None for no limit.
             It takes effect only on a robot whose masses are known.
         names: The joints' names, for files and messages. The default is j1, j2, ...
 
     Raises:
-        InputError: The lengths differ, a rate or torque limit is not above zero, or a range is empty.
+        InputError: The lengths differ, a limit has the wrong sign, or a range is empty.
     """
 
     __slots__ = ("_names", "_table", "_torque")
@@ -44,6 +59,8 @@ class Limits:
         position_min: ArrayLike | None = None,
         position_max: ArrayLike | None = None,
         *,
+        velocity_min: ArrayLike | None = None,
+        acceleration_min: ArrayLike | None = None,
         torque: ArrayLike | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
@@ -53,8 +70,14 @@ class Limits:
             acceleration=acceleration,
             jerk=np.inf if jerk is None else jerk,
             position_max=np.inf if position_max is None else position_max,
+            velocity_min=0.0 if velocity_min is None else velocity_min,
+            acceleration_min=0.0 if acceleration_min is None else acceleration_min,
             torque=np.inf if torque is None else torque,
         )
+        if velocity_min is None:
+            rows[VELOCITY_MIN] = -rows[VELOCITY]
+        if acceleration_min is None:
+            rows[ACCELERATION_MIN] = -rows[ACCELERATION]
         rows.flags.writeable = False
         self._table: Floats = rows[:-1]
         self._torque: Floats = rows[-1]
@@ -74,7 +97,7 @@ class Limits:
 
     @property
     def velocity(self) -> Floats:
-        """Greatest speed of each joint, rad/s."""
+        """Greatest velocity of each joint, rad/s."""
         return self._table[VELOCITY, :]
 
     @property
@@ -98,13 +121,23 @@ class Limits:
         return self._table[UPPER, :]
 
     @property
+    def velocity_min(self) -> Floats:
+        """Least velocity of each joint, rad/s: negative, or zero."""
+        return self._table[VELOCITY_MIN, :]
+
+    @property
+    def acceleration_min(self) -> Floats:
+        """Least acceleration of each joint, rad/s²: negative."""
+        return self._table[ACCELERATION_MIN, :]
+
+    @property
     def torque(self) -> Floats:
         """Greatest torque of each joint, N·m; infinite where there is no limit."""
         return self._torque
 
     @property
     def table(self) -> Floats:
-        """Shape (5, joints): least position, velocity, acceleration, jerk and greatest position."""
+        """All but torque, as kernels take it: see `core.constraints.LimitTable`."""
         return self._table
 
     def label(self, joint: int) -> str:
@@ -124,12 +157,11 @@ class Limits:
 
     def __reduce__(self) -> tuple[object, tuple[Floats, ...]]:
         # A copied array is writable, and kernels would have to convert it at each call.
-        build = functools.partial(Limits, torque=self._torque, names=self._names)
-        return build, (self.velocity, self.acceleration, self.jerk, self.position_min, self.position_max)
+        return functools.partial(Limits, **_arguments(self)), ()
 
     def __repr__(self) -> str:
-        fields = ("velocity", "acceleration", "jerk", "position_min", "position_max", "torque")
-        values = ", ".join(f"{field}={getattr(self, field).tolist()}" for field in fields)
+        shown = (name for name in _VALUES if not (name in _MINIMA and is_symmetric(self)))
+        values = ", ".join(f"{name}={getattr(self, name).tolist()}" for name in shown)
         return f"Limits({values}, names={list(self._names)})"
 
     def _validate(self, joint: int) -> None:
@@ -140,11 +172,33 @@ class Limits:
                 raise InputError(
                     f"the {QUANTITIES[order]} limit of {self.label(joint)} is {value:g}; it must be {needed}"
                 )
+        if not -np.inf < (value := self.velocity_min[joint]) <= 0:
+            raise InputError(
+                f"velocity_min of {self.label(joint)} is {value:g}; it must be finite, and negative or zero"
+            )
+        if not -np.inf < (value := self.acceleration_min[joint]) < 0:
+            reason = ", or the joint could never stop" if value == 0 else ""
+            given = f"acceleration_min of {self.label(joint)} is {value:g}"
+            raise InputError(f"{given}; it must be finite and negative{reason}")
         if not (torque := self._torque[joint]) > 0:
             raise InputError(f"the torque limit of {self.label(joint)} is {torque:g}; it must be above zero")
         low, high = self.position_min[joint], self.position_max[joint]
         if not (low <= high and low < np.inf and high > -np.inf):
             raise InputError(f"{self.label(joint)} has no range: position_min {low:g}, position_max {high:g}")
+
+
+def is_symmetric(limits: Limits) -> bool:
+    """Whether each least velocity and acceleration is minus the greatest."""
+    return bool((limits.table[VELOCITY_MIN:] == -limits.table[VELOCITY:JERK]).all())
+
+
+def changed(limits: Limits, **values: Any) -> Limits:
+    """The same limits but for some arguments. A new maximum leaves the minimum as it was."""
+    return Limits(**_arguments(limits) | values)
+
+
+def _arguments(limits: Limits) -> dict[str, Any]:
+    return {name: getattr(limits, name) for name in (*_VALUES, "names")}
 
 
 def numbered_names(joints: int) -> list[str]:

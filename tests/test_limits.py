@@ -10,7 +10,7 @@ from armpace import InputError, LimitError, Limits
 def test_single_values_serve_every_joint_and_absent_limits_are_infinite():
     limits = Limits([1, 2], 3, position_max=5)
     assert limits.names == ("j1", "j2")
-    assert limits.table.tolist() == [[-np.inf] * 2, [1, 2], [3, 3], [np.inf] * 2, [5, 5]]
+    assert limits.table.tolist() == [[-np.inf] * 2, [1, 2], [3, 3], [np.inf] * 2, [5, 5], [-1, -2], [-3, -3]]
 
 
 @pytest.mark.parametrize("duplicate", [lambda x: x, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
@@ -18,7 +18,7 @@ def test_limits_cannot_be_changed_afterwards(duplicate):
     velocity = np.ones(2)
     limits = duplicate(Limits(velocity, 2, 3, -4, 5, torque=6, names=["a", "b"]))
     velocity[0] = 9
-    assert limits.table[:, 0].tolist() == [-4, 1, 2, 3, 5]
+    assert limits.table[:, 0].tolist() == [-4, 1, 2, 3, 5, -1, -2]
     assert (limits.torque[0], limits.names) == (6, ("a", "b"))
     with pytest.raises(ValueError, match="read-only"):
         limits.velocity[0] = 9

@@ -6,7 +6,6 @@ import numpy as np
 
 from armpace.cluster.pool import WorkerPool, stacked
 from armpace.numerics.arrays import Flags, Floats
-from armpace.planner.fallback.profiles import COLUMNS
 from armpace.planner.lookahead.classic.joint import JointOptimiser, Resolution, WaypointStates
 from armpace.planner.lookahead.classic.legs import ROWS
 from armpace.planner.lookahead.classic.solver import Joints, solve_classic
@@ -16,6 +15,7 @@ from armpace.planner.lookahead.interior_point.kkt import back_substitute, conden
 from armpace.planner.lookahead.interior_point.solver import initialise, solve_shared_step, take_step
 from armpace.planner.lookahead.interior_point.transcription import Transcription, transcribe
 from armpace.planner.lookahead.optimise import Phase, Solution, solve, solve_with_lazy_tubes
+from armpace.planner.otg.profile import COLUMNS
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 

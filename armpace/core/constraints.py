@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from armpace.numerics.arrays import ArrayType, Floats1D, Floats2D, ReadOnly
 
-# `Limits.table`, shape (5, joints). Its middle rows equal the order of the derivative that they bound.
+# `Limits.table`, shape (7, joints). The rows of the maxima equal the order of the derivative that they bound.
+# The minima are negative, but for the velocity of a joint that may only go forward, which is zero.
 LimitTable: TypeAlias = ReadOnly[Floats2D]
-LOWER, VELOCITY, ACCELERATION, JERK, UPPER = range(5)
+LOWER, VELOCITY, ACCELERATION, JERK, UPPER, VELOCITY_MIN, ACCELERATION_MIN = range(7)
 QUANTITIES = ("position", "velocity", "acceleration", "jerk")
 
 # The ten inertial parameters of the last link together with its heaviest payload, and then the ten with its

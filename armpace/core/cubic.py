@@ -6,18 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from armpace.core import piecewise
-from armpace.numerics.arrays import Floats1D, Floats2D, Floats3D
+from armpace.numerics.arrays import Floats1D, Floats3D
 from armpace.numerics.jit import kernel, leaf
 
 advance = leaf(piecewise.advance)
 
 
 @leaf
+def velocity_range(v: float, a: float, j: float, duration: float) -> tuple[float, float]:
+    """The least and greatest velocity anywhere in the piece."""
+    end, turn = v + duration * (a + duration * j / 2), -a / j
+    there = v + a * turn / 2 if 0 < turn < duration else v
+    return min(v, end, there), max(v, end, there)
+
+
+@leaf
 def peak_speed(v: float, a: float, j: float, duration: float) -> float:
     """The greatest speed anywhere in the piece."""
-    peak = max(abs(v), abs(v + duration * (a + duration * j / 2)))
-    turn = -a / j
-    return max(peak, abs(v + a * turn / 2)) if 0 < turn < duration else peak
+    low, high = velocity_range(v, a, j, duration)
+    return max(-low, high)
 
 
 @leaf
@@ -37,26 +44,28 @@ def position_range(q: float, v: float, a: float, j: float, duration: float) -> t
 
 
 class Extrema(NamedTuple):
-    """Of each joint over each piece, shape (pieces, joints). The last three are magnitudes."""
+    """Of position, velocity, acceleration and jerk, shape (4, pieces, joints)."""
 
-    lowest: Floats2D
-    highest: Floats2D
-    velocity: Floats2D
-    acceleration: Floats2D
-    jerk: Floats2D
+    lowest: Floats3D
+    highest: Floats3D
 
 
 @kernel
 def extrema(durations: Floats1D, states: Floats3D) -> Extrema:
     """The extremes of the pieces that begin in some states."""
-    shape = (len(durations), states.shape[2])
-    found = Extrema(np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape))
+    shape = (4, len(durations), states.shape[2])
+    found = Extrema(np.empty(shape), np.empty(shape))
     for piece, duration in enumerate(durations):
         for joint in range(states.shape[2]):
             state = states[piece, :, joint]
             q, v, a, j = state[0], state[1], state[2], state[3]
-            found.lowest[piece, joint], found.highest[piece, joint] = position_range(q, v, a, j, duration)
-            found.velocity[piece, joint] = peak_speed(v, a, j, duration)
-            found.acceleration[piece, joint] = max(abs(a), abs(a + duration * j))
-            found.jerk[piece, joint] = abs(j)
+            accelerations = min(a, a + duration * j), max(a, a + duration * j)
+            ranges = (
+                position_range(q, v, a, j, duration),
+                velocity_range(v, a, j, duration),
+                accelerations,
+                (j, j),
+            )
+            for order, (low, high) in enumerate(ranges):
+                found.lowest[order, piece, joint], found.highest[order, piece, joint] = low, high
     return found

@@ -5,13 +5,26 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, LOWER, QUANTITIES, UPPER, VELOCITY, LimitTable
-from armpace.core.cubic import advance, peak_speed, position_range
+from armpace.core.bounds import rate_bounds
+from armpace.core.constraints import (
+    ACCELERATION,
+    ACCELERATION_MIN,
+    JERK,
+    LOWER,
+    QUANTITIES,
+    UPPER,
+    VELOCITY,
+    VELOCITY_MIN,
+    LimitTable,
+)
+from armpace.core.cubic import advance, position_range, velocity_range
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats, Floats1D, Floats3D
 from armpace.numerics.jit import leaf, leaf_kernel
 
-RATE_TOLERANCE = 1e-9  # fraction of a velocity, acceleration or jerk limit that is put down to rounding
+# The fraction of a velocity, acceleration or jerk limit that is put down to rounding. Where the two sides
+# differ it is of the wider, since that sets the size of the numbers, and the other may be zero.
+RATE_TOLERANCE = 1e-9
 POSITION_TOLERANCE = 1e-11  # the same for positions, as a fraction of the joint's largest
 
 POSITION = 0  # with VELOCITY, ACCELERATION and JERK, the order of the derivative at fault
@@ -26,7 +39,7 @@ class Violation(NamedTuple):
     quantity: str  # "position", "velocity", "acceleration" or "jerk"
     jump: bool  # whether the quantity jumps by `value`, rather than passes `bound`
     time: float  # s, start of the piece at fault
-    value: float
+    value: float  # this and the bound are sizes, for a rate whose limit is the same both ways
     bound: float
 
 
@@ -48,8 +61,10 @@ def find_violation(motion: _Motion, limits: LimitTable) -> Violation | None:
     if fault == NO_FAULT:
         return None
     order, jump = fault % JUMP, fault >= JUMP
-    row = UPPER if fault == POSITION and value > limits[UPPER, joint] else order
-    bound = 0.0 if jump else float(limits[row, joint])
+    least, greatest = (float(side[order, joint]) for side in rate_bounds(limits))
+    if order != POSITION and least == -greatest and not jump:
+        value = abs(value)
+    bound = 0.0 if jump else greatest if value > greatest else least
     return Violation(joint, QUANTITIES[order], jump, float(motion.durations[:piece].sum()), value, bound)
 
 
@@ -84,6 +99,13 @@ def position_slack(states: Floats, joint: int) -> float:
 
 
 @leaf
+def rate_slack(limits: Floats, order: int, joint: int) -> float:
+    """The error in a joint's velocity or acceleration that is put down to rounding."""
+    least = limits[VELOCITY_MIN if order == VELOCITY else ACCELERATION_MIN, joint]
+    return float(RATE_TOLERANCE * max(limits[order, joint], -least))
+
+
+@leaf
 def _limit_fault(
     duration: float, state: Floats, limits: Floats, joint: int, slack: float
 ) -> tuple[int, float]:
@@ -91,10 +113,14 @@ def _limit_fault(
     q, v, a, j = state[0, joint], state[1, joint], state[2, joint], state[3, joint]
     if not (duration >= 0 and math.isfinite(duration + q + v + a + j)):
         return POSITION, np.nan
-    peaks = (peak_speed(v, a, j, duration), max(abs(a), abs(a + duration * j)), abs(j))
-    for order in (VELOCITY, ACCELERATION, JERK):
-        if not peaks[order - 1] <= limits[order, joint] * (1 + RATE_TOLERANCE):
-            return order, peaks[order - 1]
+    ranges = velocity_range(v, a, j, duration), (min(a, a + duration * j), max(a, a + duration * j))
+    for order in (VELOCITY, ACCELERATION):
+        (low, high), room = ranges[order - 1], rate_slack(limits, order, joint)
+        over, under = high - limits[order, joint], limits[order + VELOCITY_MIN - VELOCITY, joint] - low
+        if not (over <= room and under <= room):
+            return order, low if under > over else high
+    if not abs(j) <= limits[JERK, joint] * (1 + RATE_TOLERANCE):
+        return JERK, j
     low, high = position_range(q, v, a, j, duration)
     slack = max(slack, POSITION_TOLERANCE * max(-low, high))  # the largest may not be at a piece's start
     if not slack < np.inf:
@@ -114,9 +140,9 @@ def jump_fault(
     q, v, a = advance(state[0, joint], state[1, joint], state[2, joint], state[3, joint], duration)
     if not abs(following[0, joint] - q) <= slack + POSITION_TOLERANCE * abs(q):
         return JUMP + POSITION, following[0, joint] - q
-    if not abs(following[1, joint] - v) <= RATE_TOLERANCE * limits[VELOCITY, joint]:
+    if not abs(following[1, joint] - v) <= rate_slack(limits, VELOCITY, joint):
         return JUMP + VELOCITY, following[1, joint] - v
     smooth = limits[JERK, joint] < np.inf
-    if smooth and not abs(following[2, joint] - a) <= RATE_TOLERANCE * limits[ACCELERATION, joint]:
+    if smooth and not abs(following[2, joint] - a) <= rate_slack(limits, ACCELERATION, joint):
         return JUMP + ACCELERATION, following[2, joint] - a
     return NO_FAULT, 0.0

@@ -15,10 +15,25 @@ from enum import Enum, auto
 
 import numpy as np
 
-from armpace.core.constraints import JERK, VELOCITY, LimitTable, SegmentConstraints, Target, constraints_of
-from armpace.core.cubic import advance, peak_speed
+from armpace.core.constraints import (
+    JERK,
+    VELOCITY,
+    VELOCITY_MIN,
+    LimitTable,
+    SegmentConstraints,
+    Target,
+    constraints_of,
+)
+from armpace.core.cubic import advance, velocity_range
 from armpace.core.deviation import PRECISION, greatest_deviation
-from armpace.core.limit_check import NO_FAULT, POSITION_TOLERANCE, RATE_TOLERANCE, first_fault, position_slack
+from armpace.core.limit_check import (
+    NO_FAULT,
+    POSITION_TOLERANCE,
+    RATE_TOLERANCE,
+    first_fault,
+    position_slack,
+    rate_slack,
+)
 from armpace.dynamics import utilisation
 from armpace.errors import LimitError
 from armpace.kinematics.model import COULOMB, set_payload
@@ -148,12 +163,15 @@ def _same_state(new: Floats, old: Floats, limits: Floats) -> bool:
 def _within_speed_caps(window: Window, limits: Floats) -> bool:
     constraints, first, durations, states = window.constraints, window.first, window.durations, window.states
     for s in range(len(constraints)):
-        if constraints[s]["speed"] < 1:
+        speed = constraints[s]["speed"]
+        if speed < 1:
             for piece in range(first[s], first[s + 1]):
                 for joint in range(states.shape[2]):
                     v, a, j = states[piece, 1, joint], states[piece, 2, joint], states[piece, 3, joint]
-                    cap = constraints[s]["speed"] * limits[VELOCITY, joint]
-                    if not peak_speed(v, a, j, durations[piece]) <= cap * (1 + RATE_TOLERANCE):
+                    low, high = velocity_range(v, a, j, durations[piece])
+                    least, greatest = speed * limits[VELOCITY_MIN, joint], speed * limits[VELOCITY, joint]
+                    slack = speed * rate_slack(limits, VELOCITY, joint)
+                    if not (least - slack <= low and high <= greatest + slack):
                         return False
     return True
 

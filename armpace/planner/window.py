@@ -19,6 +19,7 @@ SOLVER_FLAGS = np.dtype(
     [
         ("optimised", np.int8),  # 0 while it is the fallback; the classic method counts its phases here
         ("dynamics_active", np.bool_),  # whether torque or tool speed has shaped it
+        ("least_time", np.bool_),  # whether its fallback is the fastest motion between its two end states
     ]
 )
 SolverFlags: TypeAlias = Annotated[NDArray[np.void], ArrayType(SOLVER_FLAGS, 1)]

@@ -35,7 +35,7 @@ def test_every_option_reaches_the_robot_and_the_command_keeps_its_own(tmp_path):
     path = urdf_path("skewed.urdf")
     file, robot, rate = run("--robot", path, "--joint-limits", tmp_path / "limits.yaml", *options.split())
     assert (file, rate) == ("points.csv", 5)
-    assert robot.limits.table.tolist() == [[-0.1, -0.1], [1, 2], [3, 3], [7, np.inf], [0.2, 0.2]]
+    assert robot.limits.table[:5].tolist() == [[-0.1, -0.1], [1, 2], [3, 3], [7, np.inf], [0.2, 0.2]]
     expected = load_robot(
         path,
         tip="slide",

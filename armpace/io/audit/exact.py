@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
-from armpace.core.cubic import Extrema, extrema
+from armpace.core.cubic import extrema
 from armpace.core.limit_check import NO_FAULT, find_violation, first_fault
 from armpace.dynamics.utilisation import peak_utilisation
 from armpace.errors import InputError
@@ -25,22 +25,22 @@ def audit_pieces(
     motion: Trajectory, payloads: Sequence[Body | None], robot: Robot, tool_speed: float
 ) -> Findings:
     """The peaks and the first breach of a motion that carries these payloads, one from each waypoint on."""
-    peaks = _peaks(motion.durations, motion.states)
+    lowest, highest, velocity, acceleration, jerk = _peaks(motion.durations, motion.states)
     utilisation, breach = np.zeros(motion.joints + 1), None
     if findings.has_dynamic_constraints(robot, tool_speed):
-        if not peaks.velocity.max() * motion.durations.max() < FURTHEST:
+        if not velocity.max() * motion.durations.max() < FURTHEST:
             raise InputError(f"a piece may move a joint by over {FURTHEST:g}, too far to follow its torque")
         utilisation, breach = _dynamic_utilisation(motion, payloads, robot, tool_speed)
-    rates = {VELOCITY: peaks.velocity, ACCELERATION: peaks.acceleration, JERK: peaks.jerk}
+    rates = {VELOCITY: velocity, ACCELERATION: acceleration, JERK: jerk}
     first = earliest([_first_breach(motion, robot), breach])
-    return Findings(peaks.lowest, peaks.highest, rates, utilisation[:-1], utilisation[-1], first)
+    return Findings(lowest, highest, rates, utilisation[:-1], utilisation[-1], first)
 
 
-def _peaks(durations: Floats, states: Floats) -> Extrema:
+def _peaks(durations: Floats, states: Floats) -> tuple[Floats, ...]:
     """Each joint's extremes over all the pieces, shape (joints,). A NaN from an overflow hides no other."""
     each = extrema(durations, states)
-    greatest = Extrema(*(np.fmax.reduce(values) for values in each))
-    return greatest._replace(lowest=np.fmin.reduce(each.lowest))
+    lowest, highest = np.fmin.reduce(each.lowest, axis=1), np.fmax.reduce(each.highest, axis=1)
+    return lowest[0], highest[0], *np.fmax(-lowest[1:], highest[1:])
 
 
 def _first_breach(motion: Trajectory, robot: Robot) -> Breach | None:

@@ -253,7 +253,7 @@ def warm_up(limits: Limits) -> None:
 def swept_range(motion: Trajectory) -> Floats:
     """The least and greatest position of each joint at any instant, shape (2, joints)."""
     found = extrema(motion.durations, motion.states)
-    return np.array([found.lowest.min(axis=0), found.highest.max(axis=0)])
+    return np.array([found.lowest[0].min(axis=0), found.highest[0].max(axis=0)])
 
 
 def _braking(state: Floats, table: Floats) -> Trajectory:

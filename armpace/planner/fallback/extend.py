@@ -131,7 +131,8 @@ def _append(window: Window, point: Floats, added: Window, longer: Window) -> Non
     copy_into(longer.constraints, window.constraints)
     longer.constraints[-1] = added.constraints[0]
     copy_into(longer.flags, window.flags)
-    longer.flags[-1]["optimised"], longer.flags[-1]["dynamics_active"] = 0, False
+    flags = longer.flags[-1]
+    flags["optimised"], flags["dynamics_active"], flags["least_time"] = 0, False, True
     copy_into(longer.first, window.first)
     longer.first[-1] = len(longer.durations)
     copy_into(longer.durations, window.durations)
@@ -241,6 +242,7 @@ def extend_moving(window: Window, end: Floats, target: Target, spec: MotionSpec)
     states = np.concatenate((braking_states[:-1], move.states[:-1], run_up_states))
     smooth = spec.limits.jerk < np.inf
     states[0, :2], states[0, 2, smooth] = window.states[-1, :2], window.states[-1, 2, smooth]
+    move.flags["least_time"] = False
     points, first = np.array((window.points[-1], end[0])), np.array((0, len(durations)))
     return Window.join((window, Window(points, move.constraints, move.flags, first, durations, states)))
 

@@ -5,67 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY, LimitTable
+from armpace.core.constraints import (
+    ACCELERATION,
+    ACCELERATION_MIN,
+    JERK,
+    LOWER,
+    UPPER,
+    VELOCITY,
+    VELOCITY_MIN,
+    LimitTable,
+)
 from armpace.core.cubic import advance, position_range
-from armpace.numerics.arrays import Floats, Floats2D, Floats3D, Ints
+from armpace.numerics.arrays import Floats, Floats2D
 from armpace.numerics.jit import inner, kernel, leaf
-
-# A profile is one joint's own pieces, before they are put on breakpoints common to all joints. It has one row
-# a piece: its duration, then its state at the start. Pieces may have no length. The last row has none, and
-# holds the final state.
-DURATION, Q, V, A, J = range(5)
-COLUMNS = 5
-
-SLIVER = 1e-12  # fraction of a piece below which what is left of it is rounding error
-
-
-@leaf
-def set_piece(profile: Floats, row: int, duration: float, q: float, v: float, a: float, j: float) -> None:
-    """Fill one row."""
-    piece = profile[row]
-    piece[DURATION], piece[Q], piece[V], piece[A], piece[J] = duration, q, v, a, j
-
-
-@kernel
-def merge(profiles: Floats3D) -> tuple[Floats, Floats]:
-    """Durations and states on common breakpoints, from profiles of shape (joints, rows, COLUMNS).
-
-    There is one more state than durations: the final one. A joint that finishes early waits in its own.
-    """
-    joints, rows = profiles.shape[:2]
-    durations, states = np.empty(joints * rows), np.empty((joints * rows + 1, 4, joints))
-    count = _write_merged(profiles, np.zeros(joints, np.int64), np.zeros(joints), durations, states)
-    return durations[:count], states[: count + 1]
-
-
-@leaf
-def _write_merged(profiles: Floats, row: Ints, elapsed: Floats, durations: Floats, states: Floats) -> int:
-    """Fill in the pieces, and count them. `row` and `elapsed` say where each joint is in its profile.
-
-    Its time runs from the start of its own piece, so that a short ramp keeps its full precision at the end of
-    a long move.
-    """
-    (joints, rows), count = profiles.shape[:2], 0
-    while True:
-        step = np.inf
-        for joint in range(joints):
-            lengths = profiles[joint, :, DURATION]
-            while row[joint] < rows - 1 and not elapsed[joint] < lengths[row[joint]] * (1 - SLIVER):
-                row[joint] += 1
-                elapsed[joint] = 0.0
-            piece = profiles[joint, row[joint]]
-            q, v, a = advance(piece[Q], piece[V], piece[A], piece[J], elapsed[joint])
-            for order, value in enumerate((q, v, a, piece[J])):
-                states[count, order, joint] = value
-            if row[joint] < rows - 1:
-                step = min(step, piece[DURATION] - elapsed[joint])
-        if step == np.inf:
-            return count
-        durations[count] = step
-        count += 1
-        for joint in range(joints):
-            elapsed[joint] += step
-
+from armpace.planner.otg.profile import COLUMNS, DURATION, A, J, Q, V, merge, set_piece
 
 # The fastest move from rest to rest: seven pieces a joint.
 
@@ -102,7 +55,12 @@ def fastest_shape(to_cruise: float, to_accelerate: float, to_jerk: float) -> SCu
 @leaf
 def _distance_over_limits(distance: float, limits: Floats, speed: float) -> tuple[float, float, float]:
     length = abs(distance)
-    return length / (speed * limits[VELOCITY]), length / limits[ACCELERATION], length / limits[JERK]
+    top = -limits[VELOCITY_MIN] if distance < 0 else limits[VELOCITY]
+    return (
+        length / (speed * top),
+        length / min(limits[ACCELERATION], -limits[ACCELERATION_MIN]),
+        length / limits[JERK],
+    )
 
 
 @leaf
@@ -110,7 +68,8 @@ def cruising_time(start: Floats, end: Floats, limits: Floats) -> float:
     """Seconds for the straight line at full speed."""
     longest = 0.0
     for joint in range(len(start)):
-        longest = max(longest, abs(end[joint] - start[joint]) / limits[VELOCITY, joint])
+        step = end[joint] - start[joint]
+        longest = max(longest, step / limits[VELOCITY_MIN if step < 0 else VELOCITY, joint])
     return longest
 
 
@@ -194,7 +153,7 @@ BISECTIONS = 60  # narrows a speed to the last bit
 @leaf
 def _change_velocity(rows: Floats, q: float, v: float, a: float, target: float, limits: Floats) -> float:
     """Write the three pieces that reach a steady velocity soonest, and return the position there."""
-    most, jerk = limits[ACCELERATION], limits[JERK]
+    most, jerk = min(limits[ACCELERATION], -limits[ACCELERATION_MIN]), limits[JERK]
     if jerk == np.inf:
         a = 0.0
     coasting = v + a * abs(a) / (2 * jerk)  # where the velocity settles if acceleration is shed at once
@@ -232,7 +191,7 @@ def _stop(profile: Floats, state: Floats, limits: Floats) -> None:
     # The quickest stop eases off as it nears rest. Braking on, into a rebound, turns back sooner:
     # find the gentlest rebound that clears the bound.
     upper = high > limits[UPPER]
-    gentle, hard = 0.0, -limits[VELOCITY] if upper else limits[VELOCITY]
+    gentle, hard = 0.0, limits[VELOCITY_MIN] if upper else limits[VELOCITY]
     for _ in range(BISECTIONS):
         middle = (gentle + hard) / 2
         low, high = _stop_by_way_of(profile, state, middle, limits)

@@ -149,12 +149,14 @@ def optimise(
 
 
 def is_optimal(window: Window, spec: MotionSpec) -> bool:
-    """Whether the window is at most one move from rest to rest, which the fallback makes fastest."""
+    """Whether the window is at most one move, which the fallback has made as fast as can be."""
     first = window.first
     if len(first) > 2 and 0 < first.item(-2) < first.item(-1):  # the usual case, settled quickly
         return False
-    moves = np.count_nonzero(first[1:] != first[:-1])
-    return moves == 0 or (moves == 1 and _rests(window, spec) and not window.dynamics_active)
+    moves = window.flags[first[1:] != first[:-1]]
+    if len(moves) != 1 or window.dynamics_active:
+        return len(moves) == 0
+    return bool(moves[0]["least_time"] and not moves[0]["optimised"]) or _rests(window, spec)
 
 
 def _rests(window: Window, spec: MotionSpec) -> bool:

@@ -42,7 +42,7 @@ def render(grid: Grid, profile: Floats, smooth: bool, limits: Limits) -> Pieces:
     if not ((edges > high - NEAR_LIMIT) | (edges < low + NEAR_LIMIT)).any():
         return pieces
     extremes = extrema(pieces.durations, pieces.states)
-    excess = np.maximum(extremes.highest - high, low - extremes.lowest)
+    excess = np.maximum(extremes.highest[0] - high, low - extremes.lowest[0])
     excess[excess <= POSITION_TOLERANCE / 2 * np.abs(edges).max(axis=0)] = 0.0
     if not excess.any():
         return pieces

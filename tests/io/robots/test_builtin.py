@@ -83,7 +83,7 @@ def test_the_ur5_has_its_urdfs_geometry_in_the_controllers_frame():
 def test_arms_taken_from_a_urdf_match_it(name):
     robot, original = arm(name), arm(f"{name}.urdf")
     reference = Reference(f"{name}.urdf", robot)
-    assert np.array_equal(robot.limits.table[[0, -1]], original.limits.table[[0, -1]])
+    assert np.array_equal(robot.limits.table[[0, 4]], original.limits.table[[0, 4]])
     rotors = np.diag([joint.rotor_inertia for joint in robot.chain.joints])
     for q in positions(robot, 20):
         assert_allclose(robot.pose(q).matrix, reference.matrix(q), atol=1e-9)

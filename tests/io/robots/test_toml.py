@@ -16,7 +16,7 @@ LINKS = DH + "[links]\nmass = [2, 1]\ncentre = [[-0.25, 0, 0], [0, 0, 0]]\n"
 def test_limits_alone_make_a_robot(tmp_path):
     robot = from_toml(tmp_path, LIMITS)
     assert (robot.name, robot.limits.names, robot.chain) == ("arm", ("j1", "j2"), None)
-    assert robot.limits.table.T.tolist() == [[-np.inf, speed, 3, np.inf, np.inf] for speed in (1, 2)]
+    assert robot.limits.table[:5].T.tolist() == [[-np.inf, speed, 3, np.inf, np.inf] for speed in (1, 2)]
 
 
 def test_standard_dh_links_are_described_at_their_far_ends(tmp_path):

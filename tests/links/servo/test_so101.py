@@ -187,7 +187,7 @@ def test_the_built_in_arm_uses_all_of_5_volts_and_no_more():
 
 def test_the_built_in_arm_can_hold_and_reach_every_corner_of_its_range():
     robot = load_robot("so101")
-    reference, ends = Reference("so101.urdf", robot), robot.limits.table[[0, -1]].T
+    reference, ends = Reference("so101.urdf", robot), robot.limits.table[[0, 4]].T
     corners = np.array(np.meshgrid(*ends)).reshape(5, -1).T
     poses = [*corners, *positions(robot, 500), [0, 1.4, -1.4, 0, 0]]
     assert max(np.abs(volts(reference, q, ZEROS, ZEROS)).max() for q in poses) < 3.5

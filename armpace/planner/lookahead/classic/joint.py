@@ -7,9 +7,9 @@ import numpy as np
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
 from armpace.numerics.arrays import Flags, Flags1D, Floats, Floats1D, Floats2D
 from armpace.numerics.jit import inner, kernel, leaf, leaf_kernel
-from armpace.planner.fallback.profiles import COLUMNS
 from armpace.planner.lookahead.classic import legs
 from armpace.planner.lookahead.classic.legs import JointPath, effort, fits, leg_of, pass_with, shortest_time
+from armpace.planner.otg.profile import COLUMNS
 
 # A joint shifts the free points on either side of each waypoint.
 #

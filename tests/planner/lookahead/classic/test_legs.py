@@ -6,7 +6,6 @@ from scipy.optimize import linprog
 
 from armpace import Limits
 from armpace.core.limit_check import NO_FAULT, first_fault
-from armpace.planner.fallback.profiles import DURATION, Q
 from armpace.planner.lookahead.classic.joint import (
     JointOptimiser,
     Resolution,
@@ -15,6 +14,7 @@ from armpace.planner.lookahead.classic.joint import (
     sweep,
 )
 from armpace.planner.lookahead.classic.legs import JointPath
+from armpace.planner.otg.profile import DURATION, Q
 from tests.planner.oracle import ruckig_time
 
 V, A = 1.0, 2.0

@@ -1,0 +1,1 @@
+"""Online trajectory generation: the least time from any state to any state."""
