@@ -12,6 +12,13 @@ def rate_bounds(table: Floats) -> tuple[Floats, Floats]:
     return least, np.vstack((table[UPPER], table[VELOCITY : JERK + 1]))
 
 
+def wider_limits(table: Floats) -> Floats:
+    """The greatest size of velocity, acceleration and jerk in either direction, shape (3, joints)."""
+    least, greatest = rate_bounds(table)
+    sizes: Floats = np.maximum(-least[1:], greatest[1:])
+    return sizes
+
+
 def limit_towards(table: Floats, order: int, directions: Floats) -> Floats:
     """The size of the velocity or acceleration limit on the side of each direction, shape (..., joints)."""
     least = table[VELOCITY_MIN if order == VELOCITY else ACCELERATION_MIN]

@@ -1,7 +1,7 @@
 """The check of joint limits: at the exact extremes of every piece, and continuity between pieces."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -30,6 +30,8 @@ POSITION_TOLERANCE = 1e-11  # the same for positions, as a fraction of the joint
 POSITION = 0  # with VELOCITY, ACCELERATION and JERK, the order of the derivative at fault
 JUMP = 4  # added to that order where the fault is a discontinuity
 NO_FAULT = -1
+
+_State: TypeAlias = tuple[float, float, float]  # one joint's position, velocity and acceleration
 
 
 class Violation(NamedTuple):
@@ -76,13 +78,20 @@ def first_fault(durations: Floats1D, states: Floats3D, limits: LimitTable) -> tu
     """
     first = (NO_FAULT, len(durations), 0, 0.0)
     for joint in range(states.shape[2]):
-        slack = position_slack(states, joint)
+        slack = position_slack(durations, states, joint)
         for piece in range(first[1]):
-            fault, value = _limit_fault(durations[piece], states[piece], limits, joint, slack)
+            state = states[piece, 0, joint], states[piece, 1, joint], states[piece, 2, joint]
+            duration, jerk = durations[piece], states[piece, JERK, joint]
+            fault, value = rate_fault(duration, state, jerk, limits, joint)
+            if fault == NO_FAULT:
+                fault, value = _position_fault(duration, state, jerk, limits, joint, slack)
             if fault == NO_FAULT and piece + 1 < len(states):
-                fault, value = jump_fault(
-                    durations[piece], states[piece], states[piece + 1], limits, joint, slack
+                following = (
+                    states[piece + 1, 0, joint],
+                    states[piece + 1, 1, joint],
+                    states[piece + 1, 2, joint],
                 )
+                fault, value = jump_fault(advance(*state, jerk, duration), following, limits, joint, slack)
             if fault != NO_FAULT:
                 first = (fault, piece, joint, value)
                 break
@@ -90,11 +99,18 @@ def first_fault(durations: Floats1D, states: Floats3D, limits: LimitTable) -> tu
 
 
 @leaf
-def position_slack(states: Floats, joint: int) -> float:
+def position_slack(durations: Floats, states: Floats, joint: int) -> float:
     """The error in a joint's position, rad, that is put down to rounding."""
     size = 0.0
     for piece in range(len(states)):
-        size = max(size, abs(states[piece, POSITION, joint]))
+        q, v, a, j = (
+            states[piece, 0, joint],
+            states[piece, 1, joint],
+            states[piece, 2, joint],
+            states[piece, 3, joint],
+        )
+        halfway = advance(q, v, a, j, durations[piece] / 2)[0] if piece < len(durations) else q
+        size = max(size, abs(q), abs(halfway))  # a piece may go far out and come back
     return POSITION_TOLERANCE * size
 
 
@@ -106,11 +122,9 @@ def rate_slack(limits: Floats, order: int, joint: int) -> float:
 
 
 @leaf
-def _limit_fault(
-    duration: float, state: Floats, limits: Floats, joint: int, slack: float
-) -> tuple[int, float]:
-    # Every test is written so that NaN fails it.
-    q, v, a, j = state[0, joint], state[1, joint], state[2, joint], state[3, joint]
+def rate_fault(duration: float, state: _State, j: float, limits: Floats, joint: int) -> tuple[int, float]:
+    """Whether a piece passes a limit on velocity, acceleration or jerk, and with what value."""
+    q, v, a = state  # every test is written so that NaN fails it
     if not (duration >= 0 and math.isfinite(duration + q + v + a + j)):
         return POSITION, np.nan
     ranges = velocity_range(v, a, j, duration), (min(a, a + duration * j), max(a, a + duration * j))
@@ -121,7 +135,14 @@ def _limit_fault(
             return order, low if under > over else high
     if not abs(j) <= limits[JERK, joint] * (1 + RATE_TOLERANCE):
         return JERK, j
-    low, high = position_range(q, v, a, j, duration)
+    return NO_FAULT, 0.0
+
+
+@leaf
+def _position_fault(
+    duration: float, state: _State, j: float, limits: Floats, joint: int, slack: float
+) -> tuple[int, float]:
+    low, high = position_range(*state, j, duration)
     slack = max(slack, POSITION_TOLERANCE * max(-low, high))  # the largest may not be at a piece's start
     if not slack < np.inf:
         return POSITION, np.nan
@@ -133,16 +154,13 @@ def _limit_fault(
 
 
 @leaf
-def jump_fault(
-    duration: float, state: Floats, following: Floats, limits: Floats, joint: int, slack: float
-) -> tuple[int, float]:
-    """Whether a piece fails to end in the following state, and by how much."""
-    q, v, a = advance(state[0, joint], state[1, joint], state[2, joint], state[3, joint], duration)
-    if not abs(following[0, joint] - q) <= slack + POSITION_TOLERANCE * abs(q):
-        return JUMP + POSITION, following[0, joint] - q
-    if not abs(following[1, joint] - v) <= rate_slack(limits, VELOCITY, joint):
-        return JUMP + VELOCITY, following[1, joint] - v
-    smooth = limits[JERK, joint] < np.inf
-    if smooth and not abs(following[2, joint] - a) <= rate_slack(limits, ACCELERATION, joint):
-        return JUMP + ACCELERATION, following[2, joint] - a
+def jump_fault(end: _State, following: _State, limits: Floats, joint: int, slack: float) -> tuple[int, float]:
+    """Whether a piece's end is not the following state, and by how much."""
+    q, v, a = following[0] - end[0], following[1] - end[1], following[2] - end[2]
+    if not abs(q) <= slack + POSITION_TOLERANCE * abs(end[0]):
+        return JUMP + POSITION, q
+    if not abs(v) <= rate_slack(limits, VELOCITY, joint):
+        return JUMP + VELOCITY, v
+    if limits[JERK, joint] < np.inf and not abs(a) <= rate_slack(limits, ACCELERATION, joint):
+        return JUMP + ACCELERATION, a
     return NO_FAULT, 0.0

@@ -48,6 +48,11 @@ def leaf_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
+def brief_kernel(function: Function) -> Function:
+    """Like `kernel`, for microseconds of work. It keeps the GIL, which another thread might hold for 5 ms."""
+    return kernel(function, nogil=False)
+
+
 def inner(function: Function) -> Function:
     """Compile a function that only other kernels call. Without a Python entry point it compiles faster."""
     return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
@@ -61,6 +66,11 @@ def leaf(function: Function) -> Function:
     return cast(
         Function, numba.extending.register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
     )
+
+
+def subroutine(function: Function) -> Function:
+    """Like `leaf`, but not inlined: for a long function that is called from many places."""
+    return cast(Function, numba.extending.register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 @leaf

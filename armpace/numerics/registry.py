@@ -10,7 +10,7 @@ from signal import SIG_DFL, SIGINT, signal
 from armpace.errors import ArmpaceError
 from armpace.numerics.jit import ROOT, Kernel, imported_by, source_of
 
-_DECLARATION = re.compile(r"^@(?:leaf_)?kernel\b", re.MULTILINE)
+_DECLARATION = re.compile(r"^@(?:leaf_|brief_)?kernel\b", re.MULTILINE)
 
 
 def kernel_modules() -> list[str]:

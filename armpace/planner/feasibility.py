@@ -15,6 +15,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from armpace.core.bounds import wider_limits
 from armpace.core.constraints import (
     JERK,
     VELOCITY,
@@ -181,7 +182,7 @@ def _on_path(window: Window) -> bool:
     """Whether each waypoint is passed within its tolerance, and each segment stays within its deviation."""
     points, constraints, first, states = window.points, window.constraints, window.first, window.states
     for joint in range(points.shape[1]):
-        slack = position_slack(states, joint)
+        slack = position_slack(window.durations, states, joint)
         for s in range(len(constraints)):
             miss = abs(states[first[s + 1], 0, joint] - points[s + 1, joint])
             if not miss <= constraints[s]["tolerance"] + slack:
@@ -291,8 +292,9 @@ def is_feasible_plan(
 
 def _rate_slack(limits: Limits) -> Floats:
     """The error that is put down to rounding in velocity, and in acceleration unless that may jump."""
-    acceleration = np.where(limits.jerk < np.inf, limits.acceleration, np.inf)
-    return RATE_TOLERANCE * np.array((limits.velocity, acceleration))
+    velocity, acceleration, jerk = wider_limits(limits.table)
+    slack: Floats = RATE_TOLERANCE * np.array((velocity, np.where(jerk < np.inf, acceleration, np.inf)))
+    return slack
 
 
 def _halts(window: Window, at: int, dwell: float, slack: Floats) -> bool:

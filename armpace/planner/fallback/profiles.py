@@ -18,7 +18,8 @@ from armpace.core.constraints import (
 from armpace.core.cubic import advance, position_range
 from armpace.numerics.arrays import Floats, Floats2D
 from armpace.numerics.jit import inner, kernel, leaf
-from armpace.planner.otg.profile import COLUMNS, DURATION, A, J, Q, V, merge, set_piece
+from armpace.planner.otg.merging import merge
+from armpace.planner.otg.profile import COLUMNS, DURATION, A, J, Q, V, set_piece
 
 # The fastest move from rest to rest: seven pieces a joint.
 

@@ -10,7 +10,8 @@ from armpace.core.cubic import advance, peak_speed, position_range
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.jit import inner, kernel, leaf
-from armpace.planner.otg.profile import COLUMNS, DURATION, A, J, Q, V, merge, set_piece
+from armpace.planner.otg.merging import merge
+from armpace.planner.otg.profile import COLUMNS, DURATION, A, J, Q, V, set_piece
 
 
 class JointPath(NamedTuple):

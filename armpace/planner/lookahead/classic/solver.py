@@ -8,7 +8,7 @@ from armpace.core.constraints import VELOCITY
 from armpace.limits import Limits
 from armpace.numerics.arrays import Flags, Floats, Ints
 from armpace.planner.lookahead.classic.joint import MEASURE, JointOptimiser, Resolution, WaypointStates
-from armpace.planner.otg.profile import merge
+from armpace.planner.otg.merging import merge
 from armpace.planner.window import Window
 
 FIRST_STEP = 10 / 60  # fraction of a move: the paper's 10°, on a move about as long as those of its example
