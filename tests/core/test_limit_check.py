@@ -50,6 +50,32 @@ def test_extremes_agree_with_dense_sampling_at_every_scale():
             assert violation.quantity == name.partition("_")[0]
 
 
+@pytest.mark.parametrize(
+    ("piece", "quantity", "low", "high"),
+    [
+        ((3, 0, 0, -2, 2), "velocity", -1, 3),  # t² - 2t
+        ((3, 0, 0, 2, -2), "velocity", -3, 1),
+        ((3, 0, 0, -2, 2), "acceleration", -2, 4),
+        ((3, 0, 0, 2, -2), "acceleration", -4, 2),
+    ],
+)
+def test_each_side_of_a_limit_is_checked_against_its_own_extreme(piece, quantity, low, high):
+    def found(least, greatest):
+        limits = Limits(**WIDE | {quantity: greatest, f"{quantity}_min": least})
+        return find_violation(motion(piece), limits.table)
+
+    assert found(low, high) is None
+    assert found(low + 1e-7, high) == Violation(0, quantity, False, 0, low, low + 1e-7)
+    assert found(low, high - 1e-7) == Violation(0, quantity, False, 0, high, high - 1e-7)
+
+
+def test_a_joint_that_may_only_go_forward_is_allowed_rounding_and_no_more():
+    table = Limits(2, 10, velocity_min=0).table
+    assert find_violation(motion((2, 0, 1 - 1e-12, -2, 2)), table) is None  # (t - 1)², but for rounding
+    found = find_violation(motion((2, 0, 1 - 1e-8, -2, 2)), table)
+    assert found == Violation(0, "velocity", False, 0, pytest.approx(-1e-8), 0)
+
+
 def test_ending_on_a_bound_to_rounding_is_sound():
     trajectory = motion((3, 0, 0.1, 0, 0))  # ends at 0.30000000000000004
     assert find_violation(trajectory, Limits(1, 1, position_max=0.3).table) is None
