@@ -15,7 +15,7 @@ from armpace.errors import InputError
 from armpace.kinematics.chain import MASSLESS, Body, Chain, with_mass
 from armpace.kinematics.model import pack, with_payload
 from armpace.kinematics.pose import Pose
-from armpace.limits import Limits
+from armpace.limits import Limits, changed
 from armpace.numerics.arrays import Floats
 
 # Kernels are imported where they are used, so that loading a robot does not wait for numba.
@@ -216,8 +216,7 @@ class Robot:
 
 def bare_robot(name: str, limits: Limits) -> Robot:
     """An arm of which only the limits are known. With no masses, those on torque have no effect."""
-    rates = limits.velocity, limits.acceleration, limits.jerk
-    return Robot(name, Limits(*rates, limits.position_min, limits.position_max, names=limits.names))
+    return Robot(name, changed(limits, torque=None))
 
 
 def after_pickup(robot: Robot, payload: float | Body) -> Robot:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from armpace import Body, InputError, Limits, Pose, Robot
+from armpace.robot import bare_robot
 from tests.kinematics.arms import arm, positions
 
 
@@ -56,3 +57,8 @@ def test_what_cannot_be_honoured_without_masses_is_refused():
         bare.with_payload(1)
     with pytest.raises(InputError, match="cannot keep to torque limits"):
         Robot("bare", Limits([1, 1], 1, torque=5))
+
+
+def test_a_robot_of_limits_alone_keeps_their_minima():
+    limits = bare_robot("arm", Limits(1, 2, velocity_min=0, acceleration_min=-3, torque=4)).limits
+    assert (limits.velocity_min[0], limits.acceleration_min[0], limits.torque[0]) == (0, -3, np.inf)

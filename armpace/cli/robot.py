@@ -34,13 +34,19 @@ def _limits(robot: "armpace.Robot") -> Iterator[str]:
         ("joint", limits.names),
         ("min rad", limits.position_min),
         ("max rad", limits.position_max),
-        ("velocity rad/s", limits.velocity),
-        ("acceleration rad/s²", limits.acceleration),
+        ("velocity rad/s", _spans(limits.velocity_min, limits.velocity)),
+        ("acceleration rad/s²", _spans(limits.acceleration_min, limits.acceleration)),
         ("jerk rad/s³", limits.jerk),
         ("torque N·m", limits.torque),
     )
     if names := [name for name, listed in zip(limits.names, prismatic, strict=True) if listed]:
         yield f"Prismatic, in m and N: {', '.join(names)}"
+
+
+def _spans(minima: Iterable[float], maxima: Iterable[float]) -> Iterator[str]:
+    """One figure for a limit that is the same both ways."""
+    for least, greatest in zip(minima, maxima, strict=True):
+        yield _cell(greatest) if least == -greatest else f"{_cell(least)} to {_cell(greatest)}"
 
 
 def _links(robot: "armpace.Robot", chain: "Chain") -> Iterator[str]:

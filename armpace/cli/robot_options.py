@@ -52,6 +52,8 @@ def _load(
     torque: Annotated[str | None, _limit("Torque limit, N·m, or inf")] = None,
     position_min: Annotated[str | None, _limit("Least position, rad")] = None,
     position_max: Annotated[str | None, _limit("Greatest position, rad")] = None,
+    velocity_min: Annotated[str | None, _limit("Least velocity, rad/s, negative or 0")] = None,
+    acceleration_min: Annotated[str | None, _limit("Least acceleration, rad/s², negative")] = None,
     joint_limits: Annotated[
         Path | None, option("FILE", "Take limits from MoveIt's joint_limits.yaml.")
     ] = None,
@@ -83,6 +85,8 @@ def _load(
         torque=one_or_more("--torque", torque),
         position_min=one_or_more("--position-min", position_min),
         position_max=one_or_more("--position-max", position_max),
+        velocity_min=one_or_more("--velocity-min", velocity_min),
+        acceleration_min=one_or_more("--acceleration-min", acceleration_min),
         joint_limits=joint_limits,
         tip=tip,
         locked=_unrepeated("--lock", map(_locked_joint, lock or [])),

@@ -39,3 +39,19 @@ def test_it_says_how_much_a_file_describes(tmp_path, description, expected):
     (tmp_path / "arm.toml").write_text(description)
     text = show(tmp_path / "arm.toml")
     assert all(words in text for words in expected)
+
+
+def test_a_limit_that_differs_by_direction_is_shown_with_both_sides():
+    flags = [
+        "--velocity",
+        2,
+        "--velocity-min",
+        "-2,0,-3,-2,-2,-2",
+        "--acceleration",
+        4,
+        "--acceleration-min",
+        -1,
+    ]
+    text = show("puma560", *flags)
+    assert "j1 -2.7925 2.7925 2 -1 to 4 " in text
+    assert "j2 -3.927 0.7854 0 to 2 -1 to 4 " in text

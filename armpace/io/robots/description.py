@@ -12,7 +12,8 @@ from armpace.io.units import WIDEST_RANGE
 from armpace.kinematics.chain import MASSLESS, Body, Chain
 from armpace.numerics.arrays import Floats
 
-# The value of each limit until a file or an argument gives one. NaN marks those that must be given.
+# The value of each limit until a file or an argument gives one. NaN marks those that must be given,
+# and the minima, which until then follow their maxima.
 UNSET_LIMITS = {
     "position_min": -np.inf,
     "position_max": np.inf,
@@ -20,12 +21,16 @@ UNSET_LIMITS = {
     "acceleration": np.nan,
     "jerk": np.inf,
     "torque": np.inf,
+    "velocity_min": np.nan,
+    "acceleration_min": np.nan,
 }
+MINIMUM_OF = {"velocity": "velocity_min", "acceleration": "acceleration_min"}
 # Beyond these, a revolute joint's limit is more likely in degrees. The quickest wrists reach about 20 rad/s.
 _PLAUSIBLE = {
     "position_min": (WIDEST_RANGE, "rad"),
     "position_max": (WIDEST_RANGE, "rad"),
     "velocity": (25.0, "rad/s"),
+    "velocity_min": (25.0, "rad/s"),
 }
 _MOST_DEGREES = 1e4  # a larger limit stands for none
 

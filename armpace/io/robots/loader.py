@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import require_known
 from armpace.errors import LOG, InputError, error_context
-from armpace.io.robots.description import Description, per_joint
+from armpace.io.robots.description import MINIMUM_OF, Description, per_joint
 from armpace.io.robots.packages import as_folders
 from armpace.io.robots.toml import read_toml
 from armpace.io.robots.urdf import UrdfOptions, read_urdf
@@ -20,6 +20,7 @@ from armpace.io.text import as_path
 from armpace.kinematics.chain import Body, Chain
 from armpace.kinematics.pose import Pose, as_shape
 from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
 BUILT_IN = Path(__file__).parent / "builtin"
@@ -34,6 +35,8 @@ def load_robot(
     torque: ArrayLike | None = None,
     position_min: ArrayLike | None = None,
     position_max: ArrayLike | None = None,
+    velocity_min: ArrayLike | None = None,
+    acceleration_min: ArrayLike | None = None,
     joint_limits: str | os.PathLike[str] | None = None,
     tip: str | None = None,
     locked: Mapping[str, float] | None = None,
@@ -51,6 +54,8 @@ def load_robot(
             A xacro file is a program, which reading runs.
         velocity, acceleration, jerk, torque, position_min, position_max: One value a joint, or one for all,
             in radians and SI units. Infinity removes a jerk, torque or position limit.
+        velocity_min, acceleration_min: Likewise, and negative; a velocity of zero allows only forward motion.
+            A minimum that is given nowhere is minus the maximum.
         joint_limits: Path of a MoveIt joint_limits.yaml.
         tip: The URDF link at which the arm ends. Joints that do not move it are locked.
         locked: Positions at which to lock URDF joints, by name.
@@ -70,8 +75,10 @@ def load_robot(
 
         apply_joint_limits(as_path(joint_limits, "joint_limits"), description)
     rates = {"velocity": velocity, "acceleration": acceleration, "jerk": jerk, "torque": torque}
+    ranges = {"position_min": position_min, "position_max": position_max}
+    minima = {"velocity_min": velocity_min, "acceleration_min": acceleration_min}
     with error_context(name_or_path):
-        _override(description, rates | {"position_min": position_min, "position_max": position_max})
+        _override(description, rates | ranges | minima)
         chain = _mounted(description.chain, tool, gravity)
         robot = Robot(description.name, _limits(description), chain, sources=tuple(description.sources))
         return robot.with_payload(description.payload if payload is None else payload, payload_min)
@@ -108,12 +115,27 @@ def _read(name_or_path: str | os.PathLike[str], options: UrdfOptions) -> Descrip
 
 
 def _override(description: Description, limits: Mapping[str, ArrayLike | None]) -> None:
-    given = {key: values for key, values in limits.items() if values is not None}
-    description.limits |= {key: per_joint(values, description.joints, key) for key, values in given.items()}
+    joints = description.joints
+    given = {key: per_joint(values, joints, key) for key, values in limits.items() if values is not None}
+    _mention_wider_minima(description, given)
+    description.limits |= given
     if finding := description.like_degrees(given):
         LOG.warning("%s, which looks like degrees; it is taken as given", finding)
     if given:
         description.sources.append(f"Given by the user, in place of any above: {', '.join(given)}")
+
+
+def _mention_wider_minima(description: Description, given: Mapping[str, Floats]) -> None:
+    """Whoever lowers a maximum to slow the arm down may not expect a file's minimum to stay as it is."""
+    before = description.limits
+    for key, minimum in MINIMUM_OF.items():
+        if key in given and minimum not in given:
+            wider = np.flatnonzero((given[key] < before[key]) & (given[key] < -before[minimum]))
+            if each := [f"{description.joints[joint]} ({before[minimum][joint]:g})" for joint in wider]:
+                LOG.warning(
+                    f"`{key}=` lowers only the maximum, so the robot's own minimum stays for "
+                    f"{', '.join(each)}; to lower both sides, give `{minimum}=` too"
+                )
 
 
 def _mounted(chain: Chain | None, tool: Pose | None, gravity: ArrayLike | None) -> Chain | None:
@@ -129,11 +151,14 @@ def _mounted(chain: Chain | None, tool: Pose | None, gravity: ArrayLike | None) 
 
 
 def _limits(description: Description) -> Limits:
-    for key, row in description.limits.items():
+    rows = dict(description.limits)
+    for key, minimum in MINIMUM_OF.items():
+        rows[minimum] = np.where(np.isnan(rows[minimum]), -rows[key], rows[minimum])
+    for key, row in rows.items():
         if missing := [name for name, value in zip(description.joints, row, strict=True) if np.isnan(value)]:
             raise InputError(
                 f"no {key} limit is given for {', '.join(missing)}. Give it with `{key}=`, "
                 "with MoveIt's file (`joint_limits=`), or under [limits] in a TOML robot file"
             )
-    torque = np.minimum(description.limits["torque"], description.saturation)
-    return Limits(**description.limits | {"torque": torque}, names=description.joints)
+    torque = np.minimum(rows["torque"], description.saturation)
+    return Limits(**rows | {"torque": torque}, names=description.joints)

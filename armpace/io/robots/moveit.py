@@ -13,7 +13,7 @@ from typing import Any
 
 from armpace.core.arguments import require_known, require_no_typo
 from armpace.errors import LOG, InputError, error_context
-from armpace.io.robots.description import Description
+from armpace.io.robots.description import MINIMUM_OF, Description
 from armpace.io.text import read_text
 from armpace.io.yaml_documents import Radians, parse_yaml
 
@@ -26,7 +26,8 @@ _VALUES = {
     "max_jerk": ("has_jerk_limits", "jerk"),
     "max_effort": ("has_effort_limits", "torque"),
 }
-# Limits here are the same both ways, so each of these can only lower its partner.
+# None of these is a minimum in the sense of `Limits`: MoveIt and ros2_control do not apply the first two, and
+# the third bounds braking in either direction. So each can only lower its partner, both ways.
 _REVERSE_VALUES = {
     "min_velocity": ("has_velocity_limits", "velocity"),
     "min_acceleration": ("has_acceleration_limits", "acceleration"),
@@ -132,14 +133,24 @@ def _apply_entry(entry: dict[Any, Any], joint: int, description: Description) ->
             value = _number(entry[key], key)
             outcome = _outcome(key, value, before, flag in entry)
             outcomes.append((outcome, key, f" ({before:g} to {value:g})" if outcome == _RAISED else ""))
-            limits[limit][joint] = before if outcome == _IGNORED else value
+            if outcome != _IGNORED:
+                limits[limit][joint] = value
+                _narrow_minimum(description, limit, joint, value)
     for key, (flag, limit) in _REVERSE_VALUES.items():
         if key in entry and entry.get(flag, True):
-            limits[limit][joint] = min(limits[limit][joint], abs(_number(entry[key], key)))
+            size = abs(_number(entry[key], key))
+            limits[limit][joint] = min(limits[limit][joint], size)
+            _narrow_minimum(description, limit, joint, size)
             outcomes.append((_APPLIED, key, ""))
     if entry.get("has_soft_limits", True):
         outcomes += [(_SOFT, key, "") for key in _SOFT_LIMITS if key in entry]
     return outcomes
+
+
+def _narrow_minimum(description: Description, limit: str, joint: int, size: float) -> None:
+    """MoveIt's limits hold both ways, so they narrow a minimum that an earlier source gave."""
+    if limit in MINIMUM_OF and (minima := description.limits[MINIMUM_OF[limit]])[joint] < -size:
+        minima[joint] = -size
 
 
 def _switched_off(entry: dict[Any, Any], flag: str, endless: bool) -> bool:

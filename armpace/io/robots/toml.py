@@ -21,7 +21,7 @@ from armpace.kinematics.pose import as_shape, frame, rpy_rotation
 from armpace.limits import numbered_names
 from armpace.numerics.arrays import Floats
 
-VERSION = 1
+VERSION = 2  # adds velocity_min and acceleration_min
 
 JOINT_TYPES = ("revolute", "continuous", "prismatic")
 

@@ -9,7 +9,7 @@ import numpy as np
 from armpace.core.arguments import require_known
 from armpace.errors import InputError
 from armpace.io.documents import require_version
-from armpace.io.robots.description import per_joint
+from armpace.io.robots.description import MINIMUM_OF, per_joint
 from armpace.io.text import as_ascii
 from armpace.io.units import ANGLES, SCALES, WIDEST_ANGLE
 from armpace.kinematics.pose import as_shape, frame, rpy_rotation
@@ -32,7 +32,15 @@ SHAPE_KEYS = {
 # The keys of each table; the file's top level has the empty name.
 KEYS = {
     "": ("version", "name", "sources", "angles", "joints", "gravity", "joint_limits"),
-    "limits": ("position_min", "position_max", "velocity", "acceleration", "jerk", "torque"),
+    "limits": (
+        "position_min",
+        "position_max",
+        "velocity",
+        "acceleration",
+        "jerk",
+        "torque",
+        *MINIMUM_OF.values(),
+    ),
     "urdf": ("file", "tip", "locked", "xacro_args", "packages"),
     "dh": ("convention", "type", "a", "alpha", "d", "theta"),
     "origins": ("type", "position", "rpy", "axis"),

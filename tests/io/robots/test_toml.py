@@ -50,6 +50,46 @@ def test_limits_that_look_like_degrees_are_refused_unless_the_unit_is_given(tmp_
         from_toml(tmp_path, quick)
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_minima_are_in_the_files_units(tmp_path, version):
+    text = DH.replace("version = 1", f'version = {version}\nangles = "deg"')
+    text = text.replace("[dh]", "velocity_min = [-90, 0]\nacceleration_min = -180\n[dh]")
+    limits = from_toml(tmp_path, text + 'type = ["revolute", "prismatic"]').limits
+    assert_allclose([limits.velocity_min, limits.acceleration_min], [[-np.pi / 2, 0], [-np.pi, -180]])
+
+
+def test_a_minimum_follows_its_maximum_unless_it_is_given(tmp_path, caplog):
+    limits = from_toml(tmp_path, LIMITS + "velocity_min = [-3, 0]", velocity=5, acceleration=[1, 7]).limits
+    assert (limits.velocity_min.tolist(), limits.acceleration_min.tolist()) == ([-3, 0], [-1, -7])
+    assert not caplog.messages
+
+
+def test_a_minimum_that_outlasts_a_lowered_maximum_is_mentioned(tmp_path, caplog):
+    text = LIMITS + "velocity_min = [-3, 0]"
+    assert (
+        from_toml(tmp_path, text, velocity=0.1, velocity_min=-0.2).limits.velocity_min.tolist() == [-0.2] * 2
+    )
+    assert not caplog.messages
+    from_toml(tmp_path, text, velocity=0.1)
+    assert "minimum stays for j1 (-3); to lower both sides, give `velocity_min=` too" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("entry", "velocity_min", "acceleration_min"),
+    [
+        ("has_velocity_limits: true, max_velocity: 2", -2, -5),
+        ("has_velocity_limits: true, max_velocity: 9", -3, -5),
+        ("has_velocity_limits: false, max_velocity: 0", -3, -5),
+        ("min_velocity: -0.5, max_deceleration: -4", -0.5, -4),
+    ],
+)
+def test_moveit_limits_only_narrow_a_given_minimum(tmp_path, entry, velocity_min, acceleration_min):
+    (path := tmp_path / "moveit.yaml").write_text(f"joint_limits: {{j1: {{{entry}}}, j2: {{{entry}}}}}")
+    text = LIMITS + "velocity_min = [-3, 0]\nacceleration_min = -5"
+    limits = from_toml(tmp_path, text, joint_limits=path).limits
+    assert (limits.velocity_min.tolist(), limits.acceleration_min[0]) == ([velocity_min, 0], acceleration_min)
+
+
 def test_no_torque_limit_exceeds_a_motors_saturation(tmp_path):
     assert_allclose(from_toml(tmp_path, PACS, torque=200).limits.torque, [200, 170.068, 15.7233], rtol=1e-5)
 
@@ -75,8 +115,8 @@ def test_a_urdf_and_moveit_limits_are_found_beside_the_file_and_amended(tmp_path
     ("text", "message"),
     [
         ("version = ", "not valid TOML"),
-        ("[limits]", "begin the file with `version = 1`"),
-        ("version = 2\nnovelty = 1", "version 2 and this armpace reads up to 1"),
+        ("[limits]", "begin the file with `version = 2`"),
+        ("version = 3\nnovelty = 1", "version 3 and this armpace reads up to 2"),
         ("version = 1\nlimits = 3", "limits must be a table"),
         ("version = 1\n[limits]\nvelocity = 1", "how many joints"),
         ("version = 1\n[limit]", "did you mean 'limits'?"),
@@ -88,6 +128,11 @@ def test_a_urdf_and_moveit_limits_are_found_beside_the_file_and_amended(tmp_path
         (LIMITS + "jerk = nan", "limits.jerk holds NaN"),
         (LIMITS + 'jerk = "high"', "limits.jerk must hold only numbers"),
         (LIMITS + "jerk = [1, -1]", "jerk limit of joint 2 is -1"),
+        (LIMITS + "velocity_min = [-1, 1]", "velocity_min of joint 2 is 1; it must be finite, and negative"),
+        (LIMITS + "velocity_min = [0, 0, 0]", "limits.velocity_min needs one value, or 2"),
+        (LIMITS + "velocity_min = [-1, nan]", "limits.velocity_min holds NaN"),
+        (LIMITS + "velocity_min = -180", "velocity_min limit of j1 is -180 rad/s, which looks like degrees"),
+        (LIMITS + "acceleration_min = 0", "or the joint could never stop"),
         (LIMITS + "torque = 5", "gives no masses"),
         (LIMITS + "[tool]", "tool needs the arm's geometry"),
         ('angles = "degrees"\n' + LIMITS, "did you mean 'deg'?"),
