@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
+from armpace.core.constraints import QUANTITIES, VELOCITY
 from armpace.core.cubic import extrema
 from armpace.core.limit_check import NO_FAULT, find_violation, first_fault
 from armpace.dynamics.utilisation import peak_utilisation
@@ -25,22 +25,21 @@ def audit_pieces(
     motion: Trajectory, payloads: Sequence[Body | None], robot: Robot, tool_speed: float
 ) -> Findings:
     """The peaks and the first breach of a motion that carries these payloads, one from each waypoint on."""
-    lowest, highest, velocity, acceleration, jerk = _peaks(motion.durations, motion.states)
+    lowest, highest = _peaks(motion.durations, motion.states)
     utilisation, breach = np.zeros(motion.joints + 1), None
     if findings.has_dynamic_constraints(robot, tool_speed):
-        if not velocity.max() * motion.durations.max() < FURTHEST:
+        speed = np.fmax(-lowest[VELOCITY], highest[VELOCITY]).max()
+        if not speed * motion.durations.max() < FURTHEST:
             raise InputError(f"a piece may move a joint by over {FURTHEST:g}, too far to follow its torque")
         utilisation, breach = _dynamic_utilisation(motion, payloads, robot, tool_speed)
-    rates = {VELOCITY: velocity, ACCELERATION: acceleration, JERK: jerk}
     first = earliest([_first_breach(motion, robot), breach])
-    return Findings(lowest, highest, rates, utilisation[:-1], utilisation[-1], first)
+    return Findings(lowest, highest, utilisation[:-1], utilisation[-1], first)
 
 
-def _peaks(durations: Floats, states: Floats) -> tuple[Floats, ...]:
-    """Each joint's extremes over all the pieces, shape (joints,). A NaN from an overflow hides no other."""
+def _peaks(durations: Floats, states: Floats) -> tuple[Floats, Floats]:
+    """The extremes over all the pieces, shape (4, joints). A NaN from an overflow hides no other."""
     each = extrema(durations, states)
-    lowest, highest = np.fmin.reduce(each.lowest, axis=1), np.fmax.reduce(each.highest, axis=1)
-    return lowest[0], highest[0], *np.fmax(-lowest[1:], highest[1:])
+    return np.fmin.reduce(each.lowest, axis=1), np.fmax.reduce(each.highest, axis=1)
 
 
 def _first_breach(motion: Trajectory, robot: Robot) -> Breach | None:
@@ -58,10 +57,13 @@ def _first_breach(motion: Trajectory, robot: Robot) -> Breach | None:
         passes = first_fault(np.array([middle]), state, table)[0] == NO_FAULT
         feasible, infeasible = (middle, infeasible) if passes else (feasible, middle)
     first = find_violation(Trajectory([infeasible], state, [0]), robot.limits.table) or found
-    position = "highest" if first.value > first.bound else "lowest"
-    peaks = _peaks(durations[piece : piece + 1], state)
-    value = getattr(peaks, position if first.quantity == "position" else first.quantity)[first.joint]
-    return limit_breach(robot, found.time + feasible, first.joint, first.quantity, value, first.bound)
+    order, joint = QUANTITIES.index(first.quantity), first.joint
+    low, high = (side[order, joint] for side in _peaks(durations[piece : piece + 1], state))
+    if findings.is_same_both_ways(robot.limits, order, joint):
+        value = np.fmax(-low, high)
+    else:
+        value = high if first.value > first.bound else low
+    return limit_breach(robot, found.time + feasible, joint, order, value, first.bound)
 
 
 def _dynamic_utilisation(

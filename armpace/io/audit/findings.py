@@ -6,14 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import QUANTITIES
+from armpace.core.bounds import rate_bounds
+from armpace.core.constraints import ACCELERATION, JERK, QUANTITIES, VELOCITY
+from armpace.core.limit_check import RATE_TOLERANCE
 from armpace.io.headings import listed_headings
+from armpace.io.rates import rate_utilisation
 from armpace.io.samples import Sampled
 from armpace.kinematics.chain import Body
+from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot, after_pickup
 
 NO_LIMIT = "-"
+RATES = (VELOCITY, ACCELERATION, JERK)
 
 
 class Breach(NamedTuple):
@@ -26,9 +31,8 @@ class Breach(NamedTuple):
 class Findings(NamedTuple):
     """A motion's peaks. Utilisation is a fraction of the limit, and 0 where there is none."""
 
-    lowest: Floats  # (joints,) position
+    lowest: Floats  # (4, joints) of position and its three derivatives
     highest: Floats
-    rates: dict[int, Floats]  # by order of derivative, each joint's greatest in either direction
     torque_utilisation: Floats  # (joints,)
     tool_speed_utilisation: float
     breach: Breach | None  # the first
@@ -59,9 +63,17 @@ def by_joint(utilisation: Floats, joints: int) -> Floats:
     return np.column_stack((torques.max(axis=1), utilisation[:, -1]))
 
 
-def limit_breach(robot: Robot, time: float, joint: int, quantity: str, value: float, bound: float) -> Breach:
+def is_same_both_ways(limits: Limits, order: int, joint: int) -> bool:
+    """Whether a joint's limit on a rate is. Such a limit and its peaks are shown as sizes, with no sign."""
+    least, greatest = rate_bounds(limits.table)
+    return order in RATES and bool(least[order, joint] == -greatest[order, joint])
+
+
+def limit_breach(robot: Robot, time: float, joint: int, order: int, value: float, bound: float) -> Breach:
     """A limit on position or a rate is passed. The two numbers get enough digits to differ."""
-    what = f"the {quantity} of {robot.limits.label(joint)}"
+    if is_same_both_ways(robot.limits, order, joint):
+        value, bound = abs(value), abs(bound)
+    what = f"the {QUANTITIES[order]} of {robot.limits.label(joint)}"
     digits = next((n for n in range(6, 17) if f"{value:.{n}g}" != f"{bound:.{n}g}"), 17)
     return Breach(time, f"{what} reaches {value:.{digits}g}, past its limit of {bound:.{digits}g}")
 
@@ -115,16 +127,28 @@ def describe_samples(motion: Sampled) -> Iterator[str]:
 
 
 def _row(findings: Findings, robot: Robot, joint: int) -> list[str]:
-    limits, low, high = robot.limits, findings.lowest[joint], findings.highest[joint]
+    limits, low, high = robot.limits, findings.lowest[0, joint], findings.highest[0, joint]
     least, greatest = limits.position_min[joint], limits.position_max[joint]
     position = f"{low:.4g} to {high:.4g}"
     if 0 < (half := (greatest - least) / 2) < np.inf:
         position += " " + _percent(max(high - least - half, least + half - low) / half)
-    bounded = ((peaks[joint], limits.table[order, joint]) for order, peaks in findings.rates.items())
-    rates = [f"{peak:.4g} {_percent(peak / most)}" if most < np.inf else NO_LIMIT for peak, most in bounded]
+    rates = [_rate_cell(findings, limits, order, joint) for order in RATES]
     limited = robot.torque_limited and np.isfinite(robot.torque_bounds(0.0)[1][joint])
     torque = _percent(findings.torque_utilisation[joint]) if limited else NO_LIMIT
     return [limits.names[joint], position, *rates, torque]
+
+
+def _rate_cell(findings: Findings, limits: Limits, order: int, joint: int) -> str:
+    """The peak, or the one in each direction if their limits differ, and the greater utilisation."""
+    if (greatest := limits.table[order, joint]) == np.inf:
+        return NO_LIMIT
+    peaks = np.array([findings.lowest[order].clip(max=0), findings.highest[order].clip(min=0)])
+    with np.errstate(over="ignore", invalid="ignore"):  # a damaged file's peaks may be infinite
+        used = _percent(np.abs(rate_utilisation(limits, order, peaks, RATE_TOLERANCE)[:, joint]).max())
+    if is_same_both_ways(limits, order, joint):
+        return f"{np.abs(peaks[:, joint]).max():.4g} {used}"
+    low, high = (0.0 if abs(peak) <= RATE_TOLERANCE * greatest else peak for peak in peaks[:, joint])
+    return f"{low:.4g} to {high:.4g} {used}"
 
 
 def _percent(utilisation: float) -> str:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, QUANTITIES, VELOCITY
-from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
+from armpace.core.bounds import rate_bounds
+from armpace.core.constraints import VELOCITY
+from armpace.core.limit_check import POSITION, POSITION_TOLERANCE, RATE_TOLERANCE
 from armpace.dynamics.utilisation import compute_utilisation, coulomb_utilisation, new_dynamics_workspace
 from armpace.errors import InputError
 from armpace.io.audit import findings
@@ -54,20 +55,18 @@ def audit_samples(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
 
 def _audit(motion: Sampled, robot: Robot, tool_speed: float) -> Findings:
     time, given = motion.time.values, _series_of(motion, robot.limits)
-    rates = {order: np.zeros(robot.limits.joints) for order in (VELOCITY, ACCELERATION, JERK)}
+    lowest, highest = np.zeros((2, 4, robot.limits.joints))
+    lowest[POSITION], highest[POSITION] = given[0].values.min(axis=0), given[0].values.max(axis=0)
     breaches = [_position_breach(time, given[0], robot)]
-    for order in rates:
-        quantity, bounds = QUANTITIES[order], robot.limits.table[order]
-        for times, sizes in _proven(time, given, order):
-            rates[order] = np.maximum(rates[order], sizes.max(axis=0))
-            for row, joint in np.argwhere(sizes > bounds * (1 + RATE_TOLERANCE))[:1].tolist():
-                value = _peak_of_run(sizes[row:, joint], bounds[joint])
-                breaches.append(limit_breach(robot, times[row], joint, quantity, value, bounds[joint]))
+    for order in findings.RATES:
+        for times, values in _proven(time, given, order):
+            lowest[order] = np.minimum(lowest[order], values.min(axis=0))
+            highest[order] = np.maximum(highest[order], values.max(axis=0))
+            breaches.append(_rate_breach(times, values, order, robot))
     utilisation, breach = np.zeros(robot.limits.joints + 1), None
     if findings.has_dynamic_constraints(robot, tool_speed):
         utilisation, breach = _dynamic_utilisation(time, given, motion.payloads, robot, tool_speed)
-    lowest, highest = given[0].values.min(axis=0), given[0].values.max(axis=0)
-    return Findings(lowest, highest, rates, utilisation[:-1], utilisation[-1], earliest([*breaches, breach]))
+    return Findings(lowest, highest, utilisation[:-1], utilisation[-1], earliest([*breaches, breach]))
 
 
 def _position_breach(time: Floats, series: _Series, robot: Robot) -> Breach | None:
@@ -80,16 +79,34 @@ def _position_breach(time: Floats, series: _Series, robot: Robot) -> Breach | No
         value, bound = position[:, joint].max(), limits.position_max[joint]
     else:
         value, bound = position[:, joint].min(), limits.position_min[joint]
-    return limit_breach(robot, time[row], joint, "position", value, bound)
+    return limit_breach(robot, time[row], joint, POSITION, value, bound)
+
+
+def _rate_breach(time: Floats, values: Floats, order: int, robot: Robot) -> Breach | None:
+    least, greatest = (side[order] for side in rate_bounds(robot.limits.table))
+    slack = RATE_TOLERANCE * _wider_limit(robot.limits, order)
+    outside = np.argwhere((values < least - slack) | (values > greatest + slack))
+    if not len(outside):
+        return None
+    row, joint = outside[0].tolist()
+    sign, bound = (1, greatest[joint]) if values[row, joint] > 0 else (-1, least[joint])
+    value = sign * _peak_of_run(sign * values[row:, joint], sign * bound)
+    return limit_breach(robot, time[row], joint, order, value, bound)
+
+
+def _wider_limit(limits: Limits, order: int) -> Floats:
+    least, greatest = rate_bounds(limits.table)
+    sizes: Floats = np.maximum(-least[order], greatest[order])
+    return sizes
 
 
 def _proven(time: Floats, given: dict[int, _Series], order: int) -> Iterator[tuple[Floats, Floats]]:
-    """Times, and sizes that a derivative has reached by then: from each column, at widening spacings."""
+    """Times, and how far from zero a derivative has been by then: from each column, at widening spacings."""
     for lower, samples in given.items():
         spacing, steps = 1, order - lower
         while 0 <= steps * spacing < len(time):
             values, error = _mean_derivative(time, samples, steps, spacing)
-            yield time[steps * spacing :], np.abs(values) - error
+            yield time[steps * spacing :], np.sign(values) * np.maximum(np.abs(values) - error, 0.0)
             if not steps or (error.max(axis=0) <= NEGLIGIBLE * np.abs(values).max(axis=0)).all():
                 break
             spacing *= 2
@@ -113,7 +130,7 @@ def _series_of(motion: Sampled, limits: Limits) -> dict[int, _Series]:
     late, series = _time_error(motion.time)[:, None], {}
     for order, (values, error) in motion.given.items():
         # If a joint changed faster than this, the limit is breached anyway. With no limit, none can be.
-        rate = np.where(limits.table[order + 1] < np.inf, limits.table[order + 1], 0.0)
+        rate = np.nan_to_num(_wider_limit(limits, order + 1), posinf=0.0)
         series[order] = _Series(values, error + POSITION_TOLERANCE * np.abs(values).max(axis=0), late * rate)
     return series
 

@@ -12,7 +12,7 @@ from armpace.io.logs.format import PART_END, PART_START, finite
 from armpace.io.logs.reader import Log, Round, part_number
 from armpace.io.report.arm import LoadedArm
 from armpace.io.report.phase_plane import MOST_POINTS, max_velocity_curves
-from armpace.io.report.traces import BLOCK, LIMITS, REACHED, Traces, instants, make_traces, measure
+from armpace.io.report.traces import BLOCK, LIMITS, REACHED, ROUNDING, Traces, instants, make_traces, measure
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
@@ -116,12 +116,14 @@ def _delay(run: Simulated) -> Floats:
 def _describe(arm: LoadedArm, traces: Traces) -> Content:
     robot, limits = arm.robot, arm.robot.limits
     bounds = ("position_min", "position_max", "velocity", "acceleration", "jerk", "torque")
+    minima = ("velocity_min", "acceleration_min")
     chain = robot.chain
     return {
         "robot": robot.name,
         "joints": limits.names,
         "prismatic": [bool(chain and chain.joints[joint].prismatic) for joint in range(limits.joints)],
-        "limits": {name: [finite(value) for value in getattr(limits, name)] for name in bounds},
+        "limits": {name: [finite(value) for value in getattr(limits, name)] for name in bounds + minima},
+        "rounding": ROUNDING,
         "max_tool_speed": finite(arm.max_tool_speed),
         "payloads": arm.payloads.masses(robot),
         "time": traces.time,

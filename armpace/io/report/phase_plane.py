@@ -7,7 +7,10 @@ trajectory has a phase plane, whichever planner made it.
 import numpy as np
 from numpy.typing import NDArray
 
+from armpace.core.constraints import VELOCITY
+from armpace.io.rates import goes_backwards, rate_utilisation
 from armpace.io.report.arm import LoadedArm
+from armpace.io.report.traces import ROUNDING
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Samples
 
@@ -47,7 +50,11 @@ class _Path:
             self._inertia = pushed - held
 
     def velocity_bound(self) -> Floats:
-        utilisation: Floats = (np.abs(self._tangent) / self._arm.robot.limits.velocity).max(axis=1)
+        limits, v = self._arm.robot.limits, self._tangent * self._speed[:, None]
+        utilisation: Floats = (
+            np.abs(rate_utilisation(limits, VELOCITY, v, ROUNDING)).max(axis=1) / self._speed
+        )
+        utilisation[goes_backwards(limits, VELOCITY, v, ROUNDING).any(axis=1)] = np.inf  # at any speed
         if self._arm.max_tool_speed < np.inf:
             of_tool = self._arm.tool_speed(self._q, self._tangent) / self._arm.max_tool_speed
             utilisation = np.maximum(utilisation, of_tool)
@@ -66,7 +73,7 @@ class _Path:
         """Whether some acceleration u along the path keeps every row, low ≤ slope · u + rest ≤ high."""
         robot = self._arm.robot
         v, a = self._tangent * speed[:, None], self._curvature * speed[:, None] ** 2
-        rows = [(self._tangent, a, -robot.limits.acceleration, robot.limits.acceleration)]
+        rows = [(self._tangent, a, robot.limits.acceleration_min, robot.limits.acceleration)]
         if robot.torque_limited:
             bounds = robot.torque_bounds(v)
             torques = self._arm.torques(self.time, self._q, v, a)

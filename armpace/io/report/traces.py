@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from armpace.core.constraints import QUANTITIES
+from armpace.io.rates import rate_utilisation
 from armpace.io.report.arm import LoadedArm
 from armpace.numerics.arrays import Floats, Ints
 from armpace.trajectory import Samples, Trajectory
@@ -26,6 +28,7 @@ ASIDE = 1e-6  # s before and after a reversal, so that both sides of the jump in
 LIMITS = ("velocity", "tool speed", "torque", "acceleration", "jerk")
 REACHED = 0.95  # of a limit; pieces of constant jerk can touch a curved bound, but cannot lie along it
 NONE = -1
+ROUNDING = 1e-6  # of its greatest velocity, by which a joint that may only go forward may seem to go back
 
 
 class Traces(NamedTuple):
@@ -87,8 +90,11 @@ def make_traces(arm: LoadedArm, time: Floats, columns_at: Callable[[slice], Colu
 def _complete(arm: LoadedArm, given: Columns) -> Columns:
     """The columns with those that follow from them: torque's bounds, the tool's speed and the pace."""
     robot, columns, velocity = arm.robot, dict(given), given["velocity"]
-    rates = (name for name in ("velocity", "acceleration", "jerk") if name in given)
-    utilisations: Columns = {name: given[name] / getattr(robot.limits, name) for name in rates}
+    utilisations: Columns = {
+        name: rate_utilisation(robot.limits, order, given[name], ROUNDING)
+        for order, name in enumerate(QUANTITIES[1:], 1)
+        if name in given
+    }
     if "torque" in given:
         utilisations["torque"] = arm.torque_utilisation(given["torque"], velocity)
     if "torque" in given and arm.has_motors:

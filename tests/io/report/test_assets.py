@@ -147,3 +147,20 @@ def test_a_run_shows_its_rounds_and_a_logs_words_stay_text(browser, show, tmp_pa
     assert HOSTILE[0] in browser.texts("#alert")[0] and browser.evaluate("window.hacked") is None
     browser.drag(CHART, 0.3, 0.5)  # to a span that has no rounds
     assert browser.texts("#run td") == []
+
+
+@pytest.mark.parametrize(
+    ("belt", "cells", "alert"),
+    [
+        (0.5, ["12.5 %", "50.0 %"], ""),
+        (-0.2, ["105.0 %", "20.0 %"], "Past a limit: j2 may only go forward, and goes backwards at 2.000 s."),
+    ],
+)
+def test_peaks_are_fractions_of_their_own_sides(browser, show, belt, cells, alert):
+    show(
+        swing(2, [-1, belt]),
+        armpace.Limits([0.5, 4], [1.25, 2], velocity_min=[-2, 0], acceleration_min=[-5, -1]),
+    )
+    shown = [" ".join(text.split()) for text in browser.texts("#peaks td button, #alert")]
+    assert sorted(shown) == sorted(["50.0 %", "80.0 %", *cells, alert])
+    assert browser.evaluate("traces.use[1][indexAt(time, 2)]") == pytest.approx(float(cells[0][:-2]) / 100)

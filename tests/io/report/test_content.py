@@ -113,3 +113,16 @@ def test_a_damaged_payload_names_its_line(tmp_path):
     arrival = {"kind": "arrival", "id": 1, "command": "append", "number": 1, "requests": {"payload": "heavy"}}
     with pytest.raises(armpace.InputError, match="line 3: a mass in kg must be"):
         reported(tmp_path, write_log(tmp_path, [arrival]), None)
+
+
+def test_arrivals_of_moves_and_jogs_leave_a_runs_page_as_it_is(tmp_path):
+    move = {"velocity": None, "acceleration": None, "min_duration": 1.5, "number": 1, "what": "the target"}
+    commands = [
+        {"command": "move_to", "joints": [0.1] * 6, **move},
+        {"command": "move_to", "pose": np.eye(4), **move},
+        {"command": "jog", "velocity": [0.1] * 6, "timeout": None, "what": "the jog", "seen": 3.0},
+    ]
+    arrivals = [{"kind": "arrival", "id": number, **fields} for number, fields in enumerate(commands, 1)]
+    plain, page = (reported(tmp_path, write_log(tmp_path, lines), None) for lines in ([], arrivals))
+    assert len(armpace.load_log(tmp_path / "run.jsonl").of("arrival")) == 3
+    assert np.array_equal(page["traces"]["torque"], plain["traces"]["torque"])

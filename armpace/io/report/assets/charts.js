@@ -23,6 +23,8 @@ function drawFractions(plot, curves, rows) {
   drawTimeAxis(plot);
   plot.verticalAxis(reach < 3 ? SHARE_TICKS : ticks(...plot.ys, 5).map(([y]) => [y, percent(y)]));
   for (const bound of [-1, 1]) plot.draw(plot.level(bound), "limit", LIMIT_LINE);
+  for (const shown of curves.filter(({ forwardOnly }) => forwardOnly))
+    plot.draw(plot.level(0), curves.length > 1 ? curveColour(shown) : "limit", LIMIT_LINE);
   for (const shown of curves) plot.draw(plot.trace(time, shown.fractions, rows), curveColour(shown));
 }
 

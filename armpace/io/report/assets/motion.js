@@ -18,9 +18,15 @@ function curve(values, low, high, joint = null) {
   return { values, low, high, bounds, fractions, joint };
 }
 
+/** Fractions are of the limit on a value's own side, as in io/rates.py, which explains a minimum of zero. */
 function rateCurve(name, joint) {
-  const limit = report.limits[name][joint];
-  return curve(traces[name][joint], limit && -limit, limit, joint);
+  const [values, high] = [traces[name][joint], report.limits[name][joint]];
+  if (high === null) return curve(values, null, null, joint);
+  const low = report.limits[`${name}_min`]?.[joint] ?? -high;
+  const forwardOnly = low === 0;
+  const below = (x) => (forwardOnly ? x / high - (x < -report.rounding * high ? 1 : 0) : x / -low);
+  const fractions = values.map((x) => (x < 0 ? below(x) : x / high));
+  return { values, low, high, bounds: [low, high], fractions, joint, forwardOnly };
 }
 
 function positionCurve(name, joint) {
@@ -69,7 +75,7 @@ function peakOf({ fractions }) {
   if (!fractions) return null;
   let row = 0;
   for (let i = 1; i < fractions.length; i++) if (Math.abs(fractions[i]) > Math.abs(fractions[row])) row = i;
-  return { use: Math.abs(fractions[row]), time: time[row] };
+  return { use: Math.abs(fractions[row]), time: time[row], negative: fractions[row] < 0 };
 }
 
 const lanes = range(traces.use.length); // the joints, and then the tool if its speed is capped

@@ -13,6 +13,8 @@ function addFigure([name, value, bad = false]) {
 function breachOf(quantity, shown) {
   const what = shown.joint === null ? quantity.name : `${report.joints[shown.joint]} ${quantity.name}`;
   const peak = peakOf(shown);
+  if (shown.forwardOnly && peak.negative && peak.use >= OVER)
+    return [peak.use, `${report.joints[shown.joint]} may only go forward, and goes backwards ${when(peak)}`];
   if (peak)
     return peak.use >= OVER ? [peak.use, `${what} reaches ${percent(peak.use, 1)} ${when(peak)}`] : null;
   const [least, most] = extent(shown.values);
@@ -114,6 +116,9 @@ function addSummary() {
   find("footer").textContent = [
     "On a chart: click to go to a moment, drag to zoom in, double-click to zoom out. Space plays and pauses.",
     "A position's use is 0 % in the middle of its range.",
+    report.limits.velocity_min.includes(0)
+      ? "A joint that may only go forward uses 0 % of its velocity at rest, and over 100 % if it goes backwards."
+      : "",
     `A limit sets the pace from ${percent(report.pace.reached)} of it; the legend gives its fraction of the time.`,
     report.marks.length ? "Grey rules mark waypoints." : "",
     report.run ? "Budget is the time that optimisation was allowed; slack is how early the arm had the plan." : "",
