@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from armpace.limits import Limits
+from armpace.limits import Limits, changed
 from armpace.links.link import Link
 from armpace.links.port import Port
 from armpace.links.servo.calibration import Calibration, calibrated_range
@@ -72,7 +72,11 @@ class Survey(NamedTuple):
 
 
 def limits_within(limits: Limits, bounds: Floats, acceleration: Floats | float = math.inf) -> Limits:
-    """The limits within a range, rad, shape (2, joints), and an acceleration, rad/s²."""
-    least, greatest = np.maximum(limits.position_min, bounds[0]), np.minimum(limits.position_max, bounds[1])
-    rates = limits.velocity, np.minimum(limits.acceleration, acceleration), limits.jerk
-    return Limits(*rates, least, greatest, torque=limits.torque, names=limits.names)
+    """The limits within a range, rad, shape (2, joints), and an acceleration either way, rad/s²."""
+    return changed(
+        limits,
+        position_min=np.maximum(limits.position_min, bounds[0]),
+        position_max=np.minimum(limits.position_max, bounds[1]),
+        acceleration=np.minimum(limits.acceleration, acceleration),
+        acceleration_min=np.maximum(limits.acceleration_min, -acceleration),
+    )

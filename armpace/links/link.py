@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from armpace.core.constraints import JERK, VELOCITY
+from armpace.core.bounds import rate_bounds
+from armpace.core.constraints import VELOCITY
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
@@ -92,8 +93,9 @@ class Link(Protocol):
 
 
 def rate_limits(limits: Limits) -> Floats:
-    """Velocity, acceleration and jerk limits, shape (3, joints)."""
-    return limits.table[VELOCITY : JERK + 1]
+    """The wider side of the velocity, acceleration and jerk limits, shape (3, joints)."""
+    least, greatest = rate_bounds(limits.table)
+    return np.maximum(-least[VELOCITY:], greatest[VELOCITY:])
 
 
 def allowed_steps(rates: Floats) -> Floats:

@@ -26,12 +26,15 @@ def check_record(record: Record, limits: Limits) -> Violation | None:
 
 def _widened(limits: Limits) -> Limits:
     position, velocity, _ = allowed_steps(rate_limits(limits))
+    acceleration = RESOLUTION[2]  # rounding time moves a peak of acceleration, and adds nothing
     return Limits(
         limits.velocity + velocity,
-        limits.acceleration + RESOLUTION[2],  # rounding time moves a peak of acceleration, and adds nothing
+        limits.acceleration + acceleration,
         limits.jerk,
         limits.position_min - position,
         limits.position_max + position,
+        velocity_min=limits.velocity_min - velocity,
+        acceleration_min=limits.acceleration_min - acceleration,
     )
 
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from armpace.core.bounds import limit_towards
 from armpace.core.clock import Clock
-from armpace.core.constraints import Target
+from armpace.core.constraints import ACCELERATION, Target
 from armpace.core.limit_check import RATE_TOLERANCE
 from armpace.core.piecewise import Pieces
-from armpace.errors import LOG, InputError
-from armpace.limits import Limits
+from armpace.errors import LOG, InputError, LimitError
+from armpace.limits import Limits, changed
 from armpace.links.link import RESOLUTION, Link
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.plan import plan
@@ -29,7 +30,8 @@ def slowed_to_suit(play: Play, spec: MotionSpec) -> Play:
     motion = play.trajectory
     first, jerk = motion.states[:, 2], motion.states[:, 3]
     ends = np.vstack([first, first + jerk * motion.durations[:, None]])
-    if (excess := float((np.abs(ends) / spec.limits.acceleration).max())) > 1 + RATE_TOLERANCE:
+    allowed = limit_towards(spec.limits.table, ACCELERATION, ends)
+    if (excess := float((np.abs(ends) / allowed).max())) > 1 + RATE_TOLERANCE:
         pieces = Pieces(motion.durations, motion.states).stretched(math.sqrt(excess))
         motion = Trajectory(*pieces, motion.waypoint_indices, motion.waypoints)
         LOG.warning(
@@ -62,9 +64,10 @@ def return_to_range(link: Link, position: Floats, limits: Limits, clock: Clock) 
     """Move any joint that is beyond a bound back to it, slowly, and give the position then."""
     inside: Floats = np.clip(position, limits.position_min, limits.position_max)
     if (np.abs(inside - position) > RESOLUTION[0]).any():  # less is rounding on the wire
-        way = plan(
-            [position, inside], Limits(APPROACH_SPEED * limits.velocity, limits.acceleration, limits.jerk)
-        )
+        _require_forward(position, inside, RESOLUTION[0], limits, "the end of its range")
+        slow = {side: APPROACH_SPEED * getattr(limits, side) for side in ("velocity", "velocity_min")}
+        unbounded = changed(limits, **slow, position_min=None, position_max=None, torque=None)
+        way = plan([position, _not_behind(inside, position, limits)], unbounded)
         LinkPort(link).send_from_rest(Trajectory(way.durations, way.states, [0]))
         while not link.status().at_rest:
             clock.sleep(TICK)
@@ -76,8 +79,10 @@ def way_to_start(position: Floats, start: Target, limits: Limits, approach: bool
 
     Raises:
         InputError: It is elsewhere, and an approach was not asked for.
+        LimitError: A joint that may only go forward has passed it.
     """
     first = start.position
+    _require_forward(position, first, START_TOLERANCE, limits, "the first waypoint")
     joint = int(np.argmax(np.abs(position - first)))
     if abs(position[joint] - first[joint]) <= START_TOLERANCE:
         return None
@@ -87,4 +92,18 @@ def way_to_start(position: Floats, start: Target, limits: Limits, approach: bool
             f"within {START_TOLERANCE} of {first[joint]:.4f}; if the way is clear, give `approach=True` "
             "to move it there first"
         )
-    return start._replace(stop=True, speed=min(APPROACH_SPEED, start.speed))
+    goal = np.minimum(_not_behind(first, position, limits), limits.position_max)
+    return start._replace(position=goal, stop=True, speed=min(APPROACH_SPEED, start.speed))
+
+
+def _not_behind(goal: Floats, position: Floats, limits: Limits) -> Floats:
+    """The goal, but for the joints that may only go forward and have passed it, which stay where they are."""
+    return np.where(limits.velocity_min == 0, np.maximum(goal, position), goal)
+
+
+def _require_forward(position: Floats, goal: Floats, tolerance: float, limits: Limits, what: str) -> None:
+    past = _not_behind(goal, position, limits) - goal
+    if past[joint := int(np.argmax(past))] > tolerance:
+        value, bound = float(position[joint]), float(goal[joint])
+        message = f"{limits.label(joint)} is at {value:.6g}, past {what} at {bound:.6g}"
+        raise LimitError(f"{message}, and may only go forward", joint, "position", value, bound)

@@ -59,7 +59,9 @@ def _trial(spec: MotionSpec) -> Window:
         limits.velocity**2 / limits.acceleration, (limits.position_max - limits.position_min) / 4
     )
     centre = np.clip(0.0, limits.position_min + 2 * reach, limits.position_max - 2 * reach)
-    start, *rest = parse_waypoints(centre + reach * _pattern(limits.joints, spec.deviation == 0), spec)
+    pattern = _pattern(limits.joints, spec.deviation == 0)
+    pattern = np.where(limits.velocity_min == 0, np.sort(pattern, axis=0), pattern)  # those may not turn back
+    start, *rest = parse_waypoints(centre + reach * pattern, spec)
     window = Window.at_rest(start.position)
     for target in rest:
         window = extend(window, target, spec)

@@ -27,6 +27,9 @@ def record():
         (Limits([2, 2], 20, 10_000, position_min=-0.404 + 3e-6), "position"),
         (Limits([2, 2 - 5e-5], 20, 10_000), "velocity"),
         (Limits([2, 2], 20 - 2e-3, 10_000), "acceleration"),
+        (Limits([2, 3], 20, 10_000, velocity_min=[0, -2 + 5e-5]), "velocity"),
+        (Limits([2, 2], 20, 10_000, velocity_min=0), "velocity"),
+        (Limits([2, 2], 30, 10_000, acceleration_min=-20 + 2e-3), "acceleration"),
         (Limits([2, 2], 20, 10_000 - 1e-3), "jerk"),
     ],
 )
@@ -43,6 +46,10 @@ def test_the_check_finds_a_small_jump(record, order, error, quantity):
     states[3, order, 0] += error
     jumped = dataclasses.replace(record, trajectory=Trajectory(record.trajectory.durations, states, [0]))
     assert check_record(jumped, LIMITS)[:4] == (0, quantity, True, pytest.approx(0.102))
+
+
+def test_the_check_allows_a_wider_minimum_and_a_joint_that_only_goes_forward(record):
+    assert check_record(record, Limits([1, 0.1], 20, 10_000, velocity_min=[0, -2])) is None
 
 
 def test_the_check_wants_rest_at_the_start_position_and_rest_at_the_end(record):

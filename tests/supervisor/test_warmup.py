@@ -1,10 +1,15 @@
-"""Each case has a process of its own, in which no other test can have loaded a kernel."""
-
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from armpace import Limits
+from armpace.core.limit_check import find_violation
+from armpace.planner.spec import MotionSpec
+from armpace.supervisor.warmup import _trial
+
+# Each case has a process of its own, in which no other test can have loaded a kernel.
 SESSION = """
 import sys, time
 import numpy as np
@@ -58,3 +63,11 @@ def test_no_kernel_is_compiled_or_loaded_once_the_arm_is_connected(case):
     assert result.returncode == 0, result.stderr
     before, later = result.stdout.split(maxsplit=1)
     assert (int(before) > 10, later) == (True, "[]\n")
+
+
+@pytest.mark.parametrize("deviation", [None, 0.0])
+def test_the_trial_takes_no_joint_back_that_may_only_go_forward(deviation):
+    limits = Limits([2.0] * 3, 10, 100, -1, 1, velocity_min=[0, -0.5, 0], acceleration_min=-3)
+    window = _trial(MotionSpec.of(limits, deviation))
+    assert np.diff(window.points[:, [0, 2]], axis=0).min() >= 0 < np.ptp(window.points, axis=0).min()
+    assert find_violation(window, limits.table) is None

@@ -11,7 +11,7 @@ from armpace.core.clock import Clock, SystemClock
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
 from armpace.links.config import DYNAMIXEL, FEETECH, LinkConfig, Survey, limits_within
-from armpace.links.link import Link
+from armpace.links.link import Link, rate_limits
 from armpace.links.port import Port, SerialPort
 from armpace.links.servo import so101
 from armpace.links.servo.calibration import listed, load_calibration, motors_for
@@ -139,9 +139,9 @@ def _zero_notices(limits: Limits, joints: Sequence[so101.ServoJoint], bounds: Fl
 
 
 def _profile_notices(limits: Limits, fitted: Limits, nominal: Floats) -> Iterator[str]:
-    most = fitted.acceleration
-    if lowered := np.flatnonzero(most < limits.acceleration).tolist():
-        each = [f"{limits.label(i)} from {limits.acceleration[i]:.3g} to {most[i]:.3g}" for i in lowered]
+    (_, asked, _), (_, most, _) = rate_limits(limits), rate_limits(fitted)
+    if lowered := np.flatnonzero(most < asked).tolist():
+        each = [f"{limits.label(i)} from {asked[i]:.3g} to {most[i]:.3g}" for i in lowered]
         yield f"The acceleration limit is lowered to what the servos can do, in rad/s²: {listed(each)}."
     if (steps := nominal.min() / ACCELERATION_UNIT) < MOST_ACCELERATION - 0.5:
         trail = (top_speed(fitted) ** 2 / (2 * nominal)).max()

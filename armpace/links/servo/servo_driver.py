@@ -14,6 +14,7 @@ from armpace.core.clock import Clock
 from armpace.errors import LOG, LinkError
 from armpace.limits import Limits
 from armpace.links.config import LinkConfig
+from armpace.links.link import rate_limits
 from armpace.links.port import Port
 from armpace.links.servo.bus import TRIES, Bus, require_servos
 from armpace.links.servo.calibration import Calibration, listed
@@ -34,7 +35,9 @@ BUS_FRACTION = 0.8  # the most of a period that an exchange takes by default, so
 
 def top_speed(limits: Limits) -> Floats:
     """The speed that each joint can reach within a turn, rad/s. A velocity limit may be far above it."""
-    return np.minimum(limits.velocity, np.sqrt(limits.acceleration * math.tau))
+    velocity, acceleration, _ = rate_limits(limits)
+    speeds: Floats = np.minimum(velocity, np.sqrt(acceleration * math.tau))
+    return speeds
 
 
 class ServoReport(NamedTuple):
@@ -275,7 +278,8 @@ class ServoDriver(ABC):
 
     def _require_acceleration(self, nominal: Floats) -> None:
         """The limits come from a survey of the servos, and compiling may have taken minutes since."""
-        for servo, limit, most in zip(self._ids, self._limits.acceleration, DELIVERED * nominal, strict=True):
+        _, planned, _ = rate_limits(self._limits)
+        for servo, limit, most in zip(self._ids, planned, DELIVERED * nominal, strict=True):
             if limit > most:
                 what = f"now accelerates at only {most:.3g} rad/s², not {limit:.3g}"
                 raise self._error(servo, f"{what}; run again")
@@ -308,10 +312,13 @@ class ServoDriver(ABC):
         return min(max(count, low), high)
 
     def _require_near_range(self, servo: int, count: int) -> None:
+        low, high = self._range[servo]
         if abs(count - self._nearest_in_range(servo, count)) > OVERTRAVEL:
-            low, high = self._range[servo]
             what = f"is at {count} counts, outside its range {low} to {high} by more than {OVERTRAVEL}"
             raise self._error(servo, f"{what}; {self._range_advice(servo, count)}")
+        if count > high and self._limits.velocity_min[self._ids.index(servo)] == 0:
+            what = f"is at {count} counts, past the end of its range at {high}, and may only go forward"
+            raise self._error(servo, f"{what}; move it into range by hand")
 
     def _range_advice(self, servo: int, count: int) -> str:
         return "move it into range by hand, or calibrate it again"

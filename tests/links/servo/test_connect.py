@@ -271,3 +271,19 @@ def test_a_dynamixel_with_no_watchdog_is_refused_and_an_xw430_t200_is_known():
     assert not list(rig.writes())
     rig.servos[2][DYNAMIXEL.firmware] = 38
     assert rig.connect().status().position.size == 3
+
+
+def test_the_survey_narrows_each_side_of_acceleration_and_keeps_the_least_velocity():
+    sides = {"velocity_min": [0, -1, -3], "acceleration_min": [-2, -50, -5]}
+    _, limits, notices = Rig("feetech", limits=Limits([2] * 3, [50, 2, 5], **sides), factory=True).survey()
+    most = pytest.approx(6.5, abs=0.05)
+    assert (limits.acceleration.tolist(), (-limits.acceleration_min).tolist()) == ([most, 2, 5], [2, most, 5])
+    assert limits.velocity_min.tolist() == [0, -1, -3]
+    assert any("joint 2 from 50 to 6.5" in notice for notice in notices)
+
+
+def test_a_servo_that_may_only_go_forward_does_not_creep_back_into_range():
+    rig = Rig("feetech", limits=Limits([2] * 3, 5, velocity_min=[0, -2, -2]))
+    rig.servos[1][rig.family.greatest] = 2100  # it stands 13 counts further on
+    with pytest.raises(LinkError, match=r"past the end of its range at 2100, and may only go forward"):
+        rig.survey()

@@ -243,3 +243,15 @@ def test_a_real_thread_plays_the_motion_and_leaves_the_interpreter_as_it_was():
     time, position, *_ = arm.columns()
     assert position == pytest.approx(hop.sample(time - start).position, abs=1e-9)
     assert (sys.getswitchinterval(), gc.get_freeze_count() > 0) == usual
+
+
+@pytest.mark.parametrize("when", np.linspace(0.15, 1.5, 6))
+def test_a_stop_keeps_the_least_velocity_and_acceleration(when):
+    arm = Arm(Limits([2.0, 2.0], 10.0, 100.0, velocity_min=[0, -2], acceleration_min=[-2, -10]))
+    arm.link.replace(0.1, s_curve([0, 0], [1, -0.5], cruise=1.0, acceleration=2.0, jerk=100.0), 0)
+    arm.clock.sleep(when)
+    arm.link.stop()
+    arm.clock.sleep(2.0)
+    arm.assert_smooth()
+    *_, velocity, acceleration = arm.columns()
+    assert (velocity[:, 0].min() > -1e-9, acceleration[:, 0].min()) == (True, pytest.approx(-2))
