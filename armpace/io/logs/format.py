@@ -28,8 +28,8 @@ from armpace.trajectory import Trajectory
 from armpace.waypoint import Waypoint
 
 FORMAT = "armpace-log"
-VERSION = 1  # of a log in one file
-ROTATED_VERSION = 2  # of one in parts, each of which a reader of version 1 would take for a whole run
+VERSION = 3  # adds the least velocity and acceleration, and the commands "move_to" and "jog"
+_PARTS_ONLY = 2  # the version that is always a part of a rotated log; 1 never is, and later ones may be
 PART_START, HELD, PART_END = "part_start", "held", "part_end"  # the kinds of line that only parts have
 OPENING = 4096  # bytes at the start of a file, within which a log names its format
 MOST_WAYPOINTS = 10**8  # a month at 35 a second; a count beyond it is damage, and would fill the memory
@@ -90,6 +90,8 @@ PHASE: Keys = {"name": (str,), "outcome": (str,), "candidates": (int,), "seconds
 Fields: TypeAlias = dict[str, Any]
 
 _LIMITS = ("velocity", "acceleration", "jerk", "position_min", "position_max", "torque")
+_MINIMA = ("velocity_min", "acceleration_min")
+_MINIMA_SINCE = 3  # the version; before it, limits are the same both ways
 _DRIVE = ("rotor_inertia", "viscous_friction", "coulomb_friction")
 _MOTOR = ("constant", "resistance", "voltage_min", "voltage_max")
 _OPTIONS = tuple(option.name for option in dataclasses.fields(Waypoint) if option.kw_only)
@@ -106,13 +108,18 @@ def parse_header(text: bytes) -> Fields:
     header = parse_line(text) if FORMAT.encode() in text else None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError(f'this is not a run\'s log: it lacks "format": "{FORMAT}"')
-    require_version(header["version"], ROTATED_VERSION)
+    require_version(header["version"], VERSION)
     _require_keys(header, {**EVERY_LINE, **KINDS["header"]})
-    if header["version"] == ROTATED_VERSION:
+    if is_part(header):
         _require_keys(header, PART_HEADER)
         if header["part"] < 1:
             raise InputError(f'"part" cannot be {header["part"]}')
     return header
+
+
+def is_part(header: Fields) -> bool:
+    """Whether a header is that of a part of a rotated log."""
+    return bool(header["version"] == _PARTS_ONLY or (header["version"] > _PARTS_ONLY and "part" in header))
 
 
 def parse_line(text: bytes) -> Any:
@@ -161,19 +168,19 @@ def finite(value: float | None) -> float | None:
 
 def robot_fields(robot: Robot) -> Fields:
     """All that planning depends on. The links' shapes are left out."""
-    limits = {name: [finite(value) for value in getattr(robot.limits, name).tolist()] for name in _LIMITS}
+    rows = {name: getattr(robot.limits, name).tolist() for name in (*_LIMITS, *_MINIMA)}
     return {
         "name": robot.name,
         "joints": list(robot.limits.names),
-        "limits": limits,
+        "limits": {name: [finite(value) for value in row] for name, row in rows.items()},
         "chain": robot.chain and _chain_fields(robot.chain),
         "payload": body_fields(robot.payload),
         "lightest_payload": body_fields(robot.lightest_payload),
     }
 
 
-def robot_in(fields: Fields) -> Robot:
-    rows: Fields = {}
+def robot_in(fields: Fields, version: int) -> Robot:
+    rows: Fields = {name: list(fields["limits"][name]) for name in _MINIMA if version >= _MINIMA_SINCE}
     for name in _LIMITS:
         unbounded = -math.inf if name == "position_min" else math.inf
         rows[name] = [unbounded if value is None else value for value in fields["limits"][name]]

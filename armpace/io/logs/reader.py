@@ -11,7 +11,7 @@ from typing import BinaryIO
 from armpace.core.run_times import PhaseRun
 from armpace.errors import InputError, error_context
 from armpace.io.logs import format as log_format
-from armpace.io.logs.format import EVERY_LINE, HELD, PART_END, PART_START, PHASE, ROTATED_VERSION, Fields
+from armpace.io.logs.format import EVERY_LINE, HELD, PART_END, PART_START, PHASE, Fields
 from armpace.io.logs.motion import Boundary, Plan, spliced_between
 from armpace.io.text import LARGEST_DESCRIPTION, LARGEST_TABLE, as_path, reading, require_size
 from armpace.robot import Robot
@@ -125,7 +125,7 @@ def unbroken(log: Log) -> Iterator[Fields]:
 def part_number(log: Log) -> int | None:
     """Which part of a rotated log it is or begins with, from 1. None if it was not rotated."""
     header = log.lines[0]
-    return int(header["part"]) if header["version"] >= ROTATED_VERSION else None
+    return int(header["part"]) if log_format.is_part(header) else None
 
 
 def plan_in(line: Fields) -> Plan:
@@ -158,7 +158,7 @@ def _boundary(log: Log, kind: str) -> Boundary | None:
 def _read(file: BinaryIO, path: str) -> Log:
     with reading_line(path, 1):
         lines = [log_format.parse_header(file.readline(LARGEST_DESCRIPTION))]
-        robot = log_format.robot_in(lines[0]["robot"])
+        robot = log_format.robot_in(lines[0]["robot"], lines[0]["version"])
     while text := file.readline(LARGEST_TABLE + 1):
         with reading_line(path, len(lines) + 1):
             require_size(len(text), LARGEST_TABLE, "it")

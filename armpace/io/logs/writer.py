@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from armpace.errors import InputError
-from armpace.io.logs.format import FORMAT, PART_END, ROTATED_VERSION, VERSION, Fields, opens_as_log
+from armpace.io.logs.format import FORMAT, PART_END, VERSION, Fields, opens_as_log
 from armpace.io.logs.parts import Carryover, later_parts, part_path
 from armpace.io.text import as_path
 
@@ -75,7 +75,7 @@ class LogWriter:
         self._closing = self._given_up = False
         self._header: Fields = {"format": FORMAT, "version": VERSION} | _stamped(1, 0.0, "header", {})
         if part_bytes is not None:
-            self._header |= {"version": ROTATED_VERSION, "run": secrets.token_hex(8), "part": 1}
+            self._header |= {"run": secrets.token_hex(8), "part": 1}
         self._header |= header
         self._file = _create(path, opening := _encoded(self._header), rotated=part_bytes is not None)
         self._path, self._first = Path(path), Path(path).absolute()  # the program may change its folder

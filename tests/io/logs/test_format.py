@@ -9,7 +9,9 @@ from armpace.io.logs.writer import LogWriter
 
 @pytest.mark.parametrize("name", ["puma560", "panda", "so101"])
 def test_the_robot_comes_back_to_the_last_bit(tmp_path, name):
-    robot = armpace.load_robot(name).with_payload(Body(0.2, (0, 0.01, 0.1), (1e-3, 2e-3, 2e-3)), 0.1)
+    robot = armpace.load_robot(name, velocity_min=0, acceleration_min=-1 / 3).with_payload(
+        Body(0.2, (0, 0.01, 0.1), (1e-3, 2e-3, 2e-3)), 0.1
+    )
     LogWriter(tmp_path / "log", {"robot": robot_fields(robot), "settings": {}}, float).close()
     back = load_log(tmp_path / "log").robot
     assert np.array_equal(back.model, robot.model)

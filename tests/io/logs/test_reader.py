@@ -7,6 +7,7 @@ import pytest
 
 import armpace
 from armpace import InputError, load_log
+from armpace.io.logs.reader import part_number
 from tests.paths import SHORT_LOG
 
 LINES = SHORT_LOG.read_bytes().splitlines(keepends=True)
@@ -72,7 +73,9 @@ def test_a_log_that_is_cut_anywhere_after_its_header_opens(loaded):
         (edited(17, phases=[{}]), "line 17: it lacks 'name'"),
         (edited(5, position=[0.0]), "line 5: the position"),
         (edited(1, robot={"limits": 3}), "line 1: it is damaged"),
-        (edited(1, version=3), "version 3 and this armpace reads up to 2"),
+        (edited(1, version=4), "version 4 and this armpace reads up to 3"),
+        (edited(1, version=3), "line 1: it lacks 'velocity_min'"),
+        (edited(1, version=2), "line 1: it lacks 'run'"),
         ([b"j1,j2\n"], "not a run's log"),
         ([], "not a run's log"),
     ],
@@ -95,3 +98,9 @@ def test_kinds_and_keys_that_are_added_later_are_passed_over(loaded):
 def test_the_motion_ends_where_lines_were_lost(loaded):
     log = loaded(edited(19, kind="lost", lines=7))
     assert (log.lines_lost, log.trajectory) == (7, None)
+
+
+@pytest.mark.parametrize(("header", "part"), [({}, None), ({"version": 2, "run": "ab", "part": 1}, 1)])
+def test_the_limits_of_versions_1_and_2_hold_both_ways(loaded, header, part):
+    log = loaded(edited(1, **header))
+    assert (log.robot.limits.velocity_min.tolist(), part_number(log)) == ([-4, -4], part)

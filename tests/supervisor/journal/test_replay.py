@@ -251,3 +251,12 @@ def test_a_bad_path_is_refused_before_the_arm_is_touched(tmp_path):
     with pytest.raises(InputError, match="cannot write the log"):
         armpace.run(ROWS, LIMITS, armpace.Callback(sent.append, ROWS[0]), log=tmp_path / "no" / "log")
     assert not sent
+
+
+def test_a_run_is_logged_and_replayed_with_its_minima(tmp_path):
+    limits = armpace.Limits([4.0] * 2, 40.0, 2000.0, velocity_min=[0, -0.5], acceleration_min=[-60, -10])
+    summary = armpace.run([[0, 0], [0.1, -0.1], [0.1, 0], [0.2, -0.05]], limits, "sim", log=tmp_path / "log")
+    assert np.array_equal(load_log(tmp_path / "log").robot.limits.table, limits.table)
+    require_exact(tmp_path / "log")
+    for each in summary, replay(tmp_path / "log", simulate=True).summary:
+        assert (each.waypoints_reached, check_record(each._record, limits)) == (3, None)

@@ -64,7 +64,7 @@ def test_the_parts_tile_what_the_arm_executed(run):
             between = record.trajectory.sample(np.linspace(end, start, 20) - record.start_time)
             assert start > end and np.abs(between.velocity[1:-1]).max() == 0
     assert [log.summary is not None for log in logs] == [False] * (len(logs) - 1) + [True]
-    assert {log.lines[0]["version"] for log in logs} == {2}
+    assert {log.lines[0]["version"] for log in logs} == {3}
 
 
 def test_a_part_ends_at_the_first_report_beyond_its_size(run):
