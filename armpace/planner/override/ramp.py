@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from armpace.core.bounds import limit_towards
 from armpace.core.constraints import ACCELERATION, VELOCITY, SegmentConstraints
 from armpace.dynamics.utilisation import (
     compute_utilisation,
@@ -52,7 +53,7 @@ PARTIAL_RISES = (0.5, 0.2, 0.05)
 
 
 class RampScale(NamedTuple):
-    """How quickly an arm can stop somewhere on a reference."""
+    """How quickly an arm can stop somewhere on a reference, or else get up to speed."""
 
     stop: float  # s, roughly
     period: float  # s that each piece of a ramp lasts
@@ -74,13 +75,15 @@ class RampBudget(NamedTuple):
         return ramp.start >= self.earliest + self.per_piece * ramp.pieces
 
 
-def ramp_scale(reference: Reference, rate: float, limits: Limits) -> RampScale:
-    """The scale of a reference that is played at up to a rate above zero."""
+def ramp_scale(reference: Reference, rate: float, limits: Limits, *, rising: bool = False) -> RampScale:
+    """The scale of a reference that is played at up to a rate above zero, for a rate that falls or rises."""
     middles = (reference.knots[1:] + reference.knots[:-1]) / 2
     states = np.concatenate((reference.states, reference.sample(middles)))
-    speeds = rate * np.abs(states[:, VELOCITY]).max(axis=0)
+    velocities = rate * np.array((states[:, VELOCITY].min(axis=0), states[:, VELOCITY].max(axis=0)))
+    accelerations = limit_towards(limits.table, ACCELERATION, velocities if rising else -velocities)
+    speeds = np.abs(velocities)
     bend = np.linalg.norm(states[:, ACCELERATION], axis=1).max()
-    stop = max((speeds / limits.acceleration).max(), 2 * math.sqrt((speeds / limits.jerk).max()), 0.02)
+    stop = max((speeds / accelerations).max(), 2 * math.sqrt((speeds / limits.jerk).max()), 0.02)
     return RampScale(stop, min(math.sqrt(6 * SMOOTHING / max(bend, 1e-9)) / rate, stop / FEWEST_PIECES))
 
 
@@ -106,13 +109,13 @@ class _RampFinder:
     ) -> None:
         self._playback, self._goal, self._budget, self._spec = playback, goal, budget, spec
         limits, here = spec.limits, playback.plan_time_at(budget.earliest)
-        longest = (limits.velocity / limits.acceleration + 2 * np.sqrt(limits.velocity / limits.jerk)).max()
         first = reference.piece_at(here)
-        last = min(reference.piece_at(PlanTime(here + HORIZON * longest)) + 1, reference.pieces)
+        last = min(reference.piece_at(PlanTime(here + HORIZON * _longest_stop(limits))) + 1, reference.pieces)
         rests = first + 1 + np.flatnonzero(at_rest(reference.states[first + 1 : last + 1], limits))
         self._ends_at_rest, last = len(rests) > 0, int(rests[0]) if len(rests) else last
         rates = playback.since(budget.earliest).plan_time[:2, VELOCITY]
-        self._scale = ramp_scale(reference.slice(first, last), max(goal, *rates, 1e-3), limits)
+        fastest, rising = max(goal, *rates, 1e-3), goal > rates[0]
+        self._scale = ramp_scale(reference.slice(first, last), fastest, limits, rising=rising)
         period = self._scale.period
         self._stretch = stretch = reference.slice(reference.piece_at(PlanTime(here - 2 * period)), last)
         states, utilisation = stretch.states.copy(), _utilisation_along(stretch, period, spec)
@@ -205,6 +208,13 @@ class _RampFinder:
         plan_time[:, 0] = np.minimum(np.maximum.accumulate(plan_time[:, 0]), times[-2])  # against rounding
         knots = time + period * np.arange(len(states))
         return Playback(knots, states, plan_time, np.full(len(knots), RAMPING))
+
+
+def _longest_stop(limits: Limits) -> float:
+    """Seconds between rest and full speed, roughly, for the joint and the direction that take longest."""
+    speed = np.maximum(limits.velocity, -limits.velocity_min)
+    acceleration = np.minimum(limits.acceleration, -limits.acceleration_min)
+    return float((speed / acceleration + 2 * np.sqrt(speed / limits.jerk)).max())
 
 
 def _with_higher_caps(constraints: SegmentConstraints, others: SegmentConstraints) -> SegmentConstraints:

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.linalg import LinAlgError, solveh_banded
 
+from armpace.core.bounds import rate_bounds
 from armpace.limits import Limits
-from armpace.numerics.arrays import Floats
+from armpace.numerics.arrays import Flags, Floats
 
 FIXED = 3  # control points that a position, a velocity and an acceleration settle
 DIFFERENCES = ((1.0,), (-1.0, 1.0), (1.0, -2.0, 1.0), (-1.0, 3.0, -3.0, 1.0))
@@ -50,7 +51,17 @@ def joined(points: Floats, start: Floats, end: Floats, period: float, limits: Li
             points, ends = points + _shift(ends, rooms, aims), np.zeros_like(points)
         except LinAlgError:
             break
-    return points + ends
+    return _never_back(points + ends, limits.velocity_min == 0)
+
+
+def _never_back(points: Floats, forward_only: Flags) -> Floats:
+    """The points, changed in place so that no free one of a forward-only joint is behind the one before.
+
+    Least squares only comes near to that, and a joint that stands still is on its limit all the while.
+    """
+    rising = np.maximum.accumulate(points[FIXED - 1 : -FIXED, forward_only])[1:]
+    points[FIXED:-FIXED, forward_only] = np.minimum(rising, points[-FIXED, forward_only])
+    return points
 
 
 def _shift(ends: Floats, rooms: list[Floats], aims: list[Floats]) -> Floats:
@@ -78,11 +89,15 @@ def _rooms(points: Floats, period: float, limits: Limits, reach: float) -> tuple
     inside = np.minimum(points - limits.position_min, limits.position_max - points)
     rooms = [np.clip(inside, LEAST_ROOM * reach, reach)]
     aims = [np.clip(points, limits.position_min, limits.position_max) - points]
+    minima, maxima = rate_bounds(limits.table)
     for order in (1, 2, 3):
-        bound, used = limits.table[order] * period**order, np.diff(points, order, axis=0)
-        room, least = bound - np.abs(used), LEAST_ROOM * np.minimum(bound, reach)
-        aims.append(np.sign(used) * np.where(room < least / 10, room - least, 0.0))
+        low, high = minima[order] * period**order, maxima[order] * period**order
+        used = np.diff(points, order, axis=0)
+        below, above = used - low, high - used
+        nearer = np.where(above < below, high, low)
+        room, inset = np.minimum(below, above), LEAST_ROOM * np.minimum(np.abs(nearer), reach)
+        aims.append(np.where(above < below, 1, -1) * np.where(room < inset / 10, room - inset, 0.0))
         if order == 1:
             room = np.minimum(room, CREEP * np.linalg.norm(used, axis=1, keepdims=True))
-        rooms.append(np.maximum(room, least))
+        rooms.append(np.maximum(room, LEAST_ROOM * np.minimum((high - low) / 2, reach)))
     return rooms, aims

@@ -2,7 +2,8 @@
 
 A *step* is the plan time that passes in one period. The points reached will be the control points of a cubic
 B-spline, whose acceleration and jerk are bounded by their second and third differences. So, given the last
-three, the limits leave an interval for the next step.
+three, the limits leave an interval for the next step. Velocity needs no bound, since no step goes back or is
+longer than a period.
 
 Even steps are always safe: their differences are averages of a slower copy of the plan. So each period takes
 the step nearest to the goal from which the arm can still *settle* to even ones without passing the goal. If
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, LimitTable
+from armpace.core.constraints import ACCELERATION, ACCELERATION_MIN, JERK, LimitTable
 from armpace.core.cubic import advance
 from armpace.numerics.arrays import Floats1D, Floats2D, Floats3D
 from armpace.numerics.jit import copy_into, leaf, leaf_kernel
@@ -133,7 +134,8 @@ def _take_step(problem: StepProblem, state: StepState, step: float) -> bool:
         newest, following = points[NEWEST, joint], points[NEXT, joint]
         second = (following - newest) - (newest - middle)  # the differences
         third = second - ((newest - middle) - (middle - oldest))
-        kept &= abs(second) <= fraction * problem.limits[ACCELERATION, joint] * period**2
+        kept &= second >= fraction * problem.limits[ACCELERATION_MIN, joint] * period**2
+        kept &= second <= fraction * problem.limits[ACCELERATION, joint] * period**2
         kept &= abs(third) <= fraction * problem.limits[JERK, joint] * period**3
         points[OLDEST, joint], points[MIDDLE, joint], points[NEWEST, joint] = middle, newest, following
     return kept
@@ -171,22 +173,28 @@ def _nearest_allowed(problem: StepProblem, state: StepState, wanted: float) -> f
         velocity = points[NEXT_VELOCITY, joint]
         second = (points[NEXT, joint] - newest) - velocity * guess - (newest - middle)  # for a step of zero
         third = second - ((newest - middle) - (middle - oldest))
-        low, high = _narrow(low, high, second, velocity, fraction * limits[ACCELERATION, joint] * period**2)
-        low, high = _narrow(low, high, third, velocity, fraction * limits[JERK, joint] * period**3)
+        least = fraction * limits[ACCELERATION_MIN, joint] * period**2
+        greatest = fraction * limits[ACCELERATION, joint] * period**2
+        low, high = _narrow(low, high, second, velocity, least, greatest)
+        bound = fraction * limits[JERK, joint] * period**3
+        low, high = _narrow(low, high, third, velocity, -bound, bound)
     terms = problem.utilisation
     sample = min(max(int(progress[TIME] / problem.knots[-1] * len(terms)), 0), len(terms) - 1)
     for k in range(terms.shape[2]):
         slope = terms[sample, PER_RATE_SLOPE, k] / period**2
         moving = rate * (terms[sample, PER_RATE, k] + rate * terms[sample, PER_RATE_SQUARED, k])
         even = terms[sample, CONSTANT, k] + moving
-        low, high = _narrow(low, high, even - slope * last, slope, max(fraction, abs(even) + ROUNDING))
+        bound = max(fraction, abs(even) + ROUNDING)
+        low, high = _narrow(low, high, even - slope * last, slope, -bound, bound)
     return min(max(wanted, low), high) if low <= high else STUCK
 
 
 @leaf
-def _narrow(low: float, high: float, value: float, slope: float, bound: float) -> tuple[float, float]:
-    """The part of an interval of x in which |value + slope x| is within a bound."""
+def _narrow(
+    low: float, high: float, value: float, slope: float, least: float, greatest: float
+) -> tuple[float, float]:
+    """The part of an interval of x in which least ≤ value + slope x ≤ greatest."""
     if slope == 0:
-        return low, high if abs(value) <= bound else -np.inf
-    one, other = (bound - value) / slope, (-bound - value) / slope
+        return low, high if least <= value <= greatest else -np.inf
+    one, other = (greatest - value) / slope, (least - value) / slope
     return max(low, min(one, other)), min(high, max(one, other))

@@ -14,8 +14,11 @@ def samples(trajectory, each=12):
 
 def assert_within(trajectory, arm, rests=True):
     limits, motion = getattr(arm, "limits", arm), samples(trajectory)
-    for values, bound in zip(motion[2:], (limits.velocity, limits.acceleration, limits.jerk), strict=True):
-        assert (np.abs(values) <= bound * (1 + 1e-9)).all()
+    minima = limits.velocity_min, limits.acceleration_min, -limits.jerk
+    maxima = limits.velocity, limits.acceleration, limits.jerk
+    for values, low, high in zip(motion[2:], minima, maxima, strict=True):
+        slack = 1e-9 * np.maximum(-low, high)
+        assert ((low - slack <= values) & (values <= high + slack)).all()
     assert (motion.position >= limits.position_min - 1e-10).all()
     assert (motion.position <= limits.position_max + 1e-10).all()
     q, v, a, j = trajectory.states.transpose(1, 0, 2)
