@@ -10,6 +10,7 @@ The notation is TOPP-RA's: path speed ṡ = ds/dt, x = ṡ², and path accelerat
     profile         x and u along the path, and the unknowns that define them
     problem         what a solver is given, and its initial guesses
     pieces          a profile as pieces of constant jerk, and their feasibility check
+    monotone        what keeps those pieces from taking a forward-only joint backwards
 
 The solvers are `phase_plane`, `interior_point` (whose kernels are in `barrier`), `dynamic_programming`,
 `perturbation` and `flexible_tolerance`.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, VELOCITY, LimitTable
+from armpace.core.constraints import ACCELERATION, ACCELERATION_MIN, VELOCITY, VELOCITY_MIN, LimitTable
 from armpace.dynamics import utilisation as dynamic
 from armpace.dynamics.rigid_body import inverse_dynamics
 from armpace.kinematics.model import joint_drives, without_friction_or_gravity
@@ -32,14 +32,15 @@ class Constraint(NamedTuple):
 
 def tabulate(grid: Grid, spec: ToppSpec) -> tuple[PathCoefficients, list[Constraint]]:
     """The path coefficients, and the constraints in the order in which those number them."""
-    limits, no_rows = spec.limits, np.zeros((len(grid.widths), 2, 4, 0))
+    limits, no_rows = spec.two_way_limits, np.zeros((len(grid.widths), 2, 4, 0))
     accelerations, slowness = _acceleration_rows(grid.tangent, grid.curvature, limits.table)
     second, third, power, losses = [accelerations], [no_rows], [no_rows], [no_rows]
     second_labels = _each_joint("acceleration", limits.acceleration)
     third_labels = _each_joint("jerk", limits.jerk)
     power_limits = spec.power_limits * len(spec.models) if spec.power_limits else ()  # for each payload
     if third_labels:
-        third.append(_normalised(accelerations, limits.jerk / limits.acceleration))
+        half_range = (limits.acceleration - limits.acceleration_min) / 2
+        third.append(_normalised(accelerations, limits.jerk / half_range))
     if spec.motion.tool_speed < np.inf:
         slowness = np.maximum(slowness, _tool_slowness(grid, spec))
     if spec.has_dynamic_constraints:
@@ -74,19 +75,20 @@ def tabulate(grid: Grid, spec: ToppSpec) -> tuple[PathCoefficients, list[Constra
     return table, labels
 
 
-def tighten(table: PathCoefficients, factors: Floats) -> PathCoefficients:
+def tighten(table: PathCoefficients, factors: Floats, joints: int) -> PathCoefficients:
     """The coefficients with lower limits. What the arm could hold at rest, it still can.
 
     Args:
         factors: (3, cells) for the constraints of each order. Power goes with the third.
+        joints: How many of the second-order rows, which come first, are accelerations.
     """
     max_x = table.max_x / factors[FIRST_ORDER, :, None] ** 2
     max_x[0, START], max_x[-1, END] = table.max_x[0, START], table.max_x[-1, END]  # the end speeds are given
     rows, cells = table.second_order.copy(), np.flatnonzero(factors[SECOND_ORDER] > 1)
-    factor, holding = factors[SECOND_ORDER, cells, None, None], np.abs(rows[cells, :, STATIC])
+    factor, holding = factors[SECOND_ORDER, cells, None, None], np.abs(rows[cells, :, STATIC, joints:])
     rows[cells, :, :STATIC] *= factor[..., None]
     still_held = np.minimum(factor, (1 + holding) / (2 * holding + 1e-9))
-    rows[cells, :, STATIC] *= np.where(holding < 1, still_held, factor)
+    rows[cells, :, STATIC, joints:] *= np.where(holding < 1, still_held, factor)
     factor, power = factors[THIRD_ORDER, :, None, None, None], table.power.copy()
     if len(table.power_bounds):
         power[:, :, :STATIC] *= factor
@@ -112,17 +114,23 @@ def _torque_rows(model: Floats, grid: Grid) -> Floats:
 
 @kernel
 def _acceleration_rows(tangent: Floats3D, curvature: Floats3D, limits: LimitTable) -> tuple[Floats, Floats]:
-    """Each joint's acceleration; and at each point of the grid, the least 1/ṡ that velocity limits allow."""
+    """Each joint's acceleration; and at each point of the grid, the least 1/ṡ that velocity limits allow.
+
+    A row is -1 at the least acceleration and 1 at the greatest, so unequal limits give it a STATIC.
+    """
     rows, slowness = np.zeros((len(tangent), 2, 4, tangent.shape[2])), np.zeros(tangent.shape[:2])
     for joint in range(tangent.shape[2]):
-        per_velocity, per_acceleration = 1 / limits[VELOCITY, joint], 1 / limits[ACCELERATION, joint]
+        per_forward, per_backward = 1 / limits[VELOCITY, joint], 1 / limits[VELOCITY_MIN, joint]
+        least, greatest = limits[ACCELERATION_MIN, joint], limits[ACCELERATION, joint]
+        per_acceleration, static = 2 / (greatest - least), (least + greatest) / (least - greatest)
         for cell in range(len(tangent)):
             for point in range(3):
-                own = abs(tangent[cell, point, joint]) * per_velocity
-                slowness[cell, point] = max(slowness[cell, point], own)
+                slope = tangent[cell, point, joint]
+                slowness[cell, point] = max(slowness[cell, point], slope * per_forward, slope * per_backward)
             for end in range(2):
                 rows[cell, end, INERTIAL, joint] = tangent[cell, 2 * end, joint] * per_acceleration
                 rows[cell, end, QUADRATIC, joint] = curvature[cell, 2 * end, joint] * per_acceleration
+                rows[cell, end, STATIC, joint] = static
     return rows, slowness
 
 

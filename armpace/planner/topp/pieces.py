@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, VELOCITY, LimitTable
-from armpace.core.cubic import advance, extrema, peak_speed
+from armpace.core.constraints import ACCELERATION, ACCELERATION_MIN, JERK, VELOCITY, VELOCITY_MIN, LimitTable
+from armpace.core.cubic import advance, extrema, velocity_range
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
 from armpace.core.piecewise import Pieces, evaluate
 from armpace.dynamics.rigid_body import inverse_dynamics
@@ -20,6 +20,7 @@ from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
 from armpace.numerics.jit import kernel, leaf, leaf_kernel
 from armpace.planner.topp.constraints import FIRST_ORDER, SECOND_ORDER, THIRD_ORDER, winding_loss_factors
 from armpace.planner.topp.grid import END, MIDDLE, START, Grid
+from armpace.planner.topp.monotone import monotone_grid, monotone_shift
 from armpace.planner.topp.profile import U_END, U_START, X_END, X_START, durations
 from armpace.planner.topp.specification import ToppSpec
 
@@ -37,7 +38,7 @@ def render(grid: Grid, profile: Floats, smooth: bool, limits: Limits) -> Pieces:
 
     Pieces ring to either side of the path between its points, which matters where it runs along a limit.
     """
-    pieces, edges = _interpolate(grid, profile, smooth), grid.position[:, START]
+    pieces, edges = _interpolate(grid, profile, smooth, limits), grid.position[:, START]
     low, high = limits.position_min, limits.position_max
     if not ((edges > high - NEAR_LIMIT) | (edges < low + NEAR_LIMIT)).any():
         return pieces
@@ -54,7 +55,7 @@ def render(grid: Grid, profile: Floats, smooth: bool, limits: Limits) -> Pieces:
     position = grid.position.copy()
     position[:, START] += shift[:-1]
     drawn_in = grid._replace(position=position, displacement=grid.displacement + np.diff(shift, axis=0))
-    return _interpolate(drawn_in, profile, smooth)
+    return _interpolate(drawn_in, profile, smooth, limits)
 
 
 def _inward(positions: Floats, low: Floats, high: Floats) -> Floats:
@@ -65,13 +66,18 @@ def _inward(positions: Floats, low: Floats, high: Floats) -> Floats:
     return inward
 
 
-def _interpolate(grid: Grid, profile: Floats, smooth: bool) -> Pieces:
+def _interpolate(grid: Grid, profile: Floats, smooth: bool, limits: Limits) -> Pieces:
     """Position and velocity are continuous, and so is acceleration if `smooth`."""
     seconds = durations(grid.widths, profile)
+    forward_only = np.flatnonzero(limits.velocity_min == 0).tolist() if seconds.max() < np.inf else []
+    for joint in () if smooth else forward_only:
+        grid = monotone_grid(grid, profile, seconds, joint)
     states = np.empty((len(seconds), 4, grid.displacement.shape[1]))
     states[:, 0] = grid.position[:, START]
     if smooth:
         _spline(grid, profile, seconds[:, None], states)
+        for joint in forward_only:
+            states[:, :, joint] += monotone_shift(seconds, states[:, :, joint])
     else:
         _hermite(grid, profile, seconds, states)
     return Pieces(seconds, states)
@@ -141,7 +147,7 @@ def measure(pieces: Pieces, spec: ToppSpec) -> Floats:
 
     Velocity, acceleration and jerk are read exactly. The rest are sampled, allowing for curvature.
     """
-    utilisation = _joint_utilisation(*pieces, spec.limits.table)
+    utilisation = _joint_utilisation(*pieces, spec.two_way_limits.table)
     if not np.isfinite(pieces.durations).all():  # a failed solver can leave the arm standing in a cell
         return np.where(np.isfinite(pieces.durations), utilisation, np.inf)
     for model in spec.models if spec.has_dynamic_constraints else ():
@@ -194,12 +200,14 @@ def _joint_utilisation(durations: Floats1D, states: Floats3D, limits: LimitTable
     """
     utilisation = np.zeros((3, len(durations)))
     for joint in range(states.shape[2]):
-        inverses = 1 / limits[VELOCITY, joint], 1 / limits[ACCELERATION, joint], 1 / limits[JERK, joint]
+        per_high = 1 / limits[VELOCITY, joint], 1 / limits[ACCELERATION, joint], 1 / limits[JERK, joint]
+        per_low = 1 / limits[VELOCITY_MIN, joint], 1 / limits[ACCELERATION_MIN, joint], -per_high[2]
         for piece, h in enumerate(durations):
             v, a, j = states[piece, 1, joint], states[piece, 2, joint], states[piece, 3, joint]
-            peaks = peak_speed(v, a, j, h), max(abs(a), abs(a + h * j)), abs(j)
+            ranges = velocity_range(v, a, j, h), (min(a, a + h * j), max(a, a + h * j)), (j, j)
             for order in range(3):
-                value = peaks[order] * inverses[order] * (1 - RATE_TOLERANCE / 2)
+                low, high = ranges[order]
+                value = max(low * per_low[order], high * per_high[order]) * (1 - RATE_TOLERANCE / 2)
                 utilisation[order, piece] = max(utilisation[order, piece], value) if value >= 0 else np.inf
     return utilisation
 

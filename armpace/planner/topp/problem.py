@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from armpace.core.bounds import limit_towards
+from armpace.core.constraints import ACCELERATION, VELOCITY
 from armpace.numerics.arrays import Flags, Floats, Ints
 from armpace.planner.topp import coefficients
 from armpace.planner.topp import profile as profiles
@@ -98,7 +100,9 @@ class ToppProblem:
     def tightened(self, factors: Floats) -> "ToppProblem":
         """The problem with lower limits, by factors as for `tighten`."""
         tightening = self.tightening * factors[FIRST_ORDER]
-        return replace(self, table=tighten(self.table, factors), tightening=tightening)
+        return replace(
+            self, table=tighten(self.table, factors, self.spec.limits.joints), tightening=tightening
+        )
 
     def evaluate(self, profile: Floats) -> CellValues:
         """Each cell's utilisation and cost, without regard to `allowed`."""
@@ -140,27 +144,45 @@ class ToppProblem:
     def _overloaded(self, cell: int, why: str) -> InfeasiblePath:
         """The error for the constraint that standing in a cell utilises most."""
         holding = np.abs(self.table.second_order[cell, :, coefficients.STATIC]).max(axis=0)
+        holding[: self.spec.limits.joints] = 0.0  # it takes no acceleration
         constraint = self.constraints[1 + int(np.argmax(holding))]
         return InfeasiblePath(cell, constraint, holding.max() * constraint.bound, why)
 
     def _violation(self, cell: int, profile: Floats, why: str, scale: float = 1.0) -> InfeasiblePath:
         """The error for the constraint that a profile utilises most in a cell. `scale` scales its value."""
-        table, velocity = self.table, self.spec.limits.velocity
+        table, limits = self.table, self.spec.two_way_limits
         values = evaluate_cells(table, np.array([cell]), profile[cell : cell + 1])
         number = values.constraint[0]
         constraint = self.constraints[number]
         if constraint.quantity == "velocity":  # one constraint stands for every joint's, and the tool's
-            slowness = np.abs(self.grid.tangent[cell] / velocity).max(axis=0)
-            joint = int(np.argmax(slowness))
-            constraint = Constraint("velocity", joint, velocity[joint])
-            if slowness[joint] ** 2 * table.max_x[cell].min() < 0.99:
+            tangent = self.grid.tangent[cell]
+            slowness = np.abs(tangent) / limit_towards(limits.table, VELOCITY, tangent)
+            point, joint = divmod(int(np.argmax(slowness)), limits.joints)
+            bound = _named_bound(limits.velocity_min[joint], limits.velocity[joint], tangent[point, joint])
+            constraint = Constraint("velocity", joint, bound)
+            if slowness.max() ** 2 * table.max_x[cell].min() < 0.99:
                 constraint = Constraint("tool speed", -1, self.spec.motion.tool_speed)
+        elif constraint.quantity == "acceleration":
+            return self._acceleration_violation(cell, constraint.joint, profile[cell], why, scale)
         elif (limit := number - self._first_power_limit) >= 0:
             ends = enumerate(profile[cell].reshape(2, 2))
             signed = [power_utilisation(table, cell, end, limit, np.sqrt(x), u)[0] for end, (x, u) in ends]
             if max(signed, key=abs) < 0:  # the arm gives back too much
                 constraint = constraint._replace(bound=table.power_bounds[limit].min())
         return InfeasiblePath(cell, constraint, values.utilisation[0] * scale * constraint.bound, why)
+
+    def _acceleration_violation(
+        self, cell: int, joint: int, across: Floats, why: str, scale: float
+    ) -> InfeasiblePath:
+        """The error for a joint's acceleration, on the side that a row of a profile utilises most."""
+        limits, (x, u) = self.spec.limits, across.reshape(2, 2, 1).transpose(1, 0, 2)
+        _, tangent, curvature = (values[cell] for values in self.grid.at_ends())
+        reached = tangent * u + curvature * x
+        utilisation = np.abs(reached) / limit_towards(limits.table, ACCELERATION, reached)
+        end = np.argmax(utilisation[:, joint])
+        bound = _named_bound(limits.acceleration_min[joint], limits.acceleration[joint], reached[end, joint])
+        value = utilisation[end, joint] * scale * bound
+        return InfeasiblePath(cell, Constraint("acceleration", joint, bound), value, why)
 
     def _too_fast(self, side: int, speeds: Floats, wanted: float) -> InfeasiblePath:
         size = float(np.linalg.norm(self.grid.tangent[side, side]))
@@ -180,6 +202,11 @@ class ToppProblem:
         own = position, velocity, acceleration
         swapped = position[:, ::-1], velocity * np.where(given, 1.0, faster), acceleration * faster**2
         return np.asarray(self.spec.allows(np.stack((own, swapped), axis=1)).all(axis=(0, 2)))
+
+
+def _named_bound(least: float, greatest: float, direction: float) -> float:
+    """The limit in a direction, as errors give it: a size, if it is the same both ways."""
+    return least if direction < 0 and least != -greatest else greatest
 
 
 def build_problem(

@@ -37,6 +37,7 @@ REST_SPEED = 1e-10  # fraction of the least velocity limit below which an end sp
 MAX_END_SPEED = 1e9  # rad/s; its square must not overflow
 
 PATH_TOLERANCE = 1e-5  # rad from the path, which is 10 µm at a metre, and finer than arms repeat
+BACKWARD_TOLERANCE = PATH_TOLERANCE / 10  # rad of a dip in a forward-only joint's path that is levelled out
 MIN_CELLS, MAX_CELLS = 10, 1_000_000
 UNIFORM_CELLS = 120  # for a section's length alone, besides those for its turns
 UNIFORM_CELLS_DYNAMIC = 300  # torque changes even along a straight line
@@ -144,7 +145,7 @@ def retime(
 
 def _parse_speed(given: float, what: str, spec: ToppSpec) -> float:
     speed = as_number(given, what, zero=True, most=MAX_END_SPEED)
-    return speed if speed > REST_SPEED * spec.limits.velocity.min() else 0.0
+    return speed if speed > REST_SPEED * spec.speed_scales.min() else 0.0
 
 
 def solver_for(name: str | None, spec: ToppSpec) -> Solver:
@@ -219,9 +220,10 @@ class _Parameteriser(NamedTuple):
         uniform = UNIFORM_CELLS_DYNAMIC if spec.depends_on_position else UNIFORM_CELLS
         end_widths = self._end_width(start_speed), self._end_width(end_speed)
         while True:
-            grid = make_grid(section, spec.limits.velocity, uniform, cells, end_widths)
+            grid = make_grid(section, spec.speed_scales, uniform, cells, end_widths)
             try:
                 require_range(grid, spec.limits)
+                require_forward(grid, spec.limits)
                 problem = build_problem(grid, spec, start_speed, end_speed)
                 return grid, _feasible_pieces(problem, self.solve, check_path=self.cells is None)
             except InfeasiblePath as fault:
@@ -239,7 +241,7 @@ class _Parameteriser(NamedTuple):
         """
         if not self.spec.ramps_at_rest:
             return END_WIDTH
-        fraction = speed / float(self.spec.limits.velocity.min())
+        fraction = speed / float(self.spec.speed_scales.min())
         return max(min(fraction, 0.5) ** 1.5, END_WIDTH_SMOOTH)
 
     def _standing(self, speed: float) -> Trajectory:
@@ -280,6 +282,16 @@ def require_range(grid: Grid, limits: Limits) -> None:
         cell = int(np.argmax((grid.position[:, :, joint] == reached[joint]).any(axis=1)))
         why = f"it swings out of range, to {reached[joint]:.10g}"
         raise InfeasiblePath(cell, Constraint("position", int(joint), bound[joint]), reached[joint], why)
+
+
+def require_forward(grid: Grid, limits: Limits) -> None:
+    """Raise `InfeasiblePath` if the grid takes a forward-only joint backwards."""
+    for joint in np.flatnonzero(limits.velocity_min == 0).tolist():
+        positions = grid.position[:, :, joint]
+        behind = np.maximum.accumulate(positions.ravel()).reshape(positions.shape) - positions
+        if (cells := np.flatnonzero(behind.max(axis=1) > BACKWARD_TOLERANCE)).size:
+            why = f"it goes back by up to {behind.max():.4g} in a joint that may only go forward"
+            raise InfeasiblePath(int(cells[0]), Constraint("velocity", joint, 0.0), np.nan, why)
 
 
 def _feasible_pieces(problem: ToppProblem, solve: Solver, check_path: bool) -> Pieces:

@@ -12,7 +12,7 @@ from armpace.core.arguments import as_flag, as_floats, as_number
 from armpace.errors import InputError
 from armpace.kinematics.chain import UPPER_TRIANGLE
 from armpace.kinematics.model import joint_drives, payload_parameters, set_payload, zero_frames
-from armpace.limits import Limits
+from armpace.limits import Limits, changed
 from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.spec import MotionSpec
 from armpace.robot import Robot
@@ -44,6 +44,24 @@ class ToppSpec:
     @property
     def limits(self) -> Limits:
         return self.motion.limits
+
+    @cached_property
+    def two_way_limits(self) -> Limits:
+        """The limits, but with each forward-only joint as fast backwards as forwards.
+
+        The path settles which way a joint goes, and no timing changes that. So the solvers work with these.
+        """
+        limits = self.limits
+        if limits.velocity_min.all():
+            return limits
+        return changed(
+            limits, velocity_min=np.where(limits.velocity_min, limits.velocity_min, -limits.velocity)
+        )
+
+    @cached_property
+    def speed_scales(self) -> Floats:
+        """Each joint's speed limit in its slower direction, of those in which it may go; rad/s."""
+        return np.minimum(self.limits.velocity, -self.two_way_limits.velocity_min)
 
     @cached_property
     def smooth(self) -> bool:
