@@ -13,7 +13,10 @@ from numpy.typing import ArrayLike
 
 from armpace.control.path_torque import TorqueCommand
 from armpace.core.arguments import as_floats, as_joint_values, as_number
+from armpace.core.bounds import limit_towards
+from armpace.core.constraints import VELOCITY
 from armpace.errors import InputError
+from armpace.limits import is_symmetric
 from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
@@ -127,16 +130,20 @@ class Controller(ABC):
         plan = self._trajectory.sample(np.union1d(times, self._trajectory.breakpoints))
         time, q, v = plan.time, plan.position, plan.velocity
         speed = np.abs(v) * np.reshape(rate(time), (-1, 1))
+        allowed = np.abs(limit_towards(limits.table, VELOCITY, v))  # so that a zero is not shown as -0
+        slack = ROUNDING * np.maximum(limits.velocity, -limits.velocity_min)
         for what, values, bounds, past in (
             ("position", q, limits.position_min, q < limits.position_min - ROUNDING),
             ("position", q, limits.position_max, q > limits.position_max + ROUNDING),
-            ("speed", speed, limits.velocity, speed > limits.velocity * (1 + ROUNDING)),
+            ("speed", speed, allowed, speed > allowed + slack),
         ):
             if past.any():
                 row, joint = np.argwhere(past)[0].tolist()
+                bound = np.broadcast_to(bounds, past.shape)[row, joint]
+                way = "" if is_symmetric(limits) or what == "position" else " in that direction"
                 raise InputError(
                     f"at {time[row]:.3f} s the trajectory asks a {what} of {values[row, joint]:.6g} of "
-                    f"{limits.label(joint)}, whose limit on {self._robot.name} is {bounds[joint]:.6g}"
+                    f"{limits.label(joint)}, whose limit on {self._robot.name} is {bound:.6g}{way}"
                 )
 
     def _warm_up(self) -> None:

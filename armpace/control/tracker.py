@@ -21,7 +21,7 @@ from armpace.robot import Robot
 from armpace.trajectory import Trajectory
 
 CONTROLS = ("feedforward", "computed-torque")
-_KP, _KV, _FRICTION, _MAX_ACCELERATION, _ROWS = range(5)  # rows of a tracker's table
+_KP, _KV, _FRICTION, _MIN_ACCELERATION, _MAX_ACCELERATION, _ROWS = range(6)  # rows of a tracker's table
 _ARRIVED = 1e-9  # s short of the end, so that a speed table may end on the duration but for rounding
 _STILL = 1e-12  # (rad/s)²; a path that moves more slowly than this has no direction
 
@@ -70,6 +70,7 @@ class Tracker(Controller):
         self._table = np.empty((_ROWS, self._joints))
         self._table[_KP], self._table[_KV] = self._gains(kp, kv)
         self._table[_FRICTION] = joint_drives(robot.model).coulomb_friction
+        self._table[_MIN_ACCELERATION] = robot.limits.acceleration_min
         self._table[_MAX_ACCELERATION] = robot.limits.acceleration
         self._arrays = *self._path, self._table, self._reference, self._command.workspace
         self._warm_up()
@@ -166,17 +167,18 @@ def _control_law(
             set_command(workspace, joint, q[joint], v[joint], acceleration + pd, tangent, swap)
         else:
             set_command(workspace, joint, point, velocity, acceleration, tangent, pd)
-    return _kinematic_bounds(reference, rate, table[_MAX_ACCELERATION])
+    return _kinematic_bounds(reference, rate, table)
 
 
 @leaf
-def _kinematic_bounds(reference: Floats, rate: float, limits: Floats) -> tuple[float, float, float]:
+def _kinematic_bounds(reference: Floats, rate: float, table: Floats) -> tuple[float, float, float]:
     """The range of s̈ within the acceleration limits, widened to hold 0, and the s̈ of constant path speed."""
     least, greatest, along, squared = -math.inf, math.inf, 0.0, 0.0
-    for joint in range(len(limits)):
+    for joint in range(table.shape[1]):
         tangent, steady = reference[TANGENT, joint], reference[CURVATURE, joint] * rate * rate
         along, squared = along + tangent * steady, squared + tangent * tangent
         if tangent != 0:
-            one, other = (-limits[joint] - steady) / tangent, (limits[joint] - steady) / tangent
+            one = (table[_MIN_ACCELERATION, joint] - steady) / tangent
+            other = (table[_MAX_ACCELERATION, joint] - steady) / tangent
             least, greatest = max(least, min(one, other)), min(greatest, max(one, other))
     return min(least, 0.0), max(greatest, 0.0), -along / squared if squared > _STILL else 0.0

@@ -34,6 +34,31 @@ def test_a_change_of_speed_keeps_to_the_acceleration_limits():
     assert run.velocity[-1] == pytest.approx([0.1, 0.05], rel=1e-3)
 
 
+@pytest.mark.parametrize(("velocity", "braking"), [(0.2, -1.5), (-0.2, 0.5)])
+def test_a_change_of_speed_brakes_at_the_limit_of_its_own_side(velocity, braking):
+    robot = armpace.Robot("uneven", armpace.Limits([1, 1], 0.5, acceleration_min=-1.5), servos().chain)
+    line = armpace.Trajectory([1.0], [[[0, 0], [velocity, 0], [0, 0], [0, 0]]], [0, 1])
+    run = simulate(Tracker(line, robot, scaling=TimeScaling(speed=[[0.2, 1], [0.2, 0.5]])), hold=0)
+    assert (np.diff(run.velocity[:, 0]) / 0.001 / braking).max() == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("make", [Tracker, armpace.TransverseTracker])
+def test_each_direction_has_its_own_velocity_limit(make):
+    robot = armpace.Robot("uneven", armpace.Limits([1, 1], 0.5, velocity_min=[-3, 0]), servos().chain)
+
+    def line(*velocity):
+        return armpace.Trajectory([0.1], [[[0, 0], velocity, [0, 0], [0, 0]]], [0, 1])
+
+    make(line(-2, 0), robot)
+    for velocity, message in [
+        ((2, 0), "joint 1.* is 1"),
+        ((-4, 0), "joint 1.* is 3"),
+        ((0, -0.01), "joint 2.* is 0"),
+    ]:
+        with pytest.raises(armpace.InputError, match=f"{message} in that direction"):
+            make(line(*velocity), robot)
+
+
 def test_a_speed_that_would_pass_a_velocity_limit_is_refused(lift):
     with pytest.raises(armpace.InputError, match=r"asks a speed of .* whose limit on ur5 is 3\.1"):
         Tracker(lift, following.ur5(), scaling=TimeScaling(speed=50))  # as if it were a percentage
