@@ -65,6 +65,7 @@ def route(
 
     Raises:
         InputError: An argument or the scene is bad, a shape is missing, or an end is in collision.
+        LimitError: The goal is behind the start in a joint that may only go forward.
         UnreachableError: The tool cannot reach the goal.
         RouteError: No try found a route in time.
     """
@@ -92,7 +93,10 @@ def _try(query: RouteQuery, free: FreeSpace | None, timeout: float, seed: int) -
     deadline = time.monotonic() + timeout
     if found := find_route(query, free, seed, lambda: time.monotonic() > deadline):
         return found
+    limits = query.robot.limits
+    forward_only = " or ".join(limits.label(joint) for joint, v in enumerate(limits.velocity_min) if v == 0)
+    condition = f" that never takes {forward_only} backwards" if forward_only else ""
     raise RouteError(
-        f"no route was found in {timeout:g} s. There may be none; if there is, "
+        f"no route{condition} was found in {timeout:g} s. There may be none; if there is, "
         "a longer timeout, more tries, or a looser margin or tilt limit may find it"
     )

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from armpace.core.bounds import limit_towards
+from armpace.core.constraints import VELOCITY
 from armpace.errors import InputError, LimitError, UnreachableError, error_context
 from armpace.kinematics.model import joint_drives
 from armpace.limits import Limits
@@ -23,7 +25,7 @@ from armpace.planner.topp.constraints import tabulate
 from armpace.planner.topp.grid import BOTH_ENDS, make_grid
 from armpace.planner.topp.path_parsing import parse_path
 from armpace.planner.topp.problem import InfeasiblePath
-from armpace.planner.topp.retime import require_range
+from armpace.planner.topp.retime import require_forward, require_range
 from armpace.planner.topp.specification import ToppSpec
 from armpace.robot import Robot
 
@@ -40,7 +42,8 @@ class RankedPath:
         index: Its place among them, from 0.
         score: The seconds that it would take at its speed limit throughout, with no time to speed up or slow
             down. This counts against length and curvature together. It is infinite if the path leaves a
-            joint's range or the arm's reach, or if the arm cannot follow it slowly.
+            joint's range or the arm's reach, takes a forward-only joint backwards, or if the arm cannot
+            follow it slowly.
     """
 
     index: int
@@ -53,6 +56,7 @@ def time_bound(start: ArrayLike, goal: ArrayLike, robot_or_limits: Robot | Limit
     It is the greater of two bounds. One is the slowest joint's time under its velocity and acceleration
     limits. The other, if every joint's torque is limited, is McKay's from the geodesic's length; it takes the
     extremes of inertia and gravity from a sample of postures, and is usually far below the best time.
+    It is infinite if the goal is behind the start in a joint that may only go forward.
 
     Raises:
         InputError: The start or the goal is not one position for each joint, in rad and within its range.
@@ -60,19 +64,29 @@ def time_bound(start: ArrayLike, goal: ArrayLike, robot_or_limits: Robot | Limit
     spec = MotionSpec.of(robot_or_limits)
     robot, limits = spec.robot, spec.limits
     ends = np.array([parse_position(start, limits, "the start"), parse_position(goal, limits, "the goal")])
-    distance = np.abs(ends[1] - ends[0])
-    rising = np.minimum(limits.velocity, np.sqrt(distance * limits.acceleration)) / limits.acceleration
-    slowest = float(np.maximum(2 * rising, rising + distance / limits.velocity).max())
-    if robot is None or not robot.torque_limited or slowest == 0:
+    slowest = _kinematic_bound(ends[1] - ends[0], limits)
+    if robot is None or not robot.torque_limited or slowest in (0, math.inf):
         return slowest
     return max(slowest, _inertial_bound(ends, robot))
 
 
+def _kinematic_bound(step: Floats, limits: Limits) -> float:
+    """The slowest joint's time. Two limits on acceleration take as long as their harmonic mean does."""
+    distance, speed = np.abs(step), limit_towards(limits.table, VELOCITY, step)
+    if not speed.all():
+        return math.inf
+    acceleration = 2 / (1 / limits.acceleration - 1 / limits.acceleration_min)
+    rising = np.minimum(speed, np.sqrt(distance * acceleration)) / acceleration
+    return float(np.maximum(2 * rising, rising + distance / speed).max())
+
+
 def _inertial_bound(ends: Floats, robot: Robot) -> float:
     """The time of one mass that is pushed as hard as the arm ever is, and dragged as little and as much."""
-    drives, speed = joint_drives(robot.model), robot.limits.velocity
+    drives, limits = joint_drives(robot.model), robot.limits
     # A motor is strongest when it brakes at full speed, and then friction helps.
-    available = np.maximum(-robot.torque_bounds(speed)[0], robot.torque_bounds(-speed)[1])
+    available = np.maximum(
+        -robot.torque_bounds(limits.velocity)[0], robot.torque_bounds(limits.velocity_min)[1]
+    )
     strongest, viscous = available + drives.coulomb_friction, drives.viscous_friction
     low, high = sampling_bounds(robot, ends)
     fractions = np.random.default_rng(0).uniform(-AT_ENDS, 1 + AT_ENDS, (POSTURES, len(low))).clip(0, 1)
@@ -133,8 +147,9 @@ def _score(given: object, spec: ToppSpec) -> float:
     path, limits = parse_path(given, spec.motion).path, spec.limits
     if not len(path.lengths):
         return 0.0
-    grid = make_grid(path, limits.velocity, CELLS, None, (1.0, 1.0))
+    grid = make_grid(path, spec.speed_scales, CELLS, None, (1.0, 1.0))
     require_range(grid, limits)
+    require_forward(grid, limits)
     table, _ = tabulate(grid, spec)
     slowness = np.maximum(_least_slowness(table.second_order), table.max_x[:, BOTH_ENDS] ** -0.5)
     return float(table.widths @ slowness.mean(axis=1))

@@ -29,7 +29,8 @@ def geodesic(start: ArrayLike, goal: ArrayLike, robot: Robot) -> BSpline:
     """The path along which the arm would coast from start to goal, without gravity, friction or torque.
 
     No path near it is shorter when length is measured by inertia, and it is often quicker than a straight
-    one. It heeds neither obstacles nor position limits; `retime` refuses it if it leaves the latter.
+    one. It heeds neither obstacles nor limits; `retime` refuses it if it leaves a joint's range, or takes a
+    forward-only joint backwards.
 
     Args:
         start: Joint positions, rad.

@@ -16,7 +16,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from armpace.errors import LimitError
 from armpace.kinematics.model import joint_drives
-from armpace.limits import Limits
+from armpace.limits import changed
 from armpace.numerics.arrays import Floats
 from armpace.planner.routing.rrt import SearchSpace
 from armpace.planner.routing.splines import DEGREE, basis, gauss, through
@@ -76,8 +76,7 @@ class _CostEstimator:
     """
 
     def __init__(self, spec: ToppSpec, count: int, length: float) -> None:
-        limits = spec.limits
-        without_jerk = Limits(limits.velocity, limits.acceleration, torque=limits.torque)
+        without_jerk = changed(spec.limits, jerk=None)
         self._spec = replace(spec, motion=replace(spec.motion, limits=without_jerk))
         self._solve = solver_for(None, self._spec)
         self._coulomb_cost = spec.energy * joint_drives(spec.models[-1]).coulomb_friction
@@ -164,7 +163,14 @@ def _fitted(count: int, centre: Floats, search: SearchSpace) -> Floats:
     """The control points of the least-squares spline through positions from `_resampled`."""
     blending, ends = basis(count, COLLOCATION), centre[[0, -1]]
     inner = np.linalg.lstsq(blending[:, 1:-1], centre[1:-1] - blending[:, [0, -1]] @ ends)[0]
-    return np.vstack((ends[0], inner.clip(search.low, search.high), ends[1]))
+    return _confined(np.vstack((ends[0], inner, ends[1])), search)
+
+
+def _confined(points: Floats, search: SearchSpace) -> Floats:
+    """Control points within the search's bounds, and in rising order for each forward-only joint."""
+    points = points.clip(search.low, search.high)
+    points[:, search.forward_only] = np.maximum.accumulate(points[:, search.forward_only])
+    return points
 
 
 def _linearise_gaps(centre: Floats, search: SearchSpace) -> _HalfSpaces:
@@ -220,11 +226,11 @@ def _descend(
         jac=gradient,
         method="SLSQP",
         bounds=list(zip(low, high, strict=True)),
-        constraints=_constraints(points, half_spaces, radius),
+        constraints=_constraints(points, half_spaces, radius) + _rising_order(points, search),
         tol=TOLERANCE,
         options={"maxiter": ITERATIONS},
     )
-    best: Floats = moved(result.x[None])[0].clip(search.low, search.high)
+    best = _confined(moved(result.x[None])[0], search)
     return best if np.isfinite(best).all() else points
 
 
@@ -236,3 +242,13 @@ def _constraints(points: Floats, half_spaces: _HalfSpaces, radius: float) -> lis
     needed = half_spaces.least - np.vecdot(half_spaces.normals, blending @ points)
     near = needed > -radius * np.abs(slopes).sum(axis=1)
     return [LinearConstraint(slopes[near], needed[near])] if near.any() else []
+
+
+def _rising_order(points: Floats, search: SearchSpace) -> list[LinearConstraint]:
+    """Bounds on the same shifts, by which no control point of a forward-only joint passes the next."""
+    differences, joints = np.diff(np.eye(len(points)), axis=0)[:, 1:-1], np.eye(points.shape[1])
+    return [
+        LinearConstraint(np.kron(differences, joints[joint]), -np.diff(points[:, joint]))
+        for joint in search.forward_only
+        if search.low[joint] < search.high[joint]  # if not, the bounds hold it still
+    ]

@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 
 from armpace.collision.linkage import Tilt, vertical
 from armpace.core.arguments import as_number
-from armpace.errors import InputError, UnreachableError
+from armpace.errors import InputError, LimitError, UnreachableError
 from armpace.kinematics.pose import Pose, as_shape
 from armpace.kinematics.shapes import Scene
-from armpace.numerics.arrays import Floats
+from armpace.limits import Limits
+from armpace.numerics.arrays import Floats, Ints
 from armpace.planner.cartesian import pose_in
 from armpace.planner.routing.free_space import FreeSpace
 from armpace.planner.routing.rrt import sampling_bounds
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_position, parse_waypoint
+from armpace.planner.topp.retime import BACKWARD_TOLERANCE
 from armpace.planner.topp.specification import ToppSpec
 from armpace.robot import Robot
 from armpace.waypoint import Waypoint
@@ -60,7 +62,23 @@ def checked_ends(start: Floats, given: Any, free: FreeSpace, spec: MotionSpec) -
     else:
         goal = free_solution(pose, start, free)
     _require_end(goal, free, "the goal")
+    if len(behind := _joints_behind(goal, start, spec.limits)):
+        joint = int(behind[0])
+        move = f"from {start[joint]:.10g} back to {goal[joint]:.10g}"
+        message = f"the goal: {spec.limits.label(joint)} may only go forward, and would have to go {move}"
+        raise LimitError(message, joint, "velocity", math.nan, 0.0)
     return np.array([start, goal])
+
+
+def _joints_behind(position: Floats, start: Floats, limits: Limits) -> Ints:
+    """The forward-only joints that would have to go back from the start."""
+    return np.flatnonzero((limits.velocity_min == 0) & (position < start))
+
+
+def _levelled(solution: Floats, start: Floats, limits: Limits) -> Floats:
+    """With each forward-only joint left at the start, if only the solver's error has put it behind that."""
+    level = (limits.velocity_min == 0) & (solution > start - BACKWARD_TOLERANCE)
+    return np.where(level, np.maximum(solution, start), solution)
 
 
 def parse_tilt(limit: float | None, upright: ArrayLike | None, robot: Robot, start: Floats) -> Tilt | None:
@@ -80,13 +98,16 @@ def parse_tilt(limit: float | None, upright: ArrayLike | None, robot: Robot, sta
 def free_solution(pose: Pose, start: Floats, free: FreeSpace) -> Floats:
     """A free joint position for a pose: on the start's branch if that has one, or else the nearest found.
 
+    It is behind the start in a forward-only joint only if all that are free are.
+
     Raises:
         UnreachableError: The tool cannot be put there at all.
         InputError: Every way to put it there collides, or tilts too far.
     """
-    robot = free.robot
+    robot, limits = free.robot, free.robot.limits
     try:
-        if free.fault(own := robot.solve(pose, start)) is None:
+        own = _levelled(robot.solve(pose, start), start, limits)
+        if free.fault(own) is None and not len(_joints_behind(own, start, limits)):
             return own
         found = [own]
     except UnreachableError:
@@ -98,7 +119,8 @@ def free_solution(pose: Pose, start: Floats, free: FreeSpace) -> Floats:
     for near in np.random.default_rng(0).uniform(low, high, (POSTURES, len(start))):
         with suppress(UnreachableError):
             found.append(robot.solve(pose, near))
-    found.sort(key=lambda position: float(np.linalg.norm(position - start)))
+    found = [_levelled(position, start, limits) for position in found]
+    found.sort(key=lambda q: (len(_joints_behind(q, start, limits)) > 0, float(np.linalg.norm(q - start))))
     for position in found:
         if free.fault(position) is None:
             return position

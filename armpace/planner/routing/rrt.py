@@ -1,6 +1,7 @@
 """Sampling-based search for a free polyline: RRT, RRT-Connect and shortcutting.
 
-After Myhre (2011, §2.1, §2.4 and §2.5). Every edge is proved free, not sampled.
+After Myhre (2011, §2.1, §2.4 and §2.5). Every edge is proved free, not sampled. Edges have a direction, since
+a joint may be one that only goes forward.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from armpace.numerics.arrays import Floats
+from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.routing.free_space import BoundedCurve, FreeSpace
 from armpace.robot import Robot
 from armpace.trajectory import Trajectory
@@ -45,6 +46,7 @@ class SearchSpace:
 
     Attributes:
         margins: What each gap must keep for the joints to deviate by `radius`, rad; see `FreeSpace`.
+        forward_only: The indices of the joints that may not go back, and so stay between the ends.
         low: The least position to look at, within so many `turns` of the ends.
         high: The greatest.
         weights: What a rad of each joint counts for in a distance, up to 1.
@@ -56,6 +58,8 @@ class SearchSpace:
         self.free, self.random, self.expired = free, random, expired
         self.margins = free.margins(ends, radius)
         self.low, self.high = sampling_bounds(free.robot, ends, turns)
+        self.forward_only = np.flatnonzero(free.robot.limits.velocity_min == 0)
+        self.low[self.forward_only], self.high[self.forward_only] = ends[:, self.forward_only]
         lipschitz = free.lipschitz_bounds(np.abs(ends).max(axis=0)).max(axis=0, initial=np.finfo(float).tiny)
         self.weights: Floats = np.maximum(lipschitz / lipschitz.max(), MIN_WEIGHT)
 
@@ -64,6 +68,10 @@ class SearchSpace:
         scaled = steps * self.weights
         lengths: Floats = np.sqrt(np.vecdot(scaled, scaled))
         return lengths
+
+    def goes_back(self, steps: Floats) -> Flags:
+        """Whether each step takes a forward-only joint backwards."""
+        return np.asarray((steps[:, self.forward_only] < 0).any(axis=1))
 
     def sample(self) -> Floats:
         """A random position."""
@@ -76,9 +84,9 @@ class SearchSpace:
         return tilt.project_within(position, PROJECTED_TILT * tilt.limit).clip(self.low, self.high)
 
     def is_free(self, *points: Floats) -> bool:
-        """Whether the straight moves from each point to the next are proved free."""
+        """Whether the straight moves from each point to the next are allowed, and proved free."""
         polyline = np.array(points)
-        if not self._can_hold(polyline):
+        if self.goes_back(polyline[1:] - polyline[:-1]).any() or not self._can_hold(polyline):
             return False
         return self.free.proves_free(BoundedCurve.polyline(polyline), self.margins)
 
@@ -98,10 +106,13 @@ class SearchSpace:
 
 
 class _RandomTree:
-    """Positions, each but the root joined to an earlier one by a move that is proved free."""
+    """Positions, each but the root joined to an earlier one by a move that is proved free.
 
-    def __init__(self, root: Floats, search: SearchSpace) -> None:
-        self._search = search
+    The arm moves away from the root if `direction` is 1, and towards it if that is -1.
+    """
+
+    def __init__(self, root: Floats, search: SearchSpace, direction: int = 1) -> None:
+        self._search, self._direction = search, direction
         self._nodes = root[None].copy()
         self._parents = [-1]
 
@@ -134,13 +145,16 @@ class _RandomTree:
         return self._nodes[chain[::-1]]
 
     def _nearest(self, target: Floats) -> int:
-        return int(np.argmin(self._search.distances(self._nodes[: len(self)] - target)))
+        """Of the nodes that can be joined to a target without going back. The root always can."""
+        search, steps = self._search, self._direction * (target - self._nodes[: len(self)])
+        return int(np.argmin(np.where(search.goes_back(steps), np.inf, search.distances(steps))))
 
     def _step(self, node: int, target: Floats) -> bool:
         search, here = self._search, self._nodes[node]
         if (distance := search.distances(target - here)) > MAX_EDGE:
             target = search.project(here + (target - here) * (MAX_EDGE / distance))
-        if not (search.free.admits(target, search.margins) and search.is_free(here, target)):
+        move = (here, target)[:: self._direction]
+        if not (search.free.admits(target, search.margins) and search.is_free(*move)):
             return False
         if len(self) == len(self._nodes):
             self._nodes = np.concatenate((self._nodes, self._nodes))
@@ -151,7 +165,7 @@ class _RandomTree:
 
 def rrt_connect(start: Floats, goal: Floats, search: SearchSpace, samples: int) -> Floats | None:
     """A free polyline, if so many samples find one. The smaller tree explores, and the other runs to it."""
-    outward, inward = _RandomTree(start, search), _RandomTree(goal, search)
+    outward, inward = _RandomTree(start, search), _RandomTree(goal, search, direction=-1)
     for _ in range(samples):
         if search.expired():
             break

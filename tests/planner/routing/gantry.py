@@ -1,7 +1,10 @@
 """A ball on two slides, so that joint space is the plane and every distance has a closed form."""
 
+import dataclasses
+
 import numpy as np
 
+from armpace.limits import changed
 from tests.kinematics.arms import from_toml
 
 RADIUS = 0.05
@@ -29,6 +32,13 @@ POST_SCENE = 'version = 1\nomit = ["base", "x"]\n[[sphere]]\nname = "post"\nradi
 
 def gantry(folder, **options):
     return from_toml(folder, GANTRY, **options)
+
+
+def one_way_gantry(folder):
+    """Its x may only go forward, and its other limits differ by direction."""
+    robot = gantry(folder)
+    limits = changed(robot.limits, velocity_min=[0, -2], acceleration_min=[-6, -1])
+    return dataclasses.replace(robot, limits=limits)
 
 
 def scene(**keys):

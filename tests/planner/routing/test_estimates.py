@@ -9,7 +9,7 @@ import armpace
 from armpace import InputError, geodesic, rank_paths, retime, time_bound
 from tests.cases.timed_paths import PACS_POINTS, pacs
 from tests.kinematics.arms import arm, from_toml, positions
-from tests.planner.routing.gantry import LEFT, RIGHT, gantry
+from tests.planner.routing.gantry import LEFT, RIGHT, gantry, one_way_gantry
 
 
 def test_the_bound_for_pacs_is_that_of_the_theorem():
@@ -62,3 +62,20 @@ def test_paths_that_cannot_be_followed_rank_last(tmp_path):
     assert rank_paths([[LEFT, RIGHT]], gantry(tmp_path, gravity=(0, -9.81, 0), torque=5))[0].score == math.inf
     with pytest.raises(InputError, match="path 2: "):
         rank_paths([[LEFT, RIGHT], [[0, 0, 0]]], gantry(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("goal", "seconds"), [(3, 3 / 1 + 1 / 4 + 1 / 16), (-9, 9 / 4 + 4 / 4 + 4 / 16), (0.2, 0.5)]
+)
+def test_the_bound_takes_the_speed_in_the_direction_of_the_goal_and_both_accelerations(goal, seconds):
+    limits = armpace.Limits(1, 2, velocity_min=-4, acceleration_min=-8)
+    assert time_bound([0], [goal], limits) == pytest.approx(seconds)
+    assert seconds <= retime([[0], [goal]], limits).duration < 1.003 * seconds
+
+
+def test_a_forward_only_joint_takes_for_ever_to_go_back(tmp_path):
+    robot, up, down = one_way_gantry(tmp_path), [[0, -1], [0, 1]], [[0, 1], [0, -1]]
+    assert time_bound(RIGHT, LEFT, robot) == math.inf
+    assert time_bound(*up, robot) == pytest.approx(2 / 1 + 1 / 4 + 1 / 2)
+    scores = {path.index: path.score for path in rank_paths([[RIGHT, LEFT], up, down], robot)}
+    assert scores == pytest.approx({0: math.inf, 1: 2, 2: 1})

@@ -1,5 +1,6 @@
 """Routes, checked by Pinocchio or against closed forms."""
 
+import dataclasses
 import functools
 import math
 
@@ -9,6 +10,7 @@ import pytest
 import armpace
 from armpace import Pose, route
 from armpace.core.limit_check import find_violation
+from armpace.limits import changed
 from tests.kinematics.arms import arm
 from tests.planner.routing.gantry import (
     LEFT,
@@ -18,10 +20,12 @@ from tests.planner.routing.gantry import (
     RIGHT,
     densely,
     gantry,
+    one_way_gantry,
     scene,
     write_boxes,
 )
 from tests.planner.routing.oracle import HALF_TURN, LOWER_BAY, SHELF, UPPER_BAY, along, oracle, ur5
+from tests.planner.topp.dense import assert_within
 
 
 @functools.cache
@@ -115,3 +119,35 @@ def test_a_route_leaves_a_mesh_by_its_opening(tmp_path):
     positions = densely(route([0, 0], RIGHT, slides, bin_, **NO_TIMEOUT).trajectory)
     for low, high in walls:
         assert np.linalg.norm(positions - positions.clip(low[:2], high[:2]), axis=1).min() > RADIUS
+
+
+@pytest.mark.parametrize("trees", [1, 2])
+def test_a_forward_only_joint_never_goes_back_on_a_slalom(tmp_path, trees):
+    robot, centres = one_way_gantry(tmp_path), np.array([[-0.35, 0.2], [0.35, -0.2]])
+    posts = scene(sphere=[{"radius": 0.3, "position": [*centre, 0]} for centre in centres.tolist()])
+    first, better = (
+        route(LEFT, RIGHT, robot, posts, trees=trees, optimise=it, **NO_TIMEOUT) for it in (False, True)
+    )
+    assert np.diff(first.waypoints[:, 0]).min() >= 0
+    assert better.cost < first.cost
+    for motion in (first.trajectory, better.trajectory):
+        assert_within(motion, robot)
+        assert np.linalg.norm(densely(motion)[:, None] - centres, axis=2).min() > 0.3 + RADIUS
+
+
+def test_a_forward_only_joint_that_would_have_to_go_back_is_named(tmp_path):
+    robot = one_way_gantry(tmp_path)
+    for goal in (LEFT, Pose([*LEFT, 0])):
+        with pytest.raises(armpace.LimitError, match=r"joint 1 \(x\) may only go forward.* 0.8 back to -0.8"):
+            route(RIGHT, goal, robot, scene())
+    with pytest.raises(armpace.RouteError, match=r"no route that never takes joint 1 \(x\) backwards"):
+        route([0, -0.8], [0, 0.8], robot, scene(**POST), timeout=0.1)
+
+
+def test_a_pose_is_reached_on_a_branch_that_lies_ahead_of_a_forward_only_joint():
+    robot, start = arm("ur5"), np.array([0, -1.5, 1.5, -1.5, -1.5, 0])
+    limits = changed(robot.limits, velocity_min=robot.limits.velocity_min * [1, 1, 1, 1, 1, 0])
+    robot, pose = dataclasses.replace(robot, limits=limits), robot.pose(start - np.eye(6)[5] * 0.3)
+    found = route(start, pose, robot, **NO_TIMEOUT)
+    assert_within(found.trajectory, robot)
+    np.testing.assert_allclose(robot.pose(found.waypoints[-1]).matrix, pose.matrix, atol=1e-5)
