@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Generic, NewType, Self, TypeVar
 
 import numpy as np
 
-from armpace.core.bounds import rate_bounds
-from armpace.core.constraints import ACCELERATION, VELOCITY, SegmentConstraints
+from armpace.core.constraints import ACCELERATION, JERK, VELOCITY, VELOCITY_MIN, SegmentConstraints
 from armpace.core.limit_check import RATE_TOLERANCE
 from armpace.core.piecewise import PiecewiseCubic, advance, rest_state
 from armpace.limits import Limits
@@ -186,7 +185,7 @@ class Playback(_OnClock[ArmTime]):
 
 def at_rest(states: Floats, limits: Limits) -> Flags:
     """Which states of shape (..., 4, joints) are rest, to within rounding. Any rate can follow those."""
-    _, creeping, easing, _ = RATE_TOLERANCE * np.abs(rate_bounds(limits.table)).max(axis=0)
-    easing = np.where(limits.jerk < np.inf, easing, np.inf)
-    slow = np.abs(states[..., VELOCITY, :]) <= creeping
+    speed, acceleration = np.maximum(limits.table[VELOCITY:JERK], -limits.table[VELOCITY_MIN:])
+    easing = np.where(limits.jerk < np.inf, RATE_TOLERANCE * acceleration, np.inf)
+    slow = np.abs(states[..., VELOCITY, :]) <= RATE_TOLERANCE * speed
     return np.asarray((slow & (np.abs(states[..., ACCELERATION, :]) <= easing)).all(axis=-1))

@@ -94,7 +94,7 @@ def _rooms(points: Floats, period: float, limits: Limits, reach: float) -> tuple
         low, high = minima[order] * period**order, maxima[order] * period**order
         used = np.diff(points, order, axis=0)
         below, above = used - low, high - used
-        nearer = np.where(above < below, high, low)
+        nearer = np.where(above < below, high, low)  # a limit of zero gets no inset: a joint may rest on it
         room, inset = np.minimum(below, above), LEAST_ROOM * np.minimum(np.abs(nearer), reach)
         aims.append(np.where(above < below, 1, -1) * np.where(room < inset / 10, room - inset, 0.0))
         if order == 1:

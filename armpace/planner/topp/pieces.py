@@ -69,16 +69,18 @@ def _inward(positions: Floats, low: Floats, high: Floats) -> Floats:
 def _interpolate(grid: Grid, profile: Floats, smooth: bool, limits: Limits) -> Pieces:
     """Position and velocity are continuous, and so is acceleration if `smooth`."""
     seconds = durations(grid.widths, profile)
-    forward_only = np.flatnonzero(limits.velocity_min == 0).tolist() if seconds.max() < np.inf else []
-    for joint in () if smooth else forward_only:
-        grid = monotone_grid(grid, profile, seconds, joint)
+    ends = seconds.max() < np.inf  # not if a solver has failed, which `measure` reports
+    forward_only = np.flatnonzero((limits.velocity_min == 0) & ends).tolist()
     states = np.empty((len(seconds), 4, grid.displacement.shape[1]))
-    states[:, 0] = grid.position[:, START]
     if smooth:
+        states[:, 0] = grid.position[:, START]
         _spline(grid, profile, seconds[:, None], states)
         for joint in forward_only:
             states[:, :, joint] += monotone_shift(seconds, states[:, :, joint])
     else:
+        for joint in forward_only:
+            grid = monotone_grid(grid, profile, seconds, joint)
+        states[:, 0] = grid.position[:, START]
         _hermite(grid, profile, seconds, states)
     return Pieces(seconds, states)
 
