@@ -1,16 +1,19 @@
 """One phase of optimisation on a window. Whatever a solver does, only a checked and faster window comes back.
 
-docs/search.md states the problem that is solved.
+docs/search.md states the problem that is solved. The logic is written as `Steps`, which `optimise` runs at
+one go, and `slices.py` a few at a time.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from armpace.core.arguments import require_known
+from armpace.core.bounds import limit_towards
 from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
 from armpace.core.deviation import PRECISION, greatest_deviation
 from armpace.errors import LimitError
@@ -19,9 +22,11 @@ from armpace.limits import Limits
 from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.fallback.extend import is_moving, slow_down
 from armpace.planner.feasibility import Comparison, compare
+from armpace.planner.lookahead import cost
 from armpace.planner.lookahead.coupled.collocation import DynamicLimits
 from armpace.planner.lookahead.coupled.solver import solve_coupled
 from armpace.planner.lookahead.interior_point.solver import solve_separable
+from armpace.planner.lookahead.steps import Steps, run_steps
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
@@ -79,6 +84,7 @@ class Solution(NamedTuple):
 
 
 Solver: TypeAlias = Callable[[Window, MotionSpec, Phase, int, float | None], Solution]  # such as `solve`
+StepwiseSolver: TypeAlias = Callable[[Window, MotionSpec, Phase, int, float | None], Steps[Solution]]
 
 
 def solve(window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None) -> Solution:
@@ -100,12 +106,13 @@ def _solve_interior_point(
     if margin is None:
         feasible, used, found = solve_separable(window, limits, fine, iterations)
     else:
-        dynamics = _dynamics(window, spec, margin)
+        dynamics = dynamic_limits(window, spec, margin)
         feasible, used, found = solve_coupled(window, limits, fine, iterations, dynamics)
     return Solution(found if feasible else None, used)
 
 
-def _dynamics(window: Window, spec: MotionSpec, margin: float) -> DynamicLimits:
+def dynamic_limits(window: Window, spec: MotionSpec, margin: float) -> DynamicLimits:
+    """What the coupled solver needs to know of the arm."""
     model = spec.require_robot("a torque limit").model.copy()
     constraints = window.constraints[window.first[1:] > window.first[:-1]]
     payloads, tool_speeds = constraints["payload"].copy(), constraints["tool_speed"].copy()
@@ -113,6 +120,14 @@ def _dynamics(window: Window, spec: MotionSpec, margin: float) -> DynamicLimits:
     careful = bool(margin > MARGINS[0] or tool_speeds.min() < np.inf or joint_drives(model).back_emf.any())
     origin, direction = spec.line or _NO_LINE
     return DynamicLimits(model, payloads, tool_speeds, origin, direction, margin, careful)
+
+
+def in_one_step(
+    solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
+) -> Steps[Solution]:
+    """With its first argument bound, a `StepwiseSolver` that cannot be interrupted."""
+    yield cost.unknown
+    return solver(window, spec, phase, iterations, margin)
 
 
 def run_in_full(window: Window, spec: MotionSpec, phases: Sequence[Phase]) -> Window:
@@ -129,23 +144,33 @@ def optimise(
 
     The window must have no stop before its end. If nothing better is found, the same object comes back.
     """
+    return run_steps(optimise_stepwise(window, spec, phase, iterations, partial(in_one_step, solver)))
+
+
+def optimise_stepwise(
+    window: Window, spec: MotionSpec, phase: Phase, iterations: int, solver: StepwiseSolver
+) -> Steps[tuple[Window, int]]:
+    """The steps of `optimise`."""
     if is_optimal(window, spec):
         return window, 0
     used, too_fast = 0, None
     for margin in _margins(window, spec, phase):
         if used and iterations - used < phase.min_iterations:
             break
-        found, more = _attempt(solver, window, spec, phase, iterations - used, margin)
+        found, more = yield from _attempt(solver, window, spec, phase, iterations - used, margin)
         used += more
         if found is None:
             if margin is None:
                 return window, used
             continue
+        yield partial(cost.check, found, spec)
         comparison = compare(found, window, spec)
         if comparison is not Comparison.OVER_DYNAMIC_LIMITS:
             return found if comparison is Comparison.BETTER else window, used
         too_fast = found
-    return window if too_fast is None else _slowed(too_fast, window, spec), used
+    if too_fast is None:
+        return window, used
+    return (yield from _slowed(too_fast, window, spec)), used
 
 
 def is_optimal(window: Window, spec: MotionSpec) -> bool:
@@ -170,20 +195,29 @@ def _margins(window: Window, spec: MotionSpec, phase: Phase) -> tuple[float | No
     return MARGINS if window.dynamics_active else (None, *MARGINS)
 
 
-def _slowed(proposal: Window, window: Window, spec: MotionSpec) -> Window:
+def _slowed(proposal: Window, window: Window, spec: MotionSpec) -> Steps[Window]:
     """The paper's remedy for too much torque: scale time uniformly. A moving end rules that out."""
     if _rests(window, spec):
         with suppress(LimitError):
+            yield partial(cost.slowing, proposal, spec)
             slower = slow_down(proposal, spec)
+            yield partial(cost.check, slower, spec)
             if compare(slower, window, spec) is Comparison.BETTER:
                 return slower
     return window
 
 
 def _attempt(
-    solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
-) -> Solution:
-    whole = _solve_on_path(solver, window, spec, phase, iterations, margin)
+    solver: StepwiseSolver,
+    window: Window,
+    spec: MotionSpec,
+    phase: Phase,
+    iterations: int,
+    margin: float | None,
+) -> Steps[Solution]:
+    if spec.deviation == 0:
+        solver = partial(_solve_on_line, solver)
+    whole = yield from solver(window, spec, phase, iterations, margin)
     if whole.window is not None:
         return whole
     # From a state on the very edge of what the limits allow there is only one way on, and a solver needs
@@ -193,7 +227,7 @@ def _attempt(
         if iterations - used < phase.min_iterations:
             break
         inside = _inside(window, head, tail)
-        found, more = _solve_on_path(solver, inside, spec, phase, iterations - used, margin)
+        found, more = yield from solver(inside, spec, phase, iterations - used, margin)
         used += more
         if found is not None:
             return Solution(_with_ends(found, window, head, tail), used)
@@ -234,28 +268,50 @@ def _with_ends(inside: Window, window: Window, head: int, tail: int) -> Window:
 # That is solved as the motion of a single imaginary joint.
 
 
-def _solve_on_path(
-    solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
-) -> Solution:
-    if spec.deviation != 0:
-        return solver(window, spec, phase, iterations, margin)
-    found, used = solver(*_project(window, spec), phase, iterations, margin)
-    return Solution(None if found is None else _lift(found, window, spec), used)
+def _solve_on_line(
+    solver: StepwiseSolver,
+    window: Window,
+    spec: MotionSpec,
+    phase: Phase,
+    iterations: int,
+    margin: float | None,
+) -> Steps[Solution]:
+    yield cost.projection
+    found, used = yield from solver(*_project(window, spec), phase, iterations, margin)
+    if found is None:
+        return Solution(None, used)
+    yield partial(cost.lifting, found)
+    return Solution(_lift(found, window, spec), used)
 
 
 def _project(window: Window, spec: MotionSpec) -> tuple[Window, MotionSpec]:
-    """The window and its specification for the joint that moves furthest, whose position stands for all."""
+    """The window and its specification for the joint that moves furthest, whose position stands for all.
+
+    Its sign is changed if it moves backward, since a least velocity may be zero and a greatest may not.
+    """
     along = window.points[-1] - window.points[0]
-    line = np.abs(along)
-    lead = int(np.argmax(line))
+    along[limit_towards(spec.limits.table, VELOCITY, along) == 0] = 0.0  # rounding, in a forward-only joint
+    lead = int(np.argmax(np.abs(along)))
+    sign = -1.0 if along[lead] < 0 else 1.0
+    points, states = sign * window.points[:, [lead]], sign * window.states[:, :, [lead]]
+    alone = window._replace(points=np.ascontiguousarray(points), states=np.ascontiguousarray(states))
+    direction = along / (abs(along[lead]) or 1.0)
+    origin = window.points[0] - direction * points[0]
+    return alone, replace(spec, limits=_limits_along(along, lead, spec.limits), line=(origin, direction))
+
+
+def _limits_along(along: Floats, lead: int, limits: Limits) -> Limits:
+    """The imaginary joint's limits. A joint that moves backward along the line swaps its two sides."""
+    line, table = np.abs(along), limits.table
     moving = line > 0
     moving[lead] = True
     ratios = line[lead] / line[moving] if line[lead] else 1.0
-    limits = Limits(*(spec.limits.table[[VELOCITY, ACCELERATION, JERK]][:, moving] * ratios).min(axis=1))
-    alone = window._replace(points=window.points[:, [lead]].copy(), states=window.states[:, :, [lead]].copy())
-    direction = along / (along[lead] or 1.0)
-    origin = window.points[0] - direction * window.points[0, lead]
-    return alone, replace(spec, limits=limits, line=(origin, direction))
+    ways = np.where(along < 0, -1.0, 1.0) * [[1.0], [-1.0]]  # of each joint, going on and going back
+    sizes = np.vstack(
+        (limit_towards(table, VELOCITY, ways), limit_towards(table, ACCELERATION, ways), table[JERK])
+    )
+    velocity, reversing, acceleration, braking, jerk = (sizes[:, moving] * ratios).min(axis=1)
+    return Limits(velocity, acceleration, jerk, velocity_min=-reversing, acceleration_min=-braking)
 
 
 def _lift(alone: Window, window: Window, spec: MotionSpec) -> Window:
@@ -282,25 +338,47 @@ def _lift(alone: Window, window: Window, spec: MotionSpec) -> Window:
 def solve_with_lazy_tubes(
     solver: Solver, window: Window, spec: MotionSpec, phase: Phase, iterations: int, margin: float | None
 ) -> Solution:
-    """Impose the tubes round the ends, then any that a solution leaves. The feasibility check sees all."""
-    many = len(window.constraints) > FEW_TUBES and spec.deviation != 0
-    if not (many and (window.constraints["deviation"] < np.inf).any()):
+    """`solve_stepwise_with_lazy_tubes`, at one go."""
+    if not _has_many_tubes(window, spec):  # the usual case, which needs no steps
         return solver(window, spec, phase, iterations, margin)
+    stepwise = partial(in_one_step, solver)
+    return run_steps(solve_stepwise_with_lazy_tubes(stepwise, window, spec, phase, iterations, margin))
+
+
+def solve_stepwise_with_lazy_tubes(
+    solver: StepwiseSolver,
+    window: Window,
+    spec: MotionSpec,
+    phase: Phase,
+    iterations: int,
+    margin: float | None,
+) -> Steps[Solution]:
+    """Impose the tubes round the ends, then any that a solution leaves. The feasibility check sees all."""
+    if not _has_many_tubes(window, spec):
+        return (yield from solver(window, spec, phase, iterations, margin))
+    yield partial(cost.tube_utilisation, window)
     used, imposed = 0, _round_ends(window) | (_tube_utilisation(window) > NEARLY_LEFT)
     while not used or iterations - used >= phase.min_iterations:
         constraints = window.constraints.copy()
         constraints["deviation"][~imposed] = np.inf
-        found, more = solver(window._replace(constraints=constraints), spec, phase, iterations - used, margin)
+        relaxed = window._replace(constraints=constraints)
+        found, more = yield from solver(relaxed, spec, phase, iterations - used, margin)
         used += more
         if found is None:
             break
         found = found._replace(constraints=window.constraints)
+        yield partial(cost.tube_utilisation, found)
         utilisation = _tube_utilisation(found)
         if not (utilisation[~imposed] > 1 + PRECISION).any():
             return Solution(found, used)
         imposed |= _widened(utilisation > NEARLY_LEFT)
         imposed |= imposed.mean() > 0.5  # another round would cost more than the rest of them
     return Solution(None, used)
+
+
+def _has_many_tubes(window: Window, spec: MotionSpec) -> bool:
+    many = len(window.constraints) > FEW_TUBES and spec.deviation != 0
+    return many and bool((window.constraints["deviation"] < np.inf).any())
 
 
 def _round_ends(window: Window) -> Flags:

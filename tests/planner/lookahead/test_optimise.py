@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from armpace import Limits
 from armpace.core.constraints import Target
 from armpace.planner.fallback.extend import extend
 from armpace.planner.feasibility import is_feasible
@@ -92,3 +93,30 @@ def test_optimisation_can_take_over_at_any_instant_of_a_motion(arm, first_optimi
         np.testing.assert_allclose(rest.states[0, :3], whole.sample(at)[1:4], atol=1e-8)
         longer = extend(rest, Target(points[5]), spec)
         assert optimise(longer, spec, PHASE, PHASE.max_iterations)[0].duration < longer.duration
+
+
+@pytest.mark.parametrize(
+    ("along", "velocity_min", "velocities", "accelerations"),
+    [
+        ([2.0, 1.0], [-3.0, -0.2], (-0.4, 1.0), (-2.0, 4.0)),
+        ([2.0, -1.0], [-3.0, -0.2], (-3.0, 0.4), (-5.0, 2.0)),
+        ([-2.0, -1.0], [-3.0, -0.2], (-1.0, 0.4), (-4.0, 2.0)),
+        ([-2.0, 1.0], [-3.0, 0.0], (0.0, 3.0), (-2.0, 5.0)),
+        ([2.0, -1e-16], [-3.0, 0.0], (-3.0, 1.0), (-5.0, 4.0)),
+    ],
+)
+def test_on_a_line_a_joint_that_moves_backward_swaps_its_limits(
+    along, velocity_min, velocities, accelerations
+):
+    limits = Limits([1.0, 2.0], [4.0, 3.0], 50.0, velocity_min=velocity_min, acceleration_min=[-5.0, -1.0])
+    window = fallback(np.outer([0, 0.5, 1], along), MotionSpec(Limits([1.0, 1.0], 1.0, 50.0), 0.0))
+    seen = []
+    optimise(
+        window, MotionSpec(limits, 0.0), PHASE, 1, lambda *given: seen.append(given) or Solution(None, 1)
+    )
+    ((alone, spec, *_),) = seen
+    origin, direction = spec.line
+    np.testing.assert_allclose(origin + direction * alone.points, window.points, atol=1e-15)
+    assert alone.points[-1, 0] > alone.points[0, 0]
+    assert (*spec.limits.velocity_min, *spec.limits.velocity) == pytest.approx(velocities)
+    assert (*spec.limits.acceleration_min, *spec.limits.acceleration) == pytest.approx(accelerations)

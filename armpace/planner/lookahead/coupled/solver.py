@@ -3,21 +3,38 @@
 Unknown i of joint j is number i · joints + j, so the system is a wide band.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
 import numpy as np
 
 from armpace.core.constraints import ACCELERATION, VELOCITY, LimitTable
+from armpace.dynamics.utilisation import DynamicsWorkspace
 from armpace.numerics import factorisations
-from armpace.numerics.arrays import Floats, Ints
+from armpace.numerics.arrays import (
+    ArrayType,
+    Flags,
+    Flags1D,
+    Floats,
+    Floats1D,
+    Floats2D,
+    Floats3D,
+    Floats4D,
+    Ints1D,
+)
 from armpace.numerics.factorisations import BANDWIDTH, chunk, column
-from armpace.numerics.jit import inner, kernel, leaf
+from armpace.numerics.jit import inner, kernel, leaf, leaf_kernel
 from armpace.numerics.simd import WIDTH, chunks_of, lanes, spread
 from armpace.planner.lookahead.coupled import collocation
 from armpace.planner.lookahead.coupled.collocation import DynamicLimits, DynamicRows, any_active, points_of
 from armpace.planner.lookahead.interior_point import iterate, kkt, transcription
 from armpace.planner.lookahead.interior_point.iterate import JointGroup, Progress, SharedVariables
-from armpace.planner.lookahead.interior_point.solver import initialise, solve_shared_step, take_step
+from armpace.planner.lookahead.interior_point.solver import (
+    conclude,
+    initialise,
+    inlined,
+    solve_shared_step,
+    take_step,
+)
 from armpace.planner.lookahead.interior_point.transcription import Layout, Transcription, transcribe
 from armpace.planner.window import SolverFlags, Window
 
@@ -33,18 +50,34 @@ TOOL_SPEED_HESSIAN = 1.0  # the same for tool speed, as a multiple of its square
 
 Terms: TypeAlias = tuple[float, float, float]  # a row's curvature, gradient and slope
 
+# The fields of `DynamicRows` with their dimensions, which is how a kernel takes them.
+RowArrays: TypeAlias = tuple[
+    DynamicsWorkspace,
+    Floats3D, Floats3D, Floats3D, Floats3D, Floats4D,  # `plain` to `derivatives`
+    Flags1D, Annotated[Flags, ArrayType(np.bool_, 2)],
+    Floats2D, Floats2D, Floats2D, Floats2D, Floats2D, Floats2D, Floats2D,  # `value` to `step`
+]  # fmt: skip
+
 
 class CoupledSystem(NamedTuple):
     """The system, stored as a wide band of `armpace.numerics.factorisations`."""
 
-    matrix: Floats
-    last: Ints
-    inverse: Floats
-    sides: Floats  # the coupling to each shared variable, then the gradient
-    step: Floats
-    row: Floats  # zero, but for the row that is being added
-    spans: Floats  # (points, 3, SPAN) each point's stencil on the unknowns, in seconds
-    state_step: Floats  # (3, joints) room to work in
+    matrix: Floats2D
+    last: Ints1D
+    inverse: Floats1D
+    sides: Floats2D  # the coupling to each shared variable, then the gradient
+    step: Floats1D
+    row: Floats1D  # zero, but for the row that is being added
+    spans: Floats3D  # (points, 3, SPAN) each point's stencil on the unknowns, in seconds
+    state_step: Floats2D  # (3, joints) room to work in
+
+
+class Coupling(NamedTuple):
+    """All that this solver keeps between iterations, beyond what the separable one does."""
+
+    dynamics: DynamicLimits
+    rows: RowArrays
+    system: CoupledSystem
 
 
 @kernel
@@ -53,39 +86,86 @@ def solve_coupled(
 ) -> tuple[bool, int, Window]:
     """As `solve_separable`, within the arm's limits on torque and tool speed."""
     problem = transcribe(window, limits, fine)
-    layout, joints, groups = problem.layout, limits.shape[1], iterate.new_groups(problem)
+    groups, coupling, done = iterate.new_groups(problem), new_coupling(problem, dynamics), False
     shared, progress = initialise(problem, min(iterations, ITERATION_LIMIT))
-    rows, system = collocation.new_rows(problem, dynamics), _new_system(layout, joints)
-    while True:
-        schur, worst, inverse_step = np.zeros((len(shared.step) + 1, len(shared.step))), 0.0, 0.0
-        _reset(system)
-        for group in groups:
-            worst = max(worst, kkt.linearise(layout, group, shared, progress))
-            _write_point_states(problem, group, shared.times, rows)
-            for joint in range(group.begin, group.end):
-                _add_joint(layout, group, joint, system, schur)
-        _advance_rows(rows, progress, dynamics.careful)
-        for s in range(len(shared.times)):
-            worst = max(worst, collocation.evaluate_rows(problem, dynamics, rows, s))
-        _add_dynamic_rows(layout, rows, shared.times, progress, system, schur)
-        _condense_system(system, schur)
-        improved, done = solve_shared_step(layout, shared, progress, schur, worst)
-        for group in groups:
-            kkt.keep_if_best(group, improved)
-        if done:
-            break
-        _back_substitute(system, shared.step)
-        for group in groups:
-            _distribute_step(system, joints, group)
-            inverse_step = max(inverse_step, kkt.step_rows(layout, group, shared, progress.barrier))
-        inverse_step = max(inverse_step, _step_dynamic_rows(layout, rows, shared, progress.barrier, system))
-        progress = take_step(layout, shared, progress, inverse_step)
+    while not done:
+        progress, done = iterate_coupled(problem, groups, coupling, shared, progress)
+    feasible, used, found = conclude(window, problem, groups, shared, progress)
+    flag_active_segments(window, problem.layout, coupling, found.flags)
+    return feasible, used, found
 
-    found = iterate.blank_solution(window, layout, shared.best_times)
-    _flag_active_segments(window, layout, rows, found.flags)
+
+@kernel
+def new_coupling(problem: Transcription, dynamics: DynamicLimits) -> Coupling:
+    """The state before the first iteration."""
+    rows = collocation.new_rows(problem, dynamics)
+    return Coupling(dynamics, rows[:], _new_system(problem.layout, problem.points.shape[1]))
+
+
+@inlined
+def iterate_coupled(
+    problem: Transcription,
+    groups: list[JointGroup],
+    coupling: Coupling,
+    shared: SharedVariables,
+    progress: Progress,
+) -> tuple[Progress, bool]:
+    """One iteration. Returns the progress after it, and whether it was the last."""
+    layout, system = problem.layout, coupling.system
+    schur, worst = np.zeros((len(shared.step) + 1, len(shared.step))), 0.0
     for group in groups:
-        iterate.extract_states(window, problem, group, found)
-    return shared.best_times[0] < np.inf, progress.iteration + 1, found
+        worst = max(worst, kkt.linearise(layout, group, shared, progress))
+        _add_group(problem, group, coupling, shared.times, schur)
+    worst = max(worst, _condense(problem, coupling, shared.times, progress, schur))
+    improved, done = solve_shared_step(layout, shared, progress, schur, worst)
+    for group in groups:
+        kkt.keep_if_best(group, improved)
+    if done:
+        return progress, done
+    inverse_step = _find_steps(layout, coupling, shared, progress.barrier)
+    for group in groups:
+        _distribute_step(system, group.begin, group.end, group.system.step)
+        inverse_step = max(inverse_step, kkt.step_rows(layout, group, shared, progress.barrier))
+    return take_step(layout, shared, progress, inverse_step), done
+
+
+@leaf_kernel
+def _add_group(
+    problem: Transcription, group: JointGroup, coupling: Coupling, times: Floats1D, schur: Floats2D
+) -> None:
+    """Add a group's own equations to the system, which the first group begins anew."""
+    if group.begin == 0:
+        _reset(coupling.system)
+    _write_point_states(problem, group, times, DynamicRows(*coupling.rows))
+    for joint in range(group.begin, group.end):
+        _add_joint(problem.layout, group, joint, coupling.system, schur)
+
+
+@leaf_kernel
+def _condense(
+    problem: Transcription, coupling: Coupling, times: Floats1D, progress: Progress, schur: Floats2D
+) -> float:
+    """Add the dynamic rows, and complete the Schur complement. Returns their worst squared value."""
+    rows, worst = DynamicRows(*coupling.rows), 0.0
+    _advance_rows(rows, progress, coupling.dynamics.careful)
+    for s in range(len(times)):
+        worst = max(worst, collocation.evaluate_rows(problem, coupling.dynamics, rows, s))
+    _add_dynamic_rows(problem.layout, rows, times, progress, coupling.system, schur)
+    _condense_system(coupling.system, schur)
+    return worst
+
+
+@leaf_kernel
+def _find_steps(layout: Layout, coupling: Coupling, shared: SharedVariables, barrier: float) -> float:
+    """The steps of the joints' unknowns and of the dynamic rows. Returns the inverse of the longest."""
+    _back_substitute(coupling.system, shared.step)
+    return _step_dynamic_rows(layout, DynamicRows(*coupling.rows), shared, barrier, coupling.system)
+
+
+@leaf
+def renews_derivatives(iteration: int, careful: bool) -> bool:
+    """Whether an iteration takes the rows' derivatives anew."""
+    return (careful or iteration >= RENEWING) and iteration % 2 == 0
 
 
 @leaf
@@ -115,23 +195,25 @@ def _write_point_states(problem: Transcription, group: JointGroup, times: Floats
 @leaf
 def _advance_rows(rows: DynamicRows, progress: Progress, careful: bool) -> None:
     """Take the slacks' step, and forget the derivatives if they are due to be renewed."""
-    renew = (careful or progress.iteration >= RENEWING) and progress.iteration % 2 == 0
+    renew = renews_derivatives(progress.iteration, careful)
     for point in range(len(rows.slack)):
         rows.known[point] &= not renew
         for constraint in range(rows.slack.shape[1]):
             rows.slack[point, constraint] += progress.step_length * rows.step[point, constraint]
 
 
-@leaf
-def _distribute_step(system: CoupledSystem, joints: int, group: JointGroup) -> None:
+@leaf_kernel
+def _distribute_step(system: CoupledSystem, begin: int, end: int, group_step: Floats2D) -> None:
+    joints = system.state_step.shape[1]
     for i in range(len(system.last) // joints):
-        for joint in range(group.begin, group.end):
-            group.system.step[i, joint - group.begin] = system.step[i * joints + joint]
+        for joint in range(begin, end):
+            group_step[i, joint - begin] = system.step[i * joints + joint]
 
 
-@leaf
-def _flag_active_segments(window: Window, layout: Layout, rows: DynamicRows, flags: SolverFlags) -> None:
-    s = 0
+@leaf_kernel
+def flag_active_segments(window: Window, layout: Layout, coupling: Coupling, flags: SolverFlags) -> None:
+    """Set "dynamics_active" for the segments that have a row near its bound."""
+    rows, s = DynamicRows(*coupling.rows), 0
     for segment in range(len(flags)):
         flags[segment]["dynamics_active"] = False
         if window.first[segment + 1] > window.first[segment]:

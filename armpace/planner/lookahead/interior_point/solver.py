@@ -11,9 +11,9 @@ import numpy as np
 from armpace.core.constraints import LimitTable
 from armpace.numerics.arrays import Floats2D
 from armpace.numerics.factorisations import solve_dense_descent
-from armpace.numerics.jit import copy_into, kernel, leaf, leaf_kernel, total
+from armpace.numerics.jit import Function, copy_into, inner, kernel, leaf, leaf_kernel, total
 from armpace.planner.lookahead.interior_point import iterate
-from armpace.planner.lookahead.interior_point.iterate import Progress, SharedVariables
+from armpace.planner.lookahead.interior_point.iterate import JointGroup, Progress, SharedVariables
 from armpace.planner.lookahead.interior_point.kkt import back_substitute, condense, keep_if_best
 from armpace.planner.lookahead.interior_point.transcription import Layout, Transcription, transcribe
 from armpace.planner.window import Window
@@ -39,32 +39,60 @@ ITERATION_LIMIT = 100  # most windows need 8 to 15, and hundreds of close waypoi
 FEASIBLE = 1 + 1e-10  # greatest squared row value
 
 
+def inlined(function: Function) -> Function:
+    """A function that calls kernels. Python runs it as it is, and a kernel compiles it in place, once."""
+    # Numba looks for these two before it infers types. Its documented `inline` infers them over and over.
+    vars(function).update(py_func=function, targetoptions={"inline": "always"})
+    return inner(function)
+
+
 @kernel
 def solve_separable(
     window: Window, limits: LimitTable, fine: bool, iterations: int
 ) -> tuple[bool, int, Window]:
     """Whether a feasible motion was found, the iterations used, and the window with that motion."""
     problem = transcribe(window, limits, fine)
-    layout, groups = problem.layout, iterate.new_groups(problem)
+    groups = iterate.new_groups(problem)
     shared, progress = initialise(problem, iterations)
     # Most arms have one group. Taking it from the list once spares counting references to all its arrays.
-    first, others = groups[0], groups[1:]
-    while True:
-        schur = np.zeros((len(shared.step) + 1, len(shared.step)))
-        worst = max(0.0, condense(layout, first, shared, progress, schur))
-        for group in others:
-            worst = max(worst, condense(layout, group, shared, progress, schur))
-        improved, done = solve_shared_step(layout, shared, progress, schur, worst)
-        if done:
-            break
-        inverse_step = max(0.0, back_substitute(layout, first, shared, progress, improved))
-        for group in others:
-            inverse_step = max(inverse_step, back_substitute(layout, group, shared, progress, improved))
-        progress = take_step(layout, shared, progress, inverse_step)
+    first, others, done = groups[0], groups[1:], False
+    while not done:
+        progress, done = iterate_separable(problem.layout, first, others, shared, progress)
+    return conclude(window, problem, groups, shared, progress)
 
-    found = iterate.blank_solution(window, layout, shared.best_times)
+
+@inlined
+def iterate_separable(
+    layout: Layout, first: JointGroup, others: list[JointGroup], shared: SharedVariables, progress: Progress
+) -> tuple[Progress, bool]:
+    """One iteration. Returns the progress after it, and whether it was the last."""
+    schur = np.zeros((len(shared.step) + 1, len(shared.step)))
+    worst = max(0.0, condense(layout, first, shared, progress, schur))
+    for group in others:
+        worst = max(worst, condense(layout, group, shared, progress, schur))
+    improved, done = solve_shared_step(layout, shared, progress, schur, worst)
+    if done:
+        keep_if_best(first, improved)
+        for group in others:
+            keep_if_best(group, improved)
+        return progress, done
+    inverse_step = max(0.0, back_substitute(layout, first, shared, progress, improved))
+    for group in others:
+        inverse_step = max(inverse_step, back_substitute(layout, group, shared, progress, improved))
+    return take_step(layout, shared, progress, inverse_step), done
+
+
+@inlined
+def conclude(
+    window: Window,
+    problem: Transcription,
+    groups: list[JointGroup],
+    shared: SharedVariables,
+    progress: Progress,
+) -> tuple[bool, int, Window]:
+    """What `solve_separable` returns, from the state after the last iteration."""
+    found = iterate.blank_solution(window, problem.layout, shared.best_times)
     for group in groups:
-        keep_if_best(group, improved)
         iterate.extract_states(window, problem, group, found)
     return shared.best_times[0] < np.inf, progress.iteration + 1, found
 
