@@ -30,7 +30,7 @@ class Size(NamedTuple):
 
 def transcription(pieces: int, joints: int) -> float:
     """From a window to a problem with about so many pieces."""
-    return (15 + 0.01 * pieces * joints) * MICROSECOND
+    return (20 + 0.015 * pieces * joints) * MICROSECOND
 
 
 def set_up(size: Size) -> float:
@@ -64,7 +64,7 @@ def _shared_step(size: Size) -> float:
 
 def conclusion(size: Size) -> float:
     """From the best iterate back to pieces."""
-    return (35 + 0.02 * size.pieces * size.joints) * MICROSECOND
+    return (40 + 0.03 * size.pieces * size.joints) * MICROSECOND
 
 
 def check(window: Window, spec: MotionSpec) -> float:

@@ -14,11 +14,11 @@ import numpy as np
 
 from armpace.core.arguments import require_known
 from armpace.core.bounds import limit_towards
-from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
+from armpace.core.constraints import ACCELERATION, ACCELERATION_MIN, JERK, VELOCITY, VELOCITY_MIN
 from armpace.core.deviation import PRECISION, greatest_deviation
 from armpace.errors import LimitError
 from armpace.kinematics.model import joint_drives
-from armpace.limits import Limits
+from armpace.limits import Limits, is_symmetric
 from armpace.numerics.arrays import Flags, Floats
 from armpace.planner.fallback.extend import is_moving, slow_down
 from armpace.planner.feasibility import Comparison, compare
@@ -153,12 +153,17 @@ def optimise_stepwise(
     """The steps of `optimise`."""
     if is_optimal(window, spec):
         return window, 0
+    if spec.deviation == 0:
+        solver = partial(_solve_on_line, solver)
     used, too_fast = 0, None
     for margin in _margins(window, spec, phase):
         if used and iterations - used < phase.min_iterations:
             break
-        found, more = yield from _attempt(solver, window, spec, phase, iterations - used, margin)
+        found, more = yield from solver(window, spec, phase, iterations - used, margin)
         used += more
+        if found is None:
+            found, more = yield from _solve_inside(solver, window, spec, phase, iterations - used, margin)
+            used += more
         if found is None:
             if margin is None:
                 return window, used
@@ -207,7 +212,7 @@ def _slowed(proposal: Window, window: Window, spec: MotionSpec) -> Steps[Window]
     return window
 
 
-def _attempt(
+def _solve_inside(
     solver: StepwiseSolver,
     window: Window,
     spec: MotionSpec,
@@ -215,14 +220,11 @@ def _attempt(
     iterations: int,
     margin: float | None,
 ) -> Steps[Solution]:
-    if spec.deviation == 0:
-        solver = partial(_solve_on_line, solver)
-    whole = yield from solver(window, spec, phase, iterations, margin)
-    if whole.window is not None:
-        return whole
-    # From a state on the very edge of what the limits allow there is only one way on, and a solver needs
-    # room. So keep more and more of the fallback at the moving ends, and optimise what lies between.
-    used = whole.iterations
+    """From a state on the very edge of the limits there is only one way on, and a solver needs room.
+
+    So keep more and more of the fallback at the moving ends, and optimise what lies between.
+    """
+    used = 0
     for head, tail in _kept_ends(window, spec):
         if iterations - used < phase.min_iterations:
             break
@@ -287,30 +289,28 @@ def _solve_on_line(
 def _project(window: Window, spec: MotionSpec) -> tuple[Window, MotionSpec]:
     """The window and its specification for the joint that moves furthest, whose position stands for all.
 
-    Its sign is changed if it moves backward, since a least velocity may be zero and a greatest may not.
+    With asymmetric limits its sign is such that it moves forward, since only a least velocity may be zero.
     """
     along = window.points[-1] - window.points[0]
     along[limit_towards(spec.limits.table, VELOCITY, along) == 0] = 0.0  # rounding, in a forward-only joint
     lead = int(np.argmax(np.abs(along)))
-    sign = -1.0 if along[lead] < 0 else 1.0
+    sign = -1.0 if along[lead] < 0 and not is_symmetric(spec.limits) else 1.0
     points, states = sign * window.points[:, [lead]], sign * window.states[:, :, [lead]]
     alone = window._replace(points=np.ascontiguousarray(points), states=np.ascontiguousarray(states))
-    direction = along / (abs(along[lead]) or 1.0)
+    direction = along / (sign * along[lead] or 1.0)
     origin = window.points[0] - direction * points[0]
     return alone, replace(spec, limits=_limits_along(along, lead, spec.limits), line=(origin, direction))
 
 
 def _limits_along(along: Floats, lead: int, limits: Limits) -> Limits:
-    """The imaginary joint's limits. A joint that moves backward along the line swaps its two sides."""
-    line, table = np.abs(along), limits.table
+    """The limits of going along a line and back. A joint that moves backward on it swaps its two sides."""
+    line = np.abs(along)
     moving = line > 0
     moving[lead] = True
     ratios = line[lead] / line[moving] if line[lead] else 1.0
-    ways = np.where(along < 0, -1.0, 1.0) * [[1.0], [-1.0]]  # of each joint, going on and going back
-    sizes = np.vstack(
-        (limit_towards(table, VELOCITY, ways), limit_towards(table, ACCELERATION, ways), table[JERK])
-    )
-    velocity, reversing, acceleration, braking, jerk = (sizes[:, moving] * ratios).min(axis=1)
+    sizes = np.abs(limits.table[[VELOCITY, ACCELERATION, JERK, ACCELERATION_MIN, VELOCITY_MIN]])
+    sizes = np.where(along < 0, sizes[::-1], sizes)
+    velocity, acceleration, jerk, braking, reversing = (sizes[:, moving] * ratios).min(axis=1)
     return Limits(velocity, acceleration, jerk, velocity_min=-reversing, acceleration_min=-braking)
 
 

@@ -21,6 +21,8 @@ from armpace.planner.lookahead.steps import Steps, slice_steps
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
+DYNAMIC_MESH = 1.5  # times the usual pieces, in a fine mesh that torque or tool speed has shaped
+
 
 def optimise_in_slices(
     window: Window, spec: MotionSpec, phase: Phase, iterations: int, seconds: float
@@ -43,7 +45,8 @@ def optimise_in_slices(
 def nominal_iteration_time(segments: int, spec: MotionSpec, phase: Phase, dynamics_active: bool) -> float:
     """Seconds for an iteration on a usual window with no bound on deviation, for forecasts."""
     joints = 1 if spec.deviation == 0 else spec.limits.joints
-    size = cost.Size(pieces=segments * phase.pieces, shared=segments, joints=joints)
+    pieces = segments * phase.pieces * (DYNAMIC_MESH if dynamics_active and phase.level else 1)
+    size = cost.Size(round(pieces), shared=segments, joints=joints)
     return cost.coupled_iteration(size, False) if dynamics_active else cost.separable_iteration(size)
 
 
@@ -71,7 +74,7 @@ def _solve_separable(
     shared, progress = initialise(problem, iterations)
     while not done:
         yield partial(cost.separable_iteration, size)
-        progress, done = iterate_separable(problem.layout, groups[0], groups[1:], shared, progress)
+        progress, done = iterate_separable(problem.layout, groups, shared, progress, 1)
     yield partial(cost.conclusion, size)
     return conclude(window, problem, groups, shared, progress)
 

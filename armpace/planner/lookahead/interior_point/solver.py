@@ -54,32 +54,34 @@ def solve_separable(
     problem = transcribe(window, limits, fine)
     groups = iterate.new_groups(problem)
     shared, progress = initialise(problem, iterations)
-    # Most arms have one group. Taking it from the list once spares counting references to all its arrays.
-    first, others, done = groups[0], groups[1:], False
-    while not done:
-        progress, done = iterate_separable(problem.layout, first, others, shared, progress)
+    progress, _ = iterate_separable(problem.layout, groups, shared, progress, ITERATION_LIMIT)
     return conclude(window, problem, groups, shared, progress)
 
 
 @inlined
 def iterate_separable(
-    layout: Layout, first: JointGroup, others: list[JointGroup], shared: SharedVariables, progress: Progress
+    layout: Layout, groups: list[JointGroup], shared: SharedVariables, progress: Progress, count: int
 ) -> tuple[Progress, bool]:
-    """One iteration. Returns the progress after it, and whether it was the last."""
-    schur = np.zeros((len(shared.step) + 1, len(shared.step)))
-    worst = max(0.0, condense(layout, first, shared, progress, schur))
-    for group in others:
-        worst = max(worst, condense(layout, group, shared, progress, schur))
-    improved, done = solve_shared_step(layout, shared, progress, schur, worst)
-    if done:
+    """At most so many iterations. Returns the progress after them, and whether the last has been done."""
+    # Most arms have one group. Taking it from the list once spares counting references to all its arrays.
+    first, others, improved, done = groups[0], groups[1:], False, False
+    for _ in range(count):
+        schur = np.zeros((len(shared.step) + 1, len(shared.step)))
+        worst = max(0.0, condense(layout, first, shared, progress, schur))
+        for group in others:
+            worst = max(worst, condense(layout, group, shared, progress, schur))
+        improved, done = solve_shared_step(layout, shared, progress, schur, worst)
+        if done:
+            break
+        inverse_step = max(0.0, back_substitute(layout, first, shared, progress, improved))
+        for group in others:
+            inverse_step = max(inverse_step, back_substitute(layout, group, shared, progress, improved))
+        progress = take_step(layout, shared, progress, inverse_step)
+    if done and improved:
         keep_if_best(first, improved)
         for group in others:
             keep_if_best(group, improved)
-        return progress, done
-    inverse_step = max(0.0, back_substitute(layout, first, shared, progress, improved))
-    for group in others:
-        inverse_step = max(inverse_step, back_substitute(layout, group, shared, progress, improved))
-    return take_step(layout, shared, progress, inverse_step), done
+    return progress, done
 
 
 @inlined
