@@ -8,6 +8,8 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.core.bounds import cruising_times, limit_towards
+from armpace.core.constraints import ACCELERATION
 from armpace.errors import InputError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
@@ -148,12 +150,13 @@ def lookahead_needed(points: Floats, limits: Limits, most: int = MAX_LOOKAHEAD) 
 
     The answer exceeds the number given if they are not enough.
     """
-    steps = np.abs(np.diff(points[1 : most + 1], axis=0))
-    cruising = (steps / limits.velocity).max(axis=1, keepdims=True)  # s for each segment at full speed
-    speeds = np.divide(steps, cruising, out=np.zeros_like(steps), where=cruising > 0)
-    easing = np.minimum(limits.acceleration / limits.jerk, 2 * np.sqrt(speeds / limits.jerk))
+    steps = np.diff(points[1 : most + 1], axis=0)
+    cruising = cruising_times(limits.table, steps)[:, None]
+    speeds = np.divide(np.abs(steps), cruising, out=np.zeros_like(steps), where=cruising > 0)
+    braking = limit_towards(limits.table, ACCELERATION, -steps)
+    easing = np.minimum(braking / limits.jerk, 2 * np.sqrt(speeds / limits.jerk))
     # Seconds to stop from full speed. That covers as much ground as half as long at full speed.
-    stopping = (speeds / limits.acceleration + easing).max(axis=1)
+    stopping = (speeds / braking + easing).max(axis=1)
     fraction = np.divide(2 * cruising[:, 0], stopping, out=np.zeros_like(stopping), where=stopping > 0)
     needed = 2 + int(np.searchsorted(np.cumsum(fraction), BRAKING_DISTANCES))
     return min(max(needed, MIN_LOOKAHEAD), most)

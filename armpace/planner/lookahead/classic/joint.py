@@ -4,9 +4,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, VELOCITY
+from armpace.core.constraints import ACCELERATION, JERK, VELOCITY, VELOCITY_MIN
 from armpace.numerics.arrays import Flags, Flags1D, Floats, Floats1D, Floats2D
-from armpace.numerics.jit import inner, kernel, leaf, leaf_kernel
+from armpace.numerics.jit import inner, kernel, leaf
 from armpace.planner.lookahead.classic import legs
 from armpace.planner.lookahead.classic.legs import JointPath, effort, fits, leg_of, pass_with, shortest_time
 from armpace.planner.otg.profile import COLUMNS
@@ -20,6 +20,7 @@ Shift: TypeAlias = tuple[float, float]  # of the free points before and after a 
 PATTERNS = ((-1.0, 1.0), (1.0, 1.0), (0.0, 1.0), (1.0, 0.0))  # against each other, together, and each alone
 LONGEST_WALK = 10  # steps, which make one step of the phase before
 CLAMPS = 2  # times that a walk halves its step to stay within the limits
+EASINGS = (1.0, 0.5, 0.25, 0.1, 0.0)  # fractions of the state of least effort that are tried in turn
 DEEPEST = 0.5  # fraction of its allowed time to which a segment can shrink in one sweep
 NEGLIGIBLE = 1e-4  # weight among the joints below which a joint's time has no bearing on the segment's
 
@@ -104,7 +105,7 @@ def _cost(joint: JointPath, point: int, times: SegmentTimes, resolution: Resolut
     return cost
 
 
-@leaf_kernel
+@kernel
 def fit_passing_state(joint: JointPath, point: int, durations: Floats1D) -> None:
     """Give a waypoint the velocity and acceleration of least effort, for these durations of its two legs."""
     if joint.states[point - 1, 0] == joint.states[point, 0] == joint.states[point + 1, 0]:
@@ -118,7 +119,14 @@ def fit_passing_state(joint: JointPath, point: int, durations: Floats1D) -> None
     by_vv, by_va = ahead + astern - 2 * still, _effort_at(joint, point, durations, v, a) - ahead - up + still
     by_aa = up + down - 2 * still if joint.limits[JERK] < np.inf else 1.0  # acceleration plays no part there
     det = by_vv * by_aa - by_va * by_va
-    pass_with(joint, point, v * (by_va * by_a - by_aa * by_v) / det, a * (by_va * by_v - by_vv * by_a) / det)
+    v, a = v * (by_va * by_a - by_aa * by_v) / det, a * (by_va * by_v - by_vv * by_a) / det
+    # That spline may overshoot and come back, for which a narrow velocity limit leaves no room.
+    symmetric = joint.limits[VELOCITY_MIN] == -joint.limits[VELOCITY]
+    for easing in EASINGS:
+        pass_with(joint, point, easing * v, easing * a)
+        before, after = leg_of(joint, point - 1), leg_of(joint, point)
+        if symmetric or (fits(before, durations[0]) and fits(after, durations[1])):
+            break
 
 
 @leaf

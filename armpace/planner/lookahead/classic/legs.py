@@ -5,8 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY
-from armpace.core.cubic import advance, peak_speed, position_range
+from armpace.core.constraints import (
+    ACCELERATION,
+    ACCELERATION_MIN,
+    JERK,
+    LOWER,
+    UPPER,
+    VELOCITY,
+    VELOCITY_MIN,
+)
+from armpace.core.cubic import advance, position_range, velocity_range
 from armpace.core.limit_check import POSITION_TOLERANCE, RATE_TOLERANCE
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D
 from armpace.numerics.jit import inner, kernel, leaf
@@ -17,8 +25,15 @@ class JointPath(NamedTuple):
     """One joint's way through a window, repeats left out."""
 
     states: Floats2D  # (segments + 1, 3) position, velocity and acceleration at each waypoint
-    speeds: Floats1D  # (segments,) fraction of the velocity limit
+    speeds: Floats1D  # (segments,) fraction of the velocity limits
     limits: Floats1D  # its column of `Limits.table`
+
+
+class Interval(NamedTuple):
+    """The limits on one quantity."""
+
+    least: float
+    greatest: float
 
 
 class Leg(NamedTuple):
@@ -30,37 +45,56 @@ class Leg(NamedTuple):
     q1: float
     v1: float
     a1: float
-    velocity: float  # with the segment's speed cap
-    acceleration: float
+    position: Interval
+    velocity: Interval  # with the segment's speed cap
+    acceleration: Interval
     jerk: float
-    lower: float
-    upper: float
 
 
 @leaf
 def leg_of(joint: JointPath, s: int) -> Leg:
     """The joint's leg in segment s."""
-    start, end, limits = joint.states[s], joint.states[s + 1], joint.limits
-    velocity, acceleration, jerk = joint.speeds[s] * limits[VELOCITY], limits[ACCELERATION], limits[JERK]
-    most = acceleration if jerk < math.inf else 0.0  # with no jerk limit it plays no part
-    q0, v0, a0 = start[0], start[1], _clamp(start[2], most)
-    q1, v1, a1 = end[0], end[1], _clamp(end[2], most)
-    return Leg(q0, v0, a0, q1, v1, a1, velocity, acceleration, jerk, limits[LOWER], limits[UPPER])
+    start, end, limits, speed = joint.states[s], joint.states[s + 1], joint.limits, joint.speeds[s]
+    position = Interval(limits[LOWER], limits[UPPER])
+    velocity = Interval(speed * limits[VELOCITY_MIN], speed * limits[VELOCITY])
+    acceleration = Interval(limits[ACCELERATION_MIN], limits[ACCELERATION])
+    at_ends = acceleration if limits[JERK] < math.inf else Interval(0.0, 0.0)  # or else it plays no part
+    q0, v0, a0 = start[0], start[1], _clamp(start[2], at_ends)
+    q1, v1, a1 = end[0], end[1], _clamp(end[2], at_ends)
+    return Leg(q0, v0, a0, q1, v1, a1, position, velocity, acceleration, limits[JERK])
 
 
 @leaf
 def pass_with(joint: JointPath, point: int, v: float, a: float) -> None:
-    """Set a waypoint's velocity and acceleration, with room to shed the latter within the velocity limit."""
-    fastest = joint.limits[VELOCITY] * min(joint.speeds[point - 1], joint.speeds[point])
-    jerk = joint.limits[JERK]
-    a = _clamp(a, min(joint.limits[ACCELERATION], math.sqrt(2 * fastest * jerk))) if jerk < math.inf else 0.0
-    joint.states[point, 1], joint.states[point, 2] = _clamp(v, fastest - a * a / (2 * jerk)), a
+    """Set a waypoint's velocity and acceleration, with room to shed the latter within the velocity limits."""
+    limits, speed = joint.limits, min(joint.speeds[point - 1], joint.speeds[point])
+    least, greatest, jerk = speed * limits[VELOCITY_MIN], speed * limits[VELOCITY], limits[JERK]
+    most = math.sqrt((greatest - least) * jerk) if jerk < math.inf else 0.0
+    a = _clamp(a, Interval(max(limits[ACCELERATION_MIN], -most), min(limits[ACCELERATION], most)))
+    shed = a * a / (2 * jerk)
+    joint.states[point, 1], joint.states[point, 2] = _clamp(v, Interval(least + shed, greatest - shed)), a
 
 
 @leaf
-def _clamp(value: float, bound: float) -> float:
-    """The nearest value within ±bound."""
-    return min(max(value, -bound), bound)
+def _clamp(value: float, limits: Interval) -> float:
+    return min(max(value, limits.least), limits.greatest)
+
+
+@leaf
+def _towards(limits: Interval, sign: float) -> float:
+    """The size of the limit on this side of zero."""
+    return limits.greatest if sign >= 0 else abs(limits.least)
+
+
+@leaf
+def _wider(limits: Interval) -> float:
+    return max(limits.greatest, -limits.least)
+
+
+@leaf
+def _used(value: float, limits: Interval) -> float:
+    """The fraction of the limit on its side that a value takes."""
+    return abs(value) / _towards(limits, value)
 
 
 # The spline fit: three equal cubics through four points, with acceleration given at both ends.
@@ -94,19 +128,19 @@ def scaling_factor(profile: Floats, leg: Leg) -> float:
     velocity = acceleration = jerk = 0.0
     for row in range(CUBICS):
         v, a, j = profile[row, V], profile[row, A], profile[row, J]
-        velocity = max(velocity, peak_speed(v, a, j, profile[row, DURATION]))
-        acceleration, jerk = max(acceleration, abs(a)), max(jerk, abs(j))
-    return max(
-        velocity / leg.velocity, math.sqrt(acceleration / leg.acceleration), math.pow(jerk / leg.jerk, 1 / 3)
-    )
+        low, high = velocity_range(v, a, j, profile[row, DURATION])
+        velocity = max(velocity, _used(low, leg.velocity), _used(high, leg.velocity))
+        acceleration, jerk = max(acceleration, _used(a, leg.acceleration)), max(jerk, abs(j))
+    return max(velocity, math.sqrt(acceleration), math.pow(jerk / leg.jerk, 1 / 3))
 
 
 @leaf
 def effort(leg: Leg, duration: float) -> float:
     """A smooth stand-in for K: the spline's mean square acceleration and jerk, relative to their limits."""
     knots, squares = _knot_accelerations(leg, duration), 0.0
+    narrower = min(leg.acceleration.greatest, -leg.acceleration.least)  # one scale keeps it quadratic
     for k in range(CUBICS):
-        first, last = knots[k] / leg.acceleration, knots[k + 1] / leg.acceleration
+        first, last = knots[k] / narrower, knots[k + 1] / narrower
         jerk = (knots[k + 1] - knots[k]) * CUBICS / (duration * leg.jerk)
         squares += (first * first + first * last + last * last) / 3 + jerk * jerk
     return squares / CUBICS
@@ -120,7 +154,7 @@ def effort(leg: Leg, duration: float) -> float:
 
 FORWARD, BACK = 1.0, -1.0
 PIECES = 7
-ROUNDING = RATE_TOLERANCE / 10  # fraction by which a state cut from a motion may pass the velocity limit
+ROUNDING = RATE_TOLERANCE / 10  # fraction by which a state cut from a motion may pass a velocity limit
 
 
 class Bridge(NamedTuple):
@@ -139,15 +173,22 @@ def furthest(leg: Leg, duration: float, sign: float) -> Bridge:
     v0, a0, v1, a1 = sign * leg.v0, sign * leg.a0, sign * leg.v1, sign * leg.a1
     ease = 1 / leg.jerk  # s for each rad/s²; zero where acceleration may jump
     half, gain = (duration + (a0 - a1) * ease) / 2, v1 - v0 + (a0 * a0 - a1 * a1) * ease / 2
-    bridge = _without_cruise(half, gain, leg.acceleration, ease)
+    top = _towards(leg.velocity, sign)
+    most_push, most_pull = _towards(leg.acceleration, sign), _towards(leg.acceleration, -sign)
+    # Measured from halfway between them, the limits on acceleration are symmetric.
+    middle, most = (most_push - most_pull) / 2, (most_push + most_pull) / 2
+    level = _without_cruise(half, gain - 2 * half * middle, most, ease)
+    push = most_push if level.push == most else level.push + middle  # exactly, to compare with an end's
+    pull = -most_pull if level.pull == -most else level.pull + middle
+    bridge = Bridge(push, level.push_time, 0.0, pull, level.pull_time)
     coasting = max(v0 + a0 * abs(a0) * ease / 2, v1 - a1 * abs(a1) * ease / 2)
-    if not (bridge.push >= a0 and bridge.pull <= a1 and coasting <= leg.velocity * (1 + ROUNDING)):
+    if not (push >= a0 and pull <= a1 and coasting <= top + ROUNDING * _wider(leg.velocity)):
         return Bridge(math.nan, 0.0, 0.0, 0.0, 0.0)
-    rise, fall = leg.velocity - v0 + a0 * a0 * ease / 2, leg.velocity - v1 + a1 * a1 * ease / 2
-    if not (bridge.pull < 0 < bridge.push and bridge.push * (bridge.push * ease + bridge.push_time) > rise):
+    rise, fall = top - v0 + a0 * a0 * ease / 2, top - v1 + a1 * a1 * ease / 2
+    if not (pull < 0 < push and push * (push * ease + bridge.push_time) > rise):
         return bridge
-    push, push_time = _pulse(rise, a0, leg.acceleration, ease)
-    pull, pull_time = _pulse(fall, -a1, leg.acceleration, ease)
+    push, push_time = _pulse(rise, a0, most_push, ease)
+    pull, pull_time = _pulse(fall, -a1, most_pull, ease)
     cruise_time = 2 * (half - (push + pull) * ease) - push_time - pull_time
     return Bridge(push, push_time, max(cruise_time, 0.0), -pull, pull_time)
 
@@ -229,10 +270,12 @@ BISECTIONS = 14  # leaves under 4e-6 of the time, less than the finest shift cha
 @kernel
 def fits(leg: Leg, duration: float) -> bool:
     """Whether the leg can be made in exactly this time. With a moving end, a longer time may fail."""
-    if not (surplus(leg, duration, FORWARD) > 0 and surplus(leg, duration, BACK) > 0):
+    # A forward-only joint that stands still is as far back as it can be.
+    if not (surplus(leg, duration, FORWARD) > 0 and surplus(leg, duration, BACK) >= 0):
         return False
-    overshoot = min(leg.velocity * duration / 2, leg.acceleration * duration * duration / 8)
-    if leg.lower <= min(leg.q0, leg.q1) - overshoot and max(leg.q0, leg.q1) + overshoot <= leg.upper:
+    overshoot = min(_wider(leg.velocity) * duration / 2, _wider(leg.acceleration) * duration * duration / 8)
+    lower, upper = leg.position
+    if lower <= min(leg.q0, leg.q1) - overshoot and max(leg.q0, leg.q1) + overshoot <= upper:
         return True
     return write_leg(np.empty((ROWS, COLUMNS)), leg, duration)
 
@@ -295,6 +338,6 @@ def _in_range(profile: Floats, pieces: int, leg: Leg) -> bool:
     slack = POSITION_TOLERANCE / 10 * max(abs(leg.q0), abs(leg.q1))  # a waypoint may lie on a bound
     for piece in profile[:pieces]:
         low, high = position_range(piece[Q], piece[V], piece[A], piece[J], piece[DURATION])
-        if not (leg.lower - slack <= low and high <= leg.upper + slack):
+        if not (leg.position.least - slack <= low and high <= leg.position.greatest + slack):
             return False
     return True

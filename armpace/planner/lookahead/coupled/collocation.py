@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import JERK, VELOCITY
+from armpace.core.constraints import JERK, VELOCITY, VELOCITY_MIN
 from armpace.dynamics import utilisation
 from armpace.dynamics.utilisation import DynamicsWorkspace, compute_utilisation
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D
@@ -74,7 +74,7 @@ def _write_middle(plain: Floats, bounding: Floats, point: int, half: float) -> N
 
 ACTIVATION = 0.8  # value at which a row joins the equations
 DIFFERENCE_STEP = 1e-6  # rad, rad/s or rad/s² for finite differences
-REVERSING = 0.1  # fraction of the velocity limit over which Coulomb friction is taken to change sides
+REVERSING = 0.1  # fraction of the mean velocity limit over which Coulomb friction is taken to change sides
 NARROWEST = 0.02  # fraction of a limit that a row keeps as its half-width, however much friction takes
 
 
@@ -200,7 +200,7 @@ def _friction(
         highest = max(highest, workspace.motion[VELOCITY, sample, joint])
         lowest = min(lowest, workspace.motion[VELOCITY, sample, joint])
     own, scale = (0, abs(dynamics.direction[joint])) if len(dynamics.direction) else (joint, 1.0)
-    band = REVERSING * limits[VELOCITY, own] * scale / 2 + 1e-300
+    band = REVERSING * (limits[VELOCITY, own] - limits[VELOCITY_MIN, own]) * scale / 4 + 1e-300
     return coulomb * min(max(2 + highest / band, -1.0), 1.0), coulomb * min(max(2 - lowest / band, -1.0), 1.0)
 
 

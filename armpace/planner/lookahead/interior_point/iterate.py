@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import JERK, VELOCITY
+from armpace.core.constraints import ACCELERATION, ACCELERATION_MIN, JERK, VELOCITY, VELOCITY_MIN
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D
 from armpace.numerics.factorisations import BANDWIDTH
 from armpace.numerics.jit import copy_into, inner, kernel, leaf, leaf_kernel
@@ -15,6 +15,8 @@ from armpace.planner.window import SOLVER_FLAGS, Window
 
 TOUCHING = 1e-7  # distance from a bound, as a fraction of the room in a segment, that leaves none to move in
 WIDENING = 1e-13  # fraction of the room added to each side, so that rounding never puts a waypoint outside it
+STANDING = 1e-7  # fraction of what a forward-only joint could cover in a segment, below which it stands still
+ROUNDING = 1e-12  # fraction of a limit within which a velocity or an acceleration is as good as zero
 
 
 class SharedVariables(NamedTuple):
@@ -55,7 +57,7 @@ class Rows(NamedTuple):
 
     scale: Floats2D  # 0 switches the row off
     centre: Floats2D
-    slack: Floats2D  # strictly inside -1 to 1, and equal to the value at convergence
+    slack: Floats2D  # strictly inside -1 to 1: a `_typical_value` at first, and the value at convergence
     lower_dual: Floats2D
     upper_dual: Floats2D
     residual: Floats2D  # value less slack
@@ -118,6 +120,8 @@ def new_group(problem: Transcription, begin: int, end: int) -> JointGroup:
     for joint in range(begin, end):
         _load_splines(problem, joint, group, joint - begin)
         _choose_unknowns(problem, joint, group, joint - begin)
+        if problem.limits[VELOCITY_MIN, joint] == 0:
+            _pin_standstills(problem, joint, group, joint - begin)
         _load_bounds(problem, joint, group, joint - begin)
     return group
 
@@ -196,12 +200,80 @@ def _choose_unknowns(problem: Transcription, joint: int, group: JointGroup, lane
                 group.splines.controls[inner_point + 3 * s, lane] *= not still
 
 
+# A forward-only joint that has nowhere to go in a segment lies on its velocity limit throughout. That leaves
+# a barrier no interior, so the joint is pinned there and the segment's velocity rows are switched off.
+
+
 @leaf
-def _is_fixed(group: JointGroup, lane: int, s: int, start: int, count: int, k: int, order: int) -> bool:
+def _travel(problem: Transcription, joint: int, s: int) -> float:
+    """The furthest that a forward-only joint can go in segment s, given the points before it and after."""
+    least, greatest = -np.inf, np.inf
+    for point in range(s, -1, -1):
+        least = max(least, _passing_range(problem, joint, point)[0])
+        if problem.corners[point] == 0:
+            break
+    for point in range(s + 1, len(problem.points)):
+        greatest = min(greatest, _passing_range(problem, joint, point)[1])
+        if problem.corners[point] == 0:
+            break
+    return greatest - least
+
+
+@leaf
+def _passing_range(problem: Transcription, joint: int, s: int) -> tuple[float, float]:
+    """The least and the greatest position at which the solver may have a joint pass point s."""
+    here, corner = problem.points[s, joint], problem.corners[s]
+    if corner > 0 and not _parked(problem, joint, s):
+        return here - corner, here + corner
+    return here + problem.junctions[s, 0, joint], here + problem.junctions[s, 0, joint]
+
+
+@leaf
+def _stands_still(problem: Transcription, joint: int, s: int) -> bool:
+    """Whether a joint may only go forward, and has next to nowhere to go in segment s."""
+    limits, time = problem.limits[:, joint], problem.times[s]
+    if limits[VELOCITY_MIN] < 0:
+        return False
+    for end in (s, s + 1):
+        given = end in (0, len(problem.times))
+        if given and abs(problem.junctions[end, VELOCITY, joint]) > ROUNDING * limits[VELOCITY]:
+            return False
+    acceleration = min(limits[ACCELERATION], -limits[ACCELERATION_MIN], limits[JERK] * time)
+    return bool(_travel(problem, joint, s) <= STANDING * time * min(limits[VELOCITY], acceleration * time))
+
+
+@leaf
+def _pin_standstills(problem: Transcription, joint: int, group: JointGroup, lane: int) -> None:
+    """Pin a joint from rest to rest wherever it stands still, with even steps over what little it moves."""
+    first, free, junctions = problem.layout.first, group.system.free, group.splines.junctions
+    for s in range(len(problem.times)):
+        if _stands_still(problem, joint, s):
+            for end in (s, s + 1):
+                if 0 < end < len(problem.times):
+                    junctions[end, VELOCITY, lane] = junctions[end, ACCELERATION, lane] = 0.0
+                elif problem.limits[JERK, joint] == np.inf:
+                    junctions[end, ACCELERATION, lane] = 0.0
+            start, count = junctions[s, 0, lane], first[s + 1] - first[s]
+            step = (group.distances[s, lane] + junctions[s + 1, 0, lane] - start) / (count - 2)
+            for k in range(count + 3):
+                free[first[s] + k, lane] = 0.0
+            for k in range(3, count):
+                group.splines.controls[first[s] + 3 * s + k, lane] = start + (k - 2) * step
+
+
+# The rows' bounds.
+
+
+@leaf
+def _is_fixed(
+    layout: Layout, group: JointGroup, lane: int, s: int, k: int, order: int, middle: float
+) -> bool:
     """Whether a row hangs only on a pinned end state, and the duration cannot push it outward.
 
-    Such a row may sit exactly on its bound, where a barrier would be infinite.
+    Such a row may sit exactly on its bound, where a barrier would be infinite. `middle` is halfway between
+    its bounds.
     """
+    start, count = layout.first[s], layout.first[s + 1] - layout.first[s]
     depth, junction, unknown = k + order, s, start
     if depth > 2:
         depth, junction, unknown = count + 2 - k, s + 1, start + count
@@ -211,20 +283,43 @@ def _is_fixed(group: JointGroup, lane: int, s: int, start: int, count: int, k: i
     if depth == order:
         return True
     if order == VELOCITY:
-        return bool(a * v * (1 if junction == s else -1) <= 0)
+        return bool(a * (v - middle) * (1 if junction == s else -1) <= 0)
     return bool(v == 0 and (depth == 1 or a == 0))
 
 
 @leaf
 def _load_bounds(problem: Transcription, joint: int, group: JointGroup, lane: int) -> None:
-    first = problem.layout.first
+    layout, rows = problem.layout, group.rows
     for s in range(len(problem.times)):
         for kind in range(transcription.KINDS):
-            start, count = rows_of(problem.layout, s, kind)
-            scale, centre = _scale_and_centre(problem, joint, s, kind) if count else (0.0, 0.0)
+            start, count = rows_of(layout, s, kind)
+            if count == 0 or (kind == VELOCITY and _stands_still(problem, joint, s)):
+                continue
+            scale, centre = _scale_and_centre(problem, joint, s, kind)
+            middle = typical = 0.0
+            if centre != 0 and order_of(kind) > 0:
+                middle, typical = centre / scale, _typical_value(problem, joint, s, kind, scale, centre)
             for k in range(count):
-                if not _is_fixed(group, lane, s, first[s], first[s + 1] - first[s], k, order_of(kind)):
-                    group.rows.scale[start + k, lane], group.rows.centre[start + k, lane] = scale, centre
+                if not _is_fixed(layout, group, lane, s, k, order_of(kind), middle):
+                    rows.scale[start + k, lane], rows.centre[start + k, lane] = scale, centre
+                    rows.slack[start + k, lane] = typical
+
+
+@leaf
+def _typical_value(
+    problem: Transcription, joint: int, s: int, order: int, scale: float, centre: float
+) -> float:
+    """Where asymmetric rows have room: at the mean rate, held between rest and the middle of the range.
+
+    A joint that moves little stays close to its narrower limit, and would need many steps from the middle.
+    """
+    distance = 0.0
+    if order == VELOCITY and problem.limits[VELOCITY_MIN, joint] == 0:
+        distance = max(_travel(problem, joint, s), 0.0)
+    elif order == VELOCITY:
+        distance = problem.points[s + 1, joint] - problem.points[s, joint]
+    value = distance / problem.times[s] * scale - centre
+    return float(min(max(value, min(-centre, 0.0)), max(-centre, 0.0)))
 
 
 @leaf
@@ -237,7 +332,13 @@ def _scale_and_centre(problem: Transcription, joint: int, s: int, kind: int) -> 
         return 1 / problem.tubes[s], 0.0
     if kind == transcription.CORNER:
         return 1 / problem.corners[s], 0.0
-    return 1 / (problem.limits[kind, joint] * (problem.speeds[s] if kind == VELOCITY else 1.0)), 0.0
+    limits = problem.limits[:, joint]
+    if kind == JERK:
+        return 1 / limits[JERK], 0.0
+    greatest, speed = limits[kind], problem.speeds[s] if kind == VELOCITY else 1.0
+    # Rest stays strictly inside, even for a forward-only joint.
+    least = min(limits[VELOCITY_MIN if kind == VELOCITY else ACCELERATION_MIN], -ROUNDING * greatest)
+    return 2 / ((greatest - least) * speed), (greatest + least) / (greatest - least)
 
 
 # From the best iterate back to pieces.

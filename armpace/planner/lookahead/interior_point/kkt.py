@@ -21,14 +21,14 @@ BY_ITSELF, BY_DURATION, GRADIENT = range(3)  # a shared variable's two second de
 #
 # Each function takes plain numbers, or lanes for eight joints at once.
 
-INSIDE = 0.7  # slacks start no further out than this, which leaves the first steps room
+INSIDE = 0.7  # fraction of the way to a bound within which slacks start, so that the first steps have room
 LEAST_DUAL = 0.1  # fraction of itself below which a dual may not fall in one step
 
 
 @leaf
-def initial_row(value: Lanes, barrier: float) -> tuple[Lanes, Lanes, Lanes]:
-    """The first slack, lower dual and upper dual of a row with this value."""
-    x = larger(smaller(value, INSIDE), -INSIDE)
+def initial_row(value: Lanes, barrier: float, typical: Lanes = 0.0) -> tuple[Lanes, Lanes, Lanes]:
+    """The first slack, lower dual and upper dual of a row with this value, drawn in towards `typical`."""
+    x = larger(smaller(value, typical + INSIDE * (1 - typical)), typical - INSIDE * (1 + typical))
     return x, barrier / (1 + x), barrier / (1 - x)
 
 
@@ -58,8 +58,8 @@ def step_duals(
 
 # Each joint's Newton equations, from its rows.
 #
-# A row with slack x enters in the form `stencil · controls = x · limit · duration^order`, whose slope stays
-# small even far from feasibility.
+# A row with slack x enters in the form `scale · stencil · controls = (x + centre) · duration^order`, whose
+# slope stays small even far from feasibility.
 
 # Joints with time to spare are drawn towards a steady speed along their own line, the harder the less far
 # they have to go. The regulariser has the weight of the barrier, so in the end it costs no time.
@@ -178,14 +178,15 @@ def _add_rows(
         value = _apply_stencil(stencil, order, lanes(group.splines.controls), at) * gain - centre
         worst = larger(worst, value * value)
         if progress.iteration == 0:
-            slack[row], lower[row], upper[row] = initial_row(value, barrier)
+            slack[row], lower[row], upper[row] = initial_row(value, barrier, slack[row])
         x = slack[row]
-        slope = _apply_stencil(stencil, order, lanes(group.by_log_duration), at) * gain - order * x
+        rate = x + centre  # measured from rest, which is all that the duration scales
+        slope = _apply_stencil(stencil, order, lanes(group.by_log_duration), at) * gain - order * rate
         lanes(rows.residual)[row], lanes(rows.slope)[row] = value - x, slope
 
         curvature, barrier_gradient = barrier_terms(x, lower[row], upper[row], barrier)
         weight = curvature + regularisation
-        gradient = barrier_gradient + regularisation * (x - steady) + weight * (value - x)
+        gradient = barrier_gradient + regularisation * (rate - steady) + weight * (value - x)
         terms = RowTerms(stencil, order, gain, weight, gradient)
         _add_own(terms, lanes(system.band), lanes(system.gradient), start + k)
         _add_shared(terms, slope, coupling[time_index], direct[time_index], k)

@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, JERK, LOWER, UPPER, VELOCITY, LimitTable
+from armpace.core.constraints import (
+    ACCELERATION,
+    ACCELERATION_MIN,
+    JERK,
+    LOWER,
+    UPPER,
+    VELOCITY,
+    VELOCITY_MIN,
+    LimitTable,
+)
 from armpace.core.cubic import advance
 from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
 from armpace.numerics.jit import inner, kernel, leaf
@@ -241,9 +250,12 @@ def room(ends: tuple[float, float], time: float, limits: Floats, tube: float) ->
     A bound that lies out of reach is drawn in, which keeps its row well scaled.
     """
     longest = GROWTH * time
-    reach = min(limits[VELOCITY] * longest / 2, limits[ACCELERATION] * longest**2 / 8)
+    velocity = max(limits[VELOCITY], -limits[VELOCITY_MIN])
+    acceleration = max(limits[ACCELERATION], -limits[ACCELERATION_MIN])
+    reach = min(velocity * longest / 2, acceleration * longest**2 / 8)
     least, greatest = min(ends) - min(reach, tube), max(ends) + min(reach, tube)
-    binding = tube < reach or limits[LOWER] > least or limits[UPPER] < greatest
+    reverses = limits[VELOCITY_MIN] < 0  # or else it stays between the window's two ends
+    binding = tube < reach or (reverses and (limits[LOWER] > least or limits[UPPER] < greatest))
     return max(least, limits[LOWER]), min(greatest, limits[UPPER]), binding
 
 
