@@ -231,9 +231,9 @@ def _passing_range(problem: Transcription, joint: int, s: int) -> tuple[float, f
 @leaf
 def _stands_still(problem: Transcription, joint: int, s: int) -> bool:
     """Whether a joint may only go forward, and has next to nowhere to go in segment s."""
-    limits, time = problem.limits[:, joint], problem.times[s]
-    if limits[VELOCITY_MIN] < 0:
+    if problem.limits[VELOCITY_MIN, joint] < 0 or not 0 <= s < len(problem.times):
         return False
+    limits, time = problem.limits[:, joint], problem.times[s]
     for end in (s, s + 1):
         given = end in (0, len(problem.times))
         if given and abs(problem.junctions[end, VELOCITY, joint]) > ROUNDING * limits[VELOCITY]:
@@ -300,7 +300,11 @@ def _load_bounds(problem: Transcription, joint: int, group: JointGroup, lane: in
             if centre != 0 and order_of(kind) > 0:
                 middle, typical = centre / scale, _typical_value(problem, joint, s, kind, scale, centre)
             for k in range(count):
-                if not _is_fixed(layout, group, lane, s, k, order_of(kind), middle):
+                # A joint that is pinned at a standstill still has its say in the projections there.
+                projects = kind == transcription.TUBE and _stands_still(
+                    problem, joint, s - 1 if k < 3 else s + 1
+                )
+                if projects or not _is_fixed(layout, group, lane, s, k, order_of(kind), middle):
                     rows.scale[start + k, lane], rows.centre[start + k, lane] = scale, centre
                     rows.slack[start + k, lane] = typical
 
