@@ -144,6 +144,14 @@ def test_the_classic_method_too_is_the_same_to_the_last_bit(pool, options):
     assert_same_result(pool, *problem(**options), "classic")
 
 
+@pytest.mark.parametrize("search", ["newton", "classic"])
+def test_actors_use_asymmetric_limits_as_this_process_does(pool, search):
+    points = np.random.default_rng(0).uniform(-1, 1, (5, 3))
+    points[:, 0] = [0.0, 0.5, 0.5, 0.7, 1.5]
+    spec = MotionSpec(Limits(1.5, 4.0, 20.0, velocity_min=[0, -0.5, -3], acceleration_min=[-2, -8, -1]))
+    assert_same_result(pool, fallback_through(points, spec), spec, search)
+
+
 def test_each_joint_has_its_own_process_and_keeps_its_state_there(pool):
     pool.assign(Probe, 7, 100)
     pids = pool.call("pid")

@@ -92,6 +92,14 @@ def test_the_look_ahead_needed_covers_one_and_a_half_braking_distances_beyond_th
     assert lookahead_needed(points, Limits(2, 4)) == 1 + np.ceil(0.75 / 0.07)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_look_ahead_needed_goes_by_the_speed_and_the_braking_in_the_direction_of_travel(sign):
+    limits = Limits(2, 0.5, velocity_min=-1, acceleration_min=-4)
+    braking = 2**2 / (2 * 4) if sign > 0 else 1**2 / (2 * 0.5)  # rad
+    points = sign * np.arange(100.0)[:, None] * 0.07
+    assert lookahead_needed(points, limits) == 1 + np.ceil(1.5 * braking / 0.07)
+
+
 def test_the_look_ahead_needed_stays_within_its_bounds():
     assert lookahead_needed(scattered(9, 6), ARMS["medium"]) == MIN_LOOKAHEAD
     assert lookahead_needed(np.zeros((200, 6)), ARMS["medium"]) == MAX_LOOKAHEAD

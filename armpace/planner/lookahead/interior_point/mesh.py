@@ -206,6 +206,9 @@ def _cut_half(fractions: Floats, count: int, change: float, at_finish: bool) -> 
 @leaf
 def _refine(fractions: Floats, count: int, rise: float, fall: float, finest: float, longest: float) -> int:
     """Halve pieces until they are short enough; those far from both ends, in the cruise, may stay longer."""
+    # The shorter change of speed has less time to lose, and must not use up the pieces.
+    mean = math.sqrt(rise * fall)
+    rise, fall = max(rise, mean), max(fall, mean)
     piece, start = 0, 0.0
     while piece < count:
         scale = min(max(rise, 2 * start), max(fall, 2 * (1 - start - fractions[piece])))

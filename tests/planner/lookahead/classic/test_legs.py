@@ -62,14 +62,15 @@ def test_a_leg_fits_exactly_where_a_linear_program_can_reach(seed):
 
 
 @pytest.mark.parametrize("smooth", [True, False])
-def test_a_leg_first_fits_in_ruckigs_least_time_and_keeps_its_limits(smooth):
+@pytest.mark.parametrize(("back", "down"), [(1, 1), (3, 2)], ids=["symmetric", "asymmetric"])
+def test_a_leg_first_fits_in_ruckigs_least_time_and_keeps_its_limits(smooth, back, down):
     for seed in range(300):
         states, jerk = random_leg(seed)
         states[:, 2] *= smooth
-        limits, ((q0, v0, a0), (q1, v1, a1)) = Limits(V, A, jerk if smooth else None), states[..., None]
-        least = ruckig_time(
-            q0, q1, limits, start_velocity=v0, start_acceleration=a0, end_velocity=v1, end_acceleration=a1
-        )
+        limits = Limits(V, A, jerk if smooth else None, velocity_min=-back * V, acceleration_min=-down * A)
+        (q0, v0, a0), (q1, v1, a1) = states[..., None]
+        ends = {"start_velocity": v0, "start_acceleration": a0, "end_velocity": v1, "end_acceleration": a1}
+        least = ruckig_time(q0, q1, limits, min_velocity=[-back * V], min_acceleration=[-down * A], **ends)
         under, over = least * (1 - 1e-6), least * (1 + 1e-6)
         assert fitting(states, limits, under, over) == [False, True], seed
 
