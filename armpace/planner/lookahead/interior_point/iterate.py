@@ -16,7 +16,7 @@ from armpace.planner.window import SOLVER_FLAGS, Window
 TOUCHING = 1e-7  # distance from a bound, as a fraction of the room in a segment, that leaves none to move in
 WIDENING = 1e-13  # fraction of the room added to each side, so that rounding never puts a waypoint outside it
 STANDING = 1e-7  # fraction of what a forward-only joint could cover in a segment, below which it stands still
-ROUNDING = 1e-12  # fraction of a limit within which a velocity or an acceleration is as good as zero
+ROUNDING = 1e-12  # fraction of its limit within which a velocity is as good as zero
 
 
 class SharedVariables(NamedTuple):
@@ -235,7 +235,7 @@ def _stands_still(problem: Transcription, joint: int, s: int) -> bool:
         return False
     limits, time = problem.limits[:, joint], problem.times[s]
     for end in (s, s + 1):
-        given = end in (0, len(problem.times))
+        given = end in (0, len(problem.times))  # and so cannot be brought to rest
         if given and abs(problem.junctions[end, VELOCITY, joint]) > ROUNDING * limits[VELOCITY]:
             return False
     acceleration = min(limits[ACCELERATION], -limits[ACCELERATION_MIN], limits[JERK] * time)
@@ -300,11 +300,10 @@ def _load_bounds(problem: Transcription, joint: int, group: JointGroup, lane: in
             if centre != 0 and order_of(kind) > 0:
                 middle, typical = centre / scale, _typical_value(problem, joint, s, kind, scale, centre)
             for k in range(count):
-                # A joint that is pinned at a standstill still has its say in the projections there.
-                projects = kind == transcription.TUBE and _stands_still(
-                    problem, joint, s - 1 if k < 3 else s + 1
-                )
-                if projects or not _is_fixed(layout, group, lane, s, k, order_of(kind), middle):
+                movable = not _is_fixed(layout, group, lane, s, k, order_of(kind), middle)
+                # A joint that is pinned by a standstill in the segment beside must still bound the projection.
+                beside = s - 1 if k < 3 else s + 1
+                if movable or (kind == transcription.TUBE and _stands_still(problem, joint, beside)):
                     rows.scale[start + k, lane], rows.centre[start + k, lane] = scale, centre
                     rows.slack[start + k, lane] = typical
 
