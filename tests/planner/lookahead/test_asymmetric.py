@@ -168,3 +168,13 @@ def test_torque_limits_bind_together_with_asymmetric_ones(seed):
     torques = weak_arms.Peer("ur5").torques(trajectory.sample_at_rate(2000))
     assert 0.98 < (np.abs(torques) / narrow.torque).max() <= 1
     assert trajectory.duration < 0.9 * plan(points, robot, search="none").duration
+
+
+@pytest.mark.parametrize("jerk", JERKS)
+def test_a_straight_line_uses_the_side_on_which_each_joint_travels(jerk):
+    limits = Limits([2.0, 0.1], [6.0, 2.0], jerk, velocity_min=[0.0, -3.0], acceleration_min=[-9.0, -12.0])
+    points = np.outer([0, 0.3, 0.8, 1], [2.0, -4.0])
+    trajectory = plan(points, limits, max_deviation=0)
+    assert_keeps_both_sides(trajectory, limits, points)
+    second = Limits(0.1, 2.0, jerk, velocity_min=-3.0, acceleration_min=-12.0)  # it alone sets the pace
+    assert 1 <= trajectory.duration / least_time([0.0], [-4.0], second) <= 1.012

@@ -301,7 +301,7 @@ def _load_bounds(problem: Transcription, joint: int, group: JointGroup, lane: in
                 middle, typical = centre / scale, _typical_value(problem, joint, s, kind, scale, centre)
             for k in range(count):
                 movable = not _is_fixed(layout, group, lane, s, k, order_of(kind), middle)
-                # A joint that is pinned by a standstill in the segment beside must still bound the projection.
+                # A joint that is pinned by a standstill beside this segment must still bound the projection.
                 beside = s - 1 if k < 3 else s + 1
                 if movable or (kind == transcription.TUBE and _stands_still(problem, joint, beside)):
                     rows.scale[start + k, lane], rows.centre[start + k, lane] = scale, centre
