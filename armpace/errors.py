@@ -39,6 +39,10 @@ class LimitError(InputError):
         self.bound = bound
 
 
+class StartError(LimitError):
+    """The start is beyond a limit, or bound to pass one. Whoever can recover from that says how."""
+
+
 class UnreachableError(InputError):
     """The tool cannot be put at a pose.
 

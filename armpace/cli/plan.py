@@ -37,6 +37,7 @@ def plan(
     search: options.Search = "newton",
     near: options.Near = None,
     shortest_turn: options.ShortestTurn = False,
+    recover: Annotated[bool, option(None, "Take a first row outside the joints' ranges, and bring the arm back.")] = False,
     units: options.Units = None,
     columns: options.Columns = None,
     cluster: Annotated[str | None, option("local|HOST:PORT", "Spread the tables over a Ray cluster.")] = None,
@@ -55,6 +56,7 @@ def plan(
         "search": search,
         "near": numbers_in("--near", near),
         "shortest_turn": shortest_turn,
+        "recover": recover,
     }
     settings = _Settings(robot, units, columns, output, rate, report, keywords)
     settings.validate(waypoints)
@@ -92,7 +94,11 @@ class _Settings:
             outputs.require_report(page)
 
     def load(self, table: str) -> _Rows:
-        return armpace.load_waypoints(table_named(table), self.robot, units=self.units, columns=self.columns)
+        from armpace.planner.lookahead.plan import recovery_offered
+
+        options = {"units": self.units, "columns": self.columns, "recover": self.keywords["recover"]}
+        with recovery_offered():
+            return armpace.load_waypoints(table_named(table), self.robot, **options)
 
     def save(self, table: str, rows: _Rows, motion: "armpace.Trajectory", label: str = "") -> None:
         """Write a table's motion and its report if they are wanted, and print a line about it."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
+from armpace.core.arguments import as_flag
 from armpace.errors import ArmpaceError, InputError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
@@ -39,12 +40,13 @@ def plan_many(
     search: str = "newton",
     near: ArrayLike | None = None,
     shortest_turn: bool = False,
+    recover: bool = False,
     cluster: Cluster | str | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> list[Trajectory | ArmpaceError]:
     """For each list of waypoints in order, what `plan` returns, or the `ArmpaceError` that it raises.
 
-    The arguments from `lookahead` to `shortest_turn` are those of `plan`, and apply to every list.
+    The arguments from `lookahead` to `recover` are those of `plan`, and apply to every list.
 
     Args:
         waypoint_lists: Each is what `plan` takes. An array has shape (lists, waypoints, joints).
@@ -83,6 +85,7 @@ def plan_many(
         search=search,
         near=near,
         shortest_turn=shortest_turn,
+        recover=as_flag(recover, "recover"),
     )
 
     def passes_check(waypoints: Iterable[WaypointLike] | Floats, motion: Trajectory) -> bool:

@@ -34,6 +34,11 @@ def rest_state(position: Floats) -> Floats:
     return states
 
 
+def standing_at(position: Floats) -> Floats:
+    """The position, velocity and acceleration of an arm at rest, shape (3, joints)."""
+    return rest_state(position)[0, :3]
+
+
 @dataclass(frozen=True, eq=False)
 class PiecewiseCubic:
     """Pieces of constant jerk with a place in time, and the state in which they end.

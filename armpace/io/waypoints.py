@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from armpace.errors import LOG, InputError, LimitError, error_context
+from armpace.core.arguments import as_flag
+from armpace.errors import LOG, InputError, LimitError, StartError, error_context
 from armpace.io.columns import header
 from armpace.io.columns.header import FLAG_OPTIONS, OPTION_UNITS, Column, units_for
 from armpace.io.columns.selection import POSE_UNREAD, Selection, outranked_pose
@@ -36,7 +37,7 @@ _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no"
 
 
 def load_waypoints(
-    source: Source, robot_or_limits: Robot | Limits, *, units: str | None = None, columns: str | None = None
+    source: Source, robot_or_limits: Robot | Limits, *, units: str | None = None, columns: str | None = None, recover: bool = False
 ) -> list[Waypoint]:
     """The waypoints of a table, in SI units and the arm's order of joints, for `plan`, `retime` or `run`.
 
@@ -47,6 +48,7 @@ def load_waypoints(
         units: Those of the columns whose headings give none: "deg", "rad", "mm", "m", or as in "deg,mm".
         columns: Which to read, where the headings do not say or there are several sets: a set, as in "target"
             or "pose"; each joint's column, as in "a,b,c"; and pairs, as in "dwell=wait" or "ignore=speed".
+        recover: Let the first row lie outside the joints' ranges, for `plan` with the same keyword.
 
     Returns:
         A `Waypoint` for each row, the start first. Its position has shape (joints,), or is a `Pose`.
@@ -55,7 +57,7 @@ def load_waypoints(
         InputError: The source cannot be read, or is malformed or ambiguous.
         LimitError: A position lies outside its joint's range.
     """
-    table, rows = _WaypointTable(source, robot_or_limits, units, columns), deque[_RowCells]()
+    table, rows = _WaypointTable(source, robot_or_limits, units, columns, as_flag(recover, "recover")), deque[_RowCells]()
     for row in table.rows():  # all of them first, since any may settle what 1,234 means
         rows.append(row)
         require_few(len(rows), table.name)
@@ -99,14 +101,14 @@ class _RowCells(NamedTuple):
 class _WaypointTable:
     """A table that is read one row at a time."""
 
-    def __init__(self, source: Source, arm: Robot | Limits, units: str | None, columns: str | None) -> None:
+    def __init__(self, source: Source, arm: Robot | Limits, units: str | None, columns: str | None, recover: bool = False) -> None:
         if not isinstance(arm, Robot | Limits):
             raise InputError(f"a table is read for a Robot or Limits; got {type(arm).__name__}")
         self.name = name_of(source)
         self._source, self._arm = source, arm if isinstance(arm, Robot) else bare_robot("the arm", arm)
         self._notation, self._table_units = Notation(), TableUnits(Units.parse(units))
         self._selection = Selection(columns, self._arm.limits)
-        self._parser = _RowParser(self._arm, self._notation, self._table_units)
+        self._parser = _RowParser(self._arm, self._notation, self._table_units, recover)
         self._headings: Sequence[str] = ()
         self._columns: dict[int, Column] = {}
         self._headed = False
@@ -207,8 +209,9 @@ class _WaypointTable:
 class _RowParser:
     """Turns the rows of one table into waypoints, by the table's own notation and units."""
 
-    def __init__(self, arm: Robot, notation: Notation, table_units: TableUnits) -> None:
-        self._arm, self._limits = arm, arm.limits
+    def __init__(self, arm: Robot, notation: Notation, table_units: TableUnits, recover: bool) -> None:
+        self._arm, self._limits, self._recover = arm, arm.limits, recover
+        self._at_start = True
         self._notation, self._table_units = notation, table_units
         self._labels = [self._limits.label(joint) for joint in range(self._limits.joints)]
         self._ranges = np.column_stack((arm.limits.position_min, arm.limits.position_max)).tolist()
@@ -222,6 +225,7 @@ class _RowParser:
                 'or choose with `columns="joints"` or `columns="pose"`'
             )
         position = self._pose(row) if posed else self._joint_position(row)
+        self._at_start = False
         given = (name for name in OPTION_UNITS if name in row and row[name].cell != "")
         options: dict[str, Any] = {name: self._option(name, row[name], posed) for name in given}
         return Waypoint(position, **options)
@@ -251,8 +255,10 @@ class _RowParser:
             far = abs(value - nearest) > NEAR_MISS * abs(value)
             if not unit and far and low <= value * SCALES[likely := allowed[1]] <= high:
                 advice = f'head its column {name}_{likely} or pass `units="{likely}"`'
-                message += f"; if it is in {likely}, {advice}"
-            raise LimitError(message, joint, "position", value, nearest)
+                raise LimitError(f"{message}; if it is in {likely}, {advice}", joint, "position", value, nearest)
+            if self._at_start and self._recover:
+                return value
+            raise (StartError if self._at_start else LimitError)(message, joint, "position", value, nearest)
         if not unit and "deg" in allowed and max(-low, high) > WIDEST_RANGE:  # degrees would fit the range
             _require_radians(value, what, name)
         return nearest

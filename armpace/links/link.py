@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from armpace.core.bounds import rate_bounds
+from armpace.core.bounds import wider_limits
 from armpace.core.constraints import VELOCITY
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
@@ -94,8 +94,7 @@ class Link(Protocol):
 
 def rate_limits(limits: Limits) -> Floats:
     """The wider side of the velocity, acceleration and jerk limits, shape (3, joints)."""
-    least, greatest = rate_bounds(limits.table)
-    return np.maximum(-least[VELOCITY:], greatest[VELOCITY:])
+    return wider_limits(limits.table)
 
 
 def allowed_steps(rates: Floats) -> Floats:

@@ -21,6 +21,7 @@ class Turns:
 
     labels: dict[int, str]  # of those joints, by their indices
     shortest: bool  # whether they go the short way round, rather than to the angle as it is given
+    forward: frozenset[int] = frozenset()  # those that may only go forward, for which that is the short way
     mentioned: bool = False  # whether a long way round has had its notice; one is enough
 
     @classmethod
@@ -30,7 +31,8 @@ class Turns:
         if not as_flag(shortest, "shortest_turn") and limits is arm:
             return None  # bare limits often have no ranges only because nobody gave any
         revolute = (joint for joint in range(limits.joints) if not (chain and chain.joints[joint].prismatic))
-        turns = cls({joint: limits.label(joint) for joint in revolute}, bool(shortest)).within(limits)
+        forward = frozenset(np.flatnonzero(limits.velocity_min == 0).tolist())
+        turns = cls({joint: limits.label(joint) for joint in revolute}, bool(shortest), forward).within(limits)
         if shortest and turns is None:
             LOG.warning("`shortest_turn=True` changes nothing, since no joint is continuous")
         return turns
@@ -44,9 +46,14 @@ class Turns:
     def after(self, previous: Floats, position: Floats, what: str) -> Floats:
         """The position to go to from the previous one. `what` names it in a notice."""
         for joint, label in self.labels.items():
-            if abs(step := float(position[joint] - previous[joint])) <= HALF_TURN:
+            step = float(position[joint] - previous[joint])
+            if joint in self.forward:
+                if self.shortest and not 0 <= step < math.tau:
+                    position = position.copy()
+                    position[joint] = previous[joint] + step % math.tau
+            elif abs(step) <= HALF_TURN:
                 continue
-            if self.shortest:
+            elif self.shortest:
                 position = position.copy()
                 position[joint] -= math.tau * round(step / math.tau)
             elif not self.mentioned:

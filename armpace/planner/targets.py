@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_floats, as_joint_values, as_whole
 from armpace.core.constraints import LOWER, NO_PAYLOAD, UPPER, LimitTable, Target
-from armpace.errors import InputError
+from armpace.errors import InputError, LimitError, StartError
 from armpace.kinematics.chain import Body
 from armpace.kinematics.model import payload_parameters
 from armpace.kinematics.pose import Pose
-from armpace.limits import Limits
+from armpace.limits import Limits, changed
 from armpace.numerics.arrays import Floats, Floats1D
 from armpace.numerics.jit import leaf_kernel
 from armpace.planner.cartesian import chords_to, passing_tolerance, pose_in, solve_pose
@@ -61,6 +61,16 @@ def parse_waypoint(
     return target
 
 
+def parse_start(given: WaypointLike, spec: MotionSpec, what: str, near: Floats | None, recover: bool) -> Target:
+    """The first waypoint. If the arm may `recover`, it may lie outside the joints' ranges."""
+    if recover:
+        spec = replace(spec, limits=changed(spec.limits, position_min=None, position_max=None))
+    try:
+        return parse_waypoint(given, None, spec, what, near)
+    except LimitError as error:
+        raise StartError(*error.args) if error.quantity == "position" else error from None
+
+
 def parse_move(given: WaypointLike, previous: Target, spec: MotionSpec, what: str) -> Move:
     """A waypoint after the start, and the way there. A line is checked whole."""
     if not isinstance(given, Waypoint) or given.line is None:
@@ -88,11 +98,11 @@ class MoveParser:
     """
 
     def __init__(
-        self, waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None
+        self, waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None, recover: bool = False
     ) -> None:
         require_rows(waypoints)
         self.near = parse_near(near, spec)
-        self._spec, self._rows = spec, enumerate(waypoints, 1)
+        self._spec, self._rows, self._recover = spec, enumerate(waypoints, 1), recover
         self._last: Target | None = None
 
     def __iter__(self) -> Self:
@@ -102,7 +112,7 @@ class MoveParser:
         row, given = next(self._rows)
         what = f"row {row} of the waypoints"
         if self._last is None:
-            move = [parse_waypoint(given, None, self._spec, what, self.near)]
+            move = [parse_start(given, self._spec, what, self.near, self._recover)]
         else:
             move = parse_move(given, self._last, self._spec, what)
         self._last = move[-1]
@@ -110,10 +120,10 @@ class MoveParser:
 
 
 def parse_waypoints(
-    waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None
+    waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None, recover: bool = False
 ) -> Iterator[Target]:
     """The targets of all of a `MoveParser`'s moves."""
-    return chain.from_iterable(MoveParser(waypoints, spec, near))
+    return chain.from_iterable(MoveParser(waypoints, spec, near, recover))
 
 
 def require_rows(waypoints: object) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from armpace.core.constraints import SEGMENT_CONSTRAINTS, SegmentConstraints
 from armpace.core.cubic import advance
-from armpace.core.piecewise import rest_state
+from armpace.core.piecewise import standing_at
 from armpace.numerics.arrays import ArrayType, Floats, Floats1D, Floats2D, Floats3D, Ints, Ints1D
 from armpace.trajectory import Trajectory
 
@@ -59,7 +59,7 @@ class Window(NamedTuple):
     @staticmethod
     def at_rest(position: Floats) -> Window:
         """No segments yet, and standing at a position."""
-        return Window.at(rest_state(position)[0, :3])
+        return Window.at(standing_at(position))
 
     @staticmethod
     def join(parts: Sequence[Window]) -> Window:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.bounds import rate_bounds
+from armpace.core.bounds import wider_limits, rate_bounds
 from armpace.core.constraints import VELOCITY
 from armpace.core.limit_check import POSITION, POSITION_TOLERANCE, RATE_TOLERANCE
 from armpace.dynamics.utilisation import compute_utilisation, coulomb_utilisation, new_dynamics_workspace
@@ -84,7 +84,7 @@ def _position_breach(time: Floats, series: _Series, robot: Robot) -> Breach | No
 
 def _rate_breach(time: Floats, values: Floats, order: int, robot: Robot) -> Breach | None:
     least, greatest = (side[order] for side in rate_bounds(robot.limits.table))
-    slack = RATE_TOLERANCE * _wider_limit(robot.limits, order)
+    slack = RATE_TOLERANCE * wider_limits(robot.limits.table)[order - 1]
     outside = np.argwhere((values < least - slack) | (values > greatest + slack))
     if not len(outside):
         return None
@@ -92,12 +92,6 @@ def _rate_breach(time: Floats, values: Floats, order: int, robot: Robot) -> Brea
     sign, bound = (1, greatest[joint]) if values[row, joint] > 0 else (-1, least[joint])
     value = sign * _peak_of_run(sign * values[row:, joint], sign * bound)
     return limit_breach(robot, time[row], joint, order, value, bound)
-
-
-def _wider_limit(limits: Limits, order: int) -> Floats:
-    least, greatest = rate_bounds(limits.table)
-    sizes: Floats = np.maximum(-least[order], greatest[order])
-    return sizes
 
 
 def _proven(time: Floats, given: dict[int, _Series], order: int) -> Iterator[tuple[Floats, Floats]]:
@@ -130,7 +124,7 @@ def _series_of(motion: Sampled, limits: Limits) -> dict[int, _Series]:
     late, series = _time_error(motion.time)[:, None], {}
     for order, (values, error) in motion.given.items():
         # If a joint changed faster than this, the limit is breached anyway. With no limit, none can be.
-        rate = np.nan_to_num(_wider_limit(limits, order + 1), posinf=0.0)
+        rate = np.nan_to_num(wider_limits(limits.table)[order], posinf=0.0)
         series[order] = _Series(values, error + POSITION_TOLERANCE * np.abs(values).max(axis=0), late * rate)
     return series
 

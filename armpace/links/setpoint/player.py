@@ -17,7 +17,7 @@ from armpace.links.link import ArmStatus
 from armpace.links.setpoint.following import FollowingFault, FollowingMonitor
 from armpace.links.setpoint.interface import Driver, Setpoint
 from armpace.numerics.arrays import Floats
-from armpace.planner.fallback.profiles import brake
+from armpace.planner.otg import motions
 from armpace.trajectory import Trajectory
 
 STALL = 0.05  # s that a tick may be late and still catch up; beyond it the arm would leap, so its clock waits
@@ -232,7 +232,8 @@ class SetpointPlayer:
         # A joint that is already outside its range is to stop, not to hurry back.
         table[LOWER] = np.minimum(np.maximum(table[LOWER], least), state[0])
         table[UPPER] = np.maximum(np.minimum(table[UPPER], greatest), state[0])
-        motion = _braking(state, table)
+        if (motion := _braking(state, table)) is None:
+            return None
         low, high = swept_range(motion)
         in_range = (low >= table[LOWER] - ROUNDING) & (high <= table[UPPER] + ROUNDING)
         return motion if in_range.all() else None
@@ -247,7 +248,8 @@ class SetpointPlayer:
 
 def warm_up(limits: Limits) -> None:
     """Load or compile the kernels that a fault needs, since it cannot wait for that."""
-    swept_range(_braking(np.zeros((3, limits.joints)), limits.table))
+    if (motion := _braking(np.zeros((3, limits.joints)), limits.table)) is not None:
+        swept_range(motion)
 
 
 def swept_range(motion: Trajectory) -> Floats:
@@ -256,10 +258,10 @@ def swept_range(motion: Trajectory) -> Floats:
     return np.array([found.lowest[0].min(axis=0), found.highest[0].max(axis=0)])
 
 
-def _braking(state: Floats, table: Floats) -> Trajectory:
+def _braking(state: Floats, table: Floats) -> Trajectory | None:
     """The quickest stop from a state of shape (3, joints), within a `Limits.table` if that can be done."""
-    durations, states = brake(state, table)
-    return Trajectory([*durations, 0.0], states, [0])
+    stopping = motions.stop(state, table)
+    return stopping and Trajectory([*stopping.durations, 0.0], stopping.states, [0])
 
 
 def _advanced(state: Floats, seconds: float) -> Floats:

@@ -1,1 +1,1 @@
-"""The fallback: motions in closed form, which always exist and need no optimisation."""
+"""The fallback: motions that need no optimisation, from the exact solver in `otg`."""

@@ -1,7 +1,7 @@
-"""The fallback: keep the incumbent, and append an S-curve from rest to rest.
+"""The fallback: keep the incumbent, and append the fastest move from rest to rest.
 
-Where torque or tool speed forbid that move, it is slowed uniformly. A motion that starts or ends on the move
-brakes to rest first, or takes a run-up from rest.
+Where torque or tool speed forbid that move, it is slowed uniformly. A segment that starts or ends on the move
+goes straight from the one state to the other, or where its constraints forbid that, by way of rest.
 """
 
 from operator import is_
@@ -14,6 +14,7 @@ from armpace.core.constraints import (
     QUANTITIES,
     SEGMENT_CONSTRAINTS,
     VELOCITY,
+    VELOCITY_MIN,
     LimitTable,
     SegmentConstraints,
     Target,
@@ -27,14 +28,19 @@ from armpace.limits import Limits
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints1D
 from armpace.numerics.jit import copy_into, kernel, leaf
 from armpace.planner import feasibility
-from armpace.planner.fallback.profiles import brake, cruising_time, rest_to_rest
+from armpace.planner.fallback.direct import as_segment, direct_move
+from armpace.planner.fallback.refusals import no_move, require_leavable, require_reachable, reversed_problem
+from armpace.planner.otg import motions
+from armpace.planner.otg.merging import merge
+from armpace.planner.otg.profile import COLUMNS
+from armpace.planner.otg.rest_to_rest import REST_TO_REST_ROWS, cruising_time, write_rest_to_rest
+from armpace.core.piecewise import Pieces, standing_at
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import SOLVER_FLAGS, SolverFlags, Window
 
 STRAIGHT_ON = 1e-10  # change of direction, as a fraction of a velocity limit, that is put down to rounding
 ALLOWANCE = 1.004  # on a predicted slowdown, for the peaks that lie between its samples
 SLOWINGS = 40  # tries; viscous friction and back-EMF fall more slowly than predicted, and so take a few
-_BACKWARDS = np.array([[1.0], [-1.0], [1.0]])  # what reversing time does to position, velocity, acceleration
 
 
 class _LatestConstraints:
@@ -60,7 +66,7 @@ def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
     """A window that ends at rest, with one more waypoint.
 
     Raises:
-        LimitError: The arm cannot be held against gravity somewhere on the way.
+        LimitError: The arm cannot be held against gravity on the way, or a joint may not go back.
     """
     feasible, longer = _extend(
         window.points,
@@ -74,10 +80,7 @@ def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
         spec.limits.table,
     )
     if not feasible:
-        raise InputError(
-            f"the move to {target.position.tolist()} cannot be computed within the limits: "
-            "its size and theirs are too many orders of magnitude apart"
-        )
+        raise no_move(standing_at(window.points[-1]), standing_at(target.position), spec.limits, recover=True)
     if spec.robot is not None:
         move = longer.part(window.segments)
         if (slower := slow_down(move, spec)) is not move:
@@ -100,8 +103,11 @@ def _extend(
     # The window comes as its arrays, since numba needs a microsecond more for a named tuple.
     window = Window(points, earlier, flags, first, durations, states)
     speed, straight = constraints[0]["speed"], constraints[0]["deviation"] < np.inf
-    move, move_states = rest_to_rest(points[-1], point, limits, speed, straight)
     segments, pieces, joints = len(earlier), len(durations), len(point)
+    profiles = np.empty((joints, REST_TO_REST_ROWS, COLUMNS))
+    if not write_rest_to_rest(profiles, points[-1], point, limits, speed, 0.0, straight) < np.inf:
+        return False, window
+    move, move_states = merge(profiles)
     longer = Window(
         np.empty((segments + 2, joints)),
         np.empty(segments + 1, SEGMENT_CONSTRAINTS),
@@ -163,7 +169,7 @@ def _straight_on(before: Floats, corner: Floats, after: Floats, limits: Floats) 
     arriving, leaving = cruising_time(before, corner, limits), cruising_time(corner, after, limits)
     for joint in range(len(corner)):
         jump = (after[joint] - corner[joint]) / leaving - (corner[joint] - before[joint]) / arriving
-        if not abs(jump) <= STRAIGHT_ON * limits[VELOCITY, joint]:
+        if not abs(jump) <= STRAIGHT_ON * max(limits[VELOCITY, joint], -limits[VELOCITY_MIN, joint]):
             return False
     return True
 
@@ -229,65 +235,40 @@ def is_moving(state: Floats, limits: Limits) -> bool:
 def extend_moving(window: Window, end: Floats, target: Target, spec: MotionSpec) -> Window:
     """Like `extend`, from any final state of the window to any state `end` of shape (3, joints).
 
-    The result keeps the joint limits, but braking and run-up may break a waypoint's options or torque.
+    The result keeps the joint limits. If nothing else is found it may break a waypoint's options or torque,
+    which is for the optimiser to mend.
 
     Raises:
         LimitError: The arm cannot leave the one state, or reach the other, within its limits.
     """
-    braking, braking_states = stop_from(window.states[-1, :3].copy(), spec.limits, "start")
-    run_up, run_up_states = _reverse(*stop_from(end * _BACKWARDS, spec.limits, "end"), end)
-    halt, run_up_start = braking_states[-1, 0], run_up_states[0, 0].copy()
+    start, table = window.states[-1, :3].copy(), spec.limits.table
+    if (found := direct_move(start, end, target, spec)) is not None:
+        return Window.join((window, found.window))
+    require_leavable(start, spec.limits)
+    require_reachable(end, spec.limits)
+    braking, run_up = motions.stop(start, table), motions.stop(*reversed_problem(end, table))
+    assert braking is not None and run_up is not None
+    return Window.join((window, by_way_of_rest(braking, _reversed(run_up, end), target, spec)))
+
+
+def by_way_of_rest(braking: Pieces, run_up: Pieces, target: Target, spec: MotionSpec) -> Window:
+    """One segment that brakes to rest, moves on a straight line if it has to, and takes a run-up from rest."""
+    halt, run_up_start = braking.states[-1, 0], run_up.states[0, 0].copy()
     move = extend(Window.at_rest(halt), target._replace(position=run_up_start), spec)
-    durations = np.concatenate((braking, move.durations, run_up))
-    states = np.concatenate((braking_states[:-1], move.states[:-1], run_up_states))
-    smooth = spec.limits.jerk < np.inf
-    states[0, :2], states[0, 2, smooth] = window.states[-1, :2], window.states[-1, 2, smooth]
-    move.flags["least_time"] = False
-    points, first = np.array((window.points[-1], end[0])), np.array((0, len(durations)))
-    return Window.join((window, Window(points, move.constraints, move.flags, first, durations, states)))
+    durations = np.concatenate((braking.durations, move.durations, run_up.durations))
+    states = np.concatenate((braking.states[:-1], move.states[:-1], run_up.states))
+    whole = as_segment(Pieces(durations, states), move.constraints)
+    whole.flags["dynamics_active"] = move.dynamics_active
+    return whole
 
 
-def stop_from(state: Floats, limits: Limits, which: str) -> tuple[Floats, Floats]:
-    """Durations and states that bring a state to rest. `which` is "start", or "end" if time is reversed."""
-    for order in (VELOCITY, ACCELERATION):
-        over = np.abs(state[order]) > limits.table[order] * (1 + 1e-12)
-        if over.any():
-            joint = int(np.argmax(over))
-            value, bound, name = state[order, joint], limits.table[order, joint], QUANTITIES[order]
-            value = -value if (which, order) == ("end", VELOCITY) else value
-            given = f"the {which} {name} of {limits.label(joint)} is {value:.10g}"
-            raise LimitError(f"{given}, beyond its limit of {bound:.10g}", joint, name, value, bound)
-    durations, states = brake(state, limits.table)
-    fault, _, joint, value = first_fault(durations, states, limits.table)
-    if fault != NO_FAULT:
-        raise _cannot_stop(fault, joint, value, state, limits, which)
-    return durations, states
-
-
-def _cannot_stop(
-    fault: int, joint: int, value: float, state: Floats, limits: Limits, which: str
-) -> InputError:
-    label, (_, v, a) = limits.label(joint), state[:, joint]
-    velocity = v if which == "start" else -v
-    given = f"{label} cannot {which} with velocity {velocity:.10g} and acceleration {a:.10g}"
-    if fault >= JUMP:
-        return InputError(f"{given}: these and its limits are too many orders of magnitude apart")
-    if fault == POSITION:
-        low, high = limits.position_min[joint], limits.position_max[joint]
-        bound = high if value > high else low
-        reason = f"it would reach {value:.10g}, past its position limit of {bound:.10g}"
-        return LimitError(f"{given}: {reason}", joint, "position", value, bound)
-    value, bound = abs(v + a * abs(a) / (2 * limits.table[JERK, joint])), limits.table[VELOCITY, joint]
-    reason = f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
-    return LimitError(f"{given}: {reason}", joint, "velocity", value, bound)
-
-
-def _reverse(durations: Floats, states: Floats, end: Floats) -> tuple[Floats, Floats]:
+def _reversed(stop: Pieces, end: Floats) -> Pieces:
     """A stop played backwards, so that it leads from rest to `end`."""
+    durations, states = stop
     backwards = np.zeros_like(states)
-    backwards[:, :3] = states[::-1, :3] * _BACKWARDS
+    backwards[:, 0], backwards[:, VELOCITY] = states[::-1, 0], -states[::-1, VELOCITY]
     # Acceleration comes from the piece's own end, since it may jump at a breakpoint.
     backwards[:-1, ACCELERATION] = (states[:-1, ACCELERATION] + states[:-1, JERK] * durations[:, None])[::-1]
     backwards[:-1, JERK] = -states[-2::-1, JERK]
     backwards[-1, :3] = end
-    return durations[::-1].copy(), backwards
+    return Pieces(durations[::-1].copy(), backwards)

@@ -1,18 +1,22 @@
 """Planning a whole list of waypoints."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from armpace.core.arguments import as_joint_values
+from armpace.core.arguments import as_flag, as_joint_values
 from armpace.core.constraints import Target
-from armpace.core.piecewise import rest_state
-from armpace.errors import InputError, LimitError
+from armpace.core.piecewise import Pieces, rest_state, standing_at
+from armpace.errors import InputError, LimitError, StartError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.fallback.extend import extend, extend_moving, is_moving, stop_from
+from armpace.planner.fallback.extend import extend, extend_moving, is_moving
+from armpace.planner.fallback.direct import direct_move, recovering_stop
+from armpace.planner.otg import motions
+from armpace.planner.fallback.refusals import require_reachable
 from armpace.planner.feasibility import is_dynamically_feasible, is_feasible
 from armpace.planner.lookahead.optimise import Method, Phase, method_named
 from armpace.planner.lookahead.planner import MIN_LOOKAHEAD, RecedingHorizon, lookahead_needed
@@ -42,6 +46,7 @@ def plan(
     search: str = "newton",
     near: ArrayLike | None = None,
     shortest_turn: bool = False,
+    recover: bool = False,
 ) -> Trajectory:
     """A motion through the waypoints in close to the least time, within the limits at every instant.
 
@@ -60,6 +65,8 @@ def plan(
         search: "newton", "classic" for Zalzala and Morris's own, or "none" to stop at every waypoint.
         near: Rough joint positions for a start that is a pose. They say which way the arm holds it.
         shortest_turn: Turn a continuous joint the short way round: from 170° to 190°, if -170° is given.
+        recover: Take a start that is beyond a joint limit, or bound to pass one, as a measured state may be.
+            The motion then gets back within the limits in the least time, and keeps them from there on.
 
     Raises:
         InputError: An argument is malformed.
@@ -69,27 +76,44 @@ def plan(
     spec = MotionSpec.of(robot_or_limits, max_deviation, max_tool_speed, shortest_turn)
     method = method_named(search)
     depth = sys.maxsize if lookahead is None else parse_lookahead(lookahead)
-    targets = list(parse_waypoints(waypoints, spec, near))
-    if not targets:
-        raise InputError("there are no waypoints; the first is the start")
-    start = boundary_state(targets[0].position, start_velocity, start_acceleration, "start")
-    end = boundary_state(targets[-1].position, end_velocity, end_acceleration, "end")
-    horizon = _ListHorizon(targets, start, end, spec, method, depth)
+    with recovery_offered():
+        targets = list(parse_waypoints(waypoints, spec, near, as_flag(recover, "recover")))
+        if not targets:
+            raise InputError("there are no waypoints; the first is the start")
+        start = boundary_state(targets[0].position, start_velocity, start_acceleration, "start")
+        end = boundary_state(targets[-1].position, end_velocity, end_acceleration, "end")
+        first, opening = targets[0], []
+        if first.stop and is_moving(start, spec.limits):
+            raise InputError("the first waypoint asks for a stop, but the start is moving")
+        if first.dwell:
+            opening.append(Trajectory([first.dwell], rest_state(first.position), [0]))
+        if recover and not motions.is_viable(start, spec.limits.table):
+            durations, states = _recovery(start, end, targets, spec)
+            opening.append(Trajectory(durations, states[:-1], [0]))
+            start = states[-1, :3].copy()
+            targets[0] = first._replace(position=start[0], stop=False)
+        return _ListHorizon(targets, start, end, spec, method, depth).plan(opening)
 
-    window, segments, overlap = Window.at(start), horizon.opening(), LEAST_OVERLAP
-    for row in range(1, len(targets)):
-        window = horizon.extend(window, row)
-        if targets[row].counts_as_waypoint:
-            final, window = horizon.commit(window)
-            segments += final
-        if lookahead is None and _is_full(window, overlap) and horizon.rests_on(row):
-            overlap = _overlap(window, spec)
-            if _is_full(window, overlap):
-                window = horizon.optimise(window, method.each_waypoint + method.polish)
-                segments.append(window.part(0, window.segments - overlap).trajectory())
-                window = window.part(window.segments - overlap)
-    segments += horizon.commit(window, ending=True)[0]
-    return Trajectory._joined(segments) if segments else window.trajectory()
+
+@contextmanager
+def recovery_offered() -> Iterator[None]:
+    """Name the keyword with which a start that is refused would be taken."""
+    try:
+        yield
+    except StartError as error:
+        error.args = (f"{error}; with `recover=True` the arm is brought back within its limits", *error.args[1:])
+        raise
+
+
+def _recovery(start: Floats, end: Floats, targets: list[Target], spec: MotionSpec) -> Pieces:
+    """The beginning of the way to the next waypoint, until the limits hold. Before a path to keep to, a stop."""
+    found = None
+    if len(targets) > 1 and targets[1].deviation == np.inf:
+        goal = end if len(targets) == 2 else standing_at(targets[1].position)
+        found = direct_move(start, goal, targets[1], spec, recover=True)
+    if found is not None and found.recovering:
+        return Pieces(found.window.durations[: found.recovering], found.window.states[: found.recovering + 1])
+    return recovering_stop(start, targets[0], spec)
 
 
 def _overlap(window: Window, spec: MotionSpec) -> int:
@@ -121,7 +145,7 @@ def boundary_state(
 class _ListHorizon(RecedingHorizon):
     """A receding horizon over a whole list, whose boundary conditions may be states on the move.
 
-    One row takes the braking from a moving start, and one the run-up to a moving end. Repeats of the start
+    One row takes the way from a moving start, and one the way to a moving end. Repeats of the start
     before the one, and of the end after the other, are passed at the same instant.
     """
 
@@ -131,23 +155,35 @@ class _ListHorizon(RecedingHorizon):
         self, targets: list[Target], start: Floats, end: Floats, spec: MotionSpec, method: Method, depth: int
     ) -> None:
         super().__init__(spec, method, depth)
-        self._targets, self._end = targets, end
+        self._targets, self._start, self._end = targets, start, end
         starts_moving, ends_moving = is_moving(start, spec.limits), is_moving(end, spec.limits)
         self._moving = starts_moving or ends_moving
         self._departure, self._arrival = 0, len(targets)
         if self._moving:
             self._place_ends(starts_moving, ends_moving)
 
-    def opening(self) -> list[Trajectory]:
-        """The dwell on the start, if there is one."""
-        start = self._targets[0]
-        return [Trajectory([start.dwell], rest_state(start.position), [0])] if start.dwell else []
+    def plan(self, segments: list[Trajectory]) -> Trajectory:
+        """The whole motion, after some segments that lead to its start."""
+        window, overlap, method = Window.at(self._start), LEAST_OVERLAP, self._method
+        for row in range(1, len(self._targets)):
+            window = self._extend(window, row)
+            if self._targets[row].counts_as_waypoint:
+                final, window = self.commit(window)
+                segments += final
+            if self._lookahead == sys.maxsize and _is_full(window, overlap) and self._rests_on(row):
+                overlap = _overlap(window, self._spec)
+                if _is_full(window, overlap):
+                    window = self.optimise(window, method.each_waypoint + method.polish)
+                    segments.append(window.part(0, window.segments - overlap).trajectory())
+                    window = window.part(window.segments - overlap)
+        segments += self.commit(window, ending=True)[0]
+        return Trajectory._joined(segments) if segments else window.trajectory()
 
-    def rests_on(self, row: int) -> bool:
+    def _rests_on(self, row: int) -> bool:
         """Whether a window that ends with this row ends at rest."""
         return self._departure <= row < self._arrival
 
-    def extend(self, window: Window, row: int) -> Window:
+    def _extend(self, window: Window, row: int) -> Window:
         """The window with one more row."""
         target = self._targets[row]
         if row < self._departure or row > self._arrival:
@@ -156,11 +192,11 @@ class _ListHorizon(RecedingHorizon):
         if row == self._arrival:
             return extend_moving(window, self._end, target, self._spec)
         if row == self._departure:
-            return extend_moving(window, rest_state(target.position)[0, :3], target, self._spec)
+            return extend_moving(window, standing_at(target.position), target, self._spec)
         return extend(window, target, self._spec)
 
     def optimise(self, window: Window, phases: Sequence[Phase], deadline: float | None = None) -> Window:
-        """Run the phases, and refuse a window in which braking or run-up is still infeasible."""
+        """Run the phases, and refuse a window in which the way from or to a moving state is still infeasible."""
         window = super().optimise(window, phases, deadline)
         if self._moving and not is_feasible(window, self._spec):
             raise _no_motion(window, self._spec)
@@ -171,8 +207,6 @@ class _ListHorizon(RecedingHorizon):
         stops = np.array([target.stop for target in self._targets], bool)
         if len(points) == 1:
             raise InputError("a moving start or end needs two waypoints; to come back, repeat the first")
-        if starts_moving and stops[0]:
-            raise InputError("the first waypoint asks for a stop, but the start is moving")
         if ends_moving and stops[-1]:
             raise InputError("the last waypoint asks for a stop, but the end is moving")
         if starts_moving:
@@ -181,8 +215,8 @@ class _ListHorizon(RecedingHorizon):
         if ends_moving:
             elsewhere = stops | (points != points[-1]).any(axis=1)
             self._arrival = max(int(np.flatnonzero(elsewhere).max(initial=0)) + 1, self._departure)
-            # Refuse an impossible end at once, not after planning the way there.
-            stop_from(self._end * [[1], [-1], [1]], self._spec.limits, "end")
+            if self._arrival > self._departure:  # so it is reached from rest: refuse at once what cannot be
+                require_reachable(self._end, self._spec.limits)
 
 
 def _no_motion(window: Window, spec: MotionSpec) -> LimitError:

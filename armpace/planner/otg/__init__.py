@@ -12,4 +12,5 @@ Each module builds on those before it. Most deal with one joint.
     bounded       a profile that takes a given time within the position limits
     rest_to_rest  the closed form, on a straight line where that can be
     solver        all joints together: to a state, to a velocity, or to rest
+    motions       the same for Python, as pieces
 """

@@ -56,14 +56,14 @@ def append_bounded(
     later = earliest(start, end, limits, duration)
     if later > duration:
         return FAILED, later
-    last, later = _append_with_turns(profile, row, start, end, limits, duration, scratch)
+    last, later = append_with_turns(profile, row, start, end, limits, duration, scratch)
     if last != FAILED:
         return last, duration
     for delay in range(DELAYS):
         longer = duration * (1 + FIRST_DELAY * 2.0**delay)
         if longer >= later:
             break
-        last, needed = _append_with_turns(profile, row, start, end, limits, longer, scratch)
+        last, needed = append_with_turns(profile, row, start, end, limits, longer, scratch)
         later = min(later, longer if last != FAILED else needed)
     return FAILED, later
 
@@ -80,7 +80,7 @@ def append_quickest(profile: Floats, row: int, end: JointState, limits: JointLim
 
 
 @subroutine
-def _append_with_turns(
+def append_with_turns(
     profile: Floats,
     row: int,
     start: JointState,

@@ -64,6 +64,16 @@ def write_rest_to_rest(
 
 
 @leaf
+def cruising_time(start: Floats, end: Floats, table: Floats) -> float:
+    """Seconds for the straight line at full speed."""
+    longest = 0.0
+    for joint in range(len(start)):
+        step = end[joint] - start[joint]
+        longest = max(longest, abs(step) / _forwards(table, joint, step, 1.0).v_max)
+    return longest
+
+
+@leaf
 def _forwards(table: Floats, joint: int, step: float, speed: float) -> JointLimits:
     """A joint's limits at a fraction of its speed, mirrored if its step is negative."""
     limits = limits_of(table, joint)

@@ -107,10 +107,10 @@ def overshoot(shape: ProfileShape, start: JointState, end: JointState) -> tuple[
 
 @leaf
 def _travel(state: JointState, change: VelocityChange) -> tuple[float, float]:
-    """Where a change ends, and roughly the largest position on the way."""
-    risen, _, end = knots_of(state, change)
-    halfway = advanced(risen, 0.0, change.hold / 2)
-    return end.q, max(abs(state.q), abs(halfway.q), abs(end.q))
+    """Where a change ends, and roughly the largest position on the way: a piece may go out and come back."""
+    risen, held, end = knots_of(state, change)
+    out = max(abs(state.v) * change.rise, abs(risen.v) * change.hold, abs(held.v) * change.fall) / 4
+    return end.q, max(abs(state.q), abs(end.q), out)
 
 
 @leaf

@@ -9,7 +9,7 @@ import numpy as np
 from armpace.core.constraints import LimitTable
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints
 from armpace.numerics.jit import brief_kernel, inner, leaf, subroutine
-from armpace.planner.otg.bounded import SCRATCH, append_bounded, append_quickest
+from armpace.planner.otg.bounded import SCRATCH, append_bounded, append_quickest, append_with_turns
 from armpace.planner.otg.braking import append_recovery, append_return, append_turns
 from armpace.planner.otg.joint import (
     POSITION_ROUNDING,
@@ -156,7 +156,7 @@ def _append_move(
         back = append_return(profile, finish(profile, row, start), limits)
         left = duration - time_at(profile, back)
         possible, state = left >= 0 and keeps_range(profile, row, back, limits), state_in(profile, back)
-        if possible and append_bounded(profile, back, state, end, limits, left, scratch)[0] != FAILED:
+        if possible and append_with_turns(profile, back, state, end, limits, left, scratch)[0] != FAILED:
             return duration
     spent = time_at(profile, row)
     last, needed = append_bounded(profile, row, start, end, limits, max(duration - spent, 0.0), scratch)

@@ -1,0 +1,104 @@
+"""Why there is no motion from one state to another, as an error that names the joint and the limit."""
+
+import numpy as np
+
+from armpace.core.bounds import rate_bounds
+from armpace.core.constraints import (
+    ACCELERATION,
+    QUANTITIES,
+    VELOCITY,
+    VELOCITY_MIN,
+)
+from armpace.core.cubic import extrema
+from armpace.core.limit_check import RATE_TOLERANCE
+from armpace.errors import InputError, LimitError, StartError
+from armpace.limits import Limits
+from armpace.numerics.arrays import Floats
+from armpace.planner.otg import motions
+
+_BACKWARDS = np.array([[1.0], [-1.0], [1.0]])  # what reversing time does to position, velocity, acceleration
+
+
+def reversed_problem(state: Floats, table: Floats) -> tuple[Floats, Floats]:
+    """A state and limits with time reversed, so that the way to it is a way from it."""
+    table = table.copy()
+    table[[VELOCITY, VELOCITY_MIN]] = -table[[VELOCITY_MIN, VELOCITY]]
+    return state * _BACKWARDS, table
+
+
+def require_rate(values: Floats, order: int, limits: Limits, what: str) -> None:
+    """Refuse a velocity or an acceleration that is beyond its limits. `what` is as in "the start"."""
+    least, greatest = (side[order] for side in rate_bounds(limits.table))
+    over = (values < least * (1 + 1e-12)) | (values > greatest * (1 + 1e-12))
+    if over.any():
+        joint, name = int(np.argmax(over)), QUANTITIES[order]
+        value, bound = values[joint], _passed(values[joint], least[joint], greatest[joint])
+        bound = abs(bound) if least[joint] == -greatest[joint] else bound
+        given = f"{what} {name} of {limits.label(joint)} is {value:.10g}"
+        raise LimitError(f"{given}, beyond its limit of {bound:.10g}", joint, name, value, bound)
+
+
+def require_leavable(state: Floats, limits: Limits, what: str = "the start", verb: str = "start") -> None:
+    """Refuse a state of shape (3, joints) from which the arm cannot come to rest within its limits."""
+    _require_viable(state, state, limits.table, limits, what, verb)
+
+
+def require_reachable(state: Floats, limits: Limits, what: str = "the end", verb: str = "end") -> None:
+    """Refuse a state that the arm cannot get to from rest within its limits."""
+    _require_viable(state, *reversed_problem(state, limits.table), limits, what, verb)
+
+
+def _require_viable(given: Floats, state: Floats, table: Floats, limits: Limits, what: str, verb: str) -> None:
+    """`state` and `table` are what is given, or that with time reversed."""
+    for order in (VELOCITY, ACCELERATION):
+        require_rate(given[order], order, limits, what)
+    if (stopping := motions.stop(state, table)) is None:
+        raise InputError(f"{what} and the limits are too many orders of magnitude apart")
+    if not motions.recovery_pieces(stopping, table):
+        return
+    found, (least, greatest) = extrema(*stopping), rate_bounds(table)
+    for order in (VELOCITY, 0):
+        low, high = found.lowest[order].min(axis=0), found.highest[order].max(axis=0)
+        excess = np.maximum(least[order] - low, high - greatest[order]) / np.maximum(high - low, 1e-300)
+        joint = int(np.argmax(excess))
+        if excess[joint] > RATE_TOLERANCE or order == 0:
+            break
+    value = high[joint] if high[joint] > greatest[order, joint] else low[joint]
+    bound = _passed(value, least[order, joint], greatest[order, joint])
+    if order == 0:
+        quantity, reason = "position", f"it would reach {value:.10g}, past its position limit of {bound:.10g}"
+    else:
+        quantity, value, bound = "velocity", abs(value), abs(bound)
+        reason = f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
+    rates = f"velocity {given[VELOCITY, joint]:.10g} and acceleration {given[ACCELERATION, joint]:.10g}"
+    raise LimitError(f"{limits.label(joint)} cannot {verb} with {rates}: {reason}", joint, quantity, value, bound)
+
+
+def _passed(value: float, least: float, greatest: float) -> float:
+    """The limit that a value is beyond."""
+    return float(greatest if value > greatest else least)
+
+
+def no_move(start: Floats, end: Floats, limits: Limits, recover: bool) -> InputError:
+    """The error for two states between which the solver has found no motion."""
+    try:
+        if not recover:
+            require_leavable(start, limits)
+    except LimitError as error:
+        return StartError(*error.args)
+    require_reachable(end, limits)
+    stopping, run_up = motions.stop(start, limits.table), motions.stop(*reversed_problem(end, limits.table))
+    if stopping is not None and run_up is not None:
+        least, latest = stopping.states[-1, 0], run_up.states[-1, 0]
+        if (behind := (limits.velocity_min == 0) & (latest < least)).any():
+            joint = int(np.argmax(behind))
+            value, bound = float(end[0, joint]), float(least[joint] + end[0, joint] - latest[joint])
+            message = (
+                f"{limits.label(joint)} may only go forward, so it cannot get to {value:.10g}: "
+                f"the least that it can reach is {bound:.10g}"
+            )
+            return LimitError(message, joint, "position", value, bound)
+    return InputError(
+        f"the move to {end[0].tolist()} cannot be computed within the limits: "
+        "its size and theirs are too many orders of magnitude apart"
+    )
