@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from armpace.supervisor.events import Event as Event
     from armpace.supervisor.events import Replan as Replan
     from armpace.supervisor.events import Summary as Summary
+    from armpace.supervisor.generator.generator import TrajectoryGenerator as TrajectoryGenerator
     from armpace.supervisor.journal.replay import replay as replay
     from armpace.supervisor.routing import route as route
     from armpace.supervisor.run import run as run
@@ -76,6 +77,7 @@ _HOMES = {
     "TimeScaling": "control.scaling",
     "Tracker": "control.tracker",
     "Trajectory": "trajectory",
+    "TrajectoryGenerator": "supervisor.generator.generator",
     "TransverseTracker": "control.transverse",
     "UnreachableError": "errors",
     "Waypoint": "waypoint",

@@ -6,10 +6,7 @@ Every problem has a solution, so a refusal is a failure. Each result is put on c
 through the limit check that every plan does. It exits 1 if any fails.
 """
 
-import argparse
 import math
-import sys
-import time
 
 import numpy as np
 
@@ -29,7 +26,6 @@ from armpace.numerics.jit import inner, kernel
 from armpace.planner.otg.merging import merge, merge_to_moving_end
 from armpace.planner.otg.profile import COLUMNS, ROWS
 from armpace.planner.otg.solver import write_jog, write_move
-from benchmarks.table import print_table
 
 KINDS = (
     "Random states, some on a limit",

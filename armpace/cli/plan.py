@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import armpace
 from armpace.cli import options, outputs
-from armpace.cli.options import argument, numbers_in, option, table_named
+from armpace.cli.options import argument, flag, numbers_in, option, table_named
 from armpace.cli.robot_options import robot_option
 from armpace.errors import ArmpaceError, InputError
 
@@ -37,7 +37,9 @@ def plan(
     search: options.Search = "newton",
     near: options.Near = None,
     shortest_turn: options.ShortestTurn = False,
-    recover: Annotated[bool, option(None, "Take a first row outside the joints' ranges, and bring the arm back.")] = False,
+    recover: Annotated[
+        bool, flag("--recover", "Take a first row outside the joints' ranges, and bring the arm back.")
+    ] = False,
     units: options.Units = None,
     columns: options.Columns = None,
     cluster: Annotated[str | None, option("local|HOST:PORT", "Spread the tables over a Ray cluster.")] = None,

@@ -37,7 +37,12 @@ _FLAGS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no"
 
 
 def load_waypoints(
-    source: Source, robot_or_limits: Robot | Limits, *, units: str | None = None, columns: str | None = None, recover: bool = False
+    source: Source,
+    robot_or_limits: Robot | Limits,
+    *,
+    units: str | None = None,
+    columns: str | None = None,
+    recover: bool = False,
 ) -> list[Waypoint]:
     """The waypoints of a table, in SI units and the arm's order of joints, for `plan`, `retime` or `run`.
 
@@ -57,7 +62,10 @@ def load_waypoints(
         InputError: The source cannot be read, or is malformed or ambiguous.
         LimitError: A position lies outside its joint's range.
     """
-    table, rows = _WaypointTable(source, robot_or_limits, units, columns, as_flag(recover, "recover")), deque[_RowCells]()
+    table, rows = (
+        _WaypointTable(source, robot_or_limits, units, columns, as_flag(recover, "recover")),
+        deque[_RowCells](),
+    )
     for row in table.rows():  # all of them first, since any may settle what 1,234 means
         rows.append(row)
         require_few(len(rows), table.name)
@@ -101,7 +109,14 @@ class _RowCells(NamedTuple):
 class _WaypointTable:
     """A table that is read one row at a time."""
 
-    def __init__(self, source: Source, arm: Robot | Limits, units: str | None, columns: str | None, recover: bool = False) -> None:
+    def __init__(
+        self,
+        source: Source,
+        arm: Robot | Limits,
+        units: str | None,
+        columns: str | None,
+        recover: bool = False,
+    ) -> None:
         if not isinstance(arm, Robot | Limits):
             raise InputError(f"a table is read for a Robot or Limits; got {type(arm).__name__}")
         self.name = name_of(source)
@@ -255,7 +270,9 @@ class _RowParser:
             far = abs(value - nearest) > NEAR_MISS * abs(value)
             if not unit and far and low <= value * SCALES[likely := allowed[1]] <= high:
                 advice = f'head its column {name}_{likely} or pass `units="{likely}"`'
-                raise LimitError(f"{message}; if it is in {likely}, {advice}", joint, "position", value, nearest)
+                raise LimitError(
+                    f"{message}; if it is in {likely}, {advice}", joint, "position", value, nearest
+                )
             if self._at_start and self._recover:
                 return value
             raise (StartError if self._at_start else LimitError)(message, joint, "position", value, nearest)

@@ -6,7 +6,6 @@ from typing import Protocol
 import numpy as np
 
 from armpace.core.bounds import wider_limits
-from armpace.core.constraints import VELOCITY
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory

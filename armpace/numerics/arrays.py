@@ -24,6 +24,7 @@ Floats4D: TypeAlias = Annotated[Floats, ArrayType(np.float64, 4)]
 Ints1D: TypeAlias = Annotated[Ints, ArrayType(np.int64, 1)]
 Ints2D: TypeAlias = Annotated[Ints, ArrayType(np.int64, 2)]
 Flags1D: TypeAlias = Annotated[Flags, ArrayType(np.bool_, 1)]
+Flags2D: TypeAlias = Annotated[Flags, ArrayType(np.bool_, 2)]
 Bytes1D: TypeAlias = Annotated[NDArray[np.uint8], ArrayType(np.uint8, 1)]
 
 READ_ONLY = "read-only"

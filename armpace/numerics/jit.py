@@ -58,6 +58,13 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """A function that calls kernels. Python runs it as it is, and a kernel compiles it in place, once."""
+    # Numba looks for these two before it infers types. Its documented `inline` infers them over and over.
+    vars(function).update(py_func=function, targetoptions={"inline": "always"})
+    return inner(function)
+
+
 def leaf(function: Function) -> Function:
     """Like `inner`, for a function that neither makes nor returns an array, and so counts no references.
 

@@ -102,10 +102,14 @@ def pieces_are_dynamically_feasible(
 
 def _without_points(durations: Floats, states: Floats, constraints: SegmentConstraints) -> Window:
     """Pieces as a window that has no points. Each run of them with the same constraints is a segment."""
-    each = np.broadcast_to(constraints, len(durations))
-    first = np.concatenate(([0], np.flatnonzero(each[1:] != each[:-1]) + 1, [len(durations)]))
+    if len(constraints) == 1:
+        first = np.array((0, len(durations)))
+    else:
+        first = np.concatenate(
+            ([0], np.flatnonzero(constraints[1:] != constraints[:-1]) + 1, [len(durations)])
+        )
     durations, states = np.ascontiguousarray(durations), np.ascontiguousarray(states)
-    return Window.of(np.empty((0, 0)), each[first[:-1]], first, durations, states)
+    return Window.of(np.empty((0, 0)), constraints[first[:-1]], first, durations, states)
 
 
 # Joint limits and the path.

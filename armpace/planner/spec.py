@@ -32,7 +32,9 @@ class Turns:
             return None  # bare limits often have no ranges only because nobody gave any
         revolute = (joint for joint in range(limits.joints) if not (chain and chain.joints[joint].prismatic))
         forward = frozenset(np.flatnonzero(limits.velocity_min == 0).tolist())
-        turns = cls({joint: limits.label(joint) for joint in revolute}, bool(shortest), forward).within(limits)
+        turns = cls({joint: limits.label(joint) for joint in revolute}, bool(shortest), forward).within(
+            limits
+        )
         if shortest and turns is None:
             LOG.warning("`shortest_turn=True` changes nothing, since no joint is continuous")
         return turns

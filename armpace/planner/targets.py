@@ -61,7 +61,9 @@ def parse_waypoint(
     return target
 
 
-def parse_start(given: WaypointLike, spec: MotionSpec, what: str, near: Floats | None, recover: bool) -> Target:
+def parse_start(
+    given: WaypointLike, spec: MotionSpec, what: str, near: Floats | None, recover: bool
+) -> Target:
     """The first waypoint. If the arm may `recover`, it may lie outside the joints' ranges."""
     if recover:
         spec = replace(spec, limits=changed(spec.limits, position_min=None, position_max=None))
@@ -98,7 +100,11 @@ class MoveParser:
     """
 
     def __init__(
-        self, waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None, recover: bool = False
+        self,
+        waypoints: Iterable[WaypointLike] | Floats,
+        spec: MotionSpec,
+        near: ArrayLike | None = None,
+        recover: bool = False,
     ) -> None:
         require_rows(waypoints)
         self.near = parse_near(near, spec)
@@ -120,7 +126,10 @@ class MoveParser:
 
 
 def parse_waypoints(
-    waypoints: Iterable[WaypointLike] | Floats, spec: MotionSpec, near: ArrayLike | None = None, recover: bool = False
+    waypoints: Iterable[WaypointLike] | Floats,
+    spec: MotionSpec,
+    near: ArrayLike | None = None,
+    recover: bool = False,
 ) -> Iterator[Target]:
     """The targets of all of a `MoveParser`'s moves."""
     return chain.from_iterable(MoveParser(waypoints, spec, near, recover))

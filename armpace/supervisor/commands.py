@@ -22,6 +22,9 @@ class Append:
     given: WaypointLike
     what: str  # names it in errors
     number: int  # names it in events
+    solved: tuple[
+        Target, ...
+    ] = ()  # if its giver has done that: the point before it, and the move from there
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +62,27 @@ class Follow:
 
 
 @dataclass(frozen=True, slots=True)
+class MoveTo:
+    """Forget the waypoints that have not been reached, and go to a state in the least time."""
+
+    given: WaypointLike
+    what: str
+    rates: Floats  # velocity and acceleration there, shape (2, joints)
+    min_duration: float  # s
+    number: int = 0  # names it in events
+
+
+@dataclass(frozen=True, slots=True)
+class Jog:
+    """Forget the waypoints that have not been reached, and take up a velocity."""
+
+    velocity: Floats
+    timeout: float  # s after which the arm begins to stop, or infinity
+    what: str
+    time: float  # s on the host's clock, when it arrived
+
+
+@dataclass(frozen=True, slots=True)
 class Override:
     """Play the plan at this fraction of its speed."""
 
@@ -80,10 +104,13 @@ class Stop:
 
 
 Item: TypeAlias = Append | Target | Play | Failure  # these wait their turn; a target is already solved
-MotionCommand: TypeAlias = Replace | Follow  # these take the place of all that is pending
+GoalCommand: TypeAlias = (
+    Follow | MoveTo | Jog
+)  # these are planned for from the arm's state, with no look-ahead
+MotionCommand: TypeAlias = Replace | GoalCommand  # these take the place of all that is pending
 SpeedCommand: TypeAlias = Override | Pause
 Command: TypeAlias = MotionCommand | SpeedCommand | Stop  # these never wait behind an item
-UrgentCommand: TypeAlias = Replace | Pause | Stop  # these interrupt optimisation on a cluster
+UrgentCommand: TypeAlias = Replace | MoveTo | Jog | Pause | Stop  # these interrupt optimisation on a cluster
 Request: TypeAlias = Command | Item
 
 
@@ -95,18 +122,18 @@ class SpeedOverride:
     """What the speed commands so far amount to. An override and a pause each outlast the other."""
 
     def __init__(self) -> None:
-        self._fraction, self._paused = 1.0, False
+        self.fraction, self.paused = 1.0, False
 
     @property
     def rate(self) -> float:
         """The fraction of the planned speed that is asked for."""
-        return 0.0 if self._paused else self._fraction
+        return 0.0 if self.paused else self.fraction
 
     def apply(self, command: SpeedCommand) -> None:
         if isinstance(command, Pause):
-            self._paused = command.paused
+            self.paused = command.paused
         else:
-            self._fraction = command.fraction
+            self.fraction = command.fraction
 
 
 def parse_override(speed: object) -> Override:

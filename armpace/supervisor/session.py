@@ -139,7 +139,7 @@ class Session:
         """Add a waypoint after those that are pending, and return its number in events.
 
         If 64 are already waiting for a place in the look-ahead, this waits too. It returns None, and adds
-        nothing, if `timeout` seconds pass or another thread meanwhile calls `replace`, `follow` or `stop`.
+        nothing, if `timeout` seconds pass or another thread meanwhile drops all that is pending.
         """
         self._require_open()
         return self._engine.validator.append(waypoint, "the waypoint", self._lock_timeout(timeout))
@@ -164,6 +164,28 @@ class Session:
         """
         self._require_open()
         self._engine.validator.follow(target, velocity, "the target")
+
+    def move_to(
+        self,
+        position: ArrayLike | Pose,
+        velocity: ArrayLike | None = None,
+        acceleration: ArrayLike | None = None,
+        min_duration: float | None = None,
+    ) -> int:
+        """Go to a state in the least time, instead of all that is pending. Gives its number in events.
+
+        The arguments are those of `TrajectoryGenerator.move_to`. It never waits.
+        """
+        self._require_open()
+        return self._engine.validator.move_to(position, velocity, acceleration, min_duration, "the target")
+
+    def jog(self, velocity: ArrayLike, timeout: float | None = None) -> None:
+        """Take up a velocity instead of all that is pending, as `TrajectoryGenerator.jog` does.
+
+        A jog with no timeout also ends when the block is left. It never waits.
+        """
+        self._require_open()
+        self._engine.validator.jog(velocity, timeout, "the jog")
 
     def override(self, speed: float) -> None:
         """Go along the same path at a fraction of the planned speed, from 0 to 1."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.bounds import wider_limits, rate_bounds
+from armpace.core.bounds import rate_bounds, wider_limits
 from armpace.core.constraints import VELOCITY
 from armpace.core.limit_check import POSITION, POSITION_TOLERANCE, RATE_TOLERANCE
 from armpace.dynamics.utilisation import compute_utilisation, coulomb_utilisation, new_dynamics_workspace

@@ -32,6 +32,7 @@ from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
 SLOWINGS = 6  # tries with gentler limits, before a motion is given up
+HINDERS = 0.95  # a slowdown, found from few samples, below which it is not torque that a motion fails on
 LEAST_SLOWING = 1.03  # times, from one to the next; a start on the move makes the prediction fall short
 MOST_SLOWING = 3.0  # and where it makes it far too much
 
@@ -98,8 +99,10 @@ def direct_jog(
     return motion and (motion, rising, fraction)
 
 
-def quickest_stop(state: Floats, constraints: SegmentConstraints, spec: MotionSpec, together: bool = False) -> Pieces | None:
-    """What brings a state to rest soonest, or None if nothing was found.
+def quickest_stop(
+    state: Floats, constraints: SegmentConstraints, spec: MotionSpec, together: bool = False
+) -> Pieces | None:
+    """What brings a state to rest soonest, or None if nothing was found. It recovers if it has to.
 
     It keeps every limit, torque included, wherever that leads. Of `constraints` it keeps only what the arm
     carries and how fast its tool may go, so that no other can stand in the way of a stop. A cap on the
@@ -108,25 +111,30 @@ def quickest_stop(state: Floats, constraints: SegmentConstraints, spec: MotionSp
     state, table = np.ascontiguousarray(state), spec.limits.table
     payload, tool_speed = constraints["payload"][0], constraints["tool_speed"][0]
     constraints = constraints_of(Target(state[0], payload, tool_speed=tool_speed))
+    recovers = None
     for gentler in _limits_for_stops(state, table):
-        stopping = motions.stop(state, gentler, together)
-        if stopping is not None and pieces_are_feasible(*stopping, constraints, spec):
+        if (stopping := motions.stop(state, gentler, together)) is None:
+            break
+        recovers = motions.recovery_pieces(stopping, table) > 0 if recovers is None else recovers
+        recovering = motions.recovery_pieces(stopping, table) if recovers else 0
+        if pieces_are_feasible(*_after(stopping, recovering), constraints, spec) and _keeps_torque(
+            stopping, recovering, constraints, spec
+        ):
             return stopping
         if not has_dynamic_constraints(constraints, spec):
             break
     return None
 
 
-def recovering_stop(state: Floats, carrying: Target, spec: MotionSpec) -> Pieces:
-    """A stop from any state at all. It keeps torque and tool speed if it can, and the joint limits at least.
+def stop_in_any_case(state: Floats, carrying: Target, spec: MotionSpec) -> Pieces:
+    """The quickest stop, from a state that the user gives. That may be beyond torque or tool speed already.
 
     Raises:
         InputError: The state overflows.
     """
-    if (stopping := quickest_stop(state, constraints_of(carrying), spec)) is None:
-        stopping = motions.stop(state, spec.limits.table)
+    stopping = quickest_stop(state, constraints_of(carrying), spec) or motions.stop(state, spec.limits.table)
     if stopping is None:
-        raise InputError("the start and the limits are too many orders of magnitude apart")
+        raise InputError("the arm's state and its limits are too many orders of magnitude apart")
     return stopping
 
 
@@ -157,18 +165,36 @@ def _first_feasible(
     slowness, recovers = 1.0, recover and motions.recovery_pieces(pieces, table) > 0
     for _ in range(SLOWINGS + 1):
         recovering = motions.recovery_pieces(pieces, table) if recovers else 0
-        rest = Pieces(pieces.durations[recovering:], pieces.states[recovering:])
-        if is_feasible(as_segment(rest, constraints), spec):
+        if is_feasible(as_segment(_after(pieces, recovering), constraints), spec) and _keeps_torque(
+            pieces, recovering, constraints, spec
+        ):
             window = as_segment(pieces, constraints)
             window.flags["least_time"], window.flags["dynamics_active"] = slowness == 1, slowness > 1
             return DirectMotion(window, recovering)
-        if pieces_are_dynamically_feasible(*rest, constraints, spec):
+        if (
+            not has_dynamic_constraints(constraints, spec)
+            or (needed := _required_slowdown(pieces, constraints, spec)) < HINDERS
+        ):
             return None
-        slowness *= min(max(_required_slowdown(rest, constraints, spec), LEAST_SLOWING), MOST_SLOWING)
+        slowness *= min(max(needed, LEAST_SLOWING), MOST_SLOWING)
         if (gentler := solve(slowness)) is None:
             return None
         pieces = gentler
     return None
+
+
+def _after(pieces: Pieces, first: int) -> Pieces:
+    return Pieces(pieces.durations[first:], pieces.states[first:])
+
+
+def _keeps_torque(pieces: Pieces, count: int, constraints: SegmentConstraints, spec: MotionSpec) -> bool:
+    """Whether so many first pieces do. A recovery may be too fast, but there is no more torque for it."""
+    if count == 0 or not spec.torque_limited:
+        return True
+    carrying = constraints_of(Target(pieces.states[0, 0], constraints["payload"][0]))
+    return pieces_are_dynamically_feasible(
+        pieces.durations[:count], pieces.states[: count + 1], carrying, spec
+    )
 
 
 def _required_slowdown(pieces: Pieces, constraints: SegmentConstraints, spec: MotionSpec) -> float:
@@ -191,8 +217,14 @@ def _allowing(table: Floats, end: Floats) -> Floats:
     """Limits that are widened as far as it takes to arrive in a state."""
     _, v, a = end
     before, table = v - a * np.abs(a) / (2 * table[JERK]), table.copy()
-    for greatest, least, needed in ((VELOCITY, VELOCITY_MIN, (v, before)), (ACCELERATION, ACCELERATION_MIN, (a,))):
-        table[greatest], table[least] = np.max((table[greatest], *needed), 0), np.min((table[least], *needed), 0)
+    for greatest, least, needed in (
+        (VELOCITY, VELOCITY_MIN, (v, before)),
+        (ACCELERATION, ACCELERATION_MIN, (a,)),
+    ):
+        table[greatest], table[least] = (
+            np.max((table[greatest], *needed), 0),
+            np.min((table[least], *needed), 0),
+        )
     return table
 
 

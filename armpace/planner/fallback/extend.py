@@ -11,7 +11,6 @@ import numpy as np
 from armpace.core.constraints import (
     ACCELERATION,
     JERK,
-    QUANTITIES,
     SEGMENT_CONSTRAINTS,
     VELOCITY,
     VELOCITY_MIN,
@@ -21,9 +20,9 @@ from armpace.core.constraints import (
     constraints_of,
     segment_values,
 )
-from armpace.core.limit_check import JUMP, NO_FAULT, POSITION, first_fault
+from armpace.core.piecewise import Pieces, standing_at
 from armpace.dynamics import utilisation
-from armpace.errors import InputError, LimitError
+from armpace.errors import LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats, Floats1D, Floats2D, Floats3D, Ints1D
 from armpace.numerics.jit import copy_into, kernel, leaf
@@ -34,7 +33,6 @@ from armpace.planner.otg import motions
 from armpace.planner.otg.merging import merge
 from armpace.planner.otg.profile import COLUMNS
 from armpace.planner.otg.rest_to_rest import REST_TO_REST_ROWS, cruising_time, write_rest_to_rest
-from armpace.core.piecewise import Pieces, standing_at
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import SOLVER_FLAGS, SolverFlags, Window
 
@@ -252,7 +250,7 @@ def extend_moving(window: Window, end: Floats, target: Target, spec: MotionSpec)
 
 
 def by_way_of_rest(braking: Pieces, run_up: Pieces, target: Target, spec: MotionSpec) -> Window:
-    """One segment that brakes to rest, moves on a straight line if it has to, and takes a run-up from rest."""
+    """One segment that brakes to rest, moves from rest to rest, and takes a run-up from there."""
     halt, run_up_start = braking.states[-1, 0], run_up.states[0, 0].copy()
     move = extend(Window.at_rest(halt), target._replace(position=run_up_start), spec)
     durations = np.concatenate((braking.durations, move.durations, run_up.durations))

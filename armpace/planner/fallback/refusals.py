@@ -48,7 +48,9 @@ def require_reachable(state: Floats, limits: Limits, what: str = "the end", verb
     _require_viable(state, *reversed_problem(state, limits.table), limits, what, verb)
 
 
-def _require_viable(given: Floats, state: Floats, table: Floats, limits: Limits, what: str, verb: str) -> None:
+def _require_viable(
+    given: Floats, state: Floats, table: Floats, limits: Limits, what: str, verb: str
+) -> None:
     """`state` and `table` are what is given, or that with time reversed."""
     for order in (VELOCITY, ACCELERATION):
         require_rate(given[order], order, limits, what)
@@ -69,9 +71,13 @@ def _require_viable(given: Floats, state: Floats, table: Floats, limits: Limits,
         quantity, reason = "position", f"it would reach {value:.10g}, past its position limit of {bound:.10g}"
     else:
         quantity, value, bound = "velocity", abs(value), abs(bound)
-        reason = f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
+        reason = (
+            f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
+        )
     rates = f"velocity {given[VELOCITY, joint]:.10g} and acceleration {given[ACCELERATION, joint]:.10g}"
-    raise LimitError(f"{limits.label(joint)} cannot {verb} with {rates}: {reason}", joint, quantity, value, bound)
+    raise LimitError(
+        f"{limits.label(joint)} cannot {verb} with {rates}: {reason}", joint, quantity, value, bound
+    )
 
 
 def _passed(value: float, least: float, greatest: float) -> float:

@@ -5,7 +5,7 @@ Only improvement is ever given up. The fallback and the feasibility check are no
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from armpace.core.run_times import PhaseRun, RunningQuantile
 from armpace.planner.lookahead.optimise import Phase, Solver, is_optimal, optimise, solve
@@ -17,6 +17,8 @@ LONGEST_PATIENCE = 64  # so a phase that really is too slow overruns once in thi
 TRIAL_RUNS = 2  # that measuring afresh may take; only later ones show that the phase fits again
 HEADROOM = 2.0  # times its usual cost that a phase is allowed, for windows that are harder than usual
 
+PhaseOutcome: TypeAlias = tuple[Window, list[PhaseRun]]  # the best window found, and what was tried
+
 
 class PhaseExecutor(Protocol):
     """Runs phases against deadlines, and learns their run times as it does."""
@@ -27,10 +29,12 @@ class PhaseExecutor(Protocol):
     def calibrate(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> Window:
         """Measure a phase, waiting no longer than this for another process. Returns the window after it."""
 
-    def run(
-        self, window: Window, spec: MotionSpec, phase: Phase, seconds: float
-    ) -> tuple[Window, list[PhaseRun]]:
-        """The best window that a phase finds in so many seconds, and what was tried to find it."""
+    def run(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> PhaseOutcome | None:
+        """What a phase comes to in so many seconds.
+
+        An executor that shares a control loop gives None if it is not done. It goes on at the next call with
+        the same window, and the seconds that are left by then.
+        """
 
 
 class RunTimeEstimate:
@@ -115,9 +119,7 @@ class Budget:
         estimate = self.statistics(phase).iteration_time
         return self.measure(window, spec, phase, phase.max_iterations, self._solver, estimate)[0]
 
-    def run(
-        self, window: Window, spec: MotionSpec, phase: Phase, seconds: float
-    ) -> tuple[Window, list[PhaseRun]]:
+    def run(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> PhaseOutcome:
         if not seconds > 0:
             return window, [dropped(phase)]
         if is_optimal(window, spec):

@@ -13,13 +13,13 @@ from armpace.core.piecewise import Pieces, rest_state, standing_at
 from armpace.errors import InputError, LimitError, StartError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
+from armpace.planner.fallback.direct import direct_move, stop_in_any_case
 from armpace.planner.fallback.extend import extend, extend_moving, is_moving
-from armpace.planner.fallback.direct import direct_move, recovering_stop
-from armpace.planner.otg import motions
 from armpace.planner.fallback.refusals import require_reachable
 from armpace.planner.feasibility import is_dynamically_feasible, is_feasible
 from armpace.planner.lookahead.optimise import Method, Phase, method_named
 from armpace.planner.lookahead.planner import MIN_LOOKAHEAD, RecedingHorizon, lookahead_needed
+from armpace.planner.otg import motions
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import WaypointLike, parse_lookahead, parse_waypoints
 from armpace.planner.window import Window
@@ -101,24 +101,27 @@ def recovery_offered() -> Iterator[None]:
     try:
         yield
     except StartError as error:
-        error.args = (f"{error}; with `recover=True` the arm is brought back within its limits", *error.args[1:])
+        error.args = (
+            f"{error}; with `recover=True` the arm is brought back within its limits",
+            *error.args[1:],
+        )
         raise
 
 
 def _recovery(start: Floats, end: Floats, targets: list[Target], spec: MotionSpec) -> Pieces:
-    """The beginning of the way to the next waypoint, until the limits hold. Before a path to keep to, a stop."""
+    """The way to the next waypoint, until the limits hold. If that is on a given path, a stop instead."""
     found = None
     if len(targets) > 1 and targets[1].deviation == np.inf:
         goal = end if len(targets) == 2 else standing_at(targets[1].position)
         found = direct_move(start, goal, targets[1], spec, recover=True)
     if found is not None and found.recovering:
         return Pieces(found.window.durations[: found.recovering], found.window.states[: found.recovering + 1])
-    return recovering_stop(start, targets[0], spec)
+    return stop_in_any_case(start, targets[0], spec)
 
 
 def _overlap(window: Window, spec: MotionSpec) -> int:
     """How many of a window's last segments should stay open to change."""
-    overlap = lookahead_needed(window.points[::-1], spec.limits, MOST_OVERLAP)
+    overlap = lookahead_needed(-window.points[::-1], spec.limits, MOST_OVERLAP)
     waypoints = np.flatnonzero(window.constraints["counts_as_waypoint"][::-1])
     # Tubes are costly, and the arm is slow between lines anyway.
     if MIN_LOOKAHEAD < len(waypoints) < window.segments:
@@ -196,7 +199,7 @@ class _ListHorizon(RecedingHorizon):
         return extend(window, target, self._spec)
 
     def optimise(self, window: Window, phases: Sequence[Phase], deadline: float | None = None) -> Window:
-        """Run the phases, and refuse a window in which the way from or to a moving state is still infeasible."""
+        """Run the phases, and refuse a window whose way from or to a moving state is still infeasible."""
         window = super().optimise(window, phases, deadline)
         if self._moving and not is_feasible(window, self._spec):
             raise _no_motion(window, self._spec)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from armpace.core.bounds import rate_bounds, wider_limits
 from armpace.core.constraints import ACCELERATION, JERK
 from armpace.core.cubic import extrema
-from armpace.core.bounds import rate_bounds, wider_limits
 from armpace.core.limit_check import NO_FAULT, POSITION_TOLERANCE, RATE_TOLERANCE, first_fault
 from armpace.core.piecewise import Pieces
 from armpace.numerics.arrays import Floats
@@ -12,7 +12,9 @@ from armpace.planner.otg.merging import merge, merge_to_moving_end
 from armpace.planner.otg.solver import new_profiles, write_jog, write_move
 
 
-def move(start: Floats, end: Floats, table: Floats, least: float = 0.0, recover: bool = False) -> Pieces | None:
+def move(
+    start: Floats, end: Floats, table: Floats, least: float = 0.0, recover: bool = False
+) -> Pieces | None:
     """The fastest motion between two states that takes `least` seconds or more, if there is any."""
     profiles = new_profiles(table.shape[1])
     if write_move(profiles, start, end, _read_only(table), least, recover, False) == np.inf:
@@ -30,7 +32,7 @@ def jog(start: Floats, velocity: Floats, table: Floats, lasting: float) -> tuple
 
 
 def stop(start: Floats, table: Floats, together: bool = False) -> Pieces | None:
-    """The quickest stop. If the state leaves no choice it passes a limit, as little as it can, and comes back.
+    """The quickest stop. Where it has to pass a limit it does so as little as it can, and comes back.
 
     None only for numbers that overflow.
     """

@@ -9,15 +9,15 @@ from armpace.numerics.jit import leaf, subroutine
 from armpace.planner.otg.joint import JointLimits, at_rest, limits_of, mirrored_limits, with_velocities
 from armpace.planner.otg.profile import cut, mark
 from armpace.planner.otg.shape import (
+    NEGLIGIBLE,
     ProfileShape,
-    VelocityChange,
     append_shape,
+    change_fits,
     duration_of,
     fastest_change,
     scaled,
 )
 
-NEGLIGIBLE = 1e-10  # fraction of a limit; a tenth of what the check puts down to rounding
 REST_TO_REST_ROWS = 11  # are enough for a profile
 
 
@@ -133,14 +133,5 @@ def _duration(shape: ProfileShape) -> float:
 @leaf
 def _fits(shape: ProfileShape, limits: JointLimits) -> bool:
     """Whether a shape that goes forwards keeps a joint's limits."""
-    return (
-        shape.velocity <= limits.v_max * (1 + NEGLIGIBLE)
-        and _change_fits(shape.leave, limits.a_max, limits.ramp)
-        and _change_fits(shape.arrive, -limits.a_min, limits.ramp)
-    )
-
-
-@leaf
-def _change_fits(change: VelocityChange, most: float, ramp: float) -> bool:
-    peak = abs(change.peak) / (1 + NEGLIGIBLE)
-    return peak <= most and peak * ramp <= change.rise
+    within_speed = shape.velocity <= limits.v_max * (1 + NEGLIGIBLE)
+    return within_speed and change_fits(shape.leave, limits) and change_fits(shape.arrive, limits)

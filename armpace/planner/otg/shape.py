@@ -28,6 +28,10 @@ class VelocityChange(NamedTuple):
     fall_jerk: float
 
 
+NO_CHANGE = VelocityChange(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+NEGLIGIBLE = 1e-10  # fraction of a limit; a tenth of what the check puts down to rounding
+
+
 class ProfileShape(NamedTuple):
     """Each half is measured from its own end of the motion, so both ends are exact however long it lasts."""
 
@@ -116,12 +120,12 @@ def _travel(state: JointState, change: VelocityChange) -> tuple[float, float]:
 @leaf
 def scaled(shape: ProfileShape, size: float, slowness: float) -> ProfileShape:
     """The shape that goes `size` times as far, which may be negative, in `slowness` times as long."""
-    leave, arrive = _scaled_change(shape.leave, size, slowness), _scaled_change(shape.arrive, size, slowness)
+    leave, arrive = scaled_change(shape.leave, size, slowness), scaled_change(shape.arrive, size, slowness)
     return ProfileShape(leave, shape.cruise * slowness, shape.velocity * size / slowness, arrive)
 
 
 @leaf
-def _scaled_change(change: VelocityChange, size: float, slowness: float) -> VelocityChange:
+def scaled_change(change: VelocityChange, size: float, slowness: float) -> VelocityChange:
     rise, hold, fall, rise_jerk, peak, fall_jerk = change
     acceleration = size / slowness / slowness
     jerk = acceleration / slowness
@@ -133,6 +137,13 @@ def _scaled_change(change: VelocityChange, size: float, slowness: float) -> Velo
         peak * acceleration,
         fall_jerk * jerk,
     )
+
+
+@leaf
+def change_fits(change: VelocityChange, limits: JointLimits) -> bool:
+    """Whether another joint's change, scaled, keeps this one's limits on acceleration and jerk."""
+    peak = change.peak / (1 + NEGLIGIBLE)
+    return limits.a_min <= peak <= limits.a_max and abs(peak) * limits.ramp <= change.fall and peak != 0
 
 
 @subroutine

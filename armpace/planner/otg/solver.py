@@ -42,7 +42,16 @@ from armpace.planner.otg.profile import (
 )
 from armpace.planner.otg.reach import NEXT, earliest
 from armpace.planner.otg.rest_to_rest import write_rest_to_rest
-from armpace.planner.otg.shape import append_change, duration_of, fastest_change, timed_change
+from armpace.planner.otg.shape import (
+    NO_CHANGE,
+    VelocityChange,
+    append_change,
+    change_fits,
+    duration_of,
+    fastest_change,
+    scaled_change,
+    timed_change,
+)
 
 ROUNDS = 20  # for each joint, in which it or another finds that the motion has to take longer
 COLLINEAR = 1e-11  # fraction by which two joints' states may be out of proportion, for one to copy the other
@@ -230,23 +239,43 @@ def _append_jogs(
 
     A joint slows in time to rest on its position limit, and the others go on.
     """
-    joints, duration = len(profiles), 0.0
-    scratch, rows, spent = np.empty((SCRATCH, ROWS, COLUMNS)), np.empty(joints, np.int64), np.zeros(joints)
+    joints, scratch = len(profiles), np.empty((SCRATCH, ROWS, COLUMNS))
+    rows, spent, duration = np.empty(joints, np.int64), np.zeros(joints), 0.0
+    lead, lead_state = NO_CHANGE, at_rest(0.0)  # the longest change, and its start less its final velocity
     for joint in range(joints):
         profile, limits = profiles[joint], limits_of(table, joint)
         rows[joint] = first = final_row(profile)
         if recover:
             rows[joint] = _append_way_back(profile, first, limits, scratch)
             spent[joint] = time_at(profile[first:], rows[joint] - first)
-        change = fastest_change(state_in(profile, rows[joint]), velocity[joint], limits)
-        duration = max(duration, spent[joint] + duration_of(change))
+        state = state_in(profile, rows[joint])
+        change = fastest_change(state, velocity[joint], limits)
+        if spent[joint] + duration_of(change) > duration:
+            duration, lead = spent[joint] + duration_of(change), change
+            lead_state = JointState(0.0, state.v - velocity[joint], state.a)
     for joint in range(joints):
         profile, row, limits = profiles[joint], rows[joint], limits_of(table, joint)
-        left = duration - spent[joint] if together else 0.0
-        last = _append_jog(profile, row, velocity[joint], left, lasting, limits, scratch)
+        state, left = state_in(profile, row), duration - spent[joint] if together else 0.0
+        change = timed_change(state, velocity[joint], left, limits)
+        if left == duration_of(lead) > 0:
+            change = _like_lead(
+                change, JointState(0.0, state.v - velocity[joint], state.a), lead, lead_state, limits
+            )
+        last = _append_jog(profile, row, change, velocity[joint], lasting, limits, scratch)
         if last == FAILED or not keeps_rates(profile, row, last, table, joint):
             return np.inf
     return duration
+
+
+@leaf
+def _like_lead(
+    own: VelocityChange, state: JointState, lead: VelocityChange, lead_state: JointState, limits: JointLimits
+) -> VelocityChange:
+    """The lead's change, scaled, if the states are in proportion and it keeps the limits; or else its own."""
+    ratio = state.v / lead_state.v
+    change = scaled_change(lead, ratio, 1.0)
+    in_proportion = abs(state.a - ratio * lead_state.a) <= COLLINEAR * abs(change.peak)
+    return change if in_proportion and change_fits(change, limits) else own
 
 
 @subroutine
@@ -266,19 +295,20 @@ def _append_way_back(profile: Floats, row: int, limits: JointLimits, scratch: Fl
 def _append_jog(
     profile: Floats,
     row: int,
+    change: VelocityChange,
     velocity: float,
-    duration: float,
     lasting: float,
     limits: JointLimits,
     scratch: Floats,
 ) -> int:
     """One joint's jog. Near a position limit it hurries, or turns there, or only goes to rest on it."""
     start = state_in(profile, row)
-    last = _append_cruise(profile, row, velocity, duration, lasting, limits)
+    last = _append_cruise(profile, row, change, velocity, lasting, limits)
     if last != FAILED:
         return last
     turned, keeps = append_turns(profile, finish(profile, row, start), limits)
-    last = _append_cruise(profile, turned, velocity, 0.0, lasting, limits) if keeps else FAILED
+    change = fastest_change(state_in(profile, turned), velocity, limits)
+    last = _append_cruise(profile, turned, change, velocity, lasting, limits) if keeps else FAILED
     if last != FAILED or velocity == 0:
         return last
     coasting = coasting_velocity(start, limits)
@@ -291,12 +321,10 @@ def _append_jog(
 
 @subroutine
 def _append_cruise(
-    profile: Floats, row: int, velocity: float, duration: float, lasting: float, limits: JointLimits
+    profile: Floats, row: int, change: VelocityChange, velocity: float, lasting: float, limits: JointLimits
 ) -> int:
-    """Take up a velocity in so long, keep it while there is room, and stop. `FAILED` if there is none."""
-    last = append_change(
-        profile, row, timed_change(state_in(profile, row), velocity, duration, limits), velocity
-    )
+    """Make a change of velocity, keep that while there is room, and stop. `FAILED` if there is none."""
+    last = append_change(profile, row, change, velocity)
     if velocity != 0:
         state, bound = state_in(profile, last), limits.upper if velocity > 0 else limits.lower
         stop = fastest_change(state, 0.0, limits)

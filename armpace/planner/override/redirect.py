@@ -1,50 +1,50 @@
-"""Leaving the reference from any state: to stop, to go through other targets, or to meet one that moves."""
+"""Leaving the reference from any state: to stop, for other targets, for a state or a velocity, or to meet a
+target that moves. States have shape (3, joints)."""
 
-from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from armpace.core.constraints import ACCELERATION, SegmentConstraints, Target, constraints_of
-from armpace.core.piecewise import rest_state
+from armpace.core.bounds import limit_towards
+from armpace.core.constraints import (
+    ACCELERATION,
+    ACCELERATION_MIN,
+    JERK,
+    LOWER,
+    UPPER,
+    VELOCITY,
+    VELOCITY_MIN,
+    SegmentConstraints,
+    Target,
+    constraints_of,
+)
+from armpace.core.piecewise import Pieces, rest_state, standing_at
+from armpace.errors import LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.fallback.extend import extend
-from armpace.planner.fallback.profiles import brake
+from armpace.planner.fallback.direct import as_segment, direct_jog, direct_move, quickest_stop
+from armpace.planner.fallback.extend import by_way_of_rest, extend, is_moving
 from armpace.planner.feasibility import pieces_are_feasible
+from armpace.planner.otg import motions
 from armpace.planner.override.playback import RAMPING, ArmTime, Playback, Reference
 from armpace.planner.override.spline import control_points, spline_states
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
-
-LONGER_STOP = 1.1  # times, from one try to the next; so a stop is at most a tenth longer than it need be
-STOP_TRIES = 40  # the last is 40 times as long as the first
-GENTLEST = 0.02  # fraction of an acceleration limit; a joint that is nearly still has to be able to stop too
 
 LONGER_PIECE = 1.15  # times, from one length of an interception's pieces to the next
 INTERCEPT_TRIES = 6  # lengths that are checked, of those that keep acceleration and jerk within their limits
 STOP_FRACTION = 0.8  # of the limits, for the stop after it; the rest is left for taking up tracking again
 
 
-def quickest_stop(
-    state: Floats, constraints: SegmentConstraints, spec: MotionSpec
-) -> tuple[Floats, Floats] | None:
-    """Durations and states that bring a state of shape (3, joints) to rest, or None if none were found.
+class Redirection(NamedTuple):
+    """A new plan from some state, which ends at rest."""
 
-    It keeps every limit, torque included, wherever that leads. Of `constraints` it keeps only what the arm
-    carries and how fast its tool may go, so that no other can stand in the way of a stop. A cap on the
-    joints' speed, for one, may end just ahead, where the plan is already speeding up for what follows.
-    """
-    state = np.array(state, order="C")
-    payload, tool_speed = constraints["payload"][0], constraints["tool_speed"][0]
-    constraints = constraints_of(Target(state[0], payload, tool_speed=tool_speed))
-    for table in _gentler_limits(state, spec.limits):
-        durations, states = brake(state, table)
-        states[-1, 1:] = 0.0
-        if pieces_are_feasible(durations, states, constraints, spec):
-            return durations, states
-        if spec.robot is None or not (spec.robot.torque_limited or tool_speed < np.inf):
-            break
-    return None
+    window: Window
+    targets: list[Target]  # one for each of its segments
+    fixed: float = 0.0  # s from its start that the optimiser must leave as they are
+    tail: float = 0.0  # s before its end at which it has done what was asked
+    speed: float = 1.0  # the fraction of a jog's velocity that torque and tool speed allow
 
 
 def stopping_playback(
@@ -62,25 +62,114 @@ def stopping_playback(
 
 def fallback_from(
     state: Floats, constraints: SegmentConstraints, targets: list[Target], spec: MotionSpec
-) -> Window | None:
-    """The fallback from any state through some targets. Its first segment brakes, and then moves."""
-    if (braking := quickest_stop(state, constraints, spec)) is None:
+) -> Redirection | None:
+    """The fallback through some targets, from a state that is under `constraints`. None if there is no way.
+
+    Raises:
+        LimitError: The limits forbid one of them.
+    """
+    first = targets[0]
+    if (direct := direct_move(state, standing_at(first.position), first, spec, recover=True)) is not None:
+        window, fixed = direct.window, direct.recovery_time
+    elif (braking := quickest_stop(state, constraints, spec)) is not None:
+        window = by_way_of_rest(braking, Pieces(np.zeros(0), rest_state(first.position)), first, spec)
+        fixed = 0.0
+    else:
         return None
-    durations, states = braking
-    window = Window.at_rest(states[-1, 0])
-    for target in targets:
+    for target in targets[1:]:
         window = extend(window, target, spec)
-    return window._replace(
-        points=np.concatenate((state[:1], window.points[1:])),
-        first=np.concatenate(([0], window.first[1:] + len(durations))),
-        durations=np.concatenate((durations, window.durations)),
-        states=np.concatenate((states[:-1], window.states)),
-    )
+    return Redirection(window, targets, fixed)
+
+
+def move_from(
+    state: Floats,
+    constraints: SegmentConstraints,
+    target: Target,
+    rates: Floats,
+    least: float,
+    spec: MotionSpec,
+) -> Redirection | None:
+    """To a target in `least` seconds or more, with a velocity and an acceleration there, and then to rest.
+
+    Raises:
+        LimitError: The limits forbid that.
+    """
+    end = np.vstack((target.position, rates))
+    if not is_moving(end, spec.limits):
+        found = fallback_from(state, constraints, [target._replace(stop=True)], spec)
+        if found is None or found.window.duration >= least:
+            return found
+    direct = direct_move(state, end, target, spec, least, recover=True)
+    stopping = quickest_stop(end, constraints_of(target), spec, together=True)
+    if direct is None or stopping is None:
+        return None
+    window, targets = direct.window, [target._replace(stop=not len(stopping.durations))]
+    if len(stopping.durations):
+        targets.append(_halt(stopping, target))
+        window = Window.join((window, as_segment(stopping, constraints_of(targets[-1]))))
+    window = window._replace(constraints=constraints_of(*targets))
+    return Redirection(window, targets, fixed=window.duration, tail=float(stopping.durations.sum()))
+
+
+def jog_from(
+    state: Floats, velocity: Floats, lasting: float, carrying: Target, spec: MotionSpec
+) -> Redirection | None:
+    """To a velocity, and to rest after `lasting` seconds, or sooner at the position limits."""
+    if (found := direct_jog(state, velocity, lasting, carrying, spec)) is None:
+        return None
+    (window, _), rising, speed = found
+    jogging = halting(Pieces(window.durations, window.states), carrying)
+    return jogging._replace(tail=max(window.duration - rising, 0.0), speed=speed)
+
+
+def halting(motion: Pieces, carrying: Target) -> Redirection:
+    """A motion to rest as a plan, which is to stay as it is."""
+    window = as_segment(motion, constraints_of(halt := _halt(motion, carrying)))
+    return Redirection(window, [halt], fixed=window.duration)
+
+
+def _halt(motion: Pieces, carrying: Target) -> Target:
+    """The place where a motion comes to rest, which is no waypoint."""
+    return carrying._replace(position=motion.states[-1, 0], stop=True, counts_as_waypoint=False)
+
+
+def meet(
+    state: Floats, constraints: SegmentConstraints, target: Target, velocity: Floats, spec: MotionSpec
+) -> Redirection | None:
+    """The soonest way to draw level with a target that keeps its velocity, however far off it is.
+
+    If that is beyond the limits, it goes to rest as far ahead of the target as it needs to stop.
+    """
+    limits, table, rates = spec.limits, spec.limits.table, np.array((velocity, 0 * velocity))
+    if velocity.any() and (seconds := _time_to_meet(state, target.position, rates, table)) is not None:
+        ahead = target._replace(position=target.position + seconds * velocity)
+        with suppress(LimitError):
+            viable = motions.is_viable(np.vstack((ahead.position, rates)), table)
+            if viable and (found := move_from(state, constraints, ahead, rates, seconds, spec)) is not None:
+                return found
+    speed = np.minimum(np.abs(velocity), limit_towards(table, VELOCITY, velocity))
+    stopping = (speed / limit_towards(table, ACCELERATION, -velocity) + np.sqrt(speed / limits.jerk)).max()
+    position = target.position + np.sign(velocity) * speed * stopping / 2
+    if not limits.velocity_min.all() and (braking := motions.stop(state, limits.table)) is not None:
+        position = np.where(limits.velocity_min == 0, np.maximum(position, braking.states[-1, 0]), position)
+    position = np.clip(position, limits.position_min, limits.position_max)
+    return fallback_from(state, constraints, [target._replace(position=position)], spec)
+
+
+def _time_to_meet(state: Floats, position: Floats, rates: Floats, table: Floats) -> float | None:
+    """Seen from the target this is a move to rest, with more speed to spare one way than the other."""
+    table = table.copy()
+    table[[VELOCITY, VELOCITY_MIN]] -= rates[0]
+    table[LOWER], table[UPPER] = -np.inf, np.inf
+    if (table[VELOCITY] <= 0).any() or (table[VELOCITY_MIN] > 0).any():
+        return None
+    relative = motions.move(state - np.vstack((position, rates)), np.zeros_like(state), table, recover=True)
+    return relative and float(relative.durations.sum())
 
 
 def intercept(
     state: Floats, target: Target, velocity: Floats, shortest: float, spec: MotionSpec
-) -> Window | None:
+) -> Redirection | None:
     """One segment that meets a moving target at its velocity and then stops, or None if it is too far.
 
     The meeting takes the fewest pieces that can, which is three. It is planned again for each update, so the
@@ -105,22 +194,8 @@ def intercept(
         stop, stopping = _straight_stop(meeting[-1, 0], velocity, fraction, limits)
         durations, states = np.concatenate(([length] * 3, stop)), np.concatenate((meeting[:-1], stopping))
         if pieces_are_feasible(durations, states, constraints, spec):
-            first = np.array((0, len(durations)))
-            return Window.of(states[first, 0], constraints, first, durations, states)
+            return Redirection(as_segment(Pieces(durations, states), constraints), [target])
     return None
-
-
-def _gentler_limits(state: Floats, limits: Limits) -> Iterator[Floats]:
-    """The limits, and then ones with which all joints take equally long to stop, and longer each time."""
-    yield limits.table
-    _, v, a = state
-    speeds = np.abs(v + a * np.abs(a) / (2 * limits.jerk))
-    seconds = max((speeds / limits.acceleration).max(), 1e-6)
-    for attempt in range(STOP_TRIES):
-        table = limits.table.copy()
-        even = speeds / (seconds * LONGER_STOP**attempt)
-        table[ACCELERATION] = np.maximum(even, GENTLEST * limits.acceleration)
-        yield table
 
 
 def _piece_lengths(relative: Floats, velocity: Floats, shortest: float, limits: Limits) -> Floats:
@@ -135,33 +210,27 @@ def _piece_lengths(relative: Floats, velocity: Floats, shortest: float, limits: 
     last = q + h * v + h * h * a / 3  # of the control points that the state fixes; the next three are zero
     second, third = (q - h * h * a / 6 - 2 * last) / h**2, last / h**2  # accelerations at the inner knots
     jerks = np.abs([second - a, third - second, third]).max(axis=0) / h
-    allowed = (np.maximum(np.abs(second), np.abs(third)) <= limits.acceleration) & (jerks <= limits.jerk)
-    fast = np.abs(velocity - last / (2 * h)) > limits.velocity
-    fitting: Floats = lengths[(allowed & ~fast).all(axis=1)]
+    allowed = (np.maximum(second, third) <= limits.acceleration) & (jerks <= limits.jerk)
+    allowed &= np.minimum(second, third) >= limits.acceleration_min
+    midway = velocity - last / (2 * h)
+    fitting: Floats = lengths[
+        (allowed & (limits.velocity_min <= midway) & (midway <= limits.velocity)).all(axis=1)
+    ]
     return fitting
 
 
-def _straight_stop(
-    position: Floats, velocity: Floats, fraction: float, limits: Limits
-) -> tuple[Floats, Floats]:
-    """Durations and states of a stop from a steady velocity, on a line, at a fraction of the limits."""
-    braking = (np.abs(velocity) / (fraction * limits.acceleration)).max()
-    if braking == 0:
-        return np.zeros(0), rest_state(position)
-    easing = (np.abs(velocity) / (fraction * limits.jerk)).max()
-    ramp = min(easing / braking, np.sqrt(easing))
-    hold = max(braking - ramp, 0.0)
-    peak = 1 / (ramp + hold)  # deceleration, for each unit of velocity
-    jerk, shed = peak / ramp if ramp else 0.0, peak * ramp / 2
-    eased, whole = shed * ramp / 3, ramp + hold / 2
-    profile = np.array(
-        [
-            [0.0, 1.0, 0.0, -jerk],
-            [ramp - eased, 1 - shed, -peak, 0.0],
-            [whole - eased, shed, -peak, jerk],
-            [whole, 0.0, 0.0, 0.0],
-        ]
+def _straight_stop(position: Floats, velocity: Floats, fraction: float, limits: Limits) -> Pieces:
+    """A stop from a steady velocity on a line, and so in three pieces, at a fraction of the limits."""
+    if not velocity.any():
+        return Pieces(np.zeros(0), rest_state(position))
+    # The limits of one imaginary joint that stands for all, and moves at a velocity of 1.
+    along, speeds = np.array([[-np.inf], [1.0], [1.0], [1.0], [np.inf], [-1.0], [-1.0]]), np.abs(velocity)
+    along[[ACCELERATION, ACCELERATION_MIN]] *= (
+        fraction / (speeds / limit_towards(limits.table, ACCELERATION, -velocity)).max()
     )
-    durations, states = np.array([ramp, hold, ramp]), profile[:, :, None] * velocity
+    along[JERK] = fraction / easing if (easing := (speeds / limits.jerk).max()) else np.inf
+    stopping = motions.stop(np.array([[0.0], [1.0], [0.0]]), along)
+    assert stopping is not None
+    states = stopping.states * velocity
     states[:, 0] += position
-    return durations[durations > 0], states[[*(durations > 0), True]]
+    return Pieces(stopping.durations, states)

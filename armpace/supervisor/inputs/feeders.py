@@ -21,9 +21,10 @@ from armpace.io.waypoints import load_waypoints, stream_waypoints
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import WaypointLike, require_rows
 from armpace.supervisor.commands import Failure, Play, Stop
-from armpace.supervisor.inputs.inbox import BACKLOG, RequestValidator, copied
+from armpace.supervisor.inputs.inbox import BACKLOG, RequestValidator
 from armpace.supervisor.inputs.json_lines import JsonCommand, action_for, read_lines
 from armpace.supervisor.playing import validate_trajectory
+from armpace.supervisor.validation import copied
 from armpace.trajectory import Trajectory
 
 Waypoints: TypeAlias = Source | Trajectory | Iterable[WaypointLike]

@@ -1,6 +1,5 @@
 """The one way in to a supervisor, from any number of threads, and the checks that come before it."""
 
-import math
 import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -9,20 +8,16 @@ from typing import Protocol, get_args
 
 from numpy.typing import ArrayLike
 
-from armpace.core.arguments import as_floats, as_joint_values
 from armpace.core.clock import Clock
-from armpace.errors import InputError
-from armpace.kinematics.pose import Pose
-from armpace.planner.cartesian import pose_in
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import WaypointLike, parse_position, require_rows
+from armpace.planner.targets import WaypointLike, require_rows
 from armpace.supervisor.commands import (
     Append,
     Command,
     Failure,
-    Follow,
     Item,
     MotionCommand,
+    MoveTo,
     Play,
     Replace,
     Request,
@@ -31,7 +26,7 @@ from armpace.supervisor.commands import (
     Stop,
     UrgentCommand,
 )
-from armpace.waypoint import Waypoint
+from armpace.supervisor.validation import checked_waypoint, parse_follow, parse_jog, parse_move_to
 
 BACKLOG = 64  # items that may wait for a place in the look-ahead, which holds as many at its longest
 
@@ -182,6 +177,13 @@ class Inbox:
             self.post(Replace(tuple(Append(*row, n) for row, n in zip(waypoints, numbers, strict=True))))
             return numbers
 
+    def move_to(self, command: MoveTo) -> int:
+        """Post it with the next number, and give that."""
+        with self._change:
+            self._numbered += 1
+            self.post(replace(command, number=self._numbered))
+            return self._numbered
+
     def post(self, command: Command) -> None:
         """Hand over a command. This never waits."""
         with self._change:
@@ -249,37 +251,27 @@ class RequestValidator:
         self.inbox, self.spec, self._clock = inbox, spec, clock
 
     def append(self, waypoint: WaypointLike, what: str, timeout: float | None = None) -> int | None:
-        return self.inbox.append(self._checked(waypoint, what), what, timeout)
+        return self.inbox.append(checked_waypoint(waypoint, what, self.spec), what, timeout)
 
     def replace(self, waypoints: Iterable[WaypointLike], what: str) -> range:
         require_rows(waypoints)
         named = ((given, f"{what}, waypoint {row}") for row, given in enumerate(waypoints, 1))
-        return self.inbox.replace([(self._checked(given, name), name) for given, name in named])
+        return self.inbox.replace([(checked_waypoint(given, name, self.spec), name) for given, name in named])
 
     def follow(self, target: WaypointLike, velocity: ArrayLike | None, what: str) -> None:
-        arrived, joints = self._clock.now(), self.spec.limits.joints
-        if self.spec.deviation < math.inf:
-            raise InputError(
-                f"{what}: there are no lines between waypoints to follow, so `max_deviation=` cannot be kept"
-            )
-        if isinstance(target, Waypoint):
-            raise InputError(f"{what} must be joint positions or a pose; a Waypoint's options cannot apply")
-        speeds = None if velocity is None else as_joint_values(velocity, joints, f"{what}: the velocity")
-        self.inbox.post(Follow(self._checked(target, what), what, speeds, arrived))
+        self.inbox.post(parse_follow(target, velocity, what, self.spec, self._clock.now()))
 
-    def _checked(self, given: WaypointLike, what: str) -> WaypointLike:
-        given = copied(given, what)
-        if pose_in(given, what) is not None:
-            self.spec.require_robot(f"{what}: a pose")
-        else:
-            parse_position(given.position if isinstance(given, Waypoint) else given, self.spec.limits, what)
-        return given
+    def move_to(
+        self,
+        position: WaypointLike,
+        velocity: ArrayLike | None,
+        acceleration: ArrayLike | None,
+        min_duration: float | None,
+        what: str,
+    ) -> int:
+        return self.inbox.move_to(
+            parse_move_to(position, velocity, acceleration, min_duration, what, self.spec)
+        )
 
-
-def copied(given: WaypointLike, what: str) -> WaypointLike:
-    """A waypoint that shares no buffer with its giver."""
-    place = given.position if isinstance(given, Waypoint) else given
-    if isinstance(place, Pose):
-        return given
-    position = as_floats(place, what)  # this also refuses a malformed `Waypoint`, which has its own copy
-    return given if isinstance(given, Waypoint) else position
+    def jog(self, velocity: ArrayLike, timeout: float | None, what: str) -> None:
+        self.inbox.post(parse_jog(velocity, timeout, what, self.spec, self._clock.now()))

@@ -24,6 +24,8 @@ KEYS = {  # those that each command may have
     "append": (*PLACES, *OPTIONS),
     "replace": ("waypoints",),
     "follow": (*PLACES, "velocity"),
+    "move_to": (*PLACES, "velocity", "acceleration", "min_duration"),
+    "jog": ("velocity", "timeout"),
     "override": ("speed",),
     "pause": (),
     "resume": (),
@@ -51,9 +53,15 @@ def action_for(
             case "replace":
                 return partial(validator.replace, _waypoints_in(values), where)
             case "follow":
-                velocity = _numbers_in(values.pop("velocity"), "velocity") if "velocity" in values else None
-                target = cast(WaypointLike, waypoint_in(values).position)
-                return partial(validator.follow, target, velocity, where)
+                velocity = _take_numbers(values, "velocity")
+                return partial(validator.follow, _place_in(values), velocity, where)
+            case "move_to":
+                velocity, acceleration = (_take_numbers(values, key) for key in ("velocity", "acceleration"))
+                least = _take_number(values, "min_duration")
+                return partial(validator.move_to, _place_in(values), velocity, acceleration, least, where)
+            case "jog":
+                speeds = _numbers_in(_required(values, "velocity"), "velocity")
+                return partial(validator.jog, speeds, _take_number(values, "timeout"), where)
             case "override":
                 return partial(validator.inbox.post, parse_override(_required(values, "speed")))
             case "pause" | "resume":
@@ -93,6 +101,20 @@ def _waypoints_in(values: dict[str, Any]) -> list[WaypointLike]:
     if not isinstance(rows := _required(values, "waypoints"), list):
         raise InputError('"waypoints" must be a list of objects')
     return [waypoint_in(row) for row in rows]
+
+
+def _place_in(values: dict[str, Any]) -> WaypointLike:
+    return cast(WaypointLike, waypoint_in(values).position)
+
+
+def _take_numbers(values: dict[str, Any], key: str) -> list[float] | None:
+    return _numbers_in(values.pop(key), key) if key in values else None
+
+
+def _take_number(values: dict[str, Any], key: str) -> float | None:
+    if key in values and type(values[key]) is not float:
+        raise InputError(f'"{key}" must be a number; got {json.dumps(values[key])}')
+    return cast(float | None, values.pop(key, None))
 
 
 def _numbers_in(values: object, key: str) -> list[float]:

@@ -22,6 +22,8 @@ from armpace.supervisor.commands import (
     Append,
     Failure,
     Follow,
+    Jog,
+    MoveTo,
     Override,
     Pause,
     Play,
@@ -32,6 +34,7 @@ from armpace.supervisor.commands import (
 )
 from armpace.supervisor.events import message_of
 from armpace.supervisor.playing import validate_trajectory
+from armpace.supervisor.validation import parse_jog
 
 END = "end"  # the command that stands for the end of the input
 # The keys under which a log has the payloads of a solved waypoint.
@@ -60,6 +63,12 @@ def request_fields(request: Request, spec: MotionSpec) -> Fields:
         case Follow(given=given, what=what, velocity=velocity, time=seen):
             more = {"velocity": velocity, "what": what, "seen": seen}
             return {"command": "follow", **waypoint_fields(given), **more}
+        case MoveTo(given=given, what=what, rates=rates, min_duration=least, number=number):
+            more = {"velocity": rates[0], "acceleration": rates[1], "min_duration": least, "what": what}
+            return {"command": "move_to", "number": number, **waypoint_fields(given), **more}
+        case Jog(velocity=velocity, timeout=timeout, what=what, time=seen):
+            more = {"timeout": timeout if timeout < np.inf else None, "what": what, "seen": seen}
+            return {"command": "jog", "velocity": velocity, **more}
         case Override(fraction):
             return {"command": "override", "speed": fraction}
         case Pause(paused):
@@ -85,6 +94,16 @@ def request_in(fields: Fields, spec: MotionSpec) -> Request | None:
             given = fields["velocity"]
             velocity = None if given is None else as_joint_values(given, spec.limits.joints, "the velocity")
             return Follow(waypoint_in(fields), fields["what"], velocity, float(fields["seen"]))
+        case "move_to":
+            rates = [
+                as_joint_values(fields[key], spec.limits.joints, key) for key in ("velocity", "acceleration")
+            ]
+            least, number = float(fields["min_duration"]), int(fields["number"])
+            return MoveTo(waypoint_in(fields), fields["what"], np.array(rates), least, number)
+        case "jog":
+            return parse_jog(
+                fields["velocity"], fields["timeout"], fields["what"], spec, float(fields["seen"])
+            )
         case "override":
             return parse_override(fields["speed"])
         case "pause" | "resume":

@@ -1,4 +1,4 @@
-"""Each way of changing the plan: more waypoints, other waypoints, a moving target, a trajectory, a stop.
+"""Each way of changing the plan: more waypoints, other waypoints, a goal, a trajectory, a stop.
 
 Which of them may happen when is for the state machine to say.
 """
@@ -9,27 +9,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from armpace.core.constraints import Target
+from armpace.core.piecewise import Pieces
 from armpace.errors import InputError
 from armpace.links.link import ArmStatus
+from armpace.numerics.arrays import Floats
 from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.lookahead.optimise import Method
 from armpace.planner.lookahead.planner import MIN_LOOKAHEAD
 from armpace.planner.override.playback import ArmTime, PlanTime
+from armpace.planner.override.redirect import halting
 from armpace.planner.spec import MotionSpec
-from armpace.planner.targets import parse_move
+from armpace.planner.targets import Move, parse_move
 from armpace.supervisor.commands import Append, Play, Preempted
 from armpace.supervisor.events import Replan
+from armpace.supervisor.motion.goals import Goal, JogGoal, StateGoal, TargetState
 from armpace.supervisor.motion.ledger import TimedPlan
 from armpace.supervisor.motion.replan import LookaheadLimiter, Replanner
 from armpace.supervisor.motion.reporter import Reporter
-from armpace.supervisor.motion.retarget import Retargeter, Retargeting, TargetState
+from armpace.supervisor.motion.retarget import Retargeter, Retargeting
 from armpace.supervisor.motion.speed import TimeScaler
 from armpace.supervisor.playing import carrying, gap_to_start, start_of
 from armpace.waypoint import Waypoint
 
 RETARGET_TRIES = 2  # to turn away in motion, before the arm is stopped and sent on from there
-MOST_FAILURES = 50  # in a row, to send an arm at rest after a target; a stall of the host explains a few
+MOST_FAILURES = 50  # in a row, to send an arm at rest after a goal; a stall of the host explains a few
 POSITION_RESOLUTION = 1e-6  # rad; no link need carry positions more finely, so a smaller gap is rounding
 SAME_PLACE = POSITION_RESOLUTION / 10  # rad that a motion may jump; a link's rounding has to fit beside it
 
@@ -42,6 +46,16 @@ class Settings:
     method: Method
     lookahead: int | None = None
     slow_at: float | None = None  # rad of following error
+
+
+def _is_line(item: Append) -> bool:
+    return isinstance(item.given, Waypoint) and item.given.line is not None
+
+
+def _towards(goal: Goal) -> str:
+    if isinstance(goal, JogGoal):
+        return f"to jog at {goal.velocity.tolist()}"
+    return f"to the target {goal.target.position.tolist()}"
 
 
 class MotionManager:
@@ -59,8 +73,11 @@ class MotionManager:
         self._plan = committed.plan_after()._replace(start=committed.plan_now())
         self.gathered: list[Target] = []  # in the ledger, and not yet in the plan
         self._exact_start: Target | None = None  # until a move leaves the start, if the arm is only near it
+        self._overshot: tuple[Floats, Floats] | None = None  # the start, and where forward-only joints were
         self.at_rest = True  # whether the arm has played all that it holds, by its last report
-        self._failures = 0  # tries in a row to send an arm at rest after a target
+        self._failures = 0  # tries in a row to send an arm at rest after a goal
+        self._tail = 0.0  # s before the plan's end at which the last command is carried out
+        self.speed_cap = 1.0  # the fraction of what was asked that the newest plan is held to
 
     @property
     def done(self) -> bool:
@@ -73,6 +90,18 @@ class MotionManager:
         return not self._limiter.is_full()
 
     @property
+    def optimising(self) -> bool:
+        """Whether a round of planning is under way, which later steps will finish."""
+        return self._replanner.in_round
+
+    @property
+    def remaining(self) -> float:
+        """Seconds of plan time until the last command is carried out, if no optimisation shortens that."""
+        plan, now = self._plan, self._committed.plan_time_at(self._committed.port.now())
+        waiting = plan.departure(plan.window.segments) - plan.end
+        return max(plan.end - now, 0.0) + waiting if waiting else max(plan.end - self._tail - now, 0.0)
+
+    @property
     def can_play(self) -> bool:
         """Whether a trajectory could begin: all that came before is over, its dwell included."""
         return self.done and self._committed.plan_now() >= self._plan.end
@@ -80,12 +109,24 @@ class MotionManager:
     @property
     def can_turn_away(self) -> bool:
         """Whether the arm may leave its plan without stopping."""
-        return self._scaler.steady and not (self._committed.confined or self._spec.deviation < np.inf)
+        return self._scaler.steady and not self.confined
+
+    @property
+    def confined(self) -> bool:
+        """Whether the arm has to keep to its path."""
+        return self._spec.deviation < np.inf or self._committed.confined
+
+    @property
+    def last_target(self) -> Target:
+        """Where the plan ends."""
+        return self._ledger.newest.target
 
     @property
     def has_plan(self) -> bool:
         """Whether there is anything for a stop to give up."""
-        return bool(self._plan.window.segments) or not self._committed.fully_sent or self._committed.confined
+        committed, plan = self._committed, self._plan
+        under_way = bool(plan.window.segments) or plan.end > committed.plan_time_at(committed.port.now())
+        return under_way or not committed.fully_sent or committed.confined
 
     def origin(self) -> Target:
         """Where the arm is and what it carries, to solve a new target from."""
@@ -109,6 +150,8 @@ class MotionManager:
         position = self._ledger.newest.target.position
         if np.abs(start.position - position).max() > POSITION_RESOLUTION:
             self._exact_start = start
+        if (past := (self._spec.limits.velocity_min == 0) & (position > start.position)).any():
+            self._overshot = start.position, np.where(past, position, start.position)
         self._ledger.begin_at(start._replace(position=position))
         self._plan = self._plan._replace(start=PlanTime(self._committed.plan_now() + start.dwell))
 
@@ -117,6 +160,10 @@ class MotionManager:
         self._reporter.tell("The arm is not at the first waypoint. Moving it there.")
         self._ledger.add_approach(start)
         self._add_fallback(start)
+
+    def begin_moving(self, stopping: Pieces) -> None:
+        """Take an arm whose clock waits, and which is not at rest, with the stop that it is to make."""
+        self._adopt(self._retargeter.send_now(halting(stopping, self.origin())), None)
 
     def forget_start(self) -> None:
         """The arm is to leave the start by some other way than `gather`."""
@@ -133,17 +180,33 @@ class MotionManager:
         newest, start, self._exact_start = self._ledger.newest, self._exact_start, None
         previous = start or newest.target
         if isinstance(item, Append):
-            move, number = parse_move(item.given, previous, self._spec, item.what), item.number
+            move, number = self._move_to(item, previous), item.number
         else:
             move, number = [item], newest.number + previous.counts_as_waypoint
         if start is not None and not move[0].counts_as_waypoint:  # a line begins exactly on the start
             move.insert(0, start._replace(stop=True, dwell=0.0, counts_as_waypoint=False))
+        if self._overshot is not None:
+            move = [self._not_behind_start(target) for target in move]
         for target in move:
             self._ledger.add(target, number)
         self.gathered += move
 
-    def extend(self, last: bool) -> None:
-        """Add the fallback for the waypoints that have been gathered. `last` says that no more will come.
+    def _move_to(self, item: Append, previous: Target) -> Move:
+        """One that has been solved already stands, unless it is a line from somewhere else."""
+        if item.solved and not (_is_line(item) and (item.solved[0].position != previous.position).any()):
+            return list(item.solved[1:])
+        return parse_move(item.given, previous, self._spec, item.what)
+
+    def _not_behind_start(self, target: Target) -> Target:
+        """A joint that may only go forward, and was found just past the start, does not go back to it."""
+        assert self._overshot is not None
+        (start, found), position = self._overshot, target.position
+        return target._replace(position=np.where((start <= position) & (position < found), found, position))
+
+    def extend(self, last: bool, most: int | None = None) -> None:
+        """Add the fallback for the waypoints that have been gathered, or for `most` of them.
+
+        `last` says that no more will come.
 
         Raises:
             InputError: There is no way to one of them. Those before it stand.
@@ -153,14 +216,17 @@ class MotionManager:
         flowing = bool(targets) and not last and not any(target.stop for target in targets)
         cap = self._limiter.speed_cap() if flowing and not self.has_room else 1.0
         self._reporter.note_speed_cap(cap)
-        for target in targets:
+        self.speed_cap = cap if targets else self.speed_cap
+        for target in targets[:most]:
             self._add_fallback(target._replace(speed=cap) if cap < target.speed else target)
+        self.gathered = targets[len(targets[:most]) :]
 
     def replan(self, last: bool) -> bool:
         """Do a round of planning if one is due, and say whether it was."""
         if last:
             self._replanner.polish_end(self._plan)
         if self._scaler.overdue:
+            self._replanner.abandon_round()
             return False
         try:
             self._plan, replan = self._replanner.replan(self._plan)
@@ -168,10 +234,11 @@ class MotionManager:
             return True
         if replan is not None:
             self._reporter.replanned(replan)
-        return replan is not None
+        return replan is not None or self.optimising
 
     def _add_fallback(self, target: Target) -> None:
         self._plan = self._plan._replace(window=extend(self._plan.window, target, self._spec))
+        self._tail = 0.0
 
     # Leaving the plan.
 
@@ -181,35 +248,44 @@ class MotionManager:
         It is none if the arm has to stop first.
         """
         first = waypoints[: min(self._lookahead or MIN_LOOKAHEAD, MIN_LOOKAHEAD)]
-        lines = any(isinstance(it.given, Waypoint) and it.given.line is not None for it in first)
+        lines = any(map(_is_line, first))
         for _ in range(RETARGET_TRIES if first and not lines and self.can_turn_away else 0):
             try:
                 targets = [self.origin()]
                 for waypoint in first:
-                    targets += parse_move(waypoint.given, targets[-1], self._spec, waypoint.what)
+                    targets += self._move_to(waypoint, targets[-1])
                 outcome = self._retargeter.through(targets[1:])
             except InputError:  # it is raised again in its turn, after the waypoints before it
                 break
-            if self._adopt(outcome, targets[1:], [waypoint.number for waypoint in first]):
+            if self._adopt(outcome, [waypoint.number for waypoint in first]):
                 return len(first)
         return 0
 
-    def track(self, seen: TargetState) -> bool:
-        """Turn towards a moving target, and say whether the arm has accepted that.
+    def go_for(self, goal: Goal) -> Retargeting | None:
+        """Turn towards a goal, and give the outcome. None if the arm has to be slowed first.
 
         Raises:
-            InputError: The arm stands, and this has failed time after time.
+            InputError: The limits forbid it; or the arm stands, and this has failed time after time.
         """
         if self._scaler.overdue:
-            return False
-        accepted = self._adopt(self._retargeter.track(seen), [seen.target], None)
+            return None
+        match goal:
+            case TargetState():
+                accepted = self._adopt(outcome := self._retargeter.track(goal), None)
+            case StateGoal():
+                accepted = self._adopt(outcome := self._retargeter.move(goal), [goal.command.number])
+            case JogGoal():
+                origin = self.origin()._replace(tool_speed=self._spec.tool_speed)
+                accepted = self._adopt(outcome := self._retargeter.jog(goal, origin), None)
         self._failures = 0 if accepted or not self.at_rest else self._failures + 1
+        if outcome.found is None and self.at_rest:
+            raise InputError(f"found no way {_towards(goal)} that keeps the limits on torque and tool speed")
         if self._failures >= MOST_FAILURES:
             raise InputError(
-                f"no way to the target {seen.target.position.tolist()} could be sent in time and in "
+                f"no way {_towards(goal)} could be sent in time and in "
                 f"the arm's queue of {self._committed.port.capacity} pieces"
             )
-        return accepted
+        return outcome
 
     def stop(self) -> bool:
         """Give up the plan, and have the arm rest as soon as it can. False if that is not sent yet."""
@@ -221,20 +297,25 @@ class MotionManager:
         self._go_on_from(plan, optimised=True)
         return True
 
-    def _adopt(self, outcome: Retargeting, targets: list[Target], numbers: list[int] | None) -> bool:
-        """Take up a new plan if the arm has. One to a moving target has no numbers."""
-        plan, ledger = outcome.plan, self._ledger
-        if plan is not None:
+    def _adopt(self, outcome: Retargeting, numbers: list[int] | None) -> bool:
+        """Take up a new plan if the arm has. `numbers` are those of its waypoints, if it has any."""
+        (found, plan, *_), ledger = outcome, self._ledger
+        if found is not None and plan is not None:
             ledger.cut(plan.window.points[0], plan.waypoints_behind)
             self._go_on_from(plan, optimised=numbers is None)
-            named = numbers or [ledger.newest.number]
-            for target, position, number in zip(targets, plan.window.points[1:], named, strict=True):
+            named = iter(numbers or ())
+            for target, position in zip(found.targets, plan.window.points[1:], strict=True):
+                number = next(named) if target.counts_as_waypoint else ledger.newest.number
                 ledger.add(target._replace(position=position), number)
+            if found.fixed:
+                self._plan = self._plan.since(PlanTime(plan.start + found.fixed))
+            self._tail, self.speed_cap = found.tail, found.speed
+            self._reporter.note_speed_cap(found.speed)
         self._reporter.replanned(
             Replan(
                 waypoint=self._plan.last_waypoint if numbers else None,
                 reached=ledger.reached,
-                phases=tuple(outcome.runs),
+                phases=outcome.runs,
                 outcome="late" if plan is None else "accepted",
                 slack=outcome.slack,
                 budget=outcome.budget,
@@ -246,6 +327,7 @@ class MotionManager:
         """Take a plan that begins at the ledger's newest point."""
         self._plan = plan._replace(points_behind=self._ledger.points)
         self._replanner.restart(self._plan, optimised)
+        self._tail, self.speed_cap = 0.0, 1.0
 
     # A finished trajectory.
 

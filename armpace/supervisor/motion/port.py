@@ -8,7 +8,14 @@ from armpace.trajectory import Trajectory
 
 
 class ArmPort(ABC):
-    """An arm that holds a queue of motion. It may be behind a link, or only in memory."""
+    """An arm that holds a queue of motion. It may be behind a link, or only in memory.
+
+    Attributes:
+        period: Zero if the arm's clock runs while the machine computes. Otherwise that clock moves only
+            between steps, by this many seconds, and so a motion can begin at the instant it is asked for.
+    """
+
+    period = 0.0
 
     @property
     @abstractmethod
@@ -18,7 +25,7 @@ class ArmPort(ABC):
     @property
     @abstractmethod
     def margin(self) -> float:
-        """Seconds to allow beyond wire time, above zero. In memory, the time between steps will do."""
+        """Seconds to allow beyond wire time: above zero, unless there is a `period`."""
 
     @abstractmethod
     def now(self) -> ArmTime:

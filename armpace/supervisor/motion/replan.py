@@ -5,17 +5,18 @@ The time that such a round takes also bounds how many waypoints to take, and how
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from armpace.core.bounds import cruising_times
 from armpace.core.run_times import MEMORY, PhaseRun, RunningQuantile
 from armpace.errors import LinkError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.lookahead.budget import PhaseExecutor
+from armpace.planner.lookahead.budget import PhaseExecutor, PhaseOutcome
 from armpace.planner.lookahead.optimise import Method, Phase, is_optimal
 from armpace.planner.lookahead.planner import MAX_LOOKAHEAD, lookahead_needed
 from armpace.planner.override.playback import PlanTime
@@ -37,6 +38,8 @@ JUST_BEFORE = 1e-9  # s before a stop, so that rounding cannot put a splice just
 # A plan has to outlast its own round of planning and sending and the next one; the half is for their jitter.
 ROUNDS_AHEAD = 2.5
 LOWEST_CAP = 1e-3  # fraction of the velocity limits; points closer than this calls for may as well be stops
+
+_Round: TypeAlias = Generator[None, None, tuple[TimedPlan, Replan | None]]
 
 
 class _Stretch(NamedTuple):
@@ -63,6 +66,16 @@ class Replanner:
         self._budget = 0.0  # s for optimisation in this round
         self._surplus = RunningQuantile(0.0, memory=8)  # pieces beyond those foreseen
         self._density = float(max((phase.pieces for phase in method.each_waypoint), default=0))  # a segment
+        self._round: _Round | None = None
+        self._round_sent = 0  # motions that the arm had been sent when that began
+
+    @property
+    def in_round(self) -> bool:
+        """Whether `replan` has left a round unfinished. Anything else that the arm is sent ends that."""
+        return self._round is not None and self._round_sent == self._committed.motions_sent
+
+    def abandon_round(self) -> None:
+        self._round = None
 
     def reconsider(self) -> None:
         """Give unfinished optimisation another chance: a waypoint has been reached."""
@@ -71,6 +84,7 @@ class Replanner:
     def restart(self, plan: TimedPlan, optimised: bool) -> None:
         """A plan has taken the place of the last. Unless it is `optimised`, it may yet be improved."""
         self._optimised, self._tries = plan.last_point if optimised else plan.points_behind, 0
+        self.abandon_round()
 
     def polish_end(self, plan: TimedPlan) -> None:
         """No more waypoints will come, so the last stretch is due its polish."""
@@ -92,16 +106,34 @@ class Replanner:
         return min(computing, LONGEST_BUDGET) + self._port.lead(math.ceil(segments * self._density))
 
     def replan(self, plan: TimedPlan) -> tuple[TimedPlan, Replan | None]:
-        """The plan after one round, and a record of the round. That is None if there is nothing to do yet."""
-        if not plan.uncommitted and (self._optimised >= plan.last_point or self._tries >= MOST_TRIES):
-            return plan, None
+        """The plan after one round, and a record of the round. That is None if there is nothing to do yet.
+
+        Where the arm's clock waits for the machine, a round takes several calls, all with the same plan.
+        """
+        if self._round is None or not self.in_round:
+            if not plan.uncommitted and (self._optimised >= plan.last_point or self._tries >= MOST_TRIES):
+                return plan, None
+            self._round, self._round_sent = self._plan_a_round(plan), self._committed.motions_sent
+        under_way, self._round = self._round, None
+        try:
+            next(under_way)
+            while not self._port.period:
+                next(under_way)
+        except StopIteration as end:
+            result: tuple[TimedPlan, Replan | None] = end.value
+            return result
+        self._round = under_way
+        return plan, None
+
+    def _plan_a_round(self, plan: TimedPlan) -> _Round:
+        """It yields wherever it can be left until a later step."""
         plan = plan.since(self._committed.plan_now())
         fitting = plan.upto(plan.committed + self._with_room(plan))
         if plan.uncommitted and not fitting.uncommitted:
             return plan, None
         runs: list[PhaseRun] = []
         self._budget = 0.0
-        better = self._optimise(fitting, runs) if self._tries < MOST_TRIES else None
+        better = (yield from self._optimise(fitting, runs)) if self._tries < MOST_TRIES else None
         if better is not None:
             return self._splice(plan, better, runs)
         if fitting.uncommitted:
@@ -132,7 +164,7 @@ class Replanner:
                 if phases := method.each_waypoint + (method.polish if final and polish else ()):
                     yield _Stretch(begin, end, phases)
 
-    def _optimise(self, plan: TimedPlan, runs: list[PhaseRun]) -> TimedPlan | None:
+    def _optimise(self, plan: TimedPlan, runs: list[PhaseRun]) -> Generator[None, None, TimedPlan | None]:
         """A faster plan from a splice point on, if one is found. What was tried is added to `runs`."""
         committed = self._committed
         ahead, deadline, polish = self._choose_splice(plan)
@@ -143,7 +175,7 @@ class Replanner:
         for begin, end, phases in stretches:
             for phase in phases:
                 before = window.part(begin, end)
-                after, tried = self._executor.run(before, self._spec, phase, deadline - committed.plan_now())
+                after, tried = yield from self._run(before, phase, deadline)
                 runs += tried
                 if phase in self._method.each_waypoint:
                     self._note_run_times(tried, end - begin)
@@ -160,6 +192,13 @@ class Replanner:
         if finished and (improved or not stretches or not ahead.uncommitted):
             self._optimised = plan.last_point
         return ahead._replace(window=window) if improved else None
+
+    def _run(self, window: Window, phase: Phase, deadline: PlanTime) -> Generator[None, None, PhaseOutcome]:
+        while (
+            outcome := self._executor.run(window, self._spec, phase, deadline - self._committed.plan_now())
+        ) is None:
+            yield
+        return outcome
 
     def _note_run_times(self, runs: list[PhaseRun], segments: int) -> None:
         self._run_times += [run.seconds / segments for run in runs if run.candidates and not run.actors]
@@ -292,5 +331,4 @@ class LookaheadLimiter(NamedTuple):
 
     def _cruising(self, points: Floats) -> Floats:
         """Seconds for each segment at full speed."""
-        seconds: Floats = (np.abs(np.diff(points, axis=0)) / self.limits.velocity).max(axis=1)
-        return seconds
+        return cruising_times(self.limits.table, np.diff(points, axis=0))

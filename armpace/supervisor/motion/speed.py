@@ -51,7 +51,9 @@ class TimeScaler:
         self._rising_until = LONG_AGO  # when a rise that goes part of the way to the goal is over
         self._chunk_pieces = 2 * LEAST_BODY  # in the next, going by the last
         self._lateness = 0.0  # s by which the last change was too late to be sent
-        self._compute_time = RunningQuantile(COMPUTE_TIME)
+        self._stepped = self._port.period > 0  # then computing takes no arm time, and nothing needs streaming
+        self._least_compute = 0.0 if self._stepped else COMPUTE_TIME
+        self._compute_time = RunningQuantile(self._least_compute)
 
     @property
     def goal(self) -> float:
@@ -119,7 +121,7 @@ class TimeScaler:
             LinkError: It cannot be streamed at any speed.
         """
         motion, port, many = play.trajectory, self._port, 200
-        per_chunk, per_piece = port.lead(0) + 2 * COMPUTE_TIME, (port.lead(many) - port.lead(0)) / many
+        per_chunk, per_piece = port.lead(0) + 2 * self._least_compute, (port.lead(many) - port.lead(0)) / many
         reference = Reference.of(motion, PlanTime(0.0), play.constraints)
         schedule = streaming_schedule(reference, port.capacity, per_chunk, per_piece, self.spec.limits)
         if schedule is None:
@@ -133,7 +135,7 @@ class TimeScaler:
         wait = max(schedule.head_start, port.lead(min(len(motion.durations), 4 * LEAST_BODY)))
         start = self.committed.plan_now(wait + self._compute_time.value)
         reached = self.committed.ledger.scheduled
-        if self._commit(motion, start, play.constraints, reached, whole=False) is None:
+        if self._commit(motion, start, play.constraints, reached, self._stepped) is None:
             return False
         self._reporter.note_schedule(schedule)
         return True
@@ -175,7 +177,7 @@ class TimeScaler:
             not_before = max(not_before, self._rising_until)
         ready = ArmTime(began + self._compute_time.value + self._lateness)
         change = self._find_change(rate, ready, not_before)
-        self._compute_time.observe(max(port.now() - began, COMPUTE_TIME))
+        self._compute_time.observe(max(port.now() - began, self._least_compute))
         if change is None:
             if began >= committed.end and rate > 0:
                 self._lower_cap()
@@ -227,7 +229,7 @@ class TimeScaler:
         chunk: PlaybackChunk | None
         if rate == 0:
             chunk = PlaybackChunk(Playback.standing(reference.state_at(here)[0], here, time), time)
-        elif (chunk := next_chunk(reference, here, time, rate, room, self.spec)) is None:
+        elif (chunk := next_chunk(reference, here, time, rate, room, self.spec, whole=self._stepped)) is None:
             return None
         if ramp is not None:
             chunk = chunk._replace(playback=ramp.splice(chunk.playback))
@@ -248,7 +250,7 @@ class TimeScaler:
         """Whether the arm now holds the quickest stop there is."""
         committed, limits = self.committed, self.spec.limits
         pieces = limits.joints + 2 * int(np.isfinite(limits.jerk).sum())
-        arrival = ArmTime(self._port.now() + COMPUTE_TIME / 2 + self._port.lead(pieces))
+        arrival = ArmTime(self._port.now() + self._least_compute / 2 + self._port.lead(pieces))
         for delay in STOP_DELAYS:
             time = ArmTime(max(arrival, committed.stopping_until) + delay)
             if time >= committed.end:

@@ -9,7 +9,10 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import TypeAlias, assert_never
 
+import numpy as np
+
 from armpace.core.constraints import Target
+from armpace.core.piecewise import Pieces
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.budget import PhaseExecutor
@@ -20,8 +23,11 @@ from armpace.supervisor.commands import (
     Command,
     Failure,
     Follow,
+    GoalCommand,
     Item,
+    Jog,
     MotionCommand,
+    MoveTo,
     Override,
     Pause,
     Play,
@@ -32,11 +38,12 @@ from armpace.supervisor.commands import (
 )
 from armpace.supervisor.events import Listener, Summary
 from armpace.supervisor.motion.committed import CommittedMotion
+from armpace.supervisor.motion.goals import GoalTracker, JogGoal
 from armpace.supervisor.motion.manager import MotionManager, Settings
 from armpace.supervisor.motion.port import ArmPort
 from armpace.supervisor.motion.reporter import Reporter
-from armpace.supervisor.motion.retarget import TargetTracker
 from armpace.supervisor.motion.speed import Slowdown, TimeScaler
+from armpace.supervisor.validation import require_passable
 
 
 class Mode(Enum):
@@ -44,10 +51,12 @@ class Mode(Enum):
 
     IDLE = auto()  # at rest, with nothing to do
     WAYPOINTS = auto()  # on a plan that waypoints can extend; the end of a stop or of servoing is one too
-    SERVOING = auto()  # planning again for each update of a moving target
+    SERVOING = (
+        auto()
+    )  # planning from the arm's state for the newest goal: a moving target, a state or a velocity
     PLAYBACK = auto()  # on a finished trajectory
     STOPPING = auto()  # giving up the plan, until the arm has accepted a stop
-    STOP_TO_SERVO = auto()  # the same, with a moving target to go after then
+    STOP_TO_SERVO = auto()  # the same, with a goal to go after then
     FINAL_STOP = auto()  # the same, to end the run
     STOPPED = auto()  # the arm holds its last motion
 
@@ -57,7 +66,7 @@ class Condition(Enum):
 
     DONE = auto()  # the arm has played all that there is
     NOT_STARTED = auto()  # a trajectory has to wait for the arm to rest at its start
-    TARGET_STILL = auto()  # the arm has been sent to rest on the target
+    GOAL_SENT = auto()  # the arm holds all that its goal calls for, which ends at rest
     MUST_STOP = auto()  # the arm cannot leave its plan in motion
     STOP_ACCEPTED = auto()
 
@@ -80,6 +89,10 @@ TRANSITIONS: tuple[tuple[Trigger, set[Mode], Mode | None], ...] = (
     (Replace,                 {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOPPING),
     (Follow,                  _RUNNING,                                    Mode.SERVOING),
     (Follow,                  {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
+    (MoveTo,                  _RUNNING,                                    Mode.SERVOING),
+    (MoveTo,                  {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
+    (Jog,                     _RUNNING,                                    Mode.SERVOING),
+    (Jog,                     {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
     (Override,                set(Mode),                                   _UNCHANGED),
     (Pause,                   set(Mode),                                   _UNCHANGED),
     (Stop,                    _RUNNING | _STOPPING,                        Mode.FINAL_STOP),
@@ -87,7 +100,7 @@ TRANSITIONS: tuple[tuple[Trigger, set[Mode], Mode | None], ...] = (
 
     (Condition.DONE,          {Mode.WAYPOINTS, Mode.PLAYBACK},             Mode.IDLE),
     (Condition.NOT_STARTED,   {Mode.PLAYBACK},                             Mode.WAYPOINTS),
-    (Condition.TARGET_STILL,  {Mode.SERVOING},                             Mode.WAYPOINTS),
+    (Condition.GOAL_SENT,     {Mode.SERVOING},                             Mode.WAYPOINTS),
     (Condition.MUST_STOP,     {Mode.WAYPOINTS},                            Mode.STOPPING),
     (Condition.MUST_STOP,     {Mode.SERVOING},                             Mode.STOP_TO_SERVO),
     (Condition.STOP_ACCEPTED, {Mode.STOPPING},                             Mode.WAYPOINTS),
@@ -134,7 +147,7 @@ class MotionStateMachine:
         self.reporter = Reporter(port.status(), committed.ledger, listener, observer)
         self._scaler = TimeScaler(committed, spec, self.reporter)
         self._manager = MotionManager(self._scaler, self.reporter, executor, settings)
-        self._tracker, self._speed = TargetTracker(), SpeedOverride()
+        self._tracker, self._speed = GoalTracker(), SpeedOverride()
         self._slowdown = None if settings.slow_at is None else Slowdown(settings.slow_at)
         self.mode = Mode.IDLE
         self._queue: deque[Item] = deque()  # waiting their turn
@@ -169,6 +182,21 @@ class MotionStateMachine:
         return bool(self._manager.gathered)
 
     @property
+    def manager(self) -> MotionManager:
+        """For others to read."""
+        return self._manager
+
+    @property
+    def waiting(self) -> int:
+        """How many items are not in the plan yet."""
+        return len(self._queue) + sum(target.counts_as_waypoint for target in self._manager.gathered)
+
+    @property
+    def goal_pending(self) -> bool:
+        """Whether the arm is yet to be sent after the newest goal."""
+        return self._tracker.pending
+
+    @property
     def error(self) -> BaseException | None:
         """Why the run has failed, if it has."""
         return self._fault or self.reporter.error
@@ -186,13 +214,31 @@ class MotionStateMachine:
             self._transition(Target)
             self._manager.approach(approach)
 
+    def begin_moving(self, carrying: Target, stopping: Pieces, speed: SpeedOverride, rate: float) -> None:
+        """In place of `begin`, take an arm that may be in motion, and whose clock waits for the machine.
+
+        Args:
+            carrying: Has its payload.
+            stopping: What it does unless it is asked something else, as a plan at full speed.
+            speed: The override and the pause that are in force.
+            rate: At which it plays that plan to begin with.
+        """
+        self._manager.begin_at(carrying._replace(position=stopping.states[0, 0]))
+        self._speed = speed
+        self._committed.set_idle_rate(rate)
+        self._scaler.want(rate)
+        if len(stopping.durations):
+            self._transition(Target)
+            self._manager.begin_moving(stopping)
+        self.observe()
+
     def submit(self, request: Request, last: bool = False) -> None:
         """Obey a command now, or take an item in its turn. `last` says that no more items will follow."""
         if isinstance(request, Command):
             if not isinstance(request, Stop):  # which nothing may hold up
                 self._extend(last)
             self._handle(request)
-            self._observe()
+            self.observe()
         elif not self.closed:
             self._queue.append(request)
             if len(self._queue) == 1:
@@ -202,16 +248,19 @@ class MotionStateMachine:
         """Do the one most urgent piece of work, and say whether to call again without waiting.
 
         Args:
-            now: Seconds on the clock that gave each `Follow` its time.
+            now: Seconds on the clock that gave each `Follow` and `Jog` its time.
             last: Whether it is known that no more items or targets will come.
         """
         if self.reporter.error is not None and not self._stopped:
             self.submit(Stop(self.reporter.error))
         if self._take_due_item():
             return True
-        self._extend(last)
+        # Where the user's loop waits for a step, that extends the plan by one target at a time.
+        self._extend(last, 1 if self._port.period else None)
+        if self._manager.gathered:
+            return True
         busy = self._work(now, (last or self.closed) and not self._queue)
-        self._observe()
+        self.observe()
         return busy or self._item_is_due()
 
     # The mode.
@@ -245,7 +294,7 @@ class MotionStateMachine:
             case Mode.STOPPED:
                 return False
 
-    def _observe(self) -> None:
+    def observe(self) -> None:
         """Take in the arm's latest report, and set the rate that follows from it and from the override."""
         status, rate = self._port.status(), self._speed.rate
         self._manager.observe(status)
@@ -262,7 +311,9 @@ class MotionStateMachine:
 
     def _is_due(self, kind: type[Item]) -> bool:
         """Whether the mode takes such an item, and there is room for it."""
-        if (kind, self.mode) not in _NEXT_MODE or self._tracker.pending:
+        if (kind, self.mode) not in _NEXT_MODE or self._tracker.pending or self._tracker.jogging:
+            return False
+        if self._manager.optimising:
             return False
         if kind is Play:  # it ends servoing at once, and then waits for rest
             return self.mode is Mode.SERVOING or self._manager.can_play
@@ -280,9 +331,9 @@ class MotionStateMachine:
             self._fail(error)
         return True
 
-    def _extend(self, last: bool) -> None:
+    def _extend(self, last: bool, most: int | None = None) -> None:
         try:
-            self._manager.extend(last and not self._queue)
+            self._manager.extend(last and not self._queue, most)
         except InputError as error:
             self._fail(error)
 
@@ -306,8 +357,8 @@ class MotionStateMachine:
                 self._play(request)
             case Replace():
                 self._replace(request)
-            case Follow():
-                self._follow(request)
+            case Follow() | MoveTo() | Jog():
+                self._set_goal(request)
             case Override() | Pause():
                 self._speed.apply(request)
             case Stop():
@@ -324,17 +375,20 @@ class MotionStateMachine:
         taken = self._manager.retarget(command.waypoints) if self.mode is Mode.WAYPOINTS else 0
         self._queue += command.waypoints[taken:]
         if not taken:
-            self._transition(Condition.MUST_STOP)
-            self._try_to_stop()
+            self._stop_first()
 
-    def _follow(self, command: Follow) -> None:
-        previous = self._tracker.target or self._manager.origin()
+    def _set_goal(self, command: GoalCommand) -> None:
         try:
-            target = parse_waypoint(command.given, previous, self._spec, command.what)
+            self._tracker.update(command, None if isinstance(command, Jog) else self._target_of(command))
         except InputError as error:  # there is no last good waypoint to rest on
             self._handle(Stop(error))
-        else:
-            self._tracker.update(target._replace(counts_as_waypoint=False), command)
+
+    def _target_of(self, command: Follow | MoveTo) -> Target:
+        previous = self._tracker.target or self._manager.origin()
+        target = parse_waypoint(command.given, previous, self._spec, command.what)
+        if isinstance(command, MoveTo) and command.rates.any():
+            require_passable(np.vstack((target.position, command.rates)), command.what, self._spec)
+        return target._replace(counts_as_waypoint=isinstance(command, MoveTo))
 
     def _stop(self, command: Stop) -> None:
         self._try_to_stop()  # before the listener, which may be slow, hears of a fault
@@ -343,16 +397,31 @@ class MotionStateMachine:
             self._fail(command.error)
 
     def _servo(self, now: float, last: bool) -> bool:
-        if not self._manager.can_turn_away:
-            if self._manager.has_plan:
-                self._transition(Condition.MUST_STOP)
-            return self._try_to_stop()
-        if (seen := self._tracker.due(now, last)) is None or not self._manager.track(seen):
+        if (goal := self._tracker.due(now, last, wanted=bool(self._queue))) is None:
             return False
-        self._tracker.note_sent()
-        if not seen.velocity.any():
-            self._transition(Condition.TARGET_STILL)
-        return True
+        if not self._manager.can_turn_away:
+            waits = isinstance(goal, JogGoal) and goal.renewal
+            return self._manager.has_plan and not waits and self._stop_first()
+        try:
+            outcome = self._manager.go_for(goal)
+        except InputError as error:
+            self._handle(Stop(error))
+            return True
+        if outcome is None or outcome.found is None:
+            return outcome is not None and self._manager.has_plan and self._stop_first()
+        if outcome.plan is not None:
+            self._tracker.note_sent(now)
+            # A jog that ends this soon has come to the position limits.
+            if goal.final or (
+                isinstance(goal, JogGoal)
+                and outcome.found.window.duration < goal.lasting * self._committed.rate
+            ):
+                self._transition(Condition.GOAL_SENT)
+        return outcome.plan is not None
+
+    def _stop_first(self) -> bool:
+        self._transition(Condition.MUST_STOP)
+        return self._try_to_stop()
 
     def _try_to_stop(self) -> bool:
         """If a stop is wanted, send it, and say whether the arm now holds it."""

@@ -7,7 +7,7 @@ import numpy as np
 from armpace.core.constraints import JERK, VELOCITY, VELOCITY_MIN
 from armpace.dynamics import utilisation
 from armpace.dynamics.utilisation import DynamicsWorkspace, compute_utilisation
-from armpace.numerics.arrays import Flags, Floats, Floats1D, Floats2D
+from armpace.numerics.arrays import Flags1D, Flags2D, Floats, Floats1D, Floats2D, Floats3D, Floats4D
 from armpace.numerics.jit import copy_into, inner, leaf, total
 from armpace.planner.lookahead.interior_point.transcription import Layout, Transcription
 
@@ -94,20 +94,20 @@ class DynamicRows(NamedTuple):
     """The rows. Unless noted, shapes are (points, constraints)."""
 
     workspace: DynamicsWorkspace
-    plain: Floats  # this and the next are the `_point_stencils`
-    bounding: Floats
-    states: Floats  # (points, 3, joints) position, velocity and acceleration
-    by_log_duration: Floats  # of those, or of the Bézier points, by the logarithm of the segment's duration
-    derivatives: Floats  # (points, constraints, 3, joints) of the utilisation
-    known: Flags  # (points,) whether it has derivatives
-    active: Flags
-    value: Floats
-    gain: Floats  # of the value, against the utilisation
-    slack: Floats
-    lower_dual: Floats
-    upper_dual: Floats
-    slope: Floats  # of the value, against the logarithm of the duration
-    step: Floats  # of the slack
+    plain: Floats3D  # this and the next are the `_point_stencils`
+    bounding: Floats3D
+    states: Floats3D  # (points, 3, joints) position, velocity and acceleration
+    by_log_duration: Floats3D  # of those, or of the Bézier points, by the logarithm of the segment's duration
+    derivatives: Floats4D  # (points, constraints, 3, joints) of the utilisation
+    known: Flags1D  # (points,) whether it has derivatives
+    active: Flags2D
+    value: Floats2D
+    gain: Floats2D  # of the value, against the utilisation
+    slack: Floats2D
+    lower_dual: Floats2D
+    upper_dual: Floats2D
+    slope: Floats2D  # of the value, against the logarithm of the duration
+    step: Floats2D  # of the slack
 
 
 @inner

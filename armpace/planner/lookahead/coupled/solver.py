@@ -3,26 +3,21 @@
 Unknown i of joint j is number i · joints + j, so the system is a wide band.
 """
 
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from armpace.core.constraints import ACCELERATION, VELOCITY, LimitTable
-from armpace.dynamics.utilisation import DynamicsWorkspace
 from armpace.numerics import factorisations
 from armpace.numerics.arrays import (
-    ArrayType,
-    Flags,
-    Flags1D,
     Floats,
     Floats1D,
     Floats2D,
     Floats3D,
-    Floats4D,
     Ints1D,
 )
 from armpace.numerics.factorisations import BANDWIDTH, chunk, column
-from armpace.numerics.jit import inner, kernel, leaf, leaf_kernel
+from armpace.numerics.jit import inlined, inner, kernel, leaf, leaf_kernel
 from armpace.numerics.simd import WIDTH, chunks_of, lanes, spread
 from armpace.planner.lookahead.coupled import collocation
 from armpace.planner.lookahead.coupled.collocation import DynamicLimits, DynamicRows, any_active, points_of
@@ -31,7 +26,6 @@ from armpace.planner.lookahead.interior_point.iterate import JointGroup, Progres
 from armpace.planner.lookahead.interior_point.solver import (
     conclude,
     initialise,
-    inlined,
     solve_shared_step,
     take_step,
 )
@@ -49,14 +43,6 @@ TORQUE_HESSIAN = 0.5  # for each (rad/s)² of velocity, as a multiple of the ine
 TOOL_SPEED_HESSIAN = 1.0  # the same for tool speed, as a multiple of its squared derivative
 
 Terms: TypeAlias = tuple[float, float, float]  # a row's curvature, gradient and slope
-
-# The fields of `DynamicRows` with their dimensions, which is how a kernel takes them.
-RowArrays: TypeAlias = tuple[
-    DynamicsWorkspace,
-    Floats3D, Floats3D, Floats3D, Floats3D, Floats4D,  # `plain` to `derivatives`
-    Flags1D, Annotated[Flags, ArrayType(np.bool_, 2)],
-    Floats2D, Floats2D, Floats2D, Floats2D, Floats2D, Floats2D, Floats2D,  # `value` to `step`
-]  # fmt: skip
 
 
 class CoupledSystem(NamedTuple):
@@ -76,7 +62,7 @@ class Coupling(NamedTuple):
     """All that this solver keeps between iterations, beyond what the separable one does."""
 
     dynamics: DynamicLimits
-    rows: RowArrays
+    rows: DynamicRows
     system: CoupledSystem
 
 
@@ -99,7 +85,7 @@ def solve_coupled(
 def new_coupling(problem: Transcription, dynamics: DynamicLimits) -> Coupling:
     """The state before the first iteration."""
     rows = collocation.new_rows(problem, dynamics)
-    return Coupling(dynamics, rows[:], _new_system(problem.layout, problem.points.shape[1]))
+    return Coupling(dynamics, rows, _new_system(problem.layout, problem.points.shape[1]))
 
 
 @inlined
@@ -136,7 +122,7 @@ def _add_group(
     """Add a group's own equations to the system, which the first group begins anew."""
     if group.begin == 0:
         _reset(coupling.system)
-    _write_point_states(problem, group, times, DynamicRows(*coupling.rows))
+    _write_point_states(problem, group, times, coupling.rows)
     for joint in range(group.begin, group.end):
         _add_joint(problem.layout, group, joint, coupling.system, schur)
 
@@ -146,7 +132,7 @@ def _condense(
     problem: Transcription, coupling: Coupling, times: Floats1D, progress: Progress, schur: Floats2D
 ) -> float:
     """Add the dynamic rows, and complete the Schur complement. Returns their worst squared value."""
-    rows, worst = DynamicRows(*coupling.rows), 0.0
+    rows, worst = coupling.rows, 0.0
     _advance_rows(rows, progress, coupling.dynamics.careful)
     for s in range(len(times)):
         worst = max(worst, collocation.evaluate_rows(problem, coupling.dynamics, rows, s))
@@ -159,7 +145,7 @@ def _condense(
 def _find_steps(layout: Layout, coupling: Coupling, shared: SharedVariables, barrier: float) -> float:
     """The steps of the joints' unknowns and of the dynamic rows. Returns the inverse of the longest."""
     _back_substitute(coupling.system, shared.step)
-    return _step_dynamic_rows(layout, DynamicRows(*coupling.rows), shared, barrier, coupling.system)
+    return _step_dynamic_rows(layout, coupling.rows, shared, barrier, coupling.system)
 
 
 @leaf
@@ -213,7 +199,7 @@ def _distribute_step(system: CoupledSystem, begin: int, end: int, group_step: Fl
 @leaf_kernel
 def flag_active_segments(window: Window, layout: Layout, coupling: Coupling, flags: SolverFlags) -> None:
     """Set "dynamics_active" for the segments that have a row near its bound."""
-    rows, s = DynamicRows(*coupling.rows), 0
+    rows, s = coupling.rows, 0
     for segment in range(len(flags)):
         flags[segment]["dynamics_active"] = False
         if window.first[segment + 1] > window.first[segment]:

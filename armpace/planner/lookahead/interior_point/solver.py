@@ -11,7 +11,7 @@ import numpy as np
 from armpace.core.constraints import LimitTable
 from armpace.numerics.arrays import Floats2D
 from armpace.numerics.factorisations import solve_dense_descent
-from armpace.numerics.jit import Function, copy_into, inner, kernel, leaf, leaf_kernel, total
+from armpace.numerics.jit import copy_into, inlined, kernel, leaf, leaf_kernel, total
 from armpace.planner.lookahead.interior_point import iterate
 from armpace.planner.lookahead.interior_point.iterate import JointGroup, Progress, SharedVariables
 from armpace.planner.lookahead.interior_point.kkt import back_substitute, condense, keep_if_best
@@ -37,13 +37,6 @@ FREEZE_GROWTH = 30.0  # of the proximal weight in each of those
 DURATION_BARRIER = 2.0  # mean durations; a segment with nothing to do keeps about 1 % of one
 ITERATION_LIMIT = 100  # most windows need 8 to 15, and hundreds of close waypoints up to 80
 FEASIBLE = 1 + 1e-10  # greatest squared row value
-
-
-def inlined(function: Function) -> Function:
-    """A function that calls kernels. Python runs it as it is, and a kernel compiles it in place, once."""
-    # Numba looks for these two before it infers types. Its documented `inline` infers them over and over.
-    vars(function).update(py_func=function, targetoptions={"inline": "always"})
-    return inner(function)
 
 
 @kernel

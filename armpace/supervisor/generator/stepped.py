@@ -1,0 +1,215 @@
+"""The state machine on an arm in memory, stepped within a budget for each cycle."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from armpace.core.constraints import Target
+from armpace.errors import LOG, ArmpaceError
+from armpace.numerics.arrays import Floats
+from armpace.planner.fallback.direct import stop_in_any_case
+from armpace.planner.fallback.extend import extend
+from armpace.planner.otg import motions
+from armpace.planner.spec import MotionSpec
+from armpace.planner.targets import parse_move
+from armpace.planner.window import Window
+from armpace.supervisor.commands import (
+    Append,
+    Command,
+    GoalCommand,
+    Jog,
+    MotionCommand,
+    MoveTo,
+    Play,
+    Replace,
+    SpeedOverride,
+    Stop,
+)
+from armpace.supervisor.events import Event, News
+from armpace.supervisor.generator.executor import SlicedExecutor
+from armpace.supervisor.generator.port import InMemoryPort, sample_curve
+from armpace.supervisor.motion.manager import Settings
+from armpace.supervisor.motion.state_machine import MotionStateMachine
+
+Unfinished: TypeAlias = Append | Play | GoalCommand
+
+MACHINE_STEP = (
+    100e-6  # s that the machine nominally takes for a waypoint, or to find that it has nothing to do
+)
+TICK = 0.005  # s between its steps while it has nothing to do; a waypoint is known to be reached this late
+URGENT_STEPS = 3  # after a command: to change speed, to stop, and to plan from there
+
+
+def solved(item: Append, previous: Target, spec: MotionSpec) -> tuple[Append, float]:
+    """A waypoint with its move worked out, and the seconds that this takes from rest to rest.
+
+    Raises:
+        InputError: The arm cannot get there from the previous one.
+    """
+    move, window = parse_move(item.given, previous, spec, item.what), Window.at_rest(previous.position)
+    for target in move:
+        window = extend(window, target, spec)
+    return replace(item, solved=(previous, *move)), window.duration + move[-1].dwell
+
+
+class SteppedMachine:
+    """A `MotionStateMachine`, and what a generator has to know of it.
+
+    Args:
+        settings: How to plan.
+        executor: For those settings.
+        time: When the arm is in `state`.
+        period: Seconds of a cycle.
+        state: Shape (3, joints). The arm stops from there, unless it is asked something else.
+        carrying: Has its payload.
+        speed: The override and pause in force, which the machine keeps up to date.
+
+    Attributes:
+        unfinished: The commands and items that have not been carried out, oldest first.
+        reached: The number of the last waypoint that the arm has reached under this machine, if any.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        executor: SlicedExecutor,
+        time: float,
+        period: float,
+        state: Floats,
+        carrying: Target,
+        speed: SpeedOverride,
+    ) -> None:
+        spec, position = settings.spec, state[0].copy()
+        self._executor, self._speed, self._port = executor, speed, InMemoryPort(position, time, period)
+        self._machine = MotionStateMachine(self._port, position, settings, executor, self._hear)
+        self.unfinished: deque[Unfinished] = deque()
+        self.reached: int | None = None
+        self._waiting: deque[float] = deque()  # s that each item is expected to take, of those that may wait
+        self._waiting_time, self._next_step = 0.0, time
+
+        # The machine plans at full speed, so under an override it has to see the state as so much faster.
+        planned = state / (speed.rate or 1.0) ** np.arange(3)[:, None]
+        self.at_override = speed.rate in (0, 1) or motions.is_viable(planned, spec.limits.table)
+        stopping = stop_in_any_case(planned if self.at_override else state, carrying, spec)
+        self._machine.begin_moving(carrying, stopping, speed, speed.rate or 1.0 if self.at_override else 1.0)
+
+    @property
+    def error(self) -> BaseException | None:
+        return self._machine.error
+
+    @property
+    def confined(self) -> bool:
+        """Whether the arm has to stop on its path before it may turn away."""
+        return self._machine.manager.confined
+
+    @property
+    def moving(self) -> bool:
+        return self._port.time < self._port.curve.end
+
+    @property
+    def slowed(self) -> bool:
+        return self._machine.manager.speed_cap < 1
+
+    @property
+    def remaining(self) -> float:
+        """Seconds until all is carried out, going by the present plan, and as if there were no pause."""
+        self._forget_planned()
+        seconds = self._machine.manager.remaining + self._waiting_time
+        return max(seconds / (self._speed.fraction or 1.0), self._port.period * self._machine.goal_pending)
+
+    def origin(self) -> Target:
+        """Where the arm is, and what it carries."""
+        return self._machine.manager.origin()
+
+    def last_target(self) -> Target:
+        """Where the arm will rest when all is done, as far as that is known."""
+        for item in reversed(self.unfinished):
+            if isinstance(item, Append):
+                return item.solved[-1]
+            if isinstance(item, Play):
+                payload = item.constraints["payload"][-1]
+                return self.origin()._replace(position=item.trajectory.waypoints[-1], next_payload=payload)
+            if isinstance(item, Jog):
+                return self.origin()
+        return self._machine.manager.last_target
+
+    def add(self, item: Append | Play, seconds: float) -> None:
+        """Queue an item that is expected to take so long. Later cycles plan for it."""
+        self._forget_planned()
+        self._note(item, seconds)
+        self._machine.submit(item)
+
+    def command(self, command: Command, seconds: tuple[float, ...] = ()) -> None:
+        """Obey a command at this instant. `seconds` are expected for each of the waypoints of a `Replace`."""
+        if isinstance(command, MotionCommand):
+            self.unfinished.clear()
+            self._waiting.clear()
+            self._waiting_time = 0.0
+        if isinstance(command, Replace):
+            for item, expected in zip(command.waypoints, seconds, strict=True):
+                self._note(item, expected)
+        elif isinstance(command, MotionCommand):
+            self.unfinished.append(command)
+        self._next_step, self._executor.spent = self._port.time, math.inf
+        self._machine.submit(command)
+        for _ in range(0 if isinstance(command, Replace) else URGENT_STEPS):
+            if not (self._step() and self._machine.goal_pending):
+                break
+
+    def advance(self, time: float, state: Floats, copy: Floats) -> None:
+        """Do one cycle's planning, move on to a time, and write the state there in two places."""
+        port, executor = self._port, self._executor
+        if port.time >= self._next_step:
+            executor.spent, busy = 0.0, True
+            while busy and executor.has_room(MACHINE_STEP):
+                busy = self._step()
+                executor.spent += MACHINE_STEP
+            if not busy:
+                self._next_step = math.inf if self._machine.settled else min(port.time + TICK, port.curve.end)
+        port.time = time
+        sample_curve(port.curve.knots, port.curve.states, time, state, copy)
+
+    def catch_up(self, time: float) -> None:
+        """Bring the machine up to a time, with no planning."""
+        self._port.time = time
+        self._machine.observe()
+
+    def _step(self) -> bool:
+        try:
+            return self._machine.step(self._port.time)
+        except (ArmpaceError, ArithmeticError) as error:  # the arm still holds a motion that ends at rest
+            self._machine.submit(Stop(error))
+            return True
+
+    def _note(self, item: Append | Play, seconds: float) -> None:
+        self.unfinished.append(item)
+        self._waiting.append(seconds)
+        self._waiting_time += seconds
+        self._next_step = self._port.time
+
+    def _forget_planned(self) -> None:
+        while len(self._waiting) > self._machine.waiting:
+            self._waiting_time -= self._waiting.popleft()
+        if not self._waiting:
+            self._waiting_time = 0.0
+
+    def _hear(self, news: News) -> None:
+        if isinstance(news, str):
+            LOG.warning("%s", news)
+        elif isinstance(news, Event) and news.kind == "reached":
+            self.reached, unfinished = news.waypoint, self.unfinished
+            while unfinished and _last_number(unfinished) <= news.waypoint:
+                unfinished.popleft()
+
+
+def _last_number(unfinished: deque[Unfinished]) -> float:
+    """The waypoint with which the oldest is carried out. A jog or a moving target has none, and gives way."""
+    match oldest := unfinished[0]:
+        case Append() | MoveTo():
+            return oldest.number
+        case Play():
+            return oldest.number + len(oldest.trajectory.waypoints) - 1
+    return -1 if len(unfinished) > 1 else math.inf
