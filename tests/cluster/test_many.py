@@ -72,6 +72,6 @@ def test_it_takes_every_option_of_plan_and_hands_it_on(monkeypatch):
     assert {name: ours[name].default for name in defaults} == defaults
     given = {name: np.full(6, place / 100) for place, name in enumerate(defaults)}
     given |= {"lookahead": 2, "max_deviation": 0.1, "max_tool_speed": 0.2, "search": "none"}
-    given["shortest_turn"] = True
+    given["shortest_turn"] = given["recover"] = True
     monkeypatch.setattr("armpace.cluster.many.plan", lambda _, **options: options)
     np.testing.assert_equal(armpace.plan_many([[HOME]], PUMA, **given), [given | {"robot_or_limits": PUMA}])

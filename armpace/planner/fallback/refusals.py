@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from armpace.core.bounds import rate_bounds
+from armpace.core.bounds import rate_bounds, wider_limits
 from armpace.core.constraints import (
     ACCELERATION,
     QUANTITIES,
@@ -61,10 +61,15 @@ def _require_viable(
     found, (least, greatest) = extrema(*stopping), rate_bounds(table)
     for order in (VELOCITY, 0):
         low, high = found.lowest[order].min(axis=0), found.highest[order].max(axis=0)
-        excess = np.maximum(least[order] - low, high - greatest[order]) / np.maximum(high - low, 1e-300)
-        joint = int(np.argmax(excess))
-        if excess[joint] > RATE_TOLERANCE or order == 0:
+        excess = np.maximum(least[order] - low, high - greatest[order])
+        beyond = (
+            excess > RATE_TOLERANCE / 2 * wider_limits(table)[0]
+            if order == VELOCITY
+            else excess == excess.max()
+        )
+        if beyond.any():
             break
+    joint = int(np.argmax(beyond))
     value = high[joint] if high[joint] > greatest[order, joint] else low[joint]
     bound = _passed(value, least[order, joint], greatest[order, joint])
     if order == 0:

@@ -125,7 +125,8 @@ class MotionManager:
     def has_plan(self) -> bool:
         """Whether there is anything for a stop to give up."""
         committed, plan = self._committed, self._plan
-        under_way = bool(plan.window.segments) or plan.end > committed.plan_time_at(committed.port.now())
+        after_any_stop = committed.plan_time_at(max(committed.port.now(), committed.stopping_until))
+        under_way = bool(plan.window.segments) or plan.end > after_any_stop
         return under_way or not committed.fully_sent or committed.confined
 
     def origin(self) -> Target:

@@ -34,7 +34,7 @@ class SpeedChange(NamedTuple):
     time: float  # s in all
 
 
-class Shape(NamedTuple):
+class SCurve(NamedTuple):
     """The timing of an S-curve from rest to rest."""
 
     rise: SpeedChange
@@ -75,14 +75,14 @@ def choose_mesh(window: Window, moves: Ints, limits: Floats, fine: bool) -> tupl
 
 
 @leaf
-def _expected_shape(window: Window, s: int, limits: Floats, duration: float) -> Shape:
+def _expected_shape(window: Window, s: int, limits: Floats, duration: float) -> SCurve:
     """How a segment would be driven from rest to rest, which shows where its pieces need to be short."""
     speed = window.constraints[s]["speed"]
     to_cruise, to_rise, to_fall, to_jerk = _line_over_limits(window.points[s : s + 2], limits, speed)
     if to_cruise == 0:  # a loop back to a moving start
         ramp = SHORTEST * duration
         change = SpeedChange(ramp, 2 * ramp + duration / 2)
-        return Shape(change, change, 2 * change.time)
+        return SCurve(change, change, 2 * change.time)
     if window.flags[s]["dynamics_active"] and window.constraints[s]["tool_speed"] < np.inf:
         to_cruise = max(to_cruise, duration)  # it cruises at a lower speed
     mean = _symmetric_shape(to_cruise, (to_rise + to_fall) / 2, to_jerk)
@@ -91,7 +91,7 @@ def _expected_shape(window: Window, s: int, limits: Floats, duration: float) -> 
     # With the mean of the two accelerations it peaks at much the same speed.
     at_peak = mean.duration - mean.rise.time
     rise, fall = _speed_change(at_peak, to_rise, to_jerk), _speed_change(at_peak, to_fall, to_jerk)
-    return Shape(rise, fall, at_peak + (rise.time + fall.time) / 2)
+    return SCurve(rise, fall, at_peak + (rise.time + fall.time) / 2)
 
 
 @leaf
@@ -110,7 +110,7 @@ def _line_over_limits(ends: Floats, limits: Floats, speed: float) -> tuple[float
 
 
 @leaf
-def _symmetric_shape(to_cruise: float, to_accelerate: float, to_jerk: float) -> Shape:
+def _symmetric_shape(to_cruise: float, to_accelerate: float, to_jerk: float) -> SCurve:
     """The fastest shape that brakes as it accelerates, given the distance divided by each limit."""
     ramp = min(to_jerk / to_accelerate, math.sqrt(to_jerk / to_cruise))
     hold = to_accelerate / to_cruise - ramp if ramp * to_cruise < to_accelerate else 0.0
@@ -119,7 +119,7 @@ def _symmetric_shape(to_cruise: float, to_accelerate: float, to_jerk: float) -> 
         ramp = min(to_jerk / to_accelerate, (to_jerk / 2) ** (1 / 3))
         hold, cruise = max(math.sqrt(ramp * ramp / 4 + to_accelerate) - 1.5 * ramp, 0.0), 0.0
     change = SpeedChange(ramp, 2 * ramp + hold)
-    return Shape(change, change, 2 * change.time + cruise)
+    return SCurve(change, change, 2 * change.time + cruise)
 
 
 @leaf
@@ -162,7 +162,7 @@ def _taper(fractions: Floats, count: int, at_finish: bool, longest: float) -> in
 
 
 @leaf
-def _fraction(change: SpeedChange, shape: Shape) -> float:
+def _fraction(change: SpeedChange, shape: SCurve) -> float:
     """The fraction of a move from rest to rest that is spent on its rise or its fall."""
     return max(change.time / shape.duration, 4 * SHORTEST)
 
@@ -178,7 +178,7 @@ def _keep(fractions: Floats, pieces: Floats, duration: float) -> int:
 
 
 @leaf
-def _cut_anew(fractions: Floats, shape: Shape, from_rest: bool) -> int:
+def _cut_anew(fractions: Floats, shape: SCurve, from_rest: bool) -> int:
     count = _cut_half(fractions, 0, _fraction(shape.rise, shape), False)
     count = _cut_half(fractions, count, _fraction(shape.fall, shape), True)
     # Without a short piece where it leaves or reaches rest, a stiff arm would ramp up over a whole long one.
