@@ -38,6 +38,31 @@ class RuckigCall:
         return times
 
 
+class RuckigLoop:
+    """Ruckig in a control loop, with one target at a time."""
+
+    def __init__(self, limits: Limits, start: Floats, period: float) -> None:
+        import ruckig
+
+        self._solver, self._output = ruckig.Ruckig(limits.joints, period), ruckig.OutputParameter(limits.joints)
+        self._input = given = ruckig.InputParameter(limits.joints)
+        given.max_velocity, given.max_acceleration, given.max_jerk = limits.table[1:4].tolist()
+        given.current_position = given.target_position = start.tolist()
+
+    def seconds(self, targets: list[list[float] | None]) -> list[float]:
+        """The time of a cycle for each new target, or None, reading its setpoint included."""
+        solver, given, output, times, clock = self._solver, self._input, self._output, [], time.perf_counter
+        for target in targets:
+            began = clock()
+            if target is not None:
+                given.target_position = target
+            solver.update(given, output)
+            output.pass_to_input(given)
+            _ = output.new_position, output.new_velocity, output.new_acceleration
+            times.append(clock() - began)
+        return times
+
+
 def _spline(points: Floats | CubicSpline) -> CubicSpline:
     """The path that toppra and copp time, from 0 to 1: as given, or a cubic spline over chord length."""
     if isinstance(points, CubicSpline):

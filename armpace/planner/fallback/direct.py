@@ -5,6 +5,7 @@ again with gentler limits. States have shape (3, joints).
 """
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,27 +26,30 @@ from armpace.dynamics.utilisation import required_slowdown
 from armpace.errors import InputError
 from armpace.kinematics.model import set_payload
 from armpace.numerics.arrays import Floats
+from armpace.planner.fallback.gentler import GENTLEST, gentlest_limits
 from armpace.planner.fallback.refusals import no_move
 from armpace.planner.feasibility import is_feasible, pieces_are_dynamically_feasible, pieces_are_feasible
 from armpace.planner.otg import motions
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
-SLOWINGS = 6  # tries with gentler limits, before a motion is given up
-HINDERS = 0.95  # a slowdown, found from few samples, below which it is not torque that a motion fails on
-LEAST_SLOWING = 1.03  # times, from one to the next; a start on the move makes the prediction fall short
-MOST_SLOWING = 3.0  # and where it makes it far too much
+TRIES = 8  # with gentler limits, before a motion is given up
+# These are slowdowns: the times slower that a motion would have to be played, to keep torque and tool speed.
+TIGHT = 0.93  # from here on a motion has nothing to spare; it is found from few samples, so 1 would not do
+LEAST_SLOWING = 1.02  # from one try to the next, since a start on the move makes the prediction fall short
+MOST_SLOWING = 2.0  # and may make it far too much
 
 LONGER_STOP = 1.1  # times, from one try to the next; so a stop is at most a tenth longer than it need be
 STOP_TRIES = 40  # the last is 40 times as long as the first
-GENTLEST = 0.02  # fraction of an acceleration limit; a joint that is nearly still has to be able to stop too
 
 
 class DirectMotion(NamedTuple):
     """One segment from a given state."""
 
     window: Window
-    recovering: int = 0  # of its first pieces, which lie beyond a limit since the start left no choice
+    recovering: int  # of its first pieces, which lie beyond a limit since the start left no choice
+    effort: float  # the fraction of acceleration that torque has left it
+    speed: float  # and of velocity
 
     @property
     def recovery_time(self) -> float:
@@ -64,14 +68,16 @@ def direct_move(
     """
     constraints, table = constraints_of(target), at_speed(spec.limits.table, target.speed)
 
-    def solve(slowness: float) -> Pieces | None:
-        return motions.move(start, end, _allowing(_slowed(table, slowness, slowness), end), least, True)
+    def solve(effort: float, speed: float) -> Pieces | None:
+        gentler = at_speed(table, speed)
+        gentler = gentler if effort == 1 else gentlest_limits(start, end, gentler, effort, least)
+        return motions.move(start, end, _allowing(gentler, end), least, recover=True)
 
     if (fastest := motions.move(start, end, table, least, recover)) is None:
         if motions.move(start, end, spec.limits.table, least, recover) is None:
             raise no_move(start, end, spec.limits, recover)
         return None
-    return _first_feasible(fastest, solve, constraints, table, spec, recover)
+    return _first_feasible(fastest, solve, _Check(constraints, table, spec, fastest, recover))
 
 
 def direct_jog(
@@ -81,22 +87,17 @@ def direct_jog(
 
     Also gives the seconds to take it up, and the fraction of it that torque and tool speed allow.
     """
-    constraints, table = constraints_of(carrying), spec.limits.table
-    rising, fraction = 0.0, 1.0
+    table = spec.limits.table
 
-    def solve(slowness: float, slower: bool = False) -> Pieces | None:
-        nonlocal rising, fraction
-        fraction = 1 / slowness if slower else 1.0
-        found = motions.jog(start, fraction * velocity, _slowed(table, 1.0, slowness), lasting)
-        pieces, rising = found or (None, 0.0)
-        return pieces
+    @cache
+    def jog(effort: float, speed: float) -> tuple[Pieces | None, float]:
+        return motions.jog(start, speed * velocity, _scaled(table, 1.0, effort), lasting) or (None, 0.0)
 
-    if (fastest := solve(1.0)) is None:
+    if (fastest := jog(1.0, 1.0)[0]) is None:
         return None
-    # Gentler acceleration is tried first, since that gives up nothing that was asked.
-    motion = _first_feasible(fastest, solve, constraints, table, spec, True)
-    motion = motion or _first_feasible(fastest, lambda it: solve(it, True), constraints, table, spec, True)
-    return motion and (motion, rising, fraction)
+    check = _Check(constraints_of(carrying), table, spec, fastest, recover=True)
+    motion = _first_feasible(fastest, lambda effort, speed: jog(effort, speed)[0], check, jogging=True)
+    return motion and (motion, jog(motion.effort, motion.speed)[1], motion.speed)
 
 
 def quickest_stop(
@@ -111,17 +112,14 @@ def quickest_stop(
     state, table = np.ascontiguousarray(state), spec.limits.table
     payload, tool_speed = constraints["payload"][0], constraints["tool_speed"][0]
     constraints = constraints_of(Target(state[0], payload, tool_speed=tool_speed))
-    recovers = None
+    check = None
     for gentler in _limits_for_stops(state, table):
         if (stopping := motions.stop(state, gentler, together)) is None:
             break
-        recovers = motions.recovery_pieces(stopping, table) > 0 if recovers is None else recovers
-        recovering = motions.recovery_pieces(stopping, table) if recovers else 0
-        if pieces_are_feasible(*_after(stopping, recovering), constraints, spec) and _keeps_torque(
-            stopping, recovering, constraints, spec
-        ):
+        check = check or _Check(constraints, table, spec, stopping, recover=True)
+        if check.passes(stopping, at_rest_too=True):
             return stopping
-        if not has_dynamic_constraints(constraints, spec):
+        if not check.dynamic:
             break
     return None
 
@@ -140,11 +138,7 @@ def stop_in_any_case(state: Floats, carrying: Target, spec: MotionSpec) -> Piece
 
 def at_speed(table: Floats, speed: float) -> Floats:
     """Limits with a fraction of the velocity."""
-    return _slowed(table, 1 / speed, 1.0)
-
-
-def has_dynamic_constraints(constraints: SegmentConstraints, spec: MotionSpec) -> bool:
-    return spec.robot is not None and (spec.torque_limited or constraints["tool_speed"].item(0) < np.inf)
+    return _scaled(table, speed, 1.0)
 
 
 def as_segment(pieces: Pieces, constraints: SegmentConstraints) -> Window:
@@ -153,63 +147,96 @@ def as_segment(pieces: Pieces, constraints: SegmentConstraints) -> Window:
     return Window.of(pieces.states[first, 0], constraints, first, *pieces)
 
 
+class _Check:
+    """The feasibility check, for the motions that are tried from one state.
+
+    If that may `recover` and the `fastest` motion passes a limit, then so must any. Each is then excused its
+    first pieces, but for torque: a recovery may be too fast, and there is still no more of that.
+    """
+
+    def __init__(
+        self, constraints: SegmentConstraints, table: Floats, spec: MotionSpec, fastest: Pieces, recover: bool
+    ) -> None:
+        self.constraints, self.table, self._spec = constraints, table, spec
+        self._tool_speed = constraints["tool_speed"].item(0)
+        self._recovers = recover and motions.recovery_pieces(fastest, table) > 0
+        self.dynamic = spec.torque_limited or self._tool_speed < np.inf
+
+    def excused(self, pieces: Pieces) -> int:
+        return motions.recovery_pieces(pieces, self.table) if self._recovers else 0
+
+    def passes(self, pieces: Pieces, at_rest_too: bool = False) -> bool:
+        """With `at_rest_too`, the arm must be able to stand at their end."""
+        (durations, states), count, spec = pieces, self.excused(pieces), self._spec
+        if count and spec.torque_limited:
+            carrying = constraints_of(Target(states[0, 0], self.constraints["payload"][0]))
+            if not pieces_are_dynamically_feasible(durations[:count], states[: count + 1], carrying, spec):
+                return False
+        if at_rest_too:
+            return pieces_are_feasible(durations[count:], states[count:], self.constraints, spec)
+        return is_feasible(as_segment(Pieces(durations[count:], states[count:]), self.constraints), spec)
+
+    def slowdown(self, pieces: Pieces) -> tuple[float, bool]:
+        """How many times slower they would have to be played, and whether it is tool speed that says so."""
+        model = self._spec.require_robot("a torque limit").model.copy()
+        set_payload(model, self.constraints["payload"][0])
+        factor = required_slowdown(model, self._tool_speed, *pieces)[0]
+        return factor, self._tool_speed < np.inf and required_slowdown(model, np.inf, *pieces)[0] < factor
+
+
 def _first_feasible(
-    pieces: Pieces,
-    solve: Callable[[float], Pieces | None],
-    constraints: SegmentConstraints,
-    table: Floats,
-    spec: MotionSpec,
-    recover: bool,
+    pieces: Pieces, solve: Callable[[float, float], Pieces | None], check: _Check, jogging: bool = False
 ) -> DirectMotion | None:
-    """The fastest pieces, or else the first that pass of those that `solve` gives for a growing slowness."""
-    slowness, recovers = 1.0, recover and motions.recovery_pieces(pieces, table) > 0
-    for _ in range(SLOWINGS + 1):
-        recovering = motions.recovery_pieces(pieces, table) if recovers else 0
-        if is_feasible(as_segment(_after(pieces, recovering), constraints), spec) and _keeps_torque(
-            pieces, recovering, constraints, spec
-        ):
-            window = as_segment(pieces, constraints)
-            window.flags["least_time"], window.flags["dynamics_active"] = slowness == 1, slowness > 1
-            return DirectMotion(window, recovering)
-        if (
-            not has_dynamic_constraints(constraints, spec)
-            or (needed := _required_slowdown(pieces, constraints, spec)) < HINDERS
-        ):
-            return None
-        slowness *= min(max(needed, LEAST_SLOWING), MOST_SLOWING)
-        if (gentler := solve(slowness)) is None:
-            return None
+    """The fastest pieces if they pass, and else nearly the fastest that do of those that `solve` gives.
+
+    That takes an *effort* and a speed, as fractions of the limits on acceleration and on velocity. Torque goes
+    mostly to accelerate, so speed is given up only for the tool's, or when less effort has not helped.
+    """
+    effort = speed = too_hard = 1.0
+    best, before = None, np.inf
+    for attempt in range(TRIES + 1):
+        if passes := check.passes(pieces, at_rest_too=jogging):
+            window = as_segment(pieces, check.constraints)
+            window.flags["least_time"], window.flags["dynamics_active"] = attempt == 0, attempt > 0
+            refined, best = best is not None, DirectMotion(window, check.excused(pieces), effort, speed)
+            if refined or effort == 1:
+                break
+        elif best is not None or not check.dynamic:
+            break
+        needed, by_tool = check.slowdown(pieces)
+        if passes == (needed >= TIGHT):  # it is as good as it gets, or it fails for another reason
+            break
+        if passes:
+            effort = min(effort / needed**2, np.sqrt(effort * too_hard))
+        else:
+            slowing, (fastest, hardest) = min(max(needed, LEAST_SLOWING), MOST_SLOWING), _use_of(pieces, check.table)
+            if by_tool or needed - 1 > (before - 1) * 0.7:
+                speed = (speed if jogging else min(speed, fastest)) / slowing
+            if not by_tool:
+                too_hard = min(effort, hardest)
+                effort, before = too_hard / slowing**2, needed
+        if (gentler := solve(effort, speed)) is None:
+            break
         pieces = gentler
-    return None
+    return best
 
 
-def _after(pieces: Pieces, first: int) -> Pieces:
-    return Pieces(pieces.durations[first:], pieces.states[first:])
+def _use_of(pieces: Pieces, table: Floats) -> tuple[float, float]:
+    """The greatest fractions of the limits on velocity and on acceleration at a motion's breakpoints."""
+    rates = pieces.states[1:, VELOCITY], pieces.states[1:, ACCELERATION]
+    sizes = (limit_towards(table, order, rate) for order, rate in enumerate(rates, VELOCITY))
+    fastest, hardest = (float((np.abs(rate) / np.maximum(size, 1e-300)).max(initial=0)) for rate, size in zip(rates, sizes, strict=True))
+    return fastest or 1.0, hardest or 1.0
 
 
-def _keeps_torque(pieces: Pieces, count: int, constraints: SegmentConstraints, spec: MotionSpec) -> bool:
-    """Whether so many first pieces do. A recovery may be too fast, but there is no more torque for it."""
-    if count == 0 or not spec.torque_limited:
-        return True
-    carrying = constraints_of(Target(pieces.states[0, 0], constraints["payload"][0]))
-    return pieces_are_dynamically_feasible(
-        pieces.durations[:count], pieces.states[: count + 1], carrying, spec
-    )
-
-
-def _required_slowdown(pieces: Pieces, constraints: SegmentConstraints, spec: MotionSpec) -> float:
-    model = spec.require_robot("a torque limit").model.copy()
-    set_payload(model, constraints["payload"][0])
-    return required_slowdown(model, constraints["tool_speed"].item(0), *pieces)[0]
-
-
-def _slowed(table: Floats, cruising: float, changing: float) -> Floats:
-    """The limits on velocity and on acceleration, each as for a motion that is so many times slower."""
-    if cruising == changing == 1:
+def _scaled(table: Floats, speed: float, effort: float) -> Floats:
+    """Limits with fractions of the velocity and of the acceleration."""
+    if speed == effort == 1:
         return table
     table = table.copy()
-    table[[VELOCITY, VELOCITY_MIN]] /= cruising
-    table[[ACCELERATION, ACCELERATION_MIN]] /= changing**2
+    table[[VELOCITY, VELOCITY_MIN]] *= speed
+    table[[ACCELERATION, ACCELERATION_MIN]] *= effort
+    table.flags.writeable = False  # as kernels take it
     return table
 
 

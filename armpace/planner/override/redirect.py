@@ -117,7 +117,7 @@ def jog_from(
     """To a velocity, and to rest after `lasting` seconds, or sooner at the position limits."""
     if (found := direct_jog(state, velocity, lasting, carrying, spec)) is None:
         return None
-    (window, _), rising, speed = found
+    (window, *_), rising, speed = found
     jogging = halting(Pieces(window.durations, window.states), carrying)
     return jogging._replace(tail=max(window.duration - rising, 0.0), speed=speed)
 

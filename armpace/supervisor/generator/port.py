@@ -26,6 +26,7 @@ class InMemoryPort(ArmPort):
         self.time, self.period = time, period
         self.curve = PiecewiseCubic(np.array([time]), rest_state(position))
         self._passed, self._waypoint_times = 0, np.zeros(0)  # waypoints before those, and their times
+        self._reported = 0  # waypoints
 
     @property
     def capacity(self) -> int:
@@ -35,13 +36,22 @@ class InMemoryPort(ArmPort):
     def margin(self) -> float:
         return 0.0
 
+    @property
+    def has_news(self) -> bool:
+        """Whether it has reached a waypoint since it was last asked for its `status`."""
+        return self._reached != self._reported
+
+    @property
+    def _reached(self) -> int:
+        return self._passed + int(self._waypoint_times.searchsorted(self.time, "right"))
+
     def now(self) -> ArmTime:
         return ArmTime(self.time)
 
     def status(self) -> ArmStatus:
         curve, state = self.curve, np.empty((3, self.curve.states.shape[2]))
         sample_curve(curve.knots, curve.states, self.time, state, state)
-        reached = self._passed + int(self._waypoint_times.searchsorted(self.time, "right"))
+        self._reported = reached = self._reached
         return ArmStatus(
             self.time, state[0], at_rest=self.time >= curve.end, waypoints_reached=reached, motion_time=0.0
         )

@@ -39,7 +39,7 @@ Unfinished: TypeAlias = Append | Play | GoalCommand
 MACHINE_STEP = (
     100e-6  # s that the machine nominally takes for a waypoint, or to find that it has nothing to do
 )
-TICK = 0.005  # s between its steps while it has nothing to do; a waypoint is known to be reached this late
+TICK = 0.005  # s between its steps while it has nothing to do
 URGENT_STEPS = 3  # after a command: to change speed, to stop, and to plan from there
 
 
@@ -68,8 +68,7 @@ class SteppedMachine:
         speed: The override and pause in force, which the machine keeps up to date.
 
     Attributes:
-        unfinished: The commands and items that have not been carried out, oldest first.
-        reached: The number of the last waypoint that the arm has reached under this machine, if any.
+        at_override: Whether it began at the override. A state that is too fast for that begins at full speed.
     """
 
     def __init__(
@@ -85,8 +84,8 @@ class SteppedMachine:
         spec, position = settings.spec, state[0].copy()
         self._executor, self._speed, self._port = executor, speed, InMemoryPort(position, time, period)
         self._machine = MotionStateMachine(self._port, position, settings, executor, self._hear)
-        self.unfinished: deque[Unfinished] = deque()
-        self.reached: int | None = None
+        self._unfinished: deque[Unfinished] = deque()
+        self._reached: int | None = None
         self._waiting: deque[float] = deque()  # s that each item is expected to take, of those that may wait
         self._waiting_time, self._next_step = 0.0, time
 
@@ -99,6 +98,18 @@ class SteppedMachine:
     @property
     def error(self) -> BaseException | None:
         return self._machine.error
+
+    @property
+    def reached(self) -> int | None:
+        """The number of the last waypoint that the arm has reached under this machine, if any."""
+        self._count_waypoints()
+        return self._reached
+
+    @property
+    def unfinished(self) -> list[Unfinished]:
+        """The commands and items that have not been carried out, oldest first."""
+        self._count_waypoints()
+        return list(self._unfinished)
 
     @property
     def confined(self) -> bool:
@@ -126,7 +137,7 @@ class SteppedMachine:
 
     def last_target(self) -> Target:
         """Where the arm will rest when all is done, as far as that is known."""
-        for item in reversed(self.unfinished):
+        for item in reversed(self._unfinished):
             if isinstance(item, Append):
                 return item.solved[-1]
             if isinstance(item, Play):
@@ -145,14 +156,14 @@ class SteppedMachine:
     def command(self, command: Command, seconds: tuple[float, ...] = ()) -> None:
         """Obey a command at this instant. `seconds` are expected for each of the waypoints of a `Replace`."""
         if isinstance(command, MotionCommand):
-            self.unfinished.clear()
+            self._unfinished.clear()
             self._waiting.clear()
             self._waiting_time = 0.0
         if isinstance(command, Replace):
             for item, expected in zip(command.waypoints, seconds, strict=True):
                 self._note(item, expected)
         elif isinstance(command, MotionCommand):
-            self.unfinished.append(command)
+            self._unfinished.append(command)
         self._next_step, self._executor.spent = self._port.time, math.inf
         self._machine.submit(command)
         for _ in range(0 if isinstance(command, Replace) else URGENT_STEPS):
@@ -173,9 +184,13 @@ class SteppedMachine:
         sample_curve(port.curve.knots, port.curve.states, time, state, copy)
 
     def catch_up(self, time: float) -> None:
-        """Bring the machine up to a time, with no planning."""
+        """Move on to the present, from a start in the past."""
         self._port.time = time
         self._machine.observe()
+
+    def _count_waypoints(self) -> None:
+        if self._port.has_news:
+            self._machine.observe()
 
     def _step(self) -> bool:
         try:
@@ -185,7 +200,7 @@ class SteppedMachine:
             return True
 
     def _note(self, item: Append | Play, seconds: float) -> None:
-        self.unfinished.append(item)
+        self._unfinished.append(item)
         self._waiting.append(seconds)
         self._waiting_time += seconds
         self._next_step = self._port.time
@@ -200,7 +215,7 @@ class SteppedMachine:
         if isinstance(news, str):
             LOG.warning("%s", news)
         elif isinstance(news, Event) and news.kind == "reached":
-            self.reached, unfinished = news.waypoint, self.unfinished
+            self._reached, unfinished = news.waypoint, self._unfinished
             while unfinished and _last_number(unfinished) <= news.waypoint:
                 unfinished.popleft()
 
