@@ -42,11 +42,13 @@ def cycle_times(arm: TrajectoryGenerator, command: Command, cycles: range) -> li
 
 
 def microseconds(times: np.ndarray) -> str:
-    return " / ".join(f"{value:.{3 if value < 100 else 4}g}" for value in 1e6 * np.percentile(times, PERCENTILES))
+    return " / ".join(
+        f"{value:.{3 if value < 100 else 4}g}" for value in 1e6 * np.percentile(times, PERCENTILES)
+    )
 
 
 def single_targets(name: str, arm: Limits | Robot, every: int, cycles: int = CYCLES) -> list[str]:
-    """Random targets, a new one each so many cycles. The figures are of those cycles, or else of the others."""
+    """A random target each so many cycles. The figures are of those cycles, or if they are few, the rest."""
     targets = MIDDLE + scattered(cycles, 7) * 0.7
     rows, listed = list(targets), targets.tolist()
 
@@ -56,7 +58,12 @@ def single_targets(name: str, arm: Limits | Robot, every: int, cycles: int = CYC
 
     runs = []
     for _ in range(REPEATS):
-        generator, peer, ours, theirs = TrajectoryGenerator(arm, MIDDLE, PERIOD), RuckigLoop(LIMITS, MIDDLE, PERIOD), [], []
+        generator, peer, ours, theirs = (
+            TrajectoryGenerator(arm, MIDDLE, PERIOD),
+            RuckigLoop(LIMITS, MIDDLE, PERIOD),
+            [],
+            [],
+        )
         for first in range(0, cycles, BATCH):
             batch = range(first, first + BATCH)
             ours += cycle_times(generator, command, batch)
@@ -79,7 +86,12 @@ def waypoints(name: str, arm: Limits | Robot, points: np.ndarray) -> list[str]:
             times += cycle_times(generator, lambda *_: None, range(1))
         runs.append(times)
     least = np.min(runs, axis=0)
-    return [name, microseconds(least), f"{1e6 * least.max():.0f}", f"{generator.time / armpace.plan(points, arm).duration:.3f}"]
+    return [
+        name,
+        microseconds(least),
+        f"{1e6 * least.max():.0f}",
+        f"{generator.time / armpace.plan(points, arm).duration:.3f}",
+    ]
 
 
 def commands(arm: Limits | Robot) -> Iterator[tuple[str, np.ndarray]]:
@@ -136,7 +148,11 @@ def main() -> None:
         partial(single_targets, "The same, where they bind", LADEN, 2, CYCLES // 5),
     )
     print_table(["Cycle", "armpace, µs", "Ruckig, µs", "Ratio"], (row() for row in singles))
-    lists = {"far apart": scattered(40, 7) * 0.7, "winding": winding(60, 7) * 0.2, "dense": dense(400, 7) * 0.8}
+    lists = {
+        "far apart": scattered(40, 7) * 0.7,
+        "winding": winding(60, 7) * 0.2,
+        "dense": dense(400, 7) * 0.8,
+    }
     rows = (
         waypoints(f"{name}, {kind}", arm, MIDDLE + points)
         for kind, arm in (("bare limits", RANGED), ("torque binds", LADEN))
@@ -144,7 +160,10 @@ def main() -> None:
     )
     print_table(["Waypoints", "A step, µs", "Longest", "Motion time over `plan`'s"], rows)
     pairs = zip(commands(RANGED), commands(LADEN), strict=True)
-    shown = ([name, *(f"{1e6 * np.median(it):.0f} ({1e6 * it.max():.0f})" for it in (bare, laden))] for (name, bare), (_, laden) in pairs)
+    shown = (
+        [name, *(f"{1e6 * np.median(it):.0f} ({1e6 * it.max():.0f})" for it in (bare, laden))]
+        for (name, bare), (_, laden) in pairs
+    )
     print_table(["Call, µs: median (worst)", "Bare limits", "Torque binds"], shown)
     print_table(["Cycles", "Resident memory, MB"], memory())
 

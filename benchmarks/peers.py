@@ -44,7 +44,10 @@ class RuckigLoop:
     def __init__(self, limits: Limits, start: Floats, period: float) -> None:
         import ruckig
 
-        self._solver, self._output = ruckig.Ruckig(limits.joints, period), ruckig.OutputParameter(limits.joints)
+        self._solver, self._output = (
+            ruckig.Ruckig(limits.joints, period),
+            ruckig.OutputParameter(limits.joints),
+        )
         self._input = given = ruckig.InputParameter(limits.joints)
         given.max_velocity, given.max_acceleration, given.max_jerk = limits.table[1:4].tolist()
         given.current_position = given.target_position = start.tolist()

@@ -77,8 +77,11 @@ def memory_rows() -> Iterator[list[object]]:
     for done in range(len(points), MANY_PUSHES + 1, len(points)):
         push_seconds(planner, points)
         if done in (len(points), MANY_PUSHES):
-            pages = int(Path("/proc/self/statm").read_text().split()[1])
-            yield [f"{done:,}", f"{pages * resource.getpagesize() / 2**20:.1f}"]
+            yield [f"{done:,}", f"{resident_megabytes():.1f}"]
+
+
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
 
 
 def main() -> None:

@@ -12,9 +12,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOURCES = [str(path) for top in ("armpace", "tests", "examples") for path in (ROOT / top).rglob("*.py")]
 
 
-def test_the_readmes_example_runs(capsys):
-    (example,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
-    exec(example, {})
+def test_the_readmes_examples_run(capsys):
+    loop, planning = re.findall(r"```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
+    names = {}
+    exec(loop, names)
+    assert names["setpoint"].position == pytest.approx([0.2, 1.2])
+    exec(planning, names)
     assert capsys.readouterr().out.count("<Trajectory") == 3
 
 

@@ -98,6 +98,13 @@ def four_arms(names, output):
     assert re.findall(rf"(\w+): {names['WAYPOINTS']} waypoints .* 0 underruns", output) == list(names["ARMS"])
 
 
+def generator(names, _):
+    sent = np.array(names["sent"])
+    assert sent[1999] == pytest.approx(names["part"], abs=1e-6)
+    assert (sent[-1], sent[:, 0].max() <= 1.5 + 1e-12) == (pytest.approx([1.5, -0.7], abs=1e-6), True)
+    assert np.abs(np.diff(sent, 2, axis=0)).max() <= 8.0 * 0.001**2 * (1 + 1e-6)
+
+
 def case(example):
     starts_ray = "armpace.Cluster(" in example.read_text("utf-8")
     return pytest.param(example, id=example.stem, marks=[pytest.mark.ray] if starts_ray else [])

@@ -189,8 +189,8 @@ def _first_feasible(
 ) -> DirectMotion | None:
     """The fastest pieces if they pass, and else nearly the fastest that do of those that `solve` gives.
 
-    That takes an *effort* and a speed, as fractions of the limits on acceleration and on velocity. Torque goes
-    mostly to accelerate, so speed is given up only for the tool's, or when less effort has not helped.
+    That takes an *effort* and a speed, as fractions of the limits on acceleration and on velocity. Torque
+    goes mostly to accelerate, so speed is given up only for the tool's, or when less effort has not helped.
     """
     effort = speed = too_hard = 1.0
     best, before = None, np.inf
@@ -209,7 +209,10 @@ def _first_feasible(
         if passes:
             effort = min(effort / needed**2, np.sqrt(effort * too_hard))
         else:
-            slowing, (fastest, hardest) = min(max(needed, LEAST_SLOWING), MOST_SLOWING), _use_of(pieces, check.table)
+            slowing, (fastest, hardest) = (
+                min(max(needed, LEAST_SLOWING), MOST_SLOWING),
+                _use_of(pieces, check.table),
+            )
             if by_tool or needed - 1 > (before - 1) * 0.7:
                 speed = (speed if jogging else min(speed, fastest)) / slowing
             if not by_tool:
@@ -225,7 +228,10 @@ def _use_of(pieces: Pieces, table: Floats) -> tuple[float, float]:
     """The greatest fractions of the limits on velocity and on acceleration at a motion's breakpoints."""
     rates = pieces.states[1:, VELOCITY], pieces.states[1:, ACCELERATION]
     sizes = (limit_towards(table, order, rate) for order, rate in enumerate(rates, VELOCITY))
-    fastest, hardest = (float((np.abs(rate) / np.maximum(size, 1e-300)).max(initial=0)) for rate, size in zip(rates, sizes, strict=True))
+    fastest, hardest = (
+        float((np.abs(rate) / np.maximum(size, 1e-300)).max(initial=0))
+        for rate, size in zip(rates, sizes, strict=True)
+    )
     return fastest or 1.0, hardest or 1.0
 
 

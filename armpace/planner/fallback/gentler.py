@@ -21,7 +21,9 @@ BISECTIONS = 7  # of the logarithm of a fraction from there to 1, which leaves i
 
 
 @kernel
-def gentlest_limits(start: Floats2D, end: Floats2D, table: LimitTable, fraction: float, least: float) -> Floats:
+def gentlest_limits(
+    start: Floats2D, end: Floats2D, table: LimitTable, fraction: float, least: float
+) -> Floats:
     """Limits for a move between two states in which no joint accelerates harder than it has to.
 
     The move is to take as long as it would with a `fraction` of each acceleration limit, or `least` seconds.
@@ -52,7 +54,9 @@ def _weaker(limits: JointLimits, fraction: float) -> JointLimits:
 
 
 @leaf
-def _duration(start: Floats, end: Floats, limits: JointLimits, joint: int, fraction: float, least: float) -> float:
+def _duration(
+    start: Floats, end: Floats, limits: JointLimits, joint: int, fraction: float, least: float
+) -> float:
     """Roughly: it leaves out the time to shed any acceleration that is beyond the fraction."""
     weaker = _weaker(limits, fraction)
     return earliest(_within(start, joint, weaker), _within(end, joint, weaker), weaker, least)

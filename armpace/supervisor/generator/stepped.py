@@ -5,20 +5,18 @@ from collections import deque
 from dataclasses import replace
 from typing import TypeAlias
 
-import numpy as np
-
 from armpace.core.constraints import Target
 from armpace.errors import LOG, ArmpaceError
 from armpace.numerics.arrays import Floats
-from armpace.planner.fallback.direct import stop_in_any_case
 from armpace.planner.fallback.extend import extend
-from armpace.planner.otg import motions
+from armpace.planner.override.redirect import Redirection
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_move
 from armpace.planner.window import Window
 from armpace.supervisor.commands import (
     Append,
     Command,
+    Follow,
     GoalCommand,
     Jog,
     MotionCommand,
@@ -32,7 +30,7 @@ from armpace.supervisor.events import Event, News
 from armpace.supervisor.generator.executor import SlicedExecutor
 from armpace.supervisor.generator.port import InMemoryPort, sample_curve
 from armpace.supervisor.motion.manager import Settings
-from armpace.supervisor.motion.state_machine import MotionStateMachine
+from armpace.supervisor.motion.state_machine import Mode, MotionStateMachine
 
 Unfinished: TypeAlias = Append | Play | GoalCommand
 
@@ -43,57 +41,60 @@ TICK = 0.005  # s between its steps while it has nothing to do
 URGENT_STEPS = 3  # after a command: to change speed, to stop, and to plan from there
 
 
-def solved(item: Append, previous: Target, spec: MotionSpec) -> tuple[Append, float]:
-    """A waypoint with its move worked out, and the seconds that this takes from rest to rest.
+def all_solved(
+    items: list[Append], previous: Target, spec: MotionSpec
+) -> tuple[list[Append], tuple[float, ...]]:
+    """Waypoints with their moves worked out, and the seconds that each takes from rest to rest.
 
     Raises:
-        InputError: The arm cannot get there from the previous one.
+        InputError: The arm cannot get to one of them from the one before.
     """
-    move, window = parse_move(item.given, previous, spec, item.what), Window.at_rest(previous.position)
-    for target in move:
-        window = extend(window, target, spec)
-    return replace(item, solved=(previous, *move)), window.duration + move[-1].dwell
+    solved, seconds = [], []
+    for item in items:
+        move, window = parse_move(item.given, previous, spec, item.what), Window.at_rest(previous.position)
+        for target in move:
+            window = extend(window, target, spec)
+        solved.append(replace(item, solved=(previous, *move)))
+        seconds.append(window.duration + target.dwell)
+        previous = target
+    return solved, tuple(seconds)
 
 
 class SteppedMachine:
-    """A `MotionStateMachine`, and what a generator has to know of it.
+    """A `MotionStateMachine`, and what a generator has to know of it. Call `take_over` first.
 
     Args:
         settings: How to plan.
         executor: For those settings.
-        time: When the arm is in `state`.
         period: Seconds of a cycle.
-        state: Shape (3, joints). The arm stops from there, unless it is asked something else.
-        carrying: Has its payload.
         speed: The override and pause in force, which the machine keeps up to date.
-
-    Attributes:
-        at_override: Whether it began at the override. A state that is too fast for that begins at full speed.
+        carrying: Has the arm's payload.
+        time: When the motion that it takes over began.
     """
 
     def __init__(
         self,
         settings: Settings,
         executor: SlicedExecutor,
-        time: float,
         period: float,
-        state: Floats,
-        carrying: Target,
         speed: SpeedOverride,
+        carrying: Target,
+        time: float,
     ) -> None:
-        spec, position = settings.spec, state[0].copy()
-        self._executor, self._speed, self._port = executor, speed, InMemoryPort(position, time, period)
-        self._machine = MotionStateMachine(self._port, position, settings, executor, self._hear)
+        self._executor, self._speed, self._carrying = executor, speed, carrying
+        self._port = InMemoryPort(carrying.position, time, period)
+        self._machine = MotionStateMachine(self._port, carrying.position, settings, executor, self._hear)
         self._unfinished: deque[Unfinished] = deque()
         self._reached: int | None = None
         self._waiting: deque[float] = deque()  # s that each item is expected to take, of those that may wait
         self._waiting_time, self._next_step = 0.0, time
 
-        # The machine plans at full speed, so under an override it has to see the state as so much faster.
-        planned = state / (speed.rate or 1.0) ** np.arange(3)[:, None]
-        self.at_override = speed.rate in (0, 1) or motions.is_viable(planned, spec.limits.table)
-        stopping = stop_in_any_case(planned if self.at_override else state, carrying, spec)
-        self._machine.begin_moving(carrying, stopping, speed, speed.rate or 1.0 if self.at_override else 1.0)
+    def take_over(self, plan: Redirection, move: MoveTo | None, rate: float, now: float) -> None:
+        """Go on with a plan that is played at a rate, and is for a move if there is one."""
+        self._unfinished += [move] if move else []
+        self._machine.begin_moving(self._carrying, plan, [move.number] if move else None, self._speed, rate)
+        self._port.time = now
+        self._machine.observe()
 
     @property
     def error(self) -> BaseException | None:
@@ -129,7 +130,9 @@ class SteppedMachine:
         """Seconds until all is carried out, going by the present plan, and as if there were no pause."""
         self._forget_planned()
         seconds = self._machine.manager.remaining + self._waiting_time
-        return max(seconds / (self._speed.fraction or 1.0), self._port.period * self._machine.goal_pending)
+        tracking = self._machine.mode is Mode.SERVOING and isinstance(self._unfinished[0], Follow)
+        more_to_plan = tracking or self._machine.goal_pending
+        return max(seconds / (self._speed.fraction or 1.0), self._port.period * more_to_plan)
 
     def origin(self) -> Target:
         """Where the arm is, and what it carries."""
@@ -153,8 +156,8 @@ class SteppedMachine:
         self._note(item, seconds)
         self._machine.submit(item)
 
-    def command(self, command: Command, seconds: tuple[float, ...] = ()) -> None:
-        """Obey a command at this instant. `seconds` are expected for each of the waypoints of a `Replace`."""
+    def command(self, command: Command, seconds: tuple[float, ...] = (), at_once: bool = True) -> None:
+        """Obey a command, `at_once` or in the next cycle. `seconds` are for each waypoint of a `Replace`."""
         if isinstance(command, MotionCommand):
             self._unfinished.clear()
             self._waiting.clear()
@@ -166,27 +169,26 @@ class SteppedMachine:
             self._unfinished.append(command)
         self._next_step, self._executor.spent = self._port.time, math.inf
         self._machine.submit(command)
-        for _ in range(0 if isinstance(command, Replace) else URGENT_STEPS):
+        for _ in range(URGENT_STEPS if at_once and not isinstance(command, Replace) else 0):
             if not (self._step() and self._machine.goal_pending):
                 break
 
-    def advance(self, time: float, state: Floats, copy: Floats) -> None:
-        """Do one cycle's planning, move on to a time, and write the state there in two places."""
-        port, executor = self._port, self._executor
-        if port.time >= self._next_step:
-            executor.spent, busy = 0.0, True
-            while busy and executor.has_room(MACHINE_STEP):
-                busy = self._step()
-                executor.spent += MACHINE_STEP
-            if not busy:
-                self._next_step = math.inf if self._machine.settled else min(port.time + TICK, port.curve.end)
-        port.time = time
-        sample_curve(port.curve.knots, port.curve.states, time, state, copy)
+    def work(self) -> None:
+        """Do a cycle's planning, if any is due."""
+        port, executor, busy = self._port, self._executor, True
+        if port.time < self._next_step:
+            return
+        executor.spent = 0.0
+        while busy and executor.has_room(MACHINE_STEP):
+            busy = self._step()
+            executor.spent += MACHINE_STEP
+        if not busy:
+            self._next_step = math.inf if self._machine.settled else min(port.time + TICK, port.curve.end)
 
-    def catch_up(self, time: float) -> None:
-        """Move on to the present, from a start in the past."""
-        self._port.time = time
-        self._machine.observe()
+    def advance(self, time: float, state: Floats, copy: Floats) -> None:
+        """Move on to a time, and write the state there in two places."""
+        self._port.time, curve = time, self._port.curve
+        sample_curve(curve.knots, curve.states, time, state, copy)
 
     def _count_waypoints(self) -> None:
         if self._port.has_news:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from armpace.core.constraints import Target
-from armpace.core.piecewise import Pieces
 from armpace.errors import InputError
 from armpace.links.link import ArmStatus
 from armpace.numerics.arrays import Floats
@@ -18,7 +17,7 @@ from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.lookahead.optimise import Method
 from armpace.planner.lookahead.planner import MIN_LOOKAHEAD
 from armpace.planner.override.playback import ArmTime, PlanTime
-from armpace.planner.override.redirect import halting
+from armpace.planner.override.redirect import Redirection
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import Move, parse_move
 from armpace.supervisor.commands import Append, Play, Preempted
@@ -162,9 +161,9 @@ class MotionManager:
         self._ledger.add_approach(start)
         self._add_fallback(start)
 
-    def begin_moving(self, stopping: Pieces) -> None:
-        """Take an arm whose clock waits, and which is not at rest, with the stop that it is to make."""
-        self._adopt(self._retargeter.send_now(halting(stopping, self.origin())), None)
+    def begin_moving(self, plan: Redirection, numbers: list[int] | None) -> None:
+        """Take an arm whose clock waits, with the plan that it has just begun."""
+        self._adopt(self._retargeter.send_now(plan), numbers)
 
     def forget_start(self) -> None:
         """The arm is to leave the start by some other way than `gather`."""

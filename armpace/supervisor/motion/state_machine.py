@@ -12,11 +12,11 @@ from typing import TypeAlias, assert_never
 import numpy as np
 
 from armpace.core.constraints import Target
-from armpace.core.piecewise import Pieces
 from armpace.errors import InputError
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.override.playback import ArmTime
+from armpace.planner.override.redirect import Redirection
 from armpace.planner.targets import own_payload, parse_waypoint
 from armpace.supervisor.commands import (
     Append,
@@ -214,23 +214,30 @@ class MotionStateMachine:
             self._transition(Target)
             self._manager.approach(approach)
 
-    def begin_moving(self, carrying: Target, stopping: Pieces, speed: SpeedOverride, rate: float) -> None:
-        """In place of `begin`, take an arm that may be in motion, and whose clock waits for the machine.
+    def begin_moving(
+        self,
+        carrying: Target,
+        plan: Redirection,
+        numbers: list[int] | None,
+        speed: SpeedOverride,
+        rate: float,
+    ) -> None:
+        """In place of `begin`, take an arm that has just begun a plan, and whose clock waits for the machine.
 
         Args:
             carrying: Has its payload.
-            stopping: What it does unless it is asked something else, as a plan at full speed.
+            plan: At full speed.
+            numbers: Those of its waypoints, if it has any.
             speed: The override and the pause that are in force.
-            rate: At which it plays that plan to begin with.
+            rate: At which it is played to begin with.
         """
-        self._manager.begin_at(carrying._replace(position=stopping.states[0, 0]))
+        self._manager.begin_at(carrying)
         self._speed = speed
         self._committed.set_idle_rate(rate)
         self._scaler.want(rate)
-        if len(stopping.durations):
+        if len(plan.window.durations):
             self._transition(Target)
-            self._manager.begin_moving(stopping)
-        self.observe()
+            self._manager.begin_moving(plan, numbers)
 
     def submit(self, request: Request, last: bool = False) -> None:
         """Obey a command now, or take an item in its turn. `last` says that no more items will follow."""

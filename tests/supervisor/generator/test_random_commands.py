@@ -21,7 +21,11 @@ ARMS = [
 
 def command_at_random(loop, robot, rng):
     limits = loop.limits
-    middle = np.nan_to_num((limits.position_min + limits.position_max) / 2, nan=0.0) if limits.position_min[0] > -np.inf else 0.0
+    middle = (
+        np.nan_to_num((limits.position_min + limits.position_max) / 2, nan=0.0)
+        if limits.position_min[0] > -np.inf
+        else 0.0
+    )
 
     def place():
         return middle + rng.uniform(-0.7, 0.7, limits.joints) * rng.choice([1, 1, 0.01])
@@ -30,7 +34,9 @@ def command_at_random(loop, robot, rng):
         return rng.uniform(limits.velocity_min, limits.velocity) * rng.choice([0.1, 0.5, 1.0])
 
     def waypoint():
-        return Waypoint(place(), stop=rng.random() < 0.2, dwell=rng.choice([0, 0, 0, 0.1]), speed=rng.choice([1, 1, 0.5]))
+        return Waypoint(
+            place(), stop=rng.random() < 0.2, dwell=rng.choice([0, 0, 0, 0.1]), speed=rng.choice([1, 1, 0.5])
+        )
 
     def follow():
         start, velocity, told = place(), 0.2 * speeds(), rng.random() < 0.7
@@ -50,7 +56,9 @@ def command_at_random(loop, robot, rng):
 
     def set_limits():
         if isinstance(robot, Limits):
-            rates = {name: getattr(robot, name) * rng.uniform(0.6, 1) for name in ("velocity", "acceleration")}
+            rates = {
+                name: getattr(robot, name) * rng.uniform(0.6, 1) for name in ("velocity", "acceleration")
+            }
             loop.set_limits(changed(robot, **rates))
             loop.recover()
 
@@ -76,7 +84,9 @@ def command_at_random(loop, robot, rng):
     try:
         commands[rng.integers(len(commands))]()
     except InputError as error:
-        assert any(words in str(error) for words in ("being played", "cannot stop", "beyond its limit")), error
+        assert any(words in str(error) for words in ("being played", "cannot stop", "beyond its limit")), (
+            error
+        )
 
 
 def run_at_random(seed):
