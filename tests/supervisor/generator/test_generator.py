@@ -2,6 +2,7 @@
 
 import gc
 import inspect
+import sys
 import tracemalloc
 
 import numpy as np
@@ -492,6 +493,7 @@ def test_memory_does_not_grow():
             while arm.remaining > 1:
                 arm.step()
         gc.collect()
+        sys._clear_type_cache()  # it keeps up to 4,096 names that C code has looked up
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()
