@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from armpace.supervisor.motion.state_machine import TRANSITIONS
+from armpace.supervisor.motion.modes import TRANSITIONS
 from tests.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

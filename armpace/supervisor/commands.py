@@ -22,9 +22,7 @@ class Append:
     given: WaypointLike
     what: str  # names it in errors
     number: int  # names it in events
-    solved: tuple[
-        Target, ...
-    ] = ()  # if its giver has done that: the point before it, and the move from there
+    solved: tuple[Target, ...] = ()  # if its giver has solved it: the point before, and the move from there
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +79,11 @@ class Jog:
     what: str
     time: float  # s on the host's clock, when it arrived
 
+    @property
+    def end(self) -> float:
+        """When it times out, on the host's clock."""
+        return self.time + self.timeout
+
 
 @dataclass(frozen=True, slots=True)
 class Override:
@@ -104,9 +107,7 @@ class Stop:
 
 
 Item: TypeAlias = Append | Target | Play | Failure  # these wait their turn; a target is already solved
-GoalCommand: TypeAlias = (
-    Follow | MoveTo | Jog
-)  # these are planned for from the arm's state, with no look-ahead
+GoalCommand: TypeAlias = Follow | MoveTo | Jog  # these are planned from the arm's state, with no look-ahead
 MotionCommand: TypeAlias = Replace | GoalCommand  # these take the place of all that is pending
 SpeedCommand: TypeAlias = Override | Pause
 Command: TypeAlias = MotionCommand | SpeedCommand | Stop  # these never wait behind an item

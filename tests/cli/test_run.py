@@ -114,6 +114,23 @@ def test_json_lines_go_in_and_events_come_out(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_move_and_a_jog_come_as_json_lines_and_a_bad_one_stops_the_arm(tmp_path):
+    start, creeping = {"command": "append", "joints": [0] * 6}, [0.01, 0, 0, 0, 0, 0]
+    move = {"command": "move_to", "joints": creeping, "velocity": creeping}
+    with streaming(tmp_path, lines(start, move), "--events") as process:
+        events = map(json.loads, process.stdout)
+        assert [next(events)["event"] for _ in range(3)] == ["ready", "reached", "rest"]
+        for velocity in (creeping, [99] * 6):
+            process.stdin.write(lines({"command": "jog", "velocity": velocity, "timeout": 0.5}))
+            process.stdin.flush()
+            last = next(events)
+        assert (last["event"], process.wait()) == ("fault", 1)
+    summary, record = outputs(tmp_path)
+    assert summary["error"].startswith("standard input, line 4: ")
+    assert record.trajectory.sample(record.trajectory.duration).position[0] == pytest.approx(0.015, abs=1e-3)
+
+
+@pytest.mark.slow
 def test_a_trajectory_is_run_from_its_file_and_refused_for_another_robot(tmp_path):
     robot, file = armpace.load_robot("panda"), tmp_path / "motion.json"
     rows = [

@@ -5,7 +5,7 @@ import pytest
 
 import armpace
 from armpace import Limits
-from armpace.supervisor.commands import Follow, Pause
+from armpace.supervisor.commands import Follow, Jog, MoveTo, Pause
 
 ONE = Limits([1.0], [2.0], [20.0])  # it stops from full speed in 0.6 s and 0.3 rad
 SOFT = Limits([2.0] * 3, [4.0] * 3, [40.0] * 3)
@@ -23,6 +23,15 @@ def now(rows):
 
 def follow(position, velocity=None):
     return Follow(np.array(position), "target", None if velocity is None else np.array(velocity), 0.0)
+
+
+def move_to(position, velocity=0.0, acceleration=0.0, min_duration=0.0):
+    position, *rates = np.array(np.broadcast_arrays(position, velocity, acceleration), float)
+    return MoveTo(position, "target", np.array(rates), min_duration)
+
+
+def jog(velocity, timeout=np.inf):
+    return Jog(np.array(velocity, float), timeout, "jog", 0.0)
 
 
 def tour(robot, rng, count=4):

@@ -21,7 +21,19 @@ from armpace.planner.spec import MotionSpec
 from armpace.sim.record import Record
 from armpace.sim.record_check import check_record
 from armpace.sim.virtual import VirtualArm
-from armpace.supervisor.commands import Append, Command, Failure, Follow, Override, Pause, Play, Replace, Stop
+from armpace.supervisor.commands import (
+    Append,
+    Command,
+    Failure,
+    Follow,
+    Jog,
+    MoveTo,
+    Override,
+    Pause,
+    Play,
+    Replace,
+    Stop,
+)
 from armpace.supervisor.events import Event, Replan, Summary
 from armpace.supervisor.inputs.inbox import Inbox
 from armpace.supervisor.loop import Supervisor
@@ -61,8 +73,13 @@ class Timetable:
     def deliver(self, time, given):
         if isinstance(given, Replace):
             self.inbox.post(Replace(tuple(self.row(row) for row in given.waypoints)))
+        elif isinstance(given, MoveTo):
+            self.number += 1
+            self.inbox.post(dataclasses.replace(given, number=self.number))
+        elif isinstance(given, Follow | Jog):
+            self.inbox.post(dataclasses.replace(given, time=time))
         elif isinstance(given, Command):
-            self.inbox.post(dataclasses.replace(given, time=time) if isinstance(given, Follow) else given)
+            self.inbox.post(given)
         elif isinstance(given, Play):
             self.inbox.load([dataclasses.replace(given, number=self.number)])
             self.number += len(given.trajectory.waypoints) - 1

@@ -11,6 +11,7 @@ import armpace
 from armpace.sim import process
 from armpace.sim.process import start_simulator
 from armpace.sim.record_check import check_record
+from tests.machine import PATIENCE
 
 LIMITS = armpace.Limits([4.0] * 2, [40.0] * 2, [2000.0] * 2, [-1.0] * 2, [1.0] * 2)
 CRAWL = armpace.Waypoint([1.0, 0.0], speed=0.001)  # minutes away
@@ -40,6 +41,27 @@ def test_threads_append_while_another_pauses_and_each_waypoint_is_reached_in_the
     assert simulator.record.waypoint_positions[:8] == pytest.approx(rows[np.argsort(numbers)], abs=1e-6)
     assert (arm.summary.outcome, arm.summary.waypoints_reached) == ("finished", 9)
     assert check_record(simulator.record, LIMITS) is None
+
+
+def test_moves_and_jogs_are_carried_out_and_a_refused_one_changes_nothing():
+    news = []
+    with armpace.Session(LIMITS, "sim", start=[0, 0], progress=news.append) as arm:
+        assert arm.move_to([0.1, -0.1], velocity=[1.0, 0.0]) == 1
+        with pytest.raises(armpace.LimitError, match="joint 1"):
+            arm.move_to([0.99, 0.0], velocity=[4.0, 0.0])  # it could not stop after that
+        with pytest.raises(armpace.LimitError, match="joint 2"):
+            arm.jog([0.0, 5.0])
+        assert arm.wait(PATIENCE)
+        arm.jog([4.0, -3.0])
+        assert arm.wait(PATIENCE)
+        assert news[-1].position == pytest.approx([1, -1], abs=1e-5)
+        arm.jog([-0.001, 0.0])
+        assert not arm.wait(0.1)
+        assert arm.append([0.9, -0.9]) == 2
+        assert arm.wait(PATIENCE)
+        arm.jog([-0.001, 0.0])  # leaving the block ends it
+    assert [it.waypoint for it in news if getattr(it, "kind", None) == "reached"] == [1, 2]
+    assert (arm.summary.outcome, check_record(arm.summary._record, LIMITS)) == ("finished", None)
 
 
 def test_a_stop_frees_a_producer_that_is_held_back():

@@ -48,6 +48,13 @@ with armpace.Session(arm, "sim", start=home, link=link, search=search) as sessio
     session.wait()
     for row in odd_arrays(home + 0.05)[:4]:
         session.follow(row, velocity=row / 100), time.sleep(0.05)
+    for row in odd_arrays(home + 0.3)[:4]:
+        session.move_to(row), time.sleep(0.05)
+        session.move_to(row, row / 10, row / 10, min_duration=0.2), time.sleep(0.05)
+        session.jog(row / 10, timeout=0.1), time.sleep(0.05)
+    if arm is robot:
+        session.move_to(robot.pose(home), velocity=home / 10), session.wait()
+    session.jog(home / 10), time.sleep(0.05), session.append(home), session.wait()
     session.stop()
 print(len(before), sorted(name for name, _ in loaded() - before))
 """

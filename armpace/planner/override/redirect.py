@@ -1,5 +1,7 @@
-"""Leaving the reference from any state: to stop, for other targets, for a state or a velocity, or to meet a
-target that moves. States have shape (3, joints)."""
+"""Leaving the reference from any state: to stop, or for waypoints, a state, a velocity or a moving target.
+
+States have shape (3, joints).
+"""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -45,6 +47,7 @@ class Redirection(NamedTuple):
     fixed: float = 0.0  # s from its start that the optimiser must leave as they are
     tail: float = 0.0  # s before its end at which it has done what was asked
     speed: float = 1.0  # the fraction of a jog's velocity that torque and tool speed allow
+    stops_first: bool = False  # whether it goes by way of rest
 
 
 def stopping_playback(
@@ -69,16 +72,28 @@ def fallback_from(
         LimitError: The limits forbid one of them.
     """
     first = targets[0]
-    if (direct := direct_move(state, standing_at(first.position), first, spec, recover=True)) is not None:
-        window, fixed = direct.window, direct.recovery_time
-    elif (braking := quickest_stop(state, constraints, spec)) is not None:
-        window = by_way_of_rest(braking, Pieces(np.zeros(0), rest_state(first.position)), first, spec)
-        fixed = 0.0
-    else:
+    if (direct := direct_move(state, standing_at(first.position), first, spec, recover=True)) is None:
+        return braking_first(state, constraints, targets, spec)
+    return Redirection(_extended(direct.window, targets[1:], spec), targets, fixed=direct.recovery_time)
+
+
+def braking_first(
+    state: Floats, constraints: SegmentConstraints, targets: list[Target], spec: MotionSpec
+) -> Redirection | None:
+    """Like `fallback_from`, by way of the quickest stop."""
+    if (braking := quickest_stop(state, constraints, spec)) is None:
         return None
-    for target in targets[1:]:
+    first = targets[0]
+    window = by_way_of_rest(braking, Pieces(np.zeros(0), rest_state(first.position)), first, spec)
+    return Redirection(
+        _extended(window, targets[1:], spec), targets, stops_first=is_moving(state, spec.limits)
+    )
+
+
+def _extended(window: Window, targets: list[Target], spec: MotionSpec) -> Window:
+    for target in targets:
         window = extend(window, target, spec)
-    return Redirection(window, targets, fixed)
+    return window
 
 
 def move_from(
@@ -97,8 +112,10 @@ def move_from(
     end = np.vstack((target.position, rates))
     if not is_moving(end, spec.limits):
         found = fallback_from(state, constraints, [target._replace(stop=True)], spec)
-        if found is None or found.window.duration >= least:
+        if found is None or not least:
             return found
+        if found.window.duration >= least:  # optimisation might take it below that
+            return found._replace(fixed=found.window.duration)
     direct = direct_move(state, end, target, spec, least, recover=True)
     stopping = quickest_stop(end, constraints_of(target), spec, together=True)
     if direct is None or stopping is None:
@@ -138,22 +155,27 @@ def meet(
 ) -> Redirection | None:
     """The soonest way to draw level with a target that keeps its velocity, however far off it is.
 
-    If that is beyond the limits, it goes to rest as far ahead of the target as it needs to stop.
+    If that is beyond the limits, it goes to rest `ahead_of` the target.
     """
-    limits, table, rates = spec.limits, spec.limits.table, np.array((velocity, 0 * velocity))
+    table, rates = spec.limits.table, np.array((velocity, 0 * velocity))
     if velocity.any() and (seconds := _time_to_meet(state, target.position, rates, table)) is not None:
         ahead = target._replace(position=target.position + seconds * velocity)
         with suppress(LimitError):
             viable = motions.is_viable(np.vstack((ahead.position, rates)), table)
             if viable and (found := move_from(state, constraints, ahead, rates, seconds, spec)) is not None:
                 return found
+    return fallback_from(state, constraints, [ahead_of(state, target, velocity, spec.limits)], spec)
+
+
+def ahead_of(state: Floats, target: Target, velocity: Floats, limits: Limits) -> Target:
+    """Where to aim to rest, so as to keep level with a moving target: as far beyond it as a stop takes."""
+    table = limits.table
     speed = np.minimum(np.abs(velocity), limit_towards(table, VELOCITY, velocity))
     stopping = (speed / limit_towards(table, ACCELERATION, -velocity) + np.sqrt(speed / limits.jerk)).max()
     position = target.position + np.sign(velocity) * speed * stopping / 2
-    if not limits.velocity_min.all() and (braking := motions.stop(state, limits.table)) is not None:
+    if not limits.velocity_min.all() and (braking := motions.stop(state, table)) is not None:
         position = np.where(limits.velocity_min == 0, np.maximum(position, braking.states[-1, 0]), position)
-    position = np.clip(position, limits.position_min, limits.position_max)
-    return fallback_from(state, constraints, [target._replace(position=position)], spec)
+    return target._replace(position=np.clip(position, limits.position_min, limits.position_max))
 
 
 def _time_to_meet(state: Floats, position: Floats, rates: Floats, table: Floats) -> float | None:

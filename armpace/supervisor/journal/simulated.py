@@ -11,7 +11,7 @@ from armpace.io.logs.reader import Log
 from armpace.planner.lookahead.optimise import Phase, Solution, Solver, solve
 from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
-from armpace.supervisor.commands import Command, Follow, Request, Stop
+from armpace.supervisor.commands import Command, Follow, Jog, Request, Stop
 from armpace.supervisor.inputs.inbox import Inbox
 
 LEAST_WAIT = 1e-9  # s; a wait too short to change the clock's value would be repeated for ever
@@ -55,7 +55,7 @@ class Timetable:
             time, request = self._coming.popleft()
             if request is None:
                 self._inbox.finish()
-            elif isinstance(request, Follow):
+            elif isinstance(request, Follow | Jog):
                 self._inbox.post(dataclasses.replace(request, time=time))
             elif isinstance(request, Command):
                 self._inbox.post(request)

@@ -7,6 +7,7 @@ import numpy as np
 from armpace.core.constraints import Target
 from armpace.numerics.arrays import Floats
 from armpace.supervisor.commands import Follow, GoalCommand, Jog, MoveTo
+from armpace.supervisor.motion.committed import CommittedMotion
 
 LONGEST_INTERVAL = 0.1  # s; updates further apart than this are separate moves
 SINK = 0.1  # fraction of the way down to a shorter interval at each update; a longer one counts at once
@@ -24,6 +25,7 @@ class TargetState(NamedTuple):
 
     @property
     def final(self) -> bool:
+        """Whether nothing more is due, once the arm has been sent after it."""
         return not self.velocity.any()
 
 
@@ -32,16 +34,16 @@ class StateGoal(NamedTuple):
 
     target: Target
     command: MoveTo
-    final: bool = True  # whether nothing more is due, once the arm has been sent after it
+    final: bool = True
 
 
 class JogGoal(NamedTuple):
-    """The next stretch of a jog."""
+    """The next stretch of a jog. Even the last is not final, since a change of speed would stretch it."""
 
     velocity: Floats
-    lasting: float  # s on the arm's clock until it begins to stop
+    lasting: float  # s on the arm's clock, from its start until it begins to stop
     renewal: bool  # whether the arm is on that jog already, so that this can wait
-    final: bool
+    final: bool = False
 
 
 Goal: TypeAlias = TargetState | StateGoal | JogGoal
@@ -55,16 +57,14 @@ class GoalTracker:
         pending: Whether the arm is yet to be sent a plan for it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, committed: CommittedMotion) -> None:
         self.target: Target | None = None
         self.pending = False
+        self._committed = committed
         self._command: GoalCommand | None = None
         self._velocity, self._seen, self._interval = np.zeros(0), -np.inf, 0.0  # of a moving target
-        self._renew_at = np.inf  # a jog
-
-    @property
-    def jogging(self) -> bool:
-        return isinstance(self._command, Jog)
+        self._motions_sent = 0  # to the arm, up to the last plan for a goal
+        self._renew_at = np.inf  # when a jog is due its next stretch; never, after the last
 
     def update(self, command: GoalCommand, target: Target | None) -> None:
         """Take a command, and its target unless it is a jog."""
@@ -76,17 +76,12 @@ class GoalTracker:
             self._velocity = np.zeros_like(target.position) if command.velocity is None else command.velocity
             self._seen = command.time
 
-    def due(self, now: float, last: bool, wanted: bool) -> Goal | None:
-        """What to plan for, if there is news.
-
-        Args:
-            now: The time.
-            last: Whether no more updates will come. A moving target then stands, as it does when it is stale.
-            wanted: Whether the arm is wanted for something else. That, or `last`, ends a jog with no timeout.
-        """
+    def due(self, now: float, last: bool) -> Goal | None:
+        """What to plan for, if there is news. A target stands after its `last` update, or a stale one."""
         command, target = self._command, self.target
         if isinstance(command, Jog):
-            return self._jog_due(command, now, last or wanted)
+            stretch = JogGoal(command.velocity, min(command.end - now, JOG_HORIZON), renewal=not self.pending)
+            return stretch if self._stretch_is_due(now) else None
         if isinstance(command, Follow) and self._velocity.any() and (last or now - self._seen > STALE):
             self._velocity, self.pending = np.zeros_like(self._velocity), True
         if target is None or not self.pending:
@@ -96,15 +91,43 @@ class GoalTracker:
         return TargetState(target, self._velocity, now - self._seen, self._interval)
 
     def note_sent(self, now: float) -> None:
-        self.pending, self._renew_at = False, now + JOG_HORIZON / 2
+        """The arm has accepted a plan for what was due."""
+        self.pending, self._motions_sent = False, self._committed.motions_sent
+        if isinstance(jog := self._command, Jog):
+            self._renew_at = now + JOG_HORIZON / 2 if jog.end - now > JOG_HORIZON else np.inf
 
     def forget(self) -> None:
         self._command, self.target, self.pending = None, None, False
 
-    def _jog_due(self, jog: Jog, now: float, ending: bool) -> JogGoal | None:
-        left = jog.time + jog.timeout - now
-        if left <= 0 or (ending and left == np.inf) or not jog.velocity.any():
-            return JogGoal(np.zeros_like(jog.velocity), 0.0, renewal=False, final=True)
-        if not self.pending and now < self._renew_at:
-            return None
-        return JogGoal(jog.velocity, min(left, JOG_HORIZON), not self.pending, final=left <= JOG_HORIZON)
+    # Jogs.
+
+    @property
+    def jogging(self) -> bool:
+        return isinstance(self._command, Jog)
+
+    @property
+    def jog_stops_in_time(self) -> bool:
+        """Whether the arm holds the stop for the jog's timeout, and no override draws that out."""
+        return self._as_sent and self._renew_at == np.inf and self._committed.rate == 1
+
+    def jog_is_over(self, now: float, done: bool, ending: bool) -> bool:
+        """Whether the goal is a jog that has timed out, has been ended, or has nowhere to go.
+
+        Args:
+            now: The time.
+            done: Whether the arm has played all that it holds, as it does early at the position limits.
+            ending: Whether an item is waiting, or the input has ended. A jog with a timeout outlasts both.
+        """
+        if not isinstance(jog := self._command, Jog):
+            return False
+        if now >= jog.end or (ending and jog.end == np.inf):
+            return True
+        return done and not (jog.velocity.any() and self._stretch_is_due(now))
+
+    @property
+    def _as_sent(self) -> bool:
+        """Whether the arm has a plan for the goal, and has had no change of speed or stop since."""
+        return not self.pending and self._motions_sent == self._committed.motions_sent
+
+    def _stretch_is_due(self, now: float) -> bool:
+        return not self._as_sent or now >= self._renew_at

@@ -5,6 +5,7 @@ Which of them may happen when is for the state machine to say.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from armpace.core.constraints import Target
 from armpace.core.piecewise import Pieces
 from armpace.errors import InputError
 from armpace.links.link import ArmStatus
-from armpace.numerics.arrays import Floats
 from armpace.planner.fallback.extend import extend
 from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.lookahead.optimise import Method
@@ -29,13 +29,14 @@ from armpace.supervisor.motion.replan import LookaheadLimiter, Replanner
 from armpace.supervisor.motion.reporter import Reporter
 from armpace.supervisor.motion.retarget import Retargeter, Retargeting
 from armpace.supervisor.motion.speed import TimeScaler
+from armpace.supervisor.motion.start import POSITION_RESOLUTION, StartOffset
 from armpace.supervisor.playing import carrying, gap_to_start, start_of
 from armpace.waypoint import Waypoint
 
 RETARGET_TRIES = 2  # to turn away in motion, before the arm is stopped and sent on from there
 MOST_FAILURES = 50  # in a row, to send an arm at rest after a goal; a stall of the host explains a few
-POSITION_RESOLUTION = 1e-6  # rad; no link need carry positions more finely, so a smaller gap is rounding
 SAME_PLACE = POSITION_RESOLUTION / 10  # rad that a motion may jump; a link's rounding has to fit beside it
+DYNAMIC_LIMITS = "the limits on torque and tool speed"  # in messages
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +47,14 @@ class Settings:
     method: Method
     lookahead: int | None = None
     slow_at: float | None = None  # rad of following error
+
+
+class Turn(Enum):
+    """What came of a try to send the arm after a goal."""
+
+    MADE = auto()
+    NOT_YET = auto()
+    AFTER_STOP = auto()  # the arm cannot do it in motion
 
 
 def _is_line(item: Append) -> bool:
@@ -72,8 +81,7 @@ class MotionManager:
         self._limiter = LookaheadLimiter(self._ledger, spec.limits, lookahead, self._replanner.round_time)
         self._plan = committed.plan_after()._replace(start=committed.plan_now())
         self.gathered: list[Target] = []  # in the ledger, and not yet in the plan
-        self._exact_start: Target | None = None  # until a move leaves the start, if the arm is only near it
-        self._overshot: tuple[Floats, Floats] | None = None  # the start, and where forward-only joints were
+        self.start = StartOffset(spec.limits)
         self.at_rest = True  # whether the arm has played all that it holds, by its last report
         self._failures = 0  # tries in a row to send an arm at rest after a goal
         self._tail = 0.0  # s before the plan's end at which the last command is carried out
@@ -149,10 +157,7 @@ class MotionManager:
     def begin_at(self, start: Target) -> None:
         """Take where the arm stands, which is close to it, for the start, and wait there if it says so."""
         position = self._ledger.newest.target.position
-        if np.abs(start.position - position).max() > POSITION_RESOLUTION:
-            self._exact_start = start
-        if (past := (self._spec.limits.velocity_min == 0) & (position > start.position)).any():
-            self._overshot = start.position, np.where(past, position, start.position)
+        self.start.note(start, position)
         self._ledger.begin_at(start._replace(position=position))
         self._plan = self._plan._replace(start=PlanTime(self._committed.plan_now() + start.dwell))
 
@@ -166,10 +171,6 @@ class MotionManager:
         """Take an arm whose clock waits, and which is not at rest, with the stop that it is to make."""
         self._adopt(self._retargeter.send_now(halting(stopping, self.origin())), None)
 
-    def forget_start(self) -> None:
-        """The arm is to leave the start by some other way than `gather`."""
-        self._exact_start = None
-
     # More waypoints.
 
     def gather(self, item: Append | Target) -> None:
@@ -178,31 +179,23 @@ class MotionManager:
         Raises:
             InputError: It is out of reach, or malformed.
         """
-        newest, start, self._exact_start = self._ledger.newest, self._exact_start, None
+        newest, start = self._ledger.newest, self.start.leave()
         previous = start or newest.target
         if isinstance(item, Append):
-            move, number = self._move_to(item, previous), item.number
+            move, number = self._solve(item, previous), item.number
         else:
             move, number = [item], newest.number + previous.counts_as_waypoint
         if start is not None and not move[0].counts_as_waypoint:  # a line begins exactly on the start
             move.insert(0, start._replace(stop=True, dwell=0.0, counts_as_waypoint=False))
-        if self._overshot is not None:
-            move = [self._not_behind_start(target) for target in move]
-        for target in move:
+        for target in map(self.start.not_behind, move):
             self._ledger.add(target, number)
-        self.gathered += move
+            self.gathered.append(target)
 
-    def _move_to(self, item: Append, previous: Target) -> Move:
+    def _solve(self, item: Append, previous: Target) -> Move:
         """One that has been solved already stands, unless it is a line from somewhere else."""
         if item.solved and not (_is_line(item) and (item.solved[0].position != previous.position).any()):
             return list(item.solved[1:])
         return parse_move(item.given, previous, self._spec, item.what)
-
-    def _not_behind_start(self, target: Target) -> Target:
-        """A joint that may only go forward, and was found just past the start, does not go back to it."""
-        assert self._overshot is not None
-        (start, found), position = self._overshot, target.position
-        return target._replace(position=np.where((start <= position) & (position < found), found, position))
 
     def extend(self, last: bool, most: int | None = None) -> None:
         """Add the fallback for the waypoints that have been gathered, or for `most` of them.
@@ -254,7 +247,7 @@ class MotionManager:
             try:
                 targets = [self.origin()]
                 for waypoint in first:
-                    targets += self._move_to(waypoint, targets[-1])
+                    targets += map(self.start.not_behind, self._solve(waypoint, targets[-1]))
                 outcome = self._retargeter.through(targets[1:])
             except InputError:  # it is raised again in its turn, after the waypoints before it
                 break
@@ -262,31 +255,58 @@ class MotionManager:
                 return len(first)
         return 0
 
-    def go_for(self, goal: Goal) -> Retargeting | None:
-        """Turn towards a goal, and give the outcome. None if the arm has to be slowed first.
+    def go_for(self, goal: Goal) -> Turn:
+        """Try to turn towards a goal.
 
         Raises:
             InputError: The limits forbid it; or the arm stands, and this has failed time after time.
         """
+        if not self.can_turn_away:
+            can_wait = isinstance(goal, JogGoal) and goal.renewal
+            why = "it has to keep to its path" if self.confined else "its speed is changing"
+            return Turn.NOT_YET if can_wait else self._after_stop(goal, why)
         if self._scaler.overdue:
-            return None
-        match goal:
-            case TargetState():
-                accepted = self._adopt(outcome := self._retargeter.track(goal), None)
-            case StateGoal():
-                accepted = self._adopt(outcome := self._retargeter.move(goal), [goal.command.number])
-            case JogGoal():
-                origin = self.origin()._replace(tool_speed=self._spec.tool_speed)
-                accepted = self._adopt(outcome := self._retargeter.jog(goal, origin), None)
+            return Turn.NOT_YET
+        outcome, speed_cap = self._plan_for(goal), self.speed_cap
+        accepted = self._adopt(outcome, [goal.command.number] if isinstance(goal, StateGoal) else None)
         self._failures = 0 if accepted or not self.at_rest else self._failures + 1
-        if outcome.found is None and self.at_rest:
-            raise InputError(f"found no way {_towards(goal)} that keeps the limits on torque and tool speed")
+        if outcome.found is None:
+            if self.at_rest:
+                raise InputError(f"found no way {_towards(goal)} that keeps {DYNAMIC_LIMITS}")
+            return self._after_stop(goal, f"no other way keeps {DYNAMIC_LIMITS}")
         if self._failures >= MOST_FAILURES:
             raise InputError(
                 f"no way {_towards(goal)} could be sent in time and in "
                 f"the arm's queue of {self._committed.port.capacity} pieces"
             )
-        return outcome
+        if not accepted:
+            return Turn.NOT_YET if outcome.fits else self._after_stop(goal, "its queue is too small")
+        if outcome.found.stops_first:
+            self._tell_of_stop(goal, f"no other way keeps {DYNAMIC_LIMITS}")
+        if self.speed_cap < 1 == speed_cap:
+            self._reporter.tell(f"The jog is held to {self.speed_cap:.0%} by {DYNAMIC_LIMITS}.")
+        return Turn.MADE
+
+    def _plan_for(self, goal: Goal) -> Retargeting:
+        match goal:
+            case TargetState():
+                return self._retargeter.track(goal._replace(target=self.start.not_behind(goal.target)))
+            case StateGoal():
+                return self._retargeter.move(goal._replace(target=self.start.not_behind(goal.target)))
+            case JogGoal():
+                return self._retargeter.jog(goal, self.origin()._replace(tool_speed=self._spec.tool_speed))
+
+    def _after_stop(self, goal: Goal, why: str) -> Turn:
+        """An arm that is stopping already, or stands, has only to wait."""
+        if not self.has_plan:
+            return Turn.NOT_YET
+        self._tell_of_stop(goal, why)
+        return Turn.AFTER_STOP
+
+    def _tell_of_stop(self, goal: Goal, why: str) -> None:
+        """Only a move to a state was promised the least time, and in a pause a stop costs none."""
+        if isinstance(goal, StateGoal) and self._scaler.goal > 0:
+            self._reporter.tell(f"The arm stops on its way to waypoint {goal.command.number}, since {why}.")
 
     def stop(self) -> bool:
         """Give up the plan, and have the arm rest as soon as it can. False if that is not sent yet."""
@@ -300,7 +320,7 @@ class MotionManager:
 
     def _adopt(self, outcome: Retargeting, numbers: list[int] | None) -> bool:
         """Take up a new plan if the arm has. `numbers` are those of its waypoints, if it has any."""
-        (found, plan, *_), ledger = outcome, self._ledger
+        found, plan, ledger = outcome.found, outcome.plan, self._ledger
         if found is not None and plan is not None:
             ledger.cut(plan.window.points[0], plan.waypoints_behind)
             self._go_on_from(plan, optimised=numbers is None)

@@ -1,13 +1,12 @@
 """The motion state machine: which mode the arm is in, and what each request does in each mode.
 
-To add a command, define it in `commands.py`, give it rows in `TRANSITIONS`, and a case in `_handle`.
+To add a command, define it in `commands.py`, give it rows in `modes.py`, and a case in `_handle`.
 """
 
 import dataclasses
 from collections import deque
 from collections.abc import Callable
-from enum import Enum, auto
-from typing import TypeAlias, assert_never
+from typing import assert_never
 
 import numpy as np
 
@@ -38,77 +37,13 @@ from armpace.supervisor.commands import (
 )
 from armpace.supervisor.events import Listener, Summary
 from armpace.supervisor.motion.committed import CommittedMotion
-from armpace.supervisor.motion.goals import GoalTracker, JogGoal
-from armpace.supervisor.motion.manager import MotionManager, Settings
+from armpace.supervisor.motion.goals import GoalTracker
+from armpace.supervisor.motion.manager import MotionManager, Settings, Turn
+from armpace.supervisor.motion.modes import ANY_STOP, NEXT_MODE, Condition, Mode, Trigger
 from armpace.supervisor.motion.port import ArmPort
 from armpace.supervisor.motion.reporter import Reporter
 from armpace.supervisor.motion.speed import Slowdown, TimeScaler
 from armpace.supervisor.validation import require_passable
-
-
-class Mode(Enum):
-    """In each of these the arm holds a motion that ends at rest. An override or a pause may apply in any."""
-
-    IDLE = auto()  # at rest, with nothing to do
-    WAYPOINTS = auto()  # on a plan that waypoints can extend; the end of a stop or of servoing is one too
-    SERVOING = (
-        auto()
-    )  # planning from the arm's state for the newest goal: a moving target, a state or a velocity
-    PLAYBACK = auto()  # on a finished trajectory
-    STOPPING = auto()  # giving up the plan, until the arm has accepted a stop
-    STOP_TO_SERVO = auto()  # the same, with a goal to go after then
-    FINAL_STOP = auto()  # the same, to end the run
-    STOPPED = auto()  # the arm holds its last motion
-
-
-class Condition(Enum):
-    """What the machine finds for itself, as opposed to what it is asked."""
-
-    DONE = auto()  # the arm has played all that there is
-    NOT_STARTED = auto()  # a trajectory has to wait for the arm to rest at its start
-    GOAL_SENT = auto()  # the arm holds all that its goal calls for, which ends at rest
-    MUST_STOP = auto()  # the arm cannot leave its plan in motion
-    STOP_ACCEPTED = auto()
-
-
-Trigger: TypeAlias = type[Request] | Condition
-_RUNNING = {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING, Mode.PLAYBACK}
-_STOPPING = {Mode.STOPPING, Mode.STOP_TO_SERVO, Mode.FINAL_STOP}
-_UNCHANGED = None
-
-# In a mode that is not listed for it, an item waits its turn, and anything else is ignored.
-# fmt: off
-TRANSITIONS: tuple[tuple[Trigger, set[Mode], Mode | None], ...] = (
-    # This,                   in these modes,                              leads to
-    (Append,                  {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  Mode.WAYPOINTS),
-    (Target,                  {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  Mode.WAYPOINTS),
-    (Failure,                 {Mode.IDLE, Mode.WAYPOINTS, Mode.SERVOING},  _UNCHANGED),
-    (Play,                    {Mode.IDLE, Mode.SERVOING},                  Mode.PLAYBACK),
-
-    (Replace,                 _RUNNING,                                    Mode.WAYPOINTS),
-    (Replace,                 {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOPPING),
-    (Follow,                  _RUNNING,                                    Mode.SERVOING),
-    (Follow,                  {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
-    (MoveTo,                  _RUNNING,                                    Mode.SERVOING),
-    (MoveTo,                  {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
-    (Jog,                     _RUNNING,                                    Mode.SERVOING),
-    (Jog,                     {Mode.STOPPING, Mode.STOP_TO_SERVO},         Mode.STOP_TO_SERVO),
-    (Override,                set(Mode),                                   _UNCHANGED),
-    (Pause,                   set(Mode),                                   _UNCHANGED),
-    (Stop,                    _RUNNING | _STOPPING,                        Mode.FINAL_STOP),
-    (Stop,                    {Mode.STOPPED},                              _UNCHANGED),
-
-    (Condition.DONE,          {Mode.WAYPOINTS, Mode.PLAYBACK},             Mode.IDLE),
-    (Condition.NOT_STARTED,   {Mode.PLAYBACK},                             Mode.WAYPOINTS),
-    (Condition.GOAL_SENT,     {Mode.SERVOING},                             Mode.WAYPOINTS),
-    (Condition.MUST_STOP,     {Mode.WAYPOINTS},                            Mode.STOPPING),
-    (Condition.MUST_STOP,     {Mode.SERVOING},                             Mode.STOP_TO_SERVO),
-    (Condition.STOP_ACCEPTED, {Mode.STOPPING},                             Mode.WAYPOINTS),
-    (Condition.STOP_ACCEPTED, {Mode.STOP_TO_SERVO},                        Mode.SERVOING),
-    (Condition.STOP_ACCEPTED, {Mode.FINAL_STOP},                           Mode.STOPPED),
-)
-# fmt: on
-_NEXT_MODE = {(trigger, mode): to or mode for trigger, modes, to in TRANSITIONS for mode in modes}
 
 
 class MotionStateMachine:
@@ -147,7 +82,7 @@ class MotionStateMachine:
         self.reporter = Reporter(port.status(), committed.ledger, listener, observer)
         self._scaler = TimeScaler(committed, spec, self.reporter)
         self._manager = MotionManager(self._scaler, self.reporter, executor, settings)
-        self._tracker, self._speed = GoalTracker(), SpeedOverride()
+        self._tracker, self._speed = GoalTracker(committed), SpeedOverride()
         self._slowdown = None if settings.slow_at is None else Slowdown(settings.slow_at)
         self.mode = Mode.IDLE
         self._queue: deque[Item] = deque()  # waiting their turn
@@ -162,7 +97,7 @@ class MotionStateMachine:
     @property
     def settled(self) -> bool:
         """Whether the arm is at rest, and stays so until it is asked something more."""
-        if not self._manager.at_rest or self.mode in _STOPPING:
+        if not self._manager.at_rest or self.mode in ANY_STOP:
             return False
         return self.idle or self.mode is Mode.STOPPED or self._scaler.paused
 
@@ -173,8 +108,8 @@ class MotionStateMachine:
 
     @property
     def wants_item(self) -> bool:
-        """Whether a waypoint would be planned for at once. One that has to wait for that may grow stale."""
-        return not (self._queue or self.closed) and self._is_due(Append)
+        """Whether a waypoint would be planned for at once, or may end a jog. Any other could grow stale."""
+        return not (self._queue or self.closed) and (self._is_due(Append) or self._tracker.jogging)
 
     @property
     def gathering(self) -> bool:
@@ -271,9 +206,9 @@ class MotionStateMachine:
 
     def _transition(self, trigger: Trigger) -> bool:
         """The only place where the mode changes. False if the trigger does not apply in this mode."""
-        if (mode := _NEXT_MODE.get((trigger, self.mode))) is None:
+        if (mode := NEXT_MODE.get((trigger, self.mode))) is None:
             return False
-        if mode in _STOPPING and self.mode not in _STOPPING:
+        if mode in ANY_STOP and self.mode not in ANY_STOP:
             self._scaler.retry_at_once()
         if mode not in (Mode.SERVOING, Mode.STOP_TO_SERVO):
             self._tracker.forget()
@@ -286,7 +221,7 @@ class MotionStateMachine:
             case Mode.IDLE | Mode.WAYPOINTS:
                 return self._scaler.update() or self._manager.replan(last)
             case Mode.SERVOING:
-                return self._scaler.update() or self._servo(now, last)
+                return self._end_jog(now, last) or self._scaler.update() or self._servo(now, last)
             case Mode.PLAYBACK:
                 return self._scaler.update()
             case Mode.STOPPING | Mode.STOP_TO_SERVO | Mode.FINAL_STOP:
@@ -311,7 +246,7 @@ class MotionStateMachine:
 
     def _is_due(self, kind: type[Item]) -> bool:
         """Whether the mode takes such an item, and there is room for it."""
-        if (kind, self.mode) not in _NEXT_MODE or self._tracker.pending or self._tracker.jogging:
+        if (kind, self.mode) not in NEXT_MODE or self._tracker.pending or self._tracker.jogging:
             return False
         if self._manager.optimising:
             return False
@@ -347,7 +282,7 @@ class MotionStateMachine:
         if isinstance(request, MotionCommand | Stop):
             self._queue.clear()
         if isinstance(request, MotionCommand | Play):
-            self._manager.forget_start()
+            self._manager.start.leave()
         match request:
             case Append() | Target():
                 self._manager.gather(request)
@@ -397,27 +332,31 @@ class MotionStateMachine:
             self._fail(command.error)
 
     def _servo(self, now: float, last: bool) -> bool:
-        if (goal := self._tracker.due(now, last, wanted=bool(self._queue))) is None:
+        """Send the arm after the newest goal, if there is news of it."""
+        if (goal := self._tracker.due(now, last)) is None:
             return False
-        if not self._manager.can_turn_away:
-            waits = isinstance(goal, JogGoal) and goal.renewal
-            return self._manager.has_plan and not waits and self._stop_first()
         try:
-            outcome = self._manager.go_for(goal)
+            turn = self._manager.go_for(goal)
         except InputError as error:
             self._handle(Stop(error))
             return True
-        if outcome is None or outcome.found is None:
-            return outcome is not None and self._manager.has_plan and self._stop_first()
-        if outcome.plan is not None:
+        if turn is Turn.AFTER_STOP:
+            return self._stop_first()
+        if turn is Turn.MADE:
             self._tracker.note_sent(now)
-            # A jog that ends this soon has come to the position limits.
-            if goal.final or (
-                isinstance(goal, JogGoal)
-                and outcome.found.window.duration < goal.lasting * self._committed.rate
-            ):
-                self._transition(Condition.GOAL_SENT)
-        return outcome.plan is not None
+            if goal.final:
+                self._transition(Condition.GOAL_OVER)
+        return turn is Turn.MADE
+
+    def _end_jog(self, now: float, last: bool) -> bool:
+        """Leave a jog that is over. This comes before a resume, which would go on with it."""
+        if not self._tracker.jog_is_over(now, self._manager.done, ending=last or bool(self._queue)):
+            return False
+        must_stop = self._manager.has_plan and not self._tracker.jog_stops_in_time
+        self._transition(Condition.GOAL_OVER)
+        if must_stop:
+            self._stop_first()
+        return True
 
     def _stop_first(self) -> bool:
         self._transition(Condition.MUST_STOP)
@@ -425,7 +364,7 @@ class MotionStateMachine:
 
     def _try_to_stop(self) -> bool:
         """If a stop is wanted, send it, and say whether the arm now holds it."""
-        return self.mode in _STOPPING and self._manager.stop() and self._transition(Condition.STOP_ACCEPTED)
+        return self.mode in ANY_STOP and self._manager.stop() and self._transition(Condition.STOP_ACCEPTED)
 
     def _fail(self, error: BaseException) -> None:
         self._queue.clear()

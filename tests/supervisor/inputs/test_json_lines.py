@@ -6,7 +6,7 @@ import pytest
 
 from armpace import InputError, Pose, load_robot
 from armpace.planner.spec import MotionSpec
-from armpace.supervisor.commands import Follow, Override, Pause, Stop
+from armpace.supervisor.commands import Follow, Jog, MoveTo, Override, Pause, Stop
 from armpace.supervisor.inputs.json_lines import waypoint_in
 from tests.machine import PATIENCE
 from tests.supervisor.inputs.feeding import START, streaming
@@ -30,6 +30,11 @@ def test_each_kind_of_line_becomes_its_command():
         ]
         follow = sent(command="follow", joints=[3], velocity=[0.5])
         assert (type(follow), follow.given, follow.velocity) == (Follow, [3], [0.5])
+        move = sent(command="move_to", joints=[1], velocity=[0.5], acceleration=[-1], min_duration=2)
+        assert (type(move), move.given, move.rates.tolist()) == (MoveTo, [1], [[0.5], [-1]])
+        assert (move.min_duration, move.number) == (2, 4)
+        jog = sent(command="jog", velocity=[-0.5], timeout=0.1)
+        assert (type(jog), jog.velocity, jog.timeout) == (Jog, [-0.5], 0.1)
         assert sent(command="override", speed=0.5) == Override(0.5)
         assert [sent(command=name) for name in ("pause", "resume", "stop")] == [Pause(), Pause(False), Stop()]
 
@@ -59,6 +64,16 @@ def test_a_pose_is_read_as_a_pose():
         ('{"command": "append", "pose": {"position": [0, 0, 1]}}', "geometry"),
         ('{"command": "replace", "waypoints": [[1]]}', "must be an object"),
         ('{"command": "follow", "joints": [1], "velocity": [1, 2]}', "velocity"),
+        ('{"command": "move_to", "velocity": [0]}', '"joints" or "pose"'),
+        ('{"command": "move_to", "joints": [1], "stop": true}', "no key 'stop'"),
+        ('{"command": "move_to", "joints": [1], "velocity": [99]}', "velocity"),
+        ('{"command": "move_to", "joints": [1], "acceleration": [99]}', "acceleration"),
+        ('{"command": "move_to", "joints": [1], "min_duration": -1}', "min_duration"),
+        ('{"command": "move_to", "joints": [1], "min_duration": "1"}', "must be a number"),
+        ('{"command": "jog"}', '"velocity" is missing'),
+        ('{"command": "jog", "velocity": [99]}', "velocity"),
+        ('{"command": "jog", "velocity": [0.1], "timeout": 0}', "timeout"),
+        ('{"command": "jog", "velocity": [0.1], "timeout": null}', "must be a number"),
         ('{"command": "override", "speed": 50}', "0 to 1"),
         ('{"command": "override"}', '"speed" is missing'),
         pytest.param("[" * 50_000, "nested", id="nested"),

@@ -37,6 +37,12 @@ def live(tmp_path_factory):
         for step in range(8):
             arm.follow([0.01 * step, 0.0], velocity=[0.5, 0.0])
             time.sleep(0.02)
+        arm.move_to([0.1, 0.1], [0.5, 0.0], [0.0, 1.0], min_duration=0.05)
+        arm.wait()
+        arm.jog([-0.5, 0.2], timeout=0.1)
+        arm.wait()
+        arm.jog([0.2, 0.0])
+        time.sleep(0.07)
         arm.replace([Waypoint(ROWS[6], dwell=0.02)])
         arm.play(armpace.plan(ROWS[6:], LIMITS))
         arm.wait()
@@ -74,7 +80,18 @@ def test_the_logs_motion_is_what_the_arm_executed(live):
 @pytest.mark.slow
 def test_the_log_has_every_command_and_agrees_with_the_summary(live):
     log, summary = load_log(live[0]), live[1]
-    commands = {"append", "override", "pause", "resume", "replace", "follow", "play", "stop"}
+    commands = {
+        "append",
+        "override",
+        "pause",
+        "resume",
+        "replace",
+        "follow",
+        "move_to",
+        "jog",
+        "play",
+        "stop",
+    }
     assert {line["command"] for line in log.of("arrival")} == commands
     assert log.summary | {"log_lines_lost": 0} == figures_of(summary)
     assert sum(each.outcome == "accepted" for each in log.rounds) == summary.replans
@@ -109,6 +126,19 @@ def test_a_departure_is_named_and_the_simulated_arm_takes_over(live, tmp_path):
     assert (result.exact, result.plans, result.summary._record.underruns) == (False, 2, 0)
     assert f"at line {number}," in result.departure
     assert "plan 3 differs by up to 0 s and 1e-09 rad; the log is from armpace 0.0.1" in result.departure
+
+
+@pytest.mark.slow
+def test_a_simulated_replay_counts_a_jogs_timeout_on_its_own_clock(live, tmp_path):
+    def long_ago(lines):
+        for line in lines:
+            if line.get("command") == "jog":
+                line["seen"] -= 1e6
+
+    paths = live[0], altered(live[0], tmp_path, long_ago)
+    first, second = (replay(path, simulate=True).trajectory for path in paths)
+    assert np.array_equal(first.states, second.states)
+    assert np.isclose(first.states[:, 1], [-0.5, 0.2], atol=1e-4).all(axis=1).any()
 
 
 def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 from armpace import InputError, Limits, Waypoint
 from armpace.supervisor.commands import Pause, Replace
-from tests.supervisor.commanding import LATENCY, ONE, RESUME, ROBOTS, THREE, follow, now
+from tests.supervisor.commanding import LATENCY, ONE, RESUME, ROBOTS, THREE, follow, move_to, now, tour
 from tests.supervisor.judging import MOVING, rests_after, torque_use
 from tests.supervisor.rig import Rig
 
@@ -52,6 +52,21 @@ def test_a_bad_waypoint_among_the_replacements_leaves_the_arm_on_the_one_before(
     result = rig.obey([(0, [2, 0, 0]), (0.4, Replace([[1, 1, 0], [9, 0, 0], [0, 0, 0]]))], expect=InputError)
     assert result.record.waypoint_positions == pytest.approx(np.array([[1, 1, 0]]), abs=1e-6)
     assert [event.message for event in rig.reported("fault")] == [str(result.error)]
+
+
+@pytest.mark.parametrize("capacity", [32, 4096])
+@pytest.mark.parametrize("command", [lambda goal: Replace([goal]), follow, move_to])
+def test_on_a_slow_line_the_arm_turns_sooner_than_the_exact_move_could_be_sent(command, capacity):
+    robot = ROBOTS["panda"]
+    start, first, goal = tour(robot, np.random.default_rng(0), 3)
+
+    def arrival(**link):
+        rig = Rig(robot, start, **link)
+        record = rig.obey([(0, first), (0.5, command(goal))]).record
+        assert record.trajectory.sample(np.inf).position == pytest.approx(goal, abs=1e-5)
+        return record.start_time + record.motion_time - rig.began
+
+    assert arrival(capacity=capacity) < arrival(setpoints=True) + LATENCY
 
 
 def circle(times):

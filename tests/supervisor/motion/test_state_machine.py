@@ -17,14 +17,25 @@ from armpace.planner.lookahead.budget import Budget
 from armpace.planner.lookahead.optimise import method_named
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_waypoint
-from armpace.supervisor.commands import Append, Failure, Follow, Override, Pause, Replace, Request, Stop
+from armpace.supervisor.commands import (
+    Append,
+    Failure,
+    Follow,
+    Jog,
+    Override,
+    Pause,
+    Replace,
+    Request,
+    Stop,
+)
 from armpace.supervisor.journal.requests import request_fields, request_in
 from armpace.supervisor.motion.manager import Settings
+from armpace.supervisor.motion.modes import TRANSITIONS, Condition, Mode
 from armpace.supervisor.motion.port import ArmPort
-from armpace.supervisor.motion.state_machine import TRANSITIONS, Condition, Mode, MotionStateMachine
+from armpace.supervisor.motion.state_machine import MotionStateMachine
 from armpace.supervisor.playing import validate_trajectory
 from armpace.supervisor.warmup import measure_phases
-from tests.supervisor.commanding import ONE
+from tests.supervisor.commanding import ONE, move_to
 
 SPEC = MotionSpec.of(ONE)
 PERIOD = 0.04  # s between steps
@@ -149,6 +160,18 @@ def tracks(arm, twin, was_at):
     assert (arm.position, arm.reached) == (pytest.approx(GOAL), [])
 
 
+def passes(arm, twin, was_at):
+    """It reaches the goal at its velocity, and stops beyond it."""
+    assert (arm.position, arm.reached) == (pytest.approx(GOAL - 0.5 * 0.35 / 2), pytest.approx([GOAL]))
+
+
+def jogs(arm, twin, was_at):
+    """It takes up the velocity, and has stopped by itself."""
+    motion = spliced(arm.port.plans)[1]
+    velocity = motion.sample(np.linspace(0, motion.duration, 500)).velocity
+    assert (velocity.min(), arm.reached) == (pytest.approx(-0.5), [])
+
+
 def stops(arm, twin, was_at):
     assert (was_at <= arm.position <= was_at + BRAKING, arm.reached) == (True, [])
 
@@ -180,6 +203,9 @@ REQUESTS = {
     "replace": lambda rest: Replace((append(GOAL, 2),)),
     "clear": lambda rest: Replace(()),
     "follow": lambda rest: follow(GOAL),
+    "move_to": lambda rest: move_to([GOAL]),
+    "pass": lambda rest: move_to([GOAL], -0.5, min_duration=1.0),
+    "jog": lambda rest: Jog(np.array([-0.5]), 4.0, "the jog", 0.0),
     "override": lambda rest: Override(0.5),
     "pause": lambda rest: Pause(),
     "stop": lambda rest: Stop(),
@@ -192,6 +218,9 @@ EXPECTED = {
         "failure override pause clear": (Mode.IDLE, same),
         "replace": (Mode.WAYPOINTS, instead),
         "follow": (Mode.SERVOING, tracks),
+        "move_to": (Mode.SERVOING, instead),
+        "pass": (Mode.SERVOING, passes),
+        "jog": (Mode.SERVOING, jogs),
         "stop": (Mode.STOPPED, same),
     },
     Mode.WAYPOINTS: {
@@ -200,6 +229,9 @@ EXPECTED = {
         "replace": (Mode.WAYPOINTS, instead),
         "clear": (Mode.WAYPOINTS, stops),
         "follow": (Mode.SERVOING, tracks),
+        "move_to": (Mode.SERVOING, instead),
+        "pass": (Mode.SERVOING, passes),
+        "jog": (Mode.SERVOING, jogs),
         "override": (Mode.WAYPOINTS, slower),
         "pause": (Mode.WAYPOINTS, pauses),
         "stop": (Mode.STOPPED, stops),
@@ -210,6 +242,9 @@ EXPECTED = {
         "replace": (Mode.WAYPOINTS, instead),
         "clear": (Mode.WAYPOINTS, stops),
         "follow": (Mode.SERVOING, tracks),
+        "move_to": (Mode.SERVOING, instead),
+        "pass": (Mode.SERVOING, passes),
+        "jog": (Mode.SERVOING, jogs),
         "override": (Mode.SERVOING, ends_there),  # it scales the limits, which this target is well within
         "pause": (Mode.SERVOING, pauses),
         "stop": (Mode.STOPPED, stops),
@@ -220,6 +255,9 @@ EXPECTED = {
         "replace": (Mode.WAYPOINTS, instead),
         "clear": (Mode.WAYPOINTS, stops),
         "follow": (Mode.SERVOING, tracks),
+        "move_to": (Mode.SERVOING, instead),
+        "pass": (Mode.SERVOING, passes),
+        "jog": (Mode.SERVOING, jogs),
         "override": (Mode.PLAYBACK, slower),
         "pause": (Mode.PLAYBACK, pauses),
         "stop": (Mode.STOPPED, stops),
@@ -229,6 +267,9 @@ EXPECTED = {
         "failure override pause clear": (Mode.STOPPING, stops),
         "replace": (Mode.STOPPING, instead),
         "follow": (Mode.STOP_TO_SERVO, tracks),
+        "move_to": (Mode.STOP_TO_SERVO, instead),
+        "pass": (Mode.STOP_TO_SERVO, passes),
+        "jog": (Mode.STOP_TO_SERVO, jogs),
         "stop": (Mode.FINAL_STOP, stops),
     },
     Mode.STOP_TO_SERVO: {
@@ -237,6 +278,9 @@ EXPECTED = {
         "replace": (Mode.STOPPING, instead),
         "clear": (Mode.STOPPING, stops),
         "follow": (Mode.STOP_TO_SERVO, tracks),
+        "move_to": (Mode.STOP_TO_SERVO, instead),
+        "pass": (Mode.STOP_TO_SERVO, passes),
+        "jog": (Mode.STOP_TO_SERVO, jogs),
         "override": (Mode.STOP_TO_SERVO, slower),
         "pause": (Mode.STOP_TO_SERVO, pauses),
         "stop": (Mode.FINAL_STOP, stops),
@@ -316,7 +360,7 @@ def test_a_target_that_ends_a_trajectory_is_reached_by_way_of_a_stop_on_its_path
     assert list(dict.fromkeys(modes)) == [Mode.STOP_TO_SERVO, Mode.SERVOING, Mode.WAYPOINTS, Mode.IDLE]
 
 
-@pytest.mark.parametrize("request_", [append(GOAL), Replace((append(GOAL),)), follow(GOAL)])
+@pytest.mark.parametrize("request_", [append(GOAL), Replace((append(GOAL),)), follow(GOAL), move_to([GOAL])])
 def test_after_a_fault_the_arm_rests_on_the_last_good_waypoint_whatever_else_is_asked(request_):
     arm = driven_into(Mode.WAYPOINTS)
     arm.machine.submit(append(math.nan))
