@@ -1,4 +1,4 @@
-"""How soon a pause and a stop come to rest, and how closely a moving target is followed.
+"""How soon an arm comes to rest or turns away, and how closely it follows a moving target.
 
 The real supervisor and segment link drive the simulated arm on a virtual clock. The line's time is counted,
 and computing's is not, so the figures are the same on any machine. The CPU time includes the simulator.
@@ -10,13 +10,20 @@ import time
 import numpy as np
 
 import armpace
-from armpace.supervisor.commands import Follow, Pause, Stop
+from armpace.supervisor.commands import Follow, Pause, Replace, Stop
+from armpace.supervisor.events import Replan
 from benchmarks.table import print_table
 from tests.supervisor.judging import along, rests_after
 from tests.supervisor.rig import Rig
 
 ROBOTS = ("panda", "ur5", "puma560")
 FOLLOWERS = (("panda", 115_200), ("panda", 1_000_000), ("ur5", 115_200))
+LINKS = {"115200 baud": {}, "1000000 baud": {"baud": 1_000_000}, "setpoints": {"setpoints": True}}
+TURNS = {  # each makes a command from three places
+    "one waypoint": lambda places: Replace(places[:1]),
+    "three waypoints": Replace,
+    "a far target": lambda places: Follow(places[0], "target", None, 0.0),
+}
 RADIUS, TURNING = 0.3, 1.5  # rad and rad/s, so each joint of the target reaches 0.45 rad/s
 
 
@@ -40,6 +47,29 @@ def coming_to_rest(name: str, trials: int) -> list[object]:
         distances.append(along(record.trajectory, planned)[0])
     spreads = (stops, pauses, np.divide(pauses, stops))
     return [name, *(f"{np.median(s):.2f} ({np.max(s):.2f})" for s in spreads), f"{1000 * max(distances):.2f}"]
+
+
+def turning_away(name: str, link: str, turn: str, trials: int) -> list[object]:
+    robot = armpace.load_robot(name)
+    turns, arrivals = np.transpose([turn_and_arrival(robot, link, turn, seed) for seed in range(trials)])
+    turning = f"{1000 * np.median(turns):.0f} ({1000 * turns.max():.0f})"
+    return [name, link, turn, turning, f"{np.median(arrivals):.3f} ({arrivals.max():.3f})"]
+
+
+def turn_and_arrival(robot: armpace.Robot, link: str, turn: str, seed: int) -> tuple[float, float]:
+    """Seconds from a command in mid-move until the arm begins its new plan, and until it ends it."""
+    rng, starts = np.random.default_rng(seed), []
+    start, first, second, *places = middle(robot) + rng.uniform(-0.9, 0.9, (6, robot.limits.joints))
+    when = 0.3 + rng.uniform(0.2, 0.8) * armpace.plan([start, first], robot).duration
+    rig = Rig(robot, start, **LINKS[link])
+
+    def note_start(news: object) -> None:
+        if isinstance(news, Replan) and news.slack is not None and rig.clock.now() > rig.began + when:
+            starts.append(rig.clock.now() + news.slack)
+
+    rig.hear = note_start
+    record = rig.obey([(0.0, first), (0.0, second), (when, TURNS[turn](places))]).record
+    return starts[0] - rig.began - when, record.start_time + record.motion_time - rig.began - when
 
 
 def following(name: str, baud: int, hertz: int, with_velocity: bool) -> list[object]:
@@ -71,6 +101,15 @@ def main() -> None:
     print_table(
         ["Robot", "Stop, s", "Pause, s", "Pause over stop", "Furthest from the path, mrad"],
         (coming_to_rest(name, 3 if quick else 30) for name in ROBOTS),
+    )
+    print_table(
+        ["Robot", "Link", "Towards", "Turns, ms", "Arrives, s"],
+        (
+            turning_away(name, link, turn, 3 if quick else 30)
+            for name in ROBOTS[: 1 if quick else 2]
+            for link in LINKS
+            for turn in TURNS
+        ),
     )
     print_table(
         [

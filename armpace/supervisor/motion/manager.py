@@ -36,7 +36,6 @@ from armpace.waypoint import Waypoint
 RETARGET_TRIES = 2  # to turn away in motion, before the arm is stopped and sent on from there
 MOST_FAILURES = 50  # in a row, to send an arm at rest after a goal; a stall of the host explains a few
 SAME_PLACE = POSITION_RESOLUTION / 10  # rad that a motion may jump; a link's rounding has to fit beside it
-DYNAMIC_LIMITS = "the limits on torque and tool speed"  # in messages
 
 
 @dataclass(frozen=True, slots=True)
@@ -267,24 +266,18 @@ class MotionManager:
             return Turn.NOT_YET if can_wait else self._after_stop(goal, why)
         if self._scaler.overdue:
             return Turn.NOT_YET
-        outcome, speed_cap = self._plan_for(goal), self.speed_cap
+        outcome = self._plan_for(goal)
         accepted = self._adopt(outcome, [goal.command.number] if isinstance(goal, StateGoal) else None)
-        self._failures = 0 if accepted or not self.at_rest else self._failures + 1
+        self._count_failures(goal, outcome)
+        why = "no other way keeps the limits on torque and tool speed"
         if outcome.found is None:
-            if self.at_rest:
-                raise InputError(f"found no way {_towards(goal)} that keeps {DYNAMIC_LIMITS}")
-            return self._after_stop(goal, f"no other way keeps {DYNAMIC_LIMITS}")
-        if self._failures >= MOST_FAILURES:
-            raise InputError(
-                f"no way {_towards(goal)} could be sent in time and in "
-                f"the arm's queue of {self._committed.port.capacity} pieces"
-            )
+            return self._after_stop(goal, why)
         if not accepted:
             return Turn.NOT_YET if outcome.fits else self._after_stop(goal, "its queue is too small")
         if outcome.found.stops_first:
-            self._tell_of_stop(goal, f"no other way keeps {DYNAMIC_LIMITS}")
-        if self.speed_cap < 1 == speed_cap:
-            self._reporter.tell(f"The jog is held to {self.speed_cap:.0%} by {DYNAMIC_LIMITS}.")
+            self._tell_of_stop(goal, why)
+        if isinstance(goal, JogGoal):
+            self._reporter.note_jog_speed(outcome.found.speed)
         return Turn.MADE
 
     def _plan_for(self, goal: Goal) -> Retargeting:
@@ -295,6 +288,17 @@ class MotionManager:
                 return self._retargeter.move(goal._replace(target=self.start.not_behind(goal.target)))
             case JogGoal():
                 return self._retargeter.jog(goal, self.origin()._replace(tool_speed=self._spec.tool_speed))
+
+    def _count_failures(self, goal: Goal, outcome: Retargeting) -> None:
+        """Give up on a goal that an arm at rest cannot be sent after."""
+        self._failures = self._failures + 1 if self.at_rest and outcome.plan is None else 0
+        if self.at_rest and outcome.found is None:
+            raise InputError(f"found no way {_towards(goal)} that keeps the limits on torque and tool speed")
+        if self._failures >= MOST_FAILURES:
+            raise InputError(
+                f"no way {_towards(goal)} could be sent in time and in "
+                f"the arm's queue of {self._committed.port.capacity} pieces"
+            )
 
     def _after_stop(self, goal: Goal, why: str) -> Turn:
         """An arm that is stopping already, or stands, has only to wait."""

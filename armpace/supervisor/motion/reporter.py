@@ -23,6 +23,7 @@ class Reporter:
         self._status, self._ledger, self._listener, self._observer = status, ledger, listener, observer
         self._summary = Summary()
         self._rested_after = 0  # motions that the arm had been sent when it was last said to rest
+        self._jog_speed = 1.0  # the fraction of its velocity that the last jog was allowed
 
     @property
     def summary(self) -> Summary:
@@ -68,6 +69,12 @@ class Reporter:
     def note_speed_cap(self, fraction: float) -> None:
         if fraction < self._summary.slowest_pace:
             self._summary = dataclasses.replace(self._summary, slowest_pace=fraction)
+
+    def note_jog_speed(self, fraction: float) -> None:
+        """Of slowed jogs that follow one another, only the first gets a notice."""
+        if fraction < 1 == self._jog_speed:
+            self.tell(f"The jog is held to {fraction:.0%} by the limits on torque and tool speed.")
+        self._jog_speed = fraction
 
     def note_slowdown(self, fraction: float) -> None:
         if fraction < self._summary.slowest_following:

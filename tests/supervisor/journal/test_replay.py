@@ -138,7 +138,8 @@ def test_a_simulated_replay_counts_a_jogs_timeout_on_its_own_clock(live, tmp_pat
     paths = live[0], altered(live[0], tmp_path, long_ago)
     first, second = (replay(path, simulate=True).trajectory for path in paths)
     assert np.array_equal(first.states, second.states)
-    assert np.isclose(first.states[:, 1], [-0.5, 0.2], atol=1e-4).all(axis=1).any()
+    jogged = 0.7 * np.array([-0.5, 0.2])  # under the override
+    assert np.isclose(first.states[:, 1], jogged, atol=1e-4).all(axis=1).any()
 
 
 def test_a_simulated_replay_keeps_to_the_logged_arrival_times(tmp_path):
