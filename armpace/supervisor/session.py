@@ -182,7 +182,7 @@ class Session:
     def jog(self, velocity: ArrayLike, timeout: float | None = None) -> None:
         """Take up a velocity instead of all that is pending, as `TrajectoryGenerator.jog` does.
 
-        A jog with no timeout also ends when the block is left. It never waits.
+        It never waits. Leaving the block ends a jog with no timeout, and waits for any other to time out.
         """
         self._require_open()
         self._engine.validator.jog(velocity, timeout, "the jog")

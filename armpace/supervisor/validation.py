@@ -57,8 +57,8 @@ def parse_move_to(
         if values is not None:
             rates[row] = _rates(values, name, what, spec)
             require_rate(rates[row], VELOCITY if row == 0 else ACCELERATION, spec.limits, f"{what}: the")
-    if rates.any() and pose_in(given, what) is None:
-        require_passable(np.vstack((given, rates)), what, spec)  # type: ignore[arg-type]  # it is no pose
+    if rates.any() and isinstance(given, np.ndarray) and pose_in(given, what) is None:
+        require_passable(np.vstack((given, rates)), what, spec)
     least = 0.0 if min_duration is None else as_number(min_duration, f"{what}: min_duration", zero=True)
     return MoveTo(given, what, rates, least)
 

@@ -134,9 +134,19 @@ def jog_from(
     """To a velocity, and to rest after `lasting` seconds, or sooner at the position limits."""
     if (found := direct_jog(state, velocity, lasting, carrying, spec)) is None:
         return None
-    (window, *_), rising, speed = found
+    motion, rising, speed = found
+    window = motion.window
+    if motion.effort < 1 and rising >= lasting and _has_time_to_reach(state, velocity, lasting, spec.limits):
+        reached = (window.states[:, VELOCITY] @ velocity).max() / (velocity @ velocity)
+        speed = min(speed, float(reached))
     jogging = halting(Pieces(window.durations, window.states), carrying)
     return jogging._replace(tail=max(window.duration - rising, 0.0), speed=speed)
+
+
+def _has_time_to_reach(state: Floats, velocity: Floats, lasting: float, limits: Limits) -> bool:
+    """Whether a jog would take up its velocity, but for torque."""
+    found = motions.jog(state, velocity, limits.table, lasting)
+    return bool(velocity.any()) and found is not None and found[1] < lasting
 
 
 def halting(motion: Pieces, carrying: Target) -> Redirection:

@@ -144,6 +144,15 @@ def test_a_jog_that_tool_speed_slows_says_so_once():
     assert rests_after(rig, record, 3.0) < 0.3
 
 
+def test_a_jog_that_torque_never_lets_reach_its_velocity_says_so():
+    rig = Rig(armpace.load_robot("ur5", torque=[150, 35, 150, 28, 28, 28]), [0, -1.16, 0, 0, 0, 0])
+    record, summary, *_ = rig.obey(
+        [(0, jog([0, 0.2, 0, 0, 0, 0], 2.0))]
+    )  # towards a pose that it cannot hold
+    assert dense(record.trajectory).velocity.max() / 0.2 == pytest.approx(summary.slowest_pace, abs=0.01)
+    assert (summary.slowest_pace < 1, len(notices(rig))) == (True, 1)
+
+
 def test_a_still_jog_sends_nothing_to_an_arm_at_rest():
     assert Rig(ONE, [0.0]).obey([(0, jog([0.0], 5.0))]).replans == []
 
