@@ -7,7 +7,6 @@ import numpy as np
 from armpace.core.constraints import Target
 from armpace.numerics.arrays import Floats
 from armpace.supervisor.commands import Follow, GoalCommand, Jog, MoveTo
-from armpace.supervisor.motion.committed import CommittedMotion
 
 LONGEST_INTERVAL = 0.1  # s; updates further apart than this are separate moves
 SINK = 0.1  # fraction of the way down to a shorter interval at each update; a longer one counts at once
@@ -38,12 +37,18 @@ class StateGoal(NamedTuple):
 
 
 class JogGoal(NamedTuple):
-    """The next stretch of a jog. Even the last is not final, since a change of speed would stretch it."""
+    """The next stretch of a jog. Even after the last, a change of speed may call for another."""
 
     velocity: Floats
     lasting: float  # s on the arm's clock, from its start until it begins to stop
     renewal: bool  # whether the arm is on that jog already, so that this can wait
     final: bool = False
+
+
+class JogOver:
+    """A jog has timed out, or has been ended."""
+
+    final = True
 
 
 Goal: TypeAlias = TargetState | StateGoal | JogGoal
@@ -57,14 +62,13 @@ class GoalTracker:
         pending: Whether the arm is yet to be sent a plan for it.
     """
 
-    def __init__(self, committed: CommittedMotion) -> None:
+    def __init__(self) -> None:
         self.target: Target | None = None
         self.pending = False
-        self._committed = committed
         self._command: GoalCommand | None = None
         self._velocity, self._seen, self._interval = np.zeros(0), -np.inf, 0.0  # of a moving target
-        self._motions_sent = 0  # to the arm, up to the last plan for a goal
         self._renew_at = np.inf  # when a jog is due its next stretch; never, after the last
+        self._speed_changed = False  # since the last plan was sent
 
     def update(self, command: GoalCommand, target: Target | None) -> None:
         """Take a command, and its target unless it is a jog."""
@@ -76,12 +80,17 @@ class GoalTracker:
             self._velocity = np.zeros_like(target.position) if command.velocity is None else command.velocity
             self._seen = command.time
 
-    def due(self, now: float, last: bool) -> Goal | None:
-        """What to plan for, if there is news. A target stands after its `last` update, or a stale one."""
+    def due(self, now: float, last: bool, wanted: bool) -> Goal | JogOver | None:
+        """What to plan for, if there is news.
+
+        Args:
+            now: The time.
+            last: Whether no more updates will come. A moving target then stands, as it does when it is stale.
+            wanted: Whether the arm is wanted for something else. That, or `last`, ends a jog with no timeout.
+        """
         command, target = self._command, self.target
         if isinstance(command, Jog):
-            stretch = JogGoal(command.velocity, min(command.end - now, JOG_HORIZON), renewal=not self.pending)
-            return stretch if self._stretch_is_due(now) else None
+            return self._jog_due(command, now, ending=last or wanted)
         if isinstance(command, Follow) and self._velocity.any() and (last or now - self._seen > STALE):
             self._velocity, self.pending = np.zeros_like(self._velocity), True
         if target is None or not self.pending:
@@ -92,9 +101,13 @@ class GoalTracker:
 
     def note_sent(self, now: float) -> None:
         """The arm has accepted a plan for what was due."""
-        self.pending, self._motions_sent = False, self._committed.motions_sent
+        self.pending = self._speed_changed = False
         if isinstance(jog := self._command, Jog):
             self._renew_at = now + JOG_HORIZON / 2 if jog.end - now > JOG_HORIZON else np.inf
+
+    def note_change_of_speed(self) -> None:
+        """What the arm holds of a jog no longer lasts as long as it was meant to."""
+        self._speed_changed = True
 
     def forget(self) -> None:
         self._command, self.target, self.pending = None, None, False
@@ -107,27 +120,16 @@ class GoalTracker:
 
     @property
     def jog_stops_in_time(self) -> bool:
-        """Whether the arm holds the stop for the jog's timeout, and no override draws that out."""
-        return self._as_sent and self._renew_at == np.inf and self._committed.rate == 1
+        """Whether the arm holds the stop for the jog's timeout."""
+        return not (self.pending or self._speed_changed) and self._renew_at == np.inf
 
-    def jog_is_over(self, now: float, done: bool, ending: bool) -> bool:
-        """Whether the goal is a jog that has timed out, has been ended, or has nowhere to go.
-
-        Args:
-            now: The time.
-            done: Whether the arm has played all that it holds, as it does early at the position limits.
-            ending: Whether an item is waiting, or the input has ended. A jog with a timeout outlasts both.
-        """
-        if not isinstance(jog := self._command, Jog):
-            return False
+    def _jog_due(self, jog: Jog, now: float, ending: bool) -> JogGoal | JogOver | None:
         if now >= jog.end or (ending and jog.end == np.inf):
-            return True
-        return done and not (jog.velocity.any() and self._stretch_is_due(now))
+            return JogOver()
+        if self.pending or self._speed_changed or now >= self._renew_at:
+            return JogGoal(jog.velocity, min(jog.end - now, JOG_HORIZON), renewal=not self.pending)
+        return None
 
-    @property
-    def _as_sent(self) -> bool:
-        """Whether the arm has a plan for the goal, and has had no change of speed or stop since."""
-        return not self.pending and self._motions_sent == self._committed.motions_sent
-
-    def _stretch_is_due(self, now: float) -> bool:
-        return not self._as_sent or now >= self._renew_at
+    def jog_has_nowhere_to_go(self, due: Goal | None) -> bool:
+        """For an arm that has played all it holds. If no stretch is `due`, position limits stopped it."""
+        return isinstance(jog := self._command, Jog) and (due is None or not jog.velocity.any())

@@ -37,13 +37,15 @@ from armpace.supervisor.commands import (
 )
 from armpace.supervisor.events import Listener, Summary
 from armpace.supervisor.motion.committed import CommittedMotion
-from armpace.supervisor.motion.goals import GoalTracker
+from armpace.supervisor.motion.goals import Goal, GoalTracker, JogOver
 from armpace.supervisor.motion.manager import MotionManager, Settings, Turn
 from armpace.supervisor.motion.modes import ANY_STOP, NEXT_MODE, Condition, Mode, Trigger
 from armpace.supervisor.motion.port import ArmPort
 from armpace.supervisor.motion.reporter import Reporter
 from armpace.supervisor.motion.speed import Slowdown, TimeScaler
 from armpace.supervisor.validation import require_passable
+
+__all__ = ["Mode", "MotionStateMachine"]
 
 
 class MotionStateMachine:
@@ -82,7 +84,7 @@ class MotionStateMachine:
         self.reporter = Reporter(port.status(), committed.ledger, listener, observer)
         self._scaler = TimeScaler(committed, spec, self.reporter)
         self._manager = MotionManager(self._scaler, self.reporter, executor, settings)
-        self._tracker, self._speed = GoalTracker(committed), SpeedOverride()
+        self._tracker, self._speed = GoalTracker(), SpeedOverride()
         self._slowdown = None if settings.slow_at is None else Slowdown(settings.slow_at)
         self.mode = Mode.IDLE
         self._queue: deque[Item] = deque()  # waiting their turn
@@ -228,7 +230,7 @@ class MotionStateMachine:
             case Mode.IDLE | Mode.WAYPOINTS:
                 return self._scaler.update() or self._manager.replan(last)
             case Mode.SERVOING:
-                return self._end_jog(now, last) or self._scaler.update() or self._servo(now, last)
+                return self._servo(now, last)
             case Mode.PLAYBACK:
                 return self._scaler.update()
             case Mode.STOPPING | Mode.STOP_TO_SERVO | Mode.FINAL_STOP:
@@ -339,9 +341,18 @@ class MotionStateMachine:
             self._fail(command.error)
 
     def _servo(self, now: float, last: bool) -> bool:
-        """Send the arm after the newest goal, if there is news of it."""
-        if (goal := self._tracker.due(now, last)) is None:
-            return False
+        """The end of a jog comes even before a change of speed, since a resume would go on with it."""
+        tracker = self._tracker
+        goal = tracker.due(now, last, wanted=bool(self._queue))
+        if isinstance(goal, JogOver) or (self._manager.done and tracker.jog_has_nowhere_to_go(goal)):
+            self._end_jog()
+            return True
+        if self._scaler.update():
+            tracker.note_change_of_speed()
+            return True
+        return goal is not None and self._go_for(goal, now)
+
+    def _go_for(self, goal: Goal, now: float) -> bool:
         try:
             turn = self._manager.go_for(goal)
         except InputError as error:
@@ -355,15 +366,12 @@ class MotionStateMachine:
                 self._transition(Condition.GOAL_OVER)
         return turn is Turn.MADE
 
-    def _end_jog(self, now: float, last: bool) -> bool:
-        """Leave a jog that is over. This comes before a resume, which would go on with it."""
-        if not self._tracker.jog_is_over(now, self._manager.done, ending=last or bool(self._queue)):
-            return False
-        must_stop = self._manager.has_plan and not self._tracker.jog_stops_in_time
+    def _end_jog(self) -> None:
+        """An override would draw out the stop that the arm holds."""
+        stops_in_time = self._tracker.jog_stops_in_time and self._committed.rate == 1
         self._transition(Condition.GOAL_OVER)
-        if must_stop:
+        if self._manager.has_plan and not stops_in_time:
             self._stop_first()
-        return True
 
     def _stop_first(self) -> bool:
         self._transition(Condition.MUST_STOP)
