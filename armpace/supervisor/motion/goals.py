@@ -24,6 +24,7 @@ class TargetState(NamedTuple):
 
     @property
     def final(self) -> bool:
+        """Whether nothing more is due, once the arm has been sent after it."""
         return not self.velocity.any()
 
 
@@ -32,16 +33,22 @@ class StateGoal(NamedTuple):
 
     target: Target
     command: MoveTo
-    final: bool = True  # whether nothing more is due, once the arm has been sent after it
+    final: bool = True
 
 
 class JogGoal(NamedTuple):
-    """The next stretch of a jog."""
+    """The next stretch of a jog. Even after the last, a change of speed may call for another."""
 
     velocity: Floats
-    lasting: float  # s on the arm's clock until it begins to stop
+    lasting: float  # s on the arm's clock, from its start until it begins to stop
     renewal: bool  # whether the arm is on that jog already, so that this can wait
-    final: bool
+    final: bool = False
+
+
+class JogOver:
+    """A jog has timed out, or has been ended."""
+
+    final = True
 
 
 Goal: TypeAlias = TargetState | StateGoal | JogGoal
@@ -60,11 +67,8 @@ class GoalTracker:
         self.pending = False
         self._command: GoalCommand | None = None
         self._velocity, self._seen, self._interval = np.zeros(0), -np.inf, 0.0  # of a moving target
-        self._renew_at = np.inf  # a jog
-
-    @property
-    def jogging(self) -> bool:
-        return isinstance(self._command, Jog)
+        self._renew_at = np.inf  # when a jog is due its next stretch; never, after the last
+        self._speed_changed = False  # since the last plan was sent
 
     def update(self, command: GoalCommand, target: Target | None) -> None:
         """Take a command, and its target unless it is a jog."""
@@ -76,7 +80,7 @@ class GoalTracker:
             self._velocity = np.zeros_like(target.position) if command.velocity is None else command.velocity
             self._seen = command.time
 
-    def due(self, now: float, last: bool, wanted: bool) -> Goal | None:
+    def due(self, now: float, last: bool, wanted: bool) -> Goal | JogOver | None:
         """What to plan for, if there is news.
 
         Args:
@@ -86,7 +90,7 @@ class GoalTracker:
         """
         command, target = self._command, self.target
         if isinstance(command, Jog):
-            return self._jog_due(command, now, last or wanted)
+            return self._jog_due(command, now, ending=last or wanted)
         if isinstance(command, Follow) and self._velocity.any() and (last or now - self._seen > STALE):
             self._velocity, self.pending = np.zeros_like(self._velocity), True
         if target is None or not self.pending:
@@ -96,15 +100,36 @@ class GoalTracker:
         return TargetState(target, self._velocity, now - self._seen, self._interval)
 
     def note_sent(self, now: float) -> None:
-        self.pending, self._renew_at = False, now + JOG_HORIZON / 2
+        """The arm has accepted a plan for what was due."""
+        self.pending = self._speed_changed = False
+        if isinstance(jog := self._command, Jog):
+            self._renew_at = now + JOG_HORIZON / 2 if jog.end - now > JOG_HORIZON else np.inf
+
+    def note_change_of_speed(self) -> None:
+        """What the arm holds of a jog no longer lasts as long as it was meant to."""
+        self._speed_changed = True
 
     def forget(self) -> None:
         self._command, self.target, self.pending = None, None, False
 
-    def _jog_due(self, jog: Jog, now: float, ending: bool) -> JogGoal | None:
-        left = jog.time + jog.timeout - now
-        if left <= 0 or (ending and left == np.inf) or not jog.velocity.any():
-            return JogGoal(np.zeros_like(jog.velocity), 0.0, renewal=False, final=True)
-        if not self.pending and now < self._renew_at:
-            return None
-        return JogGoal(jog.velocity, min(left, JOG_HORIZON), not self.pending, final=left <= JOG_HORIZON)
+    # Jogs.
+
+    @property
+    def jogging(self) -> bool:
+        return isinstance(self._command, Jog)
+
+    @property
+    def jog_stops_in_time(self) -> bool:
+        """Whether the arm holds the stop for the jog's timeout."""
+        return not (self.pending or self._speed_changed) and self._renew_at == np.inf
+
+    def _jog_due(self, jog: Jog, now: float, ending: bool) -> JogGoal | JogOver | None:
+        if now >= jog.end or (ending and jog.end == np.inf):
+            return JogOver()
+        if self.pending or self._speed_changed or now >= self._renew_at:
+            return JogGoal(jog.velocity, min(jog.end - now, JOG_HORIZON), renewal=not self.pending)
+        return None
+
+    def jog_has_nowhere_to_go(self, due: Goal | None) -> bool:
+        """For an arm that has played all it holds. If no stretch is `due`, position limits stopped it."""
+        return isinstance(jog := self._command, Jog) and (due is None or not jog.velocity.any())
