@@ -15,7 +15,7 @@ from armpace.planner.spec import MotionSpec
 from armpace.planner.window import Window
 
 SLICE = 200e-6  # s of optimisation at a time, at most; several may fit in a cycle
-BOOKKEEPING = 250e-6  # s to choose a splice point, and again to commit a result
+CHOOSING, COMMITTING = 150e-6, 400e-6  # s to choose a splice point, and to commit a result
 USUAL_ITERATIONS = 20.0  # that a phase costs as much as, until that has been counted
 WITH_TORQUE = 8.0  # times as much, if torque or tool speed may bind
 HEADROOM = 1.3  # times a high quantile of what phases have cost; one that overruns is lost
@@ -54,7 +54,7 @@ class SlicedExecutor:
     def forecast(self, phase: Phase, segments: int, spare: float = 0.0) -> float:
         cost = HEADROOM * self._counted(phase).value * self._iteration(phase, segments)
         each_cycle = max(self.budget - self._slice / 2, self._slice / 2)
-        return self._period * math.floor((cost + 3 * BOOKKEEPING) / each_cycle + 1)
+        return self._period * math.floor((cost + CHOOSING + 2 * COMMITTING) / each_cycle + 1)
 
     def calibrate(self, window: Window, spec: MotionSpec, phase: Phase, seconds: float) -> Window:
         return window
@@ -68,13 +68,13 @@ class SlicedExecutor:
                 return window, [dropped(phase)]
             slices = optimise_in_slices(window, spec, phase, phase.max_iterations, self._slice)
             job = self._job = _Job(window, slices)
-            self.spent += BOOKKEEPING
+            self.spent += CHOOSING
         while job.result is None and seconds >= 0 and self.has_room(self._slice):
             self._advance(job)
-        if seconds >= 0 and (job.result is None or not self.has_room(BOOKKEEPING)):
+        if seconds >= 0 and (job.result is None or not self.has_room(COMMITTING)):
             self.spent = math.inf
             return None
-        self._job, self.spent = None, self.spent + BOOKKEEPING
+        self._job, self.spent = None, self.spent + COMMITTING
         iterations = job.cost / self._iteration(phase, window.segments)
         if job.result is None:
             self._counted(phase).observe(max(2 * iterations, self._counted(phase).value))

@@ -76,7 +76,7 @@ class GeneratedMotion:
         else:
             if self.machine is not None:  # or else building it is all the work that this cycle can take
                 self.machine.work()
-            self._supervised().advance(cycle * self._period, self.state, copy)
+            self._supervised().advance(cycle, self.state, copy)
         self._cycle = cycle
         return cycle * self._period
 
@@ -281,7 +281,7 @@ class GeneratedMotion:
         self._spare.take(plan, None)
         self._swap(math.inf)
         if self.speed.rate < 1:
-            self._hand_over(plan, self.time, rate if at_override else 1.0)
+            self._hand_over(plan, self._cycle, rate if at_override else 1.0)
         return at_override
 
     @property
@@ -326,11 +326,13 @@ class GeneratedMotion:
     def _running_machine(self) -> SteppedMachine:
         if (error := self.error) is not None:
             raise error
+        if self.machine is not None and self.machine.spent:
+            self._begin_anew()
         return self._supervised()
 
     def _machine_to_redirect(self) -> SteppedMachine:
         """A machine for a command that drops all that is pending, a fault included."""
-        if self.error is not None:
+        if self.machine is not None and (self.machine.spent or self.error is not None):
             self._begin_anew()
         return self._supervised(renewing=False)
 
@@ -338,23 +340,23 @@ class GeneratedMotion:
         """The machine, which first takes over the held motion if need be, and goes on `renewing` that."""
         if self.machine is not None:
             return self.machine
-        held, origin, began = self._held, self.origin(), self._held.began * self._period
+        held, origin, began = self._held, self.origin(), self._held.began
         command, plan = held.command if self.moving or self._tracking else None, held.plan
         if plan is None and isinstance(command, MoveTo):  # the solver finds the same motion again
             plan = self._move_from(held.start, origin._replace(position=held.goal[0].copy()), command)
         if plan is None or not self.moving:
-            plan, began = halting(stop_in_any_case(self.state, origin, self.spec), origin), self.time
+            plan, began = halting(stop_in_any_case(self.state, origin, self.spec), origin), self._cycle
         machine = self._hand_over(plan, began, 1.0, command if isinstance(command, MoveTo) else None)
         if renewing and isinstance(command, Follow | Jog):
             machine.command(command, at_once=held.plan is None)
         return machine
 
     def _hand_over(
-        self, plan: Redirection, began: float, rate: float, move: MoveTo | None = None
+        self, plan: Redirection, began: int, rate: float, move: MoveTo | None = None
     ) -> SteppedMachine:
         machine = SteppedMachine(
             self.settings, self._executor, self._period, self.speed, self.origin(), began
         )
-        machine.take_over(plan, move, rate, self.time)
+        machine.take_over(plan, move, rate, self._cycle)
         self._reached, self.machine, self._held_until, self.plain = self.reached, machine, 0, False
         return machine

@@ -18,13 +18,13 @@ class InMemoryPort(ArmPort):
     """It takes any motion that does not begin in the past, at once.
 
     Attributes:
-        time: The present, which only its owner moves on.
+        time: The present, from 0, which only its owner moves on.
         curve: All that it has accepted, from about the present on.
     """
 
-    def __init__(self, position: Floats, time: float, period: float) -> None:
-        self.time, self.period = time, period
-        self.curve = PiecewiseCubic(np.array([time]), rest_state(position))
+    def __init__(self, position: Floats, period: float) -> None:
+        self.time, self.period = 0.0, period
+        self.curve = PiecewiseCubic(np.zeros(1), rest_state(position))
         self._passed, self._waypoint_times = 0, np.zeros(0)  # waypoints before those, and their times
         self._reported = 0  # waypoints
 

@@ -30,14 +30,14 @@ from armpace.supervisor.events import Event, News
 from armpace.supervisor.generator.executor import SlicedExecutor
 from armpace.supervisor.generator.port import InMemoryPort, sample_curve
 from armpace.supervisor.motion.manager import Settings
-from armpace.supervisor.motion.state_machine import Mode, MotionStateMachine
+from armpace.supervisor.motion.modes import Mode
+from armpace.supervisor.motion.state_machine import MotionStateMachine
 
 Unfinished: TypeAlias = Append | Play | GoalCommand
 
-MACHINE_STEP = (
-    100e-6  # s that the machine nominally takes for a waypoint, or to find that it has nothing to do
-)
+MACHINE_STEP = 150e-6  # s that the machine nominally takes for a waypoint, or to begin a round
 TICK = 0.005  # s between its steps while it has nothing to do
+LIFETIME = 100.0  # s; its times are then rounded to 1e-14 s
 URGENT_STEPS = 3  # after a command: to change speed, to stop, and to plan from there
 
 
@@ -69,7 +69,8 @@ class SteppedMachine:
         period: Seconds of a cycle.
         speed: The override and pause in force, which the machine keeps up to date.
         carrying: Has the arm's payload.
-        time: When the motion that it takes over began.
+        began: The cycle at which the motion that it takes over began. The arm's clock runs from there, so
+            its times keep their digits however long the generator has run.
     """
 
     def __init__(
@@ -79,21 +80,22 @@ class SteppedMachine:
         period: float,
         speed: SpeedOverride,
         carrying: Target,
-        time: float,
+        began: int,
     ) -> None:
         self._executor, self._speed, self._carrying = executor, speed, carrying
-        self._port = InMemoryPort(carrying.position, time, period)
+        self._port = InMemoryPort(carrying.position, period)
+        self._began = began
         self._machine = MotionStateMachine(self._port, carrying.position, settings, executor, self._hear)
         self._unfinished: deque[Unfinished] = deque()
         self._reached: int | None = None
         self._waiting: deque[float] = deque()  # s that each item is expected to take, of those that may wait
-        self._waiting_time, self._next_step = 0.0, time
+        self._waiting_time, self._next_step = 0.0, 0.0
 
-    def take_over(self, plan: Redirection, move: MoveTo | None, rate: float, now: float) -> None:
-        """Go on with a plan that is played at a rate, and is for a move if there is one."""
+    def take_over(self, plan: Redirection, move: MoveTo | None, rate: float, cycle: int) -> None:
+        """Go on from a cycle with a plan that is played at a rate, and is for a move if there is one."""
         self._unfinished += [move] if move else []
         self._machine.begin_moving(self._carrying, plan, [move.number] if move else None, self._speed, rate)
-        self._port.time = now
+        self._port.time = (cycle - self._began) * self._port.period
         self._machine.observe()
 
     @property
@@ -120,6 +122,11 @@ class SteppedMachine:
     @property
     def moving(self) -> bool:
         return self._port.time < self._port.curve.end
+
+    @property
+    def spent(self) -> bool:
+        """Whether it has nothing left to do, and is old enough to be replaced for the sake of its clock."""
+        return self._port.time > LIFETIME and self.error is None and not (self.moving or self.remaining)
 
     @property
     def slowed(self) -> bool:
@@ -185,10 +192,11 @@ class SteppedMachine:
         if not busy:
             self._next_step = math.inf if self._machine.settled else min(port.time + TICK, port.curve.end)
 
-    def advance(self, time: float, state: Floats, copy: Floats) -> None:
-        """Move on to a time, and write the state there in two places."""
-        self._port.time, curve = time, self._port.curve
-        sample_curve(curve.knots, curve.states, time, state, copy)
+    def advance(self, cycle: int, state: Floats, copy: Floats) -> None:
+        """Move on to a cycle, and write the state there in two places."""
+        port = self._port
+        port.time = time = (cycle - self._began) * port.period
+        sample_curve(port.curve.knots, port.curve.states, time, state, copy)
 
     def _count_waypoints(self) -> None:
         if self._port.has_news:
@@ -196,7 +204,7 @@ class SteppedMachine:
 
     def _step(self) -> bool:
         try:
-            return self._machine.step(self._port.time)
+            return self._machine.step(self._began * self._port.period + self._port.time)
         except (ArmpaceError, ArithmeticError) as error:  # the arm still holds a motion that ends at rest
             self._machine.submit(Stop(error))
             return True

@@ -47,6 +47,7 @@ class WaypointLedger:
         self.sent = self.reached = 0  # waypoints
         self._uncounted = 0  # waypoints that the arm counts and the user does not: 1 after an approach
         self.last_number = 0  # that of the last waypoint reached
+        self.changes = 0  # times that a point has been added or passed
 
     # Added.
 
@@ -59,6 +60,11 @@ class WaypointLedger:
         """How many have been added."""
         return self._passed + len(self._entries) - 1
 
+    @property
+    def ahead(self) -> int:
+        """How many of them have not been passed."""
+        return len(self._entries) - 1
+
     def positions(self) -> Floats:
         """Of the point last passed and those ahead, shape (points, joints)."""
         return np.array([entry.target.position for entry in self._entries])
@@ -70,6 +76,7 @@ class WaypointLedger:
     def add(self, target: Target, number: int) -> None:
         self._entries.append(LedgerEntry(target, number))
         self.interpolated += not target.counts_as_waypoint
+        self.changes += 1
 
     def add_approach(self, start: Target) -> None:
         """Add the move to the start, which the user does not count as a waypoint."""
@@ -149,7 +156,7 @@ class WaypointLedger:
                 break
             self._entries.popleft()
             passed.append(entry)
-            self._passed += 1
+            self._passed, self.changes = self._passed + 1, self.changes + 1
             if is_waypoint:
                 self.reached, self.last_number = self.reached + 1, entry.number
             else:
@@ -197,7 +204,7 @@ class TimedPlan(NamedTuple):
         passed = self.committed - left.segments
         return TimedPlan(
             start=PlanTime(self.start + elapsed),
-            window=Window.join((left, self.window.part(self.committed))),
+            window=Window.join((left, self.window.part(self.committed))) if self.uncommitted else left,
             committed=left.segments,
             points_behind=self.points_behind + passed,
             waypoints_behind=self.waypoints_behind + _waypoints_in(self.window.part(0, passed)),

@@ -6,6 +6,7 @@ The time that such a round takes also bounds how many waypoints to take, and how
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -131,6 +132,7 @@ class Replanner:
         fitting = plan.upto(plan.committed + self._with_room(plan))
         if plan.uncommitted and not fitting.uncommitted:
             return plan, None
+        yield
         runs: list[PhaseRun] = []
         self._budget = 0.0
         better = (yield from self._optimise(fitting, runs)) if self._tries < MOST_TRIES else None
@@ -215,7 +217,7 @@ class Replanner:
         computing = self._compute_time(list(self._stretches(plan, polish)), horizon)
         # The later the splice, the less there is to send. An odd number of steps errs on the late side.
         ahead, unchanged = plan, plan.departure(stretches[0].begin) - JUST_BEFORE
-        for _ in range(3):
+        for _ in range(1 if port.period else 3):
             lead = port.lead(max(self._foreseen(ahead, polish) + int(self._surplus.value), 1))
             ahead = plan.since(PlanTime(max(self._committed.plan_now() + computing + lead, unchanged)))
         deadline = ahead.start - lead
@@ -289,27 +291,33 @@ class Replanner:
         )
 
 
-class LookaheadLimiter(NamedTuple):
+@dataclass(slots=True)
+class LookaheadLimiter:
     """How many waypoints to take, and how fast the arm may go if planning and sending are to keep up."""
 
     ledger: WaypointLedger
     limits: Limits
     lookahead: int | None  # the most waypoints ahead of the arm, or None to choose from braking distance
     round_time: Callable[[int], float]  # s for a round of planning and sending, given a number of segments
+    _known: tuple[object, bool] = (None, False)  # the last answer of `is_full`, and what it depended on
 
     def is_full(self) -> bool:
         """Whether enough lies ahead of the arm.
 
         A look-ahead counts only waypoints. Interpolation points are taken as far as the arm needs to brake.
         """
-        points, interpolated = self.ledger.positions(), self.ledger.interpolated
-        ahead = len(points) - 1
+        ledger = self.ledger
+        ahead, interpolated = ledger.ahead, ledger.interpolated
         if self.lookahead is not None and (not interpolated or ahead - interpolated >= self.lookahead):
             return ahead - interpolated >= self.lookahead
         # The arm travels on while this plan and the next are made, so braking distance counts from there.
         delay = ROUNDS_AHEAD * self.round_time(max(ahead, 1))
-        passed = int(np.searchsorted(np.cumsum(self._cruising(points)), delay))
-        return ahead >= min(passed + lookahead_needed(points[passed:], self.limits), MAX_LOOKAHEAD)
+        if (given := (ledger.changes, delay)) != self._known[0]:  # it is asked several times in each step
+            points = ledger.positions()
+            passed = int(np.searchsorted(np.cumsum(self._cruising(points)), delay))
+            needed = passed + lookahead_needed(points[passed:], self.limits)
+            self._known = given, ahead >= min(needed, MAX_LOOKAHEAD)
+        return self._known[1]
 
     def speed_cap(self) -> float:
         """The fraction of full speed at which a full window of such segments lasts until it is replaced.

@@ -45,8 +45,6 @@ from armpace.supervisor.motion.reporter import Reporter
 from armpace.supervisor.motion.speed import Slowdown, TimeScaler
 from armpace.supervisor.validation import require_passable
 
-__all__ = ["Mode", "MotionStateMachine"]
-
 
 class MotionStateMachine:
     """Moves one arm as it is asked. Hand it requests by `submit`, and call `step` often. Neither waits.

@@ -378,7 +378,7 @@ def test_no_cycle_is_given_more_than_its_budget_and_one_iteration(monkeypatch):
 
 
 def test_a_move_that_torque_slows_is_optimised_as_it_goes():
-    loop, target = Loop(WEAK, UPRIGHT), UPRIGHT + [2.0, 0.8, -1.0, 1.0, 0.0, 1.0]
+    loop, target = Loop(WEAK, UPRIGHT), np.add(UPRIGHT, [2.0, 0.8, -1.0, 1.0, 0.0, 1.0])
     loop.move_to(target)
     at_first, best = loop.remaining, armpace.plan([UPRIGHT, target], WEAK).duration
     assert loop.finish() < min(1.1 * best, 0.97 * at_first)
@@ -397,7 +397,7 @@ def test_torque_holds_with_a_new_target_in_every_cycle_and_in_a_stop():
 
 def test_poses_and_lines_are_solved_in_the_call_that_gives_them():
     loop, first = Loop(PANDA, HOME), PANDA.pose(HOME + 0.2)
-    second = Pose(first.position + [0.0, -0.2, 0.0], quaternion=first.quaternion)
+    second = Pose(np.add(first.position, [0.0, -0.2, 0.0]), quaternion=first.quaternion)
     loop.move_to(first)
     loop.append(Waypoint(second, line=0.001))
     with pytest.raises(UnreachableError):
@@ -416,7 +416,7 @@ def test_a_payload_that_was_picked_up_counts_in_the_moves_that_follow():
     loop.append(Waypoint(HOME + 0.1, stop=True, payload=3.0))
     loop.finish()
     del loop.states[:-1]
-    for target in (HOME + [1.0, 1.0, 0, 1.0, 0, 0, 0], HOME - 0.5):
+    for target in (np.add(HOME, [1.0, 1.0, 0, 1.0, 0, 0, 0]), HOME - 0.5):
         loop.move_to(target)
         loop.run(0.5)
     assert 0.9 < torque_use(loop, armpace.load_robot("panda", payload=3.0)) <= 1
@@ -469,6 +469,20 @@ def test_a_trajectory_is_played_exactly_and_a_stop_keeps_to_its_path():
     loop.stop()
     loop.finish()
     assert distance_from(loop.path, motion.sample_at_rate(250).position) <= 1e-3
+
+
+def test_after_a_month_the_motion_is_as_exact_as_at_first():
+    loop, twin = Loop(), Loop()
+    loop.append([0.0] * 3)
+    loop.finish()
+    loop.arm._motion._cycle += round(30 * 86_400 / loop.period)
+    for arm in (loop, twin):
+        arm.step()
+        del arm.states[:-1]
+        arm.replace(scattered(4, 3))
+        arm.run(1.0).override(0.5)
+        arm.finish()
+    assert np.array_equal(loop.states, twin.states)
 
 
 def test_a_fault_in_a_step_stops_the_arm_and_is_not_raised_there(monkeypatch):
