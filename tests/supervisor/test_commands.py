@@ -95,7 +95,7 @@ def time_allowed(rig, robot, schedule, record, since):
     limits, given = rig.limits, [it for _, it in schedule]
     stop = (limits.velocity / limits.acceleration + limits.acceleration / limits.jerk).max()
     left = record.waypoint_positions[record.waypoint_times > rig.began + since]
-    rows = [rig.at(record, since).position, *left]
+    rows = np.clip([rig.at(record, since).position, *left], limits.position_min, limits.position_max)
     moves = [armpace.plan(pair, robot).duration + OVERHEAD for pair in pairwise(rows)]
     if targets := [it.given for it in given if isinstance(it, Follow)]:
         moves.append(2 * (stop + max(armpace.plan([rows[0], it], robot).duration for it in targets[9::10])))
@@ -103,7 +103,7 @@ def time_allowed(rig, robot, schedule, record, since):
         if isinstance(it, Jog | MoveTo):
             moves.append(4 * stop + (it.min_duration if isinstance(it, MoveTo) else min(it.timeout, 3.0)))
     waypoints = [row for it in given for row in getattr(it, "waypoints", [it]) if isinstance(row, Waypoint)]
-    dwells = [it.dwell for it in waypoints if np.abs(np.array(rows) - it.position).max(axis=1).min() < 1e-3]
+    dwells = [it.dwell for it in waypoints if np.abs(rows - it.position).max(axis=1).min() < 1e-3]
     return 2 * stop + OVERHEAD + sum(moves) / 0.98 + sum(dwells)
 
 
@@ -142,7 +142,7 @@ def test_whatever_is_commanded_limits_hold_and_each_waypoint_reported_was_reache
     run_at_random(seed)
 
 
-@pytest.mark.parametrize("seed", [*range(7), *slow(*range(7, 21))])
+@pytest.mark.parametrize("seed", [*range(7), 288, 325, *slow(*range(7, 21))])
 def test_the_same_holds_with_jogs_and_moves_to_states_and_with_asymmetric_limits(seed):
     run_at_random(seed, goals=True)
 

@@ -194,6 +194,8 @@ class TimedPlan(NamedTuple):
     def since(self, time: PlanTime) -> TimedPlan:
         """What is left at a good place to plan again, at this time or soon after."""
         elapsed, left = self.window.part(0, self.committed).cut(time - self.start)
+        if left.segments and time >= self.end:  # rounding has left a sliver of a very short last piece
+            elapsed, left = time - self.start, left.part(left.segments)
         passed = self.committed - left.segments
         return TimedPlan(
             start=PlanTime(self.start + elapsed),
