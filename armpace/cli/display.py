@@ -133,8 +133,8 @@ def _summary(summary: Summary, limits: Limits) -> Iterator[str]:
         yield f"Plans accepted: {summary.replans}, the closest with {_ms(summary.least_slack)} to spare."
     if summary.slowest_pace < 1:
         yield (
-            f"Speed was capped, down to {summary.slowest_pace:.1%}, for planning and the line to keep up. "
-            "A higher --baud or --lookahead, or fewer waypoints, would raise it."
+            f"Speed was capped, down to {summary.slowest_pace:.1%}, for planning and the line to keep up, "
+            "or in a jog. With waypoints, a higher --baud or --lookahead, or fewer of them, would raise it."
         )
     if summary.slowest_following < 1:
         yield f"Speed was lowered, down to {summary.slowest_following:.0%}, while the arm fell behind."

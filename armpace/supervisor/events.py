@@ -74,7 +74,8 @@ class Summary:
         error: Why it failed, or None.
         replans: Plans that the arm accepted.
         least_slack: The fewest seconds that any of them had to spare, or None if there were none.
-        slowest_pace: The lowest fraction of the velocity limits imposed for planning or the line to keep up.
+        slowest_pace: The lowest fraction of the velocity limits imposed for planning or the line to keep up,
+            or of a jog's velocity that torque and tool speed allowed.
         slowest_following: The lowest fraction of the speed imposed as the arm fell behind its setpoints.
         phases_run: Phases of optimisation that ran, in full or trimmed.
         phases_on_actors: Those of them that ran on Ray actors.

@@ -21,7 +21,7 @@ from armpace.core.constraints import (
     Target,
     constraints_of,
 )
-from armpace.core.piecewise import Pieces
+from armpace.core.piecewise import Pieces, PiecewiseCubic
 from armpace.dynamics.utilisation import required_slowdown
 from armpace.errors import InputError
 from armpace.kinematics.model import set_payload
@@ -38,6 +38,7 @@ TRIES = 8  # with gentler limits, before a motion is given up
 TIGHT = 0.93  # from here on a motion has nothing to spare; it is found from few samples, so 1 would not do
 LEAST_SLOWING = 1.02  # from one try to the next, since a start on the move makes the prediction fall short
 MOST_SLOWING = 2.0  # and may make it far too much
+UNHELPED = 0.7  # fraction of the excess that, if it is left after less effort, is due to velocity
 
 LONGER_STOP = 1.1  # times, from one try to the next; so a stop is at most a tenth longer than it need be
 STOP_TRIES = 40  # the last is 40 times as long as the first
@@ -97,7 +98,25 @@ def direct_jog(
         return None
     check = _Check(constraints_of(carrying), table, spec, fastest, recover=True)
     motion = _first_feasible(fastest, lambda effort, speed: jog(effort, speed)[0], check, jogging=True)
-    return motion and (motion, jog(motion.effort, motion.speed)[1], motion.speed)
+    if motion is None:
+        return None
+    rising = jog(motion.effort, motion.speed)[1]
+    return motion if motion.effort == 1 else _with_quickest_stop(motion, lasting, spec), rising, motion.speed
+
+
+def _with_quickest_stop(motion: DirectMotion, time: float, spec: MotionSpec) -> DirectMotion:
+    """A jog whose stop at a time is as hard as torque allows there, and not as gentle as all the rest."""
+    window = motion.window
+    knots = np.concatenate(([0.0], np.cumsum(window.durations)))
+    curve = PiecewiseCubic(knots, window.states)
+    if time >= curve.end or (piece := curve.piece_at(time)) < motion.recovering:
+        return motion
+    stopping = quickest_stop(curve.state_at(time)[:3], window.constraints, spec, together=True)
+    if stopping is None or time + stopping.durations.sum() >= curve.end:
+        return motion
+    durations = np.concatenate((window.durations[:piece], [time - knots[piece]], stopping.durations))
+    states = np.concatenate((window.states[: piece + 1], stopping.states))
+    return motion._replace(window=as_segment(Pieces(durations, states), window.constraints))
 
 
 def quickest_stop(
@@ -206,18 +225,17 @@ def _first_feasible(
         needed, by_tool = check.slowdown(pieces)
         if passes == (needed >= TIGHT):  # it is as good as it gets, or it fails for another reason
             break
+        slowing = min(max(needed, LEAST_SLOWING), MOST_SLOWING)
+        fastest, hardest = _use_of(pieces, check.table)
         if passes:
             effort = min(effort / needed**2, np.sqrt(effort * too_hard))
+        elif by_tool or needed == np.inf:  # a jog may yet keep short of a pose that cannot be held
+            speed = (speed if jogging else min(speed, fastest)) / slowing
         else:
-            slowing, (fastest, hardest) = (
-                min(max(needed, LEAST_SLOWING), MOST_SLOWING),
-                _use_of(pieces, check.table),
-            )
-            if by_tool or needed - 1 > (before - 1) * 0.7:
+            if needed - 1 > UNHELPED * (before - 1):
                 speed = (speed if jogging else min(speed, fastest)) / slowing
-            if not by_tool:
-                too_hard = min(effort, hardest)
-                effort, before = too_hard / slowing**2, needed
+            too_hard = min(effort, hardest)
+            effort, before = too_hard / slowing**2, needed
         if (gentler := solve(effort, speed)) is None:
             break
         pieces = gentler

@@ -134,7 +134,8 @@ class TrajectoryGenerator:
         - "recovering": it is beyond a limit, or bound to pass one, and on its way back.
         - "paused": it stands in a pause, or under an override of 0.
         - "idle": it is at rest, with nothing to do.
-        - "slowed": it is held back, by the budget in waypoints, or by torque or tool speed in a jog.
+        - "slowed": torque or tool speed holds a jog back or makes a move stop first, or the budget holds
+          waypoints back.
         - "moving".
         """
         motion = self._motion

@@ -105,9 +105,9 @@ class GeneratedMotion:
 
     @property
     def slowed(self) -> bool:
-        return (
-            self.machine.slowed if self.machine else self._held.plan is not None and self._held.plan.speed < 1
-        )
+        if self.machine is not None:
+            return self.machine.slowed
+        return (plan := self._held.plan) is not None and (plan.speed < 1 or plan.stops_first)
 
     @property
     def error(self) -> ArmpaceError | None:
@@ -306,7 +306,7 @@ class GeneratedMotion:
         return self.speed.rate == 1 and not (self.machine and self.machine.confined)
 
     def _obey(self, command: GoalCommand | None, plan: Redirection | None, seconds: float = math.inf) -> None:
-        """Hold a plan for so long at most, if there is one and that may be; or else leave it to the machine."""
+        """Hold a plan for so long at most, if there is one and that may be, or else ask the machine."""
         if plan is not None and self._may_hold():
             self._spare.take(plan, command)
             self._swap(self._cycle + seconds / self._period + 1)

@@ -243,6 +243,26 @@ def test_a_jog_that_tool_speed_forbids_is_slowed_and_says_so():
     assert (loop.status, 0.08 < speeds[-1] <= speeds.max() <= 0.1) == ("slowed", True)
 
 
+def test_a_jog_that_torque_slows_still_stops_as_hard_as_it_may_at_its_timeout():
+    loop, twin = Loop(WEAK, UPRIGHT), Loop(WEAK, UPRIGHT)
+    for arm, timeout in ((loop, 0.8), (twin, 0.8 + 1e-9)):
+        arm.jog([2.0, 1.5, -1.0, 0.0, 0.0, 0.0], timeout)
+        arm.run(0.8)
+    twin.stop()
+    for arm in (loop, twin):
+        arm.finish()
+    assert loop.time - 0.8 <= 1.15 * (twin.time - 0.8) + loop.period
+    assert 0.9 < torque_use(loop, WEAK) <= 1
+
+
+def test_a_jog_keeps_short_of_a_pose_that_cannot_be_held():
+    robot = armpace.load_robot("ur5", torque=[150, 40, 150, 28, 28, 28])
+    loop = Loop(robot, [0.0, -np.pi / 2, 0.0, 0.0, 0.0, 0.0])
+    loop.jog([0.0, 0.5, 0.0, 0.0, 0.0, 0.0])
+    assert (loop.run(6.0).status, loop.error) == ("slowed", None)
+    assert 0.9 < torque_use(loop, robot) <= 1
+
+
 # Recovery, and changes to the arm.
 
 
