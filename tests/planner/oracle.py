@@ -31,14 +31,16 @@ def assert_valid(trajectory, limits, points, tolerance=0.0, **end_states):
     assert (np.abs(curve(times) - points) <= np.reshape(tolerance, (-1, 1)) + TOLERANCE * size).all()
     assert (low >= limits.position_min - TOLERANCE * size).all()
     assert (high <= limits.position_max + TOLERANCE * size).all()
-    scales = {"position": size, "velocity": limits.velocity, "acceleration": limits.acceleration}
-    for order, (name, scale) in enumerate(scales.items()):
-        part = curve.derivative(order)
+    for order, name in enumerate(("position", "velocity", "acceleration")):
+        least, greatest = getattr(limits, f"{name}_min"), getattr(limits, name, limits.position_max)
+        part, scale = curve.derivative(order), np.maximum(-least, greatest) if order else size
         starts, ends = part.c[-1], np.polyval(part.c, np.diff(curve.x)[:, None])
         allowed = np.where((order == 2) & np.isinf(limits.jerk), np.inf, TOLERANCE * scale)
         assert (np.abs(starts[1:] - ends[:-1]) <= allowed).all(), f"{name} jumps"
         if order:
-            assert (np.abs(reached(part)) <= scale * (1 + TOLERANCE)).all(), f"{name} passes its limit"
+            low, high = reached(part)
+            excess = np.maximum(least - low, high - greatest)
+            assert (excess <= TOLERANCE * scale).all(), f"{name} passes its limit"
             assert (np.abs(starts[0] - end_states.get(f"start_{name}", 0.0)) <= allowed).all(), (
                 f"start {name}"
             )
@@ -46,19 +48,27 @@ def assert_valid(trajectory, limits, points, tolerance=0.0, **end_states):
     assert (np.abs(6 * curve.c[0]) <= limits.jerk * (1 + TOLERANCE)).all(), "jerk passes its limit"
 
 
-def ruckig_time(start, end, limits, **end_states):
-    """The least time from one state to another. Ruckig is never given intermediate waypoints."""
+def ruckig_move(start, end, limits, **end_states):
+    """The fastest motion from one state to another. Ruckig is never given intermediate waypoints.
+
+    A keyword such as `start_velocity` is a state, and any other is Ruckig's own.
+    """
     move, result = ruckig.InputParameter(limits.joints), ruckig.Trajectory(limits.joints)
     move.max_velocity, move.max_acceleration, move.max_jerk = (
         limits.velocity,
         limits.acceleration,
         limits.jerk,
     )
+    move.min_velocity, move.min_acceleration = limits.velocity_min, limits.acceleration_min
     move.current_position, move.target_position = start, end
     for name, value in end_states.items():
         setattr(move, name.replace("start", "current").replace("end", "target"), value)
     ruckig.Ruckig(limits.joints).calculate(move, result)
-    return result.duration
+    return result
+
+
+def ruckig_time(start, end, limits, **end_states):
+    return ruckig_move(start, end, limits, **end_states).duration
 
 
 def stopping_time(points, limits):

@@ -9,7 +9,14 @@ import math
 
 from armpace.numerics.arrays import Floats
 from armpace.numerics.jit import leaf, subroutine
-from armpace.planner.otg.joint import ROUNDING, JointLimits, JointState, clamped, coasting_velocity
+from armpace.planner.otg.joint import (
+    NEGLIGIBLE,
+    JointLimits,
+    JointState,
+    clamped,
+    coasting_velocity,
+    in_range,
+)
 from armpace.planner.otg.profile import (
     DURATION,
     RANGE_TOLERANCE,
@@ -51,10 +58,7 @@ def append_turn(profile: Floats, row: int, limits: JointLimits) -> tuple[int, bo
     upper = above if below != above else (state.v if state.v else state.a) > 0
     side, bound, hardest = (1.0, limits.upper, limits.v_min) if upper else (-1.0, -limits.lower, limits.v_max)
     least = _peak(profile, row, state, hardest, side, limits)
-    gentle, hard = (
-        0.0,
-        1.0,
-    )  # as the square root of a fraction, in which the acceleration at the turn is linear
+    gentle, hard = 0.0, 1.0  # square roots of fractions, in which the acceleration at the turn is linear
     for _ in range(BISECTIONS):
         middle = (gentle + hard) / 2
         if _peak(profile, row, state, hardest * middle**2, side, limits) <= max(bound, least):
@@ -124,6 +128,8 @@ def append_recovery(profile: Floats, row: int, limits: JointLimits) -> int:
         return row
     at_turn = state_in(profile, turned)
     if append_turns(profile, turned, limits)[1]:
+        # Outside its range, it has no room for any other way, however little further the turn takes it.
+        passes |= not (in_range(state, limits) or in_range(at_turn, limits))
         return finish(profile, turned, at_turn) if passes else finish(profile, row, state)
     # Its range is too narrow for its swing, which braking hard at both ends would only feed.
     return append_fastest_change(profile, finish(profile, row, state), 0.0, limits)
@@ -134,12 +140,12 @@ def _append_rate_recovery(profile: Floats, row: int, limits: JointLimits) -> int
     """Bring acceleration within its limits, and then velocity, each in the least time."""
     state = state_in(profile, row)
     allowed = clamped(state.a, limits.a_min, limits.a_max)
-    if abs(state.a - allowed) > ROUNDING * abs(allowed):
+    if abs(state.a - allowed) > NEGLIGIBLE * max(limits.a_max, -limits.a_min):
         put(profile, row, 0.0, state, math.copysign(limits.jerk, allowed - state.a))
         row = cut(profile, row, abs(state.a - allowed) * limits.ramp)
         profile[row, A] = allowed
         state = state_in(profile, row)
-    slack = ROUNDING * max(limits.v_max, -limits.v_min)
+    slack = NEGLIGIBLE * max(limits.v_max, -limits.v_min)
     for velocity in (coasting_velocity(state, limits), state.v):
         if velocity > limits.v_max + slack:
             return _brake_until(profile, row, limits.v_max, limits.v_min, 1.0, limits)

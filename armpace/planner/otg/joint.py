@@ -18,6 +18,7 @@ from armpace.numerics.jit import leaf
 ROUNDING = 1e-14
 # The same for positions. It covers what such a velocity adds up to, and is far inside what the check allows.
 POSITION_ROUNDING = 3e-13
+NEGLIGIBLE = 1e-10  # fraction of a limit; a tenth of what the check puts down to rounding
 
 
 class JointState(NamedTuple):
@@ -68,6 +69,11 @@ def at_rest(position: float) -> JointState:
 def advanced(state: JointState, jerk: float, duration: float) -> JointState:
     q, v, a = advance(state.q, state.v, state.a, jerk, duration)
     return JointState(q, v, a)
+
+
+@leaf
+def in_range(state: JointState, limits: JointLimits) -> bool:
+    return limits.lower <= state.q <= limits.upper
 
 
 @leaf

@@ -12,7 +12,7 @@ from armpace.core.cubic import advance, position_range
 from armpace.core.limit_check import NO_FAULT, POSITION_TOLERANCE, jump_fault, rate_fault
 from armpace.numerics.arrays import Floats, Floats2D, Floats3D
 from armpace.numerics.jit import brief_kernel, leaf, subroutine
-from armpace.planner.otg.joint import JointLimits, JointState, advanced, reversed_state
+from armpace.planner.otg.joint import NEGLIGIBLE, JointLimits, JointState, advanced, reversed_state
 
 DURATION, Q, V, A, J = range(5)
 COLUMNS = 5
@@ -104,6 +104,34 @@ def append_reversed(profile: Floats, row: int, other: Floats, last: int) -> int:
         end = advanced(state_in(other, piece), jerk, duration)
         row = put(profile, row, duration, reversed_state(end), -jerk)
     return finish(profile, row, reversed_state(state_in(other, 0)))
+
+
+@leaf
+def _before_end(profile: Floats, row: int, q: float, v: float, time: float) -> JointState:
+    """The state so many seconds before a piece ends at a position and a velocity."""
+    jerk = profile[row, J]
+    a = profile[row + 1 if jerk else row, A]  # after a piece with no jerk, it may jump
+    return advanced(JointState(q, v, a), jerk, -time)
+
+
+@subroutine
+def anchor_at_end(profile: Floats, first: int, limits: JointLimits) -> None:
+    """Make the pieces from a row on lead exactly to the end, so that any jump from rounding comes first.
+
+    Near a moving end there is often just one way on. A state sampled with that error still ahead of it could
+    miss the way when it is solved again, and go all the way round.
+    """
+    last = final_row(profile)
+    q, v, _ = state_in(profile, last)
+    slack = RANGE_TOLERANCE / 2 * largest_position(profile, first, last)
+    v_slack = NEGLIGIBLE * max(limits.v_max, -limits.v_min)
+    a_slack = NEGLIGIBLE * max(limits.a_max, -limits.a_min)
+    for row in range(last - 1, first - 1, -1):
+        q, v, a = _before_end(profile, row, q, v, profile[row, DURATION])
+        own = state_in(profile, row)
+        if not (abs(q - own.q) <= slack and abs(v - own.v) <= v_slack and abs(a - own.a) <= a_slack):
+            break  # errors have added up, as over a long piece, to more than one jump may be
+        profile[row, Q], profile[row, V], profile[row, A] = q, v, a
 
 
 @subroutine
@@ -209,7 +237,12 @@ def sample(profiles: Floats3D, time: float, state: Floats2D, copy: Floats2D) -> 
     for joint in range(len(profiles)):
         profile = profiles[joint]
         row, elapsed = locate(profile, time)
-        moving |= profile[row, DURATION] < np.inf
-        for order, value in enumerate(advanced(state_in(profile, row), profile[row, J], elapsed)):
+        left = profile[row, DURATION] - elapsed
+        moving |= left < np.inf
+        if elapsed <= left:  # from the nearer end of the piece, whose rounding errors are of its own size
+            found = advanced(state_in(profile, row), profile[row, J], elapsed)
+        else:
+            found = _before_end(profile, row, profile[row + 1, Q], profile[row + 1, V], left)
+        for order, value in enumerate(found):
             state[order, joint] = copy[order, joint] = value
     return moving

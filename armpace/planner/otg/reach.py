@@ -10,11 +10,27 @@ import math
 import numpy as np
 
 from armpace.numerics.jit import leaf, subroutine
-from armpace.planner.otg.joint import ROUNDING, JointLimits, JointState, clamped, mirrored, mirrored_limits
-from armpace.planner.otg.shape import ProfileShape, VelocityChange, cruising_at, knots_of, overshoot, scaled
+from armpace.planner.otg.joint import (
+    NEGLIGIBLE,
+    ROUNDING,
+    JointLimits,
+    JointState,
+    clamped,
+    mirrored,
+    mirrored_limits,
+)
+from armpace.planner.otg.shape import (
+    ProfileShape,
+    VelocityChange,
+    cruising_at,
+    knots_of,
+    overshoot,
+    scaled,
+)
 
 ITERATIONS = 200  # of Newton's method; it takes about 5, and halves its error at worst
 ROUNDS = 12  # each end of the interval crosses the target at most three times, and there is one gap
+CLOCK_ROUNDING = 1e-12  # s by which joints that were sampled from one long motion may be out of step
 NEXT = 1 + 2**-52  # times a number, gives a greater one
 
 
@@ -144,7 +160,9 @@ def _too_little_gain(start: JointState, end: JointState, limits: JointLimits) ->
         ends = 2 * math.sqrt(gain * ramp) - both * ramp
     if highest >= 0 or highest**2 * ramp < gain:
         return -np.inf, ends
-    return -2 * math.sqrt(gain * ramp) - both * ramp, ends  # a brief motion loses little, braking as it is
+    # A brief motion loses little, braking as it is. On its last ramp a joint has only one such instant.
+    grace = min(CLOCK_ROUNDING, NEGLIGIBLE * max(limits.v_max, -limits.v_min) / -both)
+    return min(grace - 2 * math.sqrt(gain * ramp) - both * ramp, ends), ends
 
 
 @subroutine

@@ -6,10 +6,16 @@ import numpy as np
 
 from armpace.numerics.arrays import Floats
 from armpace.numerics.jit import leaf, subroutine
-from armpace.planner.otg.joint import JointLimits, at_rest, limits_of, mirrored_limits, with_velocities
+from armpace.planner.otg.joint import (
+    NEGLIGIBLE,
+    JointLimits,
+    at_rest,
+    limits_of,
+    mirrored_limits,
+    with_velocities,
+)
 from armpace.planner.otg.profile import cut, mark
 from armpace.planner.otg.shape import (
-    NEGLIGIBLE,
     ProfileShape,
     append_shape,
     change_fits,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from armpace.numerics.arrays import Floats
 from armpace.numerics.jit import leaf, subroutine
 from armpace.planner.otg.joint import (
+    NEGLIGIBLE,
     POSITION_ROUNDING,
     ROUNDING,
     JointLimits,
@@ -29,7 +30,6 @@ class VelocityChange(NamedTuple):
 
 
 NO_CHANGE = VelocityChange(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-NEGLIGIBLE = 1e-10  # fraction of a limit; a tenth of what the check puts down to rounding
 
 
 class ProfileShape(NamedTuple):

@@ -18,6 +18,7 @@ from armpace.planner.otg.joint import (
     at_rest,
     clamped,
     coasting_velocity,
+    in_range,
     limits_of,
     state_of,
     with_velocities,
@@ -29,6 +30,7 @@ from armpace.planner.otg.profile import (
     ROWS,
     J,
     Q,
+    anchor_at_end,
     cut,
     final_row,
     finish,
@@ -82,10 +84,10 @@ def write_move(
         limits = limits_of(table, joint)
         first, last = state_of(start, joint, limits), state_of(end, joint, limits)
         if not (
-            _in_range(last, limits) and abs(first.q + first.v + first.a + last.q + last.v + last.a) < np.inf
+            in_range(last, limits) and abs(first.q + first.v + first.a + last.q + last.v + last.a) < np.inf
         ):
             return np.inf
-        resting &= first.v == first.a == 0 and _in_range(first, limits)
+        resting &= first.v == first.a == 0 and in_range(first, limits)
         ends_moving |= not last.v == last.a == 0
     rows = np.ones(joints, np.int64)  # at which each joint has recovered
     if resting and not ends_moving:
@@ -100,16 +102,13 @@ def write_move(
     if duration == np.inf:
         return duration
     for joint in range(joints):
+        if ends_moving:
+            anchor_at_end(profiles[joint], rows[joint], limits_of(table, joint))
         if not keeps_rates(profiles[joint], rows[joint], final_row(profiles[joint]), table, joint):
             return np.inf
     if stop and ends_moving and _append_jogs(profiles, np.zeros(joints), table, 0.0, True, False) == np.inf:
         return np.inf
     return duration
-
-
-@leaf
-def _in_range(state: JointState, limits: JointLimits) -> bool:
-    return limits.lower <= state.q <= limits.upper
 
 
 @leaf
@@ -121,10 +120,10 @@ def _recover(profile: Floats, row: int, limits: JointLimits) -> int:
 
 @subroutine
 def _synchronise(
-    profiles: Floats, rows: Ints, end: Floats, table: Floats, duration: float, scratch: Floats
+    profiles: Floats, rows: Ints, end: Floats, table: Floats, least: float, scratch: Floats
 ) -> float:
     """Find the least duration that suits every joint, and append each one's motion from its row."""
-    joints, lead = len(profiles), 0
+    joints, lead, duration = len(profiles), 0, 0.0
     for joint in range(joints):
         profile, row, limits = profiles[joint], rows[joint], limits_of(table, joint)
         spent = time_at(profile, row)
@@ -133,6 +132,7 @@ def _synchronise(
         )
         if needed > duration - spent:
             duration, lead = spent + needed, joint
+    duration = max(duration, least)  # only now, so that the slowest joint leads even if it has to wait
     agreed = 0  # joints in a row, from the lead on, that have a motion of this duration
     for _ in range(ROUNDS * joints):
         if agreed == joints or duration == np.inf:
@@ -140,11 +140,8 @@ def _synchronise(
         joint = (lead + agreed) % joints
         profile, row, limits = profiles[joint], rows[joint], limits_of(table, joint)
         target = state_of(end, joint, limits)
-        if (
-            agreed
-            and row == rows[lead] == 1
-            and _copy(profile, profiles[lead], target, duration, table, joint)
-        ):
+        may_copy = agreed > 0 and row == rows[lead] == 1 and in_range(state_in(profile, 0), limits)
+        if may_copy and _copy(profile, profiles[lead], target, duration, table, joint):
             later = duration
         else:
             later = _append_move(profile, row, target, limits, duration, scratch)
@@ -161,7 +158,7 @@ def _append_move(
 ) -> float:
     """Append a motion that ends `duration` after the profile's start. If there is none, give a longer one."""
     start = state_in(profile, row - 1)
-    if not _in_range(start, limits):  # back into range in the least time, if it has that to spare
+    if not in_range(start, limits):  # back into range in the least time, if it has that to spare
         back = append_return(profile, finish(profile, row, start), limits)
         left = duration - time_at(profile, back)
         possible, state = left >= 0 and keeps_range(profile, row, back, limits), state_in(profile, back)
@@ -283,7 +280,7 @@ def _append_way_back(profile: Floats, row: int, limits: JointLimits, scratch: Fl
     """Append any recovery, and then the way to the nearest position in range, if it may go that way."""
     row = append_recovery(profile, row, limits)
     state = state_in(profile, row)
-    if _in_range(state, limits):
+    if in_range(state, limits):
         return row
     last = append_quickest(
         profile, row, at_rest(clamped(state.q, limits.lower, limits.upper)), limits, scratch
@@ -311,12 +308,24 @@ def _append_jog(
     last = _append_cruise(profile, turned, change, velocity, lasting, limits) if keeps else FAILED
     if last != FAILED or velocity == 0:
         return last
+    last = _append_to_limit(profile, finish(profile, row, start), velocity, limits, scratch)
+    if last != FAILED:
+        return last
+    # A turn may have to rebound faster than the jog.
+    turned, keeps = append_turns(profile, finish(profile, row, start), limits)
+    return _append_to_limit(profile, turned, velocity, limits, scratch) if keeps else FAILED
+
+
+@subroutine
+def _append_to_limit(profile: Floats, row: int, velocity: float, limits: JointLimits, scratch: Floats) -> int:
+    """Go to rest on the position limit that a velocity leads to, no faster than that or than it must."""
+    start = state_in(profile, row)
     coasting = coasting_velocity(start, limits)
     if velocity > 0:
         bound, slower = limits.upper, with_velocities(limits, limits.v_min, max(velocity, start.v, coasting))
     else:
         bound, slower = limits.lower, with_velocities(limits, min(velocity, start.v, coasting), limits.v_max)
-    return append_quickest(profile, finish(profile, row, start), at_rest(bound), slower, scratch)
+    return append_quickest(profile, row, at_rest(bound), slower, scratch)
 
 
 @subroutine
