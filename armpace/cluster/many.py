@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from armpace.cluster.batch import map_items
 from armpace.cluster.cluster import Cluster
 from armpace.core.arguments import as_flag
+from armpace.core.piecewise import Pieces, rest_state
 from armpace.errors import ArmpaceError, InputError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.planner import targets
 from armpace.planner.feasibility import is_feasible_plan
 from armpace.planner.lookahead.optimise import method_named
-from armpace.planner.lookahead.plan import boundary_state, plan
+from armpace.planner.lookahead.plan import after_recovery, boundary_state, plan, recovery
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import WaypointLike, is_rows, listed
 from armpace.robot import Robot
@@ -89,10 +90,30 @@ def plan_many(
     )
 
     def passes_check(waypoints: Iterable[WaypointLike] | Floats, motion: Trajectory) -> bool:
-        asked = list(targets.parse_waypoints(waypoints, spec, start_near))
-        return is_feasible_plan(motion, asked, start_rates, end_rates, spec)
+        asked = list(targets.parse_waypoints(waypoints, spec, start_near, recover))
+        start, end = np.vstack((asked[0].position, start_rates)), np.vstack((asked[-1].position, end_rates))
+        if not recover or (back := recovery(start, end, asked, spec)) is None:
+            return is_feasible_plan(motion, asked, start_rates, end_rates, spec)
+        rest, asked = _what_follows(back, asked[0].dwell, motion), after_recovery(back, asked)
+        return rest is not None and is_feasible_plan(rest, asked, back.states[-1, 1:3], end_rates, spec)
 
     return map_items(plan_one, lists, cluster, accept=passes_check, progress=progress)
+
+
+def _what_follows(back: Pieces, dwell: float, motion: Trajectory) -> Trajectory | None:
+    """The rest of a motion, if it begins with just this dwell and recovery. Those break limits by right."""
+    durations = np.append(dwell, back.durations)
+    states = np.concatenate((rest_state(back.states[0, 0]), back.states[:-1]))[durations > 0]
+    count, indices, points = len(states), motion.waypoint_indices, motion.waypoints.copy()
+    if not (
+        np.array_equal(motion.durations[:count], durations[durations > 0])
+        and np.array_equal(motion.states[:count], states)
+        and np.array_equal(points[0], back.states[0, 0])
+        and indices[0] == 0
+    ):
+        return None
+    indices[0], points[0] = count, back.states[-1, 0]
+    return Trajectory(motion.durations[count:], motion.states[count:], indices - count, points)
 
 
 def _parse_lists(waypoint_lists: Iterable[Any]) -> list[Any]:

@@ -273,9 +273,12 @@ class _RowParser:
                 raise LimitError(
                     f"{message}; if it is in {likely}, {advice}", joint, "position", value, nearest
                 )
-            if self._at_start and self._recover:
-                return value
-            raise (StartError if self._at_start else LimitError)(message, joint, "position", value, nearest)
+            can_return = self._at_start and (value < low or self._limits.velocity_min[joint] < 0)
+            if not (can_return and self._recover):
+                raise (StartError if can_return else LimitError)(message, joint, "position", value, nearest)
+            if not unit and "deg" in allowed and far:
+                _require_radians(value, what, name)
+            return value
         if not unit and "deg" in allowed and max(-low, high) > WIDEST_RANGE:  # degrees would fit the range
             _require_radians(value, what, name)
         return nearest

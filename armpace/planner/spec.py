@@ -13,6 +13,7 @@ from armpace.numerics.arrays import Floats
 from armpace.robot import Robot
 
 HALF_TURN = math.pi + 1e-3  # rad; a step of 3.142 is half a turn too, and keeps its direction
+SAME_ANGLE = 1e-9  # rad; a forward-only joint does not go a whole turn for what rounding has put behind it
 
 
 @dataclass(slots=True)
@@ -50,9 +51,10 @@ class Turns:
         for joint, label in self.labels.items():
             step = float(position[joint] - previous[joint])
             if joint in self.forward:
-                if self.shortest and not 0 <= step < math.tau:
+                if self.shortest:
                     position = position.copy()
-                    position[joint] = previous[joint] + step % math.tau
+                    turned = position[joint] - math.tau * math.floor((step + SAME_ANGLE) / math.tau)
+                    position[joint] = max(turned, previous[joint])
             elif abs(step) <= HALF_TURN:
                 continue
             elif self.shortest:

@@ -64,13 +64,26 @@ def parse_waypoint(
 def parse_start(
     given: WaypointLike, spec: MotionSpec, what: str, near: Floats | None, recover: bool
 ) -> Target:
-    """The first waypoint. If the arm may `recover`, it may lie outside the joints' ranges."""
-    if recover:
-        spec = replace(spec, limits=changed(spec.limits, position_min=None, position_max=None))
+    """The first waypoint. If the arm may `recover`, it may lie outside the ranges that it can get back into.
+
+    Raises:
+        StartError: It is refused only because the arm may not.
+    """
     try:
         return parse_waypoint(given, None, spec, what, near)
     except LimitError as error:
-        raise StartError(*error.args) if error.quantity == "position" else error from None
+        if error.quantity != "position":
+            raise
+        limits = spec.limits
+        upper = np.where(limits.velocity_min < 0, np.inf, limits.position_max)
+        wider = replace(spec, limits=changed(limits, position_min=None, position_max=upper))
+        try:
+            start = parse_waypoint(given, None, wider, what, near)
+        except LimitError as other:
+            raise (other if recover else error) from None
+        if recover:
+            return start
+        raise StartError(*error.args) from None
 
 
 def parse_move(given: WaypointLike, previous: Target, spec: MotionSpec, what: str) -> Move:
@@ -109,6 +122,7 @@ class MoveParser:
         require_rows(waypoints)
         self.near = parse_near(near, spec)
         self._spec, self._rows, self._recover = spec, enumerate(waypoints, 1), recover
+        self._forward = np.flatnonzero(spec.limits.velocity_min == 0).tolist()
         self._last: Target | None = None
 
     def __iter__(self) -> Self:
@@ -118,11 +132,30 @@ class MoveParser:
         row, given = next(self._rows)
         what = f"row {row} of the waypoints"
         if self._last is None:
-            move = [parse_start(given, self._spec, what, self.near, self._recover)]
-        else:
-            move = parse_move(given, self._last, self._spec, what)
-        self._last = move[-1]
+            start, limits = parse_start(given, self._spec, what, self.near, self._recover), self._spec.limits
+            # A line or a pose is solved from within the ranges, to which the arm first comes back.
+            self._last = start._replace(
+                position=start.position.clip(limits.position_min, limits.position_max)
+            )
+            return [start]
+        move = parse_move(given, self._last, self._spec, what)
+        for target in move:
+            for joint in self._forward:
+                _require_ahead(target.position[joint], self._last.position[joint], joint, self._spec, what)
+            self._last = target
         return move
+
+
+def _require_ahead(value: float, previous: float, joint: int, spec: MotionSpec, what: str) -> None:
+    """Refuse to take a forward-only joint back."""
+    if value < previous:
+        message = (
+            f"{what}: {spec.limits.label(joint)} may only go forward, "
+            f"so it cannot get from {previous:.10g} to {value:.10g}"
+        )
+        if spec.turns is not None and joint in spec.turns.labels and not spec.shortest_turn:
+            message += "; with `shortest_turn=True` it would go on round"
+        raise LimitError(message, joint, "position", value, previous)
 
 
 def parse_waypoints(

@@ -99,3 +99,19 @@ def test_a_table_of_poses_needs_near_and_keeps_to_the_tool_speed(tmp_path):
     motion = armpace.load_trajectory(output)
     assert PUMA.pose(motion.waypoints[1]).position == pytest.approx([0.6, 0.2, 0], abs=1e-6)
     assert 0.2 / 0.05 < motion.duration < 5.5
+
+
+def test_a_first_row_outside_the_range_needs_recover_and_check_then_shows_it(tmp_path):
+    first, *others = np.array([row.position for row in load_waypoints(PUMA_TABLE, PUMA)])
+    first[1] = PUMA.limits.position_max[1] + 0.01
+    np.savetxt(table := tmp_path / "rows.csv", [first, *others], delimiter=",")
+    output, page = tmp_path / "out.json", tmp_path / "out.html"
+    command = ["plan", str(table), "--robot", "puma560", "-o", str(output), "--report", str(page)]
+    refused = CliRunner().invoke(app, command)
+    assert (
+        refused.exit_code == 1 and "line 1: joint 2" in refused.stderr and "with --recover" in refused.stderr
+    )
+    assert CliRunner().invoke(app, [*command, "--recover"]).exit_code == 0 and page.exists()
+    assert armpace.load_trajectory(output).waypoints[0] == pytest.approx(first)
+    checked = CliRunner().invoke(app, ["check", str(output), "--robot", "puma560"])
+    assert checked.exit_code == 3 and "at 0.000000 s: the position of joint 2" in checked.stdout

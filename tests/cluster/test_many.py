@@ -75,3 +75,28 @@ def test_it_takes_every_option_of_plan_and_hands_it_on(monkeypatch):
     given["shortest_turn"] = given["recover"] = True
     monkeypatch.setattr("armpace.cluster.many.plan", lambda _, **options: options)
     np.testing.assert_equal(armpace.plan_many([[HOME]], PUMA, **given), [given | {"robot_or_limits": PUMA}])
+
+
+def recovering_lists():
+    outside = HOME + np.eye(6)[0] * (PUMA.limits.position_max[0] + 0.01 - HOME[0])
+    return [[outside, HOME, HOME + 0.1], [armpace.Waypoint(outside, dwell=0.2), HOME], [HOME, HOME + 0.1]]
+
+
+def test_without_recover_each_start_outside_the_range_is_refused_with_the_keyword():
+    *refused, taken = armpace.plan_many(recovering_lists(), PUMA)
+    assert all("`recover=True`" in str(error) for error in refused) and taken.duration > 0
+    assert_like_plan(None, recovering_lists(), PUMA, recover=True)
+
+
+def test_on_a_cluster_a_recovery_passes_the_check_and_is_not_planned_again(cluster, monkeypatch):
+    verdicts = []
+
+    def checked(*arguments):
+        verdicts.append(is_feasible_plan(*arguments))
+        return verdicts[-1]
+
+    monkeypatch.setattr("armpace.cluster.many.is_feasible_plan", checked)
+    assert_like_plan(cluster, recovering_lists(), PUMA, recover=True)
+    too_fast = 1.1 * np.eye(6)[0] * PUMA.limits.velocity
+    assert_like_plan(cluster, recovering_lists()[2:], PUMA, start_velocity=too_fast, recover=True)
+    assert verdicts == [True] * 4

@@ -392,3 +392,23 @@ def test_units_must_suit_the_joints_of_a_robot(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             rows(text, arm)
+
+
+def test_recover_lets_only_the_first_row_lie_outside_the_range():
+    first, _ = load_waypoints(io.StringIO("0,2.01\n0,1\n"), ARM, recover=True)
+    assert first.position.tolist() == [0, 2.01]
+    with pytest.raises(LimitError, match=r"line 2: joint 2 \(elbow\) is at 2\.01"):
+        load_waypoints(io.StringIO("0,2.01\n0,2.01\n"), ARM, recover=True)
+
+
+@pytest.mark.parametrize("row", ["0,90", "0,170"])
+def test_recover_does_not_take_degrees_for_a_start_far_outside_the_range(row):
+    with pytest.raises(InputError, match="elbow_deg"):
+        load_waypoints(io.StringIO(row), ARM, recover=True)
+
+
+def test_recover_does_not_take_a_forward_only_joint_that_is_past_its_range():
+    forward = Limits(1, 1, position_min=-1, position_max=1, velocity_min=0)
+    assert load_waypoints(io.StringIO("-1.01"), forward, recover=True)[0].position.tolist() == [-1.01]
+    with pytest.raises(LimitError, match="outside its range"):
+        load_waypoints(io.StringIO("1.01"), forward, recover=True)

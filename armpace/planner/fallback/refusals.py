@@ -3,14 +3,10 @@
 import numpy as np
 
 from armpace.core.bounds import rate_bounds, wider_limits
-from armpace.core.constraints import (
-    ACCELERATION,
-    QUANTITIES,
-    VELOCITY,
-    VELOCITY_MIN,
-)
+from armpace.core.constraints import ACCELERATION, QUANTITIES, VELOCITY, VELOCITY_MIN
 from armpace.core.cubic import extrema
 from armpace.core.limit_check import RATE_TOLERANCE
+from armpace.core.piecewise import Pieces
 from armpace.errors import InputError, LimitError, StartError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
@@ -58,31 +54,30 @@ def _require_viable(
         raise InputError(f"{what} and the limits are too many orders of magnitude apart")
     if not motions.recovery_pieces(stopping, table):
         return
-    found, (least, greatest) = extrema(*stopping), rate_bounds(table)
-    for order in (VELOCITY, 0):
-        low, high = found.lowest[order].min(axis=0), found.highest[order].max(axis=0)
-        excess = np.maximum(least[order] - low, high - greatest[order])
-        beyond = (
-            excess > RATE_TOLERANCE / 2 * wider_limits(table)[0]
-            if order == VELOCITY
-            else excess == excess.max()
-        )
-        if beyond.any():
-            break
-    joint = int(np.argmax(beyond))
-    value = high[joint] if high[joint] > greatest[order, joint] else low[joint]
-    bound = _passed(value, least[order, joint], greatest[order, joint])
-    if order == 0:
-        quantity, reason = "position", f"it would reach {value:.10g}, past its position limit of {bound:.10g}"
-    else:
-        quantity, value, bound = "velocity", abs(value), abs(bound)
-        reason = (
-            f"even at full jerk its speed would reach {value:.10g}, past its velocity limit of {bound:.10g}"
-        )
+    order, joint, value, bound = _worst_excess(stopping, table)
+    reason = f"it would reach {value:.10g}"
+    if order == VELOCITY:
+        if limits.velocity_min[joint] == -limits.velocity[joint]:
+            name, value, bound = "speed", abs(value), abs(bound)
+        else:
+            sign = 1.0 if state is given else -1.0
+            name, value, bound = "velocity", sign * value, sign * bound + 0.0  # the sum is never minus zero
+        reason = f"even at full jerk its {name} would reach {value:.10g}"
     rates = f"velocity {given[VELOCITY, joint]:.10g} and acceleration {given[ACCELERATION, joint]:.10g}"
-    raise LimitError(
-        f"{limits.label(joint)} cannot {verb} with {rates}: {reason}", joint, quantity, value, bound
-    )
+    limit = f"its {QUANTITIES[order]} limit of {bound:.10g}"
+    message = f"{limits.label(joint)} cannot {verb} with {rates}: {reason}, past {limit}"
+    raise LimitError(message, joint, QUANTITIES[order], value, bound)
+
+
+def _worst_excess(stopping: Pieces, table: Floats) -> tuple[int, int, float, float]:
+    """Where a stop passes a limit on velocity, or else on position: the order, joint, value and bound."""
+    found, (least, greatest) = extrema(*stopping), rate_bounds(table)
+    low, high = found.lowest.min(axis=1), found.highest.max(axis=1)
+    excess = np.maximum(least - low, high - greatest)
+    too_fast = excess[VELOCITY] > RATE_TOLERANCE / 2 * wider_limits(table)[0]
+    at = (VELOCITY, int(np.argmax(too_fast))) if too_fast.any() else (0, int(np.argmax(excess[0])))
+    value = float(high[at] if high[at] > greatest[at] else low[at])
+    return *at, value, _passed(value, least[at], greatest[at])
 
 
 def _passed(value: float, least: float, greatest: float) -> float:
@@ -96,8 +91,12 @@ def no_move(start: Floats, end: Floats, limits: Limits, recover: bool) -> InputE
         if not recover:
             require_leavable(start, limits)
     except LimitError as error:
-        return StartError(*error.args)
-    require_reachable(end, limits)
+        recovers = motions.move(start, end, limits.table, recover=True) is not None
+        return StartError(*error.args) if recovers else error
+    try:
+        require_reachable(end, limits)
+    except LimitError as error:
+        return error
     stopping, run_up = motions.stop(start, limits.table), motions.stop(*reversed_problem(end, limits.table))
     if stopping is not None and run_up is not None:
         least, latest = stopping.states[-1, 0], run_up.states[-1, 0]

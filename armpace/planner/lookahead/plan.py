@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from armpace.core.arguments import as_flag, as_joint_values
-from armpace.core.constraints import Target
+from armpace.core.constraints import Target, constraints_of
 from armpace.core.piecewise import Pieces, rest_state, standing_at
-from armpace.errors import InputError, LimitError, StartError
+from armpace.errors import LOG, InputError, LimitError, StartError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
-from armpace.planner.fallback.direct import direct_move, stop_in_any_case
+from armpace.planner.fallback.direct import direct_move, quickest_stop
 from armpace.planner.fallback.extend import extend, extend_moving, is_moving
 from armpace.planner.fallback.refusals import require_reachable
 from armpace.planner.feasibility import is_dynamically_feasible, is_feasible
@@ -82,17 +82,26 @@ def plan(
             raise InputError("there are no waypoints; the first is the start")
         start = boundary_state(targets[0].position, start_velocity, start_acceleration, "start")
         end = boundary_state(targets[-1].position, end_velocity, end_acceleration, "end")
-        first, opening = targets[0], []
-        if first.stop and is_moving(start, spec.limits):
-            raise InputError("the first waypoint asks for a stop, but the start is moving")
-        if first.dwell:
-            opening.append(Trajectory([first.dwell], rest_state(first.position), [0]))
-        if recover and not motions.is_viable(start, spec.limits.table):
-            durations, states = _recovery(start, end, targets, spec)
-            opening.append(Trajectory(durations, states[:-1], [0]))
-            start = states[-1, :3].copy()
-            targets[0] = first._replace(position=start[0], stop=False)
+        _require_consistent(targets, start, end, spec.limits)
+        opening = []
+        if dwell := targets[0].dwell:
+            opening.append(Trajectory([dwell], rest_state(start[0]), [0]))
+        if recover and (back := recovery(start, end, targets, spec)) is not None:
+            opening.append(Trajectory(back.durations, back.states[:-1], [0]))
+            start, targets = back.states[-1, :3].copy(), after_recovery(back, targets)
+            if len(targets) > 1 and targets[1].deviation < np.inf:
+                LOG.warning("the arm first recovers to %s, and its line begins there", start[0].tolist())
         return _ListHorizon(targets, start, end, spec, method, depth).plan(opening)
+
+
+def _require_consistent(targets: list[Target], start: Floats, end: Floats, limits: Limits) -> None:
+    starts_moving, ends_moving = is_moving(start, limits), is_moving(end, limits)
+    if starts_moving and targets[0].stop:
+        raise InputError("the first waypoint asks for a stop, but the start is moving")
+    if (starts_moving or ends_moving) and len(targets) == 1:
+        raise InputError("a moving start or end needs two waypoints; to come back, repeat the first")
+    if ends_moving and targets[-1].stop:
+        raise InputError("the last waypoint asks for a stop, but the end is moving")
 
 
 @contextmanager
@@ -101,22 +110,39 @@ def recovery_offered() -> Iterator[None]:
     try:
         yield
     except StartError as error:
-        error.args = (
-            f"{error}; with `recover=True` the arm is brought back within its limits",
-            *error.args[1:],
-        )
+        message = f"{error}; with `recover=True` the arm is brought back within its limits"
+        error.args = (message, *error.args[1:])
         raise
 
 
-def _recovery(start: Floats, end: Floats, targets: list[Target], spec: MotionSpec) -> Pieces:
-    """The way to the next waypoint, until the limits hold. If that is on a given path, a stop instead."""
-    found = None
+def recovery(start: Floats, end: Floats, targets: list[Target], spec: MotionSpec) -> Pieces | None:
+    """The way to the next waypoint until the limits hold, or a stop if that is on a line. None if they hold.
+
+    Raises:
+        LimitError: None was found that keeps torque and tool speed, or the next waypoint is out of reach.
+    """
+    table = spec.limits.table
+    if motions.is_viable(start, table):
+        return None
+    if len(targets) == 2:  # a moving end may come before the limit that the start is bound to pass
+        plain = motions.move(start, end, table)
+        if plain is not None and not motions.recovery_pieces(plain, table):
+            return None
     if len(targets) > 1 and targets[1].deviation == np.inf:
         goal = end if len(targets) == 2 else standing_at(targets[1].position)
         found = direct_move(start, goal, targets[1], spec, recover=True)
-    if found is not None and found.recovering:
-        return Pieces(found.window.durations[: found.recovering], found.window.states[: found.recovering + 1])
-    return stop_in_any_case(start, targets[0], spec)
+        if found is not None and (count := found.recovering):
+            return Pieces(found.window.durations[:count], found.window.states[: count + 1])
+    if (stopping := quickest_stop(start, constraints_of(targets[0]), spec)) is not None:
+        return stopping
+    quantity = "torque" if spec.torque_limited else "tool speed"
+    message = f"found no way back within the joint limits that keeps to the limit on {quantity}"
+    raise LimitError(f"{message}; relax that, or start more slowly", -1, quantity, np.nan, np.nan)
+
+
+def after_recovery(back: Pieces, targets: list[Target]) -> list[Target]:
+    """The targets, with the start where a recovery ends."""
+    return [targets[0]._replace(position=back.states[-1, 0].copy(), stop=False, dwell=0.0), *targets[1:]]
 
 
 def _overlap(window: Window, spec: MotionSpec) -> int:
@@ -208,10 +234,6 @@ class _ListHorizon(RecedingHorizon):
     def _place_ends(self, starts_moving: bool, ends_moving: bool) -> None:
         points = np.array([target.position for target in self._targets])
         stops = np.array([target.stop for target in self._targets], bool)
-        if len(points) == 1:
-            raise InputError("a moving start or end needs two waypoints; to come back, repeat the first")
-        if ends_moving and stops[-1]:
-            raise InputError("the last waypoint asks for a stop, but the end is moving")
         if starts_moving:
             elsewhere = stops | (points != points[0]).any(axis=1)
             self._departure = min(int(np.argmax(elsewhere)) or len(points) - 1, self._lookahead)

@@ -5,14 +5,15 @@ import dataclasses
 import numpy as np
 import pytest
 
-from armpace import Limits, Waypoint, plan
+from armpace import LimitError, Limits, Waypoint, plan
 from armpace.limits import changed
 from armpace.planner.feasibility import is_feasible
 from armpace.planner.lookahead.optimise import NEWTON, solve
 from armpace.planner.spec import MotionSpec
 from tests.cases import scattered, weak_arms, winding
 from tests.planner.lookahead.windows import fallback_through
-from tests.planner.oracle import TOLERANCE, assert_valid, reached, ruckig_time, sampled_deviation
+from tests.planner.oracle import assert_valid, reached, ruckig_time, sampled_deviation
+from tests.planner.otg.moves import random_state, rates
 
 JERKS = [10.0, 2000.0, None]
 SEARCHES = ["newton", "classic"]
@@ -42,20 +43,6 @@ def advancing(steps, seed=0):
     return points
 
 
-def assert_keeps_both_sides(trajectory, limits, points, tolerance=0.0):
-    wider, curve = symmetric(limits, np.maximum), trajectory.to_ppoly()
-    assert_valid(trajectory, wider, points, tolerance)
-    for order, name in ((1, "velocity"), (2, "acceleration")):
-        (low, high), slack = reached(curve.derivative(order)), TOLERANCE * getattr(wider, name)
-        assert (low >= getattr(limits, f"{name}_min") - slack).all(), name
-        assert (high <= getattr(limits, name) + slack).all(), name
-
-
-def least_time(start, end, limits):
-    minima = {"min_velocity": limits.velocity_min, "min_acceleration": limits.acceleration_min}
-    return ruckig_time(start, end, limits, **minima)
-
-
 @pytest.mark.parametrize("search", SEARCHES)
 @pytest.mark.parametrize("jerk", JERKS)
 def test_waypoints_on_the_way_cost_a_joint_next_to_nothing_over_ruckigs_single_move(jerk, search):
@@ -63,8 +50,8 @@ def test_waypoints_on_the_way_cost_a_joint_next_to_nothing_over_ruckigs_single_m
         limits = asymmetric(seed, jerk, joints=1)
         points = np.array([[0.0], [0.3], [0.8], [1.0]]) * (0.5, -0.5, 4, -4)[seed % 4]
         trajectory = plan(points, limits, search=search)
-        assert_keeps_both_sides(trajectory, limits, points)
-        assert 1 - 1e-9 <= trajectory.duration / least_time(points[0], points[-1], limits) <= 1.012, seed
+        assert_valid(trajectory, limits, points)
+        assert 1 - 1e-9 <= trajectory.duration / ruckig_time(points[0], points[-1], limits) <= 1.012, seed
 
 
 @pytest.mark.parametrize("jerk", JERKS)
@@ -73,7 +60,7 @@ def test_a_plan_lies_between_those_for_the_narrower_side_and_the_wider_and_equal
     for seed in range(10):
         limits, points = asymmetric(seed, jerk), (scattered, winding)[seed % 2](7, 3, seed)
         trajectory = plan(points, limits)
-        assert_keeps_both_sides(trajectory, limits, points)
+        assert_valid(trajectory, limits, points)
         slow, fast = (plan(points, symmetric(limits, side)).duration for side in (np.minimum, np.maximum))
         assert 0.995 * fast <= trajectory.duration <= 1.005 * slow
         gains.append(slow / trajectory.duration)
@@ -99,8 +86,8 @@ def test_a_forward_only_joint_waits_while_another_passes_at_full_speed(creep, je
     limits = Limits([2.0, 0.5], 6.0, jerk, velocity_min=[0.0, -0.5], acceleration_min=-3.0)
     points = np.array([[0, 0], [1, 0.2], [1 + creep, 0.7], [2, 0.9]])
     trajectory = plan(points, limits, search=search)
-    assert_keeps_both_sides(trajectory, limits, points)
-    shortest = 2 * least_time([0, 0], [1, 0], changed(limits, velocity_min=-2.0)) + 0.5 / 0.5
+    assert_valid(trajectory, limits, points)
+    shortest = 2 * ruckig_time([0, 0], [1, 0], changed(limits, velocity_min=-2.0)) + 0.5 / 0.5
     assert 0.999 <= trajectory.duration / shortest <= 1.015
     assert plan(points, limits, search="none").duration > 1.03 * shortest
 
@@ -111,7 +98,7 @@ def test_a_forward_only_joint_waits_while_another_passes_at_full_speed(creep, je
 def test_a_joint_that_has_no_need_to_go_back_loses_nothing_by_being_forward_only(step, jerk, search):
     limits, points = forward_only(jerk), advancing([step] * 5)
     trajectory = plan(points, limits, search=search)
-    assert_keeps_both_sides(trajectory, limits, points)
+    assert_valid(trajectory, limits, points)
     assert (
         trajectory.duration <= 1.01 * plan(points, changed(limits, velocity_min=-2.0), search=search).duration
     )
@@ -143,7 +130,7 @@ def test_the_solver_itself_finds_a_feasible_motion_through_standstills(jerk, opt
 def test_a_receding_horizon_passes_standstills_within_its_tubes(jerk, lookahead):
     limits, points = forward_only(jerk), advancing(STEPS)
     trajectory = plan(points, limits, lookahead, max_deviation=0.05)
-    assert_keeps_both_sides(trajectory, limits, points)
+    assert_valid(trajectory, limits, points)
     assert sampled_deviation(trajectory, points) <= 0.05
     speeds = np.abs(trajectory.to_ppoly()(trajectory.waypoint_times[1:-1], 1)).max(axis=1)
     assert speeds.min() > 0.05
@@ -152,7 +139,7 @@ def test_a_receding_horizon_passes_standstills_within_its_tubes(jerk, lookahead)
 def test_a_tolerance_lets_a_forward_only_joint_creep_through_a_standstill():
     limits, points = forward_only(10.0), advancing([1.0, 0.0, 1.0])
     trajectory = plan([points[0], *(Waypoint(point, tolerance=0.05) for point in points[1:])], limits)
-    assert_keeps_both_sides(trajectory, limits, points, tolerance=0.05)
+    assert_valid(trajectory, limits, points, tolerance=0.05)
     before, after = trajectory.to_ppoly()(trajectory.waypoint_times[1:3])[:, 0]
     assert after - before > 0.09
 
@@ -164,7 +151,7 @@ def test_torque_limits_bind_together_with_asymmetric_ones(seed):
     narrow = changed(arm.limits, velocity_min=[0, *[-1.5] * 5], acceleration_min=-15.0)
     robot = dataclasses.replace(arm, limits=narrow)
     trajectory = plan(points, robot)
-    assert_keeps_both_sides(trajectory, narrow, points)
+    assert_valid(trajectory, narrow, points)
     torques = weak_arms.Peer("ur5").torques(trajectory.sample_at_rate(2000))
     assert 0.98 < (np.abs(torques) / narrow.torque).max() <= 1
     assert trajectory.duration < 0.9 * plan(points, robot, search="none").duration
@@ -175,6 +162,46 @@ def test_a_straight_line_uses_the_side_on_which_each_joint_travels(jerk):
     limits = Limits([2.0, 0.1], [6.0, 2.0], jerk, velocity_min=[0.0, -3.0], acceleration_min=[-9.0, -12.0])
     points = np.outer([0, 0.3, 0.8, 1], [2.0, -4.0])
     trajectory = plan(points, limits, max_deviation=0)
-    assert_keeps_both_sides(trajectory, limits, points)
+    assert_valid(trajectory, limits, points)
     second = Limits(0.1, 2.0, jerk, velocity_min=-3.0, acceleration_min=-12.0)  # it alone sets the pace
-    assert 1 <= trajectory.duration / least_time([0.0], [-4.0], second) <= 1.012
+    assert 1 <= trajectory.duration / ruckig_time([0.0], [-4.0], second) <= 1.012
+
+
+@pytest.mark.parametrize("jerk", JERKS)
+@pytest.mark.parametrize("count", [2, 5])
+def test_moving_starts_and_ends_keep_both_sides(jerk, count):
+    rng = np.random.default_rng(0)
+    for seed in range(8):
+        limits, points = asymmetric(seed, jerk), scattered(count, 3, seed)
+        moving = rates(random_state(rng, limits), random_state(rng, limits))
+        trajectory = plan(points, limits, **moving)
+        assert_valid(trajectory, limits, points, **moving)
+        if count == 2:
+            assert trajectory.duration == pytest.approx(ruckig_time(*points, limits, **moving), rel=1e-9)
+
+
+def test_a_waypoint_behind_a_forward_only_joint_is_refused_by_its_row():
+    with pytest.raises(
+        LimitError, match=r"row 4 .* joint 1 may only go forward.* from 0\.5 to 0\.4$"
+    ) as caught:
+        plan(advancing([0.2, 0.3, -0.1, 1]), forward_only(10.0))
+    assert (caught.value.joint, caught.value.value, caught.value.bound) == (0, 0.4, 0.5)
+
+
+def test_a_forward_only_joint_that_cannot_stop_in_time_is_told_where_it_can():
+    with pytest.raises(LimitError, match=r"joint 1 may only go forward.* to 0\.1: .* can reach is 0\.375"):
+        plan(advancing([0.1]), forward_only(None), start_velocity=[1.5, 0, 0])
+
+
+@pytest.mark.parametrize(("side", "acceleration"), [("start", -2.0), ("end", 2.0)])
+def test_a_refusal_gives_the_sign_of_a_velocity_whose_two_limits_differ(side, acceleration):
+    with pytest.raises(LimitError, match=r"velocity would reach -0\.2, past its velocity limit of 0\b"):
+        plan(advancing([1.0]), forward_only(10.0), **{f"{side}_acceleration": [acceleration, 0, 0]})
+
+
+def test_the_short_way_round_for_a_forward_only_joint_is_onwards_and_never_a_whole_turn():
+    limits = Limits(2.0, 6.0, velocity_min=0.0)
+    for angle in np.linspace(-3, 0.9, 40):
+        rows = [[1.0], [angle], [angle], [angle + 1], [angle + 1 - np.pi * 2]]
+        found = plan(rows, limits, search="none", shortest_turn=True).waypoints[1:, 0]
+        assert found == pytest.approx(angle + 2 * np.pi + np.array([0, 0, 1, 1]))
