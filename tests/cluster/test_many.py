@@ -78,8 +78,9 @@ def test_it_takes_every_option_of_plan_and_hands_it_on(monkeypatch):
 
 
 def recovering_lists():
+    aside = np.add(HOME, 0.1)
     outside = HOME + np.eye(6)[0] * (PUMA.limits.position_max[0] + 0.01 - HOME[0])
-    return [[outside, HOME, HOME + 0.1], [armpace.Waypoint(outside, dwell=0.2), HOME], [HOME, HOME + 0.1]]
+    return [[outside, HOME, aside], [armpace.Waypoint(outside, dwell=0.2), HOME], [HOME, aside]]
 
 
 def test_without_recover_each_start_outside_the_range_is_refused_with_the_keyword():

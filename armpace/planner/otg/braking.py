@@ -52,7 +52,11 @@ def append_turn(profile: Floats, row: int, limits: JointLimits) -> tuple[int, bo
     It then passes it by as little as it can.
     """
     state = state_in(profile, row)
-    below, above = passes_range(profile, row, append_fastest_change(profile, row, 0.0, limits), limits)
+    stopped = append_fastest_change(profile, row, 0.0, limits)
+    below, above = passes_range(profile, row, stopped, limits)
+    if not in_range(state, limits):  # where any way further out counts, even one within the tolerance
+        low, high = extent(profile, row, stopped)
+        below, above = below or low < state.q < limits.lower, above or high > state.q > limits.upper
     if not (below or above):
         return finish(profile, row, state), False
     upper = above if below != above else (state.v if state.v else state.a) > 0

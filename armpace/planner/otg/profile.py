@@ -19,7 +19,7 @@ COLUMNS = 5
 ROWS = 128  # most profiles need 10; a recovery, many turns at position limits and a stop come to about 100
 FAILED = -1  # in place of a final row
 
-SLIVER = 1e-12  # fraction of a piece below which what is left of it is rounding error
+SLIVER = 2e-13  # fraction of a piece below which what is left of it is rounding error
 RANGE_TOLERANCE = POSITION_TOLERANCE / 5  # fraction of a position by which it may pass a limit
 
 

@@ -188,9 +188,9 @@ def _copy(profile: Floats, lead: Floats, end: JointState, duration: float, table
         state = JointState(start.q + ratio * (q - origin.q), ratio * v, ratio * a)
         row = put(profile, row, lead[piece, DURATION], state, ratio * lead[piece, J])
     finish(profile, row, end)
-    return keeps_rates(profile, 1, row, table, joint) and keeps_range(
-        profile, 1, row, limits_of(table, joint)
-    )
+    limits = limits_of(table, joint)
+    anchor_at_end(profile, 1, limits)  # before the check, which the jump at its start may only just pass
+    return keeps_rates(profile, 1, row, table, joint) and keeps_range(profile, 1, row, limits)
 
 
 @leaf

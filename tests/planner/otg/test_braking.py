@@ -114,3 +114,10 @@ def test_a_start_outside_its_range_comes_back_at_once_though_the_move_is_long():
         states((1.01, 0, 0), (0, 0, 0)), states((0, 0, 0), (20, 0, 0)), limits.table, 0.0, True
     )
     assert as_trajectory(pieces).sample((6 * 0.01 / 8) ** (1 / 3)).position[0] == pytest.approx(1)
+
+
+def test_a_start_outside_its_range_that_creeps_further_out_recovers():
+    for speed in np.logspace(-8, -6, 400):  # which take it about as far as is put down to rounding
+        start = states((3, speed, 0))
+        assert motions.move(start, 0 * start, RANGED.table, recover=True) is not None
+        assert motions.stop(start, RANGED.table).states[-1, 0] == 1
