@@ -32,14 +32,20 @@ def test_without_a_cluster_each_list_gets_plans_motion_or_its_own_error():
     assert_an_error_for_each_bad_list(None)
 
 
-def test_on_a_cluster_each_motion_is_checked_here_and_is_plans_to_the_last_bit(cluster, monkeypatch):
-    verdicts = []
+@pytest.fixture
+def verdicts(monkeypatch):
+    """Of each check that is made in this process."""
+    found = []
 
     def checked(*arguments):
-        verdicts.append(is_feasible_plan(*arguments))
-        return verdicts[-1]
+        found.append(is_feasible_plan(*arguments))
+        return found[-1]
 
     monkeypatch.setattr("armpace.cluster.many.is_feasible_plan", checked)
+    return found
+
+
+def test_on_a_cluster_each_motion_is_checked_here_and_is_plans_to_the_last_bit(cluster, verdicts):
     assert_like_plan(
         cluster, HOME + np.random.default_rng(0).uniform(-0.1, 0.1, (12, 4, 6)), PUMA, lookahead=2
     )
@@ -89,14 +95,7 @@ def test_without_recover_each_start_outside_the_range_is_refused_with_the_keywor
     assert_like_plan(None, recovering_lists(), PUMA, recover=True)
 
 
-def test_on_a_cluster_a_recovery_passes_the_check_and_is_not_planned_again(cluster, monkeypatch):
-    verdicts = []
-
-    def checked(*arguments):
-        verdicts.append(is_feasible_plan(*arguments))
-        return verdicts[-1]
-
-    monkeypatch.setattr("armpace.cluster.many.is_feasible_plan", checked)
+def test_on_a_cluster_a_recovery_passes_the_check_and_is_not_planned_again(cluster, verdicts):
     assert_like_plan(cluster, recovering_lists(), PUMA, recover=True)
     too_fast = 1.1 * np.eye(6)[0] * PUMA.limits.velocity
     assert_like_plan(cluster, recovering_lists()[2:], PUMA, start_velocity=too_fast, recover=True)

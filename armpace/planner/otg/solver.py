@@ -27,6 +27,7 @@ from armpace.planner.otg.profile import (
     COLUMNS,
     DURATION,
     FAILED,
+    RANGE_TOLERANCE,
     ROWS,
     J,
     Q,
@@ -36,6 +37,7 @@ from armpace.planner.otg.profile import (
     finish,
     keeps_range,
     keeps_rates,
+    largest_position,
     locate,
     mark,
     put,
@@ -188,6 +190,8 @@ def _copy(profile: Floats, lead: Floats, end: JointState, duration: float, table
         state = JointState(start.q + ratio * (q - origin.q), ratio * v, ratio * a)
         row = put(profile, row, lead[piece, DURATION], state, ratio * lead[piece, J])
     finish(profile, row, end)
+    if abs(own[0] - ratio * theirs[0]) > RANGE_TOLERANCE * largest_position(profile, 1, row):
+        return False  # a motion that goes out and comes back is smaller than its velocities make it seem
     limits = limits_of(table, joint)
     anchor_at_end(profile, 1, limits)  # before the check, which the jump at its start may only just pass
     return keeps_rates(profile, 1, row, table, joint) and keeps_range(profile, 1, row, limits)
