@@ -34,7 +34,7 @@ from armpace.planner.otg.profile import (
     state_in,
     time_at,
 )
-from armpace.planner.otg.shape import append_change, fastest_change
+from armpace.planner.otg.shape import append_change, duration_of, fastest_change
 
 BISECTIONS = 52  # narrows a velocity or a time to the last bit
 MOST_TURNS = 5  # in a row; only a range that barely holds a joint's swing calls for more than one
@@ -124,9 +124,12 @@ def append_recovery(profile: Floats, row: int, limits: JointLimits) -> int:
     It may end outside its range, but then need go no further out.
     """
     row = _append_rate_recovery(profile, row, limits)
-    if limits.lower == -math.inf and limits.upper == math.inf:
-        return row
     state = state_in(profile, row)
+    # No stop is further than its greatest speed would go in its whole time, which settles most states.
+    speed = max(abs(state.v), abs(coasting_velocity(state, limits)))
+    reach = speed * duration_of(fastest_change(state, 0.0, limits))
+    if limits.lower <= state.q - reach and state.q + reach <= limits.upper:
+        return row
     turned, passes = append_turn(profile, row, limits)
     if turned == row:
         return row

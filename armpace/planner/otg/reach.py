@@ -16,6 +16,7 @@ from armpace.planner.otg.joint import (
     JointLimits,
     JointState,
     clamped,
+    coasting_velocity,
     mirrored,
     mirrored_limits,
 )
@@ -203,6 +204,21 @@ def _far_enough(
             if not duration < np.inf:
                 break
     return late
+
+
+@leaf
+def rough_time(start: JointState, end: JointState, limits: JointLimits) -> float:
+    """A guess at the least time from one state to another: that with no jerk limit, and one ramp more."""
+    a = min(limits.a_max, -limits.a_min)
+    v0, v1 = coasting_velocity(start, limits), end.v
+    beyond = end.q - start.q - (v0 + v1) * abs(v1 - v0) / (2 * a)  # of where a direct change would end
+    sign, top = (1.0, limits.v_max) if beyond > 0 else (-1.0, -limits.v_min)
+    squared = sign * a * (end.q - start.q) + (v0 * v0 + v1 * v1) / 2
+    peak = min(math.sqrt(max(squared, 0.0)), top)
+    cruise = (squared - peak * peak) / (a * peak) if peak > 0 else 0.0
+    return (
+        (2 * peak - sign * (v0 + v1)) / a + cruise + min(a * limits.ramp, math.sqrt(4 * peak * limits.ramp))
+    )
 
 
 @leaf

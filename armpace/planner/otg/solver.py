@@ -44,7 +44,7 @@ from armpace.planner.otg.profile import (
     state_in,
     time_at,
 )
-from armpace.planner.otg.reach import NEXT, earliest
+from armpace.planner.otg.reach import NEXT, rough_time
 from armpace.planner.otg.rest_to_rest import write_rest_to_rest
 from armpace.planner.otg.shape import (
     NO_CHANGE,
@@ -56,6 +56,7 @@ from armpace.planner.otg.shape import (
     scaled_change,
     timed_change,
 )
+from armpace.planner.otg.synchronise import append_cruising
 
 ROUNDS = 20  # for each joint, in which it or another finds that the motion has to take longer
 COLLINEAR = 1e-11  # fraction by which two joints' states may be out of proportion, for one to copy the other
@@ -125,16 +126,9 @@ def _synchronise(
     profiles: Floats, rows: Ints, end: Floats, table: Floats, least: float, scratch: Floats
 ) -> float:
     """Find the least duration that suits every joint, and append each one's motion from its row."""
-    joints, lead, duration = len(profiles), 0, 0.0
+    joints, lead, duration = len(profiles), _likely_slowest(profiles, rows, end, table), least
     for joint in range(joints):
-        profile, row, limits = profiles[joint], rows[joint], limits_of(table, joint)
-        spent = time_at(profile, row)
-        needed = earliest(
-            state_in(profile, row - 1), state_of(end, joint, limits), limits, max(duration - spent, 0.0)
-        )
-        if needed > duration - spent:
-            duration, lead = spent + needed, joint
-    duration = max(duration, least)  # only now, so that the slowest joint leads even if it has to wait
+        duration = max(duration, time_at(profiles[joint], rows[joint]))
     agreed = 0  # joints in a row, from the lead on, that have a motion of this duration
     for _ in range(ROUNDS * joints):
         if agreed == joints or duration == np.inf:
@@ -142,16 +136,34 @@ def _synchronise(
         joint = (lead + agreed) % joints
         profile, row, limits = profiles[joint], rows[joint], limits_of(table, joint)
         target = state_of(end, joint, limits)
-        may_copy = agreed > 0 and row == rows[lead] == 1 and in_range(state_in(profile, 0), limits)
-        if may_copy and _copy(profile, profiles[lead], target, duration, table, joint):
-            later = duration
-        else:
-            later = _append_move(profile, row, target, limits, duration, scratch)
+        usual = agreed > 0 and row == 1 and in_range(state_in(profile, 0), limits)  # no lead, and no recovery
+        done = usual and rows[lead] == 1 and _copy(profile, profiles[lead], target, duration, table, joint)
+        done = done or (usual and _cruises(profile, target, limits, duration))
+        later = duration if done else _append_move(profile, row, target, limits, duration, scratch)
         if later > duration:
             duration, lead, agreed = later, joint, 0
         else:
             agreed += 1
     return np.inf
+
+
+@leaf
+def _likely_slowest(profiles: Floats, rows: Ints, end: Floats, table: Floats) -> int:
+    """The joint to begin with. The result is the same if it is not the slowest, but that takes longer."""
+    slowest, longest = 0, 0.0
+    for joint in range(len(profiles)):
+        limits = limits_of(table, joint)
+        seconds = rough_time(state_in(profiles[joint], rows[joint] - 1), state_of(end, joint, limits), limits)
+        if seconds > longest:
+            slowest, longest = joint, seconds
+    return slowest
+
+
+@leaf
+def _cruises(profile: Floats, end: JointState, limits: JointLimits, duration: float) -> bool:
+    """Try what nearly every joint but the lead does. If it works, there is no need to ask whether it can."""
+    last = append_cruising(profile, 1, state_in(profile, 0), end, limits, duration)[0]
+    return last != FAILED and keeps_range(profile, 1, last, limits)
 
 
 @subroutine

@@ -5,7 +5,7 @@ import numpy as np
 from armpace.numerics.arrays import Floats
 from armpace.numerics.jit import leaf, subroutine
 from armpace.planner.otg.joint import JointLimits, JointState, clamped, coasting_velocity, reversed_state
-from armpace.planner.otg.profile import append_blend, finish
+from armpace.planner.otg.profile import FAILED, append_blend, finish
 from armpace.planner.otg.reach import furthest, nearest
 from armpace.planner.otg.shape import ProfileShape, append_shape, cruising_at, overshoot
 
@@ -24,8 +24,7 @@ def append_timed(
 ) -> int:
     """Append a motion that takes a duration which `earliest` allows. It needs two profiles as `scratch`.
 
-    It cruises at the velocity that brings it to the end, and so wanders no more than it must. Where the
-    changes to and from that velocity would not fit, it blends a shape that falls short with one that passes.
+    It cruises if it can. If not, it blends a shape that falls short of the end with one that passes it.
     """
     long = furthest(start, end, limits, duration)
     beyond, slack = overshoot(long, start, end)
@@ -35,37 +34,46 @@ def append_timed(
     before, slack = overshoot(short, start, end)
     if before >= -slack:
         return append_shape(profile, row, short, start, end)
+    last, slow, fast = append_cruising(profile, row, start, end, limits, duration)
+    if last != FAILED:
+        return last
+    short = cruising_at(slow, start, end, limits, duration) if slow > -np.inf else short
+    long = cruising_at(fast, start, end, limits, duration) if fast < np.inf else long
+    return _append_between(profile, row, short, long, start, end, scratch)
 
-    slow, fast, aim, best = limits.v_min, limits.v_max, np.nan, np.inf
+
+@subroutine
+def append_cruising(
+    profile: Floats, row: int, start: JointState, end: JointState, limits: JointLimits, duration: float
+) -> tuple[int, float, float]:
+    """Append the shape that cruises at the velocity which brings it to the end, and so wanders least.
+
+    It has `FAILED` if the changes to and from that velocity would not fit, or there is none. The closest
+    velocities that were found to be too slow and too fast are returned too, or else infinities.
+    """
+    slow, fast, aim, best = -np.inf, np.inf, np.nan, np.inf
     for iteration in range(ITERATIONS):
         # The changes take least time at the two velocities to which the ends coast, so those come first.
         velocity = _coasting(start, end, limits, iteration == 0) if iteration < 2 else aim
+        velocity = clamped(velocity, limits.v_min, limits.v_max)
         shape = cruising_at(velocity, start, end, limits, duration)
-        if shape.cruise >= 0 and slow <= velocity <= fast:
+        if shape.cruise >= 0 and slow < velocity < fast:
             error, slack = overshoot(shape, start, end)
             if abs(error) <= slack:
-                return append_shape(profile, row, shape, start, end)
-            if error < 0:
-                short, before, slow = shape, error, velocity
-            else:
-                long, beyond, fast = shape, error, velocity
+                return append_shape(profile, row, shape, start, end), slow, fast
+            slow, fast = (velocity, fast) if error < 0 else (slow, velocity)
             if abs(error) < best or iteration >= 2:
                 aim, best = velocity - error / _slope(shape), abs(error)
-        elif iteration >= 2:
+        elif iteration >= 2 or (iteration == 1 and best == np.inf):
             break
         if iteration >= 1 and not slow < aim < fast:
             aim = (slow + fast) / 2
-            if best == np.inf or not slow < aim < fast:
-                break
-    return _append_between(profile, row, short, long, before, beyond, start, end, scratch)
+    return FAILED, slow, fast
 
 
 @leaf
 def _coasting(start: JointState, end: JointState, limits: JointLimits, of_start: bool) -> float:
-    velocity = (
-        coasting_velocity(start, limits) if of_start else -coasting_velocity(reversed_state(end), limits)
-    )
-    return clamped(velocity, limits.v_min, limits.v_max)
+    return coasting_velocity(start, limits) if of_start else -coasting_velocity(reversed_state(end), limits)
 
 
 @leaf
@@ -80,13 +88,12 @@ def _append_between(
     row: int,
     short: ProfileShape,
     long: ProfileShape,
-    before: float,
-    beyond: float,
     start: JointState,
     end: JointState,
     scratch: Floats,
 ) -> int:
     """Append the blend of two shapes in which their overshoots cancel."""
+    before, beyond = overshoot(short, start, end)[0], overshoot(long, start, end)[0]
     append_shape(scratch[0], 0, short, start, JointState(end.q + before, end.v, end.a))
     append_shape(scratch[1], 0, long, start, JointState(end.q + beyond, end.v, end.a))
     last = append_blend(profile, row, scratch[0], scratch[1], before / (before - beyond))
