@@ -32,7 +32,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-cache
 
 # All take about an hour. Choose some with ONLY, as in: make bench ONLY="motion push"
-ONLY ?= motion push torque lines lookahead startup kinematics payload paper retime route tracking \
+ONLY ?= generator reliability motion push torque lines lookahead startup kinematics payload paper retime route tracking \
 	cluster arms serial_link setpoints live stress reading
 bench: $(INSTALLED)
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,bench]'

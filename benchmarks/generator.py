@@ -98,22 +98,23 @@ def commands(arm: Limits | Robot) -> Iterator[tuple[str, np.ndarray]]:
     """The cost of each other call, made 0.2 s into a move."""
     points = MIDDLE + scattered(61, 7) * 0.7
     calls = {
-        "`jog`": lambda generator, row: generator.jog((points[row] - MIDDLE) / 2, 0.1),
-        "`follow`": lambda generator, row: generator.follow(points[row], np.full(7, 0.1)),
-        "`append`": lambda generator, row: generator.append(points[row]),
-        "`replace`": lambda generator, row: generator.replace(points[row : row + 1]),
-        "`pause`": lambda generator, _: generator.pause(),
-        "`stop`": lambda generator, _: generator.stop(),
-        "`reset`": lambda generator, _: generator.reset(generator.step().position),
+        "`jog`": lambda generator, row, seen: generator.jog((points[row] - MIDDLE) / 2, 0.1),
+        "`follow`, far off": lambda generator, row, seen: generator.follow(points[row], np.full(7, 0.1)),
+        "`follow`, level": lambda generator, row, seen: generator.follow(seen.position, seen.velocity),
+        "`append`": lambda generator, row, seen: generator.append(points[row]),
+        "`replace`": lambda generator, row, seen: generator.replace(points[row : row + 1]),
+        "`pause`": lambda generator, row, seen: generator.pause(),
+        "`stop`": lambda generator, row, seen: generator.stop(),
+        "`reset`": lambda generator, row, seen: generator.reset(seen.position, seen.velocity),
     }
     for name, call in calls.items():
         times = np.empty((REPEATS, len(points) - 1))
         for repeat, row in np.ndindex(times.shape):
             generator = TrajectoryGenerator(arm, MIDDLE, 0.2, budget=PERIOD / 2)
             generator.move_to(points[row + 1])
-            generator.step()
+            seen = generator.step()
             began = time.perf_counter()
-            call(generator, row)
+            call(generator, row, seen)
             times[repeat, row] = time.perf_counter() - began
         yield name, times.min(axis=0)
 

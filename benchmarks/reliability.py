@@ -5,8 +5,9 @@
 Every problem has a solution, so a refusal is a failure. Each result is put on common breakpoints and goes
 through the limit check that every plan does. It exits 1 if any fails. `attempt` tries one seed again.
 
-A replan is the exception. Its start is rounded, and so may truly have missed the only way to a moving target.
-It may be refused or slower in a stated fraction of the problems, but never invalid.
+Replans come on top of those problems, and are counted apart. Each starts from a rounded state on the solver's
+own motion, which may truly have missed the only way to a moving target. An invalid result is a failure there
+too, and so is a rise in the fraction that is refused or slower.
 """
 
 import argparse
@@ -68,6 +69,7 @@ KINDS = (
 RANDOM, SCALES, TIES, HOURS, TIGHT, BOUNDED, LEAST, STOP, FORWARD = range(9)
 REPLAN, REPLAN_BOUNDED, RECOVERY, JOG, TIGHT_JOG = range(9, len(KINDS))
 RECOVERING = (STOP, REPLAN_BOUNDED, RECOVERY)  # the moves that are given leave to recover
+REPLANNING = (REPLAN, REPLAN_BOUNDED)
 OUTCOMES = ("Solved", "Refused", "Invalid", "Slower than a known motion")
 SOLVED, REFUSED, INVALID, SLOWER = range(len(OUTCOMES))
 
@@ -235,7 +237,7 @@ def problem(seed: int, kind: int) -> Problem:
             _make_tie(start, end, table, joint)
         elif kind in (RECOVERY, JOG):
             _draw_anywhere(first, last, limits, kind)
-        elif kind in (REPLAN, REPLAN_BOUNDED):
+        elif kind in REPLANNING:
             # What is put down to rounding is a fraction of a position, so a target at zero has none.
             away = math.copysign(1.0, last[0])
             first[0], last[0] = first[0] + away, last[0] + away
@@ -414,7 +416,7 @@ def attempt(seed: int, kind: int, room: Floats3D) -> tuple[int, Problem]:
     if kind >= JOG:
         return _jog_outcome(profiles, given, kind), given
     outcome, duration = _move_outcome(profiles, given, kind)
-    for _ in range(REPLANS if kind in (REPLAN, REPLAN_BOUNDED) else 0):
+    for _ in range(REPLANS if kind in REPLANNING else 0):
         if outcome == SOLVED:
             given = _replanned(profiles, given, duration)
             outcome, duration = _move_outcome(profiles, given, kind)
@@ -432,7 +434,7 @@ def outcomes(first_seed: int, count: int, kind: int) -> Floats:
 
 def failing(found: Floats, kind: int) -> Floats:
     """The indices of the outcomes that are failures."""
-    few_misses = kind in (REPLAN, REPLAN_BOUNDED) and np.mean(found != SOLVED) <= MISSES
+    few_misses = kind in REPLANNING and np.mean(found != SOLVED) <= MISSES
     return np.flatnonzero(found == INVALID if few_misses else found != SOLVED)
 
 
@@ -456,7 +458,8 @@ def main() -> None:
     parser.add_argument("problems", nargs="?", type=int, default=10_000_000)
     parser.add_argument("--seed", type=int, default=1, help="of each kind's first problem")
     options = parser.parse_args()
-    count, failures = math.ceil(options.problems / len(KINDS)), []
+    solvable = [kind for kind in range(len(KINDS)) if kind not in REPLANNING]
+    count, failures = math.ceil(options.problems / len(solvable)), []
 
     def row(kind: int) -> list[object]:
         found = outcomes(options.seed, count, kind)
@@ -466,8 +469,9 @@ def main() -> None:
         spread = " / ".join(f"{value:.0f}" for value in np.percentile(times, [50, 99.99, 100]))
         return [KINDS[kind], *np.bincount(found, minlength=len(OUTCOMES)), spread]
 
-    print_table(["Kind", *OUTCOMES, "µs: median / p99.99 / worst"], map(row, range(len(KINDS))))
-    print("", *failures or ["None fails."], sep="\n")
+    for heading, kinds in (("Problems that have a solution", solvable), ("From a rounded state", REPLANNING)):
+        print_table([heading, *OUTCOMES, "µs: median / p99.99 / worst"], map(row, kinds))
+    print("", *failures, sep="\n")
     sys.exit(bool(failures))
 
 

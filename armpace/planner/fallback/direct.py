@@ -143,16 +143,17 @@ def quickest_stop(
     return None
 
 
-def stop_in_any_case(state: Floats, carrying: Target, spec: MotionSpec) -> Pieces:
-    """The quickest stop, from a state that the user gives. That may be beyond torque or tool speed already.
+def stop_in_any_case(state: Floats, carrying: Target, spec: MotionSpec) -> tuple[Pieces, bool]:
+    """The quickest stop from a state that the user gives, and whether it keeps torque and tool speed.
 
     Raises:
         InputError: The state overflows.
     """
-    stopping = quickest_stop(state, constraints_of(carrying), spec) or motions.stop(state, spec.limits.table)
-    if stopping is None:
+    if (stopping := quickest_stop(state, constraints_of(carrying), spec)) is not None:
+        return stopping, True
+    if (stopping := motions.stop(state, spec.limits.table)) is None:
         raise InputError("the arm's state and its limits are too many orders of magnitude apart")
-    return stopping
+    return stopping, False
 
 
 def at_speed(table: Floats, speed: float) -> Floats:

@@ -109,8 +109,11 @@ def append_reversed(profile: Floats, row: int, other: Floats, last: int) -> int:
 @leaf
 def _before_end(profile: Floats, row: int, q: float, v: float, time: float) -> JointState:
     """The state so many seconds before a piece ends at a position and a velocity."""
-    jerk = profile[row, J]
-    a = profile[row + 1 if jerk else row, A]  # after a piece with no jerk, it may jump
+    first, jerk, following = profile[row, A], profile[row, J], profile[row + 1, A]
+    change = jerk * profile[row, DURATION]
+    # The next row has the acceleration more exactly, unless that jumps, as it may with no jerk limit.
+    jumps = jerk == 0 or abs(following - first - change) > NEGLIGIBLE * (abs(first) + abs(change))
+    a = first + change if jumps else following
     return advanced(JointState(q, v, a), jerk, -time)
 
 

@@ -18,7 +18,6 @@ from armpace.limits import Limits
 from armpace.links.setpoint.interface import Setpoint, setpoint_of
 from armpace.numerics.arrays import Floats
 from armpace.planner.lookahead.optimise import NEWTON
-from armpace.planner.otg.motions import is_viable
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import (
     WaypointLike,
@@ -141,7 +140,7 @@ class TrajectoryGenerator:
         motion = self._motion
         if motion.error is not None:
             return "fault"
-        if not is_viable(motion.state, motion.spec.limits.table):
+        if motion.recovering:
             return "recovering"
         if not motion.moving and (motion.speed.rate == 0 or not motion.remaining):
             return "paused" if motion.speed.rate == 0 else "idle"

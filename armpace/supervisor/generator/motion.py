@@ -61,6 +61,7 @@ class GeneratedMotion:
     ) -> None:
         self.state, self.speed = state, SpeedOverride()
         self.machine: SteppedMachine | None = None
+        self._overloaded = False  # whether no stop from the state that was given keeps torque and tool speed
         self._held_until = math.inf  # the cycle from which a machine is needed
         self._period, self._budget, self._carrying, self._tracker = period, budget, carrying, GoalTracker()
         self._cycle = self._reached = 0
@@ -102,6 +103,15 @@ class GeneratedMotion:
             return self.machine.moving
         scratch = np.empty_like(self.state)
         return sample(self._held.profiles, self._elapsed, scratch, scratch)
+
+    @property
+    def recovering(self) -> bool:
+        """Whether it is beyond a limit or bound to pass one. Torque is tried only after a given state."""
+        if not motions.is_viable(self.state, self._table):
+            return True
+        if self._overloaded:
+            self._overloaded = quickest_stop(self.state, constraints_of(self.origin()), self.spec) is None
+        return self._overloaded
 
     @property
     def slowed(self) -> bool:
@@ -276,7 +286,9 @@ class GeneratedMotion:
         rate, origin = self.speed.rate or 1.0, self.origin()
         planned = self.state / rate ** np.arange(3)[:, None]  # a machine plans at full speed
         at_override = rate == 1 or motions.is_viable(planned, self._table)
-        plan = halting(stop_in_any_case(planned if at_override else self.state, origin, self.spec), origin)
+        stopping, keeps_torque = stop_in_any_case(planned if at_override else self.state, origin, self.spec)
+        plan = halting(stopping, origin)
+        self._overloaded = not keeps_torque
         self._held, self._spare = HeldMotion(self.state.shape[1]), HeldMotion(self.state.shape[1])
         self._spare.take(plan, None)
         self._swap(math.inf)
@@ -345,7 +357,7 @@ class GeneratedMotion:
         if plan is None and isinstance(command, MoveTo):  # the solver finds the same motion again
             plan = self._move_from(held.start, origin._replace(position=held.goal[0].copy()), command)
         if plan is None or not self.moving:
-            plan, began = halting(stop_in_any_case(self.state, origin, self.spec), origin), self._cycle
+            plan, began = halting(stop_in_any_case(self.state, origin, self.spec)[0], origin), self._cycle
         machine = self._hand_over(plan, began, 1.0, command if isinstance(command, MoveTo) else None)
         if renewing and isinstance(command, Follow | Jog):
             machine.command(command, at_once=held.plan is None)

@@ -94,7 +94,7 @@ class SteppedMachine:
     def take_over(self, plan: Redirection, move: MoveTo | None, rate: float, cycle: int) -> None:
         """Go on from a cycle with a plan that is played at a rate, and is for a move if there is one."""
         self._unfinished += [move] if move else []
-        self._machine.begin_moving(self._carrying, plan, [move.number] if move else None, self._speed, rate)
+        self._machine.begin_moving(self._carrying, plan, move, self._speed, rate)
         self._port.time = (cycle - self._began) * self._port.period
         self._machine.observe()
 
@@ -137,9 +137,15 @@ class SteppedMachine:
         """Seconds until all is carried out, going by the present plan, and as if there were no pause."""
         self._forget_planned()
         seconds = self._machine.manager.remaining + self._waiting_time
-        tracking = self._machine.mode is Mode.SERVOING and isinstance(self._unfinished[0], Follow)
-        more_to_plan = tracking or self._machine.goal_pending
-        return max(seconds / (self._speed.fraction or 1.0), self._port.period * more_to_plan)
+        return seconds / (self._speed.fraction or 1.0) or self._port.period * self._has_more_to_do()
+
+    def _has_more_to_do(self) -> bool:
+        """Beyond its plan: a goal is yet to be planned, a target moves, or rounding has left a waypoint."""
+        self._count_waypoints()
+        newest = self._unfinished[-1] if self._unfinished and self.error is None else None
+        if isinstance(newest, Follow):
+            return self._machine.mode in (Mode.SERVOING, Mode.STOP_TO_SERVO)
+        return self._machine.goal_pending or isinstance(newest, Append | MoveTo | Play)
 
     def origin(self) -> Target:
         """Where the arm is, and what it carries."""

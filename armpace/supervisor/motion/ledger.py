@@ -78,6 +78,11 @@ class WaypointLedger:
         self.interpolated += not target.counts_as_waypoint
         self.changes += 1
 
+    def renumber(self, number: int) -> None:
+        """Have the one waypoint that lies ahead known by another number."""
+        passed, *ahead = self._entries
+        self._entries = deque([passed, *(entry._replace(number=number) for entry in ahead)])
+
     def add_approach(self, start: Target) -> None:
         """Add the move to the start, which the user does not count as a waypoint."""
         self._uncounted = 1

@@ -20,7 +20,7 @@ from armpace.planner.override.playback import ArmTime, PlanTime
 from armpace.planner.override.redirect import Redirection
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import Move, parse_move
-from armpace.supervisor.commands import Append, Play, Preempted
+from armpace.supervisor.commands import Append, MoveTo, Play, Preempted
 from armpace.supervisor.events import Replan
 from armpace.supervisor.motion.goals import Goal, JogGoal, StateGoal, TargetState
 from armpace.supervisor.motion.ledger import TimedPlan
@@ -82,6 +82,7 @@ class MotionManager:
         self.start = StartOffset(spec.limits)
         self.at_rest = True  # whether the arm has played all that it holds, by its last report
         self._failures = 0  # tries in a row to send an arm at rest after a goal
+        self._move: StateGoal | None = None  # that the plan is for, if it is for that alone
         self._tail = 0.0  # s before the plan's end at which the last command is carried out
         self.speed_cap = 1.0  # the fraction of what was asked that the newest plan is held to
 
@@ -165,9 +166,10 @@ class MotionManager:
         self._ledger.add_approach(start)
         self._add_fallback(start)
 
-    def begin_moving(self, plan: Redirection, numbers: list[int] | None) -> None:
-        """Take an arm whose clock waits, with the plan that it has just begun."""
-        self._adopt(self._retargeter.send_now(plan), numbers)
+    def begin_moving(self, plan: Redirection, move: MoveTo | None) -> None:
+        """Take an arm whose clock waits, with the plan that it has just begun, and the move that is for."""
+        self._adopt(self._retargeter.send_now(plan), [move.number] if move else None)
+        self._move = StateGoal(plan.targets[0], move) if move else None
 
     # More waypoints.
 
@@ -230,7 +232,7 @@ class MotionManager:
 
     def _add_fallback(self, target: Target) -> None:
         self._plan = self._plan._replace(window=extend(self._plan.window, target, self._spec))
-        self._tail = 0.0
+        self._tail, self._move = 0.0, None
 
     # Leaving the plan.
 
@@ -259,6 +261,9 @@ class MotionManager:
         Raises:
             InputError: The limits forbid it; or the arm stands, and this has failed time after time.
         """
+        if isinstance(goal, StateGoal) and self._is_under_way(goal):
+            self._ledger.renumber(goal.command.number)
+            return Turn.MADE
         if not self.can_turn_away:
             can_wait = isinstance(goal, JogGoal) and goal.renewal
             why = "it has to keep to its path" if self.confined else "its speed is changing"
@@ -273,11 +278,22 @@ class MotionManager:
             return self._after_stop(goal, why)
         if not accepted:
             return Turn.NOT_YET if outcome.fits else self._after_stop(goal, "its queue is too small")
+        self._move = goal if isinstance(goal, StateGoal) else None
         if outcome.found.stops_first:
             self._tell_of_stop(goal, why)
         if isinstance(goal, JogGoal):
             self._reporter.note_jog_speed(outcome.found.speed)
         return Turn.MADE
+
+    def _is_under_way(self, goal: StateGoal) -> bool:
+        """Whether the plan is this very move. Planned again, rounding could make it miss a moving target."""
+        if (move := self._move) is None or self._ledger.scheduled <= self._ledger.reached:
+            return False
+        old, new = move.command, goal.command
+        same_state = np.array_equal(move.target.position, goal.target.position) and np.array_equal(
+            old.rates, new.rates
+        )
+        return same_state and old.min_duration == new.min_duration
 
     def _plan_for(self, goal: Goal) -> Retargeting:
         match goal:
@@ -351,7 +367,7 @@ class MotionManager:
         """Take a plan that begins at the ledger's newest point."""
         self._plan = plan._replace(points_behind=self._ledger.points)
         self._replanner.restart(self._plan, optimised)
-        self._tail, self.speed_cap = 0.0, 1.0
+        self._tail, self.speed_cap, self._move = 0.0, 1.0, None
 
     # A finished trajectory.
 

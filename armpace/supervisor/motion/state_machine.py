@@ -153,7 +153,7 @@ class MotionStateMachine:
         self,
         carrying: Target,
         plan: Redirection,
-        numbers: list[int] | None,
+        move: MoveTo | None,
         speed: SpeedOverride,
         rate: float,
     ) -> None:
@@ -162,7 +162,7 @@ class MotionStateMachine:
         Args:
             carrying: Has its payload.
             plan: At full speed.
-            numbers: Those of its waypoints, if it has any.
+            move: What it is for, if that is a move to a state.
             speed: The override and the pause that are in force.
             rate: At which it is played to begin with.
         """
@@ -172,7 +172,7 @@ class MotionStateMachine:
         self._scaler.want(rate)
         if len(plan.window.durations):
             self._transition(Target)
-            self._manager.begin_moving(plan, numbers)
+            self._manager.begin_moving(plan, move)
 
     def submit(self, request: Request, last: bool = False) -> None:
         """Obey a command now, or take an item in its turn. `last` says that no more items will follow."""

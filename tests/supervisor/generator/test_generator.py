@@ -34,7 +34,8 @@ UPRIGHT = np.array([0.0, -1.4, 1.0, -1.0, 0.5, 0.0])
 
 def ruckigs(limits, start, end, **more):
     given, motion = ruckig.InputParameter(limits.joints), ruckig.Trajectory(limits.joints)
-    given.max_velocity, given.max_acceleration, given.max_jerk = limits.table[1:4].tolist()
+    # On a limit, Ruckig's own rounding can make it go a longer way.
+    given.max_velocity, given.max_acceleration, given.max_jerk = (limits.table[1:4] * (1 + 1e-10)).tolist()
     given.current_position, given.current_velocity, given.current_acceleration = start
     given.target_position, given.target_velocity, given.target_acceleration = end
     for name, value in more.items():
@@ -115,6 +116,21 @@ def test_the_same_command_in_every_cycle_changes_nothing(robot):
         assert again.move_to(target, min_duration=3.0) == number
         again.step()
     assert np.array_equal(again.states, once.run(700 * once.period).states)
+
+
+def test_so_it_is_under_an_override_and_the_newest_number_is_reached():
+    once, again = moving(), moving()
+    for loop in (once, again):
+        loop.override(0.5)
+        loop.run(0.5).move_to([0.0] * 3, [0.5, 0.5, 0.0], min_duration=1.5)
+    while again.remaining:
+        number = again.move_to([0.0] * 3, [0.5, 0.5, 0.0], min_duration=1.5)
+        again.step()
+        assert again.time < 4
+    assert (again.reached, np.array_equal(again.states, once.run(again.time - once.time).states)) == (
+        number,
+        True,
+    )
 
 
 def test_from_rest_it_goes_in_a_straight_line_if_that_is_free():
@@ -302,6 +318,13 @@ def test_lower_limits_take_effect_in_motion_and_what_was_pending_is_still_done(c
     assert command == "jog" or loop.position == pytest.approx(FAR)
 
 
+def test_a_start_that_is_too_fast_for_the_tool_is_reported_until_it_is_not():
+    loop = Loop(PANDA, HOME, velocity=[1.0, 0, 0, 0, 0, 0, 0], max_tool_speed=0.1)
+    assert loop.recover() > 0
+    radius = np.linalg.norm(PANDA.pose(HOME).position[:2])
+    assert 0.07 < loop.velocity[0] * radius <= 0.1
+
+
 def test_a_loop_that_is_closed_on_a_lagging_arm_arrives():
     loop = Loop()
     loop.move_to(FAR)
@@ -456,6 +479,13 @@ def test_it_follows_a_target_and_rests_where_that_was_last_seen(told):
     assert max(errors[75:]) < (2e-3 if told else 0.15)
     loop.finish()
     assert loop.position == pytest.approx(target)
+
+
+def test_without_a_jerk_limit_it_follows_within_the_others():
+    loop = Loop(Limits([1.0, 2.0], [4.0, 3.0]))
+    loop.follow([0.001, -0.001], [0.05, -0.03])
+    loop.finish()
+    assert loop.position == pytest.approx([0.001, -0.001])
 
 
 def test_a_pause_and_an_override_keep_to_the_path_of_a_move():
