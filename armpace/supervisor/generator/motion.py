@@ -10,6 +10,7 @@ from armpace.core.piecewise import standing_at
 from armpace.errors import ArmpaceError, InputError
 from armpace.numerics.arrays import Floats
 from armpace.planner.fallback.direct import quickest_stop, stop_in_any_case
+from armpace.planner.feasibility import pieces_are_feasible
 from armpace.planner.otg import motions
 from armpace.planner.otg.profile import sample
 from armpace.planner.otg.solver import write_jog, write_move
@@ -283,18 +284,28 @@ class GeneratedMotion:
 
     def _begin_anew(self) -> bool:
         """Stop from the present state, whatever that is. False if it is too fast to do so at the override."""
-        rate, origin = self.speed.rate or 1.0, self.origin()
-        planned = self.state / rate ** np.arange(3)[:, None]  # a machine plans at full speed
-        at_override = rate == 1 or motions.is_viable(planned, self._table)
-        stopping, keeps_torque = stop_in_any_case(planned if at_override else self.state, origin, self.spec)
-        plan = halting(stopping, origin)
-        self._overloaded = not keeps_torque
+        origin, rate = self.origin(), self.speed.rate
+        stopping, keeps_torque = stop_in_any_case(self.state, origin, self.spec)
         self._held, self._spare = HeldMotion(self.state.shape[1]), HeldMotion(self.state.shape[1])
-        self._spare.take(plan, None)
+        self._spare.take(plan := halting(stopping, origin), None)
         self._swap(math.inf)
-        if self.speed.rate < 1:
-            self._hand_over(plan, self._cycle, rate if at_override else 1.0)
-        return at_override
+        self._overloaded = not keeps_torque
+        if 0 < rate < 1 and (faster := self._stop_as_planned(rate, origin)) is not None:
+            self._hand_over(faster, self._cycle, rate)
+            return True
+        if rate < 1:
+            self._hand_over(plan, self._cycle, 1.0)
+        return rate in (0, 1)
+
+    def _stop_as_planned(self, rate: float, origin: Target) -> Redirection | None:
+        """A plan at full speed that stops from the present state when it is played at a rate, if any does."""
+        state, constraints = self.state / rate ** np.arange(3)[:, None], constraints_of(origin)
+        stopping = (
+            quickest_stop(state, constraints, self.spec) if motions.is_viable(state, self._table) else None
+        )
+        if stopping is None or not pieces_are_feasible(*stopping.stretched(1 / rate), constraints, self.spec):
+            return None
+        return halting(stopping, origin)
 
     @property
     def _elapsed(self) -> float:

@@ -95,6 +95,7 @@ class SteppedMachine:
         """Go on from a cycle with a plan that is played at a rate, and is for a move if there is one."""
         self._unfinished += [move] if move else []
         self._machine.begin_moving(self._carrying, plan, move, self._speed, rate)
+        assert self._port.curve.pieces or not plan.window.duration  # or else the arm would jump to rest
         self._port.time = (cycle - self._began) * self._port.period
         self._machine.observe()
 

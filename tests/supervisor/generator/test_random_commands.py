@@ -107,7 +107,7 @@ def run_at_random(seed):
     return loop
 
 
-@pytest.mark.parametrize("seed", [*range(6), *slow(*range(6, 30))])
+@pytest.mark.parametrize("seed", [*range(6), *slow(*range(6, 30), 1169)])
 def test_whatever_is_commanded_the_limits_hold_and_the_last_target_is_reached(seed):
     run_at_random(seed)
 
