@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from armpace.core.arguments import as_floats, as_number
 from armpace.core.piecewise import PiecewiseCubic, evaluate, rest_state
 from armpace.errors import InputError
-from armpace.numerics.arrays import Floats, Ints
+from armpace.numerics.arrays import Floats, Ints, read_only
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
@@ -118,12 +118,12 @@ class Trajectory:
     @property
     def durations(self) -> Floats:
         """Length of each piece in seconds, shape (pieces,)."""
-        return _read_only(self._durations)
+        return read_only(self._durations)
 
     @property
     def states(self) -> Floats:
         """Position, velocity, acceleration and jerk where each piece begins, shape (pieces, 4, joints)."""
-        return _read_only(self._states)
+        return read_only(self._states)
 
     @property
     def waypoint_indices(self) -> Ints:
@@ -133,7 +133,7 @@ class Trajectory:
     @property
     def waypoints(self) -> Floats:
         """The positions that were asked for, the start included, shape (waypoints, joints)."""
-        return _read_only(self._waypoints)
+        return read_only(self._waypoints)
 
     @cached_property
     def breakpoints(self) -> Floats:
@@ -141,7 +141,7 @@ class Trajectory:
         # Each piece is rounded up to a whole number of the last time's rounding steps. The sums are then
         # exact, and a short piece late in a long motion is never squeezed, which would raise its jerk.
         step = math.ulp(2.0 * float(self._durations.sum()))
-        return _read_only(np.concatenate(([0.0], np.cumsum(np.ceil(self._durations / step) * step))))
+        return read_only(np.concatenate(([0.0], np.cumsum(np.ceil(self._durations / step) * step))))
 
     @property
     def duration(self) -> float:
@@ -196,12 +196,6 @@ class Trajectory:
 
     def __repr__(self) -> str:
         return f"<Trajectory: {self.duration:.6g} s, {self.joints} joints, {len(self._indices)} waypoints>"
-
-
-def _read_only(array: Floats) -> Floats:
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 def _require_meeting(before: Trajectory, after: Trajectory, number: int) -> None:

@@ -32,6 +32,7 @@ from armpace.core.limit_check import NO_FAULT, RATE_TOLERANCE, first_fault, rate
 from armpace.numerics.arrays import Floats, Floats2D, Floats3D
 from armpace.numerics.jit import copy_into, inner, kernel
 from armpace.planner.otg.braking import append_fastest_change
+from armpace.planner.otg.jogging import write_jog
 from armpace.planner.otg.joint import JointLimits, JointState, coasting_velocity, limits_of
 from armpace.planner.otg.merging import merge, merge_to_moving_end
 from armpace.planner.otg.profile import (
@@ -47,7 +48,7 @@ from armpace.planner.otg.profile import (
     state_in,
     time_at,
 )
-from armpace.planner.otg.solver import new_profiles, write_jog, write_move
+from armpace.planner.otg.solver import new_profiles, write_move
 from benchmarks.table import print_table
 
 KINDS = (

@@ -30,3 +30,10 @@ Bytes1D: TypeAlias = Annotated[NDArray[np.uint8], ArrayType(np.uint8, 1)]
 READ_ONLY = "read-only"
 _Array = TypeVar("_Array", bound=NDArray[Any])
 ReadOnly: TypeAlias = Annotated[_Array, READ_ONLY]  # to numba, another type than the writable array
+
+
+def read_only(array: Floats) -> Floats:
+    """A view that cannot be written. A kernel that takes such an array would convert any other, slowly."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

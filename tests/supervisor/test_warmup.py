@@ -72,6 +72,44 @@ def test_no_kernel_is_compiled_or_loaded_once_the_arm_is_connected(case):
     assert (int(before) > 10, later) == (True, "[]\n")
 
 
+GENERATOR = (
+    SESSION.partition("with armpace.Session")[0]
+    + """
+generator = armpace.TrajectoryGenerator(arm, home, 0.01)
+before = loaded()
+
+def run():
+    for _ in range(20):
+        generator.step(), generator.status, generator.remaining
+
+for row in odd_arrays(home + 0.3)[:4]:
+    for verb, *arguments in (
+        ("move_to", row), ("override", 0.5), ("override", 1.0), ("move_to", -row, row / 10, row, 0.5),
+        ("jog", row / 10), ("follow", row, row / 10), ("append", home), ("append", row), ("pause",),
+        ("resume",), ("reset", row, 4 * row), ("set_limits", arm), ("replace", [home, row]), ("stop",),
+        ("append", home),
+    ):
+        getattr(generator, verb)(*arguments), run()
+if arm is robot:
+    generator.move_to(robot.pose(home + 0.1)), run()
+    generator.append(Waypoint(robot.pose(home), line=1e-3, payload=2.0, tool_speed=0.5))
+while generator.remaining:
+    run()
+generator.play(armpace.Trajectory([0.1], [[generator.step().position, *np.zeros((3, 6))]], [0])), run()
+print(len(before), sorted(name for name, _ in loaded() - before))
+"""
+)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("arm", ["robot", "limits"])
+def test_no_kernel_is_compiled_or_loaded_once_a_generator_is_made(arm):
+    result = subprocess.run([sys.executable, "-c", GENERATOR, arm, "", ""], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    before, later = result.stdout.split(maxsplit=1)
+    assert (int(before) > 10, later) == (True, "[]\n")
+
+
 @pytest.mark.parametrize("deviation", [None, 0.0])
 def test_the_trial_takes_no_joint_back_that_may_only_go_forward(deviation):
     limits = Limits([2.0] * 3, 10, 100, -1, 1, velocity_min=[0, -0.5, 0], acceleration_min=-3)

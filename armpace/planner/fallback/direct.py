@@ -25,7 +25,7 @@ from armpace.core.piecewise import Pieces, PiecewiseCubic
 from armpace.dynamics.utilisation import required_slowdown
 from armpace.errors import InputError
 from armpace.kinematics.model import set_payload
-from armpace.numerics.arrays import Floats
+from armpace.numerics.arrays import Floats, read_only
 from armpace.planner.fallback.gentler import GENTLEST, gentlest_limits
 from armpace.planner.fallback.refusals import no_move
 from armpace.planner.feasibility import is_feasible, pieces_are_dynamically_feasible, pieces_are_feasible
@@ -245,13 +245,13 @@ def _first_feasible(
 
 def _use_of(pieces: Pieces, table: Floats) -> tuple[float, float]:
     """The greatest fractions of the limits on velocity and on acceleration at a motion's breakpoints."""
-    rates = pieces.states[1:, VELOCITY], pieces.states[1:, ACCELERATION]
-    sizes = (limit_towards(table, order, rate) for order, rate in enumerate(rates, VELOCITY))
-    fastest, hardest = (
-        float((np.abs(rate) / np.maximum(size, 1e-300)).max(initial=0))
-        for rate, size in zip(rates, sizes, strict=True)
-    )
-    return fastest or 1.0, hardest or 1.0
+
+    def use(order: int) -> float:
+        rates = pieces.states[1:, order]
+        fractions = np.abs(rates) / np.maximum(limit_towards(table, order, rates), 1e-300)
+        return float(fractions.max(initial=0)) or 1.0
+
+    return use(VELOCITY), use(ACCELERATION)
 
 
 def _scaled(table: Floats, speed: float, effort: float) -> Floats:
@@ -261,22 +261,17 @@ def _scaled(table: Floats, speed: float, effort: float) -> Floats:
     table = table.copy()
     table[[VELOCITY, VELOCITY_MIN]] *= speed
     table[[ACCELERATION, ACCELERATION_MIN]] *= effort
-    table.flags.writeable = False  # as kernels take it
-    return table
+    return read_only(table)
 
 
 def _allowing(table: Floats, end: Floats) -> Floats:
     """Limits that are widened as far as it takes to arrive in a state."""
     _, v, a = end
     before, table = v - a * np.abs(a) / (2 * table[JERK]), table.copy()
-    for greatest, least, needed in (
-        (VELOCITY, VELOCITY_MIN, (v, before)),
-        (ACCELERATION, ACCELERATION_MIN, (a,)),
-    ):
-        table[greatest], table[least] = (
-            np.max((table[greatest], *needed), 0),
-            np.min((table[least], *needed), 0),
-        )
+    table[VELOCITY] = np.max((table[VELOCITY], v, before), axis=0)
+    table[VELOCITY_MIN] = np.min((table[VELOCITY_MIN], v, before), axis=0)
+    table[ACCELERATION] = np.maximum(table[ACCELERATION], a)
+    table[ACCELERATION_MIN] = np.minimum(table[ACCELERATION_MIN], a)
     return table
 
 

@@ -11,6 +11,7 @@ Each module builds on those before it. Most deal with one joint.
     braking       stopping short of a position limit, and recovery from beyond any limit
     bounded       a profile that takes a given time within the position limits
     rest_to_rest  the closed form, on a straight line where that can be
-    solver        all joints together: to a state, to a velocity, or to rest
-    motions       the same for Python, as pieces
+    jogging       all joints together, to a velocity or to rest
+    solver        all joints together, to a state
+    motions       those two for Python, as pieces
 """

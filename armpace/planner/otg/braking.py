@@ -93,11 +93,8 @@ def _brake_until(
     last = append_fastest_change(profile, row, aim, limits)
     for piece in range(row, last):
         if side * (profile[piece + 1, V] - velocity) <= 0:
-            v, a, j = (
-                side * (profile[piece, V] - velocity),
-                side * profile[piece, A],
-                side * profile[piece, J],
-            )
+            v = side * (profile[piece, V] - velocity)
+            a, j = side * profile[piece, A], side * profile[piece, J]
             root = math.sqrt(max(a * a - 2 * j * v, 0.0))
             elapsed = (a + root) / -j if a > 0 else 2 * v / (root - a) if v > 0 else 0.0
             last = cut(profile, piece, clamped(elapsed, 0.0, profile[piece, DURATION]))

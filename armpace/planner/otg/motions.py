@@ -7,9 +7,10 @@ from armpace.core.constraints import ACCELERATION, JERK
 from armpace.core.cubic import extrema
 from armpace.core.limit_check import NO_FAULT, POSITION_TOLERANCE, RATE_TOLERANCE, first_fault
 from armpace.core.piecewise import Pieces
-from armpace.numerics.arrays import Floats
+from armpace.numerics.arrays import Floats, read_only
+from armpace.planner.otg.jogging import write_jog
 from armpace.planner.otg.merging import merge, merge_to_moving_end
-from armpace.planner.otg.solver import new_profiles, write_jog, write_move
+from armpace.planner.otg.solver import new_profiles, write_move
 
 
 def move(
@@ -17,7 +18,7 @@ def move(
 ) -> Pieces | None:
     """The fastest motion between two states that takes `least` seconds or more, if there is any."""
     profiles = new_profiles(table.shape[1])
-    if write_move(profiles, start, end, _read_only(table), least, recover, False) == np.inf:
+    if write_move(profiles, start, end, read_only(table), least, recover, False) == np.inf:
         return None
     pieces = merged(profiles, start, table, ends_at_rest=not end[1:].any())
     _set_state(pieces.states[-1], end, table)
@@ -27,7 +28,7 @@ def move(
 def jog(start: Floats, velocity: Floats, table: Floats, lasting: float) -> tuple[Pieces, float] | None:
     """A motion that takes up a velocity, and stops after `lasting` seconds; and the time to take it up."""
     profiles = new_profiles(table.shape[1])
-    duration = write_jog(profiles, start, velocity, _read_only(table), lasting, True)
+    duration = write_jog(profiles, start, velocity, read_only(table), lasting, True)
     return None if duration == np.inf else (merged(profiles, start, table), duration)
 
 
@@ -37,7 +38,7 @@ def stop(start: Floats, table: Floats, together: bool = False) -> Pieces | None:
     None only for numbers that overflow.
     """
     profiles = new_profiles(table.shape[1])
-    duration = write_jog(profiles, start, np.zeros(len(profiles)), _read_only(table), 0.0, together)
+    duration = write_jog(profiles, start, np.zeros(len(profiles)), read_only(table), 0.0, together)
     return None if duration == np.inf else merged(profiles, start, table)
 
 
@@ -56,7 +57,7 @@ def is_viable(state: Floats, table: Floats) -> bool:
 
 def recovery_pieces(motion: Pieces, table: Floats) -> int:
     """How many of a motion's first pieces it takes until it keeps its limits for good."""
-    if first_fault(*motion, _read_only(table))[0] == NO_FAULT:
+    if first_fault(*motion, read_only(table))[0] == NO_FAULT:
         return 0
     found, (least, greatest) = extrema(*motion), rate_bounds(table)
     size = np.maximum(-found.lowest[0], found.highest[0]).max(axis=0)
@@ -69,10 +70,3 @@ def _set_state(row: Floats, state: Floats, table: Floats) -> None:
     """Put right what rounding has changed. An acceleration that may jump stays as the motion has it."""
     row[:ACCELERATION] = state[:ACCELERATION]
     np.copyto(row[ACCELERATION], state[ACCELERATION], where=table[JERK] < np.inf)
-
-
-def _read_only(table: Floats) -> Floats:
-    """As kernels take it. They would convert any other, which costs more than they do."""
-    view = table.view()
-    view.flags.writeable = False
-    return view

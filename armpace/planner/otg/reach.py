@@ -42,11 +42,8 @@ def furthest(start: JointState, end: JointState, limits: JointLimits, duration: 
     if shape.cruise >= 0:
         return shape
     ramp, top, bottom = limits.ramp, limits.a_max, limits.a_min
-    rise, fall, last_rise = (
-        max(top - start.a, 0.0) * ramp,
-        (top - bottom) * ramp,
-        max(end.a - bottom, 0.0) * ramp,
-    )
+    rise, last_rise = max(top - start.a, 0.0) * ramp, max(end.a - bottom, 0.0) * ramp
+    fall = (top - bottom) * ramp
     ramped = ((start.a + top) * rise + (top + bottom) * fall + (bottom + end.a) * last_rise) / 2
     holds, gain = duration - rise - fall - last_rise, end.v - start.v - ramped
     at_top, at_bottom = (gain - bottom * holds) / (top - bottom), (top * holds - gain) / (top - bottom)
@@ -216,9 +213,8 @@ def rough_time(start: JointState, end: JointState, limits: JointLimits) -> float
     squared = sign * a * (end.q - start.q) + (v0 * v0 + v1 * v1) / 2
     peak = min(math.sqrt(max(squared, 0.0)), top)
     cruise = (squared - peak * peak) / (a * peak) if peak > 0 else 0.0
-    return (
-        (2 * peak - sign * (v0 + v1)) / a + cruise + min(a * limits.ramp, math.sqrt(4 * peak * limits.ramp))
-    )
+    easing = min(a * limits.ramp, math.sqrt(4 * peak * limits.ramp))
+    return (2 * peak - sign * (v0 + v1)) / a + cruise + easing
 
 
 @leaf

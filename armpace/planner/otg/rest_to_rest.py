@@ -106,10 +106,8 @@ def _fastest(distance: float, limits: JointLimits) -> ProfileShape:
     """The fastest shape over a distance forwards."""
     peak = _peak_velocity(distance, limits) if distance else 0.0
     velocity = min(peak, limits.v_max)
-    leave, arrive = (
-        fastest_change(at_rest(0.0), velocity, limits),
-        fastest_change(at_rest(0.0), -velocity, limits),
-    )
+    leave = fastest_change(at_rest(0.0), velocity, limits)
+    arrive = fastest_change(at_rest(0.0), -velocity, limits)
     changing = (duration_of(leave) + duration_of(arrive)) / 2
     return ProfileShape(
         leave, max(distance / velocity - changing, 0.0) if velocity < peak else 0.0, velocity, arrive

@@ -87,10 +87,8 @@ class TrajectoryGenerator:
         shortest_turn: bool = False,
     ) -> None:
         self._bounds = max_deviation, max_tool_speed, shortest_turn
-        spec, period = (
-            MotionSpec.of(robot_or_limits, *self._bounds),
-            as_number(period, "the period, in seconds,"),
-        )
+        spec = MotionSpec.of(robot_or_limits, *self._bounds)
+        period = as_number(period, "the period, in seconds,")
         budget = DEFAULT_BUDGET * period if budget is None else as_number(budget, "the budget, in seconds,")
         settings = Settings(spec, NEWTON, None if lookahead is None else parse_lookahead(lookahead))
         prepare_kernels(spec, "newton")
@@ -196,12 +194,8 @@ class TrajectoryGenerator:
             timeout: Seconds after which the arm begins to stop, unless another command has come.
         """
         motion, seconds = self._motion, math.inf if timeout is None else timeout
-        plain = (
-            motion.plain
-            and type(seconds) is float
-            and seconds > 0
-            and _fill(motion.goal, velocity, None, None)
-        )
+        plain = motion.plain and type(seconds) is float and seconds > 0
+        plain = plain and _fill(motion.goal, velocity, None, None)
         if not (plain and motion.jog_plainly(Jog(motion.goal[0].copy(), seconds, "the jog", motion.time))):
             motion.jog(parse_jog(velocity, timeout, "the jog", motion.spec, motion.time))
 
@@ -294,9 +288,8 @@ class TrajectoryGenerator:
         """
         state = np.empty(self._shape)
         if not (_fill(state, position, velocity, acceleration) and np.isfinite(state).all()):
-            state = _state_of(
-                as_joint_values(position, self._shape[1], "the position"), velocity, acceleration
-            )
+            place = as_joint_values(position, self._shape[1], "the position")
+            state = _state_of(place, velocity, acceleration)
         self._motion.plan_again(state, self._motion.settings)
 
     def _item(self, given: WaypointLike, what: str, row: int) -> Append:

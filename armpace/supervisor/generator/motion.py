@@ -12,8 +12,9 @@ from armpace.numerics.arrays import Floats
 from armpace.planner.fallback.direct import quickest_stop, stop_in_any_case
 from armpace.planner.feasibility import pieces_are_feasible
 from armpace.planner.otg import motions
+from armpace.planner.otg.jogging import write_jog
 from armpace.planner.otg.profile import sample
-from armpace.planner.otg.solver import write_jog, write_move
+from armpace.planner.otg.solver import write_move
 from armpace.planner.override.redirect import Redirection, halting, intercept, jog_from, meet, move_from
 from armpace.planner.targets import own_payload, parse_waypoint
 from armpace.supervisor.commands import (
@@ -162,11 +163,8 @@ class GeneratedMotion:
         """Gives what `move_plainly` does."""
         target = parse_waypoint(command.given, self.origin(), self.spec, command.what)
         command, goal = replace(command, given=target.position), np.vstack((target.position, command.rates))
-        if (
-            self.machine is None
-            and np.array_equal(goal, self._held.goal)
-            and self._is_under_way(command.min_duration)
-        ):
+        same = self.machine is None and np.array_equal(goal, self._held.goal)
+        if same and self._is_under_way(command.min_duration):
             return self._held.number
         if command.rates.any():
             require_passable(goal, command.what, self.spec)
@@ -209,10 +207,8 @@ class GeneratedMotion:
             self._obey(None, halting(stopping, origin))
 
     def replace(self, items: list[Append]) -> None:
-        origin = self.origin()
-        if (
-            stopping := motions.stop(self.state, self._table)
-        ) is not None:  # they must be possible from there
+        origin, stopping = self.origin(), motions.stop(self.state, self._table)
+        if stopping is not None:  # they must be possible from where the arm would rest
             origin = origin._replace(position=stopping.states[-1, 0])
         items, seconds = all_solved(items, origin, self.spec)
         self._machine_to_redirect().command(Replace(tuple(items)), seconds)
@@ -269,10 +265,9 @@ class GeneratedMotion:
                 self.follow(follow)
             case Append() if at_override:
                 return self.replace(items)
-        for item, seconds in (
-            zip(*all_solved(items, self.last_target(), self.spec), strict=True) if items else ()
-        ):
-            self.add(item, seconds)
+        if items:
+            for item, seconds in zip(*all_solved(items, self.last_target(), self.spec), strict=True):
+                self.add(item, seconds)
 
     # Switching.
 
@@ -300,9 +295,9 @@ class GeneratedMotion:
     def _stop_as_planned(self, rate: float, origin: Target) -> Redirection | None:
         """A plan at full speed that stops from the present state when it is played at a rate, if any does."""
         state, constraints = self.state / rate ** np.arange(3)[:, None], constraints_of(origin)
-        stopping = (
-            quickest_stop(state, constraints, self.spec) if motions.is_viable(state, self._table) else None
-        )
+        if not motions.is_viable(state, self._table):
+            return None
+        stopping = quickest_stop(state, constraints, self.spec)
         if stopping is None or not pieces_are_feasible(*stopping.stretched(1 / rate), constraints, self.spec):
             return None
         return halting(stopping, origin)

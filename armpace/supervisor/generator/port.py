@@ -76,11 +76,7 @@ def sample_curve(knots: Floats1D, states: Floats3D, time: float, state: Floats2D
         middle = (piece + after) // 2
         piece, after = (middle, after) if knots[middle] <= time else (piece, middle)
     for joint in range(states.shape[2]):
-        q, v, a, j = (
-            states[piece, 0, joint],
-            states[piece, 1, joint],
-            states[piece, 2, joint],
-            states[piece, 3, joint],
-        )
+        first = states[piece, :, joint]
+        q, v, a, j = first[0], first[1], first[2], first[3]
         for order, value in enumerate(advance(q, v, a, j, max(time - knots[piece], 0.0))):
             state[order, joint] = copy[order, joint] = value
