@@ -5,8 +5,6 @@ from typing import Protocol
 
 import numpy as np
 
-from armpace.core.bounds import wider_limits
-from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.trajectory import Trajectory
 
@@ -91,13 +89,8 @@ class Link(Protocol):
         """
 
 
-def rate_limits(limits: Limits) -> Floats:
-    """The wider side of the velocity, acceleration and jerk limits, shape (3, joints)."""
-    return wider_limits(limits.table)
-
-
 def allowed_steps(rates: Floats) -> Floats:
-    """The most that position, velocity and acceleration may step where pieces meet, given `rate_limits`.
+    """The most that position, velocity and acceleration may step where pieces meet, given `wider_limits`.
 
     An infinite jerk limit frees acceleration to jump.
     """

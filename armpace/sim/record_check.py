@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from armpace.core.bounds import wider_limits
 from armpace.core.constraints import QUANTITIES
 from armpace.core.limit_check import Violation, find_violation
 from armpace.core.piecewise import Pieces
 from armpace.errors import InputError
 from armpace.limits import Limits
-from armpace.links.link import RESOLUTION, allowed_steps, rate_limits
+from armpace.links.link import RESOLUTION, allowed_steps
 from armpace.sim.motion_queue import resting, steps_between
 from armpace.sim.record import Record
 from armpace.trajectory import Trajectory
@@ -25,7 +26,7 @@ def check_record(record: Record, limits: Limits) -> Violation | None:
 
 
 def _widened(limits: Limits) -> Limits:
-    position, velocity, _ = allowed_steps(rate_limits(limits))
+    position, velocity, _ = allowed_steps(wider_limits(limits.table))
     acceleration = RESOLUTION[2]  # rounding time moves a peak of acceleration, and adds nothing
     return Limits(
         limits.velocity + velocity,
@@ -51,7 +52,7 @@ def _first_excess(motion: Trajectory, limits: Limits) -> Violation | None:
 def _first_jump(record: Record, limits: Limits) -> Violation | None:
     motion = record.trajectory
     steps = steps_between(resting(record.start_position), motion.durations, motion.states)
-    allowed = allowed_steps(rate_limits(limits))
+    allowed = allowed_steps(wider_limits(limits.table))
     too_far = np.argwhere(np.abs(steps) > allowed)
     if not len(too_far):
         return None

@@ -10,7 +10,7 @@ from armpace.errors import UnreachableError
 from armpace.kinematics.pose import Pose
 from armpace.numerics.arrays import Floats
 from armpace.numerics.registry import prepare_all
-from armpace.planner.fallback.extend import extend
+from armpace.planner.fallback.extend import extend_all
 from armpace.planner.lookahead.budget import PhaseExecutor
 from armpace.planner.lookahead.optimise import Method
 from armpace.planner.lookahead.planner import MIN_LOOKAHEAD
@@ -62,10 +62,7 @@ def _trial(spec: MotionSpec) -> Window:
     pattern = _pattern(limits.joints, spec.deviation == 0)
     pattern = np.where(limits.velocity_min == 0, np.sort(pattern, axis=0), pattern)  # those may not turn back
     start, *rest = parse_waypoints(centre + reach * pattern, spec)
-    window = Window.at_rest(start.position)
-    for target in rest:
-        window = extend(window, target, spec)
-    return window
+    return extend_all(Window.at_rest(start.position), rest, spec)
 
 
 def _pattern(joints: int, straight: bool) -> Floats:

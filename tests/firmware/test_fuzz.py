@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from armpace.core.bounds import wider_limits
 from armpace.core.clock import VirtualClock
 from armpace.errors import LinkError
 from armpace.limits import Limits
-from armpace.links.link import rate_limits
 from armpace.links.segment.encoder import encode
 from armpace.links.segment.layout import to_seconds
 from armpace.links.segment.messages import (
@@ -57,7 +57,7 @@ def mangled(rng, sent):
 def traffic(rng, joints):
     """Ticks and bytes: sessions in which a motion is sent over and over, with damage at every layer."""
     motion = spline(np.random.default_rng(joints), [0.1] * 7, joints)
-    rates = rate_limits(Limits([2.0] * joints, 100.0, 1e5)).astype("<f4").tobytes()
+    rates = wider_limits(Limits([2.0] * joints, 100.0, 1e5).table).astype("<f4").tobytes()
     for session in range(1, 10**6):
         now, start = session * 10**9, session + 0.1
         shift = np.zeros_like(motion.states)

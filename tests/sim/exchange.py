@@ -1,7 +1,7 @@
 """Talking to an arm's side of the protocol one message at a time, with no host link."""
 
+from armpace.core.bounds import wider_limits
 from armpace.limits import Limits
-from armpace.links.link import rate_limits
 from armpace.links.segment.encoder import encode
 from armpace.links.segment.messages import (
     MessageReader,
@@ -12,7 +12,7 @@ from armpace.links.segment.messages import (
 from tests.links.motions import s_curve
 
 LIMITS = Limits([2.0, 2.0], 20.0, 10_000.0)
-RATES = rate_limits(LIMITS).astype("<f4").tobytes()
+RATES = wider_limits(LIMITS.table).astype("<f4").tobytes()
 MOVE = s_curve([0.0, 0.0], [1.0, -0.5])
 DATA = encode(1.0, MOVE, 0, LIMITS.jerk)
 SESSION = 9

@@ -6,10 +6,10 @@ import struct
 from collections.abc import Callable, Iterable
 from typing import NoReturn, TypeVar
 
+from armpace.core.bounds import wider_limits
 from armpace.core.clock import Clock
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.link import rate_limits
 from armpace.links.port import Port, read_timeouts
 from armpace.links.segment import messages as msg
 from armpace.links.segment.layout import to_seconds
@@ -87,7 +87,7 @@ class SegmentSession:
 
         self.identity = self._ask(msg.Identify, msg.Identity)
         self._require_match(limits)
-        rates = rate_limits(limits).astype("<f4").tobytes()
+        rates = wider_limits(limits.table).astype("<f4").tobytes()
         self.report = self._ask(
             lambda: msg.Open(self.number, clock.now(), msg.VERSION, rates), msg.StatusReport
         )

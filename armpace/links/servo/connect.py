@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from armpace.core.bounds import wider_limits
 from armpace.core.clock import Clock, SystemClock
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
 from armpace.links.config import DYNAMIXEL, FEETECH, LinkConfig, Survey, limits_within
-from armpace.links.link import Link, rate_limits
+from armpace.links.link import Link
 from armpace.links.port import Port, SerialPort
 from armpace.links.servo import so101
 from armpace.links.servo.calibration import listed, load_calibration, motors_for
@@ -139,7 +140,7 @@ def _zero_notices(limits: Limits, joints: Sequence[so101.ServoJoint], bounds: Fl
 
 
 def _profile_notices(limits: Limits, fitted: Limits, nominal: Floats) -> Iterator[str]:
-    (_, asked, _), (_, most, _) = rate_limits(limits), rate_limits(fitted)
+    (_, asked, _), (_, most, _) = wider_limits(limits.table), wider_limits(fitted.table)
     if lowered := np.flatnonzero(most < asked).tolist():
         each = [f"{limits.label(i)} from {asked[i]:.3g} to {most[i]:.3g}" for i in lowered]
         yield f"The acceleration limit is lowered to what the servos can do, in rad/s²: {listed(each)}."

@@ -10,11 +10,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from armpace.core.bounds import wider_limits
 from armpace.core.clock import Clock
 from armpace.errors import LOG, LinkError
 from armpace.limits import Limits
 from armpace.links.config import LinkConfig
-from armpace.links.link import rate_limits
 from armpace.links.port import Port
 from armpace.links.servo.bus import TRIES, Bus, require_servos
 from armpace.links.servo.calibration import Calibration, listed
@@ -35,7 +35,7 @@ BUS_FRACTION = 0.8  # the most of a period that an exchange takes by default, so
 
 def top_speed(limits: Limits) -> Floats:
     """The speed that each joint can reach within a turn, rad/s. A velocity limit may be far above it."""
-    velocity, acceleration, _ = rate_limits(limits)
+    velocity, acceleration, _ = wider_limits(limits.table)
     speeds: Floats = np.minimum(velocity, np.sqrt(acceleration * math.tau))
     return speeds
 
@@ -278,7 +278,7 @@ class ServoDriver(ABC):
 
     def _require_acceleration(self, nominal: Floats) -> None:
         """The limits come from a survey of the servos, and compiling may have taken minutes since."""
-        _, planned, _ = rate_limits(self._limits)
+        _, planned, _ = wider_limits(self._limits.table)
         for servo, limit, most in zip(self._ids, planned, DELIVERED * nominal, strict=True):
             if limit > most:
                 what = f"now accelerates at only {most:.3g} rad/s², not {limit:.3g}"

@@ -4,10 +4,11 @@ from typing import Self
 
 import numpy as np
 
+from armpace.core.bounds import wider_limits
 from armpace.core.piecewise import evaluate, rest_state
 from armpace.errors import InputError, LinkError
 from armpace.limits import Limits
-from armpace.links.link import ArmStatus, allowed_steps, rate_limits
+from armpace.links.link import ArmStatus, allowed_steps
 from armpace.links.setpoint.following import DEFAULT_FOLLOWING_ERROR
 from armpace.links.setpoint.interface import HUNG, Driver
 from armpace.links.setpoint.player import ROUNDING, SetpointPlayer, swept_range
@@ -37,7 +38,7 @@ class SetpointLink:
         profile_lag: float = 0.0,
     ) -> None:
         self._driver, self._limits, self._clock = driver, limits, timer
-        self._allowed_steps = allowed_steps(rate_limits(limits))
+        self._allowed_steps = allowed_steps(wider_limits(limits.table))
         self._player = SetpointPlayer(driver, limits, timer, following_error, profile_lag)
         self._failure: str | None = None
         self._closed = False

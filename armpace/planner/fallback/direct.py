@@ -75,7 +75,7 @@ def direct_move(
         return motions.move(start, end, _allowing(gentler, end), least, recover=True)
 
     if (fastest := motions.move(start, end, table, least, recover)) is None:
-        if motions.move(start, end, spec.limits.table, least, recover) is None:
+        if target.speed == 1 or motions.move(start, end, spec.limits.table, least, recover) is None:
             raise no_move(start, end, spec.limits, recover)
         return None
     return _first_feasible(fastest, solve, _Check(constraints, table, spec, fastest, recover))
@@ -83,10 +83,10 @@ def direct_move(
 
 def direct_jog(
     start: Floats, velocity: Floats, lasting: float, carrying: Target, spec: MotionSpec
-) -> tuple[DirectMotion, float, float] | None:
+) -> tuple[DirectMotion, float] | None:
     """A motion that takes up a velocity, and stops after `lasting` seconds. None if none was found.
 
-    Also gives the seconds to take it up, and the fraction of it that torque and tool speed allow.
+    Also gives the seconds to take it up.
     """
     table = spec.limits.table
 
@@ -101,7 +101,7 @@ def direct_jog(
     if motion is None:
         return None
     rising = jog(motion.effort, motion.speed)[1]
-    return motion if motion.effort == 1 else _with_quickest_stop(motion, lasting, spec), rising, motion.speed
+    return motion if motion.effort == 1 else _with_quickest_stop(motion, lasting, spec), rising
 
 
 def _with_quickest_stop(motion: DirectMotion, time: float, spec: MotionSpec) -> DirectMotion:
@@ -228,13 +228,14 @@ def _first_feasible(
             break
         slowing = min(max(needed, LEAST_SLOWING), MOST_SLOWING)
         fastest, hardest = _use_of(pieces, check.table)
+        slower = (speed if jogging else min(speed, fastest)) / slowing
         if passes:
             effort = min(effort / needed**2, np.sqrt(effort * too_hard))
         elif by_tool or needed == np.inf:  # a jog may yet keep short of a pose that cannot be held
-            speed = (speed if jogging else min(speed, fastest)) / slowing
+            speed = slower
         else:
             if needed - 1 > UNHELPED * (before - 1):
-                speed = (speed if jogging else min(speed, fastest)) / slowing
+                speed = slower
             too_hard = min(effort, hardest)
             effort, before = too_hard / slowing**2, needed
         if (gentler := solve(effort, speed)) is None:

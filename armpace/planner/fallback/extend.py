@@ -4,6 +4,7 @@ Where torque or tool speed forbid that move, it is slowed uniformly. A segment t
 goes straight from the one state to the other, or where its constraints forbid that, by way of rest.
 """
 
+from collections.abc import Iterable
 from operator import is_
 
 import numpy as np
@@ -84,6 +85,13 @@ def extend(window: Window, target: Target, spec: MotionSpec) -> Window:
         if (slower := slow_down(move, spec)) is not move:
             return Window.join((longer.part(0, window.segments), slower))
     return longer
+
+
+def extend_all(window: Window, targets: Iterable[Target], spec: MotionSpec) -> Window:
+    """`extend` for each of some targets in turn."""
+    for target in targets:
+        window = extend(window, target, spec)
+    return window
 
 
 @kernel

@@ -20,7 +20,7 @@ def move(
     profiles = new_profiles(table.shape[1])
     if write_move(profiles, start, end, read_only(table), least, recover, False) == np.inf:
         return None
-    pieces = merged(profiles, start, table, ends_at_rest=not end[1:].any())
+    pieces = _merged(profiles, start, table, ends_at_rest=not end[1:].any())
     _set_state(pieces.states[-1], end, table)
     return pieces
 
@@ -29,7 +29,7 @@ def jog(start: Floats, velocity: Floats, table: Floats, lasting: float) -> tuple
     """A motion that takes up a velocity, and stops after `lasting` seconds; and the time to take it up."""
     profiles = new_profiles(table.shape[1])
     duration = write_jog(profiles, start, velocity, read_only(table), lasting, True)
-    return None if duration == np.inf else (merged(profiles, start, table), duration)
+    return None if duration == np.inf else (_merged(profiles, start, table), duration)
 
 
 def stop(start: Floats, table: Floats, together: bool = False) -> Pieces | None:
@@ -39,10 +39,10 @@ def stop(start: Floats, table: Floats, together: bool = False) -> Pieces | None:
     """
     profiles = new_profiles(table.shape[1])
     duration = write_jog(profiles, start, np.zeros(len(profiles)), read_only(table), 0.0, together)
-    return None if duration == np.inf else merged(profiles, start, table)
+    return None if duration == np.inf else _merged(profiles, start, table)
 
 
-def merged(profiles: Floats, start: Floats, table: Floats, ends_at_rest: bool = True) -> Pieces:
+def _merged(profiles: Floats, start: Floats, table: Floats, ends_at_rest: bool = True) -> Pieces:
     """Profiles as pieces that begin in exactly their start."""
     pieces = Pieces(*(merge if ends_at_rest else merge_to_moving_end)(profiles))
     if len(pieces.durations):

@@ -26,7 +26,7 @@ from armpace.errors import LimitError
 from armpace.limits import Limits
 from armpace.numerics.arrays import Floats
 from armpace.planner.fallback.direct import as_segment, direct_jog, direct_move, quickest_stop
-from armpace.planner.fallback.extend import by_way_of_rest, extend, is_moving
+from armpace.planner.fallback.extend import by_way_of_rest, extend_all, is_moving
 from armpace.planner.feasibility import pieces_are_feasible
 from armpace.planner.otg import motions
 from armpace.planner.override.playback import RAMPING, ArmTime, Playback, Reference
@@ -74,7 +74,7 @@ def fallback_from(
     first = targets[0]
     if (direct := direct_move(state, standing_at(first.position), first, spec, recover=True)) is None:
         return braking_first(state, constraints, targets, spec)
-    return Redirection(_extended(direct.window, targets[1:], spec), targets, fixed=direct.recovery_time)
+    return Redirection(extend_all(direct.window, targets[1:], spec), targets, fixed=direct.recovery_time)
 
 
 def braking_first(
@@ -86,14 +86,8 @@ def braking_first(
     first = targets[0]
     window = by_way_of_rest(braking, Pieces(np.zeros(0), rest_state(first.position)), first, spec)
     return Redirection(
-        _extended(window, targets[1:], spec), targets, stops_first=is_moving(state, spec.limits)
+        extend_all(window, targets[1:], spec), targets, stops_first=is_moving(state, spec.limits)
     )
-
-
-def _extended(window: Window, targets: list[Target], spec: MotionSpec) -> Window:
-    for target in targets:
-        window = extend(window, target, spec)
-    return window
 
 
 def move_from(
@@ -134,8 +128,8 @@ def jog_from(
     """To a velocity, and to rest after `lasting` seconds, or sooner at the position limits."""
     if (found := direct_jog(state, velocity, lasting, carrying, spec)) is None:
         return None
-    motion, rising, speed = found
-    window = motion.window
+    motion, rising = found
+    window, speed = motion.window, motion.speed
     if motion.effort < 1 and rising >= lasting and _has_time_to_reach(state, velocity, lasting, spec.limits):
         reached = (window.states[:, VELOCITY] @ velocity).max() / (velocity @ velocity)
         speed = min(speed, float(reached))

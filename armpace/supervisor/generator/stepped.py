@@ -8,7 +8,7 @@ from typing import TypeAlias
 from armpace.core.constraints import Target
 from armpace.errors import LOG, ArmpaceError
 from armpace.numerics.arrays import Floats
-from armpace.planner.fallback.extend import extend
+from armpace.planner.fallback.extend import extend_all
 from armpace.planner.override.redirect import Redirection
 from armpace.planner.spec import MotionSpec
 from armpace.planner.targets import parse_move
@@ -51,12 +51,11 @@ def all_solved(
     """
     solved, seconds = [], []
     for item in items:
-        move, window = parse_move(item.given, previous, spec, item.what), Window.at_rest(previous.position)
-        for target in move:
-            window = extend(window, target, spec)
+        move = parse_move(item.given, previous, spec, item.what)
+        window = extend_all(Window.at_rest(previous.position), move, spec)
         solved.append(replace(item, solved=(previous, *move)))
-        seconds.append(window.duration + target.dwell)
-        previous = target
+        seconds.append(window.duration + move[-1].dwell)
+        previous = move[-1]
     return solved, tuple(seconds)
 
 
